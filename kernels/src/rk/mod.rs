@@ -1,0 +1,9 @@
+//! Explicit Runge-Kutta pairs as data, and the sums over their stages.
+
+mod sums;
+mod tableau;
+mod tables;
+
+pub use sums::{Slopes, all_finite, largest_ratio, scaled_error};
+pub use tableau::{MAX_SLOPES, Row, Tableau};
+pub use tables::{DOP853, DP5, RK38, RKF45};

@@ -1,0 +1,121 @@
+//! Weighted sums of slopes, and the maximum norms that judge them.
+
+use super::Row;
+use crate::linear::Piece;
+use crate::simd::{Simd, Vector};
+
+/// The slopes of a step, one every `stride` doubles.
+#[derive(Clone, Copy)]
+pub struct Slopes<'a> {
+    /// From the first wanted entry of slope 0.
+    pub values: &'a [f64],
+    /// The distance from one slope to the next.
+    pub stride: usize,
+}
+
+impl Slopes<'_> {
+    /// `out = base + h Σ rowⱼ kⱼ`, with no base meaning zero.
+    #[inline(always)]
+    pub fn sum<S: Simd>(self, simd: S, row: &Row, h: f64, base: Option<&[f64]>, out: &mut [f64]) {
+        let len = out.len();
+        assert!(row.reach() == 0 || (row.reach() - 1) * self.stride + len <= self.values.len());
+        let base = base.map(|base| base[..len].as_ptr());
+        let (out, lanes) = (out.as_mut_ptr(), S::LANES);
+        // SAFETY: every piece ends at or before `len`, which was checked against all three slices.
+        unsafe {
+            in_groups!(0..len / lanes, |first, WIDTH| {
+                self.sum_piece::<S, WIDTH>(Piece::whole(simd, first * lanes), row, h, base, out)
+            });
+            if let Some(tail) = Piece::tail(simd, len) {
+                self.sum_piece::<S, 1>(tail, row, h, base, out);
+            }
+        }
+    }
+
+    /// # Safety
+    /// `WIDTH` pieces from `piece` must lie within `base`, `out` and each slope of `row`.
+    #[inline(always)]
+    unsafe fn sum_piece<S: Simd, const WIDTH: usize>(
+        self,
+        piece: Piece<S>,
+        row: &Row,
+        h: f64,
+        base: Option<*const f64>,
+        out: *mut f64,
+    ) {
+        let simd = piece.simd;
+        // The base joins last, so that the increment is rounded to its size only once.
+        let mut sums = [simd.zero(); WIDTH];
+        // SAFETY: the caller's promise.
+        unsafe {
+            for &(slope, weight) in row.terms() {
+                let k = self.values.as_ptr().add(slope * self.stride);
+                for (v, sum) in sums.iter_mut().enumerate() {
+                    *sum = piece.load(k.add(v * S::LANES)).mul_add(simd.splat(weight), *sum);
+                }
+            }
+            for (v, sum) in sums.iter().enumerate() {
+                let value = match base {
+                    Some(base) => sum.mul_add(simd.splat(h), piece.load(base.add(v * S::LANES))),
+                    None => *sum * simd.splat(h),
+                };
+                piece.store(out.add(v * S::LANES), value);
+            }
+        }
+    }
+}
+
+/// max |eᵢ| / (atolᵢ + rtol · max(|oldᵢ|, |newᵢ|)) for each of `K` error vectors. `atol` has one
+/// entry for each component, or one for all, and they must be positive.
+#[inline(always)]
+pub fn scaled_error<S: Simd, const K: usize>(
+    simd: S,
+    errors: [&[f64]; K],
+    (old, new): (&[f64], &[f64]),
+    rtol: f64,
+    atol: &[f64],
+) -> [f64; K] {
+    let len = old.len();
+    assert!(new.len() == len && errors.iter().all(|error| error.len() == len));
+    assert!(atol.len() == 1 || atol.len() >= len);
+    let mut worst = [simd.zero(); K];
+    crate::linear::for_pieces!(simd, len, |piece| {
+        // SAFETY: pieces lie within `len`, which every slice read here has.
+        unsafe {
+            let floor = match atol {
+                [all] => simd.splat(*all),
+                each => piece.load(each.as_ptr()).max(simd.splat(f64::MIN_POSITIVE)),
+            };
+            let size = piece.load(old.as_ptr()).abs().max(piece.load(new.as_ptr()).abs());
+            let weight = simd.splat(1.0) / size.mul_add(simd.splat(rtol), floor);
+            for (worst, error) in worst.iter_mut().zip(errors) {
+                *worst = worst.max(piece.load(error.as_ptr()).abs() * weight);
+            }
+        }
+    });
+    let mut largest = [0.0; K];
+    for (largest, worst) in largest.iter_mut().zip(worst) {
+        *largest = worst.largest();
+    }
+    largest
+}
+
+/// max |xᵢ| / (1 + |sizeᵢ|).
+#[inline(always)]
+pub fn largest_ratio<S: Simd>(simd: S, x: &[f64], size: &[f64]) -> f64 {
+    scaled_error(simd, [x], (size, size), 1.0, &[1.0])[0]
+}
+
+/// Whether no entry is NaN or infinite.
+#[inline(always)]
+pub fn all_finite<S: Simd>(simd: S, x: &[f64]) -> bool {
+    let mut bits = simd.zero();
+    crate::linear::for_pieces!(simd, x.len(), |piece| {
+        // SAFETY: pieces lie within `x`.
+        let v = unsafe { piece.load(x.as_ptr()) };
+        #[expect(clippy::eq_op, reason = "x − x is zero exactly when x is finite")]
+        let difference = v - v;
+        bits = bits.or(difference);
+    });
+    !bits.abs().any_bits()
+}
