@@ -1,0 +1,44 @@
+//! Writes the classic entry points and the C header, finds a BLAS, and names the shared library.
+
+#[path = "build/blas.rs"]
+mod blas;
+#[path = "build/codes.rs"]
+mod codes;
+#[path = "build/soname.rs"]
+mod soname;
+
+use std::path::PathBuf;
+use std::{env, fs};
+
+/// In the order of the header. `None` stands for the generated classic codes.
+const HEADER_SOURCES: [Option<&str>; 10] = [
+    Some("status"),
+    Some("message"),
+    Some("classic"),
+    None,
+    Some("callbacks"),
+    Some("handle"),
+    Some("setters"),
+    Some("stepping"),
+    Some("getters"),
+    Some("spectrum"),
+];
+
+fn main() {
+    let out = PathBuf::from(env::var_os("OUT_DIR").expect("Cargo sets OUT_DIR"));
+    // cbindgen does not expand macros, so the codes are written out as plain source.
+    let codes = out.join("codes.rs");
+    fs::write(&codes, codes::source()).expect("OUT_DIR is writable");
+
+    let config = cbindgen::Config::from_file("cbindgen.toml").expect("cbindgen.toml is valid");
+    let mut header = cbindgen::Builder::new().with_config(config);
+    for source in HEADER_SOURCES {
+        header = header.with_src(source.map_or(codes.clone(), |name| format!("src/ffi/{name}.rs").into()));
+    }
+    header.generate().expect("cbindgen reads the C layer").write_to_file(out.join("qrflow.h"));
+    println!("cargo::rerun-if-changed=src/ffi");
+    println!("cargo::rerun-if-changed=cbindgen.toml");
+
+    blas::link();
+    soname::set("qrflow");
+}

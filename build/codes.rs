@@ -1,0 +1,63 @@
+//! The paper's codes, as rows of one table.
+
+use std::fmt::Write;
+
+/// The letter in a code's name, its `Method`, and its description.
+const VARIABLES: [(&str, &str, &str); 4] = [
+    ("u", "U", "Householder reflectors in the u variables"),
+    ("v", "V", "Householder reflectors in the v variables"),
+    ("w", "W", "Householder reflectors in the w variables"),
+    ("t", "Theta", "Givens rotators by their angles"),
+];
+const PAIRS: [(&str, &str, &str); 2] = [("rk38", "Rk38", "the 3/8 rule"), ("dp5", "Dp5", "Dormand-Prince 5(4)")];
+
+const PARAMETERS: &str = "geta: qrflow_geta, n: *const c_int, p: *const c_int, t: *mut f64, tend: *const f64, \
+    q: *mut f64, ldq: *const c_int, rlog: *mut f64, h: *mut f64, tol: *const f64, istat: *mut c_int, \
+    inarr: *mut c_int, rearr: *mut f64, info: *mut c_int";
+
+fn write_code(source: &mut String, name: &str, description: &str, method: &str, pair: &str, fixed: bool) {
+    let step = if fixed { "fixed" } else { "variable" };
+    let for_c = format!("{description}, {step} step.\n/// Arguments: see qrflow_classic_code.");
+    for (symbol, doc) in [(name.to_owned(), for_c), (format!("{name}_"), format!("{name}, as Fortran 77 names it."))] {
+        writeln!(
+            source,
+            "/// {doc}
+            #[unsafe(no_mangle)]
+            pub unsafe extern \"C\" fn {symbol}({PARAMETERS}) {{
+                let code = Code {{ method: Method::{method}, pair: Pair::{pair}, fixed: {fixed} }};
+                let arguments = Arguments {{ geta, n, p, t, tend, q, ldq, rlog, h, tol, istat, inarr, rearr }};
+                // SAFETY: the caller keeps the contract of `qrflow_classic_code`.
+                unsafe {{ report(Numbered(14, \"INFO\"), info, || integrate(code, arguments)) }}
+            }}"
+        )
+        .expect("a string accepts any text");
+    }
+}
+
+/// The Rust source of all seventeen codes, each under two symbols.
+pub fn source() -> String {
+    let mut source = String::new();
+    for (prefix, fixed) in [("", true), ("v", false)] {
+        for (suffix, pair, pair_text) in PAIRS {
+            for (letter, method, text) in VARIABLES {
+                write_code(
+                    &mut source,
+                    &format!("{prefix}{letter}{suffix}"),
+                    &format!("{text}, {pair_text}"),
+                    method,
+                    pair,
+                    fixed,
+                );
+            }
+        }
+    }
+    write_code(
+        &mut source,
+        "prk45",
+        "The equation for Q with Gram-Schmidt, Fehlberg 4(5)",
+        "Projected",
+        "Rkf45",
+        false,
+    );
+    source
+}

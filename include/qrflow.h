@@ -1,0 +1,1258 @@
+/* qrflow: the factor Q of X = QR for X' = A(t)X, and Lyapunov exponents. MIT OR Apache-2.0.
+ * Generated from src/ffi by cbindgen; `make header` rewrites it.
+ *
+ * Conventions
+ * - Matrices are column-major doubles. An argument ld* is the distance between columns, at least
+ *   the number of rows; rows past that number are left alone.
+ * - `s` is a handle from qrflow_new. One thread at a time may use it; different handles, and the
+ *   classic codes, may run on any threads and inside each other's callbacks.
+ * - An int result is a status, and qrflow_last_error() explains a failure. After 1, 2, 3 and 6 the
+ *   results are those of the last accepted step, and the run can go on. After 4, 5, 7, 8 and -k
+ *   nothing of the caller's has changed.
+ * - A pointer may be NULL only where that is said.
+ * - Floating-point traps are masked during a call, callbacks included, and the caller's traps and
+ *   flags are restored afterwards. Callbacks must return: no longjmp, no C++ exception.
+ */
+
+#ifndef QRFLOW_H
+#define QRFLOW_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+/**
+ * Success.
+ */
+#define QRFLOW_OK 0
+
+/**
+ * The step limit of this call was reached, or the end came before the target error. Call again to go on.
+ */
+#define QRFLOW_TOO_MUCH_WORK 1
+
+/**
+ * The step fell to the rounding level of t.
+ */
+#define QRFLOW_STEP_TOO_SMALL 2
+
+/**
+ * NaN or infinity from a callback or in the solution, and no smaller step avoids it.
+ */
+#define QRFLOW_NOT_FINITE 3
+
+/**
+ * A starting column depends on earlier ones: what remains of it is at most 10 n eps of its norm.
+ */
+#define QRFLOW_RANK_DEFICIENT 4
+
+/**
+ * An allocation failed, or a size is past the limits: n*p < 2^31, and n <= 46340 with a stored matrix.
+ */
+#define QRFLOW_OUT_OF_MEMORY 5
+
+/**
+ * A callback or the observer returned non-zero.
+ */
+#define QRFLOW_STOPPED 6
+
+/**
+ * A bad argument, or a call out of order. The classic interface gives -k for its argument k instead.
+ */
+#define QRFLOW_BAD_ARGUMENT 7
+
+/**
+ * A checkpoint is unreadable, unwritable, damaged, of another shape or of a newer format.
+ */
+#define QRFLOW_BAD_CHECKPOINT 8
+
+/**
+ * A bug in the library was caught.
+ */
+#define QRFLOW_INTERNAL 9
+
+/**
+ * The Jacobian does not match the field.
+ */
+#define QRFLOW_BAD_JACOBIAN 10
+
+/**
+ * p is too small to tell; the value written is a lower bound.
+ */
+#define QRFLOW_TOO_FEW_COLUMNS 11
+
+/**
+ * As a method or a pair: what measured fastest for the shape and the tolerance. The default.
+ */
+#define QRFLOW_AUTO 0
+
+/**
+ * Method: Givens rotators by their angles.
+ */
+#define QRFLOW_THETA 1
+
+/**
+ * Method: Givens rotators by (cos, sin) pairs.
+ */
+#define QRFLOW_COS_SIN 2
+
+/**
+ * Method: Householder reflectors in the u variables.
+ */
+#define QRFLOW_U 3
+
+/**
+ * Method: Householder reflectors in the v variables.
+ */
+#define QRFLOW_V 4
+
+/**
+ * Method: Householder reflectors in the w variables.
+ */
+#define QRFLOW_W 5
+
+/**
+ * Method: the equation for Q, with Gram-Schmidt after each step.
+ */
+#define QRFLOW_PROJECTED 6
+
+/**
+ * Method: X' = AX from Q, factored after each step.
+ */
+#define QRFLOW_DISCRETE 7
+
+/**
+ * Pair: the 3/8 rule, 4(3).
+ */
+#define QRFLOW_RK38 1
+
+/**
+ * Pair: Dormand-Prince 5(4).
+ */
+#define QRFLOW_DP5 2
+
+/**
+ * Pair: Fehlberg 4(5).
+ */
+#define QRFLOW_RKF45 3
+
+/**
+ * Pair: Dormand-Prince 8(5,3).
+ */
+#define QRFLOW_DOP853 4
+
+/**
+ * Statistic: accepted steps.
+ */
+#define QRFLOW_STEPS 0
+
+/**
+ * Statistic: rejected attempts, whether charged to a column or to the state.
+ */
+#define QRFLOW_REJECTIONS 1
+
+/**
+ * Statistic: steps before which Q was embedded afresh.
+ */
+#define QRFLOW_REIMBEDDINGS 2
+
+/**
+ * Statistic: calls of the field, those for differences included.
+ */
+#define QRFLOW_FIELD_CALLS 3
+
+/**
+ * Statistic: calls for the matrix.
+ */
+#define QRFLOW_MATRIX_CALLS 4
+
+/**
+ * Statistic: calls for a product.
+ */
+#define QRFLOW_PRODUCT_CALLS 5
+
+/**
+ * Statistic: accepted steps that stiffness kept small, estimated from every sixteenth.
+ */
+#define QRFLOW_STIFF_STEPS 6
+
+/**
+ * Statistic: 1 if stiffness is holding the run back now, else 0.
+ */
+#define QRFLOW_IS_STIFF 7
+
+/**
+ * A solver. Its matrix, product and field callbacks may not use it: such calls get status 7.
+ */
+typedef struct qrflow qrflow;
+
+/**
+ * Stores A(*t) in the *n by *n matrix `a`. It must set every entry that is ever non-zero; entries
+ * that it never writes are zero. `inarr` and `rearr` are the caller's own.
+ */
+typedef void (*qrflow_geta)(const int *n, const double *t, double *a, int *inarr, double *rearr);
+
+/**
+ * Stores A(t), or the Jacobian at (t, y), in the n by n matrix `a`. It must set every entry that
+ * is ever non-zero. `y` is NULL for a linear system, and `user` is that of qrflow_new. A non-zero
+ * result stops the run.
+ */
+typedef int (*qrflow_matrix_fn)(int n, double t, const double *y, double *a, void *user);
+
+/**
+ * Stores A x in `ax`, where both are n by k with no gap between columns. The rest is as for
+ * qrflow_matrix_fn.
+ */
+typedef int (*qrflow_apply_fn)(int n, int k, double t, const double *y, const double *x, double *ax, void *user);
+
+/**
+ * Stores the n values of f(t, y) in `dydt`. `user` and the result are as for qrflow_matrix_fn.
+ */
+typedef int (*qrflow_field_fn)(int n, double t, const double *y, double *dydt, void *user);
+
+/**
+ * Called after each accepted step, which ended at `t`; `user` is that of qrflow_new. It may read
+ * from `s`, save it, and reset its averages or window. A non-zero result stops the run.
+ */
+typedef int (*qrflow_observer_fn)(qrflow *s, double t, void *user);
+
+/**
+ * GETF or GETDF of qrflyp: stores f(*t, y), or its *n by *n Jacobian, in `out`. `inarr` and `rearr`
+ * are the caller's own.
+ */
+typedef void (*qrflow_getf)(const int *n, const double *t, const double *y, double *out, int *inarr, double *rearr);
+
+/**
+ * The form of every classic code: integrates X' = A(t)X from T to TEND, and returns the Q of
+ * X = QR. All state is in the arguments, so call again with a later TEND to go on. The paper
+ * prints no argument list; this one is ours.
+ *
+ *  1 geta   stores A(t).
+ *  2 n      the order of A, at least 1.
+ *  3 p      the columns of X, from 1 to n.
+ *  4 t      in: the start. Out: the time reached, exactly tend on success.
+ *  5 tend   the end, on either side of t. If it equals t, the call only factors the start.
+ *  6 q      ldq by p. In: any X of full rank, at any scale. Out: the Q whose R has a positive diagonal.
+ *  7 ldq    at least n.
+ *  8 rlog   p values, to which log R(i,i) is added, that of the starting matrix included. Zero it
+ *           before the first call.
+ *  9 h      its sign is ignored. Fixed step: the step, not changed. Variable step: in, the first
+ *           step, or 0 for the paper's tol^(1/(q+1)); out, the size of the next.
+ * 10 tol    variable step: from 1e-14 to 1. Fixed step: not read.
+ * 11 istat  4 + p counts for this call, which saturate: accepted steps, rejections, reimbeddings,
+ *           calls of geta, and then the rejections of each column.
+ * 12 inarr  handed to geta untouched; may be NULL.
+ * 13 rearr  likewise.
+ * 14 info   out: the status, or -k if argument k is invalid. A variable-step call returns 1 after
+ *           ten million attempted steps.
+ */
+typedef void (*qrflow_classic_code)(qrflow_geta geta,
+                                    const int *n,
+                                    const int *p,
+                                    double *t,
+                                    const double *tend,
+                                    double *q,
+                                    const int *ldq,
+                                    double *rlog,
+                                    double *h,
+                                    const double *tol,
+                                    int *istat,
+                                    int *inarr,
+                                    double *rearr,
+                                    int *info);
+
+#ifdef __cplusplus
+extern "C" {
+#endif // __cplusplus
+
+/**
+ * Names any `status` in a few words. The text is static.
+ */
+const char *qrflow_status_text(int status);
+
+/**
+ * The version of the library that is loaded, as "major.minor.patch". The text is static.
+ */
+const char *qrflow_version(void);
+
+/**
+ * This thread's last failure in full, or "" if it has had none. Success does not clear it. The
+ * text is valid until the thread's next failure.
+ */
+const char *qrflow_last_error(void);
+
+/**
+ * CALL QRFMSG(TEXT) in Fortran 77: fills `text` with qrflow_last_error(), cut or padded with
+ * blanks. The compiler passes `length`, the length of the CHARACTER variable.
+ */
+void qrfmsg_(char *text, size_t length);
+
+/**
+ * qrfmsg_, for compilers that add no underscore: `text` and `length` are the same.
+ */
+void qrfmsg(char *text, size_t length);
+
+/**
+ * Householder reflectors in the u variables, the 3/8 rule, fixed step.
+ * Arguments: see qrflow_classic_code.
+ */
+void urk38(qrflow_geta geta,
+           const int *n,
+           const int *p,
+           double *t,
+           const double *tend,
+           double *q,
+           const int *ldq,
+           double *rlog,
+           double *h,
+           const double *tol,
+           int *istat,
+           int *inarr,
+           double *rearr,
+           int *info);
+
+/**
+ * urk38, as Fortran 77 names it.
+ */
+void urk38_(qrflow_geta geta,
+            const int *n,
+            const int *p,
+            double *t,
+            const double *tend,
+            double *q,
+            const int *ldq,
+            double *rlog,
+            double *h,
+            const double *tol,
+            int *istat,
+            int *inarr,
+            double *rearr,
+            int *info);
+
+/**
+ * Householder reflectors in the v variables, the 3/8 rule, fixed step.
+ * Arguments: see qrflow_classic_code.
+ */
+void vrk38(qrflow_geta geta,
+           const int *n,
+           const int *p,
+           double *t,
+           const double *tend,
+           double *q,
+           const int *ldq,
+           double *rlog,
+           double *h,
+           const double *tol,
+           int *istat,
+           int *inarr,
+           double *rearr,
+           int *info);
+
+/**
+ * vrk38, as Fortran 77 names it.
+ */
+void vrk38_(qrflow_geta geta,
+            const int *n,
+            const int *p,
+            double *t,
+            const double *tend,
+            double *q,
+            const int *ldq,
+            double *rlog,
+            double *h,
+            const double *tol,
+            int *istat,
+            int *inarr,
+            double *rearr,
+            int *info);
+
+/**
+ * Householder reflectors in the w variables, the 3/8 rule, fixed step.
+ * Arguments: see qrflow_classic_code.
+ */
+void wrk38(qrflow_geta geta,
+           const int *n,
+           const int *p,
+           double *t,
+           const double *tend,
+           double *q,
+           const int *ldq,
+           double *rlog,
+           double *h,
+           const double *tol,
+           int *istat,
+           int *inarr,
+           double *rearr,
+           int *info);
+
+/**
+ * wrk38, as Fortran 77 names it.
+ */
+void wrk38_(qrflow_geta geta,
+            const int *n,
+            const int *p,
+            double *t,
+            const double *tend,
+            double *q,
+            const int *ldq,
+            double *rlog,
+            double *h,
+            const double *tol,
+            int *istat,
+            int *inarr,
+            double *rearr,
+            int *info);
+
+/**
+ * Givens rotators by their angles, the 3/8 rule, fixed step.
+ * Arguments: see qrflow_classic_code.
+ */
+void trk38(qrflow_geta geta,
+           const int *n,
+           const int *p,
+           double *t,
+           const double *tend,
+           double *q,
+           const int *ldq,
+           double *rlog,
+           double *h,
+           const double *tol,
+           int *istat,
+           int *inarr,
+           double *rearr,
+           int *info);
+
+/**
+ * trk38, as Fortran 77 names it.
+ */
+void trk38_(qrflow_geta geta,
+            const int *n,
+            const int *p,
+            double *t,
+            const double *tend,
+            double *q,
+            const int *ldq,
+            double *rlog,
+            double *h,
+            const double *tol,
+            int *istat,
+            int *inarr,
+            double *rearr,
+            int *info);
+
+/**
+ * Householder reflectors in the u variables, Dormand-Prince 5(4), fixed step.
+ * Arguments: see qrflow_classic_code.
+ */
+void udp5(qrflow_geta geta,
+          const int *n,
+          const int *p,
+          double *t,
+          const double *tend,
+          double *q,
+          const int *ldq,
+          double *rlog,
+          double *h,
+          const double *tol,
+          int *istat,
+          int *inarr,
+          double *rearr,
+          int *info);
+
+/**
+ * udp5, as Fortran 77 names it.
+ */
+void udp5_(qrflow_geta geta,
+           const int *n,
+           const int *p,
+           double *t,
+           const double *tend,
+           double *q,
+           const int *ldq,
+           double *rlog,
+           double *h,
+           const double *tol,
+           int *istat,
+           int *inarr,
+           double *rearr,
+           int *info);
+
+/**
+ * Householder reflectors in the v variables, Dormand-Prince 5(4), fixed step.
+ * Arguments: see qrflow_classic_code.
+ */
+void vdp5(qrflow_geta geta,
+          const int *n,
+          const int *p,
+          double *t,
+          const double *tend,
+          double *q,
+          const int *ldq,
+          double *rlog,
+          double *h,
+          const double *tol,
+          int *istat,
+          int *inarr,
+          double *rearr,
+          int *info);
+
+/**
+ * vdp5, as Fortran 77 names it.
+ */
+void vdp5_(qrflow_geta geta,
+           const int *n,
+           const int *p,
+           double *t,
+           const double *tend,
+           double *q,
+           const int *ldq,
+           double *rlog,
+           double *h,
+           const double *tol,
+           int *istat,
+           int *inarr,
+           double *rearr,
+           int *info);
+
+/**
+ * Householder reflectors in the w variables, Dormand-Prince 5(4), fixed step.
+ * Arguments: see qrflow_classic_code.
+ */
+void wdp5(qrflow_geta geta,
+          const int *n,
+          const int *p,
+          double *t,
+          const double *tend,
+          double *q,
+          const int *ldq,
+          double *rlog,
+          double *h,
+          const double *tol,
+          int *istat,
+          int *inarr,
+          double *rearr,
+          int *info);
+
+/**
+ * wdp5, as Fortran 77 names it.
+ */
+void wdp5_(qrflow_geta geta,
+           const int *n,
+           const int *p,
+           double *t,
+           const double *tend,
+           double *q,
+           const int *ldq,
+           double *rlog,
+           double *h,
+           const double *tol,
+           int *istat,
+           int *inarr,
+           double *rearr,
+           int *info);
+
+/**
+ * Givens rotators by their angles, Dormand-Prince 5(4), fixed step.
+ * Arguments: see qrflow_classic_code.
+ */
+void tdp5(qrflow_geta geta,
+          const int *n,
+          const int *p,
+          double *t,
+          const double *tend,
+          double *q,
+          const int *ldq,
+          double *rlog,
+          double *h,
+          const double *tol,
+          int *istat,
+          int *inarr,
+          double *rearr,
+          int *info);
+
+/**
+ * tdp5, as Fortran 77 names it.
+ */
+void tdp5_(qrflow_geta geta,
+           const int *n,
+           const int *p,
+           double *t,
+           const double *tend,
+           double *q,
+           const int *ldq,
+           double *rlog,
+           double *h,
+           const double *tol,
+           int *istat,
+           int *inarr,
+           double *rearr,
+           int *info);
+
+/**
+ * Householder reflectors in the u variables, the 3/8 rule, variable step.
+ * Arguments: see qrflow_classic_code.
+ */
+void vurk38(qrflow_geta geta,
+            const int *n,
+            const int *p,
+            double *t,
+            const double *tend,
+            double *q,
+            const int *ldq,
+            double *rlog,
+            double *h,
+            const double *tol,
+            int *istat,
+            int *inarr,
+            double *rearr,
+            int *info);
+
+/**
+ * vurk38, as Fortran 77 names it.
+ */
+void vurk38_(qrflow_geta geta,
+             const int *n,
+             const int *p,
+             double *t,
+             const double *tend,
+             double *q,
+             const int *ldq,
+             double *rlog,
+             double *h,
+             const double *tol,
+             int *istat,
+             int *inarr,
+             double *rearr,
+             int *info);
+
+/**
+ * Householder reflectors in the v variables, the 3/8 rule, variable step.
+ * Arguments: see qrflow_classic_code.
+ */
+void vvrk38(qrflow_geta geta,
+            const int *n,
+            const int *p,
+            double *t,
+            const double *tend,
+            double *q,
+            const int *ldq,
+            double *rlog,
+            double *h,
+            const double *tol,
+            int *istat,
+            int *inarr,
+            double *rearr,
+            int *info);
+
+/**
+ * vvrk38, as Fortran 77 names it.
+ */
+void vvrk38_(qrflow_geta geta,
+             const int *n,
+             const int *p,
+             double *t,
+             const double *tend,
+             double *q,
+             const int *ldq,
+             double *rlog,
+             double *h,
+             const double *tol,
+             int *istat,
+             int *inarr,
+             double *rearr,
+             int *info);
+
+/**
+ * Householder reflectors in the w variables, the 3/8 rule, variable step.
+ * Arguments: see qrflow_classic_code.
+ */
+void vwrk38(qrflow_geta geta,
+            const int *n,
+            const int *p,
+            double *t,
+            const double *tend,
+            double *q,
+            const int *ldq,
+            double *rlog,
+            double *h,
+            const double *tol,
+            int *istat,
+            int *inarr,
+            double *rearr,
+            int *info);
+
+/**
+ * vwrk38, as Fortran 77 names it.
+ */
+void vwrk38_(qrflow_geta geta,
+             const int *n,
+             const int *p,
+             double *t,
+             const double *tend,
+             double *q,
+             const int *ldq,
+             double *rlog,
+             double *h,
+             const double *tol,
+             int *istat,
+             int *inarr,
+             double *rearr,
+             int *info);
+
+/**
+ * Givens rotators by their angles, the 3/8 rule, variable step.
+ * Arguments: see qrflow_classic_code.
+ */
+void vtrk38(qrflow_geta geta,
+            const int *n,
+            const int *p,
+            double *t,
+            const double *tend,
+            double *q,
+            const int *ldq,
+            double *rlog,
+            double *h,
+            const double *tol,
+            int *istat,
+            int *inarr,
+            double *rearr,
+            int *info);
+
+/**
+ * vtrk38, as Fortran 77 names it.
+ */
+void vtrk38_(qrflow_geta geta,
+             const int *n,
+             const int *p,
+             double *t,
+             const double *tend,
+             double *q,
+             const int *ldq,
+             double *rlog,
+             double *h,
+             const double *tol,
+             int *istat,
+             int *inarr,
+             double *rearr,
+             int *info);
+
+/**
+ * Householder reflectors in the u variables, Dormand-Prince 5(4), variable step.
+ * Arguments: see qrflow_classic_code.
+ */
+void vudp5(qrflow_geta geta,
+           const int *n,
+           const int *p,
+           double *t,
+           const double *tend,
+           double *q,
+           const int *ldq,
+           double *rlog,
+           double *h,
+           const double *tol,
+           int *istat,
+           int *inarr,
+           double *rearr,
+           int *info);
+
+/**
+ * vudp5, as Fortran 77 names it.
+ */
+void vudp5_(qrflow_geta geta,
+            const int *n,
+            const int *p,
+            double *t,
+            const double *tend,
+            double *q,
+            const int *ldq,
+            double *rlog,
+            double *h,
+            const double *tol,
+            int *istat,
+            int *inarr,
+            double *rearr,
+            int *info);
+
+/**
+ * Householder reflectors in the v variables, Dormand-Prince 5(4), variable step.
+ * Arguments: see qrflow_classic_code.
+ */
+void vvdp5(qrflow_geta geta,
+           const int *n,
+           const int *p,
+           double *t,
+           const double *tend,
+           double *q,
+           const int *ldq,
+           double *rlog,
+           double *h,
+           const double *tol,
+           int *istat,
+           int *inarr,
+           double *rearr,
+           int *info);
+
+/**
+ * vvdp5, as Fortran 77 names it.
+ */
+void vvdp5_(qrflow_geta geta,
+            const int *n,
+            const int *p,
+            double *t,
+            const double *tend,
+            double *q,
+            const int *ldq,
+            double *rlog,
+            double *h,
+            const double *tol,
+            int *istat,
+            int *inarr,
+            double *rearr,
+            int *info);
+
+/**
+ * Householder reflectors in the w variables, Dormand-Prince 5(4), variable step.
+ * Arguments: see qrflow_classic_code.
+ */
+void vwdp5(qrflow_geta geta,
+           const int *n,
+           const int *p,
+           double *t,
+           const double *tend,
+           double *q,
+           const int *ldq,
+           double *rlog,
+           double *h,
+           const double *tol,
+           int *istat,
+           int *inarr,
+           double *rearr,
+           int *info);
+
+/**
+ * vwdp5, as Fortran 77 names it.
+ */
+void vwdp5_(qrflow_geta geta,
+            const int *n,
+            const int *p,
+            double *t,
+            const double *tend,
+            double *q,
+            const int *ldq,
+            double *rlog,
+            double *h,
+            const double *tol,
+            int *istat,
+            int *inarr,
+            double *rearr,
+            int *info);
+
+/**
+ * Givens rotators by their angles, Dormand-Prince 5(4), variable step.
+ * Arguments: see qrflow_classic_code.
+ */
+void vtdp5(qrflow_geta geta,
+           const int *n,
+           const int *p,
+           double *t,
+           const double *tend,
+           double *q,
+           const int *ldq,
+           double *rlog,
+           double *h,
+           const double *tol,
+           int *istat,
+           int *inarr,
+           double *rearr,
+           int *info);
+
+/**
+ * vtdp5, as Fortran 77 names it.
+ */
+void vtdp5_(qrflow_geta geta,
+            const int *n,
+            const int *p,
+            double *t,
+            const double *tend,
+            double *q,
+            const int *ldq,
+            double *rlog,
+            double *h,
+            const double *tol,
+            int *istat,
+            int *inarr,
+            double *rearr,
+            int *info);
+
+/**
+ * The equation for Q with Gram-Schmidt, Fehlberg 4(5), variable step.
+ * Arguments: see qrflow_classic_code.
+ */
+void prk45(qrflow_geta geta,
+           const int *n,
+           const int *p,
+           double *t,
+           const double *tend,
+           double *q,
+           const int *ldq,
+           double *rlog,
+           double *h,
+           const double *tol,
+           int *istat,
+           int *inarr,
+           double *rearr,
+           int *info);
+
+/**
+ * prk45, as Fortran 77 names it.
+ */
+void prk45_(qrflow_geta geta,
+            const int *n,
+            const int *p,
+            double *t,
+            const double *tend,
+            double *q,
+            const int *ldq,
+            double *rlog,
+            double *h,
+            const double *tol,
+            int *istat,
+            int *inarr,
+            double *rearr,
+            int *info);
+
+/**
+ * Makes a solver for the leading `p` columns of a system of size `n`, with 1 <= p <= n, and stores
+ * it in `*out`. `user` is handed to every callback, and may be NULL.
+ */
+int qrflow_new(int n, int p, void *user, qrflow **out);
+
+/**
+ * Frees `s`, which may be NULL. From the handle's own callback or observer, it only sets the message.
+ */
+void qrflow_free(qrflow *s);
+
+/**
+ * Gives A(t), or the Jacobian of the field, as the matrix that `a` stores. It replaces products.
+ *
+ * Setters come in any order before qrflow_start. Those of tolerance, step size and observer also
+ * act in mid-run. After a change of method, or of the kind of callbacks, the run must be started
+ * again.
+ */
+int qrflow_set_matrix(qrflow *s, qrflow_matrix_fn a);
+
+/**
+ * Gives A(t), or the Jacobian of the field, by the products that `a` computes. It replaces a
+ * matrix, and memory is then O(np).
+ */
+int qrflow_set_apply(qrflow *s, qrflow_apply_fn a);
+
+/**
+ * Makes the system y' = f(t, y), with X its tangent flow. Without a matrix or products, the
+ * Jacobian is differenced.
+ */
+int qrflow_set_field(qrflow *s, qrflow_field_fn f);
+
+/**
+ * Forgets the matrix, the products and the field, so that the handle can serve another kind of
+ * system.
+ */
+int qrflow_clear_system(qrflow *s);
+
+/**
+ * Chooses the `method`, QRFLOW_AUTO to QRFLOW_DISCRETE, and the `pair`, QRFLOW_AUTO to
+ * QRFLOW_DOP853. Every combination works.
+ */
+int qrflow_set_method(qrflow *s, int method, int pair);
+
+/**
+ * Sets the error allowed in one step; both default to 1e-8. A component y of the state may be off
+ * by `atol` + `rtol` |y|. An entry x of Q or of the increment of log R has no units, and may be
+ * off by `rtol` (1 + |x|), with `atol` in place of a zero `rtol`. That tolerance must be from
+ * 1e-14 to 1.
+ */
+int qrflow_set_tolerance(qrflow *s, double rtol, double atol);
+
+/**
+ * Gives each component of the state its own `atol`: n values, which are copied. NULL returns to
+ * the common one.
+ */
+int qrflow_set_state_tolerances(qrflow *s, const double *atol);
+
+/**
+ * Takes steps of size |h|, which must not be zero, with no error control.
+ */
+int qrflow_set_fixed_step(qrflow *s, double h);
+
+/**
+ * Takes variable steps, as by default. The next has size |h|, or is chosen if `h` is 0.
+ */
+int qrflow_set_variable_step(qrflow *s, double h);
+
+/**
+ * Bounds variable steps by `h` > 0, so that they cannot jump over a brief event. INFINITY lifts
+ * the bound.
+ */
+int qrflow_set_max_step(qrflow *s, double h);
+
+/**
+ * Makes a call return 1 after `attempts` > 0 attempted steps. The default is ten million variable
+ * steps, and no limit on fixed ones.
+ */
+int qrflow_set_step_limit(qrflow *s, int64_t attempts);
+
+/**
+ * Sets the `observer`, or removes it if NULL. It does not change the steps taken.
+ */
+int qrflow_set_observer(qrflow *s, qrflow_observer_fn observer);
+
+/**
+ * Asks for all of R from the next start, if `track` is not zero. See qrflow_get_unit_triangle.
+ */
+int qrflow_set_track_r(qrflow *s, int track);
+
+/**
+ * Starts, or starts again, at time `t0`. `y0` is the n values of the state with a field, and must
+ * be NULL without one. `x0` is any n by p matrix of full rank, with leading dimension `ldx`. NULL
+ * gives generic columns from a fixed seed: columns of the identity can lie in an invariant
+ * subspace, and so miss the largest exponents.
+ */
+int qrflow_start(qrflow *s, double t0, const double *y0, const double *x0, int ldx);
+
+/**
+ * Takes one accepted step towards `tend`, and not past it.
+ */
+int qrflow_step(qrflow *s, double tend);
+
+/**
+ * Integrates to exactly `tend`, which may lie on either side of the current time.
+ */
+int qrflow_advance(qrflow *s, double tend);
+
+/**
+ * Advances until the standard error of every exponent is at most `target` > 0. The status is 1 if
+ * `tend` comes first.
+ */
+int qrflow_advance_until(qrflow *s, double target, double tend);
+
+/**
+ * Adds `k` columns at the current time, so that p grows by k: those of the n by k matrix `x`, with
+ * leading dimension `ldx`, or generic ones if `x` is NULL. The other columns go on undisturbed.
+ */
+int qrflow_add_columns(qrflow *s, int k, const double *x, int ldx);
+
+/**
+ * Ends a transient: the exponents and their errors start from here. Q and log R go on.
+ */
+int qrflow_reset_averages(qrflow *s);
+
+/**
+ * Starts the window of qrflow_get_window_exponents here.
+ */
+int qrflow_reset_window(qrflow *s);
+
+/**
+ * Writes a checkpoint to the file `path`. An older file there is replaced atomically.
+ */
+int qrflow_save(const qrflow *s, const char *path);
+
+/**
+ * Resumes from the checkpoint `path`, with its method, tolerances and step sizes. The handle must
+ * have the same n and p, and its callbacks set; it need not have been started.
+ */
+int qrflow_load(qrflow *s, const char *path);
+
+/**
+ * The time of the last accepted step; NaN, with a message, if the handle has none to give.
+ */
+double qrflow_time(const qrflow *s);
+
+/**
+ * Stores the size of the system in `*n` and the current number of columns in `*p`. Either may be
+ * NULL.
+ */
+int qrflow_get_shape(const qrflow *s, int *n, int *p);
+
+/**
+ * Stores the method and the pair of the run, with QRFLOW_AUTO resolved, in `*method` and `*pair`.
+ * Either may be NULL.
+ */
+int qrflow_get_method(const qrflow *s, int *method, int *pair);
+
+/**
+ * Stores Q in the n by p matrix `q`, with leading dimension `ldq`. R has a positive diagonal.
+ */
+int qrflow_get_q(const qrflow *s, double *q, int ldq);
+
+/**
+ * Stores the p values of log R(i,i) in `rlog`, the starting matrix's share included.
+ */
+int qrflow_get_log_r(const qrflow *s, double *rlog);
+
+/**
+ * Stores the n values of the state in `y`. It needs a field.
+ */
+int qrflow_get_state(const qrflow *s, double *y);
+
+/**
+ * Stores an orthonormal basis of the complement of Q in the n by n - p matrix `basis`, with
+ * leading dimension `ldb`. It is not continuous in t. For p = n nothing is written.
+ */
+int qrflow_get_complement(const qrflow *s, double *basis, int ldb);
+
+/**
+ * Stores the unit upper triangle U of R = diag(exp(log R)) U in the p by p matrix `u`, with
+ * leading dimension `ldu`. It needs qrflow_set_track_r. The status is 3 if U has overflowed.
+ */
+int qrflow_get_unit_triangle(const qrflow *s, double *u, int ldu);
+
+/**
+ * Stores the upper triangular coefficient of R' = A~ R in the p by p matrix `a`, with leading
+ * dimension `lda`. It calls the system.
+ */
+int qrflow_get_a_tilde(const qrflow *s, double *a, int lda);
+
+/**
+ * Gives the solution at any time `t` within the last step, without calling the system: an
+ * orthonormal Q in the n by p matrix `q` with leading dimension `ldq`, p values in `rlog`, and the
+ * state in `y`. Each of the three may be NULL. The interpolant has order 3 for RK38, 4 for DP5 and
+ * RKF45, and 6 for DOP853.
+ */
+int qrflow_interpolate(const qrflow *s, double t, double *q, int ldq, double *rlog, double *y);
+
+/**
+ * Stores p `exponents`, in column order: the growth of log R per unit of elapsed time since the
+ * column's origin, which is the start, the last reset, or the time it was added. Unless it is
+ * NULL, `standard_errors` gets p values, which are INFINITY while the run is too short to have
+ * one.
+ *
+ * The status is 7 if no time has elapsed. A column added at this very time reads 0.
+ */
+int qrflow_get_exponents(const qrflow *s, double *exponents, double *standard_errors);
+
+/**
+ * Stores the p `exponents` since the last qrflow_reset_window, or since their origin.
+ */
+int qrflow_get_window_exponents(const qrflow *s, double *exponents);
+
+/**
+ * Stores the p `exponents` at this instant: the diagonal of A~, negated in a backward run. It
+ * calls the system.
+ */
+int qrflow_get_instant_exponents(const qrflow *s, double *exponents);
+
+/**
+ * Stores the statistic `which`, QRFLOW_STEPS to QRFLOW_IS_STIFF, in `*value`. Counts run from the
+ * start, across calls and checkpoints.
+ */
+int qrflow_get_statistic(const qrflow *s, int which, int64_t *value);
+
+/**
+ * Stores in `counts`, for each of the p columns, the rejected attempts in which it was the first
+ * to fail.
+ */
+int qrflow_get_column_rejections(const qrflow *s, int64_t *counts);
+
+/**
+ * Stores the Kaplan-Yorke dimension of the current exponents in `*dimension`. If they do not yet
+ * sum to less than zero, and p < n, the status is 11 and the value is a lower bound.
+ */
+int qrflow_get_dimension(const qrflow *s, double *dimension);
+
+/**
+ * Stores the sum of the positive exponents in `*sum`. If none is negative, and p < n, the status
+ * is 11 and the value is a lower bound.
+ */
+int qrflow_get_positive_sum(const qrflow *s, double *sum);
+
+/**
+ * Compares the handle's matrix or products with differences of its field, at time `t` and the n
+ * values of `y`, and at a point nearby. It needs no start. The status is 10 if they disagree.
+ *
+ * With status 0 or 10, the worst entry goes to `*row` and `*column`, counted from 1; its relative
+ * error, from 0 to 1, to `*error`; and 1 to `*transposed` if the transpose would have been right,
+ * else 0. Each of the four may be NULL.
+ */
+int qrflow_check_jacobian(qrflow *s, double t, const double *y, int *row, int *column, double *error, int *transposed);
+
+/**
+ * The `p` leading Lyapunov exponents of y' = f(t, y), a system of size `n`, in one call.
+ *
+ * field            the right-hand side.
+ * jacobian         its Jacobian, which is first checked against it; or NULL, for differences.
+ * user             handed to both.
+ * y                n values. In: the state at t = 0. Out: the last good state.
+ * transient        the time, 0 or more, for which the state and a generic frame first run.
+ * duration         the time after that, over which the exponents are averaged.
+ * tolerance        from 1e-14 to 1; see qrflow_set_tolerance.
+ * exponents        p values, written only on success.
+ * standard_errors  likewise, or NULL; see qrflow_get_exponents.
+ * t                gets the time of the last good state; or NULL.
+ *
+ * There is no step limit, except that a run which is stiff or all but stalled returns 1.
+ */
+int qrflow_spectrum(int n,
+                    int p,
+                    qrflow_field_fn field,
+                    qrflow_matrix_fn jacobian,
+                    void *user,
+                    double *y,
+                    double transient,
+                    double duration,
+                    double tolerance,
+                    double *exponents,
+                    double *standard_errors,
+                    double *t);
+
+/**
+ * qrflow_spectrum in the classic style.
+ *
+ *  1 getf    the right-hand side.
+ *  2 getdf   its Jacobian, filled as by qrflow_geta; not used if ijac is 0.
+ *  3 ijac    1 to use getdf, or 0 for differences.
+ *  4 n       the size of the system.
+ *  5 p       the number of exponents, from 1 to n.
+ *  6 y       n values. In: the state at t = 0. Out: the last good state.
+ *  7 times   3 values. In: the transient, then the duration. Out: the third is the time of y.
+ *  8 tol     from 1e-14 to 1.
+ *  9 expo    p exponents, written only on success.
+ * 10 stderrs their p standard errors, likewise.
+ * 11 inarr   handed to getf and getdf untouched; may be NULL.
+ * 12 rearr   likewise.
+ * 13 info    out: the status, or -k if argument k is invalid.
+ */
+void qrflyp(qrflow_getf getf,
+            qrflow_getf getdf,
+            const int *ijac,
+            const int *n,
+            const int *p,
+            double *y,
+            double *times,
+            const double *tol,
+            double *expo,
+            double *stderrs,
+            int *inarr,
+            double *rearr,
+            int *info);
+
+/**
+ * qrflyp, as Fortran 77 names it.
+ */
+void qrflyp_(qrflow_getf getf,
+             qrflow_getf getdf,
+             const int *ijac,
+             const int *n,
+             const int *p,
+             double *y,
+             double *times,
+             const double *tol,
+             double *expo,
+             double *stderrs,
+             int *inarr,
+             double *rearr,
+             int *info);
+
+#ifdef __cplusplus
+}  // extern "C"
+#endif  // __cplusplus
+
+#endif  /* QRFLOW_H */

@@ -1,0 +1,112 @@
+//! Little-endian 64-bit words under a CRC-32, written or read by the same calls.
+
+use super::{CHECKSUM_BYTES, HEADER_BYTES};
+use crate::error::CheckpointFault;
+use byteorder::{ByteOrder, LittleEndian, ReadBytesExt, WriteBytesExt};
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+
+pub type Outcome = Result<(), CheckpointFault>;
+
+pub const CUT_SHORT: CheckpointFault = CheckpointFault::Damaged("it is cut short");
+pub const OUT_OF_RANGE: CheckpointFault = CheckpointFault::Damaged("a value in it is out of range");
+
+/// Writes a value, or overwrites it with one that is read. One description of the format then
+/// serves both directions.
+pub trait Archive {
+    fn word(&mut self, value: &mut u64) -> Outcome;
+
+    /// Any double.
+    fn float(&mut self, value: &mut f64) -> Outcome {
+        let mut bits = value.to_bits();
+        self.word(&mut bits)?;
+        *value = f64::from_bits(bits);
+        Ok(())
+    }
+
+    /// Doubles that must be finite.
+    fn reals<'a>(&mut self, values: impl IntoIterator<Item = &'a mut f64>) -> Outcome {
+        values.into_iter().try_for_each(|value| {
+            self.float(value)?;
+            if value.is_finite() { Ok(()) } else { Err(OUT_OF_RANGE) }
+        })
+    }
+
+    /// Counts, far enough from overflow to be added to.
+    fn counts<'a>(&mut self, values: impl IntoIterator<Item = &'a mut u64>) -> Outcome {
+        values.into_iter().try_for_each(|value| {
+            self.word(value)?;
+            if *value < 1 << 62 { Ok(()) } else { Err(OUT_OF_RANGE) }
+        })
+    }
+
+    fn index(&mut self, value: &mut usize, allowed: std::ops::Range<usize>) -> Outcome {
+        let mut word = *value as u64;
+        self.word(&mut word)?;
+        *value = usize::try_from(word).ok().filter(|index| allowed.contains(index)).ok_or(OUT_OF_RANGE)?;
+        Ok(())
+    }
+
+    fn flag(&mut self, value: &mut bool) -> Outcome {
+        let mut index = usize::from(*value);
+        self.index(&mut index, 0..2)?;
+        *value = index == 1;
+        Ok(())
+    }
+}
+
+pub struct Writer<'a> {
+    out: BufWriter<&'a mut File>,
+    checksum: crc32fast::Hasher,
+}
+
+impl<'a> Writer<'a> {
+    pub fn new(file: &'a mut File, header: &[u8]) -> io::Result<Self> {
+        let mut writer = Self { out: BufWriter::new(file), checksum: crc32fast::Hasher::new() };
+        writer.put(header)?;
+        Ok(writer)
+    }
+
+    fn put(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.checksum.update(bytes);
+        self.out.write_all(bytes)
+    }
+
+    pub fn finish(mut self) -> io::Result<()> {
+        self.out.write_u32::<LittleEndian>(self.checksum.finalize())?;
+        self.out.flush()
+    }
+}
+
+impl Archive for Writer<'_> {
+    fn word(&mut self, value: &mut u64) -> Outcome {
+        Ok(self.put(&value.to_le_bytes())?)
+    }
+}
+
+/// The unread part of a body whose checksum has matched.
+pub struct Reader<'a>(&'a [u8]);
+
+impl<'a> Reader<'a> {
+    pub fn new(file: &'a [u8]) -> Result<Self, CheckpointFault> {
+        if file.len() < HEADER_BYTES + CHECKSUM_BYTES {
+            return Err(CUT_SHORT);
+        }
+        let (content, checksum) = file.split_at(file.len() - CHECKSUM_BYTES);
+        if crc32fast::hash(content) != LittleEndian::read_u32(checksum) {
+            return Err(CheckpointFault::Damaged("its checksum does not match, so it was changed or cut short"));
+        }
+        Ok(Self(&content[HEADER_BYTES..]))
+    }
+
+    pub fn finish(self) -> Outcome {
+        if self.0.is_empty() { Ok(()) } else { Err(CheckpointFault::Damaged("it has bytes left over")) }
+    }
+}
+
+impl Archive for Reader<'_> {
+    fn word(&mut self, value: &mut u64) -> Outcome {
+        *value = self.0.read_u64::<LittleEndian>().map_err(|_| CUT_SHORT)?;
+        Ok(())
+    }
+}

@@ -1,0 +1,91 @@
+//! A system made of C function pointers.
+
+use crate::{Form, System};
+use ndarray::{ArrayView2, ArrayViewMut2};
+use std::ffi::{c_int, c_void};
+use std::ops::ControlFlow;
+
+/// Stores A(t), or the Jacobian at (t, y), in the n by n matrix `a`. It must set every entry that
+/// is ever non-zero. `y` is NULL for a linear system, and `user` is that of qrflow_new. A non-zero
+/// result stops the run.
+pub type qrflow_matrix_fn =
+    Option<unsafe extern "C" fn(n: c_int, t: f64, y: *const f64, a: *mut f64, user: *mut c_void) -> c_int>;
+
+/// Stores A x in `ax`, where both are n by k with no gap between columns. The rest is as for
+/// qrflow_matrix_fn.
+pub type qrflow_apply_fn = Option<
+    unsafe extern "C" fn(
+        n: c_int,
+        k: c_int,
+        t: f64,
+        y: *const f64,
+        x: *const f64,
+        ax: *mut f64,
+        user: *mut c_void,
+    ) -> c_int,
+>;
+
+/// Stores the n values of f(t, y) in `dydt`. `user` and the result are as for qrflow_matrix_fn.
+pub type qrflow_field_fn =
+    Option<unsafe extern "C" fn(n: c_int, t: f64, y: *const f64, dydt: *mut f64, user: *mut c_void) -> c_int>;
+
+/// Whoever fills this in vouches that the functions keep their contracts with `user`.
+#[derive(Clone, Copy)]
+pub(super) struct Callbacks {
+    pub field: qrflow_field_fn,
+    /// At most one of `matrix` and `apply` is set.
+    pub matrix: qrflow_matrix_fn,
+    pub apply: qrflow_apply_fn,
+    pub user: *mut c_void,
+}
+
+impl Callbacks {
+    pub fn none(user: *mut c_void) -> Self {
+        Self { field: None, matrix: None, apply: None, user }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.field.is_none() && self.matrix.is_none() && self.apply.is_none()
+    }
+}
+
+pub(super) fn flow_of(answer: Option<c_int>) -> ControlFlow<()> {
+    if answer == Some(0) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+}
+
+fn state_or_null(y: &[f64]) -> *const f64 {
+    if y.is_empty() { std::ptr::null() } else { y.as_ptr() }
+}
+
+impl System for Callbacks {
+    fn form(&self) -> Form {
+        match (self.field.is_some(), self.matrix.is_some(), self.apply.is_some()) {
+            (true, true, _) => Form::FieldAndMatrix,
+            (true, _, true) => Form::FieldAndProducts,
+            (true, ..) => Form::Field,
+            (false, true, _) => Form::Matrix,
+            (false, ..) => Form::Products,
+        }
+    }
+
+    fn field(&mut self, t: f64, y: &[f64], dydt: &mut [f64]) -> ControlFlow<()> {
+        // SAFETY: both slices have n entries.
+        flow_of(self.field.map(|field| unsafe { field(y.len() as c_int, t, y.as_ptr(), dydt.as_mut_ptr(), self.user) }))
+    }
+
+    fn matrix(&mut self, t: f64, y: &[f64], mut a: ArrayViewMut2<f64>) -> ControlFlow<()> {
+        // SAFETY: the solver's view is square, column-major and contiguous.
+        flow_of(
+            self.matrix
+                .map(|matrix| unsafe { matrix(a.nrows() as c_int, t, state_or_null(y), a.as_mut_ptr(), self.user) }),
+        )
+    }
+
+    fn apply(&mut self, t: f64, y: &[f64], x: ArrayView2<f64>, mut ax: ArrayViewMut2<f64>) -> ControlFlow<()> {
+        let (n, k) = (x.nrows() as c_int, x.ncols() as c_int);
+        // SAFETY: the solver's views are n × k, column-major and contiguous.
+        flow_of(
+            self.apply.map(|apply| unsafe { apply(n, k, t, state_or_null(y), x.as_ptr(), ax.as_mut_ptr(), self.user) }),
+        )
+    }
+}

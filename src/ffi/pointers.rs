@@ -1,0 +1,156 @@
+//! From the caller's pointers to checked slices and views.
+
+use super::status::QRFLOW_BAD_ARGUMENT;
+use super::{Failure, Outcome};
+use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
+use std::ffi::{CStr, c_char, c_int};
+use std::fmt;
+use std::path::Path;
+
+/// An argument, for naming it in a refusal.
+#[derive(Clone, Copy)]
+pub enum Argument {
+    /// Of the handle interface: status 7.
+    Named(&'static str),
+    /// Of the classic interface: minus this position.
+    Numbered(c_int, &'static str),
+}
+
+impl Argument {
+    pub fn refuse(self, problem: fmt::Arguments) -> Failure {
+        match self {
+            Self::Named(name) => Failure::new(QRFLOW_BAD_ARGUMENT, format_args!("the argument {name} {problem}")),
+            Self::Numbered(position, name) => {
+                Failure::new(-position, format_args!("argument {position} ({name}) {problem}"))
+            }
+        }
+    }
+
+    pub fn check<T: fmt::Debug>(self, value: T, valid: bool, allowed: impl fmt::Display) -> Outcome<T> {
+        if valid { Ok(value) } else { Err(self.refuse(format_args!("is {value:?}, but must be {allowed}"))) }
+    }
+
+    pub fn present<T>(self, value: Option<T>) -> Outcome<T> {
+        value.ok_or_else(|| self.refuse(format_args!("is a null pointer")))
+    }
+
+    pub fn non_null<T>(self, pointer: *const T) -> Outcome {
+        self.present((!pointer.is_null()).then_some(()))
+    }
+
+    /// A size of at least `least`.
+    pub fn size(self, value: c_int, least: usize) -> Outcome<usize> {
+        self.check(value, value >= 0 && value as usize >= least, format_args!("at least {least}"))
+            .map(|value| value as usize)
+    }
+
+    /// Refuses the first entry that is NaN or infinite.
+    pub fn finite<'a>(self, values: impl IntoIterator<Item = &'a f64>) -> Outcome {
+        match values.into_iter().enumerate().find(|(_, value)| !value.is_finite()) {
+            Some((index, value)) => {
+                Err(self.refuse(format_args!("has {value} as its entry {}, but must be finite", index + 1)))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// # Safety
+    /// `pointer` is null or readable.
+    pub unsafe fn read<T: Copy>(self, pointer: *const T) -> Outcome<T> {
+        // SAFETY: the caller's promise.
+        self.present(unsafe { pointer.as_ref() }).copied()
+    }
+
+    /// Reads a scalar that must pass `valid`.
+    ///
+    /// # Safety
+    /// `pointer` is null or readable.
+    pub unsafe fn read_valid<T: Copy + fmt::Debug>(
+        self,
+        pointer: *const T,
+        valid: impl Fn(T) -> bool,
+        allowed: impl fmt::Display,
+    ) -> Outcome<T> {
+        // SAFETY: the caller's promise.
+        let value = unsafe { self.read(pointer) }?;
+        self.check(value, valid(value), allowed)
+    }
+
+    /// # Safety
+    /// `pointer` is null or has room for `values`.
+    pub unsafe fn write<T: Copy>(self, pointer: *mut T, values: &[T]) -> Outcome {
+        self.non_null(pointer)?;
+        // SAFETY: the caller's promise.
+        unsafe { write_optional(pointer, values) };
+        Ok(())
+    }
+
+    /// # Safety
+    /// `text` is null or a C string that outlives the result.
+    pub unsafe fn path<'a>(self, text: *const c_char) -> Outcome<&'a Path> {
+        self.non_null(text)?;
+        // SAFETY: the caller's promise.
+        let text = unsafe { CStr::from_ptr(text) };
+        #[cfg(unix)]
+        return Ok(Path::new(<std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(text.to_bytes())));
+        #[cfg(not(unix))]
+        return text.to_str().map(Path::new).map_err(|_| self.refuse(format_args!("is not UTF-8")));
+    }
+}
+
+/// # Safety
+/// `pointer` is null or has room for `values`.
+pub unsafe fn write_optional<T: Copy>(pointer: *mut T, values: &[T]) {
+    if !pointer.is_null() {
+        // SAFETY: the caller's promise.
+        unsafe { pointer.copy_from(values.as_ptr(), values.len()) }
+    }
+}
+
+/// # Safety
+/// `pointer` is null or addresses `len` doubles that outlive the result.
+pub unsafe fn slice<'a>(pointer: *const f64, len: usize) -> Option<&'a [f64]> {
+    // SAFETY: the caller's promise.
+    (!pointer.is_null()).then(|| unsafe { std::slice::from_raw_parts(pointer, len) })
+}
+
+/// # Safety
+/// As [`slice`], and nothing else uses the memory meanwhile.
+pub unsafe fn slice_mut<'a>(pointer: *mut f64, len: usize) -> Option<&'a mut [f64]> {
+    // SAFETY: the caller's promise.
+    (!pointer.is_null()).then(|| unsafe { std::slice::from_raw_parts_mut(pointer, len) })
+}
+
+/// A matrix, if there is one, whose leading dimension `ld` is then checked.
+///
+/// # Safety
+/// `pointer` is null or addresses such a matrix, which outlives the result.
+pub unsafe fn matrix<'a>(
+    pointer: *const f64,
+    shape: (usize, usize),
+    ld: c_int,
+    ld_name: Argument,
+) -> Outcome<Option<ArrayView2<'a, f64>>> {
+    if pointer.is_null() {
+        return Ok(None);
+    }
+    let ld = ld_name.size(ld, shape.0)?;
+    // SAFETY: the caller's promise.
+    Ok(Some(unsafe { ArrayView2::from_shape_ptr(shape.strides((1, ld)), pointer) }))
+}
+
+/// # Safety
+/// As [`matrix`], and nothing else uses the memory meanwhile.
+pub unsafe fn matrix_mut<'a>(
+    pointer: *mut f64,
+    shape: (usize, usize),
+    ld: c_int,
+    ld_name: Argument,
+) -> Outcome<Option<ArrayViewMut2<'a, f64>>> {
+    if pointer.is_null() {
+        return Ok(None);
+    }
+    let ld = ld_name.size(ld, shape.0)?;
+    // SAFETY: the caller's promise; columns do not overlap, as `ld` is at least their length.
+    Ok(Some(unsafe { ArrayViewMut2::from_shape_ptr(shape.strides((1, ld)), pointer) }))
+}

@@ -1,0 +1,210 @@
+//! Settings of a handle.
+
+#![cfg_attr(not(test), allow(dead_code, reason = "the constants are for the header"))]
+
+use super::callbacks::{Callbacks, qrflow_apply_fn, qrflow_field_fn, qrflow_matrix_fn};
+use super::handle::{qrflow, qrflow_observer_fn, when_idle};
+use super::pointers::{self, Argument::Named};
+use crate::{Method, Pair};
+use std::ffi::c_int;
+
+/// As a method or a pair: what measured fastest for the shape and the tolerance. The default.
+pub const QRFLOW_AUTO: c_int = 0;
+/// Method: Givens rotators by their angles.
+pub const QRFLOW_THETA: c_int = 1;
+/// Method: Givens rotators by (cos, sin) pairs.
+pub const QRFLOW_COS_SIN: c_int = 2;
+/// Method: Householder reflectors in the u variables.
+pub const QRFLOW_U: c_int = 3;
+/// Method: Householder reflectors in the v variables.
+pub const QRFLOW_V: c_int = 4;
+/// Method: Householder reflectors in the w variables.
+pub const QRFLOW_W: c_int = 5;
+/// Method: the equation for Q, with Gram-Schmidt after each step.
+pub const QRFLOW_PROJECTED: c_int = 6;
+/// Method: X' = AX from Q, factored after each step.
+pub const QRFLOW_DISCRETE: c_int = 7;
+/// Pair: the 3/8 rule, 4(3).
+pub const QRFLOW_RK38: c_int = 1;
+/// Pair: Dormand-Prince 5(4).
+pub const QRFLOW_DP5: c_int = 2;
+/// Pair: Fehlberg 4(5).
+pub const QRFLOW_RKF45: c_int = 3;
+/// Pair: Dormand-Prince 8(5,3).
+pub const QRFLOW_DOP853: c_int = 4;
+
+/// Gives A(t), or the Jacobian of the field, as the matrix that `a` stores. It replaces products.
+///
+/// Setters come in any order before qrflow_start. Those of tolerance, step size and observer also
+/// act in mid-run. After a change of method, or of the kind of callbacks, the run must be started
+/// again.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_matrix(s: *mut qrflow, a: qrflow_matrix_fn) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            Named("a").present(a)?;
+            *solver.system_mut() = Callbacks { matrix: a, apply: None, ..*solver.system() };
+            Ok(())
+        })
+    }
+}
+
+/// Gives A(t), or the Jacobian of the field, by the products that `a` computes. It replaces a
+/// matrix, and memory is then O(np).
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_apply(s: *mut qrflow, a: qrflow_apply_fn) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            Named("a").present(a)?;
+            *solver.system_mut() = Callbacks { matrix: None, apply: a, ..*solver.system() };
+            Ok(())
+        })
+    }
+}
+
+/// Makes the system y' = f(t, y), with X its tangent flow. Without a matrix or products, the
+/// Jacobian is differenced.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_field(s: *mut qrflow, f: qrflow_field_fn) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            Named("f").present(f)?;
+            solver.system_mut().field = f;
+            Ok(())
+        })
+    }
+}
+
+/// Forgets the matrix, the products and the field, so that the handle can serve another kind of
+/// system.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_clear_system(s: *mut qrflow) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            *solver.system_mut() = Callbacks::none(solver.system().user);
+            Ok(())
+        })
+    }
+}
+
+/// Chooses the `method`, QRFLOW_AUTO to QRFLOW_DISCRETE, and the `pair`, QRFLOW_AUTO to
+/// QRFLOW_DOP853. Every combination works.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_method(s: *mut qrflow, method: c_int, pair: c_int) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            let unknown = |name, value: c_int, last: c_int| {
+                Named(name).refuse(format_args!("is {value}, but must be from 0 to {last}"))
+            };
+            let method =
+                Method::from_number(method.into()).ok_or_else(|| unknown("method", method, QRFLOW_DISCRETE))?;
+            let pair = Pair::from_number(pair.into()).ok_or_else(|| unknown("pair", pair, QRFLOW_DOP853))?;
+            solver.set_method(method, pair);
+            Ok(())
+        })
+    }
+}
+
+/// Sets the error allowed in one step; both default to 1e-8. A component y of the state may be off
+/// by `atol` + `rtol` |y|. An entry x of Q or of the increment of log R has no units, and may be
+/// off by `rtol` (1 + |x|), with `atol` in place of a zero `rtol`. That tolerance must be from
+/// 1e-14 to 1.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_tolerance(s: *mut qrflow, rtol: f64, atol: f64) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe { when_idle(s, |_, solver| Ok(solver.set_tolerance(rtol, atol)?)) }
+}
+
+/// Gives each component of the state its own `atol`: n values, which are copied. NULL returns to
+/// the common one.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_state_tolerances(s: *mut qrflow, atol: *const f64) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe { when_idle(s, |_, solver| Ok(solver.set_state_tolerances(pointers::slice(atol, solver.shape().0))?)) }
+}
+
+/// Takes steps of size |h|, which must not be zero, with no error control.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_fixed_step(s: *mut qrflow, h: f64) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe { when_idle(s, |_, solver| Ok(solver.set_fixed_step(h)?)) }
+}
+
+/// Takes variable steps, as by default. The next has size |h|, or is chosen if `h` is 0.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_variable_step(s: *mut qrflow, h: f64) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe { when_idle(s, |_, solver| Ok(solver.set_variable_step(h)?)) }
+}
+
+/// Bounds variable steps by `h` > 0, so that they cannot jump over a brief event. INFINITY lifts
+/// the bound.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_max_step(s: *mut qrflow, h: f64) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe { when_idle(s, |_, solver| Ok(solver.set_max_step(h)?)) }
+}
+
+/// Makes a call return 1 after `attempts` > 0 attempted steps. The default is ten million variable
+/// steps, and no limit on fixed ones.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_step_limit(s: *mut qrflow, attempts: i64) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            Ok(solver.set_step_limit(Named("attempts").check(attempts, attempts > 0, "positive")? as u64)?)
+        })
+    }
+}
+
+/// Sets the `observer`, or removes it if NULL. It does not change the steps taken.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_observer(s: *mut qrflow, observer: qrflow_observer_fn) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |handle, _| {
+            handle.observer.set(observer);
+            Ok(())
+        })
+    }
+}
+
+/// Asks for all of R from the next start, if `track` is not zero. See qrflow_get_unit_triangle.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_track_r(s: *mut qrflow, track: c_int) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            solver.set_track_r(track != 0);
+            Ok(())
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_header_numbers_are_those_of_the_enums() {
+        use {Method::*, Pair::*};
+        let methods = [
+            QRFLOW_AUTO,
+            QRFLOW_THETA,
+            QRFLOW_COS_SIN,
+            QRFLOW_U,
+            QRFLOW_V,
+            QRFLOW_W,
+            QRFLOW_PROJECTED,
+            QRFLOW_DISCRETE,
+        ];
+        assert_eq!(methods, [Method::Auto, Theta, CosSin, U, V, W, Projected, Discrete].map(|method| method as c_int));
+        let pairs = [QRFLOW_AUTO, QRFLOW_RK38, QRFLOW_DP5, QRFLOW_RKF45, QRFLOW_DOP853];
+        assert_eq!(pairs, [Pair::Auto, Rk38, Dp5, Rkf45, Dop853].map(|pair| pair as c_int));
+    }
+}

@@ -1,0 +1,71 @@
+//! Status codes, and the version.
+
+use crate::Error;
+use std::ffi::{c_char, c_int};
+
+/// Success.
+pub const QRFLOW_OK: c_int = 0;
+/// The step limit of this call was reached, or the end came before the target error. Call again to go on.
+pub const QRFLOW_TOO_MUCH_WORK: c_int = 1;
+/// The step fell to the rounding level of t.
+pub const QRFLOW_STEP_TOO_SMALL: c_int = 2;
+/// NaN or infinity from a callback or in the solution, and no smaller step avoids it.
+pub const QRFLOW_NOT_FINITE: c_int = 3;
+/// A starting column depends on earlier ones: what remains of it is at most 10 n eps of its norm.
+pub const QRFLOW_RANK_DEFICIENT: c_int = 4;
+/// An allocation failed, or a size is past the limits: n*p < 2^31, and n <= 46340 with a stored matrix.
+pub const QRFLOW_OUT_OF_MEMORY: c_int = 5;
+/// A callback or the observer returned non-zero.
+pub const QRFLOW_STOPPED: c_int = 6;
+/// A bad argument, or a call out of order. The classic interface gives -k for its argument k instead.
+pub const QRFLOW_BAD_ARGUMENT: c_int = 7;
+/// A checkpoint is unreadable, unwritable, damaged, of another shape or of a newer format.
+pub const QRFLOW_BAD_CHECKPOINT: c_int = 8;
+/// A bug in the library was caught.
+pub const QRFLOW_INTERNAL: c_int = 9;
+/// The Jacobian does not match the field.
+pub const QRFLOW_BAD_JACOBIAN: c_int = 10;
+/// p is too small to tell; the value written is a lower bound.
+pub const QRFLOW_TOO_FEW_COLUMNS: c_int = 11;
+
+pub(super) fn of(error: &Error) -> c_int {
+    match error {
+        Error::TooMuchWork { .. } | Error::NotConverged { .. } => QRFLOW_TOO_MUCH_WORK,
+        Error::StepTooSmall { .. } => QRFLOW_STEP_TOO_SMALL,
+        Error::NotFinite { .. } => QRFLOW_NOT_FINITE,
+        Error::RankDeficient { .. } => QRFLOW_RANK_DEFICIENT,
+        Error::OutOfMemory { .. } | Error::TooLarge { .. } => QRFLOW_OUT_OF_MEMORY,
+        Error::Stopped { .. } => QRFLOW_STOPPED,
+        Error::BadArgument { .. } | Error::Misuse(_) => QRFLOW_BAD_ARGUMENT,
+        Error::Checkpoint { .. } => QRFLOW_BAD_CHECKPOINT,
+        Error::BadJacobian(_) => QRFLOW_BAD_JACOBIAN,
+    }
+}
+
+/// Names any `status` in a few words. The text is static.
+#[unsafe(no_mangle)]
+pub extern "C" fn qrflow_status_text(status: c_int) -> *const c_char {
+    let text = match status {
+        QRFLOW_OK => c"success",
+        QRFLOW_TOO_MUCH_WORK => c"too much work for one call",
+        QRFLOW_STEP_TOO_SMALL => c"step too small",
+        QRFLOW_NOT_FINITE => c"not finite: NaN or infinity",
+        QRFLOW_RANK_DEFICIENT => c"rank deficient starting matrix",
+        QRFLOW_OUT_OF_MEMORY => c"out of memory",
+        QRFLOW_STOPPED => c"stopped by a callback",
+        QRFLOW_BAD_ARGUMENT => c"bad argument or call out of order",
+        QRFLOW_BAD_CHECKPOINT => c"bad checkpoint",
+        QRFLOW_INTERNAL => c"internal error",
+        QRFLOW_BAD_JACOBIAN => c"the Jacobian does not match the field",
+        QRFLOW_TOO_FEW_COLUMNS => c"too few columns to tell",
+        ..0 => c"invalid argument, whose position is minus the status",
+        _ => c"unknown status",
+    };
+    text.as_ptr()
+}
+
+/// The version of the library that is loaded, as "major.minor.patch". The text is static.
+#[unsafe(no_mangle)]
+pub extern "C" fn qrflow_version() -> *const c_char {
+    concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
+}

@@ -1,0 +1,130 @@
+//! Calls that start, move, save and restore a run.
+
+use super::Outcome;
+use super::handle::{CSolver, between_steps, qrflow, when_idle};
+use super::pointers::{self, Argument::Named};
+use crate::{Error, System};
+use std::ffi::{c_char, c_int};
+
+fn require_system(solver: &CSolver) -> Outcome {
+    if solver.system().is_empty() {
+        Err(Error::Misuse(
+            "the handle has no callback: first call qrflow_set_matrix, qrflow_set_apply or qrflow_set_field",
+        ))?;
+    }
+    Ok(())
+}
+
+/// Starts, or starts again, at time `t0`. `y0` is the n values of the state with a field, and must
+/// be NULL without one. `x0` is any n by p matrix of full rank, with leading dimension `ldx`. NULL
+/// gives generic columns from a fixed seed: columns of the identity can lie in an invariant
+/// subspace, and so miss the largest exponents.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_start(s: *mut qrflow, t0: f64, y0: *const f64, x0: *const f64, ldx: c_int) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            require_system(solver)?;
+            let y0 = match (pointers::slice(y0, solver.shape().0), solver.system().form().has_field()) {
+                (y0, true) => Named("y0").present(y0)?,
+                (None, false) => &[],
+                (Some(_), false) => Err(Named("y0").refuse(format_args!("must be NULL, as no field has been set")))?,
+            };
+            Ok(solver.start(t0, y0, pointers::matrix(x0, solver.shape(), ldx, Named("ldx"))?)?)
+        })
+    }
+}
+
+/// Takes one accepted step towards `tend`, and not past it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_step(s: *mut qrflow, tend: f64) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |handle, solver| {
+            require_system(solver)?;
+            let from = solver.time()?;
+            solver.step(tend)?;
+            if from != tend && handle.observe(solver).is_break() {
+                Err(Error::Stopped { t: solver.time()? })?;
+            }
+            Ok(())
+        })
+    }
+}
+
+/// Integrates to exactly `tend`, which may lie on either side of the current time.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_advance(s: *mut qrflow, tend: f64) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |handle, solver| {
+            require_system(solver)?;
+            Ok(match handle.observer.get() {
+                Some(_) => solver.advance_observed(tend, |solver| handle.observe(solver)),
+                None => solver.advance(tend),
+            }?)
+        })
+    }
+}
+
+/// Advances until the standard error of every exponent is at most `target` > 0. The status is 1 if
+/// `tend` comes first.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_advance_until(s: *mut qrflow, target: f64, tend: f64) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |handle, solver| {
+            require_system(solver)?;
+            Ok(solver.advance_until_observed(target, tend, |solver| handle.observe(solver))?)
+        })
+    }
+}
+
+/// Adds `k` columns at the current time, so that p grows by k: those of the n by k matrix `x`, with
+/// leading dimension `ldx`, or generic ones if `x` is NULL. The other columns go on undisturbed.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_add_columns(s: *mut qrflow, k: c_int, x: *const f64, ldx: c_int) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            let k = Named("k").size(k, 1)?;
+            let (n, p) = solver.shape();
+            Named("k").check(k, k <= n - p, format_args!("at most n - p = {}", n - p))?;
+            Ok(solver.add_columns(k, pointers::matrix(x, (n, k), ldx, Named("ldx"))?)?)
+        })
+    }
+}
+
+/// Ends a transient: the exponents and their errors start from here. Q and log R go on.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_reset_averages(s: *mut qrflow) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe { between_steps(s, |solver| Ok(solver.reset_averages()?)) }
+}
+
+/// Starts the window of qrflow_get_window_exponents here.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_reset_window(s: *mut qrflow) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe { between_steps(s, |solver| Ok(solver.reset_window()?)) }
+}
+
+/// Writes a checkpoint to the file `path`. An older file there is replaced atomically.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_save(s: *const qrflow, path: *const c_char) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe { between_steps(s, |solver| Ok(solver.save(Named("path").path(path)?)?)) }
+}
+
+/// Resumes from the checkpoint `path`, with its method, tolerances and step sizes. The handle must
+/// have the same n and p, and its callbacks set; it need not have been started.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_load(s: *mut qrflow, path: *const c_char) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            require_system(solver)?;
+            Ok(solver.load(Named("path").path(path)?)?)
+        })
+    }
+}

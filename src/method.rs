@@ -1,0 +1,85 @@
+//! The methods and pairs on offer, and the automatic choice among them.
+
+use qrflow_kernels::rk::{self, Tableau};
+
+/// How Q is represented and advanced.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Method {
+    /// What measured fastest for the shape.
+    #[default]
+    Auto = 0,
+    /// Givens rotators, by their angles.
+    Theta = 1,
+    /// Givens rotators, by (cos, sin) pairs.
+    CosSin = 2,
+    /// Householder reflectors in the u variables.
+    U = 3,
+    /// Householder reflectors with unit vectors.
+    V = 4,
+    /// Householder reflectors with vectors that start with 1.
+    W = 5,
+    /// The equation for Q itself, with Gram-Schmidt after each step.
+    Projected = 6,
+    /// X′ = AX from Q, factored after each step.
+    Discrete = 7,
+}
+
+/// The Runge-Kutta pair.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Pair {
+    /// What measured fastest for the tolerance.
+    #[default]
+    Auto = 0,
+    /// Kutta's 3/8 rule, 4(3).
+    Rk38 = 1,
+    /// Dormand-Prince 5(4).
+    Dp5 = 2,
+    /// Fehlberg 4(5), advancing with order 5.
+    Rkf45 = 3,
+    /// Dormand-Prince 8(5,3).
+    Dop853 = 4,
+}
+
+impl Method {
+    /// The method with this number in the C interface and in checkpoints.
+    pub(crate) fn from_number(number: i64) -> Option<Self> {
+        use Method::*;
+        [Auto, Theta, CosSin, U, V, W, Projected, Discrete].into_iter().find(|&method| method as i64 == number)
+    }
+
+    /// docs/performance.md has the measurements behind the rule.
+    pub(crate) fn resolve(self, n: usize) -> Self {
+        match self {
+            Self::Auto if n <= 2 => Self::Theta,
+            Self::Auto => Self::Discrete,
+            chosen => chosen,
+        }
+    }
+}
+
+impl Pair {
+    /// The pair with this number in the C interface and in checkpoints.
+    pub(crate) fn from_number(number: i64) -> Option<Self> {
+        use Pair::*;
+        [Auto, Rk38, Dp5, Rkf45, Dop853].into_iter().find(|&pair| pair as i64 == number)
+    }
+
+    pub(crate) fn resolve(self, tolerance: f64) -> Self {
+        match self {
+            Self::Auto if tolerance > 2e-5 => Self::Dp5,
+            Self::Auto => Self::Dop853,
+            chosen => chosen,
+        }
+    }
+
+    pub(crate) fn tableau(self) -> &'static Tableau {
+        match self {
+            Self::Rk38 => &rk::RK38,
+            Self::Dp5 => &rk::DP5,
+            Self::Rkf45 => &rk::RKF45,
+            Self::Dop853 | Self::Auto => &rk::DOP853,
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! The solver's view of a system: f, A and A·X on padded columns, whichever form the user gave.
+
+use super::{Differences, Form, System, blas};
+use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
+use qrflow_kernels::chart::Frame;
+use qrflow_kernels::linear::{is_mostly_zero, multiply, multiply_sparse};
+use qrflow_kernels::memory::{Buffer, OutOfMemory};
+use qrflow_kernels::simd::{Isa, Simd};
+use qrflow_kernels::vectorised;
+use std::ops::ControlFlow;
+
+/// A callback asked to stop.
+#[derive(Clone, Copy, Debug)]
+pub struct Stop;
+
+/// Where a system is evaluated. `y` is empty for a linear one.
+#[derive(Clone, Copy)]
+pub struct Instant<'a> {
+    pub t: f64,
+    pub y: &'a [f64],
+}
+
+/// Calls of each callback.
+#[derive(Clone, Copy, Default)]
+pub struct Calls {
+    pub field: u64,
+    pub matrix: u64,
+    pub products: u64,
+}
+
+/// What an [`Operator`] keeps between calls.
+pub struct OperatorStore {
+    pub form: Form,
+    pub calls: Calls,
+    pub differences: Option<Differences>,
+    /// Only the user's callback writes here, so entries that it skips stay zero.
+    matrix: Buffer,
+    /// The time of the A(t) in `matrix`, or NaN.
+    matrix_time: f64,
+    /// X and A·X without padding, for the user's product.
+    packed: Buffer,
+    use_blas: bool,
+}
+
+impl OperatorStore {
+    pub fn new(form: Form, frame: Frame, isa: Isa) -> Result<Self, OutOfMemory> {
+        let Frame { n, p, ld } = frame;
+        let packs = matches!(form, Form::Products | Form::FieldAndProducts) && ld != n;
+        Ok(Self {
+            form,
+            calls: Calls::default(),
+            differences: (form == Form::Field).then(|| Differences::new(n)).transpose()?,
+            matrix: Buffer::zeroed(if form.has_matrix() { n * n } else { 0 })?,
+            matrix_time: f64::NAN,
+            packed: Buffer::zeroed(if packs { 2 * n * p } else { 0 })?,
+            use_blas: form.has_matrix() && blas::is_preferred(isa, frame),
+        })
+    }
+
+    /// The matrix of the last evaluation.
+    pub fn last_matrix(&self) -> &[f64] {
+        &self.matrix
+    }
+
+    /// The user may have changed a parameter since the last evaluation.
+    pub fn forget_matrix(&mut self) {
+        self.matrix_time = f64::NAN;
+    }
+
+    /// Another callback may leave other entries unwritten.
+    pub fn clear_matrix(&mut self) {
+        self.matrix.fill(0.0);
+        self.forget_matrix();
+    }
+}
+
+/// A system joined to its buffers.
+pub struct Operator<'a> {
+    pub system: &'a mut dyn System,
+    pub store: &'a mut OperatorStore,
+}
+
+#[inline(always)]
+pub fn go_on(answer: ControlFlow<()>) -> Result<(), Stop> {
+    if answer.is_continue() { Ok(()) } else { Err(Stop) }
+}
+
+#[inline(always)]
+fn view_mut(values: &mut [f64], rows: usize, columns: usize) -> ArrayViewMut2<'_, f64> {
+    ArrayViewMut2::from_shape((rows, columns).f(), &mut values[..rows * columns]).expect("the slice has this size")
+}
+
+impl Operator<'_> {
+    #[inline(always)]
+    pub fn field(&mut self, at: Instant, dydt: &mut [f64]) -> Result<(), Stop> {
+        self.store.calls.field += 1;
+        go_on(self.system.field(at.t, at.y, dydt))
+    }
+
+    /// The packed n × n matrix. Two stages of a linear system at one time share an evaluation.
+    #[inline(always)]
+    pub fn matrix(&mut self, at: Instant, n: usize) -> Result<&[f64], Stop> {
+        let store = &mut *self.store;
+        if at.t != store.matrix_time {
+            store.calls.matrix += 1;
+            store.matrix_time = f64::NAN;
+            go_on(self.system.matrix(at.t, at.y, view_mut(&mut store.matrix, n, n)))?;
+            if at.y.is_empty() {
+                store.matrix_time = at.t;
+            }
+        }
+        Ok(&store.matrix)
+    }
+
+    /// Z = AX, with zero padding.
+    pub fn product<S: Simd>(
+        &mut self,
+        simd: S,
+        at: Instant,
+        frame: Frame,
+        x: &[f64],
+        z: &mut [f64],
+    ) -> Result<(), Stop> {
+        let Frame { n, p, ld } = frame;
+        if ld > n {
+            // A rejected attempt may have left NaN there.
+            vectorised!(
+                simd,
+                for column in z.chunks_exact_mut(ld).take(p) {
+                    simd.put(column, ld - S::LANES, simd.zero());
+                }
+            );
+        }
+        if self.store.form.has_matrix() {
+            let use_blas = self.store.use_blas;
+            let a = self.matrix(at, n)?;
+            if n >= 24 && vectorised!(simd, is_mostly_zero(simd, a, n)) {
+                multiply_sparse(simd, a, x, z, frame.shape());
+            } else if use_blas {
+                blas::multiply(a, x, z, frame);
+            } else {
+                multiply(simd, a, x, z, frame.shape());
+            }
+            return Ok(());
+        }
+        let store = &mut *self.store;
+        if let Some(differences) = &mut store.differences {
+            return differences.product(simd, (self.system, &mut store.calls.field), at, frame, x, z);
+        }
+        store.calls.products += 1;
+        let mut apply = |x: &[f64], z: &mut [f64]| {
+            let x = ArrayView2::from_shape((n, p).f(), &x[..n * p]).expect("the slice has this size");
+            go_on(self.system.apply(at.t, at.y, x, view_mut(z, n, p)))
+        };
+        if ld == n {
+            return apply(x, z);
+        }
+        let (packed_x, packed_z) = store.packed.split_at_mut(n * p);
+        for (to, from) in packed_x.chunks_exact_mut(n).zip(x.chunks_exact(ld)) {
+            to.copy_from_slice(&from[..n]);
+        }
+        apply(packed_x, packed_z)?;
+        for (to, from) in z.chunks_exact_mut(ld).zip(packed_z.chunks_exact(n)) {
+            to[..n].copy_from_slice(from);
+        }
+        Ok(())
+    }
+}

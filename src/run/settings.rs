@@ -1,0 +1,103 @@
+//! What the user may choose, and the ranges allowed.
+
+use crate::error::{Result, require};
+use crate::problem::Differences;
+use crate::stepper::Tolerance;
+use crate::{Form, Method, Pair};
+use qrflow_kernels::memory::Buffer;
+
+/// Tighter than this, rounding errors alone fail the test.
+pub const LEAST_TOLERANCE: f64 = 1e-14;
+/// Attempts in one call with variable steps, unless the user sets a limit.
+const DEFAULT_STEP_LIMIT: u64 = 10_000_000;
+/// Keeps a scaled error finite where a component and its atol are both zero.
+const LEAST_ATOL: f64 = 1e-290;
+
+pub struct Settings {
+    pub method: Method,
+    pub pair: Pair,
+    pub rtol: f64,
+    pub atol: f64,
+    /// One for each component of the state, or empty. Padded with ones for any register width.
+    pub state_atol: Buffer,
+    /// 0 for variable steps.
+    pub fixed_step: f64,
+    /// 0 to have it chosen.
+    pub first_step: f64,
+    pub max_step: f64,
+    pub step_limit: Option<u64>,
+    pub tracks_r: bool,
+    /// The paper's first step and step-size rule, as the classic codes have them.
+    pub paper_control: bool,
+    /// The classic codes report no exponents, and so keep no history for standard errors.
+    pub keeps_history: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            method: Method::Auto,
+            pair: Pair::Auto,
+            rtol: 1e-8,
+            atol: 1e-8,
+            state_atol: Buffer::default(),
+            fixed_step: 0.0,
+            first_step: 0.0,
+            max_step: f64::INFINITY,
+            step_limit: None,
+            tracks_r: false,
+            paper_control: false,
+            keeps_history: true,
+        }
+    }
+}
+
+pub fn check_tolerances(rtol: f64, atol: f64) -> Result<()> {
+    require(
+        rtol == 0.0 || (LEAST_TOLERANCE..=1.0).contains(&rtol),
+        "the tolerance rtol",
+        rtol,
+        "from 1e-14 to 1, or 0",
+    )?;
+    check_atol(atol)?;
+    require(
+        rtol > 0.0 || (LEAST_TOLERANCE..=1.0).contains(&atol),
+        "the tolerance atol",
+        atol,
+        "from 1e-14 to 1 when rtol is 0",
+    )
+}
+
+pub fn check_atol(atol: f64) -> Result<()> {
+    require(atol.is_finite() && atol >= 0.0, "the tolerance atol", atol, "finite and not negative")
+}
+
+impl Settings {
+    /// The tolerance of Q and log R. They have no units, so the state's atol must not loosen it.
+    pub fn frame_tolerance(&self, form: Form) -> f64 {
+        let tolerance = if self.rtol > 0.0 { self.rtol } else { self.atol };
+        if form == Form::Field { tolerance.max(Differences::LEAST_TOLERANCE) } else { tolerance }
+    }
+
+    /// The error test, or `None` for fixed steps. `atol` is storage for it.
+    pub fn tolerance<'a>(&'a self, form: Form, atol: &'a mut [f64; 1]) -> Option<Tolerance<'a>> {
+        *atol = [self.atol.max(LEAST_ATOL)];
+        let atol = if self.state_atol.is_empty() { &atol[..] } else { &self.state_atol };
+        (self.fixed_step == 0.0).then(|| Tolerance { frame: self.frame_tolerance(form), rtol: self.rtol, atol })
+    }
+
+    pub fn attempts_per_call(&self) -> u64 {
+        self.step_limit.unwrap_or(if self.fixed_step == 0.0 { DEFAULT_STEP_LIMIT } else { u64::MAX })
+    }
+
+    /// A buffer for `state_atol` with these values.
+    pub fn padded_atol(values: &[f64]) -> Result<Buffer> {
+        let mut padded = Buffer::zeroed(values.len().next_multiple_of(qrflow_kernels::simd::MAX_LANES))?;
+        padded.fill(1.0);
+        for (padded, &atol) in padded.iter_mut().zip(values) {
+            check_atol(atol)?;
+            *padded = atol.max(LEAST_ATOL);
+        }
+        Ok(padded)
+    }
+}

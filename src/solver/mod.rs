@@ -1,0 +1,218 @@
+//! The public face of a run. Here are its start and its stepping; beside are its settings and results.
+
+mod results;
+mod setters;
+
+pub use results::Interpolated;
+
+use crate::error::{Cause, Error, Result, require, require_finite, require_size};
+use crate::frame::check_sizes;
+use crate::run::{Run, Settings, least_step};
+use crate::stepper::Plan;
+use crate::{System, checkpoint};
+use ndarray::ArrayView2;
+use std::ops::ControlFlow;
+use std::path::Path;
+
+/// Follows Q and log R of X = QR, where X′ = AX is a linear system or the tangent flow of a field.
+///
+/// Choose any settings, [`start`](Self::start), and [`advance`](Self::advance). All memory is
+/// taken at the start.
+pub struct Solver<S> {
+    system: S,
+    n: usize,
+    p: usize,
+    pub(crate) settings: Settings,
+    run: Option<Run>,
+    /// A setting that shapes the run has changed since its start.
+    needs_restart: bool,
+}
+
+const NOT_STARTED: Error = Error::Misuse("the solver has not been started: call start, or load a checkpoint, first");
+const CHANGED: Error = Error::Misuse("the method or the kind of system has changed since the start: start again");
+
+impl<S: System> Solver<S> {
+    /// A solver for the leading `p` columns of a system of size `n`, with 1 ≤ p ≤ n.
+    pub fn new(system: S, n: usize, p: usize) -> Result<Self> {
+        check_sizes(n, p, false)?;
+        Ok(Self { system, n, p, settings: Settings::default(), run: None, needs_restart: false })
+    }
+
+    /// (n, p).
+    pub fn shape(&self) -> (usize, usize) {
+        (self.n, self.p)
+    }
+
+    /// The system.
+    pub fn system(&self) -> &S {
+        &self.system
+    }
+
+    /// The system, whose parameters may be changed between calls.
+    pub fn system_mut(&mut self) -> &mut S {
+        if let Some(run) = &mut self.run {
+            run.forget_evaluations();
+            run.store.clear_matrix();
+        }
+        &mut self.system
+    }
+
+    fn run(&self) -> Result<&Run> {
+        self.run.as_ref().ok_or(NOT_STARTED)
+    }
+
+    fn run_mut(&mut self) -> Result<&mut Run> {
+        self.run.as_mut().ok_or(NOT_STARTED)
+    }
+
+    /// The run with its system and settings, if these still belong together.
+    fn live(&mut self) -> Result<(&mut Run, &mut S, &mut Settings)> {
+        let run = self.run.as_mut().ok_or(NOT_STARTED)?;
+        if self.needs_restart || run.plan.form != self.system.form() {
+            return Err(CHANGED);
+        }
+        Ok((run, &mut self.system, &mut self.settings))
+    }
+
+    /// Starts, or starts again, at time `t0`.
+    ///
+    /// `y0` is the state, and is empty for a linear system. `x0` is any n × p matrix of full rank,
+    /// at any scale. `None` gives generic columns from a fixed seed: columns of the identity can
+    /// lie in an invariant subspace, and so miss the largest exponents.
+    pub fn start(&mut self, t0: f64, y0: &[f64], x0: Option<ArrayView2<f64>>) -> Result<()> {
+        let (form, settings) = (self.system.form(), &self.settings);
+        require(t0.is_finite(), "t0", t0, "finite")?;
+        check_sizes(self.n, self.p, form.has_matrix())?;
+        require_size(
+            "the length of y0",
+            y0.len(),
+            if form.has_field() { self.n } else { 0 },
+            "n with a field, and 0 without",
+        )?;
+        require_finite("an entry of y0", y0)?;
+        if let Some(x0) = x0 {
+            check_shape(x0.dim(), (self.n, self.p))?;
+        }
+        let (method, pair) = (settings.method.resolve(self.n), settings.pair.resolve(settings.frame_tolerance(form)));
+        let plan = Plan::new(self.n, self.p, form, method, pair, settings.tracks_r);
+        self.run = Some(Run::start(plan, settings, t0, y0, x0)?);
+        self.needs_restart = false;
+        Ok(())
+    }
+
+    /// Takes one accepted step towards `tend`, and not past it.
+    pub fn step(&mut self, tend: f64) -> Result<()> {
+        let (run, system, settings) = self.live()?;
+        let mut call = run.begin(tend)?;
+        run.advance(system, settings, &mut call, tend, true)
+    }
+
+    /// Integrates to exactly `tend`, which may lie on either side of the current time.
+    pub fn advance(&mut self, tend: f64) -> Result<()> {
+        let (run, system, settings) = self.live()?;
+        let (mut call, h) = (run.begin(tend)?, settings.fixed_step);
+        // Nothing else would end such a call.
+        if h > 0.0 && h < least_step(tend) && settings.step_limit.is_none() && tend != run.clock.t {
+            return Err(Error::StepTooSmall { t: tend, h, cause: Cause::StepSetting });
+        }
+        run.advance(system, settings, &mut call, tend, false)
+    }
+
+    /// [`advance`](Self::advance), with `observer` called after each accepted step. It may read
+    /// results, save a checkpoint, or stop the run with `Break`. The steps are the same without it.
+    pub fn advance_observed(
+        &mut self,
+        tend: f64,
+        mut observer: impl FnMut(&mut Self) -> ControlFlow<()>,
+    ) -> Result<()> {
+        let mut call = self.live()?.0.begin(tend)?;
+        while self.time()? != tend {
+            let (run, system, settings) = self.live()?;
+            run.advance(system, settings, &mut call, tend, true)?;
+            if observer(self).is_break() {
+                return Err(Error::Stopped { t: self.time()? });
+            }
+        }
+        Ok(())
+    }
+
+    /// Advances until every standard error is at most `target`. If `tend` comes first, the result
+    /// is [`Error::NotConverged`]. The errors are looked at each time the average grows by 5%.
+    pub fn advance_until(&mut self, target: f64, tend: f64) -> Result<()> {
+        self.advance_until_observed(target, tend, |_| ControlFlow::Continue(()))
+    }
+
+    pub(crate) fn advance_until_observed(
+        &mut self,
+        target: f64,
+        tend: f64,
+        mut observer: impl FnMut(&mut Self) -> ControlFlow<()>,
+    ) -> Result<()> {
+        require(target.is_finite() && target > 0.0, "the target error", target, "finite and positive")?;
+        let (mut next_look, mut converged) = (0.0, false);
+        let mut look = |solver: &Self| {
+            let elapsed = solver.youngest_average();
+            if elapsed >= next_look {
+                (next_look, converged) = (1.05 * elapsed, solver.largest_error() <= target);
+            }
+            if converged { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        self.live()?.0.begin(tend)?;
+        if look(self).is_break() {
+            return Ok(());
+        }
+        let outcome = self.advance_observed(tend, |solver| {
+            observer(solver)?;
+            look(solver)
+        });
+        match (outcome, self.largest_error()) {
+            (Err(_), _) if converged => Ok(()),
+            (Ok(()), largest) if largest > target => Err(Error::NotConverged { t: tend, largest, target }),
+            (outcome, _) => outcome,
+        }
+    }
+
+    /// Adds `count` columns at the current time: `x`, or generic ones. The others go on undisturbed.
+    pub fn add_columns(&mut self, count: usize, x: Option<ArrayView2<f64>>) -> Result<()> {
+        let (n, p) = self.shape();
+        let (run, _, settings) = self.live()?;
+        require((1..=n - p).contains(&count), "the number of new columns", count as f64, "from 1 to n - p")?;
+        if let Some(x) = x {
+            check_shape(x.dim(), (n, count))?;
+        }
+        let Plan { form, method, pair, tracks_r, .. } = run.plan;
+        run.widen(Plan::new(n, p + count, form, method, pair, tracks_r), settings, x)?;
+        self.p += count;
+        Ok(())
+    }
+
+    /// Ends a transient: the exponents and their errors start from here. Q and log R go on.
+    pub fn reset_averages(&mut self) -> Result<()> {
+        self.run_mut().map(|run| run.growth.restart_averages(run.clock.t))
+    }
+
+    /// Starts the window of [`window_exponents`](Self::window_exponents) here.
+    pub fn reset_window(&mut self) -> Result<()> {
+        self.run_mut().map(|run| run.growth.restart_window(run.clock.t))
+    }
+
+    /// Writes a checkpoint, which replaces any file at `path` atomically. The run is not changed.
+    pub fn save(&mut self, path: impl AsRef<Path>) -> Result<()> {
+        let (run, _, settings) = self.live()?;
+        checkpoint::save(run, settings, path.as_ref())
+    }
+
+    /// Resumes from a checkpoint of the same n and p, with its method, tolerances and step
+    /// settings. On the same machine the run goes on bit for bit. On failure nothing changes.
+    pub fn load(&mut self, path: impl AsRef<Path>) -> Result<()> {
+        let (run, settings) = checkpoint::load(path.as_ref(), self.shape(), self.system.form())?;
+        self.settings = Settings { step_limit: self.settings.step_limit, ..settings };
+        (self.run, self.needs_restart) = (Some(run), false);
+        Ok(())
+    }
+}
+
+fn check_shape(shape: (usize, usize), expected: (usize, usize)) -> Result<()> {
+    require_size("the number of rows", shape.0, expected.0, "the one documented for this argument")?;
+    require_size("the number of columns", shape.1, expected.1, "the one documented for this argument")
+}

@@ -1,0 +1,167 @@
+//! What can be read from a solver. All of it is for the end of the last accepted step.
+//!
+//! Matrices are written to views, so that the caller owns the memory and may choose its layout.
+
+use super::{Solver, check_shape};
+use crate::error::{Error, Result, require_size};
+use crate::lyapunov::Mark;
+use crate::run::copy_columns;
+use crate::{Method, Pair, Statistics, System};
+use ndarray::{Array2, ArrayViewMut2, ShapeBuilder};
+use qrflow_kernels::memory::{try_filled, try_with_capacity};
+
+/// Where [`Solver::interpolate`] writes. Leave out what is not wanted.
+#[derive(Default)]
+pub struct Interpolated<'a> {
+    /// n × p.
+    pub q: Option<ArrayViewMut2<'a, f64>>,
+    /// p values.
+    pub log_r: Option<&'a mut [f64]>,
+    /// n values, for a nonlinear system.
+    pub state: Option<&'a mut [f64]>,
+}
+
+fn collect(values: impl ExactSizeIterator<Item = f64>) -> Result<Vec<f64>> {
+    let mut list = try_with_capacity(values.len())?;
+    list.extend(values);
+    Ok(list)
+}
+
+impl<S: System> Solver<S> {
+    /// The current time.
+    pub fn time(&self) -> Result<f64> {
+        Ok(self.run()?.clock.t)
+    }
+
+    /// The size of the next step, or 0 if none has been chosen yet.
+    pub fn next_step(&self) -> Result<f64> {
+        let (proposal, settings) = (self.run()?.clock.proposal, &self.settings);
+        Ok(if settings.fixed_step > 0.0 { settings.fixed_step } else { proposal.min(settings.max_step) })
+    }
+
+    /// The method and the pair in use, with `Auto` resolved.
+    pub fn method(&self) -> Result<(Method, Pair)> {
+        self.run().map(|run| (run.plan.method, run.plan.pair))
+    }
+
+    /// The state y; empty for a linear system.
+    pub fn state(&self) -> Result<&[f64]> {
+        Ok(self.run()?.work.y())
+    }
+
+    /// Q, for the R with a positive diagonal.
+    pub fn q(&self) -> Result<Array2<f64>> {
+        let mut q = Array2::from_shape_vec(self.shape().f(), try_filled(0.0, self.n * self.p)?).expect("n·p entries");
+        self.write_q(q.view_mut())?;
+        Ok(q)
+    }
+
+    /// Writes Q to an n × p view, without allocating.
+    pub fn write_q(&self, q: ArrayViewMut2<f64>) -> Result<()> {
+        check_shape(q.dim(), self.shape())?;
+        self.run().map(|run| run.write_q(q))
+    }
+
+    /// log Rⱼⱼ for each column, the share of the starting matrix included.
+    pub fn log_r(&self) -> Result<Vec<f64>> {
+        collect(self.log_r_values()?)
+    }
+
+    pub(crate) fn log_r_values(&self) -> Result<impl ExactSizeIterator<Item = f64>> {
+        let growth = &self.run()?.growth;
+        Ok((0..self.p).map(|j| growth.log_r(j)))
+    }
+
+    /// Writes an orthonormal basis of the complement of Q to an n × (n − p) view. It is not
+    /// continuous in t.
+    pub fn complement(&self, basis: ArrayViewMut2<f64>) -> Result<()> {
+        check_shape(basis.dim(), (self.n, self.n - self.p))?;
+        self.run()?.write_complement(basis)
+    }
+
+    /// Writes the unit upper triangle U of R = diag(exp(log R))·U to a p × p view. It needs
+    /// [`set_track_r`](Self::set_track_r).
+    pub fn unit_triangle(&self, u: ArrayViewMut2<f64>) -> Result<()> {
+        check_shape(u.dim(), (self.p, self.p))?;
+        self.run()?.write_unit_triangle(u)
+    }
+
+    /// Writes the upper triangular Ã = QᵀAQ − QᵀQ′ of R′ = ÃR to a p × p view. It calls the system.
+    pub fn a_tilde(&mut self, a_tilde: ArrayViewMut2<f64>) -> Result<()> {
+        check_shape(a_tilde.dim(), (self.p, self.p))?;
+        let (run, system, _) = self.live()?;
+        copy_columns(&run.a_tilde(system)?, run.plan.p, a_tilde);
+        Ok(())
+    }
+
+    /// Gives the solution at any time `t` within the last step, without calling the system.
+    ///
+    /// Q is orthonormal. The interpolant has order 3 for RK38, 4 for DP5 and RKF45, and 6 for
+    /// DOP853. A failed step, a checkpoint load or new columns leave only the current time.
+    pub fn interpolate(&self, t: f64, out: Interpolated) -> Result<()> {
+        let run = self.run()?;
+        check_shape(out.q.as_ref().map_or(self.shape(), |q| q.dim()), self.shape())?;
+        require_size("the length of log_r", out.log_r.as_ref().map_or(self.p, |log_r| log_r.len()), self.p, "p")?;
+        if let Some(y) = &out.state {
+            require_size("the length of the state", y.len(), run.work.y().len(), "n with a field, and 0 without")?;
+        }
+        run.interpolate(t, out)
+    }
+
+    /// The growth of log R per unit of time since each column's origin: the start, the last
+    /// [`reset_averages`](Self::reset_averages), or the time the column was added. A column added
+    /// at this very time reads 0, with an infinite standard error.
+    pub fn exponents(&self) -> Result<Vec<f64>> {
+        self.averages(|origin, _| origin)
+    }
+
+    /// The exponents since the last [`reset_window`](Self::reset_window), or since their origin.
+    pub fn window_exponents(&self) -> Result<Vec<f64>> {
+        self.averages(|_, window| window)
+    }
+
+    fn averages(&self, since: impl Fn(Mark, Mark) -> Mark) -> Result<Vec<f64>> {
+        let run = self.run()?;
+        let averages =
+            || run.growth.columns.iter().map(|column| column.average(since(column.origin, column.window), run.clock.t));
+        if averages().all(|average| average.is_none()) {
+            return Err(Error::Misuse("no time has elapsed over which to average the exponents: advance first"));
+        }
+        collect(averages().map(|average| average.unwrap_or(0.0)))
+    }
+
+    /// The exponents at this instant: the diagonal of Ã, negated in a backward run. It calls the system.
+    pub fn instant_exponents(&mut self) -> Result<Vec<f64>> {
+        let (run, system, _) = self.live()?;
+        let sign = if run.clock.direction < 0.0 { -1.0 } else { 1.0 };
+        collect(run.a_tilde(system)?.iter().step_by(run.plan.p + 1).map(|rate| sign * rate))
+    }
+
+    /// The standard error of each exponent as an estimate of its long-time limit, allowing for
+    /// correlation. It is infinite while the run is too short to have one. It does not include the
+    /// error of integration.
+    pub fn standard_errors(&self) -> Result<Vec<f64>> {
+        collect(self.errors()?)
+    }
+
+    fn errors(&self) -> Result<impl ExactSizeIterator<Item = f64>> {
+        let run = self.run()?;
+        let noise = 10.0 * self.settings.frame_tolerance(run.plan.form);
+        let columns = run.growth.histories.iter().zip(&run.growth.columns);
+        Ok(columns.map(move |(history, column)| history.standard_error(column.mark(run.clock.t), noise)))
+    }
+
+    pub(super) fn largest_error(&self) -> f64 {
+        self.errors().map_or(f64::INFINITY, |errors| errors.fold(0.0, f64::max))
+    }
+
+    /// The time over which the last column has been averaged.
+    pub(super) fn youngest_average(&self) -> f64 {
+        self.run.as_ref().map_or(0.0, |run| (run.clock.t - run.growth.columns[self.p - 1].origin.t).abs())
+    }
+
+    /// The work done since the start.
+    pub fn statistics(&self) -> Result<&Statistics> {
+        Ok(&self.run()?.statistics)
+    }
+}

@@ -1,0 +1,80 @@
+//! Settings. They may come in any order. Those of tolerance and step size also act in mid-run.
+
+use super::Solver;
+use crate::error::{Result, require, require_size};
+use crate::run::Settings;
+use crate::run::settings::check_tolerances;
+use crate::{Method, Pair, System};
+
+impl<S: System> Solver<S> {
+    /// Chooses the method and the pair. A run under way must then be started again.
+    pub fn set_method(&mut self, method: Method, pair: Pair) {
+        self.needs_restart |= (method, pair) != (self.settings.method, self.settings.pair);
+        (self.settings.method, self.settings.pair) = (method, pair);
+    }
+
+    /// Asks for all of R, from the next start; see [`unit_triangle`](Self::unit_triangle).
+    pub fn set_track_r(&mut self, track: bool) {
+        self.needs_restart |= track != self.settings.tracks_r;
+        self.settings.tracks_r = track;
+    }
+
+    /// Sets the error allowed in one step; both default to 1e-8.
+    ///
+    /// A component y of the state may be off by `atol + rtol·|y|`. Q and the increments of log R
+    /// have no units, and a value x among them may be off by `rtol·(1 + |x|)`, with `atol` in place
+    /// of a zero `rtol`. That tolerance must be from 1e-14 to 1.
+    pub fn set_tolerance(&mut self, rtol: f64, atol: f64) -> Result<()> {
+        check_tolerances(rtol, atol)?;
+        (self.settings.rtol, self.settings.atol) = (rtol, atol);
+        Ok(())
+    }
+
+    /// Gives each of the n components of the state its own `atol`. `None` returns to the common one.
+    pub fn set_state_tolerances(&mut self, atol: Option<&[f64]>) -> Result<()> {
+        require_size("the number of tolerances", atol.map_or(self.n, <[f64]>::len), self.n, "n")?;
+        self.settings.state_atol = Settings::padded_atol(atol.unwrap_or_default())?;
+        Ok(())
+    }
+
+    /// Takes steps of size |h|, with no error control.
+    pub fn set_fixed_step(&mut self, h: f64) -> Result<()> {
+        require(h.is_finite() && h != 0.0, "the fixed step h", h, "finite and not zero")?;
+        if let Some(run) = self.run.as_mut().filter(|_| h.abs() != self.settings.fixed_step) {
+            run.clock.set_anchor();
+        }
+        self.settings.fixed_step = h.abs();
+        Ok(())
+    }
+
+    /// Takes variable steps, as by default. The next is of size |h|, or is chosen if h is 0.
+    pub fn set_variable_step(&mut self, h: f64) -> Result<()> {
+        require(h.is_finite(), "the first step h", h, "finite")?;
+        (self.settings.fixed_step, self.settings.first_step) = (0.0, h.abs());
+        if let Some(run) = &mut self.run {
+            run.clock.proposal = h.abs();
+        }
+        Ok(())
+    }
+
+    /// Bounds variable steps, so that they cannot jump over a brief event. Infinity lifts the bound.
+    pub fn set_max_step(&mut self, h: f64) -> Result<()> {
+        require(h > 0.0, "the largest step", h, "positive")?;
+        self.settings.max_step = h;
+        Ok(())
+    }
+
+    /// Bounds the attempted steps of one call. The default is ten million variable steps, and no
+    /// bound on fixed ones.
+    pub fn set_step_limit(&mut self, attempts: u64) -> Result<()> {
+        require(attempts > 0, "the step limit", 0.0, "positive")?;
+        self.settings.step_limit = Some(attempts);
+        Ok(())
+    }
+
+    /// Sizes variable steps by the paper's rule, as the classic codes do, and not by the
+    /// predictive one.
+    pub fn set_paper_control(&mut self, paper: bool) {
+        self.settings.paper_control = paper;
+    }
+}
