@@ -152,9 +152,9 @@ impl Differences {
         for (i, (direction, &peak)) in direction.iter_mut().zip(self.peaks.iter()).enumerate() {
             *direction = 0.0;
             if class_of(peak) == class {
-                // Uneven weights, so that differences of variables do not cancel.
+                // Uneven weights, so that differences of variables do not cancel; above 1, for a margin.
                 *direction =
-                    RELATIVE_INCREMENT * peak.max(1.0) * (0.5 + 0.5 * (0.618_033_988_749_895 * i as f64).fract());
+                    RELATIVE_INCREMENT * peak.max(1.0) * (1.5 + 0.5 * (0.618_033_988_749_895 * i as f64).fract());
                 reach = reach.max(*direction / unit(peak));
                 least_shrink = least_shrink.max(1e-13 * peak / *direction);
             }

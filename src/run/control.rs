@@ -80,9 +80,10 @@ impl Controller {
 
     /// Near an unstable frame, a deviation far below the tolerance grows unseen by the error test,
     /// and the time at which it takes over decides the finite-time exponents. So a step may not
-    /// grow past the time in which the slope, now up by `slope_ratio`, doubles.
+    /// grow past the time in which the slope, now up by `slope_ratio`, doubles; less at low order.
     pub fn limit_growth(self, factor: f64, slope_ratio: f64) -> f64 {
-        if slope_ratio > 1.0 { factor.min((1.0 / slope_ratio.log2()).max(1.0)) } else { factor }
+        let doublings = (8.0 * self.exponent).powi(-2);
+        if slope_ratio > 1.0 { factor.min((doublings / slope_ratio.log2()).max(1.0)) } else { factor }
     }
 }
 

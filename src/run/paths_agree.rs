@@ -33,7 +33,9 @@ fn assert_paths_agree(system: &mut dyn System, (n, p): (usize, usize), pair: Pai
         let (expected, counts) = outcome(system, chosen, settings);
         for isa in Isa::available() {
             for path in [Path::Small, Path::Columns, Path::Block] {
-                if (path == Path::Small && n > 8) || (path == Path::Columns && chosen.coordinates() == Coordinates::Entries) {
+                if (path == Path::Small && n > 8)
+                    || (path == Path::Columns && chosen.coordinates() == Coordinates::Entries)
+                {
                     continue;
                 }
                 let plan = Plan { path, isa, ..chosen };

@@ -1,0 +1,138 @@
+/* How much is allocated and when, and that any allocation may fail. It replaces glibc's allocator entry points. */
+#define _GNU_SOURCE
+#include "linear.h"
+#include <stdlib.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t);
+
+/* Of this thread, since a BLAS may have others. */
+static __thread long allocations, first_to_fail = -1;
+static __thread size_t bytes;
+
+static int refuses(size_t size) {
+    /* The library's probe for room for the BLAS is freed at once and never touched. */
+    if (size != (size_t)160 << 20) bytes += size;
+    return allocations++ >= first_to_fail && first_to_fail >= 0;
+}
+
+void *malloc(size_t size) { return refuses(size) ? NULL : __libc_malloc(size); }
+void *calloc(size_t count, size_t size) { return refuses(count * size) ? NULL : __libc_calloc(count, size); }
+
+static void ring(const int *n, const double *t, double *a, int *inarr, double *rearr) {
+    for (int i = 0; i < *n; i++) a[i + (size_t)*n * ((i + 1) % *n)] = 1 + *t;
+}
+
+static int run_ring(qrflow_classic_code code, int n, int p, double *q, double tend) {
+    double t = 0, h = .01, tol = 1e-6, rlog[200] = {0};
+    int istat[204], info;
+    identity(q, n, p);
+    allocations = 0, bytes = 0;
+    code(ring, &n, &p, &t, &tend, q, &n, rlog, &h, &tol, istat, NULL, NULL, &info);
+    return info;
+}
+
+static void classic_memory_is_bounded_and_taken_once(void) {
+    static const int shapes[][2] = {{2, 2}, {7, 4}, {9, 5}, {9, 9}, {17, 9}, {17, 17}, {41, 41}, {65, 33}, {65, 32}, {201, 1}, {101, 101}};
+    static double q[101 * 101];
+    EACH_CODE(code) for (int k = 0; k < COUNT(shapes); k++) {
+        const int n = shapes[k][0], p = shapes[k][1];
+        context("%s, n = %d, p = %d", code->name, n, p);
+        OK(run_ring(code->code, n, p, q, 0));
+        const long without_steps = allocations;
+        AT_MOST(bytes, 8 * (8 * n * n + 40 * n * p) + 32768);
+        if (n > 9) continue;
+        OK(run_ring(code->code, n, p, q, 3));
+        EQUAL(allocations, without_steps);
+    }
+}
+
+static void any_allocation_of_a_classic_call_may_fail(void) {
+    double q[100], untouched[100];
+    identity(untouched, 10, 10);
+    EACH_CODE(code) for (long failing = 0;; failing++) {
+        first_to_fail = failing;
+        const int status = run_ring(code->code, 10, 10, q, .02);
+        first_to_fail = -1;
+        if (status == QRFLOW_OK) break;
+        context("%s, allocation %ld", code->name, failing);
+        EQUAL(status, QRFLOW_OUT_OF_MEMORY);
+        MESSAGE_HAS("out of memory");
+        EQUAL(largest_gap(q, untouched, 100), 0);
+    }
+}
+
+static int decay(int n, double t, const double *y, double *dydt, void *user) {
+    for (int i = 0; i < n; i++) dydt[i] = -(i + 1) * y[i] + sin(y[(i + 1) % n] + t);
+    return 0;
+}
+
+static void a_handle_allocates_nothing_to_step_and_survives_any_failure(void) {
+    const double y0[3] = {1, 2, 3};
+    double out[9];
+    for (long failing = 0, status = -1; status != QRFLOW_OK; failing++) {
+        qrflow *s = NULL;
+        long in_stepping = 0;
+        allocations = 0, first_to_fail = failing;
+        status = qrflow_new(3, 2, NULL, &s);
+        if (!status) qrflow_set_field(s, decay), qrflow_set_track_r(s, 1), qrflow_set_method(s, QRFLOW_W, QRFLOW_DP5);
+        if (!status) status = qrflow_set_state_tolerances(s, (double[]){1e-8, 1e-8, 1e-8});
+        if (!status) status = qrflow_start(s, 0, y0, NULL, 0);
+        if (!status) status = qrflow_add_columns(s, 1, NULL, 0);
+        if (!status) in_stepping = -allocations, status = qrflow_advance(s, 30), in_stepping += allocations;
+        if (!status) status = qrflow_get_exponents(s, out, out + 3);
+        if (!status) status = qrflow_get_a_tilde(s, out, 3);
+        if (!status) status = qrflow_interpolate(s, 30, out, 3, NULL, NULL);
+        first_to_fail = -1;
+        context("handle, allocation %ld", failing);
+        CHECK(status == QRFLOW_OK || status == QRFLOW_OUT_OF_MEMORY);
+        EQUAL(in_stepping, 0);
+        qrflow_free(s);
+    }
+}
+
+static int tridiagonal(int n, int k, double t, const double *y, const double *x, double *ax, void *user) {
+    for (int i = 0; i < n * k; i++) ax[i] = (i % n ? x[i - 1] : 0) - x[i];
+    return 0;
+}
+
+static void products_need_linear_memory(void) {
+    for (int method = QRFLOW_THETA; method <= QRFLOW_DISCRETE; method++) {
+        qrflow *s;
+        context("n = 100000, method %d", method);
+        bytes = 0;
+        OK(qrflow_new(100000, 3, NULL, &s));
+        OK(qrflow_set_method(s, method, QRFLOW_DOP853));
+        OK(qrflow_set_apply(s, tridiagonal));
+        OK(qrflow_start(s, 0, NULL, NULL, 0));
+        AT_MOST(bytes, 200e6);
+        OK(qrflow_set_matrix(s, as_matrix));
+        EQUAL(qrflow_start(s, 0, NULL, NULL, 0), QRFLOW_OUT_OF_MEMORY);
+        qrflow_free(s);
+    }
+}
+
+static void a_real_cap_gives_a_status(void) {
+    static double q[40000];
+    int status;
+    context("address space capped");
+    fflush(stdout);
+    if (fork() == 0) {
+        const struct rlimit cap = {(rlim_t)8 << 30, (rlim_t)8 << 30};
+        setrlimit(RLIMIT_AS, &cap);
+        _exit(run_ring(vwdp5, 40000, 1, q, 1));
+    }
+    wait(&status);
+    CHECK(WIFEXITED(status) && WEXITSTATUS(status) == QRFLOW_OUT_OF_MEMORY);
+}
+
+int main(void) {
+    classic_memory_is_bounded_and_taken_once();
+    any_allocation_of_a_classic_call_may_fail();
+    a_handle_allocates_nothing_to_step_and_survives_any_failure();
+    products_need_linear_memory();
+    a_real_cap_gives_a_status();
+    return finish();
+}
