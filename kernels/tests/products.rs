@@ -13,7 +13,8 @@ fn dense_and_sparse_products_are_exact_on_small_integers() {
         for p in [1, 2, 3, 5, 8, 9, 13, 20] {
             let shape = Shape { rows: n, columns: p, ld: n + p % 3 };
             let one_in = if p % 2 == 0 { 1 } else { 40 };
-            let mut entry = |one_in: u64| if random.next_u64() % one_in == 0 { (random.next_u64() % 19) as f64 - 9.0 } else { 0.0 };
+            let mut entry =
+                |one_in: u64| if random.next_u64() % one_in == 0 { (random.next_u64() % 19) as f64 - 9.0 } else { 0.0 };
             let a: Vec<f64> = (0..n * n).map(|_| entry(one_in)).collect();
             let x: Vec<f64> = (0..shape.ld * p).map(|_| entry(1)).collect();
             let mut expected = vec![0.5; shape.ld * p];

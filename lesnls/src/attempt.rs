@@ -1,0 +1,280 @@
+//! One attempt at a step: all stages of the trajectory, then those of the matrix, then the error.
+//! The callbacks are called as often as the original calls them, and in its order.
+
+use crate::options::Scheme;
+use crate::stepping::{Arguments, Model};
+use crate::workspace::Workspace;
+use qrflow_kernels::linear::{Shape, accumulate, dot, multiply, orthonormalise, project_slope};
+use qrflow_kernels::rk::{Row, Slopes, Tableau, all_finite, scaled_error};
+use qrflow_kernels::simd::Simd;
+
+pub enum Trouble {
+    RankLoss,
+    NotFinite,
+}
+
+/// The original's "orth". Hands each (j, Rⱼⱼ) to `diagonal`.
+#[inline(always)]
+pub fn orthonormalise_checked<S: Simd>(
+    simd: S,
+    x: &mut [f64],
+    shape: Shape,
+    mut diagonal: impl FnMut(usize, f64),
+) -> Result<(), Trouble> {
+    let mut outcome = Ok(());
+    orthonormalise(
+        simd,
+        x,
+        shape,
+        #[inline(always)]
+        |i, j, r| {
+            if i == j {
+                diagonal(j, r);
+                // The first fault is the cause; the later columns are spoilt by it.
+                if !(r > f64::EPSILON && r < f64::INFINITY) && outcome.is_ok() {
+                    outcome = Err(if r <= f64::EPSILON { Trouble::RankLoss } else { Trouble::NotFinite });
+                }
+            }
+        },
+    );
+    outcome
+}
+
+/// Z = JX.
+#[inline(always)]
+fn product<S: Simd>(simd: S, jacobian: &[f64], x: &[f64], z: &mut [f64], shape: Shape) {
+    if S::LANES > 1 {
+        return multiply(simd, jacobian, x, z, shape);
+    }
+    let m = shape.rows;
+    for j in 0..shape.columns {
+        let (x, z) = (&x[j * m..][..m], &mut z[j * m..][..m]);
+        z.fill(-0.0);
+        accumulate(simd, z, jacobian, Shape::packed(m, m), |k| x[k]);
+    }
+}
+
+#[inline(always)]
+fn require_finite<S: Simd>(simd: S, values: &[f64]) -> Result<(), Trouble> {
+    if all_finite(simd, values) { Ok(()) } else { Err(Trouble::NotFinite) }
+}
+
+pub struct Attempt<'a, S> {
+    simd: S,
+    shape: Shape,
+    scheme: Scheme,
+    tableau: &'static Tableau,
+    fixed: bool,
+    trapezoid: bool,
+    work: Workspace<'a>,
+    /// The weights of the result of lower order.
+    embedded: Row,
+    /// An earlier attempt at this step has left slope 0 of the matrix.
+    has_first_slope: bool,
+}
+
+impl<'a, S: Simd> Attempt<'a, S> {
+    #[inline(always)]
+    pub fn new(
+        simd: S,
+        shape: Shape,
+        (scheme, tableau): (Scheme, &'static Tableau),
+        fixed: bool,
+        trapezoid: bool,
+        work: Workspace<'a>,
+    ) -> Self {
+        Self {
+            simd,
+            shape,
+            scheme,
+            tableau,
+            fixed,
+            trapezoid,
+            work,
+            embedded: Row::difference(tableau.weights(), &tableau.error),
+            has_first_slope: false,
+        }
+    }
+
+    /// Whether the Jacobian is evaluated at the new point.
+    #[inline(always)]
+    fn evaluates_end<F>(&self, call: &Arguments<F>) -> bool {
+        self.scheme != Scheme::Discrete || call.tolerances.exponents.is_some()
+    }
+
+    /// Whether that Jacobian then serves the next step.
+    #[inline(always)]
+    fn reuses_end<F>(&self, call: &Arguments<F>) -> bool {
+        self.scheme != Scheme::Projection && self.evaluates_end(call)
+    }
+
+    #[inline(always)]
+    fn new_y(&self) -> &[f64] {
+        &self.work.y_stages[(self.tableau.end() - 1) * self.shape.rows..][..self.shape.rows]
+    }
+
+    /// The largest selected error measure of a step `h`.
+    #[inline(always)]
+    pub fn run<F: Model>(&mut self, call: &mut Arguments<F>, h: f64) -> Result<f64, Trouble> {
+        let error = self.trajectory(call, h)?;
+        if call.memory.trajectory_only {
+            return Ok(error);
+        }
+        self.matrix_stages(call, h)?;
+        Ok(error.max(self.matrix_error(call, h)?))
+    }
+
+    #[inline(always)]
+    fn trajectory<F: Model>(&mut self, call: &mut Arguments<F>, h: f64) -> Result<f64, Trouble> {
+        let (simd, m, end, work) = (self.simd, self.shape.rows, self.tableau.end(), &mut self.work);
+        let y = &call.y[..m];
+        if self.fixed || !call.memory.field_is_current {
+            call.model.field(y, work.y_slopes);
+            call.memory.field_is_current = !self.fixed && all_finite(simd, &work.y_slopes[..m]);
+        }
+        for (index, (_, row)) in self.tableau.stages.iter().enumerate() {
+            let (known, slope) = work.y_slopes.split_at_mut((index + 1) * m);
+            let stage = &mut work.y_stages[index * m..][..m];
+            Slopes { values: known, stride: m }.sum(simd, row, h, Some(y), stage);
+            if index + 1 < end || !self.fixed {
+                call.model.field(stage, slope);
+            }
+        }
+        let new_y = &work.y_stages[(end - 1) * m..][..m];
+        require_finite(simd, new_y)?;
+        if !self.fixed {
+            require_finite(simd, &work.y_slopes[end * m..][..m])?;
+        }
+        let Some(tolerance) = call.tolerances.trajectory else { return Ok(0.0) };
+        Slopes { values: work.y_slopes, stride: m }.sum(simd, &self.tableau.error, h, None, &mut work.spare[..m]);
+        Ok(scaled_error(simd, [&work.spare[..m]], (y, new_y), tolerance, &[tolerance])[0])
+    }
+
+    /// Slope `number` and its rates, from the Jacobian in the buffer and the value in `stage`.
+    #[inline(always)]
+    fn slope(&mut self, number: usize) -> Result<(), Trouble> {
+        let (simd, shape, work) = (self.simd, self.shape, &mut self.work);
+        let (m, n) = (shape.rows, shape.columns);
+        let (slope, rates) = (&mut work.x_slopes[number * m * n..][..m * n], &mut work.rates[number * n..][..n]);
+        let is_end = number == self.tableau.end();
+        // The trapezoid rule has no use for the inner stages, so it leaves them as they are.
+        let is_wanted = number == 0 || is_end || !self.trapezoid;
+        if self.scheme == Scheme::Projection && number > 0 && is_wanted {
+            orthonormalise_checked(simd, work.stage, shape, |_, _| {})?;
+        }
+        product(simd, work.jacobian, work.stage, slope, shape);
+        match self.scheme {
+            Scheme::Projection => project_slope(simd, work.stage, slope, shape, rates),
+            Scheme::Hybrid if is_wanted => {
+                orthonormalise_checked(simd, work.stage, shape, |_, _| {})?;
+                product(simd, work.jacobian, work.stage, work.product, shape);
+                for (j, rate) in rates.iter_mut().enumerate() {
+                    *rate = dot(simd, &work.stage[j * m..][..m], &work.product[j * m..]);
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Leaves the new Q in `stage`, and the increments. Discrete QR leaves its Rⱼⱼ in `rates`.
+    #[inline(always)]
+    fn matrix_stages<F: Model>(&mut self, call: &mut Arguments<F>, h: f64) -> Result<(), Trouble> {
+        let (simd, shape, end) = (self.simd, self.shape, self.tableau.end());
+        let (m, n) = (shape.rows, shape.columns);
+        let (reuses_end, evaluates_end, q) = (self.reuses_end(call), self.evaluates_end(call), &call.q[..m * n]);
+        let is_current = std::mem::take(&mut call.memory.jacobian_is_current);
+        // A retry still has slope 0, if the original would have kept it.
+        for number in usize::from(reuses_end && self.has_first_slope)..=end {
+            let work = &mut self.work;
+            if number == 0 {
+                work.stage.copy_from_slice(q);
+                if !is_current {
+                    call.model.jacobian(&call.y[..m], work.jacobian);
+                }
+            } else {
+                Slopes { values: work.x_slopes, stride: m * n }.sum(
+                    simd,
+                    &self.tableau.stages[number - 1].1,
+                    h,
+                    Some(q),
+                    work.stage,
+                );
+                if number == end && !evaluates_end {
+                    break;
+                }
+                call.model.jacobian(&work.y_stages[(number - 1) * m..][..m], work.jacobian);
+            }
+            self.slope(number)?;
+            self.has_first_slope = true;
+        }
+        let work = &mut self.work;
+        if self.scheme == Scheme::Discrete {
+            orthonormalise_checked(simd, work.stage, shape, |j, r| work.rates[j] = r)?;
+        }
+        for (j, increment) in work.increments.iter_mut().enumerate() {
+            *increment = match self.scheme {
+                Scheme::Discrete => work.rates[j].ln(),
+                _ if self.trapezoid => 0.5 * h * (work.rates[j] + work.rates[end * n + j]),
+                _ => h * self.tableau.weights().apply(|slope| work.rates[slope * n + j]),
+            };
+        }
+        require_finite(simd, work.increments)?;
+        require_finite(simd, if evaluates_end { &work.x_slopes[end * m * n..][..m * n] } else { &[] })
+    }
+
+    #[inline(always)]
+    fn matrix_error<F>(&mut self, call: &Arguments<F>, h: f64) -> Result<f64, Trouble> {
+        let (simd, shape, work, tolerances) = (self.simd, self.shape, &mut self.work, call.tolerances);
+        let (n, size, discrete) = (shape.columns, shape.rows * shape.columns, self.scheme == Scheme::Discrete);
+        let (q, mut worst) = (&call.q[..size], 0.0f64);
+        if tolerances.q.is_some() || (discrete && tolerances.exponents.is_some()) {
+            Slopes { values: work.x_slopes, stride: size }.sum(simd, &self.embedded, h, Some(q), work.spare);
+            orthonormalise_checked(simd, work.spare, shape, |j, r| work.product[j] = r)?;
+        }
+        if let Some(tolerance) = tolerances.q {
+            work.spare.iter_mut().zip(work.stage.iter()).for_each(|(embedded, new)| *embedded -= new);
+            worst = scaled_error(simd, [work.spare], (q, work.stage), tolerance, &[tolerance])[0];
+        }
+        for (j, tolerance) in tolerances.exponents.into_iter().flatten().enumerate().take(n) {
+            let gap = match self.scheme {
+                Scheme::Discrete => log_ratio(work.product[j], work.rates[j]),
+                _ if self.trapezoid => 0.0,
+                _ => h * self.tableau.error.apply(|slope| work.rates[slope * n + j]),
+            };
+            worst = worst.max(gap.abs() / (tolerance * (1.0 + work.increments[j].abs())));
+        }
+        Ok(worst)
+    }
+
+    /// Whether a component that should move has stayed exactly where it was.
+    pub fn is_stuck(&self, y: &[f64]) -> bool {
+        y.iter().zip(self.new_y()).zip(self.work.y_slopes.iter()).any(|((old, new), &slope)| old == new && slope != 0.0)
+    }
+
+    /// Makes the last attempt the current point. The average has run for `before`, and now for `after`.
+    #[inline(always)]
+    pub fn accept<F>(&mut self, call: &mut Arguments<F>, before: f64, after: f64) {
+        let (m, n, end) = (self.shape.rows, self.shape.columns, self.tableau.end());
+        call.y[..m].copy_from_slice(self.new_y());
+        if !self.fixed {
+            self.work.y_slopes.copy_within(end * m..(end + 1) * m, 0);
+        }
+        call.memory.field_is_current = !self.fixed;
+        self.has_first_slope = false;
+        if !call.memory.trajectory_only {
+            call.q[..m * n].copy_from_slice(self.work.stage);
+            call.memory.jacobian_is_current = self.reuses_end(call);
+            for (average, increment) in call.apples.iter_mut().zip(self.work.increments.iter()) {
+                *average = (before * *average + increment) / after;
+            }
+        }
+    }
+}
+
+/// ln(a/b). The two nearly always agree so well that three terms of the series are exact.
+#[inline(always)]
+fn log_ratio(a: f64, b: f64) -> f64 {
+    let excess = (a - b) / b;
+    if excess.abs() < 1e-5 { excess * (1.0 - excess * (0.5 - excess / 3.0)) } else { excess.ln_1p() }
+}

@@ -1,0 +1,148 @@
+//! The original's loop over steps, and its step-size rule.
+
+use crate::attempt::{Attempt, Trouble};
+use crate::options::{self, Tolerances, ipar};
+use crate::workspace::{Memory, Workspace};
+use crate::{Flag, LEAST_STEP, Outcome, refuse_if, setup};
+use qrflow_kernels::linear::Shape;
+use qrflow_kernels::simd::{Isa, MAX_LANES, OneLane, Simd};
+use qrflow_kernels::{vectorised, with_token};
+
+/// y′ = f(y).
+pub trait Model {
+    fn field(&self, y: &[f64], dydt: &mut [f64]);
+    fn jacobian(&self, y: &[f64], jacobian: &mut [f64]);
+}
+
+/// The arguments of one call. `apples` and `q` are empty for a trajectory alone.
+pub struct Arguments<'a, F> {
+    pub model: F,
+    pub n: usize,
+    pub apples: &'a mut [f64],
+    pub t: &'a mut f64,
+    pub te: f64,
+    pub dt: &'a mut f64,
+    pub y: &'a mut [f64],
+    pub q: &'a mut [f64],
+    pub tolerances: Tolerances<'a>,
+    pub ipar: &'a mut [i32],
+    pub memory: Memory,
+}
+
+pub fn run<F: Model>(call: &mut Arguments<F>, fwork: &mut [f64], is_new: bool) -> Outcome {
+    if is_new {
+        setup::start(call, fwork)?;
+    }
+    let ahead = (call.te - *call.t) * call.memory.direction;
+    refuse_if(ahead.is_nan(), Flag::NotFinite)?;
+    refuse_if(ahead < 0.0, Flag::WrongDirection)?;
+    if ahead == 0.0 {
+        call.ipar[ipar::UNFINISHED] = 0;
+        return Ok(());
+    }
+    // Short unpadded columns are fastest as scalars, with their length a constant.
+    let (m, n) = (call.y.len(), call.n);
+    macro_rules! scalar {
+        ($m:expr, $n:expr) => {
+            with_token!(Isa::widest(4), |simd| vectorised!(
+                simd,
+                steps(OneLane(simd), Shape::packed($m, $n), call, fwork)
+            ))
+        };
+    }
+    match (m, n) {
+        (2, 2) => scalar!(2, 2),
+        (3, 3) => scalar!(3, 3),
+        (3, _) => scalar!(3, n.min(3)),
+        (4, _) => scalar!(4, n.min(4)),
+        (5, _) => scalar!(5, n.min(5)),
+        (6, _) => scalar!(6, n.min(6)),
+        _ => qrflow_kernels::dispatch!(Isa::widest(if m < 16 { 4 } else { MAX_LANES }), |simd| steps(
+            simd,
+            Shape::packed(m, n),
+            call,
+            fwork
+        )),
+    }
+}
+
+#[inline(always)]
+fn steps<S: Simd, F: Model>(simd: S, shape: Shape, call: &mut Arguments<F>, fwork: &mut [f64]) -> Outcome {
+    let (scheme, tableau) = options::method(call.memory.method);
+    let (fixed, direction) = (call.ipar[ipar::FIXED] == 1, call.memory.direction);
+    let trapezoid = !call.memory.trajectory_only && call.ipar[ipar::TRAPEZOID] == 1;
+    let mut attempt = Attempt::new(
+        simd,
+        shape,
+        (scheme, tableau),
+        fixed,
+        trapezoid,
+        Workspace::over(fwork, shape.rows, shape.columns),
+    );
+    let exponent = -1.0 / f64::from(tableau.error_power);
+    loop {
+        if let Some(saved) = call.memory.saved_step.take().filter(|_| !fixed) {
+            *call.dt = saved;
+        }
+        let (t, remaining) = (*call.t, (call.te - *call.t).abs());
+        let mut size = call.dt.abs();
+        refuse_if(size.is_nan(), Flag::NotFinite)?;
+        // T0 is a running sum, so fixed steps that should end on TE may fall short by rounding.
+        let mut lands = size * if fixed { 1.0 + 1e-7 } else { 1.0 } >= remaining;
+        if lands {
+            (call.memory.saved_step, size) = (Some(*call.dt), remaining);
+            if !fixed {
+                *call.dt = direction * size;
+            }
+        }
+        refuse_if(!lands && size <= LEAST_STEP, Flag::StepTooSmall)?;
+
+        let (mut rejections, mut met_not_finite) = (0, false);
+        let proposal = loop {
+            refuse_if(t + direction * size == t, if met_not_finite { Flag::NotFinite } else { Flag::StepTooSmall })?;
+            let outcome = attempt.run(call, direction * size);
+            size = match outcome {
+                Ok(_) if fixed => break size,
+                Ok(error) => {
+                    let proposal = size * (0.8 * error.powf(exponent)).min(5.0);
+                    if error <= 1.0 {
+                        break if rejections > 0 { proposal.min(size) } else { proposal };
+                    }
+                    let retry = proposal.max(size / 5.0);
+                    refuse_if(retry <= LEAST_STEP, Flag::StepTooSmall)?;
+                    retry
+                }
+                Err(Trouble::RankLoss) => {
+                    refuse_if(fixed, Flag::RankLoss)?;
+                    refuse_if(size <= LEAST_STEP, Flag::StepTooSmall)?;
+                    LEAST_STEP
+                }
+                Err(Trouble::NotFinite) => {
+                    refuse_if(fixed || size / 5.0 <= LEAST_STEP, Flag::NotFinite)?;
+                    met_not_finite = true;
+                    size / 5.0
+                }
+            };
+            (rejections, lands) = (rejections + 1, false);
+        };
+        // At the edge of the field's domain, steps too small to change the state would pass for ever.
+        refuse_if(met_not_finite && size <= 1e-8 * remaining && attempt.is_stuck(call.y), Flag::NotFinite)?;
+
+        let end = if lands { call.te } else { t + direction * size };
+        attempt.accept(call, t - call.memory.origin, end - call.memory.origin);
+        *call.t = end;
+        if !fixed {
+            *call.dt = direction * proposal;
+        }
+        call.ipar[ipar::REJECTIONS] = call.ipar[ipar::REJECTIONS].saturating_add(rejections);
+        call.ipar[ipar::STEPS] = call.ipar[ipar::STEPS].saturating_add(1);
+        let unfinished = end != call.te;
+        call.ipar[ipar::UNFINISHED] = unfinished.into();
+        if unfinished {
+            call.memory.saved_step = None;
+        }
+        if !unfinished || call.ipar[ipar::ONE_STEP] == 1 {
+            return Ok(());
+        }
+    }
+}
