@@ -1,0 +1,65 @@
+# make            the libraries, in target/release
+# make demo       the paper's examples and Lorenz, from Fortran
+# make test       every test;  make lint  formatting and warnings
+# make sweep      the parameter sweep;  make sweep-mpi  the same with MPI
+# make install    with PREFIX and DESTDIR;  also uninstall and dist
+# make bench      the benchmarks;  also figures, tables and header, which rewrite generated files
+#
+# CARGO_FLAGS=--no-default-features builds without a BLAS.
+
+CARGO ?= cargo
+MPIFC ?= mpif90
+ifeq ($(origin FC),default)
+FC := gfortran
+endif
+export CARGO_FLAGS
+
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+LIB := $(TARGET)/release
+OUT := $(TARGET)/programs
+SUBMAKE = $(MAKE) --no-print-directory
+JOBS := -j$(shell getconf _NPROCESSORS_ONLN)
+
+.PHONY: libraries demo test lint sweep sweep-mpi header tables clean
+.SUFFIXES:
+
+libraries:
+	$(CARGO) build --release --workspace --locked $(CARGO_FLAGS)
+
+include programs.mk packaging/install.mk tests/native.mk benches/bench.mk
+
+DEMOS := $(addprefix $(OUT)/fortran-demo/,paper lorenz legacy)
+
+demo:
+	@scripts/ensure-tools.sh demo
+	@$(SUBMAKE) -s $(DEMOS)
+	@$(OUT)/fortran-demo/paper
+	@printf '\n## Lorenz (published: 0.9056, 0, -14.5723)\n\n' && $(OUT)/fortran-demo/lorenz
+	@printf '\n## From Fortran 77\n\n' && $(OUT)/fortran-demo/legacy
+
+test:
+	@scripts/ensure-tools.sh test
+	@$(SUBMAKE) libraries
+	$(CARGO) test --release --workspace --locked $(CARGO_FLAGS)
+	@$(SUBMAKE) -s $(JOBS) -Otarget test-native
+	tests/install.sh
+
+lint:
+	$(CARGO) fmt --all --check
+	$(CARGO) clippy --workspace --all-targets --locked -- -D warnings
+	$(CARGO) clippy --workspace --all-targets --locked --no-default-features -- -D warnings
+	RUSTDOCFLAGS='-D warnings' $(CARGO) doc --no-deps --locked
+
+sweep sweep-mpi: %: $(OUT)/sweep/%
+	@echo "Run it as: $< TABLE.csv [MEMBERS [DURATION]]"
+
+header:
+	QRFLOW_WRITE_HEADER=1 $(CARGO) test --release --test header
+
+# Keeps the page's introduction, and replaces the tables after it.
+tables: $(OUT)/fortran-demo/paper
+	{ sed '/^<!-- make tables/q' docs/paper-tables.md && $<; } > $(OUT)/tables.md
+	mv $(OUT)/tables.md docs/paper-tables.md
+
+clean:
+	$(CARGO) clean

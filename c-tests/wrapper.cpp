@@ -1,0 +1,99 @@
+// The C++ wrapper: ownership, exceptions in both directions, and each result.
+#include "lorenz.h"
+
+#include <qrflow.hpp>
+
+namespace {
+
+struct Mine {
+    int payload;
+};
+
+template <class Body> int status_thrown(Body body) {
+    try {
+        body();
+    } catch (const qrf::Error &error) {
+        return error.status();
+    } catch (const Mine &mine) {
+        return mine.payload;
+    }
+    return QRFLOW_OK;
+}
+
+void exceptions_cross_back_and_the_run_goes_on() {
+    qrf::Solver solver(2, 2);
+    bool throws = true;
+    solver.set_matrix([&](double t, const double *, double *a) {
+        if (throws && t > 1) throw Mine{42};
+        a[0] = 2, a[3] = -1, a[2] = 3;
+    });
+    solver.set_track_r();
+    const double x0[] = {1, 0, 0, 1};
+    solver.start(0, {}, x0);
+    EQUAL(status_thrown([&] { solver.advance(2); }), 42);
+    CHECK(solver.time() > 0 && solver.time() <= 1);
+    throws = false;
+
+    // The refusal of a nested call is itself an exception inside a callback.
+    solver.set_observer([&](double) { return solver.advance(3), true; });
+    EQUAL(status_thrown([&] { solver.advance(2); }), QRFLOW_BAD_ARGUMENT);
+    solver.set_observer([&](double t) { return solver.time() != t; });
+    EQUAL(status_thrown([&] { solver.advance(2); }), QRFLOW_STOPPED);
+    solver.set_observer(nullptr);
+
+    qrf::Solver moved = std::move(solver);
+    EQUAL(status_thrown([&] { solver.advance(2); }), QRFLOW_BAD_ARGUMENT);
+    moved.advance(2);
+    NEAR(moved.log_r()[0], 4, 1e-8);
+    NEAR(moved.q()(1, 1), 1, 1e-14);
+    NEAR(moved.a_tilde()(0, 1), 3, 1e-14);
+    NEAR(moved.unit_triangle()(0, 1), 1 - exp(-6), 1e-7);
+    NEAR(moved.instant_exponents()[1], -1, 1e-14);
+    NEAR(moved.interpolate(2 - 1e-9).log_r[1], -2 + 1e-9, 1e-10);
+    EQUAL(moved.complement().cols, 0);
+    EQUAL(moved.dimension().value(), 2);
+}
+
+void failures_are_exceptions() {
+    EQUAL(status_thrown([] { qrf::Solver(2, 3); }), QRFLOW_BAD_ARGUMENT);
+    qrf::Solver solver(3, 1);
+    solver.set_field([](double t, const double *y, double *d) { lorenz(3, t, y, d, nullptr); });
+    solver.set_matrix([](double, const double *, double *a) { a[0] = 1; });
+    EQUAL(status_thrown([&] { solver.check_jacobian(0, {1, 2, 3}); }), QRFLOW_BAD_JACOBIAN);
+    EQUAL(status_thrown([&] { solver.start(0, {1, 2}); }), QRFLOW_BAD_ARGUMENT);
+    EQUAL(status_thrown([&] { solver.time(); }), QRFLOW_BAD_ARGUMENT);
+    EQUAL(status_thrown([&] { solver.load("no such file"); }), QRFLOW_BAD_CHECKPOINT);
+}
+
+void a_nonlinear_run_by_products() {
+    qrf::Solver solver(3, 1);
+    solver.set_field([](double t, const double *y, double *d) { lorenz(3, t, y, d, nullptr); });
+    solver.set_apply([](int k, double t, const double *y, const double *x, double *ax) {
+        lorenz_products(3, k, t, y, x, ax, nullptr);
+    });
+    solver.set_method(qrf::Method::w, qrf::Pair::dop853);
+    solver.set_state_tolerances({1e-9, 1e-9, 1e-9});
+    solver.start(0, {10, 10, 5});
+    solver.advance(30);
+    CHECK(!solver.dimension() && !solver.positive_sum());
+    solver.add_columns(2);
+    solver.reset_averages();
+    solver.save("wrapper.checkpoint");
+    solver.step(40);
+    solver.load("wrapper.checkpoint");
+    EQUAL(solver.time(), 30);
+    solver.advance(40);
+    const qrf::Vector exponents = solver.spectrum().exponents;
+    NEAR(exponents[0] + exponents[1] + exponents[2], -41. / 3, 1e-7);
+    CHECK(solver.window_exponents() == exponents && solver.interpolate(40).state == solver.state());
+    CHECK(solver.statistic(QRFLOW_PRODUCT_CALLS) > 0 && solver.column_rejections().size() == 3);
+}
+
+}  // namespace
+
+int main() {
+    exceptions_cross_back_and_the_run_goes_on();
+    failures_are_exceptions();
+    a_nonlinear_run_by_products();
+    return finish();
+}

@@ -1,0 +1,225 @@
+// qrflow for C++17: the handle of qrflow.h with RAII, lambdas and exceptions. MIT OR Apache-2.0.
+// Each member does what its C namesake does. Matrices are column-major.
+#ifndef QRFLOW_HPP
+#define QRFLOW_HPP
+
+#include "qrflow.h"
+
+#include <exception>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <utility>
+#include <vector>
+
+// Not `qrflow`, which is the name of the C handle.
+namespace qrf {
+
+using Vector = std::vector<double>;
+
+// A failed call, with the text of qrflow_last_error().
+class Error : public std::runtime_error {
+public:
+    Error(int status, const std::string &text) : std::runtime_error(text), status_(status) {}
+    int status() const noexcept { return status_; }
+
+private:
+    int status_;
+};
+
+enum class Method { automatic, theta, cos_sin, u, v, w, projected, discrete };
+enum class Pair { automatic, rk38, dp5, rkf45, dop853 };
+
+struct Matrix {
+    int rows = 0, cols = 0;
+    Vector values;
+
+    Matrix(int row_count, int column_count)
+        : rows(row_count), cols(column_count), values(static_cast<size_t>(rows) * static_cast<size_t>(cols)) {}
+    double &operator()(int i, int j) { return values[static_cast<size_t>(i + j * rows)]; }
+    double operator()(int i, int j) const { return values[static_cast<size_t>(i + j * rows)]; }
+};
+
+struct Spectrum {
+    Vector exponents, standard_errors;
+};
+
+struct Interpolated {
+    Matrix q;
+    Vector log_r, state;
+};
+
+// An exception from a callback stops the run at the last accepted step, and is
+// thrown again from the call that was running. It never passes through the library's own frames.
+class Solver {
+public:
+    using Field = std::function<void(double t, const double *y, double *dydt)>;
+    // y is null for a linear system.
+    using Jacobian = std::function<void(double t, const double *y, double *a)>;
+    using Product = std::function<void(int k, double t, const double *y, const double *x, double *ax)>;
+    // Returns whether to go on. It may read from the solver, which it can capture.
+    using Observer = std::function<bool(double t)>;
+
+    Solver(int n, int p) : state_(std::make_unique<State>()) { check(qrflow_new(n, p, state_.get(), &state_->handle)); }
+
+    void set_field(Field f) { install(&State::field, std::move(f), qrflow_set_field, call_field); }
+    void set_matrix(Jacobian a) { install(&State::matrix, std::move(a), qrflow_set_matrix, call_matrix); }
+    void set_apply(Product a) { install(&State::apply, std::move(a), qrflow_set_apply, call_apply); }
+    void set_observer(Observer f) { install(&State::observer, std::move(f), qrflow_set_observer, call_observer); }
+    void set_method(Method method, Pair pair = Pair::automatic) {
+        check(qrflow_set_method(handle(), static_cast<int>(method), static_cast<int>(pair)));
+    }
+    void set_tolerance(double rtol, double atol) { check(qrflow_set_tolerance(handle(), rtol, atol)); }
+    // An empty vector returns to the common atol.
+    void set_state_tolerances(const Vector &atol) { check(qrflow_set_state_tolerances(handle(), state_or_null(atol))); }
+    void set_fixed_step(double h) { check(qrflow_set_fixed_step(handle(), h)); }
+    void set_variable_step(double h = 0) { check(qrflow_set_variable_step(handle(), h)); }
+    void set_max_step(double h) { check(qrflow_set_max_step(handle(), h)); }
+    void set_step_limit(int64_t attempts) { check(qrflow_set_step_limit(handle(), attempts)); }
+    void set_track_r(bool track = true) { check(qrflow_set_track_r(handle(), track)); }
+
+    // y0 is empty for a linear system. x0 is n by p and packed, or null for generic columns.
+    void start(double t0, const Vector &y0 = {}, const double *x0 = nullptr) {
+        check(qrflow_start(handle(), t0, state_or_null(y0), x0, rows()));
+    }
+    void step(double tend) { check(qrflow_step(handle(), tend)); }
+    void advance(double tend) { check(qrflow_advance(handle(), tend)); }
+    void advance_until(double error, double tend) { check(qrflow_advance_until(handle(), error, tend)); }
+    void add_columns(int k, const double *x = nullptr) { check(qrflow_add_columns(handle(), k, x, rows())); }
+    void reset_averages() { check(qrflow_reset_averages(handle())); }
+    void reset_window() { check(qrflow_reset_window(handle())); }
+    void save(const std::string &path) const { check(qrflow_save(handle(), path.c_str())); }
+    void load(const std::string &path) { check(qrflow_load(handle(), path.c_str())); }
+
+    int rows() const { return shape().first; }
+    int columns() const { return shape().second; }
+    double time() const {
+        // qrflow_time has no status, and fails exactly when this does.
+        check(qrflow_get_method(handle(), nullptr, nullptr));
+        return qrflow_time(handle());
+    }
+    Vector state() const { return vector(qrflow_get_state, rows()); }
+    Vector log_r() const { return vector(qrflow_get_log_r, columns()); }
+    Vector window_exponents() const { return vector(qrflow_get_window_exponents, columns()); }
+    Vector instant_exponents() const { return vector(qrflow_get_instant_exponents, columns()); }
+    Matrix q() const { return matrix(qrflow_get_q, rows(), columns()); }
+    Matrix complement() const { return matrix(qrflow_get_complement, rows(), rows() - columns()); }
+    Matrix unit_triangle() const { return matrix(qrflow_get_unit_triangle, columns(), columns()); }
+    Matrix a_tilde() const { return matrix(qrflow_get_a_tilde, columns(), columns()); }
+    Spectrum spectrum() const {
+        Spectrum found{zeros(columns()), zeros(columns())};
+        check(qrflow_get_exponents(handle(), found.exponents.data(), found.standard_errors.data()));
+        return found;
+    }
+    Interpolated interpolate(double t) const {
+        const int n = rows();
+        Interpolated at{Matrix(n, columns()), zeros(columns()), zeros(state_->field ? n : 0)};
+        double *y = at.state.empty() ? nullptr : at.state.data();
+        check(qrflow_interpolate(handle(), t, at.q.values.data(), n, at.log_r.data(), y));
+        return at;
+    }
+    // These two are empty when p is too small to tell.
+    std::optional<double> dimension() const { return bound(qrflow_get_dimension); }
+    std::optional<double> positive_sum() const { return bound(qrflow_get_positive_sum); }
+    // `which` is QRFLOW_STEPS or one of its kind.
+    int64_t statistic(int which) const {
+        int64_t value = 0;
+        check(qrflow_get_statistic(handle(), which, &value));
+        return value;
+    }
+    std::vector<int64_t> column_rejections() const {
+        std::vector<int64_t> counts(static_cast<size_t>(columns()));
+        check(qrflow_get_column_rejections(handle(), counts.data()));
+        return counts;
+    }
+    // Throws an Error that names the worst entry, unless the Jacobian matches the field.
+    void check_jacobian(double t, const Vector &y) {
+        check(qrflow_check_jacobian(handle(), t, state_or_null(y), nullptr, nullptr, nullptr, nullptr));
+    }
+
+    // For the C interface; null once the solver has been moved from.
+    qrflow *handle() const noexcept { return state_ ? state_->handle : nullptr; }
+
+private:
+    // On the heap, since the library holds its address while the solver may move.
+    struct State {
+        qrflow *handle = nullptr;
+        Field field;
+        Jacobian matrix;
+        Product apply;
+        Observer observer;
+        std::exception_ptr thrown;
+        ~State() { qrflow_free(handle); }
+    };
+    std::unique_ptr<State> state_;
+
+    void check(int status) const {
+        if (status == QRFLOW_OK) return;
+        if (state_ && state_->thrown) std::rethrow_exception(std::exchange(state_->thrown, nullptr));
+        throw Error(status, qrflow_last_error());
+    }
+
+    // The library is asked first, as it refuses while the callback to be replaced is running.
+    template <class Function, class Setter, class Trampoline>
+    void install(Function State::*slot, Function function, Setter set, Trampoline trampoline) {
+        check(set(handle(), function ? trampoline : nullptr));
+        (*state_).*slot = std::move(function);
+    }
+
+    template <class Body> static int guarded(void *user, Body body) noexcept {
+        State &state = *static_cast<State *>(user);
+        try {
+            return body(state) ? 0 : 1;
+        } catch (...) {
+            state.thrown = std::current_exception();
+            return 1;
+        }
+    }
+    static int call_field(int, double t, const double *y, double *dydt, void *user) {
+        return guarded(user, [&](State &state) { return state.field(t, y, dydt), true; });
+    }
+    static int call_matrix(int, double t, const double *y, double *a, void *user) {
+        return guarded(user, [&](State &state) { return state.matrix(t, y, a), true; });
+    }
+    static int call_apply(int, int k, double t, const double *y, const double *x, double *ax, void *user) {
+        return guarded(user, [&](State &state) { return state.apply(k, t, y, x, ax), true; });
+    }
+    static int call_observer(qrflow *, double t, void *user) {
+        return guarded(user, [&](State &state) { return state.observer(t); });
+    }
+
+    static Vector zeros(int size) { return Vector(static_cast<size_t>(size)); }
+    std::pair<int, int> shape() const {
+        std::pair<int, int> found;
+        check(qrflow_get_shape(handle(), &found.first, &found.second));
+        return found;
+    }
+    const double *state_or_null(const Vector &y) const {
+        if (!y.empty() && y.size() != static_cast<size_t>(rows()))
+            throw Error(QRFLOW_BAD_ARGUMENT, "a vector has " + std::to_string(y.size()) + " entries, but must have n");
+        return y.empty() ? nullptr : y.data();
+    }
+    Vector vector(int (*get)(const qrflow *, double *), int size) const {
+        Vector found = zeros(size);
+        check(get(handle(), found.data()));
+        return found;
+    }
+    Matrix matrix(int (*get)(const qrflow *, double *, int), int row_count, int column_count) const {
+        Matrix found(row_count, column_count);
+        if (column_count > 0) check(get(handle(), found.values.data(), row_count));
+        return found;
+    }
+    std::optional<double> bound(int (*get)(const qrflow *, double *)) const {
+        double value = 0;
+        const int status = get(handle(), &value);
+        if (status == QRFLOW_TOO_FEW_COLUMNS) return std::nullopt;
+        check(status);
+        return value;
+    }
+};
+
+}  // namespace qrf
+
+#endif

@@ -1,0 +1,51 @@
+# How every C, C++ and Fortran program of the project is built. Included by the top Makefile.
+
+# Callbacks have fixed argument lists, so some arguments go unused.
+WARNINGS := -Wall -Wextra -pedantic -Werror
+COMPILE_C = $(CC) -std=c99 -O3 -g $(WARNINGS) -Wno-unused-parameter -Iinclude $(CFLAGS)
+COMPILE_CXX = $(CXX) -std=c++17 -O1 -g $(WARNINGS) -Wno-unused-parameter -Iinclude $(CXXFLAGS)
+COMPILE_F = $(FC) -std=f2018 -O2 -g $(WARNINGS) -Wno-unused-dummy-argument -fimplicit-none -Wtrampolines \
+	-ffpe-trap=invalid,zero,overflow -ffpe-summary=none $(FFLAGS)
+COMPILE_F77 = $(filter-out -std=% -pedantic,$(COMPILE_F))
+FROM_BUILD = -L$(LIB) -Wl,-rpath,$(abspath $(LIB)) -Wl,--fatal-warnings
+LINK = $(FROM_BUILD) -lqrflow -lm
+
+# Each program keeps its modules to itself, so that programs can build side by side.
+MODULE := $(OUT)/qrflow.o
+WITH_MODULE = -I$(OUT) -J$$(mkdir -p $@.modules && echo $@.modules) $(filter %.f90,$^) $(MODULE)
+
+$(MODULE): include/qrflow.f90 include/qrflow_c.inc
+	@mkdir -p $(@D)
+	$(COMPILE_F) -Wunused-dummy-argument -frecursive -J$(OUT) -c $< -o $@
+
+$(OUT)/%: %.c include/qrflow.h $(wildcard c-tests/*.h examples/*.h benches/*.h) | libraries
+	@mkdir -p $(@D)
+	$(COMPILE_C) $< $(LINK) -pthread -o $@
+
+$(OUT)/%: %.cpp include/qrflow.h include/qrflow.hpp $(wildcard c-tests/*.h) | libraries
+	@mkdir -p $(@D)
+	$(COMPILE_CXX) $< $(LINK) -o $@
+
+$(OUT)/%: %.f90 $(MODULE) | libraries
+	$(COMPILE_F) $(WITH_MODULE) $(LINK) -o $@
+
+$(OUT)/examples/eigen: CXXFLAGS += $(patsubst -I%,-isystem %,$(shell pkg-config --cflags eigen3))
+
+$(OUT)/fortran-demo/paper: fortran-demo/paper_problems.f90 fortran-demo/paper.f90 $(MODULE) | libraries
+	$(COMPILE_F) $(WITH_MODULE) $(LINK) -o $@
+
+$(OUT)/fortran-demo/legacy: fortran-demo/legacy.f | libraries
+	@mkdir -p $(@D)
+	$(COMPILE_F77) $< $(FROM_BUILD) -lqrflow -o $@
+
+$(OUT)/lesnls/%: lesnls/tests/%.f lesnls/tests/support.f lesnls/tests/problem.inc | libraries
+	@mkdir -p $(@D)
+	$(COMPILE_F77) $(filter %.f,$^) $(FROM_BUILD) -lqrflow_lesnls -o $@
+
+SWEEP := sweep/member.f90 sweep/journal.f90 sweep/sweep.f90
+
+$(OUT)/sweep/sweep: sweep/ranks_single.f90 $(SWEEP) $(MODULE) | libraries
+	$(COMPILE_F) -fopenmp $(WITH_MODULE) $(LINK) -o $@
+
+$(OUT)/sweep/sweep-mpi: sweep/ranks_mpi.f90 $(SWEEP) $(MODULE) | libraries
+	$(MPIFC) $(wordlist 2,99,$(COMPILE_F)) -fopenmp $(WITH_MODULE) $(LINK) -o $@

@@ -1,0 +1,82 @@
+! Lyapunov exponents over a range of a parameter, on OpenMP threads and MPI ranks.
+!     sweep TABLE.csv [MEMBERS [DURATION]]
+! Members do not depend on each other, so the table does not depend on how they are shared out.
+! Run the same command again to resume.
+program sweep
+  use, intrinsic :: iso_fortran_env, only: dp => real64, error_unit
+  use sweep_journal
+  use sweep_member
+  use sweep_ranks
+  implicit none
+
+  character(4096) :: table
+  character(row_length) :: heading
+  character(row_length), allocatable :: rows(:)
+  integer, allocatable :: pending(:)
+  integer :: members, rank, ranks, unit, i
+  real(dp) :: duration
+
+  call read_arguments()
+  call join_ranks(rank, ranks)
+  write (heading, '(a, i0, a, g0)') 'sweep of ', members, ' members over ', duration
+  allocate (rows(members))
+  call read_journals(trim(table), heading, rows)
+  pending = pack([(i, i=1, members)], rows == '')
+  if (rank == 0) write (error_unit, '(i0, a, i0, a)') members - size(pending), ' of ', members, ' members were finished'
+  ! All ranks must see the same pending members, and all journals must exist before any has a row.
+  call wait_for_all_ranks()
+  call open_journal(trim(table), heading, rank, unit)
+  call wait_for_all_ranks()
+
+  !$omp parallel do schedule(dynamic)
+  do i = 1 + rank, size(pending), ranks
+    call finish_member(pending(i))
+  end do
+  close (unit)
+
+  call wait_for_all_ranks()
+  if (rank == 0) then
+    call read_journals(trim(table), heading, rows)
+    if (any(rows == '')) error stop 'sweep: some rows are missing; do all ranks share the folder?'
+    call write_table(trim(table), rows)
+    write (error_unit, '(a, i0, a, i0, 2a)') achar(13), members, ' of ', members, ' members are in ', trim(table)
+  end if
+  call leave_ranks()
+  deallocate (rows, pending)
+
+contains
+
+  subroutine read_arguments()
+    character(64) :: word
+    integer :: status(2)
+    members = 400
+    duration = 5000
+    status = 0
+    call get_command_argument(1, table)
+    call get_command_argument(2, word)
+    if (word /= '') read (word, *, iostat=status(1)) members
+    call get_command_argument(3, word)
+    if (word /= '') read (word, *, iostat=status(2)) duration
+    if (table /= '' .and. all(status == 0) .and. members > 0 .and. duration > 0) return
+    write (error_unit, '(a)') 'usage: sweep TABLE.csv [MEMBERS [DURATION]], with both numbers positive'
+    stop 2, quiet=.true.
+  end subroutine
+
+  subroutine finish_member(member)
+    integer, intent(in) :: member
+    character(row_length) :: row
+    real(dp) :: parameter, reached, exponents(exponent_count), errors(exponent_count)
+    integer :: status, j
+    call compute_member(member, members, duration, parameter, status, reached, exponents, errors)
+    !$omp critical
+    write (row, '(i0, ",", g0, ",", i0, ",", g0)') member, parameter, status, reached
+    if (status == 0) then
+      write (row(len_trim(row) + 1:), '(*(:, ",", g0, ",", es0.2))') (exponents(j), errors(j), j=1, exponent_count)
+    else
+      row = trim(row)//repeat(',', 2*exponent_count)
+    end if
+    call append_row(unit, row)
+    if (rank == 0) write (error_unit, '(a, i0, a, i0)', advance='no') achar(13), rows_on_disk(trim(table)), ' of ', members
+    !$omp end critical
+  end subroutine
+end program

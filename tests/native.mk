@@ -1,0 +1,49 @@
+# The tests that use the built libraries from C, C++ and Fortran. Included by the top Makefile.
+
+SUITES := $(basename $(wildcard c-tests/*.c c-tests/*.cpp fortran-tests/*.f90)) \
+	lesnls/reference lesnls/flags lesnls/caller fortran-demo/legacy
+# These check themselves, and are too long for valgrind.
+EXAMPLES := examples/kuramoto examples/banded examples/lorenz96 examples/eigen fortran-demo/paper
+
+# The allocation test supplies its own malloc, which valgrind must leave in place.
+VALGRIND := valgrind -q --error-exitcode=99 --leak-check=full --errors-for-leak-kinds=definite,indirect \
+	--show-leak-kinds=definite,indirect --child-silent-after-fork=yes --soname-synonyms=somalloc=nouserintercepts
+# Runs the first prerequisite in a folder of its own, and shows its last line, or all of a failure.
+RUN_IN_SCRATCH = folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && cd "$$folder" && \
+	if OPENBLAS_NUM_THREADS=1 $(1) $(abspath $<) > log 2>&1; then echo "$@: $$(tail -n 1 log)"; else cat log; exit 1; fi
+
+.PHONY: test-native test-headers test-exports test-sweep test-flang
+
+test-native: $(addprefix valgrind/,$(SUITES)) $(addprefix run/,$(SUITES) $(EXAMPLES)) \
+	test-headers test-exports test-sweep test-flang
+
+.PRECIOUS: $(OUT)/% $(OUT)/lesnls/%
+
+run/%: $(OUT)/%
+	@$(call RUN_IN_SCRATCH,)
+
+valgrind/%: $(OUT)/%
+	@$(call RUN_IN_SCRATCH,$(VALGRIND))
+
+test-headers:
+	$(CC) -std=c99 $(WARNINGS) -Wstrict-prototypes -fsyntax-only -x c include/qrflow.h
+	$(CXX) -std=c++11 $(WARNINGS) -fsyntax-only -x c++ include/qrflow.h
+	$(CXX) -std=c++17 $(WARNINGS) -Wconversion -Wsign-conversion -Wshadow -fsyntax-only -x c++ include/qrflow.hpp
+
+test-exports: $(OUT)/fortran-tests/solver_type
+	tests/exports.sh $(LIB) $<
+
+test-sweep: $(OUT)/sweep/sweep $(OUT)/sweep/sweep-mpi
+	tests/sweep.sh $(abspath $^)
+
+# A second Fortran compiler, where there is one: Debian's flang-19, for instance.
+FLANG ?= $(firstword $(foreach name,flang flang-new flang-new-19,$(shell command -v $(name))))
+
+test-flang: | libraries
+ifeq ($(FLANG),)
+	@echo "$@: skipped, as no flang is installed"
+else
+	@mkdir -p $(OUT)/flang
+	cd $(OUT)/flang && $(FLANG) -w -O1 $(abspath include/qrflow.f90 fortran-tests/solver_type.f90) \
+	  -L$(abspath $(LIB)) -Wl,-rpath,$(abspath $(LIB)) -lqrflow -o solver_type && printf '$@: ' && ./solver_type
+endif
