@@ -3,7 +3,7 @@
 BENCH := $(OUT)/benches
 TUNED = $(CC) -c -O3 -march=native -ffast-math $(WARNINGS) -Wno-unused-parameter
 BENETTIN_SHAPES := 2_2 3_1 3_3 4_4 5_5 8_8 9_9 16_16 40_40 41_41 400_20
-BENCH_HEADERS := $(wildcard benches/*.h benches/baselines/*.h)
+BENCH_HEADERS := $(wildcard benches/*.h benches/baselines/*.h c-tests/*.h)
 
 $(BENCH)/column.o: benches/baselines/column.c $(BENCH_HEADERS)
 	@mkdir -p $(@D)
@@ -18,3 +18,38 @@ $(BENCH)/spectrum_race: $(BENETTIN_SHAPES:%=$(BENCH)/benettin_%.o)
 
 $(BENCH)/step_race $(BENCH)/spectrum_race: $(BENCH)/%: benches/%.c $(BENCH_HEADERS) | libraries
 	$(COMPILE_C) -O2 $(filter %.c %.o,$^) $(LINK) -lqrflow_lesnls -l$(or $(QRFLOW_BLAS),openblas) -o $@
+
+BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race work_precision scaling long_run lorenz_runs)
+PYTHON ?= python3
+# The figures need matplotlib, which goes in an environment of their own.
+VENV := $(TARGET)/venv
+
+.PHONY: bench bench-long figures
+
+bench bench-long figures: export OPENBLAS_NUM_THREADS = 1
+
+bench:
+	@scripts/ensure-tools.sh test
+	@$(SUBMAKE) -s $(JOBS) $(BENCH_PROGRAMS) $(OUT)/sweep/sweep $(OUT)/sweep/sweep-mpi
+	@$(CARGO) build --release --locked -p qrflow --no-default-features --target-dir $(TARGET)/without-blas
+	@printf '\n## A step\n\n' && $(BENCH)/step_race
+	@printf '\n## A spectrum\n\n' && $(BENCH)/spectrum_race
+	@printf '\n## Work against precision\n\n' && $(BENCH)/work_precision > $(BENCH)/work_precision.csv
+	@$(PYTHON) benches/work_precision.py $(BENCH)/work_precision.csv
+	@printf '\n## Growth with n\n\n' && $(BENCH)/scaling
+	@printf '\n## Without a BLAS\n\n' && benches/without_blas.sh $(BENCH)/step_race $(abspath $(TARGET)/without-blas/release)
+	@printf '\n## The sweep\n\n' && benches/sweep_scaling.sh $(OUT)/sweep/sweep $(OUT)/sweep/sweep-mpi
+	@printf '\n## JiTCODE\n\n' && $(PYTHON) benches/against_jitcode.py $(BENCH)/lorenz_runs
+
+bench-long: $(BENCH)/long_run
+	@$<
+
+$(VENV)/ready:
+	$(PYTHON) -m venv $(VENV) && $(VENV)/bin/pip install --quiet matplotlib && touch $@
+
+figures: $(BENCH)/work_precision $(BENCH)/lorenz_runs $(OUT)/examples/lorenz96 $(OUT)/sweep/sweep $(VENV)/ready
+	$(BENCH)/work_precision > $(BENCH)/work_precision.csv
+	$(BENCH)/lorenz_runs > $(BENCH)/convergence.txt
+	$(OUT)/examples/lorenz96 > $(BENCH)/spectrum.txt
+	rm -f $(BENCH)/sweep.csv* && $(OUT)/sweep/sweep $(BENCH)/sweep.csv
+	$(VENV)/bin/python benches/figures.py $(BENCH) docs/figures

@@ -6,9 +6,10 @@
 
 static const struct { System system; Benettin *baseline; double brief, full; } CASES[] = {
     {{"paper's Example 1", 2, 2, NULL, rotating}, benettin_2_2, 10, 1000},
+    {{"Mathieu", 2, 2, NULL, mathieu}, benettin_2_2, 30, 5e4},
     {{"Duffing", 2, 2, duffing, duffing_jacobian}, benettin_2_2, 30, 5e4},
-    {{"Lorenz-63", 3, 3, lorenz63, lorenz63_jacobian}, benettin_3_3, 10, 1e4},
-    {{"Lorenz-63", 3, 1, lorenz63, lorenz63_jacobian}, benettin_3_1, 10, 1e4},
+    {{"Lorenz-63", 3, 3, lorenz, lorenz_jacobian}, benettin_3_3, 10, 1e4},
+    {{"Lorenz-63", 3, 1, lorenz, lorenz_jacobian}, benettin_3_1, 10, 1e4},
     {{"Rossler", 3, 3, rossler, rossler_jacobian}, benettin_3_3, 50, 4e4},
     {{"Lorenz-96", 4, 4, lorenz96, lorenz96_jacobian}, benettin_4_4, 5, 5e3},
     {{"Lorenz-96", 5, 5, lorenz96, lorenz96_jacobian}, benettin_5_5, 5, 3e3},
@@ -45,8 +46,8 @@ void lesnls_(LesnlsCallback *getf, LesnlsCallback *getdf, int *m, int *n, double
              double *y0, double *x0, double *tolt, double *tolq, double *toll, int *ipar, double *fwork, int *iflag,
              int *inarr, double *rearr);
 
-static void getf(int *m, double *y, double *out, int *inarr, double *rearr) { lorenz63(3, 0, y, out, NULL); }
-static void getdf(int *m, double *y, double *out, int *inarr, double *rearr) { lorenz63_jacobian(3, 0, y, out, NULL); }
+static void getf(int *m, double *y, double *out, int *inarr, double *rearr) { lorenz(3, 0, y, out, NULL); }
+static void getdf(int *m, double *y, double *out, int *inarr, double *rearr) { lorenz_jacobian(3, 0, y, out, NULL); }
 
 static void by_lesnls(int method) {
     int m = 3, iflag, ipar[13] = {0, 0, 1, 0, 234, 0, 0, method, 0, method < 4 ? 210 : 10};
@@ -61,7 +62,7 @@ static void race_lesnls(void) {
     for (int method = 0; method <= 4; method += 4) {
         double baseline = 1e9, ours = 1e9, found[3];
         for (int round = 0; round < 3; round++) {
-            KEEP_BEST(baseline, benettin_3_3(lorenz63, lorenz63_jacobian, start_state(), 1e4, 1e-8, found));
+            KEEP_BEST(baseline, benettin_3_3(lorenz, lorenz_jacobian, start_state(), 1e4, 1e-8, found));
             KEEP_BEST(ours, by_lesnls(method));
         }
         printf("| %d | %.2f |\n", method, ours / baseline);

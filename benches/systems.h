@@ -3,11 +3,12 @@
 #define SYSTEMS_H
 
 #include "timing.h"
+#include "../c-tests/problems.h"
 
-/* Example 1 of the paper. */
-static inline int rotating(int n, double t, const double *y, double *a, void *user) {
-    const double c = 100 * cos(200 * t), s = 100 * sin(200 * t);
-    a[0] = c, a[1] = s + 100, a[2] = s - 100, a[3] = -c;
+static inline int rotating(int n, double t, const double *y, double *a, void *user) { return example_1(t, a), 0; }
+
+static inline int mathieu(int n, double t, const double *y, double *a, void *user) {
+    a[1] = -1 - 1.5 * cos(2 * t), a[2] = 1;
     return 0;
 }
 
@@ -18,21 +19,6 @@ static inline int duffing(int n, double t, const double *y, double *d, void *use
 
 static inline int duffing_jacobian(int n, double t, const double *y, double *a, void *user) {
     a[1] = 1 - 3 * y[0] * y[0], a[2] = 1, a[3] = -.25;
-    return 0;
-}
-
-static inline int lorenz63(int n, double t, const double *y, double *d, void *user) {
-    d[0] = 10 * (y[1] - y[0]), d[1] = y[0] * (28 - y[2]) - y[1], d[2] = y[0] * y[1] - 8. / 3 * y[2];
-    return 0;
-}
-
-static inline int lorenz63_jacobian(int n, double t, const double *y, double *a, void *user) {
-    a[0] = -10, a[1] = 28 - y[2], a[2] = y[1], a[3] = 10, a[4] = -1, a[5] = y[0], a[7] = -y[0], a[8] = -8. / 3;
-    return 0;
-}
-
-static inline int rossler(int n, double t, const double *y, double *d, void *user) {
-    d[0] = -y[1] - y[2], d[1] = y[0] + .2 * y[1], d[2] = .2 + y[2] * (y[0] - 5.7);
     return 0;
 }
 

@@ -2,13 +2,11 @@
 #ifndef CHECK_H
 #define CHECK_H
 
-#include <math.h>
+#include "arrays.h"
 #include <qrflow.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
-
-#define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
 
 static int checks_passed, checks_failed;
 static char check_context[200];
@@ -44,28 +42,6 @@ static inline void record(int passed, const char *file, int line, const char *te
 static inline int finish(void) {
     printf("%d passed, %d failed\n", checks_passed, checks_failed);
     return checks_failed > 0;
-}
-
-static inline double largest_gap(const double *a, const double *b, int count) {
-    double gap = 0;
-    for (int i = 0; i < count; i++) gap = isnan(a[i] - b[i]) ? INFINITY : fmax(gap, fabs(a[i] - b[i]));
-    return gap;
-}
-
-/* The largest entry of Q'Q - I. */
-static inline double orthogonality_defect(const double *q, int n, int p) {
-    double defect = 0;
-    for (int i = 0; i < p; i++)
-        for (int j = 0; j <= i; j++) {
-            double overlap = 0, wanted = i == j;
-            for (int k = 0; k < n; k++) overlap += q[k + i * n] * q[k + j * n];
-            defect = fmax(defect, largest_gap(&overlap, &wanted, 1));
-        }
-    return defect;
-}
-
-static inline void identity(double *q, int n, int p) {
-    for (int i = 0; i < n * p; i++) q[i] = i % n == i / n;
 }
 
 static inline int64_t statistic(const qrflow *s, int which) {

@@ -1,64 +1,11 @@
-/* Linear test problems with known answers, and ways to run them through either interface. */
+/* Ways to run a linear problem through either interface. */
 #ifndef LINEAR_H
 #define LINEAR_H
 
 #include "check.h"
+#include "problems.h"
 
 enum { MAX_N = 25 };
-
-/* Stores the entries of A(t) that are ever non-zero. */
-typedef void Coefficients(double t, double *a);
-
-static inline void example_1(double t, double *a) {
-    const double c = 100 * cos(200 * t), s = 100 * sin(200 * t);
-    a[0] = c, a[1] = s + 100, a[2] = s - 100, a[3] = -c;
-}
-
-static inline double example_2_angle(double t) { return 100. / 10001 * (exp(-100 * t) + 100 * sin(t) - cos(t)); }
-
-static inline void example_2(double t, double *a) { a[2] = 100 * (example_2_angle(t) - sin(t)), a[1] = -a[2]; }
-
-static inline void example_3(double t, double *a) {
-    a[1] = 50 * t, a[2] = a[7] = a[11] = 100, a[8] = a[9] = 1, a[13] = .5, a[15] = -50 * t;
-}
-
-static inline void rotation(double angle, double *q) { q[0] = q[3] = cos(angle), q[1] = sin(angle), q[2] = -q[1]; }
-
-static inline void example_4_q(double t, double *q) {
-    const double c = cos(t), s = sin(t), cb = cos(sqrt(2) * t), sb = sin(sqrt(2) * t);
-    const double columns[16] = {c, -s * cb, s * sb, 0, s, c * cb, -c * sb, 0, 0, c * sb, c * cb, -s, 0, s * sb, s * cb, c};
-    memcpy(q, columns, sizeof columns);
-}
-
-static inline void example_4_log_r(double t, double *log_r) {
-    log_r[0] = t, log_r[1] = sin(t), log_r[2] = 1 - sqrt(t + 1), log_r[3] = -10 * t;
-}
-
-/* A = Q (D + J) Q' + sqrt(2) K, where J generates the outer rotations and K the inner one. */
-static inline void example_4(double t, double *a) {
-    const double d[4] = {1, cos(t), -.5 / sqrt(t + 1), -10};
-    double q[16];
-    example_4_q(t, q);
-    for (int i = 0; i < 4; i++)
-        for (int j = 0; j < 4; j++) {
-            a[i + 4 * j] = 0;
-            for (int k = 0; k < 4; k++)
-                a[i + 4 * j] += q[i + 4 * k] * (d[k] * q[j + 4 * k] + (k % 2 ? -1 : 1) * q[j + 4 * (k ^ 1)]);
-        }
-    a[9] += sqrt(2), a[6] -= sqrt(2);
-}
-
-static inline void example_5(double t, double *a) { a[0] = -.5 / sqrt(t + 1), a[5] = -10, a[10] = cos(t), a[15] = 1; }
-
-static inline void frank(double t, double *a) {
-    for (int j = 0; j < 25; j++)
-        for (int i = 0; i <= j + 1 && i < 25; i++) a[i + 25 * j] = 25 - (i > j ? i : j);
-}
-
-static inline void markus_yamabe(double t, double *a) {
-    const double c = cos(t), s = sin(t);
-    a[0] = -1 + 1.5 * c * c, a[1] = -1 - 1.5 * c * s, a[2] = 1 - 1.5 * c * s, a[3] = -1 + 1.5 * s * s;
-}
 
 /* The classic interface. */
 

@@ -1,21 +1,12 @@
-/* Lorenz-63 with the parameters 10, 28 and 8/3. */
+/* Lorenz-63 on a handle, with each kind of Jacobian. */
 #ifndef LORENZ_H
 #define LORENZ_H
 
 #include "check.h"
+#include "problems.h"
 
 /* From Sprott's table. */
 static const double LORENZ_EXPONENTS[3] = {0.9056, 0, -14.5723}, LORENZ_START[3] = {10, 10, 5};
-
-static inline int lorenz(int n, double t, const double *y, double *d, void *user) {
-    d[0] = 10 * (y[1] - y[0]), d[1] = y[0] * (28 - y[2]) - y[1], d[2] = y[0] * y[1] - 8. / 3 * y[2];
-    return 0;
-}
-
-static inline int lorenz_jacobian(int n, double t, const double *y, double *a, void *user) {
-    a[0] = -10, a[1] = 28 - y[2], a[2] = y[1], a[3] = 10, a[4] = -1, a[5] = y[0], a[7] = -y[0], a[8] = -8. / 3;
-    return 0;
-}
 
 static inline int lorenz_products(int n, int k, double t, const double *y, const double *x, double *ax, void *user) {
     double a[9] = {0};

@@ -118,11 +118,6 @@ static void a_blow_up_is_named_with_its_time(void) {
     }
 }
 
-static int rossler(int n, double t, const double *y, double *d, void *user) {
-    d[0] = -y[1] - y[2], d[1] = y[0] + .2 * y[1], d[2] = .2 + y[2] * (y[0] - 5.7);
-    return 0;
-}
-
 static int rossler_without_3_1(int n, double t, const double *y, double *a, void *user) {
     a[1] = 1, a[3] = -1, a[4] = .2, a[6] = -1, a[8] = y[0] - 5.7;
     return 0;

@@ -39,18 +39,12 @@ static void check_table(int example, Coefficients *a, int n, double t0, double t
 }
 
 static void the_first_four(void) {
-    /* Example 3: from a Taylor series in 120-digit arithmetic. */
-    static const double q3[16] = {7.44757689865652e-5, 0.446777933797348,  0.000744757689865652, 0.894644576164812,
-                                  -0.0834089542625058, 0.488117910641792,  -0.834089542625058,   -0.243060664326929,
-                                  -0.430112995419807,  -0.692936800875472, -0.463466340375863,   0.346468400438008,
-                                  0.898913651010594,   -0.286302240953385, -0.299153859340154,   0.143151120476805};
-    static const double log_r3[4] = {28.8118895534261, 21.6586314696371, -20.6517165669682, -29.818804456095};
     double q[16], log_r[4];
     rotation(1000, q);
     check_table(1, example_1, 2, 0, 10, q, (double[]){1000, -1000});
     rotation(example_2_angle(10), q);
     check_table(2, example_2, 2, 0, 10, q, (double[]){0, 0});
-    check_table(3, example_3, 4, -1, 1, q3, log_r3);
+    check_table(3, example_3, 4, -1, 1, EXAMPLE_3_Q, EXAMPLE_3_LOG_R);
     example_4_q(100, q), example_4_log_r(100, log_r);
     check_table(4, example_4, 4, 0, 100, q, log_r);
 }

@@ -50,9 +50,9 @@ impl Method {
     }
 
     /// docs/performance.md has the measurements behind the rule.
-    pub(crate) fn resolve(self, n: usize) -> Self {
+    pub(crate) fn resolve(self, n: usize, linear: bool) -> Self {
         match self {
-            Self::Auto if n <= 2 => Self::Theta,
+            Self::Auto if n == 1 || (n == 2 && linear) => Self::Theta,
             Self::Auto => Self::Discrete,
             chosen => chosen,
         }

@@ -5,7 +5,7 @@ use crate::options::Scheme;
 use crate::stepping::{Arguments, Model};
 use crate::workspace::Workspace;
 use qrflow_kernels::linear::{Shape, accumulate, dot, multiply, orthonormalise, project_slope};
-use qrflow_kernels::rk::{Row, Slopes, Tableau, all_finite, scaled_error};
+use qrflow_kernels::rk::{Slopes, Tableau, all_finite, each_stage, scaled_error};
 use qrflow_kernels::simd::Simd;
 
 pub enum Trouble {
@@ -59,7 +59,8 @@ fn require_finite<S: Simd>(simd: S, values: &[f64]) -> Result<(), Trouble> {
     if all_finite(simd, values) { Ok(()) } else { Err(Trouble::NotFinite) }
 }
 
-pub struct Attempt<'a, S> {
+/// `UNROLLED` promises that the tableau is a constant.
+pub struct Attempt<'a, S, const UNROLLED: bool> {
     simd: S,
     shape: Shape,
     scheme: Scheme,
@@ -67,13 +68,11 @@ pub struct Attempt<'a, S> {
     fixed: bool,
     trapezoid: bool,
     work: Workspace<'a>,
-    /// The weights of the result of lower order.
-    embedded: Row,
     /// An earlier attempt at this step has left slope 0 of the matrix.
     has_first_slope: bool,
 }
 
-impl<'a, S: Simd> Attempt<'a, S> {
+impl<'a, S: Simd, const UNROLLED: bool> Attempt<'a, S, UNROLLED> {
     #[inline(always)]
     pub fn new(
         simd: S,
@@ -83,17 +82,7 @@ impl<'a, S: Simd> Attempt<'a, S> {
         trapezoid: bool,
         work: Workspace<'a>,
     ) -> Self {
-        Self {
-            simd,
-            shape,
-            scheme,
-            tableau,
-            fixed,
-            trapezoid,
-            work,
-            embedded: Row::difference(tableau.weights(), &tableau.error),
-            has_first_slope: false,
-        }
+        Self { simd, shape, scheme, tableau, fixed, trapezoid, work, has_first_slope: false }
     }
 
     /// Whether the Jacobian is evaluated at the new point.
@@ -132,14 +121,21 @@ impl<'a, S: Simd> Attempt<'a, S> {
             call.model.field(y, work.y_slopes);
             call.memory.field_is_current = !self.fixed && all_finite(simd, &work.y_slopes[..m]);
         }
-        for (index, (_, row)) in self.tableau.stages.iter().enumerate() {
-            let (known, slope) = work.y_slopes.split_at_mut((index + 1) * m);
-            let stage = &mut work.y_stages[index * m..][..m];
-            Slopes { values: known, stride: m }.sum(simd, row, h, Some(y), stage);
-            if index + 1 < end || !self.fixed {
-                call.model.field(stage, slope);
-            }
-        }
+        let (tableau, fixed) = (self.tableau, self.fixed);
+        each_stage::<UNROLLED, Trouble>(
+            end,
+            #[inline(always)]
+            |index| {
+                let row = &tableau.stages[index].1;
+                let (known, slope) = work.y_slopes.split_at_mut((index + 1) * m);
+                let stage = &mut work.y_stages[index * m..][..m];
+                Slopes { values: known, stride: m }.sum(simd, row, h, Some(y), stage);
+                if index + 1 < end || !fixed {
+                    call.model.field(stage, slope);
+                }
+                Ok(())
+            },
+        )?;
         let new_y = &work.y_stages[(end - 1) * m..][..m];
         require_finite(simd, new_y)?;
         if !self.fixed {
@@ -166,10 +162,14 @@ impl<'a, S: Simd> Attempt<'a, S> {
         match self.scheme {
             Scheme::Projection => project_slope(simd, work.stage, slope, shape, rates),
             Scheme::Hybrid if is_wanted => {
-                orthonormalise_checked(simd, work.stage, shape, |_, _| {})?;
-                product(simd, work.jacobian, work.stage, work.product, shape);
+                let mut product_with_q = &*slope;
+                if number > 0 {
+                    orthonormalise_checked(simd, work.stage, shape, |_, _| {})?;
+                    product(simd, work.jacobian, work.stage, work.product, shape);
+                    product_with_q = work.product;
+                }
                 for (j, rate) in rates.iter_mut().enumerate() {
-                    *rate = dot(simd, &work.stage[j * m..][..m], &work.product[j * m..]);
+                    *rate = dot(simd, &work.stage[j * m..][..m], &product_with_q[j * m..]);
                 }
             }
             _ => {}
@@ -185,29 +185,30 @@ impl<'a, S: Simd> Attempt<'a, S> {
         let (reuses_end, evaluates_end, q) = (self.reuses_end(call), self.evaluates_end(call), &call.q[..m * n]);
         let is_current = std::mem::take(&mut call.memory.jacobian_is_current);
         // A retry still has slope 0, if the original would have kept it.
-        for number in usize::from(reuses_end && self.has_first_slope)..=end {
-            let work = &mut self.work;
-            if number == 0 {
-                work.stage.copy_from_slice(q);
-                if !is_current {
-                    call.model.jacobian(&call.y[..m], work.jacobian);
-                }
-            } else {
-                Slopes { values: work.x_slopes, stride: m * n }.sum(
-                    simd,
-                    &self.tableau.stages[number - 1].1,
-                    h,
-                    Some(q),
-                    work.stage,
-                );
-                if number == end && !evaluates_end {
-                    break;
-                }
-                call.model.jacobian(&work.y_stages[(number - 1) * m..][..m], work.jacobian);
+        if !(reuses_end && self.has_first_slope) {
+            self.work.stage.copy_from_slice(q);
+            if !is_current {
+                call.model.jacobian(&call.y[..m], self.work.jacobian);
             }
-            self.slope(number)?;
+            self.slope(0)?;
             self.has_first_slope = true;
         }
+        each_stage::<UNROLLED, Trouble>(
+            end,
+            #[inline(always)]
+            |index| {
+                let (work, row) = (&mut self.work, &self.tableau.stages[index].1);
+                Slopes { values: work.x_slopes, stride: m * n }.sum(simd, row, h, Some(q), work.stage);
+                if index + 1 == end {
+                    work.unfactored.copy_from_slice(work.stage);
+                    if !evaluates_end {
+                        return Ok(());
+                    }
+                }
+                call.model.jacobian(&work.y_stages[index * m..][..m], work.jacobian);
+                self.slope(index + 1)
+            },
+        )?;
         let work = &mut self.work;
         if self.scheme == Scheme::Discrete {
             orthonormalise_checked(simd, work.stage, shape, |j, r| work.rates[j] = r)?;
@@ -229,7 +230,8 @@ impl<'a, S: Simd> Attempt<'a, S> {
         let (n, size, discrete) = (shape.columns, shape.rows * shape.columns, self.scheme == Scheme::Discrete);
         let (q, mut worst) = (&call.q[..size], 0.0f64);
         if tolerances.q.is_some() || (discrete && tolerances.exponents.is_some()) {
-            Slopes { values: work.x_slopes, stride: size }.sum(simd, &self.embedded, h, Some(q), work.spare);
+            let slopes = Slopes { values: work.x_slopes, stride: size };
+            slopes.sum(simd, &self.tableau.error, -h, Some(work.unfactored), work.spare);
             orthonormalise_checked(simd, work.spare, shape, |j, r| work.product[j] = r)?;
         }
         if let Some(tolerance) = tolerances.q {
@@ -248,6 +250,7 @@ impl<'a, S: Simd> Attempt<'a, S> {
     }
 
     /// Whether a component that should move has stayed exactly where it was.
+    #[inline(always)]
     pub fn is_stuck(&self, y: &[f64]) -> bool {
         y.iter().zip(self.new_y()).zip(self.work.y_slopes.iter()).any(|((old, new), &slope)| old == new && slope != 0.0)
     }

@@ -5,8 +5,9 @@ use crate::options::{self, Tolerances, ipar};
 use crate::workspace::{Memory, Workspace};
 use crate::{Flag, LEAST_STEP, Outcome, refuse_if, setup};
 use qrflow_kernels::linear::Shape;
+use qrflow_kernels::rk::DP5;
 use qrflow_kernels::simd::{Isa, MAX_LANES, OneLane, Simd};
-use qrflow_kernels::{vectorised, with_token};
+use qrflow_kernels::{dispatch, vectorised, with_token};
 
 /// y′ = f(y).
 pub trait Model {
@@ -42,36 +43,46 @@ pub fn run<F: Model>(call: &mut Arguments<F>, fwork: &mut [f64], is_new: bool) -
     }
     // Short unpadded columns are fastest as scalars, with their length a constant.
     let (m, n) = (call.y.len(), call.n);
-    macro_rules! scalar {
-        ($m:expr, $n:expr) => {
-            with_token!(Isa::widest(4), |simd| vectorised!(
-                simd,
-                steps(OneLane(simd), Shape::packed($m, $n), call, fwork)
-            ))
+    if m > 6 {
+        let isa = Isa::widest(if m < 16 { 4 } else { MAX_LANES });
+        return dispatch!(isa, |simd| steps::<_, F, false>(simd, Shape::packed(m, n), call, fwork));
+    }
+    with_token!(Isa::widest(4), |simd| tiny_steps(simd, call, fwork))
+}
+
+fn tiny_steps<S: Simd, F: Model>(simd: S, call: &mut Arguments<F>, fwork: &mut [f64]) -> Outcome {
+    let (m, n, is_dp5) = (call.y.len(), call.n, options::method(call.memory.method).1.end() == DP5.end());
+    macro_rules! sized {
+        ($m:expr, $n:expr, $unrolled:literal) => {
+            vectorised!(simd, steps::<_, F, $unrolled>(OneLane(simd), Shape::packed($m, $n), call, fwork))
         };
     }
+    // The constant guards keep kernels that are never chosen from being compiled.
     match (m, n) {
-        (2, 2) => scalar!(2, 2),
-        (3, 3) => scalar!(3, 3),
-        (3, _) => scalar!(3, n.min(3)),
-        (4, _) => scalar!(4, n.min(4)),
-        (5, _) => scalar!(5, n.min(5)),
-        (6, _) => scalar!(6, n.min(6)),
-        _ => qrflow_kernels::dispatch!(Isa::widest(if m < 16 { 4 } else { MAX_LANES }), |simd| steps(
-            simd,
-            Shape::packed(m, n),
-            call,
-            fwork
-        )),
+        (2, 2) if const { S::LANES == 4 } && is_dp5 => sized!(2, 2, true),
+        (3, 3) if const { S::LANES == 4 } && is_dp5 => sized!(3, 3, true),
+        (4, 4) if const { S::LANES == 4 } && is_dp5 => sized!(4, 4, true),
+        (3, _) if const { S::LANES == 4 } => sized!(3, n.min(3), false),
+        (4, _) if const { S::LANES == 4 } => sized!(4, n.min(4), false),
+        (5, _) if const { S::LANES == 4 } => sized!(5, n.min(5), false),
+        (6, _) if const { S::LANES == 4 } => sized!(6, n.min(6), false),
+        _ => sized!(m, n, false),
     }
 }
 
+/// `UNROLLED` is for DP5 alone.
 #[inline(always)]
-fn steps<S: Simd, F: Model>(simd: S, shape: Shape, call: &mut Arguments<F>, fwork: &mut [f64]) -> Outcome {
+fn steps<S: Simd, F: Model, const UNROLLED: bool>(
+    simd: S,
+    shape: Shape,
+    call: &mut Arguments<F>,
+    fwork: &mut [f64],
+) -> Outcome {
     let (scheme, tableau) = options::method(call.memory.method);
+    let tableau = if UNROLLED { &DP5 } else { tableau };
     let (fixed, direction) = (call.ipar[ipar::FIXED] == 1, call.memory.direction);
     let trapezoid = !call.memory.trajectory_only && call.ipar[ipar::TRAPEZOID] == 1;
-    let mut attempt = Attempt::new(
+    let mut attempt = Attempt::<S, UNROLLED>::new(
         simd,
         shape,
         (scheme, tableau),

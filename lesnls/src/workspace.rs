@@ -66,8 +66,9 @@ pub struct Workspace<'a> {
     /// The arguments of slopes 1 to s, of which the last is the new state.
     pub y_stages: &'a mut [f64],
     pub x_slopes: &'a mut [f64],
-    /// Three M × N matrices.
+    /// Four M × N matrices.
     pub stage: &'a mut [f64],
+    pub unfactored: &'a mut [f64],
     pub product: &'a mut [f64],
     pub spare: &'a mut [f64],
     /// diag(QᵀJQ) at each stage.
@@ -84,9 +85,21 @@ impl<'a> Workspace<'a> {
         let (y_stages, rest) = rest.split_at_mut((SLOPES - 1) * m);
         let (x_slopes, rest) = rest.split_at_mut(SLOPES * m * n);
         let (stage, rest) = rest.split_at_mut(m * n);
+        let (unfactored, rest) = rest.split_at_mut(m * n);
         let (product, rest) = rest.split_at_mut(m * n);
         let (spare, rest) = rest.split_at_mut(m * n);
         let (rates, rest) = rest.split_at_mut(SLOPES * n);
-        Self { jacobian, y_slopes, y_stages, x_slopes, stage, product, spare, rates, increments: &mut rest[..n] }
+        Self {
+            jacobian,
+            y_slopes,
+            y_stages,
+            x_slopes,
+            stage,
+            unfactored,
+            product,
+            spare,
+            rates,
+            increments: &mut rest[..n],
+        }
     }
 }

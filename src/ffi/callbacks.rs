@@ -1,9 +1,8 @@
 //! A system made of C function pointers.
 
+use super::CallTable;
 use crate::{Form, System};
-use ndarray::{ArrayView2, ArrayViewMut2};
 use std::ffi::{c_int, c_void};
-use std::ops::ControlFlow;
 
 /// Stores A(t), or the Jacobian at (t, y), in the n by n matrix `a`. It must set every entry that
 /// is ever non-zero. `y` is NULL for a linear system, and `user` is that of qrflow_new. A non-zero
@@ -49,14 +48,6 @@ impl Callbacks {
     }
 }
 
-pub(super) fn flow_of(answer: Option<c_int>) -> ControlFlow<()> {
-    if answer == Some(0) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-}
-
-fn state_or_null(y: &[f64]) -> *const f64 {
-    if y.is_empty() { std::ptr::null() } else { y.as_ptr() }
-}
-
 impl System for Callbacks {
     fn form(&self) -> Form {
         match (self.field.is_some(), self.matrix.is_some(), self.apply.is_some()) {
@@ -68,24 +59,7 @@ impl System for Callbacks {
         }
     }
 
-    fn field(&mut self, t: f64, y: &[f64], dydt: &mut [f64]) -> ControlFlow<()> {
-        // SAFETY: both slices have n entries.
-        flow_of(self.field.map(|field| unsafe { field(y.len() as c_int, t, y.as_ptr(), dydt.as_mut_ptr(), self.user) }))
-    }
-
-    fn matrix(&mut self, t: f64, y: &[f64], mut a: ArrayViewMut2<f64>) -> ControlFlow<()> {
-        // SAFETY: the solver's view is square, column-major and contiguous.
-        flow_of(
-            self.matrix
-                .map(|matrix| unsafe { matrix(a.nrows() as c_int, t, state_or_null(y), a.as_mut_ptr(), self.user) }),
-        )
-    }
-
-    fn apply(&mut self, t: f64, y: &[f64], x: ArrayView2<f64>, mut ax: ArrayViewMut2<f64>) -> ControlFlow<()> {
-        let (n, k) = (x.nrows() as c_int, x.ncols() as c_int);
-        // SAFETY: the solver's views are n × k, column-major and contiguous.
-        flow_of(
-            self.apply.map(|apply| unsafe { apply(n, k, t, state_or_null(y), x.as_ptr(), ax.as_mut_ptr(), self.user) }),
-        )
+    fn call_table(&mut self) -> CallTable<'_> {
+        CallTable::of_c(self)
     }
 }

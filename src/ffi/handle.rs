@@ -1,6 +1,6 @@
 //! The handle: its life, and who may use it when.
 
-use super::callbacks::{Callbacks, flow_of};
+use super::callbacks::Callbacks;
 use super::pointers::Argument::Named;
 use super::{Outcome, guard};
 use crate::{Error, Solver};
@@ -38,7 +38,7 @@ impl qrflow {
         // SAFETY: the user vouched for the observer. The handle is only ever used through `&`.
         let answer = unsafe { observer(std::ptr::from_ref(self).cast_mut(), t, user) };
         self.lent.set(None);
-        flow_of(Some(answer))
+        if answer == 0 { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
     }
 }
 

@@ -16,6 +16,9 @@ mod setters;
 mod spectrum;
 mod status;
 mod stepping;
+mod table;
+
+pub use table::CallTable;
 
 use crate::Error;
 use qrflow_kernels::float_traps::TrapsHeld;

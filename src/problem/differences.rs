@@ -5,8 +5,8 @@
 //! at y = 0. A variable may be tiny only in passing or tiny by its units, and only f can tell
 //! which, so [`Differences::calibrate`] shrinks increments for as long as truncation error shows.
 
-use super::operator::go_on;
-use super::{Instant, Stop, System};
+use super::{Instant, Stop};
+use crate::ffi::CallTable;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::rk::scaled_error;
@@ -28,7 +28,7 @@ const ROUGH_AGREEMENT: f64 = 1e-4;
 const CLASSES: u32 = 64;
 
 /// The field and the count of its calls.
-type CountedField<'a> = (&'a mut dyn System, &'a mut u64);
+type CountedField<'a, 'b> = (&'a mut CallTable<'b>, &'a mut u64);
 
 pub struct Differences {
     /// The largest |yᵢ| of the run.
@@ -93,7 +93,7 @@ impl Differences {
                 *shifted = y + delta * x;
             }
             **calls += 1;
-            go_on(system.field(at.t, shifted, f))?;
+            system.field(Instant { t: at.t, y: shifted }, f)?;
         }
         let factor = 0.5 / delta;
         for (out, backward) in out.iter_mut().zip(backward) {

@@ -50,7 +50,7 @@ impl fmt::Display for JacobianReport {
 /// but the user's own.
 ///
 /// A mismatch is [`Error::BadJacobian`]; otherwise the worst entry is returned.
-pub fn check_jacobian(system: &mut dyn System, t: f64, y: &[f64]) -> Result<JacobianReport> {
+pub fn check_jacobian(system: &mut impl System, t: f64, y: &[f64]) -> Result<JacobianReport> {
     let (form, n) = (system.form(), y.len());
     if !matches!(form, Form::FieldAndMatrix | Form::FieldAndProducts) {
         return Err(Error::Misuse("the Jacobian check needs a field, and a matrix or products"));
@@ -60,7 +60,7 @@ pub fn check_jacobian(system: &mut dyn System, t: f64, y: &[f64]) -> Result<Jaco
     require_finite("an entry of y", y)?;
     let mut store = OperatorStore::new(form, Frame { n, p: 1, ld: n }, Isa::Portable(Portable))?;
     let mut checker = Checker {
-        operator: Operator { system, store: &mut store },
+        operator: Operator { system: system.call_table(), store: &mut store },
         differences: Differences::new(n)?,
         scratch: Buffer::zeroed(9 * n)?,
     };
@@ -100,7 +100,7 @@ impl Checker<'_> {
             return Ok(None);
         }
         self.differences.observe(at.y);
-        self.differences.calibrate((operator.system, &mut 0), at, 0.0)?;
+        self.differences.calibrate((&mut operator.system, &mut 0), at, 0.0)?;
         let frame = Frame { n, p: 1, ld: n };
 
         // For a generic v, a transposed Jacobian gives Jᵀv, whose entry j is column j of J times v.

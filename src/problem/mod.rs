@@ -12,6 +12,7 @@ pub(crate) use differences::Differences;
 pub use jacobian_check::{JacobianReport, check_jacobian};
 pub(crate) use operator::{Instant, Operator, OperatorStore, Stop};
 
+use crate::ffi::CallTable;
 use ndarray::{ArrayView2, ArrayViewMut2};
 use std::ops::ControlFlow;
 
@@ -66,5 +67,14 @@ pub trait System {
     /// Stores A·x in `ax`. Both have n rows.
     fn apply(&mut self, t: f64, y: &[f64], x: ArrayView2<f64>, ax: ArrayViewMut2<f64>) -> ControlFlow<()> {
         ControlFlow::Break(())
+    }
+
+    /// Not for use or override outside this crate.
+    #[doc(hidden)]
+    fn call_table(&mut self) -> CallTable<'_>
+    where
+        Self: Sized,
+    {
+        CallTable::of(self)
     }
 }

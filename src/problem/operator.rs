@@ -1,13 +1,12 @@
 //! The solver's view of a system: f, A and A·X on padded columns, whichever form the user gave.
 
-use super::{Differences, Form, System, blas};
-use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
+use super::{Differences, Form, blas};
+use crate::ffi::CallTable;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::linear::{is_mostly_zero, multiply, multiply_sparse};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::{Isa, Simd};
 use qrflow_kernels::vectorised;
-use std::ops::ControlFlow;
 
 /// A callback asked to stop.
 #[derive(Clone, Copy, Debug)]
@@ -76,38 +75,27 @@ impl OperatorStore {
 
 /// A system joined to its buffers.
 pub struct Operator<'a> {
-    pub system: &'a mut dyn System,
+    pub system: CallTable<'a>,
     pub store: &'a mut OperatorStore,
-}
-
-#[inline(always)]
-pub fn go_on(answer: ControlFlow<()>) -> Result<(), Stop> {
-    if answer.is_continue() { Ok(()) } else { Err(Stop) }
-}
-
-#[inline(always)]
-fn view_mut(values: &mut [f64], rows: usize, columns: usize) -> ArrayViewMut2<'_, f64> {
-    ArrayViewMut2::from_shape((rows, columns).f(), &mut values[..rows * columns]).expect("the slice has this size")
 }
 
 impl Operator<'_> {
     #[inline(always)]
     pub fn field(&mut self, at: Instant, dydt: &mut [f64]) -> Result<(), Stop> {
         self.store.calls.field += 1;
-        go_on(self.system.field(at.t, at.y, dydt))
+        self.system.field(at, dydt)
     }
 
     /// The packed n × n matrix. Two stages of a linear system at one time share an evaluation.
     #[inline(always)]
     pub fn matrix(&mut self, at: Instant, n: usize) -> Result<&[f64], Stop> {
         let store = &mut *self.store;
-        if at.t != store.matrix_time {
+        let is_linear = at.y.is_empty();
+        if !is_linear || at.t != store.matrix_time {
             store.calls.matrix += 1;
-            store.matrix_time = f64::NAN;
-            go_on(self.system.matrix(at.t, at.y, view_mut(&mut store.matrix, n, n)))?;
-            if at.y.is_empty() {
-                store.matrix_time = at.t;
-            }
+            // After a stop the matrix may be incomplete, but the next call starts by forgetting it.
+            store.matrix_time = at.t;
+            self.system.matrix(at, n, &mut store.matrix)?;
         }
         Ok(&store.matrix)
     }
@@ -145,13 +133,10 @@ impl Operator<'_> {
         }
         let store = &mut *self.store;
         if let Some(differences) = &mut store.differences {
-            return differences.product(simd, (self.system, &mut store.calls.field), at, frame, x, z);
+            return differences.product(simd, (&mut self.system, &mut store.calls.field), at, frame, x, z);
         }
         store.calls.products += 1;
-        let mut apply = |x: &[f64], z: &mut [f64]| {
-            let x = ArrayView2::from_shape((n, p).f(), &x[..n * p]).expect("the slice has this size");
-            go_on(self.system.apply(at.t, at.y, x, view_mut(z, n, p)))
-        };
+        let mut apply = |x: &[f64], z: &mut [f64]| self.system.apply(at, (n, p), x, z);
         if ld == n {
             return apply(x, z);
         }

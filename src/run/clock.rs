@@ -1,6 +1,6 @@
 //! Time: where the next step ends.
 
-use crate::stepper::Span;
+use crate::stepper::{Span, larger, smaller};
 
 /// The current time, and the memory of the step-size rule.
 #[derive(Clone, Copy, Debug)]
@@ -15,7 +15,7 @@ pub struct Clock {
     pub steps_from_anchor: u64,
     /// The size of the last accepted step of full length, or 0.
     pub last_size: f64,
-    /// log₂ of its error.
+    /// The log of its squared error.
     pub last_log_error: f64,
     /// Whether the step now being tried has been rejected before.
     pub retrying: bool,
@@ -58,8 +58,8 @@ impl Clock {
     #[inline]
     pub fn variable_span(&self, most: f64, tend: f64) -> Span {
         let least = least_step(self.t);
-        let size = self.proposal.min(most).max(least);
-        let lands = (tend - self.t).abs() <= (1.01 * size).min(most) + least;
+        let size = larger(smaller(self.proposal, most), least);
+        let lands = (tend - self.t).abs() <= smaller(1.01 * size, most) + least;
         Span::between(self.t, if lands { tend } else { self.t + self.direction * size })
     }
 }

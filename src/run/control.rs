@@ -1,29 +1,27 @@
 //! Step-size rules: the paper's for the classic codes, and a predictive one for everything else.
 
 use super::Clock;
+use crate::stepper::{larger, smaller};
+use std::f64::consts::LN_2;
 
 const LEAST_FACTOR: f64 = 0.2;
 const PAPER_SAFETY: f64 = 0.8;
-const PAPER_MOST_FACTOR: f64 = 4.0;
-const SAFETY: f64 = 0.85;
+/// ln 0.85.
+const LOG_SAFETY: f64 = -0.1625;
 const MOST_FACTOR: f64 = 4.0;
 
-/// log₂ x to about 1e-4, for a normal x. A step size needs no more, and this lies on the path
-/// from one step to the next.
+/// ln x to within 0.03, from the bits of a normal x. A step size needs no more, and every step
+/// waits for this.
 #[inline]
-fn rough_log2(x: f64) -> f64 {
-    let bits = x.to_bits();
-    let m = f64::from_bits(bits & ((1 << 52) - 1) | 1023 << 52) - 1.0;
-    f64::from((bits >> 52) as i32 - 1023) + m * (1.43864 - 0.67774 * m) + m * m * m * (0.32187 - 0.08277 * m)
+fn rough_ln(x: f64) -> f64 {
+    (x.to_bits() as i64 as f64) * (LN_2 * f64::EPSILON) - (1023.0 * LN_2 - 0.03)
 }
 
-/// 2ˣ to about 1e-3, for x from −2.4 to 2.
+/// eˣ to second order, held between 0.5 and `most`.
 #[inline]
-fn rough_exp2(x: f64) -> f64 {
-    let z = x * (std::f64::consts::LN_2 / 4.0);
-    let square = z * z;
-    let root = (1.0 + z) + square * ((0.5 + z * (1.0 / 6.0)) + square * (1.0 / 24.0));
-    (root * root) * (root * root)
+fn rough_exp(x: f64, most: f64) -> f64 {
+    let x = larger(x, -1.0);
+    smaller((1.0 + x) + 0.5 * x * x, most)
 }
 
 /// The rule for one pair.
@@ -46,30 +44,31 @@ impl Controller {
     }
 
     /// The factor on a step that failed with this error, which may be infinite.
-    pub fn after_rejection(self, error: f64) -> f64 {
-        (PAPER_SAFETY * error.powf(-self.exponent)).max(LEAST_FACTOR)
+    pub fn after_rejection(self, squared_error: f64) -> f64 {
+        (PAPER_SAFETY * squared_error.powf(-0.5 * self.exponent)).max(LEAST_FACTOR)
     }
 
     /// The factor on a step of this `size` that passed with this error. Updates the clock's memory.
     #[inline]
-    pub fn after_acceptance(self, clock: &mut Clock, size: f64, error: f64) -> f64 {
-        let error = error + 1e-30;
+    pub fn after_acceptance(self, clock: &mut Clock, size: f64, squared_error: f64) -> f64 {
+        let squared_error = squared_error + 1e-60;
         let (last_size, last_log_error) = (clock.last_size, clock.last_log_error);
         clock.last_size = size;
         if self.paper {
-            return (PAPER_SAFETY * error.powf(-self.exponent)).min(PAPER_MOST_FACTOR);
+            return (PAPER_SAFETY * squared_error.powf(-0.5 * self.exponent)).min(MOST_FACTOR);
         }
-        let log_error = rough_log2(error);
+        let log_error = rough_ln(squared_error);
         // An error far below the tolerance is mostly chance, and says little about the trend.
-        clock.last_log_error = log_error.max(-7.0);
-        let mut log_factor = rough_log2(SAFETY) - self.exponent * log_error;
-        if last_size > 0.0 {
-            // Gustafsson's prediction, used only to shrink: the error constant is on the rise.
-            let trend = rough_log2(size / last_size) + self.exponent * (last_log_error - log_error);
-            log_factor += trend.min(0.0);
-        }
-        let most = if clock.retrying { 0.0 } else { rough_log2(MOST_FACTOR) };
-        rough_exp2(log_factor.clamp(-2.3, most))
+        clock.last_log_error = larger(log_error, -10.0);
+        let gain = 0.5 * self.exponent;
+        // Gustafsson's prediction, used only to shrink: the error constant is on the rise.
+        let expected = if last_size > 0.0 {
+            2.0 * (size - last_size) / (size + last_size) + gain * last_log_error
+        } else {
+            f64::MAX
+        };
+        let log_factor = smaller(LOG_SAFETY - gain * log_error, (LOG_SAFETY + expected) - 2.0 * gain * log_error);
+        rough_exp(log_factor, if clock.retrying { 1.0 } else { MOST_FACTOR })
     }
 
     /// Whether a step is about to grow enough that [`Controller::limit_growth`] should look.
@@ -92,11 +91,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn rough_functions_are_as_accurate_as_stated() {
-        for k in 0..=440 {
-            let x = -2.4 + f64::from(k) / 100.0;
-            assert!((rough_exp2(x) / x.exp2() - 1.0).abs() < 1e-3);
-            assert!((rough_log2((20.0 * x).exp2()) - 20.0 * x).abs() < 3e-4);
+    fn the_rough_logarithm_is_as_accurate_as_stated() {
+        for k in -1400..1400 {
+            let x = f64::from(k) / 10.0;
+            assert!((rough_ln(x.exp()) - x).abs() < 0.0301);
         }
     }
 }

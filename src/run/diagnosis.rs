@@ -43,7 +43,7 @@ impl Run {
         let mut squares = [0.0; 2];
         for (square, row) in squares.iter_mut().zip([slopes, arguments]) {
             *square = dispatch!(self.plan.isa, |simd| {
-                work.combine(simd, &row, h, None, gap);
+                work.sums().sum(simd, &row, h, None, gap);
                 dot(simd, gap, gap)
             });
         }

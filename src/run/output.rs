@@ -1,8 +1,8 @@
 //! Q and what goes with it, at the current time or within the last step.
 
 use super::Run;
-use crate::System;
 use crate::error::{Cause, Error, Result, require};
+use crate::ffi::CallTable;
 use crate::frame::{complement, triangular_coefficient};
 use crate::problem::{Instant, Operator, Stop};
 use crate::solver::Interpolated;
@@ -54,7 +54,7 @@ impl Run {
     }
 
     /// Ã at the current time, p × p and packed. It takes one product, and leaves the steps as they are.
-    pub fn a_tilde(&mut self, system: &mut dyn System) -> Result<Buffer> {
+    pub fn a_tilde(&mut self, system: &mut CallTable) -> Result<Buffer> {
         let (frame, t) = (self.work.layout.frame, self.clock.t);
         let (mut z, mut a_tilde) = (Buffer::zeroed(frame.ld * frame.p)?, Buffer::zeroed(frame.p * frame.p)?);
         let stopped = |Stop| Error::Stopped { t };
@@ -63,7 +63,8 @@ impl Run {
         }
         self.store.forget_matrix();
         let q = self.converter.get_mut().form_polished(self.work.coordinates(), &self.work.labels);
-        let (mut operator, at) = (Operator { system, store: &mut self.store }, Instant { t, y: self.work.y() });
+        let (mut operator, at) =
+            (Operator { system: system.reborrow(), store: &mut self.store }, Instant { t, y: self.work.y() });
         with_token!(self.plan.isa, |simd| {
             operator.product(simd, at, frame, q, &mut z).map_err(stopped)?;
             triangular_coefficient(simd, frame, q, &z, &mut a_tilde);
@@ -92,7 +93,7 @@ impl Run {
             let row = work.tableau.interpolation((t - span.t) / span.h);
             let mut start = Buffer::copy_of(&work.trial)?;
             start[layout.logs..].fill(0.0);
-            dispatch!(self.plan.isa, |simd| work.combine(simd, &row, span.h, Some(&start), &mut point));
+            dispatch!(self.plan.isa, |simd| work.sums().sum(simd, &row, span.h, Some(&start), &mut point));
             converter.form(&point[..layout.state], &work.labels);
             let (whole, part) = (&work.point[layout.logs..], &point[layout.logs..]);
             converter.orthonormalise(&mut |j, r| {

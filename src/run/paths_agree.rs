@@ -16,18 +16,18 @@ fn generic(n: usize, seed: usize) -> Array2<f64> {
     Array2::from_shape_vec((n, n), entries).unwrap() * (3.0 / (n as f64).sqrt())
 }
 
-fn outcome(system: &mut dyn System, plan: Plan, settings: &Settings) -> (Vec<f64>, Statistics) {
+fn outcome(system: &mut impl System, plan: Plan, settings: &Settings) -> (Vec<f64>, Statistics) {
     let y0 = vec![0.7; if plan.form.has_field() { plan.n } else { 0 }];
     let mut run = Run::start(plan, settings, 0.0, &y0, None).unwrap();
     let mut call = run.begin(1.0).unwrap();
-    run.advance(system, settings, &mut call, 1.0, false).unwrap();
+    run.advance(&mut system.call_table(), settings, &mut call, 1.0, false).unwrap();
     let mut q = Array2::zeros((plan.n, plan.p));
     run.write_q(q.view_mut());
     let log_r = (0..plan.p).map(|j| run.growth.log_r(j));
     (q.into_iter().chain(log_r).chain(run.work.y().iter().copied()).collect(), run.statistics)
 }
 
-fn assert_paths_agree(system: &mut dyn System, (n, p): (usize, usize), pair: Pair, settings: &Settings, bound: f64) {
+fn assert_paths_agree(system: &mut impl System, (n, p): (usize, usize), pair: Pair, settings: &Settings, bound: f64) {
     for method in METHODS {
         let chosen = Plan::new(n, p, system.form(), method, pair, false);
         let (expected, counts) = outcome(system, chosen, settings);

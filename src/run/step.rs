@@ -4,11 +4,11 @@ use super::clock::least_step;
 use super::control::Controller;
 use super::statistics::STIFFNESS_PERIOD;
 use super::{FirstSlope, Run, Settings};
-use crate::System;
 use crate::error::{Cause, Error, Result, require};
+use crate::ffi::CallTable;
 use crate::frame::with_chart;
 use crate::problem::{Instant, Operator, Stop};
-use crate::stepper::{Span, Tolerance, Verdict};
+use crate::stepper::{Span, Tolerance, Verdict, smaller};
 use qrflow_kernels::chart::{Chart, Upkeep};
 use qrflow_kernels::dispatch;
 use qrflow_kernels::rk::all_finite;
@@ -37,7 +37,7 @@ impl Run {
     /// Takes accepted steps until `tend`, or just one if `single`.
     pub fn advance(
         &mut self,
-        system: &mut dyn System,
+        system: &mut CallTable,
         settings: &Settings,
         call: &mut Call,
         tend: f64,
@@ -54,7 +54,7 @@ impl Run {
 
     fn take_steps(
         &mut self,
-        system: &mut dyn System,
+        system: &mut CallTable,
         settings: &Settings,
         call: &mut Call,
         tend: f64,
@@ -72,21 +72,21 @@ impl Run {
             call.attempts += 1;
             self.prepare(system)?;
             let span = self.next_span(settings, tolerance.as_ref(), controller, tend)?;
-            let mut operator = Operator { system, store: &mut self.store };
+            let mut operator = Operator { system: system.reborrow(), store: &mut self.store };
             let attempt = self.stepper.attempt(&mut self.work, &mut operator, span, tolerance.as_ref());
             match attempt.map_err(|Stop| Error::Stopped { t })? {
-                Verdict::Passed { error, upkeep } => {
+                Verdict::Passed { squared_error, upkeep } => {
                     self.accept(span, upkeep, span.end == tend);
                     if tolerance.is_some() {
-                        self.propose(settings, controller, span, error, span.end == tend);
+                        self.propose(settings, controller, span, squared_error, span.end == tend);
                     }
                     if single || span.end == tend {
                         return Ok(());
                     }
                 }
-                Verdict::Failed { error, part } => {
+                Verdict::Failed { squared_error, part } => {
                     self.statistics.count_rejection(part);
-                    if !self.retry(span, controller.after_rejection(error)) {
+                    if !self.retry(span, controller.after_rejection(squared_error)) {
                         return Err(Error::StepTooSmall { t, h: span.h, cause: self.blow_up_or(Cause::Singularity) });
                     }
                 }
@@ -118,7 +118,7 @@ impl Run {
 
     /// Makes sure of well-scaled coordinates, and of the slope at them.
     #[inline]
-    fn prepare(&mut self, system: &mut dyn System) -> Result<()> {
+    fn prepare(&mut self, system: &mut CallTable) -> Result<()> {
         self.last_step = None;
         // The triangle restarts from I, and differences may be due for calibration.
         let is_plain = !self.work.layout.has_triangle() && self.store.differences.is_none();
@@ -131,7 +131,7 @@ impl Run {
         Ok(())
     }
 
-    fn prepare_afresh(&mut self, system: &mut dyn System) -> Result<()> {
+    fn prepare_afresh(&mut self, system: &mut CallTable) -> Result<()> {
         let (t, steps) = (self.clock.t, self.statistics.steps);
         let stopped = |Stop| Error::Stopped { t };
         if steps < 4 || steps % CALIBRATION_PERIOD == 0 {
@@ -166,10 +166,10 @@ impl Run {
         self.evaluate_first_slope(system).map(drop)
     }
 
-    fn evaluate_first_slope(&mut self, system: &mut dyn System) -> Result<Upkeep> {
+    fn evaluate_first_slope(&mut self, system: &mut CallTable) -> Result<Upkeep> {
         let t = self.clock.t;
         (self.first_slope, self.work.carry_end_slope) = (FirstSlope::Unknown, false);
-        let mut operator = Operator { system, store: &mut self.store };
+        let mut operator = Operator { system: system.reborrow(), store: &mut self.store };
         let upkeep = self.stepper.first_slope(&mut self.work, &mut operator, t).map_err(|Stop| Error::Stopped { t })?;
         if !dispatch!(self.plan.isa, |simd| all_finite(simd, self.work.slope(0))) {
             return Err(Error::NotFinite { t, cause: self.blow_up_or(Cause::Callback) });
@@ -178,7 +178,7 @@ impl Run {
     }
 
     /// Fits the increments of a differenced Jacobian to the current state.
-    pub(super) fn calibrate(&mut self, system: &mut dyn System) -> std::result::Result<(), Stop> {
+    pub(super) fn calibrate(&mut self, system: &mut CallTable) -> std::result::Result<(), Stop> {
         if let Some(differences) = &mut self.store.differences {
             self.first_slope = FirstSlope::Unknown;
             let at = Instant { t: self.clock.t, y: self.work.y() };
@@ -235,15 +235,15 @@ impl Run {
 
     /// Chooses the size of the next variable step.
     #[inline]
-    fn propose(&mut self, settings: &Settings, controller: Controller, span: Span, error: f64, landed: bool) {
+    fn propose(&mut self, settings: &Settings, controller: Controller, span: Span, squared_error: f64, landed: bool) {
         let size = span.h.abs();
         // A step shortened to land says nothing against the size that was proposed for it.
         if !(landed && size < self.clock.proposal.min(settings.max_step)) {
-            let mut factor = controller.after_acceptance(&mut self.clock, size, error);
+            let mut factor = controller.after_acceptance(&mut self.clock, size, squared_error);
             if controller.is_leaping(factor) {
                 factor = controller.limit_growth(factor, self.slope_ratio());
             }
-            self.clock.proposal = (size * factor).min(f64::MAX);
+            self.clock.proposal = smaller(size * factor, f64::MAX);
         }
         self.clock.retrying = false;
         if self.statistics.steps % STIFFNESS_PERIOD == 0 {

@@ -93,7 +93,8 @@ impl<S: System> Solver<S> {
         if let Some(x0) = x0 {
             check_shape(x0.dim(), (self.n, self.p))?;
         }
-        let (method, pair) = (settings.method.resolve(self.n), settings.pair.resolve(settings.frame_tolerance(form)));
+        let (method, pair) =
+            (settings.method.resolve(self.n, !form.has_field()), settings.pair.resolve(settings.frame_tolerance(form)));
         let plan = Plan::new(self.n, self.p, form, method, pair, settings.tracks_r);
         self.run = Some(Run::start(plan, settings, t0, y0, x0)?);
         self.needs_restart = false;
@@ -104,7 +105,7 @@ impl<S: System> Solver<S> {
     pub fn step(&mut self, tend: f64) -> Result<()> {
         let (run, system, settings) = self.live()?;
         let mut call = run.begin(tend)?;
-        run.advance(system, settings, &mut call, tend, true)
+        run.advance(&mut system.call_table(), settings, &mut call, tend, true)
     }
 
     /// Integrates to exactly `tend`, which may lie on either side of the current time.
@@ -115,7 +116,7 @@ impl<S: System> Solver<S> {
         if h > 0.0 && h < least_step(tend) && settings.step_limit.is_none() && tend != run.clock.t {
             return Err(Error::StepTooSmall { t: tend, h, cause: Cause::StepSetting });
         }
-        run.advance(system, settings, &mut call, tend, false)
+        run.advance(&mut system.call_table(), settings, &mut call, tend, false)
     }
 
     /// [`advance`](Self::advance), with `observer` called after each accepted step. It may read
@@ -128,7 +129,7 @@ impl<S: System> Solver<S> {
         let mut call = self.live()?.0.begin(tend)?;
         while self.time()? != tend {
             let (run, system, settings) = self.live()?;
-            run.advance(system, settings, &mut call, tend, true)?;
+            run.advance(&mut system.call_table(), settings, &mut call, tend, true)?;
             if observer(self).is_break() {
                 return Err(Error::Stopped { t: self.time()? });
             }

@@ -90,7 +90,7 @@ impl<S: System> Solver<S> {
     pub fn a_tilde(&mut self, a_tilde: ArrayViewMut2<f64>) -> Result<()> {
         check_shape(a_tilde.dim(), (self.p, self.p))?;
         let (run, system, _) = self.live()?;
-        copy_columns(&run.a_tilde(system)?, run.plan.p, a_tilde);
+        copy_columns(&run.a_tilde(&mut system.call_table())?, run.plan.p, a_tilde);
         Ok(())
     }
 
@@ -134,7 +134,7 @@ impl<S: System> Solver<S> {
     pub fn instant_exponents(&mut self) -> Result<Vec<f64>> {
         let (run, system, _) = self.live()?;
         let sign = if run.clock.direction < 0.0 { -1.0 } else { 1.0 };
-        collect(run.a_tilde(system)?.iter().step_by(run.plan.p + 1).map(|rate| sign * rate))
+        collect(run.a_tilde(&mut system.call_table())?.iter().step_by(run.plan.p + 1).map(|rate| sign * rate))
     }
 
     /// The standard error of each exponent as an estimate of its long-time limit, allowing for

@@ -2,15 +2,15 @@
 //! An attempt ends at the first column that fails, before the later ones have cost anything.
 
 use super::estimate::{Estimate, larger};
+use super::work::Step;
 use super::{Layout, Part, Span, Stepper, Tolerance, Verdict, Work};
 use crate::problem::{Instant, Operator, Stop};
 use qrflow_kernels::chart::{Chart, Frame, Label, StageMatrix, Upkeep};
 use qrflow_kernels::linear::copy;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
-use qrflow_kernels::rk::{Row, Tableau, all_finite};
+use qrflow_kernels::rk::{Row, Tableau};
 use qrflow_kernels::simd::Simd;
 use qrflow_kernels::vectorised;
-use std::ops::Range;
 
 pub struct Columns<S, C> {
     simd: S,
@@ -21,34 +21,11 @@ pub struct Columns<S, C> {
     states: Buffer,
 }
 
-/// The sum of `row` over a part of the unknowns, into the same part of `work.stage`.
-#[inline(always)]
-fn stage_value<S: Simd>(simd: S, work: &mut Work, row: &Row, h: f64, range: Range<usize>) {
-    let slopes = Work::slopes_from(&work.slopes, work.layout, range.start);
-    slopes.sum(simd, row, h, Some(&work.point[range.clone()]), &mut work.stage[range]);
-}
-
-/// The error estimate of a part of the unknowns.
-#[inline(always)]
-fn estimate<S: Simd>(simd: S, work: &mut Work, h: f64, range: Range<usize>, rtol: f64, atol: &[f64]) -> Estimate {
-    let slopes = Work::slopes_from(&work.slopes, work.layout, range.start);
-    let rows = [Some(&work.tableau.error), work.tableau.crude_error.as_ref()];
-    for (row, errors) in rows.into_iter().flatten().zip(work.errors.chunks_exact_mut(work.layout.len)) {
-        slopes.sum(simd, row, h, None, &mut errors[range.clone()]);
-    }
-    Estimate::over(simd, work, range, rtol, atol)
-}
-
-#[inline(always)]
-fn ends_finite<S: Simd>(simd: S, work: &Work, range: Range<usize>) -> bool {
-    all_finite(simd, &work.trial[range.clone()]) && all_finite(simd, &work.slope(work.tableau.end())[range])
-}
-
-fn verdict(finite: bool, error: f64, part: Part, upkeep: Upkeep) -> Verdict {
+fn verdict(finite: bool, squared_error: f64, part: Part, upkeep: Upkeep) -> Verdict {
     match finite {
         false => Verdict::NotFinite(part),
-        true if error > 1.0 => Verdict::Failed { error, part },
-        true => Verdict::Passed { error, upkeep },
+        true if squared_error > 1.0 => Verdict::Failed { squared_error, part },
+        true => Verdict::Passed { squared_error, upkeep },
     }
 }
 
@@ -96,75 +73,69 @@ impl<S: Simd, C: Chart> Columns<S, C> {
     #[inline(always)]
     fn step_state(
         &mut self,
-        work: &mut Work,
+        step: &mut Step,
         operator: &mut Operator,
         span: Span,
         tolerance: Option<&Tolerance>,
     ) -> Result<Verdict, Stop> {
-        let (simd, layout) = (self.simd, work.layout);
-        let range = layout.state..layout.triangle;
-        for (stage, ((node, row), y)) in
-            work.tableau.stages.iter().zip(self.states.chunks_exact_mut(layout.frame.n)).enumerate()
-        {
-            stage_value(simd, work, row, span.h, range.clone());
-            y.copy_from_slice(&work.stage[layout.y()]);
+        let (simd, layout) = (self.simd, step.layout);
+        let (range, states) = (layout.state..layout.triangle, self.states.chunks_exact_mut(layout.frame.n));
+        for (stage, ((node, row), y)) in step.tableau.stages.iter().zip(states).enumerate() {
+            step.sum_stage(simd, row, span.h, range.clone());
+            y.copy_from_slice(&step.stage[layout.y()]);
             operator.field(
                 Instant { t: span.time_at(*node), y },
-                &mut work.slopes[(stage + 1) * layout.len..][layout.y()],
+                &mut step.slopes[(stage + 1) * layout.len..][layout.y()],
             )?;
         }
-        work.trial[range.clone()].copy_from_slice(&work.stage[range.clone()]);
-        let mut error = 0.0;
+        step.trial[range.clone()].copy_from_slice(&step.stage[range.clone()]);
+        let mut squared_error = 0.0;
         if let Some(tolerance) = tolerance {
-            error = estimate(simd, work, span.h, range.clone(), tolerance.rtol, tolerance.atol).value();
+            step.sum_errors(simd, span.h, range.clone());
+            squared_error = Estimate::over(simd, step, range.clone(), tolerance.rtol, tolerance.atol).squared();
         }
-        Ok(verdict(ends_finite(simd, work, range), error, Part::State, Upkeep::None))
+        Ok(verdict(step.ends_finite(simd, range), squared_error, Part::State, Upkeep::None))
     }
 
     #[inline(always)]
     fn step_column(
         &mut self,
-        work: &mut Work,
+        step: &mut Step,
         operator: &mut Operator,
         span: Span,
         tolerance: Option<&Tolerance>,
         i: usize,
     ) -> Result<Verdict, Stop> {
-        let (simd, layout, tableau) = (self.simd, work.layout, work.tableau);
-        let (column, ld, top) = (layout.column(i), layout.frame.ld, i - i % S::LANES);
+        let (simd, layout, tableau) = (self.simd, step.layout, step.tableau);
+        let column = layout.column(i);
+        let live = column.start + i - i % S::LANES..column.end;
         let mut upkeep = Upkeep::None;
         for (stage, (node, row)) in tableau.stages.iter().enumerate() {
-            for plane in 0..self.chart.planes() {
-                let start = column.start + plane * ld;
-                stage_value(simd, work, row, span.h, start + top..start + ld);
-            }
-            let mut z = &work.stage;
-            if stage + 1 == tableau.end() {
-                copy(simd, &work.stage[column.clone()], &mut work.trial[column.clone()]);
-                self.chart.finish(simd, &mut work.trial[column.clone()]);
-                z = &work.trial;
+            step.sum_stage(simd, row, span.h, live.clone());
+            let is_end = stage + 1 == tableau.end();
+            if is_end {
+                copy(simd, &step.stage[column.clone()], &mut step.trial[column.clone()]);
+                self.chart.finish(simd, &mut step.trial[column.clone()]);
             }
             if i == 0 {
                 self.fetch(layout, operator, stage, span.time_at(*node))?;
             }
-            upkeep = self.slope(layout, stage, i, (z, work.labels[i]), &mut work.slopes[(stage + 1) * layout.len..]);
+            let z = if is_end { &*step.trial } else { &*step.stage };
+            upkeep = self.slope(layout, stage, i, (z, step.labels[i]), &mut step.slopes[(stage + 1) * layout.len..]);
         }
         let log = layout.logs + i;
-        let sum_rates = |work: &Work, row: &Row| span.h * row.apply(|slope| work.slopes[slope * layout.len + log]);
-        let increment = sum_rates(work, tableau.weights());
-        work.trial[log] = increment;
-        let live = column.start + top..column.end;
-        let mut error = 0.0;
+        let sum_rates = |step: &Step, row: &Row| span.h * row.apply(|slope| step.slopes[slope * layout.len + log]);
+        let increment = sum_rates(step, tableau.weights());
+        step.trial[log] = increment;
+        let mut squared_error = 0.0;
         if let Some(&Tolerance { frame: unit, .. }) = tolerance {
-            let errors =
-                [sum_rates(work, &tableau.error), tableau.crude_error.as_ref().map_or(0.0, |row| sum_rates(work, row))];
-            error = estimate(simd, work, span.h, live.clone(), unit, &[unit])
-                .join(Estimate::of_increment(errors, increment, unit))
-                .value();
+            let crude = tableau.crude_error.as_ref().map_or(0.0, |row| sum_rates(step, row));
+            let of_increment = Estimate::of_increment([sum_rates(step, &tableau.error), crude], increment, unit);
+            step.sum_errors(simd, span.h, live.clone());
+            squared_error = Estimate::over(simd, step, live.clone(), unit, &[unit]).join(of_increment).squared();
         }
-        let finite =
-            ends_finite(simd, work, live) && increment.is_finite() && work.slope(tableau.end())[log].is_finite();
-        Ok(verdict(finite, error, Part::Column(i), upkeep))
+        let finite = step.ends_finite(simd, live) && increment.is_finite() && step.end_slope()[log].is_finite();
+        Ok(verdict(finite, squared_error, Part::Column(i), upkeep))
     }
 }
 
@@ -193,23 +164,23 @@ impl<S: Simd, C: Chart> Stepper for Columns<S, C> {
         tolerance: Option<&Tolerance>,
     ) -> Result<Verdict, Stop> {
         vectorised!(self.simd, {
-            work.carry_slope(self.simd);
+            let step = &mut work.begin_attempt(self.simd, work.layout, work.tableau);
             let (mut worst, mut most_urgent) = (0.0, Upkeep::None);
-            if work.layout.has_state() {
-                match self.step_state(work, operator, span, tolerance)? {
-                    Verdict::Passed { error, .. } => worst = error,
+            if step.layout.has_state() {
+                match self.step_state(step, operator, span, tolerance)? {
+                    Verdict::Passed { squared_error, .. } => worst = squared_error,
                     failure => return Ok(failure),
                 }
             }
-            for i in 0..work.layout.frame.p {
-                match self.step_column(work, operator, span, tolerance, i)? {
-                    Verdict::Passed { error, upkeep } => {
-                        (worst, most_urgent) = (larger(worst, error), most_urgent.max(upkeep))
+            for i in 0..step.layout.frame.p {
+                match self.step_column(step, operator, span, tolerance, i)? {
+                    Verdict::Passed { squared_error, upkeep } => {
+                        (worst, most_urgent) = (larger(worst, squared_error), most_urgent.max(upkeep))
                     }
                     failure => return Ok(failure),
                 }
             }
-            Ok(Verdict::Passed { error: worst, upkeep: most_urgent })
+            Ok(Verdict::Passed { squared_error: worst, upkeep: most_urgent })
         })
     }
 }

@@ -1,6 +1,6 @@
 //! The error test: maximum norms, one for the state and one for each column with its log R.
 
-use super::Work;
+use super::work::Step;
 use qrflow_kernels::rk::scaled_error;
 use qrflow_kernels::simd::Simd;
 use std::ops::Range;
@@ -15,21 +15,17 @@ pub struct Tolerance<'a> {
     pub atol: &'a [f64],
 }
 
-/// Scaled errors against the embedded result, and against DOP853's cruder one.
+/// Scaled errors against the embedded result, and against DOP853's cruder one, which is zero
+/// for the other pairs.
 #[derive(Clone, Copy)]
-pub struct Estimate(pub [f64; 2]);
+pub(super) struct Estimate(pub [f64; 2]);
 
 impl Estimate {
-    /// Over `range` of the error vectors in `work`.
+    /// Over `range` of the step's error vectors.
     #[inline(always)]
-    pub fn over<S: Simd>(simd: S, work: &Work, range: Range<usize>, rtol: f64, atol: &[f64]) -> Self {
-        let ends = (&work.point[range.clone()], &work.stage[range.clone()]);
-        let (fine, crude) = work.errors.split_at(work.layout.len);
-        if work.tableau.crude_error.is_some() {
-            Self(scaled_error(simd, [&fine[range.clone()], &crude[range]], ends, rtol, atol))
-        } else {
-            Self([scaled_error(simd, [&fine[range]], ends, rtol, atol)[0], 0.0])
-        }
+    pub fn over<S: Simd>(simd: S, step: &Step, range: Range<usize>, rtol: f64, atol: &[f64]) -> Self {
+        let ends = (&step.point[range.clone()], &step.stage[range.clone()]);
+        Self(scaled_error(simd, [&step.errors[0][range.clone()], &step.errors[1][range]], ends, rtol, atol))
     }
 
     /// For an increment of log R with these two errors.
@@ -48,14 +44,18 @@ impl Estimate {
         Self([larger(self.0[0], other.0[0]), larger(self.0[1], other.0[1])])
     }
 
-    /// The error, which passes if it is at most 1. DOP853 blends its two as Hairer's code does.
+    /// The square of the error, which passes if it is at most 1. The blend of the two is Hairer's.
     #[inline(always)]
-    pub fn value(self) -> f64 {
-        let [fine, crude] = self.0;
-        if crude == 0.0 || !(1e-100..1e100).contains(&fine) {
-            return fine;
-        }
-        fine * fine / (fine * fine + 0.01 * smaller(crude * crude, 1e250)).sqrt()
+    pub fn squared(self) -> f64 {
+        self.squared_over(1.0)
+    }
+
+    /// The same for the error over `divisor`, at the cost of one division.
+    #[inline(always)]
+    pub fn squared_over(self, divisor: f64) -> f64 {
+        let [fine, crude] = [smaller(self.0[0], 1e70), smaller(self.0[1], 1e70)];
+        let blend = fine * fine + (0.01 * crude * crude + 1e-200);
+        (fine * fine) * (fine * fine) / (blend * (divisor * divisor) + f64::MIN_POSITIVE)
     }
 }
 

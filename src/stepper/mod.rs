@@ -11,7 +11,7 @@ mod select;
 mod whole;
 mod work;
 
-pub use estimate::Tolerance;
+pub use estimate::{Tolerance, larger, smaller};
 #[cfg(test)]
 pub use select::Path;
 pub use select::Plan;
@@ -47,13 +47,14 @@ pub enum Part {
     Column(usize),
 }
 
-/// The outcome of an attempt. Errors are in units of the tolerance.
+/// The outcome of an attempt. Errors are in units of the tolerance, and squared: the root would
+/// only lengthen the wait for the next step size.
 #[derive(Clone, Copy, Debug)]
 pub enum Verdict {
     /// Every part passed, the worst with this error. `upkeep` is that of the new point.
-    Passed { error: f64, upkeep: Upkeep },
+    Passed { squared_error: f64, upkeep: Upkeep },
     /// The first part to fail had this error.
-    Failed { error: f64, part: Part },
+    Failed { squared_error: f64, part: Part },
     /// A part met NaN or infinity.
     NotFinite(Part),
 }

@@ -2,18 +2,18 @@
 
 use super::columns::Columns;
 use super::flow::{Block, Discrete, Flow, Projected, Small};
-use super::whole::Whole;
+use super::whole::{Constants, Whole};
 use super::{Layout, Stepper};
 use crate::frame::{Coordinates, with_chart};
 use crate::{Form, Method, Pair};
 use qrflow_kernels::chart::Chart;
 use qrflow_kernels::memory::{OutOfMemory, try_box};
+use qrflow_kernels::rk::{DOP853, DP5, Tableau};
 use qrflow_kernels::simd::{Isa, MAX_LANES, Simd};
 use qrflow_kernels::with_token;
 
-/// The largest n with kernels of its own: for the charts, and for Q by its entries.
-const SMALL_CHART: usize = 6;
-const SMALL_ENTRIES: usize = 8;
+/// The largest n with kernels of its own.
+const SMALL: usize = 8;
 
 /// How the slopes are computed. All paths give the same results but for rounding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,26 +44,62 @@ pub struct Plan {
 type Built = Result<Box<dyn Stepper>, OutOfMemory>;
 
 fn whole<S: Simd, F: Flow>(simd: S, flow: F, layout: Layout) -> Built {
-    Ok(try_box(Whole::new(simd, flow, layout)?)?)
+    Ok(try_box(Whole::<S, F, General>::new(simd, flow, layout)?)?)
+}
+
+const fn has_unrolled_form(n: usize, lanes: usize) -> bool {
+    lanes >= 4 && n >= 2 && n <= 6
+}
+
+struct General;
+
+impl Constants for General {
+    const LAYOUT: Option<(usize, bool)> = None;
+    const TABLEAU: Option<&'static Tableau> = None;
+}
+
+/// DOP853 if `EIGHTH`, else DP5.
+struct Unrolled<const P: usize, const STATE: bool, const EIGHTH: bool>;
+
+impl<const P: usize, const STATE: bool, const EIGHTH: bool> Constants for Unrolled<P, STATE, EIGHTH> {
+    const LAYOUT: Option<(usize, bool)> = Some((P, STATE));
+    const TABLEAU: Option<&'static Tableau> = Some(if EIGHTH { &DOP853 } else { &DP5 });
+}
+
+/// A step with no loop left in it. Each costs compile time, so only the common cases get one.
+fn unrolled<S: Simd, F: Flow, const P: usize, const STATE: bool, const EIGHTH: bool>(
+    simd: S,
+    flow: F,
+    layout: Layout,
+) -> Built {
+    debug_assert!(
+        (layout.frame.n, layout.frame.p, layout.has_state(), layout.has_triangle()) == (F::ROWS, P, STATE, false)
+    );
+    Ok(try_box(Whole::<S, F, Unrolled<P, STATE, EIGHTH>>::new(simd, flow, layout)?)?)
 }
 
 impl Plan {
     /// Takes the path that measured fastest for the shape.
     pub fn new(n: usize, p: usize, form: Form, method: Method, pair: Pair, tracks_r: bool) -> Self {
-        let path = match Coordinates::of(method) {
-            Coordinates::Entries if (2..=SMALL_ENTRIES).contains(&n) => Path::Small,
+        let coordinates = Coordinates::of(method);
+        let is_small = (2..=SMALL).contains(&n);
+        let path = match coordinates {
+            Coordinates::Entries if is_small => Path::Small,
             Coordinates::Entries => Path::Block,
             // Only the block form has Q and AQ at hand, from which comes all of Ã.
             _ if tracks_r || !form.has_matrix() => Path::Block,
-            _ if (2..=SMALL_CHART).contains(&n) => Path::Small,
-            _ if 2 * p > n => Path::Columns,
+            _ if is_small => Path::Small,
+            Coordinates::Reflectors(_) if 5 * p > 2 * n => Path::Columns,
+            Coordinates::Rotators(_) if 5 * p > 3 * n => Path::Columns,
             _ => Path::Block,
         };
-        let lanes = if n <= 4 || (path == Path::Small && Coordinates::of(method) != Coordinates::Entries) {
-            4
-        } else {
-            MAX_LANES
+        // Wide registers are mostly padding for short columns. This must not depend on p, which can grow.
+        let longest_narrow = match coordinates {
+            Coordinates::Entries => 4,
+            Coordinates::Reflectors(_) => 12,
+            Coordinates::Rotators(_) => 28,
         };
+        let lanes = if n <= longest_narrow { 4 } else { MAX_LANES };
         Self { n, p, form, method, pair, tracks_r, path, isa: Isa::widest(lanes) }
     }
 
@@ -92,15 +128,23 @@ impl Plan {
     }
 
     fn charted<S: Simd, C: Chart>(&self, simd: S, chart: C) -> Built {
-        let layout = self.layout();
+        let (layout, linear_square) = (self.layout(), self.p == self.n && !self.form.has_field());
         match (self.path, self.n) {
             (Path::Columns, _) => Ok(try_box(Columns::new(simd, chart, layout, self.pair.tableau())?)?),
             // The constant guards keep kernels that are never chosen from being compiled.
+            (Path::Small, 2) if const { S::LANES == 4 } && linear_square && self.pair == Pair::Dp5 => {
+                unrolled::<S, _, 2, false, false>(simd, Small::<C, 2>(chart), layout)
+            }
+            (Path::Small, 2) if const { S::LANES == 4 } && linear_square && self.pair == Pair::Dop853 => {
+                unrolled::<S, _, 2, false, true>(simd, Small::<C, 2>(chart), layout)
+            }
             (Path::Small, 2) if const { S::LANES <= 4 } => whole(simd, Small::<C, 2>(chart), layout),
             (Path::Small, 3) if const { S::LANES <= 4 } => whole(simd, Small::<C, 3>(chart), layout),
             (Path::Small, 4) if const { S::LANES <= 4 } => whole(simd, Small::<C, 4>(chart), layout),
-            (Path::Small, 5) if const { S::LANES <= 4 } => whole(simd, Small::<C, 5>(chart), layout),
-            (Path::Small, 6) if const { S::LANES <= 4 } => whole(simd, Small::<C, 6>(chart), layout),
+            (Path::Small, 5) if const { S::LANES == 4 } => whole(simd, Small::<C, 5>(chart), layout),
+            (Path::Small, 6) if const { S::LANES == 4 } => whole(simd, Small::<C, 6>(chart), layout),
+            (Path::Small, 7) if const { S::LANES == 4 } => whole(simd, Small::<C, 7>(chart), layout),
+            (Path::Small, 8) if const { S::LANES == 4 } => whole(simd, Small::<C, 8>(chart), layout),
             _ => whole(simd, Block::new(chart, layout.frame)?, layout),
         }
     }
@@ -119,10 +163,20 @@ impl Plan {
     }
 
     fn with_rows<S: Simd, const N: usize>(&self, simd: S) -> Built {
-        if self.method == Method::Discrete {
-            whole(simd, Discrete::<N>, self.layout())
-        } else {
-            whole(simd, Projected::<N>, self.layout())
+        let layout = self.layout();
+        if self.method == Method::Projected {
+            return whole(simd, Projected::<N>, layout);
+        }
+        // The default for a nonlinear system, for the largest exponent and for the whole spectrum.
+        let is_default = self.pair == Pair::Dop853 && layout.has_state();
+        match self.p {
+            1 if const { has_unrolled_form(N, S::LANES) } && is_default => {
+                unrolled::<S, _, 1, true, true>(simd, Discrete::<N>, layout)
+            }
+            p if const { has_unrolled_form(N, S::LANES) } && is_default && p == N => {
+                unrolled::<S, _, N, true, true>(simd, Discrete::<N>, layout)
+            }
+            _ => whole(simd, Discrete::<N>, layout),
         }
     }
 }

@@ -2,16 +2,27 @@
 
 use super::estimate::{Estimate, larger, smaller};
 use super::flow::{Flow, Stage};
+use super::work::{Step, Sums};
 use super::{Layout, Part, Span, Stepper, Tolerance, Verdict, Work};
 use crate::problem::{Instant, Operator, Stop};
 use qrflow_kernels::chart::{Frame, Label, Motion, Upkeep};
 use qrflow_kernels::linear::copy;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
-use qrflow_kernels::rk::all_finite;
+use qrflow_kernels::rk::{Slopes, Tableau, all_finite, each_stage};
 use qrflow_kernels::simd::Simd;
 use qrflow_kernels::vectorised;
+use std::marker::PhantomData;
 
-pub struct Whole<S, F> {
+/// What the compiler is told of a run, beyond its flow's n.
+pub trait Constants: Send + 'static {
+    /// p, and whether there is a state. With them the whole layout is constant.
+    const LAYOUT: Option<(usize, bool)>;
+    /// The pair, whose stages are then unrolled.
+    const TABLEAU: Option<&'static Tableau>;
+}
+
+pub struct Whole<S, F, K> {
+    constants: PhantomData<K>,
     simd: S,
     flow: F,
     /// Ã of the current stage, if the triangle is integrated.
@@ -31,15 +42,23 @@ fn triangle_slope(p: usize, a_tilde: &[f64], triangle: &[f64], slope: &mut [f64]
     }
 }
 
-impl<S: Simd, F: Flow> Whole<S, F> {
+impl<S: Simd, F: Flow, K: Constants> Whole<S, F, K> {
     pub fn new(simd: S, flow: F, layout: Layout) -> Result<Self, OutOfMemory> {
         let p = layout.frame.p;
-        Ok(Self { simd, flow, a_tilde: Buffer::zeroed(if layout.has_triangle() { p * p } else { 0 })? })
+        Ok(Self {
+            constants: PhantomData,
+            simd,
+            flow,
+            a_tilde: Buffer::zeroed(if layout.has_triangle() { p * p } else { 0 })?,
+        })
     }
 
     /// The same layout, restated so that the compiler sees what is constant.
     #[inline(always)]
     fn restate(&self, layout: Layout) -> Layout {
+        if let Some((p, has_state)) = K::LAYOUT {
+            return Layout::new(F::ROWS, p, S::LANES, self.flow.planes(), has_state, false);
+        }
         let n = if F::ROWS > 0 { F::ROWS } else { layout.frame.n };
         let ld = n.div_ceil(S::LANES) * S::LANES;
         let whole = |len: usize| len / S::LANES * S::LANES;
@@ -65,124 +84,125 @@ impl<S: Simd, F: Flow> Whole<S, F> {
         let (simd, frame) = (self.simd, layout.frame);
         let at = Instant { t, y: &z[layout.y()] };
         if layout.has_state() {
-            let dydt = &mut k[layout.state..][..frame.ld];
-            operator.field(at, &mut dydt[..frame.n])?;
-            if F::ROWS > 0 {
-                // Stored again by whole registers, so that the next stage's loads are forwarded.
-                for register in 0..frame.ld / S::LANES {
-                    simd.put(dydt, register * S::LANES, simd.gather(&dydt[..frame.n], register * S::LANES));
-                }
-            }
+            operator.field(at, &mut k[layout.y()])?;
         }
         let (evolving, rates) = k.split_at_mut(layout.logs);
         let motion = Motion { coordinates: &mut evolving[..layout.state], rates: &mut rates[..frame.p] };
-        let stage = Stage { operator, at, frame, coordinates: &z[..layout.state], labels, a_tilde: &mut self.a_tilde };
+        let a_tilde = if layout.has_triangle() { &mut self.a_tilde[..] } else { &mut [] };
+        let stage = Stage { operator, at, frame, coordinates: &z[..layout.state], labels, a_tilde };
         let upkeep = self.flow.slope(simd, stage, motion)?;
+        if F::ROWS > 0 && layout.has_state() {
+            // Stored again by whole registers, so that the next stage's loads are forwarded.
+            let dydt = &mut evolving[layout.state..][..frame.ld];
+            for register in 0..frame.ld / S::LANES {
+                simd.put_assembled(dydt, register * S::LANES, simd.gather(&dydt[..frame.n], register * S::LANES));
+            }
+        }
         if !F::DISCRETE && layout.has_triangle() {
             triangle_slope(frame.p, &self.a_tilde, &z[layout.triangle..], &mut evolving[layout.triangle..]);
         }
         Ok(upkeep)
     }
 
-    /// Evaluates slopes 1 to s, the last at the finished trial point.
+    /// Evaluates the inner stages, and makes the trial point.
     #[inline(always)]
-    fn stages(&mut self, work: &mut Work, operator: &mut Operator, span: Span) -> Result<Upkeep, Stop> {
-        let (simd, layout, tableau) = (self.simd, self.restate(work.layout), work.tableau);
-        let (point, stage) = (&work.point[..layout.logs], &mut work.stage[..layout.logs]);
-        let (slopes, labels) = (&mut work.slopes[..], &work.labels[..]);
-        let mut upkeep = Upkeep::None;
-        for (index, (node, row)) in tableau.stages.iter().enumerate() {
-            let (known, k) = slopes.split_at_mut((index + 1) * layout.len);
-            Work::slopes_from(known, layout, 0).sum(simd, row, span.h, Some(point), stage);
-            let mut z = &*stage;
-            if index + 1 == tableau.end() {
-                let (trial, logs) = work.trial[..layout.len].split_at_mut(layout.logs);
-                copy(simd, stage, trial);
-                self.flow.finish(simd, layout.frame, &mut trial[..layout.state], &mut work.factor);
-                if F::DISCRETE {
-                    for (j, r) in logs[..layout.frame.p].iter_mut().enumerate() {
-                        *r = work.factor[j * (layout.frame.p + 1)];
-                    }
-                } else {
-                    Work::slopes_from(known, layout, layout.logs).sum(simd, row, span.h, None, logs);
+    fn stages<const UNROLLED: bool>(
+        &mut self,
+        step: &mut Step,
+        operator: &mut Operator,
+        span: Span,
+    ) -> Result<(), Stop> {
+        let (simd, layout, tableau) = (self.simd, step.layout, step.tableau);
+        each_stage::<UNROLLED, Stop>(
+            tableau.end(),
+            #[inline(always)]
+            |index| {
+                let (node, row) = &tableau.stages[index];
+                step.sum_stage(simd, row, span.h, 0..layout.logs);
+                if index + 1 < tableau.end() {
+                    let k = &mut step.slopes[(index + 1) * layout.len..][..layout.len];
+                    self.slope(layout, operator, span.time_at(*node), (step.stage, step.labels), k)?;
                 }
-                z = trial;
+                Ok(())
+            },
+        )?;
+        self.finish(step, span.h);
+        Ok(())
+    }
+
+    /// Makes the trial point from the last stage value.
+    #[inline(always)]
+    fn finish(&self, step: &mut Step, h: f64) {
+        let (simd, layout) = (self.simd, step.layout);
+        let (trial, logs) = step.trial.split_at_mut(layout.logs);
+        copy(simd, &step.stage[..layout.logs], trial);
+        self.flow.finish(simd, layout.frame, &mut trial[..layout.state], step.factor);
+        if F::DISCRETE {
+            for (j, r) in logs[..layout.frame.p].iter_mut().enumerate() {
+                *r = step.factor[j * (layout.frame.p + 1)];
             }
-            upkeep = self.slope(layout, operator, span.time_at(*node), (z, labels), &mut k[..layout.len])?;
+        } else {
+            let rates = Slopes { values: &step.slopes[layout.logs..], stride: layout.len };
+            rates.sum(simd, step.tableau.weights(), h, None, logs);
         }
-        Ok(upkeep)
     }
 
     #[inline(always)]
-    fn judge(&self, work: &mut Work, h: f64, tolerance: &Tolerance, upkeep: Upkeep) -> Verdict {
-        let (simd, layout, tableau) = (self.simd, self.restate(work.layout), work.tableau);
-        let (p, integrated) = (layout.frame.p, if F::DISCRETE { layout.logs } else { layout.len });
-        let mut errors = std::mem::take(&mut work.errors);
-        let (fine, crude) = errors.split_at_mut(layout.len);
-        work.combine(simd, &tableau.error, h, None, &mut fine[..integrated]);
-        if let Some(row) = &tableau.crude_error {
-            Work::slopes_from(&work.slopes, layout, 0).sum(simd, row, h, None, &mut crude[..integrated]);
+    fn judge(&self, step: &mut Step, h: f64, tolerance: &Tolerance) -> Verdict {
+        let (simd, layout, p) = (self.simd, step.layout, step.layout.frame.p);
+        step.sum_errors(simd, h, 0..if F::DISCRETE { layout.logs } else { layout.len });
+        if F::DISCRETE {
+            let sums = Sums { layout, end: step.tableau.end(), slopes: step.slopes, factor: step.factor };
+            sums.undo_factoring(simd, &step.tableau.error, h, step.errors[0]);
         }
-        work.errors = errors;
-
         let mut worst = 0.0;
         if layout.has_state() {
-            worst = Estimate::over(
-                simd,
-                work,
-                layout.state..layout.state + layout.frame.ld,
-                tolerance.rtol,
-                tolerance.atol,
-            )
-            .value();
+            let state = layout.state..layout.state + layout.frame.ld;
+            worst = Estimate::over(simd, step, state, tolerance.rtol, tolerance.atol).squared();
             if worst > 1.0 {
-                return Verdict::Failed { error: worst, part: Part::State };
+                return Verdict::Failed { squared_error: worst, part: Part::State };
             }
         }
         let (unit, floor) = (tolerance.frame, &[tolerance.frame]);
         for j in 0..p {
             let log = layout.logs + j;
-            let mut estimate = Estimate::over(simd, work, layout.column(j), unit, floor);
-            if F::DISCRETE {
-                // Factoring divides the column, and its error, by Rⱼⱼ.
-                estimate = estimate.times(1.0 / smaller(work.trial[log], 1.0));
-            } else {
-                let errors = [work.errors[log], work.errors[layout.len + log]];
-                estimate = estimate.join(Estimate::of_increment(errors, work.trial[log], unit));
-                if layout.has_triangle() {
-                    let first = layout.triangle + j * p;
-                    estimate = estimate.join(Estimate::over(simd, work, first..first + p, unit, floor));
-                }
+            let mut estimate = Estimate::over(simd, step, layout.column(j), unit, floor);
+            if !F::DISCRETE {
+                let errors = [step.errors[0][log], step.errors[1][log]];
+                estimate = estimate.join(Estimate::of_increment(errors, step.trial[log], unit));
             }
-            let error = estimate.value();
-            if error > 1.0 {
-                return Verdict::Failed { error, part: Part::Column(j) };
+            if layout.has_triangle() {
+                let first = layout.triangle + j * p;
+                estimate = estimate.join(Estimate::over(simd, step, first..first + p, unit, floor));
             }
-            worst = larger(worst, error);
+            // Factoring divides a column, and its error, by Rⱼⱼ.
+            let squared_error = estimate.squared_over(if F::DISCRETE { smaller(step.trial[log], 1.0) } else { 1.0 });
+            if squared_error > 1.0 {
+                return Verdict::Failed { squared_error, part: Part::Column(j) };
+            }
+            worst = larger(worst, squared_error);
         }
-        Verdict::Passed { error: worst, upkeep }
+        Verdict::Passed { squared_error: worst, upkeep: Upkeep::None }
     }
 }
 
-/// The first part whose end point or end slope is not finite.
+/// The first part of a point or a slope that is not finite.
 #[cold]
-fn first_not_finite(work: &Work) -> Part {
-    let (layout, vectors) = (work.layout, [&work.trial[..], work.slope(work.tableau.end())]);
-    let spoilt =
-        |range: std::ops::Range<usize>| vectors.iter().any(|z| z[range.clone()].iter().any(|x| !x.is_finite()));
-    if spoilt(layout.y()) {
+fn first_not_finite(layout: Layout, z: &[f64]) -> Part {
+    let spoilt = |values: &[f64]| values.iter().any(|x| !x.is_finite());
+    if spoilt(&z[layout.y()]) {
         return Part::State;
     }
-    let column =
-        (0..layout.frame.p).find(|&j| spoilt(layout.column(j)) || spoilt(layout.logs + j..layout.logs + j + 1));
+    let column = (0..layout.frame.p).find(|&j| spoilt(&z[layout.column(j)]) || !z[layout.logs + j].is_finite());
     Part::Column(column.unwrap_or(0))
 }
 
-impl<S: Simd, F: Flow> Stepper for Whole<S, F> {
+impl<S: Simd, F: Flow, K: Constants> Stepper for Whole<S, F, K> {
     fn first_slope(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Result<Upkeep, Stop> {
         vectorised!(self.simd, {
             let layout = self.restate(work.layout);
-            self.slope(layout, operator, t, (&work.point, &work.labels), &mut work.slopes[..layout.len])
+            let at = (&work.point[..layout.len], &work.labels[..layout.frame.p]);
+            self.slope(layout, operator, t, at, &mut work.slopes[..layout.len])
         })
     }
 
@@ -195,15 +215,39 @@ impl<S: Simd, F: Flow> Stepper for Whole<S, F> {
     ) -> Result<Verdict, Stop> {
         let simd = self.simd;
         vectorised!(simd, {
-            work.carry_slope(simd);
-            let upkeep = self.stages(work, operator, span)?;
-            // Any slope that an estimate uses is the end slope, or has a share in the trial point.
-            if !(all_finite(simd, &work.trial) && all_finite(simd, work.slope(work.tableau.end()))) {
-                return Ok(Verdict::NotFinite(first_not_finite(work)));
+            let (layout, span) = (self.restate(work.layout), span);
+            let mut step = work.begin_attempt(simd, layout, K::TABLEAU.unwrap_or(work.tableau));
+            if const { K::TABLEAU.is_some() } {
+                self.stages::<true>(&mut step, operator, span)?;
+            } else {
+                self.stages::<false>(&mut step, operator, span)?;
             }
-            Ok(match tolerance {
-                Some(tolerance) => self.judge(work, span.h, tolerance, upkeep),
-                None => Verdict::Passed { error: 0.0, upkeep },
+            // A factor of discrete QR that is not finite has spoilt its column too.
+            let checked = if F::DISCRETE { layout.logs } else { layout.len };
+            if !all_finite(simd, &step.trial[..checked]) {
+                return Ok(Verdict::NotFinite(first_not_finite(layout, step.trial)));
+            }
+            // An unrolled DOP853 is judged first, so that the long chains of dependent operations in
+            // the estimate, the factoring and the end slope overlap.
+            let judges_first = K::TABLEAU.is_some() && step.tableau.error.reach() <= step.tableau.end();
+            let mut verdict = Verdict::Passed { squared_error: 0.0, upkeep: Upkeep::None };
+            if let (Some(tolerance), true) = (tolerance, judges_first) {
+                verdict = self.judge(&mut step, span.h, tolerance);
+            }
+            if let Verdict::Failed { .. } = verdict {
+                return Ok(verdict);
+            }
+            let k = &mut step.slopes[step.tableau.end() * layout.len..][..layout.len];
+            let upkeep = self.slope(layout, operator, span.end, (step.trial, step.labels), k)?;
+            if !all_finite(simd, &k[..checked]) {
+                return Ok(Verdict::NotFinite(first_not_finite(layout, k)));
+            }
+            if let (Some(tolerance), false) = (tolerance, judges_first) {
+                verdict = self.judge(&mut step, span.h, tolerance);
+            }
+            Ok(match verdict {
+                Verdict::Passed { squared_error, .. } => Verdict::Passed { squared_error, upkeep },
+                failure => failure,
             })
         })
     }

@@ -3,7 +3,7 @@
 use qrflow_kernels::chart::{Frame, Label};
 use qrflow_kernels::linear::{accumulate, copy};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled};
-use qrflow_kernels::rk::{Row, Slopes, Tableau};
+use qrflow_kernels::rk::{Row, Slopes, Tableau, all_finite};
 use qrflow_kernels::simd::Simd;
 use std::ops::Range;
 
@@ -23,6 +23,7 @@ pub struct Layout {
 }
 
 impl Layout {
+    #[inline(always)]
     pub fn new(n: usize, p: usize, lanes: usize, planes: usize, has_state: bool, has_triangle: bool) -> Self {
         let ld = n.next_multiple_of(lanes);
         let state = planes * ld * p;
@@ -110,44 +111,111 @@ impl Work {
         &self.point[self.layout.y()]
     }
 
-    #[inline(always)]
     pub fn slope(&self, number: usize) -> &[f64] {
         &self.slopes[number * self.layout.len..][..self.layout.len]
     }
 
-    /// The slopes from entry `first` on.
-    #[inline(always)]
-    pub fn slopes_from(slopes: &[f64], layout: Layout, first: usize) -> Slopes<'_> {
-        Slopes { values: &slopes[first..], stride: layout.len }
+    pub fn sums(&self) -> Sums<'_> {
+        Sums { layout: self.layout, end: self.tableau.end(), slopes: &self.slopes, factor: &self.factor }
     }
 
+    /// Lends the buffers to an attempt, with slope 0 in place. `layout` and `tableau` are its
+    /// own, but may be known to the compiler.
     #[inline(always)]
-    pub(super) fn carry_slope<S: Simd>(&mut self, simd: S) {
+    pub(super) fn begin_attempt<S: Simd>(&mut self, simd: S, layout: Layout, tableau: &'static Tableau) -> Step<'_> {
+        let len = layout.len;
         if std::mem::take(&mut self.carry_end_slope) {
-            let (earlier, end) = self.slopes.split_at_mut(self.tableau.end() * self.layout.len);
-            copy(simd, end, earlier);
+            let (earlier, end) = self.slopes.split_at_mut(tableau.end() * len);
+            copy(simd, &end[..len], earlier);
+        }
+        let (fine, crude) = self.errors[..2 * len].split_at_mut(len);
+        Step {
+            layout,
+            tableau,
+            labels: &self.labels[..layout.frame.p],
+            point: &self.point[..len],
+            trial: &mut self.trial[..len],
+            stage: &mut self.stage[..len],
+            slopes: &mut self.slopes[..(tableau.end() + 1) * len],
+            errors: [fine, crude],
+            factor: &mut self.factor,
+        }
+    }
+}
+
+/// The buffers of [`Work`] during an attempt. As local slices they stay in registers across callbacks.
+pub(super) struct Step<'a> {
+    pub layout: Layout,
+    pub tableau: &'static Tableau,
+    pub labels: &'a [Label],
+    pub point: &'a [f64],
+    pub trial: &'a mut [f64],
+    pub stage: &'a mut [f64],
+    pub slopes: &'a mut [f64],
+    pub errors: [&'a mut [f64]; 2],
+    pub factor: &'a mut [f64],
+}
+
+impl Step<'_> {
+    #[inline(always)]
+    pub fn end_slope(&self) -> &[f64] {
+        &self.slopes[self.tableau.end() * self.layout.len..][..self.layout.len]
+    }
+
+    /// The argument of a stage, over `range` of the unknowns.
+    #[inline(always)]
+    pub fn sum_stage<S: Simd>(&mut self, simd: S, row: &Row, h: f64, range: Range<usize>) {
+        let slopes = Slopes { values: &self.slopes[range.start..], stride: self.layout.len };
+        slopes.sum(simd, row, h, Some(&self.point[range.clone()]), &mut self.stage[range]);
+    }
+
+    /// The error vectors, over `range` of the unknowns.
+    #[inline(always)]
+    pub fn sum_errors<S: Simd>(&mut self, simd: S, h: f64, range: Range<usize>) {
+        let slopes = Slopes { values: &self.slopes[range.start..], stride: self.layout.len };
+        slopes.sum(simd, &self.tableau.error, h, None, &mut self.errors[0][range.clone()]);
+        if let Some(row) = &self.tableau.crude_error {
+            slopes.sum(simd, row, h, None, &mut self.errors[1][range]);
         }
     }
 
-    /// `out = base + h Σ rowⱼ kⱼ` over the head of the unknowns, in the coordinates of the step's
-    /// start. Discrete QR took the end slope at Q, so there it counts times R.
+    /// Whether the trial point and its slope are finite over `range`. Any other slope that an
+    /// estimate uses has a share in that point.
     #[inline(always)]
-    pub fn combine<S: Simd>(&self, simd: S, row: &Row, h: f64, base: Option<&[f64]>, out: &mut [f64]) {
-        Self::slopes_from(&self.slopes, self.layout, 0).sum(simd, row, h, base, out);
-        let (end, frame) = (self.tableau.end(), self.layout.frame);
-        if let (true, Some(&(last, weight))) = (self.is_discrete(), row.terms().last())
-            && last == end
-        {
-            for (j, r) in self.factor.chunks_exact(frame.p).enumerate() {
-                let excess = |i: usize| h * weight * if i == j { r[i] - 1.0 } else { r[i] };
-                accumulate(
-                    simd,
-                    &mut out[self.layout.column(j)],
-                    self.slope(end),
-                    frame.padded().with_columns(j + 1),
-                    excess,
-                );
-            }
+    pub fn ends_finite<S: Simd>(&self, simd: S, range: Range<usize>) -> bool {
+        all_finite(simd, &self.trial[range.clone()]) & all_finite(simd, &self.end_slope()[range])
+    }
+}
+
+/// The slopes of a finished attempt.
+#[derive(Clone, Copy)]
+pub struct Sums<'a> {
+    pub(super) layout: Layout,
+    pub(super) end: usize,
+    pub(super) slopes: &'a [f64],
+    pub(super) factor: &'a [f64],
+}
+
+impl Sums<'_> {
+    /// `out = base + h Σ rowⱼ kⱼ` over the head of the unknowns, in the coordinates of the step's start.
+    #[inline(always)]
+    pub fn sum<S: Simd>(self, simd: S, row: &Row, h: f64, base: Option<&[f64]>, out: &mut [f64]) {
+        Slopes { values: self.slopes, stride: self.layout.len }.sum(simd, row, h, base, out);
+        self.undo_factoring(simd, row, h, out);
+    }
+
+    /// Discrete QR takes the end slope at Q and not at X = QR, so in a sum it must count times R.
+    #[inline(always)]
+    pub(super) fn undo_factoring<S: Simd>(self, simd: S, row: &Row, h: f64, sum: &mut [f64]) {
+        if self.factor.is_empty() || row.reach() <= self.end {
+            return;
+        }
+        let (frame, weight) = (self.layout.frame, h * row.terms()[row.terms().len() - 1].1);
+        let end_slope = &self.slopes[self.end * self.layout.len..];
+        for j in 0..frame.p {
+            let r = &self.factor[j * frame.p..][..=j];
+            let excess = |i: usize| weight * if i == j { r[i] - 1.0 } else { r[i] };
+            accumulate(simd, &mut sum[self.layout.column(j)], end_slope, frame.padded().with_columns(j + 1), excess);
         }
     }
 }

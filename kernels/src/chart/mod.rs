@@ -16,7 +16,7 @@ pub use givens::Givens;
 pub use householder::Householder;
 
 use crate::linear::Shape;
-use crate::simd::Simd;
+use crate::simd::{Simd, opaque_zero};
 
 /// A scaling test may fail by this fraction, so that a fresh embedding on a tie passes.
 const TEST_SLACK: f64 = 1.0 + 1e-10;
@@ -150,7 +150,7 @@ fn register_top<S: Simd>(i: usize) -> usize {
 /// Calls `column(i)` for i below `p`, written out so that each i is a constant.
 #[inline(always)]
 fn each_small_column<const N: usize>(p: usize, mut column: impl FnMut(usize)) {
-    const { assert!(N <= 6) };
+    const { assert!(N <= 8) };
     macro_rules! columns {
         ($($i:literal)*) => {$(
             if $i >= N || $i >= p {
@@ -160,7 +160,7 @@ fn each_small_column<const N: usize>(p: usize, mut column: impl FnMut(usize)) {
         )*};
     }
     column(0);
-    columns!(1 2 3 4 5);
+    columns!(1 2 3 4 5 6 7);
 }
 
 /// The columns of a packed matrix, read one double at a time as the caller's code wrote them.
@@ -181,8 +181,8 @@ fn put_small<S: Simd, const N: usize>(simd: S, values: [f64; N], column: &mut [f
         let top = register * S::LANES;
         let lanes = simd.assemble(
             #[inline(always)]
-            |lane| if top + lane < N { values[top + lane] } else { 0.0 },
+            |lane| if top + lane < N { values[top + lane] } else { opaque_zero() },
         );
-        simd.put(column, top, lanes);
+        simd.put_assembled(column, top, lanes);
     }
 }

@@ -23,10 +23,8 @@ pub fn scale<S: Simd>(simd: S, x: &mut [f64], factor: f64) {
 #[inline(always)]
 pub fn copy<S: Simd>(simd: S, from: &[f64], to: &mut [f64]) {
     let to = to[..from.len()].as_mut_ptr();
-    // Adding −0 changes nothing, but keeps the compiler from calling memcpy for a few doubles.
-    let nothing = simd.splat(std::hint::black_box(-0.0));
     // SAFETY: pieces lie within both slices.
-    for_pieces!(simd, from.len(), |piece| unsafe { piece.store(to, piece.load(from.as_ptr()) + nothing) });
+    for_pieces!(simd, from.len(), |piece| unsafe { piece.store(to, piece.load(from.as_ptr())) });
 }
 
 /// Hands (j, xᵀ columnⱼ) to `found` for every column.

@@ -13,7 +13,7 @@ pub fn orthonormalise<S: Simd>(simd: S, x: &mut [f64], shape: Shape, mut entry: 
         let column = &mut column[..shape.rows];
         // Later columns wait only for the division; the square root runs beside it.
         let square = dot(simd, column, column);
-        let (norm, inverse_square) = (square.sqrt(), 1.0 / square);
+        let (inverse_square, norm) = (1.0 / square, square.sqrt());
         let inverse_norm = norm * inverse_square;
         entry(i, i, norm);
         deflate(

@@ -207,12 +207,13 @@ pub fn multiply_small<S: Simd, const N: usize>(simd: S, a: &[f64], x: &[f64], z:
         for (k, rows) in rows.iter_mut().enumerate() {
             *rows = simd.gather(&a[k * N..][..N], register * S::LANES);
         }
-        for (x, z) in x.chunks_exact(ld).zip(z.chunks_exact_mut(ld)) {
+        for j in 0..x.len() / ld {
+            let x = &x[j * ld..][..N];
             let mut sum = rows[0] * simd.splat(x[0]);
             for k in 1..N {
                 sum = rows[k].mul_add(simd.splat(x[k]), sum);
             }
-            simd.put(z, register * S::LANES, sum);
+            simd.put(z, j * ld + register * S::LANES, sum);
         }
     }
 }

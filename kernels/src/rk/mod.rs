@@ -4,6 +4,6 @@ mod sums;
 mod tableau;
 mod tables;
 
-pub use sums::{Slopes, all_finite, largest_ratio, scaled_error};
+pub use sums::{Slopes, all_finite, each_stage, largest_ratio, scaled_error};
 pub use tableau::{MAX_SLOPES, Row, Tableau};
 pub use tables::{DOP853, DP5, RK38, RKF45};

@@ -4,6 +4,32 @@ use super::Row;
 use crate::linear::Piece;
 use crate::simd::{Simd, Vector};
 
+/// Calls `stage` with each number below `count`, which is at most 12.
+///
+/// `UNROLLED` writes the calls out, for a constant tableau. In a tiny system the rows' differing
+/// lengths otherwise cost a mispredicted branch at nearly every stage.
+#[inline(always)]
+pub fn each_stage<const UNROLLED: bool, E>(
+    count: usize,
+    mut stage: impl FnMut(usize) -> Result<(), E>,
+) -> Result<(), E> {
+    macro_rules! written_out {
+        ($($number:literal)*) => {$(
+            if $number < count {
+                stage($number)?;
+            }
+        )*};
+    }
+    if UNROLLED {
+        written_out!(0 1 2 3 4 5 6 7 8 9 10 11);
+    } else {
+        for number in 0..count {
+            stage(number)?;
+        }
+    }
+    Ok(())
+}
+
 /// The slopes of a step, one every `stride` doubles.
 #[derive(Clone, Copy)]
 pub struct Slopes<'a> {
@@ -18,12 +44,16 @@ impl Slopes<'_> {
     #[inline(always)]
     pub fn sum<S: Simd>(self, simd: S, row: &Row, h: f64, base: Option<&[f64]>, out: &mut [f64]) {
         let len = out.len();
-        assert!(row.reach() == 0 || (row.reach() - 1) * self.stride + len <= self.values.len());
+        assert!(row.reach().saturating_sub(1) * self.stride + len <= self.values.len());
         let base = base.map(|base| base[..len].as_ptr());
         let (out, lanes) = (out.as_mut_ptr(), S::LANES);
         // SAFETY: every piece ends at or before `len`, which was checked against all three slices.
         unsafe {
-            in_groups!(0..len / lanes, |first, WIDTH| {
+            let wide = len / (8 * lanes);
+            for group in 0..wide {
+                self.sum_piece::<S, 8>(Piece::whole(simd, 8 * group * lanes), row, h, base, out);
+            }
+            in_groups!(8 * wide..len / lanes, |first, WIDTH| {
                 self.sum_piece::<S, WIDTH>(Piece::whole(simd, first * lanes), row, h, base, out)
             });
             if let Some(tail) = Piece::tail(simd, len) {
@@ -44,21 +74,25 @@ impl Slopes<'_> {
         out: *mut f64,
     ) {
         let simd = piece.simd;
-        // The base joins last, so that the increment is rounded to its size only once.
-        let mut sums = [simd.zero(); WIDTH];
+        let (&(newest, newest_weight), older) = row.terms().split_last().unwrap_or((&(0, 0.0), &[]));
+        // The older terms are summed apart from the base, for less rounding. The newest slope, for
+        // which the whole stage waits, then takes a single operation.
+        let mut sums = [simd.splat(-0.0); WIDTH];
         // SAFETY: the caller's promise.
         unsafe {
-            for &(slope, weight) in row.terms() {
+            for &(slope, weight) in older {
                 let k = self.values.as_ptr().add(slope * self.stride);
                 for (v, sum) in sums.iter_mut().enumerate() {
                     *sum = piece.load(k.add(v * S::LANES)).mul_add(simd.splat(weight), *sum);
                 }
             }
+            let k = self.values.as_ptr().add(newest * self.stride);
             for (v, sum) in sums.iter().enumerate() {
                 let value = match base {
                     Some(base) => sum.mul_add(simd.splat(h), piece.load(base.add(v * S::LANES))),
                     None => *sum * simd.splat(h),
                 };
+                let value = piece.load(k.add(v * S::LANES)).mul_add(simd.splat(h * newest_weight), value);
                 piece.store(out.add(v * S::LANES), value);
             }
         }

@@ -1,12 +1,15 @@
 //! The four pairs. Each interpolant has the highest order that the step's own slopes allow, and
 //! among those the least error coefficients of the next order, in the least-squares sense.
+//!
+//! They are constants and not statics, so that an unrolled step has its weights in its code.
 
 use super::{Row, Tableau};
 
 const RK38_WEIGHTS: Row = Row::new(&[1. / 8., 3. / 8., 3. / 8., 1. / 8.]);
+const RK38_EMBEDDED: Row = Row::new(&[1. / 12., 1. / 2., 1. / 4., 0., 1. / 6.]);
 
 /// Kutta's 3/8 rule, with an embedded result of order 3.
-pub static RK38: Tableau = Tableau {
+pub const RK38: Tableau = Tableau {
     error_power: 4,
     stability_limit: 2.78,
     stages: &[
@@ -15,16 +18,18 @@ pub static RK38: Tableau = Tableau {
         (1., Row::new(&[1., -1., 1.])),
         (1., RK38_WEIGHTS),
     ],
-    error: Row::difference(&RK38_WEIGHTS, &Row::new(&[1. / 12., 1. / 2., 1. / 4., 0., 1. / 6.])),
+    error: Row::difference(&RK38_WEIGHTS, &RK38_EMBEDDED),
     crude_error: None,
     corrections: &[],
 };
 
 const DP5_WEIGHTS: Row = Row::new(&[35. / 384., 0., 500. / 1113., 125. / 192., -2187. / 6784., 11. / 84.]);
+const DP5_EMBEDDED: Row =
+    Row::new(&[5179. / 57600., 0., 7571. / 16695., 393. / 640., -92097. / 339200., 187. / 2100., 1. / 40.]);
 
 /// Dormand and Prince's 5(4) pair.
 #[rustfmt::skip]
-pub static DP5: Tableau = Tableau {
+pub const DP5: Tableau = Tableau {
     error_power: 5,
     stability_limit: 3.3,
     stages: &[
@@ -35,9 +40,7 @@ pub static DP5: Tableau = Tableau {
         (1., Row::new(&[9017. / 3168., -355. / 33., 46732. / 5247., 49. / 176., -5103. / 18656.])),
         (1., DP5_WEIGHTS),
     ],
-    error: Row::difference(&DP5_WEIGHTS, &Row::new(&[
-        5179. / 57600., 0., 7571. / 16695., 393. / 640., -92097. / 339200., 187. / 2100., 1. / 40.,
-    ])),
+    error: Row::difference(&DP5_WEIGHTS, &DP5_EMBEDDED),
     crude_error: None,
     corrections: &[Row::new(&[
         -1.1270175653862835, 0.0, 2.675424484351598, -5.685526961588504, 3.5219323679207912,
@@ -46,10 +49,11 @@ pub static DP5: Tableau = Tableau {
 };
 
 const RKF45_WEIGHTS: Row = Row::new(&[16. / 135., 0., 6656. / 12825., 28561. / 56430., -9. / 50., 2. / 55.]);
+const RKF45_EMBEDDED: Row = Row::new(&[25. / 216., 0., 1408. / 2565., 2197. / 4104., -1. / 5.]);
 
 /// Fehlberg's 4(5) pair, advancing with the result of order 5.
 #[rustfmt::skip]
-pub static RKF45: Tableau = Tableau {
+pub const RKF45: Tableau = Tableau {
     error_power: 5,
     stability_limit: 3.67,
     stages: &[
@@ -60,7 +64,7 @@ pub static RKF45: Tableau = Tableau {
         (1. / 2., Row::new(&[-8. / 27., 2., -3544. / 2565., 1859. / 4104., -11. / 40.])),
         (1., RKF45_WEIGHTS),
     ],
-    error: Row::difference(&RKF45_WEIGHTS, &Row::new(&[25. / 216., 0., 1408. / 2565., 2197. / 4104., -1. / 5.])),
+    error: Row::difference(&RKF45_WEIGHTS, &RKF45_EMBEDDED),
     crude_error: None,
     corrections: &[Row::new(&[
         -0.8568505338078292, 0.0, 3.397350315290004, -5.008768950036041, 1.73067615658363,
@@ -70,7 +74,7 @@ pub static RKF45: Tableau = Tableau {
 
 /// Dormand and Prince's 8(5,3) pair, with the coefficients of Hairer, Nørsett and Wanner.
 #[rustfmt::skip]
-pub static DOP853: Tableau = Tableau {
+pub const DOP853: Tableau = Tableau {
     error_power: 8,
     stability_limit: 6.39,
     stages: &[

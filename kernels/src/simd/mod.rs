@@ -16,6 +16,14 @@ use std::ops::{Add, Div, Mul, Sub};
 pub const MAX_LANES: usize = 8;
 static LANE_NUMBERS: [f64; MAX_LANES] = [0., 1., 2., 3., 4., 5., 6., 7.];
 
+/// Zero, for padding a register. Where the compiler can see the zero, it may split the register's
+/// store in two, which defeats forwarding, or emit a `vmovq` that valgrind 3.19 cannot decode.
+#[inline(always)]
+pub(crate) fn opaque_zero() -> f64 {
+    // SAFETY: a reference is valid to read.
+    unsafe { std::ptr::read_volatile(&LANE_NUMBERS[0]) }
+}
+
 /// A register of doubles. Only a [`Simd`] token makes one, so holding one proves processor support.
 pub trait Vector: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self> {
     /// `self · b + c`, fused where the processor can.
@@ -119,9 +127,15 @@ pub trait Simd: Copy + Send + Sync + 'static {
             |lane| match from.get(at + lane) {
                 // SAFETY: a reference is valid to read. Volatile keeps the loads from merging.
                 Some(x) => unsafe { std::ptr::read_volatile(x) },
-                None => 0.0,
+                None => opaque_zero(),
             },
         )
+    }
+
+    /// Writes a register that was assembled from scalars in one store, so that it can be forwarded.
+    #[inline(always)]
+    fn put_assembled(self, to: &mut [f64], at: usize, value: Self::V) {
+        self.put(to, at, value.or(self.splat(opaque_zero())));
     }
 
     /// `first, first + 1, …`: row numbers, for masking by [`Vector::if_below`].
@@ -130,17 +144,23 @@ pub trait Simd: Copy + Send + Sync + 'static {
         self.get(&LANE_NUMBERS, 0) + self.splat(first as i32 as f64)
     }
 
+    /// Zero in every lane, for the scans. Shifting in a visible zero compiles to a slow expand.
+    #[inline(always)]
+    fn scan_zero(self) -> Self::V {
+        self.splat(opaque_zero())
+    }
+
     /// Running sums from the lowest lane up, each lane included in its own.
     #[inline(always)]
-    fn sums_up(self, mut v: Self::V) -> Self::V {
+    fn sums_up(self, mut v: Self::V, zero: Self::V) -> Self::V {
         if Self::LANES > 1 {
-            v = v + v.shift_up::<1>(self.zero());
+            v = v + v.shift_up::<1>(zero);
         }
         if Self::LANES > 2 {
-            v = v + v.shift_up::<2>(self.zero());
+            v = v + v.shift_up::<2>(zero);
         }
         if Self::LANES > 4 {
-            v = v + v.shift_up::<4>(self.zero());
+            v = v + v.shift_up::<4>(zero);
         }
         v
     }

@@ -8,10 +8,10 @@ use crate::simd::{Simd, Vector};
 #[inline(always)]
 pub fn rotate_back<S: Simd>(simd: S, chain: &Chain, x: &mut [f64]) {
     let (head, other) = chain.pivoted(x);
-    let mut carry = simd.splat(chain.rho() * head);
+    let (mut carry, zero) = (simd.splat(chain.rho() * head), simd.scan_zero());
     for row in chain.registers::<S>() {
         let entries = simd.get(x, row);
-        let before = sums_before(simd, simd.get(chain.g, row) * entries, &mut carry);
+        let before = sums_before(simd, simd.get(chain.g, row) * entries, &mut carry, zero);
         simd.put(x, row, simd.get(chain.t, row).neg_mul_add(before, simd.get(chain.c, row) * entries));
     }
     x[chain.pivot] = other;
@@ -22,7 +22,7 @@ pub fn rotate_back<S: Simd>(simd: S, chain: &Chain, x: &mut [f64]) {
 fn rotate<S: Simd, const WIDTH: usize>(simd: S, chain: &Chain, group: &mut [f64]) {
     let ld = chain.c.len();
     let group = &mut group[..WIDTH * ld];
-    let mut carries = [simd.zero(); WIDTH];
+    let (mut carries, zero) = ([simd.zero(); WIDTH], simd.scan_zero());
     for row in chain.registers::<S>().rev() {
         let (c, t, g) = (simd.get(chain.c, row), simd.get(chain.t, row), simd.get(chain.g, row));
         // The running sum includes the lane's own term, which this factor gives back.
@@ -34,7 +34,7 @@ fn rotate<S: Simd, const WIDTH: usize>(simd: S, chain: &Chain, group: &mut [f64]
                 let x = simd.load(place);
                 let through = simd.scan_down(
                     t * x,
-                    simd.zero(),
+                    zero,
                     #[inline(always)]
                     |a, b| a + b,
                 ) + *carry;
@@ -78,7 +78,7 @@ pub fn form<S: Simd>(
 #[inline(always)]
 fn carry_along<S: Simd, const WIDTH: usize>(simd: S, chain: &Chain, pivot_turning: f64, q: &mut [f64], z: &mut [f64]) {
     let ld = chain.c.len();
-    let (q, z) = (&mut q[..WIDTH * ld], &mut z[..WIDTH * ld]);
+    let (q, z, zero) = (&mut q[..WIDTH * ld], &mut z[..WIDTH * ld], simd.scan_zero());
     let (mut carries, mut pivot_rows) = ([[simd.zero(); 2]; WIDTH], [[0.0; 2]; WIDTH]);
     for j in 0..WIDTH {
         let ((q_head, q_other), (z_head, z_other)) = (chain.pivoted(&q[j * ld..]), chain.pivoted(&z[j * ld..]));
@@ -93,10 +93,10 @@ fn carry_along<S: Simd, const WIDTH: usize>(simd: S, chain: &Chain, pivot_turnin
             unsafe {
                 let (q, z) = (q.as_mut_ptr().add(j * ld + row), z.as_mut_ptr().add(j * ld + row));
                 let (old_q, old_z) = (simd.load(q), simd.load(z));
-                let through = simd.sums_up(g * old_q) + *q_carry;
+                let through = simd.sums_up(g * old_q, zero) + *q_carry;
                 *q_carry = through.spread_last();
                 let new_q = t.neg_mul_add(through, own * old_q);
-                let before = sums_before(simd, alpha.mul_add(new_q, g * old_z), z_carry);
+                let before = sums_before(simd, alpha.mul_add(new_q, g * old_z), z_carry, zero);
                 new_q.store(q);
                 t.neg_mul_add(before, gamma.neg_mul_add(through, c * old_z)).store(z);
             }

@@ -125,10 +125,10 @@ impl<'a> Chain<'a> {
         let (head, other) = self.pivoted(z);
         let pivot_turning = if self.pivot == self.i { 0.0 } else { other / self.rho() };
         let (diagonal, pivot) = (simd.splat(self.i as i32 as f64), simd.splat(self.pivot as i32 as f64));
-        let mut carry = simd.splat(self.rho() * head);
+        let (mut carry, zero) = (simd.splat(self.rho() * head), simd.scan_zero());
         for row in self.registers::<S>() {
             let (z, rows) = (simd.get(z, row), simd.count_from(row));
-            let before = sums_before(simd, simd.get(self.g, row) * z, &mut carry);
+            let before = sums_before(simd, simd.get(self.g, row) * z, &mut carry, zero);
             let alpha = simd.get(self.t, row).neg_mul_add(before, simd.get(self.c, row) * z);
             let alpha = (rows - pivot).abs().if_below(simd.splat(0.5), simd.zero(), alpha);
             let alpha = diagonal.if_below(rows, alpha, simd.zero());
@@ -145,8 +145,8 @@ impl<'a> Chain<'a> {
 
 /// `carry` plus the terms in lower lanes. The carry moves on past all the terms.
 #[inline(always)]
-pub fn sums_before<S: Simd>(simd: S, terms: S::V, carry: &mut S::V) -> S::V {
-    let through = simd.sums_up(terms) + *carry;
+pub fn sums_before<S: Simd>(simd: S, terms: S::V, carry: &mut S::V, zero: S::V) -> S::V {
+    let through = simd.sums_up(terms, zero) + *carry;
     *carry = through.spread_last();
     through - terms
 }

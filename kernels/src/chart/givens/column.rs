@@ -16,7 +16,7 @@ fn sweep<S: Simd>(simd: S, frame: Frame, last: &Chain, a: &mut [f64], x: &[f64],
     let (Frame { n, ld, .. }, head) = (frame, last.i);
     assert!(head < n && n <= ld && ld % S::LANES == 0 && a.len() >= n * ld);
     assert!([last.c.len(), x.len(), z.len(), across.len()].iter().all(|&len| len == ld));
-    let top = register_top::<S>(head + 1);
+    let (top, zero) = (register_top::<S>(head + 1), simd.scan_zero());
     let (a, x, z, across) = (a.as_mut_ptr(), x.as_ptr(), z.as_mut_ptr(), across.as_mut_ptr());
     let (c, t, g, alpha) = (last.c.as_ptr(), last.t.as_ptr(), last.g.as_ptr(), last.alpha.as_ptr());
     // SAFETY: rows stay below ld and columns below n, within the lengths asserted above.
@@ -42,17 +42,22 @@ fn sweep<S: Simd>(simd: S, frame: Frame, last: &Chain, a: &mut [f64], x: &[f64],
                         let ($t, g) = (simd.load(t.add($row)), simd.load(g.add($row)));
                         let own = g.mul_add($t, simd.load(c.add($row)));
                         let (mut sum, mut product) = (simd.load(across.add($row)), simd.load(z.add($row)));
-                        for ($j, &[c_j, t_j, g_j, x_j]) in factors.iter().enumerate() {
-                            let place = a.add((first + $j) * ld + $row);
-                            let old = simd.load(place);
-                            let right = t_j.neg_mul_add(sum, c_j * old);
+                        // One operation at a time across the group: a column alone is a long chain.
+                        let (mut right, mut through) = ([zero; WIDTH], [zero; WIDTH]);
+                        for (j, &[c_j, t_j, g_j, _]) in factors.iter().enumerate() {
+                            let old = simd.load(a.add((first + j) * ld + $row));
+                            right[j] = t_j.neg_mul_add(sum, c_j * old);
                             sum = g_j.mul_add(old, sum);
-                            let through = simd.sums_up(g * right) + carries[$j];
-                            carries[$j] = through.spread_last();
-                            let $entry = $t.neg_mul_add(through, own * right);
+                        }
+                        for j in 0..WIDTH {
+                            through[j] = simd.sums_up(g * right[j], zero) + carries[j];
+                        }
+                        for $j in 0..WIDTH {
+                            carries[$j] = through[$j].spread_last();
+                            let $entry = $t.neg_mul_add(through[$j], own * right[$j]);
                             let new = $skew;
-                            new.store(place);
-                            product = new.mul_add(x_j, product);
+                            new.store(a.add((first + $j) * ld + $row));
+                            product = new.mul_add(factors[$j][3], product);
                         }
                         sum.store(across.add($row));
                         product.store(z.add($row));

@@ -4,7 +4,7 @@
 
 use super::{Chart, Givens, Label, Motion, TEST_SLACK, Upkeep};
 use crate::chart::{each_small_column, small_matrix};
-use crate::simd::{MAX_LANES, Simd};
+use crate::simd::{MAX_LANES, Simd, opaque_zero};
 
 /// Â ← RᵀÂR in the rows and columns from `i`, for the rotator of rows `i` and `k`.
 #[inline(always)]
@@ -72,7 +72,7 @@ pub fn slope<S: Simd, const N: usize>(
                 upkeep = Upkeep::Reimbed;
             }
             motion.rates[i] = a[i][i];
-            let mut turning = [0.0; MAX_LANES];
+            let mut turning = [opaque_zero(); MAX_LANES];
             for k in i + 1..N {
                 let alpha = a[i][k];
                 if is_pivot(k) {
