@@ -81,7 +81,7 @@
 #define QRFLOW_TOO_FEW_COLUMNS 11
 
 /**
- * As a method or a pair: what measured fastest for the shape and the tolerance. The default.
+ * As a method or a pair: what measured fastest for the shape of the problem. The default.
  */
 #define QRFLOW_AUTO 0
 

@@ -29,7 +29,7 @@ pub enum Method {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Pair {
-    /// What measured fastest for the tolerance.
+    /// What measured fastest.
     #[default]
     Auto = 0,
     /// Kutta's 3/8 rule, 4(3).
@@ -66,12 +66,9 @@ impl Pair {
         [Auto, Rk38, Dp5, Rkf45, Dop853].into_iter().find(|&pair| pair as i64 == number)
     }
 
-    pub(crate) fn resolve(self, tolerance: f64) -> Self {
-        match self {
-            Self::Auto if tolerance > 2e-5 => Self::Dp5,
-            Self::Auto => Self::Dop853,
-            chosen => chosen,
-        }
+    /// DOP853 measured fastest, or nearly, at every tolerance.
+    pub(crate) fn resolve(self) -> Self {
+        if self == Self::Auto { Self::Dop853 } else { self }
     }
 
     pub(crate) fn tableau(self) -> &'static Tableau {

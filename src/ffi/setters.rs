@@ -8,7 +8,7 @@ use super::pointers::{self, Argument::Named};
 use crate::{Method, Pair};
 use std::ffi::c_int;
 
-/// As a method or a pair: what measured fastest for the shape and the tolerance. The default.
+/// As a method or a pair: what measured fastest for the shape of the problem. The default.
 pub const QRFLOW_AUTO: c_int = 0;
 /// Method: Givens rotators by their angles.
 pub const QRFLOW_THETA: c_int = 1;

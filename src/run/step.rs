@@ -246,7 +246,7 @@ impl Run {
             self.clock.proposal = smaller(size * factor, f64::MAX);
         }
         self.clock.retrying = false;
-        if self.statistics.steps % STIFFNESS_PERIOD == 0 {
+        if self.statistics.steps.is_multiple_of(STIFFNESS_PERIOD) {
             let stiff = self.step_was_stiff(span.h);
             self.statistics.count_stiffness(stiff);
         }
@@ -267,7 +267,7 @@ impl Call {
     /// small to change it, for ever, while every larger one fails.
     fn is_stalled(&mut self, t: f64) -> bool {
         self.not_finite_attempts += 1;
-        if self.not_finite_attempts % STALL_ATTEMPTS != 0 {
+        if !self.not_finite_attempts.is_multiple_of(STALL_ATTEMPTS) {
             return false;
         }
         let progress = (t - std::mem::replace(&mut self.not_finite_since, t)).abs();

@@ -93,8 +93,7 @@ impl<S: System> Solver<S> {
         if let Some(x0) = x0 {
             check_shape(x0.dim(), (self.n, self.p))?;
         }
-        let (method, pair) =
-            (settings.method.resolve(self.n, !form.has_field()), settings.pair.resolve(settings.frame_tolerance(form)));
+        let (method, pair) = (settings.method.resolve(self.n, !form.has_field()), settings.pair.resolve());
         let plan = Plan::new(self.n, self.p, form, method, pair, settings.tracks_r);
         self.run = Some(Run::start(plan, settings, t0, y0, x0)?);
         self.needs_restart = false;

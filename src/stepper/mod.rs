@@ -7,6 +7,7 @@
 mod columns;
 mod estimate;
 mod flow;
+mod right_hand_side;
 mod select;
 mod whole;
 mod work;

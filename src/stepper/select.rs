@@ -167,16 +167,17 @@ impl Plan {
         if self.method == Method::Projected {
             return whole(simd, Projected::<N>, layout);
         }
-        // The default for a nonlinear system, for the largest exponent and for the whole spectrum.
-        let is_default = self.pair == Pair::Dop853 && layout.has_state();
-        match self.p {
-            1 if const { has_unrolled_form(N, S::LANES) } && is_default => {
-                unrolled::<S, _, 1, true, true>(simd, Discrete::<N>, layout)
+        if const { has_unrolled_form(N, S::LANES) } {
+            // The default method, for the whole spectrum and for the largest exponent.
+            match (self.pair, self.p == N, layout.has_state()) {
+                (Pair::Dop853, true, true) => return unrolled::<S, _, N, true, true>(simd, Discrete::<N>, layout),
+                (Pair::Dop853, true, false) => return unrolled::<S, _, N, false, true>(simd, Discrete::<N>, layout),
+                (Pair::Dop853, false, true) if self.p == 1 => {
+                    return unrolled::<S, _, 1, true, true>(simd, Discrete::<N>, layout);
+                }
+                _ => {}
             }
-            p if const { has_unrolled_form(N, S::LANES) } && is_default && p == N => {
-                unrolled::<S, _, N, true, true>(simd, Discrete::<N>, layout)
-            }
-            _ => whole(simd, Discrete::<N>, layout),
         }
+        whole(simd, Discrete::<N>, layout)
     }
 }

@@ -1,13 +1,14 @@
 //! Stage by stage over all unknowns at once.
 
 use super::estimate::{Estimate, larger, smaller};
-use super::flow::{Flow, Stage};
+use super::flow::Flow;
+use super::right_hand_side::RightHandSide;
 use super::work::{Step, Sums};
 use super::{Layout, Part, Span, Stepper, Tolerance, Verdict, Work};
-use crate::problem::{Instant, Operator, Stop};
-use qrflow_kernels::chart::{Frame, Label, Motion, Upkeep};
+use crate::problem::{Operator, Stop};
+use qrflow_kernels::chart::{Label, Upkeep};
 use qrflow_kernels::linear::copy;
-use qrflow_kernels::memory::{Buffer, OutOfMemory};
+use qrflow_kernels::memory::OutOfMemory;
 use qrflow_kernels::rk::{Slopes, Tableau, all_finite, each_stage};
 use qrflow_kernels::simd::Simd;
 use qrflow_kernels::vectorised;
@@ -23,85 +24,38 @@ pub trait Constants: Send + 'static {
 
 pub struct Whole<S, F, K> {
     constants: PhantomData<K>,
-    simd: S,
-    flow: F,
-    /// Ã of the current stage, if the triangle is integrated.
-    a_tilde: Buffer,
-}
-
-/// T′ = ÃT for upper triangular p × p matrices.
-fn triangle_slope(p: usize, a_tilde: &[f64], triangle: &[f64], slope: &mut [f64]) {
-    for j in 0..p {
-        let column = &mut slope[j * p..][..=j];
-        column.fill(0.0);
-        for k in 0..=j {
-            for (entry, a) in column.iter_mut().zip(&a_tilde[k * p..][..=k]) {
-                *entry += a * triangle[k + j * p];
-            }
-        }
-    }
+    side: RightHandSide<S, F>,
 }
 
 impl<S: Simd, F: Flow, K: Constants> Whole<S, F, K> {
     pub fn new(simd: S, flow: F, layout: Layout) -> Result<Self, OutOfMemory> {
-        let p = layout.frame.p;
-        Ok(Self {
-            constants: PhantomData,
-            simd,
-            flow,
-            a_tilde: Buffer::zeroed(if layout.has_triangle() { p * p } else { 0 })?,
-        })
+        Ok(Self { constants: PhantomData, side: RightHandSide::new(simd, flow, layout)? })
     }
 
     /// The same layout, restated so that the compiler sees what is constant.
     #[inline(always)]
     fn restate(&self, layout: Layout) -> Layout {
-        if let Some((p, has_state)) = K::LAYOUT {
-            return Layout::new(F::ROWS, p, S::LANES, self.flow.planes(), has_state, false);
-        }
-        let n = if F::ROWS > 0 { F::ROWS } else { layout.frame.n };
-        let ld = n.div_ceil(S::LANES) * S::LANES;
-        let whole = |len: usize| len / S::LANES * S::LANES;
-        Layout {
-            frame: Frame { n, ld, p: layout.frame.p.min(n) },
-            width: self.flow.planes() * ld,
-            state: whole(layout.state),
-            triangle: whole(layout.triangle),
-            logs: whole(layout.logs),
-            len: whole(layout.len),
+        match K::LAYOUT {
+            Some((p, has_state)) => Layout::new(F::ROWS, p, S::LANES, self.side.flow.planes(), has_state, false),
+            None => self.side.restate(layout),
         }
     }
 
+    /// Only the tiniest slopes are worth the compile time of inlining.
     #[inline(always)]
     fn slope(
         &mut self,
         layout: Layout,
         operator: &mut Operator,
         t: f64,
-        (z, labels): (&[f64], &[Label]),
+        at: (&[f64], &[Label]),
         k: &mut [f64],
     ) -> Result<Upkeep, Stop> {
-        let (simd, frame) = (self.simd, layout.frame);
-        let at = Instant { t, y: &z[layout.y()] };
-        if layout.has_state() {
-            operator.field(at, &mut k[layout.y()])?;
+        if const { K::TABLEAU.is_some() || (F::ROWS > 0 && F::ROWS <= 4 && S::LANES == 4) } {
+            self.side.slope(layout, operator, t, at, k)
+        } else {
+            self.side.slope_out_of_line(layout, operator, t, at, k)
         }
-        let (evolving, rates) = k.split_at_mut(layout.logs);
-        let motion = Motion { coordinates: &mut evolving[..layout.state], rates: &mut rates[..frame.p] };
-        let a_tilde = if layout.has_triangle() { &mut self.a_tilde[..] } else { &mut [] };
-        let stage = Stage { operator, at, frame, coordinates: &z[..layout.state], labels, a_tilde };
-        let upkeep = self.flow.slope(simd, stage, motion)?;
-        if F::ROWS > 0 && layout.has_state() {
-            // Stored again by whole registers, so that the next stage's loads are forwarded.
-            let dydt = &mut evolving[layout.state..][..frame.ld];
-            for register in 0..frame.ld / S::LANES {
-                simd.put_assembled(dydt, register * S::LANES, simd.gather(&dydt[..frame.n], register * S::LANES));
-            }
-        }
-        if !F::DISCRETE && layout.has_triangle() {
-            triangle_slope(frame.p, &self.a_tilde, &z[layout.triangle..], &mut evolving[layout.triangle..]);
-        }
-        Ok(upkeep)
     }
 
     /// Evaluates the inner stages, and makes the trial point.
@@ -112,7 +66,7 @@ impl<S: Simd, F: Flow, K: Constants> Whole<S, F, K> {
         operator: &mut Operator,
         span: Span,
     ) -> Result<(), Stop> {
-        let (simd, layout, tableau) = (self.simd, step.layout, step.tableau);
+        let (simd, layout, tableau) = (self.side.simd, step.layout, step.tableau);
         each_stage::<UNROLLED, Stop>(
             tableau.end(),
             #[inline(always)]
@@ -133,10 +87,10 @@ impl<S: Simd, F: Flow, K: Constants> Whole<S, F, K> {
     /// Makes the trial point from the last stage value.
     #[inline(always)]
     fn finish(&self, step: &mut Step, h: f64) {
-        let (simd, layout) = (self.simd, step.layout);
+        let (simd, layout) = (self.side.simd, step.layout);
         let (trial, logs) = step.trial.split_at_mut(layout.logs);
         copy(simd, &step.stage[..layout.logs], trial);
-        self.flow.finish(simd, layout.frame, &mut trial[..layout.state], step.factor);
+        self.side.flow.finish(simd, layout.frame, &mut trial[..layout.state], step.factor);
         if F::DISCRETE {
             for (j, r) in logs[..layout.frame.p].iter_mut().enumerate() {
                 *r = step.factor[j * (layout.frame.p + 1)];
@@ -149,7 +103,7 @@ impl<S: Simd, F: Flow, K: Constants> Whole<S, F, K> {
 
     #[inline(always)]
     fn judge(&self, step: &mut Step, h: f64, tolerance: &Tolerance) -> Verdict {
-        let (simd, layout, p) = (self.simd, step.layout, step.layout.frame.p);
+        let (simd, layout, p) = (self.side.simd, step.layout, step.layout.frame.p);
         step.sum_errors(simd, h, 0..if F::DISCRETE { layout.logs } else { layout.len });
         if F::DISCRETE {
             let sums = Sums { layout, end: step.tableau.end(), slopes: step.slopes, factor: step.factor };
@@ -199,11 +153,13 @@ fn first_not_finite(layout: Layout, z: &[f64]) -> Part {
 
 impl<S: Simd, F: Flow, K: Constants> Stepper for Whole<S, F, K> {
     fn first_slope(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Result<Upkeep, Stop> {
-        vectorised!(self.simd, {
-            let layout = self.restate(work.layout);
-            let at = (&work.point[..layout.len], &work.labels[..layout.frame.p]);
-            self.slope(layout, operator, t, at, &mut work.slopes[..layout.len])
-        })
+        self.side.slope_out_of_line(
+            work.layout,
+            operator,
+            t,
+            (&work.point, &work.labels),
+            &mut work.slopes[..work.layout.len],
+        )
     }
 
     fn attempt(
@@ -213,7 +169,7 @@ impl<S: Simd, F: Flow, K: Constants> Stepper for Whole<S, F, K> {
         span: Span,
         tolerance: Option<&Tolerance>,
     ) -> Result<Verdict, Stop> {
-        let simd = self.simd;
+        let simd = self.side.simd;
         vectorised!(simd, {
             let (layout, span) = (self.restate(work.layout), span);
             let mut step = work.begin_attempt(simd, layout, K::TABLEAU.unwrap_or(work.tableau));

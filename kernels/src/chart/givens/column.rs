@@ -116,7 +116,7 @@ pub fn slope<S: Simd>(
     let (odd, rest) = rest.split_at_mut(Chain::size(ld));
     let (x, rest) = rest.split_at_mut(ld);
     let (z, across) = rest[..2 * ld].split_at_mut(ld);
-    let (own, previous) = if i % 2 == 0 { (even, odd) } else { (odd, even) };
+    let (own, previous) = if i.is_multiple_of(2) { (even, odd) } else { (odd, even) };
     let mut chain = Chain::over(own, ld, i, label.pivot);
     chain.build(simd, chart, column);
     chain.first_column(simd, x);

@@ -1,7 +1,5 @@
 //! The column form with every index a constant.
 
-#![expect(clippy::needless_range_loop, reason = "rows and columns are indexed as in the formulas")]
-
 use super::{Householder, Mirror, Motion, Upkeep};
 use crate::chart::{each_small_column, put_small, small_matrix};
 use crate::simd::Simd;
