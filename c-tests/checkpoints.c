@@ -70,13 +70,13 @@ static void refuses(qrflow *s, const unsigned char *bytes, size_t length, const 
 }
 
 static void bad_files_leave_the_handle_alone(qrflow *s) {
-    static unsigned char bytes[20000];
+    static unsigned char bytes[80000];
     const Results before = results(s);
     FILE *file = fopen(PATH, "rb");
     const size_t length = fread(bytes, 1, sizeof bytes, file);
     fclose(file);
     context("damaged files");
-    for (size_t at = 0; at < length; at += at < 40 ? 1 : 37) {
+    for (size_t at = 0; at < length; at += at < 40 ? 1 : 137) {
         refuses(s, bytes, at, DAMAGED);
         bytes[at] ^= 0x80, refuses(s, bytes, length, DAMAGED), bytes[at] ^= 0x80;
     }

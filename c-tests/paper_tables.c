@@ -1,6 +1,7 @@
 /* The paper's six examples through the classic codes, against its tables.
    Errors may be 3 times the paper's, and steps 1.3 times. Where it gives no error, the bound is 1e-5. */
 #include "linear.h"
+#include <stdlib.h>
 
 /* In the order of CODES; 0 where the paper has no figure. */
 typedef struct {
@@ -38,13 +39,17 @@ static void check_table(int example, Coefficients *a, int n, double t0, double t
     }
 }
 
-static void the_first_four(void) {
-    double q[16], log_r[4];
-    rotation(1000, q);
-    check_table(1, example_1, 2, 0, 10, q, (double[]){1000, -1000});
+static void the_second_and_third(void) {
+    double q[4];
     rotation(example_2_angle(10), q);
     check_table(2, example_2, 2, 0, 10, q, (double[]){0, 0});
     check_table(3, example_3, 4, -1, 1, EXAMPLE_3_Q, EXAMPLE_3_LOG_R);
+}
+
+static void the_first_and_fourth(void) {
+    double q[16], log_r[4];
+    rotation(1000, q);
+    check_table(1, example_1, 2, 0, 10, q, (double[]){1000, -1000});
     example_4_q(100, q), example_4_log_r(100, log_r);
     check_table(4, example_4, 4, 0, 100, q, log_r);
 }
@@ -69,13 +74,13 @@ static void the_fifth(void) {
     }
 }
 
-static void the_sixth(void) {
+static void the_sixth(int brief) {
     static const double eigenvalues[8] = {77.983686087611, 60.598415092666, 47.777651748624, 37.566711977252,
                                           29.202131348715, 22.285576978892, 16.577191321479, 11.919252116769};
     static const struct { int row; double tol; int steps; } runs[] = {
         {15, 1e-4, 2391}, {13, 1e-4, 2459}, {14, 1e-4, 2462}, {16, 1e-4, 0}, {12, 1e-4, 0},
         {15, 1e-6, 2459}, {13, 1e-6, 2491}, {14, 1e-6, 2481}, {16, 1e-6, 0}, {12, 1e-6, 0}};
-    for (int k = 0; k < COUNT(runs); k++) {
+    for (int k = 0; k < (brief ? 1 : COUNT(runs)); k++) {
         const Code *code = &CODES[runs[k].row];
         Classic run = classic(frank, 25, 13, 0, runs[k].tol);
         int by_column = 0, in_first_half = 0;
@@ -95,8 +100,10 @@ static void the_sixth(void) {
 }
 
 int main(void) {
-    the_first_four();
-    the_fifth();
-    the_sixth();
+    /* Valgrind emulates fused multiply-adds, and would take a quarter of an hour over the long runs. */
+    const int brief = getenv("QRFLOW_TEST_BRIEF") != NULL;
+    the_second_and_third();
+    the_sixth(brief);
+    if (!brief) the_first_and_fourth(), the_fifth();
     return finish();
 }

@@ -171,7 +171,7 @@
 #define QRFLOW_PRODUCT_CALLS 5
 
 /**
- * Statistic: accepted steps that stiffness kept small, estimated from every sixteenth.
+ * Statistic: accepted steps that stiffness kept small, estimated from every seventeenth.
  */
 #define QRFLOW_STIFF_STEPS 6
 

@@ -6,7 +6,7 @@ SUITES := $(basename $(wildcard c-tests/*.c c-tests/*.cpp fortran-tests/*.f90)) 
 EXAMPLES := examples/kuramoto examples/banded examples/lorenz96 examples/eigen fortran-demo/paper
 
 # The allocation test supplies its own malloc, which valgrind must leave in place.
-VALGRIND := valgrind -q --error-exitcode=99 --leak-check=full --errors-for-leak-kinds=definite,indirect \
+VALGRIND := QRFLOW_TEST_BRIEF=1 valgrind -q --error-exitcode=99 --leak-check=full --errors-for-leak-kinds=definite,indirect \
 	--show-leak-kinds=definite,indirect --child-silent-after-fork=yes --soname-synonyms=somalloc=nouserintercepts
 # Runs the first prerequisite in a folder of its own, and shows its last line, or all of a failure.
 RUN_IN_SCRATCH = folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && cd "$$folder" && \

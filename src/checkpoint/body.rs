@@ -90,8 +90,7 @@ pub fn validate(run: &Run, settings: &Settings) -> Outcome {
         run.growth.columns.iter().all(|column| (1e-100..1e100).contains(&column.product)),
         (0..run.plan.p).all(|j| run.growth.log_r(j).is_finite()),
         run.store.differences.iter().all(|differences| {
-            differences.peaks.iter().all(|&peak| peak >= 0.0)
-                && differences.shrink.iter().all(|&factor| factor > 0.0 && factor <= 1.0)
+            differences.peaks.iter().all(|&peak| peak >= 0.0) && differences.shrink.iter().all(|&factor| factor > 0.0)
         }),
         run.frame_is_sound(),
     ];

@@ -18,7 +18,7 @@ pub const QRFLOW_FIELD_CALLS: c_int = 3;
 pub const QRFLOW_MATRIX_CALLS: c_int = 4;
 /// Statistic: calls for a product.
 pub const QRFLOW_PRODUCT_CALLS: c_int = 5;
-/// Statistic: accepted steps that stiffness kept small, estimated from every sixteenth.
+/// Statistic: accepted steps that stiffness kept small, estimated from every seventeenth.
 pub const QRFLOW_STIFF_STEPS: c_int = 6;
 /// Statistic: 1 if stiffness is holding the run back now, else 0.
 pub const QRFLOW_IS_STIFF: c_int = 7;

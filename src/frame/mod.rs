@@ -9,7 +9,7 @@ pub use start::{factor_columns, generic_column};
 use crate::Method;
 use crate::error::{Error, Result, require};
 use qrflow_kernels::chart::{Chart, Frame, Givens, Householder, Label};
-use qrflow_kernels::linear::{dots, orthonormalise, scale};
+use qrflow_kernels::linear::{dots, orthonormalise_until_clean, scale};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::{Isa, Simd};
 use qrflow_kernels::{dispatch, with_token};
@@ -99,10 +99,10 @@ impl Converter {
         }
     }
 
-    /// Orthonormalises `q`, and hands each (j, Rⱼⱼ) to `diagonal`.
+    /// Orthonormalises `q`, and hands each (j, Rⱼⱼ) of each pass to `diagonal`.
     pub fn orthonormalise(&mut self, diagonal: &mut dyn FnMut(usize, f64)) {
         let (q, shape) = (&mut self.q, self.frame.padded());
-        dispatch!(self.isa, |simd| orthonormalise(simd, q, shape, |i, j, r| if i == j {
+        dispatch!(self.isa, |simd| orthonormalise_until_clean(simd, q, shape, &mut |i, j, r| if i == j {
             diagonal(j, r)
         }));
     }

@@ -1,5 +1,6 @@
 //! Compares a user's Jacobian with differences of the field.
 
+use super::differences::RUNG;
 use super::{Differences, Instant, Operator, OperatorStore, Stop, System};
 use crate::error::{Error, Result, require, require_finite};
 use crate::frame::{check_sizes, generic_column};
@@ -13,6 +14,13 @@ use std::fmt;
 const THRESHOLD: f64 = 1e-4;
 /// The second point lies this many increments from the first.
 const NUDGE: f64 = 1e3;
+/// A column that looks wrong is differenced again at these multiples of its increment. Their scatter
+/// shows the rounding of terms that cancel, which the value of f hides.
+const SECOND_OPINIONS: [f64; 6] = [0.27, 3.7, 14.0, 51.0, 190.0, 700.0];
+/// One point may not show a variable's scale. So an entry is right if a quotient at any of this many
+/// smaller increments matches it too closely for chance.
+const SMALLER_INCREMENTS: i32 = 48;
+const CLOSE_MATCH: f64 = 1e-7;
 
 /// The entry of the Jacobian that agrees worst with the field.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -46,7 +54,7 @@ impl fmt::Display for JacobianReport {
 }
 
 /// Checks the Jacobian of `system` at (t, y), and at a point nearby so that an entry which
-/// happens to vanish at y cannot hide. It costs 4n evaluations of the field, and stores no matrix
+/// happens to vanish at y cannot hide. It costs about 4n evaluations of the field, and stores no matrix
 /// but the user's own.
 ///
 /// A mismatch is [`Error::BadJacobian`]; otherwise the worst entry is returned.
@@ -62,7 +70,7 @@ pub fn check_jacobian(system: &mut impl System, t: f64, y: &[f64]) -> Result<Jac
     let mut checker = Checker {
         operator: Operator { system: system.call_table(), store: &mut store },
         differences: Differences::new(n)?,
-        scratch: Buffer::zeroed(9 * n)?,
+        scratch: Buffer::zeroed(11 * n)?,
     };
     let stopped = |Stop| Error::Stopped { t };
     let at_y = checker.examine(Instant { t, y }).map_err(stopped)?;
@@ -93,14 +101,14 @@ impl Checker<'_> {
     fn examine(&mut self, at: Instant) -> std::result::Result<Option<JacobianReport>, Stop> {
         let (n, operator) = (at.y.len(), &mut self.operator);
         let mut vectors = self.scratch.chunks_exact_mut(n);
-        let [centre, forward, backward, shifted, unit, given, probe, transposed, slack] =
-            std::array::from_fn(|_| vectors.next().expect("the scratch holds nine vectors"));
+        let [centre, forward, backward, shifted, unit, given, expected, doubt, probe, transposed, terms] =
+            std::array::from_fn(|_| vectors.next().expect("the scratch holds eleven vectors"));
         operator.field(at, centre)?;
         if !centre.iter().all(|f| f.is_finite()) {
             return Ok(None);
         }
         self.differences.observe(at.y);
-        self.differences.calibrate((&mut operator.system, &mut 0), at, 0.0)?;
+        self.differences.calibrate((&mut operator.system, &mut 0), at, 0.0, true)?;
         let frame = Frame { n, p: 1, ld: n };
 
         // For a generic v, a transposed Jacobian gives Jᵀv, whose entry j is column j of J times v.
@@ -112,57 +120,96 @@ impl Checker<'_> {
         for (term, (y, v)) in shifted.iter_mut().zip(at.y.iter().zip(probe.iter())) {
             *term = y * (1.0 + 0.5 * v) * v.signum();
         }
-        operator.product(Portable, at, frame, shifted, slack)?;
-        let matrix_is_kept = operator.store.form.has_matrix();
+        operator.product(Portable, at, frame, shifted, terms)?;
+        for (terms, f) in terms.iter_mut().zip(centre.iter()) {
+            *terms = f.abs() + if terms.is_finite() { terms.abs() } else { 0.0 };
+        }
+        let largest = at.y.iter().fold(0.0f64, |largest, y| largest.max(y.abs()));
 
         shifted.copy_from_slice(at.y);
         unit.fill(0.0);
         let mut worst = JacobianReport { error: -1.0, ..JacobianReport::default() };
         for column in 0..n {
-            let increment = self.differences.increment(column, at.y[column]);
-            let (above, below) = (at.y[column] + increment, at.y[column] - increment);
-            for (value, f) in [(above, &mut *forward), (below, &mut *backward)] {
-                shifted[column] = value;
-                operator.field(Instant { t: at.t, y: shifted }, f)?;
-            }
-            shifted[column] = at.y[column];
-            if matrix_is_kept {
+            if operator.store.form.has_matrix() {
                 given.copy_from_slice(&operator.store.last_matrix()[column * n..][..n]);
             } else {
                 unit[column] = 1.0;
                 operator.product(Portable, at, frame, unit, given)?;
                 unit[column] = 0.0;
             }
-            let (mut projection, mut allowance) = (0.0, 0.0);
+            let increment = self.differences.increment(column, at.y[column]);
+            let width = straddle(operator, at.t, shifted, (column, increment), [forward, backward])?;
             for row in 0..n {
-                let expected = (forward[row] - backward[row]) / (above - below);
-                if !expected.is_finite() {
-                    continue;
-                }
+                expected[row] = (forward[row] - backward[row]) / width;
                 // The one-sided quotients differ by the curvature, or by the jump at a kink.
                 let bend = (forward[row] - 2.0 * centre[row] + backward[row]).abs();
-                let terms = centre[row].abs() + if slack[row].is_finite() { slack[row].abs() } else { 0.0 };
+                // Where f does not respond at all, terms as large as y may have swallowed the change.
+                let hidden = if expected[row] == 0.0 { 1e-4 * largest } else { 0.0 };
                 // Where f is odd about y and flat, as y³ at 0, the quotient is all truncation.
-                let flat = if given[row] == 0.0 && expected.abs() < 1e-9 { expected.abs() } else { 0.0 };
-                let doubt = (bend + 100.0 * f64::EPSILON * terms) / increment + flat;
-                let excess = (given[row] - expected).abs() - doubt;
-                let error = match excess {
-                    _ if !given[row].is_finite() => 1.0,
-                    ..=0.0 => 0.0,
-                    _ => excess / (given[row].abs() + expected.abs()),
-                };
-                let is_larger_miss =
-                    error > 0.99 && (given[row] - expected).abs() > (worst.given - worst.expected).abs();
+                let flat = if given[row] == 0.0 && expected[row].abs() < 1e-9 { expected[row].abs() } else { 0.0 };
+                doubt[row] = (bend + 100.0 * f64::EPSILON * (terms[row] + hidden)) / increment + flat;
+            }
+            if (0..n).any(|row| relative_error(given[row], expected[row], doubt[row]) > THRESHOLD) {
+                for multiple in SECOND_OPINIONS {
+                    let width = straddle(operator, at.t, shifted, (column, multiple * increment), [forward, backward])?;
+                    for row in 0..n {
+                        let scatter = ((forward[row] - backward[row]) / width - expected[row]).abs();
+                        doubt[row] = doubt[row].max(if scatter.is_finite() { 2.0 * scatter } else { 0.0 });
+                    }
+                }
+                let rungs = (1..=SMALLER_INCREMENTS).map(|rung| increment / RUNG.powi(rung));
+                for smaller in rungs.take_while(|&smaller| smaller > 1e-11 * at.y[column].abs()) {
+                    let width = straddle(operator, at.t, shifted, (column, smaller), [forward, backward])?;
+                    for row in 0..n {
+                        let quotient = (forward[row] - backward[row]) / width;
+                        let rounding = f64::EPSILON * terms[row] / smaller;
+                        if (quotient - given[row]).abs() + rounding < CLOSE_MATCH * given[row].abs() {
+                            expected[row] = quotient;
+                        }
+                    }
+                }
+            }
+            let (mut projection, mut allowance) = (0.0, 0.0);
+            for row in (0..n).filter(|&row| expected[row].is_finite()) {
+                let (given, expected) = (given[row], expected[row]);
+                let error = relative_error(given, expected, doubt[row]);
+                let is_larger_miss = error > 0.99 && (given - expected).abs() > (worst.given - worst.expected).abs();
                 if error > worst.error + 1e-2 * worst.error.max(0.0) || is_larger_miss {
-                    worst = JacobianReport { row, column, given: given[row], expected, error, transposed: false };
+                    worst = JacobianReport { row, column, given, expected, error, transposed: false };
                 }
                 projection += expected * probe[row];
-                allowance += doubt + THRESHOLD * expected.abs();
+                allowance += doubt[row] + THRESHOLD * expected.abs();
             }
             is_transpose &= (transposed[column] - projection).abs() <= allowance;
         }
         worst.transposed = is_transpose && worst.error > THRESHOLD;
         worst.error = worst.error.max(0.0);
         Ok(Some(worst))
+    }
+}
+
+/// Evaluates f an increment above and below `y` in one variable. Returns the exact distance between.
+fn straddle(
+    operator: &mut Operator,
+    t: f64,
+    y: &mut [f64],
+    (variable, increment): (usize, f64),
+    values: [&mut [f64]; 2],
+) -> std::result::Result<f64, Stop> {
+    let centre = y[variable];
+    let ends = [centre + increment, centre - increment];
+    for (end, f) in ends.into_iter().zip(values) {
+        y[variable] = end;
+        operator.field(Instant { t, y }, f)?;
+    }
+    y[variable] = centre;
+    Ok(ends[0] - ends[1])
+}
+
+fn relative_error(given: f64, expected: f64, doubt: f64) -> f64 {
+    match (given - expected).abs() - doubt {
+        _ if !given.is_finite() => 1.0,
+        ..=0.0 => 0.0,
+        excess => excess / (given.abs() + expected.abs()),
     }
 }

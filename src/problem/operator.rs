@@ -56,6 +56,12 @@ impl OperatorStore {
         })
     }
 
+    /// Whether products are differences over variables of very different scales.
+    #[inline(always)]
+    pub fn has_graded_noise(&self) -> bool {
+        self.differences.as_ref().is_some_and(Differences::is_graded)
+    }
+
     /// The matrix of the last evaluation.
     pub fn last_matrix(&self) -> &[f64] {
         &self.matrix

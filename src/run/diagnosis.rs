@@ -32,7 +32,7 @@ impl Run {
         if work.is_discrete() {
             let factors = &work.point[layout.logs..][..layout.frame.p];
             let (least, most) = factors.iter().fold((1.0f64, 0.0f64), |(least, most), &r| (least.min(r), most.max(r)));
-            if least < 0.95 && 200.0 * (most - 1.0).abs() < 1.0 - least {
+            if least < 0.99 && 200.0 * (most - 1.0).abs() < 1.0 - least {
                 return true;
             }
         }

@@ -96,9 +96,10 @@ impl Run {
             dispatch!(self.plan.isa, |simd| work.sums().sum(simd, &row, span.h, Some(&start), &mut point));
             converter.form(&point[..layout.state], &work.labels);
             let (whole, part) = (&work.point[layout.logs..], &point[layout.logs..]);
-            converter.orthonormalise(&mut |j, r| {
-                excess[j] = if work.is_discrete() { (whole[j] / r).ln() } else { whole[j] - part[j] }
-            });
+            for (j, excess) in excess.iter_mut().enumerate() {
+                *excess = if work.is_discrete() { whole[j].ln() } else { whole[j] - part[j] };
+            }
+            converter.orthonormalise(&mut |j, r| excess[j] -= if work.is_discrete() { r.ln() } else { 0.0 });
         }
         converter.orthonormalise(&mut |_, _| {});
         if let Some(q) = out.q {

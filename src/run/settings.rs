@@ -83,7 +83,12 @@ impl Settings {
     pub fn tolerance<'a>(&'a self, form: Form, atol: &'a mut [f64; 1]) -> Option<Tolerance<'a>> {
         *atol = [self.atol.max(LEAST_ATOL)];
         let atol = if self.state_atol.is_empty() { &atol[..] } else { &self.state_atol };
-        (self.fixed_step == 0.0).then(|| Tolerance { frame: self.frame_tolerance(form), rtol: self.rtol, atol })
+        (self.fixed_step == 0.0).then(|| Tolerance {
+            frame: self.frame_tolerance(form),
+            rtol: self.rtol,
+            atol,
+            covers_r: self.tracks_r,
+        })
     }
 
     pub fn attempts_per_call(&self) -> u64 {

@@ -4,7 +4,8 @@ use crate::stepper::Part;
 use qrflow_kernels::memory::{OutOfMemory, try_filled};
 
 /// Accepted steps from one test for stiffness to the next.
-pub const STIFFNESS_PERIOD: u64 = 16;
+/// It is prime, since the step size of a stiff run may settle into a short cycle.
+pub const STIFFNESS_PERIOD: u64 = 17;
 
 /// The work done since the start, across calls and checkpoints.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -24,7 +25,7 @@ pub struct Statistics {
     pub matrix_calls: u64,
     /// Calls for a product.
     pub product_calls: u64,
-    /// Accepted steps that stiffness kept small, estimated from every sixteenth.
+    /// Accepted steps that stiffness kept small, estimated from every seventeenth.
     pub stiff_steps: u64,
     /// The outcomes of the latest tests for stiffness, one bit each.
     pub(crate) stiffness_record: u64,

@@ -134,7 +134,10 @@ impl Run {
     fn prepare_afresh(&mut self, system: &mut CallTable) -> Result<()> {
         let (t, steps) = (self.clock.t, self.statistics.steps);
         let stopped = |Stop| Error::Stopped { t };
-        if steps < 4 || steps % CALIBRATION_PERIOD == 0 {
+        // While the first steps leap in size, so may the variables.
+        let is_starting =
+            steps < 4 || (steps < 4 * CALIBRATION_PERIOD && self.clock.proposal > 1.3 * self.clock.last_size);
+        if is_starting || steps.is_multiple_of(CALIBRATION_PERIOD) {
             self.calibrate(system).map_err(stopped)?;
         }
         if self.work.layout.has_triangle() {
@@ -181,8 +184,13 @@ impl Run {
     pub(super) fn calibrate(&mut self, system: &mut CallTable) -> std::result::Result<(), Stop> {
         if let Some(differences) = &mut self.store.differences {
             self.first_slope = FirstSlope::Unknown;
-            let at = Instant { t: self.clock.t, y: self.work.y() };
-            differences.calibrate((system, &mut self.store.calls.field), at, self.clock.last_size)?;
+            let (at, step) = (Instant { t: self.clock.t, y: self.work.y() }, self.clock.last_size);
+            differences.calibrate(
+                (system, &mut self.store.calls.field),
+                at,
+                step,
+                step > 0.0 && self.clock.proposal > 3.0 * step,
+            )?;
         }
         Ok(())
     }

@@ -13,6 +13,8 @@ pub struct Tolerance<'a> {
     pub rtol: f64,
     /// One positive value, or one for each component.
     pub atol: &'a [f64],
+    /// Whether the entries of R above its diagonal are wanted too.
+    pub covers_r: bool,
 }
 
 /// Scaled errors against the embedded result, and against DOP853's cruder one, which is zero

@@ -3,7 +3,9 @@
 use crate::frame::triangular_coefficient;
 use crate::problem::{Instant, Operator, Stop};
 use qrflow_kernels::chart::{Chart, Frame, Label, Motion, Upkeep};
-use qrflow_kernels::linear::{multiply_small, orthonormalise, project_slope};
+use qrflow_kernels::linear::{
+    multiply_small, orthonormalise, orthonormalise_cancels, orthonormalise_until_clean, project_slope,
+};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::Simd;
 
@@ -68,14 +70,28 @@ impl<const N: usize> Flow for Discrete<N> {
 
     #[inline(always)]
     fn finish<S: Simd>(&self, simd: S, frame: Frame, x: &mut [f64], factor: &mut [f64]) {
-        orthonormalise(
+        let cancelled = orthonormalise_cancels(
             simd,
             x,
             frame.padded(),
             #[inline(always)]
             |i, j, r| factor[i + j * frame.p] = r,
         );
+        if cancelled {
+            factor_again(simd, frame, x, factor);
+        }
     }
+}
+
+/// Multiplies `factor` on the left by the R of each further pass. Row i needs only later rows.
+#[cold]
+fn factor_again<S: Simd>(simd: S, frame: Frame, q: &mut [f64], factor: &mut [f64]) {
+    let p = frame.p;
+    orthonormalise_until_clean(simd, q, frame.padded(), &mut |i, k, r| {
+        for j in k..p {
+            factor[i + j * p] = r * factor[k + j * p] + if k == i { 0.0 } else { factor[i + j * p] };
+        }
+    });
 }
 
 /// The paper's `QRflow`, Q′ = AQ − QÃ, projected at the end of the step.

@@ -6,8 +6,8 @@ use super::right_hand_side::RightHandSide;
 use super::work::{Step, Sums};
 use super::{Layout, Part, Span, Stepper, Tolerance, Verdict, Work};
 use crate::problem::{Operator, Stop};
-use qrflow_kernels::chart::{Label, Upkeep};
-use qrflow_kernels::linear::copy;
+use qrflow_kernels::chart::{Frame, Label, Upkeep};
+use qrflow_kernels::linear::{copy, deflate};
 use qrflow_kernels::memory::OutOfMemory;
 use qrflow_kernels::rk::{Slopes, Tableau, all_finite, each_stage};
 use qrflow_kernels::simd::Simd;
@@ -102,12 +102,16 @@ impl<S: Simd, F: Flow, K: Constants> Whole<S, F, K> {
     }
 
     #[inline(always)]
-    fn judge(&self, step: &mut Step, h: f64, tolerance: &Tolerance) -> Verdict {
+    fn judge(&self, step: &mut Step, operator: &Operator, h: f64, tolerance: &Tolerance) -> Verdict {
         let (simd, layout, p) = (self.side.simd, step.layout, step.layout.frame.p);
         step.sum_errors(simd, h, 0..if F::DISCRETE { layout.logs } else { layout.len });
         if F::DISCRETE {
             let sums = Sums { layout, end: step.tableau.end(), slopes: step.slopes, factor: step.factor };
             sums.undo_factoring(simd, &step.tableau.error, h, step.errors[0]);
+            if layout.has_state() && operator.store.has_graded_noise() && !tolerance.covers_r {
+                let [fine, crude] = &mut step.errors;
+                keep_errors_of_q(simd, layout.frame, step.trial, [fine, crude]);
+            }
         }
         let mut worst = 0.0;
         if layout.has_state() {
@@ -138,6 +142,20 @@ impl<S: Simd, F: Flow, K: Constants> Whole<S, F, K> {
         }
         Verdict::Passed { squared_error: worst, upkeep: Upkeep::None }
     }
+}
+
+/// Takes out of each column's error its part along the earlier columns, which reaches neither Q nor
+/// log R. Differences put noise there in proportion to the ratio of the variables' scales.
+#[cold]
+fn keep_errors_of_q<S: Simd>(simd: S, frame: Frame, q: &[f64], errors: [&mut [f64]; 2]) {
+    vectorised!(simd, {
+        for errors in errors {
+            for (i, column) in q.chunks_exact(frame.ld).enumerate().take(frame.p - 1) {
+                let later = frame.padded().with_columns(frame.p - i - 1);
+                deflate(simd, column, &mut errors[(i + 1) * frame.ld..], later, |_, overlap| overlap);
+            }
+        }
+    })
 }
 
 /// The first part of a point or a slope that is not finite.
@@ -188,7 +206,7 @@ impl<S: Simd, F: Flow, K: Constants> Stepper for Whole<S, F, K> {
             let judges_first = K::TABLEAU.is_some() && step.tableau.error.reach() <= step.tableau.end();
             let mut verdict = Verdict::Passed { squared_error: 0.0, upkeep: Upkeep::None };
             if let (Some(tolerance), true) = (tolerance, judges_first) {
-                verdict = self.judge(&mut step, span.h, tolerance);
+                verdict = self.judge(&mut step, operator, span.h, tolerance);
             }
             if let Verdict::Failed { .. } = verdict {
                 return Ok(verdict);
@@ -199,7 +217,7 @@ impl<S: Simd, F: Flow, K: Constants> Stepper for Whole<S, F, K> {
                 return Ok(Verdict::NotFinite(first_not_finite(layout, k)));
             }
             if let (Some(tolerance), false) = (tolerance, judges_first) {
-                verdict = self.judge(&mut step, span.h, tolerance);
+                verdict = self.judge(&mut step, operator, span.h, tolerance);
             }
             Ok(match verdict {
                 Verdict::Passed { squared_error, .. } => Verdict::Passed { squared_error, upkeep },

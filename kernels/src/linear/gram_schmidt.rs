@@ -2,6 +2,7 @@
 
 use super::{Shape, accumulate, deflate, dot, dots, scale};
 use crate::simd::Simd;
+use crate::vectorised;
 
 /// Overwrites X with the Q of X = QR, and hands each (i, j, Rᵢⱼ) with i ≤ j to `entry`.
 /// A dependent column shows as a tiny or non-finite Rⱼⱼ, which the caller must judge.
@@ -28,6 +29,49 @@ pub fn orthonormalise<S: Simd>(simd: S, x: &mut [f64], shape: Shape, mut entry: 
             },
         );
         scale(simd, column, inverse_norm);
+    }
+}
+
+/// [`orthonormalise`], which also tells whether a column was mostly cancelled, as happens where the
+/// rows have very different scales. Q is then not yet orthogonal, nor the diagonal of R right.
+#[inline(always)]
+pub fn orthonormalise_cancels<S: Simd>(
+    simd: S,
+    x: &mut [f64],
+    shape: Shape,
+    mut entry: impl FnMut(usize, usize, f64),
+) -> bool {
+    let (mut largest_overlap, mut least_norm) = (0.0, f64::MAX);
+    orthonormalise(
+        simd,
+        x,
+        shape,
+        #[inline(always)]
+        |i, j, r| {
+            entry(i, j, r);
+            if i == j {
+                least_norm = if r < least_norm { r } else { least_norm };
+            } else {
+                largest_overlap = if r.abs() > largest_overlap { r.abs() } else { largest_overlap };
+            }
+        },
+    );
+    largest_overlap > 100.0 * least_norm
+}
+
+/// Orthonormalises until no column is mostly cancelled, and hands `entry` the R of each pass by rows.
+#[inline(never)]
+pub fn orthonormalise_until_clean<S: Simd>(
+    simd: S,
+    x: &mut [f64],
+    shape: Shape,
+    entry: &mut dyn FnMut(usize, usize, f64),
+) {
+    // A pass removes 16 digits of overlap, and a column's square is finite.
+    for _ in 0..12 {
+        if !vectorised!(simd, orthonormalise_cancels(simd, x, shape, &mut *entry)) {
+            return;
+        }
     }
 }
 
