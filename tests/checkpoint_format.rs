@@ -1,0 +1,132 @@
+//! Files of every released format must open, and no file may harm the reader.
+
+mod support;
+
+use qrflow::ndarray::Array2;
+use qrflow::{CheckpointFault, Error, Field, FieldAndMatrix, Method, Pair, Solver, System};
+use rand_xoshiro::SplitMix64;
+use rand_xoshiro::rand_core::{Rng, SeedableRng};
+use std::path::{Path, PathBuf};
+use support::{lorenz, lorenz_jacobian};
+
+/// Lorenz from (1, 1, 1) and I, saved at t = 0.25 by `write_fixtures`. Never replace these.
+const FIXTURES: [(&str, Method); 3] =
+    [("v1-cos-sin", Method::CosSin), ("v1-w", Method::W), ("v1-discrete", Method::Discrete)];
+
+fn fixture(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/{name}.checkpoint"))
+}
+
+fn by_matrix() -> Solver<impl System> {
+    Solver::new(FieldAndMatrix(lorenz, lorenz_jacobian), 3, 3).unwrap()
+}
+
+#[test]
+#[ignore = "run once for each new format, under new names"]
+fn write_fixtures() {
+    for (name, method) in FIXTURES.into_iter().filter(|(name, _)| !fixture(name).exists()) {
+        let mut solver = Solver::new(Field(lorenz), 3, 3).unwrap();
+        solver.set_method(method, Pair::Dop853);
+        solver.set_tolerance(1e-9, 1e-9).unwrap();
+        solver.set_track_r(true);
+        solver.set_state_tolerances(Some(&[1e-9, 2e-9, 3e-9])).unwrap();
+        solver.start(0.0, &[1.0; 3], Some(Array2::eye(3).view())).unwrap();
+        solver.advance(0.25).unwrap();
+        solver.save(fixture(name)).unwrap();
+    }
+}
+
+#[test]
+fn version_1_files_resume_to_the_reference_answer() {
+    // From a run of LESNLS at tolerance 1e-12.
+    let (state, exponents) =
+        ([-9.3785700109266, -8.3570337884257, 29.3623253373682], [0.109747316439, -3.741495629784, -10.034918353322]);
+    let first_row = [0.411304219138, 0.3535111744507, -0.8401539673523];
+    for (name, method) in FIXTURES {
+        let mut solver = by_matrix();
+        solver.load(fixture(name)).unwrap();
+        assert_eq!((solver.time().unwrap(), solver.method().unwrap()), (0.25, (method, Pair::Dop853)));
+        assert!(solver.statistics().unwrap().steps > 5);
+        solver.advance(1.0).unwrap();
+        solver.unit_triangle(Array2::zeros((3, 3)).view_mut()).unwrap();
+        let found =
+            [solver.state().unwrap().to_vec(), solver.exponents().unwrap(), solver.q().unwrap().row(0).to_vec()];
+        for (found, expected) in found.concat().iter().zip([state, exponents, first_row].concat()) {
+            assert!((found - expected).abs() < 1e-7, "{name}: {found} against {expected}");
+        }
+    }
+}
+
+/// Loads `bytes` under a correct checksum, so that the checks behind it are reached. A file that
+/// is accepted must then be safe to read from, to run and to save. Returns whether it was.
+fn survives(mut bytes: Vec<u8>, path: &Path) -> bool {
+    let end = bytes.len().saturating_sub(4);
+    let checksum = crc32fast::hash(&bytes[..end]).to_le_bytes();
+    bytes.splice(end.., checksum);
+    std::fs::write(path, bytes).unwrap();
+    let mut solver = Solver::new(Field(lorenz), 3, 3).unwrap();
+    solver.set_step_limit(4).unwrap();
+    match solver.load(path) {
+        Ok(()) => {}
+        Err(Error::Checkpoint { fault, .. }) if !matches!(fault, CheckpointFault::Io(_)) => return false,
+        Err(other) => panic!("{other}"),
+    }
+    let advanced = solver.advance(solver.time().unwrap() + 0.01).is_ok();
+    assert!(
+        solver
+            .q()
+            .unwrap()
+            .iter()
+            .chain(&solver.log_r().unwrap())
+            .chain(solver.state().unwrap())
+            .all(|x| x.is_finite())
+    );
+    assert!(!advanced || solver.exponents().unwrap_or_default().iter().all(|x| !x.is_nan()));
+    assert!(solver.standard_errors().unwrap().iter().all(|&error| error >= 0.0));
+    true
+}
+
+fn with_word(mut bytes: Vec<u8>, word: usize, value: u64) -> Vec<u8> {
+    bytes[8 * word..][..8].copy_from_slice(&value.to_le_bytes());
+    bytes
+}
+
+const HOSTILE: [f64; 9] = [0.0, -1.0, 5e-324, 1e-200, 1e200, f64::MAX, f64::MIN, f64::INFINITY, f64::NAN];
+
+#[test]
+fn any_word_may_hold_any_value() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, mut accepted, mut refused) = (folder.path().join("mutant"), 0, 0);
+    for (name, _) in FIXTURES {
+        let bytes = std::fs::read(fixture(name)).unwrap();
+        for word in 0..bytes.len() / 8 {
+            for value in HOSTILE.map(f64::to_bits).into_iter().chain([2, 255, 256, 1 << 61]) {
+                *if survives(with_word(bytes.clone(), word, value), &path) { &mut accepted } else { &mut refused } += 1;
+            }
+        }
+    }
+    assert!(accepted > 500 && refused > 500);
+}
+
+/// QRFLOW_FUZZ_ROUNDS makes it longer.
+#[test]
+fn several_words_may_be_spoilt_at_once() {
+    let rounds = std::env::var("QRFLOW_FUZZ_ROUNDS").map_or(3000, |rounds| rounds.parse().unwrap());
+    let (folder, mut random, mut accepted) = (tempfile::tempdir().unwrap(), SplitMix64::seed_from_u64(8), 0);
+    let files = FIXTURES.map(|(name, _)| std::fs::read(fixture(name)).unwrap());
+    let mut below = |bound: usize| random.next_u64() as usize % bound;
+    for round in 0..rounds {
+        let mut bytes = files[round % 3].clone();
+        for _ in 0..=below(4) {
+            // Most of the structure is near the front.
+            let word = below(bytes.len() / 8).min(below(bytes.len() / 8));
+            match below(8) {
+                0 => bytes.truncate(8 * word + 12),
+                1..4 => bytes[8 * word + below(8)] ^= 1 << below(8),
+                _ => bytes = with_word(bytes, word, HOSTILE[below(HOSTILE.len())].to_bits()),
+            }
+        }
+        accepted += usize::from(survives(bytes, &folder.path().join("mutant")));
+    }
+    assert!(accepted > rounds / 20);
+}
