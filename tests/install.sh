@@ -1,0 +1,88 @@
+#!/usr/bin/env bash
+# Installs from a git URL and from the archive, removes the sources, and then uses the result from
+# C, C++, Fortran and Rust. The README's examples are the programs.
+set -euo pipefail
+project=$(cd "$(dirname "$0")/.." && pwd)
+# Dependencies are compiled once and kept. Speed is not under test, so the builds are less optimised.
+export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$project/target}/install-test CARGO_PROFILE_RELEASE_OPT_LEVEL=1
+export OPENBLAS_NUM_THREADS=1 MAKEFLAGS= CARGO_FLAGS=
+folder=$(mktemp -d)
+trap 'rm -rf "$folder"' EXIT
+cd "$folder"
+
+fail() { echo "install: $*" >&2 && exit 1; }
+quietly() { "$@" > "$folder/log" 2>&1 || { cat "$folder/log" >&2 && fail "this failed: $*"; }; }
+from_readme() { awk -v fence="\`\`\`$1" '$0 == "```" {on = 0} on {print} $0 == fence {on = 1}' "$project/README.md"; }
+prints_lorenz() {
+  "$1" | awk '{x[NR] = $1} END {exit !(NR == 3 && (x[1] - 0.9056)^2 < 1e-4 && x[2]^2 < 1e-5 && (x[3] + 14.5723)^2 < 1e-4)}' ||
+    fail "$1 does not print the Lorenz spectrum"
+}
+
+# A repository of the working tree, so that uncommitted changes are tested too.
+mkdir origin
+tar -C "$project" --exclude=./target --exclude=./.git --exclude='./qrflow-*.tar.gz' -cf - . | tar -C origin -xf -
+git -C origin init -q && git -C origin add -A
+git -C origin -c user.name=test -c user.email=test@example.invalid commit -qm snapshot
+
+git clone -q "file://$folder/origin" clone
+quietly make -C clone install PREFIX="$folder/from-git"
+quietly make -C clone dist
+tar -xzf clone/qrflow-*.tar.gz
+# This one is staged, and has no BLAS.
+quietly make -C qrflow-*/ install PREFIX="$folder/from-archive" DESTDIR="$folder/stage" CARGO_FLAGS=--no-default-features
+mv "stage$folder/from-archive" .
+! objdump -p from-archive/lib/libqrflow.so | grep -qi 'NEEDED.*blas' || fail "the BLAS-free library needs a BLAS"
+(cd clone && quietly cargo package --locked)
+rm -rf clone qrflow-*/ stage
+
+mkdir user
+cp "$project"/{tests/consumers/CMakeLists.txt,fortran-demo/legacy.f,lesnls/tests/{caller.f,support.f,problem.inc}} user
+cd user
+for pair in c:examples/lorenz.c cpp:examples/lorenz.cpp fortran:fortran-demo/lorenz.f90; do
+  from_readme "${pair%:*}" > "${pair#*/}"
+  cmp "${pair#*/}" "$project/${pair#*:}" || fail "the README's example differs from ${pair#*:}"
+done
+warnings=(-Wall -Wextra -Werror)
+c=(cc -std=c99 "${warnings[@]}" -Wno-unused-parameter) fortran=(gfortran "${warnings[@]}" -Wno-unused-dummy-argument)
+
+for prefix in "$folder"/from-{git,archive}; do
+  export PKG_CONFIG_PATH=$prefix/lib/pkgconfig LD_LIBRARY_PATH=$prefix/lib
+  "${c[@]}" lorenz.c $(pkg-config --cflags --libs qrflow) -o from_c
+  c++ -std=c++17 "${warnings[@]}" lorenz.cpp $(pkg-config --cflags --libs qrflow) -o from_cxx
+  "${fortran[@]}" "$(pkg-config --variable=fortran_module qrflow)" lorenz.f90 $(pkg-config --libs qrflow) -o from_fortran
+  "${fortran[@]}" legacy.f $(pkg-config --libs qrflow) -o legacy
+  "${fortran[@]}" caller.f support.f $(pkg-config --libs qrflow_lesnls) -o relinked
+  for program in from_c from_cxx from_fortran; do prints_lorenz ./$program; done
+  quietly ./legacy && quietly ./relinked
+  objdump -p from_c | grep -q 'NEEDED *libqrflow\.so\.[0-9]*$' || fail "the soname has no version"
+
+  # Both static libraries in one program, which runs with no shared qrflow in reach.
+  unset LD_LIBRARY_PATH
+  static=$(pkg-config --cflags --libs --static qrflow qrflow_lesnls | sed -E 's/-l(qrflow\w*)/-l:lib\1.a/g')
+  "${c[@]}" lorenz.c -Wl,--undefined=lesnls_ $static -o static && prints_lorenz ./static
+
+  rm -rf build
+  quietly cmake -B build -DCMAKE_PREFIX_PATH="$prefix"
+  quietly cmake --build build
+  for program in from_c from_cxx from_fortran; do prints_lorenz build/$program; done
+  quietly build/relinked
+done
+
+# The BLAS-free library passes the same suites.
+for test in c-tests/paper_tables.c c-tests/linear_cases.c; do
+  "${c[@]}" -O2 "$project/$test" $(pkg-config --cflags --libs qrflow) -lm -o suite
+  LD_LIBRARY_PATH=$prefix/lib quietly ./suite
+done
+
+mkdir -p rust/src
+from_readme rust > rust/src/main.rs
+printf '[package]\nname = "consumer"\nedition = "2024"\n[dependencies]\nqrflow = { git = "file://%s/origin" }\n' "$folder" > rust/Cargo.toml
+cp "$project/Cargo.lock" rust
+quietly cargo build --manifest-path rust/Cargo.toml
+prints_lorenz "$CARGO_TARGET_DIR/debug/consumer"
+
+for prefix in "$folder"/from-{git,archive}; do
+  quietly make -C "$folder/origin" uninstall PREFIX="$prefix"
+  [[ -z $(find "$prefix" ! -type d) ]] || fail "uninstall left files behind"
+done
+echo "install: from git and from the archive, for C, C++, Fortran, CMake and Rust"
