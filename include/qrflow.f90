@@ -14,7 +14,7 @@ module qrflow
   private :: init, set, start, step, advance, advance_until, add_columns, reset_averages, reset_window, save, &
       load, get_q, get_log_r, get_state, get_complement, get_unit_triangle, get_a_tilde, interpolate, get_exponents, &
       get_window_exponents, get_instant_exponents, get_dimension, get_positive_sum, get_column_rejections, &
-      check_jacobian, rows, columns, time, statistic, is_busy, free, finalise, refuse_copy
+      check_jacobian, rows, columns, current_time, statistic, is_busy, release, finalise, refuse_copy
 
   type :: qrflow_solver
     private
@@ -25,7 +25,9 @@ module qrflow
     procedure :: init, set, start, step, advance, advance_until, add_columns, reset_averages, reset_window, &
         save, load, get_q, get_log_r, get_state, get_complement, get_unit_triangle, get_a_tilde, interpolate, &
         get_exponents, get_window_exponents, get_instant_exponents, get_dimension, get_positive_sum, &
-        get_column_rejections, check_jacobian, rows, columns, time, statistic, free
+        get_column_rejections, check_jacobian, rows, columns, statistic
+    ! Procedures of these two names would shadow GNU Fortran's intrinsics.
+    procedure :: time => current_time, free => release
     procedure, private :: is_busy, refuse_copy
     generic :: assignment(=) => refuse_copy
     final :: finalise
@@ -435,9 +437,9 @@ contains
     if (qrflow_get_shape(self%handle, p=p) == QRFLOW_OK) columns = p
   end function
 
-  recursive real(c_double) function time(self)
+  recursive real(c_double) function current_time(self)
     class(qrflow_solver), intent(in) :: self
-    time = qrflow_time(self%handle)
+    current_time = qrflow_time(self%handle)
   end function
 
   ! One of QRFLOW_STEPS to QRFLOW_IS_STIFF, or -1 where there is none to give.
@@ -459,7 +461,7 @@ contains
   end function
 
   ! Releases the memory now, as leaving scope would. From the solver's own callback it does nothing.
-  recursive subroutine free(self)
+  recursive subroutine release(self)
     class(qrflow_solver), intent(inout) :: self
     if (self%is_busy()) return
     call qrflow_free(self%handle)

@@ -7,6 +7,7 @@ use crate::workspace::Workspace;
 use qrflow_kernels::linear::{Shape, accumulate, dot, multiply, orthonormalise, project_slope};
 use qrflow_kernels::rk::{Slopes, Tableau, all_finite, each_stage, scaled_error};
 use qrflow_kernels::simd::Simd;
+use qrflow_kernels::vectorised;
 
 pub enum Trouble {
     RankLoss,
@@ -43,7 +44,7 @@ pub fn orthonormalise_checked<S: Simd>(
 /// Z = JX.
 #[inline(always)]
 fn product<S: Simd>(simd: S, jacobian: &[f64], x: &[f64], z: &mut [f64], shape: Shape) {
-    if S::LANES > 1 {
+    if const { S::LANES > 1 } {
         return multiply(simd, jacobian, x, z, shape);
     }
     let m = shape.rows;
@@ -59,8 +60,16 @@ fn require_finite<S: Simd>(simd: S, values: &[f64]) -> Result<(), Trouble> {
     if all_finite(simd, values) { Ok(()) } else { Err(Trouble::NotFinite) }
 }
 
-/// `UNROLLED` promises that the tableau is a constant.
-pub struct Attempt<'a, S, const UNROLLED: bool> {
+/// The arguments of a slope of the matrix.
+struct Stage<'a> {
+    jacobian: &'a [f64],
+    x: &'a mut [f64],
+    needs_factoring: bool,
+}
+
+/// `ROWS` is M where that is a constant, else 0. `WRITTEN` is the number of stages where N = M and
+/// the tableau are constants too, else 0.
+pub struct Attempt<'a, S, const ROWS: usize, const WRITTEN: usize> {
     simd: S,
     shape: Shape,
     scheme: Scheme,
@@ -72,7 +81,7 @@ pub struct Attempt<'a, S, const UNROLLED: bool> {
     has_first_slope: bool,
 }
 
-impl<'a, S: Simd, const UNROLLED: bool> Attempt<'a, S, UNROLLED> {
+impl<'a, S: Simd, const ROWS: usize, const WRITTEN: usize> Attempt<'a, S, ROWS, WRITTEN> {
     #[inline(always)]
     pub fn new(
         simd: S,
@@ -122,7 +131,7 @@ impl<'a, S: Simd, const UNROLLED: bool> Attempt<'a, S, UNROLLED> {
             call.memory.field_is_current = !self.fixed && all_finite(simd, &work.y_slopes[..m]);
         }
         let (tableau, fixed) = (self.tableau, self.fixed);
-        each_stage::<UNROLLED, Trouble>(
+        each_stage::<WRITTEN, Trouble>(
             end,
             #[inline(always)]
             |index| {
@@ -150,31 +159,70 @@ impl<'a, S: Simd, const UNROLLED: bool> Attempt<'a, S, UNROLLED> {
     #[inline(always)]
     fn slope(&mut self, number: usize) -> Result<(), Trouble> {
         let (simd, shape, work) = (self.simd, self.shape, &mut self.work);
-        let (m, n) = (shape.rows, shape.columns);
-        let (slope, rates) = (&mut work.x_slopes[number * m * n..][..m * n], &mut work.rates[number * n..][..n]);
-        let is_end = number == self.tableau.end();
+        let (n, size) = (shape.columns, shape.rows * shape.columns);
+        let (slope, rates) = (&mut work.x_slopes[number * size..][..size], &mut work.rates[number * n..][..n]);
         // The trapezoid rule has no use for the inner stages, so it leaves them as they are.
-        let is_wanted = number == 0 || is_end || !self.trapezoid;
-        if self.scheme == Scheme::Projection && number > 0 && is_wanted {
-            orthonormalise_checked(simd, work.stage, shape, |_, _| {})?;
+        let is_wanted = number == 0 || number == self.tableau.end() || !self.trapezoid;
+        let stage = Stage { jacobian: work.jacobian, x: work.stage, needs_factoring: number > 0 && is_wanted };
+        if self.scheme == Scheme::Projection {
+            return Self::projected_slope(simd, shape, stage, slope, rates);
         }
-        product(simd, work.jacobian, work.stage, slope, shape);
-        match self.scheme {
-            Scheme::Projection => project_slope(simd, work.stage, slope, shape, rates),
-            Scheme::Hybrid if is_wanted => {
-                let mut product_with_q = &*slope;
-                if number > 0 {
-                    orthonormalise_checked(simd, work.stage, shape, |_, _| {})?;
-                    product(simd, work.jacobian, work.stage, work.product, shape);
-                    product_with_q = work.product;
-                }
-                for (j, rate) in rates.iter_mut().enumerate() {
-                    *rate = dot(simd, &work.stage[j * m..][..m], &product_with_q[j * m..]);
-                }
-            }
-            _ => {}
+        product(simd, stage.jacobian, stage.x, slope, shape);
+        if self.scheme == Scheme::Hybrid && is_wanted {
+            Self::hybrid_rates(simd, shape, stage, (slope, work.product), rates)?;
         }
         Ok(())
+    }
+
+    // The next two are out of line: a copy of them in each stage takes minutes to compile.
+    #[inline(always)]
+    fn projected_slope(
+        simd: S,
+        shape: Shape,
+        stage: Stage,
+        slope: &mut [f64],
+        rates: &mut [f64],
+    ) -> Result<(), Trouble> {
+        vectorised!(simd, {
+            let shape = Self::restate(shape);
+            if stage.needs_factoring {
+                orthonormalise_checked(simd, stage.x, shape, |_, _| {})?;
+            }
+            product(simd, stage.jacobian, stage.x, slope, shape);
+            project_slope(simd, stage.x, slope, shape, rates);
+            Ok(())
+        })
+    }
+
+    /// The diagonal of QᵀJQ. `slope` is JX, which serves where X is Q already.
+    #[inline(always)]
+    fn hybrid_rates(
+        simd: S,
+        shape: Shape,
+        stage: Stage,
+        (slope, spare): (&[f64], &mut [f64]),
+        rates: &mut [f64],
+    ) -> Result<(), Trouble> {
+        vectorised!(simd, {
+            let shape = Self::restate(shape);
+            let (m, mut product_with_q) = (shape.rows, slope);
+            if stage.needs_factoring {
+                orthonormalise_checked(simd, stage.x, shape, |_, _| {})?;
+                product(simd, stage.jacobian, stage.x, spare, shape);
+                product_with_q = spare;
+            }
+            for (j, rate) in rates[..shape.columns].iter_mut().enumerate() {
+                *rate = dot(simd, &stage.x[j * m..][..m], &product_with_q[j * m..]);
+            }
+            Ok(())
+        })
+    }
+
+    /// The same shape, restated so that the compiler sees what is constant.
+    #[inline(always)]
+    pub fn restate(shape: Shape) -> Shape {
+        let rows = if ROWS > 0 { ROWS } else { shape.rows };
+        Shape::packed(rows, if WRITTEN > 0 { rows } else { shape.columns.min(rows) })
     }
 
     /// Leaves the new Q in `stage`, and the increments. Discrete QR leaves its Rⱼⱼ in `rates`.
@@ -193,7 +241,7 @@ impl<'a, S: Simd, const UNROLLED: bool> Attempt<'a, S, UNROLLED> {
             self.slope(0)?;
             self.has_first_slope = true;
         }
-        each_stage::<UNROLLED, Trouble>(
+        each_stage::<WRITTEN, Trouble>(
             end,
             #[inline(always)]
             |index| {

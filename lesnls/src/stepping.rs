@@ -42,10 +42,10 @@ pub fn run<F: Model>(call: &mut Arguments<F>, fwork: &mut [f64], is_new: bool) -
         return Ok(());
     }
     // Short unpadded columns are fastest as scalars, with their length a constant.
-    let (m, n) = (call.y.len(), call.n);
+    let m = call.y.len();
     if m > 6 {
         let isa = Isa::widest(if m < 16 { 4 } else { MAX_LANES });
-        return dispatch!(isa, |simd| steps::<_, F, false>(simd, Shape::packed(m, n), call, fwork));
+        return dispatch!(isa, |simd| steps::<_, F, 0, 0>(simd, call, fwork));
     }
     with_token!(Isa::widest(4), |simd| tiny_steps(simd, call, fwork))
 }
@@ -53,36 +53,37 @@ pub fn run<F: Model>(call: &mut Arguments<F>, fwork: &mut [f64], is_new: bool) -
 fn tiny_steps<S: Simd, F: Model>(simd: S, call: &mut Arguments<F>, fwork: &mut [f64]) -> Outcome {
     let (m, n, is_dp5) = (call.y.len(), call.n, options::method(call.memory.method).1.end() == DP5.end());
     macro_rules! sized {
-        ($m:expr, $n:expr, $unrolled:literal) => {
-            vectorised!(simd, steps::<_, F, $unrolled>(OneLane(simd), Shape::packed($m, $n), call, fwork))
+        ($rows:literal, $written:expr) => {
+            vectorised!(simd, steps::<_, F, $rows, { $written }>(OneLane(simd), call, fwork))
         };
     }
     // The constant guards keep kernels that are never chosen from being compiled.
     match (m, n) {
-        (2, 2) if const { S::LANES == 4 } && is_dp5 => sized!(2, 2, true),
-        (3, 3) if const { S::LANES == 4 } && is_dp5 => sized!(3, 3, true),
-        (4, 4) if const { S::LANES == 4 } && is_dp5 => sized!(4, 4, true),
-        (3, _) if const { S::LANES == 4 } => sized!(3, n.min(3), false),
-        (4, _) if const { S::LANES == 4 } => sized!(4, n.min(4), false),
-        (5, _) if const { S::LANES == 4 } => sized!(5, n.min(5), false),
-        (6, _) if const { S::LANES == 4 } => sized!(6, n.min(6), false),
-        _ => sized!(m, n, false),
+        (2, 2) if const { S::LANES == 4 } && is_dp5 => sized!(2, DP5.end()),
+        (3, 3) if const { S::LANES == 4 } && is_dp5 => sized!(3, DP5.end()),
+        (4, 4) if const { S::LANES == 4 } && is_dp5 => sized!(4, DP5.end()),
+        (3, _) if const { S::LANES == 4 } => sized!(3, 0),
+        (4, _) if const { S::LANES == 4 } => sized!(4, 0),
+        (5, _) if const { S::LANES == 4 } => sized!(5, 0),
+        (6, _) if const { S::LANES == 4 } => sized!(6, 0),
+        _ if const { S::LANES <= 4 } => sized!(0, 0),
+        _ => unreachable!("registers of at most four lanes were asked for"),
     }
 }
 
-/// `UNROLLED` is for DP5 alone.
+/// The constants are those of [`Attempt`]. Only DP5 has its stages written out.
 #[inline(always)]
-fn steps<S: Simd, F: Model, const UNROLLED: bool>(
+fn steps<S: Simd, F: Model, const ROWS: usize, const WRITTEN: usize>(
     simd: S,
-    shape: Shape,
     call: &mut Arguments<F>,
     fwork: &mut [f64],
 ) -> Outcome {
+    let shape = Attempt::<S, ROWS, WRITTEN>::restate(Shape::packed(call.y.len(), call.n));
     let (scheme, tableau) = options::method(call.memory.method);
-    let tableau = if UNROLLED { &DP5 } else { tableau };
+    let tableau = if WRITTEN > 0 { &DP5 } else { tableau };
     let (fixed, direction) = (call.ipar[ipar::FIXED] == 1, call.memory.direction);
     let trapezoid = !call.memory.trajectory_only && call.ipar[ipar::TRAPEZOID] == 1;
-    let mut attempt = Attempt::<S, UNROLLED>::new(
+    let mut attempt = Attempt::<S, ROWS, WRITTEN>::new(
         simd,
         shape,
         (scheme, tableau),

@@ -9,7 +9,7 @@ use crate::problem::{Operator, Stop};
 use qrflow_kernels::chart::{Frame, Label, Upkeep};
 use qrflow_kernels::linear::{copy, deflate};
 use qrflow_kernels::memory::OutOfMemory;
-use qrflow_kernels::rk::{Slopes, Tableau, all_finite, each_stage};
+use qrflow_kernels::rk::{DOP853, DP5, Slopes, Tableau, all_finite, each_stage};
 use qrflow_kernels::simd::Simd;
 use qrflow_kernels::vectorised;
 use std::marker::PhantomData;
@@ -60,14 +60,14 @@ impl<S: Simd, F: Flow, K: Constants> Whole<S, F, K> {
 
     /// Evaluates the inner stages, and makes the trial point.
     #[inline(always)]
-    fn stages<const UNROLLED: bool>(
+    fn stages<const WRITTEN: usize>(
         &mut self,
         step: &mut Step,
         operator: &mut Operator,
         span: Span,
     ) -> Result<(), Stop> {
         let (simd, layout, tableau) = (self.side.simd, step.layout, step.tableau);
-        each_stage::<UNROLLED, Stop>(
+        each_stage::<WRITTEN, Stop>(
             tableau.end(),
             #[inline(always)]
             |index| {
@@ -191,10 +191,12 @@ impl<S: Simd, F: Flow, K: Constants> Stepper for Whole<S, F, K> {
         vectorised!(simd, {
             let (layout, span) = (self.restate(work.layout), span);
             let mut step = work.begin_attempt(simd, layout, K::TABLEAU.unwrap_or(work.tableau));
-            if const { K::TABLEAU.is_some() } {
-                self.stages::<true>(&mut step, operator, span)?;
+            if const { matches!(K::TABLEAU, Some(pair) if pair.end() == DOP853.end()) } {
+                self.stages::<{ DOP853.end() }>(&mut step, operator, span)?;
+            } else if const { matches!(K::TABLEAU, Some(pair) if pair.end() == DP5.end()) } {
+                self.stages::<{ DP5.end() }>(&mut step, operator, span)?;
             } else {
-                self.stages::<false>(&mut step, operator, span)?;
+                self.stages::<0>(&mut step, operator, span)?;
             }
             // A factor of discrete QR that is not finite has spoilt its column too.
             let checked = if F::DISCRETE { layout.logs } else { layout.len };

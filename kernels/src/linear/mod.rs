@@ -95,7 +95,9 @@ macro_rules! for_pieces {
             let $piece = $crate::linear::Piece::whole($simd, register * S::LANES);
             $body;
         }
-        if let Some($piece) = $crate::linear::Piece::tail($simd, $len) {
+        if const { S::LANES > 1 }
+            && let Some($piece) = $crate::linear::Piece::tail($simd, $len)
+        {
             $body;
         }
     }};

@@ -4,23 +4,24 @@ use super::Row;
 use crate::linear::Piece;
 use crate::simd::{Simd, Vector};
 
-/// Calls `stage` with each number below `count`, which is at most 12.
+/// Calls `stage` with each number below `count`.
 ///
-/// `UNROLLED` writes the calls out, for a constant tableau. In a tiny system the rows' differing
-/// lengths otherwise cost a mispredicted branch at nearly every stage.
+/// For a constant tableau, `WRITTEN` is `count` too, and the calls are written out; otherwise it is
+/// 0. In a tiny system the rows' differing lengths cost a loop a mispredicted branch at most stages.
 #[inline(always)]
-pub fn each_stage<const UNROLLED: bool, E>(
+pub fn each_stage<const WRITTEN: usize, E>(
     count: usize,
     mut stage: impl FnMut(usize) -> Result<(), E>,
 ) -> Result<(), E> {
     macro_rules! written_out {
         ($($number:literal)*) => {$(
-            if $number < count {
+            if const { $number < WRITTEN } {
                 stage($number)?;
             }
         )*};
     }
-    if UNROLLED {
+    if const { WRITTEN > 0 } {
+        debug_assert!(WRITTEN == count && count <= 12);
         written_out!(0 1 2 3 4 5 6 7 8 9 10 11);
     } else {
         for number in 0..count {

@@ -90,7 +90,7 @@ pub struct Tableau {
 impl Tableau {
     /// The number s of stages, and so the index of the slope at the new point.
     #[inline(always)]
-    pub fn end(&self) -> usize {
+    pub const fn end(&self) -> usize {
         self.stages.len()
     }
 
