@@ -39,10 +39,8 @@ demo:
 
 test:
 	@scripts/ensure-tools.sh test
-	@$(SUBMAKE) libraries
 	$(CARGO) test --release --workspace --locked $(CARGO_FLAGS)
 	@$(SUBMAKE) -s $(JOBS) -Otarget test-native
-	tests/install.sh
 
 lint:
 	$(CARGO) fmt --all --check

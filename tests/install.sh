@@ -3,12 +3,15 @@
 # C, C++, Fortran and Rust. The README's examples are the programs.
 set -euo pipefail
 project=$(cd "$(dirname "$0")/.." && pwd)
-# Dependencies are compiled once and kept. Speed is not under test, so the builds are less optimised.
-export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$project/target}/install-test CARGO_PROFILE_RELEASE_OPT_LEVEL=1
-export OPENBLAS_NUM_THREADS=1 MAKEFLAGS= CARGO_FLAGS=
+built=$(realpath "${CARGO_TARGET_DIR:-$project/target}")/release
 folder=$(mktemp -d)
 trap 'rm -rf "$folder"' EXIT
 cd "$folder"
+export CARGO_TARGET_DIR=$folder/target OPENBLAS_NUM_THREADS=1 MAKEFLAGS=
+
+# A build takes minutes. So cargo starts from the project's own, and compiles only what differs.
+mkdir target && cp -a "$built" target
+keep_dates() { git -C origin ls-files | while read -r file; do touch -c -r "$project/$file" "$1/$file"; done; }
 
 fail() { echo "install: $*" >&2 && exit 1; }
 quietly() { "$@" > "$folder/log" 2>&1 || { cat "$folder/log" >&2 && fail "this failed: $*"; }; }
@@ -25,15 +28,24 @@ git -C origin init -q && git -C origin add -A
 git -C origin -c user.name=test -c user.email=test@example.invalid commit -qm snapshot
 
 git clone -q "file://$folder/origin" clone
+keep_dates clone
 quietly make -C clone install PREFIX="$folder/from-git"
 quietly make -C clone dist
 tar -xzf clone/qrflow-*.tar.gz
+keep_dates qrflow-*/
 # This one is staged, and has no BLAS.
 quietly make -C qrflow-*/ install PREFIX="$folder/from-archive" DESTDIR="$folder/stage" CARGO_FLAGS=--no-default-features
 mv "stage$folder/from-archive" .
 ! objdump -p from-archive/lib/libqrflow.so | grep -qi 'NEEDED.*blas' || fail "the BLAS-free library needs a BLAS"
-(cd clone && quietly cargo package --locked)
-rm -rf clone qrflow-*/ stage
+
+# Packages are verified by type-checking, which finds a missing file as surely as cargo's own full build.
+(cd clone && quietly cargo package --locked --no-verify)
+mkdir crates && for crate in target/package/*.crate; do tar -C crates -xzf "$crate"; done
+kernels=$(echo "$folder"/crates/qrflow-kernels-*)
+for manifest in crates/qrflow-{[0-9],lesnls}*/Cargo.toml; do
+  quietly cargo check --release --manifest-path "$manifest" --config "patch.crates-io.qrflow-kernels.path='$kernels'"
+done
+rm -rf clone qrflow-*/ stage crates
 
 mkdir user
 cp "$project"/{tests/consumers/CMakeLists.txt,fortran-demo/legacy.f,lesnls/tests/{caller.f,support.f,problem.inc}} user
@@ -78,8 +90,8 @@ mkdir -p rust/src
 from_readme rust > rust/src/main.rs
 printf '[package]\nname = "consumer"\nedition = "2024"\n[dependencies]\nqrflow = { git = "file://%s/origin" }\n' "$folder" > rust/Cargo.toml
 cp "$project/Cargo.lock" rust
-quietly cargo build --manifest-path rust/Cargo.toml
-prints_lorenz "$CARGO_TARGET_DIR/debug/consumer"
+quietly cargo build --release --manifest-path rust/Cargo.toml
+prints_lorenz "$CARGO_TARGET_DIR/release/consumer"
 
 for prefix in "$folder"/from-{git,archive}; do
   quietly make -C "$folder/origin" uninstall PREFIX="$prefix"

@@ -12,9 +12,9 @@ VALGRIND := QRFLOW_TEST_BRIEF=1 valgrind -q --error-exitcode=99 --leak-check=ful
 RUN_IN_SCRATCH = folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && cd "$$folder" && \
 	if OPENBLAS_NUM_THREADS=1 $(1) $(abspath $<) > log 2>&1; then echo "$@: $$(tail -n 1 log)"; else cat log; exit 1; fi
 
-.PHONY: test-native test-headers test-exports test-sweep test-flang
+.PHONY: test-native test-install test-headers test-exports test-sweep test-flang
 
-test-native: $(addprefix valgrind/,$(SUITES)) $(addprefix run/,$(SUITES) $(EXAMPLES)) \
+test-native: test-install $(addprefix valgrind/,$(SUITES)) $(addprefix run/,$(SUITES) $(EXAMPLES)) \
 	test-headers test-exports test-sweep test-flang
 
 .PRECIOUS: $(OUT)/% $(OUT)/lesnls/%
@@ -24,6 +24,9 @@ run/%: $(OUT)/%
 
 valgrind/%: $(OUT)/%
 	@$(call RUN_IN_SCRATCH,$(VALGRIND))
+
+test-install: | libraries
+	tests/install.sh
 
 test-headers:
 	$(CC) -std=c99 $(WARNINGS) -Wstrict-prototypes -fsyntax-only -x c include/qrflow.h
