@@ -35,7 +35,8 @@ static int run_ring(qrflow_classic_code code, int n, int p, double *q, double te
 }
 
 static void classic_memory_is_bounded_and_taken_once(void) {
-    static const int shapes[][2] = {{2, 2}, {7, 4}, {9, 5}, {9, 9}, {17, 9}, {17, 17}, {41, 41}, {65, 33}, {65, 32}, {201, 1}, {101, 101}};
+    static const int shapes[][2] = {{2, 2}, {7, 4}, {9, 5}, {9, 7}, {9, 9}, {17, 9}, {17, 17},
+                                    {25, 25}, {41, 41}, {65, 33}, {65, 32}, {201, 1}, {101, 101}};
     static double q[101 * 101];
     EACH_CODE(code) for (int k = 0; k < COUNT(shapes); k++) {
         const int n = shapes[k][0], p = shapes[k][1];

@@ -53,7 +53,8 @@ fn assert_paths_agree(system: &mut impl System, (n, p): (usize, usize), pair: Pa
 #[test]
 fn with_fixed_steps_at_every_small_size_and_at_odd_ones() {
     let small = (1..=10).flat_map(|n| (1..=n).map(move |p| (n, p)));
-    for (n, p) in small.chain([(13, 13), (17, 5), (23, 22), (25, 13), (33, 9), (47, 3), (67, 35), (137, 33)]) {
+    for (n, p) in small.chain([(13, 13), (17, 5), (23, 22), (25, 13), (33, 9), (47, 3), (67, 35), (73, 70), (137, 33)])
+    {
         let (constant, varying) = (generic(n, 100), generic(n, 101));
         let mut system = Matrix(|t, mut a| a.assign(&(&constant + &varying * (2.0 * t).sin())));
         let settings = Settings { fixed_step: 0.04, ..Settings::default() };

@@ -90,14 +90,14 @@ impl Plan {
             _ if tracks_r || !form.has_matrix() => Path::Block,
             _ if is_small => Path::Small,
             Coordinates::Reflectors(_) if 5 * p > 2 * n => Path::Columns,
-            Coordinates::Rotators(_) if 5 * p > 3 * n => Path::Columns,
+            Coordinates::Rotators(_) if n > 128 && 10 * p > 9 * n => Path::Columns,
             _ => Path::Block,
         };
         // Wide registers are mostly padding for short columns. This must not depend on p, which can grow.
         let longest_narrow = match coordinates {
             Coordinates::Entries => 4,
             Coordinates::Reflectors(_) => 12,
-            Coordinates::Rotators(_) => 28,
+            Coordinates::Rotators(_) => SMALL,
         };
         let lanes = if n <= longest_narrow { 4 } else { MAX_LANES };
         Self { n, p, form, method, pair, tracks_r, path, isa: Isa::widest(lanes) }

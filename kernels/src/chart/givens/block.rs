@@ -1,13 +1,13 @@
-//! Rotators against Q and Z = AQ, at O(np²).
+//! Rotators against Q and Z = AQ, at O(np²), for a few columns. [`super::panel`] takes more.
 
-use super::chain::{Chain, sums_before};
+use super::chain::{Chain, PLAIN, sums_before};
 use super::{Chart, Frame, Givens, Label, Motion, Upkeep, register_top};
 use crate::simd::{Simd, Vector};
 
 /// x ← Gᵀx, in the rows after the head.
 #[inline(always)]
 pub fn rotate_back<S: Simd>(simd: S, chain: &Chain, x: &mut [f64]) {
-    let (head, other) = chain.pivoted(x);
+    let (head, other) = chain.pivoted::<PLAIN>(x);
     let (mut carry, zero) = (simd.splat(chain.rho() * head), simd.scan_zero());
     for row in chain.registers::<S>() {
         let entries = simd.get(x, row);
@@ -63,7 +63,7 @@ pub fn form<S: Simd>(
     let Frame { p, ld, .. } = frame;
     for (i, column) in coordinates.chunks_exact(chart.planes() * ld).enumerate() {
         let mut chain = Chain::over(&mut scratch[i * Chain::size(ld)..], ld, i, labels[i].pivot);
-        chain.build(simd, chart, column);
+        chain.build::<S, PLAIN>(simd, chart, column, None);
         q[i * ld..][..register_top::<S>(i)].fill(0.0);
         chain.first_column(simd, &mut q[i * ld..][..ld]);
     }
@@ -76,12 +76,13 @@ pub fn form<S: Simd>(
 /// q ← Gᵀq and z ← Gᵀz − (GᵀG′)q for `WIDTH` columns. With the new q written q̃, and Pₖ the running
 /// sum of the chain through k, the new zₖ is cₖzₖ − tₖ Σ_{j<k}(gⱼzⱼ + αⱼq̃ⱼ) − γₖPₖ(q).
 #[inline(always)]
-fn carry_along<S: Simd, const WIDTH: usize>(simd: S, chain: &Chain, pivot_turning: f64, q: &mut [f64], z: &mut [f64]) {
-    let ld = chain.c.len();
+fn carry_along<S: Simd, const WIDTH: usize>(simd: S, chain: &Chain, q: &mut [f64], z: &mut [f64]) {
+    let (ld, pivot_turning) = (chain.c.len(), chain.pivot_turning());
     let (q, z, zero) = (&mut q[..WIDTH * ld], &mut z[..WIDTH * ld], simd.scan_zero());
     let (mut carries, mut pivot_rows) = ([[simd.zero(); 2]; WIDTH], [[0.0; 2]; WIDTH]);
     for j in 0..WIDTH {
-        let ((q_head, q_other), (z_head, z_other)) = (chain.pivoted(&q[j * ld..]), chain.pivoted(&z[j * ld..]));
+        let ((q_head, q_other), (z_head, z_other)) =
+            (chain.pivoted::<PLAIN>(&q[j * ld..]), chain.pivoted::<PLAIN>(&z[j * ld..]));
         carries[j] = [simd.splat(chain.rho() * q_head), simd.splat(chain.rho() * (z_head + pivot_turning * q_other))];
         pivot_rows[j] = [q_other, z_other - pivot_turning * q_head];
     }
@@ -122,12 +123,16 @@ pub fn differentiate<S: Simd>(
     let mut upkeep = Upkeep::None;
     for (i, column) in coordinates.chunks_exact(width).enumerate() {
         let mut chain = Chain::over(&mut scratch[i * Chain::size(ld)..], ld, i, labels[i].pivot);
-        let (rate, pivot_turning) =
-            chain.turn(simd, chart, column, &z[i * ld..][..ld], &mut motion.coordinates[i * width..][..width]);
-        motion.rates[i] = rate;
+        motion.rates[i] = chain.turn::<S, PLAIN>(
+            simd,
+            chart,
+            column,
+            &z[i * ld..][..ld],
+            &mut motion.coordinates[i * width..][..width],
+        );
         upkeep = upkeep.max(chain.upkeep());
         in_groups!(i + 1..p, |first, WIDTH| {
-            carry_along::<S, WIDTH>(simd, &chain, pivot_turning, &mut q[first * ld..], &mut z[first * ld..])
+            carry_along::<S, WIDTH>(simd, &chain, &mut q[first * ld..], &mut z[first * ld..])
         });
     }
     upkeep

@@ -9,6 +9,12 @@
 use super::{Givens, TEST_SLACK, Upkeep, register_top};
 use crate::simd::{MAX_LANES, Simd, Vector};
 
+/// A chain whose `c` holds dₖ, the product of its own and earlier chains' cosines. Its `g` is
+/// multiplied by the earlier ones, its `alpha` by dₖ, and its `t` and last `gamma` are divided by dₖ.
+pub const SCALED: bool = true;
+/// A chain as the module describes it.
+pub const PLAIN: bool = false;
+
 /// The rotators of column `i`, over scratch that keeps them from one call to the next.
 pub struct Chain<'a> {
     pub i: usize,
@@ -20,7 +26,7 @@ pub struct Chain<'a> {
     pub gamma: &'a mut [f64],
     /// The paper's αₖ = θ′ₖρₖ, after `turn`.
     pub alpha: &'a mut [f64],
-    /// ρ, the pivot's cosine and sine, and the largest |gₖ|.
+    /// ρ, the pivot's cosine and sine, the largest |gₖ|, and after `turn` the slope of the pivot's angle.
     scalars: &'a mut [f64],
 }
 
@@ -52,10 +58,16 @@ impl<'a> Chain<'a> {
         (self.scalars[1], self.scalars[2])
     }
 
+    #[inline(always)]
+    pub fn pivot_turning(&self) -> f64 {
+        self.scalars[4]
+    }
+
     /// Rows i and l of Rᵀx.
     #[inline(always)]
-    pub fn pivoted(&self, x: &[f64]) -> (f64, f64) {
-        let ((c, s), head, other) = (self.pivot_rotator(), x[self.i], x[self.pivot]);
+    pub fn pivoted<const IS_SCALED: bool>(&self, x: &[f64]) -> (f64, f64) {
+        let entry = |k: usize| if IS_SCALED { self.c[k] * x[k] } else { x[k] };
+        let ((c, s), head, other) = (self.pivot_rotator(), entry(self.i), entry(self.pivot));
         (c * head + s * other, c * other - s * head)
     }
 
@@ -71,8 +83,15 @@ impl<'a> Chain<'a> {
         if self.scalars[3] > TEST_SLACK * self.rho().abs() { Upkeep::Reimbed } else { Upkeep::None }
     }
 
+    /// `earlier` is the `c` of the scaled chain before this one, if any.
     #[inline(always)]
-    pub fn build<S: Simd>(&mut self, simd: S, chart: Givens, column: &[f64]) {
+    pub fn build<S: Simd, const IS_SCALED: bool>(
+        &mut self,
+        simd: S,
+        chart: Givens,
+        column: &[f64],
+        earlier: Option<&[f64]>,
+    ) {
         let (ld, one) = (self.c.len(), simd.splat(1.0));
         let (mut later, mut largest) = (one, simd.zero());
         for row in self.registers::<S>().rev() {
@@ -91,11 +110,17 @@ impl<'a> Chain<'a> {
                     #[inline(always)]
                     |a, b| a * b,
                 );
-            let (g, inverse) = (s * with_own.shift_down::<1>(later), one / with_own);
-            simd.put(self.c, row, c);
+            let g = s * with_own.shift_down::<1>(later);
+            let earlier = match earlier {
+                Some(scales) => simd.get(scales, row),
+                None => one,
+            };
+            let d = if IS_SCALED { c * earlier } else { one };
+            let inverse = one / (with_own * d);
+            simd.put(self.c, row, c * earlier);
             simd.put(self.t, row, s * inverse);
-            simd.put(self.g, row, g);
-            simd.put(self.gamma, row, c * inverse);
+            simd.put(self.g, row, g * earlier);
+            simd.put(self.gamma, row, c * d * inverse);
             (later, largest) = (with_own.spread_first(), largest.max(g.abs()));
         }
         (self.scalars[0], self.scalars[3]) = (later.largest(), largest.largest());
@@ -112,34 +137,36 @@ impl<'a> Chain<'a> {
         x[self.i] = c * self.rho();
     }
 
-    /// Finds the slopes from z = ÂGe₁. Returns the rate and the slope of the pivot's angle.
+    /// Finds the slopes from z = ÂGe₁. Returns the rate.
     #[inline(always)]
-    pub fn turn<S: Simd>(
+    pub fn turn<S: Simd, const IS_SCALED: bool>(
         &mut self,
         simd: S,
         chart: Givens,
         column: &[f64],
         z: &[f64],
         slope: &mut [f64],
-    ) -> (f64, f64) {
-        let (head, other) = self.pivoted(z);
+    ) -> f64 {
+        let (head, other) = self.pivoted::<IS_SCALED>(z);
         let pivot_turning = if self.pivot == self.i { 0.0 } else { other / self.rho() };
         let (diagonal, pivot) = (simd.splat(self.i as i32 as f64), simd.splat(self.pivot as i32 as f64));
-        let (mut carry, zero) = (simd.splat(self.rho() * head), simd.scan_zero());
+        let (mut carry, zero, one) = (simd.splat(self.rho() * head), simd.scan_zero(), simd.splat(1.0));
         for row in self.registers::<S>() {
             let (z, rows) = (simd.get(z, row), simd.count_from(row));
             let before = sums_before(simd, simd.get(self.g, row) * z, &mut carry, zero);
-            let alpha = simd.get(self.t, row).neg_mul_add(before, simd.get(self.c, row) * z);
+            let (c, d) = if IS_SCALED { (one, simd.get(self.c, row)) } else { (simd.get(self.c, row), one) };
+            let alpha = simd.get(self.t, row).neg_mul_add(before, c * z);
             let alpha = (rows - pivot).abs().if_below(simd.splat(0.5), simd.zero(), alpha);
             let alpha = diagonal.if_below(rows, alpha, simd.zero());
             let inverse = simd.get(self.gamma, row);
-            let turning = alpha * inverse;
-            simd.put(self.alpha, row, alpha);
-            simd.put(self.gamma, row, turning * inverse);
+            let turning = alpha * (d * inverse);
+            simd.put(self.alpha, row, alpha * (d * d));
+            simd.put(self.gamma, row, alpha * (inverse * inverse));
             let turning = (rows - diagonal).abs().if_below(simd.splat(0.5), simd.splat(pivot_turning), turning);
             chart.encode_slope(simd, column, self.c.len(), row, turning, slope);
         }
-        (carry.largest(), pivot_turning)
+        self.scalars[4] = pivot_turning;
+        carry.largest()
     }
 }
 

@@ -4,7 +4,7 @@
 //! pending, and applied by the next column in the same pass over Â that forms that column's z.
 //! Entry (k, j) of −CᵀC′ is αₖtⱼ above the diagonal and −tₖαⱼ below it.
 
-use super::chain::Chain;
+use super::chain::{Chain, PLAIN};
 use super::{Frame, Givens, Label, StageMatrix, Upkeep, register_top};
 use crate::linear::{Shape, accumulate};
 use crate::simd::{Simd, Vector};
@@ -84,7 +84,7 @@ fn sweep<S: Simd>(simd: S, frame: Frame, last: &Chain, a: &mut [f64], x: &[f64],
 
 /// Â ← RᵀÂR − RᵀR′.
 #[inline(always)]
-fn apply_pivot<S: Simd>(simd: S, frame: Frame, chain: &Chain, turning: f64, a: &mut [f64]) {
+fn apply_pivot<S: Simd>(simd: S, frame: Frame, chain: &Chain, a: &mut [f64]) {
     let (Frame { n, ld, .. }, (c, s), i, l) = (frame, chain.pivot_rotator(), chain.i, chain.pivot);
     let (head, other) = a[i * ld..].split_at_mut((l - i) * ld);
     for row in chain.registers::<S>() {
@@ -96,8 +96,8 @@ fn apply_pivot<S: Simd>(simd: S, frame: Frame, chain: &Chain, turning: f64, a: &
         let (x, y) = (column[i], column[l]);
         (column[i], column[l]) = (simd.mul_add(s, y, c * x), simd.mul_add(-s, x, c * y));
     }
-    a[i * ld + l] -= turning;
-    a[l * ld + i] += turning;
+    a[i * ld + l] -= chain.pivot_turning();
+    a[l * ld + i] += chain.pivot_turning();
 }
 
 /// Writes the slopes of column `i` and returns the rate.
@@ -118,7 +118,7 @@ pub fn slope<S: Simd>(
     let (z, across) = rest[..2 * ld].split_at_mut(ld);
     let (own, previous) = if i.is_multiple_of(2) { (even, odd) } else { (odd, even) };
     let mut chain = Chain::over(own, ld, i, label.pivot);
-    chain.build(simd, chart, column);
+    chain.build::<S, PLAIN>(simd, chart, column, None);
     chain.first_column(simd, x);
     for row in chain.registers::<S>() {
         simd.put(z, row, simd.zero());
@@ -128,9 +128,9 @@ pub fn slope<S: Simd>(
     } else {
         sweep(simd, frame, &Chain::over(previous, ld, i - 1, i - 1), a, x, z, across);
     }
-    let (rate, pivot_turning) = chain.turn(simd, chart, column, z, slope);
+    let rate = chain.turn::<S, PLAIN>(simd, chart, column, z, slope);
     if i + 1 < p {
-        apply_pivot(simd, frame, &chain, pivot_turning, a);
+        apply_pivot(simd, frame, &chain, a);
     }
     (rate, chain.upkeep())
 }

@@ -8,11 +8,12 @@
 mod block;
 mod chain;
 mod column;
+mod panel;
 mod small;
 
 use super::{Chart, Frame, Label, Motion, StageMatrix, TEST_SLACK, Upkeep, register_top, trig};
 use crate::simd::{Simd, Vector};
-use chain::Chain;
+use chain::{Chain, PLAIN};
 
 /// How a rotator is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -89,7 +90,7 @@ impl Chart for Givens {
     }
 
     fn block_scratch(self, frame: Frame) -> usize {
-        frame.p * Chain::size(frame.ld)
+        frame.p * Chain::size(frame.ld) + if panel::pays(frame) { panel::scratch(frame) } else { 0 }
     }
 
     #[inline(always)]
@@ -112,7 +113,7 @@ impl Chart for Givens {
                     labels[i] = self.choose(i, &q[i * frame.ld..][..frame.n], column);
                 }
                 let mut chain = Chain::over(scratch, frame.ld, i, labels[i].pivot);
-                chain.build(simd, self, column);
+                chain.build::<S, PLAIN>(simd, self, column, None);
                 for later in q[..frame.p * frame.ld].chunks_exact_mut(frame.ld).skip(i + 1) {
                     block::rotate_back(simd, &chain, later);
                 }
@@ -121,6 +122,10 @@ impl Chart for Givens {
     }
 
     fn form<S: Simd>(self, simd: S, frame: Frame, at: (&[f64], &[Label]), q: &mut [f64], scratch: &mut [f64]) {
+        if panel::pays(frame) {
+            let scratch = scratch.split_at_mut(frame.p * Chain::size(frame.ld));
+            return crate::vectorised!(simd, panel::form(self, simd, frame, at, q, scratch));
+        }
         crate::vectorised!(simd, block::form(self, simd, frame, at, q, scratch))
     }
 
@@ -133,6 +138,10 @@ impl Chart for Givens {
         scratch: &mut [f64],
         motion: Motion,
     ) -> Upkeep {
+        if panel::pays(frame) {
+            let scratch = scratch.split_at_mut(frame.p * Chain::size(frame.ld));
+            return crate::vectorised!(simd, panel::differentiate(self, simd, frame, at, qz.1, scratch, motion));
+        }
         crate::vectorised!(simd, block::differentiate(self, simd, frame, at, qz, scratch, motion))
     }
 
