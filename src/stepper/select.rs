@@ -48,7 +48,11 @@ fn whole<S: Simd, F: Flow>(simd: S, flow: F, layout: Layout) -> Built {
 }
 
 const fn has_unrolled_form(n: usize, lanes: usize) -> bool {
-    lanes >= 4 && n >= 2 && n <= 6
+    match lanes {
+        4 => n >= 2 && n <= 6,
+        8 => n >= 5,
+        _ => false,
+    }
 }
 
 struct General;

@@ -72,7 +72,13 @@ impl<S: Simd, F: Flow, K: Constants> Whole<S, F, K> {
             #[inline(always)]
             |index| {
                 let (node, row) = &tableau.stages[index];
-                step.sum_stage(simd, row, span.h, 0..layout.logs);
+                // The state goes first, as the callbacks wait for it. Four registers are summed at once.
+                if const { WRITTEN > 0 } && layout.has_state() && layout.logs > 4 * S::LANES {
+                    step.sum_stage(simd, row, span.h, layout.state..layout.logs);
+                    step.sum_stage(simd, row, span.h, 0..layout.state);
+                } else {
+                    step.sum_stage(simd, row, span.h, 0..layout.logs);
+                }
                 if index + 1 < tableau.end() {
                     let k = &mut step.slopes[(index + 1) * layout.len..][..layout.len];
                     self.slope(layout, operator, span.time_at(*node), (step.stage, step.labels), k)?;

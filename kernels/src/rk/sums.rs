@@ -88,13 +88,16 @@ impl Slopes<'_> {
                 }
             }
             let k = self.values.as_ptr().add(newest * self.stride);
-            for (v, sum) in sums.iter().enumerate() {
+            for (v, sum) in sums.iter_mut().enumerate() {
                 let value = match base {
                     Some(base) => sum.mul_add(simd.splat(h), piece.load(base.add(v * S::LANES))),
                     None => *sum * simd.splat(h),
                 };
-                let value = piece.load(k.add(v * S::LANES)).mul_add(simd.splat(h * newest_weight), value);
-                piece.store(out.add(v * S::LANES), value);
+                *sum = piece.load(k.add(v * S::LANES)).mul_add(simd.splat(h * newest_weight), value);
+            }
+            // Stored last, so that a slope just computed can come straight from its register.
+            for (v, &sum) in sums.iter().enumerate() {
+                piece.store(out.add(v * S::LANES), sum);
             }
         }
     }
