@@ -4,7 +4,8 @@ use crate::frame::triangular_coefficient;
 use crate::problem::{Instant, Operator, Stop};
 use qrflow_kernels::chart::{Chart, Frame, Label, Motion, Upkeep};
 use qrflow_kernels::linear::{
-    multiply_small, orthonormalise, orthonormalise_cancels, orthonormalise_until_clean, project_slope,
+    multiply_small, orthonormalise, orthonormalise_by_cholesky, orthonormalise_cancels, orthonormalise_until_clean,
+    project_slope,
 };
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::Simd;
@@ -70,6 +71,13 @@ impl<const N: usize> Flow for Discrete<N> {
 
     #[inline(always)]
     fn finish<S: Simd>(&self, simd: S, frame: Frame, x: &mut [f64], factor: &mut [f64]) {
+        if const { N > 1 && N < 8 && S::LANES >= 4 } && frame.p == N {
+            if !orthonormalise_by_cholesky::<S, N>(simd, x, factor) {
+                (0..N * N).for_each(|k| factor[k] = if k % (N + 1) == 0 { 1.0 } else { 0.0 });
+                factor_again(simd, frame, x, factor);
+            }
+            return;
+        }
         let cancelled = orthonormalise_cancels(
             simd,
             x,
