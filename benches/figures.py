@@ -47,7 +47,7 @@ def sweep(data: Path, out: Path) -> None:
         panel.plot(table["parameter"], table[f"exponent_{j}"], linewidth=1, label=f"exponent {j}")
     escaped = table["parameter"][table["status"] != 0]
     panel.plot(escaped, np.zeros_like(escaped), "kx", markersize=4, label="orbit escaped")
-    panel.set(title="Rössler with b = 0.2, c = 5.7", xlabel="a", ylim=(-0.2, 0.2))
+    panel.set(title="Rössler with b = 0.2, c = 5.7", xlabel="a", ylim=(-0.2, 0.25))
     panel.legend()
     figure.savefig(out / "sweep.png", dpi=80)
 

@@ -1,4 +1,5 @@
-/* How the time of a step and the memory of a handle grow when n grows tenfold. */
+/* How the time of a step and the memory of a handle grow when n grows tenfold. A plain copy of as many
+   bytes shows what the caches alone do to a cost that is linear in the memory. */
 #include "timing.h"
 #include <malloc.h>
 
@@ -20,6 +21,15 @@ static double allocated(void) {
     return (double)heap.uordblks + heap.hblkhd;
 }
 
+static double copying_time(size_t bytes) {
+    char *volatile memory = malloc(bytes);
+    double seconds = 1e9;
+    memset(memory, 1, bytes);
+    for (int round = 0; round < 9; round++) KEEP_BEST(seconds, memcpy(memory, memory + bytes / 2, bytes / 2));
+    free(memory);
+    return seconds;
+}
+
 typedef struct { double seconds, bytes; } Cost;
 
 static Cost cost(int method, int n, int p, int products) {
@@ -39,14 +49,15 @@ static Cost cost(int method, int n, int p, int products) {
 int main(void) {
     static const struct { const char *name; int method; } methods[] = {{"w", QRFLOW_W}, {"theta", QRFLOW_THETA}, {"discrete", QRFLOW_DISCRETE}};
     static const struct { const char *name; int n, p, products, ideal; } cases[] = {
-        {"matrix", 400, 20, 0, 100}, {"banded products", 10000, 3, 1, 10}, {"banded products", 100000, 3, 1, 10}};
-    puts("| A | method | n | p | time at 10 n | memory at 10 n | ideal | MB at n |\n|---|---|--:|--:|--:|--:|--:|--:|");
+        {"matrix", 100, 10, 0, 100}, {"matrix", 400, 20, 0, 100}, {"banded products", 300, 3, 1, 10}, {"banded products", 100000, 3, 1, 10}};
+    puts("| A | method | n | p | time at 10 n | memory at 10 n | ideal | copy at 10 n | MB at n |\n|---|---|--:|--:|--:|--:|--:|--:|--:|");
     for (int k = 0; k < COUNT(cases); k++)
         for (int m = 0; m < COUNT(methods); m++) {
             const Cost usual = cost(methods[m].method, cases[k].n, cases[k].p, cases[k].products);
             const Cost large = cost(methods[m].method, 10 * cases[k].n, cases[k].p, cases[k].products);
-            printf("| %s | %s | %d | %d | %.1f | %.1f | %d | %.1f |\n", cases[k].name, methods[m].name, cases[k].n, cases[k].p,
-                   large.seconds / usual.seconds, large.bytes / usual.bytes, cases[k].ideal, usual.bytes / 1e6);
+            printf("| %s | %s | %d | %d | %.1f | %.1f | %d | %.1f | %.1f |\n", cases[k].name, methods[m].name, cases[k].n, cases[k].p,
+                   large.seconds / usual.seconds, large.bytes / usual.bytes, cases[k].ideal,
+                   copying_time(large.bytes) / copying_time(usual.bytes), usual.bytes / 1e6);
         }
     return 0;
 }

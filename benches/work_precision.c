@@ -33,7 +33,7 @@ static void measure(Problem *problem) {
             for (int digits = 3; digits <= (pair == QRFLOW_RK38 ? 9 : 12); digits++) {
                 double seconds = 1e9;
                 int status = 0, rounds = 0;
-                for (const double from = now(); rounds < 2 || now() - from < .005; rounds++)
+                for (const double from = now(); rounds < 1 || now() - from < .002; rounds++)
                     KEEP_BEST(seconds, status = solve(problem, method, pair, pow(10, -digits), q, log_r));
                 double error = largest_gap(q, problem->q, system->n * system->p);
                 for (int j = 0; j < system->p; j++)
@@ -62,6 +62,8 @@ int main(void) {
     for (int k = 5; k < COUNT(problems); k++)
         require(solve(&problems[k], QRFLOW_PROJECTED, QRFLOW_DOP853, 1e-14, problems[k].q, problems[k].log_r));
     puts("problem,method,pair,tolerance,error,seconds");
-    for (int k = 0; k < COUNT(problems); k++) measure(&problems[k]);
+    /* Several passes, far apart, so that a slow spell of the machine does not mark one method. */
+    for (int pass = 0; pass < 5; pass++)
+        for (int k = 0; k < COUNT(problems); k++) measure(&problems[k]);
     return 0;
 }

@@ -11,12 +11,16 @@ METHODS = ["auto", "theta", "cos-sin", "u", "v", "w", "projected", "discrete"]
 
 
 def read_curves(path: str) -> Curves:
-    """(error, seconds) by falling tolerance, for each problem, method and pair."""
-    curves: Curves = defaultdict(lambda: defaultdict(list))
+    """(error, seconds) by falling tolerance, for each problem, method and pair, with the best time of all passes."""
+    best: dict[tuple[str, str, str, str], tuple[float, float]] = {}
     with open(path, newline="") as table:
         for row in csv.DictReader(table):
             point = (max(float(row["error"]), 1e-16), float(row["seconds"]))
-            curves[row["problem"]][row["method"], row["pair"]].append(point)
+            key = (row["problem"], row["method"], row["pair"], row["tolerance"])
+            best[key] = min(point, best.get(key, point))
+    curves: Curves = defaultdict(lambda: defaultdict(list))
+    for (problem, method, pair, _), point in best.items():
+        curves[problem][method, pair].append(point)
     return curves
 
 

@@ -1,45 +1,14 @@
 //! One attempt at a step: all stages of the trajectory, then those of the matrix, then the error.
 //! The callbacks are called as often as the original calls them, and in its order.
 
+use crate::factor::{Trouble, orthonormalise_checked, orthonormalise_square};
 use crate::options::Scheme;
 use crate::stepping::{Arguments, Model};
 use crate::workspace::Workspace;
-use qrflow_kernels::linear::{Shape, accumulate, dot, multiply, orthonormalise, project_slope};
+use qrflow_kernels::linear::{Shape, accumulate, dot, multiply, project_slope};
 use qrflow_kernels::rk::{Slopes, Tableau, all_finite, each_stage, scaled_error};
 use qrflow_kernels::simd::Simd;
 use qrflow_kernels::vectorised;
-
-pub enum Trouble {
-    RankLoss,
-    NotFinite,
-}
-
-/// The original's "orth". Hands each (j, Rⱼⱼ) to `diagonal`.
-#[inline(always)]
-pub fn orthonormalise_checked<S: Simd>(
-    simd: S,
-    x: &mut [f64],
-    shape: Shape,
-    mut diagonal: impl FnMut(usize, f64),
-) -> Result<(), Trouble> {
-    let mut outcome = Ok(());
-    orthonormalise(
-        simd,
-        x,
-        shape,
-        #[inline(always)]
-        |i, j, r| {
-            if i == j {
-                diagonal(j, r);
-                // The first fault is the cause; the later columns are spoilt by it.
-                if !(r > f64::EPSILON && r < f64::INFINITY) && outcome.is_ok() {
-                    outcome = Err(if r <= f64::EPSILON { Trouble::RankLoss } else { Trouble::NotFinite });
-                }
-            }
-        },
-    );
-    outcome
-}
 
 /// Z = JX.
 #[inline(always)]
@@ -186,7 +155,7 @@ impl<'a, S: Simd, const ROWS: usize, const WRITTEN: usize> Attempt<'a, S, ROWS, 
         vectorised!(simd, {
             let shape = Self::restate(shape);
             if stage.needs_factoring {
-                orthonormalise_checked(simd, stage.x, shape, |_, _| {})?;
+                Self::factor(simd, stage.x, shape, |_, _| {})?;
             }
             product(simd, stage.jacobian, stage.x, slope, shape);
             project_slope(simd, stage.x, slope, shape, rates);
@@ -207,7 +176,7 @@ impl<'a, S: Simd, const ROWS: usize, const WRITTEN: usize> Attempt<'a, S, ROWS, 
             let shape = Self::restate(shape);
             let (m, mut product_with_q) = (shape.rows, slope);
             if stage.needs_factoring {
-                orthonormalise_checked(simd, stage.x, shape, |_, _| {})?;
+                Self::factor(simd, stage.x, shape, |_, _| {})?;
                 product(simd, stage.jacobian, stage.x, spare, shape);
                 product_with_q = spare;
             }
@@ -216,6 +185,15 @@ impl<'a, S: Simd, const ROWS: usize, const WRITTEN: usize> Attempt<'a, S, ROWS, 
             }
             Ok(())
         })
+    }
+
+    #[inline(always)]
+    fn factor(simd: S, x: &mut [f64], shape: Shape, diagonal: impl FnMut(usize, f64)) -> Result<(), Trouble> {
+        if const { WRITTEN > 0 } {
+            orthonormalise_square::<S, ROWS>(simd, x, diagonal)
+        } else {
+            orthonormalise_checked(simd, x, shape, diagonal)
+        }
     }
 
     /// The same shape, restated so that the compiler sees what is constant.
@@ -259,7 +237,7 @@ impl<'a, S: Simd, const ROWS: usize, const WRITTEN: usize> Attempt<'a, S, ROWS, 
         )?;
         let work = &mut self.work;
         if self.scheme == Scheme::Discrete {
-            orthonormalise_checked(simd, work.stage, shape, |j, r| work.rates[j] = r)?;
+            Self::factor(simd, work.stage, shape, |j, r| work.rates[j] = r)?;
         }
         for (j, increment) in work.increments.iter_mut().enumerate() {
             *increment = match self.scheme {
@@ -280,7 +258,7 @@ impl<'a, S: Simd, const ROWS: usize, const WRITTEN: usize> Attempt<'a, S, ROWS, 
         if tolerances.q.is_some() || (discrete && tolerances.exponents.is_some()) {
             let slopes = Slopes { values: work.x_slopes, stride: size };
             slopes.sum(simd, &self.tableau.error, -h, Some(work.unfactored), work.spare);
-            orthonormalise_checked(simd, work.spare, shape, |j, r| work.product[j] = r)?;
+            Self::factor(simd, work.spare, shape, |j, r| work.product[j] = r)?;
         }
         if let Some(tolerance) = tolerances.q {
             work.spare.iter_mut().zip(work.stage.iter()).for_each(|(embedded, new)| *embedded -= new);

@@ -1,6 +1,6 @@
 //! INIT and the start of a new call. The order of the checks is the original's.
 
-use crate::attempt::{Trouble, orthonormalise_checked};
+use crate::factor::{Trouble, orthonormalise_checked};
 use crate::options::{self, CONTROLS, Control, Scheme, ipar};
 use crate::stepping::{Arguments, Model};
 use crate::workspace::{Memory, Workspace, least_length};

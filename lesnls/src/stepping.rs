@@ -1,6 +1,7 @@
 //! The original's loop over steps, and its step-size rule.
 
-use crate::attempt::{Attempt, Trouble};
+use crate::attempt::Attempt;
+use crate::factor::Trouble;
 use crate::options::{self, Tolerances, ipar};
 use crate::workspace::{Memory, Workspace};
 use crate::{Flag, LEAST_STEP, Outcome, refuse_if, setup};
