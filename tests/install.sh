@@ -33,10 +33,9 @@ quietly make -C clone install PREFIX="$folder/from-git"
 quietly make -C clone dist
 tar -xzf clone/qrflow-*.tar.gz
 keep_dates qrflow-*/
-# This one is staged, and has no BLAS.
-quietly make -C qrflow-*/ install PREFIX="$folder/from-archive" DESTDIR="$folder/stage" CARGO_FLAGS=--no-default-features
+# This one is staged.
+quietly make -C qrflow-*/ install PREFIX="$folder/from-archive" DESTDIR="$folder/stage"
 mv "stage$folder/from-archive" .
-! objdump -p from-archive/lib/libqrflow.so | grep -qi 'NEEDED.*blas' || fail "the BLAS-free library needs a BLAS"
 
 # Packages are verified by type-checking, which finds a missing file as surely as cargo's own full build.
 (cd clone && quietly cargo package --locked --no-verify)
@@ -80,18 +79,23 @@ for prefix in "$folder"/from-{git,archive}; do
   quietly build/relinked
 done
 
-# The BLAS-free library passes the same suites.
-for test in c-tests/paper_tables.c c-tests/linear_cases.c; do
-  "${c[@]}" -O2 "$project/$test" $(pkg-config --cflags --libs qrflow) -lm -o suite
-  LD_LIBRARY_PATH=$prefix/lib quietly ./suite
-done
-
+# This build starts from nothing but the git URL. It has no BLAS, so that one compilation serves twice.
 mkdir -p rust/src
 from_readme rust > rust/src/main.rs
-printf '[package]\nname = "consumer"\nedition = "2024"\n[dependencies]\nqrflow = { git = "file://%s/origin" }\n' "$folder" > rust/Cargo.toml
+printf '[package]\nname = "consumer"\nedition = "2024"\n[dependencies]\n' > rust/Cargo.toml
+echo "qrflow = { git = 'file://$folder/origin', default-features = false }" >> rust/Cargo.toml
 cp "$project/Cargo.lock" rust
+rm "$CARGO_TARGET_DIR"/release/deps/libqrflow.so
 quietly cargo build --release --manifest-path rust/Cargo.toml
 prints_lorenz "$CARGO_TARGET_DIR/release/consumer"
+
+mkdir blas-free && cp "$CARGO_TARGET_DIR"/release/deps/libqrflow-*.so blas-free/libqrflow.so
+[[ $(objdump -p blas-free/libqrflow.so | grep NEEDED) != *blas* ]] || fail "the BLAS-free library needs a BLAS"
+ln -s libqrflow.so "blas-free/$(objdump -p blas-free/libqrflow.so | awk '/SONAME/ {print $2}')"
+for test in c-tests/paper_tables.c c-tests/linear_cases.c; do
+  "${c[@]}" -O2 "$project/$test" -I"$project/include" -Lblas-free -Wl,-rpath,"$PWD/blas-free" -lqrflow -lm -o suite
+  quietly ./suite
+done
 
 for prefix in "$folder"/from-{git,archive}; do
   quietly make -C "$folder/origin" uninstall PREFIX="$prefix"
