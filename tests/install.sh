@@ -11,7 +11,7 @@ export CARGO_TARGET_DIR=$folder/target OPENBLAS_NUM_THREADS=1 MAKEFLAGS=
 
 # A build takes minutes. So cargo starts from the project's own, and compiles only what differs.
 mkdir target && cp -a "$built" target
-keep_dates() { git -C origin ls-files | while read -r file; do touch -c -r "$project/$file" "$1/$file"; done; }
+keep_dates() (cd "$1" && find . -name .git -prune -o -exec touch -c -r "$project/{}" {} ';')
 
 fail() { echo "install: $*" >&2 && exit 1; }
 quietly() { "$@" > "$folder/log" 2>&1 || { cat "$folder/log" >&2 && fail "this failed: $*"; }; }
