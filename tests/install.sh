@@ -85,7 +85,6 @@ from_readme rust > rust/src/main.rs
 printf '[package]\nname = "consumer"\nedition = "2024"\n[dependencies]\n' > rust/Cargo.toml
 echo "qrflow = { git = 'file://$folder/origin', default-features = false }" >> rust/Cargo.toml
 cp "$project/Cargo.lock" rust
-rm "$CARGO_TARGET_DIR"/release/deps/libqrflow.so
 quietly cargo build --release --manifest-path rust/Cargo.toml
 prints_lorenz "$CARGO_TARGET_DIR/release/consumer"
 

@@ -1,13 +1,13 @@
 //! Dense linear algebra on columns of any length.
 
+mod cholesky;
 mod columns;
 mod gram_schmidt;
 mod product;
 
+pub use cholesky::orthonormalise_by_cholesky;
 pub use columns::{accumulate, copy, deflate, dot, dots, scale};
-pub use gram_schmidt::{
-    orthonormalise, orthonormalise_by_cholesky, orthonormalise_cancels, orthonormalise_until_clean, project_slope,
-};
+pub use gram_schmidt::{orthonormalise, orthonormalise_cancels, orthonormalise_until_clean, project_slope};
 pub use product::{is_mostly_zero, multiply, multiply_small, multiply_sparse};
 
 use crate::simd::{Simd, Vector};
