@@ -6,6 +6,7 @@
 #include <qrflow.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 
 static int checks_passed, checks_failed;

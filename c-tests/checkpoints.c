@@ -70,7 +70,7 @@ static void refuses(qrflow *s, const unsigned char *bytes, size_t length, const 
 }
 
 static void bad_files_leave_the_handle_alone(qrflow *s) {
-    static unsigned char bytes[80000];
+    static unsigned char bytes[90000];
     const Results before = results(s);
     FILE *file = fopen(PATH, "rb");
     const size_t length = fread(bytes, 1, sizeof bytes, file);
@@ -83,7 +83,7 @@ static void bad_files_leave_the_handle_alone(qrflow *s) {
     refuses(s, bytes, length + 1, "damaged");
     refuses(s, bytes, sizeof bytes, "too long");
     refuses(s, (const unsigned char *)"t, y1, y2, y3\n", 14, "not a qrflow checkpoint");
-    bytes[8] = 2, refuses(s, bytes, length, "newer");
+    bytes[8] = 3, refuses(s, bytes, length, "newer");
     EQUAL(qrflow_load(s, "no such file"), QRFLOW_BAD_CHECKPOINT);
     EQUAL(qrflow_load(s, "."), QRFLOW_BAD_CHECKPOINT);
     EQUAL(qrflow_save(s, "."), QRFLOW_BAD_CHECKPOINT);

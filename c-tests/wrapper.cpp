@@ -89,11 +89,22 @@ void a_nonlinear_run_by_products() {
     CHECK(solver.statistic(QRFLOW_PRODUCT_CALLS) > 0 && solver.column_rejections().size() == 3);
 }
 
+void a_relay_crosses_or_sticks() {
+    double force = 2;
+    qrf::Solver solver(1, 1);
+    solver.set_field([&](double t, const double *y, double *d) { *d = force * cos(t) - (*y > 0 ? 1 : -1); });
+    NEAR(solver.find_spectrum({.5}, 20 * M_PI, 20 * M_PI).exponents[0], -.7133756, 1e-6);
+    EQUAL(solver.statistic(QRFLOW_CROSSINGS), 40);
+    force = .5;
+    EQUAL(status_thrown([&] { solver.find_spectrum({.5}, 0, 9); }), QRFLOW_SLIDING);
+}
+
 }  // namespace
 
 int main() {
     exceptions_cross_back_and_the_run_goes_on();
     failures_are_exceptions();
     a_nonlinear_run_by_products();
+    a_relay_crosses_or_sticks();
     return finish();
 }

@@ -1,5 +1,8 @@
 ! The derived type and the raw interfaces of the Fortran module.
+include 'checks.inc'
+
 module solver_type_cases
+  use checks
   use qrflow, dp => c_double
   implicit none
 
@@ -8,17 +11,7 @@ module solver_type_cases
     integer :: observed = 0
   end type
 
-  integer :: passed = 0, failed = 0
-
 contains
-
-  subroutine check(what, holds)
-    character(*), intent(in) :: what
-    logical, intent(in) :: holds
-    if (holds) passed = passed + 1
-    if (.not. holds) failed = failed + 1
-    if (.not. holds) print *, 'failed: ', what
-  end subroutine
 
   function rates_of(data) result(rates)
     class(*), intent(in) :: data
@@ -181,6 +174,5 @@ program solver_type
   call sections_and_results()
   call failures()
   call one_call_and_raw_interface()
-  print '(i0, " passed, ", i0, " failed")', passed, failed
-  if (failed > 0) error stop
+  call finish()
 end program

@@ -14,7 +14,7 @@ module qrflow
   private :: init, set, start, step, advance, advance_until, add_columns, reset_averages, reset_window, save, &
       load, get_q, get_log_r, get_state, get_complement, get_unit_triangle, get_a_tilde, interpolate, get_exponents, &
       get_window_exponents, get_instant_exponents, get_dimension, get_positive_sum, get_column_rejections, &
-      check_jacobian, rows, columns, current_time, statistic, is_busy, release, finalise, refuse_copy
+      check_jacobian, find_spectrum, rows, columns, current_time, statistic, is_busy, release, finalise, refuse_copy
 
   type :: qrflow_solver
     private
@@ -25,7 +25,7 @@ module qrflow
     procedure :: init, set, start, step, advance, advance_until, add_columns, reset_averages, reset_window, &
         save, load, get_q, get_log_r, get_state, get_complement, get_unit_triangle, get_a_tilde, interpolate, &
         get_exponents, get_window_exponents, get_instant_exponents, get_dimension, get_positive_sum, &
-        get_column_rejections, check_jacobian, rows, columns, statistic
+        get_column_rejections, check_jacobian, find_spectrum, rows, columns, statistic
     ! Procedures of these two names would shadow GNU Fortran's intrinsics.
     procedure :: time => current_time, free => release
     procedure, private :: is_busy, refuse_copy
@@ -80,34 +80,38 @@ module qrflow
 contains
 
   ! The leading size(exponents) Lyapunov exponents of y' = field(t, y) in one call: see qrflow_spectrum.
-  ! y goes from the state at t = 0 to the last good one, whose time is `t`. `tol` defaults to 1e-8.
+  ! y goes from the state at t = 0 to the last good one, whose time is `t`. `tol` defaults to 1e-8,
+  ! and `atol` to `tol`. `max_step` keeps steps from passing over a brief pulse.
   recursive subroutine qrflow_lyapunov(field, y, transient, duration, exponents, errors, jacobian, tol, data, t, &
-      stat, errmsg)
+      stat, errmsg, max_step, atol)
     procedure(qrflow_field) :: field
     real(c_double), intent(inout) :: y(:), exponents(:)
     real(c_double), intent(in) :: transient, duration
     real(c_double), intent(inout), optional :: errors(:), t
     procedure(qrflow_matrix), optional :: jacobian
-    real(c_double), intent(in), optional :: tol
+    real(c_double), intent(in), optional :: tol, max_step, atol
     class(*), intent(inout), target, optional :: data
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
-    type(callbacks), target :: bridge
-    procedure(qrflow_matrix_fn), pointer :: matrix
+    type(qrflow_solver) :: solver
     real(c_double) :: tolerance
+    integer :: status
+    character(1024) :: message
     if (present(errors)) then
       if (misfit('errors', shape(errors), shape(exponents), stat, errmsg)) return
     end if
-    bridge%field => field
-    bridge%data => bridge%nothing
-    if (present(data)) bridge%data => data
-    matrix => null()
-    if (present(jacobian)) bridge%matrix => jacobian
-    if (present(jacobian)) matrix => call_matrix
     tolerance = 1e-8_c_double
     if (present(tol)) tolerance = tol
-    call report(qrflow_spectrum(size(y), size(exponents), call_field, matrix, c_loc(bridge), y, transient, &
-        duration, tolerance, exponents, errors, t), stat, errmsg)
+    message = ''
+    call solver%init(size(y), size(exponents), field, jacobian, data=data, stat=status, errmsg=message)
+    if (status == 0) call solver%set(rtol=tolerance, atol=atol, max_step=max_step, stat=status, errmsg=message)
+    if (status == 0) call solver%find_spectrum(transient, duration, y, status, message)
+    if (status == 0) call solver%get_exponents(exponents, errors, status, message)
+    if (any(status == [QRFLOW_OK, QRFLOW_TOO_MUCH_WORK, QRFLOW_STEP_TOO_SMALL, QRFLOW_NOT_FINITE, QRFLOW_SLIDING])) then
+      call solver%get_state(y)
+      if (present(t)) t = solver%time()
+    end if
+    call report(status, stat, errmsg, message)
   end subroutine
 
   ! Makes a solver for p columns of a system of size n. Give `matrix` or `apply` for a linear system; give
@@ -204,6 +208,18 @@ contains
       if (misfit('x0', shape(x0), [self%rows(), self%columns()], stat, errmsg)) return
     end if
     call report(qrflow_start(self%handle, t0, y0, x0, self%rows()), stat, errmsg)
+  end subroutine
+
+  recursive subroutine find_spectrum(self, transient, duration, y0, stat, errmsg)
+    class(qrflow_solver), intent(inout) :: self
+    real(c_double), intent(in) :: transient, duration
+    real(c_double), intent(in), optional :: y0(:)
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (present(y0)) then
+      if (misfit('y0', shape(y0), [self%rows()], stat, errmsg)) return
+    end if
+    call report(qrflow_find_spectrum(self%handle, y0, transient, duration), stat, errmsg)
   end subroutine
 
   recursive subroutine step(self, tend, stat, errmsg)

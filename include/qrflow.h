@@ -31,7 +31,7 @@
 #define QRFLOW_TOO_MUCH_WORK 1
 
 /**
- * The step fell to the rounding level of t.
+ * The steps are too small to arrive: at the rounding level of t, or held by an escaping orbit or a very brief pulse.
  */
 #define QRFLOW_STEP_TOO_SMALL 2
 
@@ -79,6 +79,11 @@
  * p is too small to tell; the value written is a lower bound.
  */
 #define QRFLOW_TOO_FEW_COLUMNS 11
+
+/**
+ * The orbit sticks to a jump of the field, where it has no tangent flow. The results are those of the last good step.
+ */
+#define QRFLOW_SLIDING 12
 
 /**
  * As a method or a pair: what measured fastest for the shape of the problem. The default.
@@ -179,6 +184,11 @@
  * Statistic: 1 if stiffness is holding the run back now, else 0.
  */
 #define QRFLOW_IS_STIFF 7
+
+/**
+ * Statistic: jumps of the field or of A(t) that were located and crossed.
+ */
+#define QRFLOW_CROSSINGS 8
 
 /**
  * A solver. Its matrix, product and field callbacks may not use it: such calls get status 7.
@@ -1141,7 +1151,7 @@ int qrflow_get_window_exponents(const qrflow *s, double *exponents);
 int qrflow_get_instant_exponents(const qrflow *s, double *exponents);
 
 /**
- * Stores the statistic `which`, QRFLOW_STEPS to QRFLOW_IS_STIFF, in `*value`. Counts run from the
+ * Stores the statistic `which`, QRFLOW_STEPS or one of its kind, in `*value`. Counts run from the
  * start, across calls and checkpoints.
  */
 int qrflow_get_statistic(const qrflow *s, int which, int64_t *value);
@@ -1175,10 +1185,17 @@ int qrflow_get_positive_sum(const qrflow *s, double *sum);
 int qrflow_check_jacobian(qrflow *s, double t, const double *y, int *row, int *column, double *error, int *transposed);
 
 /**
+ * qrflow_spectrum with the handle's system and settings, such as a largest step: starts from the n
+ * values of `y0` at t = 0, runs for `transient`, resets the averages and runs for `duration`. The
+ * results are then read from the handle. The observer is not called.
+ */
+int qrflow_find_spectrum(qrflow *s, const double *y0, double transient, double duration);
+
+/**
  * The `p` leading Lyapunov exponents of y' = f(t, y), a system of size `n`, in one call.
  *
  * field            the right-hand side.
- * jacobian         its Jacobian, which is first checked against it; or NULL, for differences.
+ * jacobian         its Jacobian, which is checked against it along the orbit; or NULL, for differences.
  * user             handed to both.
  * y                n values. In: the state at t = 0. Out: the last good state.
  * transient        the time, 0 or more, for which the state and a generic frame first run.

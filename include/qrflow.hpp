@@ -84,6 +84,11 @@ public:
     void start(double t0, const Vector &y0 = {}, const double *x0 = nullptr) {
         check(qrflow_start(handle(), t0, state_or_null(y0), x0, rows()));
     }
+    // The one-call form, with this solver's settings.
+    Spectrum find_spectrum(const Vector &y0, double transient, double duration) {
+        check(qrflow_find_spectrum(handle(), state_or_null(y0), transient, duration));
+        return spectrum();
+    }
     void step(double tend) { check(qrflow_step(handle(), tend)); }
     void advance(double tend) { check(qrflow_advance(handle(), tend)); }
     void advance_until(double error, double tend) { check(qrflow_advance_until(handle(), error, tend)); }

@@ -8,13 +8,13 @@ module qrflow_c
   integer(c_int), parameter :: QRFLOW_OK = 0, QRFLOW_TOO_MUCH_WORK = 1, QRFLOW_STEP_TOO_SMALL = 2, &
       QRFLOW_NOT_FINITE = 3, QRFLOW_RANK_DEFICIENT = 4, QRFLOW_OUT_OF_MEMORY = 5, QRFLOW_STOPPED = 6, &
       QRFLOW_BAD_ARGUMENT = 7, QRFLOW_BAD_CHECKPOINT = 8, QRFLOW_INTERNAL = 9, QRFLOW_BAD_JACOBIAN = 10, &
-      QRFLOW_TOO_FEW_COLUMNS = 11
+      QRFLOW_TOO_FEW_COLUMNS = 11, QRFLOW_SLIDING = 12
   integer(c_int), parameter :: QRFLOW_AUTO = 0, QRFLOW_THETA = 1, QRFLOW_COS_SIN = 2, QRFLOW_U = 3, &
       QRFLOW_V = 4, QRFLOW_W = 5, QRFLOW_PROJECTED = 6, QRFLOW_DISCRETE = 7, QRFLOW_RK38 = 1, QRFLOW_DP5 = 2, &
       QRFLOW_RKF45 = 3, QRFLOW_DOP853 = 4
   integer(c_int), parameter :: QRFLOW_STEPS = 0, QRFLOW_REJECTIONS = 1, QRFLOW_REIMBEDDINGS = 2, &
       QRFLOW_FIELD_CALLS = 3, QRFLOW_MATRIX_CALLS = 4, QRFLOW_PRODUCT_CALLS = 5, QRFLOW_STIFF_STEPS = 6, &
-      QRFLOW_IS_STIFF = 7
+      QRFLOW_IS_STIFF = 7, QRFLOW_CROSSINGS = 8
 
   abstract interface
     subroutine qrflow_geta(n, t, a, inarr, rearr) bind(c)
@@ -299,6 +299,12 @@ module qrflow_c
       real(c_double), intent(inout) :: y(*), exponents(*)
       real(c_double), value :: transient, duration, tolerance
       real(c_double), intent(inout), optional :: standard_errors(*), t
+    end function
+    integer(c_int) function qrflow_find_spectrum(s, y0, transient, duration) bind(c)
+      import
+      type(c_ptr), value :: s
+      real(c_double), intent(in), optional :: y0(*)
+      real(c_double), value :: transient, duration
     end function
     type(c_ptr) function qrflow_status_text(status) bind(c)
       import

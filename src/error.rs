@@ -29,6 +29,24 @@ pub enum Error {
     #[error("the step {h:?} is at the rounding level of t = {t:?}: {cause}")]
     StepTooSmall { t: f64, h: f64, cause: Cause },
 
+    /// The state grows without bound while its steps shrink, so the end would never be reached.
+    #[error(
+        "the orbit escapes to infinity: at t = {t:?} its largest component is {size:.3e}, and the steps keep shrinking as it grows. If it will turn back, call again to go on"
+    )]
+    Escaped { t: f64, size: f64 },
+
+    /// The run met a pulse so brief that steps short enough to meet the next would take for ever.
+    #[error(
+        "by t = {t:?} the system had a pulse of width {width:.3e}, which longer steps would miss if it came again: set the largest step to {width:.3e} to go on"
+    )]
+    BriefPulse { t: f64, width: f64 },
+
+    /// The orbit sticks to a jump of the field, where it has no tangent flow.
+    #[error(
+        "at t = {t:?} the orbit sticks to a jump of the field (it slides along it, or chatters ever faster), where it has no tangent flow. Smooth the jump, as by tanh(u/w) for sign(u), and see that the exponents settle as w shrinks"
+    )]
+    Sliding { t: f64 },
+
     /// NaN or infinity that no smaller step avoids.
     #[error("NaN or infinity at t = {t:?}: {cause}")]
     NotFinite { t: f64, cause: Cause },
@@ -74,7 +92,9 @@ pub enum Cause {
     #[error("the solution blew up (its largest component is {0:.3e} and growing)")]
     BlowUp(f64),
     /// No step meets the tolerance.
-    #[error("A(t) or the field probably has a pole or another singularity here, or the tolerance cannot be met")]
+    #[error(
+        "no step meets the tolerance here. The cause cannot be told: A(t) or the field may be unbounded, too rough or too noisy, or t too large for this tolerance"
+    )]
     Singularity,
     /// A callback's values are not finite.
     #[error("a callback (A(t), its product or the field) is not finite at or just after this time")]

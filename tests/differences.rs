@@ -204,3 +204,12 @@ fn the_check_forgives_a_kink_a_flat_point_and_cancellation() {
         check_jacobian(&mut system, 0.0, &y).unwrap_or_else(|error| panic!("{y:?}: {error}"));
     }
 }
+
+#[test]
+fn a_relay_crosses_or_sticks() {
+    let relay = |force: f64| Field(move |t, y, dydt| dydt[0] = force * t.cos() - y[0].signum());
+    let (period, c) = (std::f64::consts::TAU, (4.0 - std::f64::consts::FRAC_PI_2.powi(2)).sqrt());
+    let found = spectrum(relay(2.0), &[0.5], 1, 10.0 * period, 10.0 * period, 1e-8).unwrap();
+    assert_close(&found.exponents, &[2.0 * ((c - 1.0) / (c + 1.0)).ln() / period], 1e-7, "relay");
+    assert!(matches!(spectrum(relay(0.5), &[0.5], 1, 0.0, 9.0, 1e-8), Err(Error::Sliding { .. })));
+}

@@ -15,9 +15,11 @@ pub const OUT_OF_RANGE: CheckpointFault = CheckpointFault::Damaged("a value in i
 /// serves both directions.
 pub trait Archive {
     fn word(&mut self, value: &mut u64) -> Outcome;
+}
 
+impl dyn Archive + '_ {
     /// Any double.
-    fn float(&mut self, value: &mut f64) -> Outcome {
+    pub fn float(&mut self, value: &mut f64) -> Outcome {
         let mut bits = value.to_bits();
         self.word(&mut bits)?;
         *value = f64::from_bits(bits);
@@ -25,29 +27,37 @@ pub trait Archive {
     }
 
     /// Doubles that must be finite.
-    fn reals<'a>(&mut self, values: impl IntoIterator<Item = &'a mut f64>) -> Outcome {
+    pub fn reals<'a>(&mut self, values: impl IntoIterator<Item = &'a mut f64>) -> Outcome {
         values.into_iter().try_for_each(|value| {
             self.float(value)?;
             if value.is_finite() { Ok(()) } else { Err(OUT_OF_RANGE) }
         })
     }
 
+    /// Doubles that must be finite and not negative.
+    pub fn sizes<'a>(&mut self, values: impl IntoIterator<Item = &'a mut f64>) -> Outcome {
+        values.into_iter().try_for_each(|value| {
+            self.reals([&mut *value])?;
+            if *value >= 0.0 { Ok(()) } else { Err(OUT_OF_RANGE) }
+        })
+    }
+
     /// Counts, far enough from overflow to be added to.
-    fn counts<'a>(&mut self, values: impl IntoIterator<Item = &'a mut u64>) -> Outcome {
+    pub fn counts<'a>(&mut self, values: impl IntoIterator<Item = &'a mut u64>) -> Outcome {
         values.into_iter().try_for_each(|value| {
             self.word(value)?;
             if *value < 1 << 62 { Ok(()) } else { Err(OUT_OF_RANGE) }
         })
     }
 
-    fn index(&mut self, value: &mut usize, allowed: std::ops::Range<usize>) -> Outcome {
+    pub fn index(&mut self, value: &mut usize, allowed: std::ops::Range<usize>) -> Outcome {
         let mut word = *value as u64;
         self.word(&mut word)?;
         *value = usize::try_from(word).ok().filter(|index| allowed.contains(index)).ok_or(OUT_OF_RANGE)?;
         Ok(())
     }
 
-    fn flag(&mut self, value: &mut bool) -> Outcome {
+    pub fn flag(&mut self, value: &mut bool) -> Outcome {
         let mut index = usize::from(*value);
         self.index(&mut index, 0..2)?;
         *value = index == 1;

@@ -6,7 +6,7 @@ use crate::lyapunov::{Growth, History, Mark};
 use crate::run::settings::check_tolerances;
 use crate::run::{Run, Settings};
 
-pub fn transfer(archive: &mut impl Archive, run: &mut Run, settings: &mut Settings, has_differences: bool) -> Outcome {
+pub fn transfer(archive: &mut dyn Archive, run: &mut Run, settings: &mut Settings, has_differences: bool) -> Outcome {
     let n = run.plan.n;
     archive.reals([&mut settings.rtol, &mut settings.atol, &mut settings.fixed_step, &mut settings.first_step])?;
     archive.float(&mut settings.max_step)?;
@@ -37,8 +37,20 @@ pub fn transfer(archive: &mut impl Archive, run: &mut Run, settings: &mut Settin
     }
 }
 
+/// What version 2 adds to the end of version 1.
+pub fn transfer_additions(archive: &mut dyn Archive, run: &mut Run) -> Outcome {
+    archive.counts([&mut run.statistics.crossings])?;
+    let mut wary_size = run.store.differences.as_ref().and_then(|differences| differences.wary_size).unwrap_or(0.0);
+    archive.sizes([&mut wary_size])?;
+    run.store
+        .differences
+        .iter_mut()
+        .for_each(|differences| differences.wary_size = (wary_size > 0.0).then_some(wary_size));
+    run.watch.transfer(archive, run.work.y().len())
+}
+
 /// Padding is left out, so the file does not depend on the register width.
-fn transfer_point(archive: &mut impl Archive, run: &mut Run) -> Outcome {
+fn transfer_point(archive: &mut dyn Archive, run: &mut Run) -> Outcome {
     let (work, coordinates) = (&mut run.work, run.plan.coordinates());
     let (layout, n) = (work.layout, run.plan.n);
     archive.reals(&mut work.point[layout.y()])?;
@@ -56,7 +68,7 @@ fn transfer_point(archive: &mut impl Archive, run: &mut Run) -> Outcome {
     Ok(())
 }
 
-fn transfer_growth(archive: &mut impl Archive, growth: &mut Growth) -> Outcome {
+fn transfer_growth(archive: &mut dyn Archive, growth: &mut Growth) -> Outcome {
     archive.reals([&mut growth.noted, &mut growth.spacing])?;
     for (column, history) in growth.columns.iter_mut().zip(&mut growth.histories) {
         archive.reals([

@@ -9,6 +9,7 @@ use crate::lyapunov::History;
 use crate::run::{Run, Settings};
 use crate::stepper::Plan;
 use crate::{Form, Method, Pair};
+pub use archive::{Archive, Outcome};
 use archive::{Reader, Writer};
 use byteorder::{ByteOrder, LittleEndian};
 use qrflow_kernels::memory::{Buffer, try_with_capacity};
@@ -17,7 +18,7 @@ use std::io::{self, Read};
 use std::path::Path;
 
 const MAGIC: &[u8; 8] = b"QRFLOWCP";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 /// The magic, then six words: version, n, p, method, pair, flags.
 const HEADER_BYTES: usize = 32;
 const CHECKSUM_BYTES: usize = 4;
@@ -55,6 +56,7 @@ fn write(run: &mut Run, settings: &mut Settings, file: &mut File) -> std::result
     );
     let mut writer = Writer::new(file, &header)?;
     body::transfer(&mut writer, run, settings, flags & HAS_DIFFERENCES != 0)?;
+    body::transfer_additions(&mut writer, run)?;
     Ok(writer.finish()?)
 }
 
@@ -92,10 +94,10 @@ pub fn load(path: &Path, (n, p): (usize, usize), form: Form) -> Result<(Run, Set
     let mut file = File::open(path).map_err(io_fault)?;
     let mut bytes = try_with_capacity(HEADER_BYTES)?;
     (&mut file).take(HEADER_BYTES as u64).read_to_end(&mut bytes).map_err(io_fault)?;
-    let (method, pair, flags) = read_header(&bytes, (n, p), form).map_err(&fault)?;
+    let (version, method, pair, flags) = read_header(&bytes, (n, p), form).map_err(&fault)?;
 
     // The bound comes from the solver's own shape, never from a word of the file.
-    let most = 8 * (2 * n * p + p * p + 4 * n + (2 * History::CAPACITY + 16) * p + 64);
+    let most = 8 * (2 * n * p + p * p + 8 * n + (2 * History::CAPACITY + 16) * p + 128);
     let length = usize::try_from(metadata.len()).ok().filter(|&length| length <= most);
     let length = length.ok_or_else(|| fault(CheckpointFault::Damaged("it is too long for its shape")))?;
     bytes.try_reserve_exact(length).map_err(|_| Error::OutOfMemory { bytes: length })?;
@@ -115,6 +117,10 @@ pub fn load(path: &Path, (n, p): (usize, usize), form: Form) -> Result<(Run, Set
     }
     let mut run = Run::blank(Plan::new(n, p, form, method, pair, settings.tracks_r), &settings, 0.0)?;
     body::transfer(&mut reader, &mut run, &mut settings, has(HAS_DIFFERENCES)).map_err(&fault)?;
+    match version {
+        1 => run.watch.small.start(run.work.y()),
+        _ => body::transfer_additions(&mut reader, &mut run).map_err(&fault)?,
+    }
     reader.finish().and_then(|()| body::validate(&run, &settings)).map_err(&fault)?;
     run.publish_calls();
     if let Some(differences) = &mut run.store.differences {
@@ -127,7 +133,7 @@ fn read_header(
     header: &[u8],
     shape: (usize, usize),
     form: Form,
-) -> std::result::Result<(Method, Pair, u32), CheckpointFault> {
+) -> std::result::Result<(u32, Method, Pair, u32), CheckpointFault> {
     if !header.starts_with(MAGIC) {
         return Err(CheckpointFault::Foreign);
     }
@@ -144,7 +150,7 @@ fn read_header(
     let pair = Pair::from_number(pair.into()).filter(|&pair| pair != Pair::Auto);
     match (method, pair) {
         _ if (flags & HAS_STATE != 0) != form.has_field() => Err(CheckpointFault::OtherSystem),
-        (Some(method), Some(pair)) if version == VERSION && flags <= KNOWN_FLAGS => Ok((method, pair, flags)),
+        (Some(method), Some(pair)) if version > 0 && flags <= KNOWN_FLAGS => Ok((version, method, pair, flags)),
         _ => Err(CheckpointFault::Damaged("its header is not valid")),
     }
 }

@@ -142,7 +142,7 @@ unsafe fn integrate(code: Code, arguments: Arguments) -> Outcome {
         let mut solver = Solver::new(system, n, p)?;
         solver.set_method(code.method, code.pair);
         solver.set_paper_control(true);
-        solver.settings.keeps_history = false;
+        solver.settings.is_classic = true;
         if let Some(tol) = tol {
             solver.set_tolerance(tol, tol)?;
             solver.set_variable_step(step)?;

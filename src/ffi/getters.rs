@@ -22,6 +22,8 @@ pub const QRFLOW_PRODUCT_CALLS: c_int = 5;
 pub const QRFLOW_STIFF_STEPS: c_int = 6;
 /// Statistic: 1 if stiffness is holding the run back now, else 0.
 pub const QRFLOW_IS_STIFF: c_int = 7;
+/// Statistic: jumps of the field or of A(t) that were located and crossed.
+pub const QRFLOW_CROSSINGS: c_int = 8;
 
 fn require_state(solver: &CSolver) -> Outcome<&[f64]> {
     match solver.state()? {
@@ -204,7 +206,7 @@ pub unsafe extern "C" fn qrflow_get_instant_exponents(s: *const qrflow, exponent
     unsafe { between_steps(s, |solver| Named("exponents").write(exponents, &solver.instant_exponents()?)) }
 }
 
-/// Stores the statistic `which`, QRFLOW_STEPS to QRFLOW_IS_STIFF, in `*value`. Counts run from the
+/// Stores the statistic `which`, QRFLOW_STEPS or one of its kind, in `*value`. Counts run from the
 /// start, across calls and checkpoints.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_get_statistic(s: *const qrflow, which: c_int, value: *mut i64) -> c_int {
@@ -221,7 +223,8 @@ pub unsafe extern "C" fn qrflow_get_statistic(s: *const qrflow, which: c_int, va
                 QRFLOW_PRODUCT_CALLS => counts.product_calls,
                 QRFLOW_STIFF_STEPS => counts.stiff_steps,
                 QRFLOW_IS_STIFF => counts.is_stiff().into(),
-                _ => Err(Named("which").refuse(format_args!("is {which}, but must be from 0 to {QRFLOW_IS_STIFF}")))?,
+                QRFLOW_CROSSINGS => counts.crossings,
+                _ => Err(Named("which").refuse(format_args!("is {which}, but must be from 0 to {QRFLOW_CROSSINGS}")))?,
             };
             Named("value").write(value.cast(), &[count])
         })

@@ -5,8 +5,8 @@ use super::classic::{read_shape, read_tolerance, report};
 use super::handle::{CSolver, between_steps, qrflow, when_idle};
 use super::pointers::{self, Argument::Named, Argument::Numbered};
 use super::status::QRFLOW_TOO_FEW_COLUMNS;
+use super::stepping::starting_state;
 use super::{Failure, Outcome, guard};
-use crate::lyapunov::run_to_spectrum;
 use crate::{
     Bound, Error, Field, FieldAndMatrix, Solver, System, check_jacobian, kaplan_yorke_dimension, positive_sum,
 };
@@ -82,6 +82,15 @@ pub unsafe extern "C" fn qrflow_check_jacobian(
     }
 }
 
+/// qrflow_spectrum with the handle's system and settings, such as a largest step: starts from the n
+/// values of `y0` at t = 0, runs for `transient`, resets the averages and runs for `duration`. The
+/// results are then read from the handle. The observer is not called.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_find_spectrum(s: *mut qrflow, y0: *const f64, transient: f64, duration: f64) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe { when_idle(s, |_, solver| Ok(solver.find_spectrum(starting_state(solver, y0)?, transient, duration)?)) }
+}
+
 /// The arguments of the one-call routines. `standard_errors` and `t` may be null.
 struct Request {
     shape: (usize, usize),
@@ -103,7 +112,8 @@ impl Request {
         unsafe {
             let y0 = qrflow_kernels::memory::Buffer::copy_of(std::slice::from_raw_parts(self.y, self.shape.0))
                 .map_err(Error::from)?;
-            let outcome = run_to_spectrum(&mut solver, &y0, self.transient, self.duration, self.tolerance);
+            solver.set_tolerance(self.tolerance, self.tolerance)?;
+            let outcome = solver.find_spectrum(&y0, self.transient, self.duration);
             match outcome {
                 Ok(()) => {
                     let (exponents, errors) = (solver.exponents()?, solver.standard_errors()?);
@@ -113,6 +123,9 @@ impl Request {
                 Err(
                     Error::TooMuchWork { .. }
                     | Error::StepTooSmall { .. }
+                    | Error::Escaped { .. }
+                    | Error::BriefPulse { .. }
+                    | Error::Sliding { .. }
                     | Error::NotFinite { .. }
                     | Error::Stopped { .. },
                 ) => {}
@@ -128,7 +141,7 @@ impl Request {
 /// The `p` leading Lyapunov exponents of y' = f(t, y), a system of size `n`, in one call.
 ///
 /// field            the right-hand side.
-/// jacobian         its Jacobian, which is first checked against it; or NULL, for differences.
+/// jacobian         its Jacobian, which is checked against it along the orbit; or NULL, for differences.
 /// user             handed to both.
 /// y                n values. In: the state at t = 0. Out: the last good state.
 /// transient        the time, 0 or more, for which the state and a generic frame first run.

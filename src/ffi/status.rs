@@ -7,7 +7,7 @@ use std::ffi::{c_char, c_int};
 pub const QRFLOW_OK: c_int = 0;
 /// The step limit of this call was reached, or the end came before the target error. Call again to go on.
 pub const QRFLOW_TOO_MUCH_WORK: c_int = 1;
-/// The step fell to the rounding level of t.
+/// The steps are too small to arrive: at the rounding level of t, or held by an escaping orbit or a very brief pulse.
 pub const QRFLOW_STEP_TOO_SMALL: c_int = 2;
 /// NaN or infinity from a callback or in the solution, and no smaller step avoids it.
 pub const QRFLOW_NOT_FINITE: c_int = 3;
@@ -27,11 +27,14 @@ pub const QRFLOW_INTERNAL: c_int = 9;
 pub const QRFLOW_BAD_JACOBIAN: c_int = 10;
 /// p is too small to tell; the value written is a lower bound.
 pub const QRFLOW_TOO_FEW_COLUMNS: c_int = 11;
+/// The orbit sticks to a jump of the field, where it has no tangent flow. The results are those of the last good step.
+pub const QRFLOW_SLIDING: c_int = 12;
 
 pub(super) fn of(error: &Error) -> c_int {
     match error {
         Error::TooMuchWork { .. } | Error::NotConverged { .. } => QRFLOW_TOO_MUCH_WORK,
-        Error::StepTooSmall { .. } => QRFLOW_STEP_TOO_SMALL,
+        Error::Sliding { .. } => QRFLOW_SLIDING,
+        Error::StepTooSmall { .. } | Error::Escaped { .. } | Error::BriefPulse { .. } => QRFLOW_STEP_TOO_SMALL,
         Error::NotFinite { .. } => QRFLOW_NOT_FINITE,
         Error::RankDeficient { .. } => QRFLOW_RANK_DEFICIENT,
         Error::OutOfMemory { .. } | Error::TooLarge { .. } => QRFLOW_OUT_OF_MEMORY,
@@ -58,6 +61,7 @@ pub extern "C" fn qrflow_status_text(status: c_int) -> *const c_char {
         QRFLOW_INTERNAL => c"internal error",
         QRFLOW_BAD_JACOBIAN => c"the Jacobian does not match the field",
         QRFLOW_TOO_FEW_COLUMNS => c"too few columns to tell",
+        QRFLOW_SLIDING => c"the orbit sticks to a jump of the field",
         ..0 => c"invalid argument, whose position is minus the status",
         _ => c"unknown status",
     };

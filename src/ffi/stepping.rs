@@ -15,6 +15,18 @@ fn require_system(solver: &CSolver) -> Outcome {
     Ok(())
 }
 
+/// # Safety
+/// `y0` is null or has n entries, which outlive the result.
+pub(super) unsafe fn starting_state<'a>(solver: &CSolver, y0: *const f64) -> Outcome<&'a [f64]> {
+    require_system(solver)?;
+    // SAFETY: the caller's promise.
+    match (unsafe { pointers::slice(y0, solver.shape().0) }, solver.system().form().has_field()) {
+        (y0, true) => Named("y0").present(y0),
+        (None, false) => Ok(&[]),
+        (Some(_), false) => Err(Named("y0").refuse(format_args!("must be NULL, as no field has been set"))),
+    }
+}
+
 /// Starts, or starts again, at time `t0`. `y0` is the n values of the state with a field, and must
 /// be NULL without one. `x0` is any n by p matrix of full rank, with leading dimension `ldx`. NULL
 /// gives generic columns from a fixed seed: columns of the identity can lie in an invariant
@@ -24,12 +36,7 @@ pub unsafe extern "C" fn qrflow_start(s: *mut qrflow, t0: f64, y0: *const f64, x
     // SAFETY: the pointers are null or as the header describes them.
     unsafe {
         when_idle(s, |_, solver| {
-            require_system(solver)?;
-            let y0 = match (pointers::slice(y0, solver.shape().0), solver.system().form().has_field()) {
-                (y0, true) => Named("y0").present(y0)?,
-                (None, false) => &[],
-                (Some(_), false) => Err(Named("y0").refuse(format_args!("must be NULL, as no field has been set")))?,
-            };
+            let y0 = starting_state(solver, y0)?;
             Ok(solver.start(t0, y0, pointers::matrix(x0, solver.shape(), ldx, Named("ldx"))?)?)
         })
     }

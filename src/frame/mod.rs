@@ -107,6 +107,13 @@ impl Converter {
         }));
     }
 
+    /// Replaces `q` by its Q, and writes its R, p × p and packed.
+    pub fn factor(&mut self, r: &mut [f64]) {
+        r.fill(0.0);
+        r.iter_mut().step_by(self.frame.p + 1).for_each(|diagonal| *diagonal = 1.0);
+        with_token!(self.isa, |simd| factor_again(simd, self.frame, &mut self.q, r));
+    }
+
     /// Q for output: formed, and cleared of the rounding errors of a long product.
     pub fn form_polished(&mut self, coordinates: &[f64], labels: &[Label]) -> &[f64] {
         self.form(coordinates, labels);
@@ -125,4 +132,15 @@ pub fn triangular_coefficient<S: Simd>(simd: S, frame: Frame, q: &[f64], z: &[f6
             dots(simd, z, q, frame.padded(), |i, b| a_tilde[i.min(j) + i.max(j) * p] += b);
         }
     })
+}
+
+/// Multiplies `factor` on the left by the R of each further pass. Row i needs only later rows.
+#[cold]
+pub fn factor_again<S: Simd>(simd: S, frame: Frame, q: &mut [f64], factor: &mut [f64]) {
+    let p = frame.p;
+    orthonormalise_until_clean(simd, q, frame.padded(), &mut |i, k, r| {
+        for j in k..p {
+            factor[i + j * p] = r * factor[k + j * p] + if k == i { 0.0 } else { factor[i + j * p] };
+        }
+    });
 }

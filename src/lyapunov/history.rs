@@ -16,6 +16,16 @@ const COSINES: usize = 24;
 /// The run is too short if its 8 slowest cosines have this many times the power of those from 25
 /// to 48. For uncorrelated batches the chance of that is 3e-5.
 const MOST_REDNESS: f64 = 8.0;
+/// On a regular orbit tangents grow as a power of t, so log R rises by about 1 for each power from the
+/// second quarter of the run to the last. Growth that is no faster may all be shear, which the error
+/// then covers: fully below this range, and not at all above it.
+const SHEAR: std::ops::Range<f64> = 2.5..4.0;
+const SHEAR_SHARE: f64 = 0.6;
+/// An error is believed if it was also below the target at this share of the run.
+const SETTLED_SINCE: f64 = 0.65;
+/// A quiet spell has small errors too. So a run must be so long that this much growth, as from
+/// bursts not yet seen, would move an exponent by just the target.
+const LEAST_GROWTH: f64 = 14.0;
 
 pub struct History {
     /// The ends of the batches, from the origin.
@@ -26,6 +36,8 @@ pub struct History {
 
 impl History {
     pub const CAPACITY: usize = 1024;
+    /// A quiet spell is taken to be over within this many steps.
+    pub const CONVINCING_STEPS: u64 = 1_000_000;
 
     pub fn new(origin: Mark) -> Result<Self, OutOfMemory> {
         let mut marks = try_with_capacity(Self::CAPACITY)?;
@@ -63,28 +75,52 @@ impl History {
     /// The standard error of the mean rate up to `now`, or infinity if the run is too short to
     /// have one. Variation below the relative level `noise` is integration error, not a trend.
     pub fn standard_error(&self, now: Mark, noise: f64) -> f64 {
-        let origin = self.marks[0];
-        let elapsed = now.t - origin.t;
-        if self.marks.len() <= LEAST_BATCHES || elapsed == 0.0 {
-            return f64::INFINITY;
-        }
-        let total = now.growth - origin.growth;
-        let mut coefficients = [0.0; 2 * COSINES];
-        for (from, to) in self.marks.iter().zip(self.marks[1..].iter().chain([&now])) {
-            let deviation = (to.growth - from.growth) - total * (to.t - from.t) / elapsed;
-            let first = (PI * (0.5 * (from.t + to.t) - origin.t) / elapsed).cos();
-            let (mut before, mut cosine) = (1.0, first);
-            for coefficient in &mut coefficients {
-                *coefficient += deviation * cosine;
-                (before, cosine) = (cosine, 2.0 * first * cosine - before);
-            }
-        }
-        let power = |band: &[f64]| 2.0 * band.iter().map(|c| c * c).sum::<f64>() / band.len() as f64;
-        let spread = power(&coefficients[..COSINES]).sqrt();
-        let still_correlated = power(&coefficients[..8]) > MOST_REDNESS * power(&coefficients[COSINES..]);
-        if spread.is_nan() || (still_correlated && spread > noise * (1.0 + total.abs())) {
-            return f64::INFINITY;
-        }
-        spread / elapsed.abs()
+        error_of(&self.marks, now, noise)
     }
+
+    /// Whether the error is at most `target`, and not just for a quiet spell. A run that `is_long`
+    /// in steps need not be long for the target too.
+    pub fn has_settled(&self, now: Mark, noise: f64, target: f64, is_long: bool) -> bool {
+        let (origin, error) = (self.marks[0], self.standard_error(now, noise));
+        let elapsed = (now.t - origin.t).abs();
+        if error > target || error * elapsed <= noise * (1.0 + (now.growth - origin.growth).abs()) {
+            return error <= target;
+        }
+        let earlier = self.marks.partition_point(|mark| (mark.t - origin.t).abs() < SETTLED_SINCE * elapsed).max(1);
+        (is_long || elapsed * target >= LEAST_GROWTH)
+            && error_of(&self.marks[..earlier], self.marks[earlier - 1], noise) <= target
+    }
+}
+
+fn error_of(marks: &[Mark], now: Mark, noise: f64) -> f64 {
+    let origin = marks[0];
+    let elapsed = now.t - origin.t;
+    if marks.len() <= LEAST_BATCHES || elapsed == 0.0 {
+        return f64::INFINITY;
+    }
+    let total = now.growth - origin.growth;
+    let (mut coefficients, mut quarter_means) = ([0.0; 2 * COSINES], [0.0; 4]);
+    for (from, to) in marks.iter().zip(marks[1..].iter().chain([&now])) {
+        let (share, middle) = ((to.t - from.t) / elapsed, (0.5 * (from.t + to.t) - origin.t) / elapsed);
+        let deviation = (to.growth - from.growth) - total * share;
+        quarter_means[((4.0 * middle) as usize).min(3)] +=
+            4.0 * share * (0.5 * (from.growth + to.growth) - origin.growth);
+        let first = (PI * middle).cos();
+        let (mut before, mut cosine) = (1.0, first);
+        for coefficient in &mut coefficients {
+            *coefficient += deviation * cosine;
+            (before, cosine) = (cosine, 2.0 * first * cosine - before);
+        }
+    }
+    let power = |band: &[f64]| 2.0 * band.iter().map(|c| c * c).sum::<f64>() / band.len() as f64;
+    let spread = power(&coefficients[..COSINES]).sqrt();
+    if spread <= noise * (1.0 + total.abs()) {
+        return spread / elapsed.abs();
+    }
+    if spread.is_nan() || power(&coefficients[..8]) > MOST_REDNESS * power(&coefficients[COSINES..]) {
+        return f64::INFINITY;
+    }
+    let late_growth = (quarter_means[3] - quarter_means[1]).abs();
+    let may_be_shear = ((SHEAR.end - late_growth) / (SHEAR.end - SHEAR.start)).clamp(0.0, 1.0);
+    spread.max(may_be_shear * SHEAR_SHARE * total.abs()) / elapsed.abs()
 }

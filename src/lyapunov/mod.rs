@@ -8,5 +8,4 @@ mod spectrum;
 pub use dimension::{Bound, kaplan_yorke_dimension, positive_sum};
 pub(crate) use growth::{Growth, Mark};
 pub(crate) use history::History;
-pub(crate) use spectrum::run_to_spectrum;
 pub use spectrum::{Spectrum, spectrum};

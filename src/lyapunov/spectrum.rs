@@ -1,7 +1,8 @@
 //! The common case in one call.
 
 use crate::error::{Error, Result, require};
-use crate::{Form, Solver, System, check_jacobian};
+use crate::problem::JacobianPatrol;
+use crate::{Solver, System};
 
 /// Lyapunov exponents with their standard errors.
 #[derive(Clone, Debug, PartialEq)]
@@ -16,7 +17,7 @@ pub struct Spectrum {
 /// The `p` leading Lyapunov exponents of y′ = f(t, y), from `y0` at t = 0.
 ///
 /// The state and a generic frame run for `transient`, and the exponents are averages over the
-/// following `duration`. A Jacobian matrix is checked against the field first. The call has no
+/// following `duration`. A Jacobian is checked against the field along the orbit. The call has no
 /// step limit, except that it gives up on a problem that stays stiff for ten million steps.
 ///
 /// ```
@@ -38,37 +39,37 @@ pub fn spectrum(
     tolerance: f64,
 ) -> Result<Spectrum> {
     let mut solver = Solver::new(system, y0.len(), p)?;
-    run_to_spectrum(&mut solver, y0, transient, duration, tolerance)?;
+    solver.set_tolerance(tolerance, tolerance)?;
+    solver.find_spectrum(y0, transient, duration)?;
     Ok(Spectrum { exponents: solver.exponents()?, standard_errors: solver.standard_errors()? })
 }
 
-pub fn run_to_spectrum(
-    solver: &mut Solver<impl System>,
-    y0: &[f64],
-    transient: f64,
-    duration: f64,
-    tolerance: f64,
-) -> Result<()> {
-    require(transient.is_finite() && transient >= 0.0, "the transient", transient, "finite and not negative")?;
-    let end = transient + duration;
-    require(end.is_finite() && end > transient, "the duration", duration, "finite and positive")?;
-    solver.set_tolerance(tolerance, tolerance)?;
-    solver.start(0.0, y0, None)?;
-    if solver.system().form() == Form::FieldAndMatrix {
-        check_jacobian(solver.system_mut(), 0.0, y0)?;
+impl<S: System> Solver<S> {
+    /// [`spectrum`] with this solver's settings, such as a largest step. The results are then read from it.
+    pub fn find_spectrum(&mut self, y0: &[f64], transient: f64, duration: f64) -> Result<()> {
+        require(transient.is_finite() && transient >= 0.0, "the transient", transient, "finite and not negative")?;
+        let end = transient + duration;
+        require(end.is_finite() && end > transient, "the duration", duration, "finite and positive")?;
+        self.start(0.0, y0, None)?;
+        let mut patrol = JacobianPatrol::start(self.system_aside().0, 0.0, y0)?;
+        self.advance_patrolled(&mut patrol, transient)?;
+        self.reset_averages()?;
+        self.advance_patrolled(&mut patrol, end)
     }
-    advance_unless_stiff(solver, transient)?;
-    solver.reset_averages()?;
-    advance_unless_stiff(solver, end)
-}
 
-fn advance_unless_stiff(solver: &mut Solver<impl System>, tend: f64) -> Result<()> {
-    loop {
-        let from = solver.time()?;
-        match solver.advance(tend) {
-            // At less than a millionth of the way a call, it would never arrive.
-            Err(Error::TooMuchWork { t, stiff: false, .. }) if t - from > 1e-6 * (tend - t) => {}
-            outcome => return outcome,
+    fn advance_patrolled(&mut self, patrol: &mut JacobianPatrol, tend: f64) -> Result<()> {
+        loop {
+            let from = self.time()?;
+            let outcome = self.advance_in_legs(tend, 1, |solver| {
+                let (t, (system, y)) = (solver.time()?, solver.system_aside());
+                patrol.look(system, t, y)
+            });
+            match outcome {
+                // At less than a millionth of the way a call, it would never arrive.
+                Err(Error::TooMuchWork { t, stiff: false, .. })
+                    if t - from > 1e-6 * (tend - t) && self.settings.step_limit.is_none() => {}
+                outcome => return outcome,
+            }
         }
     }
 }

@@ -11,7 +11,7 @@ use qrflow_kernels::simd::{Isa, Portable};
 use std::fmt;
 
 /// An entry is wrong when it is off by this fraction, beyond what the differences can resolve.
-const THRESHOLD: f64 = 1e-4;
+pub(super) const THRESHOLD: f64 = 1e-4;
 /// The second point lies this many increments from the first.
 const NUDGE: f64 = 1e3;
 /// A column that looks wrong is differenced again at these multiples of its increment. Their scatter
@@ -38,17 +38,19 @@ pub struct JacobianReport {
     pub error: f64,
     /// Whether the Jacobian is wrong and its transpose would be right.
     pub transposed: bool,
+    /// The time of the check.
+    pub t: f64,
 }
 
 impl fmt::Display for JacobianReport {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let Self { row, column, given, expected, .. } = self;
+        let Self { row, column, given, expected, t, .. } = self;
         let verdict =
             if self.transposed { "is transposed (storage is column-major)" } else { "does not match the field" };
         let (row, column) = (row + 1, column + 1);
         write!(
             out,
-            "the Jacobian {verdict}: entry ({row},{column}), counted from 1, is {given:?} but differences give {expected:.6e}"
+            "the Jacobian {verdict}: entry ({row},{column}), counted from 1, is {given:?} but differences give {expected:.6e}, at t = {t:?}"
         )
     }
 }
@@ -175,7 +177,7 @@ impl Checker<'_> {
                 let error = relative_error(given, expected, doubt[row]);
                 let is_larger_miss = error > 0.99 && (given - expected).abs() > (worst.given - worst.expected).abs();
                 if error > worst.error + 1e-2 * worst.error.max(0.0) || is_larger_miss {
-                    worst = JacobianReport { row, column, given, expected, error, transposed: false };
+                    worst = JacobianReport { row, column, given, expected, error, transposed: false, t: at.t };
                 }
                 projection += expected * probe[row];
                 allowance += doubt[row] + THRESHOLD * expected.abs();

@@ -5,12 +5,18 @@ mod blas;
 mod closures;
 mod differences;
 mod jacobian_check;
+mod jacobian_patrol;
 mod operator;
+mod scan;
+mod surface;
 
 pub use closures::{Field, FieldAndMatrix, FieldAndProducts, Matrix, Products};
 pub(crate) use differences::Differences;
 pub use jacobian_check::{JacobianReport, check_jacobian};
+pub(crate) use jacobian_patrol::JacobianPatrol;
 pub(crate) use operator::{Instant, Operator, OperatorStore, Stop};
+pub(crate) use scan::{Edge, Line, Scanner, Signal};
+pub(crate) use surface::{Probe, Surface, largest};
 
 use crate::ffi::CallTable;
 use ndarray::{ArrayView2, ArrayViewMut2};

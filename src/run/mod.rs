@@ -10,6 +10,7 @@ pub mod settings;
 mod statistics;
 mod step;
 mod triangle;
+mod watch;
 
 pub use clock::{Clock, least_step};
 pub use output::copy_columns;
@@ -50,9 +51,14 @@ pub struct Run {
     pub statistics: Statistics,
     /// diag(R)⁻¹R, p × p and packed, if R is tracked.
     pub unit_triangle: Buffer,
+    pub watch: watch::Watch,
     first_slope: FirstSlope,
     /// The last step, for as long as `work` still holds its slopes.
     last_step: Option<Span>,
+    /// Whether that was a hop over a jump, which has no slopes.
+    has_hopped: bool,
+    /// The R of a kick, p × p and packed.
+    kick_factor: Buffer,
 }
 
 impl Run {
@@ -67,11 +73,14 @@ impl Run {
             stepper: plan.stepper()?,
             converter: RefCell::new(Converter::new(plan.isa, layout.frame, plan.coordinates())?),
             clock: Clock::new(t, settings.first_step),
-            growth: Growth::new(plan.p, t, settings.keeps_history)?,
+            growth: Growth::new(plan.p, t, !settings.is_classic)?,
             statistics: Statistics::new(plan.p)?,
             unit_triangle: Buffer::zeroed(if plan.tracks_r { plan.p * plan.p } else { 0 })?,
             first_slope: FirstSlope::Unknown,
             last_step: None,
+            has_hopped: false,
+            kick_factor: Buffer::zeroed(if plan.form.has_field() { plan.p * plan.p } else { 0 })?,
+            watch: watch::Watch::new(plan.n, layout.y().len())?,
         })
     }
 
@@ -83,6 +92,7 @@ impl Run {
         if let Some(differences) = &mut run.store.differences {
             differences.observe(y);
         }
+        run.watch.small.start(y);
         run.take_columns(0, x)?;
         Ok(run)
     }
@@ -106,6 +116,7 @@ impl Run {
         wide.statistics.continue_from(&self.statistics);
         wide.store.calls = self.store.calls;
         wide.store.differences = self.store.differences.take();
+        std::mem::swap(&mut wide.watch, &mut self.watch);
         *self = wide;
         Ok(())
     }

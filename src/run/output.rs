@@ -84,7 +84,8 @@ impl Run {
         // The part of log R that was gained after `t`.
         let mut excess = Buffer::zeroed(layout.frame.p)?;
         let mut converter = self.converter.borrow_mut();
-        if t == self.clock.t {
+        let is_in_hop = self.has_hopped && self.last_step.is_some_and(|hop| (t - hop.t) * (hop.end - t) >= 0.0);
+        if t == self.clock.t || is_in_hop {
             converter.form(work.coordinates(), &work.labels);
         } else {
             let span =

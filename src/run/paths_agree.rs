@@ -19,8 +19,8 @@ fn generic(n: usize, seed: usize) -> Array2<f64> {
 fn outcome(system: &mut impl System, plan: Plan, settings: &Settings) -> (Vec<f64>, Statistics) {
     let y0 = vec![0.7; if plan.form.has_field() { plan.n } else { 0 }];
     let mut run = Run::start(plan, settings, 0.0, &y0, None).unwrap();
-    let mut call = run.begin(1.0).unwrap();
-    run.advance(&mut system.call_table(), settings, &mut call, 1.0, false).unwrap();
+    let mut call = run.begin(settings, 1.0).unwrap();
+    run.advance(&mut system.call_table(), settings, &mut call, 1.0, u64::MAX).unwrap();
     let mut q = Array2::zeros((plan.n, plan.p));
     run.write_q(q.view_mut());
     let log_r = (0..plan.p).map(|j| run.growth.log_r(j));

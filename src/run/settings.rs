@@ -2,7 +2,7 @@
 
 use crate::error::{Result, require};
 use crate::problem::Differences;
-use crate::stepper::Tolerance;
+use crate::stepper::larger;
 use crate::{Form, Method, Pair};
 use qrflow_kernels::memory::Buffer;
 
@@ -11,7 +11,7 @@ pub const LEAST_TOLERANCE: f64 = 1e-14;
 /// Attempts in one call with variable steps, unless the user sets a limit.
 const DEFAULT_STEP_LIMIT: u64 = 10_000_000;
 /// Keeps a scaled error finite where a component and its atol are both zero.
-const LEAST_ATOL: f64 = 1e-290;
+pub const LEAST_ATOL: f64 = 1e-290;
 
 pub struct Settings {
     pub method: Method,
@@ -29,8 +29,8 @@ pub struct Settings {
     pub tracks_r: bool,
     /// The paper's first step and step-size rule, as the classic codes have them.
     pub paper_control: bool,
-    /// The classic codes report no exponents, and so keep no history for standard errors.
-    pub keeps_history: bool,
+    /// The classic codes keep the paper's steps across jumps, and no history for standard errors.
+    pub is_classic: bool,
 }
 
 impl Default for Settings {
@@ -47,7 +47,7 @@ impl Default for Settings {
             step_limit: None,
             tracks_r: false,
             paper_control: false,
-            keeps_history: true,
+            is_classic: false,
         }
     }
 }
@@ -79,16 +79,10 @@ impl Settings {
         if form == Form::Field { tolerance.max(Differences::LEAST_TOLERANCE) } else { tolerance }
     }
 
-    /// The error test, or `None` for fixed steps. `atol` is storage for it.
-    pub fn tolerance<'a>(&'a self, form: Form, atol: &'a mut [f64; 1]) -> Option<Tolerance<'a>> {
-        *atol = [self.atol.max(LEAST_ATOL)];
-        let atol = if self.state_atol.is_empty() { &atol[..] } else { &self.state_atol };
-        (self.fixed_step == 0.0).then(|| Tolerance {
-            frame: self.frame_tolerance(form),
-            rtol: self.rtol,
-            atol,
-            covers_r: self.tracks_r,
-        })
+    /// The atol of variable `i`.
+    #[inline]
+    pub fn atol_of(&self, i: usize) -> f64 {
+        self.state_atol.get(i).copied().unwrap_or(larger(self.atol, LEAST_ATOL))
     }
 
     pub fn attempts_per_call(&self) -> u64 {

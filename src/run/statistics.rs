@@ -27,6 +27,8 @@ pub struct Statistics {
     pub product_calls: u64,
     /// Accepted steps that stiffness kept small, estimated from every seventeenth.
     pub stiff_steps: u64,
+    /// Jumps of the field or of A(t) that were located and crossed.
+    pub crossings: u64,
     /// The outcomes of the latest tests for stiffness, one bit each.
     pub(crate) stiffness_record: u64,
 }

@@ -103,19 +103,19 @@ impl<S: System> Solver<S> {
     /// Takes one accepted step towards `tend`, and not past it.
     pub fn step(&mut self, tend: f64) -> Result<()> {
         let (run, system, settings) = self.live()?;
-        let mut call = run.begin(tend)?;
-        run.advance(&mut system.call_table(), settings, &mut call, tend, true)
+        let mut call = run.begin(settings, tend)?;
+        run.advance(&mut system.call_table(), settings, &mut call, tend, 1)
     }
 
     /// Integrates to exactly `tend`, which may lie on either side of the current time.
     pub fn advance(&mut self, tend: f64) -> Result<()> {
         let (run, system, settings) = self.live()?;
-        let (mut call, h) = (run.begin(tend)?, settings.fixed_step);
+        let (mut call, h) = (run.begin(settings, tend)?, settings.fixed_step);
         // Nothing else would end such a call.
         if h > 0.0 && h < least_step(tend) && settings.step_limit.is_none() && tend != run.clock.t {
             return Err(Error::StepTooSmall { t: tend, h, cause: Cause::StepSetting });
         }
-        run.advance(&mut system.call_table(), settings, &mut call, tend, false)
+        run.advance(&mut system.call_table(), settings, &mut call, tend, u64::MAX)
     }
 
     /// [`advance`](Self::advance), with `observer` called after each accepted step. It may read
@@ -125,19 +125,37 @@ impl<S: System> Solver<S> {
         tend: f64,
         mut observer: impl FnMut(&mut Self) -> ControlFlow<()>,
     ) -> Result<()> {
-        let mut call = self.live()?.0.begin(tend)?;
-        while self.time()? != tend {
+        self.advance_in_legs(tend, 1, |solver| match observer(solver) {
+            ControlFlow::Continue(()) => Ok(1),
+            ControlFlow::Break(()) => Err(Error::Stopped { t: solver.time()? }),
+        })
+    }
+
+    /// Advances by `steps` steps, and then by as many as `pause` returns each time, until it returns 0.
+    pub(crate) fn advance_in_legs(
+        &mut self,
+        tend: f64,
+        mut steps: u64,
+        mut pause: impl FnMut(&mut Self) -> Result<u64>,
+    ) -> Result<()> {
+        let (run, _, settings) = self.live()?;
+        let mut call = run.begin(settings, tend)?;
+        while self.time()? != tend && steps > 0 {
             let (run, system, settings) = self.live()?;
-            run.advance(&mut system.call_table(), settings, &mut call, tend, true)?;
-            if observer(self).is_break() {
-                return Err(Error::Stopped { t: self.time()? });
-            }
+            run.advance(&mut system.call_table(), settings, &mut call, tend, steps)?;
+            steps = pause(self)?;
         }
         Ok(())
     }
 
+    /// The system, for evaluations beside the run that change no parameter.
+    pub(crate) fn system_aside(&mut self) -> (&mut S, &[f64]) {
+        (&mut self.system, self.run.as_ref().map_or(&[], |run| run.work.y()))
+    }
+
     /// Advances until every standard error is at most `target`. If `tend` comes first, the result
-    /// is [`Error::NotConverged`]. The errors are looked at each time the average grows by 5%.
+    /// is [`Error::NotConverged`]. The errors are looked at each time the average grows by 5%, and are
+    /// believed only once they have stayed that small for a while, in a run long enough for the target.
     pub fn advance_until(&mut self, target: f64, tend: f64) -> Result<()> {
         self.advance_until_observed(target, tend, |_| ControlFlow::Continue(()))
     }
@@ -153,11 +171,12 @@ impl<S: System> Solver<S> {
         let mut look = |solver: &Self| {
             let elapsed = solver.youngest_average();
             if elapsed >= next_look {
-                (next_look, converged) = (1.05 * elapsed, solver.largest_error() <= target);
+                (next_look, converged) = (1.05 * elapsed, solver.has_settled(target));
             }
             if converged { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
-        self.live()?.0.begin(tend)?;
+        let (run, _, settings) = self.live()?;
+        run.begin(settings, tend)?;
         if look(self).is_break() {
             return Ok(());
         }

@@ -4,7 +4,7 @@
 
 use super::{Solver, check_shape};
 use crate::error::{Error, Result, require_size};
-use crate::lyapunov::Mark;
+use crate::lyapunov::{History, Mark};
 use crate::run::copy_columns;
 use crate::{Method, Pair, Statistics, System};
 use ndarray::{Array2, ArrayViewMut2, ShapeBuilder};
@@ -153,6 +153,16 @@ impl<S: System> Solver<S> {
 
     pub(super) fn largest_error(&self) -> f64 {
         self.errors().map_or(f64::INFINITY, |errors| errors.fold(0.0, f64::max))
+    }
+
+    /// Whether every error is at most `target`, and can be believed.
+    pub(super) fn has_settled(&self, target: f64) -> bool {
+        self.run.as_ref().is_some_and(|run| {
+            let noise = 10.0 * self.settings.frame_tolerance(run.plan.form);
+            let mut columns = run.growth.histories.iter().zip(&run.growth.columns);
+            let is_long = run.statistics.steps >= History::CONVINCING_STEPS;
+            columns.all(|(history, column)| history.has_settled(column.mark(run.clock.t), noise, target, is_long))
+        })
     }
 
     /// The time over which the last column has been averaged.

@@ -1,11 +1,10 @@
 //! Right-hand sides for all columns at once, and what each does at the end of a step.
 
-use crate::frame::triangular_coefficient;
+use crate::frame::{factor_again, triangular_coefficient};
 use crate::problem::{Instant, Operator, Stop};
 use qrflow_kernels::chart::{Chart, Frame, Label, Motion, Upkeep};
 use qrflow_kernels::linear::{
-    multiply_small, orthonormalise, orthonormalise_by_cholesky, orthonormalise_cancels, orthonormalise_until_clean,
-    project_slope,
+    multiply_small, orthonormalise, orthonormalise_by_cholesky, orthonormalise_cancels, project_slope,
 };
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::Simd;
@@ -89,17 +88,6 @@ impl<const N: usize> Flow for Discrete<N> {
             factor_again(simd, frame, x, factor);
         }
     }
-}
-
-/// Multiplies `factor` on the left by the R of each further pass. Row i needs only later rows.
-#[cold]
-fn factor_again<S: Simd>(simd: S, frame: Frame, q: &mut [f64], factor: &mut [f64]) {
-    let p = frame.p;
-    orthonormalise_until_clean(simd, q, frame.padded(), &mut |i, k, r| {
-        for j in k..p {
-            factor[i + j * p] = r * factor[k + j * p] + if k == i { 0.0 } else { factor[i + j * p] };
-        }
-    });
 }
 
 /// The paper's `QRflow`, Q′ = AQ − QÃ, projected at the end of the step.

@@ -2,7 +2,7 @@
 
 use super::ladder::{Ladder, RUNG, Rung};
 use super::{CountedField, Differences, RELATIVE_INCREMENT};
-use crate::problem::{Instant, Stop};
+use crate::problem::{Instant, Stop, largest};
 
 /// A class costs a few evaluations, however many variables are in it.
 const CLASSES: u32 = 64;
@@ -19,10 +19,6 @@ fn class_of(peak: f64) -> u32 {
 /// The size against which a variable's changes are measured.
 fn unit(peak: f64) -> f64 {
     if peak > 0.0 { peak } else { 1.0 }
-}
-
-fn largest(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |largest, value| largest.max(value.abs()))
 }
 
 impl Differences {

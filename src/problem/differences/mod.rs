@@ -6,6 +6,7 @@
 //! which, so [`Differences::calibrate`] asks it, on a ladder of increments.
 
 mod calibration;
+mod careful;
 mod ladder;
 
 pub use ladder::RUNG;
@@ -22,7 +23,9 @@ use qrflow_kernels::vectorised;
 /// Near the cube root of ε, where rounding and truncation balance.
 const RELATIVE_INCREMENT: f64 = 1e-5;
 /// However far calibration shrinks it, an increment keeps this fraction of its variable.
-const LEAST_RELATIVE_INCREMENT: f64 = 1e-10;
+const LEAST_RELATIVE_INCREMENT: f64 = 1e-12;
+/// A variable whose increment is below this fraction of it, as a phase that has grown large, is coarse.
+const COARSE: f64 = 1e-8;
 
 /// The field and the count of its calls.
 type CountedField<'a, 'b> = (&'a mut CallTable<'b>, &'a mut u64);
@@ -32,7 +35,12 @@ pub struct Differences {
     pub peaks: Buffer,
     /// What calibration chose: up to 1, a factor on the increment; above, a least size for the variable.
     pub shrink: Buffer,
+    /// Set where quotients must not straddle a jump or a kink, at one more evaluation a product. It is
+    /// the orbit's size at its last crossing: surfaces may be that near, however large the orbit once was.
+    pub wary_size: Option<f64>,
     increments: Buffer,
+    /// f at the point itself; a part of a direction, and its product; and two more values of f.
+    extras: Buffer,
     shifted: Buffer,
     backward: Buffer,
     /// The direction of a calibration, and its quotients on two rungs.
@@ -50,7 +58,9 @@ impl Differences {
         Ok(Self {
             peaks: vector()?,
             shrink,
+            wary_size: None,
             increments: vector()?,
+            extras: Buffer::zeroed(5 * n)?,
             shifted: vector()?,
             backward: vector()?,
             probe: Buffer::zeroed(3 * n)?,
@@ -85,23 +95,34 @@ impl Differences {
         most > 100.0 * least
     }
 
+    /// `f` = f(y + δx).
+    #[inline(always)]
+    fn shifted_field(
+        (system, calls): &mut CountedField,
+        shifted: &mut [f64],
+        at: Instant,
+        (x, delta): (&[f64], f64),
+        f: &mut [f64],
+    ) -> Result<(), Stop> {
+        for ((shifted, y), x) in shifted.iter_mut().zip(at.y).zip(x) {
+            *shifted = y + delta * x;
+        }
+        **calls += 1;
+        system.field(Instant { t: at.t, y: shifted }, f)
+    }
+
     /// `out` = (f(y + δx) − f(y − δx)) / 2δ. Leaves f(y − δx) in `backward`.
     #[inline(always)]
     fn quotient(
-        (system, calls): &mut CountedField,
+        field: &mut CountedField,
         (shifted, backward): (&mut [f64], &mut [f64]),
         at: Instant,
         x: &[f64],
         delta: f64,
         out: &mut [f64],
     ) -> Result<(), Stop> {
-        for (delta, f) in [(delta, &mut *out), (-delta, &mut *backward)] {
-            for ((shifted, y), x) in shifted.iter_mut().zip(at.y).zip(x) {
-                *shifted = y + delta * x;
-            }
-            **calls += 1;
-            system.field(Instant { t: at.t, y: shifted }, f)?;
-        }
+        Self::shifted_field(field, shifted, at, (x, delta), out)?;
+        Self::shifted_field(field, shifted, at, (x, -delta), backward)?;
         let factor = 0.5 / delta;
         for (out, backward) in out.iter_mut().zip(backward) {
             *out = (*out - *backward) * factor;
@@ -121,8 +142,13 @@ impl Differences {
     ) -> Result<(), Stop> {
         let Frame { n, p, ld } = frame;
         vectorised!(simd, {
+            let mut has_coarse = false;
             for (i, &y) in at.y.iter().enumerate() {
                 self.increments[i] = self.increment(i, y);
+                has_coarse |= self.increments[i] < COARSE * y.abs();
+            }
+            if has_coarse || self.wary_size.is_some() {
+                return self.careful_product(&mut field, at, frame, x, z);
             }
             for (x, z) in x.chunks_exact(ld).zip(z.chunks_exact_mut(ld)).take(p) {
                 let x = &x[..n];
