@@ -26,6 +26,18 @@ JOBS := -j$(shell getconf _NPROCESSORS_ONLN)
 libraries:
 	$(CARGO) build --release --workspace --locked $(CARGO_FLAGS)
 
+# Tools from PyPI go in an environment of their own.
+PYTHON ?= python3
+TOOLS := $(TARGET)/venv/bin
+PACKAGE_fpm := fpm==0.12.0
+
+$(TOOLS)/pip:
+	$(PYTHON) -m venv $(TARGET)/venv
+
+$(TOOLS)/%: | $(TOOLS)/pip
+	$(TOOLS)/pip install --quiet --disable-pip-version-check --only-binary :all: $(or $(PACKAGE_$*),$*)
+	@touch $@
+
 include programs.mk packaging/install.mk tests/native.mk benches/bench.mk
 
 DEMOS := $(addprefix $(OUT)/fortran-demo/,paper lorenz legacy)

@@ -14,9 +14,9 @@ LINK = $(FROM_BUILD) -lqrflow -lm
 MODULE := $(OUT)/qrflow.o
 WITH_MODULE = -I$(OUT) -J$$(mkdir -p $@.modules && echo $@.modules) $(filter %.f90,$^) $(MODULE)
 
-$(MODULE): include/qrflow.f90 include/qrflow_c.inc
+$(MODULE): include/qrflow.f90 $(wildcard include/*.inc)
 	@mkdir -p $(@D)
-	$(COMPILE_F) -Wunused-dummy-argument -frecursive -J$(OUT) -c $< -o $@
+	$(COMPILE_F) -Wunused-dummy-argument -J$(OUT) -c $< -o $@
 
 $(OUT)/%: %.c include/qrflow.h $(wildcard c-tests/*.h examples/*.h benches/*.h) | libraries
 	@mkdir -p $(@D)
@@ -29,6 +29,7 @@ $(OUT)/%: %.cpp include/qrflow.h include/qrflow.hpp $(wildcard c-tests/*.h) | li
 $(OUT)/%: %.f90 $(MODULE) | libraries
 	$(COMPILE_F) $(WITH_MODULE) $(LINK) -o $@
 
+$(OUT)/fortran-tests/host: private FFLAGS += -fopenmp
 $(OUT)/examples/eigen: CXXFLAGS += $(patsubst -I%,-isystem %,$(shell pkg-config --cflags eigen3))
 
 $(OUT)/fortran-demo/paper: fortran-demo/paper_problems.f90 fortran-demo/paper.f90 $(MODULE) | libraries
@@ -42,7 +43,7 @@ $(OUT)/lesnls/%: lesnls/tests/%.f lesnls/tests/support.f lesnls/tests/problem.in
 	@mkdir -p $(@D)
 	$(COMPILE_F77) $(filter %.f,$^) $(FROM_BUILD) -lqrflow_lesnls -o $@
 
-SWEEP := sweep/member.f90 sweep/journal.f90 sweep/sweep.f90
+SWEEP := sweep/member.f90 sweep/output.f90 sweep/journal.f90 sweep/sweep.f90
 
 $(OUT)/sweep/sweep: sweep/ranks_single.f90 $(SWEEP) $(MODULE) | libraries
 	$(COMPILE_F) -fopenmp $(WITH_MODULE) $(LINK) -o $@

@@ -20,9 +20,6 @@ $(BENCH)/step_race $(BENCH)/spectrum_race: $(BENCH)/%: benches/%.c $(BENCH_HEADE
 	$(COMPILE_C) -O2 $(filter %.c %.o,$^) $(LINK) -lqrflow_lesnls -l$(or $(QRFLOW_BLAS),openblas) -o $@
 
 BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race work_precision scaling long_run lorenz_runs)
-PYTHON ?= python3
-# The figures need matplotlib, which goes in an environment of their own.
-VENV := $(TARGET)/venv
 
 .PHONY: bench bench-long figures
 
@@ -44,12 +41,9 @@ bench:
 bench-long: $(BENCH)/long_run
 	@$<
 
-$(VENV)/ready:
-	$(PYTHON) -m venv $(VENV) && $(VENV)/bin/pip install --quiet matplotlib && touch $@
-
-figures: $(BENCH)/work_precision $(BENCH)/lorenz_runs $(OUT)/examples/lorenz96 $(OUT)/sweep/sweep $(VENV)/ready
+figures: $(BENCH)/work_precision $(BENCH)/lorenz_runs $(OUT)/examples/lorenz96 $(OUT)/sweep/sweep $(TOOLS)/matplotlib
 	$(BENCH)/work_precision > $(BENCH)/work_precision.csv
 	$(BENCH)/lorenz_runs > $(BENCH)/convergence.txt
 	$(OUT)/examples/lorenz96 > $(BENCH)/spectrum.txt
 	rm -f $(BENCH)/sweep.csv* && $(OUT)/sweep/sweep $(BENCH)/sweep.csv
-	$(VENV)/bin/python benches/figures.py $(BENCH) docs/figures
+	$(TOOLS)/python benches/figures.py $(BENCH) docs/figures

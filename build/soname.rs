@@ -13,6 +13,8 @@ pub fn set(library: &str) {
     let soname = format!("lib{library}.so.{ABI_VERSION}");
     // Not `rustc-cdylib-link-arg`, which would also rename the libraries of crates that use this one.
     println!("cargo::rustc-link-arg=-Wl,-soname,{soname}");
+    // Threads keep their last message in the library's storage, so it stays loaded after dlclose.
+    println!("cargo::rustc-link-arg=-Wl,-z,nodelete");
     // A program linked in the build folder looks for the soname there. OUT_DIR is three levels down.
     let out = PathBuf::from(env::var_os("OUT_DIR").expect("Cargo sets OUT_DIR"));
     #[cfg(unix)]

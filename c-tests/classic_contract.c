@@ -1,7 +1,7 @@
 /* What the classic codes promise about their arguments, failures, traps, threads and nesting. */
 #define _GNU_SOURCE
 #include "linear.h"
-#include <fenv.h>
+#include "modes.h"
 #include <pthread.h>
 
 static void zero(double t, double *a) {}
@@ -129,7 +129,7 @@ static void well_posed_runs_raise_no_exception(void) {
     const int traps = FE_INVALID | FE_DIVBYZERO | FE_OVERFLOW;
     feclearexcept(FE_ALL_EXCEPT);
     feenableexcept(traps);
-    const int enabled = fegetexcept();
+    const unsigned modes = floating_point_modes();
     EACH_CODE(code) {
         Classic still = classic(zero, 3, 2, code->fixed ? .5 : 0, 1e-8), hard = classic(frank, 25, 13, code->fixed ? 1e-3 : 10, 1e-4);
         context("traps, %s", code->name);
@@ -138,7 +138,7 @@ static void well_posed_runs_raise_no_exception(void) {
         OK(integrate(code->code, &hard, code->fixed ? .01 : 1));
     }
     EQUAL(fetestexcept(traps), 0);
-    EQUAL(fegetexcept(), enabled);
+    EQUAL(floating_point_modes(), modes);
     fedisableexcept(traps);
 }
 

@@ -6,19 +6,19 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t);
+void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t), *__libc_realloc(void *, size_t);
 
 /* Of this thread, since a BLAS may have others. */
 static __thread long allocations, first_to_fail = -1;
 static __thread size_t bytes;
 
 static int refuses(size_t size) {
-    /* The library's probe for room for the BLAS is freed at once and never touched. */
-    if (size != (size_t)160 << 20) bytes += size;
+    bytes += size;
     return allocations++ >= first_to_fail && first_to_fail >= 0;
 }
 
 void *malloc(size_t size) { return refuses(size) ? NULL : __libc_malloc(size); }
+void *realloc(void *old, size_t size) { return refuses(size) ? NULL : __libc_realloc(old, size); }
 void *calloc(size_t count, size_t size) { return refuses(count * size) ? NULL : __libc_calloc(count, size); }
 
 static void ring(const int *n, const double *t, double *a, int *inarr, double *rearr) {
@@ -73,6 +73,8 @@ static int decay(int n, double t, const double *y, double *dydt, void *user) {
 static void a_handle_allocates_nothing_to_step_and_survives_any_failure(void) {
     const double y0[3] = {1, 2, 3};
     double out[9];
+    char missing[1000] = "";
+    for (int i = 0; i < 99; i++) strcat(missing, "not/there/");
     for (long failing = 0, status = -1; status != QRFLOW_OK; failing++) {
         qrflow *s = NULL;
         long in_stepping = 0;
@@ -86,6 +88,9 @@ static void a_handle_allocates_nothing_to_step_and_survives_any_failure(void) {
         if (!status) status = qrflow_get_exponents(s, out, out + 3);
         if (!status) status = qrflow_get_a_tilde(s, out, 3);
         if (!status) status = qrflow_interpolate(s, 30, out, 3, NULL, NULL);
+        if (!status) status = qrflow_save(s, "memory.checkpoint");
+        if (!status) status = qrflow_load(s, "memory.checkpoint");
+        if (!status) status = qrflow_load(s, missing), status = status == QRFLOW_BAD_CHECKPOINT ? 0 : status ? status : -1;
         first_to_fail = -1;
         context("handle, allocation %ld", failing);
         CHECK(status == QRFLOW_OK || status == QRFLOW_OUT_OF_MEMORY);

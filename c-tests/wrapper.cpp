@@ -99,6 +99,24 @@ void a_relay_crosses_or_sticks() {
     EQUAL(status_thrown([&] { solver.find_spectrum({.5}, 0, 9); }), QRFLOW_SLIDING);
 }
 
+void a_solver_may_move_or_be_replaced_under_its_observer() {
+    std::vector<qrf::Solver> solvers;
+    double seen = 0;
+    solvers.emplace_back(1, 1);
+    solvers[0].set_matrix([rate = std::make_unique<double>(2)](double, const double *, double *a) { *a = *rate; });
+    solvers[0].set_observer([&seen, mine = std::make_unique<int>()](qrf::Solver &solver, double) {
+        return seen = solver.log_r()[0], true;
+    });
+    const double x0 = 1;
+    solvers[0].start(0, {}, &x0);
+    solvers.reserve(100);
+    solvers[0].advance(3);
+    NEAR(seen, 6, 1e-12);
+    solvers[0].set_observer([](qrf::Solver &solver, double) { return solver = qrf::Solver(4, 2), true; });
+    EQUAL(status_thrown([&] { solvers[0].advance(9); }), QRFLOW_STOPPED);
+    EQUAL(solvers[0].rows(), 4);
+}
+
 }  // namespace
 
 int main() {
@@ -106,5 +124,6 @@ int main() {
     failures_are_exceptions();
     a_nonlinear_run_by_products();
     a_relay_crosses_or_sticks();
+    a_solver_may_move_or_be_replaced_under_its_observer();
     return finish();
 }

@@ -22,7 +22,8 @@ C     A bad argument gives its position, and a message.
       CALL VTDP5(GETA, 2, 3, T, 200D0, Q, 2, RLOG, H, 1D-8, ISTAT,
      &           INARR, REARR, INFO)
       CALL QRFMSG(TEXT)
-      PRINT '(A, I2, 2A)', 'INFO = ', INFO, ': ', TEXT
+      PRINT '(A, I2, 2A)', 'A call made wrong on purpose gets INFO = ',
+     &      INFO, ': ', TRIM(TEXT)
       IF (INFO .NE. -3) STOP 2
 
 C     The Lorenz spectrum. With IJAC = 0, GETDF is a dummy.
@@ -33,6 +34,7 @@ C     The Lorenz spectrum. With IJAC = 0, GETDF is a dummy.
      &            INARR, REARR, INFO)
       PRINT '(A, 3F9.3, A, F6.3)', 'Lorenz:', EXPO, '  +-', ERRS(1)
       IF (INFO .NE. 0 .OR. ABS(EXPO(1) - 0.9056D0) .GT. 0.03D0) STOP 3
+      PRINT '(A)', 'All three are as expected.'
       END
 
       SUBROUTINE GETA(N, T, A, INARR, REARR)

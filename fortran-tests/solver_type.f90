@@ -107,8 +107,9 @@ contains
     call check('dense output', abs(values(6) - 3.998_dp) < 1e-9_dp)
     call solver%get_a_tilde(square)
     call check('the triangular form', abs(square(2, 2) + 1) < 1e-12_dp)
+    square = 9
     call solver%get_unit_triangle(square)
-    call check('the triangle of R', abs(square(1, 2)) < 1e-12_dp)
+    call check('the triangle of R', all(abs(square - reshape([1, 0, 0, 1], [2, 2])) < 1e-12_dp))
     call solver%get_complement(wide(1:3, 1:1))
     call check('the complement', abs(abs(wide(3, 1)) - 1) < 1e-14_dp)
     call solver%get_dimension(values(1), stat)
@@ -158,9 +159,9 @@ contains
     call qrflow_lyapunov(field, y, 0.0_dp, 1.0_dp, exponents)
     call check('one call without data', all(abs(exponents + 7) < 1e-7_dp))
     handle = c_null_ptr
-    call check('raw new', qrflow_new(1, 1, c_null_ptr, handle) == 0)
+    call check('raw new', qrflow_new(1_c_int, 1_c_int, c_null_ptr, handle) == 0)
     call check('raw callback', qrflow_set_matrix(handle, raw_matrix) == 0)
-    call check('raw start', qrflow_start(handle, 0.0_dp, x0=[1.0_dp], ldx=1) == 0)
+    call check('raw start', qrflow_start(handle, 0.0_dp, x0=[1.0_dp], ldx=1_c_int) == 0)
     call check('raw advance', qrflow_advance(handle, 2.0_dp) == 0)
     call check('raw result', qrflow_get_log_r(handle, rlog) == 0)
     call check('raw value', abs(rlog(1) - 2) < 1e-12_dp)

@@ -6,12 +6,12 @@
  *   the number of rows; rows past that number are left alone.
  * - `s` is a handle from qrflow_new. One thread at a time may use it; different handles, and the
  *   classic codes, may run on any threads and inside each other's callbacks.
- * - An int result is a status, and qrflow_last_error() explains a failure. After 1, 2, 3 and 6 the
+ * - An int result is a status, and qrflow_last_error() explains a failure. After 1, 2, 3, 6 and 12 the
  *   results are those of the last accepted step, and the run can go on. After 4, 5, 7, 8 and -k
  *   nothing of the caller's has changed.
  * - A pointer may be NULL only where that is said.
- * - Floating-point traps are masked during a call, callbacks included, and the caller's traps and
- *   flags are restored afterwards. Callbacks must return: no longjmp, no C++ exception.
+ * - A call and its callbacks run in the default floating-point environment, and the caller's modes,
+ *   traps and flags are restored afterwards. Callbacks must return: no longjmp, no C++ exception.
  */
 
 #ifndef QRFLOW_H

@@ -11,6 +11,7 @@
 #include <optional>
 #include <stdexcept>
 #include <string>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
@@ -51,6 +52,32 @@ struct Interpolated {
     Vector log_r, state;
 };
 
+namespace detail {
+
+template <class F> struct IsFunction : std::false_type {};
+template <class Signature> struct IsFunction<std::function<Signature>> : std::true_type {};
+template <class F> constexpr bool is_lambda = std::is_class_v<F> && !IsFunction<F>::value;
+template <class F> using IfLambda = std::enable_if_t<is_lambda<F>, int>;
+
+// std::function asks for a copy constructor, which a solver never calls.
+template <class F> struct NeverCopied {
+    mutable F f;
+    explicit NeverCopied(F &&given) : f(std::move(given)) {}
+    NeverCopied(const NeverCopied &other) : f(std::move(other.f)) {}
+    template <class... Arguments> decltype(auto) operator()(Arguments &&...arguments) {
+        return f(std::forward<Arguments>(arguments)...);
+    }
+};
+
+template <class Function, class F> Function hold(F f) {
+    if constexpr (is_lambda<F>)
+        return NeverCopied<F>(std::move(f));
+    else
+        return f;
+}
+
+}  // namespace detail
+
 // An exception from a callback stops the run at the last accepted step, and is
 // thrown again from the call that was running. It never passes through the library's own frames.
 class Solver {
@@ -59,15 +86,46 @@ public:
     // y is null for a linear system.
     using Jacobian = std::function<void(double t, const double *y, double *a)>;
     using Product = std::function<void(int k, double t, const double *y, const double *x, double *ax)>;
-    // Returns whether to go on. It may read from the solver, which it can capture.
+    // Returns whether to go on. It may read from the solver, which it receives in the second form.
     using Observer = std::function<bool(double t)>;
+    using SolverObserver = std::function<bool(Solver &solver, double t)>;
 
-    Solver(int n, int p) : state_(std::make_unique<State>()) { check(qrflow_new(n, p, state_.get(), &state_->handle)); }
+    Solver(int n, int p) : state_(std::make_shared<State>()) {
+        state_->owner = this;
+        check(qrflow_new(n, p, state_.get(), &state_->handle));
+    }
+    Solver(Solver &&other) noexcept { *this = std::move(other); }
+    // A run that loses its solver in a callback, by this or by the destructor, stops with QRFLOW_STOPPED.
+    Solver &operator=(Solver &&other) noexcept {
+        std::shared_ptr<State> taken = std::move(other.state_);
+        if (state_) state_->owner = nullptr;
+        state_ = std::move(taken);
+        if (state_) state_->owner = this;
+        return *this;
+    }
+    ~Solver() {
+        if (state_) state_->owner = nullptr;
+    }
 
     void set_field(Field f) { install(&State::field, std::move(f), qrflow_set_field, call_field); }
     void set_matrix(Jacobian a) { install(&State::matrix, std::move(a), qrflow_set_matrix, call_matrix); }
     void set_apply(Product a) { install(&State::apply, std::move(a), qrflow_set_apply, call_apply); }
-    void set_observer(Observer f) { install(&State::observer, std::move(f), qrflow_set_observer, call_observer); }
+    void set_observer(Observer f) {
+        SolverObserver wrapped;
+        if (f) wrapped = [inner = std::move(f)](Solver &, double t) { return inner(t); };
+        install(&State::observer, std::move(wrapped), qrflow_set_observer, call_observer);
+    }
+    // The same for lambdas, which need not be copyable.
+    template <class F, detail::IfLambda<F> = 0> void set_field(F f) { set_field(detail::hold<Field>(std::move(f))); }
+    template <class F, detail::IfLambda<F> = 0> void set_matrix(F a) { set_matrix(detail::hold<Jacobian>(std::move(a))); }
+    template <class F, detail::IfLambda<F> = 0> void set_apply(F a) { set_apply(detail::hold<Product>(std::move(a))); }
+    template <class F, std::enable_if_t<std::is_class_v<F> || std::is_invocable_v<F &, Solver &, double>, int> = 0>
+    void set_observer(F f) {
+        if constexpr (std::is_invocable_v<F &, double>)
+            set_observer(detail::hold<Observer>(std::move(f)));
+        else
+            install(&State::observer, detail::hold<SolverObserver>(std::move(f)), qrflow_set_observer, call_observer);
+    }
     void set_method(Method method, Pair pair = Pair::automatic) {
         check(qrflow_set_method(handle(), static_cast<int>(method), static_cast<int>(pair)));
     }
@@ -86,12 +144,12 @@ public:
     }
     // The one-call form, with this solver's settings.
     Spectrum find_spectrum(const Vector &y0, double transient, double duration) {
-        check(qrflow_find_spectrum(handle(), state_or_null(y0), transient, duration));
+        run(qrflow_find_spectrum, state_or_null(y0), transient, duration);
         return spectrum();
     }
-    void step(double tend) { check(qrflow_step(handle(), tend)); }
-    void advance(double tend) { check(qrflow_advance(handle(), tend)); }
-    void advance_until(double error, double tend) { check(qrflow_advance_until(handle(), error, tend)); }
+    void step(double tend) { run(qrflow_step, tend); }
+    void advance(double tend) { run(qrflow_advance, tend); }
+    void advance_until(double error, double tend) { run(qrflow_advance_until, error, tend); }
     void add_columns(int k, const double *x = nullptr) { check(qrflow_add_columns(handle(), k, x, rows())); }
     void reset_averages() { check(qrflow_reset_averages(handle())); }
     void reset_window() { check(qrflow_reset_window(handle())); }
@@ -141,7 +199,7 @@ public:
     }
     // Throws an Error that names the worst entry, unless the Jacobian matches the field.
     void check_jacobian(double t, const Vector &y) {
-        check(qrflow_check_jacobian(handle(), t, state_or_null(y), nullptr, nullptr, nullptr, nullptr));
+        run(qrflow_check_jacobian, t, state_or_null(y), nullptr, nullptr, nullptr, nullptr);
     }
 
     // For the C interface; null once the solver has been moved from.
@@ -154,16 +212,23 @@ private:
         Field field;
         Jacobian matrix;
         Product apply;
-        Observer observer;
+        SolverObserver observer;
+        Solver *owner = nullptr;
         std::exception_ptr thrown;
         ~State() { qrflow_free(handle); }
     };
-    std::unique_ptr<State> state_;
+    std::shared_ptr<State> state_;
 
-    void check(int status) const {
-        if (status == QRFLOW_OK) return;
-        if (state_ && state_->thrown) std::rethrow_exception(std::exchange(state_->thrown, nullptr));
-        throw Error(status, qrflow_last_error());
+    static void check(int status) {
+        if (status != QRFLOW_OK) throw Error(status, qrflow_last_error());
+    }
+
+    // A call that runs callbacks. It holds the state, since they may move, replace or destroy this solver.
+    template <class Call, class... Arguments> void run(Call call, Arguments... arguments) const {
+        const std::shared_ptr<State> state = state_;
+        const int status = call(handle(), arguments...);
+        if (status != QRFLOW_OK && state && state->thrown) std::rethrow_exception(std::exchange(state->thrown, nullptr));
+        check(status);
     }
 
     // The library is asked first, as it refuses while the callback to be replaced is running.
@@ -176,7 +241,7 @@ private:
     template <class Body> static int guarded(void *user, Body body) noexcept {
         State &state = *static_cast<State *>(user);
         try {
-            return body(state) ? 0 : 1;
+            return state.owner && body(state) && state.owner ? 0 : 1;
         } catch (...) {
             state.thrown = std::current_exception();
             return 1;
@@ -192,7 +257,7 @@ private:
         return guarded(user, [&](State &state) { return state.apply(k, t, y, x, ax), true; });
     }
     static int call_observer(qrflow *, double t, void *user) {
-        return guarded(user, [&](State &state) { return state.observer(t); });
+        return guarded(user, [&](State &state) { return state.observer(*state.owner, t); });
     }
 
     static Vector zeros(int size) { return Vector(static_cast<size_t>(size)); }
@@ -208,12 +273,12 @@ private:
     }
     Vector vector(int (*get)(const qrflow *, double *), int size) const {
         Vector found = zeros(size);
-        check(get(handle(), found.data()));
+        run(get, found.data());
         return found;
     }
     Matrix matrix(int (*get)(const qrflow *, double *, int), int row_count, int column_count) const {
         Matrix found(row_count, column_count);
-        if (column_count > 0) check(get(handle(), found.values.data(), row_count));
+        if (column_count > 0) run(get, found.values.data(), row_count);
         return found;
     }
     std::optional<double> bound(int (*get)(const qrflow *, double *)) const {

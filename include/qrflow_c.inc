@@ -323,7 +323,7 @@ contains
   ! The text at a pointer from qrflow_last_error, qrflow_status_text or qrflow_version, padded with blanks.
   ! The length is fixed because gfortran keeps the length of an allocatable result in a static variable,
   ! which threads would share.
-  function qrflow_string(address) result(text)
+  recursive function qrflow_string(address) result(text)
     type(c_ptr), intent(in) :: address
     character(1024) :: text
     character(kind=c_char), pointer :: letters(:)

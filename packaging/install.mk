@@ -4,10 +4,18 @@ PREFIX ?= /usr/local
 LIBDIR ?= $(PREFIX)/lib
 INCLUDEDIR ?= $(PREFIX)/include
 
+HASH := \#
+# Some shells hand over a leading ~ as it is, and the recipes quote it.
+expand_home = $(if $(filter ~%,$(firstword $1)),$(shell path='$1'; eval "home=$${path%%/*}"; echo "$$home$${path$(HASH)"$${path%%/*}"}"),$1)
+override PREFIX := $(call expand_home,$(PREFIX))
+override LIBDIR := $(call expand_home,$(LIBDIR))
+override INCLUDEDIR := $(call expand_home,$(INCLUDEDIR))
+override DESTDIR := $(call expand_home,$(DESTDIR))
+
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 ABI := $(shell sed -n 's/^const ABI_VERSION.* = \(.*\);/\1/p' build/soname.rs)
 LIBRARIES := qrflow qrflow_lesnls
-HEADERS := qrflow.h qrflow.hpp qrflow.f90 qrflow_c.inc
+HEADERS := $(notdir $(wildcard include/*))
 TEMPLATES := pkgconfig/qrflow.pc pkgconfig/qrflow_lesnls.pc cmake/qrflow/qrflowConfig.cmake cmake/qrflow/qrflowConfigVersion.cmake
 
 # A static link needs the BLAS that the build chose, which the shared library records.
@@ -23,7 +31,7 @@ install: $(if $(shell command -v $(CARGO)),libraries,$(LIB)/libqrflow.so)
 	install -d "$(DESTDIR)$(INCLUDEDIR)" "$(DESTDIR)$(LIBDIR)/pkgconfig" "$(DESTDIR)$(LIBDIR)/cmake/qrflow"
 	install -m 644 $(addprefix include/,$(HEADERS)) "$(DESTDIR)$(INCLUDEDIR)"
 	set -e; for name in $(LIBRARIES); do \
-	  install -m 644 "$(LIB)/lib$$name.a" "$(DESTDIR)$(LIBDIR)"; \
+	  packaging/seal-archive.sh "$(LIB)/lib$$name.a" packaging/$$name.symbols "$(DESTDIR)$(LIBDIR)/lib$$name.a"; \
 	  install -m 755 "$(LIB)/lib$$name.so" "$(DESTDIR)$(LIBDIR)/lib$$name.so.$(ABI).$(VERSION)"; \
 	  ln -sf lib$$name.so.$(ABI).$(VERSION) "$(DESTDIR)$(LIBDIR)/lib$$name.so.$(ABI)"; \
 	  ln -sf lib$$name.so.$(ABI) "$(DESTDIR)$(LIBDIR)/lib$$name.so"; \

@@ -20,6 +20,7 @@ has_blas || want libopenblas-dev openblas-devel openblas
 if [[ $1 == test ]]; then
   has "${CXX:-c++}" || want g++ gcc-c++ gcc
   has cmake || want cmake cmake cmake
+  "${PYTHON:-python3}" -c "import ensurepip" 2>/dev/null || want "python3 python3-venv" python3 python
   has git || want git git git
   has pkg-config || want pkg-config pkgconf pkgconf
   has valgrind || want valgrind valgrind ""

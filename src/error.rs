@@ -2,6 +2,7 @@
 
 use crate::JacobianReport;
 use qrflow_kernels::memory::OutOfMemory;
+use std::fmt;
 use std::path::PathBuf;
 
 /// A failure, with the time and the numbers that explain it. Messages count columns from 1.
@@ -115,10 +116,12 @@ pub enum Cause {
 #[non_exhaustive]
 #[expect(missing_docs, reason = "the messages describe the variants")]
 pub enum CheckpointFault {
-    #[error("{0}")]
+    #[error("{}", SystemText(.0))]
     Io(#[from] std::io::Error),
     #[error("not a qrflow checkpoint")]
     Foreign,
+    #[error("it exists and is not a regular file")]
+    NotAFile,
     #[error("its format version {0} is newer than this library reads")]
     Newer(u32),
     #[error("it has the shape n = {n}, p = {p}, which is not this solver's")]
@@ -127,6 +130,21 @@ pub enum CheckpointFault {
     OtherSystem,
     #[error("damaged: {0}")]
     Damaged(&'static str),
+}
+
+/// The system's words for an error, without the allocation that `io::Error` makes for them.
+struct SystemText<'a>(&'a std::io::Error);
+
+impl fmt::Display for SystemText<'_> {
+    #[expect(unsafe_code, reason = "a call into the C library")]
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let Some(code) = self.0.raw_os_error() else { return self.0.fmt(out) };
+        let mut text = [0u8; 256];
+        // SAFETY: the buffer has the room stated.
+        unsafe { libc::strerror_r(code, text.as_mut_ptr().cast(), text.len()) };
+        let text = std::ffi::CStr::from_bytes_until_nul(&text).ok().and_then(|text| text.to_str().ok());
+        write!(out, "{} (os error {code})", text.unwrap_or_default())
+    }
 }
 
 impl From<OutOfMemory> for Error {

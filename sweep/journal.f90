@@ -2,21 +2,14 @@
 ! A journal is lines of one length: a heading that names the sweep, then one CSV row a member.
 ! A line cut short by a kill is ignored, and later overwritten.
 module sweep_journal
-  use, intrinsic :: iso_c_binding, only: c_char, c_int, c_null_char
   use, intrinsic :: iso_fortran_env, only: int64
+  use sweep_output, only: output, open_output, put, close_output, replace_file
   use sweep_member, only: exponent_count
   implicit none
   private
   public :: row_length, read_journals, open_journal, append_row, rows_on_disk, write_table
 
   integer, parameter :: row_length = 80 + 50*exponent_count, line_length = row_length + 1
-
-  interface
-    integer(c_int) function rename_file(old, new) bind(c, name='rename')
-      import
-      character(kind=c_char), intent(in) :: old(*), new(*)
-    end function
-  end interface
 
 contains
 
@@ -27,13 +20,18 @@ contains
     write (name, '(a, ".journal.", i0)') table, rank
   end function
 
-  ! The whole lines of a journal, or -1 if there is no such file.
+  ! The whole lines of a journal, or -1 if there is no such file. Only opening it makes NFS tell its true size.
   integer function whole_lines(table, rank)
     character(*), intent(in) :: table
     integer, intent(in) :: rank
     integer(int64) :: bytes
-    inquire (file=journal_name(table, rank), size=bytes)
-    whole_lines = merge(int(bytes/line_length), -1, bytes >= 0)
+    integer :: unit, status
+    whole_lines = -1
+    open (newunit=unit, file=journal_name(table, rank), access='stream', action='read', status='old', iostat=status)
+    if (status /= 0) return
+    inquire (unit, size=bytes)
+    close (unit)
+    whole_lines = int(bytes/line_length)
   end function
 
   ! Fills in the rows of all finished members, whichever ranks computed them, and blanks the others.
@@ -59,24 +57,22 @@ contains
     end do
   end subroutine
 
-  subroutine open_journal(table, heading, rank, unit)
+  subroutine open_journal(table, heading, rank, journal)
     character(*), intent(in) :: table, heading
     integer, intent(in) :: rank
-    integer, intent(out) :: unit
+    type(output), intent(out) :: journal
     integer :: lines
     lines = max(0, whole_lines(table, rank))
-    open (newunit=unit, file=journal_name(table, rank), access='stream', action='write')
-    write (unit, pos=1 + int(lines, int64)*line_length)
-    if (lines == 0) call append_row(unit, heading)
+    call open_output(journal, trim(journal_name(table, rank)), int(lines, int64)*line_length)
+    if (lines == 0) call append_row(journal, heading)
   end subroutine
 
-  subroutine append_row(unit, text)
-    integer, intent(in) :: unit
+  subroutine append_row(journal, text)
+    type(output), intent(in) :: journal
     character(*), intent(in) :: text
     character(row_length) :: row
     row = text
-    write (unit) row//new_line('a')
-    flush (unit)
+    call put(journal, row)
   end subroutine
 
   ! The members finished so far, by all ranks.
@@ -95,11 +91,16 @@ contains
   subroutine write_table(table, rows)
     character(*), intent(in) :: table
     character(row_length), intent(in) :: rows(:)
-    integer :: unit, i
-    open (newunit=unit, file=table//'.new', status='replace', action='write')
-    write (unit, '(a, *(:, ",exponent_", i0, ",error_", i0))') 'member,parameter,status,time', (i, i, i=1, exponent_count)
-    write (unit, '(a)') (trim(rows(i)), i=1, size(rows))
-    close (unit)
-    if (rename_file(table//'.new'//c_null_char, table//c_null_char) /= 0) error stop 'sweep: cannot write '//table
+    type(output) :: new
+    character(row_length) :: names
+    integer :: i
+    write (names, '(a, *(:, ",exponent_", i0, ",error_", i0))') 'member,parameter,status,time', (i, i, i=1, exponent_count)
+    call open_output(new, table//'.new', 0_int64)
+    call put(new, trim(names))
+    do i = 1, size(rows)
+      call put(new, trim(rows(i)))
+    end do
+    call close_output(new)
+    call replace_file(table, table//'.new')
   end subroutine
 end module

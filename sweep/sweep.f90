@@ -6,6 +6,7 @@ program sweep
   use, intrinsic :: iso_fortran_env, only: dp => real64, error_unit
   use sweep_journal
   use sweep_member
+  use sweep_output, only: output, close_output
   use sweep_ranks
   implicit none
 
@@ -13,7 +14,8 @@ program sweep
   character(row_length) :: heading
   character(row_length), allocatable :: rows(:)
   integer, allocatable :: pending(:)
-  integer :: members, rank, ranks, unit, i
+  integer :: members, rank, ranks, i
+  type(output) :: journal
   real(dp) :: duration
 
   call read_arguments()
@@ -25,14 +27,14 @@ program sweep
   if (rank == 0) write (error_unit, '(i0, a, i0, a)') members - size(pending), ' of ', members, ' members were finished'
   ! All ranks must see the same pending members, and all journals must exist before any has a row.
   call wait_for_all_ranks()
-  call open_journal(trim(table), heading, rank, unit)
+  call open_journal(trim(table), heading, rank, journal)
   call wait_for_all_ranks()
 
   !$omp parallel do schedule(dynamic)
   do i = 1 + rank, size(pending), ranks
     call finish_member(pending(i))
   end do
-  close (unit)
+  call close_output(journal)
 
   call wait_for_all_ranks()
   if (rank == 0) then
@@ -47,18 +49,21 @@ program sweep
 contains
 
   subroutine read_arguments()
-    character(64) :: word
-    integer :: status(2)
+    character(64) :: words(2)
+    integer :: status(4)
     members = 400
     duration = 5000
     status = 0
     call get_command_argument(1, table)
-    call get_command_argument(2, word)
-    if (word /= '') read (word, *, iostat=status(1)) members
-    call get_command_argument(3, word)
-    if (word /= '') read (word, *, iostat=status(2)) duration
+    call get_command_argument(2, words(1))
+    call get_command_argument(3, words(2))
+    if (words(1) /= '') read (words(1), *, iostat=status(1)) members
+    if (words(2) /= '') read (words(2), *, iostat=status(2)) duration
+    ! List-directed input stops at a comma, a blank or a slash, and takes a star for a repeat count.
+    status(3) = verify(trim(adjustl(words(1))), '+0123456789') + verify(trim(adjustl(words(2))), '+-.0123456789eEdD')
+    if (command_argument_count() > 3 .or. duration > huge(duration)) status(4) = 1
     if (table /= '' .and. all(status == 0) .and. members > 0 .and. duration > 0) return
-    write (error_unit, '(a)') 'usage: sweep TABLE.csv [MEMBERS [DURATION]], with both numbers positive'
+    write (error_unit, '(a)') 'usage: sweep TABLE.csv [MEMBERS [DURATION]], with two positive numbers such as 400 and 5e3'
     stop 2, quiet=.true.
   end subroutine
 
@@ -75,7 +80,7 @@ contains
     else
       row = trim(row)//repeat(',', 2*exponent_count)
     end if
-    call append_row(unit, row)
+    call append_row(journal, row)
     if (rank == 0) write (error_unit, '(a, i0, a, i0)', advance='no') achar(13), rows_on_disk(trim(table)), ' of ', members
     !$omp end critical
   end subroutine

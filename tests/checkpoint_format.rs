@@ -83,6 +83,8 @@ fn survives(mut bytes: Vec<u8>, path: &Path) -> bool {
     );
     assert!(!advanced || solver.exponents().unwrap_or_default().iter().all(|x| !x.is_nan()));
     assert!(solver.standard_errors().unwrap().iter().all(|&error| error >= 0.0));
+    solver.save(path).unwrap();
+    solver.load(path).unwrap();
     true
 }
 

@@ -10,8 +10,9 @@ cd "$folder"
 export CARGO_TARGET_DIR=$folder/target OPENBLAS_NUM_THREADS=1 MAKEFLAGS=
 
 # A build takes minutes. So cargo starts from the project's own, and compiles only what differs.
-mkdir target && cp -a "$built" target
-keep_dates() (cd "$1" && find . -name .git -prune -o -exec touch -c -r "$project/{}" {} ';')
+mkdir target
+cp -a "$built" target
+keep_dates() (cd "$1"; find . -name .git -prune -o -exec touch -c -r "$project/{}" {} ';')
 
 fail() { echo "install: $*" >&2 && exit 1; }
 quietly() { "$@" > "$folder/log" 2>&1 || { cat "$folder/log" >&2 && fail "this failed: $*"; }; }
@@ -24,12 +25,15 @@ prints_lorenz() {
 # A repository of the working tree, so that uncommitted changes are tested too.
 mkdir origin
 tar -C "$project" --exclude=./target --exclude=./.git --exclude='./qrflow-*.tar.gz' -cf - . | tar -C origin -xf -
-git -C origin init -q && git -C origin add -A
+git -C origin init -q
+git -C origin add -A
 git -C origin -c user.name=test -c user.email=test@example.invalid commit -qm snapshot
 
 git clone -q "file://$folder/origin" clone
 keep_dates clone
-quietly make -C clone install PREFIX="$folder/from-git"
+# The ~ reaches make as it is. Cargo keeps its real home.
+CARGO_HOME=${CARGO_HOME:-$HOME/.cargo} RUSTUP_HOME=${RUSTUP_HOME:-$HOME/.rustup} HOME=$folder \
+  quietly make -C clone install 'PREFIX=~/from-git'
 quietly make -C clone dist
 tar -xzf clone/qrflow-*.tar.gz
 keep_dates qrflow-*/
@@ -38,8 +42,9 @@ quietly make -C qrflow-*/ install PREFIX="$folder/from-archive" DESTDIR="$folder
 mv "stage$folder/from-archive" .
 
 # Packages are verified by type-checking, which finds a missing file as surely as cargo's own full build.
-(cd clone && quietly cargo package --locked --no-verify)
-mkdir crates && for crate in target/package/*.crate; do tar -C crates -xzf "$crate"; done
+(cd clone; quietly cargo package --locked --no-verify)
+mkdir crates
+for crate in target/package/*.crate; do tar -C crates -xzf "$crate"; done
 kernels=$(echo "$folder"/crates/qrflow-kernels-*)
 for manifest in crates/qrflow-{[0-9],lesnls}*/Cargo.toml; do
   quietly cargo check --release --manifest-path "$manifest" --config "patch.crates-io.qrflow-kernels.path='$kernels'"
@@ -47,7 +52,7 @@ done
 rm -rf clone qrflow-*/ stage crates
 
 mkdir user
-cp "$project"/{tests/consumers/CMakeLists.txt,fortran-demo/legacy.f,lesnls/tests/{caller.f,support.f,problem.inc}} user
+cp -r "$project"/{tests/consumers/*,fortran-demo/legacy.f,lesnls/tests/{caller.f,support.f,problem.inc}} user
 cd user
 for pair in c:examples/lorenz.c cpp:examples/lorenz.cpp fortran:fortran-demo/lorenz.f90; do
   from_readme "${pair%:*}" > "${pair#*/}"
@@ -64,20 +69,36 @@ for prefix in "$folder"/from-{git,archive}; do
   "${fortran[@]}" legacy.f $(pkg-config --libs qrflow) -o legacy
   "${fortran[@]}" caller.f support.f $(pkg-config --libs qrflow_lesnls) -o relinked
   for program in from_c from_cxx from_fortran; do prints_lorenz ./$program; done
-  quietly ./legacy && quietly ./relinked
+  quietly ./legacy
+  quietly ./relinked
+  "${c[@]}" -I"$prefix/include" unload.c -pthread -o unload
+  quietly ./unload "$prefix/lib/libqrflow.so"
   objdump -p from_c | grep -q 'NEEDED *libqrflow\.so\.[0-9]*$' || fail "the soname has no version"
 
   # Both static libraries in one program, which runs with no shared qrflow in reach.
   unset LD_LIBRARY_PATH
   static=$(pkg-config --cflags --libs --static qrflow qrflow_lesnls | sed -E 's/-l(qrflow\w*)/-l:lib\1.a/g')
-  "${c[@]}" lorenz.c -Wl,--undefined=lesnls_ $static -o static && prints_lorenz ./static
+  "${c[@]}" lorenz.c -Wl,--undefined=lesnls_ $static -o static
+  prints_lorenz ./static
+  "${c[@]}" own_maths.c $static -o own_maths
+  quietly ./own_maths
+  for name in qrflow qrflow_lesnls; do
+    nm -g --defined-only "$prefix/lib/lib$name.a" | awk 'NF == 3 {print $3}' | LC_ALL=C sort |
+      cmp - "$project/packaging/$name.symbols" || fail "lib$name.a exports more than its list"
+  done
 
   rm -rf build
   quietly cmake -B build -DCMAKE_PREFIX_PATH="$prefix"
   quietly cmake --build build
-  for program in from_c from_cxx from_fortran; do prints_lorenz build/$program; done
+  for program in from_c from_cxx from_fortran first/first second/second; do prints_lorenz build/$program; done
   quietly build/relinked
 done
+
+mkdir -p fpm/app
+cp lorenz.f90 fpm/app
+printf 'name = "consumer"\n[dependencies]\nqrflow.git = "file://%s/origin"\n' "$folder" > fpm/fpm.toml
+(cd fpm; LIBRARY_PATH=$prefix/lib quietly fpm install --prefix .)
+LD_LIBRARY_PATH=$prefix/lib prints_lorenz fpm/bin/consumer
 
 # This build starts from nothing but the git URL. It has no BLAS, so that one compilation serves twice.
 mkdir -p rust/src
@@ -88,7 +109,8 @@ cp "$project/Cargo.lock" rust
 quietly cargo build --release --manifest-path rust/Cargo.toml
 prints_lorenz "$CARGO_TARGET_DIR/release/consumer"
 
-mkdir blas-free && cp "$CARGO_TARGET_DIR"/release/deps/libqrflow-*.so blas-free/libqrflow.so
+mkdir blas-free
+cp "$CARGO_TARGET_DIR"/release/deps/libqrflow-*.so blas-free/libqrflow.so
 [[ $(objdump -p blas-free/libqrflow.so | grep NEEDED) != *blas* ]] || fail "the BLAS-free library needs a BLAS"
 ln -s libqrflow.so "blas-free/$(objdump -p blas-free/libqrflow.so | awk '/SONAME/ {print $2}')"
 for test in c-tests/paper_tables.c c-tests/linear_cases.c; do

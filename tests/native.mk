@@ -1,7 +1,7 @@
 # The tests that use the built libraries from C, C++ and Fortran. Included by the top Makefile.
 
 SUITES := $(basename $(wildcard c-tests/*.c c-tests/*.cpp fortran-tests/*.f90)) \
-	lesnls/reference lesnls/flags lesnls/caller fortran-demo/legacy
+	lesnls/reference lesnls/flags lesnls/odd lesnls/caller fortran-demo/legacy
 # These check themselves, and are too long for valgrind.
 EXAMPLES := examples/kuramoto examples/banded examples/lorenz96 examples/eigen fortran-demo/paper
 
@@ -12,10 +12,10 @@ VALGRIND := QRFLOW_TEST_BRIEF=1 valgrind -q --error-exitcode=99 --leak-check=ful
 RUN_IN_SCRATCH = folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && cd "$$folder" && \
 	if OPENBLAS_NUM_THREADS=1 $(1) $(abspath $<) > log 2>&1; then echo "$@: $$(tail -n 1 log)"; else cat log; exit 1; fi
 
-.PHONY: test-native test-install test-headers test-exports test-sweep test-flang
+.PHONY: test-native test-install test-headers test-exports test-sweep test-flang test-fortran-flags
 
 test-native: test-install $(addprefix valgrind/,$(SUITES)) $(addprefix run/,$(SUITES) $(EXAMPLES)) \
-	test-headers test-exports test-sweep test-flang
+	test-headers test-exports test-sweep test-flang test-fortran-flags
 
 .PRECIOUS: $(OUT)/% $(OUT)/lesnls/%
 
@@ -25,8 +25,8 @@ run/%: $(OUT)/%
 valgrind/%: $(OUT)/%
 	@$(call RUN_IN_SCRATCH,$(VALGRIND))
 
-test-install: | libraries
-	tests/install.sh
+test-install: $(TOOLS)/fpm | libraries
+	PATH="$(abspath $(TOOLS)):$$PATH" tests/install.sh
 
 test-headers:
 	$(CC) -std=c99 $(WARNINGS) -Wstrict-prototypes -fsyntax-only -x c include/qrflow.h
@@ -38,6 +38,15 @@ test-exports: $(OUT)/fortran-tests/solver_type
 
 test-sweep: $(OUT)/sweep/sweep $(OUT)/sweep/sweep-mpi
 	tests/sweep.sh $(abspath $^)
+
+# The module without -fopenmp, so that -fcheck aborts threads in any procedure that is not recursive.
+test-fortran-flags: | libraries
+	@mkdir -p $(OUT)/flags
+	$(COMPILE_F) -fcheck=all -fdefault-integer-8 -J$(OUT)/flags -c include/qrflow.f90 -o $(OUT)/flags/qrflow.o
+	set -e; for test in solver_type host; do \
+	  $(COMPILE_F) -fopenmp -fdefault-integer-8 -J$(OUT)/flags fortran-tests/$$test.f90 $(OUT)/flags/qrflow.o $(LINK) -o $(OUT)/flags/$$test; \
+	  (cd $(OUT)/flags; printf '$@: '; ./$$test); \
+	done
 
 # A second Fortran compiler, where there is one: Debian's flang-19, for instance.
 FLANG ?= $(firstword $(foreach name,flang flang-new flang-new-19,$(shell command -v $(name))))

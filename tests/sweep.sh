@@ -14,7 +14,7 @@ rows() { cat "$1".journal.* 2>/dev/null | grep -c '^[0-9]' || true; }
 "$sweep" one.csv "${size[@]}" 2> log || fail "one thread failed"
 OMP_NUM_THREADS=3 "$sweep" threads.csv "${size[@]}" 2> log || fail "three threads failed"
 mpiexec -n 2 "$sweep_mpi" ranks.csv "${size[@]}" 2> log < /dev/null || fail "two ranks failed"
-cmp one.csv threads.csv && cmp one.csv ranks.csv || fail "the table depends on how it was shared out"
+for table in threads ranks; do cmp one.csv $table.csv || fail "the table depends on how it was shared out"; done
 
 # Member 25 has a = 0.2005, close to Rossler's own 0.2, for which Sprott gives 0.0714, 0, -5.3943.
 awk -F, -v members=$members '
@@ -25,7 +25,8 @@ awk -F, -v members=$members '
 
 "$sweep" killed.csv "${size[@]}" 2> log &
 for _ in $(seq 2000); do (($(rows killed.csv) < 5)) || break; sleep 0.005; done
-kill -KILL $! && wait $! 2>/dev/null || true
+kill -KILL $! || fail "the run ended before the kill"
+wait $! 2>/dev/null || true
 finished=$(rows killed.csv)
 ((finished >= 5 && finished < members)) || fail "the kill missed the run"
 printf '59,0.4' >> killed.csv.journal.0
@@ -35,4 +36,9 @@ grep -q "^$finished of $members members were finished" log || fail "finished mem
 cmp one.csv killed.csv || fail "the resumed table differs"
 
 ! "$sweep" killed.csv 61 1000 2> log || fail "the journal of another sweep was accepted"
+! "$sweep" comma.csv 3 5,000 2> log || fail "5,000 was taken for a number"
+
+ln -s /dev/full one.csv.new
+! "$sweep" one.csv "${size[@]}" 2> log || fail "a full disk went unnoticed"
+cmp one.csv threads.csv || fail "a full disk spoilt the table"
 echo "sweep: one table on threads, on ranks and after a kill"

@@ -29,7 +29,7 @@ macro_rules! in_groups {
 }
 
 pub mod chart;
-pub mod float_traps;
+pub mod float_environment;
 pub mod linear;
 pub mod memory;
 pub mod rk;

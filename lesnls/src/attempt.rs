@@ -1,9 +1,9 @@
 //! One attempt at a step: all stages of the trajectory, then those of the matrix, then the error.
 //! The callbacks are called as often as the original calls them, and in its order.
 
+use crate::call::{Arguments, Model};
 use crate::factor::{Trouble, orthonormalise_checked, orthonormalise_square};
 use crate::options::Scheme;
-use crate::stepping::{Arguments, Model};
 use crate::workspace::Workspace;
 use qrflow_kernels::linear::{Shape, accumulate, dot, multiply, project_slope};
 use qrflow_kernels::rk::{Slopes, Tableau, all_finite, each_stage, scaled_error};
@@ -115,9 +115,14 @@ impl<'a, S: Simd, const ROWS: usize, const WRITTEN: usize> Attempt<'a, S, ROWS, 
             },
         )?;
         let new_y = &work.y_stages[(end - 1) * m..][..m];
-        require_finite(simd, new_y)?;
-        if !self.fixed {
-            require_finite(simd, &work.y_slopes[end * m..][..m])?;
+        // A state that nothing controls may overflow, as long as its Jacobian and so the exponents do not.
+        if call.tolerances.trajectory.is_some() || call.memory.trajectory_only {
+            require_finite(simd, new_y)?;
+            require_finite(simd, if fixed { &[] } else { &work.y_slopes[end * m..][..m] })?;
+        } else if !all_finite(simd, new_y) && all_finite(simd, y) {
+            call.memory.jacobian_is_current = false;
+            call.model.jacobian(new_y, work.jacobian);
+            require_finite(simd, work.jacobian)?;
         }
         let Some(tolerance) = call.tolerances.trajectory else { return Ok(0.0) };
         Slopes { values: work.y_slopes, stride: m }.sum(simd, &self.tableau.error, h, None, &mut work.spare[..m]);

@@ -1,6 +1,6 @@
 //! The original's "orth": X is overwritten by the Q of X = QR, and each (j, Rⱼⱼ) goes to `diagonal`.
 
-use qrflow_kernels::linear::{Shape, orthonormalise, orthonormalise_by_cholesky};
+use qrflow_kernels::linear::{Shape, deflate, dot, scale, orthonormalise_by_cholesky};
 use qrflow_kernels::simd::Simd;
 
 pub enum Trouble {
@@ -23,23 +23,24 @@ pub fn orthonormalise_checked<S: Simd>(
     shape: Shape,
     mut diagonal: impl FnMut(usize, f64),
 ) -> Result<(), Trouble> {
-    let mut outcome = Ok(());
-    orthonormalise(
-        simd,
-        x,
-        shape,
-        #[inline(always)]
-        |i, j, r| {
-            if i == j {
-                diagonal(j, r);
-                // The first fault is the cause; the later columns are spoilt by it.
-                if outcome.is_ok() {
-                    outcome = check(r);
-                }
-            }
-        },
-    );
-    outcome
+    // Each column is normalised before it is taken from the later ones. In any other order, columns
+    // that are parallel but for rounding can cancel exactly, where the original goes on.
+    for j in 0..shape.columns {
+        let (column, later) = x[j * shape.rows..].split_at_mut(shape.rows);
+        let norm = dot(simd, column, column).sqrt();
+        diagonal(j, norm);
+        check(norm)?;
+        scale(simd, column, 1.0 / norm);
+        deflate(
+            simd,
+            column,
+            later,
+            shape.with_columns(shape.columns - j - 1),
+            #[inline(always)]
+            |_, overlap| overlap,
+        );
+    }
+    Ok(())
 }
 
 /// The same but for rounding, and faster, for `N` rows and columns held in single lanes.

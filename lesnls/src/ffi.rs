@@ -1,11 +1,11 @@
 //! The two entry points. An argument that the original would not touch is not touched here either.
 
+use crate::call::{Arguments, Model};
 use crate::options::{Control, Tolerances, ipar};
-use crate::stepping::{Arguments, Model};
 use crate::workspace::{Memory, least_length};
 use crate::{Flag, Outcome, setup, stepping};
-use qrflow_kernels::float_traps::TrapsHeld;
-use std::ffi::c_int;
+use libc::c_int;
+use qrflow_kernels::float_environment::DefaultEnvironment;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::slice::{from_raw_parts, from_raw_parts_mut};
 
@@ -45,9 +45,9 @@ impl Model for Callbacks {
     }
 }
 
-/// IFLAG for a body that runs with traps masked. No panic is expected, but none may reach Fortran.
+/// IFLAG for a body that runs in the default floating-point environment. No panic is expected, but none may reach Fortran.
 fn flag_of(body: impl FnOnce() -> Outcome) -> c_int {
-    let _traps = TrapsHeld::hold();
+    let _environment = DefaultEnvironment::enter();
     catch_unwind(AssertUnwindSafe(body)).unwrap_or(Err(Flag::NotFinite)).map_or_else(|flag| flag as c_int, |()| 0)
 }
 
@@ -70,7 +70,9 @@ pub unsafe extern "C" fn init_(
         *iflag = flag_of(|| {
             let (m, n) = setup::check_shape(*m, *n)?;
             let memory = setup::init((m, n), from_raw_parts_mut(ipar, ipar::LENGTH), *t0, *te)?;
-            memory.store(from_raw_parts_mut(fwork, least_length(m, n)), m);
+            let fwork = from_raw_parts_mut(fwork, least_length(m, n));
+            (1..m).for_each(|smaller| Memory::unseal(fwork, smaller));
+            memory.store(fwork, m);
             Ok(())
         });
     }
@@ -106,7 +108,20 @@ pub unsafe extern "C" fn lesnls_(
     unsafe {
         *iflag = flag_of(|| {
             let (m, n) = setup::check_shape(*m, *n)?;
-            let (ipar, fwork) = (from_raw_parts_mut(ipar, ipar::LENGTH), from_raw_parts_mut(fwork, least_length(m, n)));
+            let ipar = from_raw_parts_mut(ipar, ipar::LENGTH);
+            let length = usize::try_from(ipar[ipar::WORK_LENGTH]).unwrap_or(0);
+            if let Some(other) = Memory::other_size(m, length, |at| *fwork.add(at)) {
+                let fwork = from_raw_parts_mut(fwork, least_length(other, 1).max(least_length(m, n)));
+                let memory =
+                    Memory { field_is_current: false, jacobian_is_current: false, ..Memory::load(fwork, other) };
+                if other < m {
+                    // It lies in the Jacobian now, where entries that are never written must be zero.
+                    Memory::default().store(fwork, other);
+                }
+                Memory::unseal(fwork, other);
+                memory.store(fwork, m);
+            }
+            let fwork = from_raw_parts_mut(fwork, least_length(m, n));
             let mut memory = Memory::load(fwork, m);
             let is_new = ipar[ipar::NEW_CALL] == 1;
             if is_new {

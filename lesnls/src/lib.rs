@@ -7,6 +7,7 @@
 #![deny(unsafe_code)]
 
 mod attempt;
+mod call;
 mod factor;
 #[expect(unsafe_code, reason = "the Fortran boundary")]
 mod ffi;

@@ -29,16 +29,18 @@ pub enum Scheme {
     Discrete,
 }
 
-/// IPAR(8).
-pub fn method(number: i32) -> (Scheme, &'static Tableau) {
-    match number {
-        1 => (Scheme::Hybrid, &DP5),
-        2 => (Scheme::Projection, &RK38),
-        3 => (Scheme::Hybrid, &RK38),
-        4 => (Scheme::Discrete, &DP5),
-        5 => (Scheme::Discrete, &RK38),
-        _ => (Scheme::Projection, &DP5),
+/// The scheme, which follows IPAR(8) at each call.
+pub fn scheme(ipar: &[i32]) -> Scheme {
+    match ipar[ipar::METHOD] {
+        1 | 3 => Scheme::Hybrid,
+        4 | 5 => Scheme::Discrete,
+        _ => Scheme::Projection,
     }
+}
+
+/// The pair, for IPAR(8) as INIT saw it.
+pub fn tableau(method: i32) -> &'static Tableau {
+    if matches!(method, 2 | 3 | 5) { &RK38 } else { &DP5 }
 }
 
 /// The valid values of IPAR(10).

@@ -1,8 +1,8 @@
 //! INIT and the start of a new call. The order of the checks is the original's.
 
+use crate::call::{Arguments, Model};
 use crate::factor::{Trouble, orthonormalise_checked};
 use crate::options::{self, CONTROLS, Control, Scheme, ipar};
-use crate::stepping::{Arguments, Model};
 use crate::workspace::{Memory, Workspace, least_length};
 use crate::{Flag, LEAST_STEP, Outcome, refuse_if};
 use qrflow_kernels::linear::{Shape, multiply, project_slope};
@@ -44,7 +44,7 @@ pub fn check_new_call(memory: &mut Memory, ipar: &mut [i32], interval: f64, dt: 
     (ipar[ipar::REJECTIONS], ipar[ipar::STEPS]) = (0, 0);
     memory.trajectory_only = normalise(&mut ipar[ipar::TRAJECTORY_ONLY], &[1]) == 1;
     normalise(&mut ipar[ipar::CONTROL], &CONTROLS);
-    let discrete = options::method(memory.method).0 == Scheme::Discrete;
+    let discrete = options::scheme(ipar) == Scheme::Discrete;
     if !discrete {
         normalise(&mut ipar[ipar::TRAPEZOID], &[1]);
     }
@@ -65,6 +65,12 @@ pub fn start<F: Model>(call: &mut Arguments<F>, fwork: &mut [f64]) -> Outcome {
         if call.ipar[ipar::GIVEN_X0] == 1 {
             // On a copy, so that a refusal leaves X0 as it was.
             work.stage.copy_from_slice(call.q);
+            // Huge columns are scaled exactly, so that their squares are finite.
+            for column in work.stage.chunks_exact_mut(m).filter(|column| column.iter().any(|x| x.abs() > 1e140)) {
+                let largest = column.iter().fold(0.0f64, |largest, x| largest.max(x.abs()));
+                let factor = (300.0 - largest.log2().round()).exp2();
+                column.iter_mut().for_each(|x| *x *= factor);
+            }
             orthonormalise_checked(Portable, work.stage, Shape::packed(m, n), |_, _| {}).map_err(|trouble| {
                 match trouble {
                     Trouble::RankLoss => Flag::RankDeficientStart,
@@ -97,7 +103,7 @@ pub fn start<F: Model>(call: &mut Arguments<F>, fwork: &mut [f64]) -> Outcome {
 /// tol^(1/(q+1)) / max(1, the largest slope of what is controlled).
 fn first_step<F: Model>(call: &Arguments<F>, work: Workspace) -> Outcome<f64> {
     let (shape, tolerances) = (Shape::packed(call.y.len(), call.n), call.tolerances);
-    let (scheme, tableau) = options::method(call.memory.method);
+    let (scheme, tableau) = (options::scheme(call.ipar), options::tableau(call.memory.method));
     let (tolerance, slope) = if let Some(tolerance) = tolerances.trajectory {
         call.model.field(call.y, work.stage);
         (tolerance, &work.stage[..shape.rows])

@@ -1,35 +1,15 @@
 //! The original's loop over steps, and its step-size rule.
 
 use crate::attempt::Attempt;
+use crate::call::{Arguments, Model};
 use crate::factor::Trouble;
-use crate::options::{self, Tolerances, ipar};
-use crate::workspace::{Memory, Workspace};
+use crate::options::{self, ipar};
+use crate::workspace::Workspace;
 use crate::{Flag, LEAST_STEP, Outcome, refuse_if, setup};
 use qrflow_kernels::linear::Shape;
 use qrflow_kernels::rk::DP5;
 use qrflow_kernels::simd::{Isa, MAX_LANES, OneLane, Simd};
 use qrflow_kernels::{dispatch, vectorised, with_token};
-
-/// y′ = f(y).
-pub trait Model {
-    fn field(&self, y: &[f64], dydt: &mut [f64]);
-    fn jacobian(&self, y: &[f64], jacobian: &mut [f64]);
-}
-
-/// The arguments of one call. `apples` and `q` are empty for a trajectory alone.
-pub struct Arguments<'a, F> {
-    pub model: F,
-    pub n: usize,
-    pub apples: &'a mut [f64],
-    pub t: &'a mut f64,
-    pub te: f64,
-    pub dt: &'a mut f64,
-    pub y: &'a mut [f64],
-    pub q: &'a mut [f64],
-    pub tolerances: Tolerances<'a>,
-    pub ipar: &'a mut [i32],
-    pub memory: Memory,
-}
 
 pub fn run<F: Model>(call: &mut Arguments<F>, fwork: &mut [f64], is_new: bool) -> Outcome {
     if is_new {
@@ -52,7 +32,7 @@ pub fn run<F: Model>(call: &mut Arguments<F>, fwork: &mut [f64], is_new: bool) -
 }
 
 fn tiny_steps<S: Simd, F: Model>(simd: S, call: &mut Arguments<F>, fwork: &mut [f64]) -> Outcome {
-    let (m, n, is_dp5) = (call.y.len(), call.n, options::method(call.memory.method).1.end() == DP5.end());
+    let (m, n, is_dp5) = (call.y.len(), call.n, options::tableau(call.memory.method).end() == DP5.end());
     macro_rules! sized {
         ($rows:literal, $written:expr) => {
             vectorised!(simd, steps::<_, F, $rows, { $written }>(OneLane(simd), call, fwork))
@@ -80,7 +60,7 @@ fn steps<S: Simd, F: Model, const ROWS: usize, const WRITTEN: usize>(
     fwork: &mut [f64],
 ) -> Outcome {
     let shape = Attempt::<S, ROWS, WRITTEN>::restate(Shape::packed(call.y.len(), call.n));
-    let (scheme, tableau) = options::method(call.memory.method);
+    let (scheme, tableau) = (options::scheme(call.ipar), options::tableau(call.memory.method));
     let tableau = if WRITTEN > 0 { &DP5 } else { tableau };
     let (fixed, direction) = (call.ipar[ipar::FIXED] == 1, call.memory.direction);
     let trapezoid = !call.memory.trajectory_only && call.ipar[ipar::TRAPEZOID] == 1;
@@ -112,7 +92,11 @@ fn steps<S: Simd, F: Model, const ROWS: usize, const WRITTEN: usize>(
 
         let (mut rejections, mut met_not_finite) = (0, false);
         let proposal = loop {
-            refuse_if(t + direction * size == t, if met_not_finite { Flag::NotFinite } else { Flag::StepTooSmall })?;
+            // A variable step too small to change T0 still advances the state, and may recover.
+            refuse_if(
+                t + direction * size == t && (fixed || met_not_finite),
+                if fixed { Flag::StepTooSmall } else { Flag::NotFinite },
+            )?;
             let outcome = attempt.run(call, direction * size);
             size = match outcome {
                 Ok(_) if fixed => break size,
@@ -142,7 +126,8 @@ fn steps<S: Simd, F: Model, const ROWS: usize, const WRITTEN: usize>(
         refuse_if(met_not_finite && size <= 1e-8 * remaining && attempt.is_stuck(call.y), Flag::NotFinite)?;
 
         let end = if lands { call.te } else { t + direction * size };
-        attempt.accept(call, t - call.memory.origin, end - call.memory.origin);
+        let elapsed = if end == call.memory.origin { direction * size } else { end - call.memory.origin };
+        attempt.accept(call, t - call.memory.origin, elapsed);
         *call.t = end;
         if !fixed {
             *call.dt = direction * proposal;

@@ -1,6 +1,9 @@
 //! The layout of FWORK, in the original's minimum of M² + 11MN + 13M + 8N + 63 doubles.
 
 const MEMORY_LENGTH: usize = 63;
+/// The memory lies after the Jacobian, and so moves with M. This word, at this place in it, marks it.
+const SEAL: u64 = u64::from_be_bytes(*b"LESNLS!!");
+const SEAL_AT: usize = 8;
 /// DP5 has the most: six stages, and the slope at the new point.
 const SLOPES: usize = 7;
 
@@ -16,7 +19,7 @@ pub fn least_length(m: usize, n: usize) -> usize {
 pub struct Memory {
     /// ±1.
     pub direction: f64,
-    /// IPAR(8) as INIT saw it.
+    /// IPAR(8) as INIT saw it, which fixes the pair but not the scheme.
     pub method: i32,
     /// The time from which the exponents are averaged.
     pub origin: f64,
@@ -31,8 +34,22 @@ pub struct Memory {
 }
 
 impl Memory {
+    /// The M with which `fwork` was last used, if it is not `m`. It is found by the seal.
+    pub fn other_size(m: usize, length: usize, word: impl Fn(usize) -> f64) -> Option<usize> {
+        let larger = (m..).take_while(|&size| size == m || least_length(size, 1) <= length);
+        larger.chain(1..m).find(|size| word(size * size + SEAL_AT).to_bits() == SEAL).filter(|&size| size != m)
+    }
+
+    /// Removes the seal of a problem of size `m`, if there is one. The word may be uninitialised,
+    /// so nothing branches on it.
+    pub fn unseal(fwork: &mut [f64], m: usize) {
+        let word = &mut fwork[m * m + SEAL_AT];
+        let keeps = std::hint::black_box(u64::from(word.to_bits() != SEAL));
+        *word = f64::from_bits(word.to_bits() & keeps.wrapping_neg());
+    }
+
     pub fn load(fwork: &[f64], m: usize) -> Self {
-        let words = &fwork[m * m..][..8];
+        let words = &fwork[m * m..][..SEAL_AT];
         Self {
             direction: words[0],
             method: words[1] as i32,
@@ -45,7 +62,7 @@ impl Memory {
     }
 
     pub fn store(self, fwork: &mut [f64], m: usize) {
-        fwork[m * m..][..8].copy_from_slice(&[
+        fwork[m * m..][..=SEAL_AT].copy_from_slice(&[
             self.direction,
             self.method.into(),
             self.origin,
@@ -54,6 +71,7 @@ impl Memory {
             self.trajectory_only.into(),
             self.field_is_current.into(),
             self.jacobian_is_current.into(),
+            f64::from_bits(SEAL),
         ]);
     }
 }

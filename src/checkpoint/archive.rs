@@ -4,7 +4,7 @@ use super::{CHECKSUM_BYTES, HEADER_BYTES};
 use crate::error::CheckpointFault;
 use byteorder::{ByteOrder, LittleEndian, ReadBytesExt, WriteBytesExt};
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 
 pub type Outcome = Result<(), CheckpointFault>;
 
@@ -65,26 +65,39 @@ impl dyn Archive + '_ {
     }
 }
 
+/// It has a buffer of its own, since a `BufWriter` aborts if it cannot allocate one.
 pub struct Writer<'a> {
-    out: BufWriter<&'a mut File>,
+    out: &'a mut File,
+    buffer: [u8; 8192],
+    filled: usize,
     checksum: crc32fast::Hasher,
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(file: &'a mut File, header: &[u8]) -> io::Result<Self> {
-        let mut writer = Self { out: BufWriter::new(file), checksum: crc32fast::Hasher::new() };
+    pub fn new(out: &'a mut File, header: &[u8]) -> io::Result<Self> {
+        let mut writer = Self { out, buffer: [0; 8192], filled: 0, checksum: crc32fast::Hasher::new() };
         writer.put(header)?;
         Ok(writer)
     }
 
     fn put(&mut self, bytes: &[u8]) -> io::Result<()> {
+        if self.filled + bytes.len() > self.buffer.len() {
+            self.drain()?;
+        }
+        self.buffer[self.filled..][..bytes.len()].copy_from_slice(bytes);
+        self.filled += bytes.len();
+        Ok(())
+    }
+
+    fn drain(&mut self) -> io::Result<()> {
+        let bytes = &self.buffer[..std::mem::take(&mut self.filled)];
         self.checksum.update(bytes);
         self.out.write_all(bytes)
     }
 
     pub fn finish(mut self) -> io::Result<()> {
-        self.out.write_u32::<LittleEndian>(self.checksum.finalize())?;
-        self.out.flush()
+        self.drain()?;
+        self.out.write_u32::<LittleEndian>(self.checksum.finalize())
     }
 }
 

@@ -3,6 +3,8 @@
 
 mod archive;
 mod body;
+#[expect(unsafe_code, reason = "calls into the C library")]
+mod file;
 
 use crate::error::{CheckpointFault, Error, Result};
 use crate::lyapunov::History;
@@ -12,10 +14,10 @@ use crate::{Form, Method, Pair};
 pub use archive::{Archive, Outcome};
 use archive::{Reader, Writer};
 use byteorder::{ByteOrder, LittleEndian};
-use qrflow_kernels::memory::{Buffer, try_with_capacity};
-use std::fs::{self, File};
+use qrflow_kernels::memory::{Buffer, try_filled};
+use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 const MAGIC: &[u8; 8] = b"QRFLOWCP";
 const VERSION: u32 = 2;
@@ -31,11 +33,18 @@ const PAPER_CONTROL: u32 = 16;
 const KNOWN_FLAGS: u32 = 31;
 
 fn at(path: &Path) -> impl Fn(CheckpointFault) -> Error {
-    move |fault| Error::Checkpoint { path: path.into(), fault }
+    move |fault| {
+        let (mut copy, bytes) = (PathBuf::new(), path.as_os_str().len());
+        if copy.try_reserve_exact(bytes).is_err() {
+            return Error::OutOfMemory { bytes };
+        }
+        copy.as_mut_os_string().push(path);
+        Error::Checkpoint { path: copy, fault }
+    }
 }
 
 pub fn save(run: &mut Run, settings: &mut Settings, path: &Path) -> Result<()> {
-    replace(path, |file| write(run, settings, file)).map_err(at(path))
+    file::replace(path, |file| write(run, settings, file)).map_err(at(path))
 }
 
 fn write(run: &mut Run, settings: &mut Settings, file: &mut File) -> std::result::Result<(), CheckpointFault> {
@@ -60,48 +69,22 @@ fn write(run: &mut Run, settings: &mut Settings, file: &mut File) -> std::result
     Ok(writer.finish()?)
 }
 
-/// Writes a file beside `path`, flushes it to disk, and renames it into place.
-fn replace(
-    path: &Path,
-    fill: impl FnOnce(&mut File) -> std::result::Result<(), CheckpointFault>,
-) -> std::result::Result<(), CheckpointFault> {
-    // Through a link, it is the file linked to that must be replaced.
-    let path = fs::canonicalize(path).unwrap_or_else(|_| path.into());
-    let old = fs::metadata(&path).ok();
-    if old.as_ref().is_some_and(|old| !old.is_file()) {
-        return Err(io::Error::other("it exists and is not a regular file").into());
-    }
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    let mut file = tempfile::Builder::new().prefix(".qrflow-").make_in(folder, |name| File::create_new(name))?;
-    if let Some(old) = old {
-        file.as_file().set_permissions(old.permissions())?;
-    }
-    fill(file.as_file_mut())?;
-    file.as_file().sync_all()?;
-    file.persist(&path).map_err(|failure| failure.error)?;
-    // The checkpoint is whole either way, and some file systems cannot flush a folder.
-    let _ = File::open(folder).and_then(|folder| folder.sync_all());
-    Ok(())
-}
-
 pub fn load(path: &Path, (n, p): (usize, usize), form: Form) -> Result<(Run, Settings)> {
     let fault = at(path);
     let io_fault = |error: io::Error| fault(error.into());
-    let metadata = fs::metadata(path).map_err(io_fault)?;
-    if !metadata.is_file() {
-        return Err(fault(CheckpointFault::Foreign));
-    }
-    let mut file = File::open(path).map_err(io_fault)?;
-    let mut bytes = try_with_capacity(HEADER_BYTES)?;
-    (&mut file).take(HEADER_BYTES as u64).read_to_end(&mut bytes).map_err(io_fault)?;
-    let (version, method, pair, flags) = read_header(&bytes, (n, p), form).map_err(&fault)?;
+    let (mut file, length) = file::open(path).map_err(&fault)?;
+    let mut header = [0; HEADER_BYTES];
+    let header = &mut header[..length.min(HEADER_BYTES as u64) as usize];
+    file.read_exact(header).map_err(io_fault)?;
+    let (version, method, pair, flags) = read_header(header, (n, p), form).map_err(&fault)?;
 
     // The bound comes from the solver's own shape, never from a word of the file.
     let most = 8 * (2 * n * p + p * p + 8 * n + (2 * History::CAPACITY + 16) * p + 128);
-    let length = usize::try_from(metadata.len()).ok().filter(|&length| length <= most);
+    let length = usize::try_from(length).ok().filter(|&length| length <= most);
     let length = length.ok_or_else(|| fault(CheckpointFault::Damaged("it is too long for its shape")))?;
-    bytes.try_reserve_exact(length).map_err(|_| Error::OutOfMemory { bytes: length })?;
-    file.take(length as u64).read_to_end(&mut bytes).map_err(io_fault)?;
+    let mut bytes = try_filled(0, length)?;
+    bytes[..HEADER_BYTES].copy_from_slice(header);
+    file.read_exact(&mut bytes[HEADER_BYTES..]).map_err(io_fault)?;
     let mut reader = Reader::new(&bytes).map_err(&fault)?;
 
     let has = |flag: u32| flags & flag != 0;

@@ -2,7 +2,7 @@
 
 use super::CallTable;
 use crate::{Form, System};
-use std::ffi::{c_int, c_void};
+use libc::{c_int, c_void};
 
 /// Stores A(t), or the Jacobian at (t, y), in the n by n matrix `a`. It must set every entry that
 /// is ever non-zero. `y` is NULL for a linear system, and `user` is that of qrflow_new. A non-zero

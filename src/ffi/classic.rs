@@ -5,7 +5,7 @@ use super::{Outcome, guard};
 use crate::frame::check_sizes;
 use crate::run::settings::LEAST_TOLERANCE;
 use crate::{Matrix, Method, Pair, Solver, System};
-use std::ffi::c_int;
+use libc::c_int;
 
 /// Stores A(*t) in the *n by *n matrix `a`. It must set every entry that is ever non-zero; entries
 /// that it never writes are zero. `inarr` and `rearr` are the caller's own.

@@ -4,7 +4,7 @@ use super::Outcome;
 use super::handle::{CSolver, between_steps, qrflow};
 use super::pointers::{self, Argument::Named};
 use crate::{Error, Interpolated};
-use std::ffi::c_int;
+use libc::c_int;
 
 /// Statistic: accepted steps.
 pub const QRFLOW_STEPS: c_int = 0;

@@ -4,9 +4,9 @@ use super::callbacks::Callbacks;
 use super::pointers::Argument::Named;
 use super::{Outcome, guard};
 use crate::{Error, Solver};
+use libc::{c_int, c_void};
 use qrflow_kernels::memory::try_box;
 use std::cell::{Cell, RefCell};
-use std::ffi::{c_int, c_void};
 use std::ops::ControlFlow;
 use std::ptr::NonNull;
 

@@ -1,7 +1,7 @@
 //! Each thread's last failure, in fixed storage so that running out of memory can be reported too.
 
+use libc::c_char;
 use std::cell::RefCell;
-use std::ffi::c_char;
 use std::fmt::{self, Write};
 
 const CAPACITY: usize = 1024;

@@ -21,9 +21,9 @@ mod table;
 pub use table::CallTable;
 
 use crate::Error;
-use qrflow_kernels::float_traps::TrapsHeld;
+use libc::c_int;
+use qrflow_kernels::float_environment::DefaultEnvironment;
 use std::cell::Cell;
-use std::ffi::c_int;
 use std::panic::{self, AssertUnwindSafe, PanicHookInfo};
 use std::sync::OnceLock;
 
@@ -64,9 +64,9 @@ fn silence_panics() {
     });
 }
 
-/// Runs the body of an entry point with traps masked and panics caught, and gives its status.
+/// Runs the body of an entry point in the default floating-point environment, with panics caught, and gives its status.
 fn guard(body: impl FnOnce() -> Outcome) -> c_int {
-    let _traps = TrapsHeld::hold();
+    let _environment = DefaultEnvironment::enter();
     let outer = GUARDED.replace(true);
     let outcome = panic::catch_unwind(AssertUnwindSafe(|| {
         silence_panics();

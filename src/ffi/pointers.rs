@@ -2,9 +2,11 @@
 
 use super::status::QRFLOW_BAD_ARGUMENT;
 use super::{Failure, Outcome};
+use libc::{c_char, c_int};
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
-use std::ffi::{CStr, c_char, c_int};
+use std::ffi::{CStr, OsStr};
 use std::fmt;
+use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 /// An argument, for naming it in a refusal.
@@ -91,10 +93,7 @@ impl Argument {
         self.non_null(text)?;
         // SAFETY: the caller's promise.
         let text = unsafe { CStr::from_ptr(text) };
-        #[cfg(unix)]
-        return Ok(Path::new(<std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(text.to_bytes())));
-        #[cfg(not(unix))]
-        return text.to_str().map(Path::new).map_err(|_| self.refuse(format_args!("is not UTF-8")));
+        Ok(Path::new(OsStr::from_bytes(text.to_bytes())))
     }
 }
 

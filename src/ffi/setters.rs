@@ -6,7 +6,7 @@ use super::callbacks::{Callbacks, qrflow_apply_fn, qrflow_field_fn, qrflow_matri
 use super::handle::{qrflow, qrflow_observer_fn, when_idle};
 use super::pointers::{self, Argument::Named};
 use crate::{Method, Pair};
-use std::ffi::c_int;
+use libc::c_int;
 
 /// As a method or a pair: what measured fastest for the shape of the problem. The default.
 pub const QRFLOW_AUTO: c_int = 0;

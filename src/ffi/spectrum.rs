@@ -10,7 +10,7 @@ use super::{Failure, Outcome, guard};
 use crate::{
     Bound, Error, Field, FieldAndMatrix, Solver, System, check_jacobian, kaplan_yorke_dimension, positive_sum,
 };
-use std::ffi::{c_int, c_void};
+use libc::{c_int, c_void};
 
 /// # Safety
 /// `out` is null or writable.

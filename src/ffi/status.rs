@@ -1,7 +1,7 @@
 //! Status codes, and the version.
 
 use crate::Error;
-use std::ffi::{c_char, c_int};
+use libc::{c_char, c_int};
 
 /// Success.
 pub const QRFLOW_OK: c_int = 0;

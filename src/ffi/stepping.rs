@@ -4,7 +4,7 @@ use super::Outcome;
 use super::handle::{CSolver, between_steps, qrflow, when_idle};
 use super::pointers::{self, Argument::Named};
 use crate::{Error, System};
-use std::ffi::{c_char, c_int};
+use libc::{c_char, c_int};
 
 fn require_system(solver: &CSolver) -> Outcome {
     if solver.system().is_empty() {

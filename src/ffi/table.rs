@@ -7,8 +7,8 @@
 use super::callbacks::{Callbacks, qrflow_apply_fn, qrflow_field_fn, qrflow_matrix_fn};
 use crate::System;
 use crate::problem::{Instant, Stop};
+use libc::{c_int, c_void};
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
-use std::ffi::{c_int, c_void};
 use std::marker::PhantomData;
 use std::mem::transmute;
 use std::ptr::NonNull;

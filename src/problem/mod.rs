@@ -1,6 +1,6 @@
 //! What is integrated: a matrix, a product, or a vector field with or without its Jacobian.
 
-#[cfg_attr(has_blas, expect(unsafe_code, reason = "the call into the C BLAS"))]
+#[expect(unsafe_code, reason = "the call into the C BLAS")]
 mod blas;
 mod closures;
 mod differences;

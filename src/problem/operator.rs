@@ -38,7 +38,8 @@ pub struct OperatorStore {
     matrix_time: f64,
     /// X and A·X without padding, for the user's product.
     packed: Buffer,
-    use_blas: bool,
+    /// `None` where the BLAS is preferred, until its first product.
+    use_blas: Option<bool>,
 }
 
 impl OperatorStore {
@@ -52,7 +53,7 @@ impl OperatorStore {
             matrix: Buffer::zeroed(if form.has_matrix() { n * n } else { 0 })?,
             matrix_time: f64::NAN,
             packed: Buffer::zeroed(if packs { 2 * n * p } else { 0 })?,
-            use_blas: form.has_matrix() && blas::is_preferred(isa, frame),
+            use_blas: (!form.has_matrix() || !blas::is_preferred(isa, frame)).then_some(false),
         })
     }
 
@@ -126,11 +127,11 @@ impl Operator<'_> {
             );
         }
         if self.store.form.has_matrix() {
-            let use_blas = self.store.use_blas;
-            let a = self.matrix(at, n)?;
+            self.matrix(at, n)?;
+            let a = &self.store.matrix[..];
             if n >= 24 && vectorised!(simd, is_mostly_zero(simd, a, n)) {
                 multiply_sparse(simd, a, x, z, frame.shape());
-            } else if use_blas {
+            } else if p > 1 && *self.store.use_blas.get_or_insert_with(blas::has_room) {
                 blas::multiply(a, x, z, frame);
             } else {
                 multiply(simd, a, x, z, frame.shape());

@@ -9,7 +9,7 @@ use crate::error::{Cause, Error, Result, require, require_finite, require_size};
 use crate::frame::check_sizes;
 use crate::run::{Run, Settings, least_step};
 use crate::stepper::Plan;
-use crate::{System, checkpoint};
+use crate::{Method, Pair, System, checkpoint};
 use ndarray::ArrayView2;
 use std::ops::ControlFlow;
 use std::path::Path;
@@ -24,8 +24,8 @@ pub struct Solver<S> {
     p: usize,
     pub(crate) settings: Settings,
     run: Option<Run>,
-    /// A setting that shapes the run has changed since its start.
-    needs_restart: bool,
+    /// The method and the pair that were set when the run was started or loaded.
+    choice_at_start: (Method, Pair),
 }
 
 const NOT_STARTED: Error = Error::Misuse("the solver has not been started: call start, or load a checkpoint, first");
@@ -35,7 +35,7 @@ impl<S: System> Solver<S> {
     /// A solver for the leading `p` columns of a system of size `n`, with 1 ≤ p ≤ n.
     pub fn new(system: S, n: usize, p: usize) -> Result<Self> {
         check_sizes(n, p, false)?;
-        Ok(Self { system, n, p, settings: Settings::default(), run: None, needs_restart: false })
+        Ok(Self { system, n, p, settings: Settings::default(), run: None, choice_at_start: Default::default() })
     }
 
     /// (n, p).
@@ -68,7 +68,9 @@ impl<S: System> Solver<S> {
     /// The run with its system and settings, if these still belong together.
     fn live(&mut self) -> Result<(&mut Run, &mut S, &mut Settings)> {
         let run = self.run.as_mut().ok_or(NOT_STARTED)?;
-        if self.needs_restart || run.plan.form != self.system.form() {
+        let (Settings { method, pair, .. }, (old_method, old_pair)) = (&self.settings, self.choice_at_start);
+        let is_unchanged = [old_method, run.plan.method].contains(method) && [old_pair, run.plan.pair].contains(pair);
+        if !is_unchanged || run.plan.form != self.system.form() {
             return Err(CHANGED);
         }
         Ok((run, &mut self.system, &mut self.settings))
@@ -96,7 +98,7 @@ impl<S: System> Solver<S> {
         let (method, pair) = (settings.method.resolve(self.n, !form.has_field()), settings.pair.resolve());
         let plan = Plan::new(self.n, self.p, form, method, pair, settings.tracks_r);
         self.run = Some(Run::start(plan, settings, t0, y0, x0)?);
-        self.needs_restart = false;
+        self.choice_at_start = (self.settings.method, self.settings.pair);
         Ok(())
     }
 
@@ -225,8 +227,9 @@ impl<S: System> Solver<S> {
     /// settings. On the same machine the run goes on bit for bit. On failure nothing changes.
     pub fn load(&mut self, path: impl AsRef<Path>) -> Result<()> {
         let (run, settings) = checkpoint::load(path.as_ref(), self.shape(), self.system.form())?;
+        self.choice_at_start = (self.settings.method, self.settings.pair);
         self.settings = Settings { step_limit: self.settings.step_limit, ..settings };
-        (self.run, self.needs_restart) = (Some(run), false);
+        self.run = Some(run);
         Ok(())
     }
 }

@@ -7,15 +7,13 @@ use crate::run::settings::check_tolerances;
 use crate::{Method, Pair, System};
 
 impl<S: System> Solver<S> {
-    /// Chooses the method and the pair. A run under way must then be started again.
+    /// Chooses the method and the pair. After a change, a run under way must be started again.
     pub fn set_method(&mut self, method: Method, pair: Pair) {
-        self.needs_restart |= (method, pair) != (self.settings.method, self.settings.pair);
         (self.settings.method, self.settings.pair) = (method, pair);
     }
 
     /// Asks for all of R, from the next start; see [`unit_triangle`](Self::unit_triangle).
     pub fn set_track_r(&mut self, track: bool) {
-        self.needs_restart |= track != self.settings.tracks_r;
         self.settings.tracks_r = track;
     }
 

@@ -2,6 +2,8 @@
 cmake_minimum_required(VERSION 3.16)
 project(consumers C CXX Fortran)
 set(CMAKE_CXX_STANDARD 17)
+add_subdirectory(sibling first)
+add_subdirectory(sibling second)
 find_package(qrflow 0.1 REQUIRED)
 
 add_executable(from_c lorenz.c)

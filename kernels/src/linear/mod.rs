@@ -39,7 +39,7 @@ impl Shape {
     /// Whether a slice of `len` doubles holds the matrix.
     #[inline(always)]
     pub fn fits(self, len: usize) -> bool {
-        self.columns == 0 || (self.columns - 1) * self.ld + self.rows <= len
+        self.columns == 0 || (self.columns - 1).saturating_mul(self.ld).saturating_add(self.rows) <= len
     }
 }
 

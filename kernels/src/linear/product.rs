@@ -18,7 +18,7 @@ struct Operands {
 impl Operands {
     #[inline(always)]
     fn check(a: &[f64], x: &[f64], z: &mut [f64], shape: Shape) -> Self {
-        assert!(a.len() >= shape.rows * shape.rows && shape.fits(x.len()) && shape.fits(z.len()));
+        assert!(Shape::packed(shape.rows, shape.rows).fits(a.len()) && shape.fits(x.len()) && shape.fits(z.len()));
         Self { a: a.as_ptr(), x: x.as_ptr(), z: z.as_mut_ptr(), shape }
     }
 

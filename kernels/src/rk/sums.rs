@@ -1,7 +1,7 @@
 //! Weighted sums of slopes, and the maximum norms that judge them.
 
 use super::Row;
-use crate::linear::Piece;
+use crate::linear::{Piece, Shape};
 use crate::simd::{Simd, Vector};
 
 /// Calls `stage` with each number below `count`.
@@ -45,7 +45,7 @@ impl Slopes<'_> {
     #[inline(always)]
     pub fn sum<S: Simd>(self, simd: S, row: &Row, h: f64, base: Option<&[f64]>, out: &mut [f64]) {
         let len = out.len();
-        assert!(row.reach().saturating_sub(1) * self.stride + len <= self.values.len());
+        assert!(Shape { rows: len, columns: row.reach().max(1), ld: self.stride }.fits(self.values.len()));
         let base = base.map(|base| base[..len].as_ptr());
         let (out, lanes) = (out.as_mut_ptr(), S::LANES);
         // SAFETY: every piece ends at or before `len`, which was checked against all three slices.

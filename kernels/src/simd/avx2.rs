@@ -25,6 +25,9 @@ impl Avx2 {
 
 operators!(Four: Add add _mm256_add_pd, Sub sub _mm256_sub_pd, Mul mul _mm256_mul_pd, Div div _mm256_div_pd);
 
+impl super::Sealed for Four {}
+impl super::Sealed for Avx2 {}
+
 impl Vector for Four {
     intrinsic_methods! {
         fn mul_add(self, b: Self, c: Self) -> Self { Self(_mm256_fmadd_pd(self.0, b.0, c.0)) }

@@ -27,6 +27,9 @@ fn head_mask(count: usize) -> __mmask8 {
 
 operators!(Eight: Add add _mm512_add_pd, Sub sub _mm512_sub_pd, Mul mul _mm512_mul_pd, Div div _mm512_div_pd);
 
+impl super::Sealed for Eight {}
+impl super::Sealed for Avx512 {}
+
 impl Vector for Eight {
     intrinsic_methods! {
         fn mul_add(self, b: Self, c: Self) -> Self { Self(_mm512_fmadd_pd(self.0, b.0, c.0)) }

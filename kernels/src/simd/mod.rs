@@ -12,6 +12,12 @@ pub use {avx2::Avx2, avx512::Avx512};
 
 use std::ops::{Add, Div, Mul, Sub};
 
+mod sealed {
+    /// Kernels trust `LANES` and the methods that move registers, so no other crate may supply them.
+    pub trait Sealed {}
+}
+use sealed::Sealed;
+
 /// The most lanes of any instruction set.
 pub const MAX_LANES: usize = 8;
 static LANE_NUMBERS: [f64; MAX_LANES] = [0., 1., 2., 3., 4., 5., 6., 7.];
@@ -25,7 +31,9 @@ pub(crate) fn opaque_zero() -> f64 {
 }
 
 /// A register of doubles. Only a [`Simd`] token makes one, so holding one proves processor support.
-pub trait Vector: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self> {
+pub trait Vector:
+    Sealed + Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self>
+{
     /// `self · b + c`, fused where the processor can.
     fn mul_add(self, b: Self, c: Self) -> Self;
     /// `c − self · b`, fused where the processor can.
@@ -68,8 +76,13 @@ pub trait Vector: Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = 
     unsafe fn store_head(self, to: *mut f64, count: usize);
 }
 
-/// Proof that this processor has an instruction set.
-pub trait Simd: Copy + Send + Sync + 'static {
+/// Proof that this processor has an instruction set. It is sealed:
+///
+/// ```compile_fail,E0603
+/// struct Mine;
+/// impl qrflow_kernels::simd::sealed::Sealed for Mine {}
+/// ```
+pub trait Simd: Sealed + Copy + Send + Sync + 'static {
     /// Doubles in a register.
     const LANES: usize;
     /// Columns of a product tile, three registers tall, that fit in the register file.

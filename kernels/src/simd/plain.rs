@@ -40,6 +40,10 @@ fn larger(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
 }
 
+impl<S, const L: usize> super::Sealed for Array<S, L> {}
+impl super::Sealed for Portable {}
+impl<S> super::Sealed for OneLane<S> {}
+
 impl<S: Simd, const L: usize> Vector for Array<S, L> {
     #[inline(always)]
     fn mul_add(self, b: Self, c: Self) -> Self {

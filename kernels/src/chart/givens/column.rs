@@ -14,7 +14,7 @@ use crate::simd::{Simd, Vector};
 #[inline(always)]
 fn sweep<S: Simd>(simd: S, frame: Frame, last: &Chain, a: &mut [f64], x: &[f64], z: &mut [f64], across: &mut [f64]) {
     let (Frame { n, ld, .. }, head) = (frame, last.i);
-    assert!(head < n && n <= ld && ld % S::LANES == 0 && a.len() >= n * ld);
+    assert!(head < n && n <= ld && ld % S::LANES == 0 && a.len() >= n.saturating_mul(ld));
     assert!([last.c.len(), x.len(), z.len(), across.len()].iter().all(|&len| len == ld));
     let (top, zero) = (register_top::<S>(head + 1), simd.scan_zero());
     let (a, x, z, across) = (a.as_mut_ptr(), x.as_ptr(), z.as_mut_ptr(), across.as_mut_ptr());

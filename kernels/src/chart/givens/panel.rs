@@ -157,7 +157,7 @@ fn settle<S: Simd>(simd: S, chain: &Chain, n: usize, panel: &mut [f64]) {
 /// The register of `from[0]`, `from[stride]`, and so on, after `skipped` lanes of zero.
 #[inline(always)]
 fn strided<S: Simd>(simd: S, from: &[f64], stride: usize, skipped: usize) -> S::V {
-    assert!(skipped < S::LANES && (S::LANES - 1 - skipped) * stride < from.len());
+    assert!(skipped < S::LANES && (S::LANES - 1 - skipped).saturating_mul(stride) < from.len());
     simd.assemble(
         #[inline(always)]
         |lane| match lane.checked_sub(skipped) {

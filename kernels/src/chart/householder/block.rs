@@ -44,7 +44,7 @@ pub fn differentiate<S: Simd>(
     motion: Motion,
 ) -> Upkeep {
     let Frame { n, p, ld } = frame;
-    assert!(p <= n && n <= ld && q.len() >= ld * p && z.len() >= ld * p);
+    assert!(p <= n && n <= ld && ld.saturating_mul(p) <= q.len().min(z.len()));
     let mut upkeep = Upkeep::None;
     for i in 0..p {
         let top = register_top::<S>(i);

@@ -19,7 +19,7 @@ const U_A: usize = 4;
 fn sweep<S: Simd, const UPDATE: bool>(simd: S, frame: Frame, i: usize, u: &[f64], matrix: &mut StageMatrix) {
     let Frame { n, ld, .. } = frame;
     assert!(i < n && n <= ld && ld % S::LANES == 0 && (i > 0 || !UPDATE));
-    assert!(u.len() >= ld && matrix.a.len() >= n * ld && matrix.scratch.len() >= 5 * ld);
+    assert!(u.len() >= ld && matrix.a.len() >= n.saturating_mul(ld) && matrix.scratch.len() >= 5 * ld);
     let (a, scratch, u, top) = (matrix.a.as_mut_ptr(), matrix.scratch.as_mut_ptr(), u.as_ptr(), register_top::<S>(i));
     // SAFETY: rows stay below ld and columns below n, within the lengths asserted above.
     unsafe {

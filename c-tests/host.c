@@ -1,0 +1,97 @@
+/* The habits of C hosts: floating-point modes, links and owners, repeated settings, and little address space. */
+#define _GNU_SOURCE
+#include "linear.h"
+#include "modes.h"
+#include <sys/resource.h>
+#include <sys/stat.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+static void results_do_not_depend_on_the_modes(void) {
+    static const int roundings[] = {FE_UPWARD, FE_DOWNWARD, FE_TOWARDZERO};
+    EACH_CODE(code) for (int k = 0; k < COUNT(roundings); k++) {
+        Classic plain = classic(markus_yamabe, 2, 2, code->fixed ? .01 : 0, 1e-8);
+        plain.q[0] = plain.q[3] = 1e-310;
+        Classic odd = plain;
+        context("%s, rounding %d", code->name, k);
+        OK(integrate(code->code, &plain, 20));
+        fesetround(roundings[k]), flush_to_zero(k != 1);
+        const unsigned before = floating_point_modes();
+        const int status = integrate(code->code, &odd, 20);
+        const unsigned after = floating_point_modes();
+        fesetround(FE_TONEAREST), flush_to_zero(0);
+        OK(status);
+        EQUAL(after, before);
+        EQUAL(largest_gap(odd.rlog, plain.rlog, 2), 0);
+        NEAR(odd.rlog[0], log(1e-310) + 10, 1e-5);
+    }
+}
+
+static qrflow *running(Coefficients **a) {
+    qrflow *s;
+    OK(qrflow_new(2, 2, a, &s) || qrflow_set_matrix(s, as_matrix) || qrflow_start(s, 0, NULL, NULL, 0) || qrflow_advance(s, 1));
+    return s;
+}
+
+static void a_save_keeps_links_and_owners(void) {
+    Coefficients *a = markus_yamabe;
+    qrflow *s = running(&a);
+    struct stat found;
+    context("links");
+    OK(mkdir("links", 0777) || symlink("second", "links/first") || symlink("../target", "links/second"));
+    OK(qrflow_save(s, "links/first"));
+    CHECK(!lstat("links/first", &found) && S_ISLNK(found.st_mode) && !lstat("target", &found) && S_ISREG(found.st_mode));
+    /* Only root can give a file away. */
+    const int is_given = !chown("target", 1234, 5678);
+    OK(chmod("target", 0640) || qrflow_save(s, "links/first") || stat("target", &found));
+    EQUAL(found.st_mode & 0777, 0640);
+    if (is_given) CHECK(found.st_uid == 1234 && found.st_gid == 5678);
+    OK(symlink("loop", "links/loop"));
+    EQUAL(qrflow_save(s, "links/loop"), QRFLOW_BAD_CHECKPOINT);
+    OK(unlink("links/loop") || unlink("links/first") || unlink("links/second") || rmdir("links"));
+    qrflow_free(s);
+}
+
+static void settings_that_change_nothing_block_nothing(void) {
+    Coefficients *a = markus_yamabe;
+    qrflow *s = running(&a);
+    context("settings");
+    OK(qrflow_set_track_r(s, 1) || qrflow_advance(s, 2) || qrflow_save(s, "host.checkpoint"));
+    OK(qrflow_load(s, "host.checkpoint") || qrflow_set_method(s, QRFLOW_AUTO, QRFLOW_AUTO) || qrflow_advance(s, 3));
+    OK(qrflow_set_method(s, QRFLOW_W, QRFLOW_DP5));
+    EQUAL(qrflow_advance(s, 4), QRFLOW_BAD_ARGUMENT);
+    OK(qrflow_set_method(s, QRFLOW_AUTO, QRFLOW_AUTO) || qrflow_advance(s, 4));
+    qrflow_free(s);
+}
+
+static int dense(int n, double t, const double *y, double *a, void *user) {
+    for (int i = 0; i < n * n; i++) a[i] = 1e-3 * (1 + i % 7);
+    return 0;
+}
+
+/* OpenBLAS tries for ever to map its buffer. */
+static void little_address_space_is_no_hang(void) {
+    for (long megabytes = 130; megabytes <= 270; megabytes += 20) {
+        int status;
+        context("%ld MiB", megabytes);
+        fflush(stdout);
+        if (fork() == 0) {
+            long pages;
+            qrflow *s;
+            if (fscanf(fopen("/proc/self/statm", "r"), "%ld", &pages) != 1) _exit(99);
+            const rlim_t most = pages * getpagesize() + (megabytes << 20);
+            setrlimit(RLIMIT_AS, &(struct rlimit){most, most}), alarm(60);
+            _exit(qrflow_new(700, 700, NULL, &s) || qrflow_set_matrix(s, dense) || qrflow_start(s, 0, NULL, NULL, 0) || qrflow_step(s, 1));
+        }
+        wait(&status);
+        CHECK(WIFEXITED(status) && WEXITSTATUS(status) == 0);
+    }
+}
+
+int main(void) {
+    a_save_keeps_links_and_owners();
+    settings_that_change_nothing_block_nothing();
+    /* Valgrind has neither these modes nor such little room. */
+    if (!getenv("QRFLOW_TEST_BRIEF")) little_address_space_is_no_hang(), results_do_not_depend_on_the_modes();
+    return finish();
+}

@@ -1,0 +1,59 @@
+! Part of qrflow.f90, which includes it: the C callbacks, which call the user's.
+
+  ! The length of y in a callback.
+  recursive pure integer(c_int) function state_of(bridge, n)
+    type(callbacks), intent(in) :: bridge
+    integer(c_int), intent(in) :: n
+    state_of = merge(n, 0_c_int, associated(bridge%field))
+  end function
+
+  ! The C callbacks. An empty name keeps them out of the program's global names.
+
+  recursive integer(c_int) function call_field(n, t, y, dydt, user) bind(c, name='')
+    integer(c_int), value :: n
+    real(c_double), value :: t
+    real(c_double), intent(in) :: y(n)
+    real(c_double), intent(inout) :: dydt(n)
+    type(c_ptr), value :: user
+    type(callbacks), pointer :: bridge
+    call c_f_pointer(user, bridge)
+    call bridge%field(t, y, dydt, bridge%data)
+    call_field = 0
+  end function
+
+  recursive integer(c_int) function call_matrix(n, t, y, a, user) bind(c, name='')
+    integer(c_int), value :: n
+    real(c_double), value :: t
+    real(c_double), intent(in) :: y(*)
+    real(c_double), intent(inout) :: a(n, n)
+    type(c_ptr), value :: user
+    type(callbacks), pointer :: bridge
+    call c_f_pointer(user, bridge)
+    call bridge%matrix(t, y(:state_of(bridge, n)), a, bridge%data)
+    call_matrix = 0
+  end function
+
+  recursive integer(c_int) function call_apply(n, k, t, y, x, ax, user) bind(c, name='')
+    integer(c_int), value :: n, k
+    real(c_double), value :: t
+    real(c_double), intent(in) :: y(*), x(n, k)
+    real(c_double), intent(inout) :: ax(n, k)
+    type(c_ptr), value :: user
+    type(callbacks), pointer :: bridge
+    call c_f_pointer(user, bridge)
+    call bridge%apply(t, y(:state_of(bridge, n)), x, ax, bridge%data)
+    call_apply = 0
+  end function
+
+  recursive integer(c_int) function call_observer(s, t, user) bind(c, name='')
+    type(c_ptr), value :: s, user
+    real(c_double), value :: t
+    type(callbacks), pointer :: bridge
+    logical :: halt
+    call c_f_pointer(user, bridge)
+    halt = .not. c_associated(s, bridge%handle)
+    bridge%observing = .true.
+    call bridge%observer(bridge%solver, t, halt, bridge%data)
+    bridge%observing = .false.
+    call_observer = merge(1_c_int, 0_c_int, halt)
+  end function

@@ -1,0 +1,36 @@
+! Part of qrflow.f90, which includes it: the one-call forms.
+
+  ! The leading size(exponents) Lyapunov exponents of y' = field(t, y) in one call: see qrflow_spectrum.
+  ! y goes from the state at t = 0 to the last good one, whose time is `t`. `tol` defaults to 1e-8,
+  ! and `atol` to `tol`. `max_step` keeps steps from passing over a brief pulse.
+  recursive subroutine qrflow_lyapunov(field, y, transient, duration, exponents, errors, jacobian, tol, data, t, &
+      stat, errmsg, max_step, atol)
+    procedure(qrflow_field) :: field
+    real(c_double), intent(inout) :: y(:), exponents(:)
+    real(c_double), intent(in) :: transient, duration
+    real(c_double), intent(inout), optional :: errors(:), t
+    procedure(qrflow_matrix), optional :: jacobian
+    real(c_double), intent(in), optional :: tol, max_step, atol
+    class(*), intent(inout), target, optional :: data
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(qrflow_solver) :: solver
+    real(c_double) :: tolerance
+    integer :: status
+    character(1024) :: message
+    if (present(errors)) then
+      if (misfit('errors', shape(errors), shape(exponents), stat, errmsg)) return
+    end if
+    tolerance = 1e-8_c_double
+    if (present(tol)) tolerance = tol
+    message = ''
+    call solver%init(size(y), size(exponents), field, jacobian, data=data, stat=status, errmsg=message)
+    if (status == 0) call solver%set(rtol=tolerance, atol=atol, max_step=max_step, stat=status, errmsg=message)
+    if (status == 0) call solver%find_spectrum(transient, duration, y, status, message)
+    if (status == 0) call solver%get_exponents(exponents, errors, status, message)
+    if (any(status == [QRFLOW_OK, QRFLOW_TOO_MUCH_WORK, QRFLOW_STEP_TOO_SMALL, QRFLOW_NOT_FINITE, QRFLOW_SLIDING])) then
+      call solver%get_state(y)
+      if (present(t)) t = solver%time()
+    end if
+    call report(int(status, c_int), stat, errmsg, message)
+  end subroutine

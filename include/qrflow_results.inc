@@ -1,0 +1,180 @@
+! Part of qrflow.f90, which includes it: what can be read from a solver.
+
+  recursive subroutine get_q(self, q, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    real(c_double), intent(inout) :: q(:, :)
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (misfit('q', shape(q), [self%rows(), self%columns()], stat, errmsg)) return
+    call conclude(self, qrflow_get_q(handle_of(self), q, c_size(size(q, 1))), stat, errmsg)
+  end subroutine
+
+  recursive subroutine get_log_r(self, rlog, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    real(c_double), intent(inout) :: rlog(:)
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (misfit('rlog', shape(rlog), [self%columns()], stat, errmsg)) return
+    call conclude(self, qrflow_get_log_r(handle_of(self), rlog), stat, errmsg)
+  end subroutine
+
+  recursive subroutine get_state(self, y, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    real(c_double), intent(inout) :: y(:)
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (misfit('y', shape(y), [self%rows()], stat, errmsg)) return
+    call conclude(self, qrflow_get_state(handle_of(self), y), stat, errmsg)
+  end subroutine
+
+  recursive subroutine get_complement(self, basis, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    real(c_double), intent(inout) :: basis(:, :)
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (misfit('basis', shape(basis), [self%rows(), self%rows() - self%columns()], stat, errmsg)) return
+    call conclude(self, qrflow_get_complement(handle_of(self), basis, c_size(size(basis, 1))), stat, errmsg)
+  end subroutine
+
+  recursive subroutine get_unit_triangle(self, u, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    real(c_double), intent(inout) :: u(:, :)
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (misfit('u', shape(u), [self%columns(), self%columns()], stat, errmsg)) return
+    call conclude(self, qrflow_get_unit_triangle(handle_of(self), u, c_size(size(u, 1))), stat, errmsg)
+  end subroutine
+
+  recursive subroutine get_a_tilde(self, a, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    real(c_double), intent(inout) :: a(:, :)
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (misfit('a', shape(a), [self%columns(), self%columns()], stat, errmsg)) return
+    call conclude(self, qrflow_get_a_tilde(handle_of(self), a, c_size(size(a, 1))), stat, errmsg)
+  end subroutine
+
+  recursive subroutine interpolate(self, t, q, rlog, y, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    real(c_double), intent(in) :: t
+    real(c_double), intent(inout), optional :: q(:, :), rlog(:), y(:)
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (present(q)) then
+      if (misfit('q', shape(q), [self%rows(), self%columns()], stat, errmsg)) return
+    end if
+    if (present(rlog)) then
+      if (misfit('rlog', shape(rlog), [self%columns()], stat, errmsg)) return
+    end if
+    if (present(y)) then
+      if (misfit('y', shape(y), [self%rows()], stat, errmsg)) return
+    end if
+    call conclude(self, qrflow_interpolate(handle_of(self), t, q, c_size(self%rows()), rlog, y), stat, errmsg)
+  end subroutine
+
+  recursive subroutine get_exponents(self, exponents, errors, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    real(c_double), intent(inout) :: exponents(:)
+    real(c_double), intent(inout), optional :: errors(:)
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (misfit('exponents', shape(exponents), [self%columns()], stat, errmsg)) return
+    if (present(errors)) then
+      if (misfit('errors', shape(errors), [self%columns()], stat, errmsg)) return
+    end if
+    call conclude(self, qrflow_get_exponents(handle_of(self), exponents, errors), stat, errmsg)
+  end subroutine
+
+  recursive subroutine get_window_exponents(self, exponents, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    real(c_double), intent(inout) :: exponents(:)
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (misfit('exponents', shape(exponents), [self%columns()], stat, errmsg)) return
+    call conclude(self, qrflow_get_window_exponents(handle_of(self), exponents), stat, errmsg)
+  end subroutine
+
+  recursive subroutine get_instant_exponents(self, exponents, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    real(c_double), intent(inout) :: exponents(:)
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (misfit('exponents', shape(exponents), [self%columns()], stat, errmsg)) return
+    call conclude(self, qrflow_get_instant_exponents(handle_of(self), exponents), stat, errmsg)
+  end subroutine
+
+  recursive subroutine get_dimension(self, dimension, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    real(c_double), intent(inout) :: dimension
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call conclude(self, qrflow_get_dimension(handle_of(self), dimension), stat, errmsg)
+  end subroutine
+
+  recursive subroutine get_positive_sum(self, total, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    real(c_double), intent(inout) :: total
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call conclude(self, qrflow_get_positive_sum(handle_of(self), total), stat, errmsg)
+  end subroutine
+
+  recursive subroutine get_column_rejections(self, counts, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    integer(c_int64_t), intent(inout) :: counts(:)
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    if (misfit('counts', shape(counts), [self%columns()], stat, errmsg)) return
+    call conclude(self, qrflow_get_column_rejections(handle_of(self), counts), stat, errmsg)
+  end subroutine
+
+  recursive subroutine check_jacobian(self, t, y, row, column, error, transposed, stat, errmsg)
+    class(qrflow_solver), intent(inout) :: self
+    real(c_double), intent(in) :: t, y(:)
+    integer, intent(inout), optional :: row, column
+    real(c_double), intent(inout), optional :: error
+    logical, intent(out), optional :: transposed
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    integer(c_int) :: status, flag, place(2)
+    if (misfit('y', shape(y), [self%rows()], stat, errmsg)) return
+    flag = 0
+    place = 0
+    status = qrflow_check_jacobian(handle_of(self), t, y, place(1), place(2), error, flag)
+    if (present(row) .and. place(1) > 0) row = place(1)
+    if (present(column) .and. place(2) > 0) column = place(2)
+    if (present(transposed)) transposed = flag /= 0
+    call conclude(self, status, stat, errmsg)
+  end subroutine
+
+  ! n, or 0 where the solver cannot be read.
+  recursive integer function rows(self)
+    class(qrflow_solver), intent(in) :: self
+    integer(c_int) :: n
+    n = 0
+    rows = 0
+    if (qrflow_get_shape(handle_of(self), n=n) == QRFLOW_OK) rows = n
+  end function
+
+  ! The current p, likewise.
+  recursive integer function columns(self)
+    class(qrflow_solver), intent(in) :: self
+    integer(c_int) :: p
+    p = 0
+    columns = 0
+    if (qrflow_get_shape(handle_of(self), p=p) == QRFLOW_OK) columns = p
+  end function
+
+  recursive real(c_double) function current_time(self)
+    class(qrflow_solver), intent(in) :: self
+    current_time = qrflow_time(handle_of(self))
+  end function
+
+  ! QRFLOW_STEPS or one of its kind, or -1 where there is none to give.
+  recursive function statistic(self, which) result(count)
+    class(qrflow_solver), intent(in) :: self
+    integer(c_int), intent(in) :: which
+    integer(c_int64_t) :: count
+    count = 0
+    if (qrflow_get_statistic(handle_of(self), which, count) /= QRFLOW_OK) count = -1
+  end function

@@ -1,0 +1,85 @@
+! Part of qrflow.f90, which includes it: making a solver, and its settings.
+
+  ! Makes a solver for p columns of a system of size n. Give `matrix` or `apply` for a linear system; give
+  ! `field`, with one of them or neither, for a nonlinear one. `data` is handed to the callbacks: it must be a
+  ! target that outlives the solver.
+  recursive subroutine init(self, n, p, field, matrix, apply, observer, data, stat, errmsg)
+    class(qrflow_solver), intent(inout) :: self
+    integer, intent(in) :: n, p
+    procedure(qrflow_field), optional :: field
+    procedure(qrflow_matrix), optional :: matrix
+    procedure(qrflow_apply), optional :: apply
+    procedure(qrflow_observer), optional :: observer
+    class(*), intent(inout), target, optional :: data
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(callbacks), pointer :: bridge
+    type(c_ptr) :: handle
+    integer(c_int) :: status
+    if (refused(is_busy(bridge_of(self)), 'init is not allowed from a callback of the same solver', stat, errmsg)) return
+    if (refused(present(matrix) .and. present(apply), 'give matrix or apply, not both', stat, errmsg)) return
+    allocate (bridge)
+    bridge%data => bridge%nothing
+    if (present(data)) bridge%data => data
+    handle = c_null_ptr
+    status = qrflow_new(c_size(n), c_size(p), c_loc(bridge), handle)
+    if (status /= QRFLOW_OK) then
+      deallocate (bridge)
+      call report(status, stat, errmsg)
+      return
+    end if
+    call self%free()
+    allocate (self%own)
+    self%own%home = address_of(self%own)
+    self%own%bridge => bridge
+    bridge%home = self%own%home
+    bridge%handle = handle
+    if (present(field)) bridge%field => field
+    if (present(matrix)) bridge%matrix => matrix
+    if (present(apply)) bridge%apply => apply
+    if (present(observer)) bridge%observer => observer
+    if (present(field) .and. status == 0) status = qrflow_set_field(handle, call_field)
+    if (present(matrix) .and. status == 0) status = qrflow_set_matrix(handle, call_matrix)
+    if (present(apply) .and. status == 0) status = qrflow_set_apply(handle, call_apply)
+    if (present(observer) .and. status == 0) status = qrflow_set_observer(handle, call_observer)
+    call report(status, stat, errmsg)
+  end subroutine
+
+  ! Changes the settings that are given, up to the first that is refused. `atol` defaults to `rtol`. `first_step`
+  ! returns to variable steps.
+  recursive subroutine set(self, method, pair, rtol, atol, state_atol, fixed_step, first_step, max_step, &
+      step_limit, track_r, stat, errmsg)
+    class(qrflow_solver), intent(inout) :: self
+    integer(c_int), intent(in), optional :: method, pair
+    real(c_double), intent(in), optional :: rtol, atol, state_atol(:), fixed_step, first_step, max_step
+    integer(c_int64_t), intent(in), optional :: step_limit
+    logical, intent(in), optional :: track_r
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    integer(c_int) :: status, choice(2)
+    if (refused(present(atol) .and. .not. present(rtol), 'atol needs rtol beside it', stat, errmsg)) return
+    if (present(state_atol)) then
+      if (misfit('state_atol', shape(state_atol), [self%rows()], stat, errmsg)) return
+    end if
+    status = QRFLOW_OK
+    if (present(method) .or. present(pair)) then
+      choice = QRFLOW_AUTO
+      if (associated(bridge_of(self))) choice = self%own%bridge%choice
+      if (present(method)) choice(1) = method
+      if (present(pair)) choice(2) = pair
+      status = qrflow_set_method(handle_of(self), choice(1), choice(2))
+      if (status == 0) self%own%bridge%choice = choice
+    end if
+    if (present(atol) .and. status == 0) then
+      status = qrflow_set_tolerance(handle_of(self), rtol, atol)
+    else if (present(rtol) .and. status == 0) then
+      status = qrflow_set_tolerance(handle_of(self), rtol, rtol)
+    end if
+    if (present(state_atol) .and. status == 0) status = qrflow_set_state_tolerances(handle_of(self), state_atol)
+    if (present(fixed_step) .and. status == 0) status = qrflow_set_fixed_step(handle_of(self), fixed_step)
+    if (present(first_step) .and. status == 0) status = qrflow_set_variable_step(handle_of(self), first_step)
+    if (present(max_step) .and. status == 0) status = qrflow_set_max_step(handle_of(self), max_step)
+    if (present(step_limit) .and. status == 0) status = qrflow_set_step_limit(handle_of(self), step_limit)
+    if (present(track_r) .and. status == 0) status = qrflow_set_track_r(handle_of(self), c_size(merge(1, 0, track_r)))
+    call conclude(self, status, stat, errmsg)
+  end subroutine
