@@ -1,9 +1,11 @@
-//! Writes the classic entry points and the C header, finds a BLAS, and names the shared library.
+//! Writes the classic entry points, the C header and its Fortran twin, finds a BLAS, and names the shared library.
 
 #[path = "build/blas.rs"]
 mod blas;
 #[path = "build/codes.rs"]
 mod codes;
+#[path = "build/fortran.rs"]
+mod fortran;
 #[path = "build/soname.rs"]
 mod soname;
 
@@ -11,7 +13,7 @@ use std::path::PathBuf;
 use std::{env, fs};
 
 /// In the order of the header. `None` stands for the generated classic codes.
-const HEADER_SOURCES: [Option<&str>; 10] = [
+const HEADER_SOURCES: &[Option<&str>] = &[
     Some("status"),
     Some("message"),
     Some("classic"),
@@ -36,6 +38,10 @@ fn main() {
         header = header.with_src(source.map_or(codes.clone(), |name| format!("src/ffi/{name}.rs").into()));
     }
     header.generate().expect("cbindgen reads the C layer").write_to_file(out.join("qrflow.h"));
+    let read = |name: &&str| fs::read_to_string(format!("src/ffi/{name}.rs")).expect("the C layer is readable");
+    let source: String = HEADER_SOURCES.iter().flatten().map(read).collect();
+    let module = fortran::module(&source, &codes::names()).expect("a string accepts any text");
+    fs::write(out.join("qrflow_c.inc"), module).expect("OUT_DIR is writable");
     println!("cargo::rerun-if-changed=src/ffi");
     println!("cargo::rerun-if-changed=cbindgen.toml");
 

@@ -26,7 +26,7 @@ BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race work_precision s
 bench bench-long figures: export OPENBLAS_NUM_THREADS = 1
 
 bench:
-	@scripts/ensure-tools.sh test
+	@scripts/ensure-tools.sh all
 	@$(SUBMAKE) -s $(JOBS) $(BENCH_PROGRAMS) $(OUT)/sweep/sweep $(OUT)/sweep/sweep-mpi
 	@$(CARGO) build --release --locked -p qrflow --no-default-features --target-dir $(TARGET)/without-blas
 	@printf '\n## A step\n\n' && $(BENCH)/step_race

@@ -34,30 +34,38 @@ fn write_code(source: &mut String, name: &str, description: &str, method: &str, 
     }
 }
 
-/// The Rust source of all seventeen codes, each under two symbols.
-pub fn source() -> String {
-    let mut source = String::new();
+struct Code {
+    name: String,
+    description: String,
+    method: &'static str,
+    pair: &'static str,
+    fixed: bool,
+}
+
+fn codes() -> Vec<Code> {
+    let mut codes = Vec::new();
     for (prefix, fixed) in [("", true), ("v", false)] {
         for (suffix, pair, pair_text) in PAIRS {
             for (letter, method, text) in VARIABLES {
-                write_code(
-                    &mut source,
-                    &format!("{prefix}{letter}{suffix}"),
-                    &format!("{text}, {pair_text}"),
-                    method,
-                    pair,
-                    fixed,
-                );
+                let (name, description) = (format!("{prefix}{letter}{suffix}"), format!("{text}, {pair_text}"));
+                codes.push(Code { name, description, method, pair, fixed });
             }
         }
     }
-    write_code(
-        &mut source,
-        "prk45",
-        "The equation for Q with Gram-Schmidt, Fehlberg 4(5)",
-        "Projected",
-        "Rkf45",
-        false,
-    );
+    let description = "The equation for Q with Gram-Schmidt, Fehlberg 4(5)".into();
+    codes.push(Code { name: "prk45".into(), description, method: "Projected", pair: "Rkf45", fixed: false });
+    codes
+}
+
+pub fn names() -> Vec<String> {
+    codes().into_iter().map(|code| code.name).collect()
+}
+
+/// The Rust source of all seventeen codes, each under two symbols.
+pub fn source() -> String {
+    let mut source = String::new();
+    for Code { name, description, method, pair, fixed } in codes() {
+        write_code(&mut source, &name, &description, method, pair, fixed);
+    }
     source
 }

@@ -87,6 +87,9 @@ void a_nonlinear_run_by_products() {
     NEAR(exponents[0] + exponents[1] + exponents[2], -41. / 3, 1e-7);
     CHECK(solver.window_exponents() == exponents && solver.interpolate(40).state == solver.state());
     CHECK(solver.statistic(QRFLOW_PRODUCT_CALLS) > 0 && solver.column_rejections().size() == 3);
+    CHECK(solver.method() == std::pair(qrf::Method::w, qrf::Pair::dop853));
+    solver.clear_system();
+    EQUAL(status_thrown([&] { solver.advance(41); }), QRFLOW_BAD_ARGUMENT);
 }
 
 void a_relay_crosses_or_sticks() {

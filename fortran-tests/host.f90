@@ -4,17 +4,18 @@ include 'checks.inc'
 module host_cases
   use checks
   use qrflow, dp => c_double
-  implicit none
+  implicit none (type, external)
+  public
   type :: holder
     type(qrflow_solver), allocatable :: solvers(:)
-  end type
+  end type holder
 contains
   subroutine decay(t, y, dydt, data)
     real(dp), intent(in) :: t, y(:)
     real(dp), intent(out) :: dydt(:)
     class(*), intent(inout) :: data
     dydt = -2*y
-  end subroutine
+  end subroutine decay
 
   ! A trial step overflows. Leaving a procedure that uses this module raises its flags again on the x87 unit.
   subroutine relax(t, y, dydt, data)
@@ -24,7 +25,7 @@ contains
     class(*), intent(inout) :: data
     dydt = real(1 - exp(real(y, c_long_double)), dp)
     if (.not. ieee_is_finite(dydt(1))) dydt = -huge(t)
-  end subroutine
+  end subroutine relax
 
   logical function works(solver)
     type(qrflow_solver), intent(inout) :: solver
@@ -34,7 +35,7 @@ contains
     call solver%advance(1.0_dp)
     call solver%get_exponents(exponent)
     works = abs(exponent(1) + 2) < 1e-7_dp
-  end function
+  end function works
 
   logical function is_refused(copy)
     type(qrflow_solver), intent(inout) :: copy
@@ -42,7 +43,7 @@ contains
     integer :: stat
     call copy%advance(2.0_dp, stat, errmsg)
     is_refused = stat == QRFLOW_BAD_ARGUMENT .and. index(errmsg, 'copy') > 0
-  end function
+  end function is_refused
 
   subroutine in_threads()
     type(qrflow_solver) :: solver
@@ -63,7 +64,7 @@ contains
     end do
     call check('firstprivate solvers', all(good))
     call check('leave the original alone', abs(solver%time() - 1) <= 0)
-  end subroutine
+  end subroutine in_threads
 
   subroutine copies()
     type(holder) :: original, contained
@@ -83,12 +84,12 @@ contains
     deallocate (sourced, anything, contained%solvers)
     call move_alloc(original%solvers, moved)
     call check('outlives its copies, and moves', abs(moved(1)%time() - 1) <= 0)
-  end subroutine
-end module
+  end subroutine copies
+end module host_cases
 
 program host
   use host_cases
-  implicit none
+  implicit none (type, external)
   real(dp) :: y(1), exponent(1)
   call in_threads()
   call copies()
@@ -96,4 +97,4 @@ program host
   call qrflow_lyapunov(relax, y, 2100.0_dp, 10.0_dp, exponent)
   call check('x87 traps', abs(exponent(1) + 1) < 1e-6_dp)
   call finish()
-end program
+end program host

@@ -4,7 +4,8 @@ include 'checks.inc'
 module one_call_cases
   use checks
   use qrflow, dp => c_double
-  implicit none
+  implicit none (type, external)
+  public
   real(dp), parameter :: pi = acos(-1.0_dp)
   character(16) :: model
   integer :: calls
@@ -46,14 +47,14 @@ contains
     case default
       d = [y(3), y(4), -y(1)*(1 + 2*y(2)), y(2)*(y(2) - 1) - y(1)**2]
     end select
-  end subroutine
+  end subroutine field
 
   subroutine inner_branch_only(t, y, a, data)
     real(dp), intent(in) :: t, y(:)
     real(dp), intent(inout) :: a(:, :)
     class(*), intent(inout) :: data
     a = reshape([15.6_dp/7, 1.0_dp, 0.0_dp, 15.6_dp, -1.0_dp, -28.0_dp, 0.0_dp, 1.0_dp, 0.0_dp], [3, 3])
-  end subroutine
+  end subroutine inner_branch_only
 
   subroutine expect(name, y0, transient, duration, status, exponents, bound, jacobian, max_step)
     character(*), intent(in) :: name
@@ -71,12 +72,12 @@ contains
     if (stat /= 0) return
     if (present(bound)) errors = bound/2
     call check(name//': exponents', all(abs(found - exponents) <= 2*errors))
-  end subroutine
-end module
+  end subroutine expect
+end module one_call_cases
 
 program one_call
   use one_call_cases
-  implicit none
+  implicit none (type, external)
   real(dp) :: y(2), exponents(1)
   integer :: near_zero
   call expect('relay', [0.5_dp], 20*pi, 20*pi, QRFLOW_OK, [-0.7133756_dp], 1e-6_dp)
@@ -100,4 +101,4 @@ program one_call
     call check('a large phase', calls < 2*near_zero)
   end if
   call finish()
-end program
+end program one_call

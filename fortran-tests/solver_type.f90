@@ -4,12 +4,13 @@ include 'checks.inc'
 module solver_type_cases
   use checks
   use qrflow, dp => c_double
-  implicit none
+  implicit none (type, external)
+  public
 
   type :: model
     real(dp) :: rates(3) = [2, -1, -3]
     integer :: observed = 0
-  end type
+  end type model
 
 contains
 
@@ -21,14 +22,14 @@ contains
     type is (model)
       rates = data%rates
     end select
-  end function
+  end function rates_of
 
   subroutine field(t, y, dydt, data)
     real(dp), intent(in) :: t, y(:)
     real(dp), intent(out) :: dydt(:)
     class(*), intent(inout) :: data
     dydt = rates_of(data)*y
-  end subroutine
+  end subroutine field
 
   subroutine matrix(t, y, a, data)
     real(dp), intent(in) :: t, y(:)
@@ -40,14 +41,14 @@ contains
     do i = 1, 3
       a(i, i) = rates(i)
     end do
-  end subroutine
+  end subroutine matrix
 
   subroutine apply(t, y, x, ax, data)
     real(dp), intent(in) :: t, y(:), x(:, :)
     real(dp), intent(out) :: ax(:, :)
     class(*), intent(inout) :: data
     ax = spread(rates_of(data), 2, size(x, 2))*x
-  end subroutine
+  end subroutine apply
 
   subroutine wrong_matrix(t, y, a, data)
     real(dp), intent(in) :: t, y(:)
@@ -55,7 +56,7 @@ contains
     class(*), intent(inout) :: data
     call matrix(t, y, a, data)
     a(2, 3) = 1
-  end subroutine
+  end subroutine wrong_matrix
 
   subroutine observer(solver, t, halt, data)
     class(qrflow_solver), intent(inout) :: solver
@@ -72,7 +73,7 @@ contains
       data%observed = data%observed + 1
       halt = data%observed == 2
     end select
-  end subroutine
+  end subroutine observer
 
   integer(c_int) function raw_matrix(n, t, y, a, user) bind(c)
     integer(c_int), value :: n
@@ -82,12 +83,13 @@ contains
     type(c_ptr), value :: user
     a = t
     raw_matrix = 0
-  end function
+  end function raw_matrix
 
   subroutine sections_and_results()
     type(qrflow_solver) :: solver
     type(model), target :: data
     real(dp) :: wide(6, 4), values(6), square(2, 2)
+    integer(c_int) :: method, pair
     integer :: stat
     call solver%init(3, 2, apply=apply, observer=observer, data=data)
     call solver%set(method=QRFLOW_W, pair=QRFLOW_DP5, rtol=1e-10_dp, max_step=0.5_dp, track_r=.true.)
@@ -122,7 +124,14 @@ contains
     call solver%get_dimension(values(1))
     call check('the new shape', solver%columns() == 3)
     call check('the dimension', abs(values(1) - 7.0_dp/3) < 1e-8_dp)
-  end subroutine
+    call solver%get_method(method, pair)
+    call check('the method', method == QRFLOW_W .and. pair == QRFLOW_DP5)
+    call solver%clear_system()
+    call solver%advance(4.0_dp, stat)
+    call check('no system', stat == QRFLOW_BAD_ARGUMENT)
+    call solver%set_system(apply=apply)
+    call solver%advance(4.0_dp)
+  end subroutine sections_and_results
 
   subroutine failures()
     type(qrflow_solver), allocatable :: solvers(:)
@@ -147,7 +156,7 @@ contains
     call solvers(2)%init(3, 1, matrix=matrix)
     call solvers(2)%set(rtol=0.0_dp, stat=stat, errmsg=errmsg)
     call check('zero tolerance', stat == QRFLOW_BAD_ARGUMENT .and. index(errmsg, 'tolerance') > 0)
-  end subroutine
+  end subroutine failures
 
   subroutine one_call_and_raw_interface()
     type(model), target :: data
@@ -166,14 +175,14 @@ contains
     call check('raw result', qrflow_get_log_r(handle, rlog) == 0)
     call check('raw value', abs(rlog(1) - 2) < 1e-12_dp)
     call qrflow_free(handle)
-  end subroutine
-end module
+  end subroutine one_call_and_raw_interface
+end module solver_type_cases
 
 program solver_type
   use solver_type_cases
-  implicit none
+  implicit none (type, external)
   call sections_and_results()
   call failures()
   call one_call_and_raw_interface()
   call finish()
-end program
+end program solver_type

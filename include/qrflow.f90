@@ -9,13 +9,15 @@ include 'qrflow_c.inc'
 ! `stat`, a failure gives its status there and its message in `errmsg`; without, it stops the program.
 module qrflow
   use qrflow_c
-  implicit none
+  implicit none (type, external)
+  public
   private :: callbacks, ownership, call_field, call_matrix, call_apply, call_observer, state_of, report, conclude, &
       refused, misfit, c_size, address_of, bridge_of, handle_of, lend, is_busy, release, let_go, refuse_copy
   private :: init, set, start, step, advance, advance_until, add_columns, reset_averages, reset_window, save, &
       load, get_q, get_log_r, get_state, get_complement, get_unit_triangle, get_a_tilde, interpolate, get_exponents, &
       get_window_exponents, get_instant_exponents, get_dimension, get_positive_sum, get_column_rejections, &
       check_jacobian, find_spectrum, rows, columns, current_time, statistic
+  private :: set_system, clear_system, get_method
 
   ! Fortran can copy a solver without telling it. A copy's part of this type lies at another address than the one
   ! that it records, and so owns nothing. Being allocatable, the part is also absent from a private variable.
@@ -24,7 +26,7 @@ module qrflow
     type(callbacks), pointer :: bridge => null()
   contains
     final :: let_go
-  end type
+  end type ownership
 
   type :: qrflow_solver
     private
@@ -34,41 +36,46 @@ module qrflow
         save, load, get_q, get_log_r, get_state, get_complement, get_unit_triangle, get_a_tilde, interpolate, &
         get_exponents, get_window_exponents, get_instant_exponents, get_dimension, get_positive_sum, &
         get_column_rejections, check_jacobian, find_spectrum, rows, columns, statistic
+    procedure :: set_system, clear_system, get_method
     ! Procedures of these two names would shadow GNU Fortran's intrinsics.
     procedure :: time => current_time, free => release
     procedure, private :: refuse_copy
     generic :: assignment(=) => refuse_copy
-  end type
+  end type qrflow_solver
 
   ! Use module or external procedures. An internal one would need an executable stack.
   abstract interface
     subroutine qrflow_field(t, y, dydt, data)
       import
+      implicit none (type, external)
       real(c_double), intent(in) :: t, y(:)
       real(c_double), intent(out) :: dydt(:)
       class(*), intent(inout) :: data
-    end subroutine
+    end subroutine qrflow_field
     ! Sets every entry that is ever non-zero. For a linear system, y is empty.
     subroutine qrflow_matrix(t, y, a, data)
       import
+      implicit none (type, external)
       real(c_double), intent(in) :: t, y(:)
       real(c_double), intent(inout) :: a(:, :)
       class(*), intent(inout) :: data
-    end subroutine
+    end subroutine qrflow_matrix
     subroutine qrflow_apply(t, y, x, ax, data)
       import
+      implicit none (type, external)
       real(c_double), intent(in) :: t, y(:), x(:, :)
       real(c_double), intent(out) :: ax(:, :)
       class(*), intent(inout) :: data
-    end subroutine
+    end subroutine qrflow_apply
     ! Called after each accepted step. Setting `halt` stops the run.
     subroutine qrflow_observer(solver, t, halt, data)
       import
+      implicit none (type, external)
       class(qrflow_solver), intent(inout) :: solver
       real(c_double), intent(in) :: t
       logical, intent(inout) :: halt
       class(*), intent(inout) :: data
-    end subroutine
+    end subroutine qrflow_observer
   end interface
 
   ! What the C `user` pointer addresses.
@@ -85,7 +92,7 @@ module qrflow
     ! Stands in for absent data.
     integer :: nothing = 0
     logical :: observing = .false.
-  end type
+  end type callbacks
 
 contains
 
@@ -96,4 +103,4 @@ contains
   include 'qrflow_ownership.inc'
   include 'qrflow_reports.inc'
   include 'qrflow_callbacks.inc'
-end module
+end module qrflow

@@ -126,6 +126,10 @@ public:
         else
             install(&State::observer, detail::hold<SolverObserver>(std::move(f)), qrflow_set_observer, call_observer);
     }
+    void clear_system() {
+        check(qrflow_clear_system(handle()));
+        state_->field = nullptr, state_->matrix = nullptr, state_->apply = nullptr;
+    }
     void set_method(Method method, Pair pair = Pair::automatic) {
         check(qrflow_set_method(handle(), static_cast<int>(method), static_cast<int>(pair)));
     }
@@ -158,6 +162,11 @@ public:
 
     int rows() const { return shape().first; }
     int columns() const { return shape().second; }
+    std::pair<Method, Pair> method() const {
+        int found[2];
+        check(qrflow_get_method(handle(), &found[0], &found[1]));
+        return {static_cast<Method>(found[0]), static_cast<Pair>(found[1])};
+    }
     double time() const {
         // qrflow_time has no status, and fails exactly when this does.
         check(qrflow_get_method(handle(), nullptr, nullptr));

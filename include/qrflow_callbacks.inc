@@ -5,7 +5,7 @@
     type(callbacks), intent(in) :: bridge
     integer(c_int), intent(in) :: n
     state_of = merge(n, 0_c_int, associated(bridge%field))
-  end function
+  end function state_of
 
   ! The C callbacks. An empty name keeps them out of the program's global names.
 
@@ -19,7 +19,7 @@
     call c_f_pointer(user, bridge)
     call bridge%field(t, y, dydt, bridge%data)
     call_field = 0
-  end function
+  end function call_field
 
   recursive integer(c_int) function call_matrix(n, t, y, a, user) bind(c, name='')
     integer(c_int), value :: n
@@ -31,7 +31,7 @@
     call c_f_pointer(user, bridge)
     call bridge%matrix(t, y(:state_of(bridge, n)), a, bridge%data)
     call_matrix = 0
-  end function
+  end function call_matrix
 
   recursive integer(c_int) function call_apply(n, k, t, y, x, ax, user) bind(c, name='')
     integer(c_int), value :: n, k
@@ -43,7 +43,7 @@
     call c_f_pointer(user, bridge)
     call bridge%apply(t, y(:state_of(bridge, n)), x, ax, bridge%data)
     call_apply = 0
-  end function
+  end function call_apply
 
   recursive integer(c_int) function call_observer(s, t, user) bind(c, name='')
     type(c_ptr), value :: s, user
@@ -56,4 +56,4 @@
     call bridge%observer(bridge%solver, t, halt, bridge%data)
     bridge%observing = .false.
     call_observer = merge(1_c_int, 0_c_int, halt)
-  end function
+  end function call_observer

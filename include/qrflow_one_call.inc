@@ -33,4 +33,4 @@
       if (present(t)) t = solver%time()
     end if
     call report(int(status, c_int), stat, errmsg, message)
-  end subroutine
+  end subroutine qrflow_lyapunov

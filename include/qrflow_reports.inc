@@ -4,7 +4,7 @@
   recursive pure integer(c_int) function c_size(count)
     integer, intent(in) :: count
     c_size = int(max(-1_c_int64_t - huge(c_size), min(int(count, c_int64_t), int(huge(c_size), c_int64_t))), c_int)
-  end function
+  end function c_size
 
   ! Reports the status of a call on the solver's handle.
   recursive subroutine conclude(self, status, stat, errmsg)
@@ -19,7 +19,7 @@
     else
       call report(QRFLOW_BAD_ARGUMENT, stat, errmsg, 'this solver has not been initialised: call init on it')
     end if
-  end subroutine
+  end subroutine conclude
 
   recursive subroutine report(status, stat, errmsg, text)
     integer(c_int), intent(in) :: status
@@ -34,7 +34,7 @@
     if (present(errmsg)) errmsg = message
     message = 'qrflow: '//message(:1024)
     if (.not. present(stat)) error stop message(:len_trim(message))
-  end subroutine
+  end subroutine report
 
   recursive logical function refused(condition, text, stat, errmsg)
     logical, intent(in) :: condition
@@ -43,7 +43,7 @@
     character(*), intent(inout), optional :: errmsg
     refused = condition
     if (refused) call report(QRFLOW_BAD_ARGUMENT, stat, errmsg, text)
-  end function
+  end function refused
 
   recursive logical function misfit(name, found, wanted, stat, errmsg)
     character(*), intent(in) :: name
@@ -58,4 +58,4 @@
     write (shapes(2), '(i0, :, " by ", i0)') wanted
     call report(QRFLOW_BAD_ARGUMENT, stat, errmsg, &
         name//' has the shape '//trim(shapes(1))//', but must have '//trim(shapes(2)))
-  end function
+  end function misfit

@@ -7,7 +7,7 @@
     character(*), intent(inout), optional :: errmsg
     if (misfit('q', shape(q), [self%rows(), self%columns()], stat, errmsg)) return
     call conclude(self, qrflow_get_q(handle_of(self), q, c_size(size(q, 1))), stat, errmsg)
-  end subroutine
+  end subroutine get_q
 
   recursive subroutine get_log_r(self, rlog, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
@@ -16,7 +16,7 @@
     character(*), intent(inout), optional :: errmsg
     if (misfit('rlog', shape(rlog), [self%columns()], stat, errmsg)) return
     call conclude(self, qrflow_get_log_r(handle_of(self), rlog), stat, errmsg)
-  end subroutine
+  end subroutine get_log_r
 
   recursive subroutine get_state(self, y, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
@@ -25,7 +25,7 @@
     character(*), intent(inout), optional :: errmsg
     if (misfit('y', shape(y), [self%rows()], stat, errmsg)) return
     call conclude(self, qrflow_get_state(handle_of(self), y), stat, errmsg)
-  end subroutine
+  end subroutine get_state
 
   recursive subroutine get_complement(self, basis, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
@@ -34,7 +34,7 @@
     character(*), intent(inout), optional :: errmsg
     if (misfit('basis', shape(basis), [self%rows(), self%rows() - self%columns()], stat, errmsg)) return
     call conclude(self, qrflow_get_complement(handle_of(self), basis, c_size(size(basis, 1))), stat, errmsg)
-  end subroutine
+  end subroutine get_complement
 
   recursive subroutine get_unit_triangle(self, u, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
@@ -43,7 +43,7 @@
     character(*), intent(inout), optional :: errmsg
     if (misfit('u', shape(u), [self%columns(), self%columns()], stat, errmsg)) return
     call conclude(self, qrflow_get_unit_triangle(handle_of(self), u, c_size(size(u, 1))), stat, errmsg)
-  end subroutine
+  end subroutine get_unit_triangle
 
   recursive subroutine get_a_tilde(self, a, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
@@ -52,7 +52,7 @@
     character(*), intent(inout), optional :: errmsg
     if (misfit('a', shape(a), [self%columns(), self%columns()], stat, errmsg)) return
     call conclude(self, qrflow_get_a_tilde(handle_of(self), a, c_size(size(a, 1))), stat, errmsg)
-  end subroutine
+  end subroutine get_a_tilde
 
   recursive subroutine interpolate(self, t, q, rlog, y, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
@@ -70,7 +70,7 @@
       if (misfit('y', shape(y), [self%rows()], stat, errmsg)) return
     end if
     call conclude(self, qrflow_interpolate(handle_of(self), t, q, c_size(self%rows()), rlog, y), stat, errmsg)
-  end subroutine
+  end subroutine interpolate
 
   recursive subroutine get_exponents(self, exponents, errors, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
@@ -83,7 +83,7 @@
       if (misfit('errors', shape(errors), [self%columns()], stat, errmsg)) return
     end if
     call conclude(self, qrflow_get_exponents(handle_of(self), exponents, errors), stat, errmsg)
-  end subroutine
+  end subroutine get_exponents
 
   recursive subroutine get_window_exponents(self, exponents, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
@@ -92,7 +92,7 @@
     character(*), intent(inout), optional :: errmsg
     if (misfit('exponents', shape(exponents), [self%columns()], stat, errmsg)) return
     call conclude(self, qrflow_get_window_exponents(handle_of(self), exponents), stat, errmsg)
-  end subroutine
+  end subroutine get_window_exponents
 
   recursive subroutine get_instant_exponents(self, exponents, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
@@ -101,7 +101,7 @@
     character(*), intent(inout), optional :: errmsg
     if (misfit('exponents', shape(exponents), [self%columns()], stat, errmsg)) return
     call conclude(self, qrflow_get_instant_exponents(handle_of(self), exponents), stat, errmsg)
-  end subroutine
+  end subroutine get_instant_exponents
 
   recursive subroutine get_dimension(self, dimension, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
@@ -109,7 +109,7 @@
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
     call conclude(self, qrflow_get_dimension(handle_of(self), dimension), stat, errmsg)
-  end subroutine
+  end subroutine get_dimension
 
   recursive subroutine get_positive_sum(self, total, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
@@ -117,7 +117,7 @@
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
     call conclude(self, qrflow_get_positive_sum(handle_of(self), total), stat, errmsg)
-  end subroutine
+  end subroutine get_positive_sum
 
   recursive subroutine get_column_rejections(self, counts, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
@@ -126,7 +126,7 @@
     character(*), intent(inout), optional :: errmsg
     if (misfit('counts', shape(counts), [self%columns()], stat, errmsg)) return
     call conclude(self, qrflow_get_column_rejections(handle_of(self), counts), stat, errmsg)
-  end subroutine
+  end subroutine get_column_rejections
 
   recursive subroutine check_jacobian(self, t, y, row, column, error, transposed, stat, errmsg)
     class(qrflow_solver), intent(inout) :: self
@@ -145,7 +145,7 @@
     if (present(column) .and. place(2) > 0) column = place(2)
     if (present(transposed)) transposed = flag /= 0
     call conclude(self, status, stat, errmsg)
-  end subroutine
+  end subroutine check_jacobian
 
   ! n, or 0 where the solver cannot be read.
   recursive integer function rows(self)
@@ -154,7 +154,7 @@
     n = 0
     rows = 0
     if (qrflow_get_shape(handle_of(self), n=n) == QRFLOW_OK) rows = n
-  end function
+  end function rows
 
   ! The current p, likewise.
   recursive integer function columns(self)
@@ -163,12 +163,12 @@
     p = 0
     columns = 0
     if (qrflow_get_shape(handle_of(self), p=p) == QRFLOW_OK) columns = p
-  end function
+  end function columns
 
   recursive real(c_double) function current_time(self)
     class(qrflow_solver), intent(in) :: self
     current_time = qrflow_time(handle_of(self))
-  end function
+  end function current_time
 
   ! QRFLOW_STEPS or one of its kind, or -1 where there is none to give.
   recursive function statistic(self, which) result(count)
@@ -177,4 +177,12 @@
     integer(c_int64_t) :: count
     count = 0
     if (qrflow_get_statistic(handle_of(self), which, count) /= QRFLOW_OK) count = -1
-  end function
+  end function statistic
+
+  recursive subroutine get_method(self, method, pair, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    integer(c_int), intent(inout), optional :: method, pair
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call conclude(self, qrflow_get_method(handle_of(self), method, pair), stat, errmsg)
+  end subroutine get_method

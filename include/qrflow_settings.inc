@@ -34,16 +34,40 @@
     self%own%bridge => bridge
     bridge%home = self%own%home
     bridge%handle = handle
-    if (present(field)) bridge%field => field
-    if (present(matrix)) bridge%matrix => matrix
-    if (present(apply)) bridge%apply => apply
     if (present(observer)) bridge%observer => observer
-    if (present(field) .and. status == 0) status = qrflow_set_field(handle, call_field)
-    if (present(matrix) .and. status == 0) status = qrflow_set_matrix(handle, call_matrix)
-    if (present(apply) .and. status == 0) status = qrflow_set_apply(handle, call_apply)
-    if (present(observer) .and. status == 0) status = qrflow_set_observer(handle, call_observer)
-    call report(status, stat, errmsg)
-  end subroutine
+    if (present(observer)) status = qrflow_set_observer(handle, call_observer)
+    call self%set_system(field, matrix, apply, stat, errmsg)
+  end subroutine init
+
+  ! Gives the callbacks that are present, and keeps the others.
+  recursive subroutine set_system(self, field, matrix, apply, stat, errmsg)
+    class(qrflow_solver), intent(inout) :: self
+    procedure(qrflow_field), optional :: field
+    procedure(qrflow_matrix), optional :: matrix
+    procedure(qrflow_apply), optional :: apply
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    integer(c_int) :: status
+    if (refused(present(matrix) .and. present(apply), 'give matrix or apply, not both', stat, errmsg)) return
+    status = QRFLOW_OK
+    if (present(field)) status = qrflow_set_field(handle_of(self), call_field)
+    if (present(matrix) .and. status == 0) status = qrflow_set_matrix(handle_of(self), call_matrix)
+    if (present(apply) .and. status == 0) status = qrflow_set_apply(handle_of(self), call_apply)
+    if (present(field) .and. status == 0) self%own%bridge%field => field
+    if (present(matrix) .and. status == 0) self%own%bridge%matrix => matrix
+    if (present(apply) .and. status == 0) self%own%bridge%apply => apply
+    call conclude(self, status, stat, errmsg)
+  end subroutine set_system
+
+  recursive subroutine clear_system(self, stat, errmsg)
+    class(qrflow_solver), intent(inout) :: self
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    integer(c_int) :: status
+    status = qrflow_clear_system(handle_of(self))
+    if (status == 0) self%own%bridge%field => null()
+    call conclude(self, status, stat, errmsg)
+  end subroutine clear_system
 
   ! Changes the settings that are given, up to the first that is refused. `atol` defaults to `rtol`. `first_step`
   ! returns to variable steps.
@@ -82,4 +106,4 @@
     if (present(step_limit) .and. status == 0) status = qrflow_set_step_limit(handle_of(self), step_limit)
     if (present(track_r) .and. status == 0) status = qrflow_set_track_r(handle_of(self), c_size(merge(1, 0, track_r)))
     call conclude(self, status, stat, errmsg)
-  end subroutine
+  end subroutine set

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what a make target needs and the machine lacks, or prints the command that would.
-# Usage: scripts/ensure-tools.sh demo|test
+# Usage: scripts/ensure-tools.sh demo|test|all
 set -euo pipefail
 
 if ! command -v cargo >/dev/null; then
@@ -13,19 +13,21 @@ has() { command -v "$1" >/dev/null; }
 has_blas() { [[ -n ${QRFLOW_BLAS:-} || ${CARGO_FLAGS:-} == *features* ]] || links cblas_dgemm -lopenblas || links cblas_dgemm -lblas; }
 
 apt=() dnf=() brew=()
-want() { apt+=($1) dnf+=($2) brew+=($3); }
+want() { apt+=("$1") dnf+=("$2") brew+=("$3"); }
 has "${CC:-cc}" || want "gcc libc6-dev" gcc gcc
 has "${FC:-gfortran}" || want gfortran gcc-gfortran gcc
 has_blas || want libopenblas-dev openblas-devel openblas
-if [[ $1 == test ]]; then
+if [[ $1 != demo ]]; then
   has "${CXX:-c++}" || want g++ gcc-c++ gcc
-  has cmake || want cmake cmake cmake
-  "${PYTHON:-python3}" -c "import ensurepip" 2>/dev/null || want "python3 python3-venv" python3 python
-  has git || want git git git
   has pkg-config || want pkg-config pkgconf pkgconf
-  has valgrind || want valgrind valgrind ""
-  has mpif90 && has mpiexec || want "mpich libmpich-dev" mpich-devel mpich
   pkg-config --exists eigen3 2>/dev/null || want libeigen3-dev eigen3-devel eigen
+fi
+if [[ $1 == all ]]; then
+  has cmake || want cmake cmake cmake
+  has git || want git git git
+  has valgrind || want valgrind valgrind ""
+  { has mpif90 && has mpiexec; } || want "mpich libmpich-dev" mpich-devel mpich
+  "${PYTHON:-python3}" -c "import ensurepip" 2>/dev/null || want "python3 python3-venv" python3 python
 fi
 [[ ${#apt[@]} -gt 0 ]] || exit 0
 

@@ -28,27 +28,29 @@
 
 #![deny(unsafe_code)]
 
+mod advance;
+mod analysis;
+mod archive;
 mod checkpoint;
 mod error;
 #[expect(unsafe_code, reason = "the C boundary")]
 mod ffi;
 mod frame;
-mod lyapunov;
 mod method;
+mod numbers;
 mod problem;
+mod record;
 mod run;
 mod solver;
-mod stepper;
 
-pub use error::{Cause, CheckpointFault, Error, Result};
-pub use lyapunov::{Bound, Spectrum, kaplan_yorke_dimension, positive_sum, spectrum};
+pub use advance::Interpolated;
+pub use analysis::{Bound, Spectrum, kaplan_yorke_dimension, positive_sum, spectrum};
+pub use error::{Cause, CheckpointFault, Error, JacobianReport, Result};
 pub use method::{Method, Pair};
 pub use ndarray;
-pub use problem::{
-    Field, FieldAndMatrix, FieldAndProducts, Form, JacobianReport, Matrix, Products, System, check_jacobian,
-};
-pub use run::Statistics;
-pub use solver::{Interpolated, Solver};
+pub use problem::{Field, FieldAndMatrix, FieldAndProducts, Form, Matrix, Products, System, check_jacobian};
+pub use record::Statistics;
+pub use solver::Solver;
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

@@ -5,7 +5,7 @@ module sweep_journal
   use, intrinsic :: iso_fortran_env, only: int64
   use sweep_output, only: output, open_output, put, close_output, replace_file
   use sweep_member, only: exponent_count
-  implicit none
+  implicit none (type, external)
   private
   public :: row_length, read_journals, open_journal, append_row, rows_on_disk, write_table
 
@@ -18,7 +18,7 @@ contains
     integer, intent(in) :: rank
     character(len(table) + 24) :: name
     write (name, '(a, ".journal.", i0)') table, rank
-  end function
+  end function journal_name
 
   ! The whole lines of a journal, or -1 if there is no such file. Only opening it makes NFS tell its true size.
   integer function whole_lines(table, rank)
@@ -32,7 +32,7 @@ contains
     inquire (unit, size=bytes)
     close (unit)
     whole_lines = int(bytes/line_length)
-  end function
+  end function whole_lines
 
   ! Fills in the rows of all finished members, whichever ranks computed them, and blanks the others.
   subroutine read_journals(table, heading, rows)
@@ -47,15 +47,16 @@ contains
       open (newunit=unit, file=journal_name(table, rank), access='stream', action='read')
       do i = 1, lines
         read (unit) line
-        if (i == 1 .and. line(:row_length) /= heading) &
-            error stop 'sweep: the journals beside '//table//' belong to a sweep with other arguments'
+        if (i == 1 .and. line(:row_length) /= heading) then
+          error stop 'sweep: the journals beside '//table//' belong to a sweep with other arguments'
+        end if
         if (i == 1 .or. line(line_length:) /= new_line('a')) cycle
         read (line, *, iostat=status) member
         if (status == 0 .and. member >= 1 .and. member <= size(rows)) rows(member) = line(:row_length)
       end do
       close (unit)
     end do
-  end subroutine
+  end subroutine read_journals
 
   subroutine open_journal(table, heading, rank, journal)
     character(*), intent(in) :: table, heading
@@ -65,7 +66,7 @@ contains
     lines = max(0, whole_lines(table, rank))
     call open_output(journal, trim(journal_name(table, rank)), int(lines, int64)*line_length)
     if (lines == 0) call append_row(journal, heading)
-  end subroutine
+  end subroutine open_journal
 
   subroutine append_row(journal, text)
     type(output), intent(in) :: journal
@@ -73,7 +74,7 @@ contains
     character(row_length) :: row
     row = text
     call put(journal, row)
-  end subroutine
+  end subroutine append_row
 
   ! The members finished so far, by all ranks.
   integer function rows_on_disk(table)
@@ -85,7 +86,7 @@ contains
       if (lines < 0) exit
       rows_on_disk = rows_on_disk + max(0, lines - 1)
     end do
-  end function
+  end function rows_on_disk
 
   ! The table appears whole or not at all.
   subroutine write_table(table, rows)
@@ -102,5 +103,5 @@ contains
     end do
     call close_output(new)
     call replace_file(table, table//'.new')
-  end subroutine
-end module
+  end subroutine write_table
+end module sweep_journal

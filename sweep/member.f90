@@ -2,7 +2,7 @@
 ! Here: the Rossler system with b = 0.2 and c = 5.7, over a. Above a = 0.39 or so its orbits escape.
 module sweep_member
   use qrflow, dp => c_double
-  implicit none
+  implicit none (type, external)
   private
   public :: exponent_count, compute_member
 
@@ -21,7 +21,7 @@ contains
       dydt(2) = y(1) + a*y(2)
       dydt(3) = 0.2_dp + y(3)*(y(1) - 5.7_dp)
     end select
-  end subroutine
+  end subroutine field
 
   ! An escaping orbit makes the flow ever stiffer, and would take long to overflow.
   subroutine stop_on_escape(solver, t, halt, data)
@@ -32,7 +32,7 @@ contains
     real(dp) :: y(3)
     call solver%get_state(y)
     halt = maxval(abs(y)) > 1e4_dp
-  end subroutine
+  end subroutine stop_on_escape
 
   ! Member `member` of `members`, averaged over `duration`. The exponents are set only if status is 0.
   subroutine compute_member(member, members, duration, parameter, status, reached, exponents, errors)
@@ -51,5 +51,5 @@ contains
     if (status == QRFLOW_OK) call solver%advance(duration/10 + duration, status)
     if (status == QRFLOW_OK) call solver%get_exponents(exponents, errors, status)
     reached = solver%time()
-  end subroutine
-end module
+  end subroutine compute_member
+end module sweep_member

@@ -8,7 +8,7 @@ program sweep
   use sweep_member
   use sweep_output, only: output, close_output
   use sweep_ranks
-  implicit none
+  implicit none (type, external)
 
   character(4096) :: table
   character(row_length) :: heading
@@ -49,23 +49,24 @@ program sweep
 contains
 
   subroutine read_arguments()
-    character(64) :: words(2)
-    integer :: status(4)
+    character(64) :: word
+    integer :: status
+    logical :: is_valid
     members = 400
     duration = 5000
     status = 0
     call get_command_argument(1, table)
-    call get_command_argument(2, words(1))
-    call get_command_argument(3, words(2))
-    if (words(1) /= '') read (words(1), *, iostat=status(1)) members
-    if (words(2) /= '') read (words(2), *, iostat=status(2)) duration
     ! List-directed input stops at a comma, a blank or a slash, and takes a star for a repeat count.
-    status(3) = verify(trim(adjustl(words(1))), '+0123456789') + verify(trim(adjustl(words(2))), '+-.0123456789eEdD')
-    if (command_argument_count() > 3 .or. duration > huge(duration)) status(4) = 1
-    if (table /= '' .and. all(status == 0) .and. members > 0 .and. duration > 0) return
+    call get_command_argument(2, word)
+    if (word /= '') read (word, *, iostat=status) members
+    is_valid = status == 0 .and. verify(trim(adjustl(word)), '+0123456789') == 0
+    call get_command_argument(3, word)
+    if (word /= '') read (word, *, iostat=status) duration
+    is_valid = is_valid .and. status == 0 .and. verify(trim(adjustl(word)), '+-.0123456789eEdD') == 0
+    if (is_valid .and. table /= '' .and. members > 0 .and. duration > 0 .and. duration <= huge(duration)) return
     write (error_unit, '(a)') 'usage: sweep TABLE.csv [MEMBERS [DURATION]], with two positive numbers such as 400 and 5e3'
     stop 2, quiet=.true.
-  end subroutine
+  end subroutine read_arguments
 
   subroutine finish_member(member)
     integer, intent(in) :: member
@@ -83,5 +84,5 @@ contains
     call append_row(journal, row)
     if (rank == 0) write (error_unit, '(a, i0, a, i0)', advance='no') achar(13), rows_on_disk(trim(table)), ' of ', members
     !$omp end critical
-  end subroutine
-end program
+  end subroutine finish_member
+end program sweep

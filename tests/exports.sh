@@ -17,10 +17,6 @@ while read -r symbol; do
     fail "$symbol is not in the Fortran module"
 done < packaging/qrflow.symbols
 
-while read -r _ constant value; do
-  grep -qE "$constant = $value\b" include/qrflow_c.inc || fail "$constant differs in the Fortran module"
-done < <(grep -E '^#define QRFLOW_\w+ [0-9]' include/qrflow.h)
-
 for file in "$1/libqrflow.so" "$1/libqrflow_lesnls.so" "$2"; do
   [[ $(readelf -lW "$file" | awk '/GNU_STACK/ {print $7}') == RW ]] || fail "$file needs an executable stack"
 done

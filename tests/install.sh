@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Installs from a git URL and from the archive, removes the sources, and then uses the result from
 # C, C++, Fortran and Rust. The README's examples are the programs.
+# shellcheck disable=SC2046,SC2086,SC2088 # The flags of pkg-config are split into words, and one ~ is kept for make.
 set -euo pipefail
 project=$(cd "$(dirname "$0")/.." && pwd)
 built=$(realpath "${CARGO_TARGET_DIR:-$project/target}")/release
@@ -9,10 +10,9 @@ trap 'rm -rf "$folder"' EXIT
 cd "$folder"
 export CARGO_TARGET_DIR=$folder/target OPENBLAS_NUM_THREADS=1 MAKEFLAGS=
 
-# A build takes minutes. So cargo starts from the project's own, and compiles only what differs.
+# The dependencies come ready from the project's own build. Our crates are compiled afresh from each copy.
 mkdir target
 cp -a "$built" target
-keep_dates() (cd "$1"; find . -name .git -prune -o -exec touch -c -r "$project/{}" {} ';')
 
 fail() { echo "install: $*" >&2 && exit 1; }
 quietly() { "$@" > "$folder/log" 2>&1 || { cat "$folder/log" >&2 && fail "this failed: $*"; }; }
@@ -30,13 +30,11 @@ git -C origin add -A
 git -C origin -c user.name=test -c user.email=test@example.invalid commit -qm snapshot
 
 git clone -q "file://$folder/origin" clone
-keep_dates clone
 # The ~ reaches make as it is. Cargo keeps its real home.
-CARGO_HOME=${CARGO_HOME:-$HOME/.cargo} RUSTUP_HOME=${RUSTUP_HOME:-$HOME/.rustup} HOME=$folder \
-  quietly make -C clone install 'PREFIX=~/from-git'
+export CARGO_HOME=${CARGO_HOME:-$HOME/.cargo} RUSTUP_HOME=${RUSTUP_HOME:-$HOME/.rustup}
+HOME=$folder quietly make -C clone install 'PREFIX=~/from-git'
 quietly make -C clone dist
-tar -xzf clone/qrflow-*.tar.gz
-keep_dates qrflow-*/
+tar -xzmf clone/qrflow-*.tar.gz
 # This one is staged.
 quietly make -C qrflow-*/ install PREFIX="$folder/from-archive" DESTDIR="$folder/stage"
 mv "stage$folder/from-archive" .

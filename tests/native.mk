@@ -12,10 +12,10 @@ VALGRIND := QRFLOW_TEST_BRIEF=1 valgrind -q --error-exitcode=99 --leak-check=ful
 RUN_IN_SCRATCH = folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && cd "$$folder" && \
 	if OPENBLAS_NUM_THREADS=1 $(1) $(abspath $<) > log 2>&1; then echo "$@: $$(tail -n 1 log)"; else cat log; exit 1; fi
 
-.PHONY: test-native test-install test-headers test-exports test-sweep test-flang test-fortran-flags
+.PHONY: test-native test-slow test-install test-headers test-exports test-sweep test-flang test-fortran-flags
 
-test-native: test-install $(addprefix valgrind/,$(SUITES)) $(addprefix run/,$(SUITES) $(EXAMPLES)) \
-	test-headers test-exports test-sweep test-flang test-fortran-flags
+test-native: $(addprefix run/,$(SUITES) $(EXAMPLES)) test-headers test-exports test-fortran-flags test-flang
+test-slow: test-install $(addprefix valgrind/,$(SUITES)) test-sweep
 
 .PRECIOUS: $(OUT)/% $(OUT)/lesnls/%
 

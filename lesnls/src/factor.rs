@@ -1,6 +1,6 @@
 //! The original's "orth": X is overwritten by the Q of X = QR, and each (j, Rⱼⱼ) goes to `diagonal`.
 
-use qrflow_kernels::linear::{Shape, deflate, dot, scale, orthonormalise_by_cholesky};
+use qrflow_kernels::linear::{Shape, deflate, dot, orthonormalise_by_cholesky, scale};
 use qrflow_kernels::simd::Simd;
 
 pub enum Trouble {

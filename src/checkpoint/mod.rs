@@ -1,23 +1,23 @@
 //! Checkpoint files: the header, the checksum, and atomic replacement. docs/checkpoints.md
 //! specifies the format.
 
-mod archive;
-mod body;
 #[expect(unsafe_code, reason = "calls into the C library")]
 mod file;
+mod stream;
 
+use crate::advance::{FileLayout, Task};
+use crate::archive::{Archive, Outcome, in_range};
 use crate::error::{CheckpointFault, Error, Result};
-use crate::lyapunov::History;
-use crate::run::{Run, Settings};
-use crate::stepper::Plan;
-use crate::{Form, Method, Pair};
-pub use archive::{Archive, Outcome};
-use archive::{Reader, Writer};
+use crate::method::{Method, Pair};
+use crate::problem::Form;
+use crate::record::{History, Settings};
+use crate::run::Run;
 use byteorder::{ByteOrder, LittleEndian};
 use qrflow_kernels::memory::{Buffer, try_filled};
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
+use stream::{Reader, Writer};
 
 const MAGIC: &[u8; 8] = b"QRFLOWCP";
 const VERSION: u32 = 2;
@@ -48,25 +48,35 @@ pub fn save(run: &mut Run, settings: &mut Settings, path: &Path) -> Result<()> {
 }
 
 fn write(run: &mut Run, settings: &mut Settings, file: &mut File) -> std::result::Result<(), CheckpointFault> {
-    let plan = run.plan;
+    let (task, (method, pair)) = (run.task(), run.method());
     let flags = [
-        (HAS_STATE, plan.form.has_field()),
-        (HAS_TRIANGLE, plan.tracks_r),
+        (HAS_STATE, task.form.has_field()),
+        (HAS_TRIANGLE, task.tracks_r),
         (HAS_STATE_TOLERANCES, !settings.state_atol.is_empty()),
-        (HAS_DIFFERENCES, run.store.differences.is_some()),
+        (HAS_DIFFERENCES, task.form == Form::Field),
         (PAPER_CONTROL, settings.paper_control),
     ];
     let flags = flags.iter().map(|&(flag, set)| flag * u32::from(set)).sum();
     let mut header = [0; HEADER_BYTES];
     header[..8].copy_from_slice(MAGIC);
     LittleEndian::write_u32_into(
-        &[VERSION, plan.n as u32, plan.p as u32, plan.method as u32, plan.pair as u32, flags],
+        &[VERSION, task.n as u32, task.p as u32, method as u32, pair as u32, flags],
         &mut header[8..],
     );
     let mut writer = Writer::new(file, &header)?;
-    body::transfer(&mut writer, run, settings, flags & HAS_DIFFERENCES != 0)?;
-    body::transfer_additions(&mut writer, run)?;
+    transfer(
+        &mut writer,
+        run,
+        settings,
+        FileLayout { version: VERSION, has_differences: flags & HAS_DIFFERENCES != 0 },
+    )?;
     Ok(writer.finish()?)
+}
+
+fn transfer(archive: &mut dyn Archive, run: &mut Run, settings: &mut Settings, layout: FileLayout) -> Outcome {
+    settings.transfer(archive, run.task().n)?;
+    run.transfer(archive, layout)?;
+    in_range(settings.fixed_step == 0.0 || run.record().clock.is_on_grid(settings.fixed_step))
 }
 
 pub fn load(path: &Path, (n, p): (usize, usize), form: Form) -> Result<(Run, Settings)> {
@@ -98,17 +108,9 @@ pub fn load(path: &Path, (n, p): (usize, usize), form: Form) -> Result<(Run, Set
     if has(HAS_STATE_TOLERANCES) {
         settings.state_atol = Settings::padded_atol(&Buffer::zeroed(n)?)?;
     }
-    let mut run = Run::blank(Plan::new(n, p, form, method, pair, settings.tracks_r), &settings, 0.0)?;
-    body::transfer(&mut reader, &mut run, &mut settings, has(HAS_DIFFERENCES)).map_err(&fault)?;
-    match version {
-        1 => run.watch.small.start(run.work.y()),
-        _ => body::transfer_additions(&mut reader, &mut run).map_err(&fault)?,
-    }
-    reader.finish().and_then(|()| body::validate(&run, &settings)).map_err(&fault)?;
-    run.publish_calls();
-    if let Some(differences) = &mut run.store.differences {
-        differences.observe(run.work.y());
-    }
+    let mut run = Run::blank(Task { n, p, form, method, pair, tracks_r: settings.tracks_r }, &settings, 0.0)?;
+    let layout = FileLayout { version, has_differences: has(HAS_DIFFERENCES) };
+    transfer(&mut reader, &mut run, &mut settings, layout).and_then(|()| reader.finish()).map_err(&fault)?;
     Ok((run, settings))
 }
 
@@ -121,7 +123,7 @@ fn read_header(
         return Err(CheckpointFault::Foreign);
     }
     let mut words = [0; 6];
-    LittleEndian::read_u32_into(header.get(8..HEADER_BYTES).ok_or(archive::CUT_SHORT)?, &mut words);
+    LittleEndian::read_u32_into(header.get(8..HEADER_BYTES).ok_or(stream::CUT_SHORT)?, &mut words);
     let [version, n, p, method, pair, flags] = words;
     if version > VERSION {
         return Err(CheckpointFault::Newer(version));

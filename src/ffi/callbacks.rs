@@ -1,17 +1,19 @@
 //! A system made of C function pointers.
 
-use super::CallTable;
+use crate::problem::CallTable;
 use crate::{Form, System};
 use libc::{c_int, c_void};
 
 /// Stores A(t), or the Jacobian at (t, y), in the n by n matrix `a`. It must set every entry that
 /// is ever non-zero. `y` is NULL for a linear system, and `user` is that of qrflow_new. A non-zero
 /// result stops the run.
+// Fortran: a(n, n)
 pub type qrflow_matrix_fn =
     Option<unsafe extern "C" fn(n: c_int, t: f64, y: *const f64, a: *mut f64, user: *mut c_void) -> c_int>;
 
 /// Stores A x in `ax`, where both are n by k with no gap between columns. The rest is as for
 /// qrflow_matrix_fn.
+// Fortran: x(n, k); ax(n, k)
 pub type qrflow_apply_fn = Option<
     unsafe extern "C" fn(
         n: c_int,
@@ -25,6 +27,7 @@ pub type qrflow_apply_fn = Option<
 >;
 
 /// Stores the n values of f(t, y) in `dydt`. `user` and the result are as for qrflow_matrix_fn.
+// Fortran: y(n); dydt(n)
 pub type qrflow_field_fn =
     Option<unsafe extern "C" fn(n: c_int, t: f64, y: *const f64, dydt: *mut f64, user: *mut c_void) -> c_int>;
 
@@ -60,6 +63,7 @@ impl System for Callbacks {
     }
 
     fn call_table(&mut self) -> CallTable<'_> {
-        CallTable::of_c(self)
+        // SAFETY: whoever filled this in vouched for it.
+        unsafe { CallTable::of_c([self.field, self.matrix], self.apply, self.user) }
     }
 }

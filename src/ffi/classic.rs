@@ -3,12 +3,13 @@
 use super::pointers::{self, Argument, Argument::Numbered};
 use super::{Outcome, guard};
 use crate::frame::check_sizes;
-use crate::run::settings::LEAST_TOLERANCE;
+use crate::record::settings::LEAST_TOLERANCE;
 use crate::{Matrix, Method, Pair, Solver, System};
 use libc::c_int;
 
 /// Stores A(*t) in the *n by *n matrix `a`. It must set every entry that is ever non-zero; entries
 /// that it never writes are zero. `inarr` and `rearr` are the caller's own.
+// Fortran: t; a(n, n); inarr(*)
 pub type qrflow_geta =
     Option<unsafe extern "C" fn(n: *const c_int, t: *const f64, a: *mut f64, inarr: *mut c_int, rearr: *mut f64)>;
 
@@ -34,6 +35,7 @@ pub type qrflow_geta =
 /// 13 rearr  likewise.
 /// 14 info   out: the status, or -k if argument k is invalid. A variable-step call returns 1 after
 ///           ten million attempted steps.
+// Fortran: t; tend; q(ldq, *); h; tol; istat(*); inarr(*)
 #[expect(dead_code, reason = "it is in the header, for tables of codes")]
 pub type qrflow_classic_code = Option<
     unsafe extern "C" fn(

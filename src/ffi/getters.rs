@@ -43,6 +43,7 @@ pub unsafe extern "C" fn qrflow_time(s: *const qrflow) -> f64 {
 
 /// Stores the size of the system in `*n` and the current number of columns in `*p`. Either may be
 /// NULL.
+// Fortran: n?; p?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_get_shape(s: *const qrflow, n: *mut c_int, p: *mut c_int) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
@@ -57,6 +58,7 @@ pub unsafe extern "C" fn qrflow_get_shape(s: *const qrflow, n: *mut c_int, p: *m
 
 /// Stores the method and the pair of the run, with QRFLOW_AUTO resolved, in `*method` and `*pair`.
 /// Either may be NULL.
+// Fortran: method?; pair?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_get_method(s: *const qrflow, method: *mut c_int, pair: *mut c_int) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
@@ -143,6 +145,7 @@ pub unsafe extern "C" fn qrflow_get_a_tilde(s: *const qrflow, a: *mut f64, lda: 
 /// orthonormal Q in the n by p matrix `q` with leading dimension `ldq`, p values in `rlog`, and the
 /// state in `y`. Each of the three may be NULL. The interpolant has order 3 for RK38, 4 for DP5 and
 /// RKF45, and 6 for DOP853.
+// Fortran: q(*)?; rlog(*)?; y(*)?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_interpolate(
     s: *const qrflow,
@@ -174,6 +177,7 @@ pub unsafe extern "C" fn qrflow_interpolate(
 /// one.
 ///
 /// The status is 7 if no time has elapsed. A column added at this very time reads 0.
+// Fortran: standard_errors(*)?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_get_exponents(
     s: *const qrflow,
@@ -208,6 +212,7 @@ pub unsafe extern "C" fn qrflow_get_instant_exponents(s: *const qrflow, exponent
 
 /// Stores the statistic `which`, QRFLOW_STEPS or one of its kind, in `*value`. Counts run from the
 /// start, across calls and checkpoints.
+// Fortran: value
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_get_statistic(s: *const qrflow, which: c_int, value: *mut i64) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.

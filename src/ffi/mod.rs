@@ -16,9 +16,6 @@ mod setters;
 mod spectrum;
 mod status;
 mod stepping;
-mod table;
-
-pub use table::CallTable;
 
 use crate::Error;
 use libc::c_int;

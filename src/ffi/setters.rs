@@ -122,6 +122,7 @@ pub unsafe extern "C" fn qrflow_set_tolerance(s: *mut qrflow, rtol: f64, atol: f
 
 /// Gives each component of the state its own `atol`: n values, which are copied. NULL returns to
 /// the common one.
+// Fortran: atol(*)?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_set_state_tolerances(s: *mut qrflow, atol: *const f64) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
@@ -163,6 +164,7 @@ pub unsafe extern "C" fn qrflow_set_step_limit(s: *mut qrflow, attempts: i64) ->
 }
 
 /// Sets the `observer`, or removes it if NULL. It does not change the steps taken.
+// Fortran: observer?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_set_observer(s: *mut qrflow, observer: qrflow_observer_fn) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.

@@ -36,6 +36,7 @@ unsafe fn write_bound(
 
 /// Stores the Kaplan-Yorke dimension of the current exponents in `*dimension`. If they do not yet
 /// sum to less than zero, and p < n, the status is 11 and the value is a lower bound.
+// Fortran: dimension
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_get_dimension(s: *const qrflow, dimension: *mut f64) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
@@ -44,6 +45,7 @@ pub unsafe extern "C" fn qrflow_get_dimension(s: *const qrflow, dimension: *mut 
 
 /// Stores the sum of the positive exponents in `*sum`. If none is negative, and p < n, the status
 /// is 11 and the value is a lower bound.
+// Fortran: sum
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_get_positive_sum(s: *const qrflow, sum: *mut f64) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
@@ -56,6 +58,7 @@ pub unsafe extern "C" fn qrflow_get_positive_sum(s: *const qrflow, sum: *mut f64
 /// With status 0 or 10, the worst entry goes to `*row` and `*column`, counted from 1; its relative
 /// error, from 0 to 1, to `*error`; and 1 to `*transposed` if the transpose would have been right,
 /// else 0. Each of the four may be NULL.
+// Fortran: row?; column?; error?; transposed?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_check_jacobian(
     s: *mut qrflow,
@@ -85,6 +88,7 @@ pub unsafe extern "C" fn qrflow_check_jacobian(
 /// qrflow_spectrum with the handle's system and settings, such as a largest step: starts from the n
 /// values of `y0` at t = 0, runs for `transient`, resets the averages and runs for `duration`. The
 /// results are then read from the handle. The observer is not called.
+// Fortran: y0(*)?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_find_spectrum(s: *mut qrflow, y0: *const f64, transient: f64, duration: f64) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
@@ -152,6 +156,7 @@ impl Request {
 /// t                gets the time of the last good state; or NULL.
 ///
 /// There is no step limit, except that a run which is stiff or all but stalled returns 1.
+// Fortran: jacobian?; standard_errors(*)?; t?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_spectrum(
     n: c_int,
@@ -180,6 +185,7 @@ pub unsafe extern "C" fn qrflow_spectrum(
 
 /// GETF or GETDF of qrflyp: stores f(*t, y), or its *n by *n Jacobian, in `out`. `inarr` and `rearr`
 /// are the caller's own.
+// Fortran: t; inarr(*)
 pub type qrflow_getf = Option<
     unsafe extern "C" fn(
         n: *const c_int,

@@ -31,6 +31,7 @@ pub(super) unsafe fn starting_state<'a>(solver: &CSolver, y0: *const f64) -> Out
 /// be NULL without one. `x0` is any n by p matrix of full rank, with leading dimension `ldx`. NULL
 /// gives generic columns from a fixed seed: columns of the identity can lie in an invariant
 /// subspace, and so miss the largest exponents.
+// Fortran: y0(*)?; x0(*)?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_start(s: *mut qrflow, t0: f64, y0: *const f64, x0: *const f64, ldx: c_int) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
@@ -89,6 +90,7 @@ pub unsafe extern "C" fn qrflow_advance_until(s: *mut qrflow, target: f64, tend:
 
 /// Adds `k` columns at the current time, so that p grows by k: those of the n by k matrix `x`, with
 /// leading dimension `ldx`, or generic ones if `x` is NULL. The other columns go on undisturbed.
+// Fortran: x(*)?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_add_columns(s: *mut qrflow, k: c_int, x: *const f64, ldx: c_int) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.

@@ -6,8 +6,9 @@ mod start;
 pub use complement::complement;
 pub use start::{factor_columns, generic_column};
 
-use crate::Method;
 use crate::error::{Error, Result, require};
+use crate::method::Method;
+use ndarray::ArrayViewMut2;
 use qrflow_kernels::chart::{Chart, Frame, Givens, Householder, Label};
 use qrflow_kernels::linear::{dots, orthonormalise_until_clean, scale};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -20,6 +21,39 @@ pub fn check_sizes(n: usize, p: usize, stored_matrix: bool) -> Result<()> {
     require((1..=n).contains(&p), "p", p as f64, "from 1 to n")?;
     let entries = n.saturating_mul(if stored_matrix { n } else { p });
     if entries < 1 << 31 { Ok(()) } else { Err(Error::TooLarge { n, p }) }
+}
+
+/// Orthonormal columns on loan, padded for `isa`.
+#[derive(Clone, Copy)]
+pub struct Columns<'a> {
+    pub isa: Isa,
+    pub frame: Frame,
+    pub q: &'a [f64],
+}
+
+/// Leaves orthonormal columns in the padded matrix that it is given.
+pub type Fill<'a> = &'a mut dyn FnMut(Isa, Frame, &mut [f64]) -> Result<()>;
+
+/// Copies columns that lie `ld` apart.
+pub fn copy_columns(columns: &[f64], ld: usize, mut out: ArrayViewMut2<f64>) {
+    for (from, mut to) in columns.chunks_exact(ld).zip(out.columns_mut()) {
+        to.iter_mut().zip(from).for_each(|(to, from)| *to = *from);
+    }
+}
+
+/// Whether `q`, which is changed, was orthonormal, as that of any real run is.
+pub fn is_orthonormal(isa: Isa, frame: Frame, q: &mut [f64]) -> bool {
+    let mut is_sound = true;
+    let mut entry = |i, j, r: f64| is_sound &= (r - if i == j { 1.0 } else { 0.0 }).abs() < 1e-3;
+    with_token!(isa, |simd| orthonormalise_until_clean(simd, q, frame.padded(), &mut entry));
+    is_sound
+}
+
+/// Replaces `x` by its Q, and writes its R, p × p and packed.
+pub fn factor(isa: Isa, frame: Frame, x: &mut [f64], r: &mut [f64]) {
+    r.fill(0.0);
+    r.iter_mut().step_by(frame.p + 1).for_each(|diagonal| *diagonal = 1.0);
+    with_token!(isa, |simd| factor_again(simd, frame, x, r));
 }
 
 /// What the coordinates of a method are.
@@ -105,13 +139,6 @@ impl Converter {
         dispatch!(self.isa, |simd| orthonormalise_until_clean(simd, q, shape, &mut |i, j, r| if i == j {
             diagonal(j, r)
         }));
-    }
-
-    /// Replaces `q` by its Q, and writes its R, p × p and packed.
-    pub fn factor(&mut self, r: &mut [f64]) {
-        r.fill(0.0);
-        r.iter_mut().step_by(self.frame.p + 1).for_each(|diagonal| *diagonal = 1.0);
-        with_token!(self.isa, |simd| factor_again(simd, self.frame, &mut self.q, r));
     }
 
     /// Q for output: formed, and cleared of the rounding errors of a long product.

@@ -1,17 +1,15 @@
 //! Compares a user's Jacobian with differences of the field.
 
 use super::differences::RUNG;
-use super::{Differences, Instant, Operator, OperatorStore, Stop, System};
-use crate::error::{Error, Result, require, require_finite};
+use super::{Differences, Form, Instant, Operator, OperatorStore, Stop, System};
+use crate::error::{Cause, Error, JacobianReport, Result, require, require_finite};
 use crate::frame::{check_sizes, generic_column};
-use crate::{Cause, Form};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::Buffer;
 use qrflow_kernels::simd::{Isa, Portable};
-use std::fmt;
 
 /// An entry is wrong when it is off by this fraction, beyond what the differences can resolve.
-pub(super) const THRESHOLD: f64 = 1e-4;
+pub const THRESHOLD: f64 = 1e-4;
 /// The second point lies this many increments from the first.
 const NUDGE: f64 = 1e3;
 /// A column that looks wrong is differenced again at these multiples of its increment. Their scatter
@@ -21,39 +19,6 @@ const SECOND_OPINIONS: [f64; 6] = [0.27, 3.7, 14.0, 51.0, 190.0, 700.0];
 /// smaller increments matches it too closely for chance.
 const SMALLER_INCREMENTS: i32 = 48;
 const CLOSE_MATCH: f64 = 1e-7;
-
-/// The entry of the Jacobian that agrees worst with the field.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct JacobianReport {
-    /// Its row, from 0.
-    pub row: usize,
-    /// Its column, from 0.
-    pub column: usize,
-    /// The user's value.
-    pub given: f64,
-    /// The value by differences.
-    pub expected: f64,
-    /// Their relative difference, less the uncertainty of `expected`: from 0 to 1.
-    pub error: f64,
-    /// Whether the Jacobian is wrong and its transpose would be right.
-    pub transposed: bool,
-    /// The time of the check.
-    pub t: f64,
-}
-
-impl fmt::Display for JacobianReport {
-    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let Self { row, column, given, expected, t, .. } = self;
-        let verdict =
-            if self.transposed { "is transposed (storage is column-major)" } else { "does not match the field" };
-        let (row, column) = (row + 1, column + 1);
-        write!(
-            out,
-            "the Jacobian {verdict}: entry ({row},{column}), counted from 1, is {given:?} but differences give {expected:.6e}, at t = {t:?}"
-        )
-    }
-}
 
 /// Checks the Jacobian of `system` at (t, y), and at a point nearby so that an entry which
 /// happens to vanish at y cannot hide. It costs about 4n evaluations of the field, and stores no matrix

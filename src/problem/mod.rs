@@ -5,20 +5,21 @@ mod blas;
 mod closures;
 mod differences;
 mod jacobian_check;
-mod jacobian_patrol;
 mod operator;
 mod scan;
 mod surface;
+#[expect(unsafe_code, reason = "the callbacks are C functions")]
+mod table;
 
 pub use closures::{Field, FieldAndMatrix, FieldAndProducts, Matrix, Products};
 pub(crate) use differences::Differences;
-pub use jacobian_check::{JacobianReport, check_jacobian};
-pub(crate) use jacobian_patrol::JacobianPatrol;
-pub(crate) use operator::{Instant, Operator, OperatorStore, Stop};
+pub(crate) use jacobian_check::THRESHOLD as JACOBIAN_THRESHOLD;
+pub use jacobian_check::check_jacobian;
+pub(crate) use operator::{Calls, Instant, Operator, OperatorStore, Stop};
 pub(crate) use scan::{Edge, Line, Scanner, Signal};
-pub(crate) use surface::{Probe, Surface, largest};
+pub(crate) use surface::{Probe, Surface};
+pub use table::CallTable;
 
-use crate::ffi::CallTable;
 use ndarray::{ArrayView2, ArrayViewMut2};
 use std::ops::ControlFlow;
 

@@ -1,7 +1,7 @@
 //! The solver's view of a system: f, A and A·X on padded columns, whichever form the user gave.
 
-use super::{Differences, Form, blas};
-use crate::ffi::CallTable;
+use super::{CallTable, Differences, Form, blas};
+use crate::archive::{Archive, Outcome};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::linear::{is_mostly_zero, multiply, multiply_sparse};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -44,17 +44,32 @@ pub struct OperatorStore {
 
 impl OperatorStore {
     pub fn new(form: Form, frame: Frame, isa: Isa) -> Result<Self, OutOfMemory> {
-        let Frame { n, p, ld } = frame;
-        let packs = matches!(form, Form::Products | Form::FieldAndProducts) && ld != n;
-        Ok(Self {
+        let mut store = Self {
             form,
             calls: Calls::default(),
-            differences: (form == Form::Field).then(|| Differences::new(n)).transpose()?,
-            matrix: Buffer::zeroed(if form.has_matrix() { n * n } else { 0 })?,
+            differences: (form == Form::Field).then(|| Differences::new(frame.n)).transpose()?,
+            matrix: Buffer::zeroed(if form.has_matrix() { frame.n * frame.n } else { 0 })?,
             matrix_time: f64::NAN,
-            packed: Buffer::zeroed(if packs { 2 * n * p } else { 0 })?,
-            use_blas: (!form.has_matrix() || !blas::is_preferred(isa, frame)).then_some(false),
-        })
+            packed: Buffer::default(),
+            use_blas: None,
+        };
+        store.refit(frame, isa).map(|()| store)
+    }
+
+    /// Makes ready for products of another shape. On failure nothing changes.
+    pub fn refit(&mut self, frame: Frame, isa: Isa) -> Result<(), OutOfMemory> {
+        let packs = matches!(self.form, Form::Products | Form::FieldAndProducts) && frame.ld != frame.n;
+        self.packed = Buffer::zeroed(if packs { 2 * frame.n * frame.p } else { 0 })?;
+        self.use_blas = (!self.form.has_matrix() || !blas::is_preferred(isa, frame)).then_some(false);
+        Ok(())
+    }
+
+    /// Saves or loads the fit of the differences, or passes over it if a Jacobian has been given since.
+    pub fn transfer_differences(&mut self, archive: &mut dyn Archive, n: usize, version: u32) -> Outcome {
+        match &mut self.differences {
+            Some(differences) => differences.transfer(archive, version),
+            None => (0..2 * n + usize::from(version > 1)).try_for_each(|_| archive.float(&mut 0.0)),
+        }
     }
 
     /// Whether products are differences over variables of very different scales.

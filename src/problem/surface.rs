@@ -4,6 +4,7 @@
 //! causes. The surface is known only through f, so δτ comes from bisection, from y ± δx.
 
 use super::{Edge, Instant, Line, Operator, Scanner, Stop};
+use crate::numbers::largest;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
 /// The far side is this share of a step past the surface, so that rounding cannot undo the crossing.
@@ -28,10 +29,6 @@ pub struct Surface {
     step: f64,
     margin: f64,
     window: f64,
-}
-
-pub fn largest(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |largest, value| largest.max(value.abs()))
 }
 
 impl Surface {

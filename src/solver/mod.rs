@@ -3,13 +3,14 @@
 mod results;
 mod setters;
 
-pub use results::Interpolated;
-
+use crate::advance::Task;
+use crate::checkpoint;
 use crate::error::{Cause, Error, Result, require, require_finite, require_size};
 use crate::frame::check_sizes;
-use crate::run::{Run, Settings, least_step};
-use crate::stepper::Plan;
-use crate::{Method, Pair, System, checkpoint};
+use crate::method::{Method, Pair};
+use crate::problem::System;
+use crate::record::{Record, Settings, least_step};
+use crate::run::Run;
 use ndarray::ArrayView2;
 use std::ops::ControlFlow;
 use std::path::Path;
@@ -51,8 +52,7 @@ impl<S: System> Solver<S> {
     /// The system, whose parameters may be changed between calls.
     pub fn system_mut(&mut self) -> &mut S {
         if let Some(run) = &mut self.run {
-            run.forget_evaluations();
-            run.store.clear_matrix();
+            run.forget_system();
         }
         &mut self.system
     }
@@ -61,16 +61,17 @@ impl<S: System> Solver<S> {
         self.run.as_ref().ok_or(NOT_STARTED)
     }
 
-    fn run_mut(&mut self) -> Result<&mut Run> {
-        self.run.as_mut().ok_or(NOT_STARTED)
+    fn record_mut(&mut self) -> Result<&mut Record> {
+        self.run.as_mut().map(Run::record_mut).ok_or(NOT_STARTED)
     }
 
     /// The run with its system and settings, if these still belong together.
     fn live(&mut self) -> Result<(&mut Run, &mut S, &mut Settings)> {
         let run = self.run.as_mut().ok_or(NOT_STARTED)?;
         let (Settings { method, pair, .. }, (old_method, old_pair)) = (&self.settings, self.choice_at_start);
-        let is_unchanged = [old_method, run.plan.method].contains(method) && [old_pair, run.plan.pair].contains(pair);
-        if !is_unchanged || run.plan.form != self.system.form() {
+        let is_unchanged = [old_method, run.task().method, run.method().0].contains(method)
+            && [old_pair, run.task().pair, run.method().1].contains(pair);
+        if !is_unchanged || run.task().form != self.system.form() {
             return Err(CHANGED);
         }
         Ok((run, &mut self.system, &mut self.settings))
@@ -95,9 +96,8 @@ impl<S: System> Solver<S> {
         if let Some(x0) = x0 {
             check_shape(x0.dim(), (self.n, self.p))?;
         }
-        let (method, pair) = (settings.method.resolve(self.n, !form.has_field()), settings.pair.resolve());
-        let plan = Plan::new(self.n, self.p, form, method, pair, settings.tracks_r);
-        self.run = Some(Run::start(plan, settings, t0, y0, x0)?);
+        let Settings { method, pair, tracks_r, .. } = *settings;
+        self.run = Some(Run::start(Task { n: self.n, p: self.p, form, method, pair, tracks_r }, settings, t0, y0, x0)?);
         self.choice_at_start = (self.settings.method, self.settings.pair);
         Ok(())
     }
@@ -106,7 +106,7 @@ impl<S: System> Solver<S> {
     pub fn step(&mut self, tend: f64) -> Result<()> {
         let (run, system, settings) = self.live()?;
         let mut call = run.begin(settings, tend)?;
-        run.advance(&mut system.call_table(), settings, &mut call, tend, 1)
+        run.advance(system.call_table(), settings, &mut call, 1)
     }
 
     /// Integrates to exactly `tend`, which may lie on either side of the current time.
@@ -114,10 +114,10 @@ impl<S: System> Solver<S> {
         let (run, system, settings) = self.live()?;
         let (mut call, h) = (run.begin(settings, tend)?, settings.fixed_step);
         // Nothing else would end such a call.
-        if h > 0.0 && h < least_step(tend) && settings.step_limit.is_none() && tend != run.clock.t {
+        if h > 0.0 && h < least_step(tend) && settings.step_limit.is_none() && tend != run.record().clock.t {
             return Err(Error::StepTooSmall { t: tend, h, cause: Cause::StepSetting });
         }
-        run.advance(&mut system.call_table(), settings, &mut call, tend, u64::MAX)
+        run.advance(system.call_table(), settings, &mut call, u64::MAX)
     }
 
     /// [`advance`](Self::advance), with `observer` called after each accepted step. It may read
@@ -142,9 +142,9 @@ impl<S: System> Solver<S> {
     ) -> Result<()> {
         let (run, _, settings) = self.live()?;
         let mut call = run.begin(settings, tend)?;
-        while self.time()? != tend && steps > 0 {
+        while self.time()? != call.tend && steps > 0 {
             let (run, system, settings) = self.live()?;
-            run.advance(&mut system.call_table(), settings, &mut call, tend, steps)?;
+            run.advance(system.call_table(), settings, &mut call, steps)?;
             steps = pause(self)?;
         }
         Ok(())
@@ -152,7 +152,7 @@ impl<S: System> Solver<S> {
 
     /// The system, for evaluations beside the run that change no parameter.
     pub(crate) fn system_aside(&mut self) -> (&mut S, &[f64]) {
-        (&mut self.system, self.run.as_ref().map_or(&[], |run| run.work.y()))
+        (&mut self.system, self.run.as_ref().map_or(&[], |run| run.state()))
     }
 
     /// Advances until every standard error is at most `target`. If `tend` comes first, the result
@@ -201,20 +201,19 @@ impl<S: System> Solver<S> {
         if let Some(x) = x {
             check_shape(x.dim(), (n, count))?;
         }
-        let Plan { form, method, pair, tracks_r, .. } = run.plan;
-        run.widen(Plan::new(n, p + count, form, method, pair, tracks_r), settings, x)?;
+        run.widen(count, settings, x)?;
         self.p += count;
         Ok(())
     }
 
     /// Ends a transient: the exponents and their errors start from here. Q and log R go on.
     pub fn reset_averages(&mut self) -> Result<()> {
-        self.run_mut().map(|run| run.growth.restart_averages(run.clock.t))
+        self.record_mut().map(|record| record.growth.restart_averages(record.clock.t))
     }
 
     /// Starts the window of [`window_exponents`](Self::window_exponents) here.
     pub fn reset_window(&mut self) -> Result<()> {
-        self.run_mut().map(|run| run.growth.restart_window(run.clock.t))
+        self.record_mut().map(|record| record.growth.restart_window(record.clock.t))
     }
 
     /// Writes a checkpoint, which replaces any file at `path` atomically. The run is not changed.

@@ -3,23 +3,14 @@
 //! Matrices are written to views, so that the caller owns the memory and may choose its layout.
 
 use super::{Solver, check_shape};
+use crate::advance::Interpolated;
 use crate::error::{Error, Result, require_size};
-use crate::lyapunov::{History, Mark};
-use crate::run::copy_columns;
-use crate::{Method, Pair, Statistics, System};
+use crate::frame::copy_columns;
+use crate::method::{Method, Pair};
+use crate::problem::System;
+use crate::record::{History, Mark, Statistics};
 use ndarray::{Array2, ArrayViewMut2, ShapeBuilder};
 use qrflow_kernels::memory::{try_filled, try_with_capacity};
-
-/// Where [`Solver::interpolate`] writes. Leave out what is not wanted.
-#[derive(Default)]
-pub struct Interpolated<'a> {
-    /// n × p.
-    pub q: Option<ArrayViewMut2<'a, f64>>,
-    /// p values.
-    pub log_r: Option<&'a mut [f64]>,
-    /// n values, for a nonlinear system.
-    pub state: Option<&'a mut [f64]>,
-}
 
 fn collect(values: impl ExactSizeIterator<Item = f64>) -> Result<Vec<f64>> {
     let mut list = try_with_capacity(values.len())?;
@@ -30,23 +21,23 @@ fn collect(values: impl ExactSizeIterator<Item = f64>) -> Result<Vec<f64>> {
 impl<S: System> Solver<S> {
     /// The current time.
     pub fn time(&self) -> Result<f64> {
-        Ok(self.run()?.clock.t)
+        Ok(self.run()?.record().clock.t)
     }
 
     /// The size of the next step, or 0 if none has been chosen yet.
     pub fn next_step(&self) -> Result<f64> {
-        let (proposal, settings) = (self.run()?.clock.proposal, &self.settings);
+        let (proposal, settings) = (self.run()?.record().clock.proposal, &self.settings);
         Ok(if settings.fixed_step > 0.0 { settings.fixed_step } else { proposal.min(settings.max_step) })
     }
 
     /// The method and the pair in use, with `Auto` resolved.
     pub fn method(&self) -> Result<(Method, Pair)> {
-        self.run().map(|run| (run.plan.method, run.plan.pair))
+        self.run().map(|run| run.method())
     }
 
     /// The state y; empty for a linear system.
     pub fn state(&self) -> Result<&[f64]> {
-        Ok(self.run()?.work.y())
+        Ok(self.run()?.state())
     }
 
     /// Q, for the R with a positive diagonal.
@@ -59,7 +50,7 @@ impl<S: System> Solver<S> {
     /// Writes Q to an n × p view, without allocating.
     pub fn write_q(&self, q: ArrayViewMut2<f64>) -> Result<()> {
         check_shape(q.dim(), self.shape())?;
-        self.run().map(|run| run.write_q(q))
+        self.run()?.write_q(q)
     }
 
     /// log Rⱼⱼ for each column, the share of the starting matrix included.
@@ -68,7 +59,7 @@ impl<S: System> Solver<S> {
     }
 
     pub(crate) fn log_r_values(&self) -> Result<impl ExactSizeIterator<Item = f64>> {
-        let growth = &self.run()?.growth;
+        let growth = &self.run()?.record().growth;
         Ok((0..self.p).map(|j| growth.log_r(j)))
     }
 
@@ -89,8 +80,8 @@ impl<S: System> Solver<S> {
     /// Writes the upper triangular Ã = QᵀAQ − QᵀQ′ of R′ = ÃR to a p × p view. It calls the system.
     pub fn a_tilde(&mut self, a_tilde: ArrayViewMut2<f64>) -> Result<()> {
         check_shape(a_tilde.dim(), (self.p, self.p))?;
-        let (run, system, _) = self.live()?;
-        copy_columns(&run.a_tilde(&mut system.call_table())?, run.plan.p, a_tilde);
+        let (run, system, settings) = self.live()?;
+        copy_columns(&run.a_tilde(system.call_table(), settings)?, run.task().p, a_tilde);
         Ok(())
     }
 
@@ -103,7 +94,7 @@ impl<S: System> Solver<S> {
         check_shape(out.q.as_ref().map_or(self.shape(), |q| q.dim()), self.shape())?;
         require_size("the length of log_r", out.log_r.as_ref().map_or(self.p, |log_r| log_r.len()), self.p, "p")?;
         if let Some(y) = &out.state {
-            require_size("the length of the state", y.len(), run.work.y().len(), "n with a field, and 0 without")?;
+            require_size("the length of the state", y.len(), run.state().len(), "n with a field, and 0 without")?;
         }
         run.interpolate(t, out)
     }
@@ -122,8 +113,13 @@ impl<S: System> Solver<S> {
 
     fn averages(&self, since: impl Fn(Mark, Mark) -> Mark) -> Result<Vec<f64>> {
         let run = self.run()?;
-        let averages =
-            || run.growth.columns.iter().map(|column| column.average(since(column.origin, column.window), run.clock.t));
+        let averages = || {
+            run.record()
+                .growth
+                .columns
+                .iter()
+                .map(|column| column.average(since(column.origin, column.window), run.record().clock.t))
+        };
         if averages().all(|average| average.is_none()) {
             return Err(Error::Misuse("no time has elapsed over which to average the exponents: advance first"));
         }
@@ -132,9 +128,9 @@ impl<S: System> Solver<S> {
 
     /// The exponents at this instant: the diagonal of Ã, negated in a backward run. It calls the system.
     pub fn instant_exponents(&mut self) -> Result<Vec<f64>> {
-        let (run, system, _) = self.live()?;
-        let sign = if run.clock.direction < 0.0 { -1.0 } else { 1.0 };
-        collect(run.a_tilde(&mut system.call_table())?.iter().step_by(run.plan.p + 1).map(|rate| sign * rate))
+        let (run, system, settings) = self.live()?;
+        let sign = if run.record().clock.direction < 0.0 { -1.0 } else { 1.0 };
+        collect(run.a_tilde(system.call_table(), settings)?.iter().step_by(run.task().p + 1).map(|rate| sign * rate))
     }
 
     /// The standard error of each exponent as an estimate of its long-time limit, allowing for
@@ -146,9 +142,9 @@ impl<S: System> Solver<S> {
 
     fn errors(&self) -> Result<impl ExactSizeIterator<Item = f64>> {
         let run = self.run()?;
-        let noise = 10.0 * self.settings.frame_tolerance(run.plan.form);
-        let columns = run.growth.histories.iter().zip(&run.growth.columns);
-        Ok(columns.map(move |(history, column)| history.standard_error(column.mark(run.clock.t), noise)))
+        let noise = 10.0 * self.settings.frame_tolerance(run.task().form);
+        let columns = run.record().growth.histories.iter().zip(&run.record().growth.columns);
+        Ok(columns.map(move |(history, column)| history.standard_error(column.mark(run.record().clock.t), noise)))
     }
 
     pub(super) fn largest_error(&self) -> f64 {
@@ -158,20 +154,23 @@ impl<S: System> Solver<S> {
     /// Whether every error is at most `target`, and can be believed.
     pub(super) fn has_settled(&self, target: f64) -> bool {
         self.run.as_ref().is_some_and(|run| {
-            let noise = 10.0 * self.settings.frame_tolerance(run.plan.form);
-            let mut columns = run.growth.histories.iter().zip(&run.growth.columns);
-            let is_long = run.statistics.steps >= History::CONVINCING_STEPS;
-            columns.all(|(history, column)| history.has_settled(column.mark(run.clock.t), noise, target, is_long))
+            let noise = 10.0 * self.settings.frame_tolerance(run.task().form);
+            let mut columns = run.record().growth.histories.iter().zip(&run.record().growth.columns);
+            let is_long = run.record().statistics.steps >= History::CONVINCING_STEPS;
+            columns
+                .all(|(history, column)| history.has_settled(column.mark(run.record().clock.t), noise, target, is_long))
         })
     }
 
     /// The time over which the last column has been averaged.
     pub(super) fn youngest_average(&self) -> f64 {
-        self.run.as_ref().map_or(0.0, |run| (run.clock.t - run.growth.columns[self.p - 1].origin.t).abs())
+        self.run
+            .as_ref()
+            .map_or(0.0, |run| (run.record().clock.t - run.record().growth.columns[self.p - 1].origin.t).abs())
     }
 
     /// The work done since the start.
     pub fn statistics(&self) -> Result<&Statistics> {
-        Ok(&self.run()?.statistics)
+        Ok(&self.run()?.record().statistics)
     }
 }

@@ -2,9 +2,10 @@
 
 use super::Solver;
 use crate::error::{Result, require, require_size};
-use crate::run::Settings;
-use crate::run::settings::check_tolerances;
-use crate::{Method, Pair, System};
+use crate::method::{Method, Pair};
+use crate::problem::System;
+use crate::record::Settings;
+use crate::record::settings::check_tolerances;
 
 impl<S: System> Solver<S> {
     /// Chooses the method and the pair. After a change, a run under way must be started again.
@@ -39,7 +40,7 @@ impl<S: System> Solver<S> {
     pub fn set_fixed_step(&mut self, h: f64) -> Result<()> {
         require(h.is_finite() && h != 0.0, "the fixed step h", h, "finite and not zero")?;
         if let Some(run) = self.run.as_mut().filter(|_| h.abs() != self.settings.fixed_step) {
-            run.clock.set_anchor();
+            run.record_mut().clock.set_anchor();
         }
         self.settings.fixed_step = h.abs();
         Ok(())
@@ -50,7 +51,7 @@ impl<S: System> Solver<S> {
         require(h.is_finite(), "the first step h", h, "finite")?;
         (self.settings.fixed_step, self.settings.first_step) = (0.0, h.abs());
         if let Some(run) = &mut self.run {
-            run.clock.proposal = h.abs();
+            run.record_mut().clock.proposal = h.abs();
         }
         Ok(())
     }

@@ -1,19 +1,46 @@
-//! Fits the increments to the field, for one class of variables of like size at a time.
+//! Fits the increments to the field.
+//!
+//! An increment that is too large gives truncation error, and one that is too small rounding error.
+//! Which is which depends on the variable's units, and only f can tell them. So:
+//!
+//! 1. Variables whose largest sizes so far are within a factor of 4 form a *class*, and share one fit.
+//! 2. A [`Probe`] takes difference quotients along a direction that moves one class.
+//! 3. It starts from the usual increment, or from a larger one if f's rounding would drown that.
+//! 4. It walks down a [`Ladder`] of ever smaller increments, to below the class's own size, and takes
+//!    the largest at which neighbouring quotients agree.
+//!
+//! The result is each variable's `shrink`, a factor on its usual increment.
 
 use super::ladder::{Ladder, RUNG, Rung};
 use super::{CountedField, Differences, RELATIVE_INCREMENT};
-use crate::problem::{Instant, Stop, largest};
+use crate::numbers::largest;
+use crate::problem::{Instant, Stop};
 
 /// A class costs a few evaluations, however many variables are in it.
 const CLASSES: u32 = 64;
+/// The class of sizes near 1.
+const UNIT_CLASS: i32 = 40;
+/// The ladder has at most this many rungs, and ends this far below a variable's own size.
 const RUNGS: usize = 70;
+const DEEPEST: f64 = 1e-8;
+/// A larger increment than usual is tried only if it is larger by this many rungs.
+const LEAST_RISE: i32 = 4;
+/// Terms that cancel may hide rounding of this many units of the largest variable.
+const HIDDEN_UNITS: f64 = 1e3;
+/// A difference of this many rounding errors is real.
+const REAL_UNITS: f64 = 100.0;
+/// A quotient is too small to matter if it moves a variable by less than this share in a step.
+const VISIBLE_SHARE: f64 = 0.1;
+/// Its multiples have evenly spread fractions.
+const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
 /// The size supposed for a variable that has been zero so far.
 const UNKNOWN_SIZE: f64 = 1e-20;
 /// Quotients at distant increments count as equal within this.
 const DISTANT_AGREEMENT: f64 = 2e-9;
 
 fn class_of(peak: f64) -> u32 {
-    if peak == 0.0 { 0 } else { (((peak.to_bits() >> 52) as i32 - 1023) / 2 + 40).clamp(1, CLASSES as i32 - 1) as u32 }
+    let binary_exponent = (peak.to_bits() >> (f64::MANTISSA_DIGITS - 1)) as i32 - (f64::MAX_EXP - 1);
+    if peak == 0.0 { 0 } else { (binary_exponent / 2 + UNIT_CLASS).clamp(1, CLASSES as i32 - 1) as u32 }
 }
 
 /// The size against which a variable's changes are measured.
@@ -73,8 +100,7 @@ impl<'a, 'b, 'c> Probe<'a, 'b, 'c> {
             *direction = 0.0;
             if class_of(own) == class {
                 // Uneven weights, so that differences of variables do not cancel; above 1, for a margin.
-                *direction =
-                    RELATIVE_INCREMENT * own.max(1.0) * (1.5 + 0.5 * (0.618_033_988_749_895 * i as f64).fract());
+                *direction = RELATIVE_INCREMENT * own.max(1.0) * (1.5 + 0.5 * (GOLDEN_RATIO * i as f64).fract());
                 peak = peak.max(own);
             }
         }
@@ -95,7 +121,7 @@ impl<'a, 'b, 'c> Probe<'a, 'b, 'c> {
         self.evaluate(1.0)?;
         // A variable may be small in passing among huge ones, whose rounding then drowns its effect.
         let rise = self.least_clean_shrink(RELATIVE_INCREMENT * size).min(largest_peak / size);
-        if self.step > 0.0 && rise > RUNG.powi(4) {
+        if self.step > 0.0 && rise > RUNG.powi(LEAST_RISE) {
             self.evaluate(rise)?;
         }
         let mut shrink = self.descend(natural, largest_peak.max(1.0))?;
@@ -117,14 +143,14 @@ impl<'a, 'b, 'c> Probe<'a, 'b, 'c> {
     /// Walks down the ladder from the latest quotient, at least to `natural`.
     fn descend(&mut self, natural: f64, largest_peak: f64) -> Result<f64, Stop> {
         let rate = largest(self.lower) / (RELATIVE_INCREMENT * self.peak.max(1.0));
-        let hidden_rounding = if rate.is_finite() { 1e3 * f64::EPSILON * largest_peak * rate } else { 0.0 };
+        let hidden_rounding = if rate.is_finite() { HIDDEN_UNITS * f64::EPSILON * largest_peak * rate } else { 0.0 };
         let mut ladder = Ladder::new();
         for number in 0..RUNGS {
             let (shrink, below) = (self.shrink, self.shrink / RUNG);
             self.evaluate(below)?;
             let (gap, jump) = self.disagreement();
             let is_settled = ladder.descend(Rung { shrink, gap, exceeds_rounding: jump > hidden_rounding });
-            if (is_settled && below < natural) || below < 1e-8 * natural {
+            if (is_settled && below < natural) || below < DEEPEST * natural {
                 break;
             }
             // Most fields agree at both ends of the ladder, and need no rung between.
@@ -156,7 +182,7 @@ impl<'a, 'b, 'c> Probe<'a, 'b, 'c> {
     /// unless that is plain rounding.
     fn disagreement(&self) -> (f64, f64) {
         let reach = 2.0 * RELATIVE_INCREMENT / unit(self.peak).min(1.0);
-        let visible = if self.step > 0.0 { 0.1 * reach / self.step } else { 0.0 };
+        let visible = if self.step > 0.0 { VISIBLE_SHARE * reach / self.step } else { 0.0 };
         let rows = self.lower.iter().zip(self.peaks);
         let size = rows.fold(visible, |size, (quotient, &peak)| size.max(quotient.abs() / unit(peak)));
         let (most, mut worst) = (largest(self.lower), (0.0, 0.0));
@@ -166,7 +192,7 @@ impl<'a, 'b, 'c> Probe<'a, 'b, 'c> {
                 return (f64::INFINITY, f64::INFINITY);
             }
             let rounding = if upper == 0.0 { 0.0 } else { f64::EPSILON * self.f[j].abs() / self.shrink };
-            let is_real = difference > 100.0 * rounding;
+            let is_real = difference > REAL_UNITS * rounding;
             // A row is measured against itself where it can be, or one that is tiny in passing would hide the rest.
             let stands_alone = is_real && upper.abs() < RUNG * lower.abs();
             let scale = if stands_alone { lower.abs().max(most.min(visible * unit)) } else { size * unit };

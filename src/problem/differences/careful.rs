@@ -4,7 +4,8 @@
 //! rounding would swamp. A quotient that straddles a jump, a wrap or a kink is taken on one side.
 
 use super::{COARSE, CountedField, Differences, RELATIVE_INCREMENT};
-use crate::problem::{Instant, Stop, largest};
+use crate::numbers::largest;
+use crate::problem::{Instant, Stop};
 use qrflow_kernels::chart::Frame;
 
 /// Coarse variables are left out where their share of a direction is below this.

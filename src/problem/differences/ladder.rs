@@ -12,6 +12,11 @@ const AGREEMENT: f64 = 1e-9;
 const ROUGH_AGREEMENT: f64 = 1e-4;
 /// The fall of a truncation error, of second or fourth order.
 const TRUNCATION_FALL: std::ops::Range<f64> = 7.0..250.0;
+/// This many such falls in a row overrule any agreement above them.
+const CONVINCING_FALLS: u32 = 3;
+/// A gap this many times the best so far shows structure in f.
+const STRUCTURE: f64 = 100.0;
+/// A fall by this much is a term that has rounded to nothing.
 const SUDDEN_FALL: f64 = 1e3;
 
 /// How the quotients at one increment differ from those at the next below.
@@ -54,10 +59,10 @@ impl Ladder {
         self.has_lost_a_term |= fall > SUDDEN_FALL && !self.has_seen_structure;
 
         // Structure in f, or truncation error, down here shows that any agreement further up was false.
-        if rung.exceeds_rounding && rung.gap > (100.0 * self.gap.max(AGREEMENT)).min(ROUGH_AGREEMENT) {
+        if rung.exceeds_rounding && rung.gap > (STRUCTURE * self.gap.max(AGREEMENT)).min(ROUGH_AGREEMENT) {
             (self.gap, self.has_seen_structure, self.has_lost_a_term) = (ROUGH_AGREEMENT, true, false);
         }
-        let overrules = self.truncation_falls >= 3 && rung.gap < ROUGH_AGREEMENT;
+        let overrules = self.truncation_falls >= CONVINCING_FALLS && rung.gap < ROUGH_AGREEMENT;
         let improves = rung.gap < self.gap && self.gap > AGREEMENT && !self.has_lost_a_term;
         if overrules || improves {
             (self.shrink, self.gap) = (rung.shrink, rung.gap);

@@ -11,9 +11,9 @@ mod ladder;
 
 pub use ladder::RUNG;
 
-use super::{Instant, Stop};
-use crate::ffi::CallTable;
-use crate::stepper::{larger, smaller};
+use super::{CallTable, Instant, Stop};
+use crate::archive::{Archive, Outcome, in_range};
+use crate::numbers::{larger, smaller};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::rk::scaled_error;
@@ -32,9 +32,9 @@ type CountedField<'a, 'b> = (&'a mut CallTable<'b>, &'a mut u64);
 
 pub struct Differences {
     /// The largest |yᵢ| of the run.
-    pub peaks: Buffer,
+    peaks: Buffer,
     /// What calibration chose: up to 1, a factor on the increment; above, a least size for the variable.
-    pub shrink: Buffer,
+    shrink: Buffer,
     /// Set where quotients must not straddle a jump or a kink, at one more evaluation a product. It is
     /// the orbit's size at its last crossing: surfaces may be that near, however large the orbit once was.
     pub wary_size: Option<f64>,
@@ -50,6 +50,25 @@ pub struct Differences {
 impl Differences {
     /// The noise of the quotients: a tighter tolerance on Q would only shrink the steps.
     pub const LEAST_TOLERANCE: f64 = 1e-11;
+
+    /// Accepted steps from one calibration to the next.
+    pub const PERIOD: u64 = 32;
+
+    /// Whether to calibrate after this many steps.
+    #[inline]
+    pub fn is_due(steps: u64) -> bool {
+        steps < 4 || steps.is_multiple_of(Self::PERIOD)
+    }
+
+    pub fn transfer(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {
+        archive.sizes(self.peaks.iter_mut().chain(self.shrink.iter_mut()))?;
+        if version > 1 {
+            let mut size = self.wary_size.unwrap_or(0.0);
+            archive.sizes([&mut size])?;
+            self.wary_size = (size > 0.0).then_some(size);
+        }
+        in_range(self.shrink.iter().all(|&factor| factor > 0.0))
+    }
 
     pub fn new(n: usize) -> Result<Self, OutOfMemory> {
         let mut shrink = Buffer::zeroed(n)?;

@@ -1,0 +1,187 @@
+//! The paper's order of work: the state, then one column at a time, each through all stages.
+//! An attempt ends at the first column that fails, before the later ones have cost anything.
+
+use super::estimate::Estimate;
+use super::work::Step;
+use super::{Layout, Part, Span, Stepper, Tolerance, Verdict, Work};
+use crate::numbers::larger;
+use crate::problem::{Instant, Operator, Stop};
+use qrflow_kernels::chart::{Chart, Frame, Label, StageMatrix, Upkeep};
+use qrflow_kernels::linear::copy;
+use qrflow_kernels::memory::{Buffer, OutOfMemory};
+use qrflow_kernels::rk::{Row, Tableau};
+use qrflow_kernels::simd::Simd;
+use qrflow_kernels::vectorised;
+
+pub struct Columns<S, C> {
+    simd: S,
+    chart: C,
+    /// For each stage: its Â, then the chart's scratch.
+    matrices: Buffer,
+    /// For each stage: its state, at which column 0 evaluates the Jacobian.
+    states: Buffer,
+}
+
+fn verdict(finite: bool, squared_error: f64, part: Part) -> Verdict {
+    match finite {
+        false => Verdict::NotFinite(part),
+        true if squared_error > 1.0 => Verdict::Failed { squared_error, part },
+        true => Verdict::Passed { squared_error },
+    }
+}
+
+impl<S: Simd, C: Chart> Columns<S, C> {
+    pub fn new(simd: S, chart: C, layout: Layout, tableau: &Tableau) -> Result<Self, OutOfMemory> {
+        let (frame, stages) = (layout.frame, tableau.end());
+        Ok(Self {
+            simd,
+            chart,
+            matrices: Buffer::zeroed(stages.saturating_mul(frame.ld * frame.n + chart.stage_scratch(frame)))?,
+            states: Buffer::zeroed(stages * layout.y().len())?,
+        })
+    }
+
+    #[inline(always)]
+    fn matrix(&mut self, frame: Frame, stage: usize) -> StageMatrix<'_> {
+        let size = frame.ld * frame.n + self.chart.stage_scratch(frame);
+        let (a, scratch) = self.matrices[stage * size..][..size].split_at_mut(frame.ld * frame.n);
+        StageMatrix { a, scratch }
+    }
+
+    /// Evaluates A for a stage, and pads its columns.
+    #[inline(always)]
+    fn fetch(&mut self, layout: Layout, operator: &mut Operator, stage: usize, t: f64) -> Result<(), Stop> {
+        let (simd, frame, length) = (self.simd, layout.frame, layout.y().len());
+        let a = operator.matrix(Instant { t, y: &self.states[stage * length..][..length] }, frame.n)?;
+        for (from, to) in a.chunks_exact(frame.n).zip(self.matrix(frame, stage).a.chunks_exact_mut(frame.ld)) {
+            // A rejected attempt may have left NaN in the padding.
+            simd.put(to, frame.ld - S::LANES, simd.zero());
+            copy(simd, from, to);
+        }
+        Ok(())
+    }
+
+    /// Writes the slope of column `i` and its rate into the vector of slopes `k`.
+    #[inline(always)]
+    fn slope(&mut self, layout: Layout, stage: usize, i: usize, (z, label): (&[f64], Label), k: &mut [f64]) -> Upkeep {
+        let (simd, chart, frame) = (self.simd, self.chart, layout.frame);
+        let (column, slope) = (&z[layout.column(i)], &mut k[layout.column(i)]);
+        let (rate, upkeep) = chart.column_slope(simd, frame, i, (column, label), self.matrix(frame, stage), slope);
+        k[layout.logs + i] = rate;
+        upkeep
+    }
+
+    #[inline(always)]
+    fn step_state(
+        &mut self,
+        step: &mut Step,
+        operator: &mut Operator,
+        span: Span,
+        tolerance: Option<&Tolerance>,
+    ) -> Result<Verdict, Stop> {
+        let (simd, layout) = (self.simd, step.layout);
+        let (range, states) = (layout.state..layout.triangle, self.states.chunks_exact_mut(layout.frame.n));
+        for (stage, ((node, row), y)) in step.tableau.stages.iter().zip(states).enumerate() {
+            step.sum_stage(simd, row, span.h, range.clone());
+            y.copy_from_slice(&step.stage[layout.y()]);
+            operator.field(
+                Instant { t: span.time_at(*node), y },
+                &mut step.slopes[(stage + 1) * layout.len..][layout.y()],
+            )?;
+        }
+        step.trial[range.clone()].copy_from_slice(&step.stage[range.clone()]);
+        let mut squared_error = 0.0;
+        if let Some(tolerance) = tolerance {
+            step.sum_errors(simd, span.h, range.clone());
+            squared_error = Estimate::over(simd, step, range.clone(), tolerance.rtol, tolerance.atol).squared();
+        }
+        Ok(verdict(step.ends_finite(simd, range), squared_error, Part::State))
+    }
+
+    #[inline(always)]
+    fn step_column(
+        &mut self,
+        step: &mut Step,
+        operator: &mut Operator,
+        span: Span,
+        tolerance: Option<&Tolerance>,
+        i: usize,
+    ) -> Result<Verdict, Stop> {
+        let (simd, layout, tableau) = (self.simd, step.layout, step.tableau);
+        let column = layout.column(i);
+        let live = column.start + i - i % S::LANES..column.end;
+        let mut upkeep = Upkeep::None;
+        for (stage, (node, row)) in tableau.stages.iter().enumerate() {
+            step.sum_stage(simd, row, span.h, live.clone());
+            let is_end = stage + 1 == tableau.end();
+            if is_end {
+                copy(simd, &step.stage[column.clone()], &mut step.trial[column.clone()]);
+                self.chart.finish(simd, &mut step.trial[column.clone()]);
+            }
+            if i == 0 {
+                self.fetch(layout, operator, stage, span.time_at(*node))?;
+            }
+            let z = if is_end { &*step.trial } else { &*step.stage };
+            upkeep = self.slope(layout, stage, i, (z, step.labels[i]), &mut step.slopes[(stage + 1) * layout.len..]);
+        }
+        let log = layout.logs + i;
+        let sum_rates = |step: &Step, row: &Row| span.h * row.apply(|slope| step.slopes[slope * layout.len + log]);
+        let increment = sum_rates(step, tableau.weights());
+        step.trial[log] = increment;
+        let mut squared_error = 0.0;
+        if let Some(&Tolerance { frame: unit, .. }) = tolerance {
+            let crude = tableau.crude_error.as_ref().map_or(0.0, |row| sum_rates(step, row));
+            let of_increment = Estimate::of_increment([sum_rates(step, &tableau.error), crude], increment, unit);
+            step.sum_errors(simd, span.h, live.clone());
+            squared_error = Estimate::over(simd, step, live.clone(), unit, &[unit]).join(of_increment).squared();
+        }
+        let finite = step.ends_finite(simd, live) && increment.is_finite() && step.end_slope()[log].is_finite();
+        *step.upkeep = upkeep.max(*step.upkeep);
+        Ok(verdict(finite, squared_error, Part::Column(i)))
+    }
+}
+
+impl<S: Simd, C: Chart> Stepper for Columns<S, C> {
+    fn first_slope(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Result<Upkeep, Stop> {
+        let layout = work.layout;
+        if layout.has_state() {
+            self.states[..layout.frame.n].copy_from_slice(work.y());
+            operator.field(Instant { t, y: &work.point[layout.y()] }, &mut work.slopes[layout.y()])?;
+        }
+        vectorised!(self.simd, {
+            self.fetch(layout, operator, 0, t)?;
+            let mut upkeep = Upkeep::None;
+            for (i, &label) in work.labels.iter().enumerate() {
+                upkeep = upkeep.max(self.slope(layout, 0, i, (&work.point, label), &mut work.slopes));
+            }
+            Ok(upkeep)
+        })
+    }
+
+    fn attempt(
+        &mut self,
+        work: &mut Work,
+        operator: &mut Operator,
+        span: Span,
+        tolerance: Option<&Tolerance>,
+    ) -> Result<Verdict, Stop> {
+        vectorised!(self.simd, {
+            let step = &mut work.begin_attempt(self.simd, work.layout, work.tableau);
+            let mut worst = 0.0;
+            *step.upkeep = Upkeep::None;
+            if step.layout.has_state() {
+                match self.step_state(step, operator, span, tolerance)? {
+                    Verdict::Passed { squared_error } => worst = squared_error,
+                    failure => return Ok(failure),
+                }
+            }
+            for i in 0..step.layout.frame.p {
+                match self.step_column(step, operator, span, tolerance, i)? {
+                    Verdict::Passed { squared_error } => worst = larger(worst, squared_error),
+                    failure => return Ok(failure),
+                }
+            }
+            Ok(Verdict::Passed { squared_error: worst })
+        })
+    }
+}

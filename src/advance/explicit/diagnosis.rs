@@ -1,0 +1,50 @@
+//! What the slopes say about the problem: its speed and its stiffness.
+
+use super::Work;
+use qrflow_kernels::dispatch;
+use qrflow_kernels::linear::dot;
+use qrflow_kernels::rk::largest_ratio;
+use qrflow_kernels::simd::Isa;
+
+/// The largest relative rate of change at the current point, from slope 0.
+pub fn speed(isa: Isa, work: &Work) -> f64 {
+    let logs = work.layout.logs;
+    let slope = work.first_slope();
+    let speed = dispatch!(isa, |simd| largest_ratio(simd, &slope[..logs], &work.point[..logs]));
+    slope[logs..].iter().fold(speed, |speed, rate| speed.max(rate.abs()))
+}
+
+/// How much the largest slope of the coordinates grew over the last step; 1 if it was zero.
+pub fn slope_ratio(isa: Isa, work: &Work) -> f64 {
+    let [before, after] = [0, work.tableau.end()].map(|number| {
+        let slope = &work.slope(number)[..work.layout.state];
+        dispatch!(isa, |simd| largest_ratio(simd, slope, work.coordinates()))
+    });
+    if before > 0.0 { after / before } else { 1.0 }
+}
+
+/// Whether fast decay set the size `h` of the last step.
+pub fn step_was_stiff(isa: Isa, work: &mut Work, h: f64) -> bool {
+    let layout = work.layout;
+    // Discrete QR must follow its fastest decay accurately, so it never nears the stability limit.
+    if work.is_discrete() {
+        let factors = &work.point[layout.logs..][..layout.frame.p];
+        let (least, most) = factors.iter().fold((1.0f64, 0.0f64), |(least, most), &r| (least.min(r), most.max(r)));
+        if least < 0.99 && 200.0 * (most - 1.0).abs() < 1.0 - least {
+            return true;
+        }
+    }
+    // Hairer and Wanner's estimate of |hλ|, from the two slopes at the end of the step.
+    let (slopes, arguments) = work.tableau.stiffness_probe();
+    let mut scratch = std::mem::take(&mut work.errors);
+    let gap = &mut scratch[..layout.triangle];
+    let mut squares = [0.0; 2];
+    for (square, row) in squares.iter_mut().zip([slopes, arguments]) {
+        *square = dispatch!(isa, |simd| {
+            work.sums().sum(simd, &row, h, None, gap);
+            dot(simd, gap, gap)
+        });
+    }
+    work.errors = scratch;
+    squares[0] > (0.7 * work.tableau.stability_limit).powi(2) * squares[1]
+}

@@ -1,0 +1,176 @@
+//! Right-hand sides for all columns at once, and what each does at the end of a step.
+
+use crate::frame::{factor_again, triangular_coefficient};
+use crate::problem::{Instant, Operator, Stop};
+use qrflow_kernels::chart::{Chart, Frame, Label, Motion, Upkeep};
+use qrflow_kernels::linear::{
+    multiply_small, orthonormalise, orthonormalise_by_cholesky, orthonormalise_cancels, project_slope,
+};
+use qrflow_kernels::memory::{Buffer, OutOfMemory};
+use qrflow_kernels::simd::Simd;
+
+/// The arguments of a right-hand side.
+pub struct Stage<'a, 'b> {
+    pub operator: &'a mut Operator<'b>,
+    pub at: Instant<'a>,
+    pub frame: Frame,
+    pub coordinates: &'a [f64],
+    pub labels: &'a [Label],
+    /// Receives Ã, for the Q without the signs of the labels; empty if it is not wanted.
+    pub a_tilde: &'a mut [f64],
+}
+
+pub trait Equation: Send + 'static {
+    /// n where it is a constant of the type, else 0.
+    const ROWS: usize;
+    /// Whether log R comes from `finish` and not from the rates.
+    const DISCRETE: bool = false;
+
+    /// Vectors of `ld` doubles in a column of coordinates.
+    #[inline(always)]
+    fn planes(&self) -> usize {
+        1
+    }
+
+    fn slope<S: Simd>(&mut self, simd: S, stage: Stage, motion: Motion) -> Result<Upkeep, Stop>;
+
+    /// Puts the end of a step back on the manifold. Discrete QR writes its R to `factor`.
+    fn finish<S: Simd>(&self, simd: S, frame: Frame, coordinates: &mut [f64], factor: &mut [f64]);
+}
+
+/// Z = AX, in registers if n is the constant `N` and A is a matrix.
+#[inline(always)]
+fn product<S: Simd, const N: usize>(simd: S, stage: &mut Stage, z: &mut [f64]) -> Result<(), Stop> {
+    if N > 0 && stage.operator.store.form.has_matrix() {
+        multiply_small::<S, N>(simd, stage.operator.matrix(stage.at, N)?, stage.coordinates, z);
+        return Ok(());
+    }
+    stage.operator.product(simd, stage.at, stage.frame, stage.coordinates, z)
+}
+
+#[inline(always)]
+fn finish_columns<S: Simd, C: Chart>(chart: C, simd: S, frame: Frame, coordinates: &mut [f64]) {
+    for column in coordinates.chunks_exact_mut(chart.planes() * frame.ld) {
+        chart.finish(simd, column);
+    }
+}
+
+/// X′ = AX from X = Q, factored at the end of the step.
+pub struct Discrete<const N: usize>;
+
+impl<const N: usize> Equation for Discrete<N> {
+    const ROWS: usize = N;
+    const DISCRETE: bool = true;
+
+    #[inline(always)]
+    fn slope<S: Simd>(&mut self, simd: S, mut stage: Stage, motion: Motion) -> Result<Upkeep, Stop> {
+        product::<S, N>(simd, &mut stage, motion.coordinates)?;
+        Ok(Upkeep::None)
+    }
+
+    #[inline(always)]
+    fn finish<S: Simd>(&self, simd: S, frame: Frame, x: &mut [f64], factor: &mut [f64]) {
+        if const { N > 1 && N < 8 && S::LANES >= 4 } && frame.p == N {
+            if !orthonormalise_by_cholesky::<S, N>(simd, x, factor) {
+                (0..N * N).for_each(|k| factor[k] = if k % (N + 1) == 0 { 1.0 } else { 0.0 });
+                factor_again(simd, frame, x, factor);
+            }
+            return;
+        }
+        let cancelled = orthonormalise_cancels(
+            simd,
+            x,
+            frame.padded(),
+            #[inline(always)]
+            |i, j, r| factor[i + j * frame.p] = r,
+        );
+        if cancelled {
+            factor_again(simd, frame, x, factor);
+        }
+    }
+}
+
+/// The paper's `QRflow`, Q′ = AQ − QÃ, projected at the end of the step.
+pub struct Projected<const N: usize>;
+
+impl<const N: usize> Equation for Projected<N> {
+    const ROWS: usize = N;
+
+    #[inline(always)]
+    fn slope<S: Simd>(&mut self, simd: S, mut stage: Stage, motion: Motion) -> Result<Upkeep, Stop> {
+        product::<S, N>(simd, &mut stage, motion.coordinates)?;
+        if !stage.a_tilde.is_empty() {
+            triangular_coefficient(simd, stage.frame, stage.coordinates, motion.coordinates, stage.a_tilde);
+        }
+        project_slope(simd, stage.coordinates, motion.coordinates, stage.frame.padded(), motion.rates);
+        Ok(Upkeep::None)
+    }
+
+    #[inline(always)]
+    fn finish<S: Simd>(&self, simd: S, frame: Frame, q: &mut [f64], _: &mut [f64]) {
+        orthonormalise(simd, q, frame.padded(), |_, _, _| {});
+    }
+}
+
+/// A chart in its small form, which needs A as a matrix.
+pub struct Small<C, const N: usize>(pub C);
+
+impl<C: Chart, const N: usize> Equation for Small<C, N> {
+    const ROWS: usize = N;
+
+    #[inline(always)]
+    fn planes(&self) -> usize {
+        self.0.planes()
+    }
+
+    #[inline(always)]
+    fn slope<S: Simd>(&mut self, simd: S, stage: Stage, motion: Motion) -> Result<Upkeep, Stop> {
+        let a = stage.operator.matrix(stage.at, N)?;
+        Ok(self.0.small_slope::<S, N>(simd, a, (stage.coordinates, stage.labels), motion))
+    }
+
+    #[inline(always)]
+    fn finish<S: Simd>(&self, simd: S, frame: Frame, coordinates: &mut [f64], _: &mut [f64]) {
+        finish_columns(self.0, simd, frame, coordinates);
+    }
+}
+
+/// A chart in its block form: one product a stage, and O(np) memory.
+pub struct Block<C> {
+    chart: C,
+    q: Buffer,
+    z: Buffer,
+    scratch: Buffer,
+}
+
+impl<C: Chart> Block<C> {
+    pub fn new(chart: C, frame: Frame) -> Result<Self, OutOfMemory> {
+        let matrix = || Buffer::zeroed(frame.ld * frame.p);
+        Ok(Self { chart, q: matrix()?, z: matrix()?, scratch: Buffer::zeroed(chart.block_scratch(frame))? })
+    }
+}
+
+impl<C: Chart> Equation for Block<C> {
+    const ROWS: usize = 0;
+
+    #[inline(always)]
+    fn planes(&self) -> usize {
+        self.chart.planes()
+    }
+
+    #[inline(always)]
+    fn slope<S: Simd>(&mut self, simd: S, stage: Stage, motion: Motion) -> Result<Upkeep, Stop> {
+        let (frame, point) = (stage.frame, (stage.coordinates, stage.labels));
+        self.chart.form(simd, frame, point, &mut self.q, &mut self.scratch);
+        stage.operator.product(simd, stage.at, frame, &self.q, &mut self.z)?;
+        if !stage.a_tilde.is_empty() {
+            triangular_coefficient(simd, frame, &self.q, &self.z, stage.a_tilde);
+        }
+        Ok(self.chart.differentiate(simd, frame, point, (&mut self.q, &mut self.z), &mut self.scratch, motion))
+    }
+
+    #[inline(always)]
+    fn finish<S: Simd>(&self, simd: S, frame: Frame, coordinates: &mut [f64], _: &mut [f64]) {
+        finish_columns(self.chart, simd, frame, coordinates);
+    }
+}

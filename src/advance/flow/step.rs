@@ -1,0 +1,186 @@
+//! One attempt at a step of a flow: where it ends, and what follows from its verdict.
+
+use super::{Guide, LastStep};
+use crate::advance::Context;
+use crate::advance::integrator::{Integrator, Part, Tolerance, Verdict};
+use crate::error::{Cause, Error, Result};
+use crate::numbers::smaller;
+use crate::problem::{CallTable, Operator, Stop};
+use crate::record::{Record, STIFFNESS_PERIOD, Settings, Span, least_step};
+
+/// All that an attempt works on.
+pub struct Stepping<'a, 'b, I> {
+    pub integrator: &'a mut I,
+    pub guide: &'a mut Guide,
+    pub system: &'a mut CallTable<'b>,
+    pub settings: &'a Settings,
+    pub record: &'a mut Record,
+}
+
+impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
+    #[inline(always)]
+    pub fn new(integrator: &'a mut I, guide: &'a mut Guide, context: &'a mut Context<'b>) -> Self {
+        Self { integrator, guide, system: &mut context.system, settings: context.settings, record: context.record }
+    }
+
+    /// The error for a callback that asks to stop.
+    #[inline(always)]
+    pub fn stopped(&self) -> impl Fn(Stop) -> Error + Copy + use<I> {
+        let t = self.record.clock.t;
+        move |Stop| Error::Stopped { t }
+    }
+
+    #[inline(always)]
+    pub fn attempt(&mut self, tend: f64) -> Result<()> {
+        self.prepare()?;
+        if self.settings.fixed_step > 0.0 {
+            return self.take_fixed_step(tend);
+        }
+        let (lead, clock, mut goal) = (&self.guide.watch.edges.lead, &self.record.clock, tend);
+        if lead.is_active {
+            if (lead.goal - clock.t) * clock.direction <= 0.0 {
+                return self.follow_lead(tend);
+            }
+            goal = if (tend - lead.goal) * clock.direction > 0.0 { lead.goal } else { tend };
+        }
+        let span = self.next_span(goal)?;
+        if self.guide.store.differences.is_some() && self.guide.watch.noise.is_due(self.record.statistics.steps) {
+            self.measure_noise(span)?;
+        }
+        let (stopped, guide) = (self.stopped(), &mut *self.guide);
+        let tolerance = Tolerance {
+            frame: guide.watch.noise.tolerance(guide.frame_tolerance, span.h.abs()),
+            rtol: self.settings.rtol,
+            atol: &guide.watch.small.atol,
+            covers_r: guide.task.tracks_r,
+        };
+        let mut operator = Operator { system: self.system.reborrow(), store: &mut guide.store };
+        let verdict = self.integrator.attempt(&mut operator, span, Some(&tolerance)).map_err(stopped)?;
+
+        let counts = (self.record.statistics.steps, self.record.statistics.rejections);
+        let suspect = guide.watch.edges.suspects(verdict, counts, self.record.clock.retrying);
+        if suspect != [false; 2] && !self.settings.is_classic && self.inspect((span, tend), suspect)? {
+            self.record.statistics.count_rejection(self.integrator.y().is_empty().then_some(0));
+            return Ok(());
+        }
+        match verdict {
+            Verdict::Passed { squared_error } => {
+                self.propose(span, squared_error, span.end == goal, tend);
+                self.guide.watch.small.follow(self.settings, self.integrator.y());
+                if self.record.statistics.steps.is_multiple_of(STIFFNESS_PERIOD) { self.review(span) } else { Ok(()) }
+            }
+            Verdict::Failed { squared_error, part } => self.reject(span, squared_error, part),
+            Verdict::NotFinite(part) => self.reject_not_finite(span, part),
+        }
+    }
+
+    #[inline(always)]
+    fn prepare(&mut self) -> Result<()> {
+        self.guide.last_step = LastStep::Gone;
+        if self.guide.store.differences.is_some() && !self.integrator.is_prepared() && self.is_due_for_calibration() {
+            self.calibrate()?;
+        }
+        let stopped = self.stopped();
+        let mut operator = Operator { system: self.system.reborrow(), store: &mut self.guide.store };
+        if self.integrator.prepare(&mut operator, self.record).map_err(stopped)? {
+            Ok(())
+        } else {
+            Err(self.not_finite(Cause::Callback))
+        }
+    }
+
+    /// Drops every value that came from a callback.
+    pub fn forget(&mut self) {
+        self.integrator.forget();
+        self.guide.store.forget_matrix();
+    }
+
+    #[inline(always)]
+    fn require_movement(&self, h: f64) -> Result<()> {
+        let t = self.record.clock.t;
+        if h < least_step(t) { Err(Error::StepTooSmall { t, h, cause: Cause::StepSetting }) } else { Ok(()) }
+    }
+
+    #[inline(always)]
+    fn take_fixed_step(&mut self, tend: f64) -> Result<()> {
+        self.require_movement(self.settings.fixed_step)?;
+        let (span, stopped) = (self.record.clock.fixed_span(self.settings.fixed_step, tend), self.stopped());
+        let mut operator = Operator { system: self.system.reborrow(), store: &mut self.guide.store };
+        match self.integrator.attempt(&mut operator, span, None).map_err(stopped)? {
+            Verdict::Passed { .. } => self.accept(span, tend),
+            _ => return Err(self.not_finite(Cause::FixedStepFailed)),
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn next_span(&mut self, goal: f64) -> Result<Span> {
+        self.require_movement(self.settings.max_step)?;
+        let (guide, clock) = (&self.guide, &mut self.record.clock);
+        if clock.proposal == 0.0 {
+            let first = guide.controller.first_step(guide.frame_tolerance, self.integrator.speed());
+            clock.proposal = first.max(least_step(clock.t));
+        }
+        Ok(clock.variable_span(smaller(self.settings.max_step, guide.watch.edges.pulses.largest_step()), goal))
+    }
+
+    #[inline(always)]
+    fn accept(&mut self, span: Span, tend: f64) {
+        self.integrator.accept(self.record);
+        self.record.finish_step(span.end);
+        if span.end == tend {
+            self.record.clock.set_anchor();
+        }
+        if let Some(differences) = &mut self.guide.store.differences {
+            differences.observe(self.integrator.y());
+        }
+        self.guide.last_step = LastStep::Ordinary(span);
+    }
+
+    /// Accepts a variable step, and chooses the size of the next.
+    #[inline(always)]
+    fn propose(&mut self, span: Span, squared_error: f64, landed: bool, tend: f64) {
+        self.accept(span, tend);
+        let (size, clock, controller) = (span.h.abs(), &mut self.record.clock, self.guide.controller);
+        // A step shortened to land says nothing against the size that was proposed for it.
+        if !(landed && size < clock.proposal.min(self.settings.max_step)) {
+            let mut factor = controller.after_acceptance(clock, size, squared_error);
+            if controller.is_leaping(factor) {
+                factor = controller.limit_growth(factor, self.integrator.slope_ratio());
+            }
+            clock.proposal = smaller(size * factor, f64::MAX);
+        }
+        clock.retrying = false;
+    }
+
+    fn reject(&mut self, span: Span, squared_error: f64, part: Part) -> Result<()> {
+        self.record.statistics.count_rejection(part.column());
+        if part == Part::State && self.guide.watch.small.is_tight {
+            self.listen_for_noise(span)?;
+        }
+        if self.retry(span, squared_error) {
+            return Ok(());
+        }
+        Err(Error::StepTooSmall { t: span.t, h: span.h, cause: self.blow_up_or(Cause::Singularity) })
+    }
+
+    #[cold]
+    fn reject_not_finite(&mut self, span: Span, part: Part) -> Result<()> {
+        self.record.statistics.count_rejection(part.column());
+        if !self.retry(span, f64::INFINITY) || self.guide.stall.note(span.t) {
+            return Err(self.not_finite(Cause::Callback));
+        }
+        // The increments may be what left the field's domain.
+        self.calibrate()
+    }
+
+    /// Shrinks the proposal after a rejection. False if the step was already as small as can be.
+    fn retry(&mut self, span: Span, squared_error: f64) -> bool {
+        let (clock, can_shrink) = (&mut self.record.clock, span.h.abs() > 2.5 * least_step(span.t));
+        if can_shrink {
+            clock.proposal = span.h.abs().min(f64::MAX) * self.guide.controller.after_rejection(squared_error);
+            clock.retrying = true;
+        }
+        can_shrink
+    }
+}

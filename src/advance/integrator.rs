@@ -1,0 +1,101 @@
+//! What a flow asks of a method: one attempt at a step, with its error. An integrator decides nothing.
+
+use super::Interpolated;
+use crate::archive::{Archive, Outcome};
+use crate::error::Result;
+use crate::frame::{Columns, Fill};
+use crate::method::{Method, Pair};
+use crate::problem::{Operator, Stop};
+use crate::record::{Growth, Record, Span};
+
+/// What a step is allowed to miss by.
+pub struct Tolerance<'a> {
+    /// For Q and the increments of log R, which have no units: `frame · (1 + |value|)`.
+    pub frame: f64,
+    /// For the state: `atol + rtol · |value|`.
+    pub rtol: f64,
+    /// One positive value, or one for each component.
+    pub atol: &'a [f64],
+    /// Whether the entries of R above its diagonal are wanted too.
+    pub covers_r: bool,
+}
+
+/// The part of the unknowns to which a rejection is charged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    State,
+    Column(usize),
+}
+
+impl Part {
+    pub fn column(self) -> Option<usize> {
+        if let Self::Column(j) = self { Some(j) } else { None }
+    }
+}
+
+/// The outcome of an attempt. Errors are in units of the tolerance, and squared: the root would
+/// only lengthen the wait for the next step size.
+#[derive(Clone, Copy, Debug)]
+pub enum Verdict {
+    /// Every part passed, the worst with this error.
+    Passed { squared_error: f64 },
+    /// The first part to fail had this error.
+    Failed { squared_error: f64, part: Part },
+    /// A part met NaN or infinity.
+    NotFinite(Part),
+}
+
+pub trait Integrator: Send {
+    fn method(&self) -> (Method, Pair);
+
+    /// The error estimate shrinks as h to this power.
+    fn error_power(&self) -> u32;
+
+    /// The state now, its slope once prepared, and its value at the end of the last attempt.
+    fn y(&self) -> &[f64];
+    fn y_mut(&mut self) -> &mut [f64];
+    fn slope_of_y(&self) -> &[f64];
+    fn trial_y(&self) -> &[f64];
+
+    /// Lends Q to `reader`.
+    fn read_q(&self, reader: &mut dyn FnMut(Columns) -> Result<()>) -> Result<()>;
+
+    /// Takes the columns that `fill` leaves. If it `edits`, it finds the current Q in place.
+    fn write_q(&mut self, edits: bool, fill: Fill) -> Result<()>;
+
+    /// Drops every value that came from a callback. A value that is kept is always what a fresh
+    /// evaluation would give, so a run does not depend on how it is cut up.
+    fn forget(&mut self);
+
+    /// Whether an attempt has been prepared at this point, with nothing forgotten since.
+    fn is_prepared(&self) -> bool;
+
+    /// Makes sure of the slopes at the current point. Returns whether they are finite.
+    fn prepare(&mut self, operator: &mut Operator, record: &mut Record) -> std::result::Result<bool, Stop>;
+
+    /// The largest relative rate of change at the prepared point.
+    fn speed(&self) -> f64;
+
+    /// Without a tolerance, any finite step passes.
+    fn attempt(
+        &mut self,
+        operator: &mut Operator,
+        span: Span,
+        tolerance: Option<&Tolerance>,
+    ) -> std::result::Result<Verdict, Stop>;
+
+    /// Moves to the end of the last attempt, and records the growth of R.
+    fn accept(&mut self, record: &mut Record);
+
+    /// How much the largest slope of Q's coordinates grew over the accepted step; 1 if it was zero.
+    fn slope_ratio(&self) -> f64;
+
+    /// Whether fast decay set the size `h` of the accepted step.
+    fn step_was_stiff(&mut self, h: f64) -> bool;
+
+    /// The solution at `t` within the accepted step.
+    fn interpolate(&self, span: Span, t: f64, growth: &Growth, out: &mut Interpolated) -> Result<()>;
+
+    /// Saves or loads y and Q, and refuses a Q that is not orthonormal.
+    fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome;
+}

@@ -1,0 +1,98 @@
+//! Checks a Jacobian along an orbit, since it may be right on one branch of the field and wrong on another.
+//!
+//! Every few steps, one product is compared with one difference quotient. Only if they disagree is
+//! the full check made, which knows a kink, a jump and rounding from a fault.
+
+use crate::error::{Error, Result};
+use crate::frame::generic_column;
+use crate::numbers::largest;
+use crate::problem::{Form, Instant, JACOBIAN_THRESHOLD, Operator, OperatorStore, Stop, System, check_jacobian};
+use qrflow_kernels::chart::Frame;
+use qrflow_kernels::memory::Buffer;
+use qrflow_kernels::simd::{Isa, Portable};
+
+/// Steps between looks: at first, and at most. The latter is prime, so as not to keep time with a cycle.
+const FIRST_PERIOD: u64 = 3;
+const PERIOD: u64 = 41;
+/// The increment, as a share of each variable's range so far.
+const INCREMENT: f64 = 1e-6;
+/// A fault must show at this many points, which one point on a kink cannot explain.
+const WITNESSES: u32 = 2;
+
+pub struct JacobianPatrol {
+    /// `None` where there is no Jacobian to check.
+    store: Option<OperatorStore>,
+    scratch: Buffer,
+    looks: u64,
+    /// Looks to pass over, and how many after the next false alarm, since the full check is dear.
+    rest: u64,
+    next_rest: u64,
+    witnesses: u32,
+}
+
+impl JacobianPatrol {
+    /// Checks a matrix in full at the start.
+    pub fn start(system: &mut impl System, t: f64, y: &[f64]) -> Result<Self> {
+        let (form, n) = (system.form(), y.len());
+        let mut patrol =
+            Self { store: None, scratch: Buffer::default(), looks: 0, rest: 0, next_rest: 1, witnesses: 0 };
+        if form.has_field() && form != Form::Field {
+            if form.has_matrix() {
+                check_jacobian(system, t, y)?;
+            }
+            patrol.store = Some(OperatorStore::new(form, Frame { n, p: 1, ld: n }, Isa::Portable(Portable))?);
+            patrol.scratch = Buffer::zeroed(8 * n)?;
+            patrol.scratch[..n].copy_from_slice(y);
+            generic_column(0, &mut patrol.scratch[2 * n..3 * n]);
+        }
+        Ok(patrol)
+    }
+
+    /// Looks at one point. Returns the steps until the next.
+    pub fn look(&mut self, system: &mut impl System, t: f64, y: &[f64]) -> Result<u64> {
+        let Some(store) = &mut self.store else { return Ok(u64::MAX) };
+        self.looks += 1;
+        let mut operator = Operator { system: system.call_table(), store };
+        if self.rest > 0 {
+            self.rest -= 1;
+        } else if disagrees(&mut operator, &mut self.scratch, Instant { t, y }).map_err(|Stop| Error::Stopped { t })? {
+            match check_jacobian(system, t, y) {
+                Err(Error::BadJacobian(_)) if self.witnesses + 1 < WITNESSES => {
+                    self.witnesses += 1;
+                    return Ok(1);
+                }
+                Ok(_) | Err(Error::NotFinite { .. }) => {
+                    (self.rest, self.next_rest) = (self.next_rest, (2 * self.next_rest).min(16 + y.len() as u64));
+                }
+                Err(fault) => return Err(fault),
+            }
+        }
+        Ok((FIRST_PERIOD + self.looks / 4).min(PERIOD))
+    }
+}
+
+fn disagrees(operator: &mut Operator, scratch: &mut [f64], at: Instant) -> std::result::Result<bool, Stop> {
+    let n = at.y.len();
+    let mut vectors = scratch.chunks_exact_mut(n);
+    let [previous, range, generic, x, given, shifted, ahead, behind] =
+        std::array::from_fn(|_| vectors.next().expect("the scratch holds eight vectors"));
+    for i in 0..n {
+        range[i] = range[i].max((at.y[i] - std::mem::replace(&mut previous[i], at.y[i])).abs());
+    }
+    let unmoved = largest(range).max(1e-3);
+    for i in 0..n {
+        let size = if range[i] > 0.0 { range[i] } else { unmoved };
+        // The displacement as it will be after rounding.
+        x[i] = (at.y[i] + (INCREMENT * size).max(1e-11 * at.y[i].abs()) * (1.0 + 0.5 * generic[i])) - at.y[i];
+    }
+    operator.product(Portable, at, Frame { n, p: 1, ld: n }, x, given)?;
+    for (sign, f) in [(1.0, &mut *ahead), (-1.0, &mut *behind)] {
+        (0..n).for_each(|i| shifted[i] = at.y[i] + sign * x[i]);
+        operator.field(Instant { t: at.t, y: shifted }, f)?;
+    }
+    Ok((0..n).any(|i| {
+        let expected = 0.5 * (ahead[i] - behind[i]);
+        let rounding = 100.0 * f64::EPSILON * ahead[i].abs();
+        (given[i] - expected).abs() > JACOBIAN_THRESHOLD * (given[i].abs() + expected.abs()) + rounding
+    }))
+}

@@ -1,0 +1,68 @@
+//! How each part of a run states its words in a checkpoint.
+
+use crate::error::CheckpointFault;
+
+pub type Outcome = Result<(), CheckpointFault>;
+
+const OUT_OF_RANGE: CheckpointFault = CheckpointFault::Damaged("a value in it is out of range");
+
+/// Refuses what no run can have written, whatever the checksum says.
+pub fn in_range(holds: bool) -> Outcome {
+    if holds { Ok(()) } else { Err(OUT_OF_RANGE) }
+}
+
+/// Writes a value, or overwrites it with one that is read. One description of the format then
+/// serves both directions.
+pub trait Archive {
+    fn word(&mut self, value: &mut u64) -> Outcome;
+
+    fn is_reading(&self) -> bool;
+}
+
+impl dyn Archive + '_ {
+    /// Any double.
+    pub fn float(&mut self, value: &mut f64) -> Outcome {
+        let mut bits = value.to_bits();
+        self.word(&mut bits)?;
+        *value = f64::from_bits(bits);
+        Ok(())
+    }
+
+    /// Doubles that must be finite.
+    pub fn reals<'a>(&mut self, values: impl IntoIterator<Item = &'a mut f64>) -> Outcome {
+        values.into_iter().try_for_each(|value| {
+            self.float(value)?;
+            in_range(value.is_finite())
+        })
+    }
+
+    /// Doubles that must be finite and not negative.
+    pub fn sizes<'a>(&mut self, values: impl IntoIterator<Item = &'a mut f64>) -> Outcome {
+        values.into_iter().try_for_each(|value| {
+            self.reals([&mut *value])?;
+            in_range(*value >= 0.0)
+        })
+    }
+
+    /// Counts, far enough from overflow to be added to.
+    pub fn counts<'a>(&mut self, values: impl IntoIterator<Item = &'a mut u64>) -> Outcome {
+        values.into_iter().try_for_each(|value| {
+            self.word(value)?;
+            in_range(*value < 1 << 62)
+        })
+    }
+
+    pub fn index(&mut self, value: &mut usize, allowed: std::ops::Range<usize>) -> Outcome {
+        let mut word = *value as u64;
+        self.word(&mut word)?;
+        *value = usize::try_from(word).ok().filter(|index| allowed.contains(index)).ok_or(OUT_OF_RANGE)?;
+        Ok(())
+    }
+
+    pub fn flag(&mut self, value: &mut bool) -> Outcome {
+        let mut index = usize::from(*value);
+        self.index(&mut index, 0..2)?;
+        *value = index == 1;
+        Ok(())
+    }
+}

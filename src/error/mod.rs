@@ -1,0 +1,175 @@
+//! Every way in which a call can fail.
+
+mod report;
+
+pub use report::JacobianReport;
+
+use qrflow_kernels::memory::OutOfMemory;
+use std::fmt;
+use std::path::PathBuf;
+
+/// A failure, with the time and the numbers that explain it. Messages count columns from 1.
+///
+/// After a failure in stepping, the solver holds the last accepted step and can go on from there.
+/// After any other, it is unchanged.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "the messages describe the fields")]
+pub enum Error {
+    /// The step limit of this call was reached.
+    #[error(
+        "the limit of {limit} attempted steps was reached at t = {t:?}; call again to go on{}",
+        if *.stiff { ". The problem is stiff: fast decay, not the accuracy asked for, holds an explicit pair to small steps" } else { "" }
+    )]
+    TooMuchWork { t: f64, limit: u64, stiff: bool },
+
+    /// The end time came before the standard errors fell to their target.
+    #[error(
+        "at the end time t = {t:?} the largest standard error is {largest:?}, above the target {target:?}; call again with a later end"
+    )]
+    NotConverged { t: f64, largest: f64, target: f64 },
+
+    /// The step fell to the rounding level of t.
+    #[error("the step {h:?} is at the rounding level of t = {t:?}: {cause}")]
+    StepTooSmall { t: f64, h: f64, cause: Cause },
+
+    /// The state grows without bound while its steps shrink, so the end would never be reached.
+    #[error(
+        "the orbit escapes to infinity: at t = {t:?} its largest component is {size:.3e}, and the steps keep shrinking as it grows. If it will turn back, call again to go on"
+    )]
+    Escaped { t: f64, size: f64 },
+
+    /// The run met a pulse so brief that steps short enough to meet the next would take for ever.
+    #[error(
+        "by t = {t:?} the system had a pulse of width {width:.3e}, which longer steps would miss if it came again: set the largest step to {width:.3e} to go on"
+    )]
+    BriefPulse { t: f64, width: f64 },
+
+    /// The orbit sticks to a jump of the field, where it has no tangent flow.
+    #[error(
+        "at t = {t:?} the orbit sticks to a jump of the field (it slides along it, or chatters ever faster), where it has no tangent flow. Smooth the jump, as by tanh(u/w) for sign(u), and see that the exponents settle as w shrinks"
+    )]
+    Sliding { t: f64 },
+
+    /// NaN or infinity that no smaller step avoids.
+    #[error("NaN or infinity at t = {t:?}: {cause}")]
+    NotFinite { t: f64, cause: Cause },
+
+    /// A starting column, counted from 0, depends on earlier ones.
+    #[error("the starting matrix is rank deficient: column {} is zero or depends on earlier columns", .column + 1)]
+    RankDeficient { column: usize },
+
+    /// An allocation failed.
+    #[error("out of memory: an allocation of {bytes} bytes failed")]
+    OutOfMemory { bytes: usize },
+
+    /// The sizes are past what 32-bit indices can address.
+    #[error("n = {n} and p = {p} are past the memory limits: n*p < 2^31, and n <= 46340 with a stored matrix")]
+    TooLarge { n: usize, p: usize },
+
+    /// A callback or the observer asked to stop.
+    #[error("a callback stopped the run; the last accepted step is at t = {t:?}")]
+    Stopped { t: f64 },
+
+    /// An argument is out of range.
+    #[error("{name} is {value:?}, but must be {allowed}")]
+    BadArgument { name: &'static str, value: f64, allowed: &'static str },
+
+    /// The call does not fit the solver's state, or lacks something it needs.
+    #[error("{0}")]
+    Misuse(&'static str),
+
+    /// A checkpoint could not be written or read.
+    #[error("checkpoint {}: {fault}", .path.display())]
+    Checkpoint { path: PathBuf, fault: CheckpointFault },
+
+    /// The Jacobian does not belong to the field.
+    #[error("{0}")]
+    BadJacobian(JacobianReport),
+}
+
+/// The likely reason why a run cannot go on.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Cause {
+    /// The state, now of this size, is growing without bound.
+    #[error("the solution blew up (its largest component is {0:.3e} and growing)")]
+    BlowUp(f64),
+    /// No step meets the tolerance.
+    #[error(
+        "no step meets the tolerance here. The cause cannot be told: A(t) or the field may be unbounded, too rough or too noisy, or t too large for this tolerance"
+    )]
+    Singularity,
+    /// A callback's values are not finite.
+    #[error("a callback (A(t), its product or the field) is not finite at or just after this time")]
+    Callback,
+    /// A fixed step produced values that are not finite.
+    #[error("a callback is not finite within the next fixed step, or that step is too large to be stable")]
+    FixedStepFailed,
+    /// A fixed or largest step is too small to move t.
+    #[error("the step that was set is too small for times of this size")]
+    StepSetting,
+    /// An entry of the unit triangle of R has overflowed.
+    #[error("R overflowed above its diagonal, as it can when a later column outgrows an earlier one")]
+    TriangleOverflow,
+}
+
+/// What is wrong with a checkpoint.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "the messages describe the variants")]
+pub enum CheckpointFault {
+    #[error("{}", SystemText(.0))]
+    Io(#[from] std::io::Error),
+    #[error("not a qrflow checkpoint")]
+    Foreign,
+    #[error("it exists and is not a regular file")]
+    NotAFile,
+    #[error("its format version {0} is newer than this library reads")]
+    Newer(u32),
+    #[error("it has the shape n = {n}, p = {p}, which is not this solver's")]
+    Shape { n: u32, p: u32 },
+    #[error("one of the file and the solver has a nonlinear field, and the other has none")]
+    OtherSystem,
+    #[error("damaged: {0}")]
+    Damaged(&'static str),
+}
+
+/// The system's words for an error, without the allocation that `io::Error` makes for them.
+struct SystemText<'a>(&'a std::io::Error);
+
+impl fmt::Display for SystemText<'_> {
+    #[expect(unsafe_code, reason = "a call into the C library")]
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let Some(code) = self.0.raw_os_error() else { return self.0.fmt(out) };
+        let mut text = [0u8; 256];
+        // SAFETY: the buffer has the room stated.
+        unsafe { libc::strerror_r(code, text.as_mut_ptr().cast(), text.len()) };
+        let text = std::ffi::CStr::from_bytes_until_nul(&text).ok().and_then(|text| text.to_str().ok());
+        write!(out, "{} (os error {code})", text.unwrap_or_default())
+    }
+}
+
+impl From<OutOfMemory> for Error {
+    fn from(OutOfMemory(bytes): OutOfMemory) -> Self {
+        Self::OutOfMemory { bytes }
+    }
+}
+
+/// The result of a call.
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// A [`Error::BadArgument`] unless `valid`.
+pub(crate) fn require(valid: bool, name: &'static str, value: f64, allowed: &'static str) -> Result<()> {
+    if valid { Ok(()) } else { Err(Error::BadArgument { name, value, allowed }) }
+}
+
+/// Refuses the first of `values` that is NaN or infinite.
+pub(crate) fn require_finite<'a>(name: &'static str, values: impl IntoIterator<Item = &'a f64>) -> Result<()> {
+    values.into_iter().try_for_each(|&value| require(value.is_finite(), name, value, "finite"))
+}
+
+/// Refuses a size other than `expected`.
+pub(crate) fn require_size(name: &'static str, size: usize, expected: usize, allowed: &'static str) -> Result<()> {
+    require(size == expected, name, size as f64, allowed)
+}

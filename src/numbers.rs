@@ -1,0 +1,18 @@
+//! Comparisons that are made at every step.
+
+/// `f64::max` without its slow care for NaN.
+#[inline(always)]
+pub fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
+#[inline(always)]
+pub fn smaller(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+/// The maximum norm. It passes over NaN.
+#[inline]
+pub fn largest(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |largest, value| larger(value.abs(), largest))
+}

@@ -1,0 +1,154 @@
+//! A system as three C function pointers, which is how the solver calls it.
+//!
+//! A C caller's own functions go in as they are, and a Rust system gets trampolines. Either way a
+//! stage makes one indirect call for each callback; a second one would cost Lorenz-63 a quarter of
+//! its time.
+
+use super::{Instant, Stop, System};
+use libc::{c_int, c_void};
+use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
+use std::marker::PhantomData;
+use std::mem::transmute;
+use std::ptr::NonNull;
+use std::slice::{from_raw_parts, from_raw_parts_mut};
+
+/// The field or the matrix, and products, as a C caller gives them.
+pub type FillFn = unsafe extern "C" fn(c_int, f64, *const f64, *mut f64, *mut c_void) -> c_int;
+pub type ApplyFn = unsafe extern "C" fn(c_int, c_int, f64, *const f64, *const f64, *mut f64, *mut c_void) -> c_int;
+
+/// The same as they are called. A panic in a Rust system may unwind through it.
+type Fill = unsafe extern "C-unwind" fn(c_int, f64, *const f64, *mut f64, *mut c_void) -> c_int;
+type Apply = unsafe extern "C-unwind" fn(c_int, c_int, f64, *const f64, *const f64, *mut f64, *mut c_void) -> c_int;
+
+/// The callbacks of a system that is borrowed for `'a`.
+pub struct CallTable<'a> {
+    field: Fill,
+    matrix: Fill,
+    apply: Apply,
+    user: *mut c_void,
+    borrow: PhantomData<&'a mut ()>,
+}
+
+#[inline(always)]
+fn go_on(answer: c_int) -> Result<(), Stop> {
+    if answer == 0 { Ok(()) } else { Err(Stop) }
+}
+
+/// Null for a linear system.
+#[inline(always)]
+fn state_pointer(y: &[f64], n: usize) -> *const f64 {
+    if y.is_empty() { std::ptr::null() } else { y[..n].as_ptr() }
+}
+
+impl<'a> CallTable<'a> {
+    pub(crate) fn of<S: System>(system: &'a mut S) -> Self {
+        let user = NonNull::from(system).as_ptr().cast();
+        Self { field: field::<S>, matrix: matrix::<S>, apply: apply::<S>, user, borrow: PhantomData }
+    }
+
+    /// # Safety
+    /// For `'a`, the functions keep the contracts of qrflow.h with `user`.
+    pub(crate) unsafe fn of_c([field, matrix]: [Option<FillFn>; 2], apply: Option<ApplyFn>, user: *mut c_void) -> Self {
+        // SAFETY: a "C" function may be called as "C-unwind", and `None` is null in both.
+        let (field, matrix, apply) = unsafe {
+            (
+                transmute::<Option<FillFn>, Option<Fill>>(field),
+                transmute::<Option<FillFn>, Option<Fill>>(matrix),
+                transmute::<Option<ApplyFn>, Option<Apply>>(apply),
+            )
+        };
+        let (field, matrix) = (field.unwrap_or(no_fill), matrix.unwrap_or(no_fill));
+        Self { field, matrix, apply: apply.unwrap_or(no_apply), user, borrow: PhantomData }
+    }
+
+    #[inline(always)]
+    pub(crate) fn reborrow(&mut self) -> CallTable<'_> {
+        CallTable { borrow: PhantomData, ..*self }
+    }
+
+    #[inline(always)]
+    pub(crate) fn field(&mut self, at: Instant, dydt: &mut [f64]) -> Result<(), Stop> {
+        let n = at.y.len();
+        // SAFETY: both vectors have n entries, and n fits an int (`check_sizes`).
+        go_on(unsafe { (self.field)(n as c_int, at.t, at.y.as_ptr(), dydt[..n].as_mut_ptr(), self.user) })
+    }
+
+    #[inline(always)]
+    pub(crate) fn matrix(&mut self, at: Instant, n: usize, a: &mut [f64]) -> Result<(), Stop> {
+        // SAFETY: `a` has n² entries, and the state is null or has n.
+        go_on(unsafe { (self.matrix)(n as c_int, at.t, state_pointer(at.y, n), a[..n * n].as_mut_ptr(), self.user) })
+    }
+
+    pub(crate) fn apply(&mut self, at: Instant, (n, k): (usize, usize), x: &[f64], ax: &mut [f64]) -> Result<(), Stop> {
+        let (y, x, ax) = (state_pointer(at.y, n), x[..n * k].as_ptr(), ax[..n * k].as_mut_ptr());
+        // SAFETY: both matrices have n·k entries, and the state is null or has n.
+        go_on(unsafe { (self.apply)(n as c_int, k as c_int, at.t, y, x, ax, self.user) })
+    }
+}
+
+extern "C-unwind" fn no_fill(_: c_int, _: f64, _: *const f64, _: *mut f64, _: *mut c_void) -> c_int {
+    1
+}
+
+extern "C-unwind" fn no_apply(
+    _: c_int,
+    _: c_int,
+    _: f64,
+    _: *const f64,
+    _: *const f64,
+    _: *mut f64,
+    _: *mut c_void,
+) -> c_int {
+    1
+}
+
+/// # Safety
+/// This and the trampolines below are called only by a [`CallTable`] made for `S`.
+unsafe fn state<'a>(y: *const f64, n: usize) -> &'a [f64] {
+    // SAFETY: the table passes null or n entries.
+    if y.is_null() { &[] } else { unsafe { from_raw_parts(y, n) } }
+}
+
+unsafe extern "C-unwind" fn field<S: System>(
+    n: c_int,
+    t: f64,
+    y: *const f64,
+    dydt: *mut f64,
+    user: *mut c_void,
+) -> c_int {
+    let n = n as usize;
+    // SAFETY: the table holds the only borrow of the system, and passes these lengths.
+    unsafe { (*user.cast::<S>()).field(t, from_raw_parts(y, n), from_raw_parts_mut(dydt, n)) }.is_break().into()
+}
+
+unsafe extern "C-unwind" fn matrix<S: System>(
+    n: c_int,
+    t: f64,
+    y: *const f64,
+    a: *mut f64,
+    user: *mut c_void,
+) -> c_int {
+    let n = n as usize;
+    // SAFETY: as in `field`.
+    unsafe { (*user.cast::<S>()).matrix(t, state(y, n), ArrayViewMut2::from_shape_ptr((n, n).strides((1, n)), a)) }
+        .is_break()
+        .into()
+}
+
+unsafe extern "C-unwind" fn apply<S: System>(
+    n: c_int,
+    k: c_int,
+    t: f64,
+    y: *const f64,
+    x: *const f64,
+    ax: *mut f64,
+    user: *mut c_void,
+) -> c_int {
+    let (n, k) = (n as usize, k as usize);
+    let shape = (n, k).strides((1, n));
+    // SAFETY: as in `field`.
+    unsafe {
+        let (x, ax) = (ArrayView2::from_shape_ptr(shape, x), ArrayViewMut2::from_shape_ptr(shape, ax));
+        (*user.cast::<S>()).apply(t, state(y, n), x, ax).is_break().into()
+    }
+}

@@ -1,0 +1,99 @@
+//! Time: where the next step ends.
+
+use crate::archive::{Archive, Outcome, in_range};
+use crate::numbers::{larger, smaller};
+
+/// The interval of a step. `end` is exact, where `t + h` might round.
+#[derive(Clone, Copy, Debug)]
+pub struct Span {
+    pub t: f64,
+    pub h: f64,
+    pub end: f64,
+}
+
+impl Span {
+    #[inline(always)]
+    pub fn between(t: f64, end: f64) -> Self {
+        Self { t, h: end - t, end }
+    }
+
+    #[inline(always)]
+    pub fn time_at(self, node: f64) -> f64 {
+        if node == 1.0 { self.end } else { self.t + node * self.h }
+    }
+}
+
+/// The current time, and the memory of the step-size rule.
+#[derive(Clone, Copy, Debug)]
+pub struct Clock {
+    pub t: f64,
+    /// ±1, or 0 before the first step.
+    pub direction: f64,
+    /// The size proposed for the next variable step, or 0 if there is none yet.
+    pub proposal: f64,
+    /// Fixed steps end at `anchor + k·h`, since a running sum would drift.
+    pub anchor: f64,
+    pub steps_from_anchor: u64,
+    /// The size of the last accepted step of full length, or 0.
+    pub last_size: f64,
+    /// The log of its squared error.
+    pub last_log_error: f64,
+    /// Whether the step now being tried has been rejected before.
+    pub retrying: bool,
+}
+
+/// The least step that moves `t` by a few units of rounding.
+#[inline]
+pub fn least_step(t: f64) -> f64 {
+    4.0 * f64::EPSILON * t.abs() + 1e-300
+}
+
+impl Clock {
+    pub fn new(t: f64, proposal: f64) -> Self {
+        Self {
+            t,
+            direction: 0.0,
+            proposal,
+            anchor: t,
+            steps_from_anchor: 0,
+            last_size: 0.0,
+            last_log_error: 0.0,
+            retrying: false,
+        }
+    }
+
+    /// Starts the grid of fixed steps here.
+    pub fn set_anchor(&mut self) {
+        (self.anchor, self.steps_from_anchor) = (self.t, 0);
+    }
+
+    /// The next step on the grid of size `h`. The last lands on `tend` and leaves no sliver.
+    #[inline]
+    pub fn fixed_span(&self, h: f64, tend: f64) -> Span {
+        let end = self.anchor + self.direction * h * (self.steps_from_anchor + 1) as i64 as f64;
+        let sliver = 1e-9 * h + least_step(tend) + least_step(self.anchor);
+        Span::between(self.t, if (tend - end) * self.direction <= sliver { tend } else { end })
+    }
+
+    /// The next variable step, stretched by up to 1% to land on `tend`, but not past `most`.
+    #[inline]
+    pub fn variable_span(&self, most: f64, tend: f64) -> Span {
+        let least = least_step(self.t);
+        let size = larger(smaller(self.proposal, most), least);
+        let lands = (tend - self.t).abs() <= smaller(1.01 * size, most) + least;
+        Span::between(self.t, if lands { tend } else { self.t + self.direction * size })
+    }
+
+    pub fn is_on_grid(&self, h: f64) -> bool {
+        self.anchor + self.direction * h * self.steps_from_anchor as f64 == self.t
+    }
+
+    pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
+        archive.reals([&mut self.t, &mut self.direction, &mut self.proposal, &mut self.anchor])?;
+        archive.counts([&mut self.steps_from_anchor])?;
+        archive.reals([&mut self.last_size, &mut self.last_log_error])?;
+        archive.flag(&mut self.retrying)?;
+        in_range([-1.0, 0.0, 1.0].contains(&self.direction) && self.last_log_error.abs() < 2000.0)?;
+        in_range(self.proposal >= 0.0 && self.last_size >= 0.0)
+    }
+}

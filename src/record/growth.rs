@@ -1,0 +1,141 @@
+//! log R, summed so that a hundred million steps lose no digits, and its averages.
+
+use super::History;
+use crate::archive::{Archive, Outcome, in_range};
+use qrflow_kernels::memory::{OutOfMemory, try_filled, try_with_capacity};
+
+/// A column's growth at some time, from which an average is taken.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Mark {
+    pub t: f64,
+    pub growth: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct ColumnGrowth {
+    /// log Rⱼⱼ of the starting matrix, which is no part of any exponent.
+    pub start: f64,
+    /// The growth since is `sum + compensation + ln(product)`.
+    pub sum: f64,
+    pub compensation: f64,
+    /// Factors of discrete QR that wait to share one logarithm.
+    pub product: f64,
+    pub origin: Mark,
+    pub window: Mark,
+}
+
+impl ColumnGrowth {
+    /// Knuth's two-sum: the rounding error of each addition is kept.
+    #[inline]
+    fn add(&mut self, increment: f64) {
+        let sum = self.sum + increment;
+        let taken = sum - self.sum;
+        self.compensation += (self.sum - (sum - taken)) + (increment - taken);
+        self.sum = sum;
+    }
+
+    pub fn mark(&self, t: f64) -> Mark {
+        let pending = if self.product == 1.0 { 0.0 } else { self.product.ln() };
+        Mark { t, growth: self.sum + (self.compensation + pending) }
+    }
+
+    /// Growth per unit of elapsed time, or `None` if none has elapsed.
+    pub fn average(&self, since: Mark, t: f64) -> Option<f64> {
+        (t != since.t).then(|| (self.mark(t).growth - since.growth) / (t - since.t).abs())
+    }
+}
+
+pub struct Growth {
+    pub columns: Vec<ColumnGrowth>,
+    /// One for each column, or none.
+    pub histories: Vec<History>,
+    /// The histories were last offered a point at this time, and want another after `spacing`.
+    pub noted: f64,
+    pub spacing: f64,
+}
+
+impl Growth {
+    pub fn new(p: usize, t: f64, keeps_history: bool) -> Result<Self, OutOfMemory> {
+        let origin = Mark { t, growth: 0.0 };
+        let column = ColumnGrowth { start: 0.0, sum: 0.0, compensation: 0.0, product: 1.0, origin, window: origin };
+        let count = if keeps_history { p } else { 0 };
+        let mut histories = try_with_capacity(count)?;
+        for _ in 0..count {
+            histories.push(History::new(origin)?);
+        }
+        Ok(Self { columns: try_filled(column, p)?, histories, noted: t, spacing: 0.0 })
+    }
+
+    /// Takes over the columns of a run with fewer.
+    pub fn copy_columns(&mut self, narrow: &Self) {
+        self.columns[..narrow.columns.len()].copy_from_slice(&narrow.columns);
+        self.histories.iter_mut().zip(&narrow.histories).for_each(|(to, from)| to.copy_from(from));
+    }
+
+    pub fn log_r(&self, j: usize) -> f64 {
+        self.columns[j].start + self.columns[j].mark(0.0).growth
+    }
+
+    #[inline]
+    pub fn add(&mut self, increments: &[f64]) {
+        self.columns.iter_mut().zip(increments).for_each(|(column, &increment)| column.add(increment));
+    }
+
+    #[inline]
+    pub fn multiply<'a>(&mut self, factors: impl IntoIterator<Item = &'a f64>) {
+        for (column, factor) in self.columns.iter_mut().zip(factors) {
+            // A factor is the root of a finite sum of squares, so this cannot overflow.
+            column.product *= factor;
+            if !(1e-100..1e100).contains(&column.product) {
+                column.add(column.product.ln());
+                column.product = 1.0;
+            }
+        }
+    }
+
+    /// Offers the histories the end of a step.
+    #[inline]
+    pub fn note_time(&mut self, t: f64) {
+        if (t - self.noted).abs() >= self.spacing {
+            (self.noted, self.spacing) = (t, f64::MAX);
+            for (history, column) in self.histories.iter_mut().zip(&self.columns) {
+                history.offer(column.mark(t));
+                self.spacing = self.spacing.min(history.spacing);
+            }
+        }
+    }
+
+    pub fn restart_history(&mut self, t: f64) {
+        self.histories.iter_mut().zip(&self.columns).for_each(|(history, column)| history.restart(column.mark(t)));
+        (self.noted, self.spacing) = (t, 0.0);
+    }
+
+    pub fn restart_window(&mut self, t: f64) {
+        self.columns.iter_mut().for_each(|column| column.window = column.mark(t));
+    }
+
+    pub fn restart_averages(&mut self, t: f64) {
+        self.columns.iter_mut().for_each(|column| column.origin = column.mark(t));
+        self.restart_window(t);
+        self.restart_history(t);
+    }
+
+    pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
+        archive.reals([&mut self.noted])?;
+        archive.sizes([&mut self.spacing])?;
+        for (column, history) in self.columns.iter_mut().zip(&mut self.histories) {
+            archive.reals([&mut column.start, &mut column.sum, &mut column.compensation, &mut column.product])?;
+            archive.reals([&mut history.spacing])?;
+            let mut count = history.marks.len();
+            archive.index(&mut count, 1..History::CAPACITY)?;
+            history.marks.resize(count, Mark::default());
+            for mark in [&mut column.origin, &mut column.window].into_iter().chain(&mut history.marks) {
+                archive.reals([&mut mark.t, &mut mark.growth])?;
+            }
+            in_range(
+                (1e-100..1e100).contains(&column.product) && (column.start + column.mark(0.0).growth).is_finite(),
+            )?;
+        }
+        Ok(())
+    }
+}

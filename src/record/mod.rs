@@ -1,0 +1,68 @@
+//! What every run has, however it advances: its settings, its clock, the growth of R, and its counts.
+
+mod clock;
+mod growth;
+mod history;
+pub mod settings;
+mod statistics;
+mod triangle;
+
+pub use clock::{Clock, Span, least_step};
+pub use growth::{Growth, Mark};
+pub use history::History;
+pub use settings::Settings;
+pub use statistics::{STIFFNESS_PERIOD, Statistics};
+
+use qrflow_kernels::memory::{Buffer, OutOfMemory};
+
+pub struct Record {
+    pub clock: Clock,
+    pub growth: Growth,
+    pub statistics: Statistics,
+    /// diag(R)⁻¹R, p × p and packed, if R is tracked.
+    pub unit_triangle: Buffer,
+}
+
+impl Record {
+    pub fn new(p: usize, t: f64, settings: &Settings, tracks_r: bool) -> Result<Self, OutOfMemory> {
+        Ok(Self {
+            clock: Clock::new(t, settings.first_step),
+            growth: Growth::new(p, t, !settings.is_classic)?,
+            statistics: Statistics::new(p)?,
+            unit_triangle: Buffer::zeroed(if tracks_r { p * p } else { 0 })?,
+        })
+    }
+
+    /// Takes over all that a run with fewer columns has recorded.
+    pub fn continue_from(&mut self, narrow: &Self) {
+        let (p, kept) = (self.growth.columns.len(), narrow.growth.columns.len());
+        for (to, from) in self.unit_triangle.chunks_exact_mut(p).zip(narrow.unit_triangle.chunks_exact(kept)) {
+            to[..kept].copy_from_slice(from);
+        }
+        self.clock = narrow.clock;
+        self.growth.copy_columns(&narrow.growth);
+        self.statistics.continue_from(&narrow.statistics);
+    }
+
+    /// Ends a step at `t`, once its growth has been recorded.
+    #[inline]
+    pub fn finish_step(&mut self, t: f64) {
+        self.growth.note_time(t);
+        self.clock.t = t;
+        self.clock.steps_from_anchor += 1;
+        self.statistics.steps += 1;
+    }
+
+    /// Turns towards `tend`. Returns whether that reverses the run.
+    pub fn face(&mut self, tend: f64) -> bool {
+        let direction = if tend > self.clock.t { 1.0 } else { -1.0 };
+        let reverses = direction == -self.clock.direction;
+        if reverses {
+            self.clock.set_anchor();
+            self.clock.last_size = 0.0;
+            self.growth.restart_history(self.clock.t);
+        }
+        self.clock.direction = direction;
+        reverses
+    }
+}

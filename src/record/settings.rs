@@ -1,0 +1,112 @@
+//! What the user may choose, and the ranges allowed.
+
+use crate::archive::{Archive, Outcome, in_range};
+use crate::error::{Result, require};
+use crate::method::{Method, Pair};
+use crate::numbers::larger;
+use crate::problem::{Differences, Form};
+use qrflow_kernels::memory::Buffer;
+
+/// Tighter than this, rounding errors alone fail the test.
+pub const LEAST_TOLERANCE: f64 = 1e-14;
+/// Attempts in one call with variable steps, unless the user sets a limit.
+const DEFAULT_STEP_LIMIT: u64 = 10_000_000;
+/// Keeps a scaled error finite where a component and its atol are both zero.
+pub const LEAST_ATOL: f64 = 1e-290;
+
+pub struct Settings {
+    pub method: Method,
+    pub pair: Pair,
+    pub rtol: f64,
+    pub atol: f64,
+    /// One for each component of the state, or empty. Padded with ones for any register width.
+    pub state_atol: Buffer,
+    /// 0 for variable steps.
+    pub fixed_step: f64,
+    /// 0 to have it chosen.
+    pub first_step: f64,
+    pub max_step: f64,
+    pub step_limit: Option<u64>,
+    pub tracks_r: bool,
+    /// The paper's first step and step-size rule, as the classic codes have them.
+    pub paper_control: bool,
+    /// The classic codes keep the paper's steps across jumps, and no history for standard errors.
+    pub is_classic: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            method: Method::Auto,
+            pair: Pair::Auto,
+            rtol: 1e-8,
+            atol: 1e-8,
+            state_atol: Buffer::default(),
+            fixed_step: 0.0,
+            first_step: 0.0,
+            max_step: f64::INFINITY,
+            step_limit: None,
+            tracks_r: false,
+            paper_control: false,
+            is_classic: false,
+        }
+    }
+}
+
+pub fn check_tolerances(rtol: f64, atol: f64) -> Result<()> {
+    require(
+        rtol == 0.0 || (LEAST_TOLERANCE..=1.0).contains(&rtol),
+        "the tolerance rtol",
+        rtol,
+        "from 1e-14 to 1, or 0",
+    )?;
+    check_atol(atol)?;
+    require(
+        rtol > 0.0 || (LEAST_TOLERANCE..=1.0).contains(&atol),
+        "the tolerance atol",
+        atol,
+        "from 1e-14 to 1 when rtol is 0",
+    )
+}
+
+pub fn check_atol(atol: f64) -> Result<()> {
+    require(atol.is_finite() && atol >= 0.0, "the tolerance atol", atol, "finite and not negative")
+}
+
+impl Settings {
+    /// The tolerance of Q and log R. They have no units, so the state's atol must not loosen it.
+    pub fn frame_tolerance(&self, form: Form) -> f64 {
+        let tolerance = if self.rtol > 0.0 { self.rtol } else { self.atol };
+        if form == Form::Field { tolerance.max(Differences::LEAST_TOLERANCE) } else { tolerance }
+    }
+
+    /// The atol of variable `i`.
+    #[inline]
+    pub fn atol_of(&self, i: usize) -> f64 {
+        self.state_atol.get(i).copied().unwrap_or(larger(self.atol, LEAST_ATOL))
+    }
+
+    pub fn attempts_per_call(&self) -> u64 {
+        self.step_limit.unwrap_or(if self.fixed_step == 0.0 { DEFAULT_STEP_LIMIT } else { u64::MAX })
+    }
+
+    /// A buffer for `state_atol` with these values.
+    pub fn padded_atol(values: &[f64]) -> Result<Buffer> {
+        let mut padded = Buffer::zeroed(values.len().next_multiple_of(qrflow_kernels::simd::MAX_LANES))?;
+        padded.fill(1.0);
+        for (padded, &atol) in padded.iter_mut().zip(values) {
+            check_atol(atol)?;
+            *padded = atol.max(LEAST_ATOL);
+        }
+        Ok(padded)
+    }
+
+    /// For a system of size `n`. The method and the flags are in the file's header.
+    pub fn transfer(&mut self, archive: &mut dyn Archive, n: usize) -> Outcome {
+        archive.sizes([&mut self.rtol, &mut self.atol, &mut self.fixed_step, &mut self.first_step])?;
+        archive.float(&mut self.max_step)?;
+        archive.reals(self.state_atol.iter_mut().take(n))?;
+        in_range(check_tolerances(self.rtol, self.atol).is_ok() && self.max_step > 0.0)?;
+        in_range(self.state_atol.iter().all(|&atol| atol > 0.0))
+    }
+}

@@ -1,0 +1,85 @@
+//! Counts of the work done.
+
+use crate::archive::{Archive, Outcome};
+use crate::problem::Calls;
+use qrflow_kernels::memory::{OutOfMemory, try_filled};
+
+/// Accepted steps from one test for stiffness to the next.
+/// It is prime, since the step size of a stiff run may settle into a short cycle.
+pub const STIFFNESS_PERIOD: u64 = 17;
+
+/// The work done since the start, across calls and checkpoints.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Statistics {
+    /// Accepted steps.
+    pub steps: u64,
+    /// Rejected attempts: those charged to columns, and those charged to the state.
+    pub rejections: u64,
+    /// Rejected attempts, by the first column that failed.
+    pub column_rejections: Vec<u64>,
+    /// Steps before which a scaling test failed and Q was embedded afresh.
+    pub reimbeddings: u64,
+    /// Calls of the field, those for differences included.
+    pub field_calls: u64,
+    /// Calls for the matrix.
+    pub matrix_calls: u64,
+    /// Calls for a product.
+    pub product_calls: u64,
+    /// Accepted steps that stiffness kept small, estimated from every seventeenth.
+    pub stiff_steps: u64,
+    /// Jumps of the field or of A(t) that were located and crossed.
+    pub crossings: u64,
+    /// The outcomes of the latest tests for stiffness, one bit each.
+    pub(crate) stiffness_record: u64,
+}
+
+impl Statistics {
+    pub(crate) fn new(p: usize) -> Result<Self, OutOfMemory> {
+        Ok(Self { column_rejections: try_filled(0, p)?, ..Self::default() })
+    }
+
+    /// Whether stiffness is holding the run back now: it did in most of the last 32 tests.
+    pub fn is_stiff(&self) -> bool {
+        let tests = (self.steps / STIFFNESS_PERIOD).clamp(3, 32);
+        2 * u64::from((self.stiffness_record as u32).count_ones()) > tests
+    }
+
+    pub(crate) fn count_stiffness(&mut self, stiff: bool) {
+        self.stiffness_record = self.stiffness_record << 1 | u64::from(stiff);
+        self.stiff_steps += STIFFNESS_PERIOD * u64::from(stiff);
+    }
+
+    pub(crate) fn count_rejection(&mut self, column: Option<usize>) {
+        self.rejections += 1;
+        if let Some(j) = column {
+            self.column_rejections[j] += 1;
+        }
+    }
+
+    /// Takes over the counts of a run with fewer columns.
+    pub(crate) fn continue_from(&mut self, narrow: &Self) {
+        let mut column_rejections = std::mem::take(&mut self.column_rejections);
+        column_rejections[..narrow.column_rejections.len()].copy_from_slice(&narrow.column_rejections);
+        *self = Self { column_rejections, ..*narrow };
+    }
+
+    pub(crate) fn count_calls(&mut self, calls: Calls) {
+        self.field_calls += calls.field;
+        self.matrix_calls += calls.matrix;
+        self.product_calls += calls.products;
+    }
+
+    pub(crate) fn transfer(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {
+        archive.counts([&mut self.steps, &mut self.rejections, &mut self.reimbeddings])?;
+        archive.counts([
+            &mut self.field_calls,
+            &mut self.matrix_calls,
+            &mut self.product_calls,
+            &mut self.stiff_steps,
+        ])?;
+        archive.word(&mut self.stiffness_record)?;
+        archive.counts(&mut self.column_rejections)?;
+        if version > 1 { archive.counts([&mut self.crossings]) } else { Ok(()) }
+    }
+}

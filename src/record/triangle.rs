@@ -1,0 +1,38 @@
+//! All of R, kept as diag(exp(log R)) · U with U unit upper triangular.
+//!
+//! A step multiplies R on the left by a triangle T, which is p × p and packed.
+
+use super::Record;
+
+impl Record {
+    /// U ← (diag(T) D)⁻¹ T D U, where D = exp(log R) is still that of the step's start. T belongs to
+    /// the Q without the signs that `is_flipped` names.
+    #[inline]
+    pub fn extend_triangle(&mut self, step: &[f64], is_flipped: impl Fn(usize) -> bool) {
+        if !self.unit_triangle.is_empty() {
+            self.extend_whole(step, &is_flipped);
+        }
+    }
+
+    fn extend_whole(&mut self, step: &[f64], is_flipped: &dyn Fn(usize) -> bool) {
+        let (p, unit) = (self.growth.columns.len(), &mut self.unit_triangle);
+        // Row i needs only later rows, which are still those of the old U.
+        for i in 0..p {
+            let log_i = self.growth.log_r(i);
+            for k in (i + 1..p).filter(|k| step[i + k * p] != 0.0) {
+                let sign = if is_flipped(i) == is_flipped(k) { 1.0 } else { -1.0 };
+                let weight = sign * step[i + k * p] / step[i + i * p] * (self.growth.log_r(k) - log_i).exp();
+                for j in k..p {
+                    unit[i + j * p] += weight * unit[k + j * p];
+                }
+            }
+        }
+    }
+
+    /// Records all of the factor R that was taken out of the columns.
+    #[inline]
+    pub fn multiply(&mut self, r: &[f64]) {
+        self.extend_triangle(r, |_| false);
+        self.growth.multiply(r.iter().step_by(self.growth.columns.len() + 1));
+    }
+}

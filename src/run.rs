@@ -1,0 +1,165 @@
+//! A run in progress: a [`Record`], and the way that advances it.
+
+use crate::advance::{Advance, Call, Context, FileLayout, Interpolated, Task};
+use crate::archive::{Archive, Outcome};
+use crate::error::{Cause, Error, Result, require, require_finite};
+use crate::frame::{check_sizes, complement, copy_columns, factor_columns, generic_column};
+use crate::method::{Method, Pair};
+use crate::problem::CallTable;
+use crate::record::{Record, Settings};
+use ndarray::{ArrayView2, ArrayViewMut2};
+use qrflow_kernels::chart::Frame;
+use qrflow_kernels::memory::Buffer;
+use qrflow_kernels::simd::Isa;
+
+pub struct Run {
+    task: Task,
+    record: Record,
+    way: Box<dyn Advance>,
+}
+
+/// Writes the columns after the `kept` ones, `x` or generic ones, and factors them into the record.
+fn take_columns(
+    record: &mut Record,
+    kept: usize,
+    x: Option<ArrayView2<f64>>,
+) -> impl FnMut(Isa, Frame, &mut [f64]) -> Result<()> {
+    move |isa, frame, q| {
+        for (j, column) in q.chunks_exact_mut(frame.ld).enumerate().skip(kept) {
+            let column = &mut column[..frame.n];
+            match x {
+                Some(x) => column.iter_mut().zip(x.column(j - kept)).for_each(|(to, from)| *to = *from),
+                None => generic_column(j, column),
+            }
+            require_finite("an entry of the starting matrix", &*column)?;
+        }
+        let mut log_r = Buffer::zeroed(frame.p)?;
+        (0..kept).for_each(|j| log_r[j] = record.growth.log_r(j));
+        factor_columns(isa, frame, q, kept, &mut log_r, &mut record.unit_triangle)?;
+        (kept..frame.p).for_each(|j| record.growth.columns[j].start = log_r[j]);
+        Ok(())
+    }
+}
+
+impl Run {
+    /// Allocates a run at time `t`, with no columns in it yet.
+    pub fn blank(task: Task, settings: &Settings, t: f64) -> Result<Self> {
+        check_sizes(task.n, task.p, task.form.has_matrix())?;
+        Ok(Self { task, way: task.way()?, record: Record::new(task.p, t, settings, task.tracks_r)? })
+    }
+
+    /// A run from the state `y` and the columns `x`, or generic ones.
+    pub fn start(task: Task, settings: &Settings, t: f64, y: &[f64], x: Option<ArrayView2<f64>>) -> Result<Self> {
+        let mut run = Self::blank(task, settings, t)?;
+        run.way.start(y, &mut take_columns(&mut run.record, 0, x))?;
+        Ok(run)
+    }
+
+    /// Goes on with `count` more columns: `x`, or generic ones. On failure nothing changes.
+    pub fn widen(&mut self, count: usize, settings: &Settings, x: Option<ArrayView2<f64>>) -> Result<()> {
+        let task = Task { p: self.task.p + count, ..self.task };
+        check_sizes(task.n, task.p, task.form.has_matrix())?;
+        let mut record = Record::new(task.p, self.record.clock.t, settings, task.tracks_r)?;
+        record.continue_from(&self.record);
+        self.way.widen(task, &mut take_columns(&mut record, self.task.p, x))?;
+        (self.task, self.record) = (task, record);
+        Ok(())
+    }
+
+    pub fn task(&self) -> Task {
+        self.task
+    }
+
+    pub fn record(&self) -> &Record {
+        &self.record
+    }
+
+    pub fn record_mut(&mut self) -> &mut Record {
+        &mut self.record
+    }
+
+    pub fn method(&self) -> (Method, Pair) {
+        self.way.method()
+    }
+
+    pub fn state(&self) -> &[f64] {
+        self.way.state()
+    }
+
+    pub fn forget_system(&mut self) {
+        self.way.forget_system();
+    }
+
+    /// Begins a user's call that heads for `tend`.
+    pub fn begin(&mut self, settings: &Settings, tend: f64) -> Result<Call> {
+        require(tend.is_finite(), "tend", tend, "finite")?;
+        self.way.begin(&mut self.record, settings, tend)
+    }
+
+    /// Lends the way its context, and counts the calls that it makes.
+    fn with_context<T>(
+        &mut self,
+        mut system: CallTable,
+        settings: &Settings,
+        work: impl FnOnce(&mut dyn Advance, &mut Context) -> T,
+    ) -> T {
+        let outcome =
+            work(&mut *self.way, &mut Context { system: system.reborrow(), settings, record: &mut self.record });
+        self.record.statistics.count_calls(self.way.take_calls());
+        outcome
+    }
+
+    /// Takes accepted steps until the call's end, but at most `most_steps`.
+    pub fn advance(&mut self, system: CallTable, settings: &Settings, call: &mut Call, most_steps: u64) -> Result<()> {
+        self.with_context(system, settings, |way, context| way.advance(context, call, most_steps))
+    }
+
+    pub fn a_tilde(&mut self, system: CallTable, settings: &Settings) -> Result<Buffer> {
+        self.with_context(system, settings, |way, context| way.a_tilde(context))
+    }
+
+    /// Allocates nothing, and so cannot fail after a long run.
+    pub fn write_q(&self, mut out: ArrayViewMut2<f64>) -> Result<()> {
+        self.way.read_q(&mut |columns| {
+            copy_columns(columns.q, columns.frame.ld, out.view_mut());
+            Ok(())
+        })
+    }
+
+    pub fn write_complement(&self, mut out: ArrayViewMut2<f64>) -> Result<()> {
+        self.way.read_q(&mut |columns| Ok(complement(columns, out.view_mut())?))
+    }
+
+    pub fn write_unit_triangle(&self, out: ArrayViewMut2<f64>) -> Result<()> {
+        let unit = &self.record.unit_triangle;
+        if unit.is_empty() {
+            return Err(Error::Misuse("R is not being tracked: ask for it before the start"));
+        }
+        if !unit.iter().all(|entry| entry.is_finite()) {
+            return Err(Error::NotFinite { t: self.record.clock.t, cause: Cause::TriangleOverflow });
+        }
+        copy_columns(unit, self.task.p, out);
+        Ok(())
+    }
+
+    pub fn interpolate(&self, t: f64, mut out: Interpolated) -> Result<()> {
+        if t != self.record.clock.t && self.way.interpolate(&self.record, t, &mut out)? {
+            return Ok(());
+        }
+        out.q.map(|q| self.write_q(q)).transpose()?;
+        out.log_r.into_iter().flatten().enumerate().for_each(|(j, log_r)| *log_r = self.record.growth.log_r(j));
+        out.state.into_iter().for_each(|y| y.copy_from_slice(self.state()));
+        Ok(())
+    }
+
+    /// Saves or loads the run, in the order of docs/checkpoints.md. Each part states its own words.
+    pub fn transfer(&mut self, archive: &mut dyn Archive, layout: FileLayout) -> Outcome {
+        let record = &mut self.record;
+        record.clock.transfer(archive)?;
+        record.statistics.transfer(archive, layout.version)?;
+        self.way.transfer_point(archive)?;
+        record.growth.transfer(archive)?;
+        record.unit_triangle.iter_mut().try_for_each(|entry| archive.float(entry))?;
+        self.way.transfer_memory(archive, layout)
+    }
+}
