@@ -22,8 +22,10 @@ const HEADER_SOURCES: &[Option<&str>] = &[
     Some("handle"),
     Some("setters"),
     Some("stepping"),
+    Some("external"),
     Some("getters"),
     Some("spectrum"),
+    Some("one_call"),
 ];
 
 fn main() {

@@ -35,6 +35,13 @@ $(OUT)/examples/eigen: CXXFLAGS += $(patsubst -I%,-isystem %,$(shell pkg-config 
 $(OUT)/fortran-demo/paper: fortran-demo/paper_problems.f90 fortran-demo/paper.f90 $(MODULE) | libraries
 	$(COMPILE_F) $(WITH_MODULE) $(LINK) -o $@
 
+$(OUT)/examples/own_loop: examples/own_loop.f $(MODULE) | libraries
+	@mkdir -p $(@D)
+	$(COMPILE_F77) -I$(OUT) $< $(MODULE) $(LINK) -o $@
+
+$(OUT)/examples/lorenz96_mpi: examples/lorenz96_mpi.f90 $(MODULE) | libraries
+	$(MPIFC) $(wordlist 2,99,$(COMPILE_F)) -O3 $(WITH_MODULE) $(LINK) -o $@
+
 $(OUT)/fortran-demo/legacy: fortran-demo/legacy.f | libraries
 	@mkdir -p $(@D)
 	$(COMPILE_F77) $< $(FROM_BUILD) -lqrflow -o $@

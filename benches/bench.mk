@@ -5,7 +5,7 @@ TUNED = $(CC) -c -O3 -march=native -ffast-math $(WARNINGS) -Wno-unused-parameter
 BENETTIN_SHAPES := 2_2 3_1 3_3 4_4 5_5 8_8 9_9 16_16 40_40 41_41 400_20
 BENCH_HEADERS := $(wildcard benches/*.h benches/baselines/*.h c-tests/*.h)
 
-$(BENCH)/column.o: benches/baselines/column.c $(BENCH_HEADERS)
+$(BENCH)/%.o: benches/baselines/%.c $(BENCH_HEADERS)
 	@mkdir -p $(@D)
 	$(TUNED) $< -o $@
 
@@ -16,10 +16,12 @@ $(BENCH)/benettin_%.o: benches/baselines/benettin.c $(BENCH_HEADERS)
 $(BENCH)/step_race: $(BENCH)/column.o
 $(BENCH)/spectrum_race: $(BENETTIN_SHAPES:%=$(BENCH)/benettin_%.o)
 
-$(BENCH)/step_race $(BENCH)/spectrum_race: $(BENCH)/%: benches/%.c $(BENCH_HEADERS) | libraries
+$(BENCH)/own_step_race: $(BENCH)/henon.o
+
+$(BENCH)/step_race $(BENCH)/spectrum_race $(BENCH)/own_step_race: $(BENCH)/%: benches/%.c $(BENCH_HEADERS) | libraries
 	$(COMPILE_C) -O2 $(filter %.c %.o,$^) $(LINK) -lqrflow_lesnls -l$(or $(QRFLOW_BLAS),openblas) -o $@
 
-BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race work_precision scaling long_run lorenz_runs)
+BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race own_step_race work_precision scaling long_run lorenz_runs)
 
 .PHONY: bench bench-long figures
 
@@ -27,10 +29,12 @@ bench bench-long figures: export OPENBLAS_NUM_THREADS = 1
 
 bench:
 	@scripts/ensure-tools.sh all
-	@$(SUBMAKE) -s $(JOBS) $(BENCH_PROGRAMS) $(OUT)/sweep/sweep $(OUT)/sweep/sweep-mpi
+	@$(SUBMAKE) -s $(JOBS) $(BENCH_PROGRAMS) $(OUT)/sweep/sweep $(OUT)/sweep/sweep-mpi $(OUT)/examples/lorenz96_mpi
 	@$(CARGO) build --release --locked -p qrflow --no-default-features --target-dir $(TARGET)/without-blas
 	@printf '\n## A step\n\n' && $(BENCH)/step_race
 	@printf '\n## A spectrum\n\n' && $(BENCH)/spectrum_race
+	@printf '\n## Maps and pushes\n\n' && $(BENCH)/own_step_race
+	@for ranks in 1 2 1 2; do mpiexec -n $$ranks $(OUT)/examples/lorenz96_mpi 1000000 32 0 0.5 | tail -n 1; done
 	@printf '\n## Work against precision\n\n' && $(BENCH)/work_precision > $(BENCH)/work_precision.csv
 	@$(PYTHON) benches/work_precision.py $(BENCH)/work_precision.csv
 	@printf '\n## Growth with n\n\n' && $(BENCH)/scaling

@@ -34,6 +34,44 @@ fn write_code(source: &mut String, name: &str, description: &str, method: &str, 
     }
 }
 
+const FOR_FLOWS: &str = "\
+/// qrflow_spectrum in the classic style.
+///
+///  1 getf    the right-hand side.
+///  2 getdf   its Jacobian, filled as by qrflow_geta; not used if ijac is 0.
+///  3 ijac    1 to use getdf, or 0 for differences.
+///  4 n       the size of the system.
+///  5 p       the number of exponents, from 1 to n.
+///  6 y       n values. In: the state at t = 0. Out: the last good state.
+///  7 times   3 values. In: the transient, then the duration. Out: the third is the time of y.
+///  8 tol     from 1e-14 to 1.
+///  9 expo    p exponents, written only on success.
+/// 10 stderrs their p standard errors, likewise.
+/// 11 inarr   handed to getf and getdf untouched; may be NULL.
+/// 12 rearr   likewise.
+/// 13 info    out: the status, or -k if argument k is invalid.";
+const FOR_MAPS: &str = "/// qrflyp for a map: getf stores the next state, and argument 8 is the step dt.";
+
+fn write_one_call(source: &mut String, name: &str, doc: &str, eighth: &str) {
+    let is_map = eighth == "dt";
+    for (symbol, doc) in
+        [(name.to_owned(), doc.to_owned()), (format!("{name}_"), format!("/// {name}, as Fortran 77 names it."))]
+    {
+        writeln!(
+            source,
+            "{doc}
+            #[unsafe(no_mangle)]
+            pub unsafe extern \"C\" fn {symbol}(getf: qrflow_getf, getdf: qrflow_getf, ijac: *const c_int, n: *const c_int,
+                p: *const c_int, y: *mut f64, times: *mut f64, {eighth}: *const f64, expo: *mut f64, stderrs: *mut f64,
+                inarr: *mut c_int, rearr: *mut f64, info: *mut c_int) {{
+                // SAFETY: the caller keeps the contract of qrflyp.
+                unsafe {{ serve_classic({is_map}, getf, getdf, ijac, n, p, y, times, {eighth}, expo, stderrs, inarr, rearr, info) }}
+            }}"
+        )
+        .expect("a string accepts any text");
+    }
+}
+
 struct Code {
     name: String,
     description: String,
@@ -61,11 +99,13 @@ pub fn names() -> Vec<String> {
     codes().into_iter().map(|code| code.name).collect()
 }
 
-/// The Rust source of all seventeen codes, each under two symbols.
+/// The Rust source of all seventeen codes and the two one-call forms, each under two symbols.
 pub fn source() -> String {
     let mut source = String::new();
     for Code { name, description, method, pair, fixed } in codes() {
         write_code(&mut source, &name, &description, method, pair, fixed);
     }
+    write_one_call(&mut source, "qrflyp", FOR_FLOWS, "tol");
+    write_one_call(&mut source, "qrfmap", FOR_MAPS, "dt");
     source
 }

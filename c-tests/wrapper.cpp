@@ -120,6 +120,21 @@ void a_solver_may_move_or_be_replaced_under_its_observer() {
     EQUAL(solvers[0].rows(), 4);
 }
 
+void a_map_and_a_loop_of_our_own() {
+    qrf::Solver map(1, 1), own(2, 1);
+    map.set_map([](double, const double *y, double *next) { *next = fmod(3 * *y + .1, 1); }, .5);
+    NEAR(map.find_spectrum({.3}, 0, 100).exponents[0], 2 * log(3), 1e-8);
+    // Two ranks that hold the same rows.
+    double x[] = {3, 4}, r;
+    own.set_distributed(0, [](int count, double *values) { while (count--) values[count] *= 2; });
+    own.start_external(0, x);
+    NEAR(x[0], .6 / sqrt(2), 1e-15);
+    x[0] *= 7, x[1] *= 7;
+    own.push(2, x, &r);
+    NEAR(r, 7, 1e-14);
+    NEAR(own.spectrum().exponents[0], log(7) / 2, 1e-15);
+}
+
 }  // namespace
 
 int main() {
@@ -128,5 +143,6 @@ int main() {
     a_nonlinear_run_by_products();
     a_relay_crosses_or_sticks();
     a_solver_may_move_or_be_replaced_under_its_observer();
+    a_map_and_a_loop_of_our_own();
     return finish();
 }

@@ -176,6 +176,29 @@ contains
     call check('raw value', abs(rlog(1) - 2) < 1e-12_dp)
     call qrflow_free(handle)
   end subroutine one_call_and_raw_interface
+
+  subroutine maps_and_own_loops()
+    type(qrflow_solver) :: solver
+    type(model), target :: data
+    real(dp) :: y(3), exponents(2), with_halo(0:4, 2), r(2, 2)
+    integer :: stat
+    y = 0
+    call qrflow_map_lyapunov(field, y, 50.0_dp, 10.0_dp, exponents, jacobian=matrix, dt=0.5_dp, data=data)
+    call check('a map in one call', all(abs(exponents - 2*log([3.0_dp, 2.0_dp])) < 1e-12_dp))
+    call solver%init(3, 2, matrix=matrix)
+    call solver%set_map(1.0_dp)
+    call solver%find_spectrum(0.0_dp, 5.0_dp)
+    call solver%get_exponents(exponents)
+    call check('a product of matrices', all(abs(exponents - log(7.0_dp)) < 1e-14_dp))
+    call solver%init(3, 2)
+    with_halo = 9
+    call solver%start_external(0.0_dp, with_halo(1:3, :), fill=.true.)
+    with_halo(1:3, 2) = 5*with_halo(1:3, 2) + 2*with_halo(1:3, 1)
+    call solver%push(1.0_dp, with_halo(1:3, :), r)
+    call check('a push', all(abs(r - reshape([1, 0, 2, 5], [2, 2])) < 1e-14_dp) .and. count(with_halo > 8) == 4)
+    call solver%push(2.0_dp, with_halo, stat=stat)
+    call check('a push of the wrong shape', stat == QRFLOW_BAD_ARGUMENT)
+  end subroutine maps_and_own_loops
 end module solver_type_cases
 
 program solver_type
@@ -184,5 +207,6 @@ program solver_type
   call sections_and_results()
   call failures()
   call one_call_and_raw_interface()
+  call maps_and_own_loops()
   call finish()
 end program solver_type

@@ -18,6 +18,8 @@ module qrflow
       get_window_exponents, get_instant_exponents, get_dimension, get_positive_sum, get_column_rejections, &
       check_jacobian, find_spectrum, rows, columns, current_time, statistic
   private :: set_system, clear_system, get_method
+  private :: set_map, set_distributed, start_external, push
+  private :: call_sum, in_place, in_one_call
 
   ! Fortran can copy a solver without telling it. A copy's part of this type lies at another address than the one
   ! that it records, and so owns nothing. Being allocatable, the part is also absent from a private variable.
@@ -37,6 +39,7 @@ module qrflow
         get_exponents, get_window_exponents, get_instant_exponents, get_dimension, get_positive_sum, &
         get_column_rejections, check_jacobian, find_spectrum, rows, columns, statistic
     procedure :: set_system, clear_system, get_method
+    procedure :: set_map, set_distributed, start_external, push
     ! Procedures of these two names would shadow GNU Fortran's intrinsics.
     procedure :: time => current_time, free => release
     procedure, private :: refuse_copy
@@ -76,6 +79,13 @@ module qrflow
       logical, intent(inout) :: halt
       class(*), intent(inout) :: data
     end subroutine qrflow_observer
+    ! Sums `values` over all ranks, in place.
+    subroutine qrflow_sum(values, data)
+      import
+      implicit none (type, external)
+      real(c_double), intent(inout), contiguous :: values(:)
+      class(*), intent(inout) :: data
+    end subroutine qrflow_sum
   end interface
 
   ! What the C `user` pointer addresses.
@@ -87,6 +97,7 @@ module qrflow
     procedure(qrflow_matrix), pointer, nopass :: matrix => null()
     procedure(qrflow_apply), pointer, nopass :: apply => null()
     procedure(qrflow_observer), pointer, nopass :: observer => null()
+    procedure(qrflow_sum), pointer, nopass :: sum => null()
     class(*), pointer :: data => null()
     class(qrflow_solver), pointer :: solver => null()
     ! Stands in for absent data.
@@ -99,6 +110,7 @@ contains
   include 'qrflow_one_call.inc'
   include 'qrflow_settings.inc'
   include 'qrflow_running.inc'
+  include 'qrflow_external.inc'
   include 'qrflow_results.inc'
   include 'qrflow_ownership.inc'
   include 'qrflow_reports.inc'

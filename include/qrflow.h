@@ -42,6 +42,7 @@
 
 /**
  * A starting column depends on earlier ones: what remains of it is at most 10 n eps of its norm.
+ * Or pushed columns have collapsed.
  */
 #define QRFLOW_RANK_DEFICIENT 4
 
@@ -202,6 +203,12 @@ typedef struct qrflow qrflow;
 typedef void (*qrflow_geta)(const int *n, const double *t, double *a, int *inarr, double *rearr);
 
 /**
+ * GETF or GETDF of qrflyp: stores f(*t, y), or its *n by *n Jacobian, in `out`. `inarr` and `rearr`
+ * are the caller's own.
+ */
+typedef void (*qrflow_getf)(const int *n, const double *t, const double *y, double *out, int *inarr, double *rearr);
+
+/**
  * Stores A(t), or the Jacobian at (t, y), in the n by n matrix `a`. It must set every entry that
  * is ever non-zero. `y` is NULL for a linear system, and `user` is that of qrflow_new. A non-zero
  * result stops the run.
@@ -226,10 +233,10 @@ typedef int (*qrflow_field_fn)(int n, double t, const double *y, double *dydt, v
 typedef int (*qrflow_observer_fn)(qrflow *s, double t, void *user);
 
 /**
- * GETF or GETDF of qrflyp: stores f(*t, y), or its *n by *n Jacobian, in `out`. `inarr` and `rearr`
- * are the caller's own.
+ * Replaces the `count` `values` by their sums over all ranks, as MPI_Allreduce does in place. `user`
+ * and the result are as for qrflow_matrix_fn.
  */
-typedef void (*qrflow_getf)(const int *n, const double *t, const double *y, double *out, int *inarr, double *rearr);
+typedef int (*qrflow_sum_fn)(int count, double *values, void *user);
 
 /**
  * The form of every classic code: integrates X' = A(t)X from T to TEND, and returns the Q of
@@ -931,6 +938,88 @@ void prk45_(qrflow_geta geta,
             int *info);
 
 /**
+ * qrflow_spectrum in the classic style.
+ *
+ *  1 getf    the right-hand side.
+ *  2 getdf   its Jacobian, filled as by qrflow_geta; not used if ijac is 0.
+ *  3 ijac    1 to use getdf, or 0 for differences.
+ *  4 n       the size of the system.
+ *  5 p       the number of exponents, from 1 to n.
+ *  6 y       n values. In: the state at t = 0. Out: the last good state.
+ *  7 times   3 values. In: the transient, then the duration. Out: the third is the time of y.
+ *  8 tol     from 1e-14 to 1.
+ *  9 expo    p exponents, written only on success.
+ * 10 stderrs their p standard errors, likewise.
+ * 11 inarr   handed to getf and getdf untouched; may be NULL.
+ * 12 rearr   likewise.
+ * 13 info    out: the status, or -k if argument k is invalid.
+ */
+void qrflyp(qrflow_getf getf,
+            qrflow_getf getdf,
+            const int *ijac,
+            const int *n,
+            const int *p,
+            double *y,
+            double *times,
+            const double *tol,
+            double *expo,
+            double *stderrs,
+            int *inarr,
+            double *rearr,
+            int *info);
+
+/**
+ * qrflyp, as Fortran 77 names it.
+ */
+void qrflyp_(qrflow_getf getf,
+             qrflow_getf getdf,
+             const int *ijac,
+             const int *n,
+             const int *p,
+             double *y,
+             double *times,
+             const double *tol,
+             double *expo,
+             double *stderrs,
+             int *inarr,
+             double *rearr,
+             int *info);
+
+/**
+ * qrflyp for a map: getf stores the next state, and argument 8 is the step dt.
+ */
+void qrfmap(qrflow_getf getf,
+            qrflow_getf getdf,
+            const int *ijac,
+            const int *n,
+            const int *p,
+            double *y,
+            double *times,
+            const double *dt,
+            double *expo,
+            double *stderrs,
+            int *inarr,
+            double *rearr,
+            int *info);
+
+/**
+ * qrfmap, as Fortran 77 names it.
+ */
+void qrfmap_(qrflow_getf getf,
+             qrflow_getf getdf,
+             const int *ijac,
+             const int *n,
+             const int *p,
+             double *y,
+             double *times,
+             const double *dt,
+             double *expo,
+             double *stderrs,
+             int *inarr,
+             double *rearr,
+             int *info);
+
+/**
  * Makes a solver for the leading `p` columns of a system of size `n`, with 1 <= p <= n, and stores
  * it in `*out`. `user` is handed to every callback, and may be NULL.
  */
@@ -963,7 +1052,19 @@ int qrflow_set_apply(qrflow *s, qrflow_apply_fn a);
 int qrflow_set_field(qrflow *s, qrflow_field_fn f);
 
 /**
- * Forgets the matrix, the products and the field, so that the handle can serve another kind of
+ * Makes the system a map with the step `dt` > 0, in place of a field: `map` stores y(t + dt) from
+ * (t, y). A matrix or products give its derivative at (t, y); with neither, it is differenced. If
+ * `map` is NULL there is no state, and X(t + dt) = A(t) X.
+ *
+ * Time stays on the grid t0 + k dt. qrflow_advance ends at the first grid time that is not before
+ * tend, allowing for rounding, and going backward is status 7. Exponents are per unit of time. A
+ * column that the derivative annihilates has the exponent -INFINITY until the averages are reset,
+ * and the others go on. The method, the tolerances and the step sizes are not used.
+ */
+int qrflow_set_map(qrflow *s, qrflow_field_fn map, double dt);
+
+/**
+ * Forgets all callbacks but the observer, so that the handle can serve another kind of
  * system.
  */
 int qrflow_clear_system(qrflow *s);
@@ -1034,7 +1135,8 @@ int qrflow_start(qrflow *s, double t0, const double *y0, const double *x0, int l
 int qrflow_step(qrflow *s, double tend);
 
 /**
- * Integrates to exactly `tend`, which may lie on either side of the current time.
+ * Integrates to exactly `tend`, which may lie on either side of the current time. For a map, see
+ * qrflow_set_map.
  */
 int qrflow_advance(qrflow *s, double tend);
 
@@ -1070,6 +1172,35 @@ int qrflow_save(const qrflow *s, const char *path);
  * have the same n and p, and its callbacks set; it need not have been started.
  */
 int qrflow_load(qrflow *s, const char *path);
+
+/**
+ * Starts a run at time `t0` in which the caller owns X and evolves it by any means. The handle has
+ * no callbacks, and keeps nothing of size n. `x` is n by p, with leading dimension `ldx`, and is
+ * replaced by its Q. If `fill` is not zero, it first gets generic columns.
+ *
+ * Exponents, errors, the dimension, resets, qrflow_save and qrflow_load then work as ever. Calls
+ * that need Q or a system get status 7.
+ */
+int qrflow_start_external(qrflow *s, double t0, double *x, int ldx, int fill);
+
+/**
+ * Says that `x` has reached time `t`. It is replaced by its Q, and log R and the averages move on.
+ * Unless it is NULL, `r` gets this interval's factor R: p by p, with no gap between columns.
+ *
+ * Status 4 means that the columns have collapsed too far to be told apart, so push more often;
+ * status 3, that x is not finite. The averages are then those of the last good push, and x is undefined.
+ */
+int qrflow_push(qrflow *s, double t, double *x, int ldx, double *r);
+
+/**
+ * Spreads the rows of a caller's X over ranks. Call it before qrflow_start_external or qrflow_load.
+ * n is then this rank's number of rows, at least p, and `first_row` is its first, counted from 0.
+ *
+ * Every rank makes the same calls and gets the same status. `sum` is the only communication: one
+ * or two calls a push, and up to six for columns that are ill conditioned or extreme in size, each
+ * on at most p (p + 1) / 2 + 1 numbers. It must give every rank the same bits, as MPI_Allreduce does.
+ */
+int qrflow_set_distributed(qrflow *s, int64_t first_row, qrflow_sum_fn sum);
 
 /**
  * The time of the last accepted step; NaN, with a message, if the handle has none to give.
@@ -1145,8 +1276,8 @@ int qrflow_get_exponents(const qrflow *s, double *exponents, double *standard_er
 int qrflow_get_window_exponents(const qrflow *s, double *exponents);
 
 /**
- * Stores the p `exponents` at this instant: the diagonal of A~, negated in a backward run. It
- * calls the system.
+ * Stores the p `exponents` at this instant: the diagonal of A~, negated in a backward run; for a
+ * map, those of the next step. It calls the system.
  */
 int qrflow_get_instant_exponents(const qrflow *s, double *exponents);
 
@@ -1221,52 +1352,21 @@ int qrflow_spectrum(int n,
                     double *t);
 
 /**
- * qrflow_spectrum in the classic style.
- *
- *  1 getf    the right-hand side.
- *  2 getdf   its Jacobian, filled as by qrflow_geta; not used if ijac is 0.
- *  3 ijac    1 to use getdf, or 0 for differences.
- *  4 n       the size of the system.
- *  5 p       the number of exponents, from 1 to n.
- *  6 y       n values. In: the state at t = 0. Out: the last good state.
- *  7 times   3 values. In: the transient, then the duration. Out: the third is the time of y.
- *  8 tol     from 1e-14 to 1.
- *  9 expo    p exponents, written only on success.
- * 10 stderrs their p standard errors, likewise.
- * 11 inarr   handed to getf and getdf untouched; may be NULL.
- * 12 rearr   likewise.
- * 13 info    out: the status, or -k if argument k is invalid.
+ * qrflow_spectrum for a `map` with the step `dt`, as in qrflow_set_map. `jacobian` is its derivative,
+ * or NULL. The transient and the duration are times, so with dt = 1 they count iterations.
  */
-void qrflyp(qrflow_getf getf,
-            qrflow_getf getdf,
-            const int *ijac,
-            const int *n,
-            const int *p,
-            double *y,
-            double *times,
-            const double *tol,
-            double *expo,
-            double *stderrs,
-            int *inarr,
-            double *rearr,
-            int *info);
-
-/**
- * qrflyp, as Fortran 77 names it.
- */
-void qrflyp_(qrflow_getf getf,
-             qrflow_getf getdf,
-             const int *ijac,
-             const int *n,
-             const int *p,
-             double *y,
-             double *times,
-             const double *tol,
-             double *expo,
-             double *stderrs,
-             int *inarr,
-             double *rearr,
-             int *info);
+int qrflow_map_spectrum(int n,
+                        int p,
+                        qrflow_field_fn map,
+                        qrflow_matrix_fn jacobian,
+                        void *user,
+                        double *y,
+                        double transient,
+                        double duration,
+                        double dt,
+                        double *exponents,
+                        double *standard_errors,
+                        double *t);
 
 #ifdef __cplusplus
 }  // extern "C"

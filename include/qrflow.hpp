@@ -86,6 +86,7 @@ public:
     // y is null for a linear system.
     using Jacobian = std::function<void(double t, const double *y, double *a)>;
     using Product = std::function<void(int k, double t, const double *y, const double *x, double *ax)>;
+    using Sum = std::function<void(int count, double *values)>;
     // Returns whether to go on. It may read from the solver, which it receives in the second form.
     using Observer = std::function<bool(double t)>;
     using SolverObserver = std::function<bool(Solver &solver, double t)>;
@@ -126,6 +127,18 @@ public:
         else
             install(&State::observer, detail::hold<SolverObserver>(std::move(f)), qrflow_set_observer, call_observer);
     }
+    // A map has the form of a field, and stores the next state. With nullptr there is no state.
+    void set_map(Field map, double dt = 1) {
+        install(&State::field, std::move(map), [dt](qrflow *s, qrflow_field_fn f) { return qrflow_set_map(s, f, dt); }, call_field);
+    }
+    template <class F, detail::IfLambda<F> = 0> void set_map(F map, double dt = 1) {
+        set_map(detail::hold<Field>(std::move(map)), dt);
+    }
+    // sum(count, values) adds over all ranks, in place.
+    template <class F> void set_distributed(int64_t first_row, F sum) {
+        const auto set = [first_row](qrflow *s, qrflow_sum_fn f) { return qrflow_set_distributed(s, first_row, f); };
+        install(&State::sum, detail::hold<Sum>(std::move(sum)), set, call_sum);
+    }
     void clear_system() {
         check(qrflow_clear_system(handle()));
         state_->field = nullptr, state_->matrix = nullptr, state_->apply = nullptr;
@@ -154,6 +167,11 @@ public:
     void step(double tend) { run(qrflow_step, tend); }
     void advance(double tend) { run(qrflow_advance, tend); }
     void advance_until(double error, double tend) { run(qrflow_advance_until, error, tend); }
+    // Your own loop: x is n by p, with its columns ldx apart, or packed if that is 0. r is p by p, or null.
+    void start_external(double t0, double *x, bool fill = false, int ldx = 0) {
+        run(qrflow_start_external, t0, x, ldx ? ldx : rows(), int{fill});
+    }
+    void push(double t, double *x, double *r = nullptr, int ldx = 0) { run(qrflow_push, t, x, ldx ? ldx : rows(), r); }
     void add_columns(int k, const double *x = nullptr) { check(qrflow_add_columns(handle(), k, x, rows())); }
     void reset_averages() { check(qrflow_reset_averages(handle())); }
     void reset_window() { check(qrflow_reset_window(handle())); }
@@ -221,6 +239,7 @@ private:
         Field field;
         Jacobian matrix;
         Product apply;
+        Sum sum;
         SolverObserver observer;
         Solver *owner = nullptr;
         std::exception_ptr thrown;
@@ -264,6 +283,9 @@ private:
     }
     static int call_apply(int, int k, double t, const double *y, const double *x, double *ax, void *user) {
         return guarded(user, [&](State &state) { return state.apply(k, t, y, x, ax), true; });
+    }
+    static int call_sum(int count, double *values, void *user) {
+        return guarded(user, [&](State &state) { return state.sum(count, values), true; });
     }
     static int call_observer(qrflow *, double t, void *user) {
         return guarded(user, [&](State &state) { return state.observer(*state.owner, t); });

@@ -98,6 +98,13 @@ module qrflow_c
       real(c_double), intent(in) :: y(n)
       real(c_double), intent(inout) :: dydt(n)
     end function qrflow_field_fn
+    integer(c_int) function qrflow_sum_fn(count, values, user) bind(c)
+      import
+      implicit none (type, external)
+      integer(c_int), value :: count
+      type(c_ptr), value :: user
+      real(c_double), intent(inout) :: values(count)
+    end function qrflow_sum_fn
     integer(c_int) function qrflow_observer_fn(s, t, user) bind(c)
       import
       implicit none (type, external)
@@ -165,6 +172,13 @@ module qrflow_c
       type(c_ptr), value :: s
       procedure(qrflow_field_fn) :: f
     end function qrflow_set_field
+    integer(c_int) function qrflow_set_map(s, map, dt) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      procedure(qrflow_field_fn), optional :: map
+      real(c_double), value :: dt
+    end function qrflow_set_map
     integer(c_int) function qrflow_clear_system(s) bind(c)
       import
       implicit none (type, external)
@@ -284,6 +298,31 @@ module qrflow_c
       type(c_ptr), value :: s
       character(kind=c_char), intent(in) :: path(*)
     end function qrflow_load
+    integer(c_int) function qrflow_start_external(s, t0, x, ldx, fill) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      real(c_double), value :: t0
+      integer(c_int), value :: ldx
+      integer(c_int), value :: fill
+      real(c_double), intent(inout) :: x(*)
+    end function qrflow_start_external
+    integer(c_int) function qrflow_push(s, t, x, ldx, r) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      real(c_double), value :: t
+      integer(c_int), value :: ldx
+      real(c_double), intent(inout) :: x(*)
+      real(c_double), intent(inout), optional :: r(*)
+    end function qrflow_push
+    integer(c_int) function qrflow_set_distributed(s, first_row, sum) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      integer(c_int64_t), value :: first_row
+      procedure(qrflow_sum_fn) :: sum
+    end function qrflow_set_distributed
     real(c_double) function qrflow_time(s) bind(c)
       import
       implicit none (type, external)
@@ -433,6 +472,23 @@ module qrflow_c
       real(c_double), intent(inout) :: exponents(*)
       real(c_double), intent(inout), optional :: standard_errors(*)
     end function qrflow_spectrum
+    integer(c_int) function qrflow_map_spectrum(n, p, map, jacobian, user, y, transient, duration, dt, exponents, &
+        standard_errors, t) bind(c)
+      import
+      implicit none (type, external)
+      integer(c_int), value :: n
+      integer(c_int), value :: p
+      procedure(qrflow_field_fn) :: map
+      procedure(qrflow_matrix_fn), optional :: jacobian
+      type(c_ptr), value :: user
+      real(c_double), value :: transient
+      real(c_double), value :: duration
+      real(c_double), value :: dt
+      real(c_double), intent(inout), optional :: t
+      real(c_double), intent(inout) :: y(*)
+      real(c_double), intent(inout) :: exponents(*)
+      real(c_double), intent(inout), optional :: standard_errors(*)
+    end function qrflow_map_spectrum
   end interface
 
 contains

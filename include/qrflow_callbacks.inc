@@ -57,3 +57,13 @@
     bridge%observing = .false.
     call_observer = merge(1_c_int, 0_c_int, halt)
   end function call_observer
+
+  recursive integer(c_int) function call_sum(count, values, user) bind(c, name='')
+    integer(c_int), value :: count
+    real(c_double), intent(inout) :: values(count)
+    type(c_ptr), value :: user
+    type(callbacks), pointer :: bridge
+    call c_f_pointer(user, bridge)
+    call bridge%sum(values, bridge%data)
+    call_sum = 0
+  end function call_sum

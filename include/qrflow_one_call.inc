@@ -18,14 +18,49 @@
     real(c_double) :: tolerance
     integer :: status
     character(1024) :: message
+    tolerance = 1e-8_c_double
+    if (present(tol)) tolerance = tol
+    call solver%init(size(y), size(exponents), field, jacobian, data=data, stat=status, errmsg=message)
+    if (status == 0) call solver%set(rtol=tolerance, atol=atol, max_step=max_step, stat=status, errmsg=message)
+    call in_one_call(solver, status, message, y, transient, duration, exponents, errors, t, stat, errmsg)
+  end subroutine qrflow_lyapunov
+
+  ! The same for a map with the step `dt`, which defaults to 1: see qrflow_map_spectrum.
+  recursive subroutine qrflow_map_lyapunov(map, y, transient, duration, exponents, errors, jacobian, dt, data, t, &
+      stat, errmsg)
+    procedure(qrflow_field) :: map
+    real(c_double), intent(inout) :: y(:), exponents(:)
+    real(c_double), intent(in) :: transient, duration
+    real(c_double), intent(inout), optional :: errors(:), t
+    procedure(qrflow_matrix), optional :: jacobian
+    real(c_double), intent(in), optional :: dt
+    class(*), intent(inout), target, optional :: data
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(qrflow_solver) :: solver
+    real(c_double) :: spacing
+    integer :: status
+    character(1024) :: message
+    spacing = 1
+    if (present(dt)) spacing = dt
+    call solver%init(size(y), size(exponents), matrix=jacobian, data=data, stat=status, errmsg=message)
+    if (status == 0) call solver%set_map(spacing, map, status, message)
+    call in_one_call(solver, status, message, y, transient, duration, exponents, errors, t, stat, errmsg)
+  end subroutine qrflow_map_lyapunov
+
+  ! The rest of a one-call form, whose solver was made with this status and message.
+  recursive subroutine in_one_call(solver, status, message, y, transient, duration, exponents, errors, t, stat, errmsg)
+    type(qrflow_solver), intent(inout) :: solver
+    integer, intent(inout) :: status
+    character(*), intent(inout) :: message
+    real(c_double), intent(inout) :: y(:), exponents(:)
+    real(c_double), intent(in) :: transient, duration
+    real(c_double), intent(inout), optional :: errors(:), t
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
     if (present(errors)) then
       if (misfit('errors', shape(errors), shape(exponents), stat, errmsg)) return
     end if
-    tolerance = 1e-8_c_double
-    if (present(tol)) tolerance = tol
-    message = ''
-    call solver%init(size(y), size(exponents), field, jacobian, data=data, stat=status, errmsg=message)
-    if (status == 0) call solver%set(rtol=tolerance, atol=atol, max_step=max_step, stat=status, errmsg=message)
     if (status == 0) call solver%find_spectrum(transient, duration, y, status, message)
     if (status == 0) call solver%get_exponents(exponents, errors, status, message)
     if (any(status == [QRFLOW_OK, QRFLOW_TOO_MUCH_WORK, QRFLOW_STEP_TOO_SMALL, QRFLOW_NOT_FINITE, QRFLOW_SLIDING])) then
@@ -33,4 +68,4 @@
       if (present(t)) t = solver%time()
     end if
     call report(int(status, c_int), stat, errmsg, message)
-  end subroutine qrflow_lyapunov
+  end subroutine in_one_call

@@ -59,6 +59,24 @@
     call conclude(self, status, stat, errmsg)
   end subroutine set_system
 
+  ! Makes the system a map with the step dt. `map` has the form of a field, and stores the next state.
+  recursive subroutine set_map(self, dt, map, stat, errmsg)
+    class(qrflow_solver), intent(inout) :: self
+    real(c_double), intent(in) :: dt
+    procedure(qrflow_field), optional :: map
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    integer(c_int) :: status
+    if (present(map)) then
+      status = qrflow_set_map(handle_of(self), call_field, dt)
+      if (status == 0) self%own%bridge%field => map
+    else
+      status = qrflow_set_map(handle_of(self), dt=dt)
+      if (status == 0) self%own%bridge%field => null()
+    end if
+    call conclude(self, status, stat, errmsg)
+  end subroutine set_map
+
   recursive subroutine clear_system(self, stat, errmsg)
     class(qrflow_solver), intent(inout) :: self
     integer, intent(out), optional :: stat

@@ -48,7 +48,9 @@ pub use analysis::{Bound, Spectrum, kaplan_yorke_dimension, positive_sum, spectr
 pub use error::{Cause, CheckpointFault, Error, JacobianReport, Result};
 pub use method::{Method, Pair};
 pub use ndarray;
-pub use problem::{Field, FieldAndMatrix, FieldAndProducts, Form, Matrix, Products, System, check_jacobian};
+pub use problem::{
+    Distributed, External, Field, FieldAndMatrix, FieldAndProducts, Form, Map, Matrix, Products, System, check_jacobian,
+};
 pub use record::Statistics;
 pub use solver::Solver;
 

@@ -1,6 +1,6 @@
 //! A run in progress: a [`Record`], and the way that advances it.
 
-use crate::advance::{Advance, Call, Context, FileLayout, Interpolated, Task};
+use crate::advance::{Advance, Call, Context, FileLayout, Interpolated, Push, Task};
 use crate::archive::{Archive, Outcome};
 use crate::error::{Cause, Error, Result, require, require_finite};
 use crate::frame::{check_sizes, complement, copy_columns, factor_columns, generic_column};
@@ -118,6 +118,14 @@ impl Run {
         self.with_context(system, settings, |way, context| way.a_tilde(context))
     }
 
+    pub fn rates(&mut self, system: CallTable, settings: &Settings) -> Result<Buffer> {
+        self.with_context(system, settings, |way, context| way.rates(context))
+    }
+
+    pub fn push(&mut self, push: Push) -> Result<()> {
+        self.way.push(&mut self.record, push)
+    }
+
     /// Allocates nothing, and so cannot fail after a long run.
     pub fn write_q(&self, mut out: ArrayViewMut2<f64>) -> Result<()> {
         self.way.read_q(&mut |columns| {
@@ -158,7 +166,7 @@ impl Run {
         record.clock.transfer(archive)?;
         record.statistics.transfer(archive, layout.version)?;
         self.way.transfer_point(archive)?;
-        record.growth.transfer(archive)?;
+        record.growth.transfer(archive, layout.version)?;
         record.unit_triangle.iter_mut().try_for_each(|entry| archive.float(entry))?;
         self.way.transfer_memory(archive, layout)
     }

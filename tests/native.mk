@@ -3,7 +3,8 @@
 SUITES := $(basename $(wildcard c-tests/*.c c-tests/*.cpp fortran-tests/*.f90)) \
 	lesnls/reference lesnls/flags lesnls/odd lesnls/caller fortran-demo/legacy
 # These check themselves, and are too long for valgrind.
-EXAMPLES := examples/kuramoto examples/banded examples/lorenz96 examples/eigen fortran-demo/paper
+EXAMPLES := examples/kuramoto examples/banded examples/lorenz96 examples/eigen examples/henon examples/own_loop \
+	examples/mackey_glass fortran-demo/paper
 
 # The allocation test supplies its own malloc, which valgrind must leave in place.
 VALGRIND := QRFLOW_TEST_BRIEF=1 valgrind -q --error-exitcode=99 --leak-check=full --errors-for-leak-kinds=definite,indirect \
@@ -12,10 +13,10 @@ VALGRIND := QRFLOW_TEST_BRIEF=1 valgrind -q --error-exitcode=99 --leak-check=ful
 RUN_IN_SCRATCH = folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && cd "$$folder" && \
 	if OPENBLAS_NUM_THREADS=1 $(1) $(abspath $<) > log 2>&1; then echo "$@: $$(tail -n 1 log)"; else cat log; exit 1; fi
 
-.PHONY: test-native test-slow test-install test-headers test-exports test-sweep test-flang test-fortran-flags
+.PHONY: test-native test-slow test-mpi test-install test-headers test-exports test-sweep test-flang test-fortran-flags
 
 test-native: $(addprefix run/,$(SUITES) $(EXAMPLES)) test-headers test-exports test-fortran-flags test-flang
-test-slow: test-install $(addprefix valgrind/,$(SUITES)) test-sweep
+test-slow: test-install $(addprefix valgrind/,$(SUITES)) test-sweep test-mpi
 
 .PRECIOUS: $(OUT)/% $(OUT)/lesnls/%
 
@@ -35,6 +36,9 @@ test-headers:
 
 test-exports: $(OUT)/fortran-tests/solver_type
 	tests/exports.sh $(LIB) $<
+
+test-mpi: $(OUT)/examples/lorenz96_mpi
+	tests/mpi.sh $(abspath $<)
 
 test-sweep: $(OUT)/sweep/sweep $(OUT)/sweep/sweep-mpi
 	tests/sweep.sh $(abspath $^)

@@ -149,3 +149,17 @@ proptest! {
         assert_eq!(matches!(positive_sum(&exponents, p + hidden), Bound::Exact(_)), hidden == 0 || sorted[p - 1] < 0.0);
     }
 }
+
+#[test]
+fn a_callers_own_loop_takes_any_layout() {
+    let mut solver = Solver::new(qrflow::External, 3, 2).unwrap();
+    let (mut x, mut r) = (Array2::zeros((3, 2)), Array2::zeros((2, 2)));
+    solver.start_external(0.0, x.view_mut(), true).unwrap();
+    let factor = qrflow::ndarray::array![[2.0, -1.0], [0.0, 0.25]];
+    x = x.dot(&factor);
+    solver.push(0.5, x.view_mut(), Some(r.view_mut())).unwrap();
+    assert!((r - factor).iter().all(|gap| gap.abs() < 1e-14));
+    assert!((solver.exponents().unwrap()[1] - 2.0 * 0.25f64.ln()).abs() < 1e-13);
+    x.fill(1.0);
+    assert!(matches!(solver.push(1.0, x.view_mut(), None), Err(qrflow::Error::Collapsed { column: 1, .. })));
+}

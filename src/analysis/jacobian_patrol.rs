@@ -14,6 +14,8 @@ use qrflow_kernels::simd::{Isa, Portable};
 /// Steps between looks: at first, and at most. The latter is prime, so as not to keep time with a cycle.
 const FIRST_PERIOD: u64 = 3;
 const PERIOD: u64 = 41;
+/// A step of a map is a single evaluation, and a look costs three.
+const MAP_PERIOD: u64 = 401;
 /// The increment, as a share of each variable's range so far.
 const INCREMENT: f64 = 1e-6;
 /// A fault must show at this many points, which one point on a kink cannot explain.
@@ -67,7 +69,7 @@ impl JacobianPatrol {
                 Err(fault) => return Err(fault),
             }
         }
-        Ok((FIRST_PERIOD + self.looks / 4).min(PERIOD))
+        Ok((FIRST_PERIOD + self.looks).min(if system.time_step().is_some() { MAP_PERIOD } else { PERIOD }))
     }
 }
 

@@ -15,7 +15,7 @@ pub struct Spectrum {
     pub standard_errors: Vec<f64>,
 }
 
-/// The `p` leading Lyapunov exponents of y′ = f(t, y), from `y0` at t = 0.
+/// The `p` leading Lyapunov exponents of y′ = f(t, y), or of a [`Map`](crate::Map), from `y0` at t = 0.
 ///
 /// The state and a generic frame run for `transient`, and the exponents are averages over the
 /// following `duration`. A Jacobian is checked against the field along the orbit. The call has no

@@ -9,7 +9,7 @@ use crate::advance::{FileLayout, Task};
 use crate::archive::{Archive, Outcome, in_range};
 use crate::error::{CheckpointFault, Error, Result};
 use crate::method::{Method, Pair};
-use crate::problem::Form;
+use crate::problem::{Form, Kind};
 use crate::record::{History, Settings};
 use crate::run::Run;
 use byteorder::{ByteOrder, LittleEndian};
@@ -30,7 +30,11 @@ const HAS_TRIANGLE: u32 = 2;
 const HAS_STATE_TOLERANCES: u32 = 4;
 const HAS_DIFFERENCES: u32 = 8;
 const PAPER_CONTROL: u32 = 16;
-const KNOWN_FLAGS: u32 = 31;
+const IS_MAP: u32 = 32;
+const IS_EXTERNAL: u32 = 64;
+const IS_DISTRIBUTED: u32 = 128;
+/// In each version.
+const KNOWN_FLAGS: [u32; 2] = [31, 255];
 
 fn at(path: &Path) -> impl Fn(CheckpointFault) -> Error {
     move |fault| {
@@ -40,6 +44,16 @@ fn at(path: &Path) -> impl Fn(CheckpointFault) -> Error {
         }
         copy.as_mut_os_string().push(path);
         Error::Checkpoint { path: copy, fault }
+    }
+}
+
+/// The flags of a kind of run, and the word that tells two of that kind apart.
+fn kind_words(kind: Kind) -> (u32, u64) {
+    match kind {
+        Kind::Flow => (0, 0),
+        Kind::Map(dt) => (IS_MAP, dt.to_bits()),
+        Kind::External(None) => (IS_EXTERNAL, 0),
+        Kind::External(Some(first_row)) => (IS_EXTERNAL + IS_DISTRIBUTED, first_row),
     }
 }
 
@@ -56,7 +70,7 @@ fn write(run: &mut Run, settings: &mut Settings, file: &mut File) -> std::result
         (HAS_DIFFERENCES, task.form == Form::Field),
         (PAPER_CONTROL, settings.paper_control),
     ];
-    let flags = flags.iter().map(|&(flag, set)| flag * u32::from(set)).sum();
+    let flags = flags.iter().map(|&(flag, set)| flag * u32::from(set)).sum::<u32>() + kind_words(task.kind).0;
     let mut header = [0; HEADER_BYTES];
     header[..8].copy_from_slice(MAGIC);
     LittleEndian::write_u32_into(
@@ -74,19 +88,34 @@ fn write(run: &mut Run, settings: &mut Settings, file: &mut File) -> std::result
 }
 
 fn transfer(archive: &mut dyn Archive, run: &mut Run, settings: &mut Settings, layout: FileLayout) -> Outcome {
-    settings.transfer(archive, run.task().n)?;
+    let Task { n, kind, .. } = run.task();
+    let mut word = kind_words(kind).1;
+    if layout.version > 1 {
+        archive.word(&mut word)?;
+    }
+    if word != kind_words(kind).1 {
+        return Err(CheckpointFault::OtherKind);
+    }
+    settings.transfer(archive, n)?;
     run.transfer(archive, layout)?;
-    in_range(settings.fixed_step == 0.0 || run.record().clock.is_on_grid(settings.fixed_step))
+    let clock = &run.record().clock;
+    in_range(match kind {
+        Kind::Flow if settings.fixed_step > 0.0 => clock.is_on_grid(settings.fixed_step),
+        Kind::Map(dt) => clock.direction >= 0.0 && clock.is_on_grid(dt),
+        _ => true,
+    })
 }
 
-pub fn load(path: &Path, (n, p): (usize, usize), form: Form) -> Result<(Run, Settings)> {
+/// Opens a file for the shape and the system of `task`.
+pub fn load(path: &Path, task: Task) -> Result<(Run, Settings)> {
+    let (n, p) = (task.n, task.p);
     let fault = at(path);
     let io_fault = |error: io::Error| fault(error.into());
     let (mut file, length) = file::open(path).map_err(&fault)?;
     let mut header = [0; HEADER_BYTES];
     let header = &mut header[..length.min(HEADER_BYTES as u64) as usize];
     file.read_exact(header).map_err(io_fault)?;
-    let (version, method, pair, flags) = read_header(header, (n, p), form).map_err(&fault)?;
+    let (version, method, pair, flags) = read_header(header, task).map_err(&fault)?;
 
     // The bound comes from the solver's own shape, never from a word of the file.
     let most = 8 * (2 * n * p + p * p + 8 * n + (2 * History::CAPACITY + 16) * p + 128);
@@ -108,17 +137,13 @@ pub fn load(path: &Path, (n, p): (usize, usize), form: Form) -> Result<(Run, Set
     if has(HAS_STATE_TOLERANCES) {
         settings.state_atol = Settings::padded_atol(&Buffer::zeroed(n)?)?;
     }
-    let mut run = Run::blank(Task { n, p, form, method, pair, tracks_r: settings.tracks_r }, &settings, 0.0)?;
+    let mut run = Run::blank(Task { method, pair, tracks_r: settings.tracks_r, ..task }, &settings, 0.0)?;
     let layout = FileLayout { version, has_differences: has(HAS_DIFFERENCES) };
     transfer(&mut reader, &mut run, &mut settings, layout).and_then(|()| reader.finish()).map_err(&fault)?;
     Ok((run, settings))
 }
 
-fn read_header(
-    header: &[u8],
-    shape: (usize, usize),
-    form: Form,
-) -> std::result::Result<(u32, Method, Pair, u32), CheckpointFault> {
+fn read_header(header: &[u8], task: Task) -> std::result::Result<(u32, Method, Pair, u32), CheckpointFault> {
     if !header.starts_with(MAGIC) {
         return Err(CheckpointFault::Foreign);
     }
@@ -128,14 +153,19 @@ fn read_header(
     if version > VERSION {
         return Err(CheckpointFault::Newer(version));
     }
-    if (n as usize, p as usize) != shape {
+    if (n as usize, p as usize) != (task.n, task.p) {
         return Err(CheckpointFault::Shape { n, p });
     }
     let method = Method::from_number(method.into()).filter(|&method| method != Method::Auto);
-    let pair = Pair::from_number(pair.into()).filter(|&pair| pair != Pair::Auto);
+    let pair = Pair::from_number(pair.into()).filter(|&pair| pair != Pair::Auto || task.kind != Kind::Flow);
     match (method, pair) {
-        _ if (flags & HAS_STATE != 0) != form.has_field() => Err(CheckpointFault::OtherSystem),
-        (Some(method), Some(pair)) if version > 0 && flags <= KNOWN_FLAGS => Ok((version, method, pair, flags)),
+        _ if flags & (IS_MAP + IS_EXTERNAL + IS_DISTRIBUTED) != kind_words(task.kind).0 => {
+            Err(CheckpointFault::OtherKind)
+        }
+        _ if (flags & HAS_STATE != 0) != task.form.has_field() => Err(CheckpointFault::OtherSystem),
+        (Some(method), Some(pair)) if version > 0 && flags <= KNOWN_FLAGS[version as usize - 1] => {
+            Ok((version, method, pair, flags))
+        }
         _ => Err(CheckpointFault::Damaged("its header is not valid")),
     }
 }

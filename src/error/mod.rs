@@ -59,6 +59,10 @@ pub enum Error {
     #[error("the starting matrix is rank deficient: column {} is zero or depends on earlier columns", .column + 1)]
     RankDeficient { column: usize },
 
+    /// A pushed column, counted from 0, can no longer be told from the earlier ones.
+    #[error("by t = {t:?} column {} has collapsed onto earlier ones, past what doubles can tell apart: push more often", .column + 1)]
+    Collapsed { t: f64, column: usize },
+
     /// An allocation failed.
     #[error("out of memory: an allocation of {bytes} bytes failed")]
     OutOfMemory { bytes: usize },
@@ -103,6 +107,9 @@ pub enum Cause {
     /// A callback's values are not finite.
     #[error("a callback (A(t), its product or the field) is not finite at or just after this time")]
     Callback,
+    /// A caller's own columns are not finite.
+    #[error("the columns x hold them, on this rank or another")]
+    Columns,
     /// A fixed step produced values that are not finite.
     #[error("a callback is not finite within the next fixed step, or that step is too large to be stable")]
     FixedStepFailed,
@@ -131,6 +138,8 @@ pub enum CheckpointFault {
     Shape { n: u32, p: u32 },
     #[error("one of the file and the solver has a nonlinear field, and the other has none")]
     OtherSystem,
+    #[error("it is of another kind of run: a flow, a map with its dt, or a caller's own loop with its first row")]
+    OtherKind,
     #[error("damaged: {0}")]
     Damaged(&'static str),
 }

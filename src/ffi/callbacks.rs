@@ -3,6 +3,7 @@
 use crate::problem::CallTable;
 use crate::{Form, System};
 use libc::{c_int, c_void};
+use std::ops::ControlFlow;
 
 /// Stores A(t), or the Jacobian at (t, y), in the n by n matrix `a`. It must set every entry that
 /// is ever non-zero. `y` is NULL for a linear system, and `user` is that of qrflow_new. A non-zero
@@ -31,6 +32,11 @@ pub type qrflow_apply_fn = Option<
 pub type qrflow_field_fn =
     Option<unsafe extern "C" fn(n: c_int, t: f64, y: *const f64, dydt: *mut f64, user: *mut c_void) -> c_int>;
 
+/// Replaces the `count` `values` by their sums over all ranks, as MPI_Allreduce does in place. `user`
+/// and the result are as for qrflow_matrix_fn.
+// Fortran: values(count)
+pub type qrflow_sum_fn = Option<unsafe extern "C" fn(count: c_int, values: *mut f64, user: *mut c_void) -> c_int>;
+
 /// Whoever fills this in vouches that the functions keep their contracts with `user`.
 #[derive(Clone, Copy)]
 pub(super) struct Callbacks {
@@ -38,16 +44,16 @@ pub(super) struct Callbacks {
     /// At most one of `matrix` and `apply` is set.
     pub matrix: qrflow_matrix_fn,
     pub apply: qrflow_apply_fn,
+    /// Set for a map.
+    pub dt: Option<f64>,
+    /// The first row and the sum, for a caller's own loop over ranks.
+    pub ranks: Option<(u64, unsafe extern "C" fn(c_int, *mut f64, *mut c_void) -> c_int)>,
     pub user: *mut c_void,
 }
 
 impl Callbacks {
     pub fn none(user: *mut c_void) -> Self {
-        Self { field: None, matrix: None, apply: None, user }
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.field.is_none() && self.matrix.is_none() && self.apply.is_none()
+        Self { field: None, matrix: None, apply: None, dt: None, ranks: None, user }
     }
 }
 
@@ -58,7 +64,24 @@ impl System for Callbacks {
             (true, _, true) => Form::FieldAndProducts,
             (true, ..) => Form::Field,
             (false, true, _) => Form::Matrix,
-            (false, ..) => Form::Products,
+            (false, _, true) => Form::Products,
+            (false, ..) => Form::External,
+        }
+    }
+
+    fn time_step(&self) -> Option<f64> {
+        self.dt
+    }
+
+    fn first_row(&self) -> Option<u64> {
+        self.ranks.map(|(first_row, _)| first_row)
+    }
+
+    fn sum(&mut self, values: &mut [f64]) -> ControlFlow<()> {
+        // SAFETY: whoever filled this in vouched for it. The count is below n p, which fits an int.
+        match self.ranks.map(|(_, sum)| unsafe { sum(values.len() as c_int, values.as_mut_ptr(), self.user) }) {
+            Some(0) => ControlFlow::Continue(()),
+            _ => ControlFlow::Break(()),
         }
     }
 

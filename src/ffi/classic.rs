@@ -1,5 +1,6 @@
 //! The paper's codes. build/codes.rs writes their entry points, which all come to `integrate`.
 
+use super::one_call::{qrflow_getf, serve_classic};
 use super::pointers::{self, Argument, Argument::Numbered};
 use super::{Outcome, guard};
 use crate::frame::check_sizes;

@@ -27,7 +27,7 @@ pub const QRFLOW_CROSSINGS: c_int = 8;
 
 fn require_state(solver: &CSolver) -> Outcome<&[f64]> {
     match solver.state()? {
-        [] => Err(Error::Misuse("a linear system has no state y"))?,
+        [] => Err(Error::Misuse("a linear system, or a caller's own loop, has no state y"))?,
         y => Ok(y),
     }
 }
@@ -202,8 +202,8 @@ pub unsafe extern "C" fn qrflow_get_window_exponents(s: *const qrflow, exponents
     unsafe { between_steps(s, |solver| Named("exponents").write(exponents, &solver.window_exponents()?)) }
 }
 
-/// Stores the p `exponents` at this instant: the diagonal of A~, negated in a backward run. It
-/// calls the system.
+/// Stores the p `exponents` at this instant: the diagonal of A~, negated in a backward run; for a
+/// map, those of the next step. It calls the system.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_get_instant_exponents(s: *const qrflow, exponents: *mut f64) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.

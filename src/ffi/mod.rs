@@ -8,9 +8,11 @@
 
 mod callbacks;
 mod classic;
+mod external;
 mod getters;
 mod handle;
 mod message;
+mod one_call;
 mod pointers;
 mod setters;
 mod spectrum;

@@ -72,13 +72,34 @@ pub unsafe extern "C" fn qrflow_set_field(s: *mut qrflow, f: qrflow_field_fn) ->
     unsafe {
         when_idle(s, |_, solver| {
             Named("f").present(f)?;
-            solver.system_mut().field = f;
+            *solver.system_mut() = Callbacks { field: f, dt: None, ..*solver.system() };
             Ok(())
         })
     }
 }
 
-/// Forgets the matrix, the products and the field, so that the handle can serve another kind of
+/// Makes the system a map with the step `dt` > 0, in place of a field: `map` stores y(t + dt) from
+/// (t, y). A matrix or products give its derivative at (t, y); with neither, it is differenced. If
+/// `map` is NULL there is no state, and X(t + dt) = A(t) X.
+///
+/// Time stays on the grid t0 + k dt. qrflow_advance ends at the first grid time that is not before
+/// tend, allowing for rounding, and going backward is status 7. Exponents are per unit of time. A
+/// column that the derivative annihilates has the exponent -INFINITY until the averages are reset,
+/// and the others go on. The method, the tolerances and the step sizes are not used.
+// Fortran: map?
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_map(s: *mut qrflow, map: qrflow_field_fn, dt: f64) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            let dt = Some(Named("dt").check(dt, dt.is_finite() && dt > 0.0, "finite and positive")?);
+            *solver.system_mut() = Callbacks { field: map, dt, ..*solver.system() };
+            Ok(())
+        })
+    }
+}
+
+/// Forgets all callbacks but the observer, so that the handle can serve another kind of
 /// system.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_clear_system(s: *mut qrflow) -> c_int {

@@ -12,6 +12,7 @@ pub const QRFLOW_STEP_TOO_SMALL: c_int = 2;
 /// NaN or infinity from a callback or in the solution, and no smaller step avoids it.
 pub const QRFLOW_NOT_FINITE: c_int = 3;
 /// A starting column depends on earlier ones: what remains of it is at most 10 n eps of its norm.
+/// Or pushed columns have collapsed.
 pub const QRFLOW_RANK_DEFICIENT: c_int = 4;
 /// An allocation failed, or a size is past the limits: n*p < 2^31, and n <= 46340 with a stored matrix.
 pub const QRFLOW_OUT_OF_MEMORY: c_int = 5;
@@ -36,7 +37,7 @@ pub(super) fn of(error: &Error) -> c_int {
         Error::Sliding { .. } => QRFLOW_SLIDING,
         Error::StepTooSmall { .. } | Error::Escaped { .. } | Error::BriefPulse { .. } => QRFLOW_STEP_TOO_SMALL,
         Error::NotFinite { .. } => QRFLOW_NOT_FINITE,
-        Error::RankDeficient { .. } => QRFLOW_RANK_DEFICIENT,
+        Error::RankDeficient { .. } | Error::Collapsed { .. } => QRFLOW_RANK_DEFICIENT,
         Error::OutOfMemory { .. } | Error::TooLarge { .. } => QRFLOW_OUT_OF_MEMORY,
         Error::Stopped { .. } => QRFLOW_STOPPED,
         Error::BadArgument { .. } | Error::Misuse(_) => QRFLOW_BAD_ARGUMENT,

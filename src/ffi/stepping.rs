@@ -3,14 +3,15 @@
 use super::Outcome;
 use super::handle::{CSolver, between_steps, qrflow, when_idle};
 use super::pointers::{self, Argument::Named};
-use crate::{Error, System};
+use crate::{CheckpointFault, Error, Form, System};
 use libc::{c_char, c_int};
 
 fn require_system(solver: &CSolver) -> Outcome {
-    if solver.system().is_empty() {
-        Err(Error::Misuse(
-            "the handle has no callback: first call qrflow_set_matrix, qrflow_set_apply or qrflow_set_field",
-        ))?;
+    if solver.system().form() == Form::External {
+        Err(Error::Misuse("the handle has no callback: first give it a matrix, products, a field or a map"))?;
+    }
+    if solver.system().ranks.is_some() {
+        Err(Error::Misuse("only a caller's own loop can be distributed, and that has no callbacks"))?;
     }
     Ok(())
 }
@@ -52,7 +53,7 @@ pub unsafe extern "C" fn qrflow_step(s: *mut qrflow, tend: f64) -> c_int {
             require_system(solver)?;
             let from = solver.time()?;
             solver.step(tend)?;
-            if from != tend && handle.observe(solver).is_break() {
+            if from != solver.time()? && handle.observe(solver).is_break() {
                 Err(Error::Stopped { t: solver.time()? })?;
             }
             Ok(())
@@ -60,7 +61,8 @@ pub unsafe extern "C" fn qrflow_step(s: *mut qrflow, tend: f64) -> c_int {
     }
 }
 
-/// Integrates to exactly `tend`, which may lie on either side of the current time.
+/// Integrates to exactly `tend`, which may lie on either side of the current time. For a map, see
+/// qrflow_set_map.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_advance(s: *mut qrflow, tend: f64) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
@@ -132,8 +134,16 @@ pub unsafe extern "C" fn qrflow_load(s: *mut qrflow, path: *const c_char) -> c_i
     // SAFETY: the pointers are null or as the header describes them.
     unsafe {
         when_idle(s, |_, solver| {
-            require_system(solver)?;
-            Ok(solver.load(Named("path").path(path)?)?)
+            match solver.load(Named("path").path(path)?) {
+                // Without callbacks, only the file of a caller's own loop can open.
+                outcome @ Err(Error::Checkpoint { fault: CheckpointFault::OtherKind, .. })
+                    if solver.system().ranks.is_none() =>
+                {
+                    require_system(solver)?;
+                    Ok(outcome?)
+                }
+                outcome => Ok(outcome?),
+            }
         })
     }
 }

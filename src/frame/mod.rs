@@ -4,7 +4,7 @@ mod complement;
 mod start;
 
 pub use complement::complement;
-pub use start::{factor_columns, generic_column};
+pub use start::{factor_columns, generic_column, generic_rows, scale_exactly};
 
 use crate::error::{Error, Result, require};
 use crate::method::Method;

@@ -11,7 +11,7 @@ mod surface;
 #[expect(unsafe_code, reason = "the callbacks are C functions")]
 mod table;
 
-pub use closures::{Field, FieldAndMatrix, FieldAndProducts, Matrix, Products};
+pub use closures::{Distributed, External, Field, FieldAndMatrix, FieldAndProducts, Map, Matrix, Products};
 pub(crate) use differences::Differences;
 pub(crate) use jacobian_check::THRESHOLD as JACOBIAN_THRESHOLD;
 pub use jacobian_check::check_jacobian;
@@ -37,12 +37,14 @@ pub enum Form {
     FieldAndMatrix,
     /// y′ = f(t, y), with its Jacobian by [`System::apply`].
     FieldAndProducts,
+    /// None: the caller evolves X itself.
+    External,
 }
 
 impl Form {
     #[inline(always)]
     pub(crate) fn has_field(self) -> bool {
-        !matches!(self, Self::Matrix | Self::Products)
+        !matches!(self, Self::Matrix | Self::Products | Self::External)
     }
 
     #[inline(always)]
@@ -51,7 +53,26 @@ impl Form {
     }
 }
 
-/// A differential equation. For closures, see [`Matrix`], [`Products`] and [`Field`].
+/// How a system moves.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Kind {
+    Flow,
+    /// By steps of this size.
+    Map(f64),
+    /// In the caller's own loop; over ranks, from this row on.
+    External(Option<u64>),
+}
+
+impl Kind {
+    pub fn of(system: &impl System) -> Self {
+        match system.form() {
+            Form::External => Self::External(system.first_row()),
+            _ => system.time_step().map_or(Self::Flow, Self::Map),
+        }
+    }
+}
+
+/// A differential equation or a map. For closures, see [`Matrix`], [`Products`] and [`Field`].
 ///
 /// Implement the methods that [`System::form`] names. Each may return `Break` to stop the run.
 /// `y` is empty for a linear system. Views are column-major and contiguous.
@@ -73,6 +94,22 @@ pub trait System {
 
     /// Stores A·x in `ax`. Both have n rows.
     fn apply(&mut self, t: f64, y: &[f64], x: ArrayView2<f64>, ax: ArrayViewMut2<f64>) -> ControlFlow<()> {
+        ControlFlow::Break(())
+    }
+
+    /// For a map, its step dt. `field` then stores y(t + dt), and `matrix` and `apply` give the
+    /// derivative of that at (t, y). Without a field, X(t + dt) = A(t)X.
+    fn time_step(&self) -> Option<f64> {
+        None
+    }
+
+    /// For [`Form::External`] with rows spread over ranks: this rank's first, counted from 0.
+    fn first_row(&self) -> Option<u64> {
+        None
+    }
+
+    /// With [`System::first_row`], sums `values` over all ranks in place, to the same bits on each.
+    fn sum(&mut self, values: &mut [f64]) -> ControlFlow<()> {
         ControlFlow::Break(())
     }
 

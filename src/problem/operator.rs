@@ -83,6 +83,11 @@ impl OperatorStore {
         &self.matrix
     }
 
+    /// The buffer for a caller that evaluates the matrix of a nonlinear system itself.
+    pub fn matrix_mut(&mut self) -> &mut [f64] {
+        &mut self.matrix
+    }
+
     /// The user may have changed a parameter since the last evaluation.
     pub fn forget_matrix(&mut self) {
         self.matrix_time = f64::NAN;

@@ -22,12 +22,14 @@ pub struct ColumnGrowth {
     pub product: f64,
     pub origin: Mark,
     pub window: Mark,
+    /// When a map last annihilated it, or −∞. The sums then leave that step out.
+    pub lost_at: f64,
 }
 
 impl ColumnGrowth {
     /// Knuth's two-sum: the rounding error of each addition is kept.
     #[inline]
-    fn add(&mut self, increment: f64) {
+    pub fn add(&mut self, increment: f64) {
         let sum = self.sum + increment;
         let taken = sum - self.sum;
         self.compensation += (self.sum - (sum - taken)) + (increment - taken);
@@ -39,8 +41,17 @@ impl ColumnGrowth {
         Mark { t, growth: self.sum + (self.compensation + pending) }
     }
 
+    /// Whether its exponent is −∞.
+    #[inline]
+    pub fn is_lost(&self) -> bool {
+        self.lost_at > self.origin.t
+    }
+
     /// Growth per unit of elapsed time, or `None` if none has elapsed.
     pub fn average(&self, since: Mark, t: f64) -> Option<f64> {
+        if self.lost_at > since.t {
+            return Some(f64::NEG_INFINITY);
+        }
         (t != since.t).then(|| (self.mark(t).growth - since.growth) / (t - since.t).abs())
     }
 }
@@ -55,9 +66,20 @@ pub struct Growth {
 }
 
 impl Growth {
+    /// A product outside this range goes into the sum.
+    pub const PRODUCTS: std::ops::Range<f64> = 1e-100..1e100;
+
     pub fn new(p: usize, t: f64, keeps_history: bool) -> Result<Self, OutOfMemory> {
         let origin = Mark { t, growth: 0.0 };
-        let column = ColumnGrowth { start: 0.0, sum: 0.0, compensation: 0.0, product: 1.0, origin, window: origin };
+        let column = ColumnGrowth {
+            start: 0.0,
+            sum: 0.0,
+            compensation: 0.0,
+            product: 1.0,
+            origin,
+            window: origin,
+            lost_at: f64::NEG_INFINITY,
+        };
         let count = if keeps_history { p } else { 0 };
         let mut histories = try_with_capacity(count)?;
         for _ in 0..count {
@@ -73,7 +95,16 @@ impl Growth {
     }
 
     pub fn log_r(&self, j: usize) -> f64 {
-        self.columns[j].start + self.columns[j].mark(0.0).growth
+        let column = &self.columns[j];
+        if column.lost_at.is_finite() { f64::NEG_INFINITY } else { column.start + column.mark(0.0).growth }
+    }
+
+    /// Counts the growth so far as that of the starting matrix.
+    pub fn take_as_start(&mut self) {
+        for column in &mut self.columns {
+            *column =
+                ColumnGrowth { start: column.mark(0.0).growth, sum: 0.0, compensation: 0.0, product: 1.0, ..*column };
+        }
     }
 
     #[inline]
@@ -86,7 +117,7 @@ impl Growth {
         for (column, factor) in self.columns.iter_mut().zip(factors) {
             // A factor is the root of a finite sum of squares, so this cannot overflow.
             column.product *= factor;
-            if !(1e-100..1e100).contains(&column.product) {
+            if !Self::PRODUCTS.contains(&column.product) {
                 column.add(column.product.ln());
                 column.product = 1.0;
             }
@@ -120,12 +151,16 @@ impl Growth {
         self.restart_history(t);
     }
 
-    pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
+    pub fn transfer(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {
         archive.reals([&mut self.noted])?;
         archive.sizes([&mut self.spacing])?;
         for (column, history) in self.columns.iter_mut().zip(&mut self.histories) {
             archive.reals([&mut column.start, &mut column.sum, &mut column.compensation, &mut column.product])?;
             archive.reals([&mut history.spacing])?;
+            if version > 1 {
+                archive.float(&mut column.lost_at)?;
+                in_range(column.lost_at < f64::INFINITY)?;
+            }
             let mut count = history.marks.len();
             archive.index(&mut count, 1..History::CAPACITY)?;
             history.marks.resize(count, Mark::default());
@@ -133,7 +168,7 @@ impl Growth {
                 archive.reals([&mut mark.t, &mut mark.growth])?;
             }
             in_range(
-                (1e-100..1e100).contains(&column.product) && (column.start + column.mark(0.0).growth).is_finite(),
+                Self::PRODUCTS.contains(&column.product) && (column.start + column.mark(0.0).growth).is_finite(),
             )?;
         }
         Ok(())

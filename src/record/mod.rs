@@ -25,11 +25,13 @@ pub struct Record {
 
 impl Record {
     pub fn new(p: usize, t: f64, settings: &Settings, tracks_r: bool) -> Result<Self, OutOfMemory> {
+        let mut unit_triangle = Buffer::zeroed(if tracks_r { p * p } else { 0 })?;
+        unit_triangle.iter_mut().step_by(p + 1).for_each(|diagonal| *diagonal = 1.0);
         Ok(Self {
             clock: Clock::new(t, settings.first_step),
             growth: Growth::new(p, t, !settings.is_classic)?,
             statistics: Statistics::new(p)?,
-            unit_triangle: Buffer::zeroed(if tracks_r { p * p } else { 0 })?,
+            unit_triangle,
         })
     }
 

@@ -5,11 +5,16 @@
 use super::Record;
 
 impl Record {
+    #[inline]
+    pub fn keeps_triangle(&self) -> bool {
+        !self.unit_triangle.is_empty()
+    }
+
     /// U ← (diag(T) D)⁻¹ T D U, where D = exp(log R) is still that of the step's start. T belongs to
     /// the Q without the signs that `is_flipped` names.
     #[inline]
     pub fn extend_triangle(&mut self, step: &[f64], is_flipped: impl Fn(usize) -> bool) {
-        if !self.unit_triangle.is_empty() {
+        if self.keeps_triangle() {
             self.extend_whole(step, &is_flipped);
         }
     }
@@ -34,5 +39,19 @@ impl Record {
     pub fn multiply(&mut self, r: &[f64]) {
         self.extend_triangle(r, |_| false);
         self.growth.multiply(r.iter().step_by(self.growth.columns.len() + 1));
+    }
+
+    /// The same for a factor of any size, at the end `t` of a step. A zero on its diagonal is a lost column.
+    pub fn multiply_singular(&mut self, r: &[f64], t: f64) {
+        let p = self.growth.columns.len();
+        self.extend_triangle(r, |_| false);
+        for (column, &diagonal) in self.growth.columns.iter_mut().zip(r.iter().step_by(p + 1)) {
+            if diagonal == 0.0 { column.lost_at = t } else { column.add(diagonal.ln()) }
+        }
+    }
+
+    /// Records a diagonal factor by its logs.
+    pub fn scale_columns(&mut self, logs: &[f64]) {
+        self.growth.add(logs);
     }
 }

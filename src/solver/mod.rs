@@ -1,5 +1,6 @@
 //! The public face of a run. Here are its start and its stepping; beside are its settings and results.
 
+mod external;
 mod results;
 mod setters;
 
@@ -8,7 +9,7 @@ use crate::checkpoint;
 use crate::error::{Cause, Error, Result, require, require_finite, require_size};
 use crate::frame::check_sizes;
 use crate::method::{Method, Pair};
-use crate::problem::System;
+use crate::problem::{Form, Kind, System};
 use crate::record::{Record, Settings, least_step};
 use crate::run::Run;
 use ndarray::ArrayView2;
@@ -71,7 +72,7 @@ impl<S: System> Solver<S> {
         let (Settings { method, pair, .. }, (old_method, old_pair)) = (&self.settings, self.choice_at_start);
         let is_unchanged = [old_method, run.task().method, run.method().0].contains(method)
             && [old_pair, run.task().pair, run.method().1].contains(pair);
-        if !is_unchanged || run.task().form != self.system.form() {
+        if !is_unchanged || (run.task().form, run.task().kind) != (self.system.form(), Kind::of(&self.system)) {
             return Err(CHANGED);
         }
         Ok((run, &mut self.system, &mut self.settings))
@@ -83,7 +84,10 @@ impl<S: System> Solver<S> {
     /// at any scale. `None` gives generic columns from a fixed seed: columns of the identity can
     /// lie in an invariant subspace, and so miss the largest exponents.
     pub fn start(&mut self, t0: f64, y0: &[f64], x0: Option<ArrayView2<f64>>) -> Result<()> {
-        let (form, settings) = (self.system.form(), &self.settings);
+        let form = self.system.form();
+        if form == Form::External {
+            return Err(Error::Misuse("the solver has no system: start it as a caller's own loop"));
+        }
         require(t0.is_finite(), "t0", t0, "finite")?;
         check_sizes(self.n, self.p, form.has_matrix())?;
         require_size(
@@ -96,10 +100,17 @@ impl<S: System> Solver<S> {
         if let Some(x0) = x0 {
             check_shape(x0.dim(), (self.n, self.p))?;
         }
-        let Settings { method, pair, tracks_r, .. } = *settings;
-        self.run = Some(Run::start(Task { n: self.n, p: self.p, form, method, pair, tracks_r }, settings, t0, y0, x0)?);
-        self.choice_at_start = (self.settings.method, self.settings.pair);
+        self.adopt(Run::start(self.task(), &self.settings, t0, y0, x0)?);
         Ok(())
+    }
+
+    fn task(&self) -> Task {
+        let Settings { method, pair, tracks_r, .. } = self.settings;
+        Task { n: self.n, p: self.p, form: self.system.form(), kind: Kind::of(&self.system), method, pair, tracks_r }
+    }
+
+    fn adopt(&mut self, run: Run) {
+        (self.run, self.choice_at_start) = (Some(run), (self.settings.method, self.settings.pair));
     }
 
     /// Takes one accepted step towards `tend`, and not past it.
@@ -109,7 +120,8 @@ impl<S: System> Solver<S> {
         run.advance(system.call_table(), settings, &mut call, 1)
     }
 
-    /// Integrates to exactly `tend`, which may lie on either side of the current time.
+    /// Integrates to exactly `tend`, which may lie on either side of the current time. A map ends
+    /// at the first time on its grid that is not before `tend`, and cannot go backward.
     pub fn advance(&mut self, tend: f64) -> Result<()> {
         let (run, system, settings) = self.live()?;
         let (mut call, h) = (run.begin(settings, tend)?, settings.fixed_step);
@@ -188,7 +200,7 @@ impl<S: System> Solver<S> {
         });
         match (outcome, self.largest_error()) {
             (Err(_), _) if converged => Ok(()),
-            (Ok(()), largest) if largest > target => Err(Error::NotConverged { t: tend, largest, target }),
+            (Ok(()), largest) if largest > target => Err(Error::NotConverged { t: self.time()?, largest, target }),
             (outcome, _) => outcome,
         }
     }
@@ -225,10 +237,9 @@ impl<S: System> Solver<S> {
     /// Resumes from a checkpoint of the same n and p, with its method, tolerances and step
     /// settings. On the same machine the run goes on bit for bit. On failure nothing changes.
     pub fn load(&mut self, path: impl AsRef<Path>) -> Result<()> {
-        let (run, settings) = checkpoint::load(path.as_ref(), self.shape(), self.system.form())?;
-        self.choice_at_start = (self.settings.method, self.settings.pair);
+        let (run, settings) = checkpoint::load(path.as_ref(), self.task())?;
+        self.adopt(run);
         self.settings = Settings { step_limit: self.settings.step_limit, ..settings };
-        self.run = Some(run);
         Ok(())
     }
 }

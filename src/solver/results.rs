@@ -7,7 +7,7 @@ use crate::advance::Interpolated;
 use crate::error::{Error, Result, require_size};
 use crate::frame::copy_columns;
 use crate::method::{Method, Pair};
-use crate::problem::System;
+use crate::problem::{Kind, System};
 use crate::record::{History, Mark, Statistics};
 use ndarray::{Array2, ArrayViewMut2, ShapeBuilder};
 use qrflow_kernels::memory::{try_filled, try_with_capacity};
@@ -26,6 +26,9 @@ impl<S: System> Solver<S> {
 
     /// The size of the next step, or 0 if none has been chosen yet.
     pub fn next_step(&self) -> Result<f64> {
+        if let Kind::Map(dt) = self.run()?.task().kind {
+            return Ok(dt);
+        }
         let (proposal, settings) = (self.run()?.record().clock.proposal, &self.settings);
         Ok(if settings.fixed_step > 0.0 { settings.fixed_step } else { proposal.min(settings.max_step) })
     }
@@ -126,11 +129,11 @@ impl<S: System> Solver<S> {
         collect(averages().map(|average| average.unwrap_or(0.0)))
     }
 
-    /// The exponents at this instant: the diagonal of Ã, negated in a backward run. It calls the system.
+    /// The exponents at this instant: the diagonal of Ã, negated in a backward run; for a map, those
+    /// of the next step. It calls the system.
     pub fn instant_exponents(&mut self) -> Result<Vec<f64>> {
         let (run, system, settings) = self.live()?;
-        let sign = if run.record().clock.direction < 0.0 { -1.0 } else { 1.0 };
-        collect(run.a_tilde(system.call_table(), settings)?.iter().step_by(run.task().p + 1).map(|rate| sign * rate))
+        collect(run.rates(system.call_table(), settings)?.iter().copied())
     }
 
     /// The standard error of each exponent as an estimate of its long-time limit, allowing for
@@ -144,7 +147,9 @@ impl<S: System> Solver<S> {
         let run = self.run()?;
         let noise = 10.0 * self.settings.frame_tolerance(run.task().form);
         let columns = run.record().growth.histories.iter().zip(&run.record().growth.columns);
-        Ok(columns.map(move |(history, column)| history.standard_error(column.mark(run.record().clock.t), noise)))
+        Ok(columns.map(move |(history, column)| {
+            if column.is_lost() { 0.0 } else { history.standard_error(column.mark(run.record().clock.t), noise) }
+        }))
     }
 
     pub(super) fn largest_error(&self) -> f64 {
@@ -157,8 +162,9 @@ impl<S: System> Solver<S> {
             let noise = 10.0 * self.settings.frame_tolerance(run.task().form);
             let mut columns = run.record().growth.histories.iter().zip(&run.record().growth.columns);
             let is_long = run.record().statistics.steps >= History::CONVINCING_STEPS;
-            columns
-                .all(|(history, column)| history.has_settled(column.mark(run.record().clock.t), noise, target, is_long))
+            columns.all(|(history, column)| {
+                column.is_lost() || history.has_settled(column.mark(run.record().clock.t), noise, target, is_long)
+            })
         })
     }
 

@@ -3,7 +3,7 @@
 use super::Solver;
 use crate::error::{Result, require, require_size};
 use crate::method::{Method, Pair};
-use crate::problem::System;
+use crate::problem::{Kind, System};
 use crate::record::Settings;
 use crate::record::settings::check_tolerances;
 
@@ -39,7 +39,9 @@ impl<S: System> Solver<S> {
     /// Takes steps of size |h|, with no error control.
     pub fn set_fixed_step(&mut self, h: f64) -> Result<()> {
         require(h.is_finite() && h != 0.0, "the fixed step h", h, "finite and not zero")?;
-        if let Some(run) = self.run.as_mut().filter(|_| h.abs() != self.settings.fixed_step) {
+        if let Some(run) =
+            self.run.as_mut().filter(|run| h.abs() != self.settings.fixed_step && run.task().kind == Kind::Flow)
+        {
             run.record_mut().clock.set_anchor();
         }
         self.settings.fixed_step = h.abs();

@@ -30,6 +30,13 @@ pub(crate) fn opaque_zero() -> f64 {
     unsafe { std::ptr::read_volatile(&LANE_NUMBERS[0]) }
 }
 
+/// `N` doubles that a callback has just written, read one at a time: see [`Simd::gather`].
+#[inline(always)]
+pub fn read_fresh<const N: usize>(from: &[f64]) -> [f64; N] {
+    // SAFETY: a reference is valid to read.
+    std::array::from_fn(|i| unsafe { std::ptr::read_volatile(&from[i]) })
+}
+
 /// A register of doubles. Only a [`Simd`] token makes one, so holding one proves processor support.
 pub trait Vector:
     Sealed + Copy + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self> + Div<Output = Self>

@@ -5,7 +5,7 @@ use crate::advance::flow::Flow;
 use crate::advance::{Advance, Context, Task};
 use crate::frame::{Coordinates, factor, generic_column};
 use crate::method::{Method, Pair};
-use crate::problem::{FieldAndMatrix, Matrix, System};
+use crate::problem::{FieldAndMatrix, Kind, Matrix, System};
 use crate::record::{Record, Settings, Statistics};
 use ndarray::Array2;
 use qrflow_kernels::simd::Isa;
@@ -42,7 +42,7 @@ fn outcome(system: &mut impl System, (task, plan): (Task, Plan), settings: &Sett
 
 fn assert_paths_agree(system: &mut impl System, (n, p): (usize, usize), pair: Pair, settings: &Settings, bound: f64) {
     for method in METHODS {
-        let task = Task { n, p, form: system.form(), method, pair, tracks_r: false };
+        let task = Task { n, p, form: system.form(), kind: Kind::Flow, method, pair, tracks_r: false };
         let chosen = Plan::new(task);
         let (expected, counts) = outcome(system, (task, chosen), settings);
         for isa in Isa::available() {

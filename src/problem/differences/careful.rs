@@ -52,22 +52,22 @@ impl Differences {
                 let reach = if is_coarse { CAUTION * reach } else { reach };
                 let delta = 1.0 / reach;
                 Self::quotient(field, (shifted, backward), at, part, delta, quotient)?;
-                let norm = |row: &dyn Fn(usize) -> f64| (0..n).fold(0.0f64, |m, i| m.max(row(i).abs() / increments[i]));
-                let forward = |i: usize, quotient: &[f64]| backward[i] + 2.0 * delta * quotient[i];
-                let is_lopsided = |i: usize| {
-                    let (half, bend) = (delta * quotient[i], forward(i, quotient) - 2.0 * centre[i] + backward[i]);
-                    bend.abs() > LOPSIDED * half.abs() + 1e3 * f64::EPSILON * centre[i].abs()
+                let is_lopsided = |i: usize, quotient: f64| {
+                    let bend = 2.0 * (backward[i] + delta * quotient - centre[i]);
+                    bend.abs() > LOPSIDED * (delta * quotient).abs() + 1e3 * f64::EPSILON * centre[i].abs()
                 };
-                if is_wary && (0..n).any(is_lopsided) {
+                if is_wary && (0..n).any(|i| is_lopsided(i, quotient[i])) {
                     Self::shifted_field(field, shifted, at, (part, 0.5 * delta), ahead)?;
                     Self::shifted_field(field, shifted, at, (part, -0.5 * delta), behind)?;
-                    let bend_ahead = norm(&|i| forward(i, quotient) - 2.0 * ahead[i] + centre[i]);
-                    let bend_behind = norm(&|i| backward[i] - 2.0 * behind[i] + centre[i]);
-                    for i in 0..n {
-                        quotient[i] = match bend_ahead <= bend_behind {
-                            true => (4.0 * (ahead[i] - centre[i]) - (forward(i, quotient) - centre[i])) * reach,
-                            false => ((backward[i] - centre[i]) - 4.0 * (behind[i] - centre[i])) * reach,
-                        };
+                    for (i, quotient) in
+                        quotient.iter_mut().enumerate().filter(|(i, quotient)| is_lopsided(*i, **quotient))
+                    {
+                        // The changes at half the increment and at all of it, on the straighter side.
+                        let forth = [ahead[i] - centre[i], (backward[i] - centre[i]) + 2.0 * delta * *quotient];
+                        let back = [centre[i] - behind[i], centre[i] - backward[i]];
+                        let bend = |[half, whole]: [f64; 2]| (whole - 2.0 * half).abs();
+                        let [half, whole] = if bend(forth) <= bend(back) { forth } else { back };
+                        *quotient = (4.0 * half - whole) * reach;
                     }
                 }
                 z.iter_mut().zip(quotient.iter()).for_each(|(z, quotient)| *z += quotient);
