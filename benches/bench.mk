@@ -21,7 +21,7 @@ $(BENCH)/own_step_race: $(BENCH)/henon.o
 $(BENCH)/step_race $(BENCH)/spectrum_race $(BENCH)/own_step_race: $(BENCH)/%: benches/%.c $(BENCH_HEADERS) | libraries
 	$(COMPILE_C) -O2 $(filter %.c %.o,$^) $(LINK) -lqrflow_lesnls -l$(or $(QRFLOW_BLAS),openblas) -o $@
 
-BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race own_step_race work_precision scaling long_run lorenz_runs)
+BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race own_step_race auto_race work_precision scaling long_run lorenz_runs)
 
 .PHONY: bench bench-long figures
 
@@ -33,6 +33,7 @@ bench:
 	@$(CARGO) build --release --locked -p qrflow --no-default-features --target-dir $(TARGET)/without-blas
 	@printf '\n## A step\n\n' && $(BENCH)/step_race
 	@printf '\n## A spectrum\n\n' && $(BENCH)/spectrum_race
+	@printf '\n## AUTO\n\n' && $(BENCH)/auto_race
 	@printf '\n## Maps and pushes\n\n' && $(BENCH)/own_step_race
 	@for ranks in 1 2 1 2; do mpiexec -n $$ranks $(OUT)/examples/lorenz96_mpi 1000000 32 0 0.5 | tail -n 1; done
 	@printf '\n## Work against precision\n\n' && $(BENCH)/work_precision > $(BENCH)/work_precision.csv

@@ -42,7 +42,7 @@ static void a_resumed_run_is_the_same_bit_for_bit(void) {
         int saved = 0;
         qrflow *whole = lorenz_handle(3, jacobian, &saved), *resumed = lorenz_handle(3, jacobian, NULL);
         context("method %d, case %d", method, number);
-        OK(qrflow_set_method(whole, method, 1 + number % 4));
+        OK(qrflow_set_method(whole, method, number % 11 ? 1 + number % 4 : QRFLOW_RADAU));
         OK(qrflow_set_tolerance(whole, 1e-5, 1e-6));
         OK(qrflow_set_track_r(whole, number % 3 == 0));
         if (number % 5 == 0) OK(qrflow_set_fixed_step(whole, .013));

@@ -16,7 +16,7 @@ FIELD(spring) { return d[0] = y[1], d[1] = -stiffness(y) * y[0], 0; }
 JACOBIAN(spring_jacobian) { return a[2] = 1, a[1] = -stiffness(y), 0; }
 
 static void a_crossing_is_right_by_every_means(void) {
-    for (int number = 0; number < 8 * 3 * 4; number += is_brief() ? 13 : 1) {
+    for (int number = 0; number < 9 * 3 * 4; number += is_brief() ? 13 : 1) {
         const int method = number / 12, jacobian = number % 3;
         const double tol = pow(10, -4 - 2 * (number / 3 % 4));
         Model models[] = {{1, relay, flat, {.5}, 0, 0}, {1, relay, flat, {.5}, .7, 0}, {2, spring, spring_jacobian, {1, .3}, 0, 0}};
@@ -26,7 +26,7 @@ static void a_crossing_is_right_by_every_means(void) {
             const double period = k < 2 ? 2 * PI : .75 * PI, periods = k < 2 ? 20 : 150;
             double exponents[2];
             context("model %d, method %d, Jacobian %d, tolerance %g", k, method, jacobian, tol);
-            OK(qrflow_set_method(s, method, number % 5));
+            OK(qrflow_set_method(s, method % 8, method < 8 ? number % 5 : QRFLOW_RADAU));
             OK(qrflow_set_tolerance(s, tol, tol));
             OK(qrflow_find_spectrum(s, models[k].y0, 10 * period, periods * period));
             OK(qrflow_get_exponents(s, exponents, NULL));

@@ -70,13 +70,13 @@ typedef struct {
 } Variant;
 
 static inline Variant variant_numbered(int number) {
-    const Variant variant = {number / 10, number / 2 % 5, number % 2};
+    const Variant variant = {number / 10 % 8, number < 80 ? number / 2 % 5 : QRFLOW_RADAU, number % 2};
     context("method %d, pair %d, %s", variant.method, variant.pair, variant.products ? "products" : "matrix");
     return variant;
 }
 
-/* Every method and every pair, AUTO included, with a matrix and with products. */
-enum { VARIANTS = 8 * 5 * 2 };
+/* Every method and every explicit pair, and Radau, AUTO included, with a matrix and with products. */
+enum { VARIANTS = 8 * 5 * 2 + 2 };
 
 static inline qrflow *handle(Coefficients **a, int n, int p, Variant variant, double tol) {
     qrflow *s = NULL;

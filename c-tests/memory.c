@@ -99,6 +99,24 @@ static void a_handle_allocates_nothing_to_step_and_survives_any_failure(void) {
     }
 }
 
+static int stiff(int n, double t, const double *y, double *a, void *user) { return a[0] = -1, a[3] = -1e4, a[2] = sin(t), 0; }
+
+static void without_memory_for_a_switch_the_run_goes_on(void) {
+    for (long failing = 0; failing < 40; failing++) {
+        qrflow *s;
+        double exponents[2];
+        context("switch, allocation %ld", failing);
+        OK(qrflow_new(2, 2, NULL, &s) || qrflow_set_matrix(s, stiff) || qrflow_start(s, 0, NULL, (double[]){1, 0, 0, 1}, 2));
+        allocations = 0, first_to_fail = failing;
+        const int status = qrflow_advance(s, 1);
+        first_to_fail = -1;
+        OK(status || qrflow_get_exponents(s, exponents, NULL));
+        AT_MOST(largest_gap(exponents, (double[]){-1, -1e4}, 2), 1e-6);
+        if (failing == 0) EQUAL(statistic(s, QRFLOW_SWITCHES), 0);
+        qrflow_free(s);
+    }
+}
+
 static int tridiagonal(int n, int k, double t, const double *y, const double *x, double *ax, void *user) {
     for (int i = 0; i < n * k; i++) ax[i] = (i % n ? x[i - 1] : 0) - x[i];
     return 0;
@@ -138,6 +156,7 @@ int main(void) {
     classic_memory_is_bounded_and_taken_once();
     any_allocation_of_a_classic_call_may_fail();
     a_handle_allocates_nothing_to_step_and_survives_any_failure();
+    without_memory_for_a_switch_the_run_goes_on();
     products_need_linear_memory();
     a_real_cap_gives_a_status();
     return finish();

@@ -7,12 +7,12 @@ static const double OMEGA = 6.283185307179586;
 static void every_method_and_jacobian_follows_lorenz(void) {
     static const double state[3] = {-9.3785700109266, -8.3570337884257, 29.3623253373682};
     static const double exponents[3] = {0.109747316439, -3.741495629784, -10.034918353322};
-    for (int number = 0; number < 8 * 5 * 3; number++) {
+    for (int number = 0; number < 8 * 5 * 3 + 3; number++) {
         qrflow *s = lorenz_handle(3, number % 3, NULL);
         double x0[9], found[3];
         context("method %d, pair %d, Jacobian %d", number / 15, number / 3 % 5, number % 3);
         identity(x0, 3, 3);
-        OK(qrflow_set_method(s, number / 15, number / 3 % 5));
+        OK(qrflow_set_method(s, number / 15 % 8, number < 120 ? number / 3 % 5 : QRFLOW_RADAU));
         OK(qrflow_set_tolerance(s, 1e-9, 1e-9));
         OK(qrflow_start(s, 0, (double[]){1, 1, 1}, x0, 3));
         OK(qrflow_advance(s, 1));

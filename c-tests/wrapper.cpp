@@ -135,6 +135,14 @@ void a_map_and_a_loop_of_our_own() {
     NEAR(own.spectrum().exponents[0], log(7) / 2, 1e-15);
 }
 
+void radau_follows_a_stiff_system() {
+    qrf::Solver solver(2, 2);
+    solver.set_matrix([](double t, const double *, double *a) { a[0] = -1, a[3] = -1e7, a[2] = sin(t); });
+    solver.set_method(qrf::Method::automatic, qrf::Pair::radau);
+    NEAR(solver.find_spectrum({}, 1, 10).exponents[1], -1e7, 1e-3);
+    CHECK(solver.method().second == qrf::Pair::radau);
+}
+
 }  // namespace
 
 int main() {
@@ -144,5 +152,6 @@ int main() {
     a_relay_crosses_or_sticks();
     a_solver_may_move_or_be_replaced_under_its_observer();
     a_map_and_a_loop_of_our_own();
+    radau_follows_a_stiff_system();
     return finish();
 }

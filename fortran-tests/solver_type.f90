@@ -199,6 +199,19 @@ contains
     call solver%push(2.0_dp, with_halo, stat=stat)
     call check('a push of the wrong shape', stat == QRFLOW_BAD_ARGUMENT)
   end subroutine maps_and_own_loops
+
+  subroutine stiffness()
+    type(qrflow_solver) :: solver
+    type(model), target :: data
+    real(dp) :: exponents(3)
+    data%rates(3) = -1e7_dp
+    call solver%init(3, 3, matrix=matrix, data=data)
+    call solver%set(pair=QRFLOW_RADAU)
+    call solver%find_spectrum(10.0_dp, 10.0_dp)
+    call solver%get_exponents(exponents)
+    call check('Radau', all(abs(exponents/data%rates - 1) < 1e-8_dp))
+    call check('its steps', solver%statistic(QRFLOW_RADAU_STEPS) == solver%statistic(QRFLOW_STEPS))
+  end subroutine stiffness
 end module solver_type_cases
 
 program solver_type
@@ -208,5 +221,6 @@ program solver_type
   call failures()
   call one_call_and_raw_interface()
   call maps_and_own_loops()
+  call stiffness()
   call finish()
 end program solver_type

@@ -87,7 +87,8 @@
 #define QRFLOW_SLIDING 12
 
 /**
- * As a method or a pair: what measured fastest for the shape of the problem. The default.
+ * The default. As a method, it chooses between discrete QR and a chart as the run goes, and takes
+ * Radau where that is cheaper if the pair is QRFLOW_AUTO too. As a pair, it is otherwise DOP853.
  */
 #define QRFLOW_AUTO 0
 
@@ -147,6 +148,12 @@
 #define QRFLOW_DOP853 4
 
 /**
+ * Pair: Radau IIA of order 5, which is implicit, for stiff problems with n up to 600. It follows
+ * the equation for Q, whichever method is set.
+ */
+#define QRFLOW_RADAU 5
+
+/**
  * Statistic: accepted steps.
  */
 #define QRFLOW_STEPS 0
@@ -190,6 +197,26 @@
  * Statistic: jumps of the field or of A(t) that were located and crossed.
  */
 #define QRFLOW_CROSSINGS 8
+
+/**
+ * Statistic: accepted steps of discrete QR, and hops over jumps.
+ */
+#define QRFLOW_DISCRETE_STEPS 9
+
+/**
+ * Statistic: accepted steps of a chart, or of projection.
+ */
+#define QRFLOW_CHART_STEPS 10
+
+/**
+ * Statistic: accepted steps of Radau.
+ */
+#define QRFLOW_RADAU_STEPS 11
+
+/**
+ * Statistic: changes of method under QRFLOW_AUTO.
+ */
+#define QRFLOW_SWITCHES 12
 
 /**
  * A solver. Its matrix, product and field callbacks may not use it: such calls get status 7.
@@ -1071,7 +1098,7 @@ int qrflow_clear_system(qrflow *s);
 
 /**
  * Chooses the `method`, QRFLOW_AUTO to QRFLOW_DISCRETE, and the `pair`, QRFLOW_AUTO to
- * QRFLOW_DOP853. Every combination works.
+ * QRFLOW_RADAU. Every combination works.
  */
 int qrflow_set_method(qrflow *s, int method, int pair);
 
@@ -1214,8 +1241,8 @@ double qrflow_time(const qrflow *s);
 int qrflow_get_shape(const qrflow *s, int *n, int *p);
 
 /**
- * Stores the method and the pair of the run, with QRFLOW_AUTO resolved, in `*method` and `*pair`.
- * Either may be NULL.
+ * Stores the method and the pair now in use in `*method` and `*pair`; either may be NULL. With
+ * QRFLOW_RADAU the method reads QRFLOW_PROJECTED. Without a flow they read QRFLOW_DISCRETE and QRFLOW_AUTO.
  */
 int qrflow_get_method(const qrflow *s, int *method, int *pair);
 
@@ -1256,7 +1283,7 @@ int qrflow_get_a_tilde(const qrflow *s, double *a, int lda);
  * Gives the solution at any time `t` within the last step, without calling the system: an
  * orthonormal Q in the n by p matrix `q` with leading dimension `ldq`, p values in `rlog`, and the
  * state in `y`. Each of the three may be NULL. The interpolant has order 3 for RK38, 4 for DP5 and
- * RKF45, and 6 for DOP853.
+ * RKF45, 6 for DOP853, and 3 for Radau.
  */
 int qrflow_interpolate(const qrflow *s, double t, double *q, int ldq, double *rlog, double *y);
 

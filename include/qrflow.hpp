@@ -31,7 +31,7 @@ private:
 };
 
 enum class Method { automatic, theta, cos_sin, u, v, w, projected, discrete };
-enum class Pair { automatic, rk38, dp5, rkf45, dop853 };
+enum class Pair { automatic, rk38, dp5, rkf45, dop853, radau };
 
 struct Matrix {
     int rows = 0, cols = 0;

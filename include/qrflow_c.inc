@@ -31,6 +31,7 @@ module qrflow_c
   integer(c_int), parameter :: QRFLOW_DP5 = 2
   integer(c_int), parameter :: QRFLOW_RKF45 = 3
   integer(c_int), parameter :: QRFLOW_DOP853 = 4
+  integer(c_int), parameter :: QRFLOW_RADAU = 5
   integer(c_int), parameter :: QRFLOW_STEPS = 0
   integer(c_int), parameter :: QRFLOW_REJECTIONS = 1
   integer(c_int), parameter :: QRFLOW_REIMBEDDINGS = 2
@@ -40,6 +41,10 @@ module qrflow_c
   integer(c_int), parameter :: QRFLOW_STIFF_STEPS = 6
   integer(c_int), parameter :: QRFLOW_IS_STIFF = 7
   integer(c_int), parameter :: QRFLOW_CROSSINGS = 8
+  integer(c_int), parameter :: QRFLOW_DISCRETE_STEPS = 9
+  integer(c_int), parameter :: QRFLOW_CHART_STEPS = 10
+  integer(c_int), parameter :: QRFLOW_RADAU_STEPS = 11
+  integer(c_int), parameter :: QRFLOW_SWITCHES = 12
 
   abstract interface
     subroutine qrflow_geta(n, t, a, inarr, rearr) bind(c)

@@ -32,6 +32,7 @@ mod advance;
 mod analysis;
 mod archive;
 mod checkpoint;
+mod dense;
 mod error;
 #[expect(unsafe_code, reason = "the C boundary")]
 mod ffi;

@@ -1,4 +1,4 @@
-//! The methods and pairs on offer, and the automatic choice among them.
+//! The methods and pairs on offer.
 
 use qrflow_kernels::rk::{self, Tableau};
 
@@ -6,7 +6,7 @@ use qrflow_kernels::rk::{self, Tableau};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Method {
-    /// What measured fastest for the shape.
+    /// Whichever of discrete QR, a chart and Radau is cheapest as the run goes.
     #[default]
     Auto = 0,
     /// Givens rotators, by their angles.
@@ -29,7 +29,7 @@ pub enum Method {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Pair {
-    /// What measured fastest.
+    /// DOP853; or Radau where that is cheaper, if the method is `Auto` too.
     #[default]
     Auto = 0,
     /// Kutta's 3/8 rule, 4(3).
@@ -40,6 +40,9 @@ pub enum Pair {
     Rkf45 = 3,
     /// Dormand-Prince 8(5,3).
     Dop853 = 4,
+    /// Radau IIA of order 5, which is implicit, for stiff problems with n up to 600. It follows the
+    /// equation for Q, whichever method is set.
+    Radau = 5,
 }
 
 impl Method {
@@ -49,7 +52,7 @@ impl Method {
         [Auto, Theta, CosSin, U, V, W, Projected, Discrete].into_iter().find(|&method| method as i64 == number)
     }
 
-    /// docs/performance.md has the measurements behind the rule.
+    /// The method with which a run starts.
     pub(crate) fn resolve(self, n: usize, linear: bool) -> Self {
         match self {
             Self::Auto if n == 1 || (n == 2 && linear) => Self::Theta,
@@ -63,7 +66,7 @@ impl Pair {
     /// The pair with this number in the C interface and in checkpoints.
     pub(crate) fn from_number(number: i64) -> Option<Self> {
         use Pair::*;
-        [Auto, Rk38, Dp5, Rkf45, Dop853].into_iter().find(|&pair| pair as i64 == number)
+        [Auto, Rk38, Dp5, Rkf45, Dop853, Radau].into_iter().find(|&pair| pair as i64 == number)
     }
 
     /// DOP853 measured fastest, or nearly, at every tolerance.
@@ -71,12 +74,13 @@ impl Pair {
         if self == Self::Auto { Self::Dop853 } else { self }
     }
 
+    /// That of an explicit pair.
     pub(crate) fn tableau(self) -> &'static Tableau {
         match self {
             Self::Rk38 => &rk::RK38,
             Self::Dp5 => &rk::DP5,
             Self::Rkf45 => &rk::RKF45,
-            Self::Dop853 | Self::Auto => &rk::DOP853,
+            Self::Dop853 | Self::Auto | Self::Radau => &rk::DOP853,
         }
     }
 }

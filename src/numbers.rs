@@ -16,3 +16,9 @@ pub fn smaller(a: f64, b: f64) -> f64 {
 pub fn largest(values: &[f64]) -> f64 {
     values.iter().fold(0.0, |largest, value| larger(value.abs(), largest))
 }
+
+/// The maximum norm of a − b.
+#[inline]
+pub fn largest_gap(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).fold(0.0, |largest, (a, b)| larger((a - b).abs(), largest))
+}

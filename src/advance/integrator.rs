@@ -45,13 +45,25 @@ pub enum Verdict {
     NotFinite(Part),
 }
 
+/// How much happened in one accepted step.
+#[derive(Clone, Copy)]
+pub struct Pace {
+    /// The largest change of log R, and of an entry of Q.
+    pub growth: f64,
+    pub turning: f64,
+    /// An estimate of the largest |hλ|.
+    pub radius: f64,
+    /// Whether fast decay set the size of the step.
+    pub is_stiff: bool,
+}
+
 pub trait Integrator: Send {
     fn method(&self) -> (Method, Pair);
 
     /// The error estimate shrinks as h to this power.
     fn error_power(&self) -> u32;
 
-    /// The state now, its slope once prepared, and its value at the end of the last attempt.
+    /// The state now, its slope once prepared, and its value at the other end of the last attempt.
     fn y(&self) -> &[f64];
     fn y_mut(&mut self) -> &mut [f64];
     fn slope_of_y(&self) -> &[f64];
@@ -90,8 +102,8 @@ pub trait Integrator: Send {
     /// How much the largest slope of Q's coordinates grew over the accepted step; 1 if it was zero.
     fn slope_ratio(&self) -> f64;
 
-    /// Whether fast decay set the size `h` of the accepted step.
-    fn step_was_stiff(&mut self, h: f64) -> bool;
+    /// That of the accepted step, whose size was `h`.
+    fn pace(&mut self, h: f64) -> Pace;
 
     /// The solution at `t` within the accepted step.
     fn interpolate(&self, span: Span, t: f64, growth: &Growth, out: &mut Interpolated) -> Result<()>;

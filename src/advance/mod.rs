@@ -8,6 +8,7 @@ mod flow;
 mod integrator;
 mod map;
 mod push;
+mod radau;
 
 pub use push::OTHER_RANK;
 
@@ -29,6 +30,8 @@ pub struct Task {
     pub kind: Kind,
     pub method: Method,
     pub pair: Pair,
+    /// What was in use when a checkpoint was written.
+    pub resumes: Option<(Method, Pair)>,
     pub tracks_r: bool,
 }
 

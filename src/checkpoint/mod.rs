@@ -33,8 +33,10 @@ const PAPER_CONTROL: u32 = 16;
 const IS_MAP: u32 = 32;
 const IS_EXTERNAL: u32 = 64;
 const IS_DISTRIBUTED: u32 = 128;
+const CHOOSES_METHOD: u32 = 256;
+const CHOOSES_PAIR: u32 = 512;
 /// In each version.
-const KNOWN_FLAGS: [u32; 2] = [31, 255];
+const KNOWN_FLAGS: [u32; 2] = [31, 1023];
 
 fn at(path: &Path) -> impl Fn(CheckpointFault) -> Error {
     move |fault| {
@@ -68,6 +70,8 @@ fn write(run: &mut Run, settings: &mut Settings, file: &mut File) -> std::result
         (HAS_TRIANGLE, task.tracks_r),
         (HAS_STATE_TOLERANCES, !settings.state_atol.is_empty()),
         (HAS_DIFFERENCES, task.form == Form::Field),
+        (CHOOSES_METHOD, task.method == Method::Auto),
+        (CHOOSES_PAIR, task.pair == Pair::Auto),
         (PAPER_CONTROL, settings.paper_control),
     ];
     let flags = flags.iter().map(|&(flag, set)| flag * u32::from(set)).sum::<u32>() + kind_words(task.kind).0;
@@ -118,7 +122,7 @@ pub fn load(path: &Path, task: Task) -> Result<(Run, Settings)> {
     let (version, method, pair, flags) = read_header(header, task).map_err(&fault)?;
 
     // The bound comes from the solver's own shape, never from a word of the file.
-    let most = 8 * (2 * n * p + p * p + 8 * n + (2 * History::CAPACITY + 16) * p + 128);
+    let most = 8 * (2 * n * p + p * p + 12 * n + (2 * History::CAPACITY + 16) * p + 256);
     let length = usize::try_from(length).ok().filter(|&length| length <= most);
     let length = length.ok_or_else(|| fault(CheckpointFault::Damaged("it is too long for its shape")))?;
     let mut bytes = try_filled(0, length)?;
@@ -127,6 +131,9 @@ pub fn load(path: &Path, task: Task) -> Result<(Run, Settings)> {
     let mut reader = Reader::new(&bytes).map_err(&fault)?;
 
     let has = |flag: u32| flags & flag != 0;
+    let resumes = Some((method, pair));
+    let method = if has(CHOOSES_METHOD) { Method::Auto } else { method };
+    let pair = if has(CHOOSES_PAIR) { Pair::Auto } else { pair };
     let mut settings = Settings {
         method,
         pair,
@@ -137,9 +144,13 @@ pub fn load(path: &Path, task: Task) -> Result<(Run, Settings)> {
     if has(HAS_STATE_TOLERANCES) {
         settings.state_atol = Settings::padded_atol(&Buffer::zeroed(n)?)?;
     }
-    let mut run = Run::blank(Task { method, pair, tracks_r: settings.tracks_r, ..task }, &settings, 0.0)?;
+    let mut run = Run::blank(Task { method, pair, resumes, tracks_r: settings.tracks_r, ..task }, &settings, 0.0)?;
     let layout = FileLayout { version, has_differences: has(HAS_DIFFERENCES) };
     transfer(&mut reader, &mut run, &mut settings, layout).and_then(|()| reader.finish()).map_err(&fault)?;
+    if version == 1 && method != Method::Discrete {
+        let statistics = &mut run.record_mut().statistics;
+        statistics.chart_steps = statistics.steps;
+    }
     Ok((run, settings))
 }
 

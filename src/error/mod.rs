@@ -19,7 +19,7 @@ pub enum Error {
     /// The step limit of this call was reached.
     #[error(
         "the limit of {limit} attempted steps was reached at t = {t:?}; call again to go on{}",
-        if *.stiff { ". The problem is stiff: fast decay, not the accuracy asked for, holds an explicit pair to small steps" } else { "" }
+        if *.stiff { ". The problem is stiff: fast decay, not the accuracy asked for, holds an explicit pair to small steps. Radau, or the default method, copes with n up to a few hundred" } else { "" }
     )]
     TooMuchWork { t: f64, limit: u64, stiff: bool },
 

@@ -24,6 +24,14 @@ pub const QRFLOW_STIFF_STEPS: c_int = 6;
 pub const QRFLOW_IS_STIFF: c_int = 7;
 /// Statistic: jumps of the field or of A(t) that were located and crossed.
 pub const QRFLOW_CROSSINGS: c_int = 8;
+/// Statistic: accepted steps of discrete QR, and hops over jumps.
+pub const QRFLOW_DISCRETE_STEPS: c_int = 9;
+/// Statistic: accepted steps of a chart, or of projection.
+pub const QRFLOW_CHART_STEPS: c_int = 10;
+/// Statistic: accepted steps of Radau.
+pub const QRFLOW_RADAU_STEPS: c_int = 11;
+/// Statistic: changes of method under QRFLOW_AUTO.
+pub const QRFLOW_SWITCHES: c_int = 12;
 
 fn require_state(solver: &CSolver) -> Outcome<&[f64]> {
     match solver.state()? {
@@ -56,8 +64,8 @@ pub unsafe extern "C" fn qrflow_get_shape(s: *const qrflow, n: *mut c_int, p: *m
     }
 }
 
-/// Stores the method and the pair of the run, with QRFLOW_AUTO resolved, in `*method` and `*pair`.
-/// Either may be NULL.
+/// Stores the method and the pair now in use in `*method` and `*pair`; either may be NULL. With
+/// QRFLOW_RADAU the method reads QRFLOW_PROJECTED. Without a flow they read QRFLOW_DISCRETE and QRFLOW_AUTO.
 // Fortran: method?; pair?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_get_method(s: *const qrflow, method: *mut c_int, pair: *mut c_int) -> c_int {
@@ -144,7 +152,7 @@ pub unsafe extern "C" fn qrflow_get_a_tilde(s: *const qrflow, a: *mut f64, lda: 
 /// Gives the solution at any time `t` within the last step, without calling the system: an
 /// orthonormal Q in the n by p matrix `q` with leading dimension `ldq`, p values in `rlog`, and the
 /// state in `y`. Each of the three may be NULL. The interpolant has order 3 for RK38, 4 for DP5 and
-/// RKF45, and 6 for DOP853.
+/// RKF45, 6 for DOP853, and 3 for Radau.
 // Fortran: q(*)?; rlog(*)?; y(*)?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_interpolate(
@@ -229,7 +237,11 @@ pub unsafe extern "C" fn qrflow_get_statistic(s: *const qrflow, which: c_int, va
                 QRFLOW_STIFF_STEPS => counts.stiff_steps,
                 QRFLOW_IS_STIFF => counts.is_stiff().into(),
                 QRFLOW_CROSSINGS => counts.crossings,
-                _ => Err(Named("which").refuse(format_args!("is {which}, but must be from 0 to {QRFLOW_CROSSINGS}")))?,
+                QRFLOW_DISCRETE_STEPS => counts.steps.saturating_sub(counts.chart_steps + counts.radau_steps),
+                QRFLOW_CHART_STEPS => counts.chart_steps,
+                QRFLOW_RADAU_STEPS => counts.radau_steps,
+                QRFLOW_SWITCHES => counts.switches,
+                _ => Err(Named("which").refuse(format_args!("is {which}, but must be from 0 to {QRFLOW_SWITCHES}")))?,
             };
             Named("value").write(value.cast(), &[count])
         })

@@ -8,7 +8,8 @@ use super::pointers::{self, Argument::Named};
 use crate::{Method, Pair};
 use libc::c_int;
 
-/// As a method or a pair: what measured fastest for the shape of the problem. The default.
+/// The default. As a method, it chooses between discrete QR and a chart as the run goes, and takes
+/// Radau where that is cheaper if the pair is QRFLOW_AUTO too. As a pair, it is otherwise DOP853.
 pub const QRFLOW_AUTO: c_int = 0;
 /// Method: Givens rotators by their angles.
 pub const QRFLOW_THETA: c_int = 1;
@@ -32,6 +33,9 @@ pub const QRFLOW_DP5: c_int = 2;
 pub const QRFLOW_RKF45: c_int = 3;
 /// Pair: Dormand-Prince 8(5,3).
 pub const QRFLOW_DOP853: c_int = 4;
+/// Pair: Radau IIA of order 5, which is implicit, for stiff problems with n up to 600. It follows
+/// the equation for Q, whichever method is set.
+pub const QRFLOW_RADAU: c_int = 5;
 
 /// Gives A(t), or the Jacobian of the field, as the matrix that `a` stores. It replaces products.
 ///
@@ -113,7 +117,7 @@ pub unsafe extern "C" fn qrflow_clear_system(s: *mut qrflow) -> c_int {
 }
 
 /// Chooses the `method`, QRFLOW_AUTO to QRFLOW_DISCRETE, and the `pair`, QRFLOW_AUTO to
-/// QRFLOW_DOP853. Every combination works.
+/// QRFLOW_RADAU. Every combination works.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_set_method(s: *mut qrflow, method: c_int, pair: c_int) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
@@ -124,7 +128,7 @@ pub unsafe extern "C" fn qrflow_set_method(s: *mut qrflow, method: c_int, pair: 
             };
             let method =
                 Method::from_number(method.into()).ok_or_else(|| unknown("method", method, QRFLOW_DISCRETE))?;
-            let pair = Pair::from_number(pair.into()).ok_or_else(|| unknown("pair", pair, QRFLOW_DOP853))?;
+            let pair = Pair::from_number(pair.into()).ok_or_else(|| unknown("pair", pair, QRFLOW_RADAU))?;
             solver.set_method(method, pair);
             Ok(())
         })
@@ -227,7 +231,7 @@ mod tests {
             QRFLOW_DISCRETE,
         ];
         assert_eq!(methods, [Method::Auto, Theta, CosSin, U, V, W, Projected, Discrete].map(|method| method as c_int));
-        let pairs = [QRFLOW_AUTO, QRFLOW_RK38, QRFLOW_DP5, QRFLOW_RKF45, QRFLOW_DOP853];
-        assert_eq!(pairs, [Pair::Auto, Rk38, Dp5, Rkf45, Dop853].map(|pair| pair as c_int));
+        let pairs = [QRFLOW_AUTO, QRFLOW_RK38, QRFLOW_DP5, QRFLOW_RKF45, QRFLOW_DOP853, QRFLOW_RADAU];
+        assert_eq!(pairs, [Pair::Auto, Rk38, Dp5, Rkf45, Dop853, Radau].map(|pair| pair as c_int));
     }
 }

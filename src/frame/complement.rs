@@ -5,6 +5,7 @@ use ndarray::ArrayViewMut2;
 use qrflow_kernels::chart::{Chart, Frame, Householder, Label};
 use qrflow_kernels::linear::{Shape, deflate};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled};
+use qrflow_kernels::simd::Isa;
 use qrflow_kernels::{dispatch, with_token};
 
 /// Writes the last n − p columns of the product of reflectors that triangularises Q.
@@ -23,4 +24,29 @@ pub fn complement(Columns { isa, frame, q }: Columns, mut out: ArrayViewMut2<f64
         out.iter_mut().zip(column.iter()).for_each(|(out, x)| *out = *x);
     }
     Ok(())
+}
+
+/// Writes Q and then a basis of its complement to the n × n `basis`, without allocating. Columns are
+/// not padded. `reflectors` is scratch of the size of Q.
+pub fn complete_basis(isa: Isa, Frame { n, p, .. }: Frame, q: &[f64], reflectors: &mut [f64], basis: &mut [f64]) {
+    let (own, others) = basis.split_at_mut(n * p);
+    own.copy_from_slice(q);
+    if p == n {
+        return;
+    }
+    reflectors.copy_from_slice(q);
+    others.fill(0.0);
+    others.iter_mut().skip(p).step_by(n + 1).for_each(|diagonal| *diagonal = 1.0);
+    dispatch!(isa, |simd| {
+        // For a unit column x, the vector x ± e has the squared length 2 |its own entry|.
+        for j in 0..p {
+            let (v, later) = reflectors[j * n..].split_at_mut(n);
+            v[..j].fill(0.0);
+            v[j] += 1f64.copysign(v[j]);
+            deflate(simd, v, later, Shape::packed(n, p - j - 1), |_, overlap| overlap / v[j].abs());
+        }
+        for (j, v) in reflectors.chunks_exact(n).enumerate().rev() {
+            deflate(simd, v, others, Shape::packed(n, n - p), |_, overlap| overlap / v[j].abs());
+        }
+    })
 }

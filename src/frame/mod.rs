@@ -3,7 +3,7 @@
 mod complement;
 mod start;
 
-pub use complement::complement;
+pub use complement::{complement, complete_basis};
 pub use start::{factor_columns, generic_column, generic_rows, scale_exactly};
 
 use crate::error::{Error, Result, require};

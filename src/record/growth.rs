@@ -167,9 +167,7 @@ impl Growth {
             for mark in [&mut column.origin, &mut column.window].into_iter().chain(&mut history.marks) {
                 archive.reals([&mut mark.t, &mut mark.growth])?;
             }
-            in_range(
-                Self::PRODUCTS.contains(&column.product) && (column.start + column.mark(0.0).growth).is_finite(),
-            )?;
+            in_range(Self::PRODUCTS.contains(&column.product) && (column.start + column.mark(0.0).growth).is_finite())?;
         }
         Ok(())
     }

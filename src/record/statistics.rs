@@ -30,6 +30,12 @@ pub struct Statistics {
     pub stiff_steps: u64,
     /// Jumps of the field or of A(t) that were located and crossed.
     pub crossings: u64,
+    /// Accepted steps of a chart or of projection, and of Radau. The others are those of discrete QR, and hops over jumps.
+    pub chart_steps: u64,
+    /// See `chart_steps`.
+    pub radau_steps: u64,
+    /// Changes of method under `Auto`.
+    pub switches: u64,
     /// The outcomes of the latest tests for stiffness, one bit each.
     pub(crate) stiffness_record: u64,
 }
@@ -80,6 +86,10 @@ impl Statistics {
         ])?;
         archive.word(&mut self.stiffness_record)?;
         archive.counts(&mut self.column_rejections)?;
-        if version > 1 { archive.counts([&mut self.crossings]) } else { Ok(()) }
+        if version > 1 {
+            archive.counts([&mut self.crossings, &mut self.chart_steps, &mut self.radau_steps, &mut self.switches])
+        } else {
+            Ok(())
+        }
     }
 }

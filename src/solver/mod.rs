@@ -106,7 +106,16 @@ impl<S: System> Solver<S> {
 
     fn task(&self) -> Task {
         let Settings { method, pair, tracks_r, .. } = self.settings;
-        Task { n: self.n, p: self.p, form: self.system.form(), kind: Kind::of(&self.system), method, pair, tracks_r }
+        Task {
+            n: self.n,
+            p: self.p,
+            form: self.system.form(),
+            kind: Kind::of(&self.system),
+            method,
+            pair,
+            resumes: None,
+            tracks_r,
+        }
     }
 
     fn adopt(&mut self, run: Run) {

@@ -1,6 +1,8 @@
 //! What the slopes say about the problem: its speed and its stiffness.
 
 use super::Work;
+use crate::advance::integrator::Pace;
+use crate::numbers::{largest, largest_gap};
 use qrflow_kernels::dispatch;
 use qrflow_kernels::linear::dot;
 use qrflow_kernels::rk::largest_ratio;
@@ -23,17 +25,20 @@ pub fn slope_ratio(isa: Isa, work: &Work) -> f64 {
     if before > 0.0 { after / before } else { 1.0 }
 }
 
-/// Whether fast decay set the size `h` of the last step.
-pub fn step_was_stiff(isa: Isa, work: &mut Work, h: f64) -> bool {
-    let layout = work.layout;
-    // Discrete QR must follow its fastest decay accurately, so it never nears the stability limit.
-    if work.is_discrete() {
-        let factors = &work.point[layout.logs..][..layout.frame.p];
-        let (least, most) = factors.iter().fold((1.0f64, 0.0f64), |(least, most), &r| (least.min(r), most.max(r)));
-        if least < 0.99 && 200.0 * (most - 1.0).abs() < 1.0 - least {
-            return true;
-        }
-    }
+/// That of the last step, whose size was `h`.
+pub fn pace(isa: Isa, work: &mut Work, h: f64) -> Pace {
+    let (layout, logs) = (work.layout, &work.point[work.layout.logs..][..work.layout.frame.p]);
+    let (growth, turning, follows_decay) = if work.is_discrete() {
+        let (least, most) = logs.iter().fold((1.0f64, 0.0f64), |(least, most), &r| (least.min(r), most.max(r)));
+        // Discrete QR must follow its fastest decay accurately, so it never nears the stability limit.
+        let follows_decay = least < 0.99 && 200.0 * (most - 1.0).abs() < 1.0 - least;
+        // Near enough to the log, for factors near 1.
+        let growth = (most - 1.0 / most).max(1.0 / least - least) / 2.0;
+        (growth, largest_gap(work.coordinates(), &work.trial), follows_decay)
+    } else {
+        // Before its projection, where an angle has not been wrapped.
+        (largest(logs), largest_gap(&work.stage[..layout.state], &work.trial), false)
+    };
     // Hairer and Wanner's estimate of |hλ|, from the two slopes at the end of the step.
     let (slopes, arguments) = work.tableau.stiffness_probe();
     let mut scratch = std::mem::take(&mut work.errors);
@@ -46,5 +51,6 @@ pub fn step_was_stiff(isa: Isa, work: &mut Work, h: f64) -> bool {
         });
     }
     work.errors = scratch;
-    squares[0] > (0.7 * work.tableau.stability_limit).powi(2) * squares[1]
+    let radius = if squares[1] > 0.0 { (squares[0] / squares[1]).sqrt() } else { 0.0 };
+    Pace { growth, turning, radius, is_stiff: follows_decay || radius > 0.7 * work.tableau.stability_limit }
 }

@@ -19,7 +19,7 @@ mod work;
 pub use select::Plan;
 
 use super::Interpolated;
-use super::integrator::{Integrator, Part, Tolerance, Verdict};
+use super::integrator::{Integrator, Pace, Part, Tolerance, Verdict};
 use crate::archive::{Archive, Outcome};
 use crate::error::Result;
 use crate::frame::{Columns, Converter, Fill, with_chart};
@@ -223,7 +223,8 @@ impl Integrator for Explicit {
             record.growth.multiply(logs);
         } else {
             record.extend_triangle(&work.point[work.layout.triangle..], |j| work.labels[j].flipped);
-            record.growth.add(logs);
+            record.scale_columns(logs);
+            record.statistics.chart_steps += 1;
         }
         self.first_slope = FirstSlope::AtEnd;
     }
@@ -232,8 +233,8 @@ impl Integrator for Explicit {
         diagnosis::slope_ratio(self.plan.isa, &self.work)
     }
 
-    fn step_was_stiff(&mut self, h: f64) -> bool {
-        diagnosis::step_was_stiff(self.plan.isa, &mut self.work, h)
+    fn pace(&mut self, h: f64) -> Pace {
+        diagnosis::pace(self.plan.isa, &mut self.work, h)
     }
 
     fn interpolate(&self, span: Span, t: f64, growth: &Growth, out: &mut Interpolated) -> Result<()> {

@@ -1,7 +1,8 @@
 //! Every path and every instruction set must give the same run, but for rounding.
 
+use super::Explicit;
 use super::select::{Path, Plan};
-use crate::advance::flow::Flow;
+use crate::advance::flow::{Engine, Flow};
 use crate::advance::{Advance, Context, Task};
 use crate::frame::{Coordinates, factor, generic_column};
 use crate::method::{Method, Pair};
@@ -20,8 +21,10 @@ fn generic(n: usize, seed: usize) -> Array2<f64> {
 }
 
 fn outcome(system: &mut impl System, (task, plan): (Task, Plan), settings: &Settings) -> (Vec<f64>, Statistics) {
-    let (mut flow, mut record) =
-        (Flow::by_plan(task, plan).unwrap(), Record::new(task.p, 0.0, settings, false).unwrap());
+    let (mut flow, mut record) = (
+        Flow::with_engine(task, Engine::Explicit(Explicit::new(plan).unwrap())).unwrap(),
+        Record::new(task.p, 0.0, settings, false).unwrap(),
+    );
     flow.start(&vec![0.7; if task.form.has_field() { task.n } else { 0 }], &mut |isa, frame, q| {
         q.chunks_exact_mut(frame.ld).enumerate().for_each(|(j, column)| generic_column(j, &mut column[..frame.n]));
         factor(isa, frame, q, &mut vec![0.0; frame.p * frame.p]);
@@ -42,7 +45,7 @@ fn outcome(system: &mut impl System, (task, plan): (Task, Plan), settings: &Sett
 
 fn assert_paths_agree(system: &mut impl System, (n, p): (usize, usize), pair: Pair, settings: &Settings, bound: f64) {
     for method in METHODS {
-        let task = Task { n, p, form: system.form(), kind: Kind::Flow, method, pair, tracks_r: false };
+        let task = Task { n, p, form: system.form(), kind: Kind::Flow, method, pair, resumes: None, tracks_r: false };
         let chosen = Plan::new(task);
         let (expected, counts) = outcome(system, (task, chosen), settings);
         for isa in Isa::available() {

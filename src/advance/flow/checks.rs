@@ -1,10 +1,12 @@
 //! What is looked at now and then, and not at every step: the fit of the differences, their noise,
 //! stiffness, escapes, and why a run cannot go on.
 
+use super::choice::Candidate;
 use super::step::Stepping;
 use super::watch::noise::{Noise, TRIAL_SHARE};
-use crate::advance::integrator::{Integrator, Tolerance, Verdict};
+use crate::advance::integrator::{Integrator, Pace, Tolerance, Verdict};
 use crate::error::{Cause, Error, Result};
+use crate::method::Pair;
 use crate::numbers::largest;
 use crate::problem::{Differences, Instant, Line, Operator};
 use crate::record::{STIFFNESS_PERIOD, Span, least_step};
@@ -60,13 +62,19 @@ impl<I: Integrator> Stepping<'_, '_, I> {
     /// Follows every seventeenth accepted step.
     #[cold]
     pub fn review(&mut self, span: Span) -> Result<()> {
-        self.record.statistics.count_stiffness(self.integrator.step_was_stiff(span.h));
+        let pace = self.integrator.pace(span.h);
+        self.record.statistics.count_stiffness(pace.is_stiff);
+        if self.guide.chooses(self.settings) {
+            self.reconsider(pace);
+        }
         let (t, steps, size) = (span.end, self.record.statistics.steps, largest(self.integrator.y()));
         let watch = &mut self.guide.watch;
         if steps > watch.edges.lead.steps + STIFFNESS_PERIOD && !watch.edges.lead.is_active {
             watch.edges.lead = Default::default();
         }
-        if watch.escape.note(t, steps, size) {
+        if watch.escape.note(t, steps, size)
+            || (self.integrator.method().1 == Pair::Radau && watch.escape.note_radius(size, pace.radius / span.h.abs()))
+        {
             return Err(Error::Escaped { t, size });
         }
         watch
@@ -76,7 +84,22 @@ impl<I: Integrator> Stepping<'_, '_, I> {
             .map_or(Ok(()), |width| Err(Error::BriefPulse { t, width }))
     }
 
-    /// Tries a very short step each way, since a kink may lie on one side.
+    fn reconsider(&mut self, pace: Pace) {
+        let (guide, statistics, current) =
+            (&mut *self.guide, &self.record.statistics, Candidate::of(self.integrator.method()));
+        // Each variable's change, against the size by which the error test measures it.
+        let ends = self.integrator.y().iter().zip(self.integrator.trial_y()).zip(guide.watch.small.atol.iter());
+        let motion = ends.fold(0.0f64, |motion, ((y, before), atol)| {
+            motion.max(
+                (y - before).abs() * guide.frame_tolerance / (atol + self.settings.rtol * y.abs().max(before.abs())),
+            )
+        });
+        let counts = (self.record.clock.t, statistics.steps + statistics.rejections, STIFFNESS_PERIOD);
+        guide.choice.sample(guide.task, current, counts, (pace, motion), guide.frame_tolerance);
+    }
+
+    /// Tries a very short step each way, since a kink may lie on one side. A stiff problem cannot go
+    /// backward, so Radau tries a shorter one instead.
     #[cold]
     pub fn measure_noise(&mut self, span: Span) -> Result<()> {
         let (stopped, clock, guide) = (self.stopped(), &self.record.clock, &mut *self.guide);
@@ -87,10 +110,10 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         let tolerance = Tolerance { frame: 1.0, rtol: 0.0, atol: &[f64::MAX], covers_r: guide.task.tracks_r };
         let mut operator = Operator { system: self.system.reborrow(), store: &mut guide.store };
         let mut error = f64::MAX;
-        for direction in [clock.direction, -clock.direction] {
-            let trial = Span::between(span.t, span.t + direction * TRIAL_SHARE * h);
+        for share in [1.0, if self.integrator.method().1 == Pair::Radau { 0.3 } else { -1.0 }] {
+            let trial = Span::between(span.t, span.t + share * clock.direction * TRIAL_SHARE * h);
             error = match self.integrator.attempt(&mut operator, trial, Some(&tolerance)).map_err(stopped)? {
-                Verdict::Passed { squared_error } => error.min(squared_error.sqrt()),
+                Verdict::Passed { squared_error } => error.min(squared_error.sqrt() / share.abs()),
                 _ => 0.0,
             };
             if !Noise::matters(error, guide.frame_tolerance) {

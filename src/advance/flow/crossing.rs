@@ -81,7 +81,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
 
     /// Searches an attempt for the signals that are `suspect`. If it returns true, the attempt is void.
     #[cold]
-    pub fn inspect(&mut self, (span, tend): (Span, f64), suspect: [bool; 2]) -> Result<bool> {
+    pub fn inspect(&mut self, (span, tend): (Span, f64), (suspect, has_failed): ([bool; 2], bool)) -> Result<bool> {
         let stopped = |Stop| Error::Stopped { t: span.t };
         for signal in [Signal::Field, Signal::Matrix] {
             if !suspect[signal as usize] || (signal == Signal::Field && self.integrator.y().is_empty()) {
@@ -94,8 +94,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
             let extent = (span.h, if is_thorough { 4 } else { 1 });
             let mut edge = self.search(signal, extent).map_err(stopped)?;
             // Stages that chatter about a surface may end on the near side of it.
-            let is_doubtful =
-                edge.map_or(self.record.clock.retrying, |edge| edge.before.abs() < AT_START * span.h.abs());
+            let is_doubtful = edge.map_or(has_failed, |edge| edge.before.abs() < AT_START * span.h.abs());
             if is_doubtful && signal == Signal::Field {
                 let is_short = span.h.abs() <= SHORT_CHORD * self.usual_step() + BLUR * least_step(span.t);
                 if edge.is_none() || !is_short {

@@ -1,16 +1,19 @@
-//! A differential equation, advanced by an [`Integrator`] under the control of a [`Guide`].
+//! A differential equation, advanced by an [`Integrator`](super::integrator::Integrator) under the control of a [`Guide`].
 //!
 //! The guide is the same for every integrator. It sizes the steps ([`step`], [`control`]), crosses
 //! jumps ([`crossing`]), and looks out for what the error test cannot see ([`watch`], [`checks`]).
+//! Under AUTO it also makes the [`choice`] of integrator.
 
 mod checks;
+mod choice;
 mod control;
 mod crossing;
+mod engine;
 mod step;
 mod watch;
 
-use super::explicit::{Explicit, Plan};
-use super::integrator::Integrator;
+pub use engine::Engine;
+
 use super::{Advance, Call, Context, FileLayout, Interpolated, NO_LAST_STEP, Task};
 use crate::archive::{Archive, Outcome};
 use crate::error::{Cause, Error, Result, require};
@@ -18,7 +21,9 @@ use crate::frame::{Columns, Fill, triangular_coefficient};
 use crate::method::{Method, Pair};
 use crate::problem::{Calls, Instant, Operator, OperatorStore, Stop};
 use crate::record::{Record, Settings, Span};
+use choice::{Candidate, Choice};
 use control::Controller;
+use engine::with_integrator;
 use qrflow_kernels::memory::Buffer;
 use qrflow_kernels::with_token;
 use step::Stepping;
@@ -37,6 +42,7 @@ struct Guide {
     task: Task,
     store: OperatorStore,
     watch: Watch,
+    choice: Choice,
     last_step: LastStep,
     /// The R of a kick, p × p and packed.
     kick_factor: Buffer,
@@ -48,7 +54,7 @@ struct Guide {
 }
 
 pub struct Flow {
-    integrator: Explicit,
+    engine: Engine,
     guide: Guide,
 }
 
@@ -56,16 +62,28 @@ fn kick_factor(task: Task) -> Result<Buffer> {
     Ok(Buffer::zeroed(if task.form.has_field() { task.p * task.p } else { 0 })?)
 }
 
+fn first_method(task: Task) -> (Method, Pair) {
+    (task.method.resolve(task.n, !task.form.has_field()), task.pair.resolve())
+}
+
+impl Guide {
+    /// Whether the integrator is ours to choose.
+    fn chooses(&self, settings: &Settings) -> bool {
+        self.task.method == Method::Auto && self.task.pair != Pair::Radau && !settings.paper_control
+    }
+}
+
 impl Flow {
     pub fn new(task: Task) -> Result<Self> {
-        let (method, pair) = (task.method.resolve(task.n, !task.form.has_field()), task.pair.resolve());
-        Self::by_plan(task, Plan::new(Task { method, pair, ..task }))
+        Self::with_engine(task, Engine::new(task, task.resumes.unwrap_or(first_method(task)))?)
     }
 
-    pub fn by_plan(task: Task, plan: Plan) -> Result<Self> {
+    pub fn with_engine(task: Task, engine: Engine) -> Result<Self> {
+        let (frame, isa) = engine.products(task.n);
         let guide = Guide {
             task,
-            store: OperatorStore::new(task.form, plan.layout().frame, plan.isa)?,
+            store: OperatorStore::new(task.form, frame, isa)?,
+            choice: Choice::new(task),
             watch: Watch::new(task.n, if task.form.has_field() { task.n } else { 0 })?,
             last_step: LastStep::Gone,
             kick_factor: kick_factor(task)?,
@@ -73,58 +91,109 @@ impl Flow {
             frame_tolerance: 0.0,
             stall: checks::Stall::default(),
         };
-        Ok(Self { integrator: Explicit::new(plan)?, guide })
+        Ok(Self { engine, guide })
+    }
+
+    /// Goes on with `engine`. On failure nothing changes.
+    fn install(&mut self, engine: Engine, settings: Option<&Settings>) -> Result<()> {
+        let (frame, isa) = engine.products(self.guide.task.n);
+        self.guide.store.refit(frame, isa)?;
+        if let Some(settings) = settings {
+            self.guide.controller = Controller::new(engine.integrator().error_power(), settings.paper_control);
+        }
+        (self.engine, self.guide.last_step) = (engine, LastStep::Gone);
+        Ok(())
+    }
+
+    /// Returns whether it could. Without the memory for it, the run goes on as it was.
+    #[cold]
+    fn switch(&mut self, candidate: Candidate, context: &mut Context) -> bool {
+        let converted = self.engine.converted(self.guide.task, candidate.method(self.guide.task));
+        let has_switched = converted.and_then(|engine| self.install(engine, Some(context.settings))).is_ok();
+        if has_switched {
+            context.record.statistics.switches += 1;
+            context.record.clock.last_log_error = 0.0;
+        } else {
+            self.guide.choice.give_up(candidate);
+        }
+        has_switched
+    }
+
+    /// AUTO fails only where the method that it starts with does.
+    #[cold]
+    fn fall_back(&mut self, error: Error, context: &mut Context) -> Result<()> {
+        let (current, first) = (Candidate::of(self.method()), Candidate::of(first_method(self.guide.task)));
+        let may_help = matches!(error, Error::StepTooSmall { cause: Cause::Singularity, .. });
+        if !(may_help && current != first && self.guide.chooses(context.settings) && self.switch(first, context)) {
+            return Err(error);
+        }
+        self.guide.choice.give_up(current);
+        context.record.clock.proposal = 0.0;
+        Ok(())
     }
 
     /// Takes the sizes of a state that comes from outside.
     fn observe(&mut self) {
-        self.guide.store.differences.iter_mut().for_each(|differences| differences.observe(self.integrator.y()));
+        self.guide
+            .store
+            .differences
+            .iter_mut()
+            .for_each(|differences| differences.observe(self.engine.integrator().y()));
     }
 }
 
 impl Advance for Flow {
     fn method(&self) -> (Method, Pair) {
-        self.integrator.method()
+        self.engine.integrator().method()
     }
 
     fn start(&mut self, y: &[f64], fill: Fill) -> Result<()> {
-        self.integrator.y_mut().copy_from_slice(y);
+        self.engine.integrator_mut().y_mut().copy_from_slice(y);
         self.observe();
         self.guide.watch.small.start(y);
-        self.integrator.write_q(false, fill)
+        self.engine.integrator_mut().write_q(false, fill)
     }
 
     fn widen(&mut self, task: Task, fill: Fill) -> Result<()> {
-        let Plan { method, pair, .. } = self.integrator.plan();
-        let plan = Plan::new(Task { method, pair, ..task });
-        let (integrator, factor) = (self.integrator.widened(plan, fill)?, kick_factor(task)?);
-        self.guide.store.refit(plan.layout().frame, plan.isa)?;
-        (self.integrator, self.guide.kick_factor) = (integrator, factor);
-        (self.guide.task, self.guide.last_step) = (task, LastStep::Gone);
+        let (engine, factor) = (self.engine.widened(task, fill)?, kick_factor(task)?);
+        self.install(engine, None)?;
+        (self.guide.task, self.guide.kick_factor) = (task, factor);
+        self.guide.choice.reprice(task);
         Ok(())
     }
 
     fn begin(&mut self, record: &mut Record, settings: &Settings, tend: f64) -> Result<Call> {
         let guide = &mut self.guide;
-        self.integrator.forget();
+        self.engine.integrator_mut().forget();
         guide.store.forget_matrix();
-        guide.watch.small.reset(settings, self.integrator.y());
-        guide.controller = Controller::new(self.integrator.error_power(), settings.paper_control);
+        guide.watch.small.reset(settings, self.engine.integrator().y());
+        guide.controller = Controller::new(self.engine.integrator().error_power(), settings.paper_control);
         guide.frame_tolerance = settings.frame_tolerance(guide.task.form);
         guide.stall = checks::Stall::from(record.clock.t);
         if tend != record.clock.t && record.face(tend) {
             guide.watch.edges.turn();
+            guide.choice.open_window(record.clock.t);
+        }
+        if record.statistics.steps == 0 {
+            guide.choice.open_window(record.clock.t);
         }
         Ok(Call { tend, attempts: 0, limit: settings.attempts_per_call() })
     }
 
     #[inline]
     fn attempt(&mut self, context: &mut Context, tend: f64) -> Result<()> {
-        Stepping::new(&mut self.integrator, &mut self.guide, context).attempt(tend)
+        if let Some(candidate) = self.guide.choice.wanted {
+            self.guide.choice.wanted = None;
+            self.switch(candidate, context);
+        }
+        let outcome =
+            with_integrator!(&mut self.engine, |integrator| Stepping::new(integrator, &mut self.guide, context)
+                .attempt(tend));
+        outcome.or_else(|error| self.fall_back(error, context))
     }
 
     fn forget_system(&mut self) {
-        self.integrator.forget();
+        self.engine.integrator_mut().forget();
         self.guide.store.clear_matrix();
     }
 
@@ -133,23 +202,24 @@ impl Advance for Flow {
     }
 
     fn state(&self) -> &[f64] {
-        self.integrator.y()
+        self.engine.integrator().y()
     }
 
     fn read_q(&self, reader: &mut dyn FnMut(Columns) -> Result<()>) -> Result<()> {
-        self.integrator.read_q(reader)
+        self.engine.integrator().read_q(reader)
     }
 
     fn a_tilde(&mut self, context: &mut Context) -> Result<Buffer> {
         let (p, t) = (self.guide.task.p, context.record.clock.t);
         let mut a_tilde = Buffer::zeroed(p * p)?;
         if context.record.statistics.steps == 0 {
-            Stepping::new(&mut self.integrator, &mut self.guide, context).calibrate()?;
+            with_integrator!(&mut self.engine, |integrator| Stepping::new(integrator, &mut self.guide, context)
+                .calibrate())?;
         }
         self.guide.store.forget_matrix();
         let mut operator = Operator { system: context.system.reborrow(), store: &mut self.guide.store };
-        self.integrator.read_q(&mut |Columns { isa, frame, q }| {
-            let (at, mut z) = (Instant { t, y: self.integrator.y() }, Buffer::zeroed(frame.ld * p)?);
+        self.engine.integrator().read_q(&mut |Columns { isa, frame, q }| {
+            let (at, mut z) = (Instant { t, y: self.engine.integrator().y() }, Buffer::zeroed(frame.ld * p)?);
             with_token!(isa, |simd| {
                 operator.product(simd, at, frame, q, &mut z).map_err(|Stop| Error::Stopped { t })?;
                 triangular_coefficient(simd, frame, q, &z, &mut a_tilde);
@@ -165,12 +235,12 @@ impl Advance for Flow {
         require((span.t.min(span.end)..=span.t.max(span.end)).contains(&t), "t", t, "within the last step")?;
         match self.guide.last_step {
             LastStep::Hop(_) => Ok(false),
-            _ => self.integrator.interpolate(span, t, &record.growth, out).map(|()| true),
+            _ => self.engine.integrator().interpolate(span, t, &record.growth, out).map(|()| true),
         }
     }
 
     fn transfer_point(&mut self, archive: &mut dyn Archive) -> Outcome {
-        self.integrator.transfer(archive)
+        self.engine.integrator_mut().transfer(archive)
     }
 
     fn transfer_memory(&mut self, archive: &mut dyn Archive, layout: FileLayout) -> Outcome {
@@ -179,9 +249,10 @@ impl Advance for Flow {
         }
         self.observe();
         if layout.version == 1 {
-            self.guide.watch.small.start(self.integrator.y());
+            self.guide.watch.small.start(self.engine.integrator().y());
             return Ok(());
         }
-        self.guide.watch.transfer(archive, self.integrator.y().len())
+        self.guide.choice.transfer(archive)?;
+        self.guide.watch.transfer(archive, self.engine.integrator().y().len())
     }
 }

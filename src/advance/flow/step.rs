@@ -59,7 +59,10 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
 
         let counts = (self.record.statistics.steps, self.record.statistics.rejections);
         let suspect = guide.watch.edges.suspects(verdict, counts, self.record.clock.retrying);
-        if suspect != [false; 2] && !self.settings.is_classic && self.inspect((span, tend), suspect)? {
+        if suspect != [false; 2]
+            && !self.settings.is_classic
+            && self.inspect((span, tend), (suspect, matches!(verdict, Verdict::Failed { .. })))?
+        {
             self.record.statistics.count_rejection(self.integrator.y().is_empty().then_some(0));
             return Ok(());
         }

@@ -135,7 +135,8 @@ impl Advance for Map {
     }
 
     fn sprint(&mut self, context: &mut Context, tend: f64, most: u64) -> Result<u64> {
-        let is_plane = self.tangents.q.len() == 4 && self.tangents.frame.p == 2 && self.store.form == Form::FieldAndMatrix;
+        let is_plane =
+            self.tangents.q.len() == 4 && self.tangents.frame.p == 2 && self.store.form == Form::FieldAndMatrix;
         if is_plane && !context.record.growth.columns.iter().any(|column| column.is_lost()) {
             return self.sprint_in_plane(context, tend, most);
         }

@@ -38,7 +38,12 @@ impl Map {
                 break;
             }
             let (a, next_y) = (read_fresh::<4>(a), read_fresh::<2>(next_y));
-            let z = [a[0] * q[0] + a[2] * q[1], a[1] * q[0] + a[3] * q[1], a[0] * q[2] + a[2] * q[3], a[1] * q[2] + a[3] * q[3]];
+            let z = [
+                a[0] * q[0] + a[2] * q[1],
+                a[1] * q[0] + a[3] * q[1],
+                a[0] * q[2] + a[2] * q[3],
+                a[1] * q[2] + a[3] * q[3],
+            ];
             let Some((next_q, r)) = factor_plane(z).filter(|_| (next_y[0] + next_y[1]).is_finite()) else { break };
             q.copy_from_slice(&next_q);
             y.copy_from_slice(&next_y);

@@ -8,12 +8,53 @@ use crate::numbers::largest;
 use crate::problem::{Instant, Stop};
 use qrflow_kernels::chart::Frame;
 
-/// Coarse variables are left out where their share of a direction is below this.
-const NEGLIGIBLE: f64 = 1e-14;
-/// Their increments are cut by this, since noise averages out of an exponent and truncation does not.
+/// The increments of coarse variables are cut by this, since noise averages out of an exponent and truncation does not.
 const CAUTION: f64 = 6.0;
 /// A quotient may straddle something if its two halves differ by this fraction.
 const LOPSIDED: f64 = 1e-4;
+
+/// The scratch of one quotient.
+struct Stencil<'a> {
+    shifted: &'a mut [f64],
+    backward: &'a mut [f64],
+    /// f at the point itself, if quotients are wary; and half an increment to each side.
+    centre: Option<&'a [f64]>,
+    ahead: &'a mut [f64],
+    behind: &'a mut [f64],
+}
+
+impl Stencil<'_> {
+    /// J x, from a displacement of x / `reach`.
+    fn quotient(
+        &mut self,
+        field: &mut CountedField,
+        at: Instant,
+        (x, reach): (&[f64], f64),
+        out: &mut [f64],
+    ) -> Result<(), Stop> {
+        let delta = 1.0 / reach;
+        Differences::quotient(field, (self.shifted, self.backward), at, x, delta, out)?;
+        let (Some(centre), backward) = (self.centre, &*self.backward) else { return Ok(()) };
+        let is_lopsided = |i: usize, quotient: f64| {
+            let bend = 2.0 * (backward[i] + delta * quotient - centre[i]);
+            bend.abs() > LOPSIDED * (delta * quotient).abs() + 1e3 * f64::EPSILON * centre[i].abs()
+        };
+        if !out.iter().enumerate().any(|(i, &quotient)| is_lopsided(i, quotient)) {
+            return Ok(());
+        }
+        Differences::shifted_field(field, self.shifted, at, (x, 0.5 * delta), self.ahead)?;
+        Differences::shifted_field(field, self.shifted, at, (x, -0.5 * delta), self.behind)?;
+        for (i, quotient) in out.iter_mut().enumerate().filter(|(i, quotient)| is_lopsided(*i, **quotient)) {
+            // The changes at half the increment and at all of it, on the straighter side.
+            let forth = [self.ahead[i] - centre[i], (backward[i] - centre[i]) + 2.0 * delta * *quotient];
+            let back = [centre[i] - self.behind[i], centre[i] - backward[i]];
+            let bend = |[half, whole]: [f64; 2]| (whole - 2.0 * half).abs();
+            let [half, whole] = if bend(forth) <= bend(back) { forth } else { back };
+            *quotient = (4.0 * half - whole) * reach;
+        }
+        Ok(())
+    }
+}
 
 impl Differences {
     #[inline(never)]
@@ -27,50 +68,35 @@ impl Differences {
     ) -> Result<(), Stop> {
         let mut vectors = self.extras.chunks_exact_mut(n);
         let [centre, part, quotient, ahead, behind] = std::array::from_fn(|_| vectors.next().expect("five vectors"));
+        let (mut most, shifted) = (f64::MAX, &mut self.shifted[..n]);
         if let Some(size) = self.wary_size {
-            let most = 10.0 * RELATIVE_INCREMENT * size.max(largest(at.y));
-            self.increments.iter_mut().for_each(|increment| *increment = increment.min(most));
-        }
-        let is_wary = self.wary_size.is_some();
-        let (increments, shifted, backward) = (&self.increments, &mut self.shifted, &mut self.backward);
-        if is_wary {
+            most = 10.0 * RELATIVE_INCREMENT * size.max(largest(at.y));
             Self::shifted_field(field, shifted, at, (at.y, 0.0), centre)?;
         }
+        let centre = self.wary_size.map(|_| &*centre);
+        let mut stencil = Stencil { shifted, backward: &mut self.backward[..n], centre, ahead, behind };
+        let is_coarse = |i: usize| self.increments[i] < COARSE * at.y[i].abs();
+        let increment = |i: usize| self.increments[i].min(most) / if is_coarse(i) { CAUTION } else { 1.0 };
+        // A few coarse variables cost less along their own axes, for all columns at once.
+        let by_axes = (0..n).filter(|&i| is_coarse(i)).count() <= p;
         for (x, z) in x.chunks_exact(ld).zip(z.chunks_exact_mut(ld)).take(p) {
             z[..n].fill(0.0);
-            let mut least_reach = 0.0;
-            for is_coarse in [false, true] {
-                let mut reach = 0.0f64;
-                for i in 0..n {
-                    part[i] = if (increments[i] < COARSE * at.y[i].abs()) == is_coarse { x[i] } else { 0.0 };
-                    reach = reach.max(part[i].abs() / increments[i]);
+            for coarse in [false, true].into_iter().take(if by_axes { 1 } else { 2 }) {
+                (0..n).for_each(|i| part[i] = if is_coarse(i) == coarse { x[i] } else { 0.0 });
+                let reach = (0..n).fold(0.0f64, |reach, i| reach.max(part[i].abs() / increment(i)));
+                if reach > f64::MIN_POSITIVE {
+                    stencil.quotient(field, at, (part, reach), quotient)?;
+                    z.iter_mut().zip(quotient.iter()).for_each(|(z, quotient)| *z += quotient);
                 }
-                if reach <= least_reach {
-                    continue;
-                }
-                least_reach = NEGLIGIBLE * reach;
-                let reach = if is_coarse { CAUTION * reach } else { reach };
-                let delta = 1.0 / reach;
-                Self::quotient(field, (shifted, backward), at, part, delta, quotient)?;
-                let is_lopsided = |i: usize, quotient: f64| {
-                    let bend = 2.0 * (backward[i] + delta * quotient - centre[i]);
-                    bend.abs() > LOPSIDED * (delta * quotient).abs() + 1e3 * f64::EPSILON * centre[i].abs()
-                };
-                if is_wary && (0..n).any(|i| is_lopsided(i, quotient[i])) {
-                    Self::shifted_field(field, shifted, at, (part, 0.5 * delta), ahead)?;
-                    Self::shifted_field(field, shifted, at, (part, -0.5 * delta), behind)?;
-                    for (i, quotient) in
-                        quotient.iter_mut().enumerate().filter(|(i, quotient)| is_lopsided(*i, **quotient))
-                    {
-                        // The changes at half the increment and at all of it, on the straighter side.
-                        let forth = [ahead[i] - centre[i], (backward[i] - centre[i]) + 2.0 * delta * *quotient];
-                        let back = [centre[i] - behind[i], centre[i] - backward[i]];
-                        let bend = |[half, whole]: [f64; 2]| (whole - 2.0 * half).abs();
-                        let [half, whole] = if bend(forth) <= bend(back) { forth } else { back };
-                        *quotient = (4.0 * half - whole) * reach;
-                    }
-                }
-                z.iter_mut().zip(quotient.iter()).for_each(|(z, quotient)| *z += quotient);
+            }
+        }
+        for axis in (0..n).filter(|&i| by_axes && is_coarse(i)) {
+            part.fill(0.0);
+            part[axis] = 1.0;
+            // The increment as it will be after rounding.
+            stencil.quotient(field, at, (part, 1.0 / ((at.y[axis] + increment(axis)) - at.y[axis])), quotient)?;
+            for (x, z) in x.chunks_exact(ld).zip(z.chunks_exact_mut(ld)).take(p) {
+                z.iter_mut().zip(quotient.iter()).for_each(|(z, quotient)| *z += x[axis] * quotient);
             }
         }
         Ok(())

@@ -15,6 +15,8 @@ const LEAST_STEPS: u64 = 10_000;
 /// Where steps fall fast, it is enough that they fell by this factor, and that two doublings were this dear.
 const STEEP_FALL: f64 = 1e3;
 const DEAR_STEPS: u64 = 30_000;
+/// An implicit method keeps its steps while the rates rise, and must see both them and the state grow this much.
+const UNBOUNDED: f64 = 1e15;
 
 #[derive(Clone, Copy, Default)]
 pub struct Escape {
@@ -26,6 +28,9 @@ pub struct Escape {
     /// Where the steps began to fall.
     calm_size: f64,
     calm_step: f64,
+    /// The size and the fastest rate, where the rate began to rise with the size.
+    slow_size: f64,
+    slow_rate: f64,
 }
 
 impl Escape {
@@ -53,9 +58,25 @@ impl Escape {
         escapes
     }
 
+    /// The same from the fastest `rate` of the system, in place of the steps.
+    pub fn note_radius(&mut self, size: f64, rate: f64) -> bool {
+        let (growth, rise) = (size / self.slow_size, rate / self.slow_rate);
+        let escapes = growth >= UNBOUNDED && rise >= UNBOUNDED.sqrt() && growth.is_finite() && rise.is_finite();
+        if escapes || !(growth > 1.0 && growth.is_finite() && rise.is_finite()) {
+            (self.slow_size, self.slow_rate) = (size, rate.min(f64::MAX));
+        }
+        escapes
+    }
+
     pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
         archive.reals([&mut self.t])?;
-        archive.sizes([&mut self.size, &mut self.calm_size, &mut self.calm_step])?;
+        archive.sizes([
+            &mut self.size,
+            &mut self.calm_size,
+            &mut self.calm_step,
+            &mut self.slow_size,
+            &mut self.slow_rate,
+        ])?;
         archive.counts([&mut self.steps, &mut self.taken])
     }
 }

@@ -1,0 +1,79 @@
+//! The integrators that a flow can have. They are an enum so that the step is compiled for each.
+
+use crate::advance::Task;
+use crate::advance::explicit::{Explicit, Plan};
+use crate::advance::integrator::Integrator;
+use crate::advance::radau::Radau;
+use crate::error::Result;
+use crate::frame::Fill;
+use crate::method::{Method, Pair};
+use qrflow_kernels::chart::Frame;
+use qrflow_kernels::simd::{Isa, Portable};
+
+#[expect(clippy::large_enum_variant, reason = "a flow has one")]
+pub enum Engine {
+    Explicit(Explicit),
+    Radau(Radau),
+}
+
+/// Evaluates `$body` with `$integrator` bound to the engine's own type.
+macro_rules! with_integrator {
+    ($engine:expr, |$integrator:ident| $body:expr) => {
+        match $engine {
+            $crate::advance::flow::engine::Engine::Explicit($integrator) => $body,
+            $crate::advance::flow::engine::Engine::Radau($integrator) => $body,
+        }
+    };
+}
+pub(super) use with_integrator;
+
+impl Engine {
+    /// A blank one for `task`, with this method and pair.
+    pub fn new(task: Task, (method, pair): (Method, Pair)) -> Result<Self> {
+        Ok(match pair {
+            Pair::Radau => Self::Radau(Radau::new(task)?),
+            _ => Self::Explicit(Explicit::new(Plan::new(Task { method, pair, ..task }))?),
+        })
+    }
+
+    pub fn integrator(&self) -> &dyn Integrator {
+        with_integrator!(self, |integrator| integrator)
+    }
+
+    pub fn integrator_mut(&mut self) -> &mut dyn Integrator {
+        with_integrator!(self, |integrator| integrator)
+    }
+
+    /// The shape of its products, and the instruction set for them.
+    pub fn products(&self, n: usize) -> (Frame, Isa) {
+        match self {
+            Self::Explicit(explicit) => (explicit.plan().layout().frame, explicit.plan().isa),
+            Self::Radau(_) => (Frame { n, p: n, ld: n }, Isa::Portable(Portable)),
+        }
+    }
+
+    /// The same run with the columns of `task`.
+    pub fn widened(&self, task: Task, fill: Fill) -> Result<Self> {
+        let (method, pair) = self.integrator().method();
+        Ok(match self {
+            Self::Explicit(explicit) => {
+                Self::Explicit(explicit.widened(Plan::new(Task { method, pair, ..task }), fill)?)
+            }
+            Self::Radau(radau) => Self::Radau(radau.widened(task, fill)?),
+        })
+    }
+
+    /// The same point in another integrator.
+    pub fn converted(&self, task: Task, method: (Method, Pair)) -> Result<Self> {
+        let (mut other, own) = (Self::new(task, method)?, self.integrator());
+        other.integrator_mut().y_mut().copy_from_slice(own.y());
+        own.read_q(&mut |columns| {
+            other.integrator_mut().write_q(false, &mut |_, frame, q| {
+                let pairs = q.chunks_exact_mut(frame.ld).zip(columns.q.chunks_exact(columns.frame.ld));
+                pairs.for_each(|(to, from)| to[..frame.n].copy_from_slice(&from[..frame.n]));
+                Ok(())
+            })
+        })?;
+        Ok(other)
+    }
+}
