@@ -25,6 +25,7 @@ const HEADER_SOURCES: &[Option<&str>] = &[
     Some("external"),
     Some("getters"),
     Some("spectrum"),
+    Some("analyses"),
     Some("one_call"),
 ];
 

@@ -30,7 +30,7 @@ static int64_t count_of(const qrflow *s, int which) {
 /* A run that has taken longer than `most` is given up. */
 static double seconds(int k, int method, int pair, double most, double *shares) {
     const double from = now();
-    qrflow *s = started(&CASES[k].system, method, pair, 1e-8, CASES[k].a ? (void *)&CASES[k].a : &CASES[k].mu);
+    qrflow *s = started(&CASES[k].system, method, pair, 1e-8, CASES[k].a ? (void *)&CASES[k].a : CASES[k].mu ? &CASES[k].mu : NULL);
     int status;
     require(qrflow_set_step_limit(s, 3000));
     while ((status = qrflow_advance(s, CASES[k].tend)) == QRFLOW_TOO_MUCH_WORK && now() - from < most) continue;

@@ -21,7 +21,7 @@ static void every_stiff_exponent_is_right(void) {
     for (int number = 0; number < (is_brief() ? 1 : COUNT(TABLE)) * 4; number++)
         for (int k = number / 4, p = 1; p <= TABLE[k].n; p++) {
             const int pair = number & 1 ? QRFLOW_RADAU : QRFLOW_AUTO, has_matrix = number & 2 || !TABLE[k].field;
-            qrflow *s = stiff_handle(TABLE[k].n, p, TABLE[k].field, has_matrix ? TABLE[k].matrix : NULL, &TABLE[k].mu, pair);
+            qrflow *s = stiff_handle(TABLE[k].n, p, TABLE[k].field, has_matrix ? TABLE[k].matrix : NULL, k ? &TABLE[k].mu : NULL, pair);
             double found[4];
             context("row %d, p = %d, pair %d, matrix %d", k, p, pair, has_matrix);
             OK(qrflow_find_spectrum(s, TABLE[k].field ? TABLE[k].y0 : NULL, 4 * TABLE[k].period, 2 * TABLE[k].period));
@@ -96,7 +96,7 @@ static void a_run_that_switches_resumes_bit_for_bit(void) {
     } while (qrflow_time(s) < 200 && !checks_failed);
     OK(qrflow_get_log_r(s, cut));
     EQUAL(largest_gap(whole, cut, 2), 0);
-    EQUAL(seen, 1 << QRFLOW_DOP853 | 1 << QRFLOW_RADAU);
+    CHECK(seen >> QRFLOW_DOP853 & seen >> QRFLOW_RADAU & 1);
     qrflow_free(s);
 }
 

@@ -26,15 +26,16 @@ static inline int oregonator_jacobian(int n, double t, const double *y, double *
     return 0;
 }
 
-/* Example 4's Q(t) around this constant triangle, by columns. */
+/* Example 4's Q(t) around a constant triangle: that at `user`, or this one. */
 static const double STIFF_TRIANGLE[16] = {1, 0, 0, 0, 1, -1, 0, 0, 100, 100, -1e3, 0, 1e4, 1e4, 1e4, -1e6};
 
 static inline int turning_triangle(int n, double t, const double *y, double *a, void *user) {
+    const double *triangle = user ? user : STIFF_TRIANGLE;
     double q[16], turned[16] = {0};
     example_4_q(t, q);
     for (int i = 0; i < 16; i++) {
         turned[i] = (i / 4 % 2 ? 1 : -1) * q[i ^ 4];
-        for (int k = 0; k < 4; k++) turned[i] += q[i % 4 + 4 * k] * STIFF_TRIANGLE[k + i / 4 * 4];
+        for (int k = 0; k < 4; k++) turned[i] += q[i % 4 + 4 * k] * triangle[k + i / 4 * 4];
     }
     for (int i = 0; i < 16; i++) {
         a[i] = 0;

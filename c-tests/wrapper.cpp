@@ -143,6 +143,23 @@ void radau_follows_a_stiff_system() {
     CHECK(solver.method().second == qrf::Pair::radau);
 }
 
+void vectors_and_multipliers() {
+    qrf::Solver solver(2, 2);
+    solver.set_matrix([](double, const double *, double *a) { a[0] = 1, a[2] = 2, a[3] = -1; });
+    solver.start(0);
+    try {
+        solver.covariant_vectors(1, 1, 1e-6, 50);
+        CHECK(!"a run with no past must throw");
+    } catch (const qrf::Inexact<qrf::Covariant> &inexact) {
+        CHECK(inexact.results.errors[0] > .1);
+    }
+    solver.advance(20);
+    const qrf::Covariant found = solver.covariant_vectors(3, .5, 1e-6, 50);
+    NEAR(found.vectors(0, 5) / found.vectors(1, 5), -1, 1e-6);
+    NEAR(found.growth(1, 2), -.5, 1e-6);
+    NEAR(solver.floquet(3).exponents[1], -1, 1e-8);
+}
+
 }  // namespace
 
 int main() {
@@ -153,5 +170,6 @@ int main() {
     a_solver_may_move_or_be_replaced_under_its_observer();
     a_map_and_a_loop_of_our_own();
     radau_follows_a_stiff_system();
+    vectors_and_multipliers();
     return finish();
 }

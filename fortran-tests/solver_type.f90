@@ -212,6 +212,19 @@ contains
     call check('Radau', all(abs(exponents/data%rates - 1) < 1e-8_dp))
     call check('its steps', solver%statistic(QRFLOW_RADAU_STEPS) == solver%statistic(QRFLOW_STEPS))
   end subroutine stiffness
+
+  subroutine vectors_and_multipliers()
+    type(qrflow_solver) :: solver
+    type(model), target :: data
+    real(dp) :: v(3, 2, 4), errors(2), growth(2, 4), exponents(2), phases(2)
+    call solver%init(3, 2, matrix=matrix, data=data)
+    call solver%start(0.0_dp)
+    call solver%advance(20.0_dp)
+    call solver%covariant_vectors(0.5_dp, 1e-6_dp, 50.0_dp, v, errors, growth=growth)
+    call check('covariant vectors', all(abs(abs(v(2, 2, :)) - 1) < 1e-12_dp) .and. all(abs(growth(2, :) + 0.5_dp) < 1e-7_dp))
+    call solver%floquet(1.0_dp, exponents, phases)
+    call check('Floquet exponents', all(abs(exponents - [2, -1]) + abs(phases) < 1e-8_dp))
+  end subroutine vectors_and_multipliers
 end module solver_type_cases
 
 program solver_type
@@ -222,5 +235,6 @@ program solver_type
   call one_call_and_raw_interface()
   call maps_and_own_loops()
   call stiffness()
+  call vectors_and_multipliers()
   call finish()
 end program solver_type

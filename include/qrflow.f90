@@ -20,6 +20,7 @@ module qrflow
   private :: set_system, clear_system, get_method
   private :: set_map, set_distributed, start_external, push
   private :: call_sum, in_place, in_one_call
+  private :: covariant_vectors, floquet
 
   ! Fortran can copy a solver without telling it. A copy's part of this type lies at another address than the one
   ! that it records, and so owns nothing. Being allocatable, the part is also absent from a private variable.
@@ -40,6 +41,7 @@ module qrflow
         get_column_rejections, check_jacobian, find_spectrum, rows, columns, statistic
     procedure :: set_system, clear_system, get_method
     procedure :: set_map, set_distributed, start_external, push
+    procedure :: covariant_vectors, floquet
     ! Procedures of these two names would shadow GNU Fortran's intrinsics.
     procedure :: time => current_time, free => release
     procedure, private :: refuse_copy
@@ -111,6 +113,7 @@ contains
   include 'qrflow_settings.inc'
   include 'qrflow_running.inc'
   include 'qrflow_external.inc'
+  include 'qrflow_analyses.inc'
   include 'qrflow_results.inc'
   include 'qrflow_ownership.inc'
   include 'qrflow_reports.inc'

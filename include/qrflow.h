@@ -77,7 +77,7 @@
 #define QRFLOW_BAD_JACOBIAN 10
 
 /**
- * p is too small to tell; the value written is a lower bound.
+ * p is too small to tell; a dimension or a sum that is written is a lower bound.
  */
 #define QRFLOW_TOO_FEW_COLUMNS 11
 
@@ -1348,6 +1348,44 @@ int qrflow_check_jacobian(qrflow *s, double t, const double *y, int *row, int *c
  * results are then read from the handle. The observer is not called.
  */
 int qrflow_find_spectrum(qrflow *s, const double *y0, double transient, double duration);
+
+/**
+ * Covariant Lyapunov vectors at t + k `spacing` for k from 0 to `count` - 1, where t is the handle's
+ * time. For a map the spacing is rounded up to whole steps. The handle ends at t + count spacing,
+ * with its averages carried along, so the next call goes on without a seam.
+ *
+ * tolerance  the angle to which the vectors are wanted.
+ * longest    the library looks ahead of the last sample until they are that good, but no further
+ *            than this time. The observer is not called meanwhile.
+ * y          n by count: the states. It may be NULL, and is not written for a linear system.
+ * v          n by p by count: unit vectors, each with a positive product with its column of Q.
+ * growth     p by count: the log of each vector's stretch up to the next sample; or NULL.
+ * errors     p values: each vector's worst estimated angle, from the look-ahead and from too short a
+ *            past. If one is above `tolerance`, as for equal exponents, the status is 1 and all
+ *            outputs are still written.
+ */
+int qrflow_covariant_vectors(qrflow *s,
+                             int count,
+                             double spacing,
+                             double tolerance,
+                             double longest,
+                             double *y,
+                             double *v,
+                             double *growth,
+                             double *errors);
+
+/**
+ * The p leading Floquet exponents of a periodic A(t), or of the orbit of that `period`, stable or
+ * not, on which the current state lies. The handle is left as it was, and its tolerance applies.
+ *
+ * Multiplier j is exp(period exponents[j] + i phases[j]). They come in descending order, with
+ * `phases` in (-pi, pi] and the positive one of a pair first. `errors` estimates the errors of the
+ * `exponents`, and may be NULL.
+ *
+ * An orbit that does not close is status 7. For p < n the status is 11 if the modulus of
+ * multiplier p cannot be told from that of the next; the outputs are then still written.
+ */
+int qrflow_floquet(qrflow *s, double period, double *exponents, double *phases, double *errors);
 
 /**
  * The `p` leading Lyapunov exponents of y' = f(t, y), a system of size `n`, in one call.

@@ -52,6 +52,23 @@ struct Interpolated {
     Vector log_r, state;
 };
 
+struct Covariant {
+    // n by count, with no rows for a linear system; n by p count, a sample after another; and p by count.
+    Matrix states, vectors, growth;
+    Vector errors;
+};
+
+struct Floquet {
+    Vector exponents, phases, errors;
+};
+
+// An Error after which the results were still written.
+template <class Results> class Inexact : public Error {
+public:
+    Inexact(const Error &error, Results found) : Error(error), results(std::move(found)) {}
+    Results results;
+};
+
 namespace detail {
 
 template <class F> struct IsFunction : std::false_type {};
@@ -173,6 +190,23 @@ public:
     }
     void push(double t, double *x, double *r = nullptr, int ldx = 0) { run(qrflow_push, t, x, ldx ? ldx : rows(), r); }
     void add_columns(int k, const double *x = nullptr) { check(qrflow_add_columns(handle(), k, x, rows())); }
+    // Throws Inexact<Covariant> if an error is above the tolerance.
+    Covariant covariant_vectors(int count, double spacing, double tolerance, double longest) {
+        const int n = rows(), p = columns(), samples = count > 0 ? count : 0;
+        if (static_cast<int64_t>(samples) * n * p > INT32_MAX) throw Error(QRFLOW_OUT_OF_MEMORY, "too many samples for one call");
+        Covariant found{Matrix(state_->field ? n : 0, samples), Matrix(n, p * samples), Matrix(p, samples), zeros(p)};
+        return keeping(found, QRFLOW_TOO_MUCH_WORK, [&] {
+            run(qrflow_covariant_vectors, count, spacing, tolerance, longest, found.states.values.data(),
+                found.vectors.values.data(), found.growth.values.data(), found.errors.data());
+        });
+    }
+    // Throws Inexact<Floquet> if the cut after p does not separate.
+    Floquet floquet(double period) {
+        Floquet found{zeros(columns()), zeros(columns()), zeros(columns())};
+        return keeping(found, QRFLOW_TOO_FEW_COLUMNS, [&] {
+            run(qrflow_floquet, period, found.exponents.data(), found.phases.data(), found.errors.data());
+        });
+    }
     void reset_averages() { check(qrflow_reset_averages(handle())); }
     void reset_window() { check(qrflow_reset_window(handle())); }
     void save(const std::string &path) const { check(qrflow_save(handle(), path.c_str())); }
@@ -257,6 +291,17 @@ private:
         const int status = call(handle(), arguments...);
         if (status != QRFLOW_OK && state && state->thrown) std::rethrow_exception(std::exchange(state->thrown, nullptr));
         check(status);
+    }
+
+    template <class Results, class Call> static Results keeping(Results &found, int status, Call call) {
+        try {
+            call();
+        } catch (const Error &error) {
+            // An error that is written is never 0 throughout.
+            if (error.status() == status && found.errors != Vector(found.errors.size())) throw Inexact<Results>(error, std::move(found));
+            throw;
+        }
+        return std::move(found);
     }
 
     // The library is asked first, as it refuses while the callback to be replaced is running.

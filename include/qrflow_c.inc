@@ -460,6 +460,29 @@ module qrflow_c
       real(c_double), value :: duration
       real(c_double), intent(in), optional :: y0(*)
     end function qrflow_find_spectrum
+    integer(c_int) function qrflow_covariant_vectors(s, count, spacing, tolerance, longest, y, v, growth, &
+        errors) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      integer(c_int), value :: count
+      real(c_double), value :: spacing
+      real(c_double), value :: tolerance
+      real(c_double), value :: longest
+      real(c_double), intent(inout), optional :: y(*)
+      real(c_double), intent(inout) :: v(*)
+      real(c_double), intent(inout), optional :: growth(*)
+      real(c_double), intent(inout) :: errors(*)
+    end function qrflow_covariant_vectors
+    integer(c_int) function qrflow_floquet(s, period, exponents, phases, errors) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      real(c_double), value :: period
+      real(c_double), intent(inout) :: exponents(*)
+      real(c_double), intent(inout) :: phases(*)
+      real(c_double), intent(inout), optional :: errors(*)
+    end function qrflow_floquet
     integer(c_int) function qrflow_spectrum(n, p, field, jacobian, user, y, transient, duration, tolerance, &
         exponents, standard_errors, t) bind(c)
       import

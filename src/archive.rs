@@ -1,6 +1,7 @@
 //! How each part of a run states its words in a checkpoint.
 
 use crate::error::CheckpointFault;
+use qrflow_kernels::memory::{OutOfMemory, try_filled};
 
 pub type Outcome = Result<(), CheckpointFault>;
 
@@ -64,5 +65,41 @@ impl dyn Archive + '_ {
         self.index(&mut index, 0..2)?;
         *value = index == 1;
         Ok(())
+    }
+}
+
+/// Words in memory, for copying a run. Without room for them, it only counts.
+#[derive(Default)]
+pub struct Memory {
+    words: Vec<u64>,
+    at: usize,
+    is_reading: bool,
+}
+
+impl Memory {
+    /// Makes room for the words that have been counted.
+    pub fn allocate(&mut self) -> Result<(), OutOfMemory> {
+        self.words = try_filled(0, std::mem::take(&mut self.at))?;
+        Ok(())
+    }
+
+    pub fn rewind_to_read(&mut self) {
+        (self.at, self.is_reading) = (0, true);
+    }
+}
+
+impl Archive for Memory {
+    fn word(&mut self, value: &mut u64) -> Outcome {
+        match self.words.get_mut(self.at) {
+            Some(word) if self.is_reading => *value = *word,
+            Some(word) => *word = *value,
+            None => {}
+        }
+        self.at += 1;
+        Ok(())
+    }
+
+    fn is_reading(&self) -> bool {
+        self.is_reading
     }
 }

@@ -1,9 +1,10 @@
 //! LU factors and eigenvalues, by faer, on memory that is allocated ahead and can be refused.
 
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
+use faer::linalg::evd;
 use faer::linalg::lu::partial_pivoting::{factor, solve};
 use faer::perm::PermRef;
-use faer::{MatMut, MatRef, Par};
+use faer::{ColMut, MatMut, MatRef, Par};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled, try_with_capacity};
 
 /// Past this size faer's products use a buffer of twice the last-level cache, which each thread takes
@@ -73,4 +74,22 @@ impl Lu {
         let x = MatMut::from_column_major_slice_mut(x, size, 1);
         solve::solve_in_place(factors, factors, rows, x, Par::Seq, MemStack::new(&mut self.stack));
     }
+}
+
+/// Hands the real and imaginary parts of each eigenvalue of the packed `matrix` to `found`. Returns
+/// whether they could be found.
+pub fn eigenvalues(matrix: &[f64], size: usize, mut found: impl FnMut(f64, f64)) -> Result<bool, OutOfMemory> {
+    let no = evd::ComputeEigenvectors::No;
+    let (mut memory, mut parts) =
+        (stack(evd::evd_scratch::<f64>(size, no, no, Par::Seq, Default::default()))?, Buffer::zeroed(2 * size)?);
+    take_buffer(size)?;
+    let (re, im) = parts.split_at_mut(size);
+    let (a, [to_re, to_im]) = (
+        MatRef::from_column_major_slice(matrix, size, size),
+        [&mut *re, &mut *im].map(|part| ColMut::from_slice_mut(part).as_diagonal_mut()),
+    );
+    let exist = matrix.iter().all(|entry| entry.is_finite())
+        && evd::evd_real(a, to_re, to_im, None, None, Par::Seq, MemStack::new(&mut memory), Default::default()).is_ok();
+    re.iter().zip(im).for_each(|(re, im)| found(*re, *im));
+    Ok(exist)
 }

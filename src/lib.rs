@@ -45,7 +45,7 @@ mod run;
 mod solver;
 
 pub use advance::Interpolated;
-pub use analysis::{Bound, Spectrum, kaplan_yorke_dimension, positive_sum, spectrum};
+pub use analysis::{Bound, Covariant, Sampling, Spectrum, kaplan_yorke_dimension, positive_sum, spectrum};
 pub use error::{Cause, CheckpointFault, Error, JacobianReport, Result};
 pub use method::{Method, Pair};
 pub use ndarray;

@@ -1,12 +1,12 @@
 //! A run in progress: a [`Record`], and the way that advances it.
 
 use crate::advance::{Advance, Call, Context, FileLayout, Interpolated, Push, Task};
-use crate::archive::{Archive, Outcome};
+use crate::archive::{Archive, Memory, Outcome};
 use crate::error::{Cause, Error, Result, require, require_finite};
-use crate::frame::{check_sizes, complement, copy_columns, factor_columns, generic_column};
+use crate::frame::{Columns, check_sizes, complement, copy_columns, factor_columns, generic_column};
 use crate::method::{Method, Pair};
-use crate::problem::CallTable;
-use crate::record::{Record, Settings};
+use crate::problem::{CallTable, Form};
+use crate::record::{Record, Segment, Settings};
 use ndarray::{ArrayView2, ArrayViewMut2};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::Buffer;
@@ -45,7 +45,11 @@ impl Run {
     /// Allocates a run at time `t`, with no columns in it yet.
     pub fn blank(task: Task, settings: &Settings, t: f64) -> Result<Self> {
         check_sizes(task.n, task.p, task.form.has_matrix())?;
-        Ok(Self { task, way: task.way()?, record: Record::new(task.p, t, settings, task.tracks_r)? })
+        Ok(Self {
+            task,
+            way: task.way()?,
+            record: Record::new(task.p, t, settings, settings.tracks_r && task.needs_factors)?,
+        })
     }
 
     /// A run from the state `y` and the columns `x`, or generic ones.
@@ -59,11 +63,47 @@ impl Run {
     pub fn widen(&mut self, count: usize, settings: &Settings, x: Option<ArrayView2<f64>>) -> Result<()> {
         let task = Task { p: self.task.p + count, ..self.task };
         check_sizes(task.n, task.p, task.form.has_matrix())?;
-        let mut record = Record::new(task.p, self.record.clock.t, settings, task.tracks_r)?;
+        let mut record = Record::new(task.p, self.record.clock.t, settings, self.tracks_r())?;
         record.continue_from(&self.record);
         self.way.widen(task, &mut take_columns(&mut record, self.task.p, x))?;
         (self.task, self.record) = (task, record);
         Ok(())
+    }
+
+    /// A run that will go on exactly as this one would. It is made as a checkpoint would make it.
+    pub fn duplicate(&mut self, settings: &Settings) -> Result<Self> {
+        let task = Task { resumes: Some(self.method()), ..self.task };
+        let mut copy = Self { task, way: task.way()?, record: Record::new(task.p, 0.0, settings, self.tracks_r())? };
+        let layout = FileLayout { version: FileLayout::NEWEST, has_differences: task.form == Form::Field };
+        let (mut memory, t) = (Memory::default(), self.record.clock.t);
+        let unsound = |_| Error::NotFinite { t, cause: Cause::Callback };
+        self.transfer(&mut memory, layout).map_err(unsound)?;
+        memory.allocate()?;
+        self.transfer(&mut memory, layout).map_err(unsound)?;
+        memory.rewind_to_read();
+        copy.transfer(&mut memory, layout).map_err(unsound)?;
+        Ok(copy)
+    }
+
+    /// Goes on from the same state with the columns `x`, or generic ones.
+    pub fn replace_columns(&mut self, x: Option<ArrayView2<f64>>) -> Result<()> {
+        let y = Buffer::copy_of(self.state())?;
+        self.record.growth.columns.iter_mut().for_each(|column| column.lost_at = f64::NEG_INFINITY);
+        self.way.start(&y, &mut take_columns(&mut self.record, 0, x))
+    }
+
+    /// Starts to keep the R from here on, in the record's segment.
+    pub fn open_segment(&mut self) -> Result<()> {
+        let segment = Segment::new(&self.record.growth)?;
+        if !self.task.needs_factors {
+            self.way.give_factors()?;
+        }
+        (self.task.needs_factors, self.record.segment) = (true, Some(segment));
+        Ok(())
+    }
+
+    pub fn tracks_r(&self) -> bool {
+        !self.record.unit_triangle.is_empty()
     }
 
     pub fn task(&self) -> Task {
@@ -114,6 +154,11 @@ impl Run {
         self.with_context(system, settings, |way, context| way.advance(context, call, most_steps))
     }
 
+    pub fn advance_to(&mut self, system: CallTable, settings: &Settings, tend: f64) -> Result<()> {
+        let mut call = self.begin(settings, tend)?;
+        self.advance(system, settings, &mut call, u64::MAX)
+    }
+
     pub fn a_tilde(&mut self, system: CallTable, settings: &Settings) -> Result<Buffer> {
         self.with_context(system, settings, |way, context| way.a_tilde(context))
     }
@@ -130,6 +175,15 @@ impl Run {
     pub fn write_q(&self, mut out: ArrayViewMut2<f64>) -> Result<()> {
         self.way.read_q(&mut |columns| {
             copy_columns(columns.q, columns.frame.ld, out.view_mut());
+            Ok(())
+        })
+    }
+
+    pub fn write_packed_q(&self, out: &mut [f64]) -> Result<()> {
+        self.way.read_q(&mut |Columns { frame, q, .. }| {
+            out.chunks_exact_mut(frame.n)
+                .zip(q.chunks_exact(frame.ld))
+                .for_each(|(to, from)| to.copy_from_slice(&from[..frame.n]));
             Ok(())
         })
     }
@@ -168,6 +222,10 @@ impl Run {
         self.way.transfer_point(archive)?;
         record.growth.transfer(archive, layout.version)?;
         record.unit_triangle.iter_mut().try_for_each(|entry| archive.float(entry))?;
+        if layout.version > 1 {
+            archive.reals([&mut record.samples.anchor, &mut record.samples.spacing])?;
+            archive.counts([&mut record.samples.number])?;
+        }
         self.way.transfer_memory(archive, layout)
     }
 }

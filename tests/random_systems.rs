@@ -163,3 +163,17 @@ fn a_callers_own_loop_takes_any_layout() {
     x.fill(1.0);
     assert!(matches!(solver.push(1.0, x.view_mut(), None), Err(qrflow::Error::Collapsed { column: 1, .. })));
 }
+
+#[test]
+fn a_constant_matrix_has_its_eigenvectors_and_eigenvalues() {
+    let a = qrflow::ndarray::array![[1.0, 2.0], [0.0, -1.0]];
+    let mut solver = Solver::new(qrflow::Matrix(|_, mut out| out.assign(&a)), 2, 2).unwrap();
+    solver.find_spectrum(&[], 0.0, 20.0).unwrap();
+    let (mut vectors, mut errors, mut phases) = ([0.0; 4], [0.0; 2], [9.0; 2]);
+    let sampling = qrflow::Sampling { count: 1, spacing: 1.0, tolerance: 1e-7, longest: 50.0 };
+    let out = qrflow::Covariant { states: None, vectors: &mut vectors, growth: None, errors: &mut errors };
+    solver.covariant_vectors(sampling, out).unwrap();
+    assert!(vectors[1].abs() + (vectors[2] + vectors[3]).abs() < 1e-7, "{vectors:?}");
+    solver.floquet(2.0, &mut errors, &mut phases, None).unwrap();
+    assert!((errors[0] - 1.0).abs() + (errors[1] + 1.0).abs() < 1e-8 && phases == [0.0; 2]);
+}

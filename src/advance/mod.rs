@@ -32,7 +32,8 @@ pub struct Task {
     pub pair: Pair,
     /// What was in use when a checkpoint was written.
     pub resumes: Option<(Method, Pair)>,
-    pub tracks_r: bool,
+    /// Whether each step must give all of its factor R, as for tracking R or for an analysis.
+    pub needs_factors: bool,
 }
 
 impl Task {
@@ -99,6 +100,11 @@ pub trait Advance: Send {
     /// Goes on with the columns of `task`. `fill` finds the old ones in place. On failure nothing changes.
     fn widen(&mut self, task: Task, fill: Fill) -> Result<()> {
         Err(HOLDS_NOTHING)
+    }
+
+    /// Gives all of each step's factor R from now on. On failure nothing changes.
+    fn give_factors(&mut self) -> Result<()> {
+        Ok(())
     }
 
     /// Begins a user's call that heads for `tend`. Parameters and settings may have changed since the last.
@@ -196,4 +202,8 @@ pub struct FileLayout {
     pub version: u32,
     /// The system that reads a file may have been given a Jacobian, or have lost one.
     pub has_differences: bool,
+}
+
+impl FileLayout {
+    pub const NEWEST: u32 = 2;
 }

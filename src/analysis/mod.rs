@@ -1,8 +1,13 @@
 //! Whole jobs on a [`Solver`](crate::solver::Solver), one to a file.
 
+mod covariant;
 mod dimension;
+mod factors;
+mod floquet;
 mod jacobian_patrol;
+mod multipliers;
 mod spectrum;
 
+pub use covariant::{Covariant, Sampling};
 pub use dimension::{Bound, kaplan_yorke_dimension, positive_sum};
 pub use spectrum::{Spectrum, spectrum};

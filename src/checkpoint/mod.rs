@@ -20,7 +20,7 @@ use std::path::{Path, PathBuf};
 use stream::{Reader, Writer};
 
 const MAGIC: &[u8; 8] = b"QRFLOWCP";
-const VERSION: u32 = 2;
+const VERSION: u32 = FileLayout::NEWEST;
 /// The magic, then six words: version, n, p, method, pair, flags.
 const HEADER_BYTES: usize = 32;
 const CHECKSUM_BYTES: usize = 4;
@@ -35,8 +35,9 @@ const IS_EXTERNAL: u32 = 64;
 const IS_DISTRIBUTED: u32 = 128;
 const CHOOSES_METHOD: u32 = 256;
 const CHOOSES_PAIR: u32 = 512;
+const GIVES_FACTORS: u32 = 1024;
 /// In each version.
-const KNOWN_FLAGS: [u32; 2] = [31, 1023];
+const KNOWN_FLAGS: [u32; 2] = [31, 2047];
 
 fn at(path: &Path) -> impl Fn(CheckpointFault) -> Error {
     move |fault| {
@@ -67,7 +68,8 @@ fn write(run: &mut Run, settings: &mut Settings, file: &mut File) -> std::result
     let (task, (method, pair)) = (run.task(), run.method());
     let flags = [
         (HAS_STATE, task.form.has_field()),
-        (HAS_TRIANGLE, task.tracks_r),
+        (HAS_TRIANGLE, run.tracks_r()),
+        (GIVES_FACTORS, task.needs_factors),
         (HAS_STATE_TOLERANCES, !settings.state_atol.is_empty()),
         (HAS_DIFFERENCES, task.form == Form::Field),
         (CHOOSES_METHOD, task.method == Method::Auto),
@@ -144,7 +146,11 @@ pub fn load(path: &Path, task: Task) -> Result<(Run, Settings)> {
     if has(HAS_STATE_TOLERANCES) {
         settings.state_atol = Settings::padded_atol(&Buffer::zeroed(n)?)?;
     }
-    let mut run = Run::blank(Task { method, pair, resumes, tracks_r: settings.tracks_r, ..task }, &settings, 0.0)?;
+    let mut run = Run::blank(
+        Task { method, pair, resumes, needs_factors: has(HAS_TRIANGLE | GIVES_FACTORS), ..task },
+        &settings,
+        0.0,
+    )?;
     let layout = FileLayout { version, has_differences: has(HAS_DIFFERENCES) };
     transfer(&mut reader, &mut run, &mut settings, layout).and_then(|()| reader.finish()).map_err(&fault)?;
     if version == 1 && method != Method::Discrete {

@@ -29,6 +29,22 @@ pub enum Error {
     )]
     NotConverged { t: f64, largest: f64, target: f64 },
 
+    /// A covariant vector, counted from 0, is not as good as was asked.
+    #[error(
+        "covariant vector {} is good only to the angle {error:.1e}: its exponent may equal a neighbour's, or {}",
+        .column + 1,
+        if *.is_of_past { "the run before the first sample was too short" } else { "the look-ahead was too short" }
+    )]
+    VectorsNotConverged { column: usize, error: f64, is_of_past: bool },
+
+    /// The system does not have the period that was given.
+    #[error("{what} is off by {gap:.3e} after one period")]
+    NotPeriodic { what: &'static str, gap: f64 },
+
+    /// The `p` leading Floquet multipliers cannot be told from the others.
+    #[error("the cut after p = {p} does not separate: the next multiplier has about the same modulus, so add columns")]
+    NoSeparation { p: usize },
+
     /// The step fell to the rounding level of t.
     #[error("the step {h:?} is at the rounding level of t = {t:?}: {cause}")]
     StepTooSmall { t: f64, h: f64, cause: Cause },

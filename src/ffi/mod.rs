@@ -6,6 +6,7 @@
 
 #![expect(non_camel_case_types, reason = "the types have their C names")]
 
+mod analyses;
 mod callbacks;
 mod classic;
 mod external;

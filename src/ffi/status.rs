@@ -26,22 +26,25 @@ pub const QRFLOW_BAD_CHECKPOINT: c_int = 8;
 pub const QRFLOW_INTERNAL: c_int = 9;
 /// The Jacobian does not match the field.
 pub const QRFLOW_BAD_JACOBIAN: c_int = 10;
-/// p is too small to tell; the value written is a lower bound.
+/// p is too small to tell; a dimension or a sum that is written is a lower bound.
 pub const QRFLOW_TOO_FEW_COLUMNS: c_int = 11;
 /// The orbit sticks to a jump of the field, where it has no tangent flow. The results are those of the last good step.
 pub const QRFLOW_SLIDING: c_int = 12;
 
 pub(super) fn of(error: &Error) -> c_int {
     match error {
-        Error::TooMuchWork { .. } | Error::NotConverged { .. } => QRFLOW_TOO_MUCH_WORK,
+        Error::TooMuchWork { .. } | Error::NotConverged { .. } | Error::VectorsNotConverged { .. } => {
+            QRFLOW_TOO_MUCH_WORK
+        }
         Error::Sliding { .. } => QRFLOW_SLIDING,
         Error::StepTooSmall { .. } | Error::Escaped { .. } | Error::BriefPulse { .. } => QRFLOW_STEP_TOO_SMALL,
         Error::NotFinite { .. } => QRFLOW_NOT_FINITE,
         Error::RankDeficient { .. } | Error::Collapsed { .. } => QRFLOW_RANK_DEFICIENT,
         Error::OutOfMemory { .. } | Error::TooLarge { .. } => QRFLOW_OUT_OF_MEMORY,
         Error::Stopped { .. } => QRFLOW_STOPPED,
-        Error::BadArgument { .. } | Error::Misuse(_) => QRFLOW_BAD_ARGUMENT,
+        Error::BadArgument { .. } | Error::NotPeriodic { .. } | Error::Misuse(_) => QRFLOW_BAD_ARGUMENT,
         Error::Checkpoint { .. } => QRFLOW_BAD_CHECKPOINT,
+        Error::NoSeparation { .. } => QRFLOW_TOO_FEW_COLUMNS,
         Error::BadJacobian(_) => QRFLOW_BAD_JACOBIAN,
     }
 }

@@ -6,7 +6,7 @@ use super::pointers::{self, Argument::Named};
 use crate::{CheckpointFault, Error, Form, System};
 use libc::{c_char, c_int};
 
-fn require_system(solver: &CSolver) -> Outcome {
+pub(super) fn require_system(solver: &CSolver) -> Outcome {
     if solver.system().form() == Form::External {
         Err(Error::Misuse("the handle has no callback: first give it a matrix, products, a field or a map"))?;
     }

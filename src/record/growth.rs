@@ -20,6 +20,8 @@ pub struct ColumnGrowth {
     pub compensation: f64,
     /// Factors of discrete QR that wait to share one logarithm.
     pub product: f64,
+    /// When it joined the run.
+    pub born: f64,
     pub origin: Mark,
     pub window: Mark,
     /// When a map last annihilated it, or −∞. The sums then leave that step out.
@@ -76,6 +78,7 @@ impl Growth {
             sum: 0.0,
             compensation: 0.0,
             product: 1.0,
+            born: t,
             origin,
             window: origin,
             lost_at: f64::NEG_INFINITY,
@@ -158,6 +161,7 @@ impl Growth {
             archive.reals([&mut column.start, &mut column.sum, &mut column.compensation, &mut column.product])?;
             archive.reals([&mut history.spacing])?;
             if version > 1 {
+                archive.reals([&mut column.born])?;
                 archive.float(&mut column.lost_at)?;
                 in_range(column.lost_at < f64::INFINITY)?;
             }

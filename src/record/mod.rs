@@ -3,6 +3,7 @@
 mod clock;
 mod growth;
 mod history;
+mod segment;
 pub mod settings;
 mod statistics;
 mod triangle;
@@ -10,10 +11,19 @@ mod triangle;
 pub use clock::{Clock, Span, least_step};
 pub use growth::{Growth, Mark};
 pub use history::History;
+pub use segment::{Segment, Stretch};
 pub use settings::Settings;
 pub use statistics::{STIFFNESS_PERIOD, Statistics};
 
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
+
+#[derive(Clone, Copy, Default)]
+pub struct Grid {
+    pub anchor: f64,
+    pub spacing: f64,
+    /// That of the sample last asked for.
+    pub number: u64,
+}
 
 pub struct Record {
     pub clock: Clock,
@@ -21,6 +31,10 @@ pub struct Record {
     pub statistics: Statistics,
     /// diag(R)⁻¹R, p × p and packed, if R is tracked.
     pub unit_triangle: Buffer,
+    /// The R since some time, while an analysis wants it.
+    pub segment: Option<Segment>,
+    /// Samples lie on a grid that outlasts a call, so that every call lands on the same times.
+    pub samples: Grid,
 }
 
 impl Record {
@@ -32,6 +46,8 @@ impl Record {
             growth: Growth::new(p, t, !settings.is_classic)?,
             statistics: Statistics::new(p)?,
             unit_triangle,
+            segment: None,
+            samples: Grid::default(),
         })
     }
 
@@ -41,7 +57,7 @@ impl Record {
         for (to, from) in self.unit_triangle.chunks_exact_mut(p).zip(narrow.unit_triangle.chunks_exact(kept)) {
             to[..kept].copy_from_slice(from);
         }
-        self.clock = narrow.clock;
+        (self.clock, self.samples) = (narrow.clock, narrow.samples);
         self.growth.copy_columns(&narrow.growth);
         self.statistics.continue_from(&narrow.statistics);
     }
@@ -66,5 +82,15 @@ impl Record {
         }
         self.clock.direction = direction;
         reverses
+    }
+
+    /// The time of the next sample: on the last one's grid, if the run is still there.
+    pub fn next_sample(&mut self, spacing: f64) -> f64 {
+        let (t, grid) = (self.clock.t, &mut self.samples);
+        if grid.spacing != spacing || grid.anchor + spacing * grid.number as f64 != t {
+            *grid = Grid { anchor: t, spacing, number: 0 };
+        }
+        grid.number += 1;
+        grid.anchor + spacing * grid.number as f64
     }
 }

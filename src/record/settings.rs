@@ -109,4 +109,8 @@ impl Settings {
         in_range(check_tolerances(self.rtol, self.atol).is_ok() && self.max_step > 0.0)?;
         in_range(self.state_atol.iter().all(|&atol| atol > 0.0))
     }
+
+    pub fn duplicate(&self) -> Result<Self> {
+        Ok(Self { state_atol: Buffer::copy_of(&self.state_atol)?, ..*self })
+    }
 }

@@ -7,14 +7,17 @@ use super::Record;
 impl Record {
     #[inline]
     pub fn keeps_triangle(&self) -> bool {
-        !self.unit_triangle.is_empty()
+        !self.unit_triangle.is_empty() || self.segment.is_some()
     }
 
     /// U ← (diag(T) D)⁻¹ T D U, where D = exp(log R) is still that of the step's start. T belongs to
     /// the Q without the signs that `is_flipped` names.
     #[inline]
     pub fn extend_triangle(&mut self, step: &[f64], is_flipped: impl Fn(usize) -> bool) {
-        if self.keeps_triangle() {
+        if let Some(segment) = &mut self.segment {
+            segment.extend(&self.growth, step, &is_flipped);
+        }
+        if !self.unit_triangle.is_empty() {
             self.extend_whole(step, &is_flipped);
         }
     }

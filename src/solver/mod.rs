@@ -67,7 +67,7 @@ impl<S: System> Solver<S> {
     }
 
     /// The run with its system and settings, if these still belong together.
-    fn live(&mut self) -> Result<(&mut Run, &mut S, &mut Settings)> {
+    pub(crate) fn live(&mut self) -> Result<(&mut Run, &mut S, &mut Settings)> {
         let run = self.run.as_mut().ok_or(NOT_STARTED)?;
         let (Settings { method, pair, .. }, (old_method, old_pair)) = (&self.settings, self.choice_at_start);
         let is_unchanged = [old_method, run.task().method, run.method().0].contains(method)
@@ -114,7 +114,7 @@ impl<S: System> Solver<S> {
             method,
             pair,
             resumes: None,
-            tracks_r,
+            needs_factors: tracks_r,
         }
     }
 

@@ -45,7 +45,8 @@ fn outcome(system: &mut impl System, (task, plan): (Task, Plan), settings: &Sett
 
 fn assert_paths_agree(system: &mut impl System, (n, p): (usize, usize), pair: Pair, settings: &Settings, bound: f64) {
     for method in METHODS {
-        let task = Task { n, p, form: system.form(), kind: Kind::Flow, method, pair, resumes: None, tracks_r: false };
+        let task =
+            Task { n, p, form: system.form(), kind: Kind::Flow, method, pair, resumes: None, needs_factors: false };
         let chosen = Plan::new(task);
         let (expected, counts) = outcome(system, (task, chosen), settings);
         for isa in Isa::available() {

@@ -110,7 +110,7 @@ fn unrolled<S: Simd, F: Equation, const P: usize, const STATE: bool, const EIGHT
 
 impl Plan {
     /// Takes the path that measured fastest for the shape.
-    pub fn new(Task { n, p, form, method, pair, tracks_r, .. }: Task) -> Self {
+    pub fn new(Task { n, p, form, method, pair, needs_factors: tracks_r, .. }: Task) -> Self {
         let is_above = |(over, under): (usize, usize)| under * p > over * n;
         let coordinates = Coordinates::of(method);
         let is_small = (2..=SMALL).contains(&n);

@@ -107,7 +107,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         if TRIAL_SHARE * h <= least_step(span.t) || guide.watch.edges.lead.tries > 0 {
             return Ok(());
         }
-        let tolerance = Tolerance { frame: 1.0, rtol: 0.0, atol: &[f64::MAX], covers_r: guide.task.tracks_r };
+        let tolerance = Tolerance { frame: 1.0, rtol: 0.0, atol: &[f64::MAX], covers_r: guide.task.needs_factors };
         let mut operator = Operator { system: self.system.reborrow(), store: &mut guide.store };
         let mut error = f64::MAX;
         for share in [1.0, if self.integrator.method().1 == Pair::Radau { 0.3 } else { -1.0 }] {

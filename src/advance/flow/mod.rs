@@ -162,6 +162,16 @@ impl Advance for Flow {
         Ok(())
     }
 
+    fn give_factors(&mut self) -> Result<()> {
+        let (task, method) = (Task { needs_factors: true, ..self.guide.task }, self.method());
+        // The others have their factor in any case.
+        if matches!(Candidate::of(method), Candidate::Chart | Candidate::Steady) {
+            self.install(self.engine.converted(task, method)?, None)?;
+        }
+        self.guide.task = task;
+        Ok(())
+    }
+
     fn begin(&mut self, record: &mut Record, settings: &Settings, tend: f64) -> Result<Call> {
         let guide = &mut self.guide;
         self.engine.integrator_mut().forget();

@@ -52,7 +52,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
             frame: guide.watch.noise.tolerance(guide.frame_tolerance, span.h.abs()),
             rtol: self.settings.rtol,
             atol: &guide.watch.small.atol,
-            covers_r: guide.task.tracks_r,
+            covers_r: guide.task.needs_factors,
         };
         let mut operator = Operator { system: self.system.reborrow(), store: &mut guide.store };
         let verdict = self.integrator.attempt(&mut operator, span, Some(&tolerance)).map_err(stopped)?;

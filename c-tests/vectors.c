@@ -1,0 +1,123 @@
+/* Covariant vectors. */
+#include "models.h"
+#include "stiff.h"
+
+enum { SAMPLES = 40 };
+static double y[4 * SAMPLES], v[16 * SAMPLES], growth[4 * SAMPLES], errors[4];
+
+static double angle(const double *a, const double *b, int n) {
+    double squares[2] = {0}, length = 0;
+    for (int i = 0; i < n; i++) length = hypot(length, b[i]);
+    for (int i = 0; i < n; i++) squares[0] += pow(a[i] - b[i] / length, 2), squares[1] += pow(a[i] + b[i] / length, 2);
+    return sqrt(fmin(squares[0], squares[1]));
+}
+
+/* Column j of Example 4's Q(t) times an eigenvector of a constant triangle. */
+static void turned_eigenvector(const double *triangle, int j, double t, double *out) {
+    double q[16], x[4] = {0};
+    example_4_q(t, q), x[j] = 1;
+    for (int i = j - 1; i >= 0; i--)
+        for (int k = i + 1; k <= j; k++) x[i] += triangle[i + 4 * k] * x[k] / (triangle[5 * j] - triangle[5 * i]);
+    for (int i = 0; i < 4; i++) out[i] = q[i] * x[0] + q[i + 4] * x[1] + q[i + 8] * x[2] + q[i + 12] * x[3];
+}
+
+static const double MILD[16] = {1, 0, 0, 0, 2, .2, 0, 0, -1, 3, -.5, 0, 1, 1, 2, -2}, TIED[16] = {1, 0, 0, 0, 2, 0, 0, 0, -1, 0, 0, 0, 1, 1, 2, -2};
+
+static void exact_vectors_are_within_the_stated_errors(void) {
+    for (int number = 0; number < 9 * 4; number += is_brief() ? 11 : 1) {
+        const int method = number / 4, p = number & 1 ? 4 : 3, is_stiff = method % 8 == 0 && number & 2;
+        const double *triangle = is_stiff ? STIFF_TRIANGLE : MILD, tolerance = number % 3 ? 1e-6 : 1e-3;
+        qrflow *s;
+        context("method %d, case %d", method, number % 4);
+        OK(qrflow_new(4, p, (void *)triangle, &s) || qrflow_set_matrix(s, turning_triangle));
+        OK(qrflow_set_method(s, method % 8, method < 8 ? QRFLOW_AUTO : QRFLOW_RADAU) || qrflow_start(s, -40, NULL, NULL, 0) || qrflow_advance(s, 0));
+        OK(qrflow_covariant_vectors(s, SAMPLES, .25, tolerance, 100, NULL, v, growth, errors));
+        EQUAL(qrflow_time(s), 10);
+        for (int j = 0; j < p; j++) {
+            double worst = 0, miss = 0, exact[4];
+            for (int k = 0; k < SAMPLES; k++) {
+                turned_eigenvector(triangle, j, k * .25, exact);
+                worst = fmax(worst, angle(v + 4 * (p * k + j), exact, 4));
+                miss = fmax(miss, fabs(growth[p * k + j] / .25 - triangle[5 * j]));
+            }
+            AT_MOST(worst, 5 * errors[j] + 1e-6);
+            AT_MOST(miss, 30 * errors[j] + 1e-5 * (1 + fabs(triangle[5 * j])));
+        }
+        qrflow_free(s);
+    }
+}
+
+static void what_cannot_be_known_is_status_1(void) {
+    qrflow *s;
+    context("equal exponents");
+    OK(qrflow_new(4, 4, (void *)TIED, &s) || qrflow_set_matrix(s, turning_triangle) || qrflow_start(s, 0, NULL, NULL, 0) || qrflow_advance(s, 40));
+    EQUAL(qrflow_covariant_vectors(s, SAMPLES, .25, 1e-6, 60, NULL, v, NULL, errors), QRFLOW_TOO_MUCH_WORK);
+    CHECK(errors[0] < 1e-6 && errors[1] > .05 && errors[2] > .05 && errors[3] < 1e-6);
+    qrflow_free(s);
+    context("a short past, a short look-ahead, and misuse");
+    OK(qrflow_new(4, 4, (void *)MILD, &s) || qrflow_set_matrix(s, turning_triangle) || qrflow_start(s, 0, NULL, NULL, 0) || qrflow_advance(s, 5));
+    EQUAL(qrflow_covariant_vectors(s, SAMPLES, 1, 1e-6, 60, NULL, v, NULL, errors), QRFLOW_TOO_MUCH_WORK);
+    MESSAGE_HAS("before the first sample");
+    EQUAL(qrflow_covariant_vectors(s, SAMPLES, 1, 1e-6, 5, NULL, v, NULL, errors), QRFLOW_TOO_MUCH_WORK);
+    MESSAGE_HAS("look-ahead");
+    EQUAL(qrflow_covariant_vectors(s, 0, 1, 1e-6, 5, NULL, v, NULL, errors), QRFLOW_BAD_ARGUMENT);
+    EQUAL(qrflow_covariant_vectors(s, 1, -1, 1e-6, 5, NULL, v, NULL, errors), QRFLOW_BAD_ARGUMENT);
+    EQUAL(qrflow_time(s), 85);
+    qrflow_free(s);
+}
+
+FIELD(jerk) { return d[0] = y[1], d[1] = y[2], d[2] = -.6 * y[2] - y[1] - 1.2 * y[0] + 2 * sign(y[0]), 0; }
+
+static int latest_time(qrflow *s, double t, void *user) { return ((Model *)user)->c = t, 0; }
+
+static void the_neutral_vector_is_the_flow_and_calls_join(void) {
+    Model models[] = {{3, lorenz, lorenz_jacobian, {10, 10, 5}, 0, 0}, {3, jerk, NULL, {.1, .1, .1}, 0, 0}};
+    for (int number = 0; number < 2; number++) {
+        Model *model = &models[number];
+        qrflow *s = handle_for(model, 3, number ? BY_DIFFERENCES : BY_MATRIX);
+        double whole[9 * SAMPLES], slope[3], q[9];
+        context("model %d", number);
+        OK(qrflow_start(s, 0, model->y0, NULL, 0) || qrflow_advance(s, 150) || qrflow_save(s, "vectors.checkpoint") || qrflow_get_q(s, q, 3));
+        OK(qrflow_set_observer(s, latest_time) || qrflow_covariant_vectors(s, SAMPLES, .7, 1e-7, 500, y, whole, NULL, errors));
+        EQUAL(model->c, qrflow_time(s));
+        for (int j = 0; j < 9; j += 3) CHECK(whole[j] * q[j] + whole[j + 1] * q[j + 1] + whole[j + 2] * q[j + 2] > 0);
+        for (int k = 0; k < SAMPLES; k++) {
+            model->field(3, 0, y + 3 * k, slope, model);
+            AT_MOST(angle(whole + 9 * k + 3, slope, 3), 3e-6);
+        }
+        OK(qrflow_load(s, "vectors.checkpoint") || qrflow_covariant_vectors(s, 7, .7, 1e-7, 500, NULL, v, NULL, errors));
+        OK(qrflow_save(s, "vectors.checkpoint") || qrflow_load(s, "vectors.checkpoint"));
+        OK(qrflow_covariant_vectors(s, SAMPLES - 7, .7, 1e-7, 500, NULL, v + 9 * 7, NULL, errors));
+        AT_MOST(largest_gap(v, whole, 9 * SAMPLES), 5e-7);
+        qrflow_free(s);
+    }
+}
+
+FIELD(henon) { return d[0] = 1 - 1.4 * y[0] * y[0] + y[1], d[1] = PARAMETER * y[0], 0; }
+JACOBIAN(henon_jacobian) { return a[0] = -2.8 * y[0], a[1] = PARAMETER, a[2] = 1, 0; }
+
+/* With b = 0 the second vector is the one that the map annihilates. */
+static void a_map_carries_its_vectors_along(void) {
+    for (int number = 0; number < 4; number++) {
+        Model model = {2, henon, henon_jacobian, {.1, .1}, number < 3 ? .3 : 0, 0};
+        qrflow *s = handle_for(&model, 2, number % 3);
+        context("Henon %d", number);
+        OK(qrflow_set_map(s, henon, .1) || qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_advance(s, 30));
+        OK(qrflow_covariant_vectors(s, SAMPLES, .07, 1e-10, 50, y, v, growth, errors));
+        NEAR(qrflow_time(s), 34, 1e-12);
+        for (int i = 0; i < 2 * SAMPLES - 2; i++) {
+            const double image[2] = {-2.8 * y[i / 2 * 2] * v[2 * i] + v[2 * i + 1], model.c * v[2 * i]};
+            NEAR(hypot(image[0], image[1]), exp(growth[i]), 1e-9);
+            if (growth[i] > -INFINITY) AT_MOST(angle(v + 2 * i + 4, image, 2), 1e-8);
+        }
+        qrflow_free(s);
+    }
+}
+
+int main(void) {
+    exact_vectors_are_within_the_stated_errors();
+    what_cannot_be_known_is_status_1();
+    the_neutral_vector_is_the_flow_and_calls_join();
+    a_map_carries_its_vectors_along();
+    return finish();
+}

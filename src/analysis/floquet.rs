@@ -1,0 +1,230 @@
+//! Floquet exponents, by the periodic QR algorithm (Ding and Cvitanović, 2016).
+//!
+//! A period takes Q₀ to Q₁R. If both span the same space, the multipliers in it are the eigenvalues
+//! of R Q₀ᵀQ₁. Each period starts from the last one's Q₁ and from the same state, since the orbit may
+//! be unstable. For p < n a few more columns go along, to speed that up and to see past the cut.
+
+use super::multipliers::{Multiplier, Product};
+use crate::error::{Error, Result, require, require_size};
+use crate::numbers::{largest, largest_gap};
+use crate::problem::{Kind, System};
+use crate::record::Settings;
+use crate::record::settings::LEAST_TOLERANCE;
+use crate::run::Run;
+use crate::solver::Solver;
+use ndarray::{ArrayView2, ShapeBuilder};
+use qrflow_kernels::memory::{Buffer, try_filled};
+use std::f64::consts::PI;
+
+const GUARD_COLUMNS: usize = 6;
+const MOST_PERIODS: usize = 200;
+/// Periods run at these shares of the tolerance: all but the last, and the last, whose result is given.
+const TIGHTENING: [f64; 2] = [0.1, 0.003];
+/// Orbits are often given on the surface of a jump, where a period might hold its kick twice or not
+/// at all. So periods start this share of one later.
+const OFFSET: f64 = 1.37e-3;
+/// The orbit's size is taken at this many points.
+const LEGS: u32 = 8;
+/// An A(t) is periodic if the rates a period apart differ by at most this share.
+const SAME_RATES: f64 = 1e-4;
+
+/// What one period gave.
+struct Estimate {
+    /// Those of the leading columns that closed best, in descending order.
+    multipliers: Vec<Multiplier>,
+    /// By how much those columns missed their own span, and the orbit its start.
+    defect: f64,
+    gap: f64,
+}
+
+struct Periods<'a, S> {
+    system: &'a mut S,
+    settings: Settings,
+    base: Run,
+    period: f64,
+    wanted: usize,
+    /// The handle's own rtol and atol.
+    tolerances: (f64, f64),
+    /// Q₀ and Q₁, packed.
+    frames: [Buffer; 2],
+}
+
+impl<S: System> Periods<'_, S> {
+    fn tighten(&mut self, share: f64) {
+        let (rtol, atol) = self.tolerances;
+        let tighter = |tolerance: f64| (share * tolerance).max(LEAST_TOLERANCE.min(tolerance));
+        (self.settings.rtol, self.settings.atol) =
+            (tighter(rtol), if rtol > 0.0 { share * atol } else { tighter(atol) });
+    }
+
+    fn tolerance(&self) -> f64 {
+        if self.tolerances.0 > 0.0 { self.tolerances.0 } else { self.tolerances.1 }
+    }
+
+    /// Runs a period from Q₀. Returns the run, and the share by which the orbit missed its start.
+    fn integrate(&mut self) -> Result<(Run, f64)> {
+        let mut run = self.base.duplicate(&self.settings)?;
+        let (task, start, t) = (self.base.task(), self.base.state(), self.base.record().clock.t);
+        let q = ArrayView2::from_shape((task.n, task.p).f(), &self.frames[0]).expect("n·p entries");
+        let mut sizes = Buffer::copy_of(start)?;
+        run.replace_columns(Some(q))?;
+        run.open_segment()?;
+        for leg in 1..=LEGS {
+            run.advance_to(
+                self.system.call_table(),
+                &self.settings,
+                t + self.period * (f64::from(leg) / f64::from(LEGS)),
+            )?;
+            sizes.iter_mut().zip(run.state()).for_each(|(size, y)| *size = size.abs().max(y.abs()));
+        }
+        let (allowed, mut share) = (self.tolerance().sqrt().min(1e-2), 0.0f64);
+        for (i, ((start, end), size)) in start.iter().zip(run.state()).zip(sizes.iter()).enumerate() {
+            let unit = size + self.tolerances.1.max(self.settings.atol_of(i)) / allowed;
+            if (end - start).abs() > allowed * unit {
+                return Err(Error::NotPeriodic {
+                    what: "the orbit does not close: its state",
+                    gap: (end - start).abs(),
+                });
+            }
+            share = share.max((end - start).abs() / unit);
+        }
+        Ok((run, share))
+    }
+
+    /// A linear system has no orbit to close, but the same columns must grow alike a period apart.
+    fn check_matrix(&mut self) -> Result<()> {
+        let (mut later, t) = (self.base.duplicate(&self.settings)?, self.base.record().clock.t);
+        later.record_mut().clock.t = t + self.period;
+        let mut first = self.base.duplicate(&self.settings)?;
+        let [first, later] = [&mut first, &mut later].map(|run| run.rates(self.system.call_table(), &self.settings));
+        let (first, later) = (first?, later?);
+        let gap = largest_gap(&first, &later);
+        let is_periodic = gap <= SAME_RATES * (largest(&first) + 1.0 / self.period);
+        if is_periodic {
+            Ok(())
+        } else {
+            Err(Error::NotPeriodic { what: "A(t) does not have this period: a growth rate", gap })
+        }
+    }
+
+    fn estimate(&mut self) -> Result<Estimate> {
+        let (mut run, gap) = self.integrate()?;
+        let (n, p) = (run.task().n, run.task().p);
+        run.write_packed_q(&mut self.frames[1])?;
+        let segment = run.record_mut().segment.take().expect("it was opened");
+        let (mut logs, mut w, mut outside) = (Buffer::zeroed(p)?, Buffer::zeroed(p * p)?, Buffer::zeroed(p)?);
+        for (j, (w, end)) in w.chunks_exact_mut(p).zip(self.frames[1].chunks_exact(n)).enumerate() {
+            let mut rest = Buffer::copy_of(end)?;
+            for (w, start) in w.iter_mut().zip(self.frames[0].chunks_exact(n)) {
+                *w = start.iter().zip(end).map(|(a, b)| a * b).sum();
+                rest.iter_mut().zip(start).for_each(|(rest, start)| *rest -= *w * start);
+            }
+            (logs[j], outside[j]) = (segment.stretch(&run.record().growth, j).ln(), largest(&rest));
+        }
+        self.frames.swap(0, 1);
+        let product = Product { logs, unit: segment.unit, w };
+        // Columns that a map annihilates come last, and need not close.
+        let alive = product.logs.iter().take_while(|log| log.is_finite()).count();
+        let defect = |k: usize| product.coupling(k.min(alive)).max(largest(&outside[..k.min(alive)]));
+        let best = (self.wanted..=p).map(defect).fold(f64::MAX, f64::min).max(self.tolerance());
+        let kept = (self.wanted..=p).rev().find(|&k| defect(k) <= best).unwrap_or(p);
+        let mut multipliers = try_filled(Multiplier { log: f64::NEG_INFINITY, phase: 0.0 }, kept)?;
+        let live = kept.min(alive);
+        let left_out = if live > 0 { product.block(0..live)?.solve(&mut multipliers[..live])? } else { 0.0 };
+        // A repeated real multiplier splits by the error of integration.
+        for Multiplier { phase, .. } in
+            multipliers.iter_mut().filter(|found| found.phase.sin().abs() < self.tolerance())
+        {
+            *phase = if phase.abs() < 1.0 { 0.0 } else { PI };
+        }
+        multipliers.sort_unstable_by(|a, b| {
+            b.log.total_cmp(&a.log).then(a.phase.abs().total_cmp(&b.phase.abs())).then(b.phase.total_cmp(&a.phase))
+        });
+        Ok(Estimate { multipliers, defect: defect(kept).max(left_out), gap })
+    }
+
+    /// Takes periods until the columns close, or stop getting closer. The first only turns them.
+    fn converge(&mut self) -> Result<Estimate> {
+        let mut last = self.estimate()?;
+        for _ in 1..MOST_PERIODS {
+            let (next, tolerance) = (self.estimate()?, self.tolerance());
+            let has_stalled = next.defect < 0.1 * tolerance.sqrt() && next.defect >= last.defect;
+            last = next;
+            if last.defect <= tolerance || has_stalled {
+                break;
+            }
+        }
+        Ok(last)
+    }
+}
+
+impl<S: System> Solver<S> {
+    /// The p leading Floquet exponents of a periodic A(t), or of the orbit of that period, stable or
+    /// not, on which the current state lies. The solver is left as it was, and its tolerance applies.
+    ///
+    /// Multiplier j is exp(period · exponents\[j\] + i phases\[j\]). They come in descending order, with
+    /// phases in (−π, π] and the positive one of a pair first. `errors` estimates the exponents' errors.
+    /// With [`Error::NoSeparation`], for p < n, the outputs are still written.
+    pub fn floquet(
+        &mut self,
+        period: f64,
+        exponents: &mut [f64],
+        phases: &mut [f64],
+        errors: Option<&mut [f64]>,
+    ) -> Result<()> {
+        let ((n, p), (run, system, settings)) = (self.shape(), self.live()?);
+        let (t, kind) = (run.record().clock.t, run.task().kind);
+        require(
+            (t + period).is_finite() && t + period > t,
+            "the period",
+            period,
+            "finite, and large enough to move t",
+        )?;
+        if let Kind::Map(dt) = kind {
+            require(
+                (period / dt / (period / dt).round() - 1.0).abs() < 1e-9,
+                "the period",
+                period,
+                "a whole number of steps",
+            )?;
+        }
+        for length in [exponents.len(), phases.len(), errors.as_ref().map_or(p, |errors| errors.len())] {
+            require_size("the length of an output", length, p, "p")?;
+        }
+        let (mut base, columns) = (run.duplicate(settings)?, (p + GUARD_COLUMNS).min(n));
+        if columns > p {
+            base.widen(columns - p, settings, None)?;
+        }
+        let (frames, tolerances) =
+            ([Buffer::zeroed(n * columns)?, Buffer::zeroed(n * columns)?], (settings.rtol, settings.atol));
+        let mut periods =
+            Periods { system, settings: settings.duplicate()?, base, period, wanted: p, tolerances, frames };
+        periods.tighten(TIGHTENING[1]);
+        if kind == Kind::Flow {
+            periods.base.advance_to(periods.system.call_table(), &periods.settings, t + OFFSET * period)?;
+        }
+        periods.base.replace_columns(None)?;
+        periods.base.write_packed_q(&mut periods.frames[0])?;
+        if periods.base.state().is_empty() {
+            periods.check_matrix()?;
+        }
+        periods.tighten(TIGHTENING[0]);
+        let rough = periods.converge()?;
+        periods.tighten(TIGHTENING[1]);
+        let Estimate { multipliers, defect, gap } = periods.estimate()?;
+
+        let error_of = |j: usize| {
+            let (log, change) = (multipliers[j].log, multipliers[j].log - rough.multipliers[j].log);
+            if log.is_finite() { change.abs() + defect + gap + 10.0 * f64::EPSILON * (1.0 + log.abs()) } else { 0.0 }
+        };
+        for (j, multiplier) in multipliers.iter().enumerate().take(p) {
+            (exponents[j], phases[j]) = (multiplier.log / period, multiplier.phase);
+        }
+        errors.into_iter().flatten().enumerate().for_each(|(j, error)| *error = error_of(j) / period);
+        let tolerance = periods.tolerance();
+        let is_tied = multipliers
+            .get(p)
+            .is_some_and(|next| multipliers[p - 1].log - next.log <= 10.0 * (error_of(p - 1) + tolerance));
+        if defect > tolerance.sqrt() || is_tied { Err(Error::NoSeparation { p }) } else { Ok(()) }
+    }
+}

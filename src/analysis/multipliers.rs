@@ -1,0 +1,110 @@
+//! The eigenvalues of D U W, for a diagonal D that may be far outside the range of doubles, a unit
+//! upper triangular U, and a W that is nearly block diagonal.
+//!
+//! An eigenvalue routine loses whatever is below the rounding of the largest. So it gets only blocks
+//! whose D is of like size, and steps of the QR algorithm, which respect the grading, make W fall into those.
+
+use crate::dense::eigenvalues;
+use crate::error::Result;
+use crate::frame::factor;
+use crate::numbers::largest;
+use qrflow_kernels::chart::Frame;
+use qrflow_kernels::memory::Buffer;
+use qrflow_kernels::simd::{Isa, Portable};
+use std::ops::Range;
+
+/// The logs of D in a block that goes to the eigenvalue routine differ by at most this.
+const LIKE_SIZE: f64 = 8.0;
+/// And in one that takes a step of the QR algorithm, by at most this.
+const WITHIN_DOUBLES: f64 = 500.0;
+const DECOUPLED: f64 = 1e-14;
+const MOST_STEPS: usize = 3000;
+
+/// exp(`log` + i `phase`).
+#[derive(Clone, Copy, Default)]
+pub struct Multiplier {
+    pub log: f64,
+    pub phase: f64,
+}
+
+/// A square block of the problem, with packed matrices.
+pub struct Product {
+    pub logs: Buffer,
+    pub unit: Buffer,
+    pub w: Buffer,
+}
+
+/// The block of a packed `size` × `size` matrix.
+pub fn block(matrix: &[f64], size: usize, range: Range<usize>) -> Result<Buffer> {
+    let mut block = Buffer::zeroed(range.len() * range.len())?;
+    for (to, from) in block.chunks_exact_mut(range.len().max(1)).zip(matrix.chunks_exact(size).skip(range.start)) {
+        to.copy_from_slice(&from[range.clone()]);
+    }
+    Ok(block)
+}
+
+impl Product {
+    pub fn block(&self, range: Range<usize>) -> Result<Self> {
+        let (size, logs) = (self.logs.len(), Buffer::copy_of(&self.logs[range.clone()])?);
+        Ok(Self { logs, unit: block(&self.unit, size, range.clone())?, w: block(&self.w, size, range)? })
+    }
+
+    /// The largest entry of W that a cut before row and column `k` leaves out.
+    pub fn coupling(&self, k: usize) -> f64 {
+        self.w.chunks_exact(self.logs.len()).take(k).fold(0.0, |most, column| most.max(largest(&column[k..])))
+    }
+
+    /// D U W over exp(`middle`).
+    fn multiply_out(&self, middle: f64, out: &mut [f64]) {
+        let size = self.logs.len();
+        out.fill(0.0);
+        for (out, w) in out.chunks_exact_mut(size).zip(self.w.chunks_exact(size)) {
+            for (k, (unit, w)) in self.unit.chunks_exact(size).zip(w).enumerate() {
+                out.iter_mut().zip(&unit[..=k]).for_each(|(out, u)| *out += u * w);
+            }
+            out.iter_mut().zip(self.logs.iter()).for_each(|(out, log)| *out *= (log - middle).exp());
+        }
+    }
+
+    /// Writes the eigenvalues, in no order. Returns the largest coupling that had to be left out.
+    pub fn solve(mut self, found: &mut [Multiplier]) -> Result<f64> {
+        let size = self.logs.len();
+        let mut matrix = Buffer::zeroed(size * size)?;
+        for step in 0.. {
+            let (least, most) =
+                self.logs.iter().fold((f64::MAX, f64::MIN), |(least, most), &log| (least.min(log), most.max(log)));
+            let (spread, middle) = (most - least, 0.5 * (least + most));
+            if spread <= LIKE_SIZE {
+                self.multiply_out(middle, &mut matrix);
+                let mut each = found.iter_mut();
+                let exist = eigenvalues(&matrix, size, |re, im| {
+                    each.next()
+                        .into_iter()
+                        .for_each(|to| *to = Multiplier { log: middle + re.hypot(im).ln(), phase: im.atan2(re) });
+                })?;
+                return Ok(if exist { 0.0 } else { f64::INFINITY });
+            }
+            let cut = (1..size).min_by(|&a, &b| self.coupling(a).total_cmp(&self.coupling(b))).unwrap_or(1);
+            let coupling = self.coupling(cut);
+            if coupling <= DECOUPLED || spread > WITHIN_DOUBLES || step == MOST_STEPS {
+                let (leading, trailing) = found.split_at_mut(cut);
+                return Ok(coupling
+                    .max(self.block(0..cut)?.solve(leading)?)
+                    .max(self.block(cut..size)?.solve(trailing)?));
+            }
+            // D U W = QR, and RQ has the same eigenvalues.
+            self.multiply_out(middle, &mut matrix);
+            factor(Isa::Portable(Portable), Frame { n: size, p: size, ld: size }, &mut matrix, &mut self.unit);
+            std::mem::swap(&mut self.w, &mut matrix);
+            for i in 0..size {
+                let diagonal = self.unit[i * (size + 1)];
+                self.logs[i] = middle + diagonal.ln();
+                self.unit.iter_mut().skip(i).step_by(size).for_each(|entry| *entry /= diagonal);
+            }
+            if !self.logs.iter().all(|log| log.is_finite()) {
+                break;
+            }
+        }
+        Ok(f64::INFINITY)
+    }
+}

@@ -1,0 +1,81 @@
+//! Covariant vectors and Floquet exponents.
+
+use super::handle::{CSolver, qrflow, when_idle};
+use super::pointers::{self, Argument::Named};
+use super::stepping::require_system;
+use crate::{Covariant, Sampling};
+use libc::c_int;
+
+/// Covariant Lyapunov vectors at t + k `spacing` for k from 0 to `count` - 1, where t is the handle's
+/// time. For a map the spacing is rounded up to whole steps. The handle ends at t + count spacing,
+/// with its averages carried along, so the next call goes on without a seam.
+///
+/// tolerance  the angle to which the vectors are wanted.
+/// longest    the library looks ahead of the last sample until they are that good, but no further
+///            than this time. The observer is not called meanwhile.
+/// y          n by count: the states. It may be NULL, and is not written for a linear system.
+/// v          n by p by count: unit vectors, each with a positive product with its column of Q.
+/// growth     p by count: the log of each vector's stretch up to the next sample; or NULL.
+/// errors     p values: each vector's worst estimated angle, from the look-ahead and from too short a
+///            past. If one is above `tolerance`, as for equal exponents, the status is 1 and all
+///            outputs are still written.
+// Fortran: y(*)?; growth(*)?
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_covariant_vectors(
+    s: *mut qrflow,
+    count: c_int,
+    spacing: f64,
+    tolerance: f64,
+    longest: f64,
+    y: *mut f64,
+    v: *mut f64,
+    growth: *mut f64,
+    errors: *mut f64,
+) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |handle, solver| {
+            require_system(solver)?;
+            let ((n, p), count) = (solver.shape(), Named("count").size(count, 1)?);
+            let out = Covariant {
+                states: pointers::slice_mut(y, solver.state()?.len() * count),
+                vectors: Named("v").present(pointers::slice_mut(v, n * p * count))?,
+                growth: pointers::slice_mut(growth, p * count),
+                errors: Named("errors").present(pointers::slice_mut(errors, p))?,
+            };
+            let mut observer = |solver: &mut CSolver| handle.observe(solver);
+            let observer = handle.observer.get().map(|_| &mut observer as _);
+            Ok(solver.covariant_vectors_observed(Sampling { count, spacing, tolerance, longest }, out, observer)?)
+        })
+    }
+}
+
+/// The p leading Floquet exponents of a periodic A(t), or of the orbit of that `period`, stable or
+/// not, on which the current state lies. The handle is left as it was, and its tolerance applies.
+///
+/// Multiplier j is exp(period exponents[j] + i phases[j]). They come in descending order, with
+/// `phases` in (-pi, pi] and the positive one of a pair first. `errors` estimates the errors of the
+/// `exponents`, and may be NULL.
+///
+/// An orbit that does not close is status 7. For p < n the status is 11 if the modulus of
+/// multiplier p cannot be told from that of the next; the outputs are then still written.
+// Fortran: errors(*)?
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_floquet(
+    s: *mut qrflow,
+    period: f64,
+    exponents: *mut f64,
+    phases: *mut f64,
+    errors: *mut f64,
+) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            require_system(solver)?;
+            let p = solver.shape().1;
+            let exponents = Named("exponents").present(pointers::slice_mut(exponents, p))?;
+            let phases = Named("phases").present(pointers::slice_mut(phases, p))?;
+            Ok(solver.floquet(period, exponents, phases, pointers::slice_mut(errors, p))?)
+        })
+    }
+}
