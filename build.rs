@@ -27,6 +27,7 @@ const HEADER_SOURCES: &[Option<&str>] = &[
     Some("spectrum"),
     Some("analyses"),
     Some("one_call"),
+    Some("ensemble"),
 ];
 
 fn main() {

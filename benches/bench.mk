@@ -14,18 +14,23 @@ $(BENCH)/benettin_%.o: benches/baselines/benettin.c $(BENCH_HEADERS)
 	$(TUNED) -DROWS=$(word 1,$(subst _, ,$*)) -DCOLUMNS=$(word 2,$(subst _, ,$*)) -DNAME=benettin_$* $< -o $@
 
 $(BENCH)/step_race: $(BENCH)/column.o
-$(BENCH)/spectrum_race: $(BENETTIN_SHAPES:%=$(BENCH)/benettin_%.o)
+$(BENCH)/spectrum_race $(BENCH)/ensemble_race: $(BENETTIN_SHAPES:%=$(BENCH)/benettin_%.o)
 
 $(BENCH)/own_step_race: $(BENCH)/henon.o
 
-$(BENCH)/step_race $(BENCH)/spectrum_race $(BENCH)/own_step_race: $(BENCH)/%: benches/%.c $(BENCH_HEADERS) | libraries
-	$(COMPILE_C) -O2 $(filter %.c %.o,$^) $(LINK) -lqrflow_lesnls -l$(or $(QRFLOW_BLAS),openblas) -o $@
+# Batch callbacks are written to be vectorised.
+$(BENCH)/ensemble_race $(BENCH)/lorenz_runs: VECTORISE := -march=native -fopenmp-simd
 
-BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race own_step_race auto_race work_precision scaling long_run lorenz_runs)
+$(addprefix $(BENCH)/,step_race spectrum_race own_step_race ensemble_race lorenz_runs): $(BENCH)/%: benches/%.c $(BENCH_HEADERS) | libraries
+	@mkdir -p $(@D)
+	$(COMPILE_C) -O2 $(VECTORISE) $(filter %.c %.o,$^) $(LINK) -lqrflow_lesnls -l$(or $(QRFLOW_BLAS),openblas) -o $@
 
-.PHONY: bench bench-long figures
+BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race own_step_race auto_race work_precision scaling long_run lorenz_runs \
+	ensemble_race vectors_cost)
 
-bench bench-long figures: export OPENBLAS_NUM_THREADS = 1
+.PHONY: bench bench-against bench-long figures
+
+bench bench-against bench-long figures: export OPENBLAS_NUM_THREADS = 1
 
 bench:
 	@scripts/ensure-tools.sh all
@@ -33,6 +38,8 @@ bench:
 	@$(CARGO) build --release --locked -p qrflow --no-default-features --target-dir $(TARGET)/without-blas
 	@printf '\n## A step\n\n' && $(BENCH)/step_race
 	@printf '\n## A spectrum\n\n' && $(BENCH)/spectrum_race
+	@printf '\n## Ensembles\n\n' && $(BENCH)/ensemble_race
+	@printf '\n## Covariant vectors\n\n' && $(BENCH)/vectors_cost
 	@printf '\n## AUTO\n\n' && $(BENCH)/auto_race
 	@printf '\n## Maps and pushes\n\n' && $(BENCH)/own_step_race
 	@for ranks in 1 2 1 2; do mpiexec -n $$ranks $(OUT)/examples/lorenz96_mpi 1000000 32 0 0.5 | tail -n 1; done
@@ -41,12 +48,22 @@ bench:
 	@printf '\n## Growth with n\n\n' && $(BENCH)/scaling
 	@printf '\n## Without a BLAS\n\n' && benches/without_blas.sh $(BENCH)/step_race $(abspath $(TARGET)/without-blas/release)
 	@printf '\n## The sweep\n\n' && benches/sweep_scaling.sh $(OUT)/sweep/sweep $(OUT)/sweep/sweep-mpi
-	@printf '\n## JiTCODE\n\n' && $(PYTHON) benches/against_jitcode.py $(BENCH)/lorenz_runs
+	@printf '\n## heyoka\n\n' && $(PYTHON) benches/against_heyoka.py $(BENCH)/lorenz_runs
+
+# OTHER is the libqrflow.so of another build. The program loads both, and so must link neither.
+bench-against: benches/against_release.c | libraries
+	@mkdir -p $(BENCH)
+	$(COMPILE_C) -O2 $< -ldl -lm -o $(BENCH)/against_release
+	@$(BENCH)/against_release $(OTHER) $(abspath $(LIB))/libqrflow.so
 
 bench-long: $(BENCH)/long_run
 	@$<
 
-figures: $(BENCH)/work_precision $(BENCH)/lorenz_runs $(OUT)/examples/lorenz96 $(OUT)/sweep/sweep $(TOOLS)/matplotlib
+figures: $(BENCH)/work_precision $(BENCH)/lorenz_runs $(OUT)/sweep/sweep $(TOOLS)/matplotlib \
+		$(addprefix $(OUT)/examples/,lorenz96 mathieu_chart lorenz_angles rossler_map)
+	$(OUT)/examples/mathieu_chart 200 > $(BENCH)/mathieu.txt
+	$(OUT)/examples/lorenz_angles > $(BENCH)/angles.txt
+	$(OUT)/examples/rossler_map 200 > $(BENCH)/rossler.txt && tail -n 1 $(BENCH)/rossler.txt
 	$(BENCH)/work_precision > $(BENCH)/work_precision.csv
 	$(BENCH)/lorenz_runs > $(BENCH)/convergence.txt
 	$(OUT)/examples/lorenz96 > $(BENCH)/spectrum.txt

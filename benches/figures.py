@@ -13,15 +13,18 @@ from work_precision import METHODS, read_curves
 
 
 def work_precision(data: Path, out: Path) -> None:
-    figure, panels = plt.subplots(3, 3, figsize=(11, 9), layout="constrained")
+    figure, panels = plt.subplots(3, 4, figsize=(13, 9), layout="constrained")
     for panel, (problem, curves) in zip(panels.flat, read_curves(str(data / "work_precision.csv")).items()):
         for colour, method in enumerate(METHODS[1:]):
-            for pair, style in (("DOP853", "-"), ("DP5", ":")):
-                panel.loglog(*zip(*curves[method, pair]), style, color=f"C{colour}", label=f"{method}, {pair}")
+            for pair, style in (("DOP853", "-"), ("DP5", ":"), ("Radau", "--")):
+                if (method, pair) in curves:
+                    label = pair if method == "radau" else f"{method}, {pair}"
+                    panel.loglog(*zip(*curves[method, pair]), style, color=f"C{colour}", label=label)
         panel.loglog(*zip(*curves["auto", "auto"]), "ko", markersize=4, label="auto")
         panel.set(title=problem, xlabel="error", ylabel="seconds")
         panel.invert_xaxis()
-    figure.legend(*panels.flat[0].get_legend_handles_labels(), loc="outside lower center", ncols=8, fontsize="small")
+    panels.flat[-1].axis("off")
+    panels.flat[-1].legend(*panels.flat[0].get_legend_handles_labels(), loc="center", fontsize="small")
     figure.savefig(out / "work-precision.png", dpi=80)
 
 
@@ -52,6 +55,33 @@ def sweep(data: Path, out: Path) -> None:
     figure.savefig(out / "sweep.png", dpi=80)
 
 
+def draw_grid(panel: plt.Axes, path: Path, label: str, **style: object) -> None:
+    """Lines of x, y and a value, on a square grid."""
+    x, y, value = np.loadtxt(path, unpack=True)
+    side = round(len(x) ** 0.5)
+    grids = (column.reshape(side, side) for column in (x, y, value))
+    panel.figure.colorbar(panel.pcolormesh(*grids, shading="nearest", **style), label=label)
+
+
+def vectors_and_multipliers(data: Path, out: Path) -> None:
+    figure, panel = plt.subplots(figsize=(7, 5), layout="constrained")
+    x, z, degrees = np.loadtxt(data / "angles.txt", unpack=True)
+    figure.colorbar(panel.scatter(x, z, c=degrees, s=1), label="degrees")
+    panel.set(title="Lorenz-63: the stable direction against the other two", xlabel="x", ylabel="z")
+    figure.savefig(out / "lorenz-angles.png", dpi=80)
+    figure, panel = plt.subplots(figsize=(7, 5), layout="constrained")
+    draw_grid(panel, data / "mathieu.txt", "largest Floquet exponent", cmap="magma_r", norm=matplotlib.colors.PowerNorm(0.5))
+    panel.set(title="x″ + (a − 2q cos 2t) x = 0", xlabel="q", ylabel="a")
+    figure.savefig(out / "mathieu.png", dpi=80)
+
+
+def rossler_map(data: Path, out: Path) -> None:
+    figure, panel = plt.subplots(figsize=(7, 5), layout="constrained")
+    draw_grid(panel, data / "rossler.txt", "largest exponent", cmap="magma_r", vmin=0)
+    panel.set(title="Rössler with b = 0.2", xlabel="a", ylabel="c")
+    figure.savefig(out / "rossler-map.png", dpi=80)
+
+
 if __name__ == "__main__":
-    for draw in (work_precision, convergence_and_spectrum, sweep):
+    for draw in (work_precision, convergence_and_spectrum, sweep, vectors_and_multipliers, rossler_map):
         draw(Path(sys.argv[1]), Path(sys.argv[2]))

@@ -1,6 +1,7 @@
 /* Time against error for every method and pair, as CSV. The error is the largest in Q and in the
    exponents, the latter relative to 1 + their size. */
 #include "systems.h"
+#include "../c-tests/stiff.h"
 
 static int linear(int n, double t, const double *y, double *a, void *user) { return (*(Coefficients **)user)(t, a), 0; }
 
@@ -12,9 +13,10 @@ typedef struct {
 
 static int solve(Problem *problem, int method, int pair, double tol, double *q, double *log_r) {
     const System *system = &problem->system;
-    qrflow *s = started(system, method, pair, tol, &problem->a);
+    qrflow *s = started(system, method, pair, tol, problem->a ? &problem->a : NULL);
     identity(q, system->n, system->p);
     if (problem->t0 != 0) require(qrflow_start(s, problem->t0, NULL, q, system->n));
+    require(qrflow_set_step_limit(s, 200000));
     const int status = qrflow_advance(s, problem->tend);
     require(qrflow_get_q(s, q, system->n));
     require(qrflow_get_log_r(s, log_r));
@@ -23,22 +25,23 @@ static int solve(Problem *problem, int method, int pair, double tol, double *q, 
 }
 
 static void measure(Problem *problem) {
-    static const char *const methods[] = {"auto", "theta", "cos-sin", "u", "v", "w", "projected", "discrete"};
-    static const char *const pairs[] = {"auto", "RK38", "DP5", "RKF45", "DOP853"};
+    static const char *const methods[] = {"auto", "theta", "cos-sin", "u", "v", "w", "projected", "discrete", "radau"};
+    static const char *const pairs[] = {"auto", "RK38", "DP5", "RKF45", "DOP853", "Radau"};
     static double q[MAX_COLUMNS * MAX_COLUMNS], log_r[MAX_COLUMNS];
     const System *system = &problem->system;
     const double span = problem->tend - problem->t0;
-    for (int method = 0; method < 8; method++)
-        for (int pair = method > 0; pair < (method > 0 ? 5 : 1); pair++)
+    for (int method = 0; method <= 8; method++)
+        for (int pair = method == 8 ? QRFLOW_RADAU : method > 0; pair <= (method == 0 ? 0 : method < 8 ? 4 : QRFLOW_RADAU); pair++)
             for (int digits = 3; digits <= (pair == QRFLOW_RK38 ? 9 : 12); digits++) {
                 double seconds = 1e9;
                 int status = 0, rounds = 0;
                 for (const double from = now(); rounds < 1 || now() - from < .002; rounds++)
-                    KEEP_BEST(seconds, status = solve(problem, method, pair, pow(10, -digits), q, log_r));
+                    KEEP_BEST(seconds, status = solve(problem, method % 8, pair, pow(10, -digits), q, log_r));
                 double error = largest_gap(q, problem->q, system->n * system->p);
                 for (int j = 0; j < system->p; j++)
                     error = fmax(error, fabs(log_r[j] - problem->log_r[j]) / (span + fabs(problem->log_r[j])));
-                if (!status) printf("%s,%s,%s,1e-%d,%.3e,%.3e\n", system->name, methods[method], pairs[pair], digits, error, seconds);
+                if (status) break;
+                printf("%s,%s,%s,1e-%d,%.3e,%.3e\n", system->name, methods[method], pairs[pair], digits, error, seconds);
             }
 }
 
@@ -52,7 +55,9 @@ int main(void) {
         {{"Example 6 (p = 8)", 25, 8, NULL, linear}, frank, 0, 1, {0}, {0}},
         {{"Mathieu", 2, 2, NULL, mathieu}, NULL, 0, 100, {0}, {0}},
         {{"Lorenz-63", 3, 3, lorenz, lorenz_jacobian}, NULL, 0, 10, {0}, {0}},
-        {{"Lorenz-96 20/20", 20, 20, lorenz96, lorenz96_jacobian}, NULL, 0, 2, {0}, {0}}};
+        {{"Lorenz-96 20/20", 20, 20, lorenz96, lorenz96_jacobian}, NULL, 0, 2, {0}, {0}},
+        {{"stiff: a turning triangle", 4, 4, NULL, turning_triangle}, NULL, 0, .02, {0}, {0}},
+        {{"stiff: Oregonator", 3, 3, oregonator, oregonator_jacobian}, NULL, 0, 6, {0}, {0}}};
     rotation(1000, problems[0].q);
     rotation(example_2_angle(10), problems[1].q);
     memcpy(problems[2].q, EXAMPLE_3_Q, sizeof EXAMPLE_3_Q), memcpy(problems[2].log_r, EXAMPLE_3_LOG_R, sizeof EXAMPLE_3_LOG_R);
@@ -60,10 +65,10 @@ int main(void) {
     identity(problems[4].q, 4, 4), memcpy(problems[4].log_r, (double[]){1 - sqrt(101), -1000, sin(100), 100}, 4 * sizeof(double));
     /* The others have no closed form, and are measured against a run at the tightest tolerance. */
     for (int k = 5; k < COUNT(problems); k++)
-        require(solve(&problems[k], QRFLOW_PROJECTED, QRFLOW_DOP853, 1e-14, problems[k].q, problems[k].log_r));
+        require(solve(&problems[k], QRFLOW_PROJECTED, k < 9 ? QRFLOW_DOP853 : QRFLOW_RADAU, k < 9 ? 1e-14 : 1e-13, problems[k].q, problems[k].log_r));
     puts("problem,method,pair,tolerance,error,seconds");
     /* Several passes, far apart, so that a slow spell of the machine does not mark one method. */
-    for (int pass = 0; pass < 5; pass++)
+    for (int pass = 0; pass < 3; pass++)
         for (int k = 0; k < COUNT(problems); k++) measure(&problems[k]);
     return 0;
 }

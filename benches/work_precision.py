@@ -7,7 +7,7 @@ from collections import defaultdict
 
 Curve = list[tuple[float, float]]
 Curves = dict[str, dict[tuple[str, str], Curve]]
-METHODS = ["auto", "theta", "cos-sin", "u", "v", "w", "projected", "discrete"]
+METHODS = ["auto", "theta", "cos-sin", "u", "v", "w", "projected", "discrete", "radau"]
 
 
 def read_curves(path: str) -> Curves:
@@ -41,7 +41,7 @@ def main(path: str) -> None:
         for error in (1e-4, 1e-8):
             times = {key: time_to_reach(curve, error) for key, curve in curves.items()}
             least, fastest = min((time, key) for key, time in times.items() if key[0] != "auto")
-            ratios = (min(time for key, time in times.items() if key[0] == method) / least for method in METHODS)
+            ratios = (min((time for key, time in times.items() if key[0] == name), default=math.inf) / least for name in METHODS)
             print(f"| {problem} | {error:.0e} | {' '.join(fastest)} | " + " | ".join(f"{r:.1f}" for r in ratios) + " |")
 
 

@@ -160,6 +160,23 @@ void vectors_and_multipliers() {
     NEAR(solver.floquet(3).exponents[1], -1, 1e-8);
 }
 
+void an_ensemble() {
+    qrf::Matrix rates(1, 3), starts(1, 3);
+    rates.values = {1, 2, 3};
+    const auto decay = [](int m, const double *, const double *y, const double *c, double *out) {
+        for (int l = 0; l < m; l++) out[l] = c[l] * (1 - y[l]);
+    };
+    const qrf::Ensemble found = qrf::ensemble(1, decay, rates, starts, 0, 10);
+    NEAR(found.exponents(0, 2), -3, 1e-6);
+    NEAR(found.states(0, 0), 1 - std::exp(-10), 1e-7);
+    try {
+        qrf::ensemble(1, decay, rates, starts, 0, 10, {[](auto...) { throw 7; }});
+        CHECK(!"the Jacobian's exception must arrive");
+    } catch (int thrown) {
+        EQUAL(thrown, 7);
+    }
+}
+
 }  // namespace
 
 int main() {
@@ -171,5 +188,6 @@ int main() {
     a_map_and_a_loop_of_our_own();
     radau_follows_a_stiff_system();
     vectors_and_multipliers();
+    an_ensemble();
     return finish();
 }

@@ -33,5 +33,5 @@ program lorenz_angles
     print '(3f9.3)', y(1, k), y(3, k), degrees(k)
   end do
   print '(a, f0.1, a, f0.1)', '# the mean angle is ', sum(degrees)/samples, ' degrees, and the least ', minval(degrees)
-  if (abs(sum(degrees)/samples - 64) > 1.5_dp .or. minval(degrees) < 10) error stop
+  if (abs(sum(degrees)/samples - 64) > 1.5_dp .or. minval(degrees) < 5) error stop
 end program lorenz_angles

@@ -21,6 +21,7 @@ module qrflow
   private :: set_map, set_distributed, start_external, push
   private :: call_sum, in_place, in_one_call
   private :: covariant_vectors, floquet
+  private :: batch_callbacks, call_batch_field, call_batch_matrix
 
   ! Fortran can copy a solver without telling it. A copy's part of this type lies at another address than the one
   ! that it records, and so owns nothing. Being allocatable, the part is also absent from a private variable.
@@ -88,6 +89,21 @@ module qrflow
       real(c_double), intent(inout), contiguous :: values(:)
       class(*), intent(inout) :: data
     end subroutine qrflow_sum
+    ! For an ensemble. Each array has a row for each of several points, and c holds their parameters.
+    subroutine qrflow_batch_field(t, y, c, dydt, data)
+      import
+      implicit none (type, external)
+      real(c_double), intent(in) :: t(:), y(:, :), c(:, :)
+      real(c_double), intent(out) :: dydt(:, :)
+      class(*), intent(inout) :: data
+    end subroutine qrflow_batch_field
+    subroutine qrflow_batch_matrix(t, y, c, a, data)
+      import
+      implicit none (type, external)
+      real(c_double), intent(in) :: t(:), y(:, :), c(:, :)
+      real(c_double), intent(inout) :: a(:, :, :)
+      class(*), intent(inout) :: data
+    end subroutine qrflow_batch_matrix
   end interface
 
   ! What the C `user` pointer addresses.
@@ -107,9 +123,17 @@ module qrflow
     logical :: observing = .false.
   end type callbacks
 
+  type :: batch_callbacks
+    procedure(qrflow_batch_field), pointer, nopass :: field => null()
+    procedure(qrflow_batch_matrix), pointer, nopass :: jacobian => null()
+    class(*), pointer :: data => null()
+    integer :: k = 0, nothing = 0
+  end type batch_callbacks
+
 contains
 
   include 'qrflow_one_call.inc'
+  include 'qrflow_ensemble.inc'
   include 'qrflow_settings.inc'
   include 'qrflow_running.inc'
   include 'qrflow_external.inc'

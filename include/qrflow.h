@@ -266,6 +266,14 @@ typedef int (*qrflow_observer_fn)(qrflow *s, double t, void *user);
 typedef int (*qrflow_sum_fn)(int count, double *values, void *user);
 
 /**
+ * Evaluates a field, a map or a Jacobian at `m` points, with the point as the fastest index: in
+ * Fortran t(m), y(m,n), the parameters c(m,k), and out(m,n) or out(m,n,n). The library chooses m,
+ * which is at least 1 and changes from call to call. Entries of a Jacobian that are never written
+ * are zero. A non-zero result stops the run.
+ */
+typedef int (*qrflow_batch_fn)(int n, int m, const double *t, const double *y, const double *c, double *out, void *user);
+
+/**
  * The form of every classic code: integrates X' = A(t)X from T to TEND, and returns the Q of
  * X = QR. All state is in the arguments, so call again with a later TEND to go on. The paper
  * prints no argument list; this one is ours.
@@ -1432,6 +1440,38 @@ int qrflow_map_spectrum(int n,
                         double *exponents,
                         double *standard_errors,
                         double *t);
+
+/**
+ * qrflow_spectrum for many `members`, each with `k` parameters, several times as fast for small systems.
+ * Each array has a column for each member, and no member's result depends on another.
+ *
+ * jacobian         or NULL, for differences.
+ * dt               0 for a flow, or the step of a map, which ignores `tolerance`.
+ * parameters       k by members; NULL will do if k is 0.
+ * y                n by members. In: the states at t = 0. Out: the last good states.
+ * exponents        p by members, and NaN for a member that has failed.
+ * standard_errors  likewise, or NULL.
+ * statuses         one for each member. qrflow_last_error has the message of the last that failed.
+ *
+ * A member that fails does not fail the call. A callback that stops it gives status 6, to the call and
+ * to each unfinished member.
+ */
+int qrflow_ensemble(int n,
+                    int p,
+                    int members,
+                    int k,
+                    qrflow_batch_fn field,
+                    qrflow_batch_fn jacobian,
+                    void *user,
+                    double dt,
+                    const double *parameters,
+                    double *y,
+                    double transient,
+                    double duration,
+                    double tolerance,
+                    double *exponents,
+                    double *standard_errors,
+                    int *statuses);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -366,6 +366,56 @@ private:
     }
 };
 
+// Evaluates m points at once, with the point as the fastest index: see qrflow_batch_fn.
+using Batch = std::function<void(int m, const double *t, const double *y, const double *c, double *out)>;
+
+struct EnsembleOptions {
+    Batch jacobian = nullptr;
+    double tolerance = 1e-8;
+    // The step of a map, or 0 for a flow.
+    double dt = 0;
+};
+
+// Each matrix has a column for each member.
+struct Ensemble {
+    Matrix states, exponents, standard_errors;
+    std::vector<int> statuses;
+};
+
+// qrflow_ensemble. A member that fails has its status in the result; an exception from a callback ends the call.
+inline Ensemble ensemble(int p, const Batch &field, const Matrix &parameters, const Matrix &starts, double transient,
+                         double duration, const EnsembleOptions &options = {}) {
+    struct Bridge {
+        const Batch &field, &jacobian;
+        std::exception_ptr thrown;
+        int call(const Batch &batch, int m, const double *t, const double *y, const double *c, double *out) noexcept {
+            try {
+                return batch(m, t, y, c, out), 0;
+            } catch (...) {
+                return thrown = std::current_exception(), 1;
+            }
+        }
+    } bridge{field, options.jacobian, nullptr};
+    const qrflow_batch_fn call_field = [](int, int m, const double *t, const double *y, const double *c, double *out, void *user) {
+        return static_cast<Bridge *>(user)->call(static_cast<Bridge *>(user)->field, m, t, y, c, out);
+    };
+    const qrflow_batch_fn call_jacobian = [](int, int m, const double *t, const double *y, const double *c, double *out, void *user) {
+        return static_cast<Bridge *>(user)->call(static_cast<Bridge *>(user)->jacobian, m, t, y, c, out);
+    };
+    const int members = starts.cols;
+    if (p < 1 || (parameters.rows > 0 && parameters.cols != members))
+        throw Error(QRFLOW_BAD_ARGUMENT, "p must be positive, and the parameters must have a column for each member");
+    Ensemble found{starts, {p, members}, {p, members}, std::vector<int>(static_cast<size_t>(members))};
+    if (members == 0) return found;
+    const int status = qrflow_ensemble(starts.rows, p, members, parameters.rows, call_field, options.jacobian ? call_jacobian : nullptr,
+                                       &bridge, options.dt, parameters.values.data(), found.states.values.data(), transient, duration,
+                                       options.tolerance, found.exponents.values.data(), found.standard_errors.values.data(),
+                                       found.statuses.data());
+    if (bridge.thrown) std::rethrow_exception(bridge.thrown);
+    if (status != QRFLOW_OK) throw Error(status, qrflow_last_error());
+    return found;
+}
+
 }  // namespace qrf
 
 #endif

@@ -127,6 +127,17 @@ module qrflow_c
       integer(c_int), intent(inout) :: inarr(*)
       real(c_double), intent(inout) :: rearr(*)
     end subroutine qrflow_getf
+    integer(c_int) function qrflow_batch_fn(n, m, t, y, c, out, user) bind(c)
+      import
+      implicit none (type, external)
+      integer(c_int), value :: n
+      integer(c_int), value :: m
+      type(c_ptr), value :: user
+      real(c_double), intent(in) :: t(m)
+      real(c_double), intent(in) :: y(m, n)
+      real(c_double), intent(in) :: c(m, *)
+      real(c_double), intent(inout) :: out(m, n, *)
+    end function qrflow_batch_fn
   end interface
 
   procedure(qrflow_classic_code), bind(c) :: urk38, vrk38, wrk38, trk38, udp5, vdp5, wdp5, tdp5, vurk38, vvrk38, &
@@ -517,6 +528,27 @@ module qrflow_c
       real(c_double), intent(inout) :: exponents(*)
       real(c_double), intent(inout), optional :: standard_errors(*)
     end function qrflow_map_spectrum
+    integer(c_int) function qrflow_ensemble(n, p, members, k, field, jacobian, user, dt, parameters, y, transient, &
+        duration, tolerance, exponents, standard_errors, statuses) bind(c)
+      import
+      implicit none (type, external)
+      integer(c_int), value :: n
+      integer(c_int), value :: p
+      integer(c_int), value :: members
+      integer(c_int), value :: k
+      procedure(qrflow_batch_fn) :: field
+      procedure(qrflow_batch_fn), optional :: jacobian
+      type(c_ptr), value :: user
+      real(c_double), value :: dt
+      real(c_double), value :: transient
+      real(c_double), value :: duration
+      real(c_double), value :: tolerance
+      real(c_double), intent(in), optional :: parameters(*)
+      real(c_double), intent(inout) :: y(*)
+      real(c_double), intent(inout) :: exponents(*)
+      real(c_double), intent(inout), optional :: standard_errors(*)
+      integer(c_int), intent(inout) :: statuses(*)
+    end function qrflow_ensemble
   end interface
 
 contains

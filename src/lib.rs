@@ -45,12 +45,15 @@ mod run;
 mod solver;
 
 pub use advance::Interpolated;
-pub use analysis::{Bound, Covariant, Sampling, Spectrum, kaplan_yorke_dimension, positive_sum, spectrum};
+pub use analysis::{
+    Bound, Covariant, Members, Sampling, Spectrum, ensemble, kaplan_yorke_dimension, positive_sum, spectrum,
+};
 pub use error::{Cause, CheckpointFault, Error, JacobianReport, Result};
 pub use method::{Method, Pair};
 pub use ndarray;
 pub use problem::{
-    Distributed, External, Field, FieldAndMatrix, FieldAndProducts, Form, Map, Matrix, Products, System, check_jacobian,
+    BatchSystem, Distributed, External, Field, FieldAndMatrix, FieldAndProducts, Form, Map, Matrix, Points, Products,
+    System, check_jacobian,
 };
 pub use record::Statistics;
 pub use solver::Solver;

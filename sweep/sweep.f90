@@ -14,7 +14,7 @@ program sweep
   character(row_length) :: heading
   character(row_length), allocatable :: rows(:)
   integer, allocatable :: pending(:)
-  integer :: members, rank, ranks, i
+  integer :: members, rank, ranks, batch, i
   type(output) :: journal
   real(dp) :: duration
 
@@ -30,9 +30,12 @@ program sweep
   call open_journal(trim(table), heading, rank, journal)
   call wait_for_all_ranks()
 
+  ! A batch fills the vector lanes of one ensemble call, and is what a kill can interrupt.
+  pending = pending(1 + rank::ranks)
+  batch = merge(16, 64, size(pending) < 4096)
   !$omp parallel do schedule(dynamic)
-  do i = 1 + rank, size(pending), ranks
-    call finish_member(pending(i))
+  do i = 1, size(pending), batch
+    call finish_members(pending(i:min(i + batch - 1, size(pending))))
   end do
   call close_output(journal)
 
@@ -68,21 +71,24 @@ contains
     stop 2, quiet=.true.
   end subroutine read_arguments
 
-  subroutine finish_member(member)
-    integer, intent(in) :: member
+  subroutine finish_members(numbers)
+    integer, intent(in) :: numbers(:)
     character(row_length) :: row
-    real(dp) :: parameter, reached, exponents(exponent_count), errors(exponent_count)
-    integer :: status, j
-    call compute_member(member, members, duration, parameter, status, reached, exponents, errors)
+    real(dp), dimension(size(numbers)) :: parameters, reached
+    real(dp), dimension(exponent_count, size(numbers)) :: exponents, errors
+    integer :: statuses(size(numbers)), j, k
+    call compute_members(numbers, members, duration, parameters, statuses, reached, exponents, errors)
     !$omp critical
-    write (row, '(i0, ",", g0, ",", i0, ",", g0)') member, parameter, status, reached
-    if (status == 0) then
-      write (row(len_trim(row) + 1:), '(*(:, ",", g0, ",", es0.2))') (exponents(j), errors(j), j=1, exponent_count)
-    else
-      row = trim(row)//repeat(',', 2*exponent_count)
-    end if
-    call append_row(journal, row)
+    do k = 1, size(numbers)
+      write (row, '(i0, ",", g0, ",", i0, ",", g0)') numbers(k), parameters(k), statuses(k), reached(k)
+      if (statuses(k) == 0) then
+        write (row(len_trim(row) + 1:), '(*(:, ",", g0, ",", es0.2))') (exponents(j, k), errors(j, k), j=1, exponent_count)
+      else
+        row = trim(row)//repeat(',', 2*exponent_count)
+      end if
+      call append_row(journal, row)
+    end do
     if (rank == 0) write (error_unit, '(a, i0, a, i0)', advance='no') achar(13), rows_on_disk(trim(table)), ' of ', members
     !$omp end critical
-  end subroutine finish_member
+  end subroutine finish_members
 end program sweep

@@ -2,16 +2,22 @@
 
 mod support;
 
-use qrflow::ndarray::Array2;
-use qrflow::{CheckpointFault, Error, Field, FieldAndMatrix, Method, Pair, Solver, System};
+use qrflow::ndarray::{Array2, array};
+use qrflow::{CheckpointFault, Error, External, Field, FieldAndMatrix, Map, Method, Pair, Solver, System};
 use rand_xoshiro::SplitMix64;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 use std::path::{Path, PathBuf};
 use support::{lorenz, lorenz_jacobian};
 
 /// Lorenz from (1, 1, 1) and I, saved at t = 0.25 by `write_fixtures`. Never replace these.
-const FIXTURES: [(&str, Method); 3] =
-    [("v1-cos-sin", Method::CosSin), ("v1-w", Method::W), ("v1-discrete", Method::Discrete)];
+const FIXTURES: [(&str, Method, Pair); 6] = [
+    ("v1-cos-sin", Method::CosSin, Pair::Dop853),
+    ("v1-w", Method::W, Pair::Dop853),
+    ("v1-discrete", Method::Discrete, Pair::Dop853),
+    ("v2-theta", Method::Theta, Pair::Dp5),
+    ("v2-radau", Method::Projected, Pair::Radau),
+    ("v2-auto", Method::Auto, Pair::Auto),
+];
 
 fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/{name}.checkpoint"))
@@ -24,9 +30,9 @@ fn by_matrix() -> Solver<impl System> {
 #[test]
 #[ignore = "run once for each new format, under new names"]
 fn write_fixtures() {
-    for (name, method) in FIXTURES.into_iter().filter(|(name, _)| !fixture(name).exists()) {
+    for (name, method, pair) in FIXTURES.into_iter().filter(|(name, ..)| !fixture(name).exists()) {
         let mut solver = Solver::new(Field(lorenz), 3, 3).unwrap();
-        solver.set_method(method, Pair::Dop853);
+        solver.set_method(method, pair);
         solver.set_tolerance(1e-9, 1e-9).unwrap();
         solver.set_track_r(true);
         solver.set_state_tolerances(Some(&[1e-9, 2e-9, 3e-9])).unwrap();
@@ -34,18 +40,51 @@ fn write_fixtures() {
         solver.advance(0.25).unwrap();
         solver.save(fixture(name)).unwrap();
     }
+    if !fixture("v2-map").exists() {
+        let mut solver = cat_map();
+        solver.start(0.0, &[0.1, 0.2], None).unwrap();
+        solver.advance(20.0).and_then(|()| solver.reset_averages()).and_then(|()| solver.advance(25.0)).unwrap();
+        solver.save(fixture("v2-map")).unwrap();
+    }
+    if !fixture("v2-push").exists() {
+        let mut solver = Solver::new(External, 2, 2).unwrap();
+        solver.start_external(0.0, Array2::eye(2).view_mut(), false).unwrap();
+        solver.push(1.0, array![[2.0, 1.0], [0.0, 0.5]].view_mut(), None).unwrap();
+        solver.save(fixture("v2-push")).unwrap();
+    }
+}
+
+fn cat_map() -> Solver<impl System> {
+    let cat =
+        |_: f64, y: &[f64], next: &mut [f64]| next.copy_from_slice(&[(2.0 * y[0] + y[1]) % 1.0, (y[0] + y[1]) % 1.0]);
+    Solver::new(Map(Field(cat), 0.5), 2, 2).unwrap()
 }
 
 #[test]
-fn version_1_files_resume_to_the_reference_answer() {
+fn files_of_a_map_and_of_a_push_resume_to_the_exact_answer() {
+    let mut map = cat_map();
+    map.load(fixture("v2-map")).unwrap();
+    assert_eq!(map.time().unwrap(), 25.0);
+    map.advance(30.0).unwrap();
+    assert!((map.exponents().unwrap()[0] - 2.0 * ((3.0 + 5f64.sqrt()) / 2.0).ln()).abs() < 1e-8);
+    let mut pushed = Solver::new(External, 2, 2).unwrap();
+    pushed.load(fixture("v2-push")).unwrap();
+    pushed.push(2.0, array![[8.0, 0.0], [0.0, 2.0]].view_mut(), None).unwrap();
+    let exponents = pushed.exponents().unwrap();
+    assert!((exponents[0] - 4f64.ln()).abs() < 1e-15 && exponents[1].abs() < 1e-15);
+}
+
+#[test]
+fn files_of_flows_resume_to_the_reference_answer() {
     // From a run of LESNLS at tolerance 1e-12.
     let (state, exponents) =
         ([-9.3785700109266, -8.3570337884257, 29.3623253373682], [0.109747316439, -3.741495629784, -10.034918353322]);
     let first_row = [0.411304219138, 0.3535111744507, -0.8401539673523];
-    for (name, method) in FIXTURES {
+    for (name, method, pair) in FIXTURES {
         let mut solver = by_matrix();
         solver.load(fixture(name)).unwrap();
-        assert_eq!((solver.time().unwrap(), solver.method().unwrap()), (0.25, (method, Pair::Dop853)));
+        assert_eq!(solver.time().unwrap(), 0.25);
+        assert!(method == Method::Auto || solver.method().unwrap() == (method, pair));
         assert!(solver.statistics().unwrap().steps > 5);
         solver.advance(1.0).unwrap();
         solver.unit_triangle(Array2::zeros((3, 3)).view_mut()).unwrap();
@@ -99,7 +138,7 @@ const HOSTILE: [f64; 9] = [0.0, -1.0, 5e-324, 1e-200, 1e200, f64::MAX, f64::MIN,
 fn any_word_may_hold_any_value() {
     let folder = tempfile::tempdir().unwrap();
     let (path, mut accepted, mut refused) = (folder.path().join("mutant"), 0, 0);
-    for (name, _) in FIXTURES {
+    for (name, ..) in FIXTURES {
         let bytes = std::fs::read(fixture(name)).unwrap();
         for word in 0..bytes.len() / 8 {
             for value in HOSTILE.map(f64::to_bits).into_iter().chain([2, 255, 256, 1 << 61]) {
@@ -115,10 +154,10 @@ fn any_word_may_hold_any_value() {
 fn several_words_may_be_spoilt_at_once() {
     let rounds = std::env::var("QRFLOW_FUZZ_ROUNDS").map_or(3000, |rounds| rounds.parse().unwrap());
     let (folder, mut random, mut accepted) = (tempfile::tempdir().unwrap(), SplitMix64::seed_from_u64(8), 0);
-    let files = FIXTURES.map(|(name, _)| std::fs::read(fixture(name)).unwrap());
+    let files = FIXTURES.map(|(name, ..)| std::fs::read(fixture(name)).unwrap());
     let mut below = |bound: usize| random.next_u64() as usize % bound;
     for round in 0..rounds {
-        let mut bytes = files[round % 3].clone();
+        let mut bytes = files[round % files.len()].clone();
         for _ in 0..=below(4) {
             // Most of the structure is near the front.
             let word = below(bytes.len() / 8).min(below(bytes.len() / 8));

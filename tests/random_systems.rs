@@ -137,6 +137,11 @@ proptest! {
     }
 
     #[test]
+    fn radau_finds_them_too(case in cases().prop_filter("Radau is for small systems", |case| case.x0.nrows() < 14)) {
+        case.assert_solved(Matrix(|t, mut a| a.assign(&case.coefficient(t))), Method::Projected, Pair::Radau);
+    }
+
+    #[test]
     fn derived_quantities_follow_their_definitions(exponents in vec(-3.0..2.0f64, 1..9), hidden in 0..2usize) {
         let (p, mut sorted) = (exponents.len(), exponents.clone());
         sorted.sort_by(|a, b| b.total_cmp(a));

@@ -88,6 +88,11 @@ pub trait Integrator: Send {
     /// The largest relative rate of change at the prepared point.
     fn speed(&self) -> f64;
 
+    /// Σ |aᵢⱼ yⱼ|, the scale of the rounding in row `i` of f, where a step can be long against 1/|A|.
+    fn size_of_terms(&self, _i: usize) -> f64 {
+        0.0
+    }
+
     /// Without a tolerance, any finite step passes.
     fn attempt(
         &mut self,

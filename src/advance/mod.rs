@@ -6,10 +6,13 @@
 mod explicit;
 mod flow;
 mod integrator;
+mod lanes;
 mod map;
 mod push;
 mod radau;
 
+pub use lanes::{Job, LARGEST_N as LARGEST_N_IN_LANES, run_in_lanes};
+pub use map::whole_steps;
 pub use push::OTHER_RANK;
 
 use crate::archive::{Archive, Outcome};

@@ -94,6 +94,8 @@ fn remains_of_start(run: &Run) -> Result<Buffer> {
     Ok(remains)
 }
 
+type Observer<'a, S> = &'a mut dyn FnMut(&mut Solver<S>) -> ControlFlow<()>;
+
 impl<S: System> Solver<S> {
     /// Covariant vectors at t + k · spacing for k below `count`, where t is the current time.
     ///
@@ -108,7 +110,7 @@ impl<S: System> Solver<S> {
         &mut self,
         sampling: Sampling,
         mut out: Covariant,
-        observer: Option<&mut dyn FnMut(&mut Self) -> ControlFlow<()>>,
+        observer: Option<Observer<S>>,
     ) -> Result<()> {
         let sampling = self.check_sampling(sampling, &out)?;
         let (p, (run, ..)) = (self.shape().1, self.live()?);
@@ -198,7 +200,7 @@ impl<S: System> Solver<S> {
         Sampling { count, spacing, .. }: Sampling,
         factors: &mut Factors,
         out: &mut Covariant,
-        mut observer: Option<&mut dyn FnMut(&mut Self) -> ControlFlow<()>>,
+        mut observer: Option<Observer<S>>,
     ) -> Result<()> {
         let (n, p) = self.shape();
         for k in 0..count {

@@ -20,6 +20,8 @@ const GUARD_COLUMNS: usize = 6;
 const MOST_PERIODS: usize = 200;
 /// Periods run at these shares of the tolerance: all but the last, and the last, whose result is given.
 const TIGHTENING: [f64; 2] = [0.1, 0.003];
+/// The last period has finer differences too, so that its distance from the others shows their error.
+const LAST_INCREMENTS: f64 = 0.25;
 /// Orbits are often given on the surface of a jump, where a period might hold its kick twice or not
 /// at all. So periods start this share of one later.
 const OFFSET: f64 = 1.37e-3;
@@ -211,6 +213,7 @@ impl<S: System> Solver<S> {
         periods.tighten(TIGHTENING[0]);
         let rough = periods.converge()?;
         periods.tighten(TIGHTENING[1]);
+        periods.settings.increment_share = LAST_INCREMENTS;
         let Estimate { multipliers, defect, gap } = periods.estimate()?;
 
         let error_of = |j: usize| {

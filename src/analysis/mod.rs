@@ -2,6 +2,7 @@
 
 mod covariant;
 mod dimension;
+mod ensemble;
 mod factors;
 mod floquet;
 mod jacobian_patrol;
@@ -10,4 +11,5 @@ mod spectrum;
 
 pub use covariant::{Covariant, Sampling};
 pub use dimension::{Bound, kaplan_yorke_dimension, positive_sum};
+pub use ensemble::{Members, ensemble};
 pub use spectrum::{Spectrum, spectrum};

@@ -45,12 +45,16 @@ pub fn spectrum(
     Ok(Spectrum { exponents: solver.exponents()?, standard_errors: solver.standard_errors()? })
 }
 
+pub(super) fn end_of_run(transient: f64, duration: f64) -> Result<f64> {
+    require(transient.is_finite() && transient >= 0.0, "the transient", transient, "finite and not negative")?;
+    let end = transient + duration;
+    require(end.is_finite() && end > transient, "the duration", duration, "finite and positive").map(|()| end)
+}
+
 impl<S: System> Solver<S> {
     /// [`spectrum`] with this solver's settings, such as a largest step. The results are then read from it.
     pub fn find_spectrum(&mut self, y0: &[f64], transient: f64, duration: f64) -> Result<()> {
-        require(transient.is_finite() && transient >= 0.0, "the transient", transient, "finite and not negative")?;
-        let end = transient + duration;
-        require(end.is_finite() && end > transient, "the duration", duration, "finite and positive")?;
+        let end = end_of_run(transient, duration)?;
         self.start(0.0, y0, None)?;
         let mut patrol = JacobianPatrol::start(self.system_aside().0, 0.0, y0)?;
         self.advance_patrolled(&mut patrol, transient)?;

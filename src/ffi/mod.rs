@@ -9,6 +9,7 @@
 mod analyses;
 mod callbacks;
 mod classic;
+mod ensemble;
 mod external;
 mod getters;
 mod handle;

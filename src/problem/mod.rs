@@ -1,5 +1,6 @@
 //! What is integrated: a matrix, a product, or a vector field with or without its Jacobian.
 
+mod batch;
 #[expect(unsafe_code, reason = "the call into the C BLAS")]
 mod blas;
 mod closures;
@@ -11,6 +12,8 @@ mod surface;
 #[expect(unsafe_code, reason = "the callbacks are C functions")]
 mod table;
 
+pub(crate) use batch::Member;
+pub use batch::{BatchSystem, Points};
 pub use closures::{Distributed, External, Field, FieldAndMatrix, FieldAndProducts, Map, Matrix, Products};
 pub(crate) use differences::Differences;
 pub(crate) use jacobian_check::THRESHOLD as JACOBIAN_THRESHOLD;

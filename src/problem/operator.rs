@@ -160,7 +160,7 @@ impl Operator<'_> {
         }
         let store = &mut *self.store;
         if let Some(differences) = &mut store.differences {
-            return differences.product(simd, (&mut self.system, &mut store.calls.field), at, frame, x, z);
+            return differences.product::<S, 0>(simd, (&mut self.system, &mut store.calls.field), at, frame, (x, z));
         }
         store.calls.products += 1;
         let mut apply = |x: &[f64], z: &mut [f64]| self.system.apply(at, (n, p), x, z);

@@ -61,6 +61,9 @@ pub struct Scanner {
 }
 
 impl Scanner {
+    /// A jump counts if it adds this share of the tolerance to a step.
+    pub const LEAST_EFFECT: f64 = 1e-2;
+
     pub fn new(n: usize) -> Result<Self, OutOfMemory> {
         let vector = || Buffer::zeroed(n);
         let stencil = [vector()?, vector()?, vector()?, vector()?, vector()?];

@@ -144,6 +144,21 @@ impl Growth {
         (self.noted, self.spacing) = (t, 0.0);
     }
 
+    /// Forgets all growth, and cuts what follows `t` into batches of at least `spacing`.
+    pub fn start_again(&mut self, t: f64, spacing: f64) {
+        self.take_as_start();
+        self.restart_averages(t);
+        self.histories.iter_mut().for_each(|history| history.spacing = spacing);
+        self.spacing = spacing;
+    }
+
+    /// The standard errors at `t` of a run with this tolerance.
+    pub fn errors(&self, t: f64, tolerance: f64) -> impl ExactSizeIterator<Item = f64> {
+        self.histories.iter().zip(&self.columns).map(move |(history, column)| {
+            if column.is_lost() { 0.0 } else { history.standard_error(column.mark(t), History::NOISE * tolerance) }
+        })
+    }
+
     pub fn restart_window(&mut self, t: f64) {
         self.columns.iter_mut().for_each(|column| column.window = column.mark(t));
     }

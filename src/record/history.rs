@@ -36,6 +36,8 @@ pub struct History {
 
 impl History {
     pub const CAPACITY: usize = 1024;
+    /// The relative error of integration, in tolerances.
+    pub const NOISE: f64 = 10.0;
     /// A quiet spell is taken to be over within this many steps.
     pub const CONVINCING_STEPS: u64 = 1_000_000;
 

@@ -14,6 +14,13 @@ const DEFAULT_STEP_LIMIT: u64 = 10_000_000;
 /// Keeps a scaled error finite where a component and its atol are both zero.
 pub const LEAST_ATOL: f64 = 1e-290;
 
+/// The relative error allowed in a small variable of one sign. It is well above rtol, so that variables of
+/// ordinary size are left alone.
+#[inline]
+pub fn relative_floor(rtol: f64) -> f64 {
+    if rtol > 0.0 { crate::numbers::smaller(100.0 * rtol, 1e-4) } else { f64::MAX }
+}
+
 pub struct Settings {
     pub method: Method,
     pub pair: Pair,
@@ -32,6 +39,8 @@ pub struct Settings {
     pub paper_control: bool,
     /// The classic codes keep the paper's steps across jumps, and no history for standard errors.
     pub is_classic: bool,
+    /// A factor on the increments of differences. Only an analysis changes it, on its own copy.
+    pub increment_share: f64,
 }
 
 impl Default for Settings {
@@ -49,6 +58,7 @@ impl Default for Settings {
             tracks_r: false,
             paper_control: false,
             is_classic: false,
+            increment_share: 1.0,
         }
     }
 }

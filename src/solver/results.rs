@@ -145,11 +145,7 @@ impl<S: System> Solver<S> {
 
     fn errors(&self) -> Result<impl ExactSizeIterator<Item = f64>> {
         let run = self.run()?;
-        let noise = 10.0 * self.settings.frame_tolerance(run.task().form);
-        let columns = run.record().growth.histories.iter().zip(&run.record().growth.columns);
-        Ok(columns.map(move |(history, column)| {
-            if column.is_lost() { 0.0 } else { history.standard_error(column.mark(run.record().clock.t), noise) }
-        }))
+        Ok(run.record().growth.errors(run.record().clock.t, self.settings.frame_tolerance(run.task().form)))
     }
 
     pub(super) fn largest_error(&self) -> f64 {
@@ -159,7 +155,7 @@ impl<S: System> Solver<S> {
     /// Whether every error is at most `target`, and can be believed.
     pub(super) fn has_settled(&self, target: f64) -> bool {
         self.run.as_ref().is_some_and(|run| {
-            let noise = 10.0 * self.settings.frame_tolerance(run.task().form);
+            let noise = History::NOISE * self.settings.frame_tolerance(run.task().form);
             let mut columns = run.record().growth.histories.iter().zip(&run.record().growth.columns);
             let is_long = run.record().statistics.steps >= History::CONVINCING_STEPS;
             columns.all(|(history, column)| {

@@ -9,6 +9,7 @@ pub struct Avx2(());
 
 /// Four doubles.
 #[derive(Clone, Copy)]
+#[repr(transparent)]
 pub struct Four(__m256d);
 
 impl Avx2 {

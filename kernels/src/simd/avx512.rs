@@ -9,6 +9,7 @@ pub struct Avx512(());
 
 /// Eight doubles.
 #[derive(Clone, Copy)]
+#[repr(transparent)]
 pub struct Eight(__m512d);
 
 impl Avx512 {

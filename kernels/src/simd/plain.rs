@@ -13,6 +13,7 @@ pub struct OneLane<S>(pub S);
 
 /// `L` doubles, multiplied and added as `S` does it.
 #[derive(Clone, Copy)]
+#[repr(C)]
 pub struct Array<S, const L: usize>([f64; L], S);
 
 impl<S: Simd, const L: usize> Array<S, L> {

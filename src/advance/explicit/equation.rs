@@ -4,7 +4,8 @@ use crate::frame::{factor_again, triangular_coefficient};
 use crate::problem::{Instant, Operator, Stop};
 use qrflow_kernels::chart::{Chart, Frame, Label, Motion, Upkeep};
 use qrflow_kernels::linear::{
-    multiply_small, orthonormalise, orthonormalise_by_cholesky, orthonormalise_cancels, project_slope,
+    add_gram, cholesky, divide, multiply_small, orthonormalise, orthonormalise_by_cholesky, orthonormalise_cancels,
+    project_slope,
 };
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::Simd;
@@ -45,6 +46,11 @@ fn product<S: Simd, const N: usize>(simd: S, stage: &mut Stage, z: &mut [f64]) -
         multiply_small::<S, N>(simd, stage.operator.matrix(stage.at, N)?, stage.coordinates, z);
         return Ok(());
     }
+    let Operator { system, store } = stage.operator;
+    if let Some(differences) = store.differences.as_mut().filter(|_| N > 0) {
+        let field = (&mut *system, &mut store.calls.field);
+        return differences.product::<S, N>(simd, field, stage.at, stage.frame, (stage.coordinates, z));
+    }
     stage.operator.product(simd, stage.at, stage.frame, stage.coordinates, z)
 }
 
@@ -53,6 +59,23 @@ fn finish_columns<S: Simd, C: Chart>(chart: C, simd: S, frame: Frame, coordinate
     for column in coordinates.chunks_exact_mut(chart.planes() * frame.ld) {
         chart.finish(simd, column);
     }
+}
+
+/// From this many columns on, the level-3 form of factoring is faster than Gram-Schmidt.
+const LEAST_FOR_CHOLESKY: usize = 24;
+
+/// Cholesky QR squares the condition number. So it does nothing, and returns false, if a column has
+/// turned far towards the earlier ones, as it seldom can in one step.
+#[inline(never)]
+fn factor_by_cholesky<S: Simd>(simd: S, frame: Frame, x: &mut [f64], r: &mut [f64]) -> bool {
+    r.fill(0.0);
+    add_gram(simd, x, frame.padded(), r);
+    if cholesky(simd, r, frame.p) < 0.1 {
+        r.fill(0.0);
+        return false;
+    }
+    divide(simd, x, frame.padded(), r);
+    true
 }
 
 /// X′ = AX from X = Q, factored at the end of the step.
@@ -75,6 +98,9 @@ impl<const N: usize> Equation for Discrete<N> {
                 (0..N * N).for_each(|k| factor[k] = if k % (N + 1) == 0 { 1.0 } else { 0.0 });
                 factor_again(simd, frame, x, factor);
             }
+            return;
+        }
+        if N == 0 && frame.p >= LEAST_FOR_CHOLESKY && factor_by_cholesky(simd, frame, x, factor) {
             return;
         }
         let cancelled = orthonormalise_cancels(

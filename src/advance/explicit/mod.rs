@@ -9,6 +9,7 @@ mod diagnosis;
 mod equation;
 mod estimate;
 mod output;
+mod panels;
 #[cfg(test)]
 mod paths_agree;
 mod right_hand_side;

@@ -17,6 +17,7 @@
 
 use super::columns::Columns;
 use super::equation::{Block, Discrete, Equation, Projected, Small};
+use super::panels::Panels;
 use super::whole::{Constants, Whole};
 use super::{Layout, Stepper};
 use crate::advance::Task;
@@ -208,6 +209,7 @@ impl Plan {
                 _ => {}
             }
         }
-        whole(simd, Discrete::<N>, layout)
+        let stepper = Whole::<S, _, General>::new(simd, Discrete::<N>, layout)?;
+        Ok(try_box(stepper.with_panels(Panels::new(layout, self.form)?))?)
     }
 }

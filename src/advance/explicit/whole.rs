@@ -2,6 +2,7 @@
 
 use super::equation::Equation;
 use super::estimate::Estimate;
+use super::panels::Panels;
 use super::right_hand_side::RightHandSide;
 use super::work::{Step, Sums};
 use super::{Layout, Part, Span, Stepper, Tolerance, Verdict, Work};
@@ -26,11 +27,22 @@ pub trait Constants: Send + 'static {
 pub struct Whole<S, F, K> {
     constants: PhantomData<K>,
     side: RightHandSide<S, F>,
+    panels: Option<Panels>,
 }
 
 impl<S: Simd, F: Equation, K: Constants> Whole<S, F, K> {
     pub fn new(simd: S, equation: F, layout: Layout) -> Result<Self, OutOfMemory> {
-        Ok(Self { constants: PhantomData, side: RightHandSide::new(simd, equation, layout)? })
+        Ok(Self { constants: PhantomData, side: RightHandSide::new(simd, equation, layout)?, panels: None })
+    }
+
+    pub fn with_panels(self, panels: Option<Panels>) -> Self {
+        Self { panels, ..self }
+    }
+
+    /// Whether [`Panels`] leave the error vectors, as they can if the end slope has no part in them.
+    #[inline(always)]
+    fn panels_sum_errors(&self, tableau: &Tableau) -> bool {
+        F::ROWS == 0 && self.panels.is_some() && tableau.error.reach() <= tableau.end()
     }
 
     /// The same layout, restated so that the compiler sees what is constant.
@@ -111,7 +123,9 @@ impl<S: Simd, F: Equation, K: Constants> Whole<S, F, K> {
     #[inline(always)]
     fn judge(&self, step: &mut Step, operator: &Operator, h: f64, tolerance: &Tolerance) -> Verdict {
         let (simd, layout, p) = (self.side.simd, step.layout, step.layout.frame.p);
-        step.sum_errors(simd, h, 0..if F::DISCRETE { layout.logs } else { layout.len });
+        if !self.panels_sum_errors(step.tableau) {
+            step.sum_errors(simd, h, 0..if F::DISCRETE { layout.logs } else { layout.len });
+        }
         if F::DISCRETE {
             let sums = Sums { layout, end: step.tableau.end(), slopes: step.slopes, factor: step.factor };
             sums.undo_factoring(simd, &step.tableau.error, h, step.errors[0]);
@@ -198,7 +212,13 @@ impl<S: Simd, F: Equation, K: Constants> Stepper for Whole<S, F, K> {
         vectorised!(simd, {
             let (layout, span) = (self.restate(work.layout), span);
             let mut step = work.begin_attempt(simd, layout, K::TABLEAU.unwrap_or(work.tableau));
-            if const { matches!(K::TABLEAU, Some(pair) if pair.end() == DOP853.end()) } {
+            let sums_errors = self.panels_sum_errors(step.tableau);
+            if const { F::DISCRETE && F::ROWS == 0 }
+                && let Some(panels) = &mut self.panels
+            {
+                panels.stages(simd, &mut step, operator, (span, sums_errors))?;
+                self.finish(&mut step, span.h);
+            } else if const { matches!(K::TABLEAU, Some(pair) if pair.end() == DOP853.end()) } {
                 self.stages::<{ DOP853.end() }>(&mut step, operator, span)?;
             } else if const { matches!(K::TABLEAU, Some(pair) if pair.end() == DP5.end()) } {
                 self.stages::<{ DP5.end() }>(&mut step, operator, span)?;

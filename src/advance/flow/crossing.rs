@@ -11,11 +11,9 @@ use crate::advance::integrator::Integrator;
 use crate::error::{Error, Result};
 use crate::frame::factor;
 use crate::numbers::largest;
-use crate::problem::{Edge, Instant, Line, Operator, Probe, Signal, Stop};
+use crate::problem::{Edge, Instant, Line, Operator, Probe, Scanner, Signal, Stop};
 use crate::record::{Span, least_step};
 
-/// A jump counts if it adds this share of the tolerance to a step.
-const LEAST_EFFECT: f64 = 1e-2;
 /// Or if it is this share of the last one: in a decaying orbit jumps shrink, but their kicks do not.
 const LEAST_SEQUEL: f64 = 1e-3;
 /// A step aims at most this share short of the edge.
@@ -54,12 +52,12 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         // Below this, the stairs of terms that cancel look like jumps.
         let rounding = 1e3 * f64::EPSILON * self.guide.watch.escape.peak().max(largest(y));
         let floor = |i: usize| match signal {
-            Signal::Matrix => LEAST_EFFECT * unit.max(1e-7) / step,
-            Signal::Field => (LEAST_EFFECT
+            Signal::Matrix => Scanner::LEAST_EFFECT * unit.max(1e-7) / step,
+            Signal::Field => (Scanner::LEAST_EFFECT
                 * (atol[i].max(rounding.min(self.settings.atol_of(i))) + self.settings.rtol * y[i].abs())
                 / step)
                 .min(sequel)
-                .max(1e3 * f64::EPSILON * y[i].abs() / step),
+                .max(1e3 * f64::EPSILON * (y[i].abs() / step + self.integrator.size_of_terms(i))),
         };
         let operator = &mut Operator { system: self.system.reborrow(), store: &mut self.guide.store };
         let expects_layer = edges.lead.width > 0.0;

@@ -176,6 +176,7 @@ impl Advance for Flow {
         let guide = &mut self.guide;
         self.engine.integrator_mut().forget();
         guide.store.forget_matrix();
+        guide.store.differences.iter_mut().for_each(|differences| differences.set_share(settings.increment_share));
         guide.watch.small.reset(settings, self.engine.integrator().y());
         guide.controller = Controller::new(self.engine.integrator().error_power(), settings.paper_control);
         guide.frame_tolerance = settings.frame_tolerance(guide.task.form);

@@ -102,6 +102,12 @@ impl Map {
     }
 }
 
+/// The steps of size `dt` that reach `tend` from `anchor`.
+pub fn whole_steps(anchor: f64, tend: f64, dt: f64) -> f64 {
+    let rounding = (least_step(tend) + least_step(anchor)) / dt;
+    ((tend - anchor) / dt - SLIVER - rounding.min(0.25)).ceil()
+}
+
 impl Advance for Map {
     fn method(&self) -> (Method, Pair) {
         (Method::Discrete, Pair::Auto)
@@ -123,8 +129,7 @@ impl Advance for Map {
 
     fn begin(&mut self, record: &mut Record, settings: &Settings, tend: f64) -> Result<Call> {
         let clock = &record.clock;
-        let rounding = (least_step(tend) + least_step(clock.anchor)) / self.dt;
-        let steps = ((tend - clock.anchor) / self.dt - SLIVER - rounding.min(0.25)).ceil();
+        let steps = whole_steps(clock.anchor, tend, self.dt);
         require(steps >= clock.steps_from_anchor as f64, "tend", tend, "ahead: a map cannot go backward")?;
         if self.dt < least_step(clock.t) {
             return Err(Error::StepTooSmall { t: clock.t, h: self.dt, cause: Cause::StepSetting });

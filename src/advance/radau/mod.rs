@@ -279,6 +279,10 @@ impl Integrator for Radau {
         Ok(self.is_prepared)
     }
 
+    fn size_of_terms(&self, i: usize) -> f64 {
+        self.a[i..].iter().step_by(self.frame.n).zip(self.state.y.iter()).map(|(a, y)| (a * y).abs()).sum()
+    }
+
     fn speed(&self) -> f64 {
         let pairs = self.state.slope.iter().zip(self.state.y.iter());
         pairs.fold(largest(&self.a), |speed, (slope, y)| speed.max(slope.abs() / (1.0 + y.abs())))

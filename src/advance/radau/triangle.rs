@@ -1,10 +1,15 @@
 //! The entries of a step's U above its diagonal, from U′ = ŨU.
 //!
-//! Row i of diag(U)⁻¹U is row i of the step of x′ = (Ũ − μᵢ)x, in which the later columns decay. One
-//! pass of that step's adjoint gives the whole row.
+//! Row i of diag(U)⁻¹U comes from a row w that solves the adjoint w′ = −w(Ũ − μᵢ), with wᵢ = 1: it is
+//! w(0) less w(h) carried back by the later rows. Any w(h) will do, so a fast entry takes its slow
+//! solution, and has no transient for the method to get wrong. The others end at 0.
 
 use super::collocation::{WEIGHTS, across, damping, integrate, raw_error};
 use super::columns::Unknowns;
+
+/// An entry is fast if h times its gap in rates stays this far from 0, beyond its own variation.
+const FAST: f64 = 0.2;
+const MOST_VARIATION: f64 = 10.0;
 
 fn determinant([a, b, c]: [[f64; 3]; 3]) -> f64 {
     a[0] * (b[1] * c[2] - b[2] * c[1]) - a[1] * (b[0] * c[2] - b[2] * c[0]) + a[2] * (b[0] * c[1] - b[1] * c[0])
@@ -16,17 +21,42 @@ fn solve(columns: [[f64; 3]; 3], right: [f64; 3]) -> [f64; 3] {
     [0, 1, 2].map(|k| inverse * determinant([0, 1, 2].map(|j| if j == k { right } else { columns[j] })))
 }
 
+/// One entry of w over the step.
+struct Entry {
+    /// At the stages, times their weights.
+    weighted: [f64; 3],
+    start: f64,
+    end: f64,
+}
+
+/// Solves dw/dθ = −gaps · w − forcing, where `forcing` comes times the stages' weights.
+fn adjoint_entry(gaps: [f64; 3], forcing: [f64; 3]) -> Entry {
+    let (least, most) = (gaps[0].min(gaps[1]).min(gaps[2]), gaps[0].max(gaps[1]).max(gaps[2]));
+    if least.max(-most) < FAST + (most - least).min(MOST_VARIATION) {
+        let own = solve([0, 1, 2].map(|r| [0, 1, 2].map(|s| f64::from(r == s) - gaps[s] * WEIGHTS[r][s])), forcing);
+        let weighted = [0, 1, 2].map(|s| (0..3).map(|r| WEIGHTS[r][s] * own[r]).sum());
+        return Entry { weighted, start: own.iter().sum(), end: 0.0 };
+    }
+    let nodes = WEIGHTS.map(|row| row.iter().sum::<f64>());
+    let (linear, square) = (|s: usize| 1.0 + gaps[s] * nodes[s], |s: usize| (2.0 + gaps[s] * nodes[s]) * nodes[s]);
+    let right = [0, 1, 2].map(|s| -forcing[s] / WEIGHTS[2][s]);
+    let [a, b, c] = solve([gaps, [0, 1, 2].map(linear), [0, 1, 2].map(square)], right);
+    Entry { weighted: [0, 1, 2].map(|s| WEIGHTS[2][s] * (a + nodes[s] * (b + nodes[s] * c))), start: a, end: a + b + c }
+}
+
 /// Writes the unit triangle, p × p and packed. `adjoints` is scratch for p entries.
 pub fn unit_triangle(unknowns: &Unknowns, n: usize, h: f64, adjoints: &mut [[f64; 3]], unit: &mut [f64]) {
     let (p, entry) = (adjoints.len(), |i: usize, j: usize| across(&unknowns.b, n * n, i + j * n));
-    for i in 0..p {
-        (adjoints[i], unit[i + i * p]) = (WEIGHTS[2].map(|weight| h * weight), 1.0);
+    unit.fill(0.0);
+    for i in (0..p).rev() {
+        (adjoints[i], unit[i + i * p]) = (WEIGHTS[2], 1.0);
         for j in i + 1..p {
-            let right = [0, 1, 2].map(|s| (i..j).map(|k| entry(k, j)[s] * adjoints[k][s]).sum());
-            let gaps = [0, 1, 2].map(|s| h * (entry(j, j)[s] - entry(i, i)[s]));
-            let own = solve([0, 1, 2].map(|r| [0, 1, 2].map(|s| f64::from(r == s) - gaps[s] * WEIGHTS[r][s])), right);
-            adjoints[j] = [0, 1, 2].map(|s| h * (0..3).map(|r| WEIGHTS[r][s] * own[r]).sum::<f64>());
-            unit[i + j * p] = own.iter().sum();
+            let forcing = [0, 1, 2].map(|s| h * (i..j).map(|k| entry(k, j)[s] * adjoints[k][s]).sum::<f64>());
+            let w = adjoint_entry([0, 1, 2].map(|s| h * (entry(j, j)[s] - entry(i, i)[s])), forcing);
+            let carried = w.end * (unknowns.logs[j][2] - unknowns.logs[i][2]).exp();
+            adjoints[j] = w.weighted;
+            unit[i + j * p] += w.start;
+            (j..p).for_each(|k| unit[i + k * p] -= carried * unit[j + k * p]);
         }
     }
 }

@@ -53,6 +53,7 @@ impl Differences {
     /// is invisible over one step is not worth a smaller increment. While steps are still leaping up from
     /// a tiny start, the sizes of the variables say nothing of their units.
     pub fn calibrate(&mut self, mut field: CountedField, at: Instant, step: f64, is_leaping: bool) -> Result<(), Stop> {
+        self.are_current = false;
         let present = self.peaks.iter().fold(0u64, |classes, &peak| classes | 1 << class_of(peak));
         for class in (0..CLASSES).filter(|class| present >> class & 1 == 1) {
             let shrink = Probe::new(self, &mut field, at, class, step).search(is_leaping)?;

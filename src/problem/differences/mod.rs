@@ -7,6 +7,7 @@
 
 mod calibration;
 mod careful;
+mod even;
 mod ladder;
 
 pub use ladder::RUNG;
@@ -17,7 +18,7 @@ use crate::numbers::{larger, smaller};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::rk::scaled_error;
-use qrflow_kernels::simd::Simd;
+use qrflow_kernels::simd::{MAX_LANES, Simd};
 use qrflow_kernels::vectorised;
 
 /// Near the cube root of ε, where rounding and truncation balance.
@@ -26,6 +27,9 @@ const RELATIVE_INCREMENT: f64 = 1e-5;
 const LEAST_RELATIVE_INCREMENT: f64 = 1e-12;
 /// A variable whose increment is below this fraction of it, as a phase that has grown large, is coarse.
 const COARSE: f64 = 1e-8;
+
+/// The least increment serves for all, if the largest is within this factor of it.
+const EVEN: f64 = 6.0;
 
 /// The field and the count of its calls.
 type CountedField<'a, 'b> = (&'a mut CallTable<'b>, &'a mut u64);
@@ -38,7 +42,14 @@ pub struct Differences {
     /// Set where quotients must not straddle a jump or a kink, at one more evaluation a product. It is
     /// the orbit's size at its last crossing: surfaces may be that near, however large the orbit once was.
     pub wary_size: Option<f64>,
+    /// A factor on every increment, by which an analysis can see their error.
+    share: f64,
     increments: Buffer,
+    /// Whether `increments` hold for every y within the peaks, and the one that serves for all, if any.
+    are_current: bool,
+    even: Option<f64>,
+    /// Scratch of whole registers.
+    padded: [Buffer; 5],
     /// f at the point itself; a part of a direction, and its product; and two more values of f.
     extras: Buffer,
     shifted: Buffer,
@@ -62,6 +73,7 @@ impl Differences {
 
     pub fn transfer(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {
         archive.sizes(self.peaks.iter_mut().chain(self.shrink.iter_mut()))?;
+        self.are_current = false;
         if version > 1 {
             let mut size = self.wary_size.unwrap_or(0.0);
             archive.sizes([&mut size])?;
@@ -73,12 +85,16 @@ impl Differences {
     pub fn new(n: usize) -> Result<Self, OutOfMemory> {
         let mut shrink = Buffer::zeroed(n)?;
         shrink.fill(1.0);
-        let vector = || Buffer::zeroed(n);
+        let (vector, padded) = (|| Buffer::zeroed(n), || Buffer::zeroed(n.next_multiple_of(MAX_LANES)));
         Ok(Self {
             peaks: vector()?,
             shrink,
             wary_size: None,
+            share: 1.0,
             increments: vector()?,
+            are_current: false,
+            even: None,
+            padded: [padded()?, padded()?, padded()?, padded()?, padded()?],
             extras: Buffer::zeroed(5 * n)?,
             shifted: vector()?,
             backward: vector()?,
@@ -94,21 +110,33 @@ impl Differences {
                 if *peak > 0.0 && *shrink >= *peak {
                     *shrink = shrink.max(y.abs().min(1.0));
                 }
-                *peak = y.abs();
+                (*peak, self.are_current) = (y.abs(), false);
             }
         }
+    }
+
+    pub fn set_share(&mut self, share: f64) {
+        (self.share, self.are_current) = (share, false);
     }
 
     /// The increment of variable `i` when it has the value `y`.
     #[inline(always)]
     pub fn increment(&self, i: usize, y: f64) -> f64 {
         let size = self.peaks[i].max(y.abs()).max(self.shrink[i].max(1.0));
-        (RELATIVE_INCREMENT * self.shrink[i].min(1.0) * size).max(LEAST_RELATIVE_INCREMENT * y.abs())
+        let increment =
+            (self.share * RELATIVE_INCREMENT * self.shrink[i].min(1.0) * size).max(LEAST_RELATIVE_INCREMENT * y.abs());
+        // With few digits it adds to y exactly. Otherwise it would round the same way at every step.
+        f64::from_bits(increment.to_bits() & (u64::MAX << 44))
     }
 
     /// Whether the increments of the last product were of very different sizes.
-    #[inline(never)]
+    #[inline]
     pub fn is_graded(&self) -> bool {
+        self.even.is_none() && self.spans_decades()
+    }
+
+    #[inline(never)]
+    fn spans_decades(&self) -> bool {
         let sizes = self.increments.iter();
         let (least, most) = sizes.fold((f64::MAX, 0.0), |(least, most), &x| (smaller(least, x), larger(most, x)));
         most > 100.0 * least
@@ -149,26 +177,62 @@ impl Differences {
         Ok(())
     }
 
-    /// Z = JX.
-    pub fn product<S: Simd>(
+    /// Fits the increments to `y`. Returns whether a variable is coarse.
+    #[inline(never)]
+    fn refit(&mut self, y: &[f64]) -> bool {
+        let (mut has_coarse, mut least, mut most) = (false, f64::MAX, 0.0);
+        self.are_current = true;
+        for (i, &y) in y.iter().enumerate() {
+            let increment = self.increment(i, y);
+            has_coarse |= increment < COARSE * y.abs();
+            self.are_current &= y.abs() <= self.peaks[i] && increment >= COARSE * self.peaks[i];
+            (self.increments[i], least, most) = (increment, smaller(least, increment), larger(most, increment));
+        }
+        self.even = (most <= EVEN * least).then_some(least);
+        has_coarse
+    }
+
+    /// Z = JX, for columns of about unit length. `N` is n if that is a constant, else 0.
+    pub fn product<S: Simd, const N: usize>(
         &mut self,
         simd: S,
         mut field: CountedField,
         at: Instant,
         frame: Frame,
-        x: &[f64],
-        z: &mut [f64],
+        (x, z): (&[f64], &mut [f64]),
     ) -> Result<(), Stop> {
-        let Frame { n, p, ld } = frame;
         vectorised!(simd, {
-            let mut has_coarse = false;
-            for (i, &y) in at.y.iter().enumerate() {
-                self.increments[i] = self.increment(i, y);
-                has_coarse |= self.increments[i] < COARSE * y.abs();
+            let (n, Frame { p, ld, .. }) = (if N > 0 { N } else { frame.n }, frame);
+            let pairs = at.y[..n].iter().zip(&self.peaks[..n]);
+            let is_fitted = pairs.fold(self.are_current, |is_fitted, (y, peak)| is_fitted & (y.abs() <= *peak));
+            let needs_care = (!is_fitted && self.refit(at.y)) || self.wary_size.is_some();
+            if N > 0 && (needs_care || self.even.is_none()) {
+                // A rejected attempt may have left NaN in the padding.
+                z[..p * ld].fill(0.0);
             }
-            if has_coarse || self.wary_size.is_some() {
+            if needs_care {
                 return self.careful_product(&mut field, at, frame, x, z);
             }
+            match self.even {
+                Some(delta) if N > 0 => Self::small_product::<S, N>(simd, field, (at, delta), &x[..p * ld], z),
+                Some(delta) if ld.is_multiple_of(S::LANES) => {
+                    self.even_product(simd, field, (at, delta), frame, (x, z))
+                }
+                _ => self.graded_product(simd, field, at, frame, (x, z)),
+            }
+        })
+    }
+
+    /// Scales each direction until it moves no variable by more than its own increment.
+    fn graded_product<S: Simd>(
+        &mut self,
+        simd: S,
+        mut field: CountedField,
+        at: Instant,
+        Frame { n, p, ld }: Frame,
+        (x, z): (&[f64], &mut [f64]),
+    ) -> Result<(), Stop> {
+        vectorised!(simd, {
             for (x, z) in x.chunks_exact(ld).zip(z.chunks_exact_mut(ld)).take(p) {
                 let x = &x[..n];
                 let [reach] = scaled_error(simd, [x], (x, x), 0.0, &self.increments);

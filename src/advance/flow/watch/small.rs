@@ -5,13 +5,9 @@
 use crate::archive::{Archive, Outcome};
 use crate::numbers::{larger, smaller};
 use crate::record::Settings;
-use crate::record::settings::LEAST_ATOL;
+use crate::record::settings::{LEAST_ATOL, relative_floor};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_with_capacity};
 
-/// The relative error allowed: this multiple of rtol, so that variables of ordinary size are left
-/// alone, and at most `MOST_RELATIVE`.
-const SLACK: f64 = 100.0;
-const MOST_RELATIVE: f64 = 1e-4;
 /// The tolerance stays this far above the noise of a step.
 const NOISE_MARGIN: f64 = 100.0;
 /// A reading of noise is forgotten at this rate, as the next may miss it by chance.
@@ -62,13 +58,24 @@ impl SmallVariables {
     pub fn reset(&mut self, settings: &Settings, y: &[f64]) {
         let ceiling = self.ceiling(settings);
         (0..y.len()).for_each(|i| self.atol[i] = settings.atol_of(i).min(ceiling));
-        self.follow(settings, y);
+        self.refit(settings, y);
     }
 
     /// Fits the tolerances to an accepted state.
     #[inline]
     pub fn follow(&mut self, settings: &Settings, y: &[f64]) {
-        let relative = if settings.rtol > 0.0 { (SLACK * settings.rtol).min(MOST_RELATIVE) } else { f64::MAX };
+        let is_plain = |variable: &Variable| {
+            let (y, atol) = (y[variable.index], self.atol[variable.index]);
+            variable.guarded && relative_floor(settings.rtol) * y * variable.peak.signum() >= atol
+        };
+        if self.is_tight || !self.watched.iter().all(is_plain) {
+            self.refit(settings, y);
+        }
+    }
+
+    #[inline(never)]
+    fn refit(&mut self, settings: &Settings, y: &[f64]) {
+        let relative = relative_floor(settings.rtol);
         let (ceiling, atol, mut is_tight) = (self.ceiling(settings), &mut self.atol, false);
         self.watched.retain_mut(|variable| {
             let (y, given) = (y[variable.index], smaller(settings.atol_of(variable.index), ceiling));

@@ -1,0 +1,69 @@
+! Part of qrflow.f90, which includes it: ensembles.
+
+  ! qrflow_lyapunov for many members at once: see qrflow_ensemble. Each array has a column for each member.
+  ! `dt` makes `field` a map with that step. A member that fails is no failure of the call.
+  recursive subroutine qrflow_lyapunov_ensemble(field, parameters, y, transient, duration, exponents, statuses, errors, &
+      jacobian, tol, dt, data, stat, errmsg)
+    procedure(qrflow_batch_field) :: field
+    real(c_double), intent(in) :: parameters(:, :), transient, duration
+    real(c_double), intent(inout) :: y(:, :), exponents(:, :)
+    integer, intent(inout) :: statuses(:)
+    real(c_double), intent(inout), optional :: errors(:, :)
+    procedure(qrflow_batch_matrix), optional :: jacobian
+    real(c_double), intent(in), optional :: tol, dt
+    class(*), intent(inout), target, optional :: data
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(batch_callbacks), target :: bridge
+    procedure(qrflow_batch_fn), pointer :: c_jacobian
+    integer(c_int), allocatable :: c_statuses(:)
+    integer(c_int) :: status
+    real(c_double) :: tolerance, spacing
+    if (misfit('parameters(1, :)', [size(parameters, 2)], [size(y, 2)], stat, errmsg)) return
+    if (misfit('exponents(1, :)', [size(exponents, 2)], [size(y, 2)], stat, errmsg)) return
+    if (misfit('statuses', shape(statuses), [size(y, 2)], stat, errmsg)) return
+    if (present(errors)) then
+      if (misfit('errors', shape(errors), shape(exponents), stat, errmsg)) return
+    end if
+    tolerance = 1e-8_c_double
+    if (present(tol)) tolerance = tol
+    spacing = 0
+    if (present(dt)) spacing = dt
+    bridge%field => field
+    bridge%k = size(parameters, 1)
+    bridge%data => bridge%nothing
+    if (present(data)) bridge%data => data
+    c_jacobian => null()
+    if (present(jacobian)) then
+      bridge%jacobian => jacobian
+      c_jacobian => call_batch_matrix
+    end if
+    allocate (c_statuses(size(statuses)), source=QRFLOW_OK)
+    status = qrflow_ensemble(c_size(size(y, 1)), c_size(size(exponents, 1)), c_size(size(y, 2)), c_size(bridge%k), &
+        call_batch_field, c_jacobian, c_loc(bridge), spacing, parameters, y, transient, duration, tolerance, exponents, &
+        errors, c_statuses)
+    if (status == QRFLOW_OK) statuses = c_statuses
+    call report(status, stat, errmsg)
+  end subroutine qrflow_lyapunov_ensemble
+
+  recursive integer(c_int) function call_batch_field(n, m, t, y, c, out, user) bind(c, name='')
+    integer(c_int), value :: n, m
+    real(c_double), intent(in) :: t(m), y(m, n), c(m, *)
+    real(c_double), intent(inout) :: out(m, n, *)
+    type(c_ptr), value :: user
+    type(batch_callbacks), pointer :: bridge
+    call c_f_pointer(user, bridge)
+    call bridge%field(t, y, c(:, :bridge%k), out(:, :, 1), bridge%data)
+    call_batch_field = 0
+  end function call_batch_field
+
+  recursive integer(c_int) function call_batch_matrix(n, m, t, y, c, out, user) bind(c, name='')
+    integer(c_int), value :: n, m
+    real(c_double), intent(in) :: t(m), y(m, n), c(m, *)
+    real(c_double), intent(inout) :: out(m, n, *)
+    type(c_ptr), value :: user
+    type(batch_callbacks), pointer :: bridge
+    call c_f_pointer(user, bridge)
+    call bridge%jacobian(t, y, c(:, :bridge%k), out(:, :, :n), bridge%data)
+    call_batch_matrix = 0
+  end function call_batch_matrix

@@ -1,0 +1,93 @@
+//! One number for each of several independent problems.
+
+use super::{Simd, Vector};
+use std::ops::{Add, Div, Mul, Sub};
+
+/// Two registers, so that each chain of dependent operations has another to overlap with.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct Pack<S: Simd>([S::V; 2]);
+
+macro_rules! lane_wise {
+    ($($visibility:vis fn $name:ident($($operand:ident),*);)*) => {$(
+        /// Lane by lane, as for one [`Vector`].
+        #[inline(always)]
+        $visibility fn $name(self $(, $operand: Self)*) -> Self {
+            Self([self.0[0].$name($($operand.0[0]),*), self.0[1].$name($($operand.0[1]),*)])
+        }
+    )*};
+}
+
+impl<S: Simd> Pack<S> {
+    /// Doubles in a pack.
+    pub const LANES: usize = {
+        assert!(size_of::<S::V>() == S::LANES * size_of::<f64>());
+        2 * S::LANES
+    };
+
+    /// `x` in every lane.
+    #[inline(always)]
+    pub fn splat(simd: S, x: f64) -> Self {
+        Self([simd.splat(x); 2])
+    }
+
+    lane_wise! {
+        pub fn mul_add(b, c);
+        pub fn neg_mul_add(b, c);
+        pub fn max(other);
+        pub fn abs();
+        pub fn sqrt();
+        pub fn if_below(bound, then, otherwise);
+    }
+
+    /// Lane-wise minimum; `other` where `self` is NaN.
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        self.if_below(other, self, other)
+    }
+
+    /// Whether any bit is set.
+    #[inline(always)]
+    pub fn any_bits(self) -> bool {
+        self.0[0].or(self.0[1]).any_bits()
+    }
+
+    /// The lanes of one pack after another.
+    #[inline(always)]
+    pub fn doubles(packs: &[Self]) -> &[f64] {
+        // SAFETY: a register is its doubles and nothing else, as LANES asserts.
+        unsafe { std::slice::from_raw_parts(packs.as_ptr().cast(), packs.len() * Self::LANES) }
+    }
+
+    /// [`Pack::doubles`], to be written.
+    #[inline(always)]
+    pub fn doubles_mut(packs: &mut [Self]) -> &mut [f64] {
+        // SAFETY: as above, and any doubles make a valid register.
+        unsafe { std::slice::from_raw_parts_mut(packs.as_mut_ptr().cast(), packs.len() * Self::LANES) }
+    }
+}
+
+impl<S: Simd> std::ops::Index<usize> for Pack<S> {
+    type Output = f64;
+    #[inline(always)]
+    fn index(&self, lane: usize) -> &f64 {
+        &Self::doubles(std::slice::from_ref(self))[lane]
+    }
+}
+
+impl<S: Simd> std::ops::IndexMut<usize> for Pack<S> {
+    #[inline(always)]
+    fn index_mut(&mut self, lane: usize) -> &mut f64 {
+        &mut Self::doubles_mut(std::slice::from_mut(self))[lane]
+    }
+}
+
+macro_rules! operators {
+    ($($operator:ident $method:ident),*) => {$(
+        impl<S: Simd> $operator for Pack<S> {
+            type Output = Self;
+            lane_wise! { fn $method(other); }
+        }
+    )*};
+}
+operators!(Add add, Sub sub, Mul mul, Div div);

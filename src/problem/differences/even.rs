@@ -1,0 +1,75 @@
+//! The common case, made quick: increments of like sizes, so that one of them serves every column.
+
+use super::{CountedField, Differences};
+use crate::problem::{Instant, Stop};
+use qrflow_kernels::chart::Frame;
+use qrflow_kernels::memory::Buffer;
+use qrflow_kernels::simd::{MAX_LANES, Simd, Vector, read_fresh};
+
+impl Differences {
+    /// Z = JX for columns of about unit length, where n is the constant `N`, at most [`MAX_LANES`].
+    #[inline(always)]
+    pub(super) fn small_product<S: Simd, const N: usize>(
+        simd: S,
+        (system, calls): CountedField,
+        (at, delta): (Instant, f64),
+        x: &[f64],
+        z: &mut [f64],
+    ) -> Result<(), Stop> {
+        let (ld, y, factor) = (N.next_multiple_of(S::LANES), read_fresh::<N>(at.y), simd.splat(0.5 / delta));
+        let (mut sides, mut values) = ([[[0.0; MAX_LANES]; 2]; N], [[[0.0; N]; 2]; N]);
+        // Every point is written before the first call, and every value read after the last, so that none waits.
+        for (x, [ahead, behind]) in x.chunks_exact(ld).zip(&mut sides) {
+            for row in (0..ld).step_by(S::LANES) {
+                let (x, y) = (simd.get(x, row), simd.assemble(|lane| y.get(row + lane).copied().unwrap_or(0.0)));
+                simd.put(ahead, row, x.mul_add(simd.splat(delta), y));
+                simd.put(behind, row, x.neg_mul_add(simd.splat(delta), y));
+            }
+        }
+        let count = 2 * (x.len() / ld);
+        *calls += count as u64;
+        for (side, value) in sides.as_flattened().iter().zip(values.as_flattened_mut()).take(count) {
+            system.field(Instant { t: at.t, y: &side[..N] }, value)?;
+        }
+        for (z, [ahead, behind]) in z[..x.len()].chunks_exact_mut(ld).zip(&values) {
+            for row in (0..ld).step_by(S::LANES) {
+                simd.put(z, row, (simd.gather(ahead, row) - simd.gather(behind, row)) * factor);
+            }
+        }
+        Ok(())
+    }
+
+    /// The same for any n. A column's values are read only after the next column's calls.
+    #[inline(always)]
+    pub(super) fn even_product<S: Simd>(
+        &mut self,
+        simd: S,
+        (system, calls): CountedField,
+        (at, delta): (Instant, f64),
+        Frame { n, p, ld }: Frame,
+        (x, z): (&[f64], &mut [f64]),
+    ) -> Result<(), Stop> {
+        let [y, ahead, behind, mut newer, mut older]: [&mut Buffer; 5] = self.padded.each_mut();
+        y[..n].copy_from_slice(at.y);
+        for j in 0..=p {
+            if j < p {
+                for row in (0..ld).step_by(S::LANES) {
+                    let (x, y) = (simd.get(x, j * ld + row), simd.get(y, row));
+                    simd.put(ahead, row, x.mul_add(simd.splat(delta), y));
+                    simd.put(behind, row, x.neg_mul_add(simd.splat(delta), y));
+                }
+                *calls += 2;
+                system.field(Instant { t: at.t, y: &ahead[..n] }, &mut z[j * ld..][..n])?;
+                system.field(Instant { t: at.t, y: &behind[..n] }, &mut newer[..n])?;
+            }
+            if j > 0 {
+                let z = &mut z[(j - 1) * ld..][..ld];
+                for row in (0..ld).step_by(S::LANES) {
+                    simd.put(z, row, (simd.get(z, row) - simd.get(older, row)) * simd.splat(0.5 / delta));
+                }
+            }
+            std::mem::swap(&mut newer, &mut older);
+        }
+        Ok(())
+    }
+}
