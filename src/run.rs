@@ -1,11 +1,11 @@
 //! A run in progress: a [`Record`], and the way that advances it.
 
 use crate::advance::{Advance, Call, Context, FileLayout, Interpolated, Push, Task};
-use crate::archive::{Archive, Memory, Outcome};
+use crate::archive::{Archive, Memory, Outcome, in_range};
 use crate::error::{Cause, Error, Result, require, require_finite};
 use crate::frame::{Columns, check_sizes, complement, copy_columns, factor_columns, generic_column};
 use crate::method::{Method, Pair};
-use crate::problem::{CallTable, Form};
+use crate::problem::{CallTable, Form, Kind};
 use crate::record::{Record, Segment, Settings};
 use ndarray::{ArrayView2, ArrayViewMut2};
 use qrflow_kernels::chart::Frame;
@@ -221,6 +221,8 @@ impl Run {
         record.statistics.transfer(archive, layout.version)?;
         self.way.transfer_point(archive)?;
         record.growth.transfer(archive, layout.version)?;
+        let is_map = matches!(self.task.kind, Kind::Map(_));
+        in_range(is_map || record.growth.columns.iter().all(|column| column.lost_at.is_infinite()))?;
         record.unit_triangle.iter_mut().try_for_each(|entry| archive.float(entry))?;
         if layout.version > 1 {
             archive.reals([&mut record.samples.anchor, &mut record.samples.spacing])?;

@@ -55,6 +55,13 @@ pub struct Pace {
     pub radius: f64,
     /// Whether fast decay set the size of the step.
     pub is_stiff: bool,
+    /// Whether the variables have very unlike units. A chart's errors are absolute, so it would lose the small ones.
+    pub is_graded: bool,
+}
+
+impl Pace {
+    /// A ratio of sizes, or an entry of a step's R, that shows unlike units.
+    pub const GRADED: f64 = 1e3;
 }
 
 pub trait Integrator: Send {

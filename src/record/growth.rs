@@ -174,7 +174,7 @@ impl Growth {
         archive.sizes([&mut self.spacing])?;
         for (column, history) in self.columns.iter_mut().zip(&mut self.histories) {
             archive.reals([&mut column.start, &mut column.sum, &mut column.compensation, &mut column.product])?;
-            archive.reals([&mut history.spacing])?;
+            archive.sizes([&mut history.spacing])?;
             if version > 1 {
                 archive.reals([&mut column.born])?;
                 archive.float(&mut column.lost_at)?;

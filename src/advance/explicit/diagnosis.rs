@@ -52,5 +52,6 @@ pub fn pace(isa: Isa, work: &mut Work, h: f64) -> Pace {
     }
     work.errors = scratch;
     let radius = if squares[1] > 0.0 { (squares[0] / squares[1]).sqrt() } else { 0.0 };
-    Pace { growth, turning, radius, is_stiff: follows_decay || radius > 0.7 * work.tableau.stability_limit }
+    let is_stiff = follows_decay || radius > 0.7 * work.tableau.stability_limit;
+    Pace { growth, turning, radius, is_stiff, is_graded: largest(&work.factor) > Pace::GRADED }
 }

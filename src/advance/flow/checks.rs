@@ -84,7 +84,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
             .map_or(Ok(()), |width| Err(Error::BriefPulse { t, width }))
     }
 
-    fn reconsider(&mut self, pace: Pace) {
+    fn reconsider(&mut self, mut pace: Pace) {
         let (guide, statistics, current) =
             (&mut *self.guide, &self.record.statistics, Candidate::of(self.integrator.method()));
         // Each variable's change, against the size by which the error test measures it.
@@ -94,6 +94,11 @@ impl<I: Integrator> Stepping<'_, '_, I> {
                 (y - before).abs() * guide.frame_tolerance / (atol + self.settings.rtol * y.abs().max(before.abs())),
             )
         });
+        let sizes = self.integrator.y().iter().zip(self.integrator.trial_y()).map(|(y, before)| y.abs() + before.abs());
+        let (least, most) = sizes
+            .filter(|&size| size > 0.0)
+            .fold((f64::MAX, 0.0f64), |(least, most), size| (least.min(size), most.max(size)));
+        pace.is_graded |= most > Pace::GRADED * least || guide.store.has_graded_noise();
         let counts = (self.record.clock.t, statistics.steps + statistics.rejections, STIFFNESS_PERIOD);
         guide.choice.sample(guide.task, current, counts, (pace, motion), guide.frame_tolerance);
     }
@@ -105,6 +110,12 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         let (stopped, clock, guide) = (self.stopped(), &self.record.clock, &mut *self.guide);
         let h = span.h.abs().min(4.0 * clock.last_size);
         if TRIAL_SHARE * h <= least_step(span.t) || guide.watch.edges.lead.tries > 0 {
+            return Ok(());
+        }
+        // Small entries of Q matter then, and a looser tolerance would let a chart lose them.
+        let is_continuous = matches!(Candidate::of(self.integrator.method()), Candidate::Chart | Candidate::Steady);
+        if is_continuous && guide.store.has_graded_noise() {
+            guide.watch.noise = Noise::default();
             return Ok(());
         }
         let tolerance = Tolerance { frame: 1.0, rtol: 0.0, atol: &[f64::MAX], covers_r: guide.task.needs_factors };

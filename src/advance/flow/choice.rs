@@ -145,7 +145,12 @@ impl Choice {
     }
 
     /// The steps that each candidate would need for one step of this `pace`, in which the state changed by `motion`.
-    fn steps_needed(&mut self, task: Task, pace: Pace, motion: f64, tolerance: f64) -> [f64; COUNT] {
+    fn steps_needed(
+        &mut self,
+        (task, current): (Task, Candidate),
+        (pace, motion): (Pace, f64),
+        tolerance: f64,
+    ) -> [f64; COUNT] {
         let tableau = |candidate: Candidate| candidate.method(task).1.tableau();
         if self.densities.0 != tolerance {
             let reach = |candidate| match candidate {
@@ -162,6 +167,7 @@ impl Choice {
             match candidate {
                 Candidate::Discrete => stable.max(density * (pace.growth + any_motion)),
                 Candidate::Radau => density * any_motion,
+                _ if pace.is_graded && candidate != current => f64::MAX,
                 // One angle follows a steady turn exactly.
                 Candidate::Chart if task.n == 2 => stable.max(density * motion),
                 _ => stable.max(density * any_motion),
@@ -180,7 +186,7 @@ impl Choice {
     ) {
         self.cost += attempts.saturating_sub(std::mem::replace(&mut self.attempts, attempts)) as f64
             * self.prices[current as usize];
-        let needed = self.steps_needed(task, pace.0, pace.1, tolerance);
+        let needed = self.steps_needed((task, current), pace, tolerance);
         for ((standing, needed), price) in self.standings.iter_mut().zip(needed).zip(self.prices) {
             standing.estimate = (standing.estimate + steps as f64 * needed * price).min(f64::MAX);
         }

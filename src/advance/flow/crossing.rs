@@ -92,7 +92,8 @@ impl<I: Integrator> Stepping<'_, '_, I> {
             let extent = (span.h, if is_thorough { 4 } else { 1 });
             let mut edge = self.search(signal, extent).map_err(stopped)?;
             // Stages that chatter about a surface may end on the near side of it, and even pass the error test.
-            let is_doubtful = edge.map_or(has_failed || is_thorough, |edge| edge.before.abs() < AT_START * span.h.abs());
+            let is_doubtful =
+                edge.map_or(has_failed || is_thorough, |edge| edge.before.abs() < AT_START * span.h.abs());
             if is_doubtful && signal == Signal::Field {
                 let is_short = span.h.abs() <= SHORT_CHORD * self.usual_step() + BLUR * least_step(span.t);
                 if edge.is_none() || !is_short {

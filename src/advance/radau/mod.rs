@@ -352,6 +352,7 @@ impl Integrator for Radau {
             turning: crate::numbers::largest_gap(&self.q, &self.trial_q),
             radius: radius * h.abs(),
             is_stiff: false,
+            is_graded: false,
         }
     }
 

@@ -6,6 +6,19 @@ use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::Buffer;
 use qrflow_kernels::simd::{MAX_LANES, Simd, Vector, read_fresh};
 
+/// Columns start a step with unit length, but grow far within it if the variables have unlike units.
+const LONGEST: f64 = 3.0;
+
+/// Whether no entry would move its variable by much more than the increment.
+#[inline(always)]
+pub(super) fn are_short<S: Simd>(simd: S, x: &[f64]) -> bool {
+    let mut most = simd.zero();
+    for piece in x.chunks_exact(S::LANES) {
+        most = most.max(simd.get(piece, 0).abs());
+    }
+    most.largest() < LONGEST
+}
+
 impl Differences {
     /// Z = JX for columns of about unit length, where n is the constant `N`, at most [`MAX_LANES`].
     #[inline(always)]

@@ -192,7 +192,7 @@ impl Differences {
         has_coarse
     }
 
-    /// Z = JX, for columns of about unit length. `N` is n if that is a constant, else 0.
+    /// Z = JX. `N` is n if that is a constant, else 0.
     pub fn product<S: Simd, const N: usize>(
         &mut self,
         simd: S,
@@ -206,14 +206,15 @@ impl Differences {
             let pairs = at.y[..n].iter().zip(&self.peaks[..n]);
             let is_fitted = pairs.fold(self.are_current, |is_fitted, (y, peak)| is_fitted & (y.abs() <= *peak));
             let needs_care = (!is_fitted && self.refit(at.y)) || self.wary_size.is_some();
-            if N > 0 && (needs_care || self.even.is_none()) {
+            let even = if needs_care || !even::are_short(simd, &x[..p * ld]) { None } else { self.even };
+            if N > 0 && even.is_none() {
                 // A rejected attempt may have left NaN in the padding.
                 z[..p * ld].fill(0.0);
             }
             if needs_care {
                 return self.careful_product(&mut field, at, frame, x, z);
             }
-            match self.even {
+            match even {
                 Some(delta) if N > 0 => Self::small_product::<S, N>(simd, field, (at, delta), &x[..p * ld], z),
                 Some(delta) if ld.is_multiple_of(S::LANES) => {
                     self.even_product(simd, field, (at, delta), frame, (x, z))
