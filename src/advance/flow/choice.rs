@@ -165,6 +165,10 @@ impl Choice {
             let (density, stable) =
                 (self.densities.1[candidate as usize], pace.radius / tableau(candidate).stability_limit);
             match candidate {
+                // With unlike units Q and log R move far faster than X, which A's eigenvalues bound.
+                Candidate::Discrete if current == Candidate::Radau && pace.is_graded => {
+                    density * (pace.radius + motion)
+                }
                 Candidate::Discrete => stable.max(density * (pace.growth + any_motion)),
                 Candidate::Radau => density * any_motion,
                 _ if pace.is_graded && candidate != current => f64::MAX,
