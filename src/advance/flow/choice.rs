@@ -14,6 +14,8 @@ use crate::problem::Form;
 const WINDOW: u64 = 4;
 /// A candidate must promise at most this share of the present cost.
 const PROMISING: f64 = 0.7;
+/// If discrete QR promises this share of Radau's cost, what held it back was not stiffness, and will pass.
+const NOT_STIFF: f64 = 0.1;
 /// A trial that costs this many times what it replaced ends at once.
 const HOPELESS: f64 = 3.0;
 /// The loser waits for this many times the trial's cost, and twice as long after each further loss.
@@ -205,8 +207,9 @@ impl Choice {
             return;
         }
         let promises = self.standings.map(|standing| (standing.estimate / spent).min(f64::MAX));
+        let is_needless = current == Candidate::Radau && promises[Candidate::Discrete as usize] < NOT_STIFF;
         match self.replaced.take() {
-            Some(replaced) if rate > self.replaced_rate => {
+            Some(replaced) if rate > self.replaced_rate || is_needless => {
                 self.postpone(current, self.cost - self.trial_cost);
                 self.wanted = Some(replaced);
             }
