@@ -32,6 +32,9 @@
     if (misfit('phases', shape(phases), [self%columns()], stat, errmsg)) return
     if (present(errors)) then
       if (misfit('errors', shape(errors), [self%columns()], stat, errmsg)) return
+      call conclude(self, qrflow_floquet(handle_of(self), period, exponents, phases, errors), stat, errmsg)
+    else
+      ! gfortran 12 reads an uninitialised flag if it is left to pass on the absent array.
+      call conclude(self, qrflow_floquet(handle_of(self), period, exponents, phases), stat, errmsg)
     end if
-    call conclude(self, qrflow_floquet(handle_of(self), period, exponents, phases, errors), stat, errmsg)
   end subroutine floquet

@@ -9,7 +9,8 @@ mapfile -t wanted < <(sed 's/^/--undefined=/' "$2")
 
 # Groups are dissolved, or the linker would take one archive's private copy for the other's.
 "${LD:-ld}" -r --gc-sections --force-group-allocation --strip-debug "${wanted[@]}" "$1" -o "$object"
-"${OBJCOPY:-objcopy}" --keep-global-symbols="$2" --remove-section=.llvmbc --remove-section=.llvmcmd "$object"
+# The linker leaves behind the symbols that only discarded code used, and makes the weak ones strong.
+"${OBJCOPY:-objcopy}" --keep-global-symbols="$2" --strip-unneeded --remove-section=.llvmbc --remove-section=.llvmcmd "$object"
 rm -f "$3"
 "${AR:-ar}" rcsD "$3" "$object"
 chmod 644 "$3"
