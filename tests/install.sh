@@ -92,8 +92,9 @@ for prefix in "$folder"/from-{git,archive}; do
   quietly build/relinked
 done
 
-mkdir -p fpm/app
-cp lorenz.f90 fpm/app
+mkdir -p fpm/{src,app}
+sed '/^program/,$d' lorenz.f90 > fpm/src/lorenz_system.f90
+sed -n '/^program/,$p' lorenz.f90 > fpm/app/main.f90
 printf 'name = "consumer"\n[dependencies]\nqrflow.git = "file://%s/origin"\n' "$folder" > fpm/fpm.toml
 (cd fpm; LIBRARY_PATH=$prefix/lib quietly fpm install --prefix .)
 LD_LIBRARY_PATH=$prefix/lib prints_lorenz fpm/bin/consumer

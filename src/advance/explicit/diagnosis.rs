@@ -40,13 +40,12 @@ pub fn pace(isa: Isa, work: &mut Work, h: f64) -> Pace {
         (largest(logs), largest_gap(&work.stage[..layout.state], &work.trial), false)
     };
     // Hairer and Wanner's estimate of |hλ|, from the two slopes at the end of the step.
-    let (slopes, arguments) = work.tableau.stiffness_probe();
     let mut scratch = std::mem::take(&mut work.errors);
     let gap = &mut scratch[..layout.triangle];
     let mut squares = [0.0; 2];
-    for (square, row) in squares.iter_mut().zip([slopes, arguments]) {
+    for (square, row) in squares.iter_mut().zip([&work.probe.0, &work.probe.1]) {
         *square = dispatch!(isa, |simd| {
-            work.sums().sum(simd, &row, h, None, gap);
+            work.sums().sum(simd, row, h, None, gap);
             dot(simd, gap, gap)
         });
     }

@@ -214,13 +214,15 @@ impl Integrator for Explicit {
         self.stepper.attempt(&mut self.work, operator, span, tolerance)
     }
 
-    #[inline]
+    #[inline(always)]
     fn accept(&mut self, record: &mut Record) {
         let work = &mut self.work;
         std::mem::swap(&mut work.point, &mut work.trial);
         let logs = &work.point[work.layout.logs..];
         if work.is_discrete() {
-            record.extend_triangle(&work.factor, |_| false);
+            if record.keeps_triangle() {
+                record.extend_triangle(&work.factor, |_| false);
+            }
             record.growth.multiply(logs);
         } else {
             record.extend_triangle(&work.point[work.layout.triangle..], |j| work.labels[j].flipped);

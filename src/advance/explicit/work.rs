@@ -65,6 +65,8 @@ impl Layout {
 pub struct Work {
     pub layout: Layout,
     pub tableau: &'static Tableau,
+    /// [`Tableau::stiffness_probe`], which is dear beside a small step.
+    pub probe: (Row, Row),
     pub labels: Vec<Label>,
     /// The current point.
     pub point: Buffer,
@@ -90,6 +92,7 @@ impl Work {
         Ok(Self {
             layout,
             tableau,
+            probe: tableau.stiffness_probe(),
             labels: try_filled(Label::default(), p)?,
             point: vectors(1)?,
             trial: vectors(1)?,

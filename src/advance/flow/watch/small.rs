@@ -21,6 +21,8 @@ struct Variable {
     /// It was not 0 at the start, or has fallen. One that only rises from 0 has no digits to keep yet.
     guarded: bool,
     floor: f64,
+    /// Nothing need be done while the variable times this is at least 1. It follows from the rest.
+    plainness: f64,
 }
 
 pub struct SmallVariables {
@@ -62,13 +64,9 @@ impl SmallVariables {
     }
 
     /// Fits the tolerances to an accepted state.
-    #[inline]
+    #[inline(always)]
     pub fn follow(&mut self, settings: &Settings, y: &[f64]) {
-        let is_plain = |variable: &Variable| {
-            let (y, atol) = (y[variable.index], self.atol[variable.index]);
-            variable.guarded && relative_floor(settings.rtol) * y * variable.peak.signum() >= atol
-        };
-        if self.is_tight || !self.watched.iter().all(is_plain) {
+        if self.is_tight || !self.watched.iter().all(|variable| y[variable.index] * variable.plainness >= 1.0) {
             self.refit(settings, y);
         }
     }
@@ -88,6 +86,7 @@ impl SmallVariables {
             let is_small = wanted < given && wanted > LEAST_ATOL && variable.guarded && keeps_sign;
             atol[variable.index] = if is_small { wanted.max(variable.floor).min(given) } else { given };
             is_tight |= is_small;
+            variable.plainness = if variable.guarded { (0.5 * relative / given).copysign(variable.peak) } else { 0.0 };
             keeps_sign
         });
         self.is_tight = is_tight;
