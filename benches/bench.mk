@@ -61,9 +61,9 @@ bench-long: $(BENCH)/long_run
 
 figures: $(BENCH)/work_precision $(BENCH)/lorenz_runs $(OUT)/sweep/sweep $(TOOLS)/matplotlib \
 		$(addprefix $(OUT)/examples/,lorenz96 mathieu_chart lorenz_angles rossler_map)
-	$(OUT)/examples/mathieu_chart 200 > $(BENCH)/mathieu.txt
+	$(OUT)/examples/mathieu_chart 160 > $(BENCH)/mathieu.txt
 	$(OUT)/examples/lorenz_angles > $(BENCH)/angles.txt
-	$(OUT)/examples/rossler_map 200 > $(BENCH)/rossler.txt && tail -n 1 $(BENCH)/rossler.txt
+	$(OUT)/examples/rossler_map 120 > $(BENCH)/rossler.txt && tail -n 1 $(BENCH)/rossler.txt
 	$(BENCH)/work_precision > $(BENCH)/work_precision.csv
 	$(BENCH)/lorenz_runs > $(BENCH)/convergence.txt
 	$(OUT)/examples/lorenz96 > $(BENCH)/spectrum.txt
