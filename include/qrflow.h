@@ -1409,7 +1409,7 @@ int qrflow_floquet(qrflow *s, double period, double *exponents, double *phases, 
  * standard_errors  likewise, or NULL; see qrflow_get_exponents.
  * t                gets the time of the last good state; or NULL.
  *
- * There is no step limit, except that a run which is stiff or all but stalled returns 1.
+ * There is no step limit, except that a run which is all but stalled, or stiff and too large for Radau, returns 1.
  */
 int qrflow_spectrum(int n,
                     int p,

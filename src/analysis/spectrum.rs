@@ -19,7 +19,7 @@ pub struct Spectrum {
 ///
 /// The state and a generic frame run for `transient`, and the exponents are averages over the
 /// following `duration`. A Jacobian is checked against the field along the orbit. The call has no
-/// step limit, except that it gives up on a problem that stays stiff for ten million steps.
+/// step limit, except that it gives up after ten million steps on a stiff problem too large for Radau.
 ///
 /// ```
 /// let lorenz = qrflow::Field(|_, y, dydt| {

@@ -70,7 +70,7 @@ impl Request {
 /// standard_errors  likewise, or NULL; see qrflow_get_exponents.
 /// t                gets the time of the last good state; or NULL.
 ///
-/// There is no step limit, except that a run which is stiff or all but stalled returns 1.
+/// There is no step limit, except that a run which is all but stalled, or stiff and too large for Radau, returns 1.
 // Fortran: jacobian?; standard_errors(*)?; t?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_spectrum(
