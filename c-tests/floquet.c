@@ -107,6 +107,7 @@ static qrflow *on_orbit(Model *model, int p, int jacobian, double transient) {
 FIELD(relay) { return *d = 2 * cos(t + PARAMETER) - sign(*y), 0; }
 FIELD(henon) { return d[0] = 1 - 1.4 * y[0] * y[0] + y[1], d[1] = .3 * y[0], 0; }
 FIELD(stiff_cycle) { return van_der_pol(n, t, y, d, &PARAMETER); }
+JACOBIAN(stiff_cycle_jacobian) { return van_der_pol_jacobian(n, t, y, a, &PARAMETER); }
 
 static void orbits(void) {
     /* Viswanath's shortest orbit. */
@@ -136,8 +137,11 @@ static void orbits(void) {
     expect(s, 2, 2, (double[]){large / 2, PI, log(.3) - large / 2, PI}, 1e-8);
 
     context("stiff cycles");
-    model = (Model){2, stiff_cycle, NULL, {2, 0}, 1000, 0};
-    if (!is_brief()) expect(on_orbit(&model, 2, BY_DIFFERENCES, 2000), 1614.40112580833, 2, (double[]){0, 0, -1788.26276006, 0}, 1e-7);
+    const double relaxation[] = {0, 0, -1788.26276006, 0};
+    model = (Model){2, stiff_cycle, stiff_cycle_jacobian, {2, 0}, 1000, 0};
+    expect(on_orbit(&model, 2, BY_MATRIX, 2000), 1614.40112580833, 2, relaxation, 1e-8);
+    /* The cycle's quick stretches magnify the error of differences a millionfold. */
+    if (!is_brief()) expect(on_orbit(&model, 2, BY_DIFFERENCES, 2000), 1614.40112580833, 2, relaxation, 1e-6);
     model = (Model){3, oregonator, oregonator_jacobian, {1, 2, 3}, 0, 0};
     expect(on_orbit(&model, 3, BY_MATRIX, 1000), 302.858044027580, 3, (double[]){0, 0, -.501997514246, 0, -24665.0239388, 0}, 1e-8);
 }

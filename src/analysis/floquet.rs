@@ -7,7 +7,7 @@
 use super::multipliers::{Multiplier, Product};
 use crate::error::{Error, Result, require, require_size};
 use crate::numbers::{largest, largest_gap};
-use crate::problem::{Kind, System};
+use crate::problem::{Form, Kind, System};
 use crate::record::Settings;
 use crate::record::settings::LEAST_TOLERANCE;
 use crate::run::Run;
@@ -21,7 +21,7 @@ const MOST_PERIODS: usize = 200;
 /// Periods run at these shares of the tolerance: all but the last, and the last, whose result is given.
 const TIGHTENING: [f64; 2] = [0.1, 0.003];
 /// The last period has finer differences too, so that its distance from the others shows their error.
-const LAST_INCREMENTS: f64 = 0.25;
+const LAST_INCREMENTS: f64 = 0.5;
 /// Orbits are often given on the surface of a jump, where a period might hold its kick twice or not
 /// at all. So periods start this share of one later.
 const OFFSET: f64 = 1.37e-3;
@@ -216,9 +216,13 @@ impl<S: System> Solver<S> {
         periods.settings.increment_share = LAST_INCREMENTS;
         let Estimate { multipliers, defect, gap } = periods.estimate()?;
 
+        let change_of = |j: usize| (multipliers[j].log - rough.multipliers[j].log).abs();
+        // The noise of differences reaches every multiplier, and one's own change may be small by chance.
+        let is_noisy = periods.base.task().form == Form::Field;
+        let noise = (0..p).map(change_of).filter(|change| is_noisy && change.is_finite()).fold(0.0, f64::max);
         let error_of = |j: usize| {
-            let (log, change) = (multipliers[j].log, multipliers[j].log - rough.multipliers[j].log);
-            if log.is_finite() { change.abs() + defect + gap + 10.0 * f64::EPSILON * (1.0 + log.abs()) } else { 0.0 }
+            let (log, change) = (multipliers[j].log, change_of(j).max(noise));
+            if log.is_finite() { change + defect + gap + 10.0 * f64::EPSILON * (1.0 + log.abs()) } else { 0.0 }
         };
         for (j, multiplier) in multipliers.iter().enumerate().take(p) {
             (exponents[j], phases[j]) = (multiplier.log / period, multiplier.phase);
