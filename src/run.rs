@@ -88,12 +88,14 @@ impl Run {
     /// Goes on from the same state with the columns `x`, or generic ones.
     pub fn replace_columns(&mut self, x: Option<ArrayView2<f64>>) -> Result<()> {
         let y = Buffer::copy_of(self.state())?;
+        self.way.catch_up(&mut self.record.growth)?;
         self.record.growth.columns.iter_mut().for_each(|column| column.lost_at = f64::NEG_INFINITY);
         self.way.start(&y, &mut take_columns(&mut self.record, 0, x))
     }
 
     /// Starts to keep the R from here on, in the record's segment.
     pub fn open_segment(&mut self) -> Result<()> {
+        self.way.catch_up(&mut self.record.growth)?;
         let segment = Segment::new(&self.record.growth)?;
         if !self.task.needs_factors {
             self.way.give_factors()?;
@@ -151,7 +153,11 @@ impl Run {
 
     /// Takes accepted steps until the call's end, but at most `most_steps`.
     pub fn advance(&mut self, system: CallTable, settings: &Settings, call: &mut Call, most_steps: u64) -> Result<()> {
-        self.with_context(system, settings, |way, context| way.advance(context, call, most_steps))
+        let outcome = self.with_context(system, settings, |way, context| way.advance(context, call, most_steps));
+        if self.record.growth.is_behind {
+            self.way.measure_growth(&mut self.record.growth);
+        }
+        outcome
     }
 
     pub fn advance_to(&mut self, system: CallTable, settings: &Settings, tend: f64) -> Result<()> {
@@ -219,8 +225,11 @@ impl Run {
         let record = &mut self.record;
         record.clock.transfer(archive)?;
         record.statistics.transfer(archive, layout.version)?;
-        self.way.transfer_point(archive)?;
+        self.way.transfer_point(archive, layout.version)?;
         record.growth.transfer(archive, layout.version)?;
+        if archive.is_reading() {
+            self.way.measure_growth(&mut record.growth);
+        }
         let is_map = matches!(self.task.kind, Kind::Map(_));
         in_range(is_map || record.growth.columns.iter().all(|column| column.lost_at.is_infinite()))?;
         record.unit_triangle.iter_mut().try_for_each(|entry| archive.float(entry))?;

@@ -100,6 +100,27 @@ pub trait Integrator: Send {
         0.0
     }
 
+    /// Precedes an attempt of this size. If it `may_defer`, it can leave the columns unfactored, and
+    /// their growth unrecorded.
+    fn plan_factoring(&mut self, _size: f64, _steps: u64, _may_defer: impl FnOnce() -> bool)
+    where
+        Self: Sized,
+    {
+    }
+
+    /// Writes the growth of unfactored columns as provisional, and changes nothing else.
+    fn measure_growth(&self, _growth: &mut Growth) {}
+
+    /// Factors columns that have been left unfactored.
+    fn catch_up(&mut self, growth: &mut Growth) -> Result<()> {
+        if growth.is_behind {
+            self.measure_growth(growth);
+            growth.catch_up();
+            self.write_q(true, &mut |_, _, _| Ok(()))?;
+        }
+        Ok(())
+    }
+
     /// Without a tolerance, any finite step passes.
     fn attempt(
         &mut self,
@@ -121,5 +142,5 @@ pub trait Integrator: Send {
     fn interpolate(&self, span: Span, t: f64, growth: &Growth, out: &mut Interpolated) -> Result<()>;
 
     /// Saves or loads y and Q, and refuses a Q that is not orthonormal.
-    fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome;
+    fn transfer(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome;
 }

@@ -20,7 +20,7 @@ use crate::error::{Error, Result};
 use crate::frame::{Columns, Fill};
 use crate::method::{Method, Pair};
 use crate::problem::{CallTable, Calls, Form, Kind};
-use crate::record::{Record, Settings};
+use crate::record::{Growth, Record, Settings};
 use ndarray::ArrayViewMut2;
 use qrflow_kernels::memory::{Buffer, try_box};
 
@@ -127,6 +127,14 @@ pub trait Advance: Send {
         Err(HOLDS_NOTHING)
     }
 
+    /// Where columns have been left unfactored, writes their growth as provisional. It changes no step.
+    fn measure_growth(&self, growth: &mut Growth) {}
+
+    /// Factors such columns.
+    fn catch_up(&mut self, growth: &mut Growth) -> Result<()> {
+        Ok(())
+    }
+
     /// Factors a caller's columns.
     fn push(&mut self, record: &mut Record, push: Push) -> Result<()> {
         Err(Error::Misuse("only a run that was started as a caller's own loop takes a push"))
@@ -170,7 +178,7 @@ pub trait Advance: Send {
     }
 
     /// Saves or loads y and Q.
-    fn transfer_point(&mut self, archive: &mut dyn Archive) -> Outcome {
+    fn transfer_point(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {
         Ok(())
     }
 

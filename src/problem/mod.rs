@@ -15,7 +15,7 @@ mod table;
 pub(crate) use batch::Member;
 pub use batch::{BatchSystem, Points};
 pub use closures::{Distributed, External, Field, FieldAndMatrix, FieldAndProducts, Map, Matrix, Products};
-pub(crate) use differences::Differences;
+pub(crate) use differences::{Differences, Sparse};
 pub(crate) use jacobian_check::THRESHOLD as JACOBIAN_THRESHOLD;
 pub use jacobian_check::check_jacobian;
 pub(crate) use operator::{Calls, Instant, Operator, OperatorStore, Stop};

@@ -1,6 +1,6 @@
 //! The solver's view of a system: f, A and A·X on padded columns, whichever form the user gave.
 
-use super::{CallTable, Differences, Form, blas};
+use super::{CallTable, Differences, Form, Sparse, blas};
 use crate::archive::{Archive, Outcome};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::linear::{is_mostly_zero, multiply, multiply_sparse};
@@ -32,6 +32,8 @@ pub struct OperatorStore {
     pub form: Form,
     pub calls: Calls,
     pub differences: Option<Differences>,
+    /// Beside the differences, where a flow has many columns.
+    pub sparse: Option<Sparse>,
     /// Only the user's callback writes here, so entries that it skips stay zero.
     matrix: Buffer,
     /// The time of the A(t) in `matrix`, or NaN.
@@ -48,6 +50,7 @@ impl OperatorStore {
             form,
             calls: Calls::default(),
             differences: (form == Form::Field).then(|| Differences::new(frame.n)).transpose()?,
+            sparse: None,
             matrix: Buffer::zeroed(if form.has_matrix() { frame.n * frame.n } else { 0 })?,
             matrix_time: f64::NAN,
             packed: Buffer::default(),
@@ -160,6 +163,13 @@ impl Operator<'_> {
         }
         let store = &mut *self.store;
         if let Some(differences) = &mut store.differences {
+            if let Some(sparse) = &mut store.sparse
+                && let Some(a) =
+                    sparse.matrix(simd, (differences, (&mut self.system, &mut store.calls.field)), at, p)?
+            {
+                multiply_sparse(simd, a, x, z, frame.shape());
+                return Ok(());
+            }
             return differences.product::<S, 0>(simd, (&mut self.system, &mut store.calls.field), at, frame, (x, z));
         }
         store.calls.products += 1;

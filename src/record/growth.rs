@@ -20,6 +20,8 @@ pub struct ColumnGrowth {
     pub compensation: f64,
     /// Factors of discrete QR that wait to share one logarithm.
     pub product: f64,
+    /// The growth of columns that wait to be factored. It counts in results, but the sums do not take it.
+    pub provisional: f64,
     /// When it joined the run.
     pub born: f64,
     pub origin: Mark,
@@ -40,7 +42,7 @@ impl ColumnGrowth {
 
     pub fn mark(&self, t: f64) -> Mark {
         let pending = if self.product == 1.0 { 0.0 } else { self.product.ln() };
-        Mark { t, growth: self.sum + (self.compensation + pending) }
+        Mark { t, growth: self.sum + (self.compensation + pending + self.provisional) }
     }
 
     /// Whether its exponent is −∞.
@@ -65,6 +67,8 @@ pub struct Growth {
     /// The histories were last offered a point at this time, and want another after `spacing`.
     pub noted: f64,
     pub spacing: f64,
+    /// Whether the columns wait to be factored. The histories wait with them.
+    pub is_behind: bool,
 }
 
 impl Growth {
@@ -78,6 +82,7 @@ impl Growth {
             sum: 0.0,
             compensation: 0.0,
             product: 1.0,
+            provisional: 0.0,
             born: t,
             origin,
             window: origin,
@@ -88,12 +93,13 @@ impl Growth {
         for _ in 0..count {
             histories.push(History::new(origin)?);
         }
-        Ok(Self { columns: try_filled(column, p)?, histories, noted: t, spacing: 0.0 })
+        Ok(Self { columns: try_filled(column, p)?, histories, noted: t, spacing: 0.0, is_behind: false })
     }
 
     /// Takes over the columns of a run with fewer.
     pub fn copy_columns(&mut self, narrow: &Self) {
         self.columns[..narrow.columns.len()].copy_from_slice(&narrow.columns);
+        self.is_behind = narrow.is_behind;
         self.histories.iter_mut().zip(&narrow.histories).for_each(|(to, from)| to.copy_from(from));
     }
 
@@ -127,10 +133,19 @@ impl Growth {
         }
     }
 
+    /// The columns that waited have been factored.
+    pub fn catch_up(&mut self) {
+        for column in &mut self.columns {
+            let growth = std::mem::take(&mut column.provisional);
+            column.add(growth);
+        }
+        self.is_behind = false;
+    }
+
     /// Offers the histories the end of a step.
     #[inline]
     pub fn note_time(&mut self, t: f64) {
-        if (t - self.noted).abs() >= self.spacing {
+        if (t - self.noted).abs() >= self.spacing && !self.is_behind {
             (self.noted, self.spacing) = (t, f64::MAX);
             for (history, column) in self.histories.iter_mut().zip(&self.columns) {
                 history.offer(column.mark(t));

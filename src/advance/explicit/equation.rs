@@ -1,5 +1,6 @@
 //! Right-hand sides for all columns at once, and what each does at the end of a step.
 
+use super::deferral::LEAST_PIVOT_SHARE;
 use crate::frame::{factor_again, triangular_coefficient};
 use crate::problem::{Instant, Operator, Stop};
 use qrflow_kernels::chart::{Chart, Frame, Label, Motion, Upkeep};
@@ -64,13 +65,12 @@ fn finish_columns<S: Simd, C: Chart>(chart: C, simd: S, frame: Frame, coordinate
 /// From this many columns on, the level-3 form of factoring is faster than Gram-Schmidt.
 const LEAST_FOR_CHOLESKY: usize = 24;
 
-/// Cholesky QR squares the condition number. So it does nothing, and returns false, if a column has
-/// turned far towards the earlier ones, as it seldom can in one step.
+/// Does nothing, and returns false, if a column has turned too far towards the earlier ones.
 #[inline(never)]
 fn factor_by_cholesky<S: Simd>(simd: S, frame: Frame, x: &mut [f64], r: &mut [f64]) -> bool {
     r.fill(0.0);
     add_gram(simd, x, frame.padded(), r);
-    if cholesky(simd, r, frame.p) < 0.1 {
+    if cholesky(simd, r, frame.p) < LEAST_PIVOT_SHARE {
         r.fill(0.0);
         return false;
     }

@@ -5,6 +5,7 @@
 //! next, as the paper does. [`whole`] takes all columns as one panel, by a method's [`equation`].
 
 mod columns;
+mod deferral;
 mod diagnosis;
 mod equation;
 mod estimate;
@@ -92,6 +93,7 @@ impl Explicit {
         wide.work.point[..old.state].copy_from_slice(self.work.coordinates());
         wide.work.point[new.y()].copy_from_slice(self.work.y());
         wide.work.labels[..kept].copy_from_slice(&self.work.labels);
+        wide.work.deferral = self.work.deferral;
         let converter = wide.converter.get_mut();
         self.read_q(&mut |narrow| {
             converter.q[..narrow.q.len()].copy_from_slice(narrow.q);
@@ -178,6 +180,7 @@ impl Integrator for Explicit {
         }
         fill(self.plan.isa, work.layout.frame, &mut converter.q)?;
         converter.embed(0, &mut work.point[..work.layout.state], &mut work.labels);
+        work.deferral.reset();
         self.forget();
         Ok(())
     }
@@ -216,8 +219,12 @@ impl Integrator for Explicit {
 
     #[inline(always)]
     fn accept(&mut self, record: &mut Record) {
-        let work = &mut self.work;
-        std::mem::swap(&mut work.point, &mut work.trial);
+        std::mem::swap(&mut self.work.point, &mut self.work.trial);
+        self.first_slope = FirstSlope::AtEnd;
+        if self.plan.can_defer() && self.accept_planned(&mut record.growth) {
+            return;
+        }
+        let work = &self.work;
         let logs = &work.point[work.layout.logs..];
         if work.is_discrete() {
             if record.keeps_triangle() {
@@ -229,7 +236,19 @@ impl Integrator for Explicit {
             record.scale_columns(logs);
             record.statistics.chart_steps += 1;
         }
-        self.first_slope = FirstSlope::AtEnd;
+    }
+
+    #[inline(always)]
+    fn plan_factoring(&mut self, size: f64, steps: u64, may_defer: impl FnOnce() -> bool) {
+        if self.plan.can_defer() {
+            self.work.deferral.plan(size, steps, may_defer());
+        }
+    }
+
+    fn measure_growth(&self, growth: &mut Growth) {
+        if self.work.deferral.is_loose() {
+            self.measure_loose(growth);
+        }
     }
 
     fn slope_ratio(&self) -> f64 {
@@ -244,7 +263,7 @@ impl Integrator for Explicit {
         self.write_dense(span, t, growth, out)
     }
 
-    fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
-        self.transfer_coordinates(archive)
+    fn transfer(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {
+        self.transfer_coordinates(archive, version)
     }
 }

@@ -22,7 +22,11 @@ impl Explicit {
         let excess = &mut start[..layout.frame.p];
         let (whole, part) = (&work.point[layout.logs..], &point[layout.logs..]);
         for (j, excess) in excess.iter_mut().enumerate() {
-            *excess = if work.is_discrete() { whole[j].ln() } else { whole[j] - part[j] };
+            *excess = match () {
+                () if work.deferral.is_loose() => growth.columns[j].provisional,
+                () if work.is_discrete() => whole[j].ln(),
+                () => whole[j] - part[j],
+            };
         }
         converter.orthonormalise(&mut |j, r| excess[j] -= if work.is_discrete() { r.ln() } else { 0.0 });
         converter.orthonormalise(&mut |_, _| {});
@@ -39,7 +43,7 @@ impl Explicit {
     }
 
     /// Padding is left out, so the file does not depend on the register width.
-    pub(super) fn transfer_coordinates(&mut self, archive: &mut dyn Archive) -> Outcome {
+    pub(super) fn transfer_coordinates(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {
         let (work, coordinates) = (&mut self.work, self.plan.coordinates());
         let (layout, n) = (work.layout, self.plan.n);
         archive.reals(&mut work.point[layout.y()])?;
@@ -54,11 +58,17 @@ impl Explicit {
                 archive.reals(&mut plane[first..n])?;
             }
         }
+        if version > 1 && self.plan.can_defer() {
+            work.deferral.transfer(archive)?;
+        }
         if !archive.is_reading() {
             return Ok(());
         }
         let converter = self.converter.get_mut();
         converter.form(work.coordinates(), &work.labels);
+        if work.deferral.is_loose() {
+            converter.orthonormalise(&mut |_, _| {});
+        }
         in_range(crate::frame::is_orthonormal(self.plan.isa, layout.frame, &mut converter.q))
     }
 }

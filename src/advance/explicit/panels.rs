@@ -4,7 +4,7 @@
 //! each panel, whose slopes stay in the cache meanwhile.
 
 use super::work::{Layout, Step};
-use crate::problem::{Form, Instant, Operator, Stop};
+use crate::problem::{Form, Instant, Operator, Sparse, Stop};
 use crate::record::Span;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -29,7 +29,8 @@ impl Panels {
     /// `None` where they would not pay. A matrix would be evaluated, or read, once for each panel.
     pub fn new(Layout { frame, .. }: Layout, form: Form) -> Result<Option<Self>, OutOfMemory> {
         let columns = (PANEL / frame.ld).max(LEAST_COLUMNS);
-        let pays = matches!(form, Form::Field | Form::FieldAndProducts) && frame.p >= LEAST_PANELS * columns;
+        let is_direct = form == Form::FieldAndProducts || (form == Form::Field && !Sparse::suits(frame.n, frame.p));
+        let pays = is_direct && frame.p >= LEAST_PANELS * columns;
         pays.then(|| Ok(Self { columns, states: Buffer::zeroed(MAX_SLOPES * frame.ld)? })).transpose()
     }
 

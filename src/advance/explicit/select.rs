@@ -19,7 +19,7 @@ use super::columns::Columns;
 use super::equation::{Block, Discrete, Equation, Projected, Small};
 use super::panels::Panels;
 use super::whole::{Constants, Whole};
-use super::{Layout, Stepper};
+use super::{Layout, Stepper, deferral};
 use crate::advance::Task;
 use crate::frame::{Coordinates, with_chart};
 use crate::method::{Method, Pair};
@@ -133,6 +133,12 @@ impl Plan {
         };
         let lanes = if n <= longest_narrow { NARROW } else { MAX_LANES };
         Self { n, p, form, method, pair, tracks_r, path, isa: Isa::widest(lanes) }
+    }
+
+    /// Whether its columns may be left unfactored for some steps.
+    #[inline(always)]
+    pub fn can_defer(&self) -> bool {
+        self.p >= deferral::LEAST_COLUMNS && self.method == Method::Discrete
     }
 
     pub fn coordinates(&self) -> Coordinates {

@@ -71,7 +71,7 @@ impl<S: Simd, F: Equation, K: Constants> Whole<S, F, K> {
         }
     }
 
-    /// Evaluates the inner stages, and makes the trial point.
+    /// Evaluates the inner stages, and leaves the end of the step in `step.stage`.
     #[inline(always)]
     fn stages<const WRITTEN: usize>(
         &mut self,
@@ -98,17 +98,20 @@ impl<S: Simd, F: Equation, K: Constants> Whole<S, F, K> {
                 }
                 Ok(())
             },
-        )?;
-        self.finish(step, span.h);
-        Ok(())
+        )
     }
 
-    /// Makes the trial point from the last stage value.
+    /// Makes the trial point from the last stage value. If its factoring is deferred, each Rⱼⱼ is taken to be `expected`.
     #[inline(always)]
-    fn finish(&self, step: &mut Step, h: f64) {
+    fn finish(&self, step: &mut Step, h: f64, expected: Option<f64>) {
         let (simd, layout) = (self.side.simd, step.layout);
         let (trial, logs) = step.trial.split_at_mut(layout.logs);
         copy(simd, &step.stage[..layout.logs], trial);
+        if let Some(expected) = expected {
+            logs[..layout.frame.p].fill(expected);
+            step.factor = &mut [];
+            return;
+        }
         self.side.equation.finish(simd, layout.frame, &mut trial[..layout.state], step.factor);
         if F::DISCRETE {
             for (j, r) in logs[..layout.frame.p].iter_mut().enumerate() {
@@ -211,13 +214,13 @@ impl<S: Simd, F: Equation, K: Constants> Stepper for Whole<S, F, K> {
         let simd = self.side.simd;
         vectorised!(simd, {
             let (layout, span) = (self.restate(work.layout), span);
+            let expected = if const { F::DISCRETE && F::ROWS == 0 } { work.deferral.expected_factor() } else { None };
             let mut step = work.begin_attempt(simd, layout, K::TABLEAU.unwrap_or(work.tableau));
             let sums_errors = self.panels_sum_errors(step.tableau);
             if const { F::DISCRETE && F::ROWS == 0 }
                 && let Some(panels) = &mut self.panels
             {
                 panels.stages(simd, &mut step, operator, (span, sums_errors))?;
-                self.finish(&mut step, span.h);
             } else if const { matches!(K::TABLEAU, Some(pair) if pair.end() == DOP853.end()) } {
                 self.stages::<{ DOP853.end() }>(&mut step, operator, span)?;
             } else if const { matches!(K::TABLEAU, Some(pair) if pair.end() == DP5.end()) } {
@@ -225,6 +228,7 @@ impl<S: Simd, F: Equation, K: Constants> Stepper for Whole<S, F, K> {
             } else {
                 self.stages::<0>(&mut step, operator, span)?;
             }
+            self.finish(&mut step, span.h, expected);
             // A factor of discrete QR that is not finite has spoilt its column too.
             let checked = if F::DISCRETE { layout.logs } else { layout.len };
             if !all_finite(simd, &step.trial[..checked]) {

@@ -1,5 +1,6 @@
 //! The unknowns of a step, and the buffers that hold them and their slopes.
 
+use super::deferral::Deferral;
 use qrflow_kernels::chart::{Frame, Label, Upkeep};
 use qrflow_kernels::linear::{accumulate, copy};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled};
@@ -80,6 +81,7 @@ pub struct Work {
     pub errors: Buffer,
     /// The R by which discrete QR divided the end of the step: p × p, packed. Otherwise empty.
     pub factor: Buffer,
+    pub deferral: Deferral,
     /// The next attempt must first copy slope s to slope 0.
     pub carry_end_slope: bool,
     /// What the coordinates needed where they were last evaluated in full.
@@ -100,6 +102,7 @@ impl Work {
             slopes: vectors(tableau.end() + 1)?,
             errors: vectors(2)?,
             factor: Buffer::zeroed(if discrete { p * p } else { 0 })?,
+            deferral: Deferral::default(),
             carry_end_slope: false,
             upkeep: Upkeep::None,
         })
@@ -127,7 +130,8 @@ impl Work {
     }
 
     pub fn sums(&self) -> Sums<'_> {
-        Sums { layout: self.layout, end: self.tableau.end(), slopes: &self.slopes, factor: &self.factor }
+        let factor = if self.deferral.is_loose() { &[] } else { &self.factor[..] };
+        Sums { layout: self.layout, end: self.tableau.end(), slopes: &self.slopes, factor }
     }
 
     /// Lends the buffers to an attempt, with slope 0 in place. `layout` and `tableau` are its

@@ -56,7 +56,9 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         self.integrator.forget();
         let (at, step) = (Instant { t: clock.t, y: self.integrator.y() }, clock.last_size);
         let is_leaping = step > 0.0 && clock.proposal > 3.0 * step;
-        differences.calibrate((self.system, &mut store.calls.field), at, step, is_leaping).map_err(stopped)
+        differences.calibrate((self.system, &mut store.calls.field), at, step, is_leaping).map_err(stopped)?;
+        let Some(sparse) = &mut store.sparse else { return Ok(()) };
+        sparse.learn(differences, (self.system, &mut store.calls.field), at, self.guide.task.p).map_err(stopped)
     }
 
     /// Follows every seventeenth accepted step.

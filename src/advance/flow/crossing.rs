@@ -184,6 +184,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         let (t, direction, is_first) =
             (self.record.clock.t, self.record.clock.direction, self.record.statistics.steps == 0);
         let stopped = |Stop| Error::Stopped { t };
+        self.integrator.catch_up(&mut self.record.growth)?;
         let edges = &mut self.guide.watch.edges;
         let mut width = edges.pulses.gap(t + edge.after);
         let (mut tau, mut is_kicked) = (edge.after, false);

@@ -10,7 +10,6 @@ use crate::method::{Method, Pair};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::simd::{Isa, Portable};
 
-#[expect(clippy::large_enum_variant, reason = "a flow has one")]
 pub enum Engine {
     Explicit(Explicit),
     Radau(Radau),

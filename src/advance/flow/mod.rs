@@ -19,8 +19,8 @@ use crate::archive::{Archive, Outcome};
 use crate::error::{Cause, Error, Result, require};
 use crate::frame::{Columns, Fill, triangular_coefficient};
 use crate::method::{Method, Pair};
-use crate::problem::{Calls, Instant, Operator, OperatorStore, Stop};
-use crate::record::{Record, Settings, Span};
+use crate::problem::{Calls, Form, Instant, Operator, OperatorStore, Sparse, Stop};
+use crate::record::{Growth, Record, Settings, Span};
 use choice::{Candidate, Choice};
 use control::Controller;
 use engine::with_integrator;
@@ -62,6 +62,10 @@ fn kick_factor(task: Task) -> Result<Buffer> {
     Ok(Buffer::zeroed(if task.form.has_field() { task.p * task.p } else { 0 })?)
 }
 
+fn sparse_differences(task: Task) -> Result<Option<Sparse>> {
+    Ok((task.form == Form::Field && Sparse::suits(task.n, task.p)).then(|| Sparse::new(task.n)).transpose()?)
+}
+
 fn first_method(task: Task) -> (Method, Pair) {
     (task.method.resolve(task.n, !task.form.has_field()), task.pair.resolve())
 }
@@ -80,9 +84,11 @@ impl Flow {
 
     pub fn with_engine(task: Task, engine: Engine) -> Result<Self> {
         let (frame, isa) = engine.products(task.n);
+        let mut store = OperatorStore::new(task.form, frame, isa)?;
+        store.sparse = sparse_differences(task)?;
         let guide = Guide {
             task,
-            store: OperatorStore::new(task.form, frame, isa)?,
+            store,
             choice: Choice::new(task),
             watch: Watch::new(task.n, if task.form.has_field() { task.n } else { 0 })?,
             last_step: LastStep::Gone,
@@ -108,7 +114,8 @@ impl Flow {
     /// Returns whether it could. Without the memory for it, the run goes on as it was.
     #[cold]
     fn switch(&mut self, candidate: Candidate, context: &mut Context) -> bool {
-        let converted = self.engine.converted(self.guide.task, candidate.method(self.guide.task));
+        let (task, growth) = (self.guide.task, &mut context.record.growth);
+        let converted = self.catch_up(growth).and_then(|()| self.engine.converted(task, candidate.method(task)));
         let has_switched = converted.and_then(|engine| self.install(engine, Some(context.settings))).is_ok();
         if has_switched {
             context.record.statistics.switches += 1;
@@ -156,8 +163,10 @@ impl Advance for Flow {
 
     fn widen(&mut self, task: Task, fill: Fill) -> Result<()> {
         let (engine, factor) = (self.engine.widened(task, fill)?, kick_factor(task)?);
+        let sparse = sparse_differences(task)?;
         self.install(engine, None)?;
         (self.guide.task, self.guide.kick_factor) = (task, factor);
+        self.guide.store.sparse = self.guide.store.sparse.take().or(sparse);
         self.guide.choice.reprice(task);
         Ok(())
     }
@@ -201,6 +210,17 @@ impl Advance for Flow {
             with_integrator!(&mut self.engine, |integrator| Stepping::new(integrator, &mut self.guide, context)
                 .attempt(tend));
         outcome.or_else(|error| self.fall_back(error, context))
+    }
+
+    fn measure_growth(&self, growth: &mut Growth) {
+        self.engine.integrator().measure_growth(growth);
+    }
+
+    fn catch_up(&mut self, growth: &mut Growth) -> Result<()> {
+        if growth.is_behind {
+            self.guide.last_step = LastStep::Gone;
+        }
+        self.engine.integrator_mut().catch_up(growth)
     }
 
     fn forget_system(&mut self) {
@@ -250,8 +270,8 @@ impl Advance for Flow {
         }
     }
 
-    fn transfer_point(&mut self, archive: &mut dyn Archive) -> Outcome {
-        self.engine.integrator_mut().transfer(archive)
+    fn transfer_point(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {
+        self.engine.integrator_mut().transfer(archive, version)
     }
 
     fn transfer_memory(&mut self, archive: &mut dyn Archive, layout: FileLayout) -> Outcome {
@@ -262,6 +282,12 @@ impl Advance for Flow {
         if layout.version == 1 {
             self.guide.watch.small.start(self.engine.integrator().y());
             return Ok(());
+        }
+        let Task { n, p, .. } = self.guide.task;
+        match &mut self.guide.store.sparse {
+            _ if !(layout.has_differences && Sparse::suits(n, p)) => {}
+            Some(sparse) => sparse.transfer(archive)?,
+            None => (0..Sparse::words(n)).try_for_each(|_| archive.word(&mut 0))?,
         }
         self.guide.choice.transfer(archive)?;
         self.guide.watch.transfer(archive, self.engine.integrator().y().len())

@@ -198,7 +198,7 @@ impl Advance for Map {
         Ok(rates)
     }
 
-    fn transfer_point(&mut self, archive: &mut dyn Archive) -> Outcome {
+    fn transfer_point(&mut self, archive: &mut dyn Archive, _: u32) -> Outcome {
         let Tangents { frame, q, next, .. } = &mut self.tangents;
         archive
             .reals(self.y.iter_mut().chain(q.chunks_exact_mut(frame.ld).flat_map(|column| &mut column[..frame.n])))?;

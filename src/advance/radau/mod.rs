@@ -371,7 +371,7 @@ impl Integrator for Radau {
         Ok(())
     }
 
-    fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
+    fn transfer(&mut self, archive: &mut dyn Archive, _: u32) -> Outcome {
         self.state.transfer(archive)?;
         archive.reals(self.q.iter_mut())?;
         in_range(

@@ -32,7 +32,7 @@ const REAL_UNITS: f64 = 100.0;
 /// A quotient is too small to matter if it moves a variable by less than this share in a step.
 const VISIBLE_SHARE: f64 = 0.1;
 /// Its multiples have evenly spread fractions.
-const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
+pub(super) const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
 /// The size supposed for a variable that has been zero so far.
 const UNKNOWN_SIZE: f64 = 1e-20;
 /// Quotients at distant increments count as equal within this.

@@ -52,7 +52,7 @@ impl Differences {
         Ok(())
     }
 
-    /// The same for any n. A column's values are read only after the next column's calls.
+    /// The same for any n. A column's values are read only after the next column's calls. Returns one of those of f.
     #[inline(always)]
     pub(super) fn even_product<S: Simd>(
         &mut self,
@@ -61,7 +61,7 @@ impl Differences {
         (at, delta): (Instant, f64),
         Frame { n, p, ld }: Frame,
         (x, z): (&[f64], &mut [f64]),
-    ) -> Result<(), Stop> {
+    ) -> Result<&[f64], Stop> {
         let [y, ahead, behind, mut newer, mut older]: [&mut Buffer; 5] = self.padded.each_mut();
         y[..n].copy_from_slice(at.y);
         for j in 0..=p {
@@ -83,6 +83,6 @@ impl Differences {
             }
             std::mem::swap(&mut newer, &mut older);
         }
-        Ok(())
+        Ok(&newer[..n])
     }
 }

@@ -9,8 +9,10 @@ mod calibration;
 mod careful;
 mod even;
 mod ladder;
+mod sparse;
 
 pub use ladder::RUNG;
+pub use sparse::Sparse;
 
 use super::{CallTable, Instant, Stop};
 use crate::archive::{Archive, Outcome, in_range};
@@ -192,6 +194,20 @@ impl Differences {
         has_coarse
     }
 
+    /// Makes sure that the increments fit `y`. Returns whether quotients there need care.
+    #[inline(always)]
+    fn fit(&mut self, y: &[f64]) -> bool {
+        let pairs = y.iter().zip(&self.peaks[..y.len()]);
+        let is_fitted = pairs.fold(self.are_current, |is_fitted, (y, peak)| is_fitted & (y.abs() <= *peak));
+        (!is_fitted && self.refit(y)) || self.wary_size.is_some()
+    }
+
+    /// The increment that serves every variable at `y`, if there is one.
+    #[inline(always)]
+    fn even_increment(&mut self, y: &[f64]) -> Option<f64> {
+        if self.fit(y) { None } else { self.even }
+    }
+
     /// Z = JX. `N` is n if that is a constant, else 0.
     pub fn product<S: Simd, const N: usize>(
         &mut self,
@@ -203,9 +219,7 @@ impl Differences {
     ) -> Result<(), Stop> {
         vectorised!(simd, {
             let (n, Frame { p, ld, .. }) = (if N > 0 { N } else { frame.n }, frame);
-            let pairs = at.y[..n].iter().zip(&self.peaks[..n]);
-            let is_fitted = pairs.fold(self.are_current, |is_fitted, (y, peak)| is_fitted & (y.abs() <= *peak));
-            let needs_care = (!is_fitted && self.refit(at.y)) || self.wary_size.is_some();
+            let needs_care = self.fit(&at.y[..n]);
             let even = if needs_care || !even::are_short(simd, &x[..p * ld]) { None } else { self.even };
             if N > 0 && even.is_none() {
                 // A rejected attempt may have left NaN in the padding.
@@ -217,7 +231,7 @@ impl Differences {
             match even {
                 Some(delta) if N > 0 => Self::small_product::<S, N>(simd, field, (at, delta), &x[..p * ld], z),
                 Some(delta) if ld.is_multiple_of(S::LANES) => {
-                    self.even_product(simd, field, (at, delta), frame, (x, z))
+                    self.even_product(simd, field, (at, delta), frame, (x, z)).map(drop)
                 }
                 _ => self.graded_product(simd, field, at, frame, (x, z)),
             }
