@@ -100,9 +100,9 @@ pub trait Integrator: Send {
         0.0
     }
 
-    /// Precedes an attempt of this size. If it `may_defer`, it can leave the columns unfactored, and
+    /// Precedes an attempt of this size. Given a tolerance, it can leave the columns unfactored, and
     /// their growth unrecorded.
-    fn plan_factoring(&mut self, _size: f64, _steps: u64, _may_defer: impl FnOnce() -> bool)
+    fn plan_factoring(&mut self, _size: f64, _steps: u64, _tolerance: impl FnOnce() -> Option<f64>)
     where
         Self: Sized,
     {

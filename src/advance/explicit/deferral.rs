@@ -14,12 +14,16 @@ use qrflow_kernels::with_token;
 pub const LEAST_COLUMNS: usize = 64;
 /// Cholesky QR squares the condition number, so each pivot must keep this share of its column.
 pub const LEAST_PIVOT_SHARE: f64 = 1e-3;
-/// The most steps that share a factoring.
-const MOST_STEPS: u64 = 8;
 /// The log of the largest ratio of a column's length to an Rⱼⱼ that may build up.
 const MOST_SPREAD: f64 = 3.0;
 /// Steps count as steady within this factor of the first since the factoring.
 const STEADY: f64 = 1.25;
+
+/// The most steps that share a factoring: 8 from tolerance 1e-8 down, and 1 from 1e-4 up. A decay
+/// that wakes among loose columns fades faster at the long steps of a loose tolerance.
+fn most_steps(tolerance: f64) -> f64 {
+    (tolerance.powf(-0.125) - 1.5).min(8.0)
+}
 
 #[derive(Clone, Copy, Default)]
 pub struct Deferral {
@@ -43,14 +47,15 @@ impl Deferral {
         self.loose_steps > 0
     }
 
-    /// Decides on the next attempt, which follows `steps` steps, if it `may_defer` at all.
-    pub fn plan(&mut self, size: f64, steps: u64, may_defer: bool) {
+    /// Decides on the next attempt, which follows `steps` steps, at this `tolerance`. Without one it factors.
+    pub fn plan(&mut self, size: f64, steps: u64, tolerance: Option<f64>) {
+        let may_defer = tolerance.is_some_and(|tolerance| (self.loose_steps + 2) as f64 <= most_steps(tolerance));
         // The pace is sampled on a step from Q to Q.
         let is_sampled = (steps + 2) % STIFFNESS_PERIOD < 2;
         let is_steady = !self.is_loose() || (1.0 / STEADY..STEADY).contains(&(size / self.first_size));
         let has_room = self.spread > 0.0 && self.spread * (self.elapsed + 2.0 * size) < MOST_SPREAD;
         self.size = size;
-        self.is_deferring = may_defer && !is_sampled && is_steady && has_room && self.loose_steps + 1 < MOST_STEPS;
+        self.is_deferring = may_defer && !is_sampled && is_steady && has_room;
     }
 
     /// If the attempt in hand defers, the least Rⱼⱼ that it is expected to leave.

@@ -239,9 +239,9 @@ impl Integrator for Explicit {
     }
 
     #[inline(always)]
-    fn plan_factoring(&mut self, size: f64, steps: u64, may_defer: impl FnOnce() -> bool) {
+    fn plan_factoring(&mut self, size: f64, steps: u64, tolerance: impl FnOnce() -> Option<f64>) {
         if self.plan.can_defer() {
-            self.work.deferral.plan(size, steps, may_defer());
+            self.work.deferral.plan(size, steps, tolerance());
         }
     }
 

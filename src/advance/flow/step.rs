@@ -47,7 +47,9 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         self.integrator.plan_factoring(span.h.abs(), self.record.statistics.steps, || {
             // Loose columns would magnify the noise of differences.
             let is_needed = self.guide.task.needs_factors || self.guide.store.differences.is_some();
-            !(is_needed || span.end == goal || self.record.clock.retrying || self.settings.paper_control)
+            let must_factor =
+                is_needed || span.end == goal || self.record.clock.retrying || self.settings.paper_control;
+            (!must_factor).then_some(self.guide.frame_tolerance)
         });
         if self.guide.store.differences.is_some() && self.guide.watch.noise.is_due(self.record.statistics.steps) {
             self.measure_noise(span)?;
@@ -113,7 +115,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     fn take_fixed_step(&mut self, tend: f64) -> Result<()> {
         self.require_movement(self.settings.fixed_step)?;
         let (span, stopped) = (self.record.clock.fixed_span(self.settings.fixed_step, tend), self.stopped());
-        self.integrator.plan_factoring(span.h.abs(), 0, || false);
+        self.integrator.plan_factoring(span.h.abs(), 0, || None);
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.guide.store };
         match self.integrator.attempt(&mut operator, span, None).map_err(stopped)? {
             Verdict::Passed { .. } => self.accept(span, tend),
