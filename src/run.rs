@@ -145,8 +145,10 @@ impl Run {
         settings: &Settings,
         work: impl FnOnce(&mut dyn Advance, &mut Context) -> T,
     ) -> T {
-        let outcome =
-            work(&mut *self.way, &mut Context { system: system.reborrow(), settings, record: &mut self.record });
+        let outcome = work(
+            &mut *self.way,
+            &mut Context { system: system.reborrow(), settings, record: &mut self.record, is_last: true },
+        );
         self.record.statistics.count_calls(self.way.take_calls());
         outcome
     }

@@ -20,6 +20,18 @@ pub struct Tolerance<'a> {
     pub covers_r: bool,
 }
 
+/// What is known of a step before it is attempted, by which an integrator can spare work.
+#[derive(Clone, Copy)]
+pub struct Outlook {
+    pub size: f64,
+    /// The steps after this one until the pace is asked for.
+    pub steps_to_sample: u64,
+    /// Whether the caller may get the run after it, and ask for dense output.
+    pub may_be_last: bool,
+    /// That of Q, if the step may leave the columns unfactored and their growth unrecorded.
+    pub tolerance: Option<f64>,
+}
+
 /// The part of the unknowns to which a rejection is charged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Part {
@@ -100,9 +112,8 @@ pub trait Integrator: Send {
         0.0
     }
 
-    /// Precedes an attempt of this size. Given a tolerance, it can leave the columns unfactored, and
-    /// their growth unrecorded.
-    fn plan_factoring(&mut self, _size: f64, _steps: u64, _tolerance: impl FnOnce() -> Option<f64>)
+    /// Precedes an attempt. The outlook is worked out only for an integrator that can use it.
+    fn foresee(&mut self, _outlook: impl FnOnce() -> Outlook)
     where
         Self: Sized,
     {

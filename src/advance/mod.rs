@@ -55,6 +55,8 @@ pub struct Context<'a> {
     pub system: CallTable<'a>,
     pub settings: &'a Settings,
     pub record: &'a mut Record,
+    /// Whether the loop allows no step after this one.
+    pub is_last: bool,
 }
 
 /// One call of `step` or `advance`.
@@ -200,6 +202,7 @@ pub trait Advance: Send {
             let taken = self.sprint(context, call.tend, room)?;
             call.attempts += taken.max(1);
             if taken == 0 {
+                context.is_last = room == 1;
                 self.attempt(context, call.tend)?;
             }
         }

@@ -5,8 +5,9 @@
 //! that the last factoring found, and columns stay loose only while the steps keep their size.
 
 use super::Explicit;
+use crate::advance::integrator::Outlook;
 use crate::archive::{Archive, Outcome};
-use crate::record::{Growth, STIFFNESS_PERIOD};
+use crate::record::Growth;
 use qrflow_kernels::linear::{add_gram, cholesky};
 use qrflow_kernels::with_token;
 
@@ -47,11 +48,11 @@ impl Deferral {
         self.loose_steps > 0
     }
 
-    /// Decides on the next attempt, which follows `steps` steps, at this `tolerance`. Without one it factors.
-    pub fn plan(&mut self, size: f64, steps: u64, tolerance: Option<f64>) {
+    /// Decides on the next attempt.
+    pub fn plan(&mut self, Outlook { size, steps_to_sample, tolerance, .. }: Outlook) {
         let may_defer = tolerance.is_some_and(|tolerance| (self.loose_steps + 2) as f64 <= most_steps(tolerance));
         // The pace is sampled on a step from Q to Q.
-        let is_sampled = (steps + 2) % STIFFNESS_PERIOD < 2;
+        let is_sampled = steps_to_sample < 2;
         let is_steady = !self.is_loose() || (1.0 / STEADY..STEADY).contains(&(size / self.first_size));
         let has_room = self.spread > 0.0 && self.spread * (self.elapsed + 2.0 * size) < MOST_SPREAD;
         self.size = size;

@@ -21,7 +21,7 @@ mod work;
 pub use select::Plan;
 
 use super::Interpolated;
-use super::integrator::{Integrator, Pace, Part, Tolerance, Verdict};
+use super::integrator::{Integrator, Outlook, Pace, Part, Tolerance, Verdict};
 use crate::archive::{Archive, Outcome};
 use crate::error::Result;
 use crate::frame::{Columns, Converter, Fill, with_chart};
@@ -239,9 +239,13 @@ impl Integrator for Explicit {
     }
 
     #[inline(always)]
-    fn plan_factoring(&mut self, size: f64, steps: u64, tolerance: impl FnOnce() -> Option<f64>) {
-        if self.plan.can_defer() {
-            self.work.deferral.plan(size, steps, tolerance());
+    fn foresee(&mut self, outlook: impl FnOnce() -> Outlook) {
+        if self.plan.p >= panels::LEAST_P {
+            let outlook = outlook();
+            self.work.keeps_slopes = outlook.may_be_last || outlook.steps_to_sample == 0;
+            if self.plan.can_defer() {
+                self.work.deferral.plan(outlook);
+            }
         }
     }
 

@@ -32,8 +32,12 @@ fn outcome(system: &mut impl System, (task, plan): (Task, Plan), settings: &Sett
     })
     .unwrap();
     let mut call = flow.begin(&mut record, settings, 1.0).unwrap();
-    flow.advance(&mut Context { system: system.call_table(), settings, record: &mut record }, &mut call, u64::MAX)
-        .unwrap();
+    flow.advance(
+        &mut Context { system: system.call_table(), settings, record: &mut record, is_last: true },
+        &mut call,
+        u64::MAX,
+    )
+    .unwrap();
     let mut found: Vec<f64> = (0..task.p).map(|j| record.growth.log_r(j)).chain(flow.state().iter().copied()).collect();
     flow.read_q(&mut |columns| {
         columns.q.chunks_exact(columns.frame.ld).for_each(|column| found.extend(&column[..task.n]));

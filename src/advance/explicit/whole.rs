@@ -215,12 +215,13 @@ impl<S: Simd, F: Equation, K: Constants> Stepper for Whole<S, F, K> {
         vectorised!(simd, {
             let (layout, span) = (self.restate(work.layout), span);
             let expected = if const { F::DISCRETE && F::ROWS == 0 } { work.deferral.expected_factor() } else { None };
+            let keeps_slopes = work.keeps_slopes;
             let mut step = work.begin_attempt(simd, layout, K::TABLEAU.unwrap_or(work.tableau));
             let sums_errors = self.panels_sum_errors(step.tableau);
             if const { F::DISCRETE && F::ROWS == 0 }
                 && let Some(panels) = &mut self.panels
             {
-                panels.stages(simd, &mut step, operator, (span, sums_errors))?;
+                panels.stages(simd, &mut step, operator, (span, sums_errors, keeps_slopes))?;
             } else if const { matches!(K::TABLEAU, Some(pair) if pair.end() == DOP853.end()) } {
                 self.stages::<{ DOP853.end() }>(&mut step, operator, span)?;
             } else if const { matches!(K::TABLEAU, Some(pair) if pair.end() == DP5.end()) } {

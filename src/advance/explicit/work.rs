@@ -82,6 +82,8 @@ pub struct Work {
     /// The R by which discrete QR divided the end of the step: p × p, packed. Otherwise empty.
     pub factor: Buffer,
     pub deferral: Deferral,
+    /// Whether anything will read the inner slopes of the next attempt.
+    pub keeps_slopes: bool,
     /// The next attempt must first copy slope s to slope 0.
     pub carry_end_slope: bool,
     /// What the coordinates needed where they were last evaluated in full.
@@ -103,6 +105,7 @@ impl Work {
             errors: vectors(2)?,
             factor: Buffer::zeroed(if discrete { p * p } else { 0 })?,
             deferral: Deferral::default(),
+            keeps_slopes: true,
             carry_end_slope: false,
             upkeep: Upkeep::None,
         })

@@ -2,7 +2,7 @@
 
 use super::{Guide, LastStep};
 use crate::advance::Context;
-use crate::advance::integrator::{Integrator, Part, Tolerance, Verdict};
+use crate::advance::integrator::{Integrator, Outlook, Part, Tolerance, Verdict};
 use crate::error::{Cause, Error, Result};
 use crate::numbers::smaller;
 use crate::problem::{CallTable, Operator, Stop};
@@ -15,12 +15,14 @@ pub struct Stepping<'a, 'b, I> {
     pub system: &'a mut CallTable<'b>,
     pub settings: &'a Settings,
     pub record: &'a mut Record,
+    is_last: bool,
 }
 
 impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     #[inline(always)]
     pub fn new(integrator: &'a mut I, guide: &'a mut Guide, context: &'a mut Context<'b>) -> Self {
-        Self { integrator, guide, system: &mut context.system, settings: context.settings, record: context.record }
+        let Context { system, settings, record, is_last } = context;
+        Self { integrator, guide, system, settings, record, is_last: *is_last }
     }
 
     /// The error for a callback that asks to stop.
@@ -44,13 +46,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
             goal = if (tend - lead.goal) * clock.direction > 0.0 { lead.goal } else { tend };
         }
         let span = self.next_span(goal)?;
-        self.integrator.plan_factoring(span.h.abs(), self.record.statistics.steps, || {
-            // Loose columns would magnify the noise of differences.
-            let is_needed = self.guide.task.needs_factors || self.guide.store.differences.is_some();
-            let must_factor =
-                is_needed || span.end == goal || self.record.clock.retrying || self.settings.paper_control;
-            (!must_factor).then_some(self.guide.frame_tolerance)
-        });
+        self.foresee(span, goal);
         if self.guide.store.differences.is_some() && self.guide.watch.noise.is_due(self.record.statistics.steps) {
             self.measure_noise(span)?;
         }
@@ -99,6 +95,25 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         }
     }
 
+    #[inline(always)]
+    fn foresee(&mut self, span: Span, goal: f64) {
+        let (guide, settings, record) = (&*self.guide, self.settings, &*self.record);
+        self.integrator.foresee(|| {
+            // Unfactored columns would magnify the noise of differences.
+            let always_factors = guide.task.needs_factors
+                || guide.store.differences.is_some()
+                || settings.paper_control
+                || settings.fixed_step > 0.0;
+            Outlook {
+                size: span.h.abs(),
+                steps_to_sample: STIFFNESS_PERIOD - 1 - record.statistics.steps % STIFFNESS_PERIOD,
+                may_be_last: self.is_last || span.end == goal,
+                tolerance: (!(always_factors || span.end == goal || record.clock.retrying))
+                    .then_some(guide.frame_tolerance),
+            }
+        });
+    }
+
     /// Drops every value that came from a callback.
     pub fn forget(&mut self) {
         self.integrator.forget();
@@ -115,7 +130,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     fn take_fixed_step(&mut self, tend: f64) -> Result<()> {
         self.require_movement(self.settings.fixed_step)?;
         let (span, stopped) = (self.record.clock.fixed_span(self.settings.fixed_step, tend), self.stopped());
-        self.integrator.plan_factoring(span.h.abs(), 0, || None);
+        self.foresee(span, tend);
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.guide.store };
         match self.integrator.attempt(&mut operator, span, None).map_err(stopped)? {
             Verdict::Passed { .. } => self.accept(span, tend),
