@@ -3,20 +3,21 @@
 //! Columns do not meet until they are factored. So the state goes through all stages first, and then
 //! each panel. All panels share one small buffer, which stays in the cache.
 
+use super::estimate::Estimate;
 use super::work::{Layout, Step};
 use crate::problem::{Form, Instant, Operator, Sparse, Stop};
 use crate::record::Span;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::linear::copy;
-use qrflow_kernels::memory::{Buffer, OutOfMemory};
-use qrflow_kernels::rk::{MAX_SLOPES, Slopes};
+use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled};
+use qrflow_kernels::rk::{MAX_SLOPES, Slopes, Tableau, scaled_error};
 use qrflow_kernels::simd::{MAX_LANES, Simd};
 use qrflow_kernels::vectorised;
 
 /// Doubles in a panel, so that all its slopes fit a second-level cache.
 const PANEL: usize = 4096;
 /// Rows whose slopes fit a first-level cache, for the three sums that end a step.
-const STRIP: usize = 128;
+const STRIP: usize = 256;
 /// A callback may have work to do that all its columns share.
 const LEAST_COLUMNS: usize = 4;
 /// With fewer panels than this, all slopes are in some cache anyway.
@@ -31,6 +32,8 @@ pub struct Panels {
     /// A panel's start, the argument of its stage, and its slopes, `stride` apart.
     buffer: Buffer,
     stride: usize,
+    /// One for each column, or none where the error test needs the end slope, or all errors at once.
+    estimates: Vec<Estimate>,
 }
 
 /// Copies the first `n` rows between matrices whose columns lie these distances apart.
@@ -43,7 +46,11 @@ fn copy_rows<S: Simd>(simd: S, n: usize, (from, from_ld): (&[f64], usize), (to, 
 
 impl Panels {
     /// `None` where they would not pay. A matrix would be evaluated, or read, once for each panel.
-    pub fn new(Layout { frame: Frame { n, p, ld }, .. }: Layout, form: Form) -> Result<Option<Self>, OutOfMemory> {
+    pub fn new(
+        Layout { frame: Frame { n, p, ld }, .. }: Layout,
+        form: Form,
+        tableau: &Tableau,
+    ) -> Result<Option<Self>, OutOfMemory> {
         let frame = Frame { n, p: (PANEL / ld).max(LEAST_COLUMNS), ld: if form == Form::Field { ld } else { n } };
         let is_direct = form == Form::FieldAndProducts || (form == Form::Field && !Sparse::suits(n, p));
         if !is_direct || p < LEAST_PANELS * frame.p {
@@ -52,19 +59,27 @@ impl Panels {
         // An odd number of cache lines, or the slopes would compete for the same few sets.
         let stride = ((frame.p * frame.ld).div_ceil(MAX_LANES) | 1) * MAX_LANES;
         let (states, buffer) = (Buffer::zeroed(MAX_SLOPES * ld)?, Buffer::zeroed((MAX_SLOPES + 2) * stride)?);
-        Ok(Some(Self { frame, states, buffer, stride }))
+        let judges = form != Form::Field && tableau.error.reach() <= tableau.end();
+        let estimates = try_filled(Estimate([0.0; 2]), if judges { p } else { 0 })?;
+        Ok(Some(Self { frame, states, buffer, stride, estimates }))
     }
 
-    /// Evaluates the inner stages, and leaves the end of the step in `step.stage`. If `sums_errors`, it
-    /// leaves the error vectors too, and the columns' inner slopes only if it `keeps_slopes`.
+    /// Those of the columns in the last attempt, if [`Panels::stages`] made them.
+    #[inline(always)]
+    pub fn estimates(&self) -> &[Estimate] {
+        &self.estimates
+    }
+
+    /// Evaluates the inner stages. It leaves the end of the step in `step.stage`, or that of the columns
+    /// in `step.trial` if it makes their estimates. Then it leaves their slopes only if it `keeps_slopes`.
     pub fn stages<S: Simd>(
         &mut self,
         simd: S,
         step: &mut Step,
         operator: &mut Operator,
-        (span, sums_errors, keeps_slopes): (Span, bool, bool),
+        (span, tolerance, keeps_slopes): (Span, f64, bool),
     ) -> Result<(), Stop> {
-        let (layout, tableau, stride) = (step.layout, step.tableau, self.stride);
+        let (layout, tableau, stride, judges) = (step.layout, step.tableau, self.stride, !self.estimates.is_empty());
         let (Frame { n, p, ld }, inner) = (layout.frame, &tableau.stages[..tableau.end() - 1]);
         vectorised!(simd, {
             for (index, ((node, row), y)) in inner.iter().zip(self.states.chunks_exact_mut(ld)).enumerate() {
@@ -74,9 +89,6 @@ impl Panels {
                 operator.field(at, &mut step.slopes[(index + 1) * layout.len..][layout.y()])?;
             }
             step.sum_stage(simd, tableau.weights(), span.h, layout.state..layout.logs);
-            if sums_errors {
-                step.sum_errors(simd, span.h, layout.state..layout.logs);
-            }
             for first in (0..p).step_by(self.frame.p) {
                 let frame = Frame { p: self.frame.p.min(p - first), ..self.frame };
                 let (panel, len) = (first * ld..(first + frame.p) * ld, frame.p * frame.ld);
@@ -88,26 +100,50 @@ impl Panels {
                     Slopes { values: slopes, stride }.sum(simd, row, span.h, Some(start), stage);
                     let z = &mut slopes[(index + 1) * stride..][..len];
                     operator.product(simd, Instant { t: span.time_at(*node), y: &y[..n] }, frame, stage, z)?;
-                    if keeps_slopes || !sums_errors {
-                        copy_rows(
-                            simd,
-                            n,
-                            (z, frame.ld),
-                            (&mut step.slopes[(index + 1) * layout.len..][panel.clone()], ld),
-                        );
+                    if keeps_slopes || !judges {
+                        let kept = &mut step.slopes[(index + 1) * layout.len..][panel.clone()];
+                        copy_rows(simd, n, (z, frame.ld), (kept, ld));
                     }
                 }
-                for (j, top) in (0..frame.p).flat_map(|j| (0..n).step_by(STRIP).map(move |top| (j, top))) {
-                    let (local, rows) = (j * frame.ld + top, STRIP.min(n - top));
-                    let (slopes, at) = (Slopes { values: &slopes[local..], stride }, panel.start + j * ld + top);
-                    slopes.sum(simd, tableau.weights(), span.h, Some(&start[local..]), &mut step.stage[at..][..rows]);
-                    let error_rows = [Some(&tableau.error), tableau.crude_error.as_ref()].into_iter().flatten();
-                    for (row, errors) in error_rows.zip(&mut step.errors).filter(|_| sums_errors) {
-                        slopes.sum(simd, row, span.h, None, &mut errors[at..][..rows]);
+                let ends = if judges { &mut step.trial[panel] } else { &mut step.stage[panel] };
+                for (j, end) in ends.chunks_exact_mut(ld).enumerate() {
+                    // A rejected attempt may have left NaN there.
+                    end[n..].fill(0.0);
+                    let (slopes, start) = (Slopes { values: &slopes[j * frame.ld..], stride }, &start[j * frame.ld..]);
+                    match self.estimates.get_mut(first + j) {
+                        Some(found) => {
+                            *found = end_column(simd, tableau, (slopes, span.h), start, &mut end[..n], tolerance)
+                        }
+                        None => slopes.sum(simd, tableau.weights(), span.h, Some(start), &mut end[..n]),
                     }
                 }
             }
             Ok(())
         })
     }
+}
+
+/// Writes a column's `end`, and estimates its error.
+#[inline(always)]
+fn end_column<S: Simd>(
+    simd: S,
+    tableau: &Tableau,
+    (Slopes { values, stride }, h): (Slopes, f64),
+    start: &[f64],
+    end: &mut [f64],
+    tolerance: f64,
+) -> Estimate {
+    let (mut estimate, mut errors) = (Estimate([0.0; 2]), [[0.0; STRIP]; 2]);
+    for (number, end) in end.chunks_mut(STRIP).enumerate() {
+        let (slopes, start) =
+            (Slopes { values: &values[number * STRIP..], stride }, &start[number * STRIP..][..end.len()]);
+        let [fine, crude] = errors.each_mut().map(|errors| &mut errors[..end.len()]);
+        slopes.sum(simd, tableau.weights(), h, Some(start), end);
+        slopes.sum(simd, &tableau.error, h, None, fine);
+        if let Some(row) = &tableau.crude_error {
+            slopes.sum(simd, row, h, None, crude);
+        }
+        estimate = estimate.join(Estimate(scaled_error(simd, [fine, crude], (start, end), tolerance, &[tolerance])));
+    }
+    estimate
 }

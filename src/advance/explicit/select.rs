@@ -216,6 +216,6 @@ impl Plan {
             }
         }
         let stepper = Whole::<S, _, General>::new(simd, Discrete::<N>, layout)?;
-        Ok(try_box(stepper.with_panels(Panels::new(layout, self.form)?))?)
+        Ok(try_box(stepper.with_panels(Panels::new(layout, self.form, self.pair.tableau())?))?)
     }
 }

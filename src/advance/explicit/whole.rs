@@ -39,10 +39,14 @@ impl<S: Simd, F: Equation, K: Constants> Whole<S, F, K> {
         Self { panels, ..self }
     }
 
-    /// Whether [`Panels`] leave the error vectors, as they can if the end slope has no part in them.
+    /// The columns' estimates, if [`Panels`] have made them.
     #[inline(always)]
-    fn panels_sum_errors(&self, tableau: &Tableau) -> bool {
-        F::ROWS == 0 && self.panels.is_some() && tableau.error.reach() <= tableau.end()
+    fn estimates(&self) -> Option<&[Estimate]> {
+        self.panels
+            .as_ref()
+            .filter(|_| F::DISCRETE && F::ROWS == 0)
+            .map(Panels::estimates)
+            .filter(|all| !all.is_empty())
     }
 
     /// The same layout, restated so that the compiler sees what is constant.
@@ -106,7 +110,8 @@ impl<S: Simd, F: Equation, K: Constants> Whole<S, F, K> {
     fn finish(&self, step: &mut Step, h: f64, expected: Option<f64>) {
         let (simd, layout) = (self.side.simd, step.layout);
         let (trial, logs) = step.trial.split_at_mut(layout.logs);
-        copy(simd, &step.stage[..layout.logs], trial);
+        let first = if self.estimates().is_some() { layout.state } else { 0 };
+        copy(simd, &step.stage[first..layout.logs], &mut trial[first..]);
         if let Some(expected) = expected {
             logs[..layout.frame.p].fill(expected);
             step.factor = &mut [];
@@ -126,9 +131,8 @@ impl<S: Simd, F: Equation, K: Constants> Whole<S, F, K> {
     #[inline(always)]
     fn judge(&self, step: &mut Step, operator: &Operator, h: f64, tolerance: &Tolerance) -> Verdict {
         let (simd, layout, p) = (self.side.simd, step.layout, step.layout.frame.p);
-        if !self.panels_sum_errors(step.tableau) {
-            step.sum_errors(simd, h, 0..if F::DISCRETE { layout.logs } else { layout.len });
-        }
+        let first = if self.estimates().is_some() { layout.state } else { 0 };
+        step.sum_errors(simd, h, first..if F::DISCRETE { layout.logs } else { layout.len });
         if F::DISCRETE {
             let sums = Sums { layout, end: step.tableau.end(), slopes: step.slopes, factor: step.factor };
             sums.undo_factoring(simd, &step.tableau.error, h, step.errors[0]);
@@ -148,7 +152,10 @@ impl<S: Simd, F: Equation, K: Constants> Whole<S, F, K> {
         let (unit, floor) = (tolerance.frame, &[tolerance.frame]);
         for j in 0..p {
             let log = layout.logs + j;
-            let mut estimate = Estimate::over(simd, step, layout.column(j), unit, floor);
+            let mut estimate = match self.estimates() {
+                Some(estimates) => estimates[j],
+                None => Estimate::over(simd, step, layout.column(j), unit, floor),
+            };
             if !F::DISCRETE {
                 let errors = [step.errors[0][log], step.errors[1][log]];
                 estimate = estimate.join(Estimate::of_increment(errors, step.trial[log], unit));
@@ -217,11 +224,15 @@ impl<S: Simd, F: Equation, K: Constants> Stepper for Whole<S, F, K> {
             let expected = if const { F::DISCRETE && F::ROWS == 0 } { work.deferral.expected_factor() } else { None };
             let keeps_slopes = work.keeps_slopes;
             let mut step = work.begin_attempt(simd, layout, K::TABLEAU.unwrap_or(work.tableau));
-            let sums_errors = self.panels_sum_errors(step.tableau);
             if const { F::DISCRETE && F::ROWS == 0 }
                 && let Some(panels) = &mut self.panels
             {
-                panels.stages(simd, &mut step, operator, (span, sums_errors, keeps_slopes))?;
+                panels.stages(
+                    simd,
+                    &mut step,
+                    operator,
+                    (span, tolerance.map_or(1.0, |tolerance| tolerance.frame), keeps_slopes),
+                )?;
             } else if const { matches!(K::TABLEAU, Some(pair) if pair.end() == DOP853.end()) } {
                 self.stages::<{ DOP853.end() }>(&mut step, operator, span)?;
             } else if const { matches!(K::TABLEAU, Some(pair) if pair.end() == DP5.end()) } {
