@@ -121,7 +121,7 @@ impl Growth {
         self.columns.iter_mut().zip(increments).for_each(|(column, &increment)| column.add(increment));
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn multiply<'a>(&mut self, factors: impl IntoIterator<Item = &'a f64>) {
         for (column, factor) in self.columns.iter_mut().zip(factors) {
             // A factor is the root of a finite sum of squares, so this cannot overflow.

@@ -49,7 +49,7 @@ impl Controller {
     }
 
     /// The factor on a step of this `size` that passed with this error. Updates the clock's memory.
-    #[inline]
+    #[inline(always)]
     pub fn after_acceptance(self, clock: &mut Clock, size: f64, squared_error: f64) -> f64 {
         let squared_error = squared_error + 1e-60;
         let (last_size, last_log_error) = (clock.last_size, clock.last_log_error);

@@ -200,7 +200,7 @@ impl Advance for Flow {
         Ok(Call { tend, attempts: 0, limit: settings.attempts_per_call() })
     }
 
-    #[inline]
+    #[inline(always)]
     fn attempt(&mut self, context: &mut Context, tend: f64) -> Result<()> {
         if let Some(candidate) = self.guide.choice.wanted {
             self.guide.choice.wanted = None;

@@ -66,7 +66,11 @@ impl SmallVariables {
     /// Fits the tolerances to an accepted state.
     #[inline(always)]
     pub fn follow(&mut self, settings: &Settings, y: &[f64]) {
-        if self.is_tight || !self.watched.iter().all(|variable| y[variable.index] * variable.plainness >= 1.0) {
+        let mut is_plain = !self.is_tight;
+        for variable in &self.watched {
+            is_plain &= y[variable.index] * variable.plainness >= 1.0;
+        }
+        if !is_plain {
             self.refit(settings, y);
         }
     }
