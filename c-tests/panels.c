@@ -19,28 +19,63 @@ static int ring_products(int n, int k, double t, const double *y, const double *
     return 0;
 }
 
-/* Q, log R and y at t = 0.05, from within a step. */
-static void solve(int method, int pair, int has_products, double *out) {
+enum { VALUES = N * P + P + N };
+
+static qrflow *started(int method, int pair, int has_products) {
     double y[N];
     qrflow *s;
     for (int i = 0; i < N; i++) y[i] = 4 * sin(i * i);
     OK(qrflow_new(N, P, NULL, &s) || qrflow_set_field(s, ring) || (has_products && qrflow_set_apply(s, ring_products)));
     OK(qrflow_set_method(s, method, pair) || qrflow_set_tolerance(s, 1e-9, 1e-9) || qrflow_start(s, 0, y, NULL, 0));
-    int status = 0;
-    while (!status && qrflow_time(s) < .05) status = qrflow_step(s, 1);
-    OK(status || qrflow_interpolate(s, .05, out, N, out + N * P, out + N * P + P));
-    qrflow_free(s);
+    return s;
 }
 
-int main(void) {
-    static double wanted[N * P + P + N], found[N * P + P + N];
-    solve(QRFLOW_W, QRFLOW_DOP853, 1, wanted);
+/* Q, log R and y at t, from within the step that passes it. */
+static void read_at(qrflow *s, double t, double *out) {
+    int status = 0;
+    while (!status && qrflow_time(s) < t) status = qrflow_step(s, 9);
+    OK(status || qrflow_interpolate(s, t, out, N, out + N * P, out + N * P + P));
+}
+
+static void check_first_steps(void) {
+    static double wanted[VALUES], found[VALUES];
+    qrflow *chart = started(QRFLOW_W, QRFLOW_DOP853, 1);
+    read_at(chart, .05, wanted);
     for (int number = 0; number < (is_brief() ? 1 : 3); number++) {
         context("case %d", number);
         narrowest = P;
-        solve(QRFLOW_DISCRETE, number == 1 ? QRFLOW_DP5 : QRFLOW_DOP853, number < 2, found);
-        AT_MOST(largest_gap(found, wanted, COUNT(found)), 1e-7);
+        qrflow *s = started(QRFLOW_DISCRETE, number == 1 ? QRFLOW_DP5 : QRFLOW_DOP853, number < 2);
+        read_at(s, .05, found);
+        AT_MOST(largest_gap(found, wanted, VALUES), 1e-7);
         CHECK(number == 2 || narrowest < P);
+        qrflow_free(s);
     }
+    qrflow_free(chart);
+}
+
+/* Inner slopes are kept only for a step that a caller can look into. That must change no bit. */
+static void check_long_calls(void) {
+    static double wanted[VALUES], found[VALUES];
+    qrflow *chart = started(QRFLOW_W, QRFLOW_DOP853, 1);
+    qrflow *whole = started(QRFLOW_DISCRETE, QRFLOW_DOP853, 1), *stepped = started(QRFLOW_DISCRETE, QRFLOW_DOP853, 1);
+    for (int lands = 0; lands < 2; lands++) {
+        context(lands ? "a call that lands" : "a call that ends at its step limit");
+        OK(qrflow_set_step_limit(whole, lands ? 1000 : 21));
+        EQUAL(qrflow_advance(whole, 1.5), lands ? QRFLOW_OK : QRFLOW_TOO_MUCH_WORK);
+        double before = 0;
+        for (int status = 0; !status && qrflow_time(stepped) < qrflow_time(whole); status = qrflow_step(stepped, 1.5))
+            before = qrflow_time(stepped);
+        const double middle = (before + qrflow_time(whole)) / 2;
+        read_at(whole, middle, found), read_at(stepped, middle, wanted);
+        CHECK(!memcmp(found, wanted, sizeof found));
+        read_at(chart, middle, wanted);
+        AT_MOST(largest_gap(found, wanted, VALUES), 1e-6);
+    }
+    qrflow_free(chart), qrflow_free(whole), qrflow_free(stepped);
+}
+
+int main(void) {
+    check_first_steps();
+    if (!is_brief()) check_long_calls();
     return finish();
 }

@@ -2,7 +2,7 @@
 
 mod support;
 
-use qrflow::ndarray::{Array2, array};
+use qrflow::ndarray::{Array2, ArrayViewMut2, array};
 use qrflow::{CheckpointFault, Error, External, Field, FieldAndMatrix, Map, Method, Pair, Solver, System};
 use rand_xoshiro::SplitMix64;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
@@ -51,6 +51,61 @@ fn write_fixtures() {
         solver.start_external(0.0, Array2::eye(2).view_mut(), false).unwrap();
         solver.push(1.0, array![[2.0, 1.0], [0.0, 0.5]].view_mut(), None).unwrap();
         solver.save(fixture("v2-push")).unwrap();
+    }
+    if !fixture("v2-lattice").exists() {
+        let mut solver = started_lattice(Field(lattice), Method::Discrete);
+        solver.advance(0.25).and_then(|()| solver.save(fixture("v2-lattice"))).unwrap();
+    }
+    if !fixture("v2-loose").exists() {
+        let mut solver = started_lattice(FieldAndMatrix(lattice, lattice_jacobian), Method::Discrete);
+        (0..LOOSE_STEP).try_for_each(|_| solver.step(1.0)).and_then(|()| solver.save(fixture("v2-loose"))).unwrap();
+    }
+}
+
+/// Lorenz-96 of this size has a pattern of sparsity to save, and leaves its columns unfactored after this step.
+const SITES: usize = 64;
+const LOOSE_STEP: u32 = 9;
+
+fn neighbours(i: usize) -> [usize; 3] {
+    [1, SITES - 1, SITES - 2].map(|offset| (i + offset) % SITES)
+}
+
+fn lattice(_: f64, y: &[f64], dydt: &mut [f64]) {
+    for (i, dydt) in dydt.iter_mut().enumerate() {
+        let [next, back, far] = neighbours(i);
+        *dydt = (y[next] - y[far]) * y[back] - y[i] + 8.0;
+    }
+}
+
+fn lattice_jacobian(_: f64, y: &[f64], mut a: ArrayViewMut2<f64>) {
+    for i in 0..SITES {
+        let [next, back, far] = neighbours(i);
+        (a[(i, next)], a[(i, far)], a[(i, back)], a[(i, i)]) = (y[back], -y[back], y[next] - y[far], -1.0);
+    }
+}
+
+fn started_lattice<S: System>(system: S, method: Method) -> Solver<S> {
+    let mut solver = Solver::new(system, SITES, SITES).unwrap();
+    let y: [f64; SITES] = std::array::from_fn(|i| 4.0 * ((i * i) as f64).sin());
+    solver.set_method(method, Pair::Dop853);
+    solver.set_tolerance(1e-9, 1e-9).and_then(|()| solver.start(0.0, &y, Some(Array2::eye(SITES).view()))).unwrap();
+    solver
+}
+
+#[test]
+fn files_of_many_columns_resume_to_the_answer_of_a_chart() {
+    fn at_the_end(mut solver: Solver<impl System>, name: Option<&str>) -> Vec<f64> {
+        name.into_iter().try_for_each(|name| solver.load(fixture(name))).and_then(|()| solver.advance(1.0)).unwrap();
+        solver.log_r().unwrap().into_iter().chain(solver.q().unwrap().iter().copied()).collect()
+    }
+    let with_jacobian = || started_lattice(FieldAndMatrix(lattice, lattice_jacobian), Method::W);
+    let wanted = at_the_end(with_jacobian(), None);
+    for name in ["v1-lattice", "v2-lattice", "v2-loose"] {
+        let by_differences = at_the_end(started_lattice(Field(lattice), Method::W), Some(name));
+        for found in [by_differences, at_the_end(with_jacobian(), Some(name))] {
+            let gap = found.iter().zip(&wanted).map(|(found, wanted)| (found - wanted).abs()).fold(0.0, f64::max);
+            assert!(gap < 1e-7, "{name}: {gap}");
+        }
     }
 }
 
