@@ -14,6 +14,9 @@ use qrflow_kernels::simd::{Isa, Portable};
 /// Steps between looks: at first, and at most. The latter is prime, so as not to keep time with a cycle.
 const FIRST_PERIOD: u64 = 3;
 const PERIOD: u64 = 41;
+/// After so many looks a branch that is still unseen is a rare one, and they thin out.
+const CLOSE_LOOKS: u64 = 500;
+const LATE_PERIOD: u64 = 127;
 /// A step of a map is a single evaluation, and a look costs three.
 const MAP_PERIOD: u64 = 401;
 /// The increment, as a share of each variable's range so far.
@@ -24,7 +27,7 @@ const WITNESSES: u32 = 2;
 pub struct JacobianPatrol {
     /// `None` where there is no Jacobian to check.
     store: Option<OperatorStore>,
-    scratch: Buffer,
+    scratch: [Buffer; 8],
     looks: u64,
     /// Looks to pass over, and how many after the next false alarm, since the full check is dear.
     rest: u64,
@@ -37,15 +40,18 @@ impl JacobianPatrol {
     pub fn start(system: &mut impl System, t: f64, y: &[f64]) -> Result<Self> {
         let (form, n) = (system.form(), y.len());
         let mut patrol =
-            Self { store: None, scratch: Buffer::default(), looks: 0, rest: 0, next_rest: 1, witnesses: 0 };
+            Self { store: None, scratch: Default::default(), looks: 0, rest: 0, next_rest: 1, witnesses: 0 };
         if form.has_field() && form != Form::Field {
             if form.has_matrix() {
                 check_jacobian(system, t, y)?;
             }
             patrol.store = Some(OperatorStore::new(form, Frame { n, p: 1, ld: n }, Isa::Portable(Portable))?);
-            patrol.scratch = Buffer::zeroed(8 * n)?;
-            patrol.scratch[..n].copy_from_slice(y);
-            generic_column(0, &mut patrol.scratch[2 * n..3 * n]);
+            for vector in &mut patrol.scratch {
+                *vector = Buffer::copy_of(y)?;
+            }
+            let [_, range, generic, ..] = &mut patrol.scratch;
+            range.fill(0.0);
+            generic_column(0, generic);
         }
         Ok(patrol)
     }
@@ -69,15 +75,14 @@ impl JacobianPatrol {
                 Err(fault) => return Err(fault),
             }
         }
-        Ok((FIRST_PERIOD + self.looks).min(if system.time_step().is_some() { MAP_PERIOD } else { PERIOD }))
+        let period = if self.looks < CLOSE_LOOKS { PERIOD } else { LATE_PERIOD };
+        Ok((FIRST_PERIOD + self.looks).min(if system.time_step().is_some() { MAP_PERIOD } else { period }))
     }
 }
 
-fn disagrees(operator: &mut Operator, scratch: &mut [f64], at: Instant) -> std::result::Result<bool, Stop> {
+fn disagrees(operator: &mut Operator, scratch: &mut [Buffer; 8], at: Instant) -> std::result::Result<bool, Stop> {
     let n = at.y.len();
-    let mut vectors = scratch.chunks_exact_mut(n);
-    let [previous, range, generic, x, given, shifted, ahead, behind] =
-        std::array::from_fn(|_| vectors.next().expect("the scratch holds eight vectors"));
+    let [previous, range, generic, x, given, shifted, ahead, behind] = scratch.each_mut();
     for i in 0..n {
         range[i] = range[i].max((at.y[i] - std::mem::replace(&mut previous[i], at.y[i])).abs());
     }

@@ -81,6 +81,12 @@ impl OperatorStore {
         self.differences.as_ref().is_some_and(Differences::is_graded)
     }
 
+    /// For a stepper that calls the matrix of a field itself, and counts.
+    #[inline(always)]
+    pub fn matrix_and_calls(&mut self) -> (&mut [f64], &mut Calls) {
+        (&mut self.matrix, &mut self.calls)
+    }
+
     /// The matrix of the last evaluation.
     pub fn last_matrix(&self) -> &[f64] {
         &self.matrix

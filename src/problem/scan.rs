@@ -98,8 +98,10 @@ impl Scanner {
         })
     }
 
+    #[inline(always)]
     fn row(&self, i: usize) -> [f64; POINTS] {
-        self.stencil.each_ref().map(|values| values[i])
+        let [a, b, c, d, e] = &self.stencil;
+        [a[i], b[i], c[i], d[i], e[i]]
     }
 
     /// The largest weighted third difference, its row, and whether it lies in the first half.

@@ -79,6 +79,16 @@ impl Clock {
     #[inline]
     pub fn variable_span(&self, most: f64, tend: f64) -> Span {
         let least = least_step(self.t);
+        // As branches, these tests are no part of the wait for the next step.
+        if self.proposal >= least && self.proposal <= most && (tend - self.t).abs() > 1.01 * self.proposal + least {
+            return Span::between(self.t, self.t + self.direction * self.proposal);
+        }
+        self.limited_span(most, tend)
+    }
+
+    #[cold]
+    fn limited_span(&self, most: f64, tend: f64) -> Span {
+        let least = least_step(self.t);
         let size = larger(smaller(self.proposal, most), least);
         let lands = (tend - self.t).abs() <= smaller(1.01 * size, most) + least;
         Span::between(self.t, if lands { tend } else { self.t + self.direction * size })

@@ -63,6 +63,17 @@ impl Slopes<'_> {
         }
     }
 
+    /// One register of [`Slopes::sum`], where that of the row's last slope is at hand as `newest`.
+    #[inline(always)]
+    pub fn sum_with<S: Simd>(self, simd: S, newest: S::V, row: &Row, h: f64, base: S::V) -> S::V {
+        let (&(_, newest_weight), older) = row.terms().split_last().unwrap_or((&(0, 0.0), &[]));
+        let mut sum = simd.splat(-0.0);
+        for &(slope, weight) in older {
+            sum = simd.get(self.values, slope * self.stride).mul_add(simd.splat(weight), sum);
+        }
+        newest.mul_add(simd.splat(h * newest_weight), sum.mul_add(simd.splat(h), base))
+    }
+
     /// # Safety
     /// `WIDTH` pieces from `piece` must lie within `base`, `out` and each slope of `row`.
     #[inline(always)]

@@ -162,9 +162,10 @@ impl<S: Simd, C: Chart> Stepper for Columns<S, C> {
         &mut self,
         work: &mut Work,
         operator: &mut Operator,
-        span: Span,
+        (t, end): (f64, f64),
         tolerance: Option<&Tolerance>,
     ) -> Result<Verdict, Stop> {
+        let span = Span::between(t, end);
         vectorised!(self.simd, {
             let step = &mut work.begin_attempt(self.simd, work.layout, work.tableau);
             let mut worst = 0.0;

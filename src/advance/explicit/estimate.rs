@@ -6,6 +6,12 @@ use qrflow_kernels::rk::scaled_error;
 use qrflow_kernels::simd::Simd;
 use std::ops::Range;
 
+/// Errors are held below this, so that their fourth power is finite.
+pub const LARGEST_ERROR: f64 = 1e70;
+/// The share of the cruder error in the blend, and a floor that keeps the blend from 0.
+pub const CRUDE_WEIGHT: f64 = 0.01;
+pub const LEAST_BLEND: f64 = 1e-200;
+
 /// Scaled errors against the embedded result, and against DOP853's cruder one, which is zero
 /// for the other pairs.
 #[derive(Clone, Copy)]
@@ -44,8 +50,8 @@ impl Estimate {
     /// The same for the error over `divisor`, at the cost of one division.
     #[inline(always)]
     pub fn squared_over(self, divisor: f64) -> f64 {
-        let [fine, crude] = [smaller(self.0[0], 1e70), smaller(self.0[1], 1e70)];
-        let blend = fine * fine + (0.01 * crude * crude + 1e-200);
+        let [fine, crude] = [smaller(self.0[0], LARGEST_ERROR), smaller(self.0[1], LARGEST_ERROR)];
+        let blend = fine * fine + (CRUDE_WEIGHT * crude * crude + LEAST_BLEND);
         (fine * fine) * (fine * fine) / (blend * (divisor * divisor) + f64::MIN_POSITIVE)
     }
 }

@@ -15,6 +15,8 @@ mod panels;
 mod paths_agree;
 mod right_hand_side;
 mod select;
+mod side_by_side;
+mod tiny;
 mod whole;
 mod work;
 
@@ -40,12 +42,13 @@ trait Stepper: Send {
     /// Evaluates slope 0 at the current point.
     fn first_slope(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Evaluated<Upkeep>;
 
-    /// Fills in the other slopes, the trial point, and the upkeep that it needs.
+    /// Fills in the other slopes, the trial point, and the upkeep that it needs. The span comes as
+    /// its ends, which go in registers.
     fn attempt(
         &mut self,
         work: &mut Work,
         operator: &mut Operator,
-        span: Span,
+        ends: (f64, f64),
         tolerance: Option<&Tolerance>,
     ) -> Evaluated<Verdict>;
 }
@@ -214,7 +217,7 @@ impl Integrator for Explicit {
 
     #[inline]
     fn attempt(&mut self, operator: &mut Operator, span: Span, tolerance: Option<&Tolerance>) -> Evaluated<Verdict> {
-        self.stepper.attempt(&mut self.work, operator, span, tolerance)
+        self.stepper.attempt(&mut self.work, operator, (span.t, span.end), tolerance)
     }
 
     #[inline(always)]

@@ -18,6 +18,7 @@
 use super::columns::Columns;
 use super::equation::{Block, Discrete, Equation, Projected, Small};
 use super::panels::Panels;
+use super::tiny::Tiny;
 use super::whole::{Constants, Whole};
 use super::{Layout, Stepper, deferral};
 use crate::advance::Task;
@@ -206,7 +207,10 @@ impl Plan {
         }
         if const { has_unrolled_form(N, S::LANES) } {
             // The default method, for the whole spectrum and for the largest exponent.
+            let has_jacobian = self.form == Form::FieldAndMatrix;
             match (self.pair, self.p == N, layout.has_state()) {
+                (Pair::Dop853, true, _) if has_jacobian => return Ok(try_box(Tiny::<S, N, N>(simd))?),
+                (Pair::Dop853, false, _) if has_jacobian && self.p == 1 => return Ok(try_box(Tiny::<S, N, 1>(simd))?),
                 (Pair::Dop853, true, true) => return unrolled::<S, _, N, true, true>(simd, Discrete::<N>, layout),
                 (Pair::Dop853, true, false) => return unrolled::<S, _, N, false, true>(simd, Discrete::<N>, layout),
                 (Pair::Dop853, false, true) if self.p == 1 => {

@@ -191,7 +191,7 @@ fn keep_errors_of_q<S: Simd>(simd: S, frame: Frame, q: &[f64], errors: [&mut [f6
 
 /// The first part of a point or a slope that is not finite.
 #[cold]
-fn first_not_finite(layout: Layout, z: &[f64]) -> Part {
+pub(super) fn first_not_finite(layout: Layout, z: &[f64]) -> Part {
     let spoilt = |values: &[f64]| values.iter().any(|x| !x.is_finite());
     if spoilt(&z[layout.y()]) {
         return Part::State;
@@ -215,12 +215,12 @@ impl<S: Simd, F: Equation, K: Constants> Stepper for Whole<S, F, K> {
         &mut self,
         work: &mut Work,
         operator: &mut Operator,
-        span: Span,
+        (t, end): (f64, f64),
         tolerance: Option<&Tolerance>,
     ) -> Result<Verdict, Stop> {
         let simd = self.side.simd;
         vectorised!(simd, {
-            let (layout, span) = (self.restate(work.layout), span);
+            let (layout, span) = (self.restate(work.layout), Span::between(t, end));
             let expected = if const { F::DISCRETE && F::ROWS == 0 } { work.deferral.expected_factor() } else { None };
             let keeps_slopes = work.keeps_slopes;
             let mut step = work.begin_attempt(simd, layout, K::TABLEAU.unwrap_or(work.tableau));

@@ -1,0 +1,152 @@
+//! The commonest run, as straight-line code: discrete QR with DOP853, for a small field and its Jacobian.
+//!
+//! It takes the steps of [`Whole`](super::whole::Whole). Here nothing is looked up or tested between
+//! two callbacks, and the newest slope of the state never leaves its register.
+
+use super::equation::{Discrete, Equation};
+use super::side_by_side::SideBySide;
+use super::whole::first_not_finite;
+use super::work::Step;
+use super::{Layout, Span, Stepper, Tolerance, Verdict, Work};
+use crate::problem::{CallTable, Instant, Operator, Stop};
+use qrflow_kernels::chart::Upkeep;
+use qrflow_kernels::linear::{copy, multiply_small};
+use qrflow_kernels::rk::{DOP853, Slopes, all_finite, each_stage};
+use qrflow_kernels::simd::Simd;
+use qrflow_kernels::vectorised;
+
+/// The most registers in the state.
+const REGISTERS: usize = 2;
+
+pub struct Tiny<S, const N: usize, const P: usize>(pub S);
+
+/// The system and its matrix. As locals they need not be fetched again after a callback.
+struct Callbacks<'a> {
+    system: CallTable<'a>,
+    matrix: &'a mut [f64],
+    /// Calls of the field and of the matrix together.
+    count: u64,
+}
+
+impl<S: Simd, const N: usize, const P: usize> Tiny<S, N, P> {
+    #[inline(always)]
+    fn layout() -> Layout {
+        Layout::new(N, P, S::LANES, 1, true, false)
+    }
+
+    #[inline(always)]
+    fn with_callbacks<R>(operator: &mut Operator, body: impl FnOnce(&mut Callbacks) -> R) -> R {
+        let (matrix, calls) = operator.store.matrix_and_calls();
+        let mut callbacks = Callbacks { system: operator.system.reborrow(), matrix: &mut matrix[..N * N], count: 0 };
+        let outcome = body(&mut callbacks);
+        calls.field += callbacks.count.div_ceil(2);
+        calls.matrix += callbacks.count / 2;
+        outcome
+    }
+
+    /// Writes the slope at `z` to `k`, and returns that of the state.
+    #[inline(always)]
+    fn slope(&self, with: &mut Callbacks, t: f64, z: &[f64], k: &mut [f64]) -> Result<[S::V; REGISTERS], Stop> {
+        let (simd, layout) = (self.0, Self::layout());
+        let (at, (products, dydt)) = (Instant { t, y: &z[layout.y()] }, k.split_at_mut(layout.state));
+        with.count += 1;
+        with.system.field(at, dydt)?;
+        with.count += 1;
+        with.system.matrix(at, N, with.matrix)?;
+        let mut registers = [simd.zero(); REGISTERS];
+        for (number, register) in registers.iter_mut().enumerate().take(layout.width / S::LANES) {
+            *register = simd.gather(&dydt[..N], number * S::LANES);
+            simd.put_assembled(dydt, number * S::LANES, *register);
+        }
+        multiply_small::<S, N>(simd, with.matrix, &z[..layout.state], products);
+        Ok(registers)
+    }
+
+    /// Evaluates the inner stages, and leaves the end of the step in `step.stage`.
+    #[inline(always)]
+    fn stages(&self, step: &mut Step, with: &mut Callbacks, span: Span) -> Result<(), Stop> {
+        let (simd, layout) = (self.0, Self::layout());
+        let mut newest = [simd.zero(); REGISTERS];
+        each_stage::<{ DOP853.end() }, Stop>(
+            DOP853.end(),
+            #[inline(always)]
+            |index| {
+                let (node, row) = &DOP853.stages[index];
+                for (number, &newest) in newest.iter().enumerate().take(layout.width / S::LANES) {
+                    let at = layout.state + number * S::LANES;
+                    let newest = if index == 0 { simd.get(step.slopes, at) } else { newest };
+                    let older = Slopes { values: &step.slopes[at..], stride: layout.len };
+                    simd.put(step.stage, at, older.sum_with(simd, newest, row, span.h, simd.get(step.point, at)));
+                }
+                step.sum_stage(simd, row, span.h, 0..layout.state);
+                if index + 1 < DOP853.end() {
+                    let k = &mut step.slopes[(index + 1) * layout.len..][..layout.len];
+                    newest = self.slope(with, span.time_at(*node), step.stage, k)?;
+                }
+                Ok(())
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn step(
+        &self,
+        step: &mut Step,
+        with: &mut Callbacks,
+        span: Span,
+        tolerance: Option<&Tolerance>,
+    ) -> Result<Verdict, Stop> {
+        let (simd, layout) = (self.0, Self::layout());
+        self.stages(step, with, span)?;
+        let (trial, diagonal) = step.trial.split_at_mut(layout.logs);
+        copy(simd, &step.stage[..layout.logs], trial);
+        Discrete::<N>.finish(simd, layout.frame, &mut trial[..layout.state], step.factor);
+        diagonal.iter_mut().zip(step.factor[..P * P].iter().step_by(P + 1)).for_each(|(to, r)| *to = *r);
+        if !all_finite(simd, trial) {
+            return Ok(Verdict::NotFinite(first_not_finite(layout, step.trial)));
+        }
+        let mut verdict = Verdict::Passed { squared_error: 0.0 };
+        if let Some(tolerance) = tolerance {
+            step.sum_errors(simd, span.h, 0..layout.logs);
+            verdict = SideBySide::new(simd, step, tolerance).verdict(simd, step);
+        }
+        if let Verdict::Passed { .. } = verdict {
+            let k = &mut step.slopes[DOP853.end() * layout.len..][..layout.len];
+            self.slope(with, span.end, step.trial, k)?;
+            if !all_finite(simd, &k[..layout.logs]) {
+                return Ok(Verdict::NotFinite(first_not_finite(layout, k)));
+            }
+        }
+        Ok(verdict)
+    }
+}
+
+impl<S: Simd, const N: usize, const P: usize> Stepper for Tiny<S, N, P> {
+    fn first_slope(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Result<Upkeep, Stop> {
+        vectorised!(
+            self.0,
+            Self::with_callbacks(
+                operator,
+                #[inline(always)]
+                |with| self.slope(with, t, &work.point, &mut work.slopes).map(|_| Upkeep::None)
+            )
+        )
+    }
+
+    fn attempt(
+        &mut self,
+        work: &mut Work,
+        operator: &mut Operator,
+        (t, end): (f64, f64),
+        tolerance: Option<&Tolerance>,
+    ) -> Result<Verdict, Stop> {
+        vectorised!(self.0, {
+            let mut step = work.begin_attempt(self.0, Self::layout(), &DOP853);
+            Self::with_callbacks(
+                operator,
+                #[inline(always)]
+                |with| self.step(&mut step, with, Span::between(t, end), tolerance),
+            )
+        })
+    }
+}
