@@ -8,6 +8,8 @@ use qrflow_kernels::simd::{MAX_LANES, Simd, Vector, read_fresh};
 
 /// Columns start a step with unit length, but grow far within it if the variables have unlike units.
 const LONGEST: f64 = 3.0;
+/// What all but this many of the last calls wrote has reached the cache, and can be read by whole registers.
+const FRESH_CALLS: usize = 2;
 
 /// Whether no entry would move its variable by much more than the increment.
 #[inline(always)]
@@ -19,6 +21,14 @@ pub(super) fn are_short<S: Simd>(simd: S, x: &[f64]) -> bool {
     most.largest() < LONGEST
 }
 
+/// For each column of a small system: the points on its two sides, and f there, padded with zeros.
+#[derive(Default)]
+#[repr(align(64))]
+pub(super) struct Pairs {
+    sides: [[[f64; MAX_LANES]; 2]; MAX_LANES],
+    values: [[[f64; MAX_LANES]; 2]; MAX_LANES],
+}
+
 impl Differences {
     /// Z = JX for columns of about unit length, where n is the constant `N`, at most [`MAX_LANES`].
     #[inline(always)]
@@ -26,13 +36,13 @@ impl Differences {
         simd: S,
         (system, calls): CountedField,
         (at, delta): (Instant, f64),
-        x: &[f64],
-        z: &mut [f64],
+        scratch: &mut Pairs,
+        (x, z): (&[f64], &mut [f64]),
     ) -> Result<(), Stop> {
         let (ld, y, factor) = (N.next_multiple_of(S::LANES), read_fresh::<N>(at.y), simd.splat(0.5 / delta));
-        let (mut sides, mut values) = ([[[0.0; MAX_LANES]; 2]; N], [[[0.0; N]; 2]; N]);
+        let (sides, values) = (&mut scratch.sides[..N], &mut scratch.values[..N]);
         // Every point is written before the first call, and every value read after the last, so that none waits.
-        for (x, [ahead, behind]) in x.chunks_exact(ld).zip(&mut sides) {
+        for (x, [ahead, behind]) in x.chunks_exact(ld).zip(sides.iter_mut()) {
             for row in (0..ld).step_by(S::LANES) {
                 let (x, y) = (simd.get(x, row), simd.assemble(|lane| y.get(row + lane).copied().unwrap_or(0.0)));
                 simd.put(ahead, row, x.mul_add(simd.splat(delta), y));
@@ -44,9 +54,14 @@ impl Differences {
         for (side, value) in sides.as_flattened().iter().zip(values.as_flattened_mut()).take(count) {
             system.field(Instant { t: at.t, y: &side[..N] }, value)?;
         }
-        for (z, [ahead, behind]) in z[..x.len()].chunks_exact_mut(ld).zip(&values) {
+        for (j, (z, [ahead, behind])) in z[..x.len()].chunks_exact_mut(ld).zip(values.iter()).enumerate() {
             for row in (0..ld).step_by(S::LANES) {
-                simd.put(z, row, (simd.gather(ahead, row) - simd.gather(behind, row)) * factor);
+                let difference = if N > 4 && 2 * j + FRESH_CALLS < count {
+                    simd.get(ahead, row) - simd.get(behind, row)
+                } else {
+                    simd.gather(&ahead[..N], row) - simd.gather(&behind[..N], row)
+                };
+                simd.put(z, row, difference * factor);
             }
         }
         Ok(())

@@ -18,7 +18,7 @@ use super::{CallTable, Instant, Stop};
 use crate::archive::{Archive, Outcome, in_range};
 use crate::numbers::{larger, smaller};
 use qrflow_kernels::chart::Frame;
-use qrflow_kernels::memory::{Buffer, OutOfMemory};
+use qrflow_kernels::memory::{Buffer, OutOfMemory, try_box};
 use qrflow_kernels::rk::scaled_error;
 use qrflow_kernels::simd::{MAX_LANES, Simd};
 use qrflow_kernels::vectorised;
@@ -52,6 +52,7 @@ pub struct Differences {
     even: Option<f64>,
     /// Scratch of whole registers.
     padded: [Buffer; 5],
+    pairs: Box<even::Pairs>,
     /// f at the point itself; a part of a direction, and its product; and two more values of f.
     extras: Buffer,
     shifted: Buffer,
@@ -97,6 +98,7 @@ impl Differences {
             are_current: false,
             even: None,
             padded: [padded()?, padded()?, padded()?, padded()?, padded()?],
+            pairs: try_box(even::Pairs::default())?,
             extras: Buffer::zeroed(5 * n)?,
             shifted: vector()?,
             backward: vector()?,
@@ -229,7 +231,9 @@ impl Differences {
                 return self.careful_product(&mut field, at, frame, x, z);
             }
             match even {
-                Some(delta) if N > 0 => Self::small_product::<S, N>(simd, field, (at, delta), &x[..p * ld], z),
+                Some(delta) if N > 0 => {
+                    Self::small_product::<S, N>(simd, field, (at, delta), &mut self.pairs, (&x[..p * ld], z))
+                }
                 Some(delta) if ld.is_multiple_of(S::LANES) => {
                     self.even_product(simd, field, (at, delta), frame, (x, z)).map(drop)
                 }
