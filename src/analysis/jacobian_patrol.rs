@@ -14,9 +14,6 @@ use qrflow_kernels::simd::{Isa, Portable};
 /// Steps between looks: at first, and at most. The latter is prime, so as not to keep time with a cycle.
 const FIRST_PERIOD: u64 = 3;
 const PERIOD: u64 = 41;
-/// After so many looks a branch that is still unseen is a rare one, and they thin out.
-const CLOSE_LOOKS: u64 = 500;
-const LATE_PERIOD: u64 = 127;
 /// A step of a map is a single evaluation, and a look costs three.
 const MAP_PERIOD: u64 = 401;
 /// The increment, as a share of each variable's range so far.
@@ -75,8 +72,7 @@ impl JacobianPatrol {
                 Err(fault) => return Err(fault),
             }
         }
-        let period = if self.looks < CLOSE_LOOKS { PERIOD } else { LATE_PERIOD };
-        Ok((FIRST_PERIOD + self.looks).min(if system.time_step().is_some() { MAP_PERIOD } else { period }))
+        Ok((FIRST_PERIOD + self.looks).min(if system.time_step().is_some() { MAP_PERIOD } else { PERIOD }))
     }
 }
 

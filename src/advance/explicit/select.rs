@@ -7,7 +7,8 @@
 //! |---|---|---|
 //! | `whole` with `Block` or `N = 0`; `Columns` | nothing | n > 8 |
 //! | `whole` with `N = n` | n | n ≤ 8 |
-//! | `unrolled` | n, p and the pair | the commonest small cases |
+//! | `unrolled` | n, p and the pair | common small cases |
+//! | `Tiny` | those, and the callbacks | the commonest: the default method with a Jacobian |
 //!
 //! Each of these is compiled once for each instruction set in whose code it is named, and that takes
 //! most of the build's time. But `Plan::new` gives narrow registers to short columns, so most of

@@ -4,10 +4,9 @@
 //! two callbacks, and the newest slope of the state never leaves its register.
 
 use super::equation::{Discrete, Equation};
-use super::side_by_side::SideBySide;
 use super::whole::first_not_finite;
 use super::work::Step;
-use super::{Layout, Span, Stepper, Tolerance, Verdict, Work};
+use super::{Layout, Span, Stepper, Tolerance, Verdict, Work, side_by_side};
 use crate::problem::{CallTable, Instant, Operator, Stop};
 use qrflow_kernels::chart::Upkeep;
 use qrflow_kernels::linear::{copy, multiply_small};
@@ -108,7 +107,7 @@ impl<S: Simd, const N: usize, const P: usize> Tiny<S, N, P> {
         let mut verdict = Verdict::Passed { squared_error: 0.0 };
         if let Some(tolerance) = tolerance {
             step.sum_errors(simd, span.h, 0..layout.logs);
-            verdict = SideBySide::new(simd, step, tolerance).verdict(simd, step);
+            verdict = side_by_side::judge(simd, step, tolerance);
         }
         if let Verdict::Passed { .. } = verdict {
             let k = &mut step.slopes[DOP853.end() * layout.len..][..layout.len];
