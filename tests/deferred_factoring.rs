@@ -112,12 +112,14 @@ fn every_step_shows_the_exact_solution_and_looking_changes_no_bit() {
 
 #[test]
 fn loose_columns_can_be_joined_by_more() {
-    let orthonormal = Cell::new(0);
+    let (orthonormal, folder) = (Cell::new(0), tempfile::tempdir().unwrap());
     let mut solver = started(diagonal(0.0, &orthonormal), N - 3, &[], Pair::Dop853);
     let start = solver.q().unwrap();
     step_until_loose(&mut solver, &orthonormal);
     let t = solver.time().unwrap();
-    solver.add_columns(3, None).and_then(|()| solver.reset_averages()).and_then(|()| solver.advance(3.0)).unwrap();
+    let path = folder.path().join("run");
+    solver.add_columns(3, None).and_then(|()| solver.reset_averages()).unwrap();
+    solver.save(&path).and_then(|()| solver.load(&path)).and_then(|()| solver.advance(3.0)).unwrap();
     assert_near(&solver.log_r().unwrap()[..N - 3], &exact(&start, 3.0, 0.0)[..N - 3], 30.0 * TOLERANCE);
     let trace: f64 = (0..N).map(|i| rate(i, 3.0, 0.0).1 - rate(i, t, 0.0).1).sum();
     assert_near(&[solver.exponents().unwrap().iter().sum()], &[trace / (3.0 - t)], 300.0 * TOLERANCE);
