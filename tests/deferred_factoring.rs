@@ -144,17 +144,19 @@ fn covariant_vectors_can_start_from_loose_columns() {
 
 #[test]
 fn loose_columns_get_the_kick_of_a_jump() {
-    // y₀ passes 1 at t = 1 and trebles its speed, which trebles row 0 of X.
-    let field = |_: f64, y: &[f64], dydt: &mut [f64]| {
-        dydt.fill(0.0);
-        dydt[0] = if y[0] < 1.0 { 1.0 } else { 3.0 };
-    };
-    let products = |t: f64, _: &[f64], x: ArrayView2<f64>, mut ax: ArrayViewMut2<f64>| {
-        (0..N).for_each(|i| ax.row_mut(i).assign(&(&x.row(i) * if i == 0 { 0.0 } else { rate(i, t, 0.0).0 })));
-    };
-    let mut solver = started(FieldAndProducts(field, products), N, &[0.0; N], Pair::Dop853);
-    let mut start = solver.q().unwrap();
-    solver.advance(2.0).unwrap();
-    start.row_mut(0).mapv_inplace(|entry| 3.0 * entry / rate(0, 2.0, 0.0).1.exp());
-    assert_near(&values(&solver), &exact(&start, 2.0, 0.0), 1e-6);
+    for edge in [0.7, 0.85, 1.0, 1.15, 1.3] {
+        // y₀ passes `edge` and trebles its speed, which trebles row 0 of X.
+        let field = |_: f64, y: &[f64], dydt: &mut [f64]| {
+            dydt.fill(0.0);
+            dydt[0] = if y[0] < edge { 1.0 } else { 3.0 };
+        };
+        let products = |t: f64, _: &[f64], x: ArrayView2<f64>, mut ax: ArrayViewMut2<f64>| {
+            (0..N).for_each(|i| ax.row_mut(i).assign(&(&x.row(i) * if i == 0 { 0.0 } else { rate(i, t, 0.0).0 })));
+        };
+        let mut solver = started(FieldAndProducts(field, products), N, &[0.0; N], Pair::Dop853);
+        let mut start = solver.q().unwrap();
+        solver.advance(2.0).unwrap();
+        start.row_mut(0).mapv_inplace(|entry| 3.0 * entry / rate(0, 2.0, 0.0).1.exp());
+        assert_near(&values(&solver), &exact(&start, 2.0, 0.0), 1e-6);
+    }
 }
