@@ -31,7 +31,7 @@ static void race(const System *system, Benettin *baseline, double brief, double 
         find_exponents(system, QRFLOW_AUTO, QRFLOW_AUTO, brief, trial, found);
         if (largest_gap(found, reference, system->p) > wanted) break;
     }
-    for (int round = 0; round < 5; round++) {
+    for (int round = 0; round < (system->n < 10 ? 25 : 5); round++) {
         KEEP_BEST(theirs, baseline(system->field, system->matrix, start_state(), full, 1e-8, found));
         KEEP_BEST(ours, find_exponents(system, QRFLOW_AUTO, QRFLOW_AUTO, full, tol, found));
         KEEP_BEST(same_tolerance, find_exponents(system, QRFLOW_AUTO, QRFLOW_AUTO, full, 1e-8, found));
