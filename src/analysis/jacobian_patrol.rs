@@ -88,7 +88,7 @@ fn disagrees(operator: &mut Operator, scratch: &mut [Buffer; 8], at: Instant) ->
         // The displacement as it will be after rounding.
         x[i] = (at.y[i] + (INCREMENT * size).max(1e-11 * at.y[i].abs()) * (1.0 + 0.5 * generic[i])) - at.y[i];
     }
-    operator.product(Portable, at, Frame { n, p: 1, ld: n }, x, given)?;
+    operator.vector_product(at, x, given)?;
     for (sign, f) in [(1.0, &mut *ahead), (-1.0, &mut *behind)] {
         (0..n).for_each(|i| shifted[i] = at.y[i] + sign * x[i]);
         operator.field(Instant { t: at.t, y: shifted }, f)?;

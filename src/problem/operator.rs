@@ -5,7 +5,7 @@ use crate::archive::{Archive, Outcome};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::linear::{is_mostly_zero, multiply, multiply_sparse};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
-use qrflow_kernels::simd::{Isa, Simd};
+use qrflow_kernels::simd::{Isa, MAX_LANES, Portable, Simd};
 use qrflow_kernels::vectorised;
 
 /// A callback asked to stop.
@@ -134,6 +134,20 @@ impl Operator<'_> {
             self.system.matrix(at, n, &mut store.matrix)?;
         }
         Ok(&store.matrix)
+    }
+
+    /// z = Ax, for a check beside the run.
+    pub fn vector_product(&mut self, at: Instant, x: &[f64], z: &mut [f64]) -> Result<(), Stop> {
+        let n = x.len();
+        // The kernel takes longer to set out than a short product takes.
+        if n > MAX_LANES || !self.store.form.has_matrix() {
+            return self.product(Portable, at, Frame { n, p: 1, ld: n }, x, z);
+        }
+        let a = self.matrix(at, n)?;
+        for (i, z) in z.iter_mut().enumerate() {
+            *z = x.iter().enumerate().map(|(k, x)| a[i + k * n] * x).sum();
+        }
+        Ok(())
     }
 
     /// Z = AX, with zero padding.

@@ -5,9 +5,7 @@
 
 use super::{Instant, Operator, Stop};
 use crate::frame::generic_column;
-use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
-use qrflow_kernels::simd::Portable;
 
 const POINTS: usize = 5;
 /// Differences that fall to this share of their largest belong to no jump.
@@ -76,8 +74,7 @@ impl Scanner {
     fn sample(&mut self, operator: &mut Operator, (signal, line): (Signal, Line), tau: f64, slot: usize) -> Sampled {
         let (t, out) = (line.from.t + tau, &mut self.stencil[slot]);
         if signal == Signal::Matrix {
-            let frame = Frame { n: out.len(), p: 1, ld: out.len() };
-            return operator.product(Portable, Instant { t, y: line.from.y }, frame, &self.generic, out);
+            return operator.vector_product(Instant { t, y: line.from.y }, &self.generic, out);
         }
         for ((point, y), velocity) in self.point.iter_mut().zip(line.from.y).zip(line.velocity) {
             *point = y + tau * velocity;
