@@ -24,7 +24,7 @@ const WITNESSES: u32 = 2;
 pub struct JacobianPatrol {
     /// `None` where there is no Jacobian to check.
     store: Option<OperatorStore>,
-    scratch: [Buffer; 8],
+    scratch: Buffer,
     looks: u64,
     /// Looks to pass over, and how many after the next false alarm, since the full check is dear.
     rest: u64,
@@ -37,18 +37,15 @@ impl JacobianPatrol {
     pub fn start(system: &mut impl System, t: f64, y: &[f64]) -> Result<Self> {
         let (form, n) = (system.form(), y.len());
         let mut patrol =
-            Self { store: None, scratch: Default::default(), looks: 0, rest: 0, next_rest: 1, witnesses: 0 };
+            Self { store: None, scratch: Buffer::default(), looks: 0, rest: 0, next_rest: 1, witnesses: 0 };
         if form.has_field() && form != Form::Field {
             if form.has_matrix() {
                 check_jacobian(system, t, y)?;
             }
             patrol.store = Some(OperatorStore::new(form, Frame { n, p: 1, ld: n }, Isa::Portable(Portable))?);
-            for vector in &mut patrol.scratch {
-                *vector = Buffer::copy_of(y)?;
-            }
-            let [_, range, generic, ..] = &mut patrol.scratch;
-            range.fill(0.0);
-            generic_column(0, generic);
+            patrol.scratch = Buffer::zeroed(8 * n)?;
+            patrol.scratch[..n].copy_from_slice(y);
+            generic_column(0, &mut patrol.scratch[2 * n..3 * n]);
         }
         Ok(patrol)
     }
@@ -76,9 +73,11 @@ impl JacobianPatrol {
     }
 }
 
-fn disagrees(operator: &mut Operator, scratch: &mut [Buffer; 8], at: Instant) -> std::result::Result<bool, Stop> {
+fn disagrees(operator: &mut Operator, scratch: &mut [f64], at: Instant) -> std::result::Result<bool, Stop> {
     let n = at.y.len();
-    let [previous, range, generic, x, given, shifted, ahead, behind] = scratch.each_mut();
+    let mut vectors = scratch.chunks_exact_mut(n);
+    let [previous, range, generic, x, given, shifted, ahead, behind] =
+        std::array::from_fn(|_| vectors.next().expect("the scratch holds eight vectors"));
     for i in 0..n {
         range[i] = range[i].max((at.y[i] - std::mem::replace(&mut previous[i], at.y[i])).abs());
     }

@@ -76,18 +76,17 @@ impl Checker<'_> {
         }
         self.differences.observe(at.y);
         self.differences.calibrate((&mut operator.system, &mut 0), at, 0.0, true)?;
-        let frame = Frame { n, p: 1, ld: n };
 
         // For a generic v, a transposed Jacobian gives Jᵀv, whose entry j is column j of J times v.
         generic_column(1, probe);
-        operator.product(Portable, at, frame, probe, transposed)?;
+        operator.vector_product(at, probe, transposed)?;
         let mut is_transpose = true;
 
         // Rounding in fᵢ is set by the size of its terms, which J·y shows better than fᵢ does.
         for (term, (y, v)) in shifted.iter_mut().zip(at.y.iter().zip(probe.iter())) {
             *term = y * (1.0 + 0.5 * v) * v.signum();
         }
-        operator.product(Portable, at, frame, shifted, terms)?;
+        operator.vector_product(at, shifted, terms)?;
         for (terms, f) in terms.iter_mut().zip(centre.iter()) {
             *terms = f.abs() + if terms.is_finite() { terms.abs() } else { 0.0 };
         }
@@ -101,7 +100,7 @@ impl Checker<'_> {
                 given.copy_from_slice(&operator.store.last_matrix()[column * n..][..n]);
             } else {
                 unit[column] = 1.0;
-                operator.product(Portable, at, frame, unit, given)?;
+                operator.vector_product(at, unit, given)?;
                 unit[column] = 0.0;
             }
             let increment = self.differences.increment(column, at.y[column]);

@@ -3,6 +3,9 @@
 use crate::archive::{Archive, Outcome, in_range};
 use crate::numbers::{larger, smaller};
 
+/// A step may grow by this factor to land.
+const STRETCH: f64 = 1.01;
+
 /// The interval of a step. `end` is exact, where `t + h` might round.
 #[derive(Clone, Copy, Debug)]
 pub struct Span {
@@ -75,12 +78,12 @@ impl Clock {
         Span::between(self.t, if (tend - end) * self.direction <= sliver { tend } else { end })
     }
 
-    /// The next variable step, stretched by up to 1% to land on `tend`, but not past `most`.
+    /// The next variable step, stretched a little to land on `tend`, but not past `most`.
     #[inline]
     pub fn variable_span(&self, most: f64, tend: f64) -> Span {
         let least = least_step(self.t);
         // As branches, these tests are no part of the wait for the next step.
-        if self.proposal >= least && self.proposal <= most && (tend - self.t).abs() > 1.01 * self.proposal + least {
+        if self.proposal >= least && self.proposal <= most && (tend - self.t).abs() > STRETCH * self.proposal + least {
             return Span::between(self.t, self.t + self.direction * self.proposal);
         }
         self.limited_span(most, tend)
@@ -90,7 +93,7 @@ impl Clock {
     fn limited_span(&self, most: f64, tend: f64) -> Span {
         let least = least_step(self.t);
         let size = larger(smaller(self.proposal, most), least);
-        let lands = (tend - self.t).abs() <= smaller(1.01 * size, most) + least;
+        let lands = (tend - self.t).abs() <= smaller(STRETCH * size, most) + least;
         Span::between(self.t, if lands { tend } else { self.t + self.direction * size })
     }
 

@@ -120,10 +120,26 @@ impl Slopes<'_> {
 pub fn scaled_error<S: Simd, const K: usize>(
     simd: S,
     errors: [&[f64]; K],
-    (old, new): (&[f64], &[f64]),
+    ends: (&[f64], &[f64]),
     rtol: f64,
     atol: &[f64],
 ) -> [f64; K] {
+    let mut largest = [0.0; K];
+    for (largest, worst) in largest.iter_mut().zip(scaled_error_by_lane(simd, errors, ends, rtol, atol)) {
+        *largest = worst.largest();
+    }
+    largest
+}
+
+/// [`scaled_error`] before its maximum over the lanes.
+#[inline(always)]
+pub fn scaled_error_by_lane<S: Simd, const K: usize>(
+    simd: S,
+    errors: [&[f64]; K],
+    (old, new): (&[f64], &[f64]),
+    rtol: f64,
+    atol: &[f64],
+) -> [S::V; K] {
     let len = old.len();
     assert!(new.len() == len && errors.iter().all(|error| error.len() == len));
     assert!(atol.len() == 1 || atol.len() >= len);
@@ -142,11 +158,7 @@ pub fn scaled_error<S: Simd, const K: usize>(
             }
         }
     });
-    let mut largest = [0.0; K];
-    for (largest, worst) in largest.iter_mut().zip(worst) {
-        *largest = worst.largest();
-    }
-    largest
+    worst
 }
 
 /// max |xᵢ| / (1 + |sizeᵢ|).

@@ -49,7 +49,7 @@ pub trait Vector:
     fn neg_mul_add(self, b: Self, c: Self) -> Self;
     /// Lane-wise maximum; unspecified for NaN.
     fn max(self, other: Self) -> Self;
-    /// Lane-wise minimum; unspecified for NaN.
+    /// Lane-wise minimum; `other` where `self` is NaN.
     fn min(self, other: Self) -> Self;
     /// Lane i is the larger of lanes i and i ^ `BY` (1, 2 or 4): of `self` where i & `BY` is 0, else of `other`.
     fn max_across<const BY: usize>(self, other: Self) -> Self;

@@ -35,15 +35,10 @@ impl<S: Simd> Pack<S> {
         pub fn mul_add(b, c);
         pub fn neg_mul_add(b, c);
         pub fn max(other);
+        pub fn min(other);
         pub fn abs();
         pub fn sqrt();
         pub fn if_below(bound, then, otherwise);
-    }
-
-    /// Lane-wise minimum; `other` where `self` is NaN.
-    #[inline(always)]
-    pub fn min(self, other: Self) -> Self {
-        self.if_below(other, self, other)
     }
 
     /// Whether any bit is set.

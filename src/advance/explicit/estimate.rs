@@ -2,15 +2,12 @@
 
 use super::work::Step;
 use crate::numbers::{larger, smaller};
-use qrflow_kernels::rk::scaled_error;
+use qrflow_kernels::rk::{CRUDE_WEIGHT, LEAST_BLEND, scaled_error};
 use qrflow_kernels::simd::Simd;
 use std::ops::Range;
 
 /// Errors are held below this, so that their fourth power is finite.
 pub const LARGEST_ERROR: f64 = 1e70;
-/// The share of the cruder error in the blend, and a floor that keeps the blend from 0.
-pub const CRUDE_WEIGHT: f64 = 0.01;
-pub const LEAST_BLEND: f64 = 1e-200;
 
 /// Scaled errors against the embedded result, and against DOP853's cruder one, which is zero
 /// for the other pairs.

@@ -23,7 +23,7 @@ pub struct Tiny<S, const N: usize, const P: usize>(pub S);
 struct Callbacks<'a> {
     system: CallTable<'a>,
     matrix: &'a mut [f64],
-    /// Calls of the field and of the matrix together.
+    /// Calls of the field and of the matrix, which alternate. A second counter costs instructions at every call.
     count: u64,
 }
 

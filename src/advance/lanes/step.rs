@@ -7,7 +7,7 @@ use super::Job;
 use crate::problem::{BatchSystem, Points, Stop};
 use crate::record::settings::{LEAST_ATOL, relative_floor};
 use qrflow_kernels::memory::{OutOfMemory, try_filled};
-use qrflow_kernels::rk::{DOP853, Row};
+use qrflow_kernels::rk::{CRUDE_WEIGHT, DOP853, LEAST_BLEND, Row};
 use qrflow_kernels::simd::{Pack, Simd};
 use qrflow_kernels::vectorised;
 
@@ -180,7 +180,7 @@ impl<S: Simd, const N: usize> Step<'_, '_, S, N> {
             (fine, crude) = (fine.max(error[i].abs() * weight), crude.max((mean[i] - crude_mean[i]).abs() * weight));
         }
         let (fine, crude) = (fine * fine, crude * crude);
-        (new, fine * fine / (crude.mul_add(Pack::splat(simd, 0.01), fine) + Pack::splat(simd, 1e-200)))
+        (new, fine * fine / (crude.mul_add(Pack::splat(simd, CRUDE_WEIGHT), fine) + Pack::splat(simd, LEAST_BLEND)))
     }
 
     #[inline(always)]
