@@ -1,25 +1,30 @@
 /* How much is allocated and when, and that any allocation may fail. It replaces glibc's allocator entry points. */
 #define _GNU_SOURCE
 #include "linear.h"
+#include <errno.h>
 #include <stdlib.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
-void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t), *__libc_realloc(void *, size_t);
+void *__libc_malloc(size_t), *__libc_calloc(size_t, size_t), *__libc_realloc(void *, size_t), *__libc_memalign(size_t, size_t);
 
 /* Of this thread, since a BLAS may have others. */
-static __thread long allocations, first_to_fail = -1;
+static __thread long allocations, first_to_fail = -1, only_to_fail = -1;
 static __thread size_t bytes;
 
 static int refuses(size_t size) {
     bytes += size;
-    return allocations++ >= first_to_fail && first_to_fail >= 0;
+    const long number = allocations++;
+    return (number >= first_to_fail && first_to_fail >= 0) || number == only_to_fail;
 }
 
 void *malloc(size_t size) { return refuses(size) ? NULL : __libc_malloc(size); }
 void *realloc(void *old, size_t size) { return refuses(size) ? NULL : __libc_realloc(old, size); }
 void *calloc(size_t count, size_t size) { return refuses(count * size) ? NULL : __libc_calloc(count, size); }
+void *memalign(size_t alignment, size_t size) { return refuses(size) ? NULL : __libc_memalign(alignment, size); }
+void *aligned_alloc(size_t alignment, size_t size) { return memalign(alignment, size); }
+int posix_memalign(void **out, size_t alignment, size_t size) { return (*out = memalign(alignment, size)) ? 0 : ENOMEM; }
 
 static void ring(const int *n, const double *t, double *a, int *inarr, double *rearr) {
     for (int i = 0; i < *n; i++) a[i + (size_t)*n * ((i + 1) % *n)] = 1 + *t;
@@ -117,6 +122,79 @@ static void without_memory_for_a_switch_the_run_goes_on(void) {
     }
 }
 
+enum { MOST = 20 };
+static double results[3][2 * MOST * MOST];
+
+/* A stable point at 0, with the distinct rates -1 to -n. */
+static int chain(int n, double t, const double *y, double *dydt, void *user) {
+    for (int i = 0; i < n; i++) dydt[i] = -(i + 1) * y[i] + (i ? sin(y[i - 1]) : 0);
+    return 0;
+}
+
+static int chain_jacobian(int n, double t, const double *y, double *a, void *user) {
+    for (int i = 0; i < n; i++) a[i * (n + 1)] = -(i + 1);
+    for (int i = 1; i < n; i++) a[i * (n + 1) - n] = cos(y[i - 1]);
+    return 0;
+}
+
+static int batch(int n, int m, const double *t, const double *y, const double *c, double *out, void *user) {
+    for (int i = 0; i < n * m; i++) out[i] = -(i / m + 1) * y[i];
+    return 0;
+}
+
+static const double REST[MOST] = {0};
+static int vectors(qrflow *s) { return qrflow_covariant_vectors(s, 2, .1, .1, 20, results[0], results[1], NULL, results[2]); }
+static int floquet(qrflow *s) { return qrflow_floquet(s, .2, results[0], results[1], results[2]); }
+static int find_spectrum(qrflow *s) { return qrflow_find_spectrum(s, REST, .1, .1); }
+static int check_jacobian(qrflow *s) { return qrflow_check_jacobian(s, 0, REST, NULL, NULL, NULL, NULL); }
+static int dimension(qrflow *s) { return qrflow_get_dimension(s, results[0]); }
+static int complement(qrflow *s) { return qrflow_get_complement(s, results[0], MOST); }
+static int add_a_column(qrflow *s) { return qrflow_add_columns(s, 1, NULL, 0); }
+static int load(qrflow *s) { return qrflow_load(s, "memory.checkpoint"); }
+
+static int one_call(qrflow *s) {
+    return qrflow_spectrum(3, 3, chain, chain_jacobian, NULL, memset(results[0], 0, 24), 1, 1, 1e-6, results[1], results[2], NULL);
+}
+
+static int ensemble(qrflow *s) {
+    int statuses[2];
+    const int status = qrflow_ensemble(2, 2, 2, 0, batch, NULL, NULL, 0, NULL, memset(results[0], 0, 32), 1, 1, 1e-6, results[1], results[2], statuses);
+    return status ? status : statuses[0] ? statuses[0] : statuses[1];
+}
+
+/* Each allocation fails alone, and then with all after it. Status 5 leaves the handle as it was. */
+static void any_allocation_of_an_analysis_may_fail(void) {
+    static const struct { int (*call)(qrflow *), n, p, pair, has_jacobian; } cases[] = {
+        {vectors, 3, 3, QRFLOW_AUTO, 0},        {vectors, 8, 2, QRFLOW_RADAU, 1},       {floquet, 4, 2, QRFLOW_AUTO, 0},
+        {floquet, MOST, MOST, QRFLOW_AUTO, 1},  {floquet, 3, 3, QRFLOW_RADAU, 1},       {find_spectrum, 8, 8, QRFLOW_RADAU, 1},
+        {find_spectrum, 3, 2, QRFLOW_AUTO, 0},  {check_jacobian, 3, 3, QRFLOW_AUTO, 1}, {dimension, 3, 3, QRFLOW_AUTO, 1},
+        {complement, 5, 2, QRFLOW_AUTO, 1},     {add_a_column, 8, 2, QRFLOW_RADAU, 0},  {load, MOST, 2, QRFLOW_RADAU, 0},
+        {one_call, 1, 1, QRFLOW_AUTO, 1},       {ensemble, 1, 1, QRFLOW_AUTO, 1}};
+    for (int k = 0; k < COUNT(cases); k++) {
+        double before[MOST], after[MOST];
+        qrflow *s;
+        context("analysis %d", k);
+        OK(qrflow_new(cases[k].n, cases[k].p, NULL, &s) || qrflow_set_field(s, chain) || (cases[k].has_jacobian && qrflow_set_matrix(s, chain_jacobian)));
+        OK(qrflow_set_method(s, QRFLOW_DISCRETE, cases[k].pair) || qrflow_set_tolerance(s, 1e-4, 1e-4) || qrflow_start(s, 0, REST, NULL, 0));
+        OK(qrflow_advance(s, 15) || qrflow_get_log_r(s, before) || qrflow_save(s, "memory.checkpoint"));
+        for (long number = 0, has_failed = 1; has_failed; number += getenv("QRFLOW_TEST_BRIEF") ? 37 : 1) {
+            context("analysis %d, allocation %ld", k, number / 2);
+            allocations = 0, *(number % 2 ? &only_to_fail : &first_to_fail) = number / 2;
+            const int status = cases[k].call(s);
+            first_to_fail = only_to_fail = -1, has_failed = allocations > number / 2;
+            if (status == QRFLOW_OK) {
+                /* It has done without that memory, and may have moved the handle. */
+                if (has_failed) OK(load(s));
+                continue;
+            }
+            EQUAL(status, has_failed ? QRFLOW_OUT_OF_MEMORY : QRFLOW_OK);
+            OK(qrflow_get_log_r(s, after));
+            CHECK(qrflow_time(s) == 15 && largest_gap(before, after, cases[k].p) == 0);
+        }
+        qrflow_free(s);
+    }
+}
+
 static int tridiagonal(int n, int k, double t, const double *y, const double *x, double *ax, void *user) {
     for (int i = 0; i < n * k; i++) ax[i] = (i % n ? x[i - 1] : 0) - x[i];
     return 0;
@@ -157,6 +235,7 @@ int main(void) {
     any_allocation_of_a_classic_call_may_fail();
     a_handle_allocates_nothing_to_step_and_survives_any_failure();
     without_memory_for_a_switch_the_run_goes_on();
+    any_allocation_of_an_analysis_may_fail();
     products_need_linear_memory();
     a_real_cap_gives_a_status();
     return finish();

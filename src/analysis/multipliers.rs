@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::frame::factor;
 use crate::numbers::largest;
 use qrflow_kernels::chart::Frame;
-use qrflow_kernels::memory::Buffer;
+use qrflow_kernels::memory::{Buffer, try_with_capacity};
 use qrflow_kernels::simd::{Isa, Portable};
 use std::ops::Range;
 
@@ -66,45 +66,67 @@ impl Product {
         }
     }
 
-    /// Writes the eigenvalues, in no order. Returns the largest coupling that had to be left out.
-    pub fn solve(mut self, found: &mut [Multiplier]) -> Result<f64> {
+    /// The least and the greatest log of D.
+    fn range_of_logs(&self) -> (f64, f64) {
+        self.logs.iter().fold((f64::MAX, f64::MIN), |(least, most), &log| (least.min(log), most.max(log)))
+    }
+
+    /// A step of the QR algorithm: D U W = QR, and RQ has the same eigenvalues.
+    fn step(&mut self, middle: f64, scratch: &mut [f64]) {
         let size = self.logs.len();
-        let mut matrix = Buffer::zeroed(size * size)?;
+        self.multiply_out(middle, scratch);
+        factor(Isa::Portable(Portable), Frame { n: size, p: size, ld: size }, scratch, &mut self.unit);
+        self.w.copy_from_slice(scratch);
+        for i in 0..size {
+            let diagonal = self.unit[i * (size + 1)];
+            self.logs[i] = middle + diagonal.ln();
+            self.unit.iter_mut().skip(i).step_by(size).for_each(|entry| *entry /= diagonal);
+        }
+    }
+
+    /// Takes steps until the block can be cut, and returns where; or `None` once its D is of like size.
+    fn find_cut(&mut self, scratch: &mut [f64]) -> Option<usize> {
         for step in 0.. {
-            let (least, most) =
-                self.logs.iter().fold((f64::MAX, f64::MIN), |(least, most), &log| (least.min(log), most.max(log)));
-            let (spread, middle) = (most - least, 0.5 * (least + most));
-            if spread <= LIKE_SIZE {
-                self.multiply_out(middle, &mut matrix);
-                let mut each = found.iter_mut();
-                let exist = eigenvalues(&matrix, size, |re, im| {
-                    each.next()
-                        .into_iter()
-                        .for_each(|to| *to = Multiplier { log: middle + re.hypot(im).ln(), phase: im.atan2(re) });
-                })?;
-                return Ok(if exist { 0.0 } else { f64::INFINITY });
-            }
-            let cut = (1..size).min_by(|&a, &b| self.coupling(a).total_cmp(&self.coupling(b))).unwrap_or(1);
-            let coupling = self.coupling(cut);
-            if coupling <= DECOUPLED || spread > WITHIN_DOUBLES || step == MOST_STEPS {
-                let (leading, trailing) = found.split_at_mut(cut);
-                return Ok(coupling
-                    .max(self.block(0..cut)?.solve(leading)?)
-                    .max(self.block(cut..size)?.solve(trailing)?));
-            }
-            // D U W = QR, and RQ has the same eigenvalues.
-            self.multiply_out(middle, &mut matrix);
-            factor(Isa::Portable(Portable), Frame { n: size, p: size, ld: size }, &mut matrix, &mut self.unit);
-            std::mem::swap(&mut self.w, &mut matrix);
-            for i in 0..size {
-                let diagonal = self.unit[i * (size + 1)];
-                self.logs[i] = middle + diagonal.ln();
-                self.unit.iter_mut().skip(i).step_by(size).for_each(|entry| *entry /= diagonal);
-            }
-            if !self.logs.iter().all(|log| log.is_finite()) {
+            let (least, most) = self.range_of_logs();
+            if most - least <= LIKE_SIZE || !self.logs.iter().all(|log| log.is_finite()) {
                 break;
             }
+            let cut = (1..self.logs.len()).min_by(|&a, &b| self.coupling(a).total_cmp(&self.coupling(b)))?;
+            if self.coupling(cut) <= DECOUPLED || most - least > WITHIN_DOUBLES || step == MOST_STEPS {
+                return Some(cut);
+            }
+            self.step(0.5 * (least + most), scratch);
         }
-        Ok(f64::INFINITY)
+        None
+    }
+
+    /// Writes the eigenvalues, in no order. Returns the largest coupling that had to be left out.
+    pub fn solve(self, found: &mut [Multiplier]) -> Result<f64> {
+        let (size, mut left_out) = (self.logs.len(), 0.0f64);
+        let (mut scratch, mut blocks) = (Buffer::zeroed(size * size)?, try_with_capacity(size)?);
+        let mut places = found.iter_mut();
+        // A list and not recursion, whose depth could be the number of columns.
+        blocks.push(self);
+        while let Some(mut block) = blocks.pop() {
+            let size = block.logs.len();
+            let matrix = &mut scratch[..size * size];
+            if let Some(cut) = block.find_cut(matrix) {
+                left_out = left_out.max(block.coupling(cut));
+                blocks.extend([block.block(cut..size)?, block.block(0..cut)?]);
+                continue;
+            }
+            let (least, most) = block.range_of_logs();
+            let middle = 0.5 * (least + most);
+            block.multiply_out(middle, matrix);
+            let exist = eigenvalues(matrix, size, |re, im| {
+                if let Some(place) = places.next() {
+                    *place = Multiplier { log: middle + re.hypot(im).ln(), phase: im.atan2(re) };
+                }
+            })?;
+            if !exist {
+                return Ok(f64::INFINITY);
+            }
+        }
+        Ok(left_out)
     }
 }

@@ -9,7 +9,7 @@ mod tall;
 pub use cholesky::orthonormalise_by_cholesky;
 pub use columns::{accumulate, copy, deflate, dot, dots, scale};
 pub use gram_schmidt::{orthonormalise, orthonormalise_cancels, orthonormalise_until_clean, project_slope};
-pub use product::{is_mostly_zero, multiply, multiply_small, multiply_sparse};
+pub use product::{add_pivot_columns, is_mostly_zero, multiply, multiply_small, multiply_sparse};
 pub use tall::{BLOCK_ROWS, add_gram, cholesky, divide};
 
 use crate::simd::{Simd, Vector};

@@ -10,6 +10,8 @@ use std::ops::Range;
 #[derive(Clone, Copy)]
 struct Operands {
     a: *const f64,
+    /// The distance between the columns of A.
+    lda: usize,
     x: *const f64,
     z: *mut f64,
     shape: Shape,
@@ -19,13 +21,13 @@ impl Operands {
     #[inline(always)]
     fn check(a: &[f64], x: &[f64], z: &mut [f64], shape: Shape) -> Self {
         assert!(Shape::packed(shape.rows, shape.rows).fits(a.len()) && shape.fits(x.len()) && shape.fits(z.len()));
-        Self { a: a.as_ptr(), x: x.as_ptr(), z: z.as_mut_ptr(), shape }
+        Self { a: a.as_ptr(), lda: shape.rows, x: x.as_ptr(), z: z.as_mut_ptr(), shape }
     }
 
     /// Adds the terms `inner` to a tile of Z, `TALL` pieces by `WIDE` columns; `fresh` overwrites it.
     ///
     /// # Safety
-    /// The tile must lie within Z, and `inner` below n.
+    /// The tile must lie within Z, and `inner` within the columns of A.
     #[inline(always)]
     unsafe fn tile<S: Simd, const TALL: usize, const WIDE: usize>(
         self,
@@ -34,7 +36,7 @@ impl Operands {
         inner: impl Iterator<Item = usize>,
         fresh: bool,
     ) {
-        let (simd, Shape { rows: n, ld, .. }) = (piece.simd, self.shape);
+        let (simd, ld) = (piece.simd, self.shape.ld);
         let mut sums = [[simd.zero(); TALL]; WIDE];
         // SAFETY: the caller's promise, and the lengths that `check` saw.
         unsafe {
@@ -49,7 +51,7 @@ impl Operands {
             for k in inner {
                 let mut a = [simd.zero(); TALL];
                 for (v, a) in a.iter_mut().enumerate() {
-                    *a = piece.load(self.a.add(k * n + v * S::LANES));
+                    *a = piece.load(self.a.add(k * self.lda + v * S::LANES));
                 }
                 for (j, sums) in sums.iter_mut().enumerate() {
                     let x = simd.splat(*x.add(j * ld + k));
@@ -69,7 +71,7 @@ impl Operands {
     /// [`Operands::tile`] across all columns, in tiles of nearly equal width.
     ///
     /// # Safety
-    /// `TALL` pieces from `piece` must lie within n rows, and `inner` below n.
+    /// `TALL` pieces from `piece` must lie within the rows of Z, and `inner` within the columns of A.
     #[inline(always)]
     unsafe fn strip<S: Simd, const TALL: usize>(
         self,
@@ -97,6 +99,35 @@ impl Operands {
             column += width;
         }
     }
+
+    /// [`Operands::strip`] down all rows.
+    ///
+    /// # Safety
+    /// `inner` must lie within the columns of A.
+    unsafe fn add_terms<S: Simd>(self, simd: S, inner: Range<usize>, fresh: bool) {
+        // SAFETY: the caller's promise, and `done` counts whole registers within the rows.
+        crate::vectorised!(simd, unsafe {
+            let (registers, mut done) = (self.shape.rows / S::LANES, 0);
+            while done < registers {
+                let piece = Piece::whole(simd, done * S::LANES);
+                match registers - done {
+                    1 => self.strip::<S, 1>(piece, inner.clone(), fresh),
+                    2 | 4 => {
+                        self.strip::<S, 2>(piece, inner.clone(), fresh);
+                        done += 1;
+                    }
+                    _ => {
+                        self.strip::<S, 3>(piece, inner.clone(), fresh);
+                        done += 2;
+                    }
+                }
+                done += 1;
+            }
+            if let Some(tail) = Piece::tail(simd, self.shape.rows) {
+                self.strip::<S, 1>(tail, inner, fresh);
+            }
+        })
+    }
 }
 
 /// Ranges of `length` that cover `0..n`.
@@ -109,34 +140,23 @@ fn blocks(n: usize, length: usize) -> impl Iterator<Item = Range<usize>> {
 pub fn multiply<S: Simd>(simd: S, a: &[f64], x: &[f64], z: &mut [f64], shape: Shape) {
     let (operands, n) = (Operands::check(a, x, z, shape), shape.rows);
     // A large A is read a few columns at a time, top to bottom, which the prefetcher can follow.
-    let depth = if n <= 128 { n } else { 16 };
-    crate::vectorised!(simd, {
-        for inner in blocks(n, depth) {
-            let (fresh, registers) = (inner.start == 0, n / S::LANES);
-            let mut done = 0;
-            // SAFETY: `done` counts whole registers within n rows, and `inner` ends at n or before.
-            unsafe {
-                while done < registers {
-                    let piece = Piece::whole(simd, done * S::LANES);
-                    match registers - done {
-                        1 => operands.strip::<S, 1>(piece, inner.clone(), fresh),
-                        2 | 4 => {
-                            operands.strip::<S, 2>(piece, inner.clone(), fresh);
-                            done += 1;
-                        }
-                        _ => {
-                            operands.strip::<S, 3>(piece, inner.clone(), fresh);
-                            done += 2;
-                        }
-                    }
-                    done += 1;
-                }
-                if let Some(tail) = Piece::tail(simd, n) {
-                    operands.strip::<S, 1>(tail, inner, fresh);
-                }
-            }
-        }
-    })
+    for inner in blocks(n, if n <= 128 { n } else { 16 }) {
+        // SAFETY: `inner` ends at n or before.
+        unsafe { operands.add_terms(simd, inner.clone(), inner.start == 0) }
+    }
+}
+
+/// The update of block elimination on a packed matrix of order n: to each column after the `pivots`,
+/// below their rows, it adds their columns times the entries in their rows.
+pub fn add_pivot_columns<S: Simd>(simd: S, matrix: &mut [f64], n: usize, pivots: Range<usize>) {
+    assert!(pivots.start < pivots.end && pivots.end < n && Shape::packed(n, n).fits(matrix.len()));
+    let (first, end, matrix) = (pivots.start, pivots.end, matrix.as_mut_ptr());
+    // SAFETY: the three blocks lie within the matrix, and the one that is written overlaps neither other.
+    unsafe {
+        let (a, x, z) = (matrix.add(end + first * n), matrix.add(first + end * n), matrix.add(end + end * n));
+        let shape = Shape { rows: n - end, columns: n - end, ld: n };
+        Operands { a, lda: n, x, z, shape }.add_terms(simd, 0..pivots.len(), false);
+    }
 }
 
 /// `first` plus the position of each set bit.
