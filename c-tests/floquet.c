@@ -11,7 +11,7 @@ static void expect(qrflow *s, double period, int p, const double *wanted, double
     OK(qrflow_floquet(s, period, exponents, phases, errors));
     for (int j = 0; j < p; j++) {
         const double size = 1 + fabs(wanted[2 * j]);
-        NEAR(exponents[j], wanted[2 * j], fmin(bound * size, 5 * errors[j] + 1e-10 * size));
+        NEAR(exponents[j], wanted[2 * j], smaller(bound * size, 5 * errors[j] + 1e-10 * size));
         NEAR(phases[j], wanted[2 * j + 1], 10 * bound);
     }
     EQUAL(qrflow_time(s), t);
@@ -42,6 +42,23 @@ static void published_linear_systems(void) {
     EQUAL(qrflow_floquet(s, 1, exponents, phases, NULL), QRFLOW_BAD_ARGUMENT);
     MESSAGE_HAS("this period");
     qrflow_free(s);
+}
+
+/* A tighter tolerance changes nothing where something else sets the steps. */
+static void errors_show_those_of_steps_that_are_set(void) {
+    static const double steps[] = {.05, .2, 1};
+    Coefficients *a = mathieu;
+    for (int number = 0; number < 2 * COUNT(steps); number++) {
+        const int is_fixed = number % 2;
+        qrflow *s;
+        context("step %g, fixed %d", steps[number / 2], is_fixed);
+        OK(qrflow_new(2, 2, &a, &s) || qrflow_set_matrix(s, linear) || qrflow_set_method(s, QRFLOW_DISCRETE, QRFLOW_RK38));
+        OK((is_fixed ? qrflow_set_fixed_step : qrflow_set_max_step)(s, steps[number / 2]) || qrflow_set_tolerance(s, .01, .01));
+        OK(qrflow_start(s, 0, NULL, NULL, 0) || qrflow_floquet(s, PI, exponents, phases, errors));
+        AT_MOST(fabs(exponents[0] - .4534535344), errors[0]);
+        if (is_fixed) AT_MOST(errors[0], 3 * fabs(exponents[0] - .4534535344));
+        qrflow_free(s);
+    }
 }
 
 /* A block triangular constant, with the eigenvalues rate +- i turn, under a reflection. */
@@ -149,6 +166,7 @@ static void orbits(void) {
 int main(void) {
     published_linear_systems();
     repeated_multipliers();
+    errors_show_those_of_steps_that_are_set();
     orbits();
     if (!is_brief()) close_and_far_moduli_take_a_handful_of_periods();
     return finish();

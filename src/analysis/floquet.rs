@@ -5,7 +5,7 @@
 //! be unstable. For p < n a few more columns go along, to speed that up and to see past the cut.
 
 use super::multipliers::{Multiplier, Product};
-use crate::error::{Error, Result, require, require_size};
+use crate::error::{Cause, Error, Result, require, require_size};
 use crate::numbers::{largest, largest_gap};
 use crate::problem::{Form, Kind, System};
 use crate::record::Settings;
@@ -25,7 +25,7 @@ const LAST_INCREMENTS: f64 = 0.5;
 /// Orbits are often given on the surface of a jump, where a period might hold its kick twice or not
 /// at all. So periods start this share of one later.
 const OFFSET: f64 = 1.37e-3;
-/// The orbit's size is taken at this many points.
+/// The orbit's size is taken at this many points, and at twice as many in the last period.
 const LEGS: u32 = 8;
 /// An A(t) is periodic if the rates a period apart differ by at most this share.
 const SAME_RATES: f64 = 1e-4;
@@ -45,6 +45,7 @@ struct Periods<'a, S> {
     base: Run,
     period: f64,
     wanted: usize,
+    legs: u32,
     /// The handle's own rtol and atol.
     tolerances: (f64, f64),
     /// Q₀ and Q₁, packed.
@@ -59,6 +60,16 @@ impl<S: System> Periods<'_, S> {
             (tighter(rtol), if rtol > 0.0 { share * atol } else { tighter(atol) });
     }
 
+    /// Makes every source of error smaller, so that the change in the result shows them all. A tighter
+    /// tolerance alone would leave the steps as they were, where something else sets their size.
+    fn refine(&mut self) {
+        self.tighten(TIGHTENING[1]);
+        self.settings.increment_share = LAST_INCREMENTS;
+        self.settings.fixed_step = 0.5 * self.settings.fixed_step.min(self.period / f64::from(self.legs));
+        self.settings.max_step *= 0.5;
+        self.legs *= 2;
+    }
+
     fn tolerance(&self) -> f64 {
         if self.tolerances.0 > 0.0 { self.tolerances.0 } else { self.tolerances.1 }
     }
@@ -71,11 +82,11 @@ impl<S: System> Periods<'_, S> {
         let mut sizes = Buffer::copy_of(start)?;
         run.replace_columns(Some(q))?;
         run.open_segment()?;
-        for leg in 1..=LEGS {
+        for leg in 1..=self.legs {
             run.advance_to(
                 self.system.call_table(),
                 &self.settings,
-                t + self.period * (f64::from(leg) / f64::from(LEGS)),
+                t + self.period * (f64::from(leg) / f64::from(self.legs)),
             )?;
             sizes.iter_mut().zip(run.state()).for_each(|(size, y)| *size = size.abs().max(y.abs()));
         }
@@ -199,8 +210,16 @@ impl<S: System> Solver<S> {
         }
         let (frames, tolerances) =
             ([Buffer::zeroed(n * columns)?, Buffer::zeroed(n * columns)?], (settings.rtol, settings.atol));
-        let mut periods =
-            Periods { system, settings: settings.duplicate()?, base, period, wanted: p, tolerances, frames };
+        let mut periods = Periods {
+            system,
+            settings: settings.duplicate()?,
+            base,
+            period,
+            wanted: p,
+            legs: LEGS,
+            tolerances,
+            frames,
+        };
         periods.tighten(TIGHTENING[1]);
         if kind == Kind::Flow {
             periods.base.advance_to(periods.system.call_table(), &periods.settings, t + OFFSET * period)?;
@@ -212,11 +231,15 @@ impl<S: System> Solver<S> {
         }
         periods.tighten(TIGHTENING[0]);
         let rough = periods.converge()?;
-        periods.tighten(TIGHTENING[1]);
-        periods.settings.increment_share = LAST_INCREMENTS;
-        let Estimate { multipliers, defect, gap } = periods.estimate()?;
+        periods.refine();
+        let fine = periods.estimate()?;
 
-        let change_of = |j: usize| (multipliers[j].log - rough.multipliers[j].log).abs();
+        // A fixed step is the user's choice, so its own result is given. Half of it leaves up to a
+        // sixteenth of the error, and more before the order shows, hence the factor on the change.
+        let is_fixed = periods.settings.fixed_step > 0.0 && kind == Kind::Flow;
+        let (given, other, factor) = if is_fixed { (rough, fine, 1.5) } else { (fine, rough, 1.0) };
+        let Estimate { multipliers, defect, gap } = given;
+        let change_of = |j: usize| factor * (multipliers[j].log - other.multipliers[j].log).abs();
         // The noise of differences reaches every multiplier, and one's own change may be small by chance.
         let is_noisy = periods.base.task().form == Form::Field;
         let noise = (0..p).map(change_of).filter(|change| is_noisy && change.is_finite()).fold(0.0, f64::max);
@@ -224,6 +247,9 @@ impl<S: System> Solver<S> {
             let (log, change) = (multipliers[j].log, change_of(j).max(noise));
             if log.is_finite() { change + defect + gap + 10.0 * f64::EPSILON * (1.0 + log.abs()) } else { 0.0 }
         };
+        if !defect.is_finite() {
+            return Err(Error::NotFinite { t, cause: Cause::TriangleOverflow });
+        }
         for (j, multiplier) in multipliers.iter().enumerate().take(p) {
             (exponents[j], phases[j]) = (multiplier.log / period, multiplier.phase);
         }
