@@ -113,7 +113,7 @@ static void maps(void) {
         CHECK(exponents[2] == -INFINITY);
         enrol(&planes, 0, 0, 1.4), enrol(&planes, 1, 0, 3);
         OK(run(&planes, 2, 2, has_jacobian, .5, 50.2, 1e4));
-        NEAR(exponents[0], 2 * .41922, fmin(4 * errors[0], .03));
+        NEAR(exponents[0], 2 * .41922, smaller(4 * errors[0], .03));
         NEAR(exponents[0] + exponents[1], 2 * log(.3), 1e-9);
         CHECK(statuses[0] == 0 && statuses[1] == QRFLOW_NOT_FINITE && 10 * planes.points[0] < planes.points[1]);
     }
@@ -134,7 +134,24 @@ static void stops_and_refusals(void) {
     OK(run(&family, 2, 0, 1, 0, 0, 100));
 }
 
+FIELD(wary_cycle) { return cycle(n, t, y, d, user) || !isfinite(y[0] + y[1]); }
+
+static void a_start_that_is_not_finite_fails_alone(void) {
+    Family family = {(Model[]){{2, wary_cycle, cycle_jacobian, {2, 0}, 0, 0}}, {0}, 0};
+    for (int bad = 0; bad < 3; bad++) {
+        context("bad start %d", bad);
+        for (int k = 0; k < 3; k++) enrol(&family, k, 0, 1), statuses[k] = -1;
+        y[2 * bad + 1] = bad == 1 ? INFINITY : NAN;
+        OK(run(&family, 2, 3, 1, 0, 20, 200));
+        for (int k = 0; k < 3; k++) {
+            EQUAL(statuses[k], k == bad ? QRFLOW_BAD_ARGUMENT : QRFLOW_OK);
+            CHECK(k == bad ? isnan(exponents[2 * k + 1]) : fabs(exponents[2 * k + 1] + 1.0594) < .02);
+        }
+    }
+}
+
 int main(void) {
+    a_start_that_is_not_finite_fails_alone();
     if (!is_brief()) replicas_of_lorenz_scatter_as_their_errors_say();
     hard_members_get_what_a_single_run_does();
     maps();

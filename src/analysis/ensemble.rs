@@ -2,7 +2,7 @@
 
 use super::spectrum::end_of_run;
 use crate::advance::{Job, LARGEST_N_IN_LANES, run_in_lanes, whole_steps};
-use crate::error::{Error, Result, require_finite, require_size};
+use crate::error::{Error, Result, require_size};
 use crate::problem::{BatchSystem, Member, System};
 use crate::solver::Solver;
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder, aview1};
@@ -29,8 +29,7 @@ impl Members<'_> {
         for columns in [columns, error_columns, self.parameters.ncols()] {
             require_size("the number of an array's columns", columns, count, "that of the members")?;
         }
-        require_size("the number of rows of the errors", error_rows, p, "that of the exponents")?;
-        require_finite("an entry of y", &self.y)
+        require_size("the number of rows of the errors", error_rows, p, "that of the exponents")
     }
 
     fn write(&mut self, member: usize, results: impl Iterator<Item = (f64, f64)>) {
@@ -92,7 +91,7 @@ fn run(
     starts.iter_mut().zip(members.y.t()).for_each(|(to, from)| *to = *from);
     (0..count).for_each(|member| members.write(member, std::iter::repeat_n((f64::NAN, f64::NAN), p)));
 
-    if n <= LARGEST_N_IN_LANES && count > 0 && goals[1] > goals[0] {
+    if n <= LARGEST_N_IN_LANES && goals[1] > goals[0] {
         let job = Job {
             n,
             p,

@@ -73,8 +73,9 @@ impl BatchSystem for BatchCallbacks {
 /// standard_errors  likewise, or NULL.
 /// statuses         one for each member. qrflow_last_error has the message of the last that failed.
 ///
-/// A member that fails does not fail the call. A callback that stops it gives status 6, to the call and
-/// to each unfinished member.
+/// A member that fails does not fail the call; one whose start is not finite gets status 7. A callback
+/// that stops the call gives status 6, to the call and to each unfinished member. After any other
+/// failure of the call, nothing is written, not even `statuses`.
 // Fortran: jacobian?; parameters(*)?; standard_errors(*)?; statuses(*)
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_ensemble(

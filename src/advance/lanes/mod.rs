@@ -10,7 +10,7 @@ mod step;
 
 use crate::error::{Error, Result};
 use crate::problem::{BatchSystem, Form, Member, Stop};
-use crate::record::{Growth, History};
+use crate::record::{Growth, History, least_step};
 use audit::{Attempt, Auditor, Dossier};
 use ndarray::{ArrayView1, ArrayView2};
 use pace::Pace;
@@ -48,7 +48,15 @@ pub type Arrival<'a> = &'a mut dyn FnMut(usize, &[f64], &Growth);
 
 /// Runs every member until it arrives or is dropped.
 pub fn run_in_lanes<'a>(isa: Isa, job: &'a Job<'a>, system: &mut dyn BatchSystem, arrival: Arrival) -> Result<()> {
-    with_token!(isa, |simd| Lanes::new(simd, job)?.run(system, arrival))
+    let Some(first) = (0..job.starts.ncols()).find(|&member| job.can_start(member)) else { return Ok(()) };
+    with_token!(isa, |simd| Lanes::new(simd, job, first)?.run(system, arrival))
+}
+
+impl Job<'_> {
+    /// Others never reach a callback.
+    fn can_start(&self, member: usize) -> bool {
+        self.starts.column(member).iter().all(|y| y.is_finite())
+    }
 }
 
 /// What a lane holds outside the registers.
@@ -70,6 +78,7 @@ struct Lanes<'a, S: Simd> {
     /// A squared error to add: 0 in a lane that has a member, and 1 in the others, which so stand still.
     vacancy: Pack<S>,
     seats: Vec<Seat>,
+    first: usize,
     waiting: std::ops::Range<usize>,
     auditor: Auditor,
     parameters: Buffer,
@@ -80,7 +89,7 @@ fn gather<S: Simd>(packs: &[Pack<S>], lane: usize, values: &mut [f64]) {
 }
 
 impl<'a, S: Simd> Lanes<'a, S> {
-    fn new(simd: S, job: &'a Job<'a>) -> Result<Self> {
+    fn new(simd: S, job: &'a Job<'a>, first: usize) -> Result<Self> {
         let (one, mut seats) = (Pack::splat(simd, 1.0), try_with_capacity(Pack::<S>::LANES)?);
         for _ in 0..Pack::<S>::LANES {
             let growth = Growth::new(job.p, 0.0, job.keeps_history)?;
@@ -95,7 +104,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
             next_mark: one,
             vacancy: one,
             seats,
-            waiting: 0..job.starts.ncols(),
+            first,
+            waiting: first..job.starts.ncols(),
             auditor: Auditor::new(job)?,
             parameters: Buffer::zeroed(job.parameters.nrows())?,
         })
@@ -103,10 +113,11 @@ impl<'a, S: Simd> Lanes<'a, S> {
 
     /// Gives `lane` to the next member. With none left it rests at the first one's start, where f is defined.
     fn seat(&mut self, lane: usize) {
-        let (job, member, registers) = (self.job, self.waiting.next(), &mut self.registers);
-        let start: ArrayView1<f64> = job.starts.column(member.unwrap_or(0));
+        let (job, member, registers) =
+            (self.job, self.waiting.find(|&member| self.job.can_start(member)), &mut self.registers);
+        let start: ArrayView1<f64> = job.starts.column(member.unwrap_or(self.first));
         registers.point.iter_mut().zip(start.iter().chain(job.q)).for_each(|(pack, value)| pack[lane] = *value);
-        registers.set_parameters(lane, job.parameters.column(member.unwrap_or(0)));
+        registers.set_parameters(lane, job.parameters.column(member.unwrap_or(self.first)));
         for ([least, most], &y) in registers.ranges.iter_mut().zip(start) {
             (least[lane], most[lane]) = (y, y);
         }
@@ -155,7 +166,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
     fn look_at(&mut self, lane: usize, number: usize, system: &mut dyn BatchSystem) -> std::result::Result<bool, Stop> {
         let (job, pace, registers, auditor) = (self.job, &mut self.pace, &self.registers, &mut self.auditor);
         let attempt = Attempt { t: pace.span[0][lane], h: pace.span[1][lane], rejections: pace.rejections[lane] };
-        if attempt.rejections > MOST_REJECTIONS {
+        if attempt.rejections > MOST_REJECTIONS || attempt.h < least_step(attempt.t) {
             return Ok(false);
         }
         let (has_passed, steps, dossier) = (attempt.rejections == 0.0, pace.steps[lane], &mut self.seats[lane].dossier);
