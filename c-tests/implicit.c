@@ -48,7 +48,7 @@ static void stiffer_costs_little_more(void) {
 }
 
 /* The two rates change places slowly, and a little coupling lets the columns follow. */
-JACOBIAN(exchange) { return a[0] = -1 - 1e3 * fmax(0, t - 5), a[3] = -1e3, a[1] = a[2] = 1e-3, 0; }
+JACOBIAN(exchange) { return a[0] = -1 - 1e3 * larger(0, t - 5), a[3] = -1e3, a[1] = a[2] = 1e-3, 0; }
 
 static void columns_do_not_stay_in_an_unstable_order(void) {
     for (int p = 1; p <= 2; p++) {
@@ -132,7 +132,21 @@ static void a_hopeless_iteration_is_a_status(void) {
     qrflow_free(s);
 }
 
+static void a_fixed_step_that_is_too_long_says_what_to_do(void) {
+    qrflow *s = stiff_handle(4, 4, NULL, turning_triangle, NULL, QRFLOW_RADAU);
+    double exponents[4];
+    context("a fixed step from generic columns");
+    OK(qrflow_set_fixed_step(s, .01) || qrflow_start(s, 0, NULL, NULL, 0));
+    EQUAL(qrflow_advance(s, 1), QRFLOW_STEP_TOO_SMALL);
+    MESSAGE_HAS("Take variable steps");
+    OK(qrflow_set_variable_step(s, 0) || qrflow_advance(s, 10) || qrflow_reset_averages(s));
+    OK(qrflow_set_fixed_step(s, .01) || qrflow_advance(s, 12) || qrflow_get_exponents(s, exponents, NULL));
+    for (int j = 0; j < 4; j++) NEAR(exponents[j] / STIFF_TRIANGLE[5 * j], 1, 1e-4);
+    qrflow_free(s);
+}
+
 int main(void) {
+    a_fixed_step_that_is_too_long_says_what_to_do();
     every_stiff_exponent_is_right();
     columns_do_not_stay_in_an_unstable_order();
     a_run_that_switches_resumes_bit_for_bit();

@@ -1,6 +1,8 @@
 /* Covariant vectors. */
+#define _POSIX_C_SOURCE 200809L
 #include "models.h"
 #include "stiff.h"
+#include <unistd.h>
 
 enum { SAMPLES = 40 };
 static double y[4 * SAMPLES], v[16 * SAMPLES], growth[4 * SAMPLES], errors[4];
@@ -9,7 +11,7 @@ static double angle(const double *a, const double *b, int n) {
     double squares[2] = {0}, length = 0;
     for (int i = 0; i < n; i++) length = hypot(length, b[i]);
     for (int i = 0; i < n; i++) squares[0] += pow(a[i] - b[i] / length, 2), squares[1] += pow(a[i] + b[i] / length, 2);
-    return sqrt(fmin(squares[0], squares[1]));
+    return sqrt(smaller(squares[0], squares[1]));
 }
 
 /* Column j of Example 4's Q(t) times an eigenvector of a constant triangle. */
@@ -37,8 +39,8 @@ static void exact_vectors_are_within_the_stated_errors(void) {
             double worst = 0, miss = 0, exact[4];
             for (int k = 0; k < SAMPLES; k++) {
                 turned_eigenvector(triangle, j, k * .25, exact);
-                worst = fmax(worst, angle(v + 4 * (p * k + j), exact, 4));
-                miss = fmax(miss, fabs(growth[p * k + j] / .25 - triangle[5 * j]));
+                worst = larger(worst, angle(v + 4 * (p * k + j), exact, 4));
+                miss = larger(miss, fabs(growth[p * k + j] / .25 - triangle[5 * j]));
             }
             AT_MOST(worst, 5 * errors[j] + 1e-6);
             AT_MOST(miss, 30 * errors[j] + 1e-5 * (1 + fabs(triangle[5 * j])));
@@ -53,6 +55,10 @@ static void what_cannot_be_known_is_status_1(void) {
     OK(qrflow_new(4, 4, (void *)TIED, &s) || qrflow_set_matrix(s, turning_triangle) || qrflow_start(s, 0, NULL, NULL, 0) || qrflow_advance(s, 40));
     EQUAL(qrflow_covariant_vectors(s, SAMPLES, .25, 1e-6, 60, NULL, v, NULL, errors), QRFLOW_TOO_MUCH_WORK);
     CHECK(errors[0] < 1e-6 && errors[1] > .05 && errors[2] > .05 && errors[3] < 1e-6);
+    /* With no look-ahead the first vector is still too rough for this tolerance, but it is not the worst. */
+    EQUAL(qrflow_covariant_vectors(s, 1, .25, 1e-300, 0, NULL, v, NULL, errors), QRFLOW_TOO_MUCH_WORK);
+    const char *named = strstr(qrflow_last_error(), "vector ");
+    for (int j = 0; j < 4; j++) AT_MOST(errors[j], errors[(named[7] - '1') % 4]);
     qrflow_free(s);
     context("a short past, a short look-ahead, and misuse");
     OK(qrflow_new(4, 4, (void *)MILD, &s) || qrflow_set_matrix(s, turning_triangle) || qrflow_start(s, 0, NULL, NULL, 0) || qrflow_advance(s, 5));
@@ -114,7 +120,79 @@ static void a_map_carries_its_vectors_along(void) {
     }
 }
 
+/* The horizon of the look-ahead may lie a rounding error past a time of the grid. */
+static void a_look_ahead_ends_when_time_stands_still(void) {
+    Model model = {2, henon, henon_jacobian, {.1, .1}, .3, 0};
+    qrflow *s = handle_for(&model, 2, BY_MATRIX);
+    OK(qrflow_set_map(s, henon, .3) || qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_advance(s, 90));
+    alarm(60);
+    for (int number = 0; number < 64; number++) {
+        context("Henon, look-ahead %d", number);
+        EQUAL(qrflow_covariant_vectors(s, 2, .3, 1e-12, .3 * (3 + number % 8), y, v, NULL, errors), QRFLOW_TOO_MUCH_WORK);
+    }
+    alarm(0);
+    context("a spacing that is lost in t");
+    OK(qrflow_set_field(s, henon) || qrflow_start(s, 1 - 1e-15, model.y0, NULL, 0));
+    EQUAL(qrflow_covariant_vectors(s, SAMPLES, 6e-17, 1e-6, 1, y, v, NULL, errors), QRFLOW_BAD_ARGUMENT);
+    qrflow_free(s);
+}
+
+/* The eigenvectors are (1, 0) and (1, -2). After t = c it is not finite. */
+JACOBIAN(saddle) { return a[0] = t > PARAMETER ? NAN : 1, a[2] = 1, a[3] = -1, 0; }
+JACOBIAN(disordered) { return a[0] = -1, a[3] = 1, 0; }
+
+static void the_past_counts_from_the_last_reversal(void) {
+    for (int is_saved = 0; is_saved < 2; is_saved++) {
+        Model model = {2, NULL, NULL, {0}, INFINITY, 0};
+        qrflow *s;
+        context("reversal %d", is_saved);
+        OK(qrflow_new(2, 2, &model, &s) || qrflow_set_matrix(s, saddle) || qrflow_start(s, 0, NULL, NULL, 0) || qrflow_advance(s, -15));
+        EQUAL(qrflow_covariant_vectors(s, 2, .5, 1e-6, 50, NULL, v, NULL, errors), QRFLOW_TOO_MUCH_WORK);
+        MESSAGE_HAS("before the first sample");
+        AT_MOST(angle(v, (double[]){1, 0}, 2), errors[0]);
+        OK(qrflow_reset_averages(s) || (is_saved && (qrflow_save(s, "vectors.checkpoint") || qrflow_load(s, "vectors.checkpoint"))));
+        EQUAL(qrflow_covariant_vectors(s, 2, .5, 1e-6, 50, NULL, v, NULL, errors), QRFLOW_TOO_MUCH_WORK);
+        OK(qrflow_advance(s, 30) || qrflow_covariant_vectors(s, 2, .5, 1e-6, 50, NULL, v, NULL, errors));
+        AT_MOST(angle(v, (double[]){1, 0}, 2) + angle(v + 2, (double[]){1, -2}, 2), 1e-6);
+        qrflow_free(s);
+    }
+}
+
+static void expect_no_vectors(int count) {
+    for (int i = 0; i < 4 * count; i++) CHECK(isnan(v[i]) && isnan(growth[i / 2]) && errors[i % 2] == PI / 2);
+    memset(v, 0, sizeof v), memset(growth, 0, sizeof growth), memset(errors, 0, sizeof errors);
+}
+
+static void a_failure_leaves_what_the_header_says(void) {
+    Model model = {2, NULL, NULL, {0}, 50, 0};
+    qrflow *s;
+    context("the step limit");
+    OK(qrflow_new(2, 2, &model, &s) || qrflow_set_matrix(s, saddle) || qrflow_set_max_step(s, .5));
+    OK(qrflow_start(s, 0, NULL, NULL, 0) || qrflow_advance(s, 30) || qrflow_set_step_limit(s, 3));
+    EQUAL(qrflow_covariant_vectors(s, 3, 5, 1e-6, 50, NULL, v, growth, errors), QRFLOW_TOO_MUCH_WORK);
+    MESSAGE_HAS("raise the step limit");
+    EQUAL(qrflow_time(s), 30);
+    expect_no_vectors(3);
+    context("NaN in the look-ahead, and then among the samples");
+    OK(qrflow_set_step_limit(s, 1000000));
+    EQUAL(qrflow_covariant_vectors(s, 9, 2, 1e-9, 50, NULL, v, growth, errors), QRFLOW_NOT_FINITE);
+    EQUAL(qrflow_time(s), 48);
+    AT_MOST(angle(v + 34, (double[]){1, -2}, 2), errors[1]);
+    AT_MOST(errors[1], 1e-3);
+    EQUAL(qrflow_covariant_vectors(s, 3, 1, 1e-9, 50, NULL, v, growth, errors), QRFLOW_NOT_FINITE);
+    NEAR(qrflow_time(s), 50, 1e-6);
+    expect_no_vectors(3);
+    context("factors that overflow");
+    OK(qrflow_set_matrix(s, disordered) || qrflow_start(s, 0, NULL, (double[]){1, 0, 0, 1}, 2));
+    EQUAL(qrflow_covariant_vectors(s, 3, 400, 1, 0, NULL, v, growth, errors), QRFLOW_NOT_FINITE);
+    expect_no_vectors(3);
+    qrflow_free(s);
+}
+
 int main(void) {
+    a_look_ahead_ends_when_time_stands_still();
+    the_past_counts_from_the_last_reversal();
+    a_failure_leaves_what_the_header_says();
     exact_vectors_are_within_the_stated_errors();
     what_cannot_be_known_is_status_1();
     the_neutral_vector_is_the_flow_and_calls_join();

@@ -6,7 +6,7 @@ use crate::error::{Cause, Error, Result, require, require_finite};
 use crate::frame::{Columns, check_sizes, complement, copy_columns, factor_columns, generic_column};
 use crate::method::{Method, Pair};
 use crate::problem::{CallTable, Form, Kind};
-use crate::record::{Record, Segment, Settings};
+use crate::record::{Record, Segment, Settings, least_step};
 use ndarray::{ArrayView2, ArrayViewMut2};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::Buffer;
@@ -164,6 +164,11 @@ impl Run {
 
     pub fn advance_to(&mut self, system: CallTable, settings: &Settings, tend: f64) -> Result<()> {
         let mut call = self.begin(settings, tend)?;
+        let h = settings.fixed_step;
+        // Such steps would stop moving t on the way, and nothing else would end the call.
+        if h > 0.0 && h < least_step(tend) && settings.step_limit.is_none() && tend != self.record.clock.t {
+            return Err(Error::StepTooSmall { t: tend, h, cause: Cause::StepSetting });
+        }
         self.advance(system, settings, &mut call, u64::MAX)
     }
 

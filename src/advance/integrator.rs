@@ -132,7 +132,7 @@ pub trait Integrator: Send {
         Ok(())
     }
 
-    /// Without a tolerance, any finite step passes.
+    /// Without a tolerance, a finite step fails only if its implicit equations cannot be solved.
     fn attempt(
         &mut self,
         operator: &mut Operator,

@@ -219,5 +219,5 @@ pub struct FileLayout {
 }
 
 impl FileLayout {
-    pub const NEWEST: u32 = 2;
+    pub const NEWEST: u32 = 3;
 }

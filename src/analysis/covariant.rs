@@ -4,11 +4,10 @@
 //! them. A copy of the run then looks ahead, until two different starts of the way back agree.
 
 use super::factors::{Factors, angle, starting_triangle};
-use crate::error::{Error, Result, require, require_size};
+use crate::error::{Cause, Error, Result, require, require_size};
 use crate::numbers::largest;
 use crate::problem::{Kind, System};
-use crate::record::{Segment, Stretch};
-use crate::run::Run;
+use crate::record::{Record, Segment, Stretch};
 use crate::solver::Solver;
 use qrflow_kernels::linear::{Shape, accumulate};
 use qrflow_kernels::memory::Buffer;
@@ -50,27 +49,70 @@ pub struct Covariant<'a> {
     pub errors: &'a mut [f64],
 }
 
-/// The two starts of the way back.
-struct Triangles {
-    p: usize,
-    first: Buffer,
-    second: Buffer,
+impl Covariant<'_> {
+    /// Says that nothing is known, so that no Q is taken for the vectors.
+    fn void(&mut self) {
+        let arrays = [self.states.as_deref_mut(), Some(self.vectors), self.growth.as_deref_mut()];
+        arrays.into_iter().flatten().for_each(|array| array.fill(f64::NAN));
+        self.errors.fill(FRAC_PI_2);
+    }
 }
 
-impl Triangles {
+/// The factors of the samples and of the look-ahead, and all else that going back through them needs.
+struct WayBack {
+    p: usize,
+    factors: Factors,
+    /// Two different starts for C.
+    first: Buffer,
+    second: Buffer,
+    /// For each sample and each column but the last, how far the span up to that column may still be
+    /// from its limit. It closes in as the next column falls behind.
+    past: Buffer,
+    /// What that does to each vector, at worst.
+    past_errors: Buffer,
+}
+
+impl WayBack {
+    fn new(p: usize, count: usize) -> Result<Self> {
+        let (first, second) = (Buffer::zeroed(p * p)?, Buffer::zeroed(p * p)?);
+        let (past, past_errors) = (Buffer::zeroed(p * count)?, Buffer::zeroed(p)?);
+        Ok(Self { p, factors: Factors::new(p, count + 1)?, first, second, past, past_errors })
+    }
+
+    /// Takes `past` at the first sample from the growth so far.
+    fn start_past(&mut self, record: &Record) {
+        for (remains, pair) in self.past.iter_mut().zip(record.growth.columns.windows(2)) {
+            let [(own, own_age), (next, next_age)] = [&pair[0], &pair[1]]
+                .map(|column| (column.mark(0.0).growth - column.past.growth, (record.clock.t - column.past.t).abs()));
+            // A column that joined later is taken to have always grown at its rate.
+            let lead = if own_age == next_age { own - next } else { own - next * own_age / next_age };
+            *remains = if pair[1].lost_at.is_finite() { 0.0 } else { (-lead).exp().min(f64::MAX) };
+        }
+    }
+
+    /// Carries `past` on to the other samples.
+    fn carry_past(&mut self, count: usize) {
+        for k in 1..count {
+            for (j, pair) in self.factors.stretches(k - 1).windows(2).enumerate() {
+                let remains = self.past[(k - 1) * self.p + j] * pair[1].over(pair[0]);
+                // Subnormal numbers are slow, and as good as 0 here.
+                self.past[k * self.p + j] = if remains < 1e-200 { 0.0 } else { remains };
+            }
+        }
+    }
+
     /// Goes back to the samples, and through them until the starts agree. Writes their worst angles there.
-    fn compare(&mut self, factors: &mut Factors, count: usize, tolerance: f64, errors: &mut [f64]) {
+    fn compare(&mut self, count: usize, tolerance: f64, errors: &mut [f64]) {
         starting_triangle(&mut self.first, self.p, false);
         starting_triangle(&mut self.second, self.p, true);
         errors.fill(0.0);
-        for k in (0..factors.len()).rev() {
-            factors.step_back(k, &mut self.first, |_, _| {});
-            factors.step_back(k, &mut self.second, |_, _| {});
+        for k in (0..self.factors.len()).rev() {
+            self.factors.step_back(k, &mut self.first, |_, _| {});
+            self.factors.step_back(k, &mut self.second, |_, _| {});
             if k < count {
-                let mut worst = 0.0f64;
-                for (error, (a, b)) in
-                    errors.iter_mut().zip(self.first.chunks_exact(self.p).zip(self.second.chunks_exact(self.p)))
-                {
+                let (mut worst, pairs) =
+                    (0.0f64, self.first.chunks_exact(self.p).zip(self.second.chunks_exact(self.p)));
+                for (error, (a, b)) in errors.iter_mut().zip(pairs) {
                     let angle = angle(a, b);
                     (*error, worst) = (error.max(angle), worst.max(angle));
                 }
@@ -80,18 +122,42 @@ impl Triangles {
             }
         }
     }
-}
 
-/// For each column but the last, how far the span up to it may still be from its limit: it closes
-/// in as the next column falls behind.
-fn remains_of_start(run: &Run) -> Result<Buffer> {
-    let (record, mut remains) = (run.record(), Buffer::zeroed(run.task().p)?);
-    for (remains, pair) in remains.iter_mut().zip(record.growth.columns.windows(2)) {
-        let [own, next] = [0, 1].map(|k| (pair[k].mark(0.0).growth, (record.clock.t - pair[k].born).abs()));
-        let lead = if own.1 == next.1 { own.0 - next.0 } else { own.0 - next.0 * own.1 / next.1 };
-        *remains = if pair[1].lost_at.is_finite() { 0.0 } else { (-lead).exp().min(f64::MAX) };
+    /// Turns each Q in `out` into the vectors QC, adds the errors of the past to those of the look-ahead,
+    /// and judges them. `t` is the time of the run.
+    fn write(&mut self, Sampling { count, tolerance, .. }: Sampling, t: f64, out: &mut Covariant) -> Result<()> {
+        self.carry_past(count);
+        let (p, c, n) = (self.p, &mut self.first, out.vectors.len() / (self.p * count));
+        starting_triangle(c, p, false);
+        (count..self.factors.len()).rev().for_each(|k| self.factors.step_back(k, c, |_, _| {}));
+        let (isa, mut is_finite) = (simd::Isa::widest(n.next_power_of_two()), true);
+        for (k, q) in out.vectors.chunks_exact_mut(n * p).enumerate().rev() {
+            self.factors.step_back(k, c, |j, stretch: Stretch| {
+                out.growth.iter_mut().for_each(|growth| growth[k * p + j] = stretch.ln())
+            });
+            dispatch!(isa, |simd| for (j, c) in c.chunks_exact(p).enumerate().rev() {
+                let (earlier, own) = q[..(j + 1) * n].split_at_mut(j * n);
+                own.iter_mut().for_each(|entry| *entry *= c[j]);
+                accumulate(simd, own, earlier, Shape::packed(n, j), |i| c[i]);
+                // A column whose square overflowed has been scaled to nothing.
+                is_finite &= own.iter().map(|entry| entry * entry).sum::<f64>() > 0.5;
+                let past = self.past[k * p + j];
+                if past != 0.0 {
+                    self.past_errors[j] = self.past_errors[j].max((past / c[j]).min(FRAC_PI_2));
+                }
+            });
+        }
+        if !is_finite {
+            out.void();
+            return Err(Error::NotFinite { t, cause: Cause::ColumnsOutOfOrder });
+        }
+        for (error, past) in out.errors.iter_mut().zip(self.past_errors.iter()) {
+            *error = (*error + past).min(FRAC_PI_2);
+        }
+        let column = (1..p).fold(0, |worst, j| if out.errors[j] > out.errors[worst] { j } else { worst });
+        let (error, is_of_past) = (out.errors[column], self.past_errors[column] > tolerance);
+        if error > tolerance { Err(Error::VectorsNotConverged { column, error, is_of_past }) } else { Ok(()) }
     }
-    Ok(remains)
 }
 
 type Observer<'a, S> = &'a mut dyn FnMut(&mut Solver<S>) -> ControlFlow<()>;
@@ -100,8 +166,13 @@ impl<S: System> Solver<S> {
     /// Covariant vectors at t + k · spacing for k below `count`, where t is the current time.
     ///
     /// The solver ends at t + count · spacing, with its averages carried along, so the next call goes on
-    /// without a seam. If an error is above the tolerance, as for equal exponents or too short a
-    /// past, the result is [`Error::VectorsNotConverged`] and all outputs are still written.
+    /// without a seam. The past counts from the last time that the run turned round.
+    ///
+    /// If an error is above the tolerance, as for equal exponents or too short a past, the result is
+    /// [`Error::VectorsNotConverged`] and all outputs are still written. So they are if the look-ahead
+    /// fails. If the samples themselves cannot be reached, the outputs are NaN with errors of π/2, and
+    /// the solver is at its last good step. After [`Error::SampleNotReached`] and
+    /// [`Error::OutOfMemory`] it is as it was, and the outputs are NaN once sampling has begun.
     pub fn covariant_vectors(&mut self, sampling: Sampling, out: Covariant) -> Result<()> {
         self.covariant_vectors_observed(sampling, out, None)
     }
@@ -113,51 +184,29 @@ impl<S: System> Solver<S> {
         observer: Option<Observer<S>>,
     ) -> Result<()> {
         let sampling = self.check_sampling(sampling, &out)?;
-        let (p, (run, ..)) = (self.shape().1, self.live()?);
-        let mut factors = Factors::new(p, sampling.count + 1)?;
-        let mut triangles = Triangles { p, first: Buffer::zeroed(p * p)?, second: Buffer::zeroed(p * p)? };
-        let (mut past, mut past_errors) = (Buffer::zeroed(p * sampling.count)?, Buffer::zeroed(p)?);
-        past[..p].copy_from_slice(&remains_of_start(run)?);
-        run.open_segment()?;
-        let sampled = self.pass_samples(sampling, &mut factors, &mut out, observer);
-        self.live()?.0.record_mut().segment = None;
-        sampled?;
-        for k in 1..sampling.count {
-            for (j, pair) in factors.stretches(k - 1).windows(2).enumerate() {
-                // Subnormal numbers are slow, and as good as 0 here.
-                let remains = past[(k - 1) * p + j] * pair[1].over(pair[0]);
-                past[k * p + j] = if remains < 1e-200 { 0.0 } else { remains };
+        let (p, (run, _, settings)) = (self.shape().1, self.live()?);
+        let mut copy = run.duplicate(settings)?;
+        let forward = copy.record().clock.t + sampling.spacing;
+        copy.begin(settings, forward)?;
+        copy.open_segment()?;
+        let mut way_back = WayBack::new(p, sampling.count)?;
+        way_back.start_past(copy.record());
+        self.try_with(copy, |solver| {
+            let sampled = solver.pass_samples(sampling, &mut way_back.factors, &mut out, observer);
+            solver.live()?.0.record_mut().segment = None;
+            sampled.inspect_err(|_| out.void())?;
+            match solver.look_ahead(sampling, &mut way_back, out.errors) {
+                Err(refusal) if refusal.is_refusal() => {
+                    out.void();
+                    Err(refusal)
+                }
+                looked => {
+                    let verdict = way_back.write(sampling, solver.time()?, &mut out);
+                    // A look-ahead that was cut short does no harm if it was long enough.
+                    verdict.or_else(|shortfall| looked.and(Err(shortfall)))
+                }
             }
-        }
-        let looked = self.look_ahead(sampling, &mut factors, &mut triangles, out.errors);
-
-        let c = &mut triangles.first;
-        starting_triangle(c, p, false);
-        (sampling.count..factors.len()).rev().for_each(|k| factors.step_back(k, c, |_, _| {}));
-        let n = self.shape().0;
-        let isa = simd::Isa::widest(n.next_power_of_two());
-        for (k, q) in out.vectors.chunks_exact_mut(n * p).enumerate().rev() {
-            let growth = &mut out.growth;
-            factors.step_back(k, c, |j, stretch: Stretch| {
-                growth.iter_mut().for_each(|growth| growth[k * p + j] = stretch.ln())
-            });
-            dispatch!(isa, |simd| for (j, c) in c.chunks_exact(p).enumerate().rev() {
-                let (earlier, own) = q[..(j + 1) * n].split_at_mut(j * n);
-                own.iter_mut().for_each(|entry| *entry *= c[j]);
-                accumulate(simd, own, earlier, Shape::packed(n, j), |i| c[i]);
-                past_errors[j] = past_errors[j].max(past[k * p + j] / c[j]);
-            });
-        }
-        out.errors.iter_mut().zip(past_errors.iter()).for_each(|(error, past)| *error = (*error + past).min(FRAC_PI_2));
-        looked?;
-        match out.errors.iter().position(|&error| error > sampling.tolerance) {
-            Some(column) => Err(Error::VectorsNotConverged {
-                column,
-                error: out.errors[column],
-                is_of_past: past_errors[column] > sampling.tolerance,
-            }),
-            None => Ok(()),
-        }
+        })
     }
 
     /// Returns it with the spacing rounded for a map.
@@ -166,8 +215,9 @@ impl<S: System> Solver<S> {
         let (run, ..) = self.live()?;
         let t = run.record().clock.t;
         require(count > 0, "count", 0.0, "positive")?;
+        let end = t + count as f64 * spacing;
         require(
-            (t + count as f64 * spacing).is_finite() && t + spacing > t,
+            end.is_finite() && t + spacing > t && end - spacing < end,
             "the spacing",
             spacing,
             "finite, and large enough to move t",
@@ -210,10 +260,14 @@ impl<S: System> Solver<S> {
                 .iter_mut()
                 .for_each(|y| y[k * run.state().len()..][..run.state().len()].copy_from_slice(run.state()));
             let next = run.record_mut().next_sample(spacing);
-            match &mut observer {
-                Some(observer) => self.advance_observed(next, observer)?,
-                None => self.advance(next)?,
+            let outcome = match &mut observer {
+                Some(observer) => self.advance_observed(next, observer),
+                None => self.advance(next),
+            };
+            if let Err(Error::TooMuchWork { t, limit, .. }) = outcome {
+                return Err(Error::SampleNotReached { t, limit });
             }
+            outcome?;
             factors.take(self.live()?.0.record_mut())?;
         }
         Ok(())
@@ -221,17 +275,11 @@ impl<S: System> Solver<S> {
 
     /// Adds the factors of a copy of the run, which lands on the same samples as the next call will,
     /// and so follows the same orbit. Writes the errors that are left, also after a failure.
-    fn look_ahead(
-        &mut self,
-        sampling: Sampling,
-        factors: &mut Factors,
-        triangles: &mut Triangles,
-        errors: &mut [f64],
-    ) -> Result<()> {
+    fn look_ahead(&mut self, sampling: Sampling, way_back: &mut WayBack, errors: &mut [f64]) -> Result<()> {
         let (Sampling { count, spacing, tolerance, longest }, (run, system, settings)) = (sampling, self.live()?);
         let (from, p) = (run.record().clock.t, errors.len());
         let horizon = from + (longest - spacing);
-        triangles.compare(factors, count, tolerance, errors);
+        way_back.compare(count, tolerance, errors);
         if largest(errors) <= tolerance || horizon <= from {
             return Ok(());
         }
@@ -239,20 +287,21 @@ impl<S: System> Solver<S> {
         ahead.open_segment()?;
         let (whole, mut next_test) = (Segment::new(&ahead.record().growth)?, from);
         loop {
-            let next = ahead.record_mut().next_sample(spacing).min(horizon);
+            let (before, next) = (ahead.record().clock.t, ahead.record_mut().next_sample(spacing).min(horizon));
             let outcome = ahead.advance_to(system.call_table(), settings, next);
             let record = ahead.record_mut();
             let (t, stretch) = (record.clock.t, |j| whole.stretch(&record.growth, j));
-            let is_last = t >= horizon || outcome.is_err();
+            // A map may stop a rounding error short of the horizon, and a spacing may be lost in a large t.
+            let is_last = next == horizon || t == before || outcome.is_err();
             let is_due = t >= next_test && (1..p).all(|j| MARGIN * stretch(j).over(stretch(j - 1)) <= tolerance);
             if is_last
                 || is_due
                 || record.segment.as_ref().is_some_and(|segment| largest(&segment.unit) > LARGEST_ENTRY)
             {
-                factors.take(record)?;
+                way_back.factors.take(record)?;
             }
             if is_last || is_due {
-                triangles.compare(factors, count, tolerance, errors);
+                way_back.compare(count, tolerance, errors);
                 if is_last || largest(errors) <= tolerance {
                     return outcome;
                 }

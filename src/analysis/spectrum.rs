@@ -53,13 +53,18 @@ pub(super) fn end_of_run(transient: f64, duration: f64) -> Result<f64> {
 
 impl<S: System> Solver<S> {
     /// [`spectrum`] with this solver's settings, such as a largest step. The results are then read from it.
+    ///
+    /// After a failure in stepping the solver is at the last good step of the new run. After any other,
+    /// such as [`Error::BadJacobian`], it is as it was.
     pub fn find_spectrum(&mut self, y0: &[f64], transient: f64, duration: f64) -> Result<()> {
         let end = end_of_run(transient, duration)?;
-        self.start(0.0, y0, None)?;
-        let mut patrol = JacobianPatrol::start(self.system_aside().0, 0.0, y0)?;
-        self.advance_patrolled(&mut patrol, transient)?;
-        self.reset_averages()?;
-        self.advance_patrolled(&mut patrol, end)
+        let run = self.new_run(0.0, y0, None)?;
+        self.try_with(run, |solver| {
+            let mut patrol = JacobianPatrol::start(solver.system_aside().0, 0.0, y0)?;
+            solver.advance_patrolled(&mut patrol, transient)?;
+            solver.reset_averages()?;
+            solver.advance_patrolled(&mut patrol, end)
+        })
     }
 
     fn advance_patrolled(&mut self, patrol: &mut JacobianPatrol, tend: f64) -> Result<()> {

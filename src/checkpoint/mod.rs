@@ -37,7 +37,7 @@ const CHOOSES_METHOD: u32 = 256;
 const CHOOSES_PAIR: u32 = 512;
 const GIVES_FACTORS: u32 = 1024;
 /// In each version.
-const KNOWN_FLAGS: [u32; 2] = [31, 2047];
+const KNOWN_FLAGS: [u32; 3] = [31, 2047, 2047];
 
 fn at(path: &Path) -> impl Fn(CheckpointFault) -> Error {
     move |fault| {
@@ -124,7 +124,7 @@ pub fn load(path: &Path, task: Task) -> Result<(Run, Settings)> {
     let (version, method, pair, flags) = read_header(header, task).map_err(&fault)?;
 
     // The bound comes from the solver's own shape, never from a word of the file.
-    let most = 8 * (2 * n * p + p * p + 12 * n + (2 * History::CAPACITY + 16) * p + 256);
+    let most = 8 * (2 * n * p + p * p + 12 * n + (2 * History::CAPACITY + 17) * p + 256);
     let length = usize::try_from(length).ok().filter(|&length| length <= most);
     let length = length.ok_or_else(|| fault(CheckpointFault::Damaged("it is too long for its shape")))?;
     let mut bytes = try_filled(0, length)?;

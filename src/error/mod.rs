@@ -11,7 +11,7 @@ use std::path::PathBuf;
 /// A failure, with the time and the numbers that explain it. Messages count columns from 1.
 ///
 /// After a failure in stepping, the solver holds the last accepted step and can go on from there.
-/// After any other, it is unchanged.
+/// After any other, it is unchanged, unless the method's own page says otherwise.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 #[expect(missing_docs, reason = "the messages describe the fields")]
@@ -37,6 +37,12 @@ pub enum Error {
     )]
     VectorsNotConverged { column: usize, error: f64, is_of_past: bool },
 
+    /// The step limit was reached between two samples of covariant vectors.
+    #[error(
+        "the limit of {limit} attempted steps was reached at t = {t:?}, before the next sample, so there are no vectors and the run is where it was: raise the step limit, or shorten the spacing"
+    )]
+    SampleNotReached { t: f64, limit: u64 },
+
     /// The system does not have the period that was given.
     #[error("{what} is off by {gap:.3e} after one period")]
     NotPeriodic { what: &'static str, gap: f64 },
@@ -48,6 +54,12 @@ pub enum Error {
     /// The step fell to the rounding level of t.
     #[error("the step {h:?} is at the rounding level of t = {t:?}: {cause}")]
     StepTooSmall { t: f64, h: f64, cause: Cause },
+
+    /// The implicit equations of a fixed step could not be solved.
+    #[error(
+        "Radau cannot take the fixed step {h:?} at t = {t:?}: the state or the columns change too much within it, as generic columns of a stiff system do at first. Take variable steps until they have settled and then fix the step, or take a shorter one"
+    )]
+    FixedStepTooLong { t: f64, h: f64 },
 
     /// The state grows without bound while its steps shrink, so the end would never be reached.
     #[error(
@@ -108,6 +120,24 @@ pub enum Error {
     BadJacobian(JacobianReport),
 }
 
+impl Error {
+    /// Whether a call that fails so must leave all as it was. The other failures stop a run on its way.
+    pub(crate) fn is_refusal(&self) -> bool {
+        use Error::*;
+        matches!(
+            self,
+            RankDeficient { .. }
+                | OutOfMemory { .. }
+                | TooLarge { .. }
+                | BadArgument { .. }
+                | Misuse(_)
+                | Checkpoint { .. }
+                | BadJacobian(_)
+                | SampleNotReached { .. }
+        )
+    }
+}
+
 /// The likely reason why a run cannot go on.
 #[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
@@ -135,6 +165,11 @@ pub enum Cause {
     /// An entry of the unit triangle of R has overflowed.
     #[error("R overflowed above its diagonal, as it can when a later column outgrows an earlier one")]
     TriangleOverflow,
+    /// The factor R between two samples of covariant vectors cannot be inverted.
+    #[error(
+        "a later column outgrew an earlier one between two samples, past the range of doubles: start from generic columns, run for longer first, or shorten the spacing"
+    )]
+    ColumnsOutOfOrder,
 }
 
 /// What is wrong with a checkpoint.

@@ -17,8 +17,15 @@ use libc::c_int;
 /// v          n by p by count: unit vectors, each with a positive product with its column of Q.
 /// growth     p by count: the log of each vector's stretch up to the next sample; or NULL.
 /// errors     p values: each vector's worst estimated angle, from the look-ahead and from too short a
-///            past. If one is above `tolerance`, as for equal exponents, the status is 1 and all
-///            outputs are still written.
+///            past, which counts from the last time that the run turned round.
+///
+/// If an error is above `tolerance`, as for equal exponents, the status is 1 and all outputs are still
+/// written. So they are if the look-ahead fails, and the status is then that of its failure.
+///
+/// If the samples themselves cannot be had, y, v and growth are NaN and the errors are pi/2. After the
+/// step limit (1), which holds from each sample to the next, the handle is then as it was; after 2, 3, 6
+/// and 12 it is at its last accepted step. After 5 the handle is as it was, and the outputs are
+/// untouched or NaN.
 // Fortran: y(*)?; growth(*)?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_covariant_vectors(
@@ -58,7 +65,8 @@ pub unsafe extern "C" fn qrflow_covariant_vectors(
 /// `exponents`, and may be NULL.
 ///
 /// An orbit that does not close is status 7. For p < n the status is 11 if the modulus of
-/// multiplier p cannot be told from that of the next; the outputs are then still written.
+/// multiplier p cannot be told from that of the next; the outputs are then still written. After
+/// any other failure they are not. With a fixed step, the errors come from a period at half of it.
 // Fortran: errors(*)?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_floquet(

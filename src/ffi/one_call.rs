@@ -33,22 +33,14 @@ impl Request {
                 .map_err(Error::from)?;
             self.tolerance.map_or(Ok(()), |tolerance| solver.set_tolerance(tolerance, tolerance))?;
             let outcome = solver.find_spectrum(&y0, self.transient, self.duration);
-            match outcome {
+            match &outcome {
                 Ok(()) => {
                     let (exponents, errors) = (solver.exponents()?, solver.standard_errors()?);
                     pointers::write_optional(self.exponents, &exponents);
                     pointers::write_optional(self.standard_errors, &errors);
                 }
-                Err(
-                    Error::TooMuchWork { .. }
-                    | Error::StepTooSmall { .. }
-                    | Error::Escaped { .. }
-                    | Error::BriefPulse { .. }
-                    | Error::Sliding { .. }
-                    | Error::NotFinite { .. }
-                    | Error::Stopped { .. },
-                ) => {}
-                Err(refusal) => return Err(refusal.into()),
+                Err(error) if error.is_refusal() => return Ok(outcome?),
+                Err(_) => {}
             }
             pointers::write_optional(self.y, solver.state()?);
             pointers::write_optional(self.t, &[solver.time()?]);
@@ -71,6 +63,7 @@ impl Request {
 /// t                gets the time of the last good state; or NULL.
 ///
 /// There is no step limit, except that a run which is all but stalled, or stiff and too large for Radau, returns 1.
+/// After 1, 2, 3, 6 and 12, `y` and `t` are written.
 // Fortran: jacobian?; standard_errors(*)?; t?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_spectrum(

@@ -84,6 +84,8 @@ pub unsafe extern "C" fn qrflow_check_jacobian(
 /// qrflow_spectrum with the handle's system and settings, such as a largest step: starts from the n
 /// values of `y0` at t = 0, runs for `transient`, resets the averages and runs for `duration`. The
 /// results are then read from the handle. The observer is not called.
+///
+/// After 5 or 10 the handle is as it was. After 1, 2, 3, 6 and 12 it is at the last accepted step of the new run.
 // Fortran: y0(*)?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_find_spectrum(s: *mut qrflow, y0: *const f64, transient: f64, duration: f64) -> c_int {

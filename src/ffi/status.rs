@@ -8,11 +8,12 @@ pub const QRFLOW_OK: c_int = 0;
 /// The step limit of this call was reached, or the end came before the target error. Call again to go on.
 pub const QRFLOW_TOO_MUCH_WORK: c_int = 1;
 /// The steps are too small to arrive: at the rounding level of t, or held by an escaping orbit or a very brief pulse.
+/// Or Radau needs a shorter step than the fixed one.
 pub const QRFLOW_STEP_TOO_SMALL: c_int = 2;
 /// NaN or infinity from a callback or in the solution, and no smaller step avoids it.
 pub const QRFLOW_NOT_FINITE: c_int = 3;
 /// A starting column depends on earlier ones: what remains of it is at most 10 n eps of its norm.
-/// Or pushed columns have collapsed.
+/// Or pushed columns have collapsed; see qrflow_push for what is left of them.
 pub const QRFLOW_RANK_DEFICIENT: c_int = 4;
 /// An allocation failed, or a size is past the limits: n*p < 2^31, and n <= 46340 with a stored matrix.
 pub const QRFLOW_OUT_OF_MEMORY: c_int = 5;
@@ -26,18 +27,22 @@ pub const QRFLOW_BAD_CHECKPOINT: c_int = 8;
 pub const QRFLOW_INTERNAL: c_int = 9;
 /// The Jacobian does not match the field.
 pub const QRFLOW_BAD_JACOBIAN: c_int = 10;
-/// p is too small to tell; a dimension or a sum that is written is a lower bound.
+/// p is too small to tell. A dimension or a sum that is written is a lower bound; see also qrflow_floquet.
 pub const QRFLOW_TOO_FEW_COLUMNS: c_int = 11;
 /// The orbit sticks to a jump of the field, where it has no tangent flow. The results are those of the last good step.
 pub const QRFLOW_SLIDING: c_int = 12;
 
 pub(super) fn of(error: &Error) -> c_int {
     match error {
-        Error::TooMuchWork { .. } | Error::NotConverged { .. } | Error::VectorsNotConverged { .. } => {
-            QRFLOW_TOO_MUCH_WORK
-        }
+        Error::TooMuchWork { .. }
+        | Error::NotConverged { .. }
+        | Error::VectorsNotConverged { .. }
+        | Error::SampleNotReached { .. } => QRFLOW_TOO_MUCH_WORK,
         Error::Sliding { .. } => QRFLOW_SLIDING,
-        Error::StepTooSmall { .. } | Error::Escaped { .. } | Error::BriefPulse { .. } => QRFLOW_STEP_TOO_SMALL,
+        Error::StepTooSmall { .. }
+        | Error::FixedStepTooLong { .. }
+        | Error::Escaped { .. }
+        | Error::BriefPulse { .. } => QRFLOW_STEP_TOO_SMALL,
         Error::NotFinite { .. } => QRFLOW_NOT_FINITE,
         Error::RankDeficient { .. } | Error::Collapsed { .. } => QRFLOW_RANK_DEFICIENT,
         Error::OutOfMemory { .. } | Error::TooLarge { .. } => QRFLOW_OUT_OF_MEMORY,
@@ -57,7 +62,7 @@ pub extern "C" fn qrflow_status_text(status: c_int) -> *const c_char {
         QRFLOW_TOO_MUCH_WORK => c"too much work for one call",
         QRFLOW_STEP_TOO_SMALL => c"step too small",
         QRFLOW_NOT_FINITE => c"not finite: NaN or infinity",
-        QRFLOW_RANK_DEFICIENT => c"rank deficient starting matrix",
+        QRFLOW_RANK_DEFICIENT => c"rank deficient starting matrix, or collapsed columns",
         QRFLOW_OUT_OF_MEMORY => c"out of memory",
         QRFLOW_STOPPED => c"stopped by a callback",
         QRFLOW_BAD_ARGUMENT => c"bad argument or call out of order",

@@ -22,8 +22,8 @@ pub struct ColumnGrowth {
     pub product: f64,
     /// The growth of columns that wait to be factored. It counts in results, but the sums do not take it.
     pub provisional: f64,
-    /// When it joined the run.
-    pub born: f64,
+    /// Since when it has been turning towards its limit: when it joined the run, or the run last reversed.
+    pub past: Mark,
     pub origin: Mark,
     pub window: Mark,
     /// When a map last annihilated it, or −∞. The sums then leave that step out.
@@ -83,7 +83,7 @@ impl Growth {
             compensation: 0.0,
             product: 1.0,
             provisional: 0.0,
-            born: t,
+            past: origin,
             origin,
             window: origin,
             lost_at: f64::NEG_INFINITY,
@@ -154,7 +154,13 @@ impl Growth {
         }
     }
 
-    pub fn restart_history(&mut self, t: f64) {
+    /// The run turns round at `t`. Its columns now head for other limits, and its rates change sign.
+    pub fn reverse(&mut self, t: f64) {
+        self.columns.iter_mut().for_each(|column| column.past = column.mark(t));
+        self.restart_history(t);
+    }
+
+    fn restart_history(&mut self, t: f64) {
         self.histories.iter_mut().zip(&self.columns).for_each(|(history, column)| history.restart(column.mark(t)));
         (self.noted, self.spacing) = (t, 0.0);
     }
@@ -191,7 +197,7 @@ impl Growth {
             archive.reals([&mut column.start, &mut column.sum, &mut column.compensation, &mut column.product])?;
             archive.sizes([&mut history.spacing])?;
             if version > 1 {
-                archive.reals([&mut column.born])?;
+                archive.reals([&mut column.past.t])?;
                 archive.float(&mut column.lost_at)?;
                 in_range(column.lost_at < f64::INFINITY)?;
             }
@@ -200,6 +206,12 @@ impl Growth {
             history.marks.resize(count, Mark::default());
             for mark in [&mut column.origin, &mut column.window].into_iter().chain(&mut history.marks) {
                 archive.reals([&mut mark.t, &mut mark.growth])?;
+            }
+            if version > 2 {
+                archive.reals([&mut column.past.growth])?;
+            } else if history.marks[0].t != column.origin.t {
+                // Only a reversal starts the history anywhere but at the origin.
+                column.past = history.marks[0];
             }
             in_range(Self::PRODUCTS.contains(&column.product) && (column.start + column.mark(0.0).growth).is_finite())?;
         }

@@ -78,7 +78,7 @@ impl Record {
         if reverses {
             self.clock.set_anchor();
             self.clock.last_size = 0.0;
-            self.growth.restart_history(self.clock.t);
+            self.growth.reverse(self.clock.t);
         }
         self.clock.direction = direction;
         reverses

@@ -6,11 +6,11 @@ mod setters;
 
 use crate::advance::Task;
 use crate::checkpoint;
-use crate::error::{Cause, Error, Result, require, require_finite, require_size};
+use crate::error::{Error, Result, require, require_finite, require_size};
 use crate::frame::check_sizes;
 use crate::method::{Method, Pair};
 use crate::problem::{Form, Kind, System};
-use crate::record::{Record, Settings, least_step};
+use crate::record::{Record, Settings};
 use crate::run::Run;
 use ndarray::ArrayView2;
 use std::ops::ControlFlow;
@@ -18,8 +18,8 @@ use std::path::Path;
 
 /// Follows Q and log R of X = QR, where X′ = AX is a linear system or the tangent flow of a field.
 ///
-/// Choose any settings, [`start`](Self::start), and [`advance`](Self::advance). All memory is
-/// taken at the start.
+/// Choose any settings, [`start`](Self::start), and [`advance`](Self::advance). Stepping
+/// allocates only when `Auto` changes its method, and goes on without the change if it cannot.
 pub struct Solver<S> {
     system: S,
     n: usize,
@@ -84,6 +84,10 @@ impl<S: System> Solver<S> {
     /// at any scale. `None` gives generic columns from a fixed seed: columns of the identity can
     /// lie in an invariant subspace, and so miss the largest exponents.
     pub fn start(&mut self, t0: f64, y0: &[f64], x0: Option<ArrayView2<f64>>) -> Result<()> {
+        self.new_run(t0, y0, x0).map(|run| self.adopt(run))
+    }
+
+    pub(crate) fn new_run(&self, t0: f64, y0: &[f64], x0: Option<ArrayView2<f64>>) -> Result<Run> {
         let form = self.system.form();
         if form == Form::External {
             return Err(Error::Misuse("the solver has no system: start it as a caller's own loop"));
@@ -100,8 +104,18 @@ impl<S: System> Solver<S> {
         if let Some(x0) = x0 {
             check_shape(x0.dim(), (self.n, self.p))?;
         }
-        self.adopt(Run::start(self.task(), &self.settings, t0, y0, x0)?);
-        Ok(())
+        Run::start(self.task(), &self.settings, t0, y0, x0)
+    }
+
+    /// Does `work` with `run` in place of the solver's own, which comes back after a refusal.
+    pub(crate) fn try_with(&mut self, run: Run, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        let before = (self.run.take(), self.choice_at_start);
+        self.adopt(run);
+        let outcome = work(self);
+        if outcome.as_ref().is_err_and(Error::is_refusal) {
+            (self.run, self.choice_at_start) = before;
+        }
+        outcome
     }
 
     fn task(&self) -> Task {
@@ -133,12 +147,7 @@ impl<S: System> Solver<S> {
     /// at the first time on its grid that is not before `tend`, and cannot go backward.
     pub fn advance(&mut self, tend: f64) -> Result<()> {
         let (run, system, settings) = self.live()?;
-        let (mut call, h) = (run.begin(settings, tend)?, settings.fixed_step);
-        // Nothing else would end such a call.
-        if h > 0.0 && h < least_step(tend) && settings.step_limit.is_none() && tend != run.record().clock.t {
-            return Err(Error::StepTooSmall { t: tend, h, cause: Cause::StepSetting });
-        }
-        run.advance(system.call_table(), settings, &mut call, u64::MAX)
+        run.advance_to(system.call_table(), settings, tend)
     }
 
     /// [`advance`](Self::advance), with `observer` called after each accepted step. It may read

@@ -134,7 +134,8 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.guide.store };
         match self.integrator.attempt(&mut operator, span, None).map_err(stopped)? {
             Verdict::Passed { .. } => self.accept(span, tend),
-            _ => return Err(self.not_finite(Cause::FixedStepFailed)),
+            Verdict::Failed { .. } => return Err(Error::FixedStepTooLong { t: span.t, h: span.h }),
+            Verdict::NotFinite(_) => return Err(self.not_finite(Cause::FixedStepFailed)),
         }
         Ok(())
     }
