@@ -9,7 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-static int checks_passed, checks_failed;
+static int checks_passed, checks_failed, failure_is_expected;
 static char check_context[200];
 
 /* Names the case that the next failures belong to. */
@@ -23,7 +23,7 @@ static inline void context(const char *format, ...) {
 static inline void record(int passed, const char *file, int line, const char *text, double found, double wanted) {
     checks_passed += passed;
     checks_failed += !passed;
-    if (!passed)
+    if (!passed && !failure_is_expected)
         printf("%s:%d [%s] %s: found %.12g against %.12g; last error: %s\n", file, line, check_context, text, found,
                wanted, qrflow_last_error());
 }

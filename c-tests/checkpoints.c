@@ -2,6 +2,7 @@
 #define _POSIX_C_SOURCE 200809L
 #include "lorenz.h"
 #include <signal.h>
+#include <stddef.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -28,7 +29,7 @@ static Results results(const qrflow *s) {
 
 static int same(const qrflow *s, Results expected) {
     const Results found = results(s);
-    return !memcmp(&found, &expected, sizeof found);
+    return identical(&found, &expected, offsetof(Results, steps)) && !memcmp(&found, &expected, sizeof found);
 }
 
 static int save_once(qrflow *s, double t, void *saved) {

@@ -167,7 +167,7 @@ static void nested_calls_and_threads_are_independent(void) {
     for (int k = 0; k < 4; k++) {
         void *has_message;
         pthread_join(threads[k], &has_message);
-        CHECK(k == 0 ? has_message && runs[k].info == -3 : !has_message && !memcmp(runs[k].q, alone.q, sizeof alone.q));
+        CHECK(k == 0 ? has_message && runs[k].info == -3 : !has_message && identical(runs[k].q, alone.q, sizeof alone.q));
     }
 }
 

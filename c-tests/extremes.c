@@ -151,6 +151,7 @@ static void a_quiet_spell_is_not_convergence(void) {
         context("bursts %d", k);
         for (int run = 0; run < 100; run++) {
             const double miss = fabs(until(&models[k], models[k].y0, transients[k], targets[k], &t) - truths[k]);
+            CHECK(!isnan(miss));
             misses += miss > 2 * targets[k];
             if (k == 1 && run == 0) AT_MOST(miss, 2 * targets[k]);
             memcpy(models[k].y0, one_call(&models[k], 1, BY_DIFFERENCES, 0, 137, 1e-8).y, sizeof models[k].y0);

@@ -100,7 +100,7 @@ static void dense_output_has_its_order(void) {
             OK(qrflow_interpolate(s, t, q, 4, log_r, NULL));
             example_4_q(t, exact_q), example_4_log_r(t, exact_log_r);
             for (int j = 0; j < 3; j++) log_r[j] += origin[j];
-            errors[k] = fmax(largest_gap(q, exact_q, 12), largest_gap(log_r, exact_log_r, 3));
+            errors[k] = larger(largest_gap(q, exact_q, 12), largest_gap(log_r, exact_log_r, 3));
             AT_MOST(orthogonality_defect(q, 4, 3), 1e-14);
         }
         AT_MOST(orders[variant.pair] + .5, log2(errors[0] / errors[1]));

@@ -21,7 +21,7 @@ static int watch(qrflow *s, double t, void *user) {
     EQUAL(qrflow_start(s, 0, NULL, NULL, 0), QRFLOW_BAD_ARGUMENT);
     qrflow_free(s);
     MESSAGE_HAS("cannot be freed");
-    w->longest = fmax(w->longest, t - w->last_t), w->last_t = t;
+    w->longest = larger(w->longest, t - w->last_t), w->last_t = t;
     return ++w->calls == w->stop_at;
 }
 
@@ -46,7 +46,7 @@ static void a_run_is_the_same_however_it_is_cut_up(void) {
             OK(qrflow_advance(s, 3));
             OK(qrflow_get_q(s, q[way], 4));
             OK(qrflow_get_log_r(s, log_r[way]));
-            CHECK(!memcmp(q[way], q[0], sizeof *q) && !memcmp(log_r[way], log_r[0], sizeof *log_r));
+            CHECK(identical(q[way], q[0], sizeof *q) && identical(log_r[way], log_r[0], sizeof *log_r));
         }
         EQUAL(w.calls, statistic(s, QRFLOW_STEPS));
         AT_MOST(w.longest, .1 + 1e-14);

@@ -98,7 +98,7 @@ static void annihilated_columns_are_minus_infinity(void) {
 static double wrap(double x, double period) { return x - period * floor(x / period); }
 FIELD(standard) { return d[1] = wrap(y[1] + sin(y[0]), 2 * PI), d[0] = wrap(y[0] + d[1], 2 * PI), 0; }
 JACOBIAN(standard_jacobian) { return a[1] = cos(y[0]), a[0] = 1 + a[1], a[2] = a[3] = 1, 0; }
-FIELD(tent) { return *d = 1.7 * fmin(*y, 1 - *y), 0; }
+FIELD(tent) { return *d = 1.7 * smaller(*y, 1 - *y), 0; }
 FIELD(ring) {
     for (int i = 0; i < n; i++) d[i] = wrap(3 * (.8 * y[i] + .1 * (y[(i + 1) % n] + y[(i + n - 1) % n])), 1);
     return 0;

@@ -67,7 +67,7 @@ static void check_long_calls(void) {
             before = qrflow_time(stepped);
         const double middle = (before + qrflow_time(whole)) / 2;
         read_at(whole, middle, found), read_at(stepped, middle, wanted);
-        CHECK(!memcmp(found, wanted, sizeof found));
+        CHECK(identical(found, wanted, sizeof found));
         read_at(chart, middle, wanted);
         AT_MOST(largest_gap(found, wanted, VALUES), 1e-6);
     }
