@@ -32,7 +32,7 @@ int main(void) {
     for (int j = 0; j < P; j++) {
         const double exact = sqrt(DEPTHS[j] * DEPTHS[j] + 4) - 2;
         printf("exponent %d: %.8f, exactly %.8f\n", j + 1, exponents[j], exact);
-        wrong |= !(fabs(exponents[j] - exact) < 1e-6);
+        wrong |= !is_near(exponents[j], exact, 1e-6);
     }
     qrflow_free(s);
     return wrong;

@@ -1,6 +1,5 @@
 /* The Henon map, with no Jacobian. Sprott gives 0.41922 and -1.62319. */
 #include "require.h"
-#include <math.h>
 
 static int henon(int n, double t, const double *y, double *next, void *user) {
     next[0] = 1 - 1.4 * y[0] * y[0] + y[1];
@@ -13,5 +12,5 @@ int main(void) {
     /* 1000 iterations of transient, then a million, each of length 1. */
     require(qrflow_map_spectrum(2, 2, henon, NULL, NULL, y, 1000, 1e6, 1, exponents, errors, NULL));
     printf("%.5f and %.5f +- %.5f\n", exponents[0], exponents[1], errors[0]);
-    return fabs(exponents[0] - 0.41922) > 4 * errors[0] || errors[0] > 1e-3;
+    return !(is_near(exponents[0], 0.41922, 4 * errors[0]) && is_near(exponents[1], -1.62319, 4 * errors[1]) && errors[0] <= 1e-3);
 }

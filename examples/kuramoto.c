@@ -68,7 +68,7 @@ int main(void) {
     qrflow_free(s);
     for (int j = 0; j < P; j++) {
         printf("%7.3f +- %.3f   published %6.3f\n", exponents[j], errors[j], PUBLISHED[j]);
-        wrong |= !(fabs(exponents[j] - PUBLISHED[j]) < 0.015);
+        wrong |= !is_near(exponents[j], PUBLISHED[j], 0.015);
     }
     puts(stiff ? "Stiffness set the step: more modes would cost their fourth power." : "The run was not stiff.");
     return wrong || !stiff;

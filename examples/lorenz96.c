@@ -53,5 +53,5 @@ int main(void) {
     qrflow_free(s);
     for (int j = 0; j < N; j++) printf("%2d %8.4f %.4f\n", j + 1, exponents[j], errors[j]), sum += exponents[j];
     printf("# sum %.6f (exactly -40), largest %.2f (about 1.7), dimension %.2f (about 27.1)\n", sum, exponents[0], dimension);
-    return !(p == 32 && fabs(sum + 40) < 1e-5 && fabs(exponents[0] - 1.7) < .08 && fabs(dimension - 27.1) < .25);
+    return !(p == 32 && is_near(sum, -40, 1e-5) && is_near(exponents[0], 1.7, .08) && is_near(dimension, 27.1, .25));
 }

@@ -20,7 +20,7 @@ program lorenz_angles
   integer, parameter :: samples = 40000
   type(qrflow_solver) :: solver
   real(dp), save :: y(3, samples), v(3, 3, samples), degrees(samples)
-  real(dp) :: errors(3), normal(3)
+  real(dp) :: errors(3), normal(3), sine
   integer :: k
 
   call solver%init(3, 3, field)
@@ -29,9 +29,11 @@ program lorenz_angles
   call solver%covariant_vectors(spacing=0.05_dp, tolerance=1e-6_dp, longest=100.0_dp, v=v, errors=errors, y=y)
   do k = 1, samples
     normal = cshift(v(:, 1, k), 1)*cshift(v(:, 2, k), 2) - cshift(v(:, 1, k), 2)*cshift(v(:, 2, k), 1)
-    degrees(k) = 45/atan(1.0_dp)*asin(min(1.0_dp, abs(dot_product(normal, v(:, 3, k)))/norm2(normal)))
+    sine = abs(dot_product(normal, v(:, 3, k)))/norm2(normal)
+    if (sine > 1) sine = 1  ! min would hide a NaN
+    degrees(k) = 45/atan(1.0_dp)*asin(sine)
     print '(3f9.3)', y(1, k), y(3, k), degrees(k)
   end do
   print '(a, f0.1, a, f0.1)', '# the mean angle is ', sum(degrees)/samples, ' degrees, and the least ', minval(degrees)
-  if (abs(sum(degrees)/samples - 64) > 1.5_dp .or. minval(degrees) < 5) error stop
+  if (.not. (abs(sum(degrees)/samples - 64) <= 1.5_dp .and. all(degrees >= 5))) error stop
 end program lorenz_angles

@@ -25,5 +25,5 @@ int main(void) {
     for (int i = 0; i < N; i++) history[i] = 0.9;
     require(qrflow_map_spectrum(N, 3, one_delay, NULL, NULL, history, 2e3, 2e5, DELAY, exponents, errors, NULL));
     printf("%.4f, %.4f and %.4f +- %.4f\n", exponents[0], exponents[1], exponents[2], errors[0]);
-    return fabs(exponents[0] - 0.005) > 1e-3 || fabs(exponents[1]) > 1e-4 || fabs(exponents[2] + 0.04) > 2e-3;
+    return !(is_near(exponents[0], 0.005, 1e-3) && is_near(exponents[1], 0, 1e-4) && is_near(exponents[2], -0.04, 2e-3));
 }

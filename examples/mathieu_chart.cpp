@@ -18,5 +18,5 @@ int main(int count, char **words) {
             const double q = 10 * (i + .5) / points, a = 25 * (j + .5) / points - 5;
             std::printf("%g %g %.6f\n", q, a, largest_exponent(a, q));
         }
-    return std::fabs(largest_exponent(1, 1) - 0.4534535344) > 1e-8;
+    return std::fabs(largest_exponent(1, 1) - 0.4534535344) <= 1e-8 ? 0 : 1;
 }

@@ -26,8 +26,8 @@ C        NEW
 C     NEW
       CALL S%GET_EXPONENTS(EXPO, ERRS)
       PRINT '(3F9.4, A, F7.4)', EXPO, ' +-', ERRS(1)
-      IF (ABS(EXPO(1) - 0.9056D0) .GT. 0.015D0) STOP 1
-      IF (ABS(EXPO(3) + 14.5723D0) .GT. 0.015D0) STOP 2
+      IF (.NOT. ABS(EXPO(1) - 0.9056D0) .LE. 0.015D0) STOP 1
+      IF (.NOT. ABS(EXPO(3) + 14.5723D0) .LE. 0.015D0) STOP 2
       END
 
 C     Column 0 is the state, and the others are tangents.

@@ -16,7 +16,8 @@ C     The Markus-Yamabe system has the exponents 1/2 and -1.
       CALL VTDP5(GETA, 2, 2, T, 100D0, Q, 2, RLOG, H, 1D-8, ISTAT,
      &           INARR, REARR, INFO)
       PRINT '(A, 2F10.6)', 'Markus-Yamabe:', RLOG(1)/T, RLOG(2)/T
-      IF (INFO .NE. 0 .OR. ABS(RLOG(1)/T - 0.5D0) .GT. 1D-7) STOP 1
+      IF (INFO .NE. 0) STOP 1
+      IF (.NOT. ABS(RLOG(1)/T - 0.5D0) .LE. 1D-7) STOP 1
 
 C     A bad argument gives its position, and a message.
       CALL VTDP5(GETA, 2, 3, T, 200D0, Q, 2, RLOG, H, 1D-8, ISTAT,
@@ -33,7 +34,8 @@ C     The Lorenz spectrum. With IJAC = 0, GETDF is a dummy.
       CALL QRFLYP(GETF, GETF, 0, 3, 3, Y, TIMES, 1D-8, EXPO, ERRS,
      &            INARR, REARR, INFO)
       PRINT '(A, 3F9.3, A, F6.3)', 'Lorenz:', EXPO, '  +-', ERRS(1)
-      IF (INFO .NE. 0 .OR. ABS(EXPO(1) - 0.9056D0) .GT. 0.03D0) STOP 3
+      IF (INFO .NE. 0) STOP 3
+      IF (.NOT. ABS(EXPO(1) - 0.9056D0) .LE. 0.03D0) STOP 3
       PRINT '(A)', 'All three are as expected.'
       END
 

@@ -85,6 +85,8 @@ contains
     call code(geta, size(run%q, 1), size(run%q, 2), run%t, tend, run%q, size(run%q, 1), run%rlog, h, tol, &
         run%istat, inarr, rearr, info)
     if (info /= QRFLOW_OK) error stop trim(qrflow_string(qrflow_last_error()))
+    ! The errors in the tables come from maxval, which would hide a NaN.
+    if (.not. (all(abs(run%q) <= huge(h)) .and. all(abs(run%rlog) <= huge(h)))) error stop 'a result is not finite'
   end subroutine
 
   subroutine row(name, code, published)
