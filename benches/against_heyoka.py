@@ -50,7 +50,10 @@ def by_qrflow(end: int, tolerance: float, is_batch: bool = False) -> Run:
 
 def loosest(run: Callable[[int, float], Run], reference: list[float], target: float) -> float:
     def is_enough(tolerance: float) -> bool:
-        return max(abs(a - b) for a, b in zip(run(BRIEF, tolerance)[1], reference)) <= target
+        gaps = [abs(a - b) for a, b in zip(run(BRIEF, tolerance)[1], reference)]
+        if any(map(math.isnan, gaps)):
+            sys.exit("an error is NaN")
+        return max(gaps) <= target
 
     return next((tolerance for tolerance in TOLERANCES if is_enough(tolerance)), TOLERANCES[-1])
 

@@ -49,7 +49,7 @@ int main(int count, char **words) {
         int winner = 0;
         if (count > 1 && atoi(words[1]) != k) continue;
         for (int round = 0; round < 5; round++) {
-            ours = fmin(ours, seconds(k, QRFLOW_AUTO, QRFLOW_AUTO, 10, shares));
+            ours = smaller(ours, seconds(k, QRFLOW_AUTO, QRFLOW_AUTO, 10, shares));
             for (int choice = 4; choice <= 32; choice++) {
                 const double taken = seconds(k, choice / 4 % 8, choice < 32 ? 1 + choice % 4 : QRFLOW_RADAU, choice < 32 ? 1.5 * ours : 4 * ours, NULL);
                 if (taken < best) best = taken, winner = choice;

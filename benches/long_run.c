@@ -28,7 +28,7 @@ int main(void) {
         require(qrflow_get_statistic(s, QRFLOW_STEPS, &steps));
         getrusage(RUSAGE_SELF, &usage);
         printf("| %.0e | %.1e | %.1e | %ld |\n", (double)steps, orthogonality_defect(q, 2, 2),
-               fmax(fabs(log_r[0] / (.3 * t) - 1), fabs(log_r[1] / (-.7 * t) - 1)), usage.ru_maxrss);
+               larger(fabs(log_r[0] / (.3 * t) - 1), fabs(log_r[1] / (-.7 * t) - 1)), usage.ru_maxrss);
     }
     qrflow_free(s);
     return 0;

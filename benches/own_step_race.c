@@ -18,7 +18,7 @@ static void race_henon(void) {
         KEEP_BEST(theirs, henon_by_hand(5e6, by_hand));
         KEEP_BEST(ours, require(qrflow_map_spectrum(2, 2, henon, henon_jacobian, NULL, (double[]){0, 0}, 0, 5e6, 1, found, NULL, NULL)));
     }
-    if (largest_gap(found, by_hand, 2) > 2e-3) exit(1);
+    if (checked(largest_gap(found, by_hand, 2)) > 2e-3) exit(1);
     printf("Henon with a Jacobian: %.2f times as fast as a plain loop\n", theirs / ours);
 }
 

@@ -26,10 +26,10 @@ static void race(const System *system, Benettin *baseline, double brief, double 
     double reference[MAX_COLUMNS], found[MAX_COLUMNS], theirs = 1e9, ours = 1e9, same_tolerance = 1e9, tol = 1e-12;
     baseline(system->field, system->matrix, start_state(), brief, 1e-13, reference);
     baseline(system->field, system->matrix, start_state(), brief, 1e-8, found);
-    const double wanted = 1.1 * largest_gap(found, reference, system->p);
+    const double wanted = 1.1 * checked(largest_gap(found, reference, system->p));
     for (double trial = 1e-11; trial < 2e-5; tol = trial, trial *= sqrt(10)) {
         find_exponents(system, QRFLOW_AUTO, QRFLOW_AUTO, brief, trial, found);
-        if (largest_gap(found, reference, system->p) > wanted) break;
+        if (checked(largest_gap(found, reference, system->p)) > wanted) break;
     }
     for (int round = 0; round < (system->n < 10 ? 25 : 5); round++) {
         KEEP_BEST(theirs, baseline(system->field, system->matrix, start_state(), full, 1e-8, found));

@@ -39,9 +39,9 @@ static void measure(Problem *problem) {
                     KEEP_BEST(seconds, status = solve(problem, method % 8, pair, pow(10, -digits), q, log_r));
                 double error = largest_gap(q, problem->q, system->n * system->p);
                 for (int j = 0; j < system->p; j++)
-                    error = fmax(error, fabs(log_r[j] - problem->log_r[j]) / (span + fabs(problem->log_r[j])));
+                    error = larger(error, fabs(log_r[j] - problem->log_r[j]) / (span + fabs(problem->log_r[j])));
                 if (status) break;
-                printf("%s,%s,%s,1e-%d,%.3e,%.3e\n", system->name, methods[method], pairs[pair], digits, error, seconds);
+                printf("%s,%s,%s,1e-%d,%.3e,%.3e\n", system->name, methods[method], pairs[pair], digits, checked(error), seconds);
             }
 }
 
