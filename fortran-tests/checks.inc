@@ -1,8 +1,9 @@
 ! A minimal harness. A failed check is printed and counted, and the test goes on.
 module checks
+  use, intrinsic :: iso_fortran_env, only: real64
   implicit none (type, external)
   private
-  public :: check, finish, is_brief
+  public :: check, finish, is_brief, within
   integer :: passed = 0, failed = 0
 contains
   subroutine check(what, holds)
@@ -12,6 +13,14 @@ contains
     if (.not. holds) failed = failed + 1
     if (.not. holds) print *, 'failed: ', what
   end subroutine check
+
+  ! False for NaN, and without a trap. Use all(within(...)) on arrays: max and maxval drop a NaN.
+  elemental logical function within(gap, bound)
+    use, intrinsic :: ieee_arithmetic, only: ieee_unordered
+    real(real64), intent(in) :: gap, bound
+    within = .false.
+    if (.not. ieee_unordered(gap, bound)) within = abs(gap) < bound
+  end function within
 
   subroutine finish()
     print '(i0, " passed, ", i0, " failed")', passed, failed

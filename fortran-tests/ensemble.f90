@@ -52,10 +52,10 @@ program ensemble
   y = 1
   calls = 0
   call qrflow_lyapunov_ensemble(cycle_field, c, y, 30.0_dp, 50.0_dp, exponents, statuses, errors, cycle_jacobian, data=calls)
-  call check('a flow', all(statuses == 0) .and. all(abs(exponents(2, :) + 2*c(1, :)) < 1e-6_dp))
+  call check('a flow', all(statuses == 0) .and. all(within(exponents(2, :) + 2*c(1, :), 1e-6_dp)))
   call check('its data and errors', calls > 0 .and. all(errors < 1e-6_dp))
   call qrflow_lyapunov_ensemble(halve, c(:0, :), y, 0.0_dp, 50.0_dp, exponents(:1, :), statuses, dt=0.5_dp)
-  call check('a map, on sections', all(abs(exponents(1, :) + log(4.0_dp)) < 1e-8_dp) .and. all(abs(y - 2) < 1e-12_dp))
+  call check('a map, on sections', all(within(exponents(1, :) + log(4.0_dp), 1e-8_dp)) .and. all(within(y - 2, 1e-12_dp)))
   call qrflow_lyapunov_ensemble(halve, c, y, 0.0_dp, 50.0_dp, exponents, statuses(:2), stat=stat)
   call check('too few statuses', stat == QRFLOW_BAD_ARGUMENT)
   call finish()

@@ -34,7 +34,7 @@ contains
     call solver%start(0.0_dp, [1.0_dp])
     call solver%advance(1.0_dp)
     call solver%get_exponents(exponent)
-    works = abs(exponent(1) + 2) < 1e-7_dp
+    works = within(exponent(1) + 2, 1e-7_dp)
   end function works
 
   logical function is_refused(copy)
@@ -95,6 +95,6 @@ program host
   call copies()
   y = -2000
   call qrflow_lyapunov(relax, y, 2100.0_dp, 10.0_dp, exponent)
-  call check('x87 traps', abs(exponent(1) + 1) < 1e-6_dp)
+  call check('x87 traps', within(exponent(1) + 1, 1e-6_dp))
   call finish()
 end program host

@@ -86,7 +86,7 @@ program one_call
   model = 'tiny'
   y = [1e-12_dp, 0.0_dp]
   call qrflow_lyapunov(field, y, 0.0_dp, 50.0_dp, exponents, tol=1e-6_dp, atol=1e-22_dp)
-  call check('an atol keeps the energy', abs(1e24_dp*sum(y**2) + 0.5e48_dp*y(1)**4 - 1.5_dp) < 1e-4_dp)
+  call check('an atol keeps the energy', within(1e24_dp*sum(y**2) + 0.5e48_dp*y(1)**4 - 1.5_dp, 1e-4_dp))
   if (.not. is_brief()) then
     call expect('jerk', [0.1_dp, 0.1_dp, 0.1_dp], 100.0_dp, 2e4_dp, QRFLOW_OK, [0.19_dp, 0.0_dp, -0.79_dp], 8e-3_dp)
     call expect('belt', [0.8554_dp, -0.3913_dp], 0.0_dp, 1e5_dp, QRFLOW_SLIDING, [0.0_dp])

@@ -102,18 +102,19 @@ contains
     call solver%advance(2.0_dp)
     wide = 9
     call solver%get_q(wide(2:6:2, 4:1:-3))
-    call check('Q in a section', abs(wide(2, 4) - 1) + abs(wide(4, 1) + 1) < 1e-14_dp .and. count(wide > 8) == 18)
+    call check('Q in a section', within(abs(wide(2, 4) - 1) + abs(wide(4, 1) + 1), 1e-14_dp))
+    call check('and nothing else', count(wide > 8) == 18 .and. count(within(wide, 8.0_dp)) == 6)
     call solver%get_exponents(values(1:3:2), values(5:6))
-    call check('exponents', all(abs(values(1:3:2) - [2, -1]) < 1e-9_dp))
+    call check('exponents', all(within(values(1:3:2) - [2, -1], 1e-9_dp)))
     call solver%interpolate(1.999_dp, rlog=values(6:5:-1))
-    call check('dense output', abs(values(6) - 3.998_dp) < 1e-9_dp)
+    call check('dense output', within(values(6) - 3.998_dp, 1e-9_dp))
     call solver%get_a_tilde(square)
-    call check('the triangular form', abs(square(2, 2) + 1) < 1e-12_dp)
+    call check('the triangular form', within(square(2, 2) + 1, 1e-12_dp))
     square = 9
     call solver%get_unit_triangle(square)
-    call check('the triangle of R', all(abs(square - reshape([1, 0, 0, 1], [2, 2])) < 1e-12_dp))
+    call check('the triangle of R', all(within(square - reshape([1, 0, 0, 1], [2, 2]), 1e-12_dp)))
     call solver%get_complement(wide(1:3, 1:1))
-    call check('the complement', abs(abs(wide(3, 1)) - 1) < 1e-14_dp)
+    call check('the complement', within(abs(wide(3, 1)) - 1, 1e-14_dp))
     call solver%get_dimension(values(1), stat)
     call check('too few columns', stat == QRFLOW_TOO_FEW_COLUMNS)
     call solver%add_columns(1)
@@ -123,7 +124,7 @@ contains
     call solver%advance(3.0_dp)
     call solver%get_dimension(values(1))
     call check('the new shape', solver%columns() == 3)
-    call check('the dimension', abs(values(1) - 7.0_dp/3) < 1e-8_dp)
+    call check('the dimension', within(values(1) - 7.0_dp/3, 1e-8_dp))
     call solver%get_method(method, pair)
     call check('the method', method == QRFLOW_W .and. pair == QRFLOW_DP5)
     call solver%clear_system()
@@ -164,16 +165,16 @@ contains
     real(dp) :: y(3), exponents(2), t, rlog(1)
     y = [0, 1, 1]
     call qrflow_lyapunov(field, y, 20.0_dp, 5.0_dp, exponents, jacobian=matrix, data=data, t=t)
-    call check('one call', all(abs(exponents - [2, -1]) < 1e-7_dp) .and. abs(t - 25) < 1e-14_dp)
+    call check('one call', all(within(exponents - [2, -1], 1e-7_dp)) .and. within(t - 25, 1e-14_dp))
     call qrflow_lyapunov(field, y, 0.0_dp, 1.0_dp, exponents)
-    call check('one call without data', all(abs(exponents + 7) < 1e-7_dp))
+    call check('one call without data', all(within(exponents + 7, 1e-7_dp)))
     handle = c_null_ptr
     call check('raw new', qrflow_new(1_c_int, 1_c_int, c_null_ptr, handle) == 0)
     call check('raw callback', qrflow_set_matrix(handle, raw_matrix) == 0)
     call check('raw start', qrflow_start(handle, 0.0_dp, x0=[1.0_dp], ldx=1_c_int) == 0)
     call check('raw advance', qrflow_advance(handle, 2.0_dp) == 0)
     call check('raw result', qrflow_get_log_r(handle, rlog) == 0)
-    call check('raw value', abs(rlog(1) - 2) < 1e-12_dp)
+    call check('raw value', within(rlog(1) - 2, 1e-12_dp))
     call qrflow_free(handle)
   end subroutine one_call_and_raw_interface
 
@@ -184,18 +185,19 @@ contains
     integer :: stat
     y = 0
     call qrflow_map_lyapunov(field, y, 50.0_dp, 10.0_dp, exponents, jacobian=matrix, dt=0.5_dp, data=data)
-    call check('a map in one call', all(abs(exponents - 2*log([3.0_dp, 2.0_dp])) < 1e-12_dp))
+    call check('a map in one call', all(within(exponents - 2*log([3.0_dp, 2.0_dp]), 1e-12_dp)))
     call solver%init(3, 2, matrix=matrix)
     call solver%set_map(1.0_dp)
     call solver%find_spectrum(0.0_dp, 5.0_dp)
     call solver%get_exponents(exponents)
-    call check('a product of matrices', all(abs(exponents - log(7.0_dp)) < 1e-14_dp))
+    call check('a product of matrices', all(within(exponents - log(7.0_dp), 1e-14_dp)))
     call solver%init(3, 2)
     with_halo = 9
     call solver%start_external(0.0_dp, with_halo(1:3, :), fill=.true.)
     with_halo(1:3, 2) = 5*with_halo(1:3, 2) + 2*with_halo(1:3, 1)
     call solver%push(1.0_dp, with_halo(1:3, :), r)
-    call check('a push', all(abs(r - reshape([1, 0, 2, 5], [2, 2])) < 1e-14_dp) .and. count(with_halo > 8) == 4)
+    call check('a push', all(within(r - reshape([1, 0, 2, 5], [2, 2]), 1e-14_dp)))
+    call check('keeps the halo', count(with_halo > 8) == 4 .and. all(within(with_halo(1:3, :), 8.0_dp)))
     call solver%push(2.0_dp, with_halo, stat=stat)
     call check('a push of the wrong shape', stat == QRFLOW_BAD_ARGUMENT)
   end subroutine maps_and_own_loops
@@ -209,7 +211,7 @@ contains
     call solver%set(pair=QRFLOW_RADAU)
     call solver%find_spectrum(10.0_dp, 10.0_dp)
     call solver%get_exponents(exponents)
-    call check('Radau', all(abs(exponents/data%rates - 1) < 1e-8_dp))
+    call check('Radau', all(within(exponents/data%rates - 1, 1e-8_dp)))
     call check('its steps', solver%statistic(QRFLOW_RADAU_STEPS) == solver%statistic(QRFLOW_STEPS))
   end subroutine stiffness
 
@@ -221,9 +223,9 @@ contains
     call solver%start(0.0_dp)
     call solver%advance(20.0_dp)
     call solver%covariant_vectors(0.5_dp, 1e-6_dp, 50.0_dp, v, errors, growth=growth)
-    call check('covariant vectors', all(abs(abs(v(2, 2, :)) - 1) < 1e-12_dp) .and. all(abs(growth(2, :) + 0.5_dp) < 1e-7_dp))
+    call check('covariant vectors', all(within(abs(v(2, 2, :)) - 1, 1e-12_dp)) .and. all(within(growth(2, :) + 0.5_dp, 1e-7_dp)))
     call solver%floquet(1.0_dp, exponents, phases)
-    call check('Floquet exponents', all(abs(exponents - [2, -1]) + abs(phases) < 1e-8_dp))
+    call check('Floquet exponents', all(within(abs(exponents - [2, -1]) + abs(phases), 1e-8_dp)))
   end subroutine vectors_and_multipliers
 end module solver_type_cases
 

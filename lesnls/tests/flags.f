@@ -1,11 +1,26 @@
 C     Every IFLAG, their order, and the deliberate differences.
       PROGRAM FLAGS
       IMPLICIT NONE
+      CALL NANS
       CALL BADINI
       CALL BADNEW
       CALL MENDED
       CALL MODES
       CALL FINISH
+      END
+
+C     The checks themselves must fail on a NaN in any argument.
+      SUBROUTINE NANS
+      USE, INTRINSIC :: IEEE_ARITHMETIC
+      IMPLICIT NONE
+      DOUBLE PRECISION X(3)
+      INTEGER K
+      LOGICAL, EXTERNAL :: WITHIN
+      DO K = 1, 3
+         X = 1
+         X(K) = IEEE_VALUE(0D0, IEEE_QUIET_NAN)
+         CALL SAME('NaN', MERGE(1, 0, WITHIN(X(1), X(2), X(3))), 0)
+      END DO
       END
 
 C     All is wrong at first, and each repair uncovers the next flag.
