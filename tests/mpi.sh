@@ -1,11 +1,13 @@
 #!/usr/bin/env bash
 # Lorenz-96 gives the same exponents on any number of ranks, and the known ones. Usage: tests/mpi.sh LORENZ96_MPI
 set -euo pipefail
+# shellcheck source=tests/numbers.sh
+source "$(dirname "$0")/numbers.sh"
 export OPENBLAS_NUM_THREADS=1
 program=$1
 
 fail() { echo "mpi: $*" >&2 && exit 1; }
-exponents() { mpiexec -n "$1" "$program" "${@:2}" < /dev/null | awk '!/#/ {print $1}'; }
+exponents() { mpiexec -n "$1" "$program" "${@:2}" < /dev/null | awk '!/#/ {print $1}' | only_numbers; }
 
 for ranks in 2 3; do
   paste <(exponents 1 40 13 0 2) <(exponents $ranks 40 13 0 2) |

@@ -2,6 +2,8 @@
 # The sweep gives one table on any threads and ranks, and after a kill.
 # Usage: tests/sweep.sh SWEEP SWEEP_MPI
 set -euo pipefail
+# shellcheck source=tests/numbers.sh
+source "$(dirname "$0")/numbers.sh"
 sweep=$1 sweep_mpi=$2 members=60 size=(60 1000)
 folder=$(mktemp -d)
 trap 'rm -rf "$folder"' EXIT
@@ -14,6 +16,9 @@ rows() { cat "$1".journal.* 2>/dev/null | grep -c '^[0-9]' || true; }
 "$sweep" one.csv "${size[@]}" 2> log || fail "one thread failed"
 OMP_NUM_THREADS=3 "$sweep" threads.csv "${size[@]}" 2> log || fail "three threads failed"
 mpiexec -n 2 "$sweep_mpi" ranks.csv "${size[@]}" 2> log < /dev/null || fail "two ranks failed"
+# Only a standard error may be infinite.
+awk -F, 'NR > 1 { for (i = 1; i <= NF; i++) if (i < 6 || i % 2 || $i != "Inf") print $i }' one.csv |
+  only_numbers > /dev/null || fail "the table has an entry that is not a number"
 for table in threads ranks; do cmp one.csv $table.csv || fail "the table depends on how it was shared out"; done
 
 # Member 25 has a = 0.2005, close to Rossler's own 0.2, for which Sprott gives 0.0714, 0, -5.3943.
