@@ -7,7 +7,7 @@ use qrflow::{CheckpointFault, Error, External, Field, FieldAndMatrix, Map, Metho
 use rand_xoshiro::SplitMix64;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 use std::path::{Path, PathBuf};
-use support::{lorenz, lorenz_jacobian};
+use support::{assert_close, lorenz, lorenz_jacobian};
 
 /// Lorenz from (1, 1, 1) and I, saved at t = 0.25 by `write_fixtures`. Never replace these.
 const FIXTURES: [(&str, Method, Pair); 6] = [
@@ -103,8 +103,7 @@ fn files_of_many_columns_resume_to_the_answer_of_a_chart() {
     for name in ["v1-lattice", "v2-lattice", "v2-loose"] {
         let by_differences = at_the_end(started_lattice(Field(lattice), Method::W), Some(name));
         for found in [by_differences, at_the_end(with_jacobian(), Some(name))] {
-            let gap = found.iter().zip(&wanted).map(|(found, wanted)| (found - wanted).abs()).fold(0.0, f64::max);
-            assert!(gap < 1e-7, "{name}: {gap}");
+            assert_close(&found, &wanted, 1e-7, name);
         }
     }
 }
@@ -145,9 +144,7 @@ fn files_of_flows_resume_to_the_reference_answer() {
         solver.unit_triangle(Array2::zeros((3, 3)).view_mut()).unwrap();
         let found =
             [solver.state().unwrap().to_vec(), solver.exponents().unwrap(), solver.q().unwrap().row(0).to_vec()];
-        for (found, expected) in found.concat().iter().zip([state, exponents, first_row].concat()) {
-            assert!((found - expected).abs() < 1e-7, "{name}: {found} against {expected}");
-        }
+        assert_close(&found.concat(), &[state, exponents, first_row].concat(), 1e-7, name);
     }
 }
 

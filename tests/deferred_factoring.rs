@@ -1,9 +1,12 @@
 //! Many columns share a factoring among several steps. No caller may be able to tell.
 
+mod support;
+
 use qrflow::ndarray::{Array2, ArrayView2, ArrayViewMut2};
 use qrflow::{Covariant, FieldAndProducts, Interpolated, Method, Pair, Products, Sampling, Solver, System};
 use std::cell::Cell;
 use std::ops::ControlFlow::Continue;
+use support::assert_close;
 
 const N: usize = 72;
 const TOLERANCE: f64 = 1e-9;
@@ -55,13 +58,6 @@ fn values(solver: &Solver<impl System>) -> Vec<f64> {
     solver.log_r().unwrap().into_iter().chain(solver.q().unwrap().iter().copied()).collect()
 }
 
-fn assert_near(found: &[f64], wanted: &[f64], bound: f64) {
-    assert_eq!(found.len(), wanted.len());
-    for (k, (found, wanted)) in found.iter().zip(wanted).enumerate() {
-        assert!((found - wanted).abs() < bound, "value {k}: {found} against {wanted}");
-    }
-}
-
 /// Steps until the last step has left its columns unfactored.
 fn step_until_loose(solver: &mut Solver<impl System>, orthonormal: &Cell<u64>) {
     let is_loose = (0..50).any(|_| {
@@ -80,7 +76,7 @@ fn a_decay_that_wakes_among_loose_columns_is_followed() {
         let mut solver = started(diagonal(depth, &orthonormal), N, &[], pair);
         let start = solver.q().unwrap();
         solver.advance(4.0).unwrap();
-        assert_near(&values(&solver), &exact(&start, 4.0, depth), 30.0 * TOLERANCE);
+        assert_close(&values(&solver), &exact(&start, 4.0, depth), 30.0 * TOLERANCE, (depth, pair));
         assert!(2 * orthonormal.get() < solver.statistics().unwrap().steps, "it factors at most steps");
     }
 }
@@ -95,12 +91,12 @@ fn every_step_shows_the_exact_solution_and_looking_changes_no_bit() {
         plain.advance(1.0).unwrap();
         let look = |solver: &mut Solver<_>| {
             let (t, mut q, mut log_r) = (solver.time().unwrap(), Array2::zeros((N, N)), vec![0.0; N]);
-            assert_near(&values(solver), &exact(&start, t, 0.0), 30.0 * TOLERANCE);
+            assert_close(&values(solver), &exact(&start, t, 0.0), 30.0 * TOLERANCE, (pair, t));
             let middle = 0.5 * (std::mem::replace(&mut before, t) + t);
             let out = Interpolated { q: Some(q.view_mut()), log_r: Some(&mut log_r), state: None };
             solver.interpolate(middle, out).unwrap();
             log_r.extend(&q);
-            assert_near(&log_r, &exact(&start, middle, 0.0), 1e-6);
+            assert_close(&log_r, &exact(&start, middle, 0.0), 1e-6, (pair, middle));
             resumed.step(1.0).and_then(|()| resumed.save(&path)).and_then(|()| resumed.load(&path)).unwrap();
             assert!(values(&resumed) == values(solver));
             Continue(())
@@ -120,9 +116,9 @@ fn loose_columns_can_be_joined_by_more() {
     let path = folder.path().join("run");
     solver.add_columns(3, None).and_then(|()| solver.reset_averages()).unwrap();
     solver.save(&path).and_then(|()| solver.load(&path)).and_then(|()| solver.advance(3.0)).unwrap();
-    assert_near(&solver.log_r().unwrap()[..N - 3], &exact(&start, 3.0, 0.0)[..N - 3], 30.0 * TOLERANCE);
+    assert_close(&solver.log_r().unwrap()[..N - 3], &exact(&start, 3.0, 0.0)[..N - 3], 30.0 * TOLERANCE, "log R");
     let trace: f64 = (0..N).map(|i| rate(i, 3.0, 0.0).1 - rate(i, t, 0.0).1).sum();
-    assert_near(&[solver.exponents().unwrap().iter().sum()], &[trace / (3.0 - t)], 300.0 * TOLERANCE);
+    assert_close(&[solver.exponents().unwrap().iter().sum()], &[trace / (3.0 - t)], 300.0 * TOLERANCE, "trace");
 }
 
 #[test]
@@ -138,7 +134,7 @@ fn covariant_vectors_can_start_from_loose_columns() {
     for (first, second) in first.chunks(N).zip(second.chunks(N)) {
         let image: Vec<f64> = (0..N).map(|i| first[i] * (rate(i, t + 0.5, 0.0).1 - rate(i, t, 0.0).1).exp()).collect();
         let length = image.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
-        assert_near(second, &image.iter().map(|entry| entry / length).collect::<Vec<_>>(), 30.0 * TOLERANCE);
+        assert_close(second, &image.iter().map(|entry| entry / length).collect::<Vec<_>>(), 30.0 * TOLERANCE, "image");
     }
 }
 
@@ -157,6 +153,6 @@ fn loose_columns_get_the_kick_of_a_jump() {
         let mut start = solver.q().unwrap();
         solver.advance(2.0).unwrap();
         start.row_mut(0).mapv_inplace(|entry| 3.0 * entry / rate(0, 2.0, 0.0).1.exp());
-        assert_near(&values(&solver), &exact(&start, 2.0, 0.0), 1e-6);
+        assert_close(&values(&solver), &exact(&start, 2.0, 0.0), 1e-6, edge);
     }
 }

@@ -5,7 +5,7 @@ mod support;
 use qrflow::ndarray::{Array2, ArrayView2};
 use qrflow::{Error, Field, FieldAndMatrix, FieldAndProducts, Solver, System, check_jacobian, spectrum};
 use std::f64::consts::FRAC_PI_6;
-use support::{lorenz, lorenz_jacobian};
+use support::{assert_close, lorenz, lorenz_jacobian};
 
 /// A forced pendulum and a saturating follower. Unlike a quadratic field, it punishes a large increment.
 fn pendulum(t: f64, y: &[f64]) -> ([f64; 3], [[f64; 3]; 3]) {
@@ -24,10 +24,6 @@ fn run(system: impl System, y0: &[f64], units: &[f64], x0: Option<ArrayView2<f64
     let start_up = solver.statistics().unwrap().steps;
     solver.advance(tend).unwrap();
     (solver.exponents().unwrap(), solver.statistics().unwrap().steps - start_up)
-}
-
-fn assert_close(found: &[f64], expected: &[f64], bound: f64, case: impl std::fmt::Debug) {
-    assert!(found.iter().zip(expected).all(|(a, b)| (a - b).abs() < bound), "{case:?}: {found:?} against {expected:?}");
 }
 
 #[test]

@@ -22,6 +22,8 @@ fn two_standard_errors_cover_the_lorenz_value_in_95_percent_of_runs() {
     for _ in 0..RUNS {
         let start = [10.0, 10.0, 5.0].map(|y| y + uniform(&mut random));
         let found = spectrum(FieldAndMatrix(lorenz, lorenz_jacobian), &start, 3, 50.0, 1000.0, 1e-7).unwrap();
+        // A NaN would count only as one of the misses that are allowed.
+        assert!(!found.exponents.iter().chain(&found.standard_errors).any(|x| x.is_nan()), "{found:?}");
         for j in 0..3 {
             covered[j] += u32::from((found.exponents[j] - LORENZ[j]).abs() <= 2.0 * found.standard_errors[j]);
         }

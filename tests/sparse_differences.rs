@@ -1,7 +1,10 @@
 //! Without a Jacobian, a lattice is differenced by groups of variables. Its own Jacobian is the reference.
 
+mod support;
+
 use qrflow::ndarray::ArrayViewMut2;
 use qrflow::{Field, FieldAndMatrix, Method, Pair, Solver, System};
+use support::assert_close;
 
 const N: usize = 70;
 
@@ -53,9 +56,7 @@ fn calls_a_stage(ring: Ring, p: usize, method: Method) -> f64 {
     let (mut solver, mut reference) =
         (started(Field(ring.field()), p, method), started(ring.with_jacobian(), p, method));
     solver.advance(3.0).and_then(|()| reference.advance(3.0)).unwrap();
-    for (found, wanted) in solver.log_r().unwrap().iter().zip(reference.log_r().unwrap()) {
-        assert!((found - wanted).abs() < 1e-7, "{found} against {wanted}");
-    }
+    assert_close(&solver.log_r().unwrap(), &reference.log_r().unwrap(), 1e-7, (p, method));
     let counts = solver.statistics().unwrap();
     counts.field_calls as f64 / (12 * (counts.steps + counts.rejections)) as f64
 }
@@ -90,7 +91,5 @@ fn a_checkpoint_keeps_the_pattern_and_also_opens_with_a_jacobian() {
     solver.advance(3.0).and_then(|()| resumed.advance(3.0)).and_then(|()| exact.advance(3.0)).unwrap();
     assert_eq!(solver.log_r().unwrap(), resumed.log_r().unwrap());
     assert_eq!(solver.statistics().unwrap().field_calls, resumed.statistics().unwrap().field_calls);
-    assert!(
-        solver.log_r().unwrap().iter().zip(exact.log_r().unwrap()).all(|(found, wanted)| (found - wanted).abs() < 1e-7)
-    );
+    assert_close(&solver.log_r().unwrap(), &exact.log_r().unwrap(), 1e-7, "with a Jacobian");
 }

@@ -30,7 +30,9 @@ fn trees(tableau: &Tableau, highest: u32) -> Vec<Tree> {
 /// The order of a row as weights that reach the fraction `theta` of a step.
 fn order_of(tableau: &Tableau, row: &Row, theta: f64) -> u32 {
     let defect = |tree: &Tree| row.apply(|slope| tree.weights[slope]) - theta.powi(tree.order as i32) / tree.density;
-    trees(tableau, 9).iter().find(|tree| defect(tree).abs() > 1e-13).expect("no pair has order 9").order - 1
+    let trees = trees(tableau, 9);
+    assert!(trees.iter().all(|tree| defect(tree).is_finite()));
+    trees.iter().find(|tree| defect(tree).abs() > 1e-13).expect("no pair has order 9").order - 1
 }
 
 #[test]
