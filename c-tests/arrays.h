@@ -10,6 +10,7 @@
 /* NaN if either is, where fmax and fmin would give the other. */
 static inline double larger(double a, double b) { return isnan(a) || isnan(b) ? NAN : a > b ? a : b; }
 static inline double smaller(double a, double b) { return -larger(-a, -b); }
+#pragma GCC poison fmax fmin fmaxf fminf fmaxl fminl
 
 /* NaN if any entry is, so ask whether it is within a bound, and never whether it is beyond. */
 static inline double largest_gap(const double *a, const double *b, int count) {
