@@ -152,7 +152,7 @@ static int on_a_small_stack(long kilobytes) {
     pthread_attr_t attributes;
     void *result;
     return pthread_attr_init(&attributes) || pthread_attr_setstacksize(&attributes, kilobytes << 10) ||
-           pthread_create(&thread, &attributes, every_analysis, &thread) || pthread_join(thread, &result) || result;
+           pthread_create(&thread, &attributes, every_analysis, &result) || pthread_join(thread, &result) || result;
 }
 
 static void dense_algebra_needs_little_of_its_host(void) {
