@@ -80,10 +80,14 @@ impl Name {
         unsafe { checked(libc::open(self.pointer(), flags | libc::O_CLOEXEC, 0o666)).map(|fd| File::from_raw_fd(fd)) }
     }
 
-    fn status(&self) -> Option<libc::stat> {
+    /// `None` if there is no such file yet. A name that no file can have is an error.
+    fn status(&self) -> io::Result<Option<libc::stat>> {
         let mut status = std::mem::MaybeUninit::uninit();
         // SAFETY: the name ends in NUL, and success fills `status`.
-        unsafe { (libc::stat(self.pointer(), status.as_mut_ptr()) == 0).then(|| status.assume_init()) }
+        match unsafe { checked(libc::stat(self.pointer(), status.as_mut_ptr())).map(|_| status.assume_init()) } {
+            Err(error) if error.kind() == io::ErrorKind::NotFound && self.len > 0 => Ok(None),
+            outcome => outcome.map(Some),
+        }
     }
 
     /// A new file in this one's folder.
@@ -107,19 +111,27 @@ pub fn open(path: &Path) -> Result<(File, u64), CheckpointFault> {
     Ok((file, length))
 }
 
-/// Writes a file beside `path`, flushes it to disk, and renames it into place. Through a link, it
-/// is the file linked to that is replaced.
-pub fn replace(
-    path: &Path,
-    fill: impl FnOnce(&mut File) -> Result<(), CheckpointFault>,
-) -> Result<(), CheckpointFault> {
-    let name = Name::of(path.as_os_str().as_bytes())?.behind_links()?;
-    let old = name.status();
-    if old.is_some_and(|old| old.st_mode & libc::S_IFMT != libc::S_IFREG) {
-        return Err(CheckpointFault::NotAFile);
-    }
-    let (temporary, mut file) = name.temporary()?;
-    let finish = || {
+/// A whole file on disk that waits to replace another. It is removed if it is dropped.
+pub struct Draft {
+    name: Name,
+    temporary: Name,
+    is_committed: bool,
+}
+
+impl Draft {
+    /// Writes a file beside `path`, and flushes it to disk. Through a link, it is the file linked
+    /// to that will be replaced.
+    pub fn write(
+        path: &Path,
+        fill: impl FnOnce(&mut File) -> Result<(), CheckpointFault>,
+    ) -> Result<Self, CheckpointFault> {
+        let name = Name::of(path.as_os_str().as_bytes())?.behind_links()?;
+        let old = name.status()?;
+        if old.is_some_and(|old| old.st_mode & libc::S_IFMT != libc::S_IFREG) {
+            return Err(CheckpointFault::NotAFile);
+        }
+        let (temporary, mut file) = name.temporary()?;
+        let draft = Self { name, temporary, is_committed: false };
         if let Some(old) = old {
             // Only root may give a file away, but a member of its group may keep that.
             let _ =
@@ -129,12 +141,25 @@ pub fn replace(
         }
         fill(&mut file)?;
         file.sync_all()?;
+        Ok(draft)
+    }
+
+    /// Renames it into place.
+    pub fn commit(mut self) -> Result<(), CheckpointFault> {
         // SAFETY: both names end in NUL.
-        Ok(checked(unsafe { libc::rename(temporary.pointer(), name.pointer()) }).map(drop)?)
-    };
-    // SAFETY: the name ends in NUL.
-    finish().inspect_err(|_: &CheckpointFault| _ = unsafe { libc::unlink(temporary.pointer()) })?;
-    // The checkpoint is whole either way, and some file systems cannot flush a folder.
-    let _ = name.sibling(b".").and_then(|folder| folder.open(libc::O_RDONLY)?.sync_all());
-    Ok(())
+        checked(unsafe { libc::rename(self.temporary.pointer(), self.name.pointer()) })?;
+        self.is_committed = true;
+        // The checkpoint is whole either way, and some file systems cannot flush a folder.
+        let _ = self.name.sibling(b".").and_then(|folder| folder.open(libc::O_RDONLY)?.sync_all());
+        Ok(())
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        if !self.is_committed {
+            // SAFETY: the name ends in NUL.
+            unsafe { libc::unlink(self.temporary.pointer()) };
+        }
+    }
 }

@@ -39,13 +39,13 @@ const GIVES_FACTORS: u32 = 1024;
 /// In each version.
 const KNOWN_FLAGS: [u32; 3] = [31, 2047, 2047];
 
-fn at(path: &Path) -> impl Fn(CheckpointFault) -> Error {
+/// Names the file in a fault. Without memory for the name it is left out, so that ranks keep one status.
+pub fn at(path: &Path) -> impl Fn(CheckpointFault) -> Error {
     move |fault| {
-        let (mut copy, bytes) = (PathBuf::new(), path.as_os_str().len());
-        if copy.try_reserve_exact(bytes).is_err() {
-            return Error::OutOfMemory { bytes };
+        let mut copy = PathBuf::new();
+        if copy.try_reserve_exact(path.as_os_str().len()).is_ok() {
+            copy.as_mut_os_string().push(path);
         }
-        copy.as_mut_os_string().push(path);
         Error::Checkpoint { path: copy, fault }
     }
 }
@@ -60,8 +60,9 @@ fn kind_words(kind: Kind) -> (u32, u64) {
     }
 }
 
-pub fn save(run: &mut Run, settings: &mut Settings, path: &Path) -> Result<()> {
-    file::replace(path, |file| write(run, settings, file)).map_err(at(path))
+/// Writes a checkpoint beside `path`. It takes that name only when it is committed.
+pub fn save(run: &mut Run, settings: &mut Settings, path: &Path) -> Result<file::Draft> {
+    file::Draft::write(path, |file| write(run, settings, file)).map_err(at(path))
 }
 
 fn write(run: &mut Run, settings: &mut Settings, file: &mut File) -> std::result::Result<(), CheckpointFault> {

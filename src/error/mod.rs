@@ -193,6 +193,12 @@ pub enum CheckpointFault {
     OtherKind,
     #[error("damaged: {0}")]
     Damaged(&'static str),
+    #[error("the call failed on another rank, whose message says why")]
+    OtherRank,
+    #[error("another rank's file is not of the same save: they differ in t, direction, p or the number of pushes")]
+    OtherTime,
+    #[error("another rank's file is of a different run: they have the same t, but differ in log R")]
+    OtherRun,
 }
 
 /// The system's words for an error, without the allocation that `io::Error` makes for them.

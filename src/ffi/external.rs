@@ -3,9 +3,21 @@
 use super::callbacks::qrflow_sum_fn;
 use super::handle::{CSolver, qrflow, when_idle};
 use super::pointers::{self, Argument::Named};
+use super::status::QRFLOW_OUT_OF_MEMORY;
+use super::{Failure, Outcome};
 use crate::Error;
 use libc::c_int;
 use ndarray::ArrayViewMut2;
+
+/// The outcome of a collective call, in which a failed allocation of no bytes stands for another rank's.
+pub(super) fn collective(outcome: crate::Result<()>) -> Outcome {
+    outcome.map_err(|error| match error {
+        Error::OutOfMemory { bytes: 0 } => {
+            Failure::new(QRFLOW_OUT_OF_MEMORY, format_args!("out of memory on another rank, whose message says more"))
+        }
+        error => error.into(),
+    })
+}
 
 /// A refusal is a value here, since the other ranks must hear of it.
 ///
@@ -25,17 +37,27 @@ unsafe fn columns<'a>(solver: &CSolver, x: *mut f64, ldx: c_int) -> crate::Resul
 ///
 /// Exponents, errors, the dimension, resets, qrflow_save and qrflow_load then work as ever. Calls
 /// that need Q or a system get status 7.
+///
+/// After any failure the handle is unchanged. After status 5 or 7 so is x. After status 3 (x is not
+/// finite), 4 (its columns are dependent) or 6 (the sum failed), x is undefined: it may have been
+/// filled, scaled or partly factored.
+///
+/// On a distributed handle it is collective. Ranks that differ in `t0`, p or `fill` get status 7.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_start_external(s: *mut qrflow, t0: f64, x: *mut f64, ldx: c_int, fill: c_int) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
-    unsafe { when_idle(s, |_, solver| Ok(solver.start_external_with(t0, columns(solver, x, ldx), fill != 0)?)) }
+    unsafe { when_idle(s, |_, solver| collective(solver.start_external_with(t0, columns(solver, x, ldx), fill != 0))) }
 }
 
 /// Says that `x` has reached time `t`. It is replaced by its Q, and log R and the averages move on.
 /// Unless it is NULL, `r` gets this interval's factor R: p by p, with no gap between columns.
 ///
 /// Status 4 means that the columns have collapsed too far to be told apart, so push more often;
-/// status 3, that x is not finite. The averages are then those of the last good push, and x is undefined.
+/// status 3, that x is not finite; status 6, that the sum failed. After these three x is undefined: it
+/// may have been scaled or partly factored. After status 7 it is unchanged. After any failure `r` is
+/// unchanged, and the time and the averages are those of the last good push.
+///
+/// On a distributed handle it is collective. Ranks that differ in `t` get status 7.
 // Fortran: r(*)?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_push(s: *mut qrflow, t: f64, x: *mut f64, ldx: c_int, r: *mut f64) -> c_int {
@@ -52,9 +74,15 @@ pub unsafe extern "C" fn qrflow_push(s: *mut qrflow, t: f64, x: *mut f64, ldx: c
 /// Spreads the rows of a caller's X over ranks. Call it before qrflow_start_external or qrflow_load.
 /// n is then this rank's number of rows, at least p, and `first_row` is its first, counted from 0.
 ///
-/// Every rank makes the same calls and gets the same status. `sum` is the only communication: one
-/// or two calls a push, and up to six for columns that are ill conditioned or extreme in size, each
-/// on at most p (p + 1) / 2 + 1 numbers. It must give every rank the same bits, as MPI_Allreduce does.
+/// Four calls are then collective: qrflow_start_external, qrflow_push, qrflow_save and qrflow_load.
+/// Every rank makes them in the same order, and all get the same status. Where ranks fail in different
+/// ways, 7 goes before 5, and 5 before 8. Every other call is local and never sums: this one, the other
+/// setters, the getters, the resets and qrflow_free.
+///
+/// `sum` is the only communication: one or two calls a push, up to six for columns that are ill
+/// conditioned or extreme in size, and a few for a start, a save or a load, each on at most
+/// p (p + 1) / 2 + 1 numbers. It must give every rank the same bits, as MPI_Allreduce does. If it
+/// fails, the status is 6; it must then fail on every rank, as there is no other way to tell them.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_set_distributed(s: *mut qrflow, first_row: i64, sum: qrflow_sum_fn) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.

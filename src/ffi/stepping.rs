@@ -1,6 +1,7 @@
 //! Calls that start, move, save and restore a run.
 
 use super::Outcome;
+use super::external::collective;
 use super::handle::{CSolver, between_steps, qrflow, when_idle};
 use super::pointers::{self, Argument::Named};
 use crate::{CheckpointFault, Error, Form, System};
@@ -120,21 +121,36 @@ pub unsafe extern "C" fn qrflow_reset_window(s: *mut qrflow) -> c_int {
     unsafe { between_steps(s, |solver| Ok(solver.reset_window()?)) }
 }
 
+/// A refusal is a value here, since the other ranks must hear of it.
+///
+/// # Safety
+/// `path` is null or a C string that outlives the result.
+unsafe fn checkpoint_path<'a>(path: *const c_char) -> crate::Result<&'a std::path::Path> {
+    // SAFETY: the caller's promise.
+    unsafe { Named("path").path(path) }.map_err(|_| Error::Misuse("the argument path is a null pointer"))
+}
+
 /// Writes a checkpoint to the file `path`. An older file there is replaced atomically.
+///
+/// On a distributed handle it is collective, and each rank names a file of its own. No older file is
+/// replaced until every rank has its new one on disk.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_save(s: *const qrflow, path: *const c_char) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
-    unsafe { between_steps(s, |solver| Ok(solver.save(Named("path").path(path)?)?)) }
+    unsafe { between_steps(s, |solver| collective(solver.save_with(checkpoint_path(path)))) }
 }
 
 /// Resumes from the checkpoint `path`, with its method, tolerances and step sizes. The handle must
 /// have the same n and p, and its callbacks set; it need not have been started.
+///
+/// On a distributed handle it is collective. If one rank fails, all do, and no handle changes. Files
+/// of different times or different runs get status 8.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_load(s: *mut qrflow, path: *const c_char) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
     unsafe {
         when_idle(s, |_, solver| {
-            match solver.load(Named("path").path(path)?) {
+            match solver.load_with(checkpoint_path(path)) {
                 // Without callbacks, only the file of a caller's own loop can open.
                 outcome @ Err(Error::Checkpoint { fault: CheckpointFault::OtherKind, .. })
                     if solver.system().ranks.is_none() =>
@@ -142,7 +158,7 @@ pub unsafe extern "C" fn qrflow_load(s: *mut qrflow, path: *const c_char) -> c_i
                     require_system(solver)?;
                     Ok(outcome?)
                 }
-                outcome => Ok(outcome?),
+                outcome => collective(outcome),
             }
         })
     }

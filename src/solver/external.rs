@@ -1,21 +1,27 @@
 //! A caller's own loop, on one rank or many.
 
+use super::ranks::{Collective, Ranks, Vote, time_word};
 use super::{CHANGED, NOT_STARTED, Solver, check_shape};
-use crate::advance::{OTHER_RANK, Push};
+use crate::advance::Push;
 use crate::error::{Error, Result, require};
 use crate::frame::generic_rows;
-use crate::problem::{Kind, Stop, System};
+use crate::problem::{Kind, System};
 use crate::run::Run;
 use ndarray::ArrayViewMut2;
+use std::path::Path;
 
-fn sum_of(system: &mut impl System) -> impl FnMut(&mut [f64]) -> std::result::Result<(), Stop> {
-    |values| if system.first_row().is_none() || system.sum(values).is_continue() { Ok(()) } else { Err(Stop) }
-}
+const UNLIKE_START: Error = Error::Misuse("another rank starts with a different t0, p or fill: all must give the same");
+const UNLIKE_PUSH: Error = Error::Misuse(
+    "another rank pushes to a different t, or from a different point of the run: all must give the same t",
+);
 
 impl<S: System> Solver<S> {
     /// Starts a run at `t0` in which the caller owns X and evolves it: see [`External`](crate::External).
     ///
     /// `x` is replaced by its Q. With `fill`, it first gets generic columns.
+    ///
+    /// Over ranks it is collective, and all must give the same `t0`, p and `fill`. Where memory ran
+    /// out on another rank, the error is [`Error::OutOfMemory`] with 0 bytes.
     pub fn start_external(&mut self, t0: f64, x: ArrayViewMut2<f64>, fill: bool) -> Result<()> {
         self.start_external_with(t0, Ok(x), fill)
     }
@@ -31,18 +37,16 @@ impl<S: System> Solver<S> {
             check_shape(x.dim(), self.shape())?;
             Ok((Run::blank(task, &self.settings, t0)?, x, first_row.unwrap_or(0)))
         });
-        let (mut sum, is_out_of_memory) = (sum_of(&mut self.system), matches!(ready, Err(Error::OutOfMemory { .. })));
-        let mut failures = [ready.is_err(), is_out_of_memory].map(f64::from);
-        sum(&mut failures).map_err(|Stop| Error::Stopped { t: t0 })?;
-        let (mut run, mut x, first_row) = ready?;
-        if failures[0] != 0.0 {
-            return Err(if failures[1] != 0.0 { Error::OutOfMemory { bytes: 0 } } else { OTHER_RANK });
-        }
+        let mut ranks = Ranks::new(&mut self.system, t0, None);
+        self.has_unlike_p = !ranks.meet(Collective::Start, task.p)?;
+        let words = [time_word(t0), task.p as u64, fill.into()];
+        let (mut run, mut x, first_row) = ranks.agree(ready, &words, || UNLIKE_START)?;
         if fill {
             x.columns_mut().into_iter().enumerate().for_each(|(j, column)| generic_rows(j, first_row, column));
         }
-        run.push(Push { t: None, x: Ok(x), r: None, sum: &mut sum })?;
-        drop(sum);
+        let is_distributed = ranks.is_distributed();
+        let mut sum = |message: &mut [f64]| ranks.sum(message);
+        run.push(Push { t: None, x: Ok(x), r: None, sum: if is_distributed { Some(&mut sum) } else { None } })?;
         self.adopt(run);
         Ok(())
     }
@@ -52,6 +56,8 @@ impl<S: System> Solver<S> {
     ///
     /// After [`Error::Collapsed`] or [`Error::NotFinite`] the averages are those of the last good
     /// push, and `x` is undefined.
+    ///
+    /// Over ranks it is collective, and all must give the same `t`.
     pub fn push(&mut self, t: f64, x: ArrayViewMut2<f64>, r: Option<ArrayViewMut2<f64>>) -> Result<()> {
         self.push_with(t, Ok(x), r)
     }
@@ -63,17 +69,35 @@ impl<S: System> Solver<S> {
         r: Option<ArrayViewMut2<f64>>,
     ) -> Result<()> {
         let ((n, p), kind) = (self.shape(), Kind::of(&self.system));
-        let run = self.run.as_mut().ok_or(NOT_STARTED)?;
-        if run.task().kind != kind {
-            return Err(CHANGED);
-        }
-        let clock = run.record().clock;
-        let x = x.and_then(|x| {
+        let mut ranks = Ranks::new(&mut self.system, self.run.as_ref().map_or(t, |run| run.record().clock.t), None);
+        let run = match &mut self.run {
+            Some(run) if matches!(run.task().kind, Kind::External(_)) => run,
+            Some(run) if run.task().kind == kind && !ranks.is_distributed() => run,
+            // The ranks' sums would differ in length.
+            None if self.has_unlike_p => return Err(NOT_STARTED),
+            run => return ranks.refuse(p * (p + 1) / 2 + 1, if run.is_some() { CHANGED } else { NOT_STARTED }),
+        };
+        let (clock, pushes) = (run.record().clock, run.record().statistics.steps);
+        let x = if run.task().kind == kind { x } else { Err(CHANGED) }.and_then(|x| {
             let is_ahead = t.is_finite() && t != clock.t && (t - clock.t) * clock.direction >= 0.0;
             require(is_ahead, "t", t, "finite, and past the time of the last push")?;
             check_shape(r.as_ref().map_or((p, p), |r| r.dim()), (p, p))?;
             check_shape(x.dim(), (n, p)).map(|()| x)
         });
-        run.push(Push { t: Some(t), x, r, sum: &mut sum_of(&mut self.system) })
+        if !ranks.is_distributed() {
+            return run.push(Push { t: Some(t), x, r, sum: None });
+        }
+        // The vote rides on the first sum, which comes before x is changed.
+        let mut vote = Some(Vote::new(&x, &[time_word(t), time_word(clock.t), pushes]));
+        let is_ready = x.is_ok();
+        let mut sum = |message: &mut [f64]| match vote.take() {
+            Some(vote) => {
+                let total = ranks.sum_and_vote(message, vote)?;
+                // A rank that refuses already holds its own reason.
+                if is_ready { vote.verdict(total, Ok(()), Path::new(""), || UNLIKE_PUSH) } else { Ok(()) }
+            }
+            None => ranks.sum(message),
+        };
+        run.push(Push { t: Some(t), x, r, sum: Some(&mut sum) })
     }
 }

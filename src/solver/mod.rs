@@ -1,11 +1,12 @@
 //! The public face of a run. Here are its start and its stepping; beside are its settings and results.
 
 mod external;
+mod files;
+mod ranks;
 mod results;
 mod setters;
 
 use crate::advance::Task;
-use crate::checkpoint;
 use crate::error::{Error, Result, require, require_finite, require_size};
 use crate::frame::check_sizes;
 use crate::method::{Method, Pair};
@@ -28,6 +29,8 @@ pub struct Solver<S> {
     run: Option<Run>,
     /// The method and the pair that were set when the run was started or loaded.
     choice_at_start: (Method, Pair),
+    /// Whether the last start or load over ranks found that they differ in p.
+    has_unlike_p: bool,
 }
 
 const NOT_STARTED: Error = Error::Misuse("the solver has not been started: call start, or load a checkpoint, first");
@@ -37,7 +40,15 @@ impl<S: System> Solver<S> {
     /// A solver for the leading `p` columns of a system of size `n`, with 1 ≤ p ≤ n.
     pub fn new(system: S, n: usize, p: usize) -> Result<Self> {
         check_sizes(n, p, false)?;
-        Ok(Self { system, n, p, settings: Settings::default(), run: None, choice_at_start: Default::default() })
+        Ok(Self {
+            system,
+            n,
+            p,
+            settings: Settings::default(),
+            run: None,
+            choice_at_start: Default::default(),
+            has_unlike_p: false,
+        })
     }
 
     /// (n, p).
@@ -247,18 +258,18 @@ impl<S: System> Solver<S> {
     }
 
     /// Writes a checkpoint, which replaces any file at `path` atomically. The run is not changed.
+    ///
+    /// Over ranks it is collective, and no file is replaced until every rank has written its own.
     pub fn save(&mut self, path: impl AsRef<Path>) -> Result<()> {
-        let (run, _, settings) = self.live()?;
-        checkpoint::save(run, settings, path.as_ref())
+        self.save_with(Ok(path.as_ref()))
     }
 
     /// Resumes from a checkpoint of the same n and p, with its method, tolerances and step
     /// settings. On the same machine the run goes on bit for bit. On failure nothing changes.
+    ///
+    /// Over ranks it is collective, and the files must be those of one save.
     pub fn load(&mut self, path: impl AsRef<Path>) -> Result<()> {
-        let (run, settings) = checkpoint::load(path.as_ref(), self.task())?;
-        self.adopt(run);
-        self.settings = Settings { step_limit: self.settings.step_limit, ..settings };
-        Ok(())
+        self.load_with(Ok(path.as_ref()))
     }
 }
 

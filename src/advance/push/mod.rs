@@ -14,13 +14,12 @@ use tall::{Tall, Trouble};
 pub const OTHER_RANK: Error = Error::Misuse("the call was refused on another rank, whose message says why");
 
 pub struct Pushed {
-    p: usize,
     tall: Tall,
 }
 
 impl Pushed {
     pub fn new(n: usize, p: usize) -> std::result::Result<Self, OutOfMemory> {
-        Ok(Self { p, tall: Tall::new(n, p)? })
+        Ok(Self { tall: Tall::new(n, p)? })
     }
 }
 
@@ -30,22 +29,17 @@ impl Advance for Pushed {
     }
 
     fn push(&mut self, record: &mut Record, Push { t, x, r, sum }: Push) -> Result<()> {
-        let (x, refusal) = x.map_or_else(|refusal| (None, refusal), |x| (Some(x), OTHER_RANK));
         self.tall.factor(x, sum).map_err(|trouble| match (trouble, t) {
-            (Trouble::Refused, _) => refusal,
-            (Trouble::Stopped, _) => Error::Stopped { t: record.clock.t },
+            (Trouble::Failed(error), _) => error,
             (Trouble::NotFinite, _) => Error::NotFinite { t: t.unwrap_or(record.clock.t), cause: Cause::Columns },
             (Trouble::Collapsed(column), None) => Error::RankDeficient { column },
             (Trouble::Collapsed(column), Some(t)) => Error::Collapsed { t, column },
         })?;
-        let (p, unit_r, logs) = (self.p, &mut self.tall.unit_r, &mut self.tall.log_lengths);
         if let Some(mut r) = r {
-            // In two halves, since the length itself may be out of range.
-            let halves = |j: usize| (0.5 * logs[j]).exp();
-            r.indexed_iter_mut().for_each(|((i, j), entry)| *entry = unit_r[i + j * p] * halves(j) * halves(j));
+            r.indexed_iter_mut().for_each(|((i, j), entry)| *entry = self.tall.r(i, j));
         }
-        record.scale_columns(logs);
-        record.multiply(unit_r);
+        record.scale_columns(&self.tall.log_lengths);
+        record.multiply(&self.tall.unit_r);
         match t {
             Some(t) => {
                 record.face(t);

@@ -3,15 +3,16 @@
 //! A round sums XᵀX over the ranks and divides X by its Cholesky factor. That leaves an error of
 //! ε κ² in QᵀQ, so rounds go on until one has found X well conditioned. Where κ is too large for the
 //! factor to exist, XᵀX is shifted first, which takes about seven digits off κ (Fukaya and others, 2020).
-//! Every decision comes from summed numbers, so all ranks take the same.
+//!
+//! Every decision comes from summed numbers, by arithmetic that gives the same bits on every
+//! instruction set. Ranks whose factors differed by a rounding would spoil R by ε κ².
 
-use crate::frame::scale_exactly;
+use crate::error::Error;
 use crate::numbers::largest;
-use crate::problem::Stop;
 use ndarray::{ArrayView1, ArrayViewMut1, ArrayViewMut2, s};
 use qrflow_kernels::linear::{BLOCK_ROWS, Shape, add_gram, cholesky, divide};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
-use qrflow_kernels::simd::{Isa, MAX_LANES};
+use qrflow_kernels::simd::{Isa, MAX_LANES, Portable};
 use qrflow_kernels::with_token;
 use std::f64::consts::LN_2;
 
@@ -29,20 +30,22 @@ const MOST_ROUNDS: usize = 8;
 /// Sums of sizes are scaled by 2 to this power, so that they cannot overflow.
 const HEADROOM: i32 = -64;
 
-/// An in-place sum over all ranks.
-pub type Sum<'a> = &'a mut dyn FnMut(&mut [f64]) -> Result<(), Stop>;
+type Reduce<'a> = &'a mut dyn FnMut(&mut [f64]) -> Result<(), Error>;
+
+/// An in-place sum over all ranks, if the rows are spread. The first of a push comes before X is
+/// changed, and its last number is spare, so that the ranks can agree to go on.
+pub type Sum<'a> = Option<Reduce<'a>>;
 
 pub enum Trouble {
-    /// Some rank had a bad argument.
-    Refused,
+    /// The call was refused, or a sum failed.
+    Failed(Error),
     NotFinite,
     Collapsed(usize),
-    Stopped,
 }
 
-impl From<Stop> for Trouble {
-    fn from(_: Stop) -> Self {
-        Self::Stopped
+impl From<Error> for Trouble {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
     }
 }
 
@@ -51,7 +54,7 @@ pub struct Tall {
     p: usize,
     /// A block of rows, padded.
     panel: Buffer,
-    /// The upper triangle of XᵀX by columns, and then the count of refusals; and its compensations.
+    /// The upper triangle of XᵀX by columns, and then the spare number; and its compensations.
     message: Buffer,
     carries: Buffer,
     /// p × p: this round's factor, and scratch.
@@ -60,10 +63,30 @@ pub struct Tall {
     /// R is this times diag(exp(`log_lengths`)).
     pub unit_r: Buffer,
     pub log_lengths: Buffer,
+    /// Each length is also its entry here, times the square of its power of two in `roots`.
+    lengths: Buffer,
+    roots: Buffer,
 }
 
 fn packed_at(i: usize, j: usize) -> usize {
     j * (j + 1) / 2 + i
+}
+
+/// The bits of a double below its exponent, and the bias of that exponent.
+const FRACTION_BITS: u32 = f64::MANTISSA_DIGITS - 1;
+const BIAS: i32 = f64::MAX_EXP - 1;
+
+/// ⌊log₂ x⌋ for a positive finite x. The C library's logarithm may round differently on another processor.
+fn exponent_of(x: f64) -> i32 {
+    match (x.to_bits() >> FRACTION_BITS) as i32 {
+        0 => x.to_bits().ilog2() as i32 + 1 - BIAS - FRACTION_BITS as i32,
+        biased => biased - BIAS,
+    }
+}
+
+/// For the exponent of a normal number.
+fn power_of_two(exponent: i32) -> f64 {
+    f64::from_bits(((exponent + BIAS) as u64) << FRACTION_BITS)
 }
 
 /// The squared lengths of the columns of R⁻¹. `column` is scratch.
@@ -93,7 +116,14 @@ impl Tall {
             scratch: square()?,
             unit_r: square()?,
             log_lengths: Buffer::zeroed(p)?,
+            lengths: Buffer::zeroed(p)?,
+            roots: Buffer::zeroed(p)?,
         })
+    }
+
+    /// An entry of the last R. The scale comes in two halves, since the whole may be out of range.
+    pub fn r(&self, i: usize, j: usize) -> f64 {
+        self.unit_r[i + j * self.p] * self.lengths[j] * self.roots[j] * self.roots[j]
     }
 
     /// One pass over X, which may divide it by the factor, and may then put its XᵀX in the message.
@@ -133,20 +163,24 @@ impl Tall {
     }
 
     /// Scales each column to about 1, by the same power of two on every rank.
-    fn rescale(&mut self, x: &mut ArrayViewMut2<f64>, sum: Sum) -> Result<(), Trouble> {
+    fn rescale(&mut self, x: &mut ArrayViewMut2<f64>, sum: Reduce) -> Result<(), Trouble> {
         let sizes = &mut self.message[..2 * self.p];
         for (sizes, column) in sizes.chunks_exact_mut(2).zip(x.columns()) {
             let size = column.fold(0.0, |size, x| if x.is_finite() { largest(&[size, *x]) } else { f64::INFINITY });
-            sizes.copy_from_slice(&[size * 2f64.powi(HEADROOM), size.min(2.0)]);
+            sizes.copy_from_slice(&[size * power_of_two(HEADROOM), size.min(2.0)]);
         }
         sum(sizes)?;
         if !sizes.iter().all(|size| size.is_finite()) {
             return Err(Trouble::NotFinite);
         }
-        for (j, (sizes, column)) in sizes.chunks_exact(2).zip(x.columns_mut()).enumerate() {
-            let power = if sizes[1] < 1.0 { sizes[1].log2() } else { sizes[0].log2() - f64::from(HEADROOM) };
-            if power.is_finite() {
-                self.log_lengths[j] = LN_2 * scale_exactly(column, power);
+        for (j, (sizes, mut column)) in sizes.chunks_exact(2).zip(x.columns_mut()).enumerate() {
+            if sizes[1] > 0.0 {
+                let power = if sizes[1] < 1.0 { exponent_of(sizes[1]) } else { exponent_of(sizes[0]) - HEADROOM };
+                // In two halves, since the whole factor may itself be out of range.
+                let half = (power + 1).div_euclid(2);
+                let factor = power_of_two(-half);
+                column.map_inplace(|x| *x = *x * factor * factor);
+                (self.roots[j], self.log_lengths[j]) = (power_of_two(half), LN_2 * f64::from(2 * half));
             }
         }
         Ok(())
@@ -157,7 +191,7 @@ impl Tall {
     }
 
     /// Factors the summed XᵀX, scaled to a unit diagonal, with this `shift`. Returns the squared norm of R⁻¹.
-    fn factor_scaled(&mut self, shift: f64) -> f64 {
+    fn factor_scaled(&mut self, isa: Isa, shift: f64) -> f64 {
         let p = self.p;
         (0..p).for_each(|j| self.scratch[j] = 1.0 / self.square_of(j).sqrt());
         for j in 0..p {
@@ -166,24 +200,30 @@ impl Tall {
             });
             self.factor[j + j * p] = 1.0 + shift;
         }
-        let exists = with_token!(self.isa, |simd| cholesky(simd, &mut self.factor, p)) > 0.0;
+        let exists = with_token!(isa, |simd| cholesky(simd, &mut self.factor, p)) > 0.0;
         if exists { inverse_squares(&self.factor, p, &mut self.scratch).sum() } else { f64::INFINITY }
     }
 
     /// Replaces X by its Q. A rank with no X, for a bad argument, still takes part in the first sum.
-    pub fn factor(&mut self, x: Option<ArrayViewMut2<f64>>, sum: Sum) -> Result<(), Trouble> {
-        let (p, refusals) = (self.p, self.message.len() - 1);
-        let Some(mut x) = x else {
-            self.message.fill(1.0);
-            sum(&mut self.message)?;
-            return Err(Trouble::Refused);
+    pub fn factor(&mut self, x: Result<ArrayViewMut2<f64>, Error>, sum: Sum) -> Result<(), Trouble> {
+        let (p, mut alone) = (self.p, |_: &mut [f64]| Ok(()));
+        // Ranks may differ in their instruction sets, and must still find the same factor.
+        let (isa, sum): (Isa, Reduce) = match sum {
+            Some(sum) => (Isa::Portable(Portable), sum),
+            None => (self.isa, &mut alone),
+        };
+        let mut x = match x {
+            Ok(x) => x,
+            Err(refusal) => {
+                self.message.fill(0.0);
+                sum(&mut self.message)?;
+                return Err(refusal.into());
+            }
         };
         self.log_lengths.fill(0.0);
+        self.roots.fill(1.0);
         self.sweep(&mut x, false, true);
         sum(&mut self.message)?;
-        if self.message[refusals] != 0.0 {
-            return Err(Trouble::Refused);
-        }
         if !(0..p).all(|j| SAFE_SQUARES.contains(&self.square_of(j))) {
             self.rescale(&mut x, sum)?;
             self.sweep(&mut x, false, true);
@@ -192,16 +232,17 @@ impl Tall {
         self.unit_r.fill(0.0);
         for j in 0..p {
             let length = self.square_of(j).sqrt();
+            self.lengths[j] = length;
             (self.unit_r[j + j * p], self.log_lengths[j]) = (1.0 / length, self.log_lengths[j] + length.ln());
         }
         for _ in 0..MOST_ROUNDS {
             if let Some(j) = (0..p).find(|&j| !self.square_of(j).is_normal()) {
                 return Err(Trouble::Collapsed(j));
             }
-            let (mut inverse_norm, mut shift) = (self.factor_scaled(0.0), SHIFT * p as f64 * f64::EPSILON);
+            let (mut inverse_norm, mut shift) = (self.factor_scaled(isa, 0.0), SHIFT * p as f64 * f64::EPSILON);
             let (is_last, mut is_sound) = (inverse_norm <= p as f64 + WELL_CONDITIONED, inverse_norm < UNRELIABLE);
             while !is_sound && shift < 1.0 {
-                (inverse_norm, shift) = (self.factor_scaled(shift), 100.0 * shift);
+                (inverse_norm, shift) = (self.factor_scaled(isa, shift), 100.0 * shift);
                 is_sound = inverse_norm.is_finite();
             }
             self.absorb_factor();
