@@ -41,7 +41,7 @@ $(TOOLS)/%: | $(TOOLS)/pip
 	$(TOOLS)/pip install --quiet --disable-pip-version-check --only-binary :all: $(or $(PACKAGE_$*),$*)
 	@touch $@
 
-include programs.mk packaging/install.mk tests/native.mk benches/bench.mk
+include programs.mk packaging/install.mk tests/native.mk tests/ranks.mk benches/bench.mk
 
 DEMOS := $(addprefix $(OUT)/fortran-demo/,paper lorenz legacy)
 

@@ -111,7 +111,6 @@ static void *run_rank(void *user) {
 static void ranks_agree_and_fail_together(void) {
     static const int expected[6] = {0, QRFLOW_BAD_ARGUMENT, QRFLOW_RANK_DEFICIENT, QRFLOW_NOT_FINITE, QRFLOW_BAD_ARGUMENT, 0};
     pthread_t threads[RANKS + 1];
-    pthread_barrier_init(&barrier, NULL, RANKS);
     for (int k = 0; k <= RANKS; k++) ranks[k].number = k, pthread_create(&threads[k], NULL, run_rank, &ranks[k]);
     for (int k = 0; k <= RANKS; k++) pthread_join(threads[k], NULL);
     for (int k = 0; k <= RANKS; k++) {
@@ -121,9 +120,58 @@ static void ranks_agree_and_fail_together(void) {
     }
 }
 
+enum { FILE_CALLS = 9 };
+static struct Resumed { struct Rank rank; int setup, statuses[FILE_CALLS]; double times[2]; } resumed[RANKS];
+
+/* Rank 1 is at odds with the others. tests/ranks.c has many more such cases, over MPI. */
+static void *resume_rank(void *user) {
+    struct Resumed *self = user;
+    const int number = self->rank.number, is_faulty = number == 1, n = 2 * P;
+    double own[2 * P * P];
+    char early[32], late[32];
+    int *status = self->statuses;
+    qrflow *s = NULL;
+    sprintf(early, "early%d.checkpoint", number);
+    sprintf(late, "late%d.checkpoint", number);
+    self->setup = qrflow_new(n, P, &self->rank, &s) || qrflow_set_distributed(s, n * number, sum) ||
+                  qrflow_start_external(s, 0, own, n, 1) || qrflow_push(s, 5, own, n, NULL) || qrflow_save(s, early) ||
+                  qrflow_push(s, 10, own, n, NULL) || qrflow_save(s, late) || qrflow_push(s, 15, own, n, NULL);
+    *status++ = qrflow_load(s, is_faulty ? "missing" : late);
+    *status++ = qrflow_load(s, is_faulty ? early : late);
+    *status++ = qrflow_save(s, is_faulty ? "missing/folder" : late);
+    *status++ = qrflow_load(s, is_faulty ? NULL : "missing");
+    *status++ = qrflow_save(s, is_faulty ? NULL : late);
+    *status++ = qrflow_push(s, 20 + is_faulty, own, n, NULL);
+    *status++ = qrflow_start_external(s, is_faulty, own, n, 1);
+    *status++ = qrflow_start_external(s, 0, own, n, is_faulty);
+    self->times[0] = qrflow_time(s);
+    *status = qrflow_load(s, late);
+    self->times[1] = qrflow_time(s);
+    qrflow_free(s);
+    return NULL;
+}
+
+static void ranks_keep_to_one_time(void) {
+    static const int expected[FILE_CALLS] = {
+        QRFLOW_BAD_CHECKPOINT, QRFLOW_BAD_CHECKPOINT, QRFLOW_BAD_CHECKPOINT, QRFLOW_BAD_ARGUMENT, QRFLOW_BAD_ARGUMENT,
+        QRFLOW_BAD_ARGUMENT,   QRFLOW_BAD_ARGUMENT,   QRFLOW_BAD_ARGUMENT,   QRFLOW_OK};
+    pthread_t threads[RANKS];
+    for (int k = 0; k < RANKS; k++) resumed[k].rank.number = k, pthread_create(&threads[k], NULL, resume_rank, &resumed[k]);
+    for (int k = 0; k < RANKS; k++) pthread_join(threads[k], NULL);
+    for (int k = 0; k < RANKS; k++) {
+        context("resumed rank %d", k);
+        OK(resumed[k].setup);
+        for (int i = 0; i < FILE_CALLS; i++) EQUAL(resumed[k].statuses[i], expected[i]);
+        EQUAL(resumed[k].times[0], 15);
+        EQUAL(resumed[k].times[1], 10);
+    }
+}
+
 int main(void) {
+    pthread_barrier_init(&barrier, NULL, RANKS);
     columns_of_any_condition_and_scale_are_factored();
     misuse_is_refused();
     ranks_agree_and_fail_together();
+    ranks_keep_to_one_time();
     return finish();
 }
