@@ -209,8 +209,8 @@ public:
     }
     void reset_averages() { check(qrflow_reset_averages(handle())); }
     void reset_window() { check(qrflow_reset_window(handle())); }
-    void save(const std::string &path) const { check(qrflow_save(handle(), path.c_str())); }
-    void load(const std::string &path) { check(qrflow_load(handle(), path.c_str())); }
+    void save(const std::string &path) const { run(qrflow_save, path.c_str()); }
+    void load(const std::string &path) { run(qrflow_load, path.c_str()); }
 
     int rows() const { return shape().first; }
     int columns() const { return shape().second; }
