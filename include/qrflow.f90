@@ -19,9 +19,24 @@ module qrflow
       check_jacobian, find_spectrum, rows, columns, current_time, statistic
   private :: set_system, clear_system, get_method
   private :: set_map, set_distributed, start_external, push
-  private :: call_sum, in_place, in_one_call
+  private :: call_sum, after_refusal, with_path, in_one_call
   private :: covariant_vectors, floquet
   private :: batch_callbacks, call_batch_field, call_batch_matrix
+  private :: view, view_vector, view_matrix, view_samples, copy_back, make_room, gap, leading_dimension, assign_vector, &
+      pack_matrix, unpack_matrix
+
+  ! The module's own failures to allocate. They are reported as QRFLOW_OUT_OF_MEMORY, and as QRFLOW_BAD_ARGUMENT,
+  ! which is what the other ranks hear.
+  integer(c_int), parameter, private :: no_room = -1000, no_room_on_rank = -1001
+
+  ! An array as C takes it: see qrflow_views.inc. For an absent array `flat` is null, and so is absent in its turn.
+  type :: view
+    real(c_double), pointer, contiguous :: flat(:) => null()
+    integer(c_int) :: ld = 0
+    ! Unless the view is in place: the copy, and its original.
+    real(c_double), allocatable :: copy(:)
+    real(c_double), pointer :: vector(:) => null(), matrix(:, :) => null(), samples(:, :, :) => null()
+  end type view
 
   ! Fortran can copy a solver without telling it. A copy's part of this type lies at another address than the one
   ! that it records, and so owns nothing. Being allocatable, the part is also absent from a private variable.
@@ -140,6 +155,7 @@ contains
   include 'qrflow_analyses.inc'
   include 'qrflow_results.inc'
   include 'qrflow_ownership.inc'
+  include 'qrflow_views.inc'
   include 'qrflow_reports.inc'
   include 'qrflow_callbacks.inc'
 end module qrflow

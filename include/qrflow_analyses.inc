@@ -4,10 +4,12 @@
   recursive subroutine covariant_vectors(self, spacing, tolerance, longest, v, errors, y, growth, stat, errmsg)
     class(qrflow_solver), intent(inout), target :: self
     real(c_double), intent(in) :: spacing, tolerance, longest
-    real(c_double), intent(inout) :: v(:, :, :), errors(:)
-    real(c_double), intent(inout), optional :: y(:, :), growth(:, :)
+    real(c_double), intent(inout), target :: v(:, :, :), errors(:)
+    real(c_double), intent(inout), target, optional :: y(:, :), growth(:, :)
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_v, c_errors, c_y, c_growth
+    integer(c_int) :: status
     if (misfit('each sample of v', [size(v, 1), size(v, 2)], [self%rows(), self%columns()], stat, errmsg)) return
     if (misfit('errors', shape(errors), [self%columns()], stat, errmsg)) return
     if (present(y)) then
@@ -17,24 +19,41 @@
       if (misfit('growth', shape(growth), [self%columns(), size(v, 3)], stat, errmsg)) return
     end if
     call lend(self)
-    call conclude(self, qrflow_covariant_vectors(handle_of(self), c_size(size(v, 3)), spacing, tolerance, longest, y, v, &
-        growth, errors), stat, errmsg)
+    status = QRFLOW_OK
+    call view_samples(v, c_v, status)
+    call view_vector(errors, c_errors, status)
+    call view_matrix(y, c_y, status, has_ld=.false.)
+    call view_matrix(growth, c_growth, status, has_ld=.false.)
+    if (status == 0) status = qrflow_covariant_vectors(handle_of(self), c_size(size(v, 3)), spacing, tolerance, longest, &
+        c_y%flat, c_v%flat, c_growth%flat, c_errors%flat)
+    call copy_back(c_v)
+    call copy_back(c_errors)
+    call copy_back(c_y)
+    call copy_back(c_growth)
+    call conclude(self, status, stat, errmsg)
   end subroutine covariant_vectors
 
   recursive subroutine floquet(self, period, exponents, phases, errors, stat, errmsg)
     class(qrflow_solver), intent(inout) :: self
     real(c_double), intent(in) :: period
-    real(c_double), intent(inout) :: exponents(:), phases(:)
-    real(c_double), intent(inout), optional :: errors(:)
+    real(c_double), intent(inout), target :: exponents(:), phases(:)
+    real(c_double), intent(inout), target, optional :: errors(:)
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_exponents, c_phases, c_errors
+    integer(c_int) :: status
     if (misfit('exponents', shape(exponents), [self%columns()], stat, errmsg)) return
     if (misfit('phases', shape(phases), [self%columns()], stat, errmsg)) return
     if (present(errors)) then
       if (misfit('errors', shape(errors), [self%columns()], stat, errmsg)) return
-      call conclude(self, qrflow_floquet(handle_of(self), period, exponents, phases, errors), stat, errmsg)
-    else
-      ! gfortran 12 reads an uninitialised flag if it is left to pass on the absent array.
-      call conclude(self, qrflow_floquet(handle_of(self), period, exponents, phases), stat, errmsg)
     end if
+    status = QRFLOW_OK
+    call view_vector(exponents, c_exponents, status)
+    call view_vector(phases, c_phases, status)
+    call view_vector(errors, c_errors, status)
+    if (status == 0) status = qrflow_floquet(handle_of(self), period, c_exponents%flat, c_phases%flat, c_errors%flat)
+    call copy_back(c_exponents)
+    call copy_back(c_phases)
+    call copy_back(c_errors)
+    call conclude(self, status, stat, errmsg)
   end subroutine floquet

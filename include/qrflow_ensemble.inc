@@ -5,19 +5,22 @@
   recursive subroutine qrflow_lyapunov_ensemble(field, parameters, y, transient, duration, exponents, statuses, errors, &
       jacobian, tol, dt, data, stat, errmsg)
     procedure(qrflow_batch_field) :: field
-    real(c_double), intent(in) :: parameters(:, :), transient, duration
-    real(c_double), intent(inout) :: y(:, :), exponents(:, :)
+    real(c_double), intent(in) :: transient, duration
+    real(c_double), intent(in), target :: parameters(:, :)
+    real(c_double), intent(inout), target :: y(:, :), exponents(:, :)
     integer, intent(inout) :: statuses(:)
-    real(c_double), intent(inout), optional :: errors(:, :)
+    real(c_double), intent(inout), target, optional :: errors(:, :)
     procedure(qrflow_batch_matrix), optional :: jacobian
     real(c_double), intent(in), optional :: tol, dt
     class(*), intent(inout), target, optional :: data
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_parameters, c_y, c_exponents, c_errors
     type(batch_callbacks), target :: bridge
     procedure(qrflow_batch_fn), pointer :: c_jacobian
     integer(c_int), allocatable :: c_statuses(:)
     integer(c_int) :: status
+    integer :: failure
     real(c_double) :: tolerance, spacing
     if (misfit('parameters(1, :)', [size(parameters, 2)], [size(y, 2)], stat, errmsg)) return
     if (misfit('exponents(1, :)', [size(exponents, 2)], [size(y, 2)], stat, errmsg)) return
@@ -38,10 +41,18 @@
       bridge%jacobian => jacobian
       c_jacobian => call_batch_matrix
     end if
-    allocate (c_statuses(size(statuses)), source=QRFLOW_OK)
-    status = qrflow_ensemble(c_size(size(y, 1)), c_size(size(exponents, 1)), c_size(size(y, 2)), c_size(bridge%k), &
-        call_batch_field, c_jacobian, c_loc(bridge), spacing, parameters, y, transient, duration, tolerance, exponents, &
-        errors, c_statuses)
+    allocate (c_statuses(size(statuses)), source=QRFLOW_OK, stat=failure)
+    status = merge(QRFLOW_OK, no_room, failure == 0)
+    call view_matrix(parameters, c_parameters, status, has_ld=.false.)
+    call view_matrix(y, c_y, status, has_ld=.false.)
+    call view_matrix(exponents, c_exponents, status, has_ld=.false.)
+    call view_matrix(errors, c_errors, status, has_ld=.false.)
+    if (status == 0) status = qrflow_ensemble(c_size(size(y, 1)), c_size(size(exponents, 1)), c_size(size(y, 2)), &
+        c_size(bridge%k), call_batch_field, c_jacobian, c_loc(bridge), spacing, c_parameters%flat, c_y%flat, transient, &
+        duration, tolerance, c_exponents%flat, c_errors%flat, c_statuses)
+    call copy_back(c_y)
+    call copy_back(c_exponents)
+    call copy_back(c_errors)
     if (status == QRFLOW_OK) statuses = c_statuses
     call report(status, stat, errmsg)
   end subroutine qrflow_lyapunov_ensemble

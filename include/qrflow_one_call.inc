@@ -53,18 +53,29 @@
     type(qrflow_solver), intent(inout) :: solver
     integer, intent(inout) :: status
     character(*), intent(inout) :: message
-    real(c_double), intent(inout) :: y(:), exponents(:)
+    real(c_double), intent(inout) :: exponents(:)
+    real(c_double), intent(inout), target :: y(:)
     real(c_double), intent(in) :: transient, duration
     real(c_double), intent(inout), optional :: errors(:), t
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_y
+    integer(c_int) :: room
     if (present(errors)) then
       if (misfit('errors', shape(errors), shape(exponents), stat, errmsg)) return
     end if
-    if (status == 0) call solver%find_spectrum(transient, duration, y, status, message)
+    ! One view serves both ends, so that the last state cannot be lost for want of memory.
+    room = QRFLOW_OK
+    if (status == 0) call view_vector(y, c_y, room)
+    if (room /= QRFLOW_OK) then
+      call report(room, stat, errmsg)
+      return
+    end if
+    if (status == 0) call solver%find_spectrum(transient, duration, c_y%flat, status, message)
     if (status == 0) call solver%get_exponents(exponents, errors, status, message)
     if (any(status == [QRFLOW_OK, QRFLOW_TOO_MUCH_WORK, QRFLOW_STEP_TOO_SMALL, QRFLOW_NOT_FINITE, QRFLOW_SLIDING])) then
-      call solver%get_state(y)
+      call solver%get_state(c_y%flat)
+      call copy_back(c_y)
       if (present(t)) t = solver%time()
     end if
     call report(int(status, c_int), stat, errmsg, message)

@@ -27,6 +27,11 @@
     character(*), intent(inout), optional :: errmsg
     character(*), intent(in), optional :: text
     character(1032) :: message
+    if (status == no_room .or. status == no_room_on_rank) then
+      call report(merge(QRFLOW_OUT_OF_MEMORY, QRFLOW_BAD_ARGUMENT, status == no_room), stat, errmsg, &
+          'there is not enough memory for a contiguous copy of an argument')
+      return
+    end if
     if (present(stat)) stat = status
     if (status == QRFLOW_OK) return
     message = qrflow_string(qrflow_last_error())

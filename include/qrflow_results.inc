@@ -2,64 +2,102 @@
 
   recursive subroutine get_q(self, q, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
-    real(c_double), intent(inout) :: q(:, :)
+    real(c_double), intent(inout), target :: q(:, :)
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_q
+    integer(c_int) :: status
     if (misfit('q', shape(q), [self%rows(), self%columns()], stat, errmsg)) return
-    call conclude(self, qrflow_get_q(handle_of(self), q, c_size(size(q, 1))), stat, errmsg)
+    status = QRFLOW_OK
+    call view_matrix(q, c_q, status, has_ld=.true.)
+    if (status == 0) status = qrflow_get_q(handle_of(self), c_q%flat, c_q%ld)
+    call copy_back(c_q)
+    call conclude(self, status, stat, errmsg)
   end subroutine get_q
 
   recursive subroutine get_log_r(self, rlog, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
-    real(c_double), intent(inout) :: rlog(:)
+    real(c_double), intent(inout), target :: rlog(:)
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_rlog
+    integer(c_int) :: status
     if (misfit('rlog', shape(rlog), [self%columns()], stat, errmsg)) return
-    call conclude(self, qrflow_get_log_r(handle_of(self), rlog), stat, errmsg)
+    status = QRFLOW_OK
+    call view_vector(rlog, c_rlog, status)
+    if (status == 0) status = qrflow_get_log_r(handle_of(self), c_rlog%flat)
+    call copy_back(c_rlog)
+    call conclude(self, status, stat, errmsg)
   end subroutine get_log_r
 
   recursive subroutine get_state(self, y, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
-    real(c_double), intent(inout) :: y(:)
+    real(c_double), intent(inout), target :: y(:)
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_y
+    integer(c_int) :: status
     if (misfit('y', shape(y), [self%rows()], stat, errmsg)) return
-    call conclude(self, qrflow_get_state(handle_of(self), y), stat, errmsg)
+    status = QRFLOW_OK
+    call view_vector(y, c_y, status)
+    if (status == 0) status = qrflow_get_state(handle_of(self), c_y%flat)
+    call copy_back(c_y)
+    call conclude(self, status, stat, errmsg)
   end subroutine get_state
 
   recursive subroutine get_complement(self, basis, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
-    real(c_double), intent(inout) :: basis(:, :)
+    real(c_double), intent(inout), target :: basis(:, :)
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_basis
+    integer(c_int) :: status
     if (misfit('basis', shape(basis), [self%rows(), self%rows() - self%columns()], stat, errmsg)) return
-    call conclude(self, qrflow_get_complement(handle_of(self), basis, c_size(size(basis, 1))), stat, errmsg)
+    status = QRFLOW_OK
+    call view_matrix(basis, c_basis, status, has_ld=.true.)
+    if (status == 0) status = qrflow_get_complement(handle_of(self), c_basis%flat, c_basis%ld)
+    call copy_back(c_basis)
+    call conclude(self, status, stat, errmsg)
   end subroutine get_complement
 
   recursive subroutine get_unit_triangle(self, u, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
-    real(c_double), intent(inout) :: u(:, :)
+    real(c_double), intent(inout), target :: u(:, :)
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_u
+    integer(c_int) :: status
     if (misfit('u', shape(u), [self%columns(), self%columns()], stat, errmsg)) return
-    call conclude(self, qrflow_get_unit_triangle(handle_of(self), u, c_size(size(u, 1))), stat, errmsg)
+    status = QRFLOW_OK
+    call view_matrix(u, c_u, status, has_ld=.true.)
+    if (status == 0) status = qrflow_get_unit_triangle(handle_of(self), c_u%flat, c_u%ld)
+    call copy_back(c_u)
+    call conclude(self, status, stat, errmsg)
   end subroutine get_unit_triangle
 
   recursive subroutine get_a_tilde(self, a, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
-    real(c_double), intent(inout) :: a(:, :)
+    real(c_double), intent(inout), target :: a(:, :)
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_a
+    integer(c_int) :: status
     if (misfit('a', shape(a), [self%columns(), self%columns()], stat, errmsg)) return
-    call conclude(self, qrflow_get_a_tilde(handle_of(self), a, c_size(size(a, 1))), stat, errmsg)
+    status = QRFLOW_OK
+    call view_matrix(a, c_a, status, has_ld=.true.)
+    if (status == 0) status = qrflow_get_a_tilde(handle_of(self), c_a%flat, c_a%ld)
+    call copy_back(c_a)
+    call conclude(self, status, stat, errmsg)
   end subroutine get_a_tilde
 
   recursive subroutine interpolate(self, t, q, rlog, y, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
     real(c_double), intent(in) :: t
-    real(c_double), intent(inout), optional :: q(:, :), rlog(:), y(:)
+    real(c_double), intent(inout), target, optional :: q(:, :), rlog(:), y(:)
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_q, c_rlog, c_y
+    integer(c_int) :: status
     if (present(q)) then
       if (misfit('q', shape(q), [self%rows(), self%columns()], stat, errmsg)) return
     end if
@@ -69,38 +107,66 @@
     if (present(y)) then
       if (misfit('y', shape(y), [self%rows()], stat, errmsg)) return
     end if
-    call conclude(self, qrflow_interpolate(handle_of(self), t, q, c_size(self%rows()), rlog, y), stat, errmsg)
+    status = QRFLOW_OK
+    call view_matrix(q, c_q, status, has_ld=.true.)
+    call view_vector(rlog, c_rlog, status)
+    call view_vector(y, c_y, status)
+    if (status == 0) status = qrflow_interpolate(handle_of(self), t, c_q%flat, c_q%ld, c_rlog%flat, c_y%flat)
+    call copy_back(c_q)
+    call copy_back(c_rlog)
+    call copy_back(c_y)
+    call conclude(self, status, stat, errmsg)
   end subroutine interpolate
 
   recursive subroutine get_exponents(self, exponents, errors, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
-    real(c_double), intent(inout) :: exponents(:)
-    real(c_double), intent(inout), optional :: errors(:)
+    real(c_double), intent(inout), target :: exponents(:)
+    real(c_double), intent(inout), target, optional :: errors(:)
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_exponents, c_errors
+    integer(c_int) :: status
     if (misfit('exponents', shape(exponents), [self%columns()], stat, errmsg)) return
     if (present(errors)) then
       if (misfit('errors', shape(errors), [self%columns()], stat, errmsg)) return
     end if
-    call conclude(self, qrflow_get_exponents(handle_of(self), exponents, errors), stat, errmsg)
+    status = QRFLOW_OK
+    call view_vector(exponents, c_exponents, status)
+    call view_vector(errors, c_errors, status)
+    if (status == 0) status = qrflow_get_exponents(handle_of(self), c_exponents%flat, c_errors%flat)
+    call copy_back(c_exponents)
+    call copy_back(c_errors)
+    call conclude(self, status, stat, errmsg)
   end subroutine get_exponents
 
   recursive subroutine get_window_exponents(self, exponents, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
-    real(c_double), intent(inout) :: exponents(:)
+    real(c_double), intent(inout), target :: exponents(:)
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_exponents
+    integer(c_int) :: status
     if (misfit('exponents', shape(exponents), [self%columns()], stat, errmsg)) return
-    call conclude(self, qrflow_get_window_exponents(handle_of(self), exponents), stat, errmsg)
+    status = QRFLOW_OK
+    call view_vector(exponents, c_exponents, status)
+    if (status == 0) status = qrflow_get_window_exponents(handle_of(self), c_exponents%flat)
+    call copy_back(c_exponents)
+    call conclude(self, status, stat, errmsg)
   end subroutine get_window_exponents
 
   recursive subroutine get_instant_exponents(self, exponents, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
-    real(c_double), intent(inout) :: exponents(:)
+    real(c_double), intent(inout), target :: exponents(:)
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_exponents
+    integer(c_int) :: status
     if (misfit('exponents', shape(exponents), [self%columns()], stat, errmsg)) return
-    call conclude(self, qrflow_get_instant_exponents(handle_of(self), exponents), stat, errmsg)
+    status = QRFLOW_OK
+    call view_vector(exponents, c_exponents, status)
+    if (status == 0) status = qrflow_get_instant_exponents(handle_of(self), c_exponents%flat)
+    call copy_back(c_exponents)
+    call conclude(self, status, stat, errmsg)
   end subroutine get_instant_exponents
 
   recursive subroutine get_dimension(self, dimension, stat, errmsg)
@@ -124,23 +190,34 @@
     integer(c_int64_t), intent(inout) :: counts(:)
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    integer(c_int64_t), allocatable :: c_counts(:)
+    integer(c_int) :: status
+    integer :: failure
     if (misfit('counts', shape(counts), [self%columns()], stat, errmsg)) return
-    call conclude(self, qrflow_get_column_rejections(handle_of(self), counts), stat, errmsg)
+    allocate (c_counts(size(counts)), stat=failure)
+    status = no_room
+    if (failure == 0) status = qrflow_get_column_rejections(handle_of(self), c_counts)
+    if (status == 0) counts = c_counts
+    call conclude(self, status, stat, errmsg)
   end subroutine get_column_rejections
 
   recursive subroutine check_jacobian(self, t, y, row, column, error, transposed, stat, errmsg)
     class(qrflow_solver), intent(inout) :: self
-    real(c_double), intent(in) :: t, y(:)
+    real(c_double), intent(in) :: t
+    real(c_double), intent(in), target :: y(:)
     integer, intent(inout), optional :: row, column
     real(c_double), intent(inout), optional :: error
     logical, intent(out), optional :: transposed
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_y
     integer(c_int) :: status, flag, place(2)
     if (misfit('y', shape(y), [self%rows()], stat, errmsg)) return
     flag = 0
     place = 0
-    status = qrflow_check_jacobian(handle_of(self), t, y, place(1), place(2), error, flag)
+    status = QRFLOW_OK
+    call view_vector(y, c_y, status)
+    if (status == 0) status = qrflow_check_jacobian(handle_of(self), t, c_y%flat, place(1), place(2), error, flag)
     if (present(row) .and. place(1) > 0) row = place(1)
     if (present(column) .and. place(2) > 0) column = place(2)
     if (present(transposed)) transposed = flag /= 0

@@ -4,28 +4,39 @@
   recursive subroutine start(self, t0, y0, x0, stat, errmsg)
     class(qrflow_solver), intent(inout) :: self
     real(c_double), intent(in) :: t0
-    real(c_double), intent(in), optional :: y0(:), x0(:, :)
+    real(c_double), intent(in), target, optional :: y0(:), x0(:, :)
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_y0, c_x0
+    integer(c_int) :: status
     if (present(y0)) then
       if (misfit('y0', shape(y0), [self%rows()], stat, errmsg)) return
     end if
     if (present(x0)) then
       if (misfit('x0', shape(x0), [self%rows(), self%columns()], stat, errmsg)) return
     end if
-    call conclude(self, qrflow_start(handle_of(self), t0, y0, x0, c_size(self%rows())), stat, errmsg)
+    status = QRFLOW_OK
+    call view_vector(y0, c_y0, status)
+    call view_matrix(x0, c_x0, status, has_ld=.true.)
+    if (status == 0) status = qrflow_start(handle_of(self), t0, c_y0%flat, c_x0%flat, c_x0%ld)
+    call conclude(self, status, stat, errmsg)
   end subroutine start
 
   recursive subroutine find_spectrum(self, transient, duration, y0, stat, errmsg)
     class(qrflow_solver), intent(inout) :: self
     real(c_double), intent(in) :: transient, duration
-    real(c_double), intent(in), optional :: y0(:)
+    real(c_double), intent(in), target, optional :: y0(:)
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_y0
+    integer(c_int) :: status
     if (present(y0)) then
       if (misfit('y0', shape(y0), [self%rows()], stat, errmsg)) return
     end if
-    call conclude(self, qrflow_find_spectrum(handle_of(self), y0, transient, duration), stat, errmsg)
+    status = QRFLOW_OK
+    call view_vector(y0, c_y0, status)
+    if (status == 0) status = qrflow_find_spectrum(handle_of(self), c_y0%flat, transient, duration)
+    call conclude(self, status, stat, errmsg)
   end subroutine find_spectrum
 
   recursive subroutine step(self, tend, stat, errmsg)
@@ -58,13 +69,18 @@
   recursive subroutine add_columns(self, k, x, stat, errmsg)
     class(qrflow_solver), intent(inout) :: self
     integer, intent(in) :: k
-    real(c_double), intent(in), optional :: x(:, :)
+    real(c_double), intent(in), target, optional :: x(:, :)
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_x
+    integer(c_int) :: status
     if (present(x)) then
       if (misfit('x', shape(x), [self%rows(), k], stat, errmsg)) return
     end if
-    call conclude(self, qrflow_add_columns(handle_of(self), c_size(k), x, c_size(self%rows())), stat, errmsg)
+    status = QRFLOW_OK
+    call view_matrix(x, c_x, status, has_ld=.true.)
+    if (status == 0) status = qrflow_add_columns(handle_of(self), c_size(k), c_x%flat, c_x%ld)
+    call conclude(self, status, stat, errmsg)
   end subroutine add_columns
 
   recursive subroutine reset_averages(self, stat, errmsg)
@@ -86,7 +102,7 @@
     character(*), intent(in) :: path
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
-    call conclude(self, qrflow_save(handle_of(self), trim(path)//c_null_char), stat, errmsg)
+    call conclude(self, with_path(self, c_funloc(qrflow_save), path), stat, errmsg)
   end subroutine save
 
   recursive subroutine load(self, path, stat, errmsg)
@@ -94,5 +110,33 @@
     character(*), intent(in) :: path
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
-    call conclude(self, qrflow_load(handle_of(self), trim(path)//c_null_char), stat, errmsg)
+    call conclude(self, with_path(self, c_funloc(qrflow_load), path), stat, errmsg)
   end subroutine load
+
+  ! Calls qrflow_save or qrflow_load. A rank with no room for the path calls it with none, so that the others hear.
+  recursive integer(c_int) function with_path(self, action, path) result(status)
+    class(qrflow_solver), intent(in) :: self
+    type(c_funptr), value :: action
+    character(*), intent(in) :: path
+    abstract interface
+      integer(c_int) function path_action(s, path) bind(c)
+        import
+        implicit none (type, external)
+        type(c_ptr), value :: s
+        character(kind=c_char), intent(in), optional :: path(*)
+      end function path_action
+    end interface
+    procedure(path_action), pointer :: c_action
+    character(kind=c_char, len=:), allocatable :: c_path
+    integer :: length, failure
+    call c_f_procpointer(action, c_action)
+    length = len_trim(path)
+    allocate (character(kind=c_char, len=length + 1) :: c_path, stat=failure)
+    if (failure == 0) then
+      c_path(:length) = path
+      c_path(length + 1:) = c_null_char
+      status = c_action(handle_of(self), c_path)
+    else
+      status = after_refusal(self, no_room, c_action(handle_of(self)))
+    end if
+  end function with_path

@@ -83,7 +83,7 @@
     character(*), intent(inout), optional :: errmsg
     integer(c_int) :: status
     status = qrflow_clear_system(handle_of(self))
-    if (status == 0) self%own%bridge%field => null()
+    if (status == 0) nullify (self%own%bridge%field, self%own%bridge%sum)
     call conclude(self, status, stat, errmsg)
   end subroutine clear_system
 
@@ -93,18 +93,21 @@
       step_limit, track_r, stat, errmsg)
     class(qrflow_solver), intent(inout) :: self
     integer(c_int), intent(in), optional :: method, pair
-    real(c_double), intent(in), optional :: rtol, atol, state_atol(:), fixed_step, first_step, max_step
+    real(c_double), intent(in), optional :: rtol, atol, fixed_step, first_step, max_step
+    real(c_double), intent(in), target, optional :: state_atol(:)
     integer(c_int64_t), intent(in), optional :: step_limit
     logical, intent(in), optional :: track_r
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_atol
     integer(c_int) :: status, choice(2)
     if (refused(present(atol) .and. .not. present(rtol), 'atol needs rtol beside it', stat, errmsg)) return
     if (present(state_atol)) then
       if (misfit('state_atol', shape(state_atol), [self%rows()], stat, errmsg)) return
     end if
     status = QRFLOW_OK
-    if (present(method) .or. present(pair)) then
+    call view_vector(state_atol, c_atol, status)
+    if ((present(method) .or. present(pair)) .and. status == 0) then
       choice = QRFLOW_AUTO
       if (associated(bridge_of(self))) choice = self%own%bridge%choice
       if (present(method)) choice(1) = method
@@ -117,7 +120,7 @@
     else if (present(rtol) .and. status == 0) then
       status = qrflow_set_tolerance(handle_of(self), rtol, rtol)
     end if
-    if (present(state_atol) .and. status == 0) status = qrflow_set_state_tolerances(handle_of(self), state_atol)
+    if (present(state_atol) .and. status == 0) status = qrflow_set_state_tolerances(handle_of(self), c_atol%flat)
     if (present(fixed_step) .and. status == 0) status = qrflow_set_fixed_step(handle_of(self), fixed_step)
     if (present(first_step) .and. status == 0) status = qrflow_set_variable_step(handle_of(self), first_step)
     if (present(max_step) .and. status == 0) status = qrflow_set_max_step(handle_of(self), max_step)

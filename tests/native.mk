@@ -14,9 +14,10 @@ VALGRIND := QRFLOW_TEST_BRIEF=1 valgrind -q --error-exitcode=99 --leak-check=ful
 RUN_IN_SCRATCH = folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && cd "$$folder" && \
 	if OPENBLAS_NUM_THREADS=1 $(1) $(abspath $<) > log 2>&1; then echo "$@: $$(tail -n 1 log)"; else cat log; exit 1; fi
 
-.PHONY: test-native test-slow test-mpi test-install test-headers test-exports test-sweep test-flang test-fortran-flags
+.PHONY: test-native test-slow test-mpi test-install test-headers test-exports test-sweep test-flang test-fortran-flags \
+	test-fortran-stack
 
-test-native: $(addprefix run/,$(SUITES) $(EXAMPLES)) test-headers test-exports test-fortran-flags test-flang
+test-native: $(addprefix run/,$(SUITES) $(EXAMPLES)) test-headers test-exports test-fortran-flags test-fortran-stack test-flang
 test-slow: test-install $(addprefix valgrind/,$(SUITES)) test-sweep test-mpi
 
 .PRECIOUS: $(OUT)/% $(OUT)/lesnls/%
@@ -52,6 +53,15 @@ test-fortran-flags: | libraries
 	  $(COMPILE_F) -fopenmp -fdefault-integer-8 -J$(OUT)/flags fortran-tests/$$test.f90 $(OUT)/flags/qrflow.o $(LINK) -o $(OUT)/flags/$$test; \
 	  (cd $(OUT)/flags; printf '$@: '; ./$$test); \
 	done
+
+# -Ofast puts temporary arrays on the stack. Each frame of the module must be bounded, except for the compiler's own
+# finalisers, and large sections must pass on a small stack.
+test-fortran-stack: | libraries
+	@mkdir -p $(OUT)/stack
+	$(COMPILE_F) -Ofast -fstack-usage -J$(OUT)/stack -c include/qrflow.f90 -o $(OUT)/stack/qrflow.o
+	awk '$$3 == "dynamic" && !/__final_/ {print "unbounded:", $$1; bad = 1} END {exit bad}' $(OUT)/stack/qrflow.su
+	$(COMPILE_F) -Ofast -J$(OUT)/stack fortran-tests/sections.f90 $(OUT)/stack/qrflow.o $(LINK) -o $(OUT)/stack/sections
+	cd $(OUT)/stack && printf '$@: ' && ulimit -s 256 && OPENBLAS_NUM_THREADS=1 ./sections
 
 # A second Fortran compiler, where there is one: Debian's flang-19, for instance.
 FLANG ?= $(firstword $(foreach name,flang flang-new flang-new-19,$(shell command -v $(name))))
