@@ -92,6 +92,13 @@ for prefix in "$folder"/from-{git,archive}; do
   quietly build/relinked
 done
 
+# The libraries that this last build exports, from another project, with that build gone.
+quietly cmake --install build --prefix "$folder/model"
+rm -rf build
+quietly cmake -S downstream -B build -DCMAKE_PREFIX_PATH="$folder/model;$prefix"
+quietly cmake --build build
+for program in build/{static,shared}_{public,private}; do prints_lorenz $program; done
+
 mkdir -p fpm/{src,app}
 sed '/^program/,$d' lorenz.f90 > fpm/src/lorenz_system.f90
 sed -n '/^program/,$p' lorenz.f90 > fpm/app/main.f90

@@ -4,6 +4,7 @@ project(consumers C CXX Fortran)
 set(CMAKE_CXX_STANDARD 17)
 add_subdirectory(sibling first)
 add_subdirectory(sibling second)
+add_subdirectory(exported)
 find_package(qrflow 0.1 REQUIRED)
 
 add_executable(from_c lorenz.c)

@@ -1,0 +1,10 @@
+# A project of its own, which knows qrflow only through the package that ../exported installs.
+cmake_minimum_required(VERSION 3.16)
+project(downstream Fortran)
+find_package(model REQUIRED)
+foreach(kind static shared)
+  foreach(scope public private)
+    add_executable(${kind}_${scope} ${scope}.f90)
+    target_link_libraries(${kind}_${scope} model::${kind}_${scope})
+  endforeach()
+endforeach()
