@@ -7,8 +7,9 @@
  * - `s` is a handle from qrflow_new. One thread at a time may use it; different handles, and the
  *   classic codes, may run on any threads and inside each other's callbacks.
  * - An int result is a status, and qrflow_last_error() explains a failure. After 1, 2, 3, 6 and 12 the
- *   results are those of the last accepted step, and the run can go on. After 4, 5, 7, 8 and -k
- *   nothing of the caller's has changed.
+ *   handle is at its last accepted step, and the run can go on. After 4, 5, 7, 8, 10 and -k nothing
+ *   of the caller's has changed. Arrays for results are written only on success. Where a function
+ *   differs from this, its own comment says how.
  * - A pointer may be NULL only where that is said.
  * - A call and its callbacks run in the default floating-point environment, and the caller's modes,
  *   traps and flags are restored afterwards. Callbacks must return: no longjmp, no C++ exception.
@@ -32,6 +33,7 @@
 
 /**
  * The steps are too small to arrive: at the rounding level of t, or held by an escaping orbit or a very brief pulse.
+ * Or Radau needs a shorter step than the fixed one.
  */
 #define QRFLOW_STEP_TOO_SMALL 2
 
@@ -42,7 +44,7 @@
 
 /**
  * A starting column depends on earlier ones: what remains of it is at most 10 n eps of its norm.
- * Or pushed columns have collapsed.
+ * Or pushed columns have collapsed; see qrflow_push for what is left of them.
  */
 #define QRFLOW_RANK_DEFICIENT 4
 
@@ -77,7 +79,7 @@
 #define QRFLOW_BAD_JACOBIAN 10
 
 /**
- * p is too small to tell; a dimension or a sum that is written is a lower bound.
+ * p is too small to tell. A dimension or a sum that is written is a lower bound; see also qrflow_floquet.
  */
 #define QRFLOW_TOO_FEW_COLUMNS 11
 
@@ -1199,12 +1201,18 @@ int qrflow_reset_window(qrflow *s);
 
 /**
  * Writes a checkpoint to the file `path`. An older file there is replaced atomically.
+ *
+ * On a distributed handle it is collective, and each rank names a file of its own. No older file is
+ * replaced until every rank has its new one on disk.
  */
 int qrflow_save(const qrflow *s, const char *path);
 
 /**
  * Resumes from the checkpoint `path`, with its method, tolerances and step sizes. The handle must
  * have the same n and p, and its callbacks set; it need not have been started.
+ *
+ * On a distributed handle it is collective. If one rank fails, all do, and no handle changes. Files
+ * of different times or different runs get status 8.
  */
 int qrflow_load(qrflow *s, const char *path);
 
@@ -1215,6 +1223,12 @@ int qrflow_load(qrflow *s, const char *path);
  *
  * Exponents, errors, the dimension, resets, qrflow_save and qrflow_load then work as ever. Calls
  * that need Q or a system get status 7.
+ *
+ * After any failure the handle is unchanged. After status 5 or 7 so is x. After status 3 (x is not
+ * finite), 4 (its columns are dependent) or 6 (the sum failed), x is undefined: it may have been
+ * filled, scaled or partly factored.
+ *
+ * On a distributed handle it is collective. Ranks that differ in `t0`, p or `fill` get status 7.
  */
 int qrflow_start_external(qrflow *s, double t0, double *x, int ldx, int fill);
 
@@ -1223,7 +1237,11 @@ int qrflow_start_external(qrflow *s, double t0, double *x, int ldx, int fill);
  * Unless it is NULL, `r` gets this interval's factor R: p by p, with no gap between columns.
  *
  * Status 4 means that the columns have collapsed too far to be told apart, so push more often;
- * status 3, that x is not finite. The averages are then those of the last good push, and x is undefined.
+ * status 3, that x is not finite; status 6, that the sum failed. After these three x is undefined: it
+ * may have been scaled or partly factored. After status 7 it is unchanged. After any failure `r` is
+ * unchanged, and the time and the averages are those of the last good push.
+ *
+ * On a distributed handle it is collective. Ranks that differ in `t` get status 7.
  */
 int qrflow_push(qrflow *s, double t, double *x, int ldx, double *r);
 
@@ -1231,9 +1249,15 @@ int qrflow_push(qrflow *s, double t, double *x, int ldx, double *r);
  * Spreads the rows of a caller's X over ranks. Call it before qrflow_start_external or qrflow_load.
  * n is then this rank's number of rows, at least p, and `first_row` is its first, counted from 0.
  *
- * Every rank makes the same calls and gets the same status. `sum` is the only communication: one
- * or two calls a push, and up to six for columns that are ill conditioned or extreme in size, each
- * on at most p (p + 1) / 2 + 1 numbers. It must give every rank the same bits, as MPI_Allreduce does.
+ * Four calls are then collective: qrflow_start_external, qrflow_push, qrflow_save and qrflow_load.
+ * Every rank makes them in the same order, and all get the same status. Where ranks fail in different
+ * ways, 7 goes before 5, and 5 before 8. Every other call is local and never sums: this one, the other
+ * setters, the getters, the resets and qrflow_free.
+ *
+ * `sum` is the only communication: one or two calls a push, up to six for columns that are ill
+ * conditioned or extreme in size, and a few for a start, a save or a load, each on at most
+ * p (p + 1) / 2 + 1 numbers. It must give every rank the same bits, as MPI_Allreduce does. If it
+ * fails, the status is 6; it must then fail on every rank, as there is no other way to tell them.
  */
 int qrflow_set_distributed(qrflow *s, int64_t first_row, qrflow_sum_fn sum);
 
@@ -1354,6 +1378,8 @@ int qrflow_check_jacobian(qrflow *s, double t, const double *y, int *row, int *c
  * qrflow_spectrum with the handle's system and settings, such as a largest step: starts from the n
  * values of `y0` at t = 0, runs for `transient`, resets the averages and runs for `duration`. The
  * results are then read from the handle. The observer is not called.
+ *
+ * After 5 or 10 the handle is as it was. After 1, 2, 3, 6 and 12 it is at the last accepted step of the new run.
  */
 int qrflow_find_spectrum(qrflow *s, const double *y0, double transient, double duration);
 
@@ -1369,8 +1395,15 @@ int qrflow_find_spectrum(qrflow *s, const double *y0, double transient, double d
  * v          n by p by count: unit vectors, each with a positive product with its column of Q.
  * growth     p by count: the log of each vector's stretch up to the next sample; or NULL.
  * errors     p values: each vector's worst estimated angle, from the look-ahead and from too short a
- *            past. If one is above `tolerance`, as for equal exponents, the status is 1 and all
- *            outputs are still written.
+ *            past, which counts from the last time that the run turned round.
+ *
+ * If an error is above `tolerance`, as for equal exponents, the status is 1 and all outputs are still
+ * written. So they are if the look-ahead fails, and the status is then that of its failure.
+ *
+ * If the samples themselves cannot be had, y, v and growth are NaN and the errors are pi/2. After the
+ * step limit (1), which holds from each sample to the next, the handle is then as it was; after 2, 3, 6
+ * and 12 it is at its last accepted step. After 5 the handle is as it was, and the outputs are
+ * untouched or NaN.
  */
 int qrflow_covariant_vectors(qrflow *s,
                              int count,
@@ -1391,7 +1424,8 @@ int qrflow_covariant_vectors(qrflow *s,
  * `exponents`, and may be NULL.
  *
  * An orbit that does not close is status 7. For p < n the status is 11 if the modulus of
- * multiplier p cannot be told from that of the next; the outputs are then still written.
+ * multiplier p cannot be told from that of the next; the outputs are then still written. After
+ * any other failure they are not. With a fixed step, the errors come from a period at half of it.
  */
 int qrflow_floquet(qrflow *s, double period, double *exponents, double *phases, double *errors);
 
@@ -1410,6 +1444,7 @@ int qrflow_floquet(qrflow *s, double period, double *exponents, double *phases, 
  * t                gets the time of the last good state; or NULL.
  *
  * There is no step limit, except that a run which is all but stalled, or stiff and too large for Radau, returns 1.
+ * After 1, 2, 3, 6 and 12, `y` and `t` are written.
  */
 int qrflow_spectrum(int n,
                     int p,
@@ -1453,8 +1488,9 @@ int qrflow_map_spectrum(int n,
  * standard_errors  likewise, or NULL.
  * statuses         one for each member. qrflow_last_error has the message of the last that failed.
  *
- * A member that fails does not fail the call. A callback that stops it gives status 6, to the call and
- * to each unfinished member.
+ * A member that fails does not fail the call; one whose start is not finite gets status 7. A callback
+ * that stops the call gives status 6, to the call and to each unfinished member. After any other
+ * failure of the call, nothing is written, not even `statuses`.
  */
 int qrflow_ensemble(int n,
                     int p,

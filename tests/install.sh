@@ -5,6 +5,8 @@
 set -euo pipefail
 project=$(cd "$(dirname "$0")/.." && pwd)
 built=$(realpath "${CARGO_TARGET_DIR:-$project/target}")/release
+# shellcheck source=tests/numbers.sh
+source "$project/tests/numbers.sh"
 folder=$(mktemp -d)
 trap 'rm -rf "$folder"' EXIT
 cd "$folder"
@@ -18,7 +20,7 @@ fail() { echo "install: $*" >&2 && exit 1; }
 quietly() { "$@" > "$folder/log" 2>&1 || { cat "$folder/log" >&2 && fail "this failed: $*"; }; }
 from_readme() { awk -v fence="\`\`\`$1" '$0 == "```" {on = 0} on {print} $0 == fence {on = 1}' "$project/README.md"; }
 prints_lorenz() {
-  "$1" | awk '{x[NR] = $1} END {exit !(NR == 3 && (x[1] - 0.9056)^2 < 1e-4 && x[2]^2 < 1e-5 && (x[3] + 14.5723)^2 < 1e-4)}' ||
+  "$1" | awk '{print $1}' | only_numbers | awk '{x[NR] = $1} END {exit !(NR == 3 && (x[1] - 0.9056)^2 < 1e-4 && x[2]^2 < 1e-5 && (x[3] + 14.5723)^2 < 1e-4)}' ||
     fail "$1 does not print the Lorenz spectrum"
 }
 

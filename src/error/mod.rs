@@ -91,8 +91,8 @@ pub enum Error {
     #[error("by t = {t:?} column {} has collapsed onto earlier ones, past what doubles can tell apart: push more often", .column + 1)]
     Collapsed { t: f64, column: usize },
 
-    /// An allocation failed.
-    #[error("out of memory: an allocation of {bytes} bytes failed")]
+    /// An allocation failed. With 0 `bytes`, that was on another rank.
+    #[error(fmt = out_of_memory)]
     OutOfMemory { bytes: usize },
 
     /// The sizes are past what 32-bit indices can address.
@@ -118,6 +118,13 @@ pub enum Error {
     /// The Jacobian does not belong to the field.
     #[error("{0}")]
     BadJacobian(JacobianReport),
+}
+
+fn out_of_memory(bytes: &usize, out: &mut fmt::Formatter) -> fmt::Result {
+    match bytes {
+        0 => write!(out, "out of memory on another rank, whose message says more"),
+        _ => write!(out, "out of memory: an allocation of {bytes} bytes failed"),
+    }
 }
 
 impl Error {

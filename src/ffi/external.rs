@@ -3,21 +3,9 @@
 use super::callbacks::qrflow_sum_fn;
 use super::handle::{CSolver, qrflow, when_idle};
 use super::pointers::{self, Argument::Named};
-use super::status::QRFLOW_OUT_OF_MEMORY;
-use super::{Failure, Outcome};
 use crate::Error;
 use libc::c_int;
 use ndarray::ArrayViewMut2;
-
-/// The outcome of a collective call, in which a failed allocation of no bytes stands for another rank's.
-pub(super) fn collective(outcome: crate::Result<()>) -> Outcome {
-    outcome.map_err(|error| match error {
-        Error::OutOfMemory { bytes: 0 } => {
-            Failure::new(QRFLOW_OUT_OF_MEMORY, format_args!("out of memory on another rank, whose message says more"))
-        }
-        error => error.into(),
-    })
-}
 
 /// A refusal is a value here, since the other ranks must hear of it.
 ///
@@ -46,7 +34,7 @@ unsafe fn columns<'a>(solver: &CSolver, x: *mut f64, ldx: c_int) -> crate::Resul
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_start_external(s: *mut qrflow, t0: f64, x: *mut f64, ldx: c_int, fill: c_int) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
-    unsafe { when_idle(s, |_, solver| collective(solver.start_external_with(t0, columns(solver, x, ldx), fill != 0))) }
+    unsafe { when_idle(s, |_, solver| Ok(solver.start_external_with(t0, columns(solver, x, ldx), fill != 0)?)) }
 }
 
 /// Says that `x` has reached time `t`. It is replaced by its Q, and log R and the averages move on.

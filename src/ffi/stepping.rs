@@ -1,7 +1,6 @@
 //! Calls that start, move, save and restore a run.
 
 use super::Outcome;
-use super::external::collective;
 use super::handle::{CSolver, between_steps, qrflow, when_idle};
 use super::pointers::{self, Argument::Named};
 use crate::{CheckpointFault, Error, Form, System};
@@ -137,7 +136,7 @@ unsafe fn checkpoint_path<'a>(path: *const c_char) -> crate::Result<&'a std::pat
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_save(s: *const qrflow, path: *const c_char) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
-    unsafe { between_steps(s, |solver| collective(solver.save_with(checkpoint_path(path)))) }
+    unsafe { between_steps(s, |solver| Ok(solver.save_with(checkpoint_path(path))?)) }
 }
 
 /// Resumes from the checkpoint `path`, with its method, tolerances and step sizes. The handle must
@@ -158,7 +157,7 @@ pub unsafe extern "C" fn qrflow_load(s: *mut qrflow, path: *const c_char) -> c_i
                     require_system(solver)?;
                     Ok(outcome?)
                 }
-                outcome => collective(outcome),
+                outcome => Ok(outcome?),
             }
         })
     }
