@@ -84,7 +84,7 @@ static void bad_files_leave_the_handle_alone(qrflow *s) {
     refuses(s, bytes, length + 1, "damaged");
     refuses(s, bytes, sizeof bytes, "too long");
     refuses(s, (const unsigned char *)"t, y1, y2, y3\n", 14, "not a qrflow checkpoint");
-    bytes[8] = 3, refuses(s, bytes, length, "newer");
+    bytes[8] = 4, refuses(s, bytes, length, "newer");
     EQUAL(qrflow_load(s, "no such file"), QRFLOW_BAD_CHECKPOINT);
     EQUAL(qrflow_load(s, "."), QRFLOW_BAD_CHECKPOINT);
     EQUAL(qrflow_save(s, "."), QRFLOW_BAD_CHECKPOINT);

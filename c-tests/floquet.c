@@ -107,6 +107,23 @@ static void close_and_far_moduli_take_a_handful_of_periods(void) {
     }
 }
 
+static int jordan(int n, double t, const double *y, double *a, void *user) {
+    for (int i = 0; i < n; i++) a[i * (n + 1)] = -.3;
+    for (int i = 1; i < n; i++) a[i * (n + 1) - 1] = 1;
+    return 0;
+}
+
+static void errors_show_that_a_multiplier_is_defective(void) {
+    for (int n = 2; n <= N; n += 1 + n / 2) {
+        qrflow *s;
+        context("a Jordan block of order %d", n);
+        OK(qrflow_new(n, n, NULL, &s) || qrflow_set_matrix(s, jordan) || qrflow_start(s, 0, NULL, NULL, 0));
+        OK(qrflow_floquet(s, 1, exponents, phases, errors));
+        for (int j = 0; j < n; j++) NEAR(exponents[j], -.3, 2 * errors[j]);
+        qrflow_free(s);
+    }
+}
+
 static void turning(double t, double *a) { a[1] = -1, a[2] = 1; }
 
 static void repeated_multipliers(void) {
@@ -166,6 +183,7 @@ static void orbits(void) {
 int main(void) {
     published_linear_systems();
     repeated_multipliers();
+    errors_show_that_a_multiplier_is_defective();
     errors_show_those_of_steps_that_are_set();
     orbits();
     if (!is_brief()) close_and_far_moduli_take_a_handful_of_periods();

@@ -158,6 +158,25 @@ static void the_past_counts_from_the_last_reversal(void) {
     }
 }
 
+JACOBIAN(sheared) { return a[2] = 1, a[3] = -PARAMETER, 0; }
+
+/* The eigenvectors are (1, 0) and (1, -c), which for c = 0 are one. */
+static void errors_allow_for_vectors_that_lie_close(void) {
+    for (int number = 0; number < 12; number++) {
+        Model model = {2, NULL, NULL, {0}, (double[]){.1, .01, 0}[number % 3], 0};
+        const double past = (double[]){0, 60, 600, 2000}[number / 3];
+        for (int p = past ? 2 : 1; p <= 2; p++) {
+            qrflow *s;
+            context("shear %g, past %g, p = %d", model.c, past, p);
+            OK(qrflow_new(2, p, &model, &s) || qrflow_set_matrix(s, sheared) || qrflow_start(s, 0, NULL, NULL, 0) || qrflow_advance(s, past));
+            const int status = qrflow_covariant_vectors(s, 1, 1, 1e-6, 3000, NULL, v, NULL, errors);
+            EQUAL(status, model.c * past < 15 ? QRFLOW_TOO_MUCH_WORK : QRFLOW_OK);
+            for (int j = 0; j < p; j++) AT_MOST(angle(v + 2 * j, (double[]){1, -j * model.c}, 2), 5 * errors[j] + 1e-9);
+            qrflow_free(s);
+        }
+    }
+}
+
 static void expect_no_vectors(int count) {
     for (int i = 0; i < 4 * count; i++) CHECK(isnan(v[i]) && isnan(growth[i / 2]) && errors[i % 2] == PI / 2);
     memset(v, 0, sizeof v), memset(growth, 0, sizeof growth), memset(errors, 0, sizeof errors);
@@ -192,6 +211,7 @@ static void a_failure_leaves_what_the_header_says(void) {
 int main(void) {
     a_look_ahead_ends_when_time_stands_still();
     the_past_counts_from_the_last_reversal();
+    errors_allow_for_vectors_that_lie_close();
     a_failure_leaves_what_the_header_says();
     exact_vectors_are_within_the_stated_errors();
     what_cannot_be_known_is_status_1();

@@ -300,7 +300,7 @@ contains
     call solver%set_distributed(0_c_int64_t, lone_sum)
     sums = 0
     call solver%start_external(0.0_dp, x(:3, :), .true., stat, errmsg)
-    call check('a short x at the start', stat == QRFLOW_BAD_ARGUMENT .and. sums == 1 .and. index(errmsg, '3 by 2') > 0)
+    call check('a short x at the start', stat == QRFLOW_BAD_ARGUMENT .and. sums == 2 .and. index(errmsg, '3 by 2') > 0)
     call solver%start_external(0.0_dp, x, .true.)
     sums = 0
     call solver%push(1.0_dp, x(:0, :), stat=stat, errmsg=errmsg)
@@ -337,7 +337,7 @@ contains
     if (failure == 0) print *, 'skipped: this system does not cap memory'
     if (failure == 0) return
     call check('no room for a copy', stats(1) == QRFLOW_OUT_OF_MEMORY .and. all(index(errmsg, 'memory') > 0))
-    call check('a rank sums, and has the status of the others', all(stats(2:3) == QRFLOW_BAD_ARGUMENT) .and. results == 2)
+    call check('a rank sums, and has the status of the others', all(stats(2:3) == QRFLOW_BAD_ARGUMENT) .and. results == 3)
     call check('a halo needs no room', stats(4) == QRFLOW_OK)
   end subroutine no_memory
 end module section_cases

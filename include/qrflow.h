@@ -28,6 +28,7 @@
 
 /**
  * The step limit of this call was reached, or the end came before the target error. Call again to go on.
+ * For qrflow_covariant_vectors, see there.
  */
 #define QRFLOW_TOO_MUCH_WORK 1
 
@@ -1423,8 +1424,8 @@ int qrflow_covariant_vectors(qrflow *s,
  * `phases` in (-pi, pi] and the positive one of a pair first. `errors` estimates the errors of the
  * `exponents`, and may be NULL.
  *
- * An orbit that does not close is status 7. For p < n the status is 11 if the modulus of
- * multiplier p cannot be told from that of the next; the outputs are then still written. After
+ * An orbit that does not close is status 7. The status is 11 if the modulus of multiplier p cannot be
+ * told from that of the next, or the columns do not close; the outputs are then still written. After
  * any other failure they are not. With a fixed step, the errors come from a period at half of it.
  */
 int qrflow_floquet(qrflow *s, double period, double *exponents, double *phases, double *errors);

@@ -115,7 +115,7 @@ static void missing(void) {
 }
 
 static void mixed(void) {
-    static const char *const others[] = {"earlier", "faster", "coarser", "backward"};
+    static const char *const others[] = {"earlier", "faster", "near", "coarser", "backward"};
     save_run("a", 10, 2), save_run("earlier", 5, 2), save_run("faster", 10, 2.01), save_run("near", 10, 2.0001);
     qrflow *s = run_to(0, 1);
     for (int i = 0; i < N * p; i++) x[i] *= exp(20);
@@ -132,11 +132,6 @@ static void mixed(void) {
         MESSAGE_HAS("another rank");
     }
     expect_unchanged(s, 3);
-    /* Earlier releases left gaps like these between unlike processors. */
-    s = unstarted();
-    OK(qrflow_load(s, file(is_odd ? "near" : "a")));
-    save_run("a", 1, 2), save_run("near", 1, 2.001);
-    OK(qrflow_load(s, file(is_odd ? "near" : "a")));
     qrflow_free(s);
 }
 
@@ -263,7 +258,7 @@ static void memory(void) {
     const int start = qrflow_start_external(s, 0, is_odd ? x : NULL, N, 1);
     allowance = -1;
     EQUAL(load, QRFLOW_OUT_OF_MEMORY);
-    EQUAL(save, QRFLOW_BAD_CHECKPOINT);
+    EQUAL(save, QRFLOW_OUT_OF_MEMORY);
     EQUAL(start, QRFLOW_BAD_ARGUMENT);
     expect_unchanged(s, 3);
 }

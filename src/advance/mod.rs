@@ -89,6 +89,13 @@ pub struct Push<'a, 'b, 'c> {
     pub sum: push::Sum<'c>,
 }
 
+impl Push<'_, '_, '_> {
+    /// The numbers in a push's sum: the upper triangle of XᵀX, and one for the ranks' votes.
+    pub fn message_length(p: usize) -> usize {
+        p * (p + 1) / 2 + 1
+    }
+}
+
 const HOLDS_NOTHING: Error = Error::Misuse("in a caller's own loop the solver holds no Q and no system");
 
 /// The defaults are those of a way that holds no columns of its own.

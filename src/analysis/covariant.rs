@@ -24,6 +24,10 @@ const LARGEST_ENTRY: f64 = 1e3;
 /// The second start is dropped once it is this share of the tolerance from the first.
 const FORGOTTEN: f64 = 1e-4;
 
+/// The look-ahead lands on every sample time, and no observer can stop it. So it ends after this many
+/// steps, which is the default limit of a call, unless the step limit is higher.
+const MOST_STEPS_AHEAD: u64 = 10_000_000;
+
 /// Where and how well [`Solver::covariant_vectors`] samples.
 #[derive(Clone, Copy, Debug)]
 pub struct Sampling {
@@ -80,13 +84,21 @@ impl WayBack {
     }
 
     /// Takes `past` at the first sample from the growth so far.
-    fn start_past(&mut self, record: &Record) {
+    fn start_past(&mut self, record: &Record, n: usize) {
+        // Nothing shows how the last column stands against those left out, unless it has no past at all.
+        if self.p < n && record.growth.columns[self.p - 1].past.t == record.clock.t {
+            self.past[self.p - 1] = f64::MAX;
+        }
         for (remains, pair) in self.past.iter_mut().zip(record.growth.columns.windows(2)) {
             let [(own, own_age), (next, next_age)] = [&pair[0], &pair[1]]
                 .map(|column| (column.mark(0.0).growth - column.past.growth, (record.clock.t - column.past.t).abs()));
             // A column that joined later is taken to have always grown at its rate.
             let lead = if own_age == next_age { own - next } else { own - next * own_age / next_age };
-            *remains = if pair[1].lost_at.is_finite() { 0.0 } else { (-lead).exp().min(f64::MAX) };
+            *remains = match () {
+                () if pair[1].lost_at.is_finite() => 0.0,
+                () if next_age == 0.0 && own_age > 0.0 => f64::MAX,
+                () => (-lead).exp().min(f64::MAX),
+            };
         }
     }
 
@@ -112,8 +124,11 @@ impl WayBack {
             if k < count {
                 let (mut worst, pairs) =
                     (0.0f64, self.first.chunks_exact(self.p).zip(self.second.chunks_exact(self.p)));
-                for (error, (a, b)) in errors.iter_mut().zip(pairs) {
-                    let angle = angle(a, b);
+                for (j, (error, (a, b))) in errors.iter_mut().zip(pairs).enumerate() {
+                    // Both starts are far from a vector that lies close to the earlier ones, and near each
+                    // other. Their gap is then less than their error, by the sine of that angle.
+                    let gap = angle(a, b);
+                    let angle = if gap == 0.0 { 0.0 } else { (gap / a[j].abs()).min(FRAC_PI_2) };
                     (*error, worst) = (error.max(angle), worst.max(angle));
                 }
                 if worst < (FORGOTTEN * tolerance).max(1e2 * f64::EPSILON) {
@@ -135,6 +150,7 @@ impl WayBack {
             self.factors.step_back(k, c, |j, stretch: Stretch| {
                 out.growth.iter_mut().for_each(|growth| growth[k * p + j] = stretch.ln())
             });
+            let mut next_sine = 1.0;
             dispatch!(isa, |simd| for (j, c) in c.chunks_exact(p).enumerate().rev() {
                 let (earlier, own) = q[..(j + 1) * n].split_at_mut(j * n);
                 own.iter_mut().for_each(|entry| *entry *= c[j]);
@@ -142,9 +158,11 @@ impl WayBack {
                 // A column whose square overflowed has been scaled to nothing.
                 is_finite &= own.iter().map(|entry| entry * entry).sum::<f64>() > 0.5;
                 let past = self.past[k * p + j];
+                // Where the next vector lies close to this span, the columns part by that much at no gain.
                 if past != 0.0 {
-                    self.past_errors[j] = self.past_errors[j].max((past / c[j]).min(FRAC_PI_2));
+                    self.past_errors[j] = self.past_errors[j].max((past / next_sine / c[j]).min(FRAC_PI_2));
                 }
+                next_sine = c[j];
             });
         }
         if !is_finite {
@@ -187,10 +205,14 @@ impl<S: System> Solver<S> {
         let (p, (run, _, settings)) = (self.shape().1, self.live()?);
         let mut copy = run.duplicate(settings)?;
         let forward = copy.record().clock.t + sampling.spacing;
-        copy.begin(settings, forward)?;
+        copy.begin(settings, forward).inspect_err(|error| {
+            if !error.is_refusal() {
+                out.void()
+            }
+        })?;
         copy.open_segment()?;
         let mut way_back = WayBack::new(p, sampling.count)?;
-        way_back.start_past(copy.record());
+        way_back.start_past(copy.record(), copy.task().n);
         self.try_with(copy, |solver| {
             let sampled = solver.pass_samples(sampling, &mut way_back.factors, &mut out, observer);
             solver.live()?.0.record_mut().segment = None;
@@ -200,11 +222,10 @@ impl<S: System> Solver<S> {
                     out.void();
                     Err(refusal)
                 }
-                looked => {
-                    let verdict = way_back.write(sampling, solver.time()?, &mut out);
-                    // A look-ahead that was cut short does no harm if it was long enough.
-                    verdict.or_else(|shortfall| looked.and(Err(shortfall)))
-                }
+                looked => match way_back.write(sampling, solver.time()?, &mut out) {
+                    void @ Err(Error::NotFinite { .. }) => void,
+                    verdict => looked.and(verdict),
+                },
             }
         })
     }
@@ -286,13 +307,15 @@ impl<S: System> Solver<S> {
         let mut ahead = run.duplicate(settings)?;
         ahead.open_segment()?;
         let (whole, mut next_test) = (Segment::new(&ahead.record().growth)?, from);
+        let last_step =
+            ahead.record().statistics.steps.saturating_add(MOST_STEPS_AHEAD.max(settings.step_limit.unwrap_or(0)));
         loop {
             let (before, next) = (ahead.record().clock.t, ahead.record_mut().next_sample(spacing).min(horizon));
             let outcome = ahead.advance_to(system.call_table(), settings, next);
             let record = ahead.record_mut();
             let (t, stretch) = (record.clock.t, |j| whole.stretch(&record.growth, j));
             // A map may stop a rounding error short of the horizon, and a spacing may be lost in a large t.
-            let is_last = next == horizon || t == before || outcome.is_err();
+            let is_last = next == horizon || t == before || record.statistics.steps >= last_step || outcome.is_err();
             let is_due = t >= next_test && (1..p).all(|j| MARGIN * stretch(j).over(stretch(j - 1)) <= tolerance);
             if is_last
                 || is_due

@@ -18,7 +18,7 @@ use std::f64::consts::PI;
 
 const GUARD_COLUMNS: usize = 6;
 const MOST_PERIODS: usize = 200;
-/// Periods run at these shares of the tolerance: all but the last, and the last, whose result is given.
+/// Periods run at these shares of the tolerance: all but the last, and the last.
 const TIGHTENING: [f64; 2] = [0.1, 0.003];
 /// The last period has finer differences too, so that its distance from the others shows their error.
 const LAST_INCREMENTS: f64 = 0.5;
@@ -29,6 +29,10 @@ const OFFSET: f64 = 1.37e-3;
 const LEGS: u32 = 8;
 /// An A(t) is periodic if the rates a period apart differ by at most this share.
 const SAME_RATES: f64 = 1e-4;
+
+/// Rounding splits a defective multiplier onto a circle. A second rounding moves the parts by a good
+/// share of its radius, so this many doubts reach across it.
+const CLUSTER: f64 = 10.0;
 
 /// What one period gave.
 struct Estimate {
@@ -141,7 +145,7 @@ impl<S: System> Periods<'_, S> {
         let defect = |k: usize| product.coupling(k.min(alive)).max(largest(&outside[..k.min(alive)]));
         let best = (self.wanted..=p).map(defect).fold(f64::MAX, f64::min).max(self.tolerance());
         let kept = (self.wanted..=p).rev().find(|&k| defect(k) <= best).unwrap_or(p);
-        let mut multipliers = try_filled(Multiplier { log: f64::NEG_INFINITY, phase: 0.0 }, kept)?;
+        let mut multipliers = try_filled(Multiplier { log: f64::NEG_INFINITY, phase: 0.0, doubt: 0.0 }, kept)?;
         let live = kept.min(alive);
         let left_out = if live > 0 { product.block(0..live)?.solve(&mut multipliers[..live])? } else { 0.0 };
         // A repeated real multiplier splits by the error of integration.
@@ -234,8 +238,8 @@ impl<S: System> Solver<S> {
         periods.refine();
         let fine = periods.estimate()?;
 
-        // A fixed step is the user's choice, so its own result is given. Half of it leaves up to a
-        // sixteenth of the error, and more before the order shows, hence the factor on the change.
+        // A fixed step is the user's choice, so its own result is given. Half the step leaves a sixteenth
+        // of the error or less once the pair's order shows. The factor 1.5 allows for a third.
         let is_fixed = periods.settings.fixed_step > 0.0 && kind == Kind::Flow;
         let (given, other, factor) = if is_fixed { (rough, fine, 1.5) } else { (fine, rough, 1.0) };
         let Estimate { multipliers, defect, gap } = given;
@@ -243,12 +247,17 @@ impl<S: System> Solver<S> {
         // The noise of differences reaches every multiplier, and one's own change may be small by chance.
         let is_noisy = periods.base.task().form == Form::Field;
         let noise = (0..p).map(change_of).filter(|change| is_noisy && change.is_finite()).fold(0.0, f64::max);
+        // A split multiplier's parts lie on a circle, and one of them may keep its modulus by chance.
+        let doubt_of = |j: usize| {
+            let covers = |other: &&Multiplier| (other.log - multipliers[j].log).abs() <= CLUSTER * other.doubt;
+            multipliers.iter().filter(covers).fold(0.0f64, |doubt, other| doubt.max(CLUSTER * other.doubt))
+        };
         let error_of = |j: usize| {
-            let (log, change) = (multipliers[j].log, change_of(j).max(noise));
+            let (log, change) = (multipliers[j].log, change_of(j).max(noise).max(doubt_of(j)));
             if log.is_finite() { change + defect + gap + 10.0 * f64::EPSILON * (1.0 + log.abs()) } else { 0.0 }
         };
-        if !defect.is_finite() {
-            return Err(Error::NotFinite { t, cause: Cause::TriangleOverflow });
+        if !(defect + other.defect).is_finite() {
+            return Err(Error::NotFinite { t, cause: Cause::Multipliers });
         }
         for (j, multiplier) in multipliers.iter().enumerate().take(p) {
             (exponents[j], phases[j]) = (multiplier.log / period, multiplier.phase);

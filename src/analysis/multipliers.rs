@@ -6,10 +6,10 @@
 
 use crate::dense::eigenvalues;
 use crate::error::Result;
-use crate::frame::factor;
+use crate::frame::{factor, generic_column};
 use crate::numbers::largest;
 use qrflow_kernels::chart::Frame;
-use qrflow_kernels::memory::{Buffer, try_with_capacity};
+use qrflow_kernels::memory::{Buffer, try_filled, try_with_capacity};
 use qrflow_kernels::simd::{Isa, Portable};
 use std::ops::Range;
 
@@ -18,6 +18,8 @@ const LIKE_SIZE: f64 = 8.0;
 /// And in one that takes a step of the QR algorithm, by at most this.
 const WITHIN_DOUBLES: f64 = 500.0;
 const DECOUPLED: f64 = 1e-14;
+/// The rounding that W gathers over a period of some hundred steps.
+const DISTURBANCE: f64 = 100.0 * f64::EPSILON;
 const MOST_STEPS: usize = 3000;
 
 /// exp(`log` + i `phase`).
@@ -25,6 +27,8 @@ const MOST_STEPS: usize = 3000;
 pub struct Multiplier {
     pub log: f64,
     pub phase: f64,
+    /// How far the rounding of W moves `log`, which is far for a multiplier that is nearly defective.
+    pub doubt: f64,
 }
 
 /// A square block of the problem, with packed matrices.
@@ -104,7 +108,7 @@ impl Product {
     pub fn solve(self, found: &mut [Multiplier]) -> Result<f64> {
         let (size, mut left_out) = (self.logs.len(), 0.0f64);
         let (mut scratch, mut blocks) = (Buffer::zeroed(size * size)?, try_with_capacity(size)?);
-        let mut places = found.iter_mut();
+        let (mut disturbed, mut done) = (try_filled(Multiplier::default(), size)?, 0);
         // A list and not recursion, whose depth could be the number of columns.
         blocks.push(self);
         while let Some(mut block) = blocks.pop() {
@@ -115,18 +119,33 @@ impl Product {
                 blocks.extend([block.block(cut..size)?, block.block(0..cut)?]);
                 continue;
             }
-            let (least, most) = block.range_of_logs();
-            let middle = 0.5 * (least + most);
-            block.multiply_out(middle, matrix);
-            let exist = eigenvalues(matrix, size, |re, im| {
-                if let Some(place) = places.next() {
-                    *place = Multiplier { log: middle + re.hypot(im).ln(), phase: im.atan2(re) };
-                }
-            })?;
-            if !exist {
+            let (found, disturbed) = (&mut found[done..done + size], &mut disturbed[..size]);
+            let exist = block.solve_directly(matrix, found)?;
+            generic_column(0, matrix);
+            block.w.iter_mut().zip(&*matrix).for_each(|(w, generic)| *w += DISTURBANCE * generic);
+            if !(exist && block.solve_directly(matrix, disturbed)?) {
                 return Ok(f64::INFINITY);
             }
+            found
+                .iter_mut()
+                .zip(disturbed)
+                .for_each(|(found, disturbed)| found.doubt = (found.log - disturbed.log).abs());
+            done += size;
         }
         Ok(left_out)
+    }
+
+    /// Writes the eigenvalues of a block whose D is of like size, in ascending order. Returns whether it could.
+    fn solve_directly(&self, scratch: &mut [f64], found: &mut [Multiplier]) -> Result<bool> {
+        let ((least, most), mut places) = (self.range_of_logs(), found.iter_mut());
+        let middle = 0.5 * (least + most);
+        self.multiply_out(middle, scratch);
+        let exist = eigenvalues(scratch, self.logs.len(), |re, im| {
+            if let Some(place) = places.next() {
+                *place = Multiplier { log: middle + re.hypot(im).ln(), phase: im.atan2(re), doubt: 0.0 };
+            }
+        })?;
+        found.sort_unstable_by(|a, b| a.log.total_cmp(&b.log));
+        Ok(exist)
     }
 }

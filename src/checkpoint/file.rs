@@ -1,8 +1,9 @@
-//! Opening and replacing files through the C library. Nothing here allocates, since `std::fs`
-//! aborts the host when it cannot.
+//! Opening and replacing files through the C library. `std::fs` would abort the host where it cannot
+//! allocate a path.
 
 use crate::error::CheckpointFault;
 use libc::{c_char, c_int};
+use qrflow_kernels::memory::try_filled;
 use std::fs::{File, Metadata};
 use std::io::{self, Write};
 use std::os::fd::FromRawFd;
@@ -10,15 +11,14 @@ use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{MetadataExt, fchown};
 use std::path::Path;
 
-const LONGEST: usize = libc::PATH_MAX as usize;
+pub const LONGEST: usize = libc::PATH_MAX as usize;
 const MOST_LINKS: usize = 40;
 /// Names tried for a temporary file.
 const MOST_NAMES: u32 = 10_000;
 
-/// A path with a NUL after it.
-#[derive(Clone)]
+/// A path with a NUL after it. It is on the heap, as a few of them would fill a small stack.
 struct Name {
-    bytes: [u8; LONGEST],
+    bytes: Vec<u8>,
     len: usize,
 }
 
@@ -48,7 +48,7 @@ fn checked(result: c_int) -> io::Result<c_int> {
 
 impl Name {
     fn of(text: &[u8]) -> io::Result<Self> {
-        let mut name = Self { bytes: [0; LONGEST], len: 0 };
+        let mut name = Self { bytes: try_filled(0, LONGEST).map_err(|_| io::ErrorKind::OutOfMemory)?, len: 0 };
         name.write_all(text).map(|()| name)
     }
 

@@ -42,6 +42,9 @@ const KNOWN_FLAGS: [u32; 3] = [31, 2047, 2047];
 /// Names the file in a fault. Without memory for the name it is left out, so that ranks keep one status.
 pub fn at(path: &Path) -> impl Fn(CheckpointFault) -> Error {
     move |fault| {
+        if matches!(&fault, CheckpointFault::Io(error) if error.kind() == io::ErrorKind::OutOfMemory) {
+            return Error::OutOfMemory { bytes: file::LONGEST };
+        }
         let mut copy = PathBuf::new();
         if copy.try_reserve_exact(path.as_os_str().len()).is_ok() {
             copy.as_mut_os_string().push(path);
@@ -113,8 +116,8 @@ fn transfer(archive: &mut dyn Archive, run: &mut Run, settings: &mut Settings, l
     })
 }
 
-/// Opens a file for the shape and the system of `task`.
-pub fn load(path: &Path, task: Task) -> Result<(Run, Settings)> {
+/// Opens a file for the shape and the system of `task`. Returns its format version too.
+pub fn load(path: &Path, task: Task) -> Result<(Run, Settings, u32)> {
     let (n, p) = (task.n, task.p);
     let fault = at(path);
     let io_fault = |error: io::Error| fault(error.into());
@@ -158,7 +161,7 @@ pub fn load(path: &Path, task: Task) -> Result<(Run, Settings)> {
         let statistics = &mut run.record_mut().statistics;
         statistics.chart_steps = statistics.steps;
     }
-    Ok((run, settings))
+    Ok((run, settings, version))
 }
 
 fn read_header(header: &[u8], task: Task) -> std::result::Result<(u32, Method, Pair, u32), CheckpointFault> {

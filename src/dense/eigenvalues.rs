@@ -49,6 +49,28 @@ impl Square<'_> {
         self.entries[j * self.n..][rows.start + 1..rows.end].fill(0.0);
     }
 
+    /// Scales each row against its column by a power of two (Parlett and Reinsch, 1969). Variables
+    /// of unlike units would otherwise put the small entries below the rounding of the large.
+    fn balance(&mut self) {
+        let (n, mut has_changed) = (self.n, true);
+        while std::mem::take(&mut has_changed) {
+            for i in 0..n {
+                // With the diagonal in both sums, a triangle is not scaled for ever.
+                let (row, column) = (0..n).fold((0.0, 0.0), |(row, column): (f64, f64), k| {
+                    (row + self.at(i, k).abs(), column + self.at(k, i).abs())
+                });
+                let factor = (0.5 * (row / column).log2()).trunc().exp2();
+                if factor.is_normal() && factor != 1.0 {
+                    for k in (0..n).filter(|&k| k != i) {
+                        self.entries[i + k * n] /= factor;
+                        self.entries[k + i * n] *= factor;
+                    }
+                    has_changed = true;
+                }
+            }
+        }
+    }
+
     /// The 2 × 2 block from row `i`, by rows.
     fn pair(&self, i: usize) -> [f64; 4] {
         [self.at(i, i), self.at(i, i + 1), self.at(i + 1, i), self.at(i + 1, i + 1)]
@@ -81,12 +103,13 @@ fn of_pair([a, b, c, d]: [f64; 4]) -> [(f64, f64); 2] {
 /// Hands the real and imaginary parts of each eigenvalue of the packed `matrix`, which is lost, to
 /// `found`. Returns whether all could be found.
 pub fn eigenvalues(matrix: &mut [f64], n: usize, mut found: impl FnMut(f64, f64)) -> Result<bool, OutOfMemory> {
-    let (mut scratch, size) = (Buffer::zeroed(n)?, largest(matrix).max(f64::MIN_POSITIVE));
     if !matrix.iter().all(|entry| entry.is_finite()) {
         return Ok(false);
     }
-    matrix.iter_mut().for_each(|entry| *entry /= size);
-    let (mut h, mut end, mut sweeps) = (Square { entries: matrix, n }, n, 0);
+    let (mut h, mut scratch, mut end, mut sweeps) = (Square { entries: matrix, n }, Buffer::zeroed(n)?, n, 0);
+    h.balance();
+    let size = largest(h.entries).max(f64::MIN_POSITIVE);
+    h.entries.iter_mut().for_each(|entry| *entry /= size);
     (2..n).for_each(|j| h.clear_column(&(0..n), j - 2, j - 1..n, &mut scratch));
     while end > 0 {
         // Entries of the reflected matrix are good to ε of the largest, so a smaller one is noise.
@@ -140,6 +163,13 @@ mod tests {
                 assert_spectrum(n, |i, j| column((i + n - j) % n), |j| (sum(j, f64::cos), sum(j, f64::sin)));
             }
         }
+    }
+
+    #[test]
+    fn units_do_not_matter() {
+        let unit = |i: usize| 1e9f64.powi(i as i32);
+        let root = |j: usize| (2.0 * PI * j as f64 / 5.0).sin_cos();
+        assert_spectrum(5, |i, j| f64::from(i == (j + 1) % 5) * unit(i) / unit(j), |j| (root(j).1, root(j).0));
     }
 
     #[test]

@@ -66,7 +66,8 @@ impl Lu {
         fill(&mut self.factors[..n * n]);
         self.factor_in_place();
         let changes_sign = |k: usize| (self.exchanges[k] != k) != (self.factors[k * (n + 1)] < 0.0);
-        (0..n).filter(|&k| changes_sign(k)).count().is_multiple_of(2)
+        let is_regular = (0..n).all(|k| self.factors[k * (n + 1)].is_finite());
+        is_regular && (0..n).filter(|&k| changes_sign(k)).count().is_multiple_of(2)
     }
 
     fn factor_in_place(&mut self) {

@@ -177,6 +177,9 @@ pub enum Cause {
         "a later column outgrew an earlier one between two samples, past the range of doubles: start from generic columns, run for longer first, or shorten the spacing"
     )]
     ColumnsOutOfOrder,
+    /// The eigenvalues of a period's factors could not be found.
+    #[error("the factors of one period are too badly scaled for their multipliers to be found")]
+    Multipliers,
 }
 
 /// What is wrong with a checkpoint.

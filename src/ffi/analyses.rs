@@ -64,8 +64,8 @@ pub unsafe extern "C" fn qrflow_covariant_vectors(
 /// `phases` in (-pi, pi] and the positive one of a pair first. `errors` estimates the errors of the
 /// `exponents`, and may be NULL.
 ///
-/// An orbit that does not close is status 7. For p < n the status is 11 if the modulus of
-/// multiplier p cannot be told from that of the next; the outputs are then still written. After
+/// An orbit that does not close is status 7. The status is 11 if the modulus of multiplier p cannot be
+/// told from that of the next, or the columns do not close; the outputs are then still written. After
 /// any other failure they are not. With a fixed step, the errors come from a period at half of it.
 // Fortran: errors(*)?
 #[unsafe(no_mangle)]

@@ -6,6 +6,7 @@ use libc::{c_char, c_int};
 /// Success.
 pub const QRFLOW_OK: c_int = 0;
 /// The step limit of this call was reached, or the end came before the target error. Call again to go on.
+/// For qrflow_covariant_vectors, see there.
 pub const QRFLOW_TOO_MUCH_WORK: c_int = 1;
 /// The steps are too small to arrive: at the rounding level of t, or held by an escaping orbit or a very brief pulse.
 /// Or Radau needs a shorter step than the fixed one.

@@ -45,6 +45,10 @@ impl ColumnGrowth {
         Mark { t, growth: self.sum + (self.compensation + pending + self.provisional) }
     }
 
+    pub fn log_r(&self) -> f64 {
+        if self.lost_at.is_finite() { f64::NEG_INFINITY } else { self.start + self.mark(0.0).growth }
+    }
+
     /// Whether its exponent is −∞.
     #[inline]
     pub fn is_lost(&self) -> bool {
@@ -104,8 +108,7 @@ impl Growth {
     }
 
     pub fn log_r(&self, j: usize) -> f64 {
-        let column = &self.columns[j];
-        if column.lost_at.is_finite() { f64::NEG_INFINITY } else { column.start + column.mark(0.0).growth }
+        self.columns[j].log_r()
     }
 
     /// Counts the growth so far as that of the starting matrix.

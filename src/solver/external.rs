@@ -75,7 +75,7 @@ impl<S: System> Solver<S> {
             Some(run) if run.task().kind == kind && !ranks.is_distributed() => run,
             // The ranks' sums would differ in length.
             None if self.has_unlike_p => return Err(NOT_STARTED),
-            run => return ranks.refuse(p * (p + 1) / 2 + 1, if run.is_some() { CHANGED } else { NOT_STARTED }),
+            run => return ranks.refuse(Push::message_length(p), if run.is_some() { CHANGED } else { NOT_STARTED }),
         };
         let (clock, pushes) = (run.record().clock, run.record().statistics.steps);
         let x = if run.task().kind == kind { x } else { Err(CHANGED) }.and_then(|x| {
@@ -93,7 +93,7 @@ impl<S: System> Solver<S> {
         let mut sum = |message: &mut [f64]| match vote.take() {
             Some(vote) => {
                 let total = ranks.sum_and_vote(message, vote)?;
-                // A rank that refuses already holds its own reason.
+                // A rank that refuses keeps its own reason. That is always status 7, which leads all others.
                 if is_ready { vote.verdict(total, Ok(()), Path::new(""), || UNLIKE_PUSH) } else { Ok(()) }
             }
             None => ranks.sum(message),

@@ -1,4 +1,4 @@
-//! Saving and loading, which succeed on all ranks or on none.
+//! Saving and loading, with one status on all ranks.
 
 use super::Solver;
 use super::ranks::{Collective, Ranks, time_word};
@@ -9,10 +9,9 @@ use crate::record::Settings;
 use crate::run::Run;
 use std::path::Path;
 
-/// How far a file's log R may be from the ranks' mean, for each push. Releases in which each
-/// processor found a factor of its own drifted by up to about half of this, and their files must open.
+/// Before format 3, each processor found a factor of its own, and those files must open. Their log R drifted
+/// apart by up to 1e-4 a push, and a single push could leave 5e-4, which adds up as a square root.
 const DRIFT: f64 = 2e-4;
-/// A single push could leave a gap of this size. Such gaps have either sign, so they add up as a square root.
 const SCATTER: f64 = 5e-4;
 /// The share of log R that is allowed for the rounding of its mean, which is enough for millions of ranks.
 const ROUNDING: f64 = 1e-9;
@@ -52,17 +51,26 @@ impl<S: System> Solver<S> {
             }
             self.has_unlike_p = !ranks.meet(Collective::Load, task.p)?;
             let fault = checkpoint::at(name.unwrap_or(Path::new("")));
-            let words = loaded.as_ref().map(|(run, _)| position(run)).unwrap_or_default();
-            let (run, settings) = ranks.agree(loaded, &words, || fault(CheckpointFault::OtherTime))?;
+            let words = loaded.as_ref().map(|(run, ..)| position(run)).unwrap_or_default();
+            let (mut run, settings, version) = ranks.agree(loaded, &words, || fault(CheckpointFault::OtherTime))?;
             // The start is a factorisation too.
             let factors = run.record().statistics.steps as f64 + 1.0;
-            let drift = DRIFT * factors + SCATTER * factors.sqrt();
-            let log_r = |j| run.record().growth.log_r(j);
-            let is_near = ranks.is_near_mean(task.p, log_r, |log_r| drift + ROUNDING * log_r.abs())?;
-            let own = if is_near { Ok((run, settings)) } else { Err(fault(CheckpointFault::OtherRun)) };
+            let drift = if version < 3 { DRIFT * factors + SCATTER * factors.sqrt() } else { 0.0 };
+            let mut is_near = true;
+            ranks.means(
+                &mut run.record_mut().growth.columns,
+                |column| column.log_r(),
+                |column, mean| {
+                    let (gap, rounding) = (mean - column.log_r(), ROUNDING * (factors.sqrt() + mean.abs()));
+                    is_near &= gap.abs() <= drift + rounding;
+                    // The ranks go on from the mean, so that their next files agree.
+                    column.start += if version < 3 && gap.abs() > 0.1 * rounding { gap } else { 0.0 };
+                },
+            )?;
+            let own = if is_near { Ok((run, settings, version)) } else { Err(fault(CheckpointFault::OtherRun)) };
             loaded = ranks.all_succeed(own);
         }
-        let (run, settings) = loaded?;
+        let (run, settings, _) = loaded?;
         self.adopt(run);
         self.settings = Settings { step_limit: self.settings.step_limit, ..settings };
         Ok(())

@@ -154,6 +154,7 @@ impl<'a, S: System> Ranks<'a, S> {
     }
 
     /// Takes part with a refusal in a sum of `length` numbers, for a rank that has no message to hand.
+    #[inline(never)]
     pub fn refuse(&mut self, length: usize, refusal: Error) -> Result<()> {
         let own = Err(refusal);
         let vote = Vote::new(&own, &[]);
@@ -165,22 +166,22 @@ impl<'a, S: System> Ranks<'a, S> {
         own
     }
 
-    /// Whether each of this rank's `count` values is within its `tolerance` of the mean over the ranks.
-    /// The answer is this rank's alone. No sum is longer than `count` + 1.
-    pub fn is_near_mean(
+    /// Hands each of the `items` to `found`, with the mean over the ranks of its `value`. No sum is
+    /// longer than the items and one more.
+    #[inline(never)]
+    pub fn means<T>(
         &mut self,
-        count: usize,
-        value: impl Fn(usize) -> f64,
-        tolerance: impl Fn(f64) -> f64,
-    ) -> Result<bool> {
-        let (mut room, mut is_near) = ([0.0; ON_STACK], true);
-        for first in (0..count).step_by(ON_STACK - 1) {
-            let part = first..count.min(first + ON_STACK - 1);
+        items: &mut [T],
+        value: impl Fn(&T) -> f64,
+        mut found: impl FnMut(&mut T, f64),
+    ) -> Result<()> {
+        let mut room = [0.0; ON_STACK];
+        for part in items.chunks_mut(ON_STACK - 1) {
             let message = &mut room[..=part.len()];
-            message.iter_mut().zip(part.clone()).for_each(|(entry, j)| *entry = value(j));
+            message.iter_mut().zip(&*part).for_each(|(entry, item)| *entry = value(item));
             let ranks = self.sum_and_vote(message, Vote(1.0))?;
-            is_near &= part.zip(message).all(|(j, total)| (value(j) - *total / ranks).abs() <= tolerance(value(j)));
+            part.iter_mut().zip(message).for_each(|(item, total)| found(item, *total / ranks));
         }
-        Ok(is_near)
+        Ok(())
     }
 }

@@ -105,7 +105,7 @@ fn inverse_squares<'a>(r: &'a [f64], p: usize, column: &'a mut [f64]) -> impl It
 
 impl Tall {
     pub fn new(n: usize, p: usize) -> Result<Self, OutOfMemory> {
-        let (square, message) = (|| Buffer::zeroed(p * p), || Buffer::zeroed(packed_at(0, p) + 1));
+        let (square, message) = (|| Buffer::zeroed(p * p), || Buffer::zeroed(crate::advance::Push::message_length(p)));
         Ok(Self {
             isa: Isa::widest(MAX_LANES),
             p,
