@@ -1,6 +1,6 @@
 //! Four lanes: AVX2 with fused multiply-add.
 
-use super::{Simd, Vector, intrinsic_methods, operators};
+use super::{Body, Simd, Vector, intrinsic_methods, operators};
 use std::arch::x86_64::*;
 
 /// Proof of AVX2 and FMA.
@@ -92,13 +92,8 @@ impl Simd for Avx2 {
 
     #[inline(always)]
     fn run<R>(self, body: impl FnOnce() -> R) -> R {
-        #[target_feature(enable = "avx2,fma")]
-        #[inline(never)]
-        fn enabled<R>(body: impl FnOnce() -> R) -> R {
-            body()
-        }
         // SAFETY: the token was made by `detect`.
-        unsafe { enabled(body) }
+        unsafe { Body::with_avx2(body) }
     }
 
     intrinsic_methods! {

@@ -1,6 +1,6 @@
 //! Eight lanes: AVX-512.
 
-use super::{Simd, Vector, intrinsic_methods, operators};
+use super::{Body, Simd, Vector, intrinsic_methods, operators};
 use std::arch::x86_64::*;
 
 /// Proof of AVX-512 F, DQ and VL.
@@ -98,13 +98,8 @@ impl Simd for Avx512 {
 
     #[inline(always)]
     fn run<R>(self, body: impl FnOnce() -> R) -> R {
-        #[target_feature(enable = "avx512f,avx512dq,avx512vl,avx2,fma")]
-        #[inline(never)]
-        fn enabled<R>(body: impl FnOnce() -> R) -> R {
-            body()
-        }
         // SAFETY: the token was made by `detect`, and AVX-512 implies AVX2 and FMA.
-        unsafe { enabled(body) }
+        unsafe { Body::with_avx512(body) }
     }
 
     intrinsic_methods! {

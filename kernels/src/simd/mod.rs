@@ -20,6 +20,36 @@ mod sealed {
 }
 use sealed::Sealed;
 
+/// A closure that is compiled as a function of its own. These are methods of the closure so that the
+/// compiler files each under the module that wrote it. As plain functions they would all be one unit,
+/// which is optimised on a single core.
+trait Body<R>: FnOnce() -> R + Sized {
+    #[inline(never)]
+    fn out_of_line(self) -> R {
+        self()
+    }
+
+    /// # Safety
+    /// The processor must have these features.
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2,fma")]
+    #[inline(never)]
+    unsafe fn with_avx2(self) -> R {
+        self()
+    }
+
+    /// # Safety
+    /// The processor must have these features.
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx512f,avx512dq,avx512vl,avx2,fma")]
+    #[inline(never)]
+    unsafe fn with_avx512(self) -> R {
+        self()
+    }
+}
+
+impl<R, F: FnOnce() -> R> Body<R> for F {}
+
 /// The most lanes of any instruction set.
 pub const MAX_LANES: usize = 8;
 static LANE_NUMBERS: [f64; MAX_LANES] = [0., 1., 2., 3., 4., 5., 6., 7.];

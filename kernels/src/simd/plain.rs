@@ -1,6 +1,6 @@
 //! Registers as plain arrays: the fallback for any processor, and the one-lane form for tiny sizes.
 
-use super::{Simd, Vector};
+use super::{Body, Simd, Vector};
 use std::array::from_fn;
 
 /// Two lanes, which the compiler maps to SSE2 or NEON.
@@ -150,9 +150,9 @@ impl Simd for Portable {
     const TILE_COLUMNS: usize = 4;
     type V = Array<Portable, 2>;
 
-    #[inline(never)]
+    #[inline(always)]
     fn run<R>(self, body: impl FnOnce() -> R) -> R {
-        body()
+        Body::out_of_line(body)
     }
     #[inline(always)]
     fn mul_add(self, a: f64, b: f64, c: f64) -> f64 {
