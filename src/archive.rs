@@ -1,9 +1,20 @@
-//! How each part of a run states its words in a checkpoint.
+//! How each part of a run states its fields in a checkpoint.
+//!
+//! What defines a run comes first, in a fixed order. What only steers it comes last, in sections that
+//! a reader finds by their tags. A rule that changes takes a new tag, and the format stays.
 
 use crate::error::CheckpointFault;
 use qrflow_kernels::memory::{OutOfMemory, try_filled};
 
 pub type Outcome = Result<(), CheckpointFault>;
+
+/// The format that is written.
+pub const NEWEST_VERSION: u32 = 3;
+
+/// A section's name, and then the revision of its fields.
+pub type Tag = [u8; 8];
+/// States the fields of a section.
+pub type Fields<'a> = &'a mut dyn FnMut(&mut dyn Archive) -> Outcome;
 
 const OUT_OF_RANGE: CheckpointFault = CheckpointFault::Damaged("a value in it is out of range");
 
@@ -18,6 +29,14 @@ pub trait Archive {
     fn word(&mut self, value: &mut u64) -> Outcome;
 
     fn is_reading(&self) -> bool;
+
+    /// Writes a section, or reads it if the file has it. No plain field may follow.
+    fn section(&mut self, tag: &Tag, fields: Fields) -> Outcome;
+
+    /// Reads a section that earlier releases wrote, if the file has it.
+    fn old_section(&mut self, _tag: &Tag, _fields: Fields) -> Outcome {
+        Ok(())
+    }
 }
 
 impl dyn Archive + '_ {
@@ -77,6 +96,12 @@ pub struct Memory {
 }
 
 impl Memory {
+    /// The number of words in these `fields`.
+    pub fn count(fields: Fields) -> Result<u64, CheckpointFault> {
+        let mut counter = Self::default();
+        fields(&mut counter).map(|()| counter.at as u64)
+    }
+
     /// Makes room for the words that have been counted.
     pub fn allocate(&mut self) -> Result<(), OutOfMemory> {
         self.words = try_filled(0, std::mem::take(&mut self.at))?;
@@ -101,5 +126,9 @@ impl Archive for Memory {
 
     fn is_reading(&self) -> bool {
         self.is_reading
+    }
+
+    fn section(&mut self, _: &Tag, fields: Fields) -> Outcome {
+        fields(self)
     }
 }

@@ -28,27 +28,31 @@
 
 #![deny(unsafe_code)]
 
-mod advance;
 mod analysis;
 mod archive;
 mod checkpoint;
+mod control;
 mod dense;
+mod drivers;
 mod error;
+mod events;
 #[expect(unsafe_code, reason = "the C boundary")]
 mod ffi;
 mod frame;
+mod integrators;
 mod method;
 mod numbers;
 mod problem;
 mod record;
 mod run;
 mod solver;
+mod task;
 
-pub use advance::Interpolated;
 pub use analysis::{
     Bound, Covariant, Members, Sampling, Spectrum, ensemble, kaplan_yorke_dimension, positive_sum, spectrum,
 };
 pub use error::{Cause, CheckpointFault, Error, JacobianReport, Result};
+pub use integrators::Interpolated;
 pub use method::{Method, Pair};
 pub use ndarray;
 pub use problem::{

@@ -1,12 +1,14 @@
-//! A run in progress: a [`Record`], and the way that advances it.
+//! A run in progress: a [`Record`], and the driver that advances it.
 
-use crate::advance::{Advance, Call, Context, FileLayout, Interpolated, Push, Task};
-use crate::archive::{Archive, Memory, Outcome, in_range};
+use crate::archive::{Archive, Memory, NEWEST_VERSION, Outcome, in_range};
+use crate::drivers::{self, Call, Context, Driver, Push};
 use crate::error::{Cause, Error, Result, require, require_finite};
 use crate::frame::{Columns, check_sizes, complement, copy_columns, factor_columns, generic_column};
+use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
-use crate::problem::{CallTable, Form, Kind};
+use crate::problem::{CallTable, Kind};
 use crate::record::{Record, Segment, Settings, least_step};
+use crate::task::Task;
 use ndarray::{ArrayView2, ArrayViewMut2};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::Buffer;
@@ -15,7 +17,7 @@ use qrflow_kernels::simd::Isa;
 pub struct Run {
     task: Task,
     record: Record,
-    way: Box<dyn Advance>,
+    driver: Box<dyn Driver>,
 }
 
 /// Writes the columns after the `kept` ones, `x` or generic ones, and factors them into the record.
@@ -47,7 +49,7 @@ impl Run {
         check_sizes(task.n, task.p, task.form.has_matrix())?;
         Ok(Self {
             task,
-            way: task.way()?,
+            driver: drivers::for_task(task)?,
             record: Record::new(task.p, t, settings, settings.tracks_r && task.needs_factors)?,
         })
     }
@@ -55,7 +57,7 @@ impl Run {
     /// A run from the state `y` and the columns `x`, or generic ones.
     pub fn start(task: Task, settings: &Settings, t: f64, y: &[f64], x: Option<ArrayView2<f64>>) -> Result<Self> {
         let mut run = Self::blank(task, settings, t)?;
-        run.way.start(y, &mut take_columns(&mut run.record, 0, x))?;
+        run.driver.start(y, &mut take_columns(&mut run.record, 0, x))?;
         Ok(run)
     }
 
@@ -65,7 +67,7 @@ impl Run {
         check_sizes(task.n, task.p, task.form.has_matrix())?;
         let mut record = Record::new(task.p, self.record.clock.t, settings, self.tracks_r())?;
         record.continue_from(&self.record);
-        self.way.widen(task, &mut take_columns(&mut record, self.task.p, x))?;
+        self.driver.widen(task, &mut take_columns(&mut record, self.task.p, x))?;
         (self.task, self.record) = (task, record);
         Ok(())
     }
@@ -73,32 +75,35 @@ impl Run {
     /// A run that will go on exactly as this one would. It is made as a checkpoint would make it.
     pub fn duplicate(&mut self, settings: &Settings) -> Result<Self> {
         let task = Task { resumes: Some(self.method()), ..self.task };
-        let mut copy = Self { task, way: task.way()?, record: Record::new(task.p, 0.0, settings, self.tracks_r())? };
-        let layout = FileLayout { version: FileLayout::NEWEST, has_differences: task.form == Form::Field };
+        let mut copy = Self {
+            task,
+            driver: drivers::for_task(task)?,
+            record: Record::new(task.p, 0.0, settings, self.tracks_r())?,
+        };
         let (mut memory, t) = (Memory::default(), self.record.clock.t);
         let unsound = |_| Error::NotFinite { t, cause: Cause::Callback };
-        self.transfer(&mut memory, layout).map_err(unsound)?;
+        self.transfer(&mut memory, NEWEST_VERSION).map_err(unsound)?;
         memory.allocate()?;
-        self.transfer(&mut memory, layout).map_err(unsound)?;
+        self.transfer(&mut memory, NEWEST_VERSION).map_err(unsound)?;
         memory.rewind_to_read();
-        copy.transfer(&mut memory, layout).map_err(unsound)?;
+        copy.transfer(&mut memory, NEWEST_VERSION).map_err(unsound)?;
         Ok(copy)
     }
 
     /// Goes on from the same state with the columns `x`, or generic ones.
     pub fn replace_columns(&mut self, x: Option<ArrayView2<f64>>) -> Result<()> {
         let y = Buffer::copy_of(self.state())?;
-        self.way.catch_up(&mut self.record.growth)?;
+        self.driver.catch_up(&mut self.record.growth)?;
         self.record.growth.columns.iter_mut().for_each(|column| column.lost_at = f64::NEG_INFINITY);
-        self.way.start(&y, &mut take_columns(&mut self.record, 0, x))
+        self.driver.start(&y, &mut take_columns(&mut self.record, 0, x))
     }
 
     /// Starts to keep the R from here on, in the record's segment.
     pub fn open_segment(&mut self) -> Result<()> {
-        self.way.catch_up(&mut self.record.growth)?;
+        self.driver.catch_up(&mut self.record.growth)?;
         let segment = Segment::new(&self.record.growth)?;
         if !self.task.needs_factors {
-            self.way.give_factors()?;
+            self.driver.give_factors()?;
         }
         (self.task.needs_factors, self.record.segment) = (true, Some(segment));
         Ok(())
@@ -121,43 +126,43 @@ impl Run {
     }
 
     pub fn method(&self) -> (Method, Pair) {
-        self.way.method()
+        self.driver.method()
     }
 
     pub fn state(&self) -> &[f64] {
-        self.way.state()
+        self.driver.state()
     }
 
     pub fn forget_system(&mut self) {
-        self.way.forget_system();
+        self.driver.forget_system();
     }
 
     /// Begins a user's call that heads for `tend`.
     pub fn begin(&mut self, settings: &Settings, tend: f64) -> Result<Call> {
         require(tend.is_finite(), "tend", tend, "finite")?;
-        self.way.begin(&mut self.record, settings, tend)
+        self.driver.begin(&mut self.record, settings, tend)
     }
 
-    /// Lends the way its context, and counts the calls that it makes.
+    /// Lends the driver its context, and counts the calls that it makes.
     fn with_context<T>(
         &mut self,
         mut system: CallTable,
         settings: &Settings,
-        work: impl FnOnce(&mut dyn Advance, &mut Context) -> T,
+        work: impl FnOnce(&mut dyn Driver, &mut Context) -> T,
     ) -> T {
         let outcome = work(
-            &mut *self.way,
+            &mut *self.driver,
             &mut Context { system: system.reborrow(), settings, record: &mut self.record, is_last: true },
         );
-        self.record.statistics.count_calls(self.way.take_calls());
+        self.record.statistics.count_calls(self.driver.take_calls());
         outcome
     }
 
     /// Takes accepted steps until the call's end, but at most `most_steps`.
     pub fn advance(&mut self, system: CallTable, settings: &Settings, call: &mut Call, most_steps: u64) -> Result<()> {
-        let outcome = self.with_context(system, settings, |way, context| way.advance(context, call, most_steps));
+        let outcome = self.with_context(system, settings, |driver, context| driver.advance(context, call, most_steps));
         if self.record.growth.is_behind {
-            self.way.measure_growth(&mut self.record.growth);
+            self.driver.measure_growth(&mut self.record.growth);
         }
         outcome
     }
@@ -165,7 +170,7 @@ impl Run {
     pub fn advance_to(&mut self, system: CallTable, settings: &Settings, tend: f64) -> Result<()> {
         let mut call = self.begin(settings, tend)?;
         let h = settings.fixed_step;
-        // Such steps would stop moving t on the way, and nothing else would end the call.
+        // Such steps would stop moving t on the driver, and nothing else would end the call.
         if h > 0.0 && h < least_step(tend) && settings.step_limit.is_none() && tend != self.record.clock.t {
             return Err(Error::StepTooSmall { t: tend, h, cause: Cause::StepSetting });
         }
@@ -173,27 +178,27 @@ impl Run {
     }
 
     pub fn a_tilde(&mut self, system: CallTable, settings: &Settings) -> Result<Buffer> {
-        self.with_context(system, settings, |way, context| way.a_tilde(context))
+        self.with_context(system, settings, |driver, context| driver.a_tilde(context))
     }
 
     pub fn rates(&mut self, system: CallTable, settings: &Settings) -> Result<Buffer> {
-        self.with_context(system, settings, |way, context| way.rates(context))
+        self.with_context(system, settings, |driver, context| driver.rates(context))
     }
 
     pub fn push(&mut self, push: Push) -> Result<()> {
-        self.way.push(&mut self.record, push)
+        self.driver.push(&mut self.record, push)
     }
 
     /// Allocates nothing, and so cannot fail after a long run.
     pub fn write_q(&self, mut out: ArrayViewMut2<f64>) -> Result<()> {
-        self.way.read_q(&mut |columns| {
+        self.driver.read_q(&mut |columns| {
             copy_columns(columns.q, columns.frame.ld, out.view_mut());
             Ok(())
         })
     }
 
     pub fn write_packed_q(&self, out: &mut [f64]) -> Result<()> {
-        self.way.read_q(&mut |Columns { frame, q, .. }| {
+        self.driver.read_q(&mut |Columns { frame, q, .. }| {
             out.chunks_exact_mut(frame.n)
                 .zip(q.chunks_exact(frame.ld))
                 .for_each(|(to, from)| to.copy_from_slice(&from[..frame.n]));
@@ -202,7 +207,7 @@ impl Run {
     }
 
     pub fn write_complement(&self, mut out: ArrayViewMut2<f64>) -> Result<()> {
-        self.way.read_q(&mut |columns| Ok(complement(columns, out.view_mut())?))
+        self.driver.read_q(&mut |columns| Ok(complement(columns, out.view_mut())?))
     }
 
     pub fn write_unit_triangle(&self, out: ArrayViewMut2<f64>) -> Result<()> {
@@ -218,7 +223,7 @@ impl Run {
     }
 
     pub fn interpolate(&self, t: f64, mut out: Interpolated) -> Result<()> {
-        if t != self.record.clock.t && self.way.interpolate(&self.record, t, &mut out)? {
+        if t != self.record.clock.t && self.driver.interpolate(&self.record, t, &mut out)? {
             return Ok(());
         }
         out.q.map(|q| self.write_q(q)).transpose()?;
@@ -227,23 +232,25 @@ impl Run {
         Ok(())
     }
 
-    /// Saves or loads the run, in the order of docs/checkpoints.md. Each part states its own words.
-    pub fn transfer(&mut self, archive: &mut dyn Archive, layout: FileLayout) -> Outcome {
+    /// Saves or loads the run, in the order of docs/checkpoints.md. Each part states its own fields.
+    pub fn transfer(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {
         let record = &mut self.record;
-        record.clock.transfer(archive)?;
-        record.statistics.transfer(archive, layout.version)?;
-        self.way.transfer_point(archive, layout.version)?;
-        record.growth.transfer(archive, layout.version)?;
+        record.clock.transfer(archive, version)?;
+        record.statistics.transfer(archive, version)?;
+        self.driver.transfer_point(archive, version)?;
+        record.growth.transfer(archive, version)?;
         if archive.is_reading() {
-            self.way.measure_growth(&mut record.growth);
+            self.driver.measure_growth(&mut record.growth);
         }
         let is_map = matches!(self.task.kind, Kind::Map(_));
         in_range(is_map || record.growth.columns.iter().all(|column| column.lost_at.is_infinite()))?;
         record.unit_triangle.iter_mut().try_for_each(|entry| archive.float(entry))?;
-        if layout.version > 1 {
+        if version > 1 {
             archive.reals([&mut record.samples.anchor, &mut record.samples.spacing])?;
             archive.counts([&mut record.samples.number])?;
         }
-        self.way.transfer_memory(archive, layout)
+        record.clock.transfer_steering(archive)?;
+        record.statistics.transfer_steering(archive)?;
+        self.driver.transfer_steering(archive)
     }
 }

@@ -1,7 +1,7 @@
 //! Spectra for many members of one family: in vector lanes, and singly for those that the lanes drop.
 
 use super::spectrum::end_of_run;
-use crate::advance::{Job, LARGEST_N_IN_LANES, run_in_lanes, whole_steps};
+use crate::drivers::{Job, LARGEST_N_IN_LANES, run_in_lanes, whole_steps};
 use crate::error::{Error, Result, require_size};
 use crate::problem::{BatchSystem, Member, System};
 use crate::solver::Solver;

@@ -3,27 +3,31 @@
 
 #[expect(unsafe_code, reason = "calls into the C library")]
 mod file;
+mod sections;
 mod stream;
 
-use crate::advance::{FileLayout, Task};
-use crate::archive::{Archive, Outcome, in_range};
+use crate::archive::{Archive, NEWEST_VERSION, Outcome, in_range};
 use crate::error::{CheckpointFault, Error, Result};
 use crate::method::{Method, Pair};
 use crate::problem::{Form, Kind};
 use crate::record::{History, Settings};
 use crate::run::Run;
+use crate::task::Task;
 use byteorder::{ByteOrder, LittleEndian};
 use qrflow_kernels::memory::{Buffer, try_filled};
+use sections::Contents;
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use stream::{Reader, Writer};
 
 const MAGIC: &[u8; 8] = b"QRFLOWCP";
-const VERSION: u32 = FileLayout::NEWEST;
 /// The magic, then six words: version, n, p, method, pair, flags.
 const HEADER_BYTES: usize = 32;
 const CHECKSUM_BYTES: usize = 4;
+/// The room for sections, in all and for each variable. It is part of the format, so it is a hundred
+/// times what they need today.
+const SECTION_WORDS: (usize, usize) = (1 << 15, 1 << 10);
 
 const HAS_STATE: u32 = 1;
 const HAS_TRIANGLE: u32 = 2;
@@ -84,30 +88,25 @@ fn write(run: &mut Run, settings: &mut Settings, file: &mut File) -> std::result
     let mut header = [0; HEADER_BYTES];
     header[..8].copy_from_slice(MAGIC);
     LittleEndian::write_u32_into(
-        &[VERSION, task.n as u32, task.p as u32, method as u32, pair as u32, flags],
+        &[NEWEST_VERSION, task.n as u32, task.p as u32, method as u32, pair as u32, flags],
         &mut header[8..],
     );
     let mut writer = Writer::new(file, &header)?;
-    transfer(
-        &mut writer,
-        run,
-        settings,
-        FileLayout { version: VERSION, has_differences: flags & HAS_DIFFERENCES != 0 },
-    )?;
+    transfer(&mut writer, run, settings, NEWEST_VERSION)?;
     Ok(writer.finish()?)
 }
 
-fn transfer(archive: &mut dyn Archive, run: &mut Run, settings: &mut Settings, layout: FileLayout) -> Outcome {
+fn transfer(archive: &mut dyn Archive, run: &mut Run, settings: &mut Settings, version: u32) -> Outcome {
     let Task { n, kind, .. } = run.task();
     let mut word = kind_words(kind).1;
-    if layout.version > 1 {
+    if version > 1 {
         archive.word(&mut word)?;
     }
     if word != kind_words(kind).1 {
         return Err(CheckpointFault::OtherKind);
     }
     settings.transfer(archive, n)?;
-    run.transfer(archive, layout)?;
+    run.transfer(archive, version)?;
     let clock = &run.record().clock;
     in_range(match kind {
         Kind::Flow if settings.fixed_step > 0.0 => clock.is_on_grid(settings.fixed_step),
@@ -128,15 +127,16 @@ pub fn load(path: &Path, task: Task) -> Result<(Run, Settings, u32)> {
     let (version, method, pair, flags) = read_header(header, task).map_err(&fault)?;
 
     // The bound comes from the solver's own shape, never from a word of the file.
-    let most = 8 * (2 * n * p + p * p + 12 * n + (2 * History::CAPACITY + 17) * p + 256);
+    let most = 8 * (2 * n * p + p * p + (2 * History::CAPACITY + 17) * p + SECTION_WORDS.0 + SECTION_WORDS.1 * n);
     let length = usize::try_from(length).ok().filter(|&length| length <= most);
     let length = length.ok_or_else(|| fault(CheckpointFault::Damaged("it is too long for its shape")))?;
     let mut bytes = try_filled(0, length)?;
     bytes[..HEADER_BYTES].copy_from_slice(header);
     file.read_exact(&mut bytes[HEADER_BYTES..]).map_err(io_fault)?;
-    let mut reader = Reader::new(&bytes).map_err(&fault)?;
-
     let has = |flag: u32| flags & flag != 0;
+    let contents = Contents { version, n, p, is_flow: task.kind == Kind::Flow, has_differences: has(HAS_DIFFERENCES) };
+    let mut reader = Reader::new(&bytes, contents).map_err(&fault)?;
+
     let resumes = Some((method, pair));
     let method = if has(CHOOSES_METHOD) { Method::Auto } else { method };
     let pair = if has(CHOOSES_PAIR) { Pair::Auto } else { pair };
@@ -155,8 +155,7 @@ pub fn load(path: &Path, task: Task) -> Result<(Run, Settings, u32)> {
         &settings,
         0.0,
     )?;
-    let layout = FileLayout { version, has_differences: has(HAS_DIFFERENCES) };
-    transfer(&mut reader, &mut run, &mut settings, layout).and_then(|()| reader.finish()).map_err(&fault)?;
+    transfer(&mut reader, &mut run, &mut settings, version).and_then(|()| reader.finish()).map_err(&fault)?;
     if version == 1 && method != Method::Discrete {
         let statistics = &mut run.record_mut().statistics;
         statistics.chart_steps = statistics.steps;
@@ -171,7 +170,7 @@ fn read_header(header: &[u8], task: Task) -> std::result::Result<(u32, Method, P
     let mut words = [0; 6];
     LittleEndian::read_u32_into(header.get(8..HEADER_BYTES).ok_or(stream::CUT_SHORT)?, &mut words);
     let [version, n, p, method, pair, flags] = words;
-    if version > VERSION {
+    if version > NEWEST_VERSION {
         return Err(CheckpointFault::Newer(version));
     }
     if (n as usize, p as usize) != (task.n, task.p) {

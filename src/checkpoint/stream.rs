@@ -1,13 +1,15 @@
 //! Little-endian 64-bit words under a CRC-32, written or read by the same calls.
 
+use super::sections::Contents;
 use super::{CHECKSUM_BYTES, HEADER_BYTES};
-use crate::archive::{Archive, Outcome};
+use crate::archive::{Archive, Fields, Memory, Outcome, Tag};
 use crate::error::CheckpointFault;
 use byteorder::{ByteOrder, LittleEndian, ReadBytesExt, WriteBytesExt};
 use std::fs::File;
 use std::io::{self, Write};
 
 pub const CUT_SHORT: CheckpointFault = CheckpointFault::Damaged("it is cut short");
+pub const LEFT_OVER: CheckpointFault = CheckpointFault::Damaged("it has bytes left over");
 
 /// It has a buffer of its own, since a `BufWriter` aborts if it cannot allocate one.
 pub struct Writer<'a> {
@@ -53,13 +55,22 @@ impl Archive for Writer<'_> {
     fn word(&mut self, value: &mut u64) -> Outcome {
         Ok(self.put(&value.to_le_bytes())?)
     }
+
+    fn section(&mut self, tag: &Tag, fields: Fields) -> Outcome {
+        self.put(tag)?;
+        self.word(&mut Memory::count(fields)?)?;
+        fields(self)
+    }
 }
 
 /// The unread part of a body whose checksum has matched.
-pub struct Reader<'a>(&'a [u8]);
+pub struct Reader<'a> {
+    unread: &'a [u8],
+    contents: Contents,
+}
 
 impl<'a> Reader<'a> {
-    pub fn new(file: &'a [u8]) -> Result<Self, CheckpointFault> {
+    pub fn new(file: &'a [u8], contents: Contents) -> Result<Self, CheckpointFault> {
         if file.len() < HEADER_BYTES + CHECKSUM_BYTES {
             return Err(CUT_SHORT);
         }
@@ -67,11 +78,11 @@ impl<'a> Reader<'a> {
         if crc32fast::hash(content) != LittleEndian::read_u32(checksum) {
             return Err(CheckpointFault::Damaged("its checksum does not match, so it was changed or cut short"));
         }
-        Ok(Self(&content[HEADER_BYTES..]))
+        Ok(Self { unread: &content[HEADER_BYTES..], contents })
     }
 
     pub fn finish(self) -> Outcome {
-        if self.0.is_empty() { Ok(()) } else { Err(CheckpointFault::Damaged("it has bytes left over")) }
+        self.contents.each_section(self.unread, |_, _| {})
     }
 }
 
@@ -81,7 +92,20 @@ impl Archive for Reader<'_> {
     }
 
     fn word(&mut self, value: &mut u64) -> Outcome {
-        *value = self.0.read_u64::<LittleEndian>().map_err(|_| CUT_SHORT)?;
+        *value = self.unread.read_u64::<LittleEndian>().map_err(|_| CUT_SHORT)?;
         Ok(())
+    }
+
+    fn section(&mut self, wanted: &Tag, fields: Fields) -> Outcome {
+        let mut found = None;
+        self.contents.each_section(self.unread, |tag, bytes| found = found.or((tag == wanted).then_some(bytes)))?;
+        let Some(unread) = found else { return Ok(()) };
+        let mut reader = Reader { unread, ..*self };
+        fields(&mut reader)?;
+        if reader.unread.is_empty() { Ok(()) } else { Err(LEFT_OVER) }
+    }
+
+    fn old_section(&mut self, tag: &Tag, fields: Fields) -> Outcome {
+        self.section(tag, fields)
     }
 }

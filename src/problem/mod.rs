@@ -7,8 +7,6 @@ mod closures;
 mod differences;
 mod jacobian_check;
 mod operator;
-mod scan;
-mod surface;
 #[expect(unsafe_code, reason = "the callbacks are C functions")]
 mod table;
 
@@ -19,8 +17,6 @@ pub(crate) use differences::{Differences, Sparse};
 pub(crate) use jacobian_check::THRESHOLD as JACOBIAN_THRESHOLD;
 pub use jacobian_check::check_jacobian;
 pub(crate) use operator::{Calls, Instant, Operator, OperatorStore, Stop};
-pub(crate) use scan::{Edge, Line, Scanner, Signal};
-pub(crate) use surface::{Probe, Surface};
 pub use table::CallTable;
 
 use ndarray::{ArrayView2, ArrayViewMut2};

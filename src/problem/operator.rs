@@ -67,12 +67,12 @@ impl OperatorStore {
         Ok(())
     }
 
-    /// Saves or loads the fit of the differences, or passes over it if a Jacobian has been given since.
-    pub fn transfer_differences(&mut self, archive: &mut dyn Archive, n: usize, version: u32) -> Outcome {
-        match &mut self.differences {
-            Some(differences) => differences.transfer(archive, version),
-            None => (0..2 * n + usize::from(version > 1)).try_for_each(|_| archive.float(&mut 0.0)),
-        }
+    /// Saves or loads what the finite differences have learnt. A system with a Jacobian has no use for it.
+    pub fn transfer_steering(&mut self, archive: &mut dyn Archive) -> Outcome {
+        self.differences.iter_mut().try_for_each(|differences| differences.transfer(archive))?;
+        self.sparse
+            .iter_mut()
+            .try_for_each(|sparse| archive.section(b"sparse 1", &mut |archive| sparse.transfer(archive)))
     }
 
     /// Whether products are differences over variables of very different scales.

@@ -101,12 +101,22 @@ impl Clock {
         self.anchor + self.direction * h * self.steps_from_anchor as f64 == self.t
     }
 
-    pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
+    pub fn transfer(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {
         archive.reals([&mut self.t, &mut self.direction, &mut self.proposal, &mut self.anchor])?;
         archive.counts([&mut self.steps_from_anchor])?;
-        archive.reals([&mut self.last_size, &mut self.last_log_error])?;
+        in_range([-1.0, 0.0, 1.0].contains(&self.direction) && self.proposal >= 0.0)?;
+        if version < 3 { self.transfer_last_step(archive) } else { Ok(()) }
+    }
+
+    pub fn transfer_steering(&mut self, archive: &mut dyn Archive) -> Outcome {
+        archive.section(b"step   1", &mut |archive| self.transfer_last_step(archive))
+    }
+
+    fn transfer_last_step(&mut self, archive: &mut dyn Archive) -> Outcome {
+        archive.sizes([&mut self.last_size])?;
+        archive.reals([&mut self.last_log_error])?;
         archive.flag(&mut self.retrying)?;
-        in_range([-1.0, 0.0, 1.0].contains(&self.direction) && self.last_log_error.abs() < 2000.0)?;
-        in_range(self.proposal >= 0.0 && self.last_size >= 0.0)
+        // No double has a larger logarithm.
+        in_range(self.last_log_error.abs() < 2000.0)
     }
 }

@@ -76,6 +76,10 @@ impl Statistics {
         self.product_calls += calls.products;
     }
 
+    pub(crate) fn transfer_steering(&mut self, archive: &mut dyn Archive) -> Outcome {
+        archive.section(b"stiff  1", &mut |archive| archive.word(&mut self.stiffness_record))
+    }
+
     pub(crate) fn transfer(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {
         archive.counts([&mut self.steps, &mut self.rejections, &mut self.reimbeddings])?;
         archive.counts([
@@ -84,7 +88,9 @@ impl Statistics {
             &mut self.product_calls,
             &mut self.stiff_steps,
         ])?;
-        archive.word(&mut self.stiffness_record)?;
+        if version < 3 {
+            archive.word(&mut self.stiffness_record)?;
+        }
         archive.counts(&mut self.column_rejections)?;
         if version > 1 {
             archive.counts([&mut self.crossings, &mut self.chart_steps, &mut self.radau_steps, &mut self.switches])

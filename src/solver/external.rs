@@ -2,7 +2,7 @@
 
 use super::ranks::{Collective, Ranks, Vote, time_word};
 use super::{CHANGED, NOT_STARTED, Solver, check_shape};
-use crate::advance::Push;
+use crate::drivers::Push;
 use crate::error::{Error, Result, require};
 use crate::frame::generic_rows;
 use crate::problem::{Kind, System};

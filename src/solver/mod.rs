@@ -6,13 +6,13 @@ mod ranks;
 mod results;
 mod setters;
 
-use crate::advance::Task;
 use crate::error::{Error, Result, require, require_finite, require_size};
 use crate::frame::check_sizes;
 use crate::method::{Method, Pair};
 use crate::problem::{Form, Kind, System};
 use crate::record::{Record, Settings};
 use crate::run::Run;
+use crate::task::Task;
 use ndarray::ArrayView2;
 use std::ops::ControlFlow;
 use std::path::Path;

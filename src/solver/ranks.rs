@@ -3,8 +3,8 @@
 //! A rank's vote is one number. If it is ready, that is a hash of the values that all must share.
 //! If it has failed, it is a negative number that swamps all hashes, and whose size tells the status.
 
-use crate::advance::OTHER_RANK;
 use crate::checkpoint;
+use crate::drivers::OTHER_RANK;
 use crate::error::{CheckpointFault, Error, Result};
 use crate::problem::System;
 use qrflow_kernels::memory::Buffer;

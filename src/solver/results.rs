@@ -3,9 +3,9 @@
 //! Matrices are written to views, so that the caller owns the memory and may choose its layout.
 
 use super::{Solver, check_shape};
-use crate::advance::Interpolated;
 use crate::error::{Error, Result, require_size};
 use crate::frame::copy_columns;
+use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
 use crate::problem::{Kind, System};
 use crate::record::{History, Mark, Statistics};

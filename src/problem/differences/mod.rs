@@ -74,15 +74,16 @@ impl Differences {
         steps < 4 || steps.is_multiple_of(Self::PERIOD)
     }
 
-    pub fn transfer(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {
-        archive.sizes(self.peaks.iter_mut().chain(self.shrink.iter_mut()))?;
+    pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
         self.are_current = false;
-        if version > 1 {
+        archive.section(b"fit    1", &mut |archive| {
+            archive.sizes(self.peaks.iter_mut().chain(self.shrink.iter_mut()))?;
+            in_range(self.shrink.iter().all(|&factor| factor > 0.0))
+        })?;
+        archive.section(b"sided  1", &mut |archive| {
             let mut size = self.wary_size.unwrap_or(0.0);
-            archive.sizes([&mut size])?;
-            self.wary_size = (size > 0.0).then_some(size);
-        }
-        in_range(self.shrink.iter().all(|&factor| factor > 0.0))
+            archive.sizes([&mut size]).map(|()| self.wary_size = (size > 0.0).then_some(size))
+        })
     }
 
     pub fn new(n: usize) -> Result<Self, OutOfMemory> {

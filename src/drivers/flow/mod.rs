@@ -1,0 +1,252 @@
+//! A differential equation, advanced by any [`Integrator`](crate::integrators::Integrator).
+//!
+//! The integrator makes an attempt and gives its error. The driver decides all else, by the rules of
+//! [`control`](crate::control) and [`events`](crate::events), in the same way for every integrator.
+
+mod crossing;
+mod noise;
+#[cfg(test)]
+mod paths_agree;
+mod step;
+mod switching;
+
+use super::{Call, Context, Driver, NO_LAST_STEP};
+use crate::archive::{Archive, Outcome};
+use crate::control::choice::Choice;
+use crate::control::divergence::Divergence;
+use crate::control::noise::Noise;
+use crate::control::step_size::Controller;
+use crate::control::tolerances::SmallVariables;
+use crate::error::{Cause, Error, Result, require};
+use crate::events::Edges;
+use crate::frame::{Columns, Fill, triangular_coefficient};
+use crate::integrators::{AnyIntegrator, Interpolated, with_integrator};
+use crate::method::{Method, Pair};
+use crate::problem::{Calls, Form, Instant, Operator, OperatorStore, Sparse, Stop};
+use crate::record::{Growth, Record, Settings, Span};
+use crate::task::Task;
+use qrflow_kernels::memory::Buffer;
+use qrflow_kernels::with_token;
+use step::{Stall, Stepping};
+use switching::first_method;
+
+#[derive(Clone, Copy)]
+enum LastStep {
+    /// There is none whose slopes are still at hand.
+    Gone,
+    Ordinary(Span),
+    /// Over a jump.
+    Hop(Span),
+}
+
+struct Control {
+    task: Task,
+    store: OperatorStore,
+    events: Edges,
+    tolerances: SmallVariables,
+    noise: Noise,
+    divergence: Divergence,
+    choice: Choice,
+    last_step: LastStep,
+    /// The R of a kick, p × p and packed.
+    kick_factor: Buffer,
+    // The rest holds for one call.
+    controller: Controller,
+    /// The tolerance asked for Q.
+    frame_tolerance: f64,
+    stall: Stall,
+}
+
+pub struct Flow {
+    integrator: AnyIntegrator,
+    control: Control,
+}
+
+fn kick_factor(task: Task) -> Result<Buffer> {
+    Ok(Buffer::zeroed(if task.form.has_field() { task.p * task.p } else { 0 })?)
+}
+
+fn sparse_differences(task: Task) -> Result<Option<Sparse>> {
+    Ok((task.form == Form::Field && Sparse::suits(task.n, task.p)).then(|| Sparse::new(task.n)).transpose()?)
+}
+
+impl Flow {
+    pub fn new(task: Task) -> Result<Self> {
+        Self::with_integrator(task, AnyIntegrator::new(task, task.resumes.unwrap_or(first_method(task)))?)
+    }
+
+    pub fn with_integrator(task: Task, integrator: AnyIntegrator) -> Result<Self> {
+        let (frame, isa) = integrator.products(task.n);
+        let mut store = OperatorStore::new(task.form, frame, isa)?;
+        store.sparse = sparse_differences(task)?;
+        let states = if task.form.has_field() { task.n } else { 0 };
+        let control = Control {
+            task,
+            store,
+            choice: Choice::new(task),
+            events: Edges::new(task.n, states)?,
+            tolerances: SmallVariables::new(states)?,
+            noise: Noise::default(),
+            divergence: Divergence::default(),
+            last_step: LastStep::Gone,
+            kick_factor: kick_factor(task)?,
+            controller: Controller::new(1, false),
+            frame_tolerance: 0.0,
+            stall: Stall::default(),
+        };
+        Ok(Self { integrator, control })
+    }
+
+    /// Takes the sizes of a state that comes from outside.
+    fn observe(&mut self) {
+        self.control
+            .store
+            .differences
+            .iter_mut()
+            .for_each(|differences| differences.observe(self.integrator.get().y()));
+    }
+}
+
+impl Driver for Flow {
+    fn method(&self) -> (Method, Pair) {
+        let properties = self.integrator.get().properties();
+        (properties.method, properties.pair)
+    }
+
+    fn start(&mut self, y: &[f64], fill: Fill) -> Result<()> {
+        self.integrator.get_mut().y_mut().copy_from_slice(y);
+        self.observe();
+        self.control.tolerances.start(y);
+        self.integrator.get_mut().write_q(false, fill)
+    }
+
+    fn widen(&mut self, task: Task, fill: Fill) -> Result<()> {
+        let (integrator, factor) = (self.integrator.widened(task, fill)?, kick_factor(task)?);
+        let sparse = sparse_differences(task)?;
+        self.install(integrator, None)?;
+        (self.control.task, self.control.kick_factor) = (task, factor);
+        self.control.store.sparse = self.control.store.sparse.take().or(sparse);
+        self.control.choice.reprice(task);
+        Ok(())
+    }
+
+    fn give_factors(&mut self) -> Result<()> {
+        let (task, method) = (Task { needs_factors: true, ..self.control.task }, self.method());
+        // The others have their factor in any case.
+        if self.integrator.get().properties().is_charted {
+            self.install(self.integrator.converted(task, method)?, None)?;
+        }
+        self.control.task = task;
+        Ok(())
+    }
+
+    fn begin(&mut self, record: &mut Record, settings: &Settings, tend: f64) -> Result<Call> {
+        let control = &mut self.control;
+        self.integrator.get_mut().forget();
+        control.store.forget_matrix();
+        control.store.differences.iter_mut().for_each(|differences| differences.set_share(settings.increment_share));
+        control.tolerances.reset(settings, self.integrator.get().y());
+        control.controller = Controller::new(self.integrator.get().properties().error_power, settings.paper_control);
+        control.frame_tolerance = settings.frame_tolerance(control.task.form);
+        control.stall = Stall::from(record.clock.t);
+        if tend != record.clock.t && record.face(tend) {
+            control.events.turn();
+            control.choice.open_window(record.clock.t);
+        }
+        if record.statistics.steps == 0 {
+            control.choice.open_window(record.clock.t);
+        }
+        Ok(Call { tend, attempts: 0, limit: settings.attempts_per_call() })
+    }
+
+    #[inline(always)]
+    fn attempt(&mut self, context: &mut Context, tend: f64) -> Result<()> {
+        if let Some(candidate) = self.control.choice.wanted {
+            self.control.choice.wanted = None;
+            self.switch(candidate, context);
+        }
+        let outcome =
+            with_integrator!(&mut self.integrator, |integrator| Stepping::new(integrator, &mut self.control, context)
+                .attempt(tend));
+        outcome.or_else(|error| self.fall_back(error, context))
+    }
+
+    fn measure_growth(&self, growth: &mut Growth) {
+        self.integrator.get().measure_growth(growth);
+    }
+
+    fn catch_up(&mut self, growth: &mut Growth) -> Result<()> {
+        if growth.is_behind {
+            self.control.last_step = LastStep::Gone;
+        }
+        self.integrator.get_mut().catch_up(growth)
+    }
+
+    fn forget_system(&mut self) {
+        self.integrator.get_mut().forget();
+        self.control.store.clear_matrix();
+    }
+
+    fn take_calls(&mut self) -> Calls {
+        std::mem::take(&mut self.control.store.calls)
+    }
+
+    fn state(&self) -> &[f64] {
+        self.integrator.get().y()
+    }
+
+    fn read_q(&self, reader: &mut dyn FnMut(Columns) -> Result<()>) -> Result<()> {
+        self.integrator.get().read_q(reader)
+    }
+
+    fn a_tilde(&mut self, context: &mut Context) -> Result<Buffer> {
+        let (p, t) = (self.control.task.p, context.record.clock.t);
+        let mut a_tilde = Buffer::zeroed(p * p)?;
+        if context.record.statistics.steps == 0 {
+            with_integrator!(&mut self.integrator, |integrator| Stepping::new(integrator, &mut self.control, context)
+                .calibrate())?;
+        }
+        self.control.store.forget_matrix();
+        let mut operator = Operator { system: context.system.reborrow(), store: &mut self.control.store };
+        self.integrator.get().read_q(&mut |Columns { isa, frame, q }| {
+            let (at, mut z) = (Instant { t, y: self.integrator.get().y() }, Buffer::zeroed(frame.ld * p)?);
+            with_token!(isa, |simd| {
+                operator.product(simd, at, frame, q, &mut z).map_err(|Stop| Error::Stopped { t })?;
+                triangular_coefficient(simd, frame, q, &z, &mut a_tilde);
+            });
+            Ok(())
+        })?;
+        let is_finite = a_tilde.iter().all(|entry| entry.is_finite());
+        if is_finite { Ok(a_tilde) } else { Err(Error::NotFinite { t, cause: Cause::Callback }) }
+    }
+
+    fn interpolate(&self, record: &Record, t: f64, out: &mut Interpolated) -> Result<bool> {
+        let (LastStep::Ordinary(span) | LastStep::Hop(span)) = self.control.last_step else { return Err(NO_LAST_STEP) };
+        require((span.t.min(span.end)..=span.t.max(span.end)).contains(&t), "t", t, "within the last step")?;
+        match self.control.last_step {
+            LastStep::Hop(_) => Ok(false),
+            _ => self.integrator.get().interpolate(span, t, &record.growth, out).map(|()| true),
+        }
+    }
+
+    fn transfer_point(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {
+        self.integrator.get_mut().transfer(archive, version)
+    }
+
+    fn transfer_steering(&mut self, archive: &mut dyn Archive) -> Outcome {
+        let (control, integrator) = (&mut self.control, self.integrator.get_mut());
+        integrator.transfer_steering(archive)?;
+        control.store.transfer_steering(archive)?;
+        let y = integrator.y();
+        if archive.is_reading() {
+            // This serves where the file has no section for them.
+            control.store.differences.iter_mut().for_each(|differences| differences.observe(y));
+            control.tolerances.start(y);
+        }
+        control.choice.transfer(archive)?;
+        control.events.transfer(archive)?;
+        control.divergence.transfer(archive)?;
+        control.noise.transfer(archive)?;
+        control.tolerances.transfer(archive, y.len())
+    }
+}

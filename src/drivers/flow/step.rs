@@ -1,0 +1,269 @@
+//! One attempt at a step of a flow: where it ends, and what follows from its verdict.
+
+use super::{Control, LastStep};
+use crate::drivers::Context;
+use crate::error::{Cause, Error, Result};
+use crate::integrators::{Integrator, Outlook, Part, Tolerance, Verdict};
+use crate::numbers::{largest, smaller};
+use crate::problem::{CallTable, Operator, Stop};
+use crate::record::{Record, STIFFNESS_PERIOD, Settings, Span, least_step};
+
+/// After this many non-finite attempts, a call must have moved on by this share of its way so far.
+const STALL_ATTEMPTS: u32 = 100;
+const LEAST_PROGRESS: f64 = 1e-7;
+/// A state at the edge of the field's domain can pass steps too small to change it, for ever, while
+/// every larger one fails.
+#[derive(Default)]
+pub struct Stall {
+    start: f64,
+    attempts: u32,
+    since: f64,
+}
+
+impl Stall {
+    pub fn from(start: f64) -> Self {
+        Self { start, attempts: 0, since: start }
+    }
+
+    /// Counts a non-finite attempt at `t`. Returns whether the call has stalled.
+    pub fn note(&mut self, t: f64) -> bool {
+        self.attempts += 1;
+        self.attempts.is_multiple_of(STALL_ATTEMPTS)
+            && (t - std::mem::replace(&mut self.since, t)).abs() < LEAST_PROGRESS * (t - self.start).abs()
+    }
+}
+
+/// All that an attempt works on.
+pub struct Stepping<'a, 'b, I> {
+    pub integrator: &'a mut I,
+    pub control: &'a mut Control,
+    pub system: &'a mut CallTable<'b>,
+    pub settings: &'a Settings,
+    pub record: &'a mut Record,
+    is_last: bool,
+}
+
+impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
+    #[inline(always)]
+    pub fn new(integrator: &'a mut I, control: &'a mut Control, context: &'a mut Context<'b>) -> Self {
+        let Context { system, settings, record, is_last } = context;
+        Self { integrator, control, system, settings, record, is_last: *is_last }
+    }
+
+    /// The error for a callback that asks to stop.
+    #[inline(always)]
+    pub fn stopped(&self) -> impl Fn(Stop) -> Error + Copy + use<I> {
+        let t = self.record.clock.t;
+        move |Stop| Error::Stopped { t }
+    }
+
+    #[inline(always)]
+    pub fn attempt(&mut self, tend: f64) -> Result<()> {
+        self.prepare()?;
+        if self.settings.fixed_step > 0.0 {
+            return self.take_fixed_step(tend);
+        }
+        let (lead, clock, mut goal) = (&self.control.events.lead, &self.record.clock, tend);
+        if lead.is_active {
+            if (lead.goal - clock.t) * clock.direction <= 0.0 {
+                return self.follow_lead(tend);
+            }
+            goal = if (tend - lead.goal) * clock.direction > 0.0 { lead.goal } else { tend };
+        }
+        let span = self.next_span(goal)?;
+        self.foresee(span, goal);
+        if self.control.store.differences.is_some() && self.control.noise.is_due(self.record.statistics.steps) {
+            self.measure_noise(span)?;
+        }
+        let (stopped, control) = (self.stopped(), &mut *self.control);
+        let tolerance = Tolerance {
+            frame: control.noise.tolerance(control.frame_tolerance, span.h.abs()),
+            rtol: self.settings.rtol,
+            atol: &control.tolerances.atol,
+            covers_r: control.task.needs_factors,
+        };
+        let mut operator = Operator { system: self.system.reborrow(), store: &mut control.store };
+        let verdict = self.integrator.attempt(&mut operator, span, Some(&tolerance)).map_err(stopped)?;
+
+        let counts = (self.record.statistics.steps, self.record.statistics.rejections);
+        let suspect = control.events.suspects(verdict, counts, self.record.clock.retrying);
+        if suspect != [false; 2]
+            && !self.settings.is_classic
+            && self.inspect((span, tend), (suspect, matches!(verdict, Verdict::Failed { .. })))?
+        {
+            self.record.statistics.count_rejection(self.integrator.y().is_empty().then_some(0));
+            return Ok(());
+        }
+        match verdict {
+            Verdict::Passed { squared_error } => {
+                self.propose(span, squared_error, span.end == goal, tend);
+                self.control.tolerances.follow(self.settings, self.integrator.y());
+                if self.record.statistics.steps.is_multiple_of(STIFFNESS_PERIOD) { self.review(span) } else { Ok(()) }
+            }
+            Verdict::Failed { squared_error, part } => self.reject(span, squared_error, part),
+            Verdict::NotFinite(part) => self.reject_not_finite(span, part),
+        }
+    }
+
+    #[inline(always)]
+    fn prepare(&mut self) -> Result<()> {
+        self.control.last_step = LastStep::Gone;
+        if self.control.store.differences.is_some() && !self.integrator.is_prepared() && self.is_due_for_calibration() {
+            self.calibrate()?;
+        }
+        let stopped = self.stopped();
+        let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
+        if self.integrator.prepare(&mut operator, self.record).map_err(stopped)? {
+            Ok(())
+        } else {
+            Err(self.not_finite(Cause::Callback))
+        }
+    }
+
+    #[inline(always)]
+    fn foresee(&mut self, span: Span, goal: f64) {
+        let (control, settings, record) = (&*self.control, self.settings, &*self.record);
+        self.integrator.foresee(|| {
+            // Unfactored columns would magnify the noise of differences.
+            let always_factors = control.task.needs_factors
+                || control.store.differences.is_some()
+                || settings.paper_control
+                || settings.fixed_step > 0.0;
+            Outlook {
+                size: span.h.abs(),
+                steps_to_sample: STIFFNESS_PERIOD - 1 - record.statistics.steps % STIFFNESS_PERIOD,
+                may_be_last: self.is_last || span.end == goal,
+                tolerance: (!(always_factors || span.end == goal || record.clock.retrying))
+                    .then_some(control.frame_tolerance),
+            }
+        });
+    }
+
+    /// Drops every value that came from a callback.
+    pub fn forget(&mut self) {
+        self.integrator.forget();
+        self.control.store.forget_matrix();
+    }
+
+    #[inline(always)]
+    fn require_movement(&self, h: f64) -> Result<()> {
+        let t = self.record.clock.t;
+        if h < least_step(t) { Err(Error::StepTooSmall { t, h, cause: Cause::StepSetting }) } else { Ok(()) }
+    }
+
+    #[inline(always)]
+    fn take_fixed_step(&mut self, tend: f64) -> Result<()> {
+        self.require_movement(self.settings.fixed_step)?;
+        let (span, stopped) = (self.record.clock.fixed_span(self.settings.fixed_step, tend), self.stopped());
+        self.foresee(span, tend);
+        let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
+        match self.integrator.attempt(&mut operator, span, None).map_err(stopped)? {
+            Verdict::Passed { .. } => self.accept(span, tend),
+            Verdict::Failed { .. } => return Err(Error::FixedStepTooLong { t: span.t, h: span.h }),
+            Verdict::NotFinite(_) => return Err(self.not_finite(Cause::FixedStepFailed)),
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn next_span(&mut self, goal: f64) -> Result<Span> {
+        self.require_movement(self.settings.max_step)?;
+        let (control, clock) = (&self.control, &mut self.record.clock);
+        if clock.proposal == 0.0 {
+            let first = control.controller.first_step(control.frame_tolerance, self.integrator.speed());
+            clock.proposal = first.max(least_step(clock.t));
+        }
+        Ok(clock.variable_span(smaller(self.settings.max_step, control.events.pulses.largest_step()), goal))
+    }
+
+    #[inline(always)]
+    fn accept(&mut self, span: Span, tend: f64) {
+        self.integrator.accept(self.record);
+        self.record.finish_step(span.end);
+        if span.end == tend {
+            self.record.clock.set_anchor();
+        }
+        if let Some(differences) = &mut self.control.store.differences {
+            differences.observe(self.integrator.y());
+        }
+        self.control.last_step = LastStep::Ordinary(span);
+    }
+
+    /// Accepts a variable step, and chooses the size of the next.
+    #[inline(always)]
+    fn propose(&mut self, span: Span, squared_error: f64, landed: bool, tend: f64) {
+        self.accept(span, tend);
+        let (size, clock, controller) = (span.h.abs(), &mut self.record.clock, self.control.controller);
+        // A step shortened to land says nothing against the size that was proposed for it.
+        if !(landed && size < clock.proposal.min(self.settings.max_step)) {
+            let mut factor = controller.after_acceptance(clock, size, squared_error);
+            if controller.is_leaping(factor) {
+                factor = controller.limit_growth(factor, self.integrator.slope_ratio());
+            }
+            clock.proposal = smaller(size * factor, f64::MAX);
+        }
+        clock.retrying = false;
+    }
+
+    fn reject(&mut self, span: Span, squared_error: f64, part: Part) -> Result<()> {
+        self.record.statistics.count_rejection(part.column());
+        if part == Part::State && self.control.tolerances.is_tight {
+            self.listen_for_noise(span)?;
+        }
+        if self.retry(span, squared_error) {
+            return Ok(());
+        }
+        Err(Error::StepTooSmall { t: span.t, h: span.h, cause: self.cause(Cause::Singularity) })
+    }
+
+    #[cold]
+    fn reject_not_finite(&mut self, span: Span, part: Part) -> Result<()> {
+        self.record.statistics.count_rejection(part.column());
+        if !self.retry(span, f64::INFINITY) || self.control.stall.note(span.t) {
+            return Err(self.not_finite(Cause::Callback));
+        }
+        // The increments may be what left the field's domain.
+        self.calibrate()
+    }
+
+    /// Looks at what the error test cannot see. It follows every seventeenth accepted step.
+    #[cold]
+    fn review(&mut self, span: Span) -> Result<()> {
+        let pace = self.integrator.pace(span.h);
+        self.record.statistics.count_stiffness(pace.is_stiff);
+        if self.control.chooses(self.settings) {
+            self.reconsider(pace);
+        }
+        let (t, steps, size) = (span.end, self.record.statistics.steps, largest(self.integrator.y()));
+        if self.control.divergence.note(t, steps, size, pace.radius / span.h.abs()) {
+            return Err(Error::Escaped { t, size });
+        }
+        let events = &mut self.control.events;
+        if steps > events.lead.steps + STIFFNESS_PERIOD && !events.lead.is_active {
+            events.lead = Default::default();
+        }
+        events
+            .pulses
+            .too_brief(steps, self.settings.max_step)
+            .map_or(Ok(()), |width| Err(Error::BriefPulse { t, width }))
+    }
+
+    #[cold]
+    fn not_finite(&self, cause: Cause) -> Error {
+        Error::NotFinite { t: self.record.clock.t, cause: self.cause(cause) }
+    }
+
+    fn cause(&self, otherwise: Cause) -> Cause {
+        self.control.divergence.cause(largest(self.integrator.y()), otherwise)
+    }
+
+    /// Shrinks the proposal after a rejection. False if the step was already as small as can be.
+    fn retry(&mut self, span: Span, squared_error: f64) -> bool {
+        let (clock, can_shrink) = (&mut self.record.clock, span.h.abs() > 2.5 * least_step(span.t));
+        if can_shrink {
+            clock.proposal = span.h.abs().min(f64::MAX) * self.control.controller.after_rejection(squared_error);
+            clock.retrying = true;
+        }
+        can_shrink
+    }
+}

@@ -1,0 +1,211 @@
+//! A map, or a model's own time step: y ← F(t, y) and X ← F′X, factored after every step.
+
+mod factor;
+mod plane;
+
+use super::{Call, Context, Driver};
+use crate::archive::{Archive, Outcome, in_range};
+use crate::control::divergence::Divergence;
+use crate::error::{Cause, Error, Result, require};
+use crate::frame::{Columns, Fill, is_orthonormal};
+use crate::method::{Method, Pair};
+use crate::numbers::largest;
+use crate::problem::{Calls, Differences, Form, Instant, Operator, OperatorStore, Stop};
+use crate::record::{Record, Settings, least_step};
+use crate::task::Task;
+use factor::{factor_carefully, factor_plainly};
+use qrflow_kernels::chart::Frame;
+use qrflow_kernels::memory::{Buffer, OutOfMemory, try_with_capacity};
+use qrflow_kernels::simd::{Isa, MAX_LANES};
+use qrflow_kernels::with_token;
+
+/// An end time this share of a step past a grid time means that grid time.
+const SLIVER: f64 = 1e-9;
+
+/// What depends on p.
+struct Tangents {
+    frame: Frame,
+    q: Buffer,
+    /// JQ, its Q and its R.
+    z: Buffer,
+    next: Buffer,
+    r: Buffer,
+    order: Vec<usize>,
+}
+
+impl Tangents {
+    fn new(n: usize, p: usize, isa: Isa) -> std::result::Result<Self, OutOfMemory> {
+        let frame = Frame { n, p, ld: n.next_multiple_of(isa.lanes()) };
+        let matrix = || Buffer::zeroed(frame.ld * p);
+        let (r, order) = (Buffer::zeroed(p * p)?, try_with_capacity(p)?);
+        Ok(Self { frame, q: matrix()?, z: matrix()?, next: matrix()?, r, order })
+    }
+}
+
+pub struct Map {
+    dt: f64,
+    isa: Isa,
+    store: OperatorStore,
+    y: Buffer,
+    next_y: Buffer,
+    tangents: Tangents,
+}
+
+impl Map {
+    pub fn new(Task { n, p, form, .. }: Task, dt: f64) -> Result<Self> {
+        require(dt.is_finite() && dt > 0.0, "the step dt of the map", dt, "finite and positive")?;
+        let isa = Isa::widest(n.next_power_of_two().min(MAX_LANES));
+        let (tangents, state) = (Tangents::new(n, p, isa)?, || Buffer::zeroed(if form.has_field() { n } else { 0 }));
+        let mut store = OperatorStore::new(form, tangents.frame, isa)?;
+        store.differences.iter_mut().for_each(|differences| differences.wary_size = Some(f64::MAX));
+        Ok(Self { dt, isa, store, y: state()?, next_y: state()?, tangents })
+    }
+
+    #[inline(always)]
+    fn grid_time(&self, record: &Record, steps: f64) -> f64 {
+        record.clock.anchor + self.dt * steps
+    }
+
+    #[cold]
+    fn not_finite(&self, t: f64) -> Error {
+        Error::NotFinite { t, cause: Divergence::default().cause(largest(&self.y), Cause::Callback) }
+    }
+
+    /// Leaves the Q and the R of the coming step in `next` and `r`. Returns whether they are plain.
+    #[inline(never)]
+    fn factor_next(&mut self, context: &mut Context) -> Result<bool> {
+        let (at, record) = (Instant { t: context.record.clock.t, y: &self.y }, &*context.record);
+        let (stopped, store) = (|Stop| Error::Stopped { t: at.t }, &mut self.store);
+        if let Some(differences) = &mut store.differences {
+            differences.observe(at.y);
+            if Differences::is_due(record.statistics.steps) {
+                differences
+                    .calibrate((&mut context.system, &mut store.calls.field), at, 1.0, false)
+                    .map_err(stopped)?;
+            }
+        }
+        let Tangents { frame, q, z, next, r, order } = &mut self.tangents;
+        let mut operator = Operator { system: context.system.reborrow(), store };
+        with_token!(self.isa, |simd| operator.product(simd, at, *frame, q, z)).map_err(stopped)?;
+        let lost = |j: usize| record.growth.columns[j].is_lost();
+        if !(0..frame.p).any(lost) && with_token!(self.isa, |simd| factor_plainly(simd, *frame, z, next, r)) {
+            return Ok(true);
+        }
+        if z.iter().all(|entry| entry.is_finite()) {
+            factor_carefully(*frame, (z, next, r), lost, order);
+            if r.iter().all(|entry| entry.is_finite()) {
+                return Ok(false);
+            }
+        }
+        Err(self.not_finite(at.t))
+    }
+}
+
+/// The steps of size `dt` that reach `tend` from `anchor`.
+pub fn whole_steps(anchor: f64, tend: f64, dt: f64) -> f64 {
+    let rounding = (least_step(tend) + least_step(anchor)) / dt;
+    ((tend - anchor) / dt - SLIVER - rounding.min(0.25)).ceil()
+}
+
+impl Driver for Map {
+    fn method(&self) -> (Method, Pair) {
+        (Method::Discrete, Pair::Auto)
+    }
+
+    fn start(&mut self, y: &[f64], fill: Fill) -> Result<()> {
+        self.y.copy_from_slice(y);
+        fill(self.isa, self.tangents.frame, &mut self.tangents.q)
+    }
+
+    fn widen(&mut self, task: Task, fill: Fill) -> Result<()> {
+        let mut wide = Tangents::new(task.n, task.p, self.isa)?;
+        wide.q[..self.tangents.q.len()].copy_from_slice(&self.tangents.q);
+        fill(self.isa, wide.frame, &mut wide.q)?;
+        self.store.refit(wide.frame, self.isa)?;
+        self.tangents = wide;
+        Ok(())
+    }
+
+    fn begin(&mut self, record: &mut Record, settings: &Settings, tend: f64) -> Result<Call> {
+        let clock = &record.clock;
+        let steps = whole_steps(clock.anchor, tend, self.dt);
+        require(steps >= clock.steps_from_anchor as f64, "tend", tend, "ahead: a map cannot go backward")?;
+        if self.dt < least_step(clock.t) {
+            return Err(Error::StepTooSmall { t: clock.t, h: self.dt, cause: Cause::StepSetting });
+        }
+        self.store.forget_matrix();
+        record.clock.direction = 1.0;
+        Ok(Call { tend: self.grid_time(record, steps), attempts: 0, limit: settings.step_limit.unwrap_or(u64::MAX) })
+    }
+
+    fn sprint(&mut self, context: &mut Context, tend: f64, most: u64) -> Result<u64> {
+        let is_plane =
+            self.tangents.q.len() == 4 && self.tangents.frame.p == 2 && self.store.form == Form::FieldAndMatrix;
+        if is_plane && !context.record.growth.columns.iter().any(|column| column.is_lost()) {
+            return self.sprint_in_plane(context, tend, most);
+        }
+        Ok(0)
+    }
+
+    fn attempt(&mut self, context: &mut Context, _: f64) -> Result<()> {
+        let t = context.record.clock.t;
+        let stopped = |Stop| Error::Stopped { t };
+        if !self.y.is_empty() {
+            self.store.calls.field += 1;
+            context.system.field(Instant { t, y: &self.y }, &mut self.next_y).map_err(stopped)?;
+            if !self.next_y.iter().all(|y| y.is_finite()) {
+                return Err(self.not_finite(t));
+            }
+        }
+        let end = self.grid_time(context.record, (context.record.clock.steps_from_anchor + 1) as i64 as f64);
+        match self.factor_next(context)? {
+            true => context.record.multiply(&self.tangents.r),
+            false => context.record.multiply_singular(&self.tangents.r, end),
+        }
+        std::mem::swap(&mut self.tangents.q, &mut self.tangents.next);
+        std::mem::swap(&mut self.y, &mut self.next_y);
+        context.record.finish_step(end);
+        Ok(())
+    }
+
+    fn forget_system(&mut self) {
+        self.store.clear_matrix();
+    }
+
+    fn take_calls(&mut self) -> Calls {
+        std::mem::take(&mut self.store.calls)
+    }
+
+    fn state(&self) -> &[f64] {
+        &self.y
+    }
+
+    fn read_q(&self, reader: &mut dyn FnMut(Columns) -> Result<()>) -> Result<()> {
+        reader(Columns { isa: self.isa, frame: self.tangents.frame, q: &self.tangents.q })
+    }
+
+    fn a_tilde(&mut self, _: &mut Context) -> Result<Buffer> {
+        Err(Error::Misuse("a map has no coefficient of R' = A~ R; its instant exponents are those of the next step"))
+    }
+
+    fn rates(&mut self, context: &mut Context) -> Result<Buffer> {
+        self.store.forget_matrix();
+        self.factor_next(context)?;
+        let mut rates = Buffer::zeroed(self.tangents.frame.p)?;
+        let diagonal = self.tangents.r.iter().step_by(rates.len() + 1);
+        rates.iter_mut().zip(diagonal).for_each(|(rate, r)| *rate = r.ln() / self.dt);
+        Ok(rates)
+    }
+
+    fn transfer_point(&mut self, archive: &mut dyn Archive, _: u32) -> Outcome {
+        let Tangents { frame, q, next, .. } = &mut self.tangents;
+        archive
+            .reals(self.y.iter_mut().chain(q.chunks_exact_mut(frame.ld).flat_map(|column| &mut column[..frame.n])))?;
+        next.copy_from_slice(q);
+        in_range(!archive.is_reading() || is_orthonormal(self.isa, *frame, next))
+    }
+
+    fn transfer_steering(&mut self, archive: &mut dyn Archive) -> Outcome {
+        self.store.transfer_steering(archive)
+    }
+}

@@ -1,0 +1,189 @@
+//! The loops that advance a run: a flow, a map, a caller's push, and an ensemble's lanes.
+//!
+//! A driver owns y, Q and whatever steers its steps, and saves them itself. It writes the time and the
+//! growth of R to the run's [`Record`].
+
+mod flow;
+mod lanes;
+mod map;
+mod push;
+
+pub use lanes::{Job, LARGEST_N as LARGEST_N_IN_LANES, run_in_lanes};
+pub use map::whole_steps;
+pub use push::OTHER_RANK;
+
+use crate::archive::{Archive, Outcome};
+use crate::error::{Error, Result};
+use crate::frame::{Columns, Fill};
+use crate::integrators::Interpolated;
+use crate::method::{Method, Pair};
+use crate::problem::{CallTable, Calls, Kind};
+use crate::record::{Growth, Record, Settings};
+use crate::task::Task;
+use ndarray::ArrayViewMut2;
+use qrflow_kernels::memory::{Buffer, try_box};
+
+/// The driver of `task`, with no state or columns in it yet.
+pub fn for_task(task: Task) -> Result<Box<dyn Driver>> {
+    Ok(match task.kind {
+        Kind::Flow => try_box(flow::Flow::new(task)?)?,
+        Kind::Map(dt) => try_box(map::Map::new(task, dt)?)?,
+        Kind::External(_) => try_box(push::Pushed::new(task.n, task.p)?)?,
+    })
+}
+
+/// What a driver is lent while it steps.
+pub struct Context<'a> {
+    pub system: CallTable<'a>,
+    pub settings: &'a Settings,
+    pub record: &'a mut Record,
+    /// Whether the loop allows no step after this one.
+    pub is_last: bool,
+}
+
+/// One call of `step` or `advance`.
+pub struct Call {
+    /// The time at which it ends.
+    pub tend: f64,
+    pub attempts: u64,
+    pub limit: u64,
+}
+
+pub const NO_LAST_STEP: Error = Error::Misuse("there is no last step to interpolate in: take a step first");
+
+/// A caller's columns, at the start or at a later time `t`.
+pub struct Push<'a, 'b, 'c> {
+    pub t: Option<f64>,
+    /// Or why this rank refuses the call.
+    pub x: Result<ArrayViewMut2<'a, f64>>,
+    pub r: Option<ArrayViewMut2<'b, f64>>,
+    pub sum: push::Sum<'c>,
+}
+
+impl Push<'_, '_, '_> {
+    /// The numbers in a push's sum: the upper triangle of XᵀX, and one for the ranks' votes.
+    pub fn message_length(p: usize) -> usize {
+        p * (p + 1) / 2 + 1
+    }
+}
+
+const HOLDS_NOTHING: Error = Error::Misuse("in a caller's own loop the solver holds no Q and no system");
+
+/// The defaults are those of a driver that holds no columns of its own.
+#[expect(unused_variables, reason = "the names document the defaults")]
+pub trait Driver: Send {
+    /// The method and the pair in use.
+    fn method(&self) -> (Method, Pair);
+
+    /// Takes the state `y`, and the orthonormal columns that `fill` writes.
+    fn start(&mut self, y: &[f64], fill: Fill) -> Result<()> {
+        Err(HOLDS_NOTHING)
+    }
+
+    /// Goes on with the columns of `task`. `fill` finds the old ones in place. On failure nothing changes.
+    fn widen(&mut self, task: Task, fill: Fill) -> Result<()> {
+        Err(HOLDS_NOTHING)
+    }
+
+    /// Gives all of each step's factor R from now on. On failure nothing changes.
+    fn give_factors(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// Begins a user's call that heads for `tend`. Parameters and settings may have changed since the last.
+    fn begin(&mut self, record: &mut Record, settings: &Settings, tend: f64) -> Result<Call> {
+        Err(HOLDS_NOTHING)
+    }
+
+    /// Takes up to `most` plain steps at once, where a step is so cheap that the loop would be most of
+    /// its cost. Returns how many. They are the steps that `attempt` would take.
+    #[inline(always)]
+    fn sprint(&mut self, context: &mut Context, tend: f64, most: u64) -> Result<u64> {
+        Ok(0)
+    }
+
+    /// Makes one attempt at a step towards `tend`.
+    fn attempt(&mut self, context: &mut Context, tend: f64) -> Result<()> {
+        Err(HOLDS_NOTHING)
+    }
+
+    /// Where columns have been left unfactored, writes their growth as provisional. It changes no step.
+    fn measure_growth(&self, growth: &mut Growth) {}
+
+    /// Factors such columns.
+    fn catch_up(&mut self, growth: &mut Growth) -> Result<()> {
+        Ok(())
+    }
+
+    /// Factors a caller's columns.
+    fn push(&mut self, record: &mut Record, push: Push) -> Result<()> {
+        Err(Error::Misuse("only a run that was started as a caller's own loop takes a push"))
+    }
+
+    /// The system has been touched, and may now write other entries of its matrix.
+    fn forget_system(&mut self) {}
+
+    /// The calls of the system since this was last asked.
+    fn take_calls(&mut self) -> Calls {
+        Calls::default()
+    }
+
+    /// y; empty for a linear system.
+    fn state(&self) -> &[f64] {
+        &[]
+    }
+
+    /// Lends Q to `reader`, without allocating.
+    fn read_q(&self, reader: &mut dyn FnMut(Columns) -> Result<()>) -> Result<()> {
+        Err(HOLDS_NOTHING)
+    }
+
+    /// Ã at the current time, p × p and packed. It leaves the steps as they are.
+    fn a_tilde(&mut self, context: &mut Context) -> Result<Buffer> {
+        Err(HOLDS_NOTHING)
+    }
+
+    /// The exponents at this instant.
+    fn rates(&mut self, context: &mut Context) -> Result<Buffer> {
+        let (a_tilde, record) = (self.a_tilde(context)?, &context.record);
+        let (mut rates, sign) = (Buffer::zeroed(record.growth.columns.len())?, 1f64.copysign(record.clock.direction));
+        let diagonal = a_tilde.iter().step_by(rates.len() + 1);
+        rates.iter_mut().zip(diagonal).for_each(|(rate, entry)| *rate = sign * entry);
+        Ok(rates)
+    }
+
+    /// Writes the solution at a time `t` before the current one. Returns false if the current values serve.
+    fn interpolate(&self, record: &Record, t: f64, out: &mut Interpolated) -> Result<bool> {
+        Err(Error::Misuse("only a flow has a solution between its steps"))
+    }
+
+    /// Saves or loads y and Q.
+    fn transfer_point(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {
+        Ok(())
+    }
+
+    /// Saves or loads all else that steers it, and refuses what no run can have written.
+    fn transfer_steering(&mut self, archive: &mut dyn Archive) -> Outcome {
+        Ok(())
+    }
+
+    /// The one loop: takes accepted steps until the call's end, but at most `most_steps`. It is
+    /// compiled for each driver, so that the attempt is inlined.
+    fn advance(&mut self, context: &mut Context, call: &mut Call, most_steps: u64) -> Result<()> {
+        let last_step = context.record.statistics.steps.saturating_add(most_steps);
+        while context.record.clock.t != call.tend && context.record.statistics.steps < last_step {
+            if call.attempts >= call.limit {
+                let (t, stiff) = (context.record.clock.t, context.record.statistics.is_stiff());
+                return Err(Error::TooMuchWork { t, limit: call.limit, stiff });
+            }
+            let room = (last_step - context.record.statistics.steps).min(call.limit - call.attempts);
+            let taken = self.sprint(context, call.tend, room)?;
+            call.attempts += taken.max(1);
+            if taken == 0 {
+                context.is_last = room == 1;
+                self.attempt(context, call.tend)?;
+            }
+        }
+        Ok(())
+    }
+}

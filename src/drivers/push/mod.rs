@@ -1,0 +1,52 @@
+//! A caller's own loop: it evolves X by any means, and hands it over now and then to be factored.
+
+mod tall;
+
+pub use tall::Sum;
+
+use super::{Driver, Push};
+use crate::error::{Cause, Error, Result};
+use crate::method::{Method, Pair};
+use crate::record::Record;
+use qrflow_kernels::memory::OutOfMemory;
+use tall::{Tall, Trouble};
+
+pub const OTHER_RANK: Error = Error::Misuse("the call was refused on another rank, whose message says why");
+
+pub struct Pushed {
+    tall: Tall,
+}
+
+impl Pushed {
+    pub fn new(n: usize, p: usize) -> std::result::Result<Self, OutOfMemory> {
+        Ok(Self { tall: Tall::new(n, p)? })
+    }
+}
+
+impl Driver for Pushed {
+    fn method(&self) -> (Method, Pair) {
+        (Method::Discrete, Pair::Auto)
+    }
+
+    fn push(&mut self, record: &mut Record, Push { t, x, r, sum }: Push) -> Result<()> {
+        self.tall.factor(x, sum).map_err(|trouble| match (trouble, t) {
+            (Trouble::Failed(error), _) => error,
+            (Trouble::NotFinite, _) => Error::NotFinite { t: t.unwrap_or(record.clock.t), cause: Cause::Columns },
+            (Trouble::Collapsed(column), None) => Error::RankDeficient { column },
+            (Trouble::Collapsed(column), Some(t)) => Error::Collapsed { t, column },
+        })?;
+        if let Some(mut r) = r {
+            r.indexed_iter_mut().for_each(|((i, j), entry)| *entry = self.tall.r(i, j));
+        }
+        record.scale_columns(&self.tall.log_lengths);
+        record.multiply(&self.tall.unit_r);
+        match t {
+            Some(t) => {
+                record.face(t);
+                record.finish_step(t);
+            }
+            None => record.growth.take_as_start(),
+        }
+        Ok(())
+    }
+}

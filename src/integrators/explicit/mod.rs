@@ -1,0 +1,281 @@
+//! Explicit Runge-Kutta pairs, on any of the methods.
+//!
+//! [`Explicit`] keeps the slopes and the coordinates between steps. Its [`Stepper`] makes one
+//! attempt, in one of two orders of work. [`columns`] takes each column through all stages before the
+//! next, as the paper does. [`whole`] takes all columns as one panel, by a method's [`equation`].
+
+mod columns;
+mod deferral;
+mod diagnosis;
+mod equation;
+mod estimate;
+mod output;
+mod panels;
+mod right_hand_side;
+mod select;
+mod side_by_side;
+mod tiny;
+mod whole;
+mod work;
+
+#[cfg(test)]
+pub use select::Path;
+pub use select::Plan;
+
+use super::Interpolated;
+use super::{Integrator, Outlook, Pace, Part, Properties, Tolerance, Verdict};
+use crate::archive::{Archive, Outcome};
+use crate::error::Result;
+use crate::frame::{Columns, Converter, Fill, with_chart};
+use crate::method::Method;
+use crate::problem::{Operator, Stop};
+use crate::record::{Growth, Record, Span};
+use qrflow_kernels::chart::{Chart, Upkeep};
+use qrflow_kernels::dispatch;
+use qrflow_kernels::rk::all_finite;
+use std::cell::RefCell;
+use work::{Layout, Work};
+
+type Evaluated<T> = std::result::Result<T, Stop>;
+
+trait Stepper: Send {
+    /// Evaluates slope 0 at the current point.
+    fn first_slope(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Evaluated<Upkeep>;
+
+    /// Fills in the other slopes, the trial point, and the upkeep that it needs. The span comes as
+    /// its ends, which go in registers.
+    fn attempt(
+        &mut self,
+        work: &mut Work,
+        operator: &mut Operator,
+        ends: (f64, f64),
+        tolerance: Option<&Tolerance>,
+    ) -> Evaluated<Verdict>;
+}
+
+/// What is known of the slope at the current point.
+#[derive(Clone, Copy, PartialEq)]
+enum FirstSlope {
+    Unknown,
+    /// It is the end slope of the last step.
+    AtEnd,
+    /// It is slope 0, or is to be carried there.
+    Ready,
+}
+
+pub struct Explicit {
+    plan: Plan,
+    work: Work,
+    stepper: Box<dyn Stepper>,
+    /// Scratch, which getters borrow too.
+    converter: RefCell<Converter>,
+    first_slope: FirstSlope,
+}
+
+impl Explicit {
+    pub fn new(plan: Plan) -> Result<Self> {
+        let layout = plan.layout();
+        Ok(Self {
+            plan,
+            work: Work::new(layout, plan.pair.tableau(), plan.method == Method::Discrete)?,
+            stepper: plan.stepper()?,
+            converter: RefCell::new(Converter::new(plan.isa, layout.frame, plan.coordinates())?),
+            first_slope: FirstSlope::Unknown,
+        })
+    }
+
+    pub fn plan(&self) -> Plan {
+        self.plan
+    }
+
+    /// The same run by `plan`, which has more columns. The old ones keep their coordinates.
+    pub fn widened(&self, plan: Plan, fill: Fill) -> Result<Self> {
+        let (mut wide, kept) = (Self::new(plan)?, self.plan.p);
+        let (old, new) = (self.work.layout, wide.work.layout);
+        debug_assert_eq!(old.width, new.width, "the register width depends on n and the method alone");
+        wide.work.point[..old.state].copy_from_slice(self.work.coordinates());
+        wide.work.point[new.y()].copy_from_slice(self.work.y());
+        wide.work.labels[..kept].copy_from_slice(&self.work.labels);
+        wide.work.deferral = self.work.deferral;
+        let converter = wide.converter.get_mut();
+        self.read_q(&mut |narrow| {
+            converter.q[..narrow.q.len()].copy_from_slice(narrow.q);
+            fill(plan.isa, new.frame, &mut converter.q)
+        })?;
+        converter.embed(kept, &mut wide.work.point[..new.state], &mut wide.work.labels);
+        Ok(wide)
+    }
+
+    fn prepare_afresh(&mut self, operator: &mut Operator, record: &mut Record) -> Evaluated<bool> {
+        let (layout, t) = (self.work.layout, record.clock.t);
+        if layout.has_triangle() {
+            // T′ = ÃT is integrated beside Q, from I in each step.
+            let triangle = &mut self.work.point[layout.triangle..][..self.plan.p * self.plan.p];
+            triangle.fill(0.0);
+            triangle.iter_mut().step_by(self.plan.p + 1).for_each(|diagonal| *diagonal = 1.0);
+            self.first_slope = FirstSlope::Unknown;
+        }
+        if self.first_slope != FirstSlope::AtEnd && !self.evaluate_first_slope(operator, t)? {
+            return Ok(false);
+        }
+        let work = &mut self.work;
+        match work.upkeep {
+            Upkeep::None => return Ok(true),
+            Upkeep::Rescale => {
+                for (i, column) in work.point[..layout.state].chunks_exact_mut(layout.width).enumerate() {
+                    with_chart!(self.plan.coordinates(), |chart| chart.rescale(i, column), ());
+                }
+            }
+            Upkeep::Reimbed => {
+                let converter = self.converter.get_mut();
+                converter.form(&work.point[..layout.state], &work.labels);
+                converter.embed(0, &mut work.point[..layout.state], &mut work.labels);
+                record.statistics.reimbeddings += 1;
+            }
+        }
+        self.evaluate_first_slope(operator, t)
+    }
+
+    fn evaluate_first_slope(&mut self, operator: &mut Operator, t: f64) -> Evaluated<bool> {
+        (self.first_slope, self.work.carry_end_slope) = (FirstSlope::Unknown, false);
+        self.work.upkeep = self.stepper.first_slope(&mut self.work, operator, t)?;
+        Ok(dispatch!(self.plan.isa, |simd| all_finite(simd, self.work.slope(0))))
+    }
+}
+
+impl Integrator for Explicit {
+    fn properties(&self) -> Properties {
+        let (Plan { method, pair, .. }, error_power) = (self.plan, self.work.tableau.error_power);
+        Properties { method, pair, error_power, is_implicit: false, is_charted: method != Method::Discrete }
+    }
+
+    #[inline]
+    fn y(&self) -> &[f64] {
+        self.work.y()
+    }
+
+    fn y_mut(&mut self) -> &mut [f64] {
+        &mut self.work.point[self.work.layout.y()]
+    }
+
+    fn slope_of_y(&self) -> &[f64] {
+        &self.work.first_slope()[self.work.layout.y()]
+    }
+
+    fn trial_y(&self) -> &[f64] {
+        &self.work.trial[self.work.layout.y()]
+    }
+
+    fn read_q(&self, reader: &mut dyn FnMut(Columns) -> Result<()>) -> Result<()> {
+        let mut converter = self.converter.borrow_mut();
+        let q = converter.form_polished(self.work.coordinates(), &self.work.labels);
+        reader(Columns { isa: self.plan.isa, frame: self.work.layout.frame, q })
+    }
+
+    fn write_q(&mut self, edits: bool, fill: Fill) -> Result<()> {
+        let (converter, work) = (self.converter.get_mut(), &mut self.work);
+        if edits {
+            converter.form_polished(work.coordinates(), &work.labels);
+        }
+        fill(self.plan.isa, work.layout.frame, &mut converter.q)?;
+        converter.embed(0, &mut work.point[..work.layout.state], &mut work.labels);
+        work.deferral.reset();
+        self.forget();
+        Ok(())
+    }
+
+    fn forget(&mut self) {
+        self.first_slope = FirstSlope::Unknown;
+    }
+
+    #[inline]
+    fn is_prepared(&self) -> bool {
+        self.first_slope == FirstSlope::Ready
+    }
+
+    #[inline]
+    fn prepare(&mut self, operator: &mut Operator, record: &mut Record) -> Evaluated<bool> {
+        let is_finite = match self.first_slope {
+            FirstSlope::Ready => true,
+            FirstSlope::AtEnd if self.work.upkeep == Upkeep::None && !self.work.layout.has_triangle() => {
+                self.work.carry_end_slope = true;
+                true
+            }
+            _ => self.prepare_afresh(operator, record)?,
+        };
+        self.first_slope = if is_finite { FirstSlope::Ready } else { FirstSlope::Unknown };
+        Ok(is_finite)
+    }
+
+    fn speed(&self) -> f64 {
+        diagnosis::speed(self.plan.isa, &self.work)
+    }
+
+    #[inline]
+    fn attempt(&mut self, operator: &mut Operator, span: Span, tolerance: Option<&Tolerance>) -> Evaluated<Verdict> {
+        self.stepper.attempt(&mut self.work, operator, (span.t, span.end), tolerance)
+    }
+
+    #[inline(always)]
+    fn accept(&mut self, record: &mut Record) {
+        std::mem::swap(&mut self.work.point, &mut self.work.trial);
+        self.first_slope = FirstSlope::AtEnd;
+        if self.plan.can_defer() && self.accept_planned(&mut record.growth) {
+            return;
+        }
+        let work = &self.work;
+        let logs = &work.point[work.layout.logs..];
+        if work.is_discrete() {
+            if record.keeps_triangle() {
+                record.extend_triangle(&work.factor, |_| false);
+            }
+            record.growth.multiply(logs);
+        } else {
+            record.extend_triangle(&work.point[work.layout.triangle..], |j| work.labels[j].flipped);
+            record.scale_columns(logs);
+            record.statistics.chart_steps += 1;
+        }
+    }
+
+    #[inline(always)]
+    fn foresee(&mut self, outlook: impl FnOnce() -> Outlook) {
+        if self.plan.p >= panels::LEAST_P {
+            let outlook = outlook();
+            self.work.keeps_slopes = outlook.may_be_last || outlook.steps_to_sample == 0;
+            if self.plan.can_defer() {
+                self.work.deferral.plan(outlook);
+            }
+        }
+    }
+
+    fn measure_growth(&self, growth: &mut Growth) {
+        if self.work.deferral.is_loose() {
+            self.measure_loose(growth);
+        }
+    }
+
+    fn slope_ratio(&self) -> f64 {
+        diagnosis::slope_ratio(self.plan.isa, &self.work)
+    }
+
+    fn pace(&mut self, h: f64) -> Pace {
+        diagnosis::pace(self.plan.isa, &mut self.work, h)
+    }
+
+    fn interpolate(&self, span: Span, t: f64, growth: &Growth, out: &mut Interpolated) -> Result<()> {
+        self.write_dense(span, t, growth, out)
+    }
+
+    fn transfer(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {
+        self.transfer_coordinates(archive, version)
+    }
+
+    fn transfer_steering(&mut self, archive: &mut dyn Archive) -> Outcome {
+        if !self.plan.can_defer() {
+            return Ok(());
+        }
+        let was_unfactored = self.work.deferral.is_loose();
+        archive.section(b"defer  1", &mut |archive| self.work.deferral.transfer(archive))?;
+        crate::archive::in_range(self.work.deferral.is_loose() == was_unfactored)
+    }
+}

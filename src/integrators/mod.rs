@@ -1,0 +1,189 @@
+//! What a flow asks of a method: one attempt at a step, with its error. An integrator decides nothing.
+
+mod any;
+pub mod explicit;
+pub mod radau;
+
+pub use any::AnyIntegrator;
+pub(crate) use any::with_integrator;
+
+use crate::archive::{Archive, Outcome};
+use crate::error::Result;
+use crate::frame::{Columns, Fill};
+use crate::method::{Method, Pair};
+use crate::problem::{Operator, Stop};
+use crate::record::{Growth, Record, Span};
+use ndarray::ArrayViewMut2;
+
+/// Where [`Solver::interpolate`](crate::Solver::interpolate) writes. Leave out what is not wanted.
+#[derive(Default)]
+pub struct Interpolated<'a> {
+    /// n × p.
+    pub q: Option<ArrayViewMut2<'a, f64>>,
+    /// p values.
+    pub log_r: Option<&'a mut [f64]>,
+    /// n values, for a nonlinear system.
+    pub state: Option<&'a mut [f64]>,
+}
+
+/// What others need to know of an integrator, so that none need ask for it by name.
+#[derive(Clone, Copy, Debug)]
+pub struct Properties {
+    pub method: Method,
+    pub pair: Pair,
+    /// The error estimate shrinks as h to this power.
+    pub error_power: u32,
+    /// Whether it is for stiff problems, which cannot be followed backward.
+    pub is_implicit: bool,
+    /// Whether it integrates coordinates of Q to an absolute error, and so loses small entries first.
+    /// It gives each step's R only if it was built to.
+    pub is_charted: bool,
+}
+
+/// What a step is allowed to miss by.
+pub struct Tolerance<'a> {
+    /// For Q and the increments of log R, which have no units: `frame · (1 + |value|)`.
+    pub frame: f64,
+    /// For the state: `atol + rtol · |value|`.
+    pub rtol: f64,
+    /// One positive value, or one for each component.
+    pub atol: &'a [f64],
+    /// Whether the entries of R above its diagonal are wanted too.
+    pub covers_r: bool,
+}
+
+/// What is known of a step before it is attempted, by which an integrator can spare work.
+#[derive(Clone, Copy)]
+pub struct Outlook {
+    pub size: f64,
+    /// The steps after this one until the pace is asked for.
+    pub steps_to_sample: u64,
+    /// Whether the caller may get the run after it, and ask for dense output.
+    pub may_be_last: bool,
+    /// That of Q, if the step may leave the columns unfactored and their growth unrecorded.
+    pub tolerance: Option<f64>,
+}
+
+/// The part of the unknowns to which a rejection is charged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    State,
+    Column(usize),
+}
+
+impl Part {
+    pub fn column(self) -> Option<usize> {
+        if let Self::Column(j) = self { Some(j) } else { None }
+    }
+}
+
+/// The outcome of an attempt. Errors are in units of the tolerance, and squared: the root would
+/// only lengthen the wait for the next step size.
+#[derive(Clone, Copy, Debug)]
+pub enum Verdict {
+    /// Every part passed, the worst with this error.
+    Passed { squared_error: f64 },
+    /// The first part to fail had this error.
+    Failed { squared_error: f64, part: Part },
+    /// A part met NaN or infinity.
+    NotFinite(Part),
+}
+
+/// How much happened in one accepted step.
+#[derive(Clone, Copy)]
+pub struct Pace {
+    /// The largest change of log R, and of an entry of Q.
+    pub growth: f64,
+    pub turning: f64,
+    /// An estimate of the largest |hλ|.
+    pub radius: f64,
+    /// Whether fast decay set the size of the step.
+    pub is_stiff: bool,
+    /// Whether the variables have very unlike units. A chart's errors are absolute, so it would lose the small ones.
+    pub is_graded: bool,
+}
+
+impl Pace {
+    /// A ratio of sizes, or an entry of a step's R, that shows unlike units.
+    pub const GRADED: f64 = 1e3;
+}
+
+pub trait Integrator: Send {
+    fn properties(&self) -> Properties;
+
+    /// The state now, its slope once prepared, and its value at the other end of the last attempt.
+    fn y(&self) -> &[f64];
+    fn y_mut(&mut self) -> &mut [f64];
+    fn slope_of_y(&self) -> &[f64];
+    fn trial_y(&self) -> &[f64];
+
+    /// Lends Q to `reader`.
+    fn read_q(&self, reader: &mut dyn FnMut(Columns) -> Result<()>) -> Result<()>;
+
+    /// Takes the columns that `fill` leaves. If it `edits`, it finds the current Q in place.
+    fn write_q(&mut self, edits: bool, fill: Fill) -> Result<()>;
+
+    /// Drops every value that came from a callback. A value that is kept is always what a fresh
+    /// evaluation would give, so a run does not depend on how it is cut up.
+    fn forget(&mut self);
+
+    /// Whether an attempt has been prepared at this point, with nothing forgotten since.
+    fn is_prepared(&self) -> bool;
+
+    /// Makes sure of the slopes at the current point. Returns whether they are finite.
+    fn prepare(&mut self, operator: &mut Operator, record: &mut Record) -> std::result::Result<bool, Stop>;
+
+    /// The largest relative rate of change at the prepared point.
+    fn speed(&self) -> f64;
+
+    /// Σ |aᵢⱼ yⱼ|, the scale of the rounding in row `i` of f, where a step can be long against 1/|A|.
+    fn size_of_terms(&self, _i: usize) -> f64 {
+        0.0
+    }
+
+    /// Precedes an attempt. The outlook is worked out only for an integrator that can use it.
+    fn foresee(&mut self, _outlook: impl FnOnce() -> Outlook)
+    where
+        Self: Sized,
+    {
+    }
+
+    /// Writes the growth of unfactored columns as provisional, and changes nothing else.
+    fn measure_growth(&self, _growth: &mut Growth) {}
+
+    /// Factors columns that have been left unfactored.
+    fn catch_up(&mut self, growth: &mut Growth) -> Result<()> {
+        if growth.is_behind {
+            self.measure_growth(growth);
+            growth.catch_up();
+            self.write_q(true, &mut |_, _, _| Ok(()))?;
+        }
+        Ok(())
+    }
+
+    /// Without a tolerance, a finite step fails only if its implicit equations cannot be solved.
+    fn attempt(
+        &mut self,
+        operator: &mut Operator,
+        span: Span,
+        tolerance: Option<&Tolerance>,
+    ) -> std::result::Result<Verdict, Stop>;
+
+    /// Moves to the end of the last attempt, and records the growth of R.
+    fn accept(&mut self, record: &mut Record);
+
+    /// How much the largest slope of Q's coordinates grew over the accepted step; 1 if it was zero.
+    fn slope_ratio(&self) -> f64;
+
+    /// That of the accepted step, whose size was `h`.
+    fn pace(&mut self, h: f64) -> Pace;
+
+    /// The solution at `t` within the accepted step.
+    fn interpolate(&self, span: Span, t: f64, growth: &Growth, out: &mut Interpolated) -> Result<()>;
+
+    /// Saves or loads y and Q, and refuses a Q that is not orthonormal.
+    fn transfer(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome;
+
+    /// Saves or loads the sections that only steer its steps.
+    fn transfer_steering(&mut self, archive: &mut dyn Archive) -> Outcome;
+}

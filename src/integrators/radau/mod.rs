@@ -1,0 +1,394 @@
+//! Radau IIA of order 5, for stiff problems: first the [`state`], then Q by [`columns`].
+
+mod balance;
+mod collocation;
+mod columns;
+mod state;
+mod triangle;
+
+use super::{Integrator, Pace, Part, Tolerance, Verdict};
+use super::{Interpolated, Properties};
+use crate::archive::{Archive, Outcome, in_range};
+use crate::error::{Result, require};
+use crate::frame::{Columns, Fill, complete_basis, copy_columns, factor, generic_column, is_orthonormal};
+use crate::method::{Method, Pair};
+use crate::numbers::largest;
+use crate::problem::{Instant, Operator, Stop};
+use crate::record::{Growth, Record, Span};
+use crate::task::Task;
+use collocation::{Collocation, polynomial};
+use columns::Unknowns;
+use qrflow_kernels::chart::Frame;
+use qrflow_kernels::linear::{Shape, accumulate, dots, multiply};
+use qrflow_kernels::memory::{Buffer, try_filled};
+use qrflow_kernels::simd::{Isa, MAX_LANES};
+use qrflow_kernels::{dispatch, with_token};
+use state::State;
+
+/// Each column factors a matrix of order 3n in each step.
+pub const LARGEST_N: usize = 600;
+/// The squared error for which a step is cut to 0.4, as it is when Newton's iteration fails.
+const DIVERGED: f64 = 256.0;
+/// The log of how far a column may outgrow an earlier one in a step. In a longer one the method would
+/// damp it, and hold the columns in the wrong order.
+const MOST_OVERTAKING: f64 = 1.5;
+const POWER_ITERATIONS: i32 = 8;
+
+enum Trouble {
+    Diverged,
+    NotFinite,
+    Stopped,
+}
+
+impl From<Stop> for Trouble {
+    fn from(_: Stop) -> Self {
+        Self::Stopped
+    }
+}
+
+/// The error test of one attempt.
+struct Goal<'a> {
+    /// The estimate has order 3 and the result order 5, so it may exceed the tolerance by this factor.
+    slack: f64,
+    frame: f64,
+    rtol: f64,
+    atol: &'a [f64],
+    /// After a rejection the estimate is filtered twice, as a stiff error from the last step would stay in it.
+    filters: u32,
+}
+
+impl Goal<'_> {
+    /// Newton's iteration is held to this relative error, however loose the error test.
+    const LOOSEST_NEWTON: f64 = 1e-7;
+
+    fn of_state(&self, i: usize, size: f64) -> f64 {
+        self.slack * (self.atol[i.min(self.atol.len() - 1)] + self.rtol * size)
+    }
+}
+
+/// By how much the error estimate may exceed this tolerance.
+pub fn slack(tolerance: f64) -> f64 {
+    (0.3 * tolerance.powf(-0.2)).max(1.0)
+}
+
+pub struct Radau {
+    isa: Isa,
+    /// Columns are not padded.
+    frame: Frame,
+    state: State,
+    unknowns: Unknowns,
+    solver: Collocation,
+    q: Buffer,
+    /// The Q of an attempt; after acceptance, that of the step's start.
+    trial_q: Buffer,
+    /// n × n each: P, A at the current point and at the last stage, the identity, and scratch.
+    basis: Buffer,
+    a: Buffer,
+    next_a: Buffer,
+    identity: Buffer,
+    scratch: Buffer,
+    /// p × p each: the R of M, and the unit triangle of U.
+    r: Buffer,
+    unit: Buffer,
+    adjoints: Vec<[f64; 3]>,
+    h: f64,
+    has_a: bool,
+    is_prepared: bool,
+    is_retry: bool,
+}
+
+impl Radau {
+    pub fn new(Task { n, p, form, .. }: Task) -> Result<Self> {
+        require(
+            n <= LARGEST_N,
+            "n",
+            n as f64,
+            "at most 600 for Radau; give a larger model its own time step, as a map",
+        )?;
+        let (square, frame) = (|size: usize| Buffer::zeroed(size * size), Frame { n, p, ld: n });
+        let mut identity = square(if form.has_matrix() { 0 } else { n })?;
+        identity.iter_mut().step_by(n + 1).for_each(|diagonal| *diagonal = 1.0);
+        Ok(Self {
+            isa: Isa::widest(n.next_power_of_two().min(MAX_LANES)),
+            frame,
+            state: State::new(if form.has_field() { n } else { 0 })?,
+            unknowns: Unknowns::new(n, p)?,
+            q: Buffer::zeroed(n * p)?,
+            trial_q: Buffer::zeroed(n * p)?,
+            basis: square(n)?,
+            a: square(n)?,
+            next_a: square(n)?,
+            identity,
+            scratch: square(n.max(2))?,
+            r: square(p)?,
+            unit: square(p)?,
+            adjoints: try_filled([0.0; 3], p)?,
+            solver: Collocation::new(n)?,
+            h: 0.0,
+            has_a: false,
+            is_prepared: false,
+            is_retry: false,
+        })
+    }
+
+    /// The same run with the columns of `task`.
+    pub fn widened(&self, task: Task, fill: Fill) -> Result<Self> {
+        let mut wide = Self::new(task)?;
+        wide.state.copy_from(&self.state);
+        wide.q[..self.q.len()].copy_from_slice(&self.q);
+        wide.write_q(true, fill).map(|()| wide)
+    }
+
+    /// Writes PᵀAP as the B of `stage`.
+    fn transform(&mut self, stage: usize) {
+        let (n, a) = (self.frame.n, if stage == Unknowns::START { &self.a } else { &self.next_a });
+        let (shape, b) = (Shape::packed(n, n), &mut self.unknowns.b[stage * n * n..][..n * n]);
+        with_token!(self.isa, |simd| multiply(simd, a, &self.basis, &mut self.scratch, shape));
+        dispatch!(self.isa, |simd| for (column, b) in self.scratch.chunks_exact(n).zip(b.chunks_exact_mut(n)) {
+            dots(simd, column, &self.basis, shape, |i, entry| b[i] = entry);
+        });
+    }
+
+    /// Writes the Q and the R of PM, for a combination of M's stages. `column` is scratch.
+    fn form(&self, at: impl Fn([f64; 3]) -> f64, column: &mut [f64], q: &mut [f64], r: &mut [f64]) {
+        let n = self.frame.n;
+        q.fill(0.0);
+        for (i, q) in q.chunks_exact_mut(n).enumerate() {
+            self.unknowns.write_m(i, &at, column);
+            dispatch!(self.isa, |simd| accumulate(simd, q, &self.basis, Shape::packed(n, n), |k| column[k]));
+        }
+        factor(self.isa, self.frame, q, r);
+    }
+
+    /// The worst error and its part, or the first to fail.
+    fn try_step(
+        &mut self,
+        operator: &mut Operator,
+        span: Span,
+        goal: &Goal,
+        covers_r: bool,
+        part: &mut Part,
+    ) -> std::result::Result<f64, Trouble> {
+        let (Frame { n, p, .. }, mut worst) = (self.frame, 0.0f64);
+        if !self.state.y.is_empty() {
+            worst = self.state.attempt(&mut self.solver, operator, &self.a, span, goal)?;
+        }
+        if worst > 1.0 {
+            return Ok(worst);
+        }
+        *part = Part::Column(0);
+        for stage in 0..3 {
+            if !evaluate_a(operator, self.state.visit(span, stage), n, &self.identity, &mut self.next_a)? {
+                return Err(Trouble::NotFinite);
+            }
+            self.transform(stage);
+        }
+        self.transform(Unknowns::START);
+        let mut least_growth = f64::MAX;
+        for i in 0..p {
+            *part = Part::Column(i);
+            worst = worst.max(self.unknowns.attempt(&mut self.solver, (&self.basis, i), span.h, goal)?);
+            if covers_r {
+                worst = worst.max(triangle::error_above(&self.unknowns, n, span.h, i) / goal.frame);
+            }
+            let overtaking = (self.unknowns.logs[i][2] - least_growth) / MOST_OVERTAKING;
+            least_growth = least_growth.min(self.unknowns.logs[i][2]);
+            // As an error of the estimate's order, so that the step-size rule keeps clear of it.
+            worst = worst.max(if overtaking > 0.3 { overtaking.powi(4) } else { 0.0 });
+            if worst > 1.0 {
+                break;
+            }
+        }
+        Ok(worst)
+    }
+}
+
+/// Writes A as a packed matrix. Returns whether it is finite.
+fn evaluate_a(
+    operator: &mut Operator,
+    at: Instant,
+    n: usize,
+    identity: &[f64],
+    a: &mut [f64],
+) -> std::result::Result<bool, Stop> {
+    if identity.is_empty() {
+        a.copy_from_slice(operator.matrix(at, n)?);
+    } else {
+        operator.product(qrflow_kernels::simd::Portable, at, Frame { n, p: n, ld: n }, identity, a)?;
+    }
+    Ok(a.iter().all(|entry| entry.is_finite()))
+}
+
+impl Integrator for Radau {
+    fn properties(&self) -> Properties {
+        Properties {
+            method: Method::Projected,
+            pair: Pair::Radau,
+            error_power: 4,
+            is_implicit: true,
+            is_charted: false,
+        }
+    }
+
+    fn y(&self) -> &[f64] {
+        &self.state.y
+    }
+
+    fn y_mut(&mut self) -> &mut [f64] {
+        self.state.last_h = 0.0;
+        &mut self.state.y
+    }
+
+    fn slope_of_y(&self) -> &[f64] {
+        &self.state.slope
+    }
+
+    fn trial_y(&self) -> &[f64] {
+        &self.state.trial
+    }
+
+    fn read_q(&self, reader: &mut dyn FnMut(Columns) -> Result<()>) -> Result<()> {
+        reader(Columns { isa: self.isa, frame: self.frame, q: &self.q })
+    }
+
+    fn write_q(&mut self, _: bool, fill: Fill) -> Result<()> {
+        self.trial_q.copy_from_slice(&self.q);
+        fill(self.isa, self.frame, &mut self.trial_q)?;
+        std::mem::swap(&mut self.q, &mut self.trial_q);
+        self.forget();
+        Ok(())
+    }
+
+    fn forget(&mut self) {
+        (self.has_a, self.is_prepared) = (false, false);
+    }
+
+    fn is_prepared(&self) -> bool {
+        self.is_prepared
+    }
+
+    fn prepare(&mut self, operator: &mut Operator, record: &mut Record) -> std::result::Result<bool, Stop> {
+        self.is_retry = record.clock.retrying;
+        if !self.is_prepared {
+            let at = Instant { t: record.clock.t, y: &self.state.y };
+            if !at.y.is_empty() {
+                operator.field(at, &mut self.state.slope)?;
+            }
+            self.has_a = self.has_a || evaluate_a(operator, at, self.frame.n, &self.identity, &mut self.a)?;
+            self.unknowns.balance.fit(&self.a);
+            complete_basis(self.isa, self.frame, &self.q, &mut self.trial_q, &mut self.basis);
+            self.is_prepared = self.has_a && self.state.slope.iter().all(|slope| slope.is_finite());
+        }
+        Ok(self.is_prepared)
+    }
+
+    fn size_of_terms(&self, i: usize) -> f64 {
+        self.a[i..].iter().step_by(self.frame.n).zip(self.state.y.iter()).map(|(a, y)| (a * y).abs()).sum()
+    }
+
+    fn speed(&self) -> f64 {
+        let pairs = self.state.slope.iter().zip(self.state.y.iter());
+        pairs.fold(largest(&self.a), |speed, (slope, y)| speed.max(slope.abs() / (1.0 + y.abs())))
+    }
+
+    fn attempt(
+        &mut self,
+        operator: &mut Operator,
+        span: Span,
+        tolerance: Option<&Tolerance>,
+    ) -> std::result::Result<Verdict, Stop> {
+        let &Tolerance { frame, rtol, atol, covers_r } = tolerance.unwrap_or(&Tolerance {
+            frame: f64::INFINITY,
+            rtol: 0.0,
+            atol: &[f64::INFINITY],
+            covers_r: false,
+        });
+        let (slack, mut part) = (slack(frame), Part::State);
+        let goal = Goal { slack, frame: slack * frame, rtol, atol, filters: 1 + u32::from(self.is_retry) };
+        self.h = span.h;
+        match self.try_step(operator, span, &goal, covers_r, &mut part) {
+            Ok(error) if error <= 1.0 => Ok(Verdict::Passed { squared_error: error * error }),
+            Ok(error) => Ok(Verdict::Failed { squared_error: error * error, part }),
+            Err(Trouble::Diverged) => Ok(Verdict::Failed { squared_error: DIVERGED, part }),
+            Err(Trouble::NotFinite) => Ok(Verdict::NotFinite(part)),
+            Err(Trouble::Stopped) => Err(Stop),
+        }
+    }
+
+    fn accept(&mut self, record: &mut Record) {
+        if record.keeps_triangle() {
+            triangle::unit_triangle(&self.unknowns, self.frame.n, self.h, &mut self.adjoints, &mut self.unit);
+            record.extend_triangle(&self.unit, |_| false);
+        }
+        self.scratch.iter_mut().zip(&self.unknowns.logs).for_each(|(log, stages)| *log = stages[2]);
+        record.scale_columns(&self.scratch);
+        let [mut column, mut q, mut r] = [&mut self.scratch, &mut self.trial_q, &mut self.r].map(std::mem::take);
+        self.form(|stages| stages[2], &mut column, &mut q, &mut r);
+        record.multiply(&r);
+        (self.scratch, self.trial_q, self.r) = (column, std::mem::replace(&mut self.q, q), r);
+        std::mem::swap(&mut self.a, &mut self.next_a);
+        self.state.accept(self.h);
+        self.is_prepared = false;
+        record.statistics.radau_steps += 1;
+    }
+
+    fn slope_ratio(&self) -> f64 {
+        1.0
+    }
+
+    fn pace(&mut self, h: f64) -> Pace {
+        let n = self.frame.n;
+        let (x, ax) = self.scratch[..2 * n].split_at_mut(n);
+        generic_column(0, x);
+        // The first half of the iterations only forgets the start.
+        let mut radius = 1.0;
+        for iteration in -POWER_ITERATIONS / 2..POWER_ITERATIONS / 2 {
+            ax.fill(0.0);
+            dispatch!(self.isa, |simd| accumulate(simd, ax, &self.a, Shape::packed(n, n), |k| x[k]));
+            let size = largest(ax) + f64::MIN_POSITIVE;
+            x.iter_mut().zip(&*ax).for_each(|(x, ax)| *x = ax / size);
+            radius *= if iteration < 0 { 1.0 } else { size.sqrt().sqrt() };
+        }
+        let growth = self.unknowns.logs.iter().fold(0.0f64, |growth, logs| growth.max(logs[2].abs()));
+        Pace {
+            growth,
+            turning: crate::numbers::largest_gap(&self.q, &self.trial_q),
+            radius: radius * h.abs(),
+            is_stiff: false,
+            is_graded: false,
+        }
+    }
+
+    fn interpolate(&self, span: Span, t: f64, growth: &Growth, out: &mut Interpolated) -> Result<()> {
+        let (Frame { n, p, .. }, theta) = (self.frame, (t - span.t) / span.h);
+        let (mut column, mut q, mut r) = (Buffer::zeroed(n)?, Buffer::zeroed(n * p)?, Buffer::zeroed(p * p)?);
+        self.form(polynomial(theta), &mut column, &mut q, &mut r);
+        if let Some(out) = &mut out.q {
+            copy_columns(&q, n, out.view_mut());
+        }
+        for (j, log_r) in out.log_r.iter_mut().flat_map(|log_r| log_r.iter_mut()).enumerate() {
+            let (logs, diagonal) = (self.unknowns.logs[j], j * (p + 1));
+            *log_r = growth.log_r(j) + (polynomial(theta)(logs) - logs[2]) + (r[diagonal] / self.r[diagonal]).ln();
+        }
+        out.state.iter_mut().for_each(|y| self.state.interpolate(theta, y));
+        Ok(())
+    }
+
+    fn transfer_steering(&mut self, archive: &mut dyn Archive) -> Outcome {
+        archive.section(b"radau  1", &mut |archive| self.state.transfer_last_step(archive))
+    }
+
+    fn transfer(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {
+        archive.reals(self.state.y.iter_mut())?;
+        if version < 3 {
+            self.state.transfer_last_step(archive)?;
+        }
+        archive.reals(self.q.iter_mut())?;
+        in_range(
+            !archive.is_reading() || {
+                self.trial_q.copy_from_slice(&self.q);
+                is_orthonormal(self.isa, self.frame, &mut self.trial_q)
+            },
+        )
+    }
+}

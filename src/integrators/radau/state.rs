@@ -1,0 +1,127 @@
+//! The state's step: simplified Newton, with the Jacobian of the step's start.
+
+use super::collocation::{Collocation, MOST_ITERATIONS, NODES, across, judge, polynomial, raw_error};
+use super::{Goal, Trouble};
+use crate::archive::{Archive, Outcome};
+use crate::numbers::largest;
+use crate::problem::{Instant, Operator};
+use crate::record::Span;
+use qrflow_kernels::memory::{Buffer, OutOfMemory};
+
+/// The last step's polynomial starts the iteration of a step at most this many times as long.
+const LONGEST_REACH: f64 = 5.0;
+
+pub struct State {
+    pub y: Buffer,
+    pub slope: Buffer,
+    /// The end of an attempt; after acceptance, the start of the step.
+    pub trial: Buffer,
+    /// Three vectors each: the increments of the stages, those of the last accepted step, the slopes, and scratch.
+    z: Buffer,
+    last_z: Buffer,
+    f: Buffer,
+    correction: Buffer,
+    /// The last accepted step, or 0.
+    pub last_h: f64,
+}
+
+impl State {
+    pub fn new(n: usize) -> Result<Self, OutOfMemory> {
+        let vectors = |count: usize| Buffer::zeroed(count * n);
+        let (y, slope, trial) = (vectors(1)?, vectors(1)?, vectors(1)?);
+        Ok(Self {
+            y,
+            slope,
+            trial,
+            z: vectors(3)?,
+            last_z: vectors(3)?,
+            f: vectors(3)?,
+            correction: vectors(3)?,
+            last_h: 0.0,
+        })
+    }
+
+    /// Puts stage `s` in `trial`.
+    pub fn visit(&mut self, span: Span, s: usize) -> Instant<'_> {
+        let increments = &self.z[s * self.y.len()..];
+        self.trial.iter_mut().zip(self.y.iter().zip(increments)).for_each(|(trial, (y, z))| *trial = y + z);
+        Instant { t: span.time_at(NODES[s]), y: &self.trial }
+    }
+
+    fn predict(&mut self, h: f64) {
+        let (n, ratio) = (self.y.len(), h / self.last_h);
+        self.z.fill(0.0);
+        for (node, z) in NODES.iter().zip(self.z.chunks_exact_mut(n)).filter(|_| ratio > 0.0 && ratio <= LONGEST_REACH)
+        {
+            let at = polynomial(1.0 + node * ratio);
+            z.iter_mut().enumerate().for_each(|(i, z)| *z = at(across(&self.last_z, n, i)) - self.last_z[2 * n + i]);
+        }
+    }
+
+    /// Finds the stages, and returns the error in units of the tolerance.
+    pub fn attempt(
+        &mut self,
+        solver: &mut Collocation,
+        operator: &mut Operator,
+        a: &[f64],
+        span: Span,
+        goal: &Goal,
+    ) -> Result<f64, Trouble> {
+        let (n, h) = (self.y.len(), span.h);
+        let jacobian = |j: usize, out: &mut [f64]| out.copy_from_slice(&a[j * n..][..n]);
+        self.predict(h);
+        solver.factor(n, h, |_, j, out| jacobian(j, out));
+        let (mut last_size, mut has_converged) = (None, false);
+        for _ in 0..MOST_ITERATIONS {
+            for s in 0..3 {
+                let t = self.visit(span, s).t;
+                operator.field(Instant { t, y: &self.trial }, &mut self.f[s * n..][..n])?;
+            }
+            solver.correct(h, &self.z, &self.f, &mut self.correction);
+            if !self.correction.iter().all(|entry| entry.is_finite()) {
+                return Err(Trouble::NotFinite);
+            }
+            self.z.iter_mut().zip(self.correction.iter()).for_each(|(z, correction)| *z += correction);
+            let tightest = Goal::LOOSEST_NEWTON * (largest(&self.y) + largest(&self.z)) + f64::MIN_POSITIVE;
+            let unit = |i: usize| goal.of_state(i, self.y[i].abs().max(self.trial[i].abs())).min(tightest);
+            let size = (0..n).fold(0.0f64, |size, i| size.max(largest(&across(&self.correction, n, i)) / unit(i)));
+            if let Some(verdict) = judge(size, last_size.replace(size)) {
+                has_converged = verdict;
+                break;
+            }
+        }
+        self.visit(span, 2);
+        if !has_converged {
+            return Err(Trouble::Diverged);
+        }
+        let error = &mut self.correction[..n];
+        (0..n).for_each(|i| error[i] = raw_error(h, self.slope[i], across(&self.z, n, i)));
+        solver.factor_filter(n, h, jacobian);
+        (0..goal.filters).for_each(|_| solver.filter(error));
+        Ok((0..n).fold(0.0, |worst, i| {
+            worst.max(error[i].abs() / goal.of_state(i, self.y[i].abs().max(self.trial[i].abs())))
+        }))
+    }
+
+    pub fn accept(&mut self, h: f64) {
+        std::mem::swap(&mut self.y, &mut self.trial);
+        std::mem::swap(&mut self.z, &mut self.last_z);
+        self.last_h = h;
+    }
+
+    /// The state at the share `theta` of the accepted step.
+    pub fn interpolate(&self, theta: f64, y: &mut [f64]) {
+        let at = polynomial(theta);
+        y.iter_mut().enumerate().for_each(|(i, y)| *y = self.trial[i] + at(across(&self.last_z, self.y.len(), i)));
+    }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        self.y.copy_from_slice(&other.y);
+        self.last_z.copy_from_slice(&other.last_z);
+        self.last_h = other.last_h;
+    }
+
+    pub fn transfer_last_step(&mut self, archive: &mut dyn Archive) -> Outcome {
+        archive.reals(self.last_z.iter_mut().chain([&mut self.last_h]))
+    }
+}

@@ -1,0 +1,19 @@
+//! What a run is to follow, and by which method.
+
+use crate::method::{Method, Pair};
+use crate::problem::{Form, Kind};
+
+/// It is fixed at the start, but for added columns and for an analysis that comes to need the factors.
+#[derive(Clone, Copy, Debug)]
+pub struct Task {
+    pub n: usize,
+    pub p: usize,
+    pub form: Form,
+    pub kind: Kind,
+    pub method: Method,
+    pub pair: Pair,
+    /// What was in use when a checkpoint was written.
+    pub resumes: Option<(Method, Pair)>,
+    /// Whether each step must give all of its factor R, as for tracking R or for an analysis.
+    pub needs_factors: bool,
+}
