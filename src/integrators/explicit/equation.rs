@@ -42,8 +42,8 @@ pub trait Equation: Send + 'static {
 
 /// Z = AX, in registers if n is the constant `N` and A is a matrix.
 #[inline(always)]
-fn product<S: Simd, const N: usize>(simd: S, stage: &mut Stage, z: &mut [f64]) -> Result<(), Stop> {
-    if N > 0 && stage.operator.store.form.has_matrix() {
+fn product<S: Simd, const N: usize, const MATRIX: bool>(simd: S, stage: &mut Stage, z: &mut [f64]) -> Result<(), Stop> {
+    if const { N > 0 && MATRIX } && stage.operator.store.form.has_matrix() {
         multiply_small::<S, N>(simd, stage.operator.matrix(stage.at, N)?, stage.coordinates, z);
         return Ok(());
     }
@@ -79,15 +79,16 @@ fn factor_by_cholesky<S: Simd>(simd: S, frame: Frame, x: &mut [f64], r: &mut [f6
 }
 
 /// X′ = AX from X = Q, factored at the end of the step.
-pub struct Discrete<const N: usize>;
+/// Without `MATRIX`, the product with a small matrix is not compiled.
+pub struct Discrete<const N: usize, const MATRIX: bool = true>;
 
-impl<const N: usize> Equation for Discrete<N> {
+impl<const N: usize, const MATRIX: bool> Equation for Discrete<N, MATRIX> {
     const ROWS: usize = N;
     const DISCRETE: bool = true;
 
     #[inline(always)]
     fn slope<S: Simd>(&mut self, simd: S, mut stage: Stage, motion: Motion) -> Result<Upkeep, Stop> {
-        product::<S, N>(simd, &mut stage, motion.coordinates)?;
+        product::<S, N, MATRIX>(simd, &mut stage, motion.coordinates)?;
         Ok(Upkeep::None)
     }
 
@@ -124,7 +125,7 @@ impl<const N: usize> Equation for Projected<N> {
 
     #[inline(always)]
     fn slope<S: Simd>(&mut self, simd: S, mut stage: Stage, motion: Motion) -> Result<Upkeep, Stop> {
-        product::<S, N>(simd, &mut stage, motion.coordinates)?;
+        product::<S, N, true>(simd, &mut stage, motion.coordinates)?;
         if !stage.a_tilde.is_empty() {
             triangular_coefficient(simd, stage.frame, stage.coordinates, motion.coordinates, stage.a_tilde);
         }
