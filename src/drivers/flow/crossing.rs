@@ -74,7 +74,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
     }
 
     fn aim_along_slope(&mut self) {
-        self.control.events.velocity.copy_from_slice(self.integrator.slope_of_y());
+        self.control.events.velocity.copy_from_slice(self.integrator.dydt());
     }
 
     /// Searches an attempt for the signals that are `suspect`. If it returns true, the attempt is void.

@@ -69,7 +69,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
     #[cold]
     pub fn listen_for_noise(&mut self, span: Span) -> Result<()> {
         let (stopped, y, control) = (self.stopped(), self.integrator.y(), &mut *self.control);
-        let line = Line { from: Instant { t: span.t, y }, velocity: self.integrator.slope_of_y() };
+        let line = Line { from: Instant { t: span.t, y }, velocity: self.integrator.dydt() };
         let operator = &mut Operator { system: self.system.reborrow(), store: &mut control.store };
         control
             .events

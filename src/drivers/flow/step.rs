@@ -3,7 +3,7 @@
 use super::{Control, LastStep};
 use crate::drivers::Context;
 use crate::error::{Cause, Error, Result};
-use crate::integrators::{Integrator, Outlook, Part, Tolerance, Verdict};
+use crate::integrators::{Hints, Integrator, Part, Tolerance, Verdict};
 use crate::numbers::{largest, smaller};
 use crate::problem::{CallTable, Operator, Stop};
 use crate::record::{Record, STIFFNESS_PERIOD, Settings, Span, least_step};
@@ -123,13 +123,13 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     #[inline(always)]
     fn foresee(&mut self, span: Span, goal: f64) {
         let (control, settings, record) = (&*self.control, self.settings, &*self.record);
-        self.integrator.foresee(|| {
+        self.integrator.hint(|| {
             // Unfactored columns would magnify the noise of differences.
             let always_factors = control.task.needs_factors
                 || control.store.differences.is_some()
                 || settings.paper_control
                 || settings.fixed_step > 0.0;
-            Outlook {
+            Hints {
                 size: span.h.abs(),
                 steps_to_sample: STIFFNESS_PERIOD - 1 - record.statistics.steps % STIFFNESS_PERIOD,
                 may_be_last: self.is_last || span.end == goal,
@@ -198,7 +198,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         if !(landed && size < clock.proposal.min(self.settings.max_step)) {
             let mut factor = controller.after_acceptance(clock, size, squared_error);
             if controller.is_leaping(factor) {
-                factor = controller.limit_growth(factor, self.integrator.slope_ratio());
+                factor = controller.limit_growth(factor, self.integrator.derivative_ratio());
             }
             clock.proposal = smaller(size * factor, f64::MAX);
         }
@@ -229,7 +229,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     /// Looks at what the error test cannot see. It follows every seventeenth accepted step.
     #[cold]
     fn review(&mut self, span: Span) -> Result<()> {
-        let pace = self.integrator.pace(span.h);
+        let pace = self.integrator.diagnose(span.h);
         self.record.statistics.count_stiffness(pace.is_stiff);
         if self.control.chooses(self.settings) {
             self.reconsider(pace);
