@@ -26,11 +26,11 @@ $(addprefix $(BENCH)/,step_race spectrum_race own_step_race ensemble_race lorenz
 	$(COMPILE_C) -O2 $(VECTORISE) $(filter %.c %.o,$^) $(LINK) -lqrflow_lesnls -l$(or $(QRFLOW_BLAS),openblas) -o $@
 
 BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race own_step_race auto_race work_precision scaling long_run lorenz_runs \
-	ensemble_race vectors_cost)
+	ensemble_race vectors_cost fit_prices)
 
-.PHONY: bench bench-against bench-long figures
+.PHONY: bench bench-against bench-long bench-prices figures
 
-bench bench-against bench-long figures: export OPENBLAS_NUM_THREADS = 1
+bench bench-against bench-long bench-prices figures: export OPENBLAS_NUM_THREADS = 1
 
 bench:
 	@scripts/ensure-tools.sh all
@@ -57,6 +57,9 @@ bench-against: benches/against_release.c | libraries
 	@$(BENCH)/against_release $(OTHER) $(abspath $(LIB))/libqrflow.so
 
 bench-long: $(BENCH)/long_run
+	@$<
+
+bench-prices: $(BENCH)/fit_prices
 	@$<
 
 figures: $(BENCH)/work_precision $(BENCH)/lorenz_runs $(OUT)/sweep/sweep $(TOOLS)/matplotlib \
