@@ -53,25 +53,25 @@ static void check_first_steps(void) {
     qrflow_free(chart);
 }
 
-/* Inner slopes are kept only for a step that a caller can look into. That must change no bit. */
+/* Inner stage derivatives are kept only for a step that a caller can look into. That must change no bit. */
 static void check_long_calls(void) {
     static double wanted[VALUES], found[VALUES];
     qrflow *chart = started(QRFLOW_W, QRFLOW_DOP853, 1);
-    qrflow *whole = started(QRFLOW_DISCRETE, QRFLOW_DOP853, 1), *stepped = started(QRFLOW_DISCRETE, QRFLOW_DOP853, 1);
+    qrflow *advanced = started(QRFLOW_DISCRETE, QRFLOW_DOP853, 1), *stepped = started(QRFLOW_DISCRETE, QRFLOW_DOP853, 1);
     for (int lands = 0; lands < 2; lands++) {
         context(lands ? "a call that lands" : "a call that ends at its step limit");
-        OK(qrflow_set_step_limit(whole, lands ? 1000 : 21));
-        EQUAL(qrflow_advance(whole, 1.5), lands ? QRFLOW_OK : QRFLOW_TOO_MUCH_WORK);
+        OK(qrflow_set_step_limit(advanced, lands ? 1000 : 21));
+        EQUAL(qrflow_advance(advanced, 1.5), lands ? QRFLOW_OK : QRFLOW_TOO_MUCH_WORK);
         double before = 0;
-        for (int status = 0; !status && qrflow_time(stepped) < qrflow_time(whole); status = qrflow_step(stepped, 1.5))
+        for (int status = 0; !status && qrflow_time(stepped) < qrflow_time(advanced); status = qrflow_step(stepped, 1.5))
             before = qrflow_time(stepped);
-        const double middle = (before + qrflow_time(whole)) / 2;
-        read_at(whole, middle, found), read_at(stepped, middle, wanted);
+        const double middle = (before + qrflow_time(advanced)) / 2;
+        read_at(advanced, middle, found), read_at(stepped, middle, wanted);
         CHECK(identical(found, wanted, sizeof found));
         read_at(chart, middle, wanted);
         AT_MOST(largest_gap(found, wanted, VALUES), 1e-6);
     }
-    qrflow_free(chart), qrflow_free(whole), qrflow_free(stepped);
+    qrflow_free(chart), qrflow_free(advanced), qrflow_free(stepped);
 }
 
 int main(void) {

@@ -69,18 +69,23 @@ impl Pair {
         [Auto, Rk38, Dp5, Rkf45, Dop853, Radau].into_iter().find(|&pair| pair as i64 == number)
     }
 
-    /// DOP853 measured fastest, or nearly, at every tolerance.
+    /// Whether a run with this pair starts with an explicit method.
+    pub(crate) fn is_explicit(self) -> bool {
+        matches!(self, Self::Auto | Self::Rk38 | Self::Dp5 | Self::Rkf45 | Self::Dop853)
+    }
+
+    /// The pair with which a run starts. In benches/work_precision.c, DOP853 is fastest, or nearly, at every tolerance.
     pub(crate) fn resolve(self) -> Self {
         if self == Self::Auto { Self::Dop853 } else { self }
     }
 
-    /// That of an explicit pair.
+    /// The coefficients of an explicit pair.
     pub(crate) fn tableau(self) -> &'static Tableau {
         match self {
             Self::Rk38 => &rk::RK38,
             Self::Dp5 => &rk::DP5,
             Self::Rkf45 => &rk::RKF45,
-            Self::Dop853 | Self::Auto | Self::Radau => &rk::DOP853,
+            _ => &rk::DOP853,
         }
     }
 }

@@ -59,18 +59,18 @@ fn values(solver: &Solver<impl System>) -> Vec<f64> {
 }
 
 /// Steps until the last step has left its columns unfactored.
-fn step_until_loose(solver: &mut Solver<impl System>, orthonormal: &Cell<u64>) {
-    let is_loose = (0..50).any(|_| {
+fn step_until_unfactored(solver: &mut Solver<impl System>, orthonormal: &Cell<u64>) {
+    let is_unfactored = (0..50).any(|_| {
         solver.step(9.0).unwrap();
         orthonormal.set(0);
         solver.step(9.0).unwrap();
         orthonormal.get() == 0
     });
-    assert!(is_loose);
+    assert!(is_unfactored);
 }
 
 #[test]
-fn a_decay_that_wakes_among_loose_columns_is_followed() {
+fn a_decay_that_sets_in_among_unfactored_columns_is_followed() {
     for (depth, pair) in [(0.0, Pair::Dop853), (3.0, Pair::Dop853), (12.0, Pair::Dop853), (12.0, Pair::Dp5)] {
         let orthonormal = Cell::new(0);
         let mut solver = started(diagonal(depth, &orthonormal), N, &[], pair);
@@ -107,11 +107,11 @@ fn every_step_shows_the_exact_solution_and_looking_changes_no_bit() {
 }
 
 #[test]
-fn loose_columns_can_be_joined_by_more() {
+fn unfactored_columns_can_be_joined_by_more() {
     let (orthonormal, folder) = (Cell::new(0), tempfile::tempdir().unwrap());
     let mut solver = started(diagonal(0.0, &orthonormal), N - 3, &[], Pair::Dop853);
     let start = solver.q().unwrap();
-    step_until_loose(&mut solver, &orthonormal);
+    step_until_unfactored(&mut solver, &orthonormal);
     let t = solver.time().unwrap();
     let path = folder.path().join("run");
     solver.add_columns(3, None).and_then(|()| solver.reset_averages()).unwrap();
@@ -122,10 +122,10 @@ fn loose_columns_can_be_joined_by_more() {
 }
 
 #[test]
-fn covariant_vectors_can_start_from_loose_columns() {
+fn covariant_vectors_can_start_from_unfactored_columns() {
     let orthonormal = Cell::new(0);
     let mut solver = started(diagonal(0.0, &orthonormal), N, &[], Pair::Dop853);
-    step_until_loose(&mut solver, &orthonormal);
+    step_until_unfactored(&mut solver, &orthonormal);
     let (t, mut vectors) = (solver.time().unwrap(), vec![0.0; 2 * N * N]);
     let out = Covariant { vectors: &mut vectors, errors: &mut [0.0; N], states: None, growth: None };
     // So short a look-ahead settles nothing, but the second sample must be the image of the first.
@@ -139,7 +139,7 @@ fn covariant_vectors_can_start_from_loose_columns() {
 }
 
 #[test]
-fn loose_columns_get_the_kick_of_a_jump() {
+fn unfactored_columns_get_the_saltation_matrix_of_a_jump() {
     for edge in [0.7, 0.85, 1.0, 1.15, 1.3] {
         // y₀ passes `edge` and trebles its speed, which trebles row 0 of X.
         let field = |_: f64, y: &[f64], dydt: &mut [f64]| {

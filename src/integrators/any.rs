@@ -15,10 +15,10 @@ pub enum AnyIntegrator {
     Radau(Radau),
 }
 
-/// Evaluates `$body` with `$integrator` bound to the engine's own type.
+/// Evaluates `$body` with `$integrator` bound to the integrator as its own type.
 macro_rules! with_integrator {
-    ($engine:expr, |$integrator:ident| $body:expr) => {
-        match $engine {
+    ($any:expr, |$integrator:ident| $body:expr) => {
+        match $any {
             $crate::integrators::AnyIntegrator::Explicit($integrator) => $body,
             $crate::integrators::AnyIntegrator::Radau($integrator) => $body,
         }
@@ -27,7 +27,7 @@ macro_rules! with_integrator {
 pub(crate) use with_integrator;
 
 impl AnyIntegrator {
-    /// A blank one for `task`, with this method and pair.
+    /// Makes an integrator for `task` with this method and pair. Its state and columns are yet to be set.
     pub fn new(task: Task, (method, pair): (Method, Pair)) -> Result<Self> {
         Ok(match pair {
             Pair::Radau => Self::Radau(Radau::new(task)?),

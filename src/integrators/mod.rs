@@ -1,8 +1,12 @@
 //! What a flow asks of a method: one attempt at a step, with its error. An integrator decides nothing.
+//!
+//! A new integrator is a folder that implements [`Integrator`], a variant of [`AnyIntegrator`], and a
+//! line of [`candidate::CANDIDATES`] if AUTO is to choose it.
 
 mod any;
+pub mod candidate;
 pub mod explicit;
-pub mod radau;
+mod radau;
 
 pub use any::AnyIntegrator;
 pub(crate) use any::with_integrator;
@@ -40,6 +44,13 @@ pub struct Properties {
     pub is_charted: bool,
 }
 
+impl Properties {
+    /// The place of this integrator among AUTO's candidates.
+    pub fn candidate(self) -> Option<usize> {
+        candidate::CANDIDATES.iter().position(|candidate| (candidate.matches)(self))
+    }
+}
+
 /// What a step is allowed to miss by.
 pub struct Tolerance<'a> {
     /// For Q and the increments of log R, which have no units: `frame · (1 + |value|)`.
@@ -54,13 +65,13 @@ pub struct Tolerance<'a> {
 
 /// What is known of a step before it is attempted, by which an integrator can spare work.
 #[derive(Clone, Copy)]
-pub struct Outlook {
+pub struct Hints {
     pub size: f64,
-    /// The steps after this one until the pace is asked for.
+    /// The number of steps after this one until a diagnosis is asked for.
     pub steps_to_sample: u64,
     /// Whether the caller may get the run after it, and ask for dense output.
     pub may_be_last: bool,
-    /// That of Q, if the step may leave the columns unfactored and their growth unrecorded.
+    /// The tolerance of Q, if the step may leave the columns unfactored and their growth unrecorded.
     pub tolerance: Option<f64>,
 }
 
@@ -89,9 +100,9 @@ pub enum Verdict {
     NotFinite(Part),
 }
 
-/// How much happened in one accepted step.
+/// What an accepted step shows of the problem.
 #[derive(Clone, Copy)]
-pub struct Pace {
+pub struct Diagnosis {
     /// The largest change of log R, and of an entry of Q.
     pub growth: f64,
     pub turning: f64,
@@ -103,18 +114,22 @@ pub struct Pace {
     pub is_graded: bool,
 }
 
-impl Pace {
-    /// A ratio of sizes, or an entry of a step's R, that shows unlike units.
+impl Diagnosis {
+    /// A ratio of sizes, or an entry of a step's R, above this shows unlike units.
     pub const GRADED: f64 = 1e3;
 }
 
 pub trait Integrator: Send {
     fn properties(&self) -> Properties;
 
-    /// The state now, its slope once prepared, and its value at the other end of the last attempt.
+    /// The state at the current point.
     fn y(&self) -> &[f64];
     fn y_mut(&mut self) -> &mut [f64];
-    fn slope_of_y(&self) -> &[f64];
+
+    /// f(t, y) at the prepared point.
+    fn dydt(&self) -> &[f64];
+
+    /// The state at the end of the last attempt, or at its start once it has been accepted.
     fn trial_y(&self) -> &[f64];
 
     /// Lends Q to `reader`.
@@ -130,7 +145,7 @@ pub trait Integrator: Send {
     /// Whether an attempt has been prepared at this point, with nothing forgotten since.
     fn is_prepared(&self) -> bool;
 
-    /// Makes sure of the slopes at the current point. Returns whether they are finite.
+    /// Evaluates the derivatives at the current point, unless they are known. Returns whether they are finite.
     fn prepare(&mut self, operator: &mut Operator, record: &mut Record) -> std::result::Result<bool, Stop>;
 
     /// The largest relative rate of change at the prepared point.
@@ -141,8 +156,8 @@ pub trait Integrator: Send {
         0.0
     }
 
-    /// Precedes an attempt. The outlook is worked out only for an integrator that can use it.
-    fn foresee(&mut self, _outlook: impl FnOnce() -> Outlook)
+    /// Tells it about the next attempt. The hints are worked out only for an integrator that can use them.
+    fn hint(&mut self, _hints: impl FnOnce() -> Hints)
     where
         Self: Sized,
     {
@@ -161,7 +176,7 @@ pub trait Integrator: Send {
         Ok(())
     }
 
-    /// Without a tolerance, a finite step fails only if its implicit equations cannot be solved.
+    /// Tries one step. Without a tolerance, a finite step fails only if its implicit equations cannot be solved.
     fn attempt(
         &mut self,
         operator: &mut Operator,
@@ -172,11 +187,11 @@ pub trait Integrator: Send {
     /// Moves to the end of the last attempt, and records the growth of R.
     fn accept(&mut self, record: &mut Record);
 
-    /// How much the largest slope of Q's coordinates grew over the accepted step; 1 if it was zero.
-    fn slope_ratio(&self) -> f64;
+    /// How much the largest derivative of Q's coordinates grew over the accepted step; 1 if it was zero.
+    fn derivative_ratio(&self) -> f64;
 
-    /// That of the accepted step, whose size was `h`.
-    fn pace(&mut self, h: f64) -> Pace;
+    /// Examines the accepted step, whose size was `h`.
+    fn diagnose(&mut self, h: f64) -> Diagnosis;
 
     /// The solution at `t` within the accepted step.
     fn interpolate(&self, span: Span, t: f64, growth: &Growth, out: &mut Interpolated) -> Result<()>;

@@ -87,8 +87,8 @@ fn with_fixed_steps_at_every_small_size_and_at_odd_ones() {
 
 #[test]
 fn with_variable_steps_on_a_sparse_nonlinear_system() {
-    let written_out = (2..=8).flat_map(|n| [(n, 1), (n, n)]);
-    for (n, p) in written_out.chain([(3, 2), (5, 3), (11, 6), (29, 17), (70, 4)]) {
+    let unrolled = (2..=8).flat_map(|n| [(n, 1), (n, n)]);
+    for (n, p) in unrolled.chain([(3, 2), (5, 3), (11, 6), (29, 17), (70, 4)]) {
         let mut system = FieldAndMatrix(
             |t, y, dydt| (0..n).for_each(|i| dydt[i] = 3.0 * (y[(i + 1) % n] + t + i as f64).sin() - y[i]),
             |t, y, mut a| {

@@ -1,45 +1,53 @@
-//! What the slopes say about the problem: its speed and its stiffness.
+//! What the derivatives say about the problem: its speed and its stiffness.
 
 use super::Work;
-use crate::integrators::Pace;
+use crate::integrators::Diagnosis;
 use crate::numbers::{largest, largest_gap};
 use qrflow_kernels::dispatch;
 use qrflow_kernels::linear::dot;
 use qrflow_kernels::rk::largest_ratio;
 use qrflow_kernels::simd::Isa;
 
-/// The largest relative rate of change at the current point, from slope 0.
+/// A step of discrete QR follows a decay if an Rⱼⱼ is below this, and if the decay is this many times the growth.
+/// With 0 for either, `stiffness_is_reported_only_when_present` in c-tests/handle_control.c fails.
+const CLEAR_DECAY: f64 = 0.99;
+const DECAY_OVER_GROWTH: f64 = 200.0;
+/// Stability limits a step whose |hλ| is above this fraction of the pair's limit.
+/// The same test fails with 70.
+const NEAR_THE_LIMIT: f64 = 0.7;
+
+/// The largest relative rate of change at the current point, from derivative 0.
 pub fn speed(isa: Isa, work: &Work) -> f64 {
     let logs = work.layout.logs;
-    let slope = work.first_slope();
-    let speed = dispatch!(isa, |simd| largest_ratio(simd, &slope[..logs], &work.point[..logs]));
-    slope[logs..].iter().fold(speed, |speed, rate| speed.max(rate.abs()))
+    let derivative = work.first_derivative();
+    let speed = dispatch!(isa, |simd| largest_ratio(simd, &derivative[..logs], &work.point[..logs]));
+    derivative[logs..].iter().fold(speed, |speed, rate| speed.max(rate.abs()))
 }
 
-/// How much the largest slope of the coordinates grew over the last step; 1 if it was zero.
-pub fn slope_ratio(isa: Isa, work: &Work) -> f64 {
+/// How much the largest derivative of the coordinates grew over the last step; 1 if it was zero.
+pub fn derivative_ratio(isa: Isa, work: &Work) -> f64 {
     let [before, after] = [0, work.tableau.end()].map(|number| {
-        let slope = &work.slope(number)[..work.layout.state];
-        dispatch!(isa, |simd| largest_ratio(simd, slope, work.coordinates()))
+        let derivative = &work.derivative(number)[..work.layout.state];
+        dispatch!(isa, |simd| largest_ratio(simd, derivative, work.coordinates()))
     });
     if before > 0.0 { after / before } else { 1.0 }
 }
 
-/// That of the last step, whose size was `h`.
-pub fn pace(isa: Isa, work: &mut Work, h: f64) -> Pace {
+/// Examines the last step, whose size was `h`.
+pub fn diagnose(isa: Isa, work: &mut Work, h: f64) -> Diagnosis {
     let (layout, logs) = (work.layout, &work.point[work.layout.logs..][..work.layout.frame.p]);
     let (growth, turning, follows_decay) = if work.is_discrete() {
         let (least, most) = logs.iter().fold((1.0f64, 0.0f64), |(least, most), &r| (least.min(r), most.max(r)));
         // Discrete QR must follow its fastest decay accurately, so it never nears the stability limit.
-        let follows_decay = least < 0.99 && 200.0 * (most - 1.0).abs() < 1.0 - least;
-        // Near enough to the log, for factors near 1.
+        let follows_decay = least < CLEAR_DECAY && DECAY_OVER_GROWTH * (most - 1.0).abs() < 1.0 - least;
+        // This is sinh(log R), which is near enough to log R for factors near 1.
         let growth = (most - 1.0 / most).max(1.0 / least - least) / 2.0;
         (growth, largest_gap(work.coordinates(), &work.trial), follows_decay)
     } else {
-        // Before its projection, where an angle has not been wrapped.
+        // The end of the step is taken before its projection, which may wrap an angle.
         (largest(logs), largest_gap(&work.stage[..layout.state], &work.trial), false)
     };
-    // Hairer and Wanner's estimate of |hλ|, from the two slopes at the end of the step.
+    // |hλ| is estimated from two derivatives at the end of the step (Hairer and Wanner, Solving ODEs II, IV.2).
     let mut scratch = std::mem::take(&mut work.errors);
     let gap = &mut scratch[..layout.triangle];
     let mut squares = [0.0; 2];
@@ -51,6 +59,6 @@ pub fn pace(isa: Isa, work: &mut Work, h: f64) -> Pace {
     }
     work.errors = scratch;
     let radius = if squares[1] > 0.0 { (squares[0] / squares[1]).sqrt() } else { 0.0 };
-    let is_stiff = follows_decay || radius > 0.7 * work.tableau.stability_limit;
-    Pace { growth, turning, radius, is_stiff, is_graded: largest(&work.factor) > Pace::GRADED }
+    let is_stiff = follows_decay || radius > NEAR_THE_LIMIT * work.tableau.stability_limit;
+    Diagnosis { growth, turning, radius, is_stiff, is_graded: largest(&work.factor) > Diagnosis::GRADED }
 }

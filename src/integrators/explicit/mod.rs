@@ -1,10 +1,13 @@
 //! Explicit Runge-Kutta pairs, on any of the methods.
 //!
-//! [`Explicit`] keeps the slopes and the coordinates between steps. Its [`Stepper`] makes one
-//! attempt, in one of two orders of work. [`columns`] takes each column through all stages before the
-//! next, as the paper does. [`whole`] takes all columns as one panel, by a method's [`equation`].
+//! [`Explicit`] keeps the derivatives and the coordinates between steps. Its [`Stepper`] makes one
+//! attempt, in one of two orders of work. [`by_columns`] takes each column through all stages before
+//! the next, as Dieci and Van Vleck do. [`by_stages`] takes all columns through one stage before the
+//! next, by a method's [`equation`]. [`select`] chooses the stepper.
 
-mod columns;
+mod by_columns;
+mod by_stages;
+pub(super) mod candidates;
 mod deferral;
 mod diagnosis;
 mod equation;
@@ -13,9 +16,7 @@ mod output;
 mod panels;
 mod right_hand_side;
 mod select;
-mod side_by_side;
-mod tiny;
-mod whole;
+mod unrolled;
 mod work;
 
 #[cfg(test)]
@@ -23,7 +24,7 @@ pub use select::Path;
 pub use select::Plan;
 
 use super::Interpolated;
-use super::{Integrator, Outlook, Pace, Part, Properties, Tolerance, Verdict};
+use super::{Diagnosis, Hints, Integrator, Part, Properties, Tolerance, Verdict};
 use crate::archive::{Archive, Outcome};
 use crate::error::Result;
 use crate::frame::{Columns, Converter, Fill, with_chart};
@@ -39,11 +40,11 @@ use work::{Layout, Work};
 type Evaluated<T> = std::result::Result<T, Stop>;
 
 trait Stepper: Send {
-    /// Evaluates slope 0 at the current point.
-    fn first_slope(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Evaluated<Upkeep>;
+    /// Evaluates derivative 0 at the current point.
+    fn first_derivative(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Evaluated<Upkeep>;
 
-    /// Fills in the other slopes, the trial point, and the upkeep that it needs. The span comes as
-    /// its ends, which go in registers.
+    /// Fills in the other derivatives, the trial point, and the upkeep that its chart needs.
+    /// The span is passed as its two ends, because they fit in registers.
     fn attempt(
         &mut self,
         work: &mut Work,
@@ -53,13 +54,13 @@ trait Stepper: Send {
     ) -> Evaluated<Verdict>;
 }
 
-/// What is known of the slope at the current point.
+/// What is known of the derivative at the current point.
 #[derive(Clone, Copy, PartialEq)]
-enum FirstSlope {
+enum FirstDerivative {
     Unknown,
-    /// It is the end slope of the last step.
+    /// It is the end derivative of the last step.
     AtEnd,
-    /// It is slope 0, or is to be carried there.
+    /// It is derivative 0, or is to be carried there.
     Ready,
 }
 
@@ -67,9 +68,9 @@ pub struct Explicit {
     plan: Plan,
     work: Work,
     stepper: Box<dyn Stepper>,
-    /// Scratch, which getters borrow too.
+    /// It is in a cell because getters use it as scratch too.
     converter: RefCell<Converter>,
-    first_slope: FirstSlope,
+    first_derivative: FirstDerivative,
 }
 
 impl Explicit {
@@ -80,7 +81,7 @@ impl Explicit {
             work: Work::new(layout, plan.pair.tableau(), plan.method == Method::Discrete)?,
             stepper: plan.stepper()?,
             converter: RefCell::new(Converter::new(plan.isa, layout.frame, plan.coordinates())?),
-            first_slope: FirstSlope::Unknown,
+            first_derivative: FirstDerivative::Unknown,
         })
     }
 
@@ -88,7 +89,7 @@ impl Explicit {
         self.plan
     }
 
-    /// The same run by `plan`, which has more columns. The old ones keep their coordinates.
+    /// Copies the run into `plan`, which has more columns. The old ones keep their coordinates.
     pub fn widened(&self, plan: Plan, fill: Fill) -> Result<Self> {
         let (mut wide, kept) = (Self::new(plan)?, self.plan.p);
         let (old, new) = (self.work.layout, wide.work.layout);
@@ -113,9 +114,9 @@ impl Explicit {
             let triangle = &mut self.work.point[layout.triangle..][..self.plan.p * self.plan.p];
             triangle.fill(0.0);
             triangle.iter_mut().step_by(self.plan.p + 1).for_each(|diagonal| *diagonal = 1.0);
-            self.first_slope = FirstSlope::Unknown;
+            self.first_derivative = FirstDerivative::Unknown;
         }
-        if self.first_slope != FirstSlope::AtEnd && !self.evaluate_first_slope(operator, t)? {
+        if self.first_derivative != FirstDerivative::AtEnd && !self.evaluate_first_derivative(operator, t)? {
             return Ok(false);
         }
         let work = &mut self.work;
@@ -133,13 +134,13 @@ impl Explicit {
                 record.statistics.reimbeddings += 1;
             }
         }
-        self.evaluate_first_slope(operator, t)
+        self.evaluate_first_derivative(operator, t)
     }
 
-    fn evaluate_first_slope(&mut self, operator: &mut Operator, t: f64) -> Evaluated<bool> {
-        (self.first_slope, self.work.carry_end_slope) = (FirstSlope::Unknown, false);
-        self.work.upkeep = self.stepper.first_slope(&mut self.work, operator, t)?;
-        Ok(dispatch!(self.plan.isa, |simd| all_finite(simd, self.work.slope(0))))
+    fn evaluate_first_derivative(&mut self, operator: &mut Operator, t: f64) -> Evaluated<bool> {
+        (self.first_derivative, self.work.carry_end_derivative) = (FirstDerivative::Unknown, false);
+        self.work.upkeep = self.stepper.first_derivative(&mut self.work, operator, t)?;
+        Ok(dispatch!(self.plan.isa, |simd| all_finite(simd, self.work.derivative(0))))
     }
 }
 
@@ -158,8 +159,8 @@ impl Integrator for Explicit {
         &mut self.work.point[self.work.layout.y()]
     }
 
-    fn slope_of_y(&self) -> &[f64] {
-        &self.work.first_slope()[self.work.layout.y()]
+    fn dydt(&self) -> &[f64] {
+        &self.work.first_derivative()[self.work.layout.y()]
     }
 
     fn trial_y(&self) -> &[f64] {
@@ -185,25 +186,25 @@ impl Integrator for Explicit {
     }
 
     fn forget(&mut self) {
-        self.first_slope = FirstSlope::Unknown;
+        self.first_derivative = FirstDerivative::Unknown;
     }
 
     #[inline]
     fn is_prepared(&self) -> bool {
-        self.first_slope == FirstSlope::Ready
+        self.first_derivative == FirstDerivative::Ready
     }
 
     #[inline]
     fn prepare(&mut self, operator: &mut Operator, record: &mut Record) -> Evaluated<bool> {
-        let is_finite = match self.first_slope {
-            FirstSlope::Ready => true,
-            FirstSlope::AtEnd if self.work.upkeep == Upkeep::None && !self.work.layout.has_triangle() => {
-                self.work.carry_end_slope = true;
+        let is_finite = match self.first_derivative {
+            FirstDerivative::Ready => true,
+            FirstDerivative::AtEnd if self.work.upkeep == Upkeep::None && !self.work.layout.has_triangle() => {
+                self.work.carry_end_derivative = true;
                 true
             }
             _ => self.prepare_afresh(operator, record)?,
         };
-        self.first_slope = if is_finite { FirstSlope::Ready } else { FirstSlope::Unknown };
+        self.first_derivative = if is_finite { FirstDerivative::Ready } else { FirstDerivative::Unknown };
         Ok(is_finite)
     }
 
@@ -219,7 +220,7 @@ impl Integrator for Explicit {
     #[inline(always)]
     fn accept(&mut self, record: &mut Record) {
         std::mem::swap(&mut self.work.point, &mut self.work.trial);
-        self.first_slope = FirstSlope::AtEnd;
+        self.first_derivative = FirstDerivative::AtEnd;
         if self.plan.can_defer() && self.accept_planned(&mut record.growth) {
             return;
         }
@@ -238,28 +239,28 @@ impl Integrator for Explicit {
     }
 
     #[inline(always)]
-    fn foresee(&mut self, outlook: impl FnOnce() -> Outlook) {
+    fn hint(&mut self, hints: impl FnOnce() -> Hints) {
         if self.plan.p >= panels::LEAST_P {
-            let outlook = outlook();
-            self.work.keeps_slopes = outlook.may_be_last || outlook.steps_to_sample == 0;
+            let hints = hints();
+            self.work.keeps_derivatives = hints.may_be_last || hints.steps_to_sample == 0;
             if self.plan.can_defer() {
-                self.work.deferral.plan(outlook);
+                self.work.deferral.plan(hints);
             }
         }
     }
 
     fn measure_growth(&self, growth: &mut Growth) {
-        if self.work.deferral.is_loose() {
-            self.measure_loose(growth);
+        if self.work.deferral.is_unfactored() {
+            self.measure_unfactored(growth);
         }
     }
 
-    fn slope_ratio(&self) -> f64 {
-        diagnosis::slope_ratio(self.plan.isa, &self.work)
+    fn derivative_ratio(&self) -> f64 {
+        diagnosis::derivative_ratio(self.plan.isa, &self.work)
     }
 
-    fn pace(&mut self, h: f64) -> Pace {
-        diagnosis::pace(self.plan.isa, &mut self.work, h)
+    fn diagnose(&mut self, h: f64) -> Diagnosis {
+        diagnosis::diagnose(self.plan.isa, &mut self.work, h)
     }
 
     fn interpolate(&self, span: Span, t: f64, growth: &Growth, out: &mut Interpolated) -> Result<()> {
@@ -274,8 +275,8 @@ impl Integrator for Explicit {
         if !self.plan.can_defer() {
             return Ok(());
         }
-        let was_unfactored = self.work.deferral.is_loose();
+        let was_unfactored = self.work.deferral.is_unfactored();
         archive.section(b"defer  1", &mut |archive| self.work.deferral.transfer(archive))?;
-        crate::archive::in_range(self.work.deferral.is_loose() == was_unfactored)
+        crate::archive::in_range(self.work.deferral.is_unfactored() == was_unfactored)
     }
 }

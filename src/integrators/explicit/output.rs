@@ -1,4 +1,4 @@
-//! An explicit run's point for others: within the last step, and in a checkpoint.
+//! The dense output of an explicit pair within its last step, and its point in a checkpoint.
 
 use super::Explicit;
 use crate::archive::{Archive, Outcome, in_range};
@@ -20,12 +20,12 @@ impl Explicit {
         converter.form(&point[..layout.state], &work.labels);
         // The part of log R that was gained after `t`.
         let excess = &mut start[..layout.frame.p];
-        let (whole, part) = (&work.point[layout.logs..], &point[layout.logs..]);
+        let (at_end, at_t) = (&work.point[layout.logs..], &point[layout.logs..]);
         for (j, excess) in excess.iter_mut().enumerate() {
             *excess = match () {
-                () if work.deferral.is_loose() => growth.columns[j].provisional,
-                () if work.is_discrete() => whole[j].ln(),
-                () => whole[j] - part[j],
+                () if work.deferral.is_unfactored() => growth.columns[j].provisional,
+                () if work.is_discrete() => at_end[j].ln(),
+                () => at_end[j] - at_t[j],
             };
         }
         converter.orthonormalise(&mut |j, r| excess[j] -= if work.is_discrete() { r.ln() } else { 0.0 });
@@ -65,14 +65,14 @@ impl Explicit {
                 1 | 2 => {}
                 _ => work.deferral.transfer_flag(archive)?,
             }
-            in_range(self.plan.can_defer() || !work.deferral.is_loose())?;
+            in_range(self.plan.can_defer() || !work.deferral.is_unfactored())?;
         }
         if !archive.is_reading() {
             return Ok(());
         }
         let converter = self.converter.get_mut();
         converter.form(work.coordinates(), &work.labels);
-        if work.deferral.is_loose() {
+        if work.deferral.is_unfactored() {
             converter.orthonormalise(&mut |_, _| {});
         }
         in_range(crate::frame::is_orthonormal(self.plan.isa, layout.frame, &mut converter.q))

@@ -14,25 +14,25 @@ use qrflow_kernels::rk::{MAX_SLOPES, Slopes, Tableau, scaled_error};
 use qrflow_kernels::simd::{MAX_LANES, Simd};
 use qrflow_kernels::vectorised;
 
-/// Doubles in a panel, so that all its slopes fit a second-level cache.
+/// A panel has this many doubles, so that its 13 derivatives and 2 arguments fit a second-level cache of 512 KB.
 const PANEL: usize = 4096;
-/// Rows whose slopes fit a first-level cache, for the three sums that end a step.
+/// Three sums end a step. They take this many rows at a time, whose 13 derivatives fit a first-level cache of 32 KB.
 const STRIP: usize = 256;
-/// A callback may have work to do that all its columns share.
+/// A panel has at least this many columns, since a callback may have work to do that all its columns share.
 const LEAST_COLUMNS: usize = 4;
-/// With fewer panels than this, all slopes are in some cache anyway.
+/// With fewer panels than this, all derivatives are in some cache anyway.
 const LEAST_PANELS: usize = 6;
 pub const LEAST_P: usize = LEAST_PANELS * LEAST_COLUMNS;
 
 pub struct Panels {
-    /// That of a full panel. For a callback its columns have no padding.
+    /// The shape of a full panel. For a callback its columns have no padding.
     frame: Frame,
     /// y at each stage.
     states: Buffer,
-    /// A panel's start, the argument of its stage, and its slopes, `stride` apart.
+    /// A panel's start, the argument of its stage, and its derivatives, `stride` apart.
     buffer: Buffer,
     stride: usize,
-    /// One for each column, or none where the error test needs the end slope, or all errors at once.
+    /// There is one for each column, or none where the error test needs the end derivative, or all errors at once.
     estimates: Vec<Estimate>,
 }
 
@@ -45,7 +45,7 @@ fn copy_rows<S: Simd>(simd: S, n: usize, (from, from_ld): (&[f64], usize), (to, 
 }
 
 impl Panels {
-    /// `None` where they would not pay. A matrix would be evaluated, or read, once for each panel.
+    /// Returns `None` where panels would not pay. A matrix would be evaluated, or read, once for each panel.
     pub fn new(
         Layout { frame: Frame { n, p, ld }, .. }: Layout,
         form: Form,
@@ -56,7 +56,7 @@ impl Panels {
         if !is_direct || p < LEAST_PANELS * frame.p {
             return Ok(None);
         }
-        // An odd number of cache lines, or the slopes would compete for the same few sets.
+        // The stride is an odd number of cache lines, or the derivatives would compete for the same few sets.
         let stride = ((frame.p * frame.ld).div_ceil(MAX_LANES) | 1) * MAX_LANES;
         let (states, buffer) = (Buffer::zeroed(MAX_SLOPES * ld)?, Buffer::zeroed((MAX_SLOPES + 2) * stride)?);
         let judges = form != Form::Field && tableau.error.reach() <= tableau.end();
@@ -64,44 +64,44 @@ impl Panels {
         Ok(Some(Self { frame, states, buffer, stride, estimates }))
     }
 
-    /// Those of the columns in the last attempt, if [`Panels::stages`] made them.
+    /// The estimates of the columns in the last attempt, if [`Panels::stages`] made them.
     #[inline(always)]
     pub fn estimates(&self) -> &[Estimate] {
         &self.estimates
     }
 
     /// Evaluates the inner stages. It leaves the end of the step in `step.stage`, or that of the columns
-    /// in `step.trial` if it makes their estimates. Then it leaves their slopes only if it `keeps_slopes`.
+    /// in `step.trial` if it makes their estimates. Then it leaves their derivatives only if it `keeps_derivatives`.
     pub fn stages<S: Simd>(
         &mut self,
         simd: S,
         step: &mut Step,
         operator: &mut Operator,
-        (span, tolerance, keeps_slopes): (Span, f64, bool),
+        (span, tolerance, keeps_derivatives): (Span, f64, bool),
     ) -> Result<(), Stop> {
         let (layout, tableau, stride, judges) = (step.layout, step.tableau, self.stride, !self.estimates.is_empty());
         let (Frame { n, p, ld }, inner) = (layout.frame, &tableau.stages[..tableau.end() - 1]);
         vectorised!(simd, {
             for (index, ((node, row), y)) in inner.iter().zip(self.states.chunks_exact_mut(ld)).enumerate() {
-                let slopes = Slopes { values: &step.slopes[layout.state..], stride: layout.len };
-                slopes.sum(simd, row, span.h, Some(&step.point[layout.state..]), y);
+                let derivatives = Slopes { values: &step.derivatives[layout.state..], stride: layout.len };
+                derivatives.sum(simd, row, span.h, Some(&step.point[layout.state..]), y);
                 let at = Instant { t: span.time_at(*node), y: &y[..n] };
-                operator.field(at, &mut step.slopes[(index + 1) * layout.len..][layout.y()])?;
+                operator.field(at, &mut step.derivatives[(index + 1) * layout.len..][layout.y()])?;
             }
             step.sum_stage(simd, tableau.weights(), span.h, layout.state..layout.logs);
             for first in (0..p).step_by(self.frame.p) {
                 let frame = Frame { p: self.frame.p.min(p - first), ..self.frame };
                 let (panel, len) = (first * ld..(first + frame.p) * ld, frame.p * frame.ld);
-                let (own, slopes) = self.buffer.split_at_mut(2 * stride);
+                let (own, derivatives) = self.buffer.split_at_mut(2 * stride);
                 let (start, stage) = own[..stride + len].split_at_mut(stride);
                 copy_rows(simd, n, (&step.point[panel.clone()], ld), (start, frame.ld));
-                copy_rows(simd, n, (&step.slopes[panel.clone()], ld), (slopes, frame.ld));
+                copy_rows(simd, n, (&step.derivatives[panel.clone()], ld), (derivatives, frame.ld));
                 for (index, ((node, row), y)) in inner.iter().zip(self.states.chunks_exact(ld)).enumerate() {
-                    Slopes { values: slopes, stride }.sum(simd, row, span.h, Some(start), stage);
-                    let z = &mut slopes[(index + 1) * stride..][..len];
+                    Slopes { values: derivatives, stride }.sum(simd, row, span.h, Some(start), stage);
+                    let z = &mut derivatives[(index + 1) * stride..][..len];
                     operator.product(simd, Instant { t: span.time_at(*node), y: &y[..n] }, frame, stage, z)?;
-                    if keeps_slopes || !judges {
-                        let kept = &mut step.slopes[(index + 1) * layout.len..][panel.clone()];
+                    if keeps_derivatives || !judges {
+                        let kept = &mut step.derivatives[(index + 1) * layout.len..][panel.clone()];
                         copy_rows(simd, n, (z, frame.ld), (kept, ld));
                     }
                 }
@@ -109,12 +109,13 @@ impl Panels {
                 for (j, end) in ends.chunks_exact_mut(ld).enumerate() {
                     // A rejected attempt may have left NaN there.
                     end[n..].fill(0.0);
-                    let (slopes, start) = (Slopes { values: &slopes[j * frame.ld..], stride }, &start[j * frame.ld..]);
+                    let (derivatives, start) =
+                        (Slopes { values: &derivatives[j * frame.ld..], stride }, &start[j * frame.ld..]);
                     match self.estimates.get_mut(first + j) {
                         Some(found) => {
-                            *found = end_column(simd, tableau, (slopes, span.h), start, &mut end[..n], tolerance)
+                            *found = end_column(simd, tableau, (derivatives, span.h), start, &mut end[..n], tolerance)
                         }
-                        None => slopes.sum(simd, tableau.weights(), span.h, Some(start), &mut end[..n]),
+                        None => derivatives.sum(simd, tableau.weights(), span.h, Some(start), &mut end[..n]),
                     }
                 }
             }
@@ -135,13 +136,13 @@ fn end_column<S: Simd>(
 ) -> Estimate {
     let (mut estimate, mut errors) = (Estimate([0.0; 2]), [[0.0; STRIP]; 2]);
     for (number, end) in end.chunks_mut(STRIP).enumerate() {
-        let (slopes, start) =
+        let (derivatives, start) =
             (Slopes { values: &values[number * STRIP..], stride }, &start[number * STRIP..][..end.len()]);
         let [fine, crude] = errors.each_mut().map(|errors| &mut errors[..end.len()]);
-        slopes.sum(simd, tableau.weights(), h, Some(start), end);
-        slopes.sum(simd, &tableau.error, h, None, fine);
+        derivatives.sum(simd, tableau.weights(), h, Some(start), end);
+        derivatives.sum(simd, &tableau.error, h, None, fine);
         if let Some(row) = &tableau.crude_error {
-            slopes.sum(simd, row, h, None, crude);
+            derivatives.sum(simd, row, h, None, crude);
         }
         estimate = estimate.join(Estimate(scaled_error(simd, [fine, crude], (start, end), tolerance, &[tolerance])));
     }

@@ -1,4 +1,4 @@
-//! The slope of all unknowns at once: the state, a equation's columns, and the triangle of R.
+//! The derivative of all unknowns at once: the state, the coordinates of Q, and the triangle of R.
 
 use super::Layout;
 use super::equation::{Equation, Stage};
@@ -16,9 +16,9 @@ pub struct RightHandSide<S, F> {
 }
 
 /// T′ = ÃT for upper triangular p × p matrices.
-fn triangle_slope(p: usize, a_tilde: &[f64], triangle: &[f64], slope: &mut [f64]) {
+fn triangle_derivative(p: usize, a_tilde: &[f64], triangle: &[f64], derivative: &mut [f64]) {
     for j in 0..p {
-        let column = &mut slope[j * p..][..=j];
+        let column = &mut derivative[j * p..][..=j];
         column.fill(0.0);
         for k in 0..=j {
             for (entry, a) in column.iter_mut().zip(&a_tilde[k * p..][..=k]) {
@@ -34,24 +34,24 @@ impl<S: Simd, F: Equation> RightHandSide<S, F> {
         Ok(Self { simd, equation, a_tilde: Buffer::zeroed(if layout.has_triangle() { p * p } else { 0 })? })
     }
 
-    /// The same layout, restated so that the compiler sees what is constant.
+    /// Restates the layout so that the compiler sees what is constant.
     #[inline(always)]
     pub fn restate(&self, layout: Layout) -> Layout {
         let n = if F::ROWS > 0 { F::ROWS } else { layout.frame.n };
         let ld = n.div_ceil(S::LANES) * S::LANES;
-        let whole = |len: usize| len / S::LANES * S::LANES;
+        let in_registers = |len: usize| len / S::LANES * S::LANES;
         Layout {
             frame: Frame { n, ld, p: layout.frame.p.min(n) },
             width: self.equation.planes() * ld,
-            state: whole(layout.state),
-            triangle: whole(layout.triangle),
-            logs: whole(layout.logs),
-            len: whole(layout.len),
+            state: in_registers(layout.state),
+            triangle: in_registers(layout.triangle),
+            logs: in_registers(layout.logs),
+            len: in_registers(layout.len),
         }
     }
 
     #[inline(always)]
-    pub fn slope(
+    pub fn derivative(
         &mut self,
         layout: Layout,
         operator: &mut Operator,
@@ -70,20 +70,20 @@ impl<S: Simd, F: Equation> RightHandSide<S, F> {
         let stage = Stage { operator, at, frame, coordinates: &z[..layout.state], labels, a_tilde };
         let upkeep = self.equation.slope(simd, stage, motion)?;
         if F::ROWS > 0 && layout.has_state() {
-            // Stored again by whole registers, so that the next stage's loads are forwarded.
+            // The callback stored single values. A full register is stored again, so that the next load need not wait.
             let dydt = &mut evolving[layout.state..][..frame.ld];
             for register in 0..frame.ld / S::LANES {
                 simd.put_assembled(dydt, register * S::LANES, simd.gather(&dydt[..frame.n], register * S::LANES));
             }
         }
         if !F::DISCRETE && layout.has_triangle() {
-            triangle_slope(frame.p, &self.a_tilde, &z[layout.triangle..], &mut evolving[layout.triangle..]);
+            triangle_derivative(frame.p, &self.a_tilde, &z[layout.triangle..], &mut evolving[layout.triangle..]);
         }
         Ok(upkeep)
     }
 
     #[inline]
-    pub fn slope_out_of_line(
+    pub fn derivative_out_of_line(
         &mut self,
         layout: Layout,
         operator: &mut Operator,
@@ -91,6 +91,6 @@ impl<S: Simd, F: Equation> RightHandSide<S, F> {
         at: (&[f64], &[Label]),
         k: &mut [f64],
     ) -> Result<Upkeep, Stop> {
-        vectorised!(self.simd, self.slope(self.restate(layout), operator, t, at, k))
+        vectorised!(self.simd, self.derivative(self.restate(layout), operator, t, at, k))
     }
 }

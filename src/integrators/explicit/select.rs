@@ -5,22 +5,22 @@
 //!
 //! | Stepper | Constant | For |
 //! |---|---|---|
-//! | `whole` with `Block` or `N = 0`; `Columns` | nothing | n > 8 |
-//! | `whole` with `N = n` | n | n ≤ 8 |
-//! | `unrolled` | n, p and the pair | common small cases |
-//! | `Tiny` | those, and the callbacks | the commonest: the default method with a Jacobian |
+//! | `by_stages` with `Block` or `N = 0`; `ByColumns` | nothing | n > 8 |
+//! | `by_stages` with `N = n` | n | n ≤ 8 |
+//! | `with_fixed_shape` | n, p and the pair | common small cases |
+//! | `Unrolled` | those, and the callbacks | the default method with a Jacobian, for n ≤ 4 |
 //!
-//! Each of these is compiled once for each instruction set in whose code it is named, and that takes
-//! most of the build's time. But `Plan::new` gives narrow registers to short columns, so most of
-//! the combinations can never be chosen. The `if const` guards name those that can, and the
-//! compiler skips the rest. A shape that a guard turns away falls to the general stepper, so a wrong
-//! guard costs time and never a result.
+//! docs/performance.md gives the gain of each. Each is compiled once for each instruction set in
+//! whose code it is named, and that takes most of the build's time. But `Plan::new` gives narrow
+//! registers to short columns, so most of the combinations can never be chosen. The `if const` guards
+//! name those that can, and the compiler skips the rest. A shape that a guard turns away falls to the
+//! general stepper, so a wrong guard costs time and never a result.
 
-use super::columns::Columns;
+use super::by_columns::ByColumns;
+use super::by_stages::{ByStages, Constants};
 use super::equation::{Block, Discrete, Equation, Projected, Small};
 use super::panels::Panels;
-use super::tiny::Tiny;
-use super::whole::{Constants, Whole};
+use super::unrolled::Unrolled;
 use super::{Layout, Stepper, deferral};
 use crate::frame::{Coordinates, with_chart};
 use crate::method::{Method, Pair};
@@ -39,12 +39,12 @@ const NARROW: usize = 4;
 /// The longest columns that take narrow registers, as entries and as reflectors.
 const NARROW_ENTRIES: usize = 4;
 const NARROW_REFLECTORS: usize = 12;
-/// The column form is faster for p above these shares of n; with rotators, only past this n.
-const REFLECTOR_SHARE: (usize, usize) = (2, 5);
-const ROTATOR_SHARE: (usize, usize) = (9, 10);
+/// The column form is faster for p above these fractions of n; with rotators, only past this n.
+const REFLECTOR_FRACTION: (usize, usize) = (2, 5);
+const ROTATOR_FRACTION: (usize, usize) = (9, 10);
 const LONG_ROTATORS: usize = 128;
 
-/// How the slopes are computed. All paths give the same results but for rounding.
+/// How the derivatives are computed. All paths give the same results but for rounding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Path {
     /// Kernels compiled for this n.
@@ -72,8 +72,8 @@ pub struct Plan {
 
 type Built = Result<Box<dyn Stepper>, OutOfMemory>;
 
-fn whole<S: Simd, F: Equation>(simd: S, equation: F, layout: Layout) -> Built {
-    Ok(try_box(Whole::<S, F, General>::new(simd, equation, layout)?)?)
+fn by_stages<S: Simd, F: Equation>(simd: S, equation: F, layout: Layout) -> Built {
+    Ok(try_box(ByStages::<S, F, General>::new(simd, equation, layout)?)?)
 }
 
 const fn has_unrolled_form(n: usize, lanes: usize) -> bool {
@@ -91,16 +91,16 @@ impl Constants for General {
     const TABLEAU: Option<&'static Tableau> = None;
 }
 
-/// DOP853 if `EIGHTH`, else DP5.
-struct Unrolled<const P: usize, const STATE: bool, const EIGHTH: bool>;
+/// The pair is DOP853 if `EIGHTH`, and otherwise DP5.
+struct Fixed<const P: usize, const STATE: bool, const EIGHTH: bool>;
 
-impl<const P: usize, const STATE: bool, const EIGHTH: bool> Constants for Unrolled<P, STATE, EIGHTH> {
+impl<const P: usize, const STATE: bool, const EIGHTH: bool> Constants for Fixed<P, STATE, EIGHTH> {
     const LAYOUT: Option<(usize, bool)> = Some((P, STATE));
     const TABLEAU: Option<&'static Tableau> = Some(if EIGHTH { &DOP853 } else { &DP5 });
 }
 
-/// A step with no loop left in it. Each costs compile time, so only the common cases get one.
-fn unrolled<S: Simd, F: Equation, const P: usize, const STATE: bool, const EIGHTH: bool>(
+/// Builds a stepper with no loop left in it. Each costs compile time, so only the common cases get one.
+fn with_fixed_shape<S: Simd, F: Equation, const P: usize, const STATE: bool, const EIGHTH: bool>(
     simd: S,
     equation: F,
     layout: Layout,
@@ -108,7 +108,7 @@ fn unrolled<S: Simd, F: Equation, const P: usize, const STATE: bool, const EIGHT
     debug_assert!(
         (layout.frame.n, layout.frame.p, layout.has_state(), layout.has_triangle()) == (F::ROWS, P, STATE, false)
     );
-    Ok(try_box(Whole::<S, F, Unrolled<P, STATE, EIGHTH>>::new(simd, equation, layout)?)?)
+    Ok(try_box(ByStages::<S, F, Fixed<P, STATE, EIGHTH>>::new(simd, equation, layout)?)?)
 }
 
 impl Plan {
@@ -123,8 +123,8 @@ impl Plan {
             // Only the block form has Q and AQ at hand, from which comes all of Ã.
             _ if tracks_r || !form.has_matrix() => Path::Block,
             _ if is_small => Path::Small,
-            Coordinates::Reflectors(_) if is_above(REFLECTOR_SHARE) => Path::Columns,
-            Coordinates::Rotators(_) if n > LONG_ROTATORS && is_above(ROTATOR_SHARE) => Path::Columns,
+            Coordinates::Reflectors(_) if is_above(REFLECTOR_FRACTION) => Path::Columns,
+            Coordinates::Rotators(_) if n > LONG_ROTATORS && is_above(ROTATOR_FRACTION) => Path::Columns,
             _ => Path::Block,
         };
         // Wide registers are mostly padding for short columns. This must not depend on p, which can grow.
@@ -170,21 +170,21 @@ impl Plan {
     fn charted<S: Simd, C: Chart>(&self, simd: S, chart: C) -> Built {
         let (layout, linear_square) = (self.layout(), self.p == self.n && !self.form.has_field());
         match (self.path, self.n) {
-            (Path::Columns, _) => Ok(try_box(Columns::new(simd, chart, layout, self.pair.tableau())?)?),
+            (Path::Columns, _) => Ok(try_box(ByColumns::new(simd, chart, layout, self.pair.tableau())?)?),
             (Path::Small, 2) if const { S::LANES == NARROW } && linear_square && self.pair == Pair::Dp5 => {
-                unrolled::<S, _, 2, false, false>(simd, Small::<C, 2>(chart), layout)
+                with_fixed_shape::<S, _, 2, false, false>(simd, Small::<C, 2>(chart), layout)
             }
             (Path::Small, 2) if const { S::LANES == NARROW } && linear_square && self.pair == Pair::Dop853 => {
-                unrolled::<S, _, 2, false, true>(simd, Small::<C, 2>(chart), layout)
+                with_fixed_shape::<S, _, 2, false, true>(simd, Small::<C, 2>(chart), layout)
             }
-            (Path::Small, 2) if const { S::LANES <= NARROW } => whole(simd, Small::<C, 2>(chart), layout),
-            (Path::Small, 3) if const { S::LANES <= NARROW } => whole(simd, Small::<C, 3>(chart), layout),
-            (Path::Small, 4) if const { S::LANES <= NARROW } => whole(simd, Small::<C, 4>(chart), layout),
-            (Path::Small, 5) if const { S::LANES == NARROW } => whole(simd, Small::<C, 5>(chart), layout),
-            (Path::Small, 6) if const { S::LANES == NARROW } => whole(simd, Small::<C, 6>(chart), layout),
-            (Path::Small, 7) if const { S::LANES == NARROW } => whole(simd, Small::<C, 7>(chart), layout),
-            (Path::Small, 8) if const { S::LANES == NARROW } => whole(simd, Small::<C, 8>(chart), layout),
-            _ => whole(simd, Block::new(chart, layout.frame)?, layout),
+            (Path::Small, 2) if const { S::LANES <= NARROW } => by_stages(simd, Small::<C, 2>(chart), layout),
+            (Path::Small, 3) if const { S::LANES <= NARROW } => by_stages(simd, Small::<C, 3>(chart), layout),
+            (Path::Small, 4) if const { S::LANES <= NARROW } => by_stages(simd, Small::<C, 4>(chart), layout),
+            (Path::Small, 5) if const { S::LANES == NARROW } => by_stages(simd, Small::<C, 5>(chart), layout),
+            (Path::Small, 6) if const { S::LANES == NARROW } => by_stages(simd, Small::<C, 6>(chart), layout),
+            (Path::Small, 7) if const { S::LANES == NARROW } => by_stages(simd, Small::<C, 7>(chart), layout),
+            (Path::Small, 8) if const { S::LANES == NARROW } => by_stages(simd, Small::<C, 8>(chart), layout),
+            _ => by_stages(simd, Block::new(chart, layout.frame)?, layout),
         }
     }
 
@@ -204,23 +204,28 @@ impl Plan {
     fn with_rows<S: Simd, const N: usize>(&self, simd: S) -> Built {
         let layout = self.layout();
         if self.method == Method::Projected {
-            return whole(simd, Projected::<N>, layout);
+            return by_stages(simd, Projected::<N>, layout);
         }
-        if const { has_unrolled_form(N, S::LANES) } {
-            // The default method, for the whole spectrum and for the largest exponent.
-            let has_jacobian = self.form == Form::FieldAndMatrix;
-            match (self.pair, self.p == N, layout.has_state()) {
-                (Pair::Dop853, true, _) if has_jacobian => return Ok(try_box(Tiny::<S, N, N>(simd))?),
-                (Pair::Dop853, false, _) if has_jacobian && self.p == 1 => return Ok(try_box(Tiny::<S, N, 1>(simd))?),
-                (Pair::Dop853, true, true) => return unrolled::<S, _, N, true, true>(simd, Discrete::<N>, layout),
-                (Pair::Dop853, true, false) => return unrolled::<S, _, N, false, true>(simd, Discrete::<N>, layout),
-                (Pair::Dop853, false, true) if self.p == 1 => {
-                    return unrolled::<S, _, 1, true, true>(simd, Discrete::<N>, layout);
-                }
+        // The default method has fixed shapes for the whole spectrum and for the largest exponent.
+        if const { has_unrolled_form(N, S::LANES) } && self.pair == Pair::Dop853 {
+            match layout.has_state() {
+                true if self.p == N => return self.with_field::<S, N, N>(simd),
+                true if self.p == 1 => return self.with_field::<S, N, 1>(simd),
+                false if self.p == N => return with_fixed_shape::<S, _, N, false, true>(simd, Discrete::<N>, layout),
                 _ => {}
             }
         }
-        let stepper = Whole::<S, _, General>::new(simd, Discrete::<N>, layout)?;
+        let stepper = ByStages::<S, _, General>::new(simd, Discrete::<N>, layout)?;
         Ok(try_box(stepper.with_panels(Panels::new(layout, self.form, self.pair.tableau())?))?)
+    }
+
+    fn with_field<S: Simd, const N: usize, const P: usize>(&self, simd: S) -> Built {
+        if const { N > NARROW } {
+            with_fixed_shape::<S, _, P, true, true>(simd, Discrete::<N>, self.layout())
+        } else if self.form == Form::FieldAndMatrix {
+            Ok(try_box(Unrolled::<S, N, P>(simd))?)
+        } else {
+            with_fixed_shape::<S, _, P, true, true>(simd, Discrete::<N, false>, self.layout())
+        }
     }
 }

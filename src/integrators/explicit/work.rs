@@ -1,4 +1,4 @@
-//! The unknowns of a step, and the buffers that hold them and their slopes.
+//! The unknowns of a step, and the buffers that hold them and their derivatives.
 
 use super::deferral::Deferral;
 use qrflow_kernels::chart::{Frame, Label, Upkeep};
@@ -62,11 +62,11 @@ impl Layout {
     }
 }
 
-/// Allocated once; nothing is allocated while stepping.
+/// The buffers of a run. They are allocated once, so that nothing is allocated while stepping.
 pub struct Work {
     pub layout: Layout,
     pub tableau: &'static Tableau,
-    /// [`Tableau::stiffness_probe`], which is dear beside a small step.
+    /// [`Tableau::stiffness_probe`] is kept, because it is dear beside a small step.
     pub probe: (Row, Row),
     pub labels: Vec<Label>,
     /// The current point.
@@ -75,17 +75,17 @@ pub struct Work {
     pub trial: Buffer,
     /// The argument of a stage, and at last the end of the step before its projection.
     pub stage: Buffer,
-    /// Slopes 0 to s, each of the layout's length.
-    pub slopes: Buffer,
+    /// The stage derivatives 0 to s, each of the layout's length.
+    pub derivatives: Buffer,
     /// Two vectors for the error estimate.
     pub errors: Buffer,
     /// The R by which discrete QR divided the end of the step: p × p, packed. Otherwise empty.
     pub factor: Buffer,
     pub deferral: Deferral,
-    /// Whether anything will read the inner slopes of the next attempt.
-    pub keeps_slopes: bool,
-    /// The next attempt must first copy slope s to slope 0.
-    pub carry_end_slope: bool,
+    /// Whether anything will read the inner derivatives of the next attempt.
+    pub keeps_derivatives: bool,
+    /// The next attempt must first copy derivative s to derivative 0.
+    pub carry_end_derivative: bool,
     /// What the coordinates needed where they were last evaluated in full.
     pub upkeep: Upkeep,
 }
@@ -101,12 +101,12 @@ impl Work {
             point: vectors(1)?,
             trial: vectors(1)?,
             stage: vectors(1)?,
-            slopes: vectors(tableau.end() + 1)?,
+            derivatives: vectors(tableau.end() + 1)?,
             errors: vectors(2)?,
             factor: Buffer::zeroed(if discrete { p * p } else { 0 })?,
             deferral: Deferral::default(),
-            keeps_slopes: true,
-            carry_end_slope: false,
+            keeps_derivatives: true,
+            carry_end_derivative: false,
             upkeep: Upkeep::None,
         })
     }
@@ -123,27 +123,27 @@ impl Work {
         &self.point[self.layout.y()]
     }
 
-    pub fn slope(&self, number: usize) -> &[f64] {
-        &self.slopes[number * self.layout.len..][..self.layout.len]
+    pub fn derivative(&self, number: usize) -> &[f64] {
+        &self.derivatives[number * self.layout.len..][..self.layout.len]
     }
 
-    /// The slope at a prepared point, wherever it is now.
-    pub fn first_slope(&self) -> &[f64] {
-        self.slope(if self.carry_end_slope { self.tableau.end() } else { 0 })
+    /// The derivative at a prepared point, wherever it is now.
+    pub fn first_derivative(&self) -> &[f64] {
+        self.derivative(if self.carry_end_derivative { self.tableau.end() } else { 0 })
     }
 
     pub fn sums(&self) -> Sums<'_> {
-        let factor = if self.deferral.is_loose() { &[] } else { &self.factor[..] };
-        Sums { layout: self.layout, end: self.tableau.end(), slopes: &self.slopes, factor }
+        let factor = if self.deferral.is_unfactored() { &[] } else { &self.factor[..] };
+        Sums { layout: self.layout, end: self.tableau.end(), derivatives: &self.derivatives, factor }
     }
 
-    /// Lends the buffers to an attempt, with slope 0 in place. `layout` and `tableau` are its
+    /// Lends the buffers to an attempt, with derivative 0 in place. `layout` and `tableau` are its
     /// own, but may be known to the compiler.
     #[inline(always)]
     pub(super) fn begin_attempt<S: Simd>(&mut self, simd: S, layout: Layout, tableau: &'static Tableau) -> Step<'_> {
         let len = layout.len;
-        if std::mem::take(&mut self.carry_end_slope) {
-            let (earlier, end) = self.slopes.split_at_mut(tableau.end() * len);
+        if std::mem::take(&mut self.carry_end_derivative) {
+            let (earlier, end) = self.derivatives.split_at_mut(tableau.end() * len);
             copy(simd, &end[..len], earlier);
         }
         let (fine, crude) = self.errors[..2 * len].split_at_mut(len);
@@ -154,7 +154,7 @@ impl Work {
             point: &self.point[..len],
             trial: &mut self.trial[..len],
             stage: &mut self.stage[..len],
-            slopes: &mut self.slopes[..(tableau.end() + 1) * len],
+            derivatives: &mut self.derivatives[..(tableau.end() + 1) * len],
             errors: [fine, crude],
             factor: &mut self.factor,
             upkeep: &mut self.upkeep,
@@ -170,7 +170,7 @@ pub(super) struct Step<'a> {
     pub point: &'a [f64],
     pub trial: &'a mut [f64],
     pub stage: &'a mut [f64],
-    pub slopes: &'a mut [f64],
+    pub derivatives: &'a mut [f64],
     pub errors: [&'a mut [f64]; 2],
     pub factor: &'a mut [f64],
     pub upkeep: &'a mut Upkeep,
@@ -178,41 +178,41 @@ pub(super) struct Step<'a> {
 
 impl Step<'_> {
     #[inline(always)]
-    pub fn end_slope(&self) -> &[f64] {
-        &self.slopes[self.tableau.end() * self.layout.len..][..self.layout.len]
+    pub fn end_derivative(&self) -> &[f64] {
+        &self.derivatives[self.tableau.end() * self.layout.len..][..self.layout.len]
     }
 
     /// The argument of a stage, over `range` of the unknowns.
     #[inline(always)]
     pub fn sum_stage<S: Simd>(&mut self, simd: S, row: &Row, h: f64, range: Range<usize>) {
-        let slopes = Slopes { values: &self.slopes[range.start..], stride: self.layout.len };
-        slopes.sum(simd, row, h, Some(&self.point[range.clone()]), &mut self.stage[range]);
+        let derivatives = Slopes { values: &self.derivatives[range.start..], stride: self.layout.len };
+        derivatives.sum(simd, row, h, Some(&self.point[range.clone()]), &mut self.stage[range]);
     }
 
     /// The error vectors, over `range` of the unknowns.
     #[inline(always)]
     pub fn sum_errors<S: Simd>(&mut self, simd: S, h: f64, range: Range<usize>) {
-        let slopes = Slopes { values: &self.slopes[range.start..], stride: self.layout.len };
-        slopes.sum(simd, &self.tableau.error, h, None, &mut self.errors[0][range.clone()]);
+        let derivatives = Slopes { values: &self.derivatives[range.start..], stride: self.layout.len };
+        derivatives.sum(simd, &self.tableau.error, h, None, &mut self.errors[0][range.clone()]);
         if let Some(row) = &self.tableau.crude_error {
-            slopes.sum(simd, row, h, None, &mut self.errors[1][range]);
+            derivatives.sum(simd, row, h, None, &mut self.errors[1][range]);
         }
     }
 
-    /// Whether the trial point and its slope are finite over `range`. Any other slope that an
-    /// estimate uses has a share in that point.
+    /// Whether the trial point and its derivative are finite over `range`. Any other derivative that an
+    /// estimate uses contributes to that point.
     #[inline(always)]
     pub fn ends_finite<S: Simd>(&self, simd: S, range: Range<usize>) -> bool {
-        all_finite(simd, &self.trial[range.clone()]) & all_finite(simd, &self.end_slope()[range])
+        all_finite(simd, &self.trial[range.clone()]) & all_finite(simd, &self.end_derivative()[range])
     }
 }
 
-/// The slopes of a finished attempt.
+/// The derivatives of a finished attempt.
 #[derive(Clone, Copy)]
 pub struct Sums<'a> {
     pub(super) layout: Layout,
     pub(super) end: usize,
-    pub(super) slopes: &'a [f64],
+    pub(super) derivatives: &'a [f64],
     pub(super) factor: &'a [f64],
 }
 
@@ -220,22 +220,28 @@ impl Sums<'_> {
     /// `out = base + h Σ rowⱼ kⱼ` over the head of the unknowns, in the coordinates of the step's start.
     #[inline(always)]
     pub fn sum<S: Simd>(self, simd: S, row: &Row, h: f64, base: Option<&[f64]>, out: &mut [f64]) {
-        Slopes { values: self.slopes, stride: self.layout.len }.sum(simd, row, h, base, out);
+        Slopes { values: self.derivatives, stride: self.layout.len }.sum(simd, row, h, base, out);
         self.undo_factoring(simd, row, h, out);
     }
 
-    /// Discrete QR takes the end slope at Q and not at X = QR, so in a sum it must count times R.
+    /// Discrete QR takes the end derivative at Q and not at X = QR, so in a sum it must count times R.
     #[inline(always)]
     pub(super) fn undo_factoring<S: Simd>(self, simd: S, row: &Row, h: f64, sum: &mut [f64]) {
         if self.factor.is_empty() || row.reach() <= self.end {
             return;
         }
         let (frame, weight) = (self.layout.frame, h * row.terms()[row.terms().len() - 1].1);
-        let end_slope = &self.slopes[self.end * self.layout.len..];
+        let end_derivative = &self.derivatives[self.end * self.layout.len..];
         for j in 0..frame.p {
             let r = &self.factor[j * frame.p..][..=j];
             let excess = |i: usize| weight * if i == j { r[i] - 1.0 } else { r[i] };
-            accumulate(simd, &mut sum[self.layout.column(j)], end_slope, frame.padded().with_columns(j + 1), excess);
+            accumulate(
+                simd,
+                &mut sum[self.layout.column(j)],
+                end_derivative,
+                frame.padded().with_columns(j + 1),
+                excess,
+            );
         }
     }
 }

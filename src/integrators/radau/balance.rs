@@ -1,10 +1,12 @@
 //! The natural sizes of a tangent's entries, from Osborne's balancing of A.
 //!
-//! Where A is badly scaled, as in the jump of a relaxation oscillator, a tiny entry of Q drives a
+//! Where A is badly scaled, as in the jump of a relaxation oscillator, a very small entry of Q drives a
 //! large one. Its error must then be small against that entry's own size, and not just against 1.
 
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
+/// Only rough sizes are needed, so the balancing stops after this many sweeps.
+/// c-tests/implicit.c finds wrong exponents with 1.
 const SWEEPS: usize = 3;
 /// An error is weighted by at most this, or rounding would fail the test.
 const MOST_WEIGHT: f64 = 1e4;

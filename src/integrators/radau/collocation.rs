@@ -15,21 +15,23 @@ pub const WEIGHTS: [[f64; 3]; 3] = [
 const GAMMA: f64 = 0.274_888_829_595_677_34;
 const ERROR: [f64; 3] = [-(13.0 + 7.0 * ROOT_6) / 3.0, (-13.0 + 7.0 * ROOT_6) / 3.0, -1.0 / 3.0];
 
-/// Newton's iteration ends when what is left of its error is this share of the tolerance.
+/// Newton's iteration ends when what is left of its error is this fraction of the tolerance.
+/// c-tests/implicit.c fails with 1.
 const CONVERGED: f64 = 3e-3;
-/// A correction below this share that no longer shrinks is rounding.
+/// A correction below this fraction that no longer shrinks is rounding.
 const ROUNDING: f64 = 0.1;
+/// The iteration is given up once a correction is this fraction of the last, or after this many corrections.
 const DIVERGING: f64 = 0.9;
 pub const MOST_ITERATIONS: usize = 10;
 
-/// The increments of a quantity with these three slopes.
-pub fn integrate(h: f64, slopes: [f64; 3]) -> [f64; 3] {
-    WEIGHTS.map(|row| h * (row[0] * slopes[0] + row[1] * slopes[1] + row[2] * slopes[2]))
+/// The increments of a quantity with these three derivatives.
+pub fn integrate(h: f64, derivatives: [f64; 3]) -> [f64; 3] {
+    WEIGHTS.map(|row| h * (row[0] * derivatives[0] + row[1] * derivatives[1] + row[2] * derivatives[2]))
 }
 
-/// Its error estimate, before the filter for stiffness.
-pub fn raw_error(h: f64, first_slope: f64, z: [f64; 3]) -> f64 {
-    GAMMA * (h * first_slope + ERROR[0] * z[0] + ERROR[1] * z[1] + ERROR[2] * z[2])
+/// The error estimate of a quantity with increments `z`, before the filter for stiffness.
+pub fn raw_error(h: f64, first_derivative: f64, z: [f64; 3]) -> f64 {
+    GAMMA * (h * first_derivative + ERROR[0] * z[0] + ERROR[1] * z[1] + ERROR[2] * z[2])
 }
 
 /// The filter for a scalar equation that decays at this `rate`.
@@ -37,7 +39,7 @@ pub fn damping(h: f64, rate: f64) -> f64 {
     1.0 / (1.0 + GAMMA * (h * rate).abs())
 }
 
-/// Its increment at the share `theta` of the step, by the collocation polynomial.
+/// The increment at the fraction `theta` of the step, by the collocation polynomial.
 pub fn polynomial(theta: f64) -> impl Fn([f64; 3]) -> f64 {
     let basis: [f64; 3] = std::array::from_fn(|s| {
         let (own, a, b) = (NODES[s], NODES[(s + 1) % 3], NODES[(s + 2) % 3]);
@@ -51,7 +53,8 @@ pub fn across(stages: &[f64], stride: usize, i: usize) -> [f64; 3] {
     [stages[i], stages[stride + i], stages[2 * stride + i]]
 }
 
-/// What to do after a correction of this `size`, in units of the tolerance. `Some(true)` is convergence.
+/// Says whether the iteration has converged or failed after a correction of this `size`, in units of the
+/// tolerance. It returns `None` if the iteration should go on.
 pub fn judge(size: f64, last_size: Option<f64>) -> Option<bool> {
     match last_size.map(|last| size / last) {
         _ if size <= CONVERGED * ROUNDING => Some(true),
@@ -87,7 +90,7 @@ impl Collocation {
         })
     }
 
-    /// Writes Newton's correction to the increments `z`, whose slopes are `f`.
+    /// Writes Newton's correction to the increments `z`, whose derivatives are `f`.
     pub fn correct(&mut self, h: f64, z: &[f64], f: &[f64], correction: &mut [f64]) {
         let m = z.len() / 3;
         for i in 0..m {

@@ -1,4 +1,4 @@
-//! The step of Q: the paper's continuous flow, re-centred at each step (`transQ`, `QRflow2`).
+//! The step of Q: the continuous QR flow, in coordinates that are centred anew at each step.
 //!
 //! In the basis P = [Q, its complement] of the step's start, X = P M U, with M unit lower triangular
 //! and U upper. With B = PᵀAP split after its first row and column, the first column (1, l) of M obeys
@@ -12,11 +12,11 @@
 
 use super::balance::Balance;
 use super::collocation::{Collocation, MOST_ITERATIONS, across, integrate, judge, raw_error};
-use super::{Goal, Trouble};
+use super::{Breakdown, ErrorTest};
 use crate::numbers::largest;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
-/// Newton's matrix is factored again unless a correction is below this share of the last.
+/// Newton's matrix is factored again unless a correction is below this fraction of the last.
 const FAST_ENOUGH: f64 = 0.1;
 
 pub struct Unknowns {
@@ -52,15 +52,15 @@ impl<'a> Block<'a> {
     }
 
     /// b₁₂ l.
-    fn pull(self, l: &[f64]) -> f64 {
+    fn coupling(self, l: &[f64]) -> f64 {
         l.iter().enumerate().map(|(j, l)| self.column(j + 1).0 * l).sum()
     }
 
     fn rate(self, l: &[f64]) -> f64 {
-        self.column(0).0 + self.pull(l)
+        self.column(0).0 + self.coupling(l)
     }
 
-    fn slope(self, l: &[f64], out: &mut [f64]) {
+    fn derivative(self, l: &[f64], out: &mut [f64]) {
         let rate = self.rate(l);
         out.iter_mut().zip(self.column(0).1.iter().zip(l)).for_each(|(out, (b, l))| *out = b - rate * l);
         for (j, l) in l.iter().enumerate() {
@@ -68,7 +68,7 @@ impl<'a> Block<'a> {
         }
     }
 
-    /// Column `j` of the slope's Jacobian, B₂₂ − l b₁₂ − μ. An empty `l` is zero.
+    /// Column `j` of the derivative's Jacobian, B₂₂ − l b₁₂ − μ. An empty `l` is zero.
     fn jacobian(self, l: &[f64], rate: f64, j: usize, out: &mut [f64]) {
         let (top, column) = self.column(j + 1);
         out.copy_from_slice(column);
@@ -121,7 +121,7 @@ impl Unknowns {
         (basis, i): (&[f64], usize),
         h: f64,
         unit: f64,
-    ) -> Result<(), Trouble> {
+    ) -> Result<(), Breakdown> {
         let (n, m) = (self.n, self.n - 1 - i);
         let (l, f, correction) =
             (&mut self.l[3 * n * i..][..3 * m], &mut self.f[..3 * m], &mut self.correction[..3 * m]);
@@ -130,7 +130,7 @@ impl Unknowns {
         let first_rate = block(Self::START).column(0).0;
         let mut is_stable = solver.factor(m, h, |s, j, out| block(s).jacobian(&[], first_rate, j, out));
         let mut size_of = |correction: &[f64]| {
-            let effect = (h * block(2).pull(&correction[2 * m..])).abs() / (1.0 + (h * first_rate).abs());
+            let effect = (h * block(2).coupling(&correction[2 * m..])).abs() / (1.0 + (h * first_rate).abs());
             if correction.iter().all(|entry| entry.is_finite()) {
                 largest(correction).max(effect).max(self.balance.size(basis, i, &correction[2 * m..])) / unit
             } else {
@@ -140,7 +140,7 @@ impl Unknowns {
         l.fill(0.0);
         let mut last_size = None;
         for _ in 0..MOST_ITERATIONS {
-            (0..3).for_each(|s| block(s).slope(&l[s * m..][..m], &mut f[s * m..][..m]));
+            (0..3).for_each(|s| block(s).derivative(&l[s * m..][..m], &mut f[s * m..][..m]));
             solver.correct(h, l, f, correction);
             let mut size = size_of(correction);
             if last_size.is_some_and(|last| size > FAST_ENOUGH * last) && judge(size, last_size) != Some(true) {
@@ -157,7 +157,7 @@ impl Unknowns {
                 None => {}
             }
         }
-        Err(Trouble::Diverged)
+        Err(Breakdown::Diverged)
     }
 
     /// Takes column `i` through the step, and returns its error in units of the tolerance.
@@ -166,17 +166,17 @@ impl Unknowns {
         solver: &mut Collocation,
         (basis, i): (&[f64], usize),
         h: f64,
-        goal: &Goal,
-    ) -> Result<f64, Trouble> {
+        test: &ErrorTest,
+    ) -> Result<f64, Breakdown> {
         let (n, m) = (self.n, self.n - 1 - i);
         if m > 0 {
-            self.solve(solver, (basis, i), h, goal.frame.min(Goal::LOOSEST_NEWTON))?;
+            self.solve(solver, (basis, i), h, test.frame.min(ErrorTest::LOOSEST_NEWTON))?;
         }
         let (l, error) = (&self.l[3 * n * i..][..3 * m], &mut self.correction[..m]);
         if m > 0 {
             let start = Block::of(&self.b, n, Self::START, i);
-            let (rate, slope) = start.column(0);
-            (0..m).for_each(|k| error[k] = raw_error(h, slope[k], across(l, m, k)));
+            let (rate, derivative) = start.column(0);
+            (0..m).for_each(|k| error[k] = raw_error(h, derivative[k], across(l, m, k)));
             solver.factor_filter(m, h, |j, out| start.jacobian(&[], rate, j, out));
             solver.filter(error);
         }
@@ -187,11 +187,11 @@ impl Unknowns {
         let diagonal = i * (n + 1);
         self.logs[i] = integrate(h, across(&self.b, n * n, diagonal));
         let of_log = raw_error(h, self.b[Self::START * n * n + diagonal], self.logs[i]) / (1.0 + self.logs[i][2].abs());
-        (1..goal.filters).filter(|_| m > 0).for_each(|_| solver.filter(error));
+        (1..test.filters).filter(|_| m > 0).for_each(|_| solver.filter(error));
         if of_log.is_finite() {
-            Ok(self.balance.size(basis, i, error).max(of_log.abs()) / goal.frame)
+            Ok(self.balance.size(basis, i, error).max(of_log.abs()) / test.frame)
         } else {
-            Err(Trouble::NotFinite)
+            Err(Breakdown::NotFinite)
         }
     }
 }

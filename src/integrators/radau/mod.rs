@@ -1,12 +1,15 @@
 //! Radau IIA of order 5, for stiff problems: first the [`state`], then Q by [`columns`].
+//!
+//! The method is that of Hairer and Wanner, *Solving ODEs II*, IV.5 and IV.8.
 
 mod balance;
+pub(super) mod candidate;
 mod collocation;
 mod columns;
 mod state;
 mod triangle;
 
-use super::{Integrator, Pace, Part, Tolerance, Verdict};
+use super::{Diagnosis, Integrator, Part, Tolerance, Verdict};
 use super::{Interpolated, Properties};
 use crate::archive::{Archive, Outcome, in_range};
 use crate::error::{Result, require};
@@ -25,29 +28,33 @@ use qrflow_kernels::simd::{Isa, MAX_LANES};
 use qrflow_kernels::{dispatch, with_token};
 use state::State;
 
-/// Each column factors a matrix of order 3n in each step.
-pub const LARGEST_N: usize = 600;
-/// The squared error for which a step is cut to 0.4, as it is when Newton's iteration fails.
+/// The embedded result has order 3, so the error estimate shrinks as h⁴.
+const ERROR_POWER: u32 = 4;
+/// The public limit on n. Each column factors a matrix of order 3n in each step, which here takes 4e9 operations.
+const LARGEST_N: usize = 600;
+/// A failure of Newton's iteration counts as this squared error. It is 2⁸, so it asks for half the step, as in RADAU5.
 const DIVERGED: f64 = 256.0;
 /// The log of how far a column may outgrow an earlier one in a step. In a longer one the method would
 /// damp it, and hold the columns in the wrong order.
 const MOST_OVERTAKING: f64 = 1.5;
-const POWER_ITERATIONS: i32 = 8;
+/// The power method takes this many products to forget its start, and as many again to estimate |λ|.
+const POWER_ITERATIONS: i32 = 4;
 
-enum Trouble {
+/// Why an attempt ended without an error estimate.
+enum Breakdown {
     Diverged,
     NotFinite,
     Stopped,
 }
 
-impl From<Stop> for Trouble {
+impl From<Stop> for Breakdown {
     fn from(_: Stop) -> Self {
         Self::Stopped
     }
 }
 
 /// The error test of one attempt.
-struct Goal<'a> {
+struct ErrorTest<'a> {
     /// The estimate has order 3 and the result order 5, so it may exceed the tolerance by this factor.
     slack: f64,
     frame: f64,
@@ -57,7 +64,7 @@ struct Goal<'a> {
     filters: u32,
 }
 
-impl Goal<'_> {
+impl ErrorTest<'_> {
     /// Newton's iteration is held to this relative error, however loose the error test.
     const LOOSEST_NEWTON: f64 = 1e-7;
 
@@ -66,9 +73,13 @@ impl Goal<'_> {
     }
 }
 
-/// By how much the error estimate may exceed this tolerance.
-pub fn slack(tolerance: f64) -> f64 {
-    (0.3 * tolerance.powf(-0.2)).max(1.0)
+/// The estimate shrinks as h⁴ and the global error as h⁵, so the estimate may be this times tol^(4/5).
+/// RADAU5 loosens its tolerance in a like way. c-tests/implicit.c fails with 0.01 and with 30.
+const SLACK: f64 = 0.3;
+
+/// The factor by which the error estimate may exceed this tolerance.
+fn slack(tolerance: f64) -> f64 {
+    (SLACK * tolerance.powf(-0.2)).max(1.0)
 }
 
 pub struct Radau {
@@ -131,7 +142,7 @@ impl Radau {
         })
     }
 
-    /// The same run with the columns of `task`.
+    /// Copies the run into one with the columns of `task`.
     pub fn widened(&self, task: Task, fill: Fill) -> Result<Self> {
         let mut wide = Self::new(task)?;
         wide.state.copy_from(&self.state);
@@ -160,18 +171,18 @@ impl Radau {
         factor(self.isa, self.frame, q, r);
     }
 
-    /// The worst error and its part, or the first to fail.
+    /// Returns the worst error, or the first that fails, and leaves in `part` what it examined last.
     fn try_step(
         &mut self,
         operator: &mut Operator,
         span: Span,
-        goal: &Goal,
+        test: &ErrorTest,
         covers_r: bool,
         part: &mut Part,
-    ) -> std::result::Result<f64, Trouble> {
+    ) -> std::result::Result<f64, Breakdown> {
         let (Frame { n, p, .. }, mut worst) = (self.frame, 0.0f64);
         if !self.state.y.is_empty() {
-            worst = self.state.attempt(&mut self.solver, operator, &self.a, span, goal)?;
+            worst = self.state.attempt(&mut self.solver, operator, &self.a, span, test)?;
         }
         if worst > 1.0 {
             return Ok(worst);
@@ -179,7 +190,7 @@ impl Radau {
         *part = Part::Column(0);
         for stage in 0..3 {
             if !evaluate_a(operator, self.state.visit(span, stage), n, &self.identity, &mut self.next_a)? {
-                return Err(Trouble::NotFinite);
+                return Err(Breakdown::NotFinite);
             }
             self.transform(stage);
         }
@@ -187,14 +198,14 @@ impl Radau {
         let mut least_growth = f64::MAX;
         for i in 0..p {
             *part = Part::Column(i);
-            worst = worst.max(self.unknowns.attempt(&mut self.solver, (&self.basis, i), span.h, goal)?);
+            worst = worst.max(self.unknowns.attempt(&mut self.solver, (&self.basis, i), span.h, test)?);
             if covers_r {
-                worst = worst.max(triangle::error_above(&self.unknowns, n, span.h, i) / goal.frame);
+                worst = worst.max(triangle::error_above(&self.unknowns, n, span.h, i) / test.frame);
             }
             let overtaking = (self.unknowns.logs[i][2] - least_growth) / MOST_OVERTAKING;
             least_growth = least_growth.min(self.unknowns.logs[i][2]);
-            // As an error of the estimate's order, so that the step-size rule keeps clear of it.
-            worst = worst.max(if overtaking > 0.3 { overtaking.powi(4) } else { 0.0 });
+            // This counts as an error of the estimate's order, so that the step-size rule keeps clear of it.
+            worst = worst.max(overtaking.max(0.0).powi(ERROR_POWER as i32));
             if worst > 1.0 {
                 break;
             }
@@ -224,7 +235,7 @@ impl Integrator for Radau {
         Properties {
             method: Method::Projected,
             pair: Pair::Radau,
-            error_power: 4,
+            error_power: ERROR_POWER,
             is_implicit: true,
             is_charted: false,
         }
@@ -239,8 +250,8 @@ impl Integrator for Radau {
         &mut self.state.y
     }
 
-    fn slope_of_y(&self) -> &[f64] {
-        &self.state.slope
+    fn dydt(&self) -> &[f64] {
+        &self.state.derivative
     }
 
     fn trial_y(&self) -> &[f64] {
@@ -272,12 +283,12 @@ impl Integrator for Radau {
         if !self.is_prepared {
             let at = Instant { t: record.clock.t, y: &self.state.y };
             if !at.y.is_empty() {
-                operator.field(at, &mut self.state.slope)?;
+                operator.field(at, &mut self.state.derivative)?;
             }
             self.has_a = self.has_a || evaluate_a(operator, at, self.frame.n, &self.identity, &mut self.a)?;
             self.unknowns.balance.fit(&self.a);
             complete_basis(self.isa, self.frame, &self.q, &mut self.trial_q, &mut self.basis);
-            self.is_prepared = self.has_a && self.state.slope.iter().all(|slope| slope.is_finite());
+            self.is_prepared = self.has_a && self.state.derivative.iter().all(|derivative| derivative.is_finite());
         }
         Ok(self.is_prepared)
     }
@@ -287,8 +298,8 @@ impl Integrator for Radau {
     }
 
     fn speed(&self) -> f64 {
-        let pairs = self.state.slope.iter().zip(self.state.y.iter());
-        pairs.fold(largest(&self.a), |speed, (slope, y)| speed.max(slope.abs() / (1.0 + y.abs())))
+        let pairs = self.state.derivative.iter().zip(self.state.y.iter());
+        pairs.fold(largest(&self.a), |speed, (derivative, y)| speed.max(derivative.abs() / (1.0 + y.abs())))
     }
 
     fn attempt(
@@ -304,14 +315,14 @@ impl Integrator for Radau {
             covers_r: false,
         });
         let (slack, mut part) = (slack(frame), Part::State);
-        let goal = Goal { slack, frame: slack * frame, rtol, atol, filters: 1 + u32::from(self.is_retry) };
+        let test = ErrorTest { slack, frame: slack * frame, rtol, atol, filters: 1 + u32::from(self.is_retry) };
         self.h = span.h;
-        match self.try_step(operator, span, &goal, covers_r, &mut part) {
+        match self.try_step(operator, span, &test, covers_r, &mut part) {
             Ok(error) if error <= 1.0 => Ok(Verdict::Passed { squared_error: error * error }),
             Ok(error) => Ok(Verdict::Failed { squared_error: error * error, part }),
-            Err(Trouble::Diverged) => Ok(Verdict::Failed { squared_error: DIVERGED, part }),
-            Err(Trouble::NotFinite) => Ok(Verdict::NotFinite(part)),
-            Err(Trouble::Stopped) => Err(Stop),
+            Err(Breakdown::Diverged) => Ok(Verdict::Failed { squared_error: DIVERGED, part }),
+            Err(Breakdown::NotFinite) => Ok(Verdict::NotFinite(part)),
+            Err(Breakdown::Stopped) => Err(Stop),
         }
     }
 
@@ -332,25 +343,24 @@ impl Integrator for Radau {
         record.statistics.radau_steps += 1;
     }
 
-    fn slope_ratio(&self) -> f64 {
+    fn derivative_ratio(&self) -> f64 {
         1.0
     }
 
-    fn pace(&mut self, h: f64) -> Pace {
+    fn diagnose(&mut self, h: f64) -> Diagnosis {
         let n = self.frame.n;
         let (x, ax) = self.scratch[..2 * n].split_at_mut(n);
         generic_column(0, x);
-        // The first half of the iterations only forgets the start.
         let mut radius = 1.0;
-        for iteration in -POWER_ITERATIONS / 2..POWER_ITERATIONS / 2 {
+        for iteration in -POWER_ITERATIONS..POWER_ITERATIONS {
             ax.fill(0.0);
             dispatch!(self.isa, |simd| accumulate(simd, ax, &self.a, Shape::packed(n, n), |k| x[k]));
             let size = largest(ax) + f64::MIN_POSITIVE;
             x.iter_mut().zip(&*ax).for_each(|(x, ax)| *x = ax / size);
-            radius *= if iteration < 0 { 1.0 } else { size.sqrt().sqrt() };
+            radius *= if iteration < 0 { 1.0 } else { size.powf(1.0 / f64::from(POWER_ITERATIONS)) };
         }
         let growth = self.unknowns.logs.iter().fold(0.0f64, |growth, logs| growth.max(logs[2].abs()));
-        Pace {
+        Diagnosis {
             growth,
             turning: crate::numbers::largest_gap(&self.q, &self.trial_q),
             radius: radius * h.abs(),

@@ -1,7 +1,7 @@
-//! The state's step: simplified Newton, with the Jacobian of the step's start.
+//! The Radau step of y′ = f(t, y), by simplified Newton iteration with the Jacobian of the step's start.
 
 use super::collocation::{Collocation, MOST_ITERATIONS, NODES, across, judge, polynomial, raw_error};
-use super::{Goal, Trouble};
+use super::{Breakdown, ErrorTest};
 use crate::archive::{Archive, Outcome};
 use crate::numbers::largest;
 use crate::problem::{Instant, Operator};
@@ -9,14 +9,15 @@ use crate::record::Span;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
 /// The last step's polynomial starts the iteration of a step at most this many times as long.
+/// c-tests/implicit.c fails with 0, which always starts from zero.
 const LONGEST_REACH: f64 = 5.0;
 
 pub struct State {
     pub y: Buffer,
-    pub slope: Buffer,
+    pub derivative: Buffer,
     /// The end of an attempt; after acceptance, the start of the step.
     pub trial: Buffer,
-    /// Three vectors each: the increments of the stages, those of the last accepted step, the slopes, and scratch.
+    /// Three vectors each: the increments of the stages, those of the last accepted step, the derivatives, and scratch.
     z: Buffer,
     last_z: Buffer,
     f: Buffer,
@@ -28,10 +29,10 @@ pub struct State {
 impl State {
     pub fn new(n: usize) -> Result<Self, OutOfMemory> {
         let vectors = |count: usize| Buffer::zeroed(count * n);
-        let (y, slope, trial) = (vectors(1)?, vectors(1)?, vectors(1)?);
+        let (y, derivative, trial) = (vectors(1)?, vectors(1)?, vectors(1)?);
         Ok(Self {
             y,
-            slope,
+            derivative,
             trial,
             z: vectors(3)?,
             last_z: vectors(3)?,
@@ -65,8 +66,8 @@ impl State {
         operator: &mut Operator,
         a: &[f64],
         span: Span,
-        goal: &Goal,
-    ) -> Result<f64, Trouble> {
+        test: &ErrorTest,
+    ) -> Result<f64, Breakdown> {
         let (n, h) = (self.y.len(), span.h);
         let jacobian = |j: usize, out: &mut [f64]| out.copy_from_slice(&a[j * n..][..n]);
         self.predict(h);
@@ -79,11 +80,11 @@ impl State {
             }
             solver.correct(h, &self.z, &self.f, &mut self.correction);
             if !self.correction.iter().all(|entry| entry.is_finite()) {
-                return Err(Trouble::NotFinite);
+                return Err(Breakdown::NotFinite);
             }
             self.z.iter_mut().zip(self.correction.iter()).for_each(|(z, correction)| *z += correction);
-            let tightest = Goal::LOOSEST_NEWTON * (largest(&self.y) + largest(&self.z)) + f64::MIN_POSITIVE;
-            let unit = |i: usize| goal.of_state(i, self.y[i].abs().max(self.trial[i].abs())).min(tightest);
+            let tightest = ErrorTest::LOOSEST_NEWTON * (largest(&self.y) + largest(&self.z)) + f64::MIN_POSITIVE;
+            let unit = |i: usize| test.of_state(i, self.y[i].abs().max(self.trial[i].abs())).min(tightest);
             let size = (0..n).fold(0.0f64, |size, i| size.max(largest(&across(&self.correction, n, i)) / unit(i)));
             if let Some(verdict) = judge(size, last_size.replace(size)) {
                 has_converged = verdict;
@@ -92,14 +93,14 @@ impl State {
         }
         self.visit(span, 2);
         if !has_converged {
-            return Err(Trouble::Diverged);
+            return Err(Breakdown::Diverged);
         }
         let error = &mut self.correction[..n];
-        (0..n).for_each(|i| error[i] = raw_error(h, self.slope[i], across(&self.z, n, i)));
+        (0..n).for_each(|i| error[i] = raw_error(h, self.derivative[i], across(&self.z, n, i)));
         solver.factor_filter(n, h, jacobian);
-        (0..goal.filters).for_each(|_| solver.filter(error));
+        (0..test.filters).for_each(|_| solver.filter(error));
         Ok((0..n).fold(0.0, |worst, i| {
-            worst.max(error[i].abs() / goal.of_state(i, self.y[i].abs().max(self.trial[i].abs())))
+            worst.max(error[i].abs() / test.of_state(i, self.y[i].abs().max(self.trial[i].abs())))
         }))
     }
 
@@ -109,7 +110,7 @@ impl State {
         self.last_h = h;
     }
 
-    /// The state at the share `theta` of the accepted step.
+    /// The state at the fraction `theta` of the accepted step.
     pub fn interpolate(&self, theta: f64, y: &mut [f64]) {
         let at = polynomial(theta);
         y.iter_mut().enumerate().for_each(|(i, y)| *y = self.trial[i] + at(across(&self.last_z, self.y.len(), i)));

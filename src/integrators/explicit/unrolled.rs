@@ -1,12 +1,12 @@
 //! The commonest run, as straight-line code: discrete QR with DOP853, for a small field and its Jacobian.
 //!
-//! It takes the steps of [`Whole`](super::whole::Whole). Here nothing is looked up or tested between
-//! two callbacks, and the newest slope of the state never leaves its register.
+//! It takes the steps of [`ByStages`](super::by_stages::ByStages), but nothing is looked up or tested between
+//! two callbacks, and the newest derivative of the state never leaves its register.
 
+use super::by_stages::{first_not_finite, judge};
 use super::equation::{Discrete, Equation};
-use super::whole::first_not_finite;
 use super::work::Step;
-use super::{Layout, Span, Stepper, Tolerance, Verdict, Work, side_by_side};
+use super::{Layout, Span, Stepper, Tolerance, Verdict, Work};
 use crate::problem::{CallTable, Instant, Operator, Stop};
 use qrflow_kernels::chart::Upkeep;
 use qrflow_kernels::linear::{copy, multiply_small};
@@ -14,20 +14,18 @@ use qrflow_kernels::rk::{DOP853, Slopes, all_finite, each_stage};
 use qrflow_kernels::simd::Simd;
 use qrflow_kernels::vectorised;
 
-/// The most registers in the state.
-const REGISTERS: usize = 2;
+/// The state must fit in one register.
+pub struct Unrolled<S, const N: usize, const P: usize>(pub S);
 
-pub struct Tiny<S, const N: usize, const P: usize>(pub S);
-
-/// The system and its matrix. As locals they need not be fetched again after a callback.
+/// The system and its matrix are held as locals, so that they need not be fetched again after a callback.
 struct Callbacks<'a> {
     system: CallTable<'a>,
     matrix: &'a mut [f64],
-    /// Calls of the field and of the matrix, which alternate. A second counter costs instructions at every call.
+    /// Calls of the field and of the matrix alternate, so one counter serves for both.
     count: u64,
 }
 
-impl<S: Simd, const N: usize, const P: usize> Tiny<S, N, P> {
+impl<S: Simd, const N: usize, const P: usize> Unrolled<S, N, P> {
     #[inline(always)]
     fn layout() -> Layout {
         Layout::new(N, P, S::LANES, 1, true, false)
@@ -43,44 +41,38 @@ impl<S: Simd, const N: usize, const P: usize> Tiny<S, N, P> {
         outcome
     }
 
-    /// Writes the slope at `z` to `k`, and returns that of the state.
+    /// Writes the derivative at `z` to `k`, and returns that of the state.
     #[inline(always)]
-    fn slope(&self, with: &mut Callbacks, t: f64, z: &[f64], k: &mut [f64]) -> Result<[S::V; REGISTERS], Stop> {
+    fn derivative(&self, with: &mut Callbacks, t: f64, z: &[f64], k: &mut [f64]) -> Result<S::V, Stop> {
         let (simd, layout) = (self.0, Self::layout());
         let (at, (products, dydt)) = (Instant { t, y: &z[layout.y()] }, k.split_at_mut(layout.state));
         with.count += 1;
         with.system.field(at, dydt)?;
         with.count += 1;
         with.system.matrix(at, N, with.matrix)?;
-        let mut registers = [simd.zero(); REGISTERS];
-        for (number, register) in registers.iter_mut().enumerate().take(layout.width / S::LANES) {
-            *register = simd.gather(&dydt[..N], number * S::LANES);
-            simd.put_assembled(dydt, number * S::LANES, *register);
-        }
+        let register = simd.gather(&dydt[..N], 0);
+        simd.put_assembled(dydt, 0, register);
         multiply_small::<S, N>(simd, with.matrix, &z[..layout.state], products);
-        Ok(registers)
+        Ok(register)
     }
 
     /// Evaluates the inner stages, and leaves the end of the step in `step.stage`.
     #[inline(always)]
     fn stages(&self, step: &mut Step, with: &mut Callbacks, span: Span) -> Result<(), Stop> {
         let (simd, layout) = (self.0, Self::layout());
-        let mut newest = [simd.zero(); REGISTERS];
+        let mut newest = simd.get(step.derivatives, layout.state);
         each_stage::<{ DOP853.end() }, Stop>(
             DOP853.end(),
             #[inline(always)]
             |index| {
                 let (node, row) = &DOP853.stages[index];
-                for (number, &newest) in newest.iter().enumerate().take(layout.width / S::LANES) {
-                    let at = layout.state + number * S::LANES;
-                    let newest = if index == 0 { simd.get(step.slopes, at) } else { newest };
-                    let older = Slopes { values: &step.slopes[at..], stride: layout.len };
-                    simd.put(step.stage, at, older.sum_with(simd, newest, row, span.h, simd.get(step.point, at)));
-                }
+                let (at, start) = (layout.state, simd.get(step.point, layout.state));
+                let older = Slopes { values: &step.derivatives[at..], stride: layout.len };
+                simd.put(step.stage, at, older.sum_with(simd, newest, row, span.h, start));
                 step.sum_stage(simd, row, span.h, 0..layout.state);
                 if index + 1 < DOP853.end() {
-                    let k = &mut step.slopes[(index + 1) * layout.len..][..layout.len];
-                    newest = self.slope(with, span.time_at(*node), step.stage, k)?;
+                    let k = &mut step.derivatives[(index + 1) * layout.len..][..layout.len];
+                    newest = self.derivative(with, span.time_at(*node), step.stage, k)?;
                 }
                 Ok(())
             },
@@ -106,12 +98,11 @@ impl<S: Simd, const N: usize, const P: usize> Tiny<S, N, P> {
         }
         let mut verdict = Verdict::Passed { squared_error: 0.0 };
         if let Some(tolerance) = tolerance {
-            step.sum_errors(simd, span.h, 0..layout.logs);
-            verdict = side_by_side::judge(simd, step, tolerance);
+            verdict = judge::<S, Discrete<N>>(simd, step, (span.h, tolerance), None, || false);
         }
         if let Verdict::Passed { .. } = verdict {
-            let k = &mut step.slopes[DOP853.end() * layout.len..][..layout.len];
-            self.slope(with, span.end, step.trial, k)?;
+            let k = &mut step.derivatives[DOP853.end() * layout.len..][..layout.len];
+            self.derivative(with, span.end, step.trial, k)?;
             if !all_finite(simd, &k[..layout.logs]) {
                 return Ok(Verdict::NotFinite(first_not_finite(layout, k)));
             }
@@ -120,14 +111,14 @@ impl<S: Simd, const N: usize, const P: usize> Tiny<S, N, P> {
     }
 }
 
-impl<S: Simd, const N: usize, const P: usize> Stepper for Tiny<S, N, P> {
-    fn first_slope(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Result<Upkeep, Stop> {
+impl<S: Simd, const N: usize, const P: usize> Stepper for Unrolled<S, N, P> {
+    fn first_derivative(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Result<Upkeep, Stop> {
         vectorised!(
             self.0,
             Self::with_callbacks(
                 operator,
                 #[inline(always)]
-                |with| self.slope(with, t, &work.point, &mut work.slopes).map(|_| Upkeep::None)
+                |with| self.derivative(with, t, &work.point, &mut work.derivatives).map(|_| Upkeep::None)
             )
         )
     }

@@ -1,4 +1,7 @@
-//! Stage by stage over all unknowns at once.
+//! An explicit Runge-Kutta step in the usual order: each stage is evaluated for all unknowns at once.
+//!
+//! The unknowns are the state, the coordinates of Q and the increments of log R. An [`Equation`]
+//! gives their derivatives, so this one stepper serves every method.
 
 use super::equation::Equation;
 use super::estimate::Estimate;
@@ -20,17 +23,17 @@ use std::marker::PhantomData;
 pub trait Constants: Send + 'static {
     /// p, and whether there is a state. With them the whole layout is constant.
     const LAYOUT: Option<(usize, bool)>;
-    /// The pair, whose stages are then unrolled.
+    /// If the pair is given, its stages are unrolled.
     const TABLEAU: Option<&'static Tableau>;
 }
 
-pub struct Whole<S, F, K> {
+pub struct ByStages<S, F, K> {
     constants: PhantomData<K>,
     side: RightHandSide<S, F>,
     panels: Option<Panels>,
 }
 
-impl<S: Simd, F: Equation, K: Constants> Whole<S, F, K> {
+impl<S: Simd, F: Equation, K: Constants> ByStages<S, F, K> {
     pub fn new(simd: S, equation: F, layout: Layout) -> Result<Self, OutOfMemory> {
         Ok(Self { constants: PhantomData, side: RightHandSide::new(simd, equation, layout)?, panels: None })
     }
@@ -49,7 +52,7 @@ impl<S: Simd, F: Equation, K: Constants> Whole<S, F, K> {
             .filter(|all| !all.is_empty())
     }
 
-    /// The same layout, restated so that the compiler sees what is constant.
+    /// Restates the layout so that the compiler sees what is constant.
     #[inline(always)]
     fn restate(&self, layout: Layout) -> Layout {
         match K::LAYOUT {
@@ -58,9 +61,9 @@ impl<S: Simd, F: Equation, K: Constants> Whole<S, F, K> {
         }
     }
 
-    /// Only the tiniest slopes are worth the compile time of inlining.
+    /// Evaluates the derivative. Inlining costs compile time, so it is kept for the smallest systems.
     #[inline(always)]
-    fn slope(
+    fn derivative(
         &mut self,
         layout: Layout,
         operator: &mut Operator,
@@ -69,43 +72,44 @@ impl<S: Simd, F: Equation, K: Constants> Whole<S, F, K> {
         k: &mut [f64],
     ) -> Result<Upkeep, Stop> {
         if const { K::TABLEAU.is_some() || (F::ROWS > 0 && F::ROWS <= 4 && S::LANES == 4) } {
-            self.side.slope(layout, operator, t, at, k)
+            self.side.derivative(layout, operator, t, at, k)
         } else {
-            self.side.slope_out_of_line(layout, operator, t, at, k)
+            self.side.derivative_out_of_line(layout, operator, t, at, k)
         }
     }
 
     /// Evaluates the inner stages, and leaves the end of the step in `step.stage`.
     #[inline(always)]
-    fn stages<const WRITTEN: usize>(
+    fn stages<const UNROLLED: usize>(
         &mut self,
         step: &mut Step,
         operator: &mut Operator,
         span: Span,
     ) -> Result<(), Stop> {
         let (simd, layout, tableau) = (self.side.simd, step.layout, step.tableau);
-        each_stage::<WRITTEN, Stop>(
+        each_stage::<UNROLLED, Stop>(
             tableau.end(),
             #[inline(always)]
             |index| {
                 let (node, row) = &tableau.stages[index];
                 // The state goes first, as the callbacks wait for it. Four registers are summed at once.
-                if const { WRITTEN > 0 } && layout.has_state() && layout.logs > 4 * S::LANES {
+                if const { UNROLLED > 0 } && layout.has_state() && layout.logs > 4 * S::LANES {
                     step.sum_stage(simd, row, span.h, layout.state..layout.logs);
                     step.sum_stage(simd, row, span.h, 0..layout.state);
                 } else {
                     step.sum_stage(simd, row, span.h, 0..layout.logs);
                 }
                 if index + 1 < tableau.end() {
-                    let k = &mut step.slopes[(index + 1) * layout.len..][..layout.len];
-                    self.slope(layout, operator, span.time_at(*node), (step.stage, step.labels), k)?;
+                    let k = &mut step.derivatives[(index + 1) * layout.len..][..layout.len];
+                    self.derivative(layout, operator, span.time_at(*node), (step.stage, step.labels), k)?;
                 }
                 Ok(())
             },
         )
     }
 
-    /// Makes the trial point from the last stage value. If its factoring is deferred, each Rⱼⱼ is taken to be `expected`.
+    /// Makes the trial point from the last stage value.
+    /// If its factoring is deferred, each Rⱼⱼ is taken to be `expected`.
     #[inline(always)]
     fn finish(&self, step: &mut Step, h: f64, expected: Option<f64>) {
         let (simd, layout) = (self.side.simd, step.layout);
@@ -123,56 +127,68 @@ impl<S: Simd, F: Equation, K: Constants> Whole<S, F, K> {
                 *r = step.factor[j * (layout.frame.p + 1)];
             }
         } else {
-            let rates = Slopes { values: &step.slopes[layout.logs..], stride: layout.len };
+            let rates = Slopes { values: &step.derivatives[layout.logs..], stride: layout.len };
             rates.sum(simd, step.tableau.weights(), h, None, logs);
         }
     }
 
     #[inline(always)]
     fn judge(&self, step: &mut Step, operator: &Operator, h: f64, tolerance: &Tolerance) -> Verdict {
-        let (simd, layout, p) = (self.side.simd, step.layout, step.layout.frame.p);
-        let first = if self.estimates().is_some() { layout.state } else { 0 };
-        step.sum_errors(simd, h, first..if F::DISCRETE { layout.logs } else { layout.len });
-        if F::DISCRETE {
-            let sums = Sums { layout, end: step.tableau.end(), slopes: step.slopes, factor: step.factor };
-            sums.undo_factoring(simd, &step.tableau.error, h, step.errors[0]);
-            if layout.has_state() && operator.store.has_graded_noise() && !tolerance.covers_r {
-                let [fine, crude] = &mut step.errors;
-                keep_errors_of_q(simd, layout.frame, step.trial, [fine, crude]);
-            }
-        }
-        let mut worst = 0.0;
-        if layout.has_state() {
-            let state = layout.state..layout.state + layout.frame.ld;
-            worst = Estimate::over(simd, step, state, tolerance.rtol, tolerance.atol).squared();
-            if worst > 1.0 {
-                return Verdict::Failed { squared_error: worst, part: Part::State };
-            }
-        }
-        let (unit, floor) = (tolerance.frame, &[tolerance.frame]);
-        for j in 0..p {
-            let log = layout.logs + j;
-            let mut estimate = match self.estimates() {
-                Some(estimates) => estimates[j],
-                None => Estimate::over(simd, step, layout.column(j), unit, floor),
-            };
-            if !F::DISCRETE {
-                let errors = [step.errors[0][log], step.errors[1][log]];
-                estimate = estimate.join(Estimate::of_increment(errors, step.trial[log], unit));
-            }
-            if layout.has_triangle() {
-                let first = layout.triangle + j * p;
-                estimate = estimate.join(Estimate::over(simd, step, first..first + p, unit, floor));
-            }
-            // Factoring divides a column, and its error, by Rⱼⱼ.
-            let squared_error = estimate.squared_over(if F::DISCRETE { smaller(step.trial[log], 1.0) } else { 1.0 });
-            if squared_error > 1.0 {
-                return Verdict::Failed { squared_error, part: Part::Column(j) };
-            }
-            worst = larger(worst, squared_error);
-        }
-        Verdict::Passed { squared_error: worst }
+        judge::<S, F>(self.side.simd, step, (h, tolerance), self.estimates(), || operator.store.has_graded_noise())
     }
+}
+
+/// The error test of the state, and then of each column with its log R. The columns' `estimates` may be known already.
+#[inline(always)]
+pub(super) fn judge<S: Simd, F: Equation>(
+    simd: S,
+    step: &mut Step,
+    (h, tolerance): (f64, &Tolerance),
+    estimates: Option<&[Estimate]>,
+    has_graded_noise: impl FnOnce() -> bool,
+) -> Verdict {
+    let (layout, p) = (step.layout, step.layout.frame.p);
+    let first = if estimates.is_some() { layout.state } else { 0 };
+    step.sum_errors(simd, h, first..if F::DISCRETE { layout.logs } else { layout.len });
+    if F::DISCRETE {
+        let sums = Sums { layout, end: step.tableau.end(), derivatives: step.derivatives, factor: step.factor };
+        sums.undo_factoring(simd, &step.tableau.error, h, step.errors[0]);
+        if layout.has_state() && has_graded_noise() && !tolerance.covers_r {
+            let [fine, crude] = &mut step.errors;
+            keep_errors_of_q(simd, layout.frame, step.trial, [fine, crude]);
+        }
+    }
+    let mut worst = 0.0;
+    if layout.has_state() {
+        let state = layout.state..layout.state + layout.frame.ld;
+        worst = Estimate::over(simd, step, state, tolerance.rtol, tolerance.atol).squared();
+        if worst > 1.0 {
+            return Verdict::Failed { squared_error: worst, part: Part::State };
+        }
+    }
+    let (unit, floor) = (tolerance.frame, &[tolerance.frame]);
+    for j in 0..p {
+        let log = layout.logs + j;
+        let mut estimate = match estimates {
+            Some(estimates) => estimates[j],
+            None => Estimate::over(simd, step, layout.column(j), unit, floor),
+        };
+        if !F::DISCRETE {
+            let errors = [step.errors[0][log], step.errors[1][log]];
+            estimate = estimate.join(Estimate::of_increment(errors, step.trial[log], unit));
+        }
+        if layout.has_triangle() {
+            let first = layout.triangle + j * p;
+            estimate = estimate.join(Estimate::over(simd, step, first..first + p, unit, floor));
+        }
+        // Factoring divides a column, and its error, by Rⱼⱼ.
+        let squared_error = estimate.squared_over(if F::DISCRETE { smaller(step.trial[log], 1.0) } else { 1.0 });
+        if squared_error > 1.0 {
+            return Verdict::Failed { squared_error, part: Part::Column(j) };
+        }
+        worst = larger(worst, squared_error);
+    }
+    Verdict::Passed { squared_error: worst }
 }
 
 /// Takes out of each column's error its part along the earlier columns, which reaches neither Q nor
@@ -189,7 +205,7 @@ fn keep_errors_of_q<S: Simd>(simd: S, frame: Frame, q: &[f64], errors: [&mut [f6
     })
 }
 
-/// The first part of a point or a slope that is not finite.
+/// The first part of a point or a derivative that is not finite.
 #[cold]
 pub(super) fn first_not_finite(layout: Layout, z: &[f64]) -> Part {
     let spoilt = |values: &[f64]| values.iter().any(|x| !x.is_finite());
@@ -200,14 +216,14 @@ pub(super) fn first_not_finite(layout: Layout, z: &[f64]) -> Part {
     Part::Column(column.unwrap_or(0))
 }
 
-impl<S: Simd, F: Equation, K: Constants> Stepper for Whole<S, F, K> {
-    fn first_slope(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Result<Upkeep, Stop> {
-        self.side.slope_out_of_line(
+impl<S: Simd, F: Equation, K: Constants> Stepper for ByStages<S, F, K> {
+    fn first_derivative(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Result<Upkeep, Stop> {
+        self.side.derivative_out_of_line(
             work.layout,
             operator,
             t,
             (&work.point, &work.labels),
-            &mut work.slopes[..work.layout.len],
+            &mut work.derivatives[..work.layout.len],
         )
     }
 
@@ -222,7 +238,7 @@ impl<S: Simd, F: Equation, K: Constants> Stepper for Whole<S, F, K> {
         vectorised!(simd, {
             let (layout, span) = (self.restate(work.layout), Span::between(t, end));
             let expected = if const { F::DISCRETE && F::ROWS == 0 } { work.deferral.expected_factor() } else { None };
-            let keeps_slopes = work.keeps_slopes;
+            let keeps_derivatives = work.keeps_derivatives;
             let mut step = work.begin_attempt(simd, layout, K::TABLEAU.unwrap_or(work.tableau));
             if const { F::DISCRETE && F::ROWS == 0 }
                 && let Some(panels) = &mut self.panels
@@ -231,7 +247,7 @@ impl<S: Simd, F: Equation, K: Constants> Stepper for Whole<S, F, K> {
                     simd,
                     &mut step,
                     operator,
-                    (span, tolerance.map_or(1.0, |tolerance| tolerance.frame), keeps_slopes),
+                    (span, tolerance.map_or(1.0, |tolerance| tolerance.frame), keeps_derivatives),
                 )?;
             } else if const { matches!(K::TABLEAU, Some(pair) if pair.end() == DOP853.end()) } {
                 self.stages::<{ DOP853.end() }>(&mut step, operator, span)?;
@@ -247,7 +263,7 @@ impl<S: Simd, F: Equation, K: Constants> Stepper for Whole<S, F, K> {
                 return Ok(Verdict::NotFinite(first_not_finite(layout, step.trial)));
             }
             // An unrolled DOP853 is judged first, so that the long chains of dependent operations in
-            // the estimate, the factoring and the end slope overlap.
+            // the estimate, the factoring and the end derivative overlap.
             let judges_first = K::TABLEAU.is_some() && step.tableau.error.reach() <= step.tableau.end();
             let mut verdict = Verdict::Passed { squared_error: 0.0 };
             if let (Some(tolerance), true) = (tolerance, judges_first) {
@@ -256,8 +272,8 @@ impl<S: Simd, F: Equation, K: Constants> Stepper for Whole<S, F, K> {
             if let Verdict::Failed { .. } = verdict {
                 return Ok(verdict);
             }
-            let k = &mut step.slopes[step.tableau.end() * layout.len..][..layout.len];
-            *step.upkeep = self.slope(layout, operator, span.end, (step.trial, step.labels), k)?;
+            let k = &mut step.derivatives[step.tableau.end() * layout.len..][..layout.len];
+            *step.upkeep = self.derivative(layout, operator, span.end, (step.trial, step.labels), k)?;
             if !all_finite(simd, &k[..checked]) {
                 return Ok(Verdict::NotFinite(first_not_finite(layout, k)));
             }

@@ -1,4 +1,4 @@
-//! The paper's order of work: the state, then one column at a time, each through all stages.
+//! An explicit step in the order of Dieci and Van Vleck: the state, then each column through all stages.
 //! An attempt ends at the first column that fails, before the later ones have cost anything.
 
 use super::estimate::Estimate;
@@ -13,12 +13,12 @@ use qrflow_kernels::rk::{Row, Tableau};
 use qrflow_kernels::simd::Simd;
 use qrflow_kernels::vectorised;
 
-pub struct Columns<S, C> {
+pub struct ByColumns<S, C> {
     simd: S,
     chart: C,
-    /// For each stage: its Â, then the chart's scratch.
+    /// Each stage has its Â here, followed by the chart's scratch.
     matrices: Buffer,
-    /// For each stage: its state, at which column 0 evaluates the Jacobian.
+    /// Each stage has its state here, at which column 0 evaluates the Jacobian.
     states: Buffer,
 }
 
@@ -30,7 +30,7 @@ fn verdict(finite: bool, squared_error: f64, part: Part) -> Verdict {
     }
 }
 
-impl<S: Simd, C: Chart> Columns<S, C> {
+impl<S: Simd, C: Chart> ByColumns<S, C> {
     pub fn new(simd: S, chart: C, layout: Layout, tableau: &Tableau) -> Result<Self, OutOfMemory> {
         let (frame, stages) = (layout.frame, tableau.end());
         Ok(Self {
@@ -61,12 +61,19 @@ impl<S: Simd, C: Chart> Columns<S, C> {
         Ok(())
     }
 
-    /// Writes the slope of column `i` and its rate into the vector of slopes `k`.
+    /// Writes the derivative of column `i` and its rate into the vector of derivatives `k`.
     #[inline(always)]
-    fn slope(&mut self, layout: Layout, stage: usize, i: usize, (z, label): (&[f64], Label), k: &mut [f64]) -> Upkeep {
+    fn derivative(
+        &mut self,
+        layout: Layout,
+        stage: usize,
+        i: usize,
+        (z, label): (&[f64], Label),
+        k: &mut [f64],
+    ) -> Upkeep {
         let (simd, chart, frame) = (self.simd, self.chart, layout.frame);
-        let (column, slope) = (&z[layout.column(i)], &mut k[layout.column(i)]);
-        let (rate, upkeep) = chart.column_slope(simd, frame, i, (column, label), self.matrix(frame, stage), slope);
+        let (column, derivative) = (&z[layout.column(i)], &mut k[layout.column(i)]);
+        let (rate, upkeep) = chart.column_slope(simd, frame, i, (column, label), self.matrix(frame, stage), derivative);
         k[layout.logs + i] = rate;
         upkeep
     }
@@ -86,7 +93,7 @@ impl<S: Simd, C: Chart> Columns<S, C> {
             y.copy_from_slice(&step.stage[layout.y()]);
             operator.field(
                 Instant { t: span.time_at(*node), y },
-                &mut step.slopes[(stage + 1) * layout.len..][layout.y()],
+                &mut step.derivatives[(stage + 1) * layout.len..][layout.y()],
             )?;
         }
         step.trial[range.clone()].copy_from_slice(&step.stage[range.clone()]);
@@ -122,10 +129,17 @@ impl<S: Simd, C: Chart> Columns<S, C> {
                 self.fetch(layout, operator, stage, span.time_at(*node))?;
             }
             let z = if is_end { &*step.trial } else { &*step.stage };
-            upkeep = self.slope(layout, stage, i, (z, step.labels[i]), &mut step.slopes[(stage + 1) * layout.len..]);
+            upkeep = self.derivative(
+                layout,
+                stage,
+                i,
+                (z, step.labels[i]),
+                &mut step.derivatives[(stage + 1) * layout.len..],
+            );
         }
         let log = layout.logs + i;
-        let sum_rates = |step: &Step, row: &Row| span.h * row.apply(|slope| step.slopes[slope * layout.len + log]);
+        let sum_rates =
+            |step: &Step, row: &Row| span.h * row.apply(|derivative| step.derivatives[derivative * layout.len + log]);
         let increment = sum_rates(step, tableau.weights());
         step.trial[log] = increment;
         let mut squared_error = 0.0;
@@ -135,24 +149,24 @@ impl<S: Simd, C: Chart> Columns<S, C> {
             step.sum_errors(simd, span.h, live.clone());
             squared_error = Estimate::over(simd, step, live.clone(), unit, &[unit]).join(of_increment).squared();
         }
-        let finite = step.ends_finite(simd, live) && increment.is_finite() && step.end_slope()[log].is_finite();
+        let finite = step.ends_finite(simd, live) && increment.is_finite() && step.end_derivative()[log].is_finite();
         *step.upkeep = upkeep.max(*step.upkeep);
         Ok(verdict(finite, squared_error, Part::Column(i)))
     }
 }
 
-impl<S: Simd, C: Chart> Stepper for Columns<S, C> {
-    fn first_slope(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Result<Upkeep, Stop> {
+impl<S: Simd, C: Chart> Stepper for ByColumns<S, C> {
+    fn first_derivative(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Result<Upkeep, Stop> {
         let layout = work.layout;
         if layout.has_state() {
             self.states[..layout.frame.n].copy_from_slice(work.y());
-            operator.field(Instant { t, y: &work.point[layout.y()] }, &mut work.slopes[layout.y()])?;
+            operator.field(Instant { t, y: &work.point[layout.y()] }, &mut work.derivatives[layout.y()])?;
         }
         vectorised!(self.simd, {
             self.fetch(layout, operator, 0, t)?;
             let mut upkeep = Upkeep::None;
             for (i, &label) in work.labels.iter().enumerate() {
-                upkeep = upkeep.max(self.slope(layout, 0, i, (&work.point, label), &mut work.slopes));
+                upkeep = upkeep.max(self.derivative(layout, 0, i, (&work.point, label), &mut work.derivatives));
             }
             Ok(upkeep)
         })

@@ -1,0 +1,28 @@
+//! Radau as AUTO sees it. Its steps follow only the state and the turning of Q, however fast the decay.
+
+use super::{ERROR_POWER, LARGEST_N, slack};
+use crate::integrators::candidate::{Candidate, density};
+use crate::method::{Method, Pair};
+use crate::task::Task;
+
+pub const RADAU: Candidate = Candidate {
+    method: |_| (Method::Projected, Pair::Radau),
+    matches: |integrator| integrator.pair == Pair::Radau,
+    suits: |task| task.pair == Pair::Auto && task.n <= LARGEST_N,
+    price,
+    density: |_, tolerance| density(slack(tolerance) * tolerance, ERROR_POWER),
+    steps_needed: |_, sample, density| density * sample.motion_or_turning(),
+    is_implicit: true,
+    is_charted: false,
+};
+
+/// `make bench-prices` prints these coefficients, under the same names.
+fn price(Task { n, p, form, .. }: Task) -> f64 {
+    let (constant, change_of_basis, matrix_by_products) = (373.1, 0.759, 13.5);
+    let (systems, squares, cubes) = (776.9, 55.0, 0.294);
+    // Newton's method solves for the n variables of the state, and for n − j entries of column j = 1, …, p.
+    let sizes = ((n - p).max(1)..n + usize::from(form.has_field())).map(|m| m as f64);
+    let newton: f64 = sizes.map(|m| systems + m * m * (squares + cubes * m)).sum();
+    let n = n as f64;
+    constant + newton + n * n * (change_of_basis * n + if form.has_matrix() { 0.0 } else { matrix_by_products })
+}
