@@ -18,7 +18,7 @@ pub use householder::Householder;
 use crate::linear::Shape;
 use crate::simd::{Simd, opaque_zero};
 
-/// A scaling test may fail by this fraction, so that a fresh embedding on a tie passes.
+/// A scaling test may fail by this factor, so that rounding cannot fail a fresh embedding on a tie.
 const TEST_SLACK: f64 = 1.0 + 1e-10;
 
 /// The size of Q.

@@ -32,7 +32,8 @@ pub fn orthonormalise_by_cholesky<S: Simd, const N: usize>(simd: S, x: &mut [f64
             }
         }
     }
-    // With unit columns, the least eigenvalue of XᵀX is then above 1/(8e).
+    // With unit columns, the eigenvalues of XᵀX sum to N, so all but the least multiply to less than e.
+    // A determinant above 1/8 thus keeps the least above 1/(8e).
     let is_sound = (0..N).fold(8.0 * determinant > squares, |sound, i| sound & (inverses[i] > 0.0));
     if !is_sound {
         return false;

@@ -4,6 +4,12 @@ use super::{Shape, accumulate, deflate, dot, dots, scale};
 use crate::simd::Simd;
 use crate::vectorised;
 
+/// A pass leaves an error in QᵀQ of about ε times the ratio of an overlap to a diagonal entry of R.
+/// Above this ratio two digits are lost, and the pass is repeated.
+const MOST_CANCELLATION: f64 = 100.0;
+/// A pass removes 16 digits of overlap, and a column with a finite square has at most 154 above 1.
+const MOST_PASSES: usize = 12;
+
 /// Overwrites X with the Q of X = QR, and hands each (i, j, Rᵢⱼ) with i ≤ j to `entry`.
 /// A dependent column shows as a tiny or non-finite Rⱼⱼ, which the caller must judge.
 #[inline(always)]
@@ -56,7 +62,7 @@ pub fn orthonormalise_cancels<S: Simd>(
             }
         },
     );
-    largest_overlap > 100.0 * least_norm
+    largest_overlap > MOST_CANCELLATION * least_norm
 }
 
 /// Orthonormalises until no column is mostly cancelled, and hands `entry` the R of each pass by rows.
@@ -67,8 +73,7 @@ pub fn orthonormalise_until_clean<S: Simd>(
     shape: Shape,
     entry: &mut dyn FnMut(usize, usize, f64),
 ) {
-    // A pass removes 16 digits of overlap, and a column's square is finite.
-    for _ in 0..12 {
+    for _ in 0..MOST_PASSES {
         if !vectorised!(simd, orthonormalise_cancels(simd, x, shape, &mut *entry)) {
             return;
         }

@@ -6,7 +6,12 @@ use super::{Piece, Shape, for_pieces};
 use crate::simd::{Simd, Vector};
 use std::ops::Range;
 
-/// The operands, checked once.
+/// A large A is read this many columns at a time, top to bottom, which the prefetcher can follow.
+const STREAMS: usize = 16;
+/// Up to this order A takes at most 128 KiB, and stays in the second-level cache however it is read.
+const CACHED_ORDER: usize = 128;
+
+/// The operands, whose lengths are checked once.
 #[derive(Clone, Copy)]
 struct Operands {
     a: *const f64,
@@ -139,8 +144,7 @@ fn blocks(n: usize, length: usize) -> impl Iterator<Item = Range<usize>> {
 /// The product for a dense A.
 pub fn multiply<S: Simd>(simd: S, a: &[f64], x: &[f64], z: &mut [f64], shape: Shape) {
     let (operands, n) = (Operands::check(a, x, z, shape), shape.rows);
-    // A large A is read a few columns at a time, top to bottom, which the prefetcher can follow.
-    for inner in blocks(n, if n <= 128 { n } else { 16 }) {
+    for inner in blocks(n, if n <= CACHED_ORDER { n } else { STREAMS }) {
         // SAFETY: `inner` ends at n or before.
         unsafe { operands.add_terms(simd, inner.clone(), inner.start == 0) }
     }
@@ -180,7 +184,8 @@ impl Iterator for SetBits {
 /// the arithmetic for each register of zeros.
 pub fn multiply_sparse<S: Simd>(simd: S, a: &[f64], x: &[f64], z: &mut [f64], shape: Shape) {
     let (operands, n) = (Operands::check(a, x, z, shape), shape.rows);
-    let depth = if n <= 64 { n } else { 16 };
+    // Each column of a block has one bit in a word.
+    let depth = if n <= u64::BITS as usize { n } else { STREAMS };
     crate::vectorised!(simd, {
         for inner in blocks(n, depth) {
             let fresh = inner.start == 0;

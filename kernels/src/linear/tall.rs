@@ -68,10 +68,10 @@ unsafe fn gram_tile<S: Simd, const TALL: usize, const WIDE: usize>(
 }
 
 /// Overwrites the upper triangle of a packed p × p Gram matrix with its Cholesky factor, and clears
-/// the rest. Returns the least share of a diagonal entry that was left as its pivot, or 0 on breakdown.
+/// the rest. Returns the least ratio of a pivot to its diagonal entry, or 0 on breakdown.
 pub fn cholesky<S: Simd>(simd: S, r: &mut [f64], p: usize) -> f64 {
     crate::vectorised!(simd, {
-        let mut least_share = 1.0f64;
+        let mut least_ratio = 1.0f64;
         for i in 0..p {
             let (column, later) = r[i * p..p * p].split_at_mut(p);
             let (above, below) = column.split_at_mut(i);
@@ -79,7 +79,7 @@ pub fn cholesky<S: Simd>(simd: S, r: &mut [f64], p: usize) -> f64 {
             if !(pivot > 0.0 && pivot.is_finite()) {
                 return 0.0;
             }
-            least_share = least_share.min(pivot / below[0]);
+            least_ratio = least_ratio.min(pivot / below[0]);
             below[0] = pivot.sqrt();
             let (inverse, row) = (1.0 / below[0], &mut below[1..]);
             dots(simd, above, later, Shape { rows: i, columns: p - i - 1, ld: p }, |j, overlap| row[j] = overlap);
@@ -87,7 +87,7 @@ pub fn cholesky<S: Simd>(simd: S, r: &mut [f64], p: usize) -> f64 {
                 column[i] = (column[i] - std::mem::take(overlap)) * inverse;
             }
         }
-        least_share
+        least_ratio
     })
 }
 

@@ -1,14 +1,17 @@
 //! One vector interface over AVX-512, AVX2 and plain arrays, and the choice between them at run time.
+//!
+//! A kernel is written once, generic over a [`Simd`] token. [`Isa`] holds the token of this processor,
+//! and [`dispatch`](crate::dispatch) compiles the kernel for each.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 mod pack;
-mod plain;
+mod portable;
 
 pub use pack::Pack;
-pub use plain::{OneLane, Portable};
+pub use portable::{OneLane, Portable};
 #[cfg(target_arch = "x86_64")]
 pub use {avx2::Avx2, avx512::Avx512};
 
@@ -21,7 +24,7 @@ mod sealed {
 use sealed::Sealed;
 
 /// A closure that is compiled as a function of its own. These are methods of the closure so that the
-/// compiler files each under the module that wrote it. As plain functions they would all be one unit,
+/// compiler files each under the module that wrote it. As free functions they would all be one unit,
 /// which is optimised on a single core.
 trait Body<R>: FnOnce() -> R + Sized {
     #[inline(never)]
@@ -257,7 +260,7 @@ pub trait Simd: Sealed + Copy + Send + Sync + 'static {
 /// An instruction set that this processor has.
 #[derive(Clone, Copy, Debug)]
 pub enum Isa {
-    /// Two lanes in plain Rust.
+    /// Two lanes, with no intrinsics.
     Portable(Portable),
     /// Four lanes with fused multiply-add.
     #[cfg(target_arch = "x86_64")]

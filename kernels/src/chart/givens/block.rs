@@ -1,13 +1,13 @@
 //! Rotators against Q and Z = AQ, at O(np²), for a few columns. [`super::panel`] takes more.
 
-use super::chain::{Chain, PLAIN, sums_before};
+use super::chain::{Chain, UNSCALED, sums_before};
 use super::{Chart, Frame, Givens, Label, Motion, Upkeep, register_top};
 use crate::simd::{Simd, Vector};
 
 /// x ← Gᵀx, in the rows after the head.
 #[inline(always)]
 pub fn rotate_back<S: Simd>(simd: S, chain: &Chain, x: &mut [f64]) {
-    let (head, other) = chain.pivoted::<PLAIN>(x);
+    let (head, other) = chain.pivoted::<UNSCALED>(x);
     let (mut carry, zero) = (simd.splat(chain.rho() * head), simd.scan_zero());
     for row in chain.registers::<S>() {
         let entries = simd.get(x, row);
@@ -63,7 +63,7 @@ pub fn form<S: Simd>(
     let Frame { p, ld, .. } = frame;
     for (i, column) in coordinates.chunks_exact(chart.planes() * ld).enumerate() {
         let mut chain = Chain::over(&mut scratch[i * Chain::size(ld)..], ld, i, labels[i].pivot);
-        chain.build::<S, PLAIN>(simd, chart, column, None);
+        chain.build::<S, UNSCALED>(simd, chart, column, None);
         q[i * ld..][..register_top::<S>(i)].fill(0.0);
         chain.first_column(simd, &mut q[i * ld..][..ld]);
     }
@@ -82,7 +82,7 @@ fn carry_along<S: Simd, const WIDTH: usize>(simd: S, chain: &Chain, q: &mut [f64
     let (mut carries, mut pivot_rows) = ([[simd.zero(); 2]; WIDTH], [[0.0; 2]; WIDTH]);
     for j in 0..WIDTH {
         let ((q_head, q_other), (z_head, z_other)) =
-            (chain.pivoted::<PLAIN>(&q[j * ld..]), chain.pivoted::<PLAIN>(&z[j * ld..]));
+            (chain.pivoted::<UNSCALED>(&q[j * ld..]), chain.pivoted::<UNSCALED>(&z[j * ld..]));
         carries[j] = [simd.splat(chain.rho() * q_head), simd.splat(chain.rho() * (z_head + pivot_turning * q_other))];
         pivot_rows[j] = [q_other, z_other - pivot_turning * q_head];
     }
@@ -123,7 +123,7 @@ pub fn differentiate<S: Simd>(
     let mut upkeep = Upkeep::None;
     for (i, column) in coordinates.chunks_exact(width).enumerate() {
         let mut chain = Chain::over(&mut scratch[i * Chain::size(ld)..], ld, i, labels[i].pivot);
-        motion.rates[i] = chain.turn::<S, PLAIN>(
+        motion.rates[i] = chain.turn::<S, UNSCALED>(
             simd,
             chart,
             column,

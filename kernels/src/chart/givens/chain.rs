@@ -12,8 +12,8 @@ use crate::simd::{MAX_LANES, Simd, Vector};
 /// A chain whose `c` holds dₖ, the product of its own and earlier chains' cosines. Its `g` is
 /// multiplied by the earlier ones, its `alpha` by dₖ, and its `t` and last `gamma` are divided by dₖ.
 pub const SCALED: bool = true;
-/// A chain as the module describes it.
-pub const PLAIN: bool = false;
+/// A chain whose `c`, `g` and `t` are the cₖ, gₖ and tₖ above.
+pub const UNSCALED: bool = false;
 
 /// The rotators of column `i`, over scratch that keeps them from one call to the next.
 pub struct Chain<'a> {

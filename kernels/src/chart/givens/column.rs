@@ -4,7 +4,7 @@
 //! pending, and applied by the next column in the same pass over Â that forms that column's z.
 //! Entry (k, j) of −CᵀC′ is αₖtⱼ above the diagonal and −tₖαⱼ below it.
 
-use super::chain::{Chain, PLAIN};
+use super::chain::{Chain, UNSCALED};
 use super::{Frame, Givens, Label, StageMatrix, Upkeep, register_top};
 use crate::linear::{Shape, accumulate};
 use crate::simd::{Simd, Vector};
@@ -118,7 +118,7 @@ pub fn slope<S: Simd>(
     let (z, across) = rest[..2 * ld].split_at_mut(ld);
     let (own, previous) = if i.is_multiple_of(2) { (even, odd) } else { (odd, even) };
     let mut chain = Chain::over(own, ld, i, label.pivot);
-    chain.build::<S, PLAIN>(simd, chart, column, None);
+    chain.build::<S, UNSCALED>(simd, chart, column, None);
     chain.first_column(simd, x);
     for row in chain.registers::<S>() {
         simd.put(z, row, simd.zero());
@@ -128,7 +128,7 @@ pub fn slope<S: Simd>(
     } else {
         sweep(simd, frame, &Chain::over(previous, ld, i - 1, i - 1), a, x, z, across);
     }
-    let rate = chain.turn::<S, PLAIN>(simd, chart, column, z, slope);
+    let rate = chain.turn::<S, UNSCALED>(simd, chart, column, z, slope);
     if i + 1 < p {
         apply_pivot(simd, frame, &chain, a);
     }

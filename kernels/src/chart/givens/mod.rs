@@ -13,7 +13,7 @@ mod small;
 
 use super::{Chart, Frame, Label, Motion, StageMatrix, TEST_SLACK, Upkeep, register_top, trig};
 use crate::simd::{Simd, Vector};
-use chain::{Chain, PLAIN};
+use chain::{Chain, UNSCALED};
 
 /// How a rotator is stored.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -113,7 +113,7 @@ impl Chart for Givens {
                     labels[i] = self.choose(i, &q[i * frame.ld..][..frame.n], column);
                 }
                 let mut chain = Chain::over(scratch, frame.ld, i, labels[i].pivot);
-                chain.build::<S, PLAIN>(simd, self, column, None);
+                chain.build::<S, UNSCALED>(simd, self, column, None);
                 for later in q[..frame.p * frame.ld].chunks_exact_mut(frame.ld).skip(i + 1) {
                     block::rotate_back(simd, &chain, later);
                 }

@@ -9,11 +9,11 @@ use super::{Chart, Frame, Givens, Label, Motion, Upkeep};
 use crate::simd::{MAX_LANES, Simd, Vector};
 use std::ops::Range;
 
-/// Registers in a row of a panel.
+/// A row of a panel is this many registers, as in a tile of the matrix product.
 const REGISTERS: usize = 3;
 const MOST_COLUMNS: usize = REGISTERS * MAX_LANES;
-/// After this many chains the rows take their scales, which therefore cannot underflow.
-const SETTLING_PERIOD: usize = 64;
+/// After this many chains the rows are multiplied by their scales, so that these cannot underflow.
+const RESCALING_PERIOD: usize = 64;
 
 /// Whether there are enough columns to fill the lanes.
 #[inline(always)]
@@ -105,7 +105,7 @@ fn rotate<S: Simd, const WIDTH: usize>(simd: S, chain: &Chain, n: usize, panel: 
     }
 }
 
-/// The panel's share of `block::carry_along`.
+/// The panel's part of `block::carry_along`.
 #[inline(always)]
 fn carry_along<S: Simd, const WIDTH: usize>(simd: S, chain: &Chain, n: usize, q: &mut [f64], z: &mut [f64]) {
     let (q, z) = (Rows::<S, WIDTH>::of(simd, q, n), Rows::<S, WIDTH>::of(simd, z, n));
@@ -147,7 +147,7 @@ fn carry_along<S: Simd, const WIDTH: usize>(simd: S, chain: &Chain, n: usize, q:
 /// Multiplies the rows after the chain's head by their scales, if it is the last of a period.
 #[inline(always)]
 fn settle<S: Simd>(simd: S, chain: &Chain, n: usize, panel: &mut [f64]) {
-    if (chain.i + 1).is_multiple_of(SETTLING_PERIOD) {
+    if (chain.i + 1).is_multiple_of(RESCALING_PERIOD) {
         for (row, &d) in panel.chunks_exact_mut(REGISTERS * S::LANES).zip(&chain.c[..n]).skip(chain.i + 1) {
             crate::linear::scale(simd, row, d);
         }
@@ -208,7 +208,7 @@ pub fn form<S: Simd>(
     for i in 0..p {
         let (earlier, own) = chains.split_at_mut(i * size);
         let scales =
-            (!i.is_multiple_of(SETTLING_PERIOD)).then(|| &*Chain::over(&mut earlier[(i - 1) * size..], ld, 0, 0).c);
+            (!i.is_multiple_of(RESCALING_PERIOD)).then(|| &*Chain::over(&mut earlier[(i - 1) * size..], ld, 0, 0).c);
         let column = &coordinates[i * chart.planes() * ld..][..chart.planes() * ld];
         Chain::over(own, ld, i, labels[i].pivot).build::<S, SCALED>(simd, chart, column, scales);
     }
@@ -258,7 +258,7 @@ pub fn differentiate<S: Simd>(
                 motion.rates[i] = chain.turn::<S, SCALED>(simd, chart, column, z, slope);
                 upkeep = upkeep.max(chain.upkeep());
             }
-            // Columns up to i are done with, and may be spoilt.
+            // Columns up to i are no longer needed, and may be overwritten.
             over_last!(columns.end - i - 1, carry_along(simd, &chain, n, q_panel, z_panel));
             settle(simd, &chain, n, q_panel);
             settle(simd, &chain, n, z_panel);
