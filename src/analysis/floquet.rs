@@ -5,6 +5,7 @@
 //! be unstable. For p < n a few more columns go along, to speed that up and to see past the cut.
 
 use super::multipliers::{Multiplier, Product};
+use crate::drivers::SLIVER;
 use crate::error::{Cause, Error, Result, require, require_size};
 use crate::numbers::{largest, largest_gap};
 use crate::problem::{Form, Kind, System};
@@ -19,7 +20,8 @@ use std::f64::consts::PI;
 const GUARD_COLUMNS: usize = 6;
 const MOST_PERIODS: usize = 200;
 /// Periods run at these shares of the tolerance: all but the last, and the last.
-const TIGHTENING: [f64; 2] = [0.1, 0.003];
+const TIGHTENING: f64 = 0.1;
+const LAST_TIGHTENING: f64 = 0.003;
 /// The last period has finer differences too, so that its distance from the others shows their error.
 const LAST_INCREMENTS: f64 = 0.5;
 /// Orbits are often given on the surface of a jump, where a period might hold its kick twice or not
@@ -31,11 +33,14 @@ const LEGS: u32 = 8;
 const SAME_RATES: f64 = 1e-4;
 
 /// Rounding splits a defective multiplier onto a circle. A second rounding moves the parts by a good
-/// share of its radius, so this many doubts reach across it.
+/// share of its radius, so this many sensitivities reach across it.
 const CLUSTER: f64 = 10.0;
+const LARGEST_GAP: f64 = 1e-2;
+const STALLED: f64 = 0.1;
+const SEPARATION: f64 = 10.0;
 
 /// What one period gave.
-struct Estimate {
+struct PeriodResult {
     /// Those of the leading columns that closed best, in descending order.
     multipliers: Vec<Multiplier>,
     /// By how much those columns missed their own span, and the orbit its start.
@@ -67,7 +72,7 @@ impl<S: System> Periods<'_, S> {
     /// Makes every source of error smaller, so that the change in the result shows them all. A tighter
     /// tolerance alone would leave the steps as they were, where something else sets their size.
     fn refine(&mut self) {
-        self.tighten(TIGHTENING[1]);
+        self.tighten(LAST_TIGHTENING);
         self.settings.increment_share = LAST_INCREMENTS;
         self.settings.fixed_step = 0.5 * self.settings.fixed_step.min(self.period / f64::from(self.legs));
         self.settings.max_step *= 0.5;
@@ -94,7 +99,7 @@ impl<S: System> Periods<'_, S> {
             )?;
             sizes.iter_mut().zip(run.state()).for_each(|(size, y)| *size = size.abs().max(y.abs()));
         }
-        let (allowed, mut share) = (self.tolerance().sqrt().min(1e-2), 0.0f64);
+        let (allowed, mut share) = (self.tolerance().sqrt().min(LARGEST_GAP), 0.0f64);
         for (i, ((start, end), size)) in start.iter().zip(run.state()).zip(sizes.iter()).enumerate() {
             let unit = size + self.tolerances.1.max(self.settings.atol_of(i)) / allowed;
             if (end - start).abs() > allowed * unit {
@@ -124,7 +129,7 @@ impl<S: System> Periods<'_, S> {
         }
     }
 
-    fn estimate(&mut self) -> Result<Estimate> {
+    fn take_period(&mut self) -> Result<PeriodResult> {
         let (mut run, gap) = self.integrate()?;
         let (n, p) = (run.task().n, run.task().p);
         run.write_packed_q(&mut self.frames[1])?;
@@ -145,7 +150,7 @@ impl<S: System> Periods<'_, S> {
         let defect = |k: usize| product.coupling(k.min(alive)).max(largest(&outside[..k.min(alive)]));
         let best = (self.wanted..=p).map(defect).fold(f64::MAX, f64::min).max(self.tolerance());
         let kept = (self.wanted..=p).rev().find(|&k| defect(k) <= best).unwrap_or(p);
-        let mut multipliers = try_filled(Multiplier { log: f64::NEG_INFINITY, phase: 0.0, doubt: 0.0 }, kept)?;
+        let mut multipliers = try_filled(Multiplier { log: f64::NEG_INFINITY, phase: 0.0, sensitivity: 0.0 }, kept)?;
         let live = kept.min(alive);
         let left_out = if live > 0 { product.block(0..live)?.solve(&mut multipliers[..live])? } else { 0.0 };
         // A repeated real multiplier splits by the error of integration.
@@ -157,15 +162,15 @@ impl<S: System> Periods<'_, S> {
         multipliers.sort_unstable_by(|a, b| {
             b.log.total_cmp(&a.log).then(a.phase.abs().total_cmp(&b.phase.abs())).then(b.phase.total_cmp(&a.phase))
         });
-        Ok(Estimate { multipliers, defect: defect(kept).max(left_out), gap })
+        Ok(PeriodResult { multipliers, defect: defect(kept).max(left_out), gap })
     }
 
     /// Takes periods until the columns close, or stop getting closer. The first only turns them.
-    fn converge(&mut self) -> Result<Estimate> {
-        let mut last = self.estimate()?;
+    fn converge(&mut self) -> Result<PeriodResult> {
+        let mut last = self.take_period()?;
         for _ in 1..MOST_PERIODS {
-            let (next, tolerance) = (self.estimate()?, self.tolerance());
-            let has_stalled = next.defect < 0.1 * tolerance.sqrt() && next.defect >= last.defect;
+            let (next, tolerance) = (self.take_period()?, self.tolerance());
+            let has_stalled = next.defect < STALLED * tolerance.sqrt() && next.defect >= last.defect;
             last = next;
             if last.defect <= tolerance || has_stalled {
                 break;
@@ -199,7 +204,7 @@ impl<S: System> Solver<S> {
         )?;
         if let Kind::Map(dt) = kind {
             require(
-                (period / dt / (period / dt).round() - 1.0).abs() < 1e-9,
+                (period / dt / (period / dt).round() - 1.0).abs() < SLIVER,
                 "the period",
                 period,
                 "a whole number of steps",
@@ -224,7 +229,7 @@ impl<S: System> Solver<S> {
             tolerances,
             frames,
         };
-        periods.tighten(TIGHTENING[1]);
+        periods.tighten(LAST_TIGHTENING);
         if kind == Kind::Flow {
             periods.base.advance_to(periods.system.call_table(), &periods.settings, t + OFFSET * period)?;
         }
@@ -233,27 +238,30 @@ impl<S: System> Solver<S> {
         if periods.base.state().is_empty() {
             periods.check_matrix()?;
         }
-        periods.tighten(TIGHTENING[0]);
+        periods.tighten(TIGHTENING);
         let rough = periods.converge()?;
         periods.refine();
-        let fine = periods.estimate()?;
+        let fine = periods.take_period()?;
 
         // A fixed step is the user's choice, so its own result is given. Half the step leaves a sixteenth
         // of the error or less once the pair's order shows. The factor 1.5 allows for a third.
         let is_fixed = periods.settings.fixed_step > 0.0 && kind == Kind::Flow;
         let (given, other, factor) = if is_fixed { (rough, fine, 1.5) } else { (fine, rough, 1.0) };
-        let Estimate { multipliers, defect, gap } = given;
+        let PeriodResult { multipliers, defect, gap } = given;
         let change_of = |j: usize| factor * (multipliers[j].log - other.multipliers[j].log).abs();
         // The noise of differences reaches every multiplier, and one's own change may be small by chance.
         let is_noisy = periods.base.task().form == Form::Field;
         let noise = (0..p).map(change_of).filter(|change| is_noisy && change.is_finite()).fold(0.0, f64::max);
         // A split multiplier's parts lie on a circle, and one of them may keep its modulus by chance.
-        let doubt_of = |j: usize| {
-            let covers = |other: &&Multiplier| (other.log - multipliers[j].log).abs() <= CLUSTER * other.doubt;
-            multipliers.iter().filter(covers).fold(0.0f64, |doubt, other| doubt.max(CLUSTER * other.doubt))
+        let sensitivity_of = |j: usize| {
+            let covers = |other: &&Multiplier| (other.log - multipliers[j].log).abs() <= CLUSTER * other.sensitivity;
+            multipliers
+                .iter()
+                .filter(covers)
+                .fold(0.0f64, |sensitivity, other| sensitivity.max(CLUSTER * other.sensitivity))
         };
         let error_of = |j: usize| {
-            let (log, change) = (multipliers[j].log, change_of(j).max(noise).max(doubt_of(j)));
+            let (log, change) = (multipliers[j].log, change_of(j).max(noise).max(sensitivity_of(j)));
             if log.is_finite() { change + defect + gap + 10.0 * f64::EPSILON * (1.0 + log.abs()) } else { 0.0 }
         };
         if !(defect + other.defect).is_finite() {
@@ -266,7 +274,7 @@ impl<S: System> Solver<S> {
         let tolerance = periods.tolerance();
         let is_tied = multipliers
             .get(p)
-            .is_some_and(|next| multipliers[p - 1].log - next.log <= 10.0 * (error_of(p - 1) + tolerance));
+            .is_some_and(|next| multipliers[p - 1].log - next.log <= SEPARATION * (error_of(p - 1) + tolerance));
         if defect > tolerance.sqrt() || is_tied { Err(Error::NoSeparation { p }) } else { Ok(()) }
     }
 }

@@ -1,5 +1,6 @@
 //! Whole jobs on a [`Solver`](crate::solver::Solver), one to a file.
 
+mod backward;
 mod covariant;
 mod dimension;
 mod ensemble;

@@ -28,7 +28,7 @@ pub struct Multiplier {
     pub log: f64,
     pub phase: f64,
     /// How far the rounding of W moves `log`, which is far for a multiplier that is nearly defective.
-    pub doubt: f64,
+    pub sensitivity: f64,
 }
 
 /// A square block of the problem, with packed matrices.
@@ -129,7 +129,7 @@ impl Product {
             found
                 .iter_mut()
                 .zip(disturbed)
-                .for_each(|(found, disturbed)| found.doubt = (found.log - disturbed.log).abs());
+                .for_each(|(found, disturbed)| found.sensitivity = (found.log - disturbed.log).abs());
             done += size;
         }
         Ok(left_out)
@@ -142,7 +142,7 @@ impl Product {
         self.multiply_out(middle, scratch);
         let exist = eigenvalues(scratch, self.logs.len(), |re, im| {
             if let Some(place) = places.next() {
-                *place = Multiplier { log: middle + re.hypot(im).ln(), phase: im.atan2(re), doubt: 0.0 };
+                *place = Multiplier { log: middle + re.hypot(im).ln(), phase: im.atan2(re), sensitivity: 0.0 };
             }
         })?;
         found.sort_unstable_by(|a, b| a.log.total_cmp(&b.log));

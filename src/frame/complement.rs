@@ -1,4 +1,5 @@
-//! An orthonormal basis of what Q leaves out.
+//! An orthonormal basis of the orthogonal complement of Q, from the Householder reflectors that
+//! triangularise Q (Golub and Van Loan, *Matrix Computations*, chapter 5).
 
 use super::Columns;
 use ndarray::ArrayViewMut2;

@@ -1,10 +1,16 @@
-//! Q between steps: factoring a start, embedding it in a method's coordinates, and forming it again.
+//! Q between steps: factoring columns, embedding Q in a method's coordinates, and forming it again.
 
+mod careful;
 mod complement;
+mod factor;
+mod scaling;
 mod start;
 
+pub use careful::{CarefulQr, Noise};
 pub use complement::{complement, complete_basis};
-pub use start::{factor_columns, generic_column, generic_rows, scale_exactly};
+pub use factor::{Conditioning, LEAST_PIVOT_SHARE, factor, factor_after_step};
+pub use scaling::{exponent_of, power_of_two, scale_exactly};
+pub use start::{factor_columns, generic_column, generic_rows};
 
 use crate::error::{Error, Result, require};
 use crate::method::Method;
@@ -23,7 +29,7 @@ pub fn check_sizes(n: usize, p: usize, stored_matrix: bool) -> Result<()> {
     if entries < 1 << 31 { Ok(()) } else { Err(Error::TooLarge { n, p }) }
 }
 
-/// Orthonormal columns on loan, padded for `isa`.
+/// A borrowed Q, whose columns are padded for `isa`.
 #[derive(Clone, Copy)]
 pub struct Columns<'a> {
     pub isa: Isa,
@@ -31,7 +37,7 @@ pub struct Columns<'a> {
     pub q: &'a [f64],
 }
 
-/// Leaves orthonormal columns in the padded matrix that it is given.
+/// A function that writes orthonormal columns to the padded matrix that it is given.
 pub type Fill<'a> = &'a mut dyn FnMut(Isa, Frame, &mut [f64]) -> Result<()>;
 
 /// Copies columns that lie `ld` apart.
@@ -41,19 +47,13 @@ pub fn copy_columns(columns: &[f64], ld: usize, mut out: ArrayViewMut2<f64>) {
     }
 }
 
-/// Whether `q`, which is changed, was orthonormal, as that of any real run is.
+/// Whether `q`, which is overwritten, was roughly orthonormal. This screens a checkpoint for columns that no
+/// run could have written, so the bound need only lie between rounding and 1.
 pub fn is_orthonormal(isa: Isa, frame: Frame, q: &mut [f64]) -> bool {
     let mut is_sound = true;
     let mut entry = |i, j, r: f64| is_sound &= (r - if i == j { 1.0 } else { 0.0 }).abs() < 1e-3;
     with_token!(isa, |simd| orthonormalise_until_clean(simd, q, frame.padded(), &mut entry));
     is_sound
-}
-
-/// Replaces `x` by its Q, and writes its R, p × p and packed.
-pub fn factor(isa: Isa, frame: Frame, x: &mut [f64], r: &mut [f64]) {
-    r.fill(0.0);
-    r.iter_mut().step_by(frame.p + 1).for_each(|diagonal| *diagonal = 1.0);
-    with_token!(isa, |simd| factor_again(simd, frame, x, r));
 }
 
 /// What the coordinates of a method are.
@@ -110,7 +110,7 @@ impl Converter {
         Ok(Self { isa, frame, coordinates, q: Buffer::zeroed(frame.ld * frame.p)?, scratch })
     }
 
-    /// Finds the coordinates of `q`, which is lost. The first `kept` columns already have theirs.
+    /// Finds the coordinates of `q`, which is overwritten. The first `kept` columns already have theirs.
     pub fn embed(&mut self, kept: usize, coordinates: &mut [f64], labels: &mut [Label]) {
         let (frame, q, scratch) = (self.frame, &mut self.q, &mut self.scratch);
         with_chart!(
@@ -141,7 +141,7 @@ impl Converter {
         }));
     }
 
-    /// Q for output: formed, and cleared of the rounding errors of a long product.
+    /// Forms Q for output, and clears it of the rounding errors of a long product.
     pub fn form_polished(&mut self, coordinates: &[f64], labels: &[Label]) -> &[f64] {
         self.form(coordinates, labels);
         self.orthonormalise(&mut |_, _| {});
@@ -159,15 +159,4 @@ pub fn triangular_coefficient<S: Simd>(simd: S, frame: Frame, q: &[f64], z: &[f6
             dots(simd, z, q, frame.padded(), |i, b| a_tilde[i.min(j) + i.max(j) * p] += b);
         }
     })
-}
-
-/// Multiplies `factor` on the left by the R of each further pass. Row i needs only later rows.
-#[cold]
-pub fn factor_again<S: Simd>(simd: S, frame: Frame, q: &mut [f64], factor: &mut [f64]) {
-    let p = frame.p;
-    orthonormalise_until_clean(simd, q, frame.padded(), &mut |i, k, r| {
-        for j in k..p {
-            factor[i + j * p] = r * factor[k + j * p] + if k == i { 0.0 } else { factor[i + j * p] };
-        }
-    });
 }

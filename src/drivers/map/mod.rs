@@ -1,28 +1,41 @@
 //! A map, or a model's own time step: y ← F(t, y) and X ← F′X, factored after every step.
+//!
+//! This is the discrete QR method of Benettin, Galgani, Giorgilli and Strelcyn (1980). Unlike the step of
+//! a flow, F′ may be singular or of any size, so a step whose R looks so is factored again with care.
 
-mod factor;
 mod plane;
 
 use super::{Call, Context, Driver};
 use crate::archive::{Archive, Outcome, in_range};
 use crate::control::divergence::Divergence;
 use crate::error::{Cause, Error, Result, require};
-use crate::frame::{Columns, Fill, is_orthonormal};
+use crate::frame::{CarefulQr, Columns, Conditioning, Fill, Noise, factor_after_step, is_orthonormal};
 use crate::method::{Method, Pair};
-use crate::numbers::largest;
+use crate::numbers::{larger, largest};
 use crate::problem::{Calls, Differences, Form, Instant, Operator, OperatorStore, Stop};
-use crate::record::{Record, Settings, least_step};
+use crate::record::{Growth, Record, Settings, least_step};
 use crate::task::Task;
-use factor::{factor_carefully, factor_plainly};
 use qrflow_kernels::chart::Frame;
-use qrflow_kernels::memory::{Buffer, OutOfMemory, try_with_capacity};
+use qrflow_kernels::linear::copy;
+use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::{Isa, MAX_LANES};
-use qrflow_kernels::with_token;
+use qrflow_kernels::{dispatch, with_token};
 
-/// An end time this share of a step past a grid time means that grid time.
-const SLIVER: f64 = 1e-9;
+/// An end time that is this fraction of a step past a grid time means that grid time, since a user's
+/// sum of many steps carries rounding errors.
+pub const SLIVER: f64 = 1e-9;
+/// Entries of R in this range have squares, and products with [`Growth::PRODUCTS`], that are normal numbers.
+const SAFE_SIZES: std::ops::Range<f64> = Growth::PRODUCTS;
+/// A diagonal entry below this fraction of the largest entry of R is within 5000 ε of it, and may be rounding.
+const LEAST_RATIO: f64 = 1e-12;
 
-/// What depends on p.
+/// Whether an R with this `least` diagonal entry and this largest entry can do without [`CarefulQr`].
+#[inline(always)]
+fn is_regular(least: f64, most: f64) -> bool {
+    least > larger(SAFE_SIZES.start, LEAST_RATIO * most) && most < SAFE_SIZES.end
+}
+
+/// The arrays whose size depends on p.
 struct Tangents {
     frame: Frame,
     q: Buffer,
@@ -30,15 +43,15 @@ struct Tangents {
     z: Buffer,
     next: Buffer,
     r: Buffer,
-    order: Vec<usize>,
+    careful: CarefulQr,
 }
 
 impl Tangents {
     fn new(n: usize, p: usize, isa: Isa) -> std::result::Result<Self, OutOfMemory> {
         let frame = Frame { n, p, ld: n.next_multiple_of(isa.lanes()) };
         let matrix = || Buffer::zeroed(frame.ld * p);
-        let (r, order) = (Buffer::zeroed(p * p)?, try_with_capacity(p)?);
-        Ok(Self { frame, q: matrix()?, z: matrix()?, next: matrix()?, r, order })
+        let (r, careful) = (Buffer::zeroed(p * p)?, CarefulQr::new(n, p)?);
+        Ok(Self { frame, q: matrix()?, z: matrix()?, next: matrix()?, r, careful })
     }
 }
 
@@ -71,7 +84,7 @@ impl Map {
         Error::NotFinite { t, cause: Divergence::default().cause(largest(&self.y), Cause::Callback) }
     }
 
-    /// Leaves the Q and the R of the coming step in `next` and `r`. Returns whether they are plain.
+    /// Leaves the Q and the R of the coming step in `next` and `r`. Returns whether R is regular.
     #[inline(never)]
     fn factor_next(&mut self, context: &mut Context) -> Result<bool> {
         let (at, record) = (Instant { t: context.record.clock.t, y: &self.y }, &*context.record);
@@ -84,15 +97,23 @@ impl Map {
                     .map_err(stopped)?;
             }
         }
-        let Tangents { frame, q, z, next, r, order } = &mut self.tangents;
+        let Tangents { frame, q, z, next, r, careful } = &mut self.tangents;
         let mut operator = Operator { system: context.system.reborrow(), store };
         with_token!(self.isa, |simd| operator.product(simd, at, *frame, q, z)).map_err(stopped)?;
-        let lost = |j: usize| record.growth.columns[j].is_lost();
-        if !(0..frame.p).any(lost) && with_token!(self.isa, |simd| factor_plainly(simd, *frame, z, next, r)) {
-            return Ok(true);
+        let is_lost = |j: usize| record.growth.columns[j].is_lost();
+        if !(0..frame.p).any(is_lost) {
+            dispatch!(self.isa, |simd| {
+                copy(simd, z, next);
+                factor_after_step::<_, 0>(simd, *frame, Conditioning::Unknown, next, r)
+            });
+            let most = largest(r);
+            if r.iter().step_by(frame.p + 1).all(|&diagonal| is_regular(diagonal, most)) {
+                return Ok(true);
+            }
         }
         if z.iter().all(|entry| entry.is_finite()) {
-            factor_carefully(*frame, (z, next, r), lost, order);
+            next.copy_from_slice(z);
+            careful.factor(self.isa, *frame, (next, r), 0, Noise::Rounding, &is_lost);
             if r.iter().all(|entry| entry.is_finite()) {
                 return Ok(false);
             }
@@ -101,7 +122,8 @@ impl Map {
     }
 }
 
-/// The steps of size `dt` that reach `tend` from `anchor`.
+/// The number of steps of size `dt` that reach `tend` from `anchor`. The allowance for the rounding of
+/// the times stays well below half a step, so that it cannot pick the wrong grid time.
 pub fn whole_steps(anchor: f64, tend: f64, dt: f64) -> f64 {
     let rounding = (least_step(tend) + least_step(anchor)) / dt;
     ((tend - anchor) / dt - SLIVER - rounding.min(0.25)).ceil()
@@ -142,7 +164,7 @@ impl Driver for Map {
         let is_plane =
             self.tangents.q.len() == 4 && self.tangents.frame.p == 2 && self.store.form == Form::FieldAndMatrix;
         if is_plane && !context.record.growth.columns.iter().any(|column| column.is_lost()) {
-            return self.sprint_in_plane(context, tend, most);
+            return self.iterate_in_plane(context, tend, most);
         }
         Ok(0)
     }

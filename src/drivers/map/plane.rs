@@ -1,7 +1,7 @@
-//! Both columns of a map of the plane with a Jacobian, at the speed of a loop written for it.
+//! A loop for both exponents of a map of the plane with a Jacobian. Such a step is so cheap that the
+//! driver's general loop would be most of its cost.
 
-use super::Map;
-use super::factor::is_plain;
+use super::{Map, is_regular};
 use crate::drivers::Context;
 use crate::error::{Error, Result};
 use crate::numbers::smaller;
@@ -9,7 +9,7 @@ use crate::problem::{Instant, Stop};
 use crate::record::Growth;
 use qrflow_kernels::simd::read_fresh;
 
-/// Q and R of a 2 × 2 matrix, whose second column needs no factoring. `None` if it is not plain.
+/// Q and R of a 2 × 2 matrix by one Givens rotation, or `None` if R is not regular.
 #[inline(always)]
 fn factor_plane(z: [f64; 4]) -> Option<([f64; 4], [f64; 4])> {
     let square = z[0] * z[0] + z[1] * z[1];
@@ -18,13 +18,14 @@ fn factor_plane(z: [f64; 4]) -> Option<([f64; 4], [f64; 4])> {
     let (c, s) = ((z[0] * inverse_square) * length, (z[1] * inverse_square) * length);
     let (overlap, rest) = (c * z[2] + s * z[3], c * z[3] - s * z[2]);
     let sign = 1f64.copysign(z[0] * z[3] - z[1] * z[2]);
-    let holds = is_plain(smaller(length, rest.abs()), length + overlap.abs() + rest.abs());
+    let holds = is_regular(smaller(length, rest.abs()), length + overlap.abs() + rest.abs());
     holds.then_some(([c, s, -sign * s, sign * c], [length, 0.0, overlap, rest.abs()]))
 }
 
 impl Map {
-    /// Takes plain steps until the record has more to do than multiply. The last of them goes through it.
-    pub(super) fn sprint_in_plane(&mut self, context: &mut Context, tend: f64, most: u64) -> Result<u64> {
+    /// Takes regular steps for as long as the record need only multiply up the diagonal of R. The step
+    /// that needs more is recorded in full, and is the last.
+    pub(super) fn iterate_in_plane(&mut self, context: &mut Context, tend: f64, most: u64) -> Result<u64> {
         let (record, mut system, dt) = (&mut *context.record, context.system.reborrow(), self.dt);
         let (anchor, first, growth) = (record.clock.anchor, record.clock.steps_from_anchor as i64, &record.growth);
         let (noted, spacing) = (growth.noted, if record.keeps_triangle() { 0.0 } else { growth.spacing });

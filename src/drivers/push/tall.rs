@@ -8,13 +8,13 @@
 //! instruction set. Ranks whose factors differed by a rounding would spoil R by ε κ².
 
 use crate::error::Error;
+use crate::frame::{exponent_of, power_of_two, scale_exactly};
 use crate::numbers::largest;
 use ndarray::{ArrayView1, ArrayViewMut1, ArrayViewMut2, s};
 use qrflow_kernels::linear::{BLOCK_ROWS, Shape, add_gram, cholesky, divide};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::{Isa, MAX_LANES, Portable};
 use qrflow_kernels::with_token;
-use std::f64::consts::LN_2;
 
 /// Squared lengths outside this range call for scaling first.
 const SAFE_SQUARES: std::ops::Range<f64> = 1e-200..1e200;
@@ -24,6 +24,7 @@ const WELL_CONDITIONED: f64 = 4.0;
 const UNRELIABLE: f64 = 1e13;
 /// The first shift, in units of p ε.
 const SHIFT: f64 = 30.0;
+const SHIFT_GROWTH: f64 = 100.0;
 /// With unit columns, a column of R⁻¹ this long turns the rounding of X into 1% of its Rⱼⱼ.
 const COLLAPSE: f64 = 1e14;
 const MOST_ROUNDS: usize = 8;
@@ -70,23 +71,6 @@ pub struct Tall {
 
 fn packed_at(i: usize, j: usize) -> usize {
     j * (j + 1) / 2 + i
-}
-
-/// The bits of a double below its exponent, and the bias of that exponent.
-const FRACTION_BITS: u32 = f64::MANTISSA_DIGITS - 1;
-const BIAS: i32 = f64::MAX_EXP - 1;
-
-/// ⌊log₂ x⌋ for a positive finite x. The C library's logarithm may round differently on another processor.
-fn exponent_of(x: f64) -> i32 {
-    match (x.to_bits() >> FRACTION_BITS) as i32 {
-        0 => x.to_bits().ilog2() as i32 + 1 - BIAS - FRACTION_BITS as i32,
-        biased => biased - BIAS,
-    }
-}
-
-/// For the exponent of a normal number.
-fn power_of_two(exponent: i32) -> f64 {
-    f64::from_bits(((exponent + BIAS) as u64) << FRACTION_BITS)
 }
 
 /// The squared lengths of the columns of R⁻¹. `column` is scratch.
@@ -173,14 +157,11 @@ impl Tall {
         if !sizes.iter().all(|size| size.is_finite()) {
             return Err(Trouble::NotFinite);
         }
-        for (j, (sizes, mut column)) in sizes.chunks_exact(2).zip(x.columns_mut()).enumerate() {
+        for (j, (sizes, column)) in sizes.chunks_exact(2).zip(x.columns_mut()).enumerate() {
             if sizes[1] > 0.0 {
                 let power = if sizes[1] < 1.0 { exponent_of(sizes[1]) } else { exponent_of(sizes[0]) - HEADROOM };
-                // In two halves, since the whole factor may itself be out of range.
-                let half = (power + 1).div_euclid(2);
-                let factor = power_of_two(-half);
-                column.map_inplace(|x| *x = *x * factor * factor);
-                (self.roots[j], self.log_lengths[j]) = (power_of_two(half), LN_2 * f64::from(2 * half));
+                self.roots[j] = scale_exactly(column, power + 1);
+                self.log_lengths[j] = 2.0 * self.roots[j].ln();
             }
         }
         Ok(())
@@ -242,7 +223,7 @@ impl Tall {
             let (mut inverse_norm, mut shift) = (self.factor_scaled(isa, 0.0), SHIFT * p as f64 * f64::EPSILON);
             let (is_last, mut is_sound) = (inverse_norm <= p as f64 + WELL_CONDITIONED, inverse_norm < UNRELIABLE);
             while !is_sound && shift < 1.0 {
-                (inverse_norm, shift) = (self.factor_scaled(isa, shift), 100.0 * shift);
+                (inverse_norm, shift) = (self.factor_scaled(isa, shift), SHIFT_GROWTH * shift);
                 is_sound = inverse_norm.is_finite();
             }
             self.absorb_factor();

@@ -1,13 +1,10 @@
-//! Right-hand sides for all columns at once, and what each does at the end of a step.
+//! The differential equation that each method integrates for Q, with all columns at once, and how it
+//! restores orthonormality at the end of a step.
 
-use super::deferral::LEAST_PIVOT_SHARE;
-use crate::frame::{factor_again, triangular_coefficient};
+use crate::frame::{Conditioning, factor_after_step, triangular_coefficient};
 use crate::problem::{Instant, Operator, Stop};
 use qrflow_kernels::chart::{Chart, Frame, Label, Motion, Upkeep};
-use qrflow_kernels::linear::{
-    add_gram, cholesky, divide, multiply_small, orthonormalise, orthonormalise_by_cholesky, orthonormalise_cancels,
-    project_slope,
-};
+use qrflow_kernels::linear::{multiply_small, orthonormalise, project_slope};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::Simd;
 
@@ -23,7 +20,7 @@ pub struct Stage<'a, 'b> {
 }
 
 pub trait Equation: Send + 'static {
-    /// n where it is a constant of the type, else 0.
+    /// This is n where n is a constant of the type, and 0 otherwise.
     const ROWS: usize;
     /// Whether log R comes from `finish` and not from the rates.
     const DISCRETE: bool = false;
@@ -62,22 +59,6 @@ fn finish_columns<S: Simd, C: Chart>(chart: C, simd: S, frame: Frame, coordinate
     }
 }
 
-/// From this many columns on, the level-3 form of factoring is faster than Gram-Schmidt.
-const LEAST_FOR_CHOLESKY: usize = 24;
-
-/// Does nothing, and returns false, if a column has turned too far towards the earlier ones.
-#[inline(never)]
-fn factor_by_cholesky<S: Simd>(simd: S, frame: Frame, x: &mut [f64], r: &mut [f64]) -> bool {
-    r.fill(0.0);
-    add_gram(simd, x, frame.padded(), r);
-    if cholesky(simd, r, frame.p) < LEAST_PIVOT_SHARE {
-        r.fill(0.0);
-        return false;
-    }
-    divide(simd, x, frame.padded(), r);
-    true
-}
-
 /// X′ = AX from X = Q, factored at the end of the step.
 /// Without `MATRIX`, the product with a small matrix is not compiled.
 pub struct Discrete<const N: usize, const MATRIX: bool = true>;
@@ -94,26 +75,7 @@ impl<const N: usize, const MATRIX: bool> Equation for Discrete<N, MATRIX> {
 
     #[inline(always)]
     fn finish<S: Simd>(&self, simd: S, frame: Frame, x: &mut [f64], factor: &mut [f64]) {
-        if const { N > 1 && N < 8 && S::LANES >= 4 } && frame.p == N {
-            if !orthonormalise_by_cholesky::<S, N>(simd, x, factor) {
-                (0..N * N).for_each(|k| factor[k] = if k % (N + 1) == 0 { 1.0 } else { 0.0 });
-                factor_again(simd, frame, x, factor);
-            }
-            return;
-        }
-        if N == 0 && frame.p >= LEAST_FOR_CHOLESKY && factor_by_cholesky(simd, frame, x, factor) {
-            return;
-        }
-        let cancelled = orthonormalise_cancels(
-            simd,
-            x,
-            frame.padded(),
-            #[inline(always)]
-            |i, j, r| factor[i + j * frame.p] = r,
-        );
-        if cancelled {
-            factor_again(simd, frame, x, factor);
-        }
+        factor_after_step::<S, N>(simd, frame, Conditioning::Good, x, factor);
     }
 }
 
