@@ -9,7 +9,7 @@ mod map;
 mod push;
 
 pub use lanes::{Job, LARGEST_N as LARGEST_N_IN_LANES, run_in_lanes};
-pub use map::whole_steps;
+pub use map::{SLIVER, whole_steps};
 pub use push::OTHER_RANK;
 
 use crate::archive::{Archive, Outcome};

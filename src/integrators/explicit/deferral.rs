@@ -6,6 +6,7 @@
 
 use super::Explicit;
 use crate::archive::{Archive, Outcome};
+use crate::frame::LEAST_PIVOT_SHARE;
 use crate::integrators::Hints;
 use crate::record::Growth;
 use qrflow_kernels::linear::{add_gram, cholesky};
@@ -13,8 +14,6 @@ use qrflow_kernels::with_token;
 
 /// With fewer columns, factoring is a small part of a step.
 pub const LEAST_COLUMNS: usize = 64;
-/// Cholesky QR squares the condition number, so each pivot must keep this fraction of its column.
-pub const LEAST_PIVOT_SHARE: f64 = 1e-3;
 /// The log of the largest ratio of a column's length to an Rⱼⱼ that may build up.
 /// A ratio of e³ = 20 leaves a pivot 1/400 of its column's square, which is above `LEAST_PIVOT_SHARE`.
 const MOST_SPREAD: f64 = 3.0;
