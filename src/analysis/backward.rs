@@ -13,8 +13,10 @@ use qrflow_kernels::memory::Buffer;
 use qrflow_kernels::{dispatch, simd};
 use std::f64::consts::FRAC_PI_2;
 
-/// The second start is dropped once it is this fraction of the tolerance from the first.
+/// The second start is dropped once it is this fraction of the tolerance from the first, or within
+/// rounding of it. The margin is there because their angle does not fall monotonically.
 const FORGOTTEN: f64 = 1e-4;
+const ROUNDING: f64 = 100.0 * f64::EPSILON;
 
 /// The factors of the samples and of the look-ahead, and all else that going back through them needs.
 pub struct BackwardIteration {
@@ -26,7 +28,7 @@ pub struct BackwardIteration {
     /// For each sample and each column but the last, how far the span up to that column may still be
     /// from its limit. It closes in as the next column falls behind.
     past: Buffer,
-    /// What that does to each vector, at worst.
+    /// The largest error that this causes in each vector.
     past_errors: Buffer,
 }
 
@@ -39,7 +41,8 @@ impl BackwardIteration {
 
     /// Takes `past` at the first sample from the growth so far.
     pub fn start_past(&mut self, record: &Record, n: usize) {
-        // Nothing shows how the last column stands against those left out, unless it has no past at all.
+        // The gap between the last column and those left out is unknown. Only if it has no past at all
+        // is it known not to have converged.
         if self.p < n && record.growth.columns[self.p - 1].past.t == record.clock.t {
             self.past[self.p - 1] = f64::MAX;
         }
@@ -61,7 +64,7 @@ impl BackwardIteration {
         for k in 1..count {
             for (j, pair) in self.factors.stretches(k - 1).windows(2).enumerate() {
                 let remains = self.past[(k - 1) * self.p + j] * pair[1].over(pair[0]);
-                // Subnormal numbers are slow, and as good as 0 here.
+                // Subnormal numbers are slow, so a value that is heading for them becomes 0.
                 self.past[k * self.p + j] = if remains < 1e-200 { 0.0 } else { remains };
             }
         }
@@ -85,7 +88,7 @@ impl BackwardIteration {
                     let angle = if gap == 0.0 { 0.0 } else { (gap / a[j].abs()).min(FRAC_PI_2) };
                     (*error, worst) = (error.max(angle), worst.max(angle));
                 }
-                if worst < (FORGOTTEN * tolerance).max(1e2 * f64::EPSILON) {
+                if worst < (FORGOTTEN * tolerance).max(ROUNDING) {
                     return;
                 }
             }
@@ -120,7 +123,7 @@ impl BackwardIteration {
             });
         }
         if !is_finite {
-            out.void();
+            out.invalidate();
             return Err(Error::NotFinite { t, cause: Cause::ColumnsOutOfOrder });
         }
         for (error, past) in out.errors.iter_mut().zip(self.past_errors.iter()) {

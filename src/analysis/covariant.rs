@@ -14,11 +14,11 @@ use crate::solver::Solver;
 use std::f64::consts::FRAC_PI_2;
 use std::ops::ControlFlow;
 
-/// The look-ahead is first tested when neighbouring columns have parted by this much more than the tolerance asks.
-const MARGIN: f64 = 10.0;
-/// After a test that fails, it grows by this factor.
+/// After a test that fails, the look-ahead grows by this factor. It then overshoots by at most a quarter,
+/// and all the tests together cost five times the last.
 const LENGTHENING: f64 = 1.25;
-/// Samples of the look-ahead share one factor until U has an entry this large.
+/// Samples of the look-ahead share one factor, to save memory, until U has an entry this large. Solving
+/// with such a U may cancel three digits.
 const LARGEST_ENTRY: f64 = 1e3;
 
 /// The look-ahead lands on every sample time, and no observer can stop it. So it ends after this many
@@ -51,8 +51,8 @@ pub struct Covariant<'a> {
 }
 
 impl Covariant<'_> {
-    /// Says that nothing is known, so that no Q is taken for the vectors.
-    pub(super) fn void(&mut self) {
+    /// Marks all outputs as unknown, so that a stored Q cannot be mistaken for the vectors.
+    pub(super) fn invalidate(&mut self) {
         let arrays = [self.states.as_deref_mut(), Some(self.vectors), self.growth.as_deref_mut()];
         arrays.into_iter().flatten().for_each(|array| array.fill(f64::NAN));
         self.errors.fill(FRAC_PI_2);
@@ -88,7 +88,7 @@ impl<S: System> Solver<S> {
         let forward = copy.record().clock.t + sampling.spacing;
         copy.begin(settings, forward).inspect_err(|error| {
             if !error.is_refusal() {
-                out.void()
+                out.invalidate()
             }
         })?;
         copy.open_segment()?;
@@ -97,21 +97,21 @@ impl<S: System> Solver<S> {
         self.try_with(copy, |solver| {
             let sampled = solver.pass_samples(sampling, &mut backward.factors, &mut out, observer);
             solver.live()?.0.record_mut().segment = None;
-            sampled.inspect_err(|_| out.void())?;
+            sampled.inspect_err(|_| out.invalidate())?;
             match solver.look_ahead(sampling, &mut backward, out.errors) {
                 Err(refusal) if refusal.is_refusal() => {
-                    out.void();
+                    out.invalidate();
                     Err(refusal)
                 }
                 looked => match backward.write(sampling, solver.time()?, &mut out) {
-                    void @ Err(Error::NotFinite { .. }) => void,
+                    failure @ Err(Error::NotFinite { .. }) => failure,
                     verdict => looked.and(verdict),
                 },
             }
         })
     }
 
-    /// Returns it with the spacing rounded for a map.
+    /// Checks the arguments, and returns the sampling with its spacing rounded for a map.
     fn check_sampling(&mut self, sampling: Sampling, out: &Covariant) -> Result<Sampling> {
         let (Sampling { count, mut spacing, tolerance, longest }, (n, p)) = (sampling, self.shape());
         let (run, ..) = self.live()?;
@@ -197,7 +197,8 @@ impl<S: System> Solver<S> {
             let (t, stretch) = (record.clock.t, |j| whole.stretch(&record.growth, j));
             // A map may stop a rounding error short of the horizon, and a spacing may be lost in a large t.
             let is_last = next == horizon || t == before || record.statistics.steps >= last_step || outcome.is_err();
-            let is_due = t >= next_test && (1..p).all(|j| MARGIN * stretch(j).over(stretch(j - 1)) <= tolerance);
+            // A test cannot pass before each column has outgrown the next by the inverse of the tolerance.
+            let is_due = t >= next_test && (1..p).all(|j| stretch(j).over(stretch(j - 1)) <= tolerance);
             if is_last
                 || is_due
                 || record.segment.as_ref().is_some_and(|segment| largest(&segment.unit) > LARGEST_ENTRY)

@@ -1,4 +1,5 @@
-//! Quantities derived from the leading exponents, which may be too few to determine them.
+//! The dimension of Kaplan and Yorke (1979) and the entropy bound of Ruelle (1978), from leading
+//! exponents that may be too few to determine them.
 
 /// A value, or all that can be said of it without more columns.
 #[derive(Clone, Copy, Debug, PartialEq)]

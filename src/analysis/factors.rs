@@ -1,4 +1,4 @@
-//! The factors R = DU of successive stretches of a run, and the way back through them.
+//! The factors R = DU of successive segments of a run, and one backward step through each.
 //!
 //! With X(tₖ₊₁) = Qₖ₊₁Rₖ from X(tₖ) = Qₖ, the covariant vectors are QₖCₖ, where Cₖ is Rₖ⁻¹Cₖ₊₁ with
 //! its columns normalised (Ginelli and others, 2007). Going back, C forgets where it started.
@@ -60,7 +60,7 @@ impl Factors {
         let (above, stretches) = (&self.above[k * (p * (p - 1) / 2)..], &self.stretches[k * p..][..p]);
         self.ratios.iter_mut().zip(stretches.windows(2)).for_each(|(ratio, pair)| *ratio = pair[1].over(pair[0]));
         for (j, column) in c.chunks_exact_mut(p).enumerate() {
-            // Dⱼ D⁻¹, so that the column's own entry is not scaled.
+            // The column is multiplied by Dⱼ D⁻¹ and not by D⁻¹, which may be out of range.
             let (column, mut scale) = (&mut column[..=j], 1.0);
             for (entry, ratio) in column[..j].iter_mut().zip(&self.ratios[..j]).rev() {
                 scale *= ratio;
@@ -82,13 +82,13 @@ fn normalise(column: &mut [f64]) -> f64 {
     inverse
 }
 
-/// A start for the way back: the identity, or a generic triangle to measure it against.
+/// Writes a start for the backward iteration: the identity, or a generic triangle to measure it against.
 pub fn starting_triangle(c: &mut [f64], p: usize, is_generic: bool) {
     c.fill(0.0);
     for (j, column) in c.chunks_exact_mut(p).enumerate() {
         if is_generic {
             generic_column(j, &mut column[..j]);
-            // Well away from 0, so that the two starts differ in every direction.
+            // Entries are kept well away from 0, so that the two starts differ in every direction.
             column[..j].iter_mut().for_each(|entry| *entry = 0.5 * *entry + entry.signum());
         }
         column[j] = 1.0;
@@ -96,7 +96,7 @@ pub fn starting_triangle(c: &mut [f64], p: usize, is_generic: bool) {
     }
 }
 
-/// The angle between two unit vectors, but for its second order. It is π/2 where either is not finite.
+/// The angle between the lines of two unit vectors, taken as its chord. It is π/2 where either is not finite.
 pub fn angle(a: &[f64], b: &[f64]) -> f64 {
     let chord = |sign: f64| a.iter().zip(b).map(|(a, b)| (a - sign * b).powi(2)).sum::<f64>().sqrt();
     chord(1.0).min(chord(-1.0)).min(FRAC_PI_2)

@@ -17,29 +17,38 @@ use ndarray::{ArrayView2, ShapeBuilder};
 use qrflow_kernels::memory::{Buffer, try_filled};
 use std::f64::consts::PI;
 
+/// As in any subspace iteration, extra columns make the error fall by |μₚ₊₇/μₚ| a period, and not by
+/// |μₚ₊₁/μₚ|. They also show whether the cut at p splits multipliers of one modulus.
 const GUARD_COLUMNS: usize = 6;
+/// This many periods gain nine digits if that ratio is 0.9.
 const MOST_PERIODS: usize = 200;
-/// Periods run at these shares of the tolerance: all but the last, and the last.
+/// Periods run at the first fraction of the tolerance, and the last period at the second. Their difference
+/// is the estimate of the error, so c-tests/floquet.c fails if the two are equal.
 const TIGHTENING: f64 = 0.1;
 const LAST_TIGHTENING: f64 = 0.003;
-/// The last period has finer differences too, so that its distance from the others shows their error.
-const LAST_INCREMENTS: f64 = 0.5;
-/// Orbits are often given on the surface of a jump, where a period might hold its kick twice or not
-/// at all. So periods start this share of one later.
+/// The last period halves the limits on the step, and the increments of finite differences, so that its
+/// distance from the others shows those errors too.
+const REFINEMENT: f64 = 0.5;
+/// Orbits are often given on a switching surface, where a period might hold the saltation matrix twice
+/// or not at all. So periods start this fraction of one later. c-tests/floquet.c fails without it.
 const OFFSET: f64 = 1.37e-3;
-/// The orbit's size is taken at this many points, and at twice as many in the last period.
+/// The orbit's size is taken at this many points, since a variable may be near zero at the start.
 const LEGS: u32 = 8;
-/// An A(t) is periodic if the rates a period apart differ by at most this share.
+/// An A(t) is periodic if the rates a period apart differ by at most this fraction.
+/// `published_linear_systems` in c-tests/floquet.c fails without the test.
 const SAME_RATES: f64 = 1e-4;
-
 /// Rounding splits a defective multiplier onto a circle. A second rounding moves the parts by a good
-/// share of its radius, so this many sensitivities reach across it.
+/// fraction of its radius, so this many sensitivities reach across it.
+/// `errors_show_that_a_multiplier_is_defective` in c-tests/floquet.c fails at 1.
 const CLUSTER: f64 = 10.0;
+/// However loose the tolerance, an orbit must close to this fraction of its size.
 const LARGEST_GAP: f64 = 1e-2;
+/// A defect that has stopped falling is accepted below this fraction of the one that counts as a failure.
 const STALLED: f64 = 0.1;
+/// Multipliers p and p + 1 count as separate if their logs are this many estimated errors apart.
 const SEPARATION: f64 = 10.0;
 
-/// What one period gave.
+/// The multipliers that one period gave, and how well it closed.
 struct PeriodResult {
     /// Those of the leading columns that closed best, in descending order.
     multipliers: Vec<Multiplier>,
@@ -62,20 +71,20 @@ struct Periods<'a, S> {
 }
 
 impl<S: System> Periods<'_, S> {
-    fn tighten(&mut self, share: f64) {
+    fn tighten(&mut self, fraction: f64) {
         let (rtol, atol) = self.tolerances;
-        let tighter = |tolerance: f64| (share * tolerance).max(LEAST_TOLERANCE.min(tolerance));
+        let tighter = |tolerance: f64| (fraction * tolerance).max(LEAST_TOLERANCE.min(tolerance));
         (self.settings.rtol, self.settings.atol) =
-            (tighter(rtol), if rtol > 0.0 { share * atol } else { tighter(atol) });
+            (tighter(rtol), if rtol > 0.0 { fraction * atol } else { tighter(atol) });
     }
 
     /// Makes every source of error smaller, so that the change in the result shows them all. A tighter
     /// tolerance alone would leave the steps as they were, where something else sets their size.
     fn refine(&mut self) {
         self.tighten(LAST_TIGHTENING);
-        self.settings.increment_share = LAST_INCREMENTS;
-        self.settings.fixed_step = 0.5 * self.settings.fixed_step.min(self.period / f64::from(self.legs));
-        self.settings.max_step *= 0.5;
+        self.settings.increment_share = REFINEMENT;
+        self.settings.fixed_step = REFINEMENT * self.settings.fixed_step.min(self.period / f64::from(self.legs));
+        self.settings.max_step *= REFINEMENT;
         self.legs *= 2;
     }
 
@@ -83,7 +92,7 @@ impl<S: System> Periods<'_, S> {
         if self.tolerances.0 > 0.0 { self.tolerances.0 } else { self.tolerances.1 }
     }
 
-    /// Runs a period from Q₀. Returns the run, and the share by which the orbit missed its start.
+    /// Runs a period from Q₀. Returns the run, and the fraction by which the orbit missed its start.
     fn integrate(&mut self) -> Result<(Run, f64)> {
         let mut run = self.base.duplicate(&self.settings)?;
         let (task, start, t) = (self.base.task(), self.base.state(), self.base.record().clock.t);
@@ -99,7 +108,7 @@ impl<S: System> Periods<'_, S> {
             )?;
             sizes.iter_mut().zip(run.state()).for_each(|(size, y)| *size = size.abs().max(y.abs()));
         }
-        let (allowed, mut share) = (self.tolerance().sqrt().min(LARGEST_GAP), 0.0f64);
+        let (allowed, mut gap) = (self.tolerance().sqrt().min(LARGEST_GAP), 0.0f64);
         for (i, ((start, end), size)) in start.iter().zip(run.state()).zip(sizes.iter()).enumerate() {
             let unit = size + self.tolerances.1.max(self.settings.atol_of(i)) / allowed;
             if (end - start).abs() > allowed * unit {
@@ -108,9 +117,9 @@ impl<S: System> Periods<'_, S> {
                     gap: (end - start).abs(),
                 });
             }
-            share = share.max((end - start).abs() / unit);
+            gap = gap.max((end - start).abs() / unit);
         }
-        Ok((run, share))
+        Ok((run, gap))
     }
 
     /// A linear system has no orbit to close, but the same columns must grow alike a period apart.
@@ -165,7 +174,7 @@ impl<S: System> Periods<'_, S> {
         Ok(PeriodResult { multipliers, defect: defect(kept).max(left_out), gap })
     }
 
-    /// Takes periods until the columns close, or stop getting closer. The first only turns them.
+    /// Takes periods until the columns close, or stop getting closer. The first period only aligns them.
     fn converge(&mut self) -> Result<PeriodResult> {
         let mut last = self.take_period()?;
         for _ in 1..MOST_PERIODS {

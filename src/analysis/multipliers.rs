@@ -13,13 +13,17 @@ use qrflow_kernels::memory::{Buffer, try_filled, try_with_capacity};
 use qrflow_kernels::simd::{Isa, Portable};
 use std::ops::Range;
 
-/// The logs of D in a block that goes to the eigenvalue routine differ by at most this.
+/// The logs of D in a block that goes to the eigenvalue routine differ by at most this, so its least
+/// eigenvalue is good to about e⁸ ε, or 1e-12. c-tests/floquet.c fails at 100.
 const LIKE_SIZE: f64 = 8.0;
-/// And in one that takes a step of the QR algorithm, by at most this.
+/// In a block that takes a step of the QR algorithm they differ by at most this. Squares of its entries
+/// then lie within e^±500, and doubles reach e^±708.
 const WITHIN_DOUBLES: f64 = 500.0;
-const DECOUPLED: f64 = 1e-14;
-/// The rounding that W gathers over a period of some hundred steps.
-const DISTURBANCE: f64 = 100.0 * f64::EPSILON;
+/// W gathers this much rounding over a period of some hundred steps, so a smaller coupling is none.
+/// `errors_show_that_a_multiplier_is_defective` in c-tests/floquet.c fails at 0.
+const ROUNDING: f64 = 100.0 * f64::EPSILON;
+/// In a block of k columns that is not of like size, some neighbours differ by 8/k in their logs. Their
+/// coupling falls to [`ROUNDING`] in about 4k steps, so this limit serves 750 columns.
 const MOST_STEPS: usize = 3000;
 
 /// exp(`log` + i `phase`).
@@ -96,7 +100,7 @@ impl Product {
                 break;
             }
             let cut = (1..self.logs.len()).min_by(|&a, &b| self.coupling(a).total_cmp(&self.coupling(b)))?;
-            if self.coupling(cut) <= DECOUPLED || most - least > WITHIN_DOUBLES || step == MOST_STEPS {
+            if self.coupling(cut) <= ROUNDING || most - least > WITHIN_DOUBLES || step == MOST_STEPS {
                 return Some(cut);
             }
             self.step(0.5 * (least + most), scratch);
@@ -109,7 +113,7 @@ impl Product {
         let (size, mut left_out) = (self.logs.len(), 0.0f64);
         let (mut scratch, mut blocks) = (Buffer::zeroed(size * size)?, try_with_capacity(size)?);
         let (mut disturbed, mut done) = (try_filled(Multiplier::default(), size)?, 0);
-        // A list and not recursion, whose depth could be the number of columns.
+        // The blocks wait in a list, as a recursion's depth could be the number of columns.
         blocks.push(self);
         while let Some(mut block) = blocks.pop() {
             let size = block.logs.len();
@@ -122,7 +126,7 @@ impl Product {
             let (found, disturbed) = (&mut found[done..done + size], &mut disturbed[..size]);
             let exist = block.solve_directly(matrix, found)?;
             generic_column(0, matrix);
-            block.w.iter_mut().zip(&*matrix).for_each(|(w, generic)| *w += DISTURBANCE * generic);
+            block.w.iter_mut().zip(&*matrix).for_each(|(w, generic)| *w += ROUNDING * generic);
             if !(exist && block.solve_directly(matrix, disturbed)?) {
                 return Ok(f64::INFINITY);
             }

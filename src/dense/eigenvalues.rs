@@ -100,7 +100,7 @@ fn of_pair([a, b, c, d]: [f64; 4]) -> [(f64, f64); 2] {
     [(d + shift, 0.0), (d - b * c / shift, 0.0)]
 }
 
-/// Hands the real and imaginary parts of each eigenvalue of the packed `matrix`, which is lost, to
+/// Hands the real and imaginary parts of each eigenvalue of the packed `matrix`, which is overwritten, to
 /// `found`. Returns whether all could be found.
 pub fn eigenvalues(matrix: &mut [f64], n: usize, mut found: impl FnMut(f64, f64)) -> Result<bool, OutOfMemory> {
     if !matrix.iter().all(|entry| entry.is_finite()) {
@@ -125,7 +125,7 @@ pub fn eigenvalues(matrix: &mut [f64], n: usize, mut found: impl FnMut(f64, f64)
                 sweeps += 1;
                 let mut shifts = h.pair(end - 2);
                 if sweeps.is_multiple_of(EXCEPTIONAL_PERIOD) {
-                    // Wilkinson's shifts for a cycle, as `dlahqr` has them.
+                    // These are the exceptional shifts of `dlahqr`, which break a cycle.
                     let step = h.at(end - 1, end - 2).abs() + h.at(end - 2, end - 3).abs();
                     shifts = [shifts[3] + 0.75 * step, -0.4375 * step, step, shifts[3] + 0.75 * step];
                 }

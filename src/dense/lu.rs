@@ -7,7 +7,7 @@ use qrflow_kernels::simd::{Isa, MAX_LANES};
 use qrflow_kernels::{dispatch, with_token};
 use std::ops::Range;
 
-/// Pivots that share one pass over the rest of the matrix. The product kernel reads as many columns at a time.
+/// This many pivots share one pass over the rest of the matrix. The product kernel reads as many columns at a time.
 const BLOCK: usize = 16;
 
 /// The factors of one square matrix at a time, of any size up to that it was made for.

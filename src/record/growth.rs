@@ -1,4 +1,5 @@
-//! log R, summed so that a hundred million steps lose no digits, and its averages.
+//! The growth log Rⱼⱼ of each column, whose averages over time are the exponents. The sums are
+//! compensated, so that a hundred million steps lose no digits.
 
 use super::History;
 use crate::archive::{Archive, Outcome, in_range};
@@ -22,8 +23,9 @@ pub struct ColumnGrowth {
     pub product: f64,
     /// The growth of columns that wait to be factored. It counts in results, but the sums do not take it.
     pub provisional: f64,
-    /// Since when it has been turning towards its limit: when it joined the run, or the run last reversed.
+    /// The column has been converging since this mark, when it joined the run or the run last reversed.
     pub past: Mark,
+    /// The exponent is averaged from `origin`, and the finite-time exponent from `window`.
     pub origin: Mark,
     pub window: Mark,
     /// When a map last annihilated it, or −∞. The sums then leave that step out.
@@ -66,7 +68,7 @@ impl ColumnGrowth {
 
 pub struct Growth {
     pub columns: Vec<ColumnGrowth>,
-    /// One for each column, or none.
+    /// There is one for each column, or none if no errors are wanted.
     pub histories: Vec<History>,
     /// The histories were last offered a point at this time, and want another after `spacing`.
     pub noted: f64,
@@ -76,7 +78,7 @@ pub struct Growth {
 }
 
 impl Growth {
-    /// A product outside this range goes into the sum.
+    /// A product outside this range goes into the sum. One more factor, of at most 1e154, cannot overflow it.
     pub const PRODUCTS: std::ops::Range<f64> = 1e-100..1e100;
 
     pub fn new(p: usize, t: f64, keeps_history: bool) -> Result<Self, OutOfMemory> {
@@ -136,7 +138,7 @@ impl Growth {
         }
     }
 
-    /// The columns that waited have been factored.
+    /// Moves the provisional growth into the sums, once the columns have been factored.
     pub fn catch_up(&mut self) {
         for column in &mut self.columns {
             let growth = std::mem::take(&mut column.provisional);

@@ -2,7 +2,7 @@
 //!
 //! The run is cut into 512 to 1024 batches, which merge as it lengthens. The variance of the mean
 //! growth rate is the rate's spectral density at frequency zero over T, and that density is taken
-//! as the mean square of the 24 slowest cosine coefficients of the batch means. Plain batch means
+//! as the mean square of the 24 slowest cosine coefficients of the batch means. Ordinary batch means
 //! would overstate it here: log R has a large bounded oscillation, which enters every batch at
 //! both ends but a smooth cosine hardly at all. What does enter falls as one over the number of batches.
 
@@ -10,18 +10,21 @@ use super::Mark;
 use qrflow_kernels::memory::{OutOfMemory, try_with_capacity};
 use std::f64::consts::PI;
 
-/// Fewer batches than this cannot resolve the cosines.
+/// The test of redness uses 48 cosines, which fewer batches than this cannot resolve.
 const LEAST_BATCHES: usize = 64;
+/// The error has this many degrees of freedom, so it is itself uncertain by 1/√48, or 14%.
 const COSINES: usize = 24;
 /// The run is too short if its 8 slowest cosines have this many times the power of those from 25
 /// to 48. For uncorrelated batches the chance of that is 3e-5.
 const MOST_REDNESS: f64 = 8.0;
+const SLOWEST_COSINES: usize = 8;
 /// On a regular orbit tangents grow as a power of t, so log R rises by about 1 for each power from the
 /// second quarter of the run to the last. Growth that is no faster may all be shear, which the error
 /// then covers: fully below this range, and not at all above it.
 const SHEAR: std::ops::Range<f64> = 2.5..4.0;
+/// With an error of more than half the exponent, zero is within two errors.
 const SHEAR_SHARE: f64 = 0.6;
-/// An error is believed if it was also below the target at this share of the run.
+/// An error is believed if it was also below the target at this fraction of the run.
 const SETTLED_SINCE: f64 = 0.65;
 /// A quiet spell has small errors too. So a run must be so long that this much growth, as from
 /// bursts not yet seen, would move an exponent by just the target.
@@ -36,7 +39,7 @@ pub struct History {
 
 impl History {
     pub const CAPACITY: usize = 1024;
-    /// The relative error of integration, in tolerances.
+    /// The relative error of integration is taken to be this many tolerances.
     pub const NOISE: f64 = 10.0;
     /// A quiet spell is taken to be over within this many steps.
     pub const CONVINCING_STEPS: u64 = 1_000_000;
@@ -66,7 +69,7 @@ impl History {
         }
         self.marks.push(mark);
         if self.marks.len() == Self::CAPACITY {
-            // A little under two mean batches, so that even batches merge in pairs and not in threes.
+            // The spacing is a little under two mean batches, so that even batches merge in pairs and not in threes.
             let spacing = (mark.t - self.marks[0].t).abs() / (0.56 * Self::CAPACITY as f64);
             self.marks.dedup_by(|next, kept| (next.t - kept.t).abs() < spacing);
             self.marks.truncate(Self::CAPACITY - 1);
@@ -103,10 +106,10 @@ fn error_of(marks: &[Mark], now: Mark, noise: f64) -> f64 {
     let total = now.growth - origin.growth;
     let (mut coefficients, mut quarter_means) = ([0.0; 2 * COSINES], [0.0; 4]);
     for (from, to) in marks.iter().zip(marks[1..].iter().chain([&now])) {
-        let (share, middle) = ((to.t - from.t) / elapsed, (0.5 * (from.t + to.t) - origin.t) / elapsed);
-        let deviation = (to.growth - from.growth) - total * share;
+        let (fraction, middle) = ((to.t - from.t) / elapsed, (0.5 * (from.t + to.t) - origin.t) / elapsed);
+        let deviation = (to.growth - from.growth) - total * fraction;
         quarter_means[((4.0 * middle) as usize).min(3)] +=
-            4.0 * share * (0.5 * (from.growth + to.growth) - origin.growth);
+            4.0 * fraction * (0.5 * (from.growth + to.growth) - origin.growth);
         let first = (PI * middle).cos();
         let (mut before, mut cosine) = (1.0, first);
         for coefficient in &mut coefficients {
@@ -119,7 +122,7 @@ fn error_of(marks: &[Mark], now: Mark, noise: f64) -> f64 {
     if spread <= noise * (1.0 + total.abs()) {
         return spread / elapsed.abs();
     }
-    if spread.is_nan() || power(&coefficients[..8]) > MOST_REDNESS * power(&coefficients[COSINES..]) {
+    if spread.is_nan() || power(&coefficients[..SLOWEST_COSINES]) > MOST_REDNESS * power(&coefficients[COSINES..]) {
         return f64::INFINITY;
     }
     let late_growth = (quarter_means[3] - quarter_means[1]).abs();

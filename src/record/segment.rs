@@ -1,4 +1,4 @@
-//! The factor R of one stretch of a run, as diag(D) · U with U unit upper triangular.
+//! The factor R of one segment of a run, as diag(D) · U with U unit upper triangular.
 //!
 //! D may be far outside the range of doubles. It is read from the run's own growth, as a log and a
 //! factor, so that a step of discrete QR costs no logarithm.
@@ -18,7 +18,7 @@ impl Stretch {
         self.log + self.factor.ln()
     }
 
-    /// This one over `other`.
+    /// The ratio of this stretch to `other`.
     #[inline]
     pub fn over(self, other: Self) -> f64 {
         let ratio = self.factor / other.factor;

@@ -1,4 +1,5 @@
-//! All of R, kept as diag(exp(log R)) · U with U unit upper triangular.
+//! The whole factor R of a run. Its entries soon leave the range of doubles, so it is kept as
+//! diag(exp(log R)) · U with U unit upper triangular.
 //!
 //! A step multiplies R on the left by a triangle T, which is p × p and packed.
 
@@ -44,7 +45,7 @@ impl Record {
         self.growth.multiply(r.iter().step_by(self.growth.columns.len() + 1));
     }
 
-    /// The same for a factor of any size, at the end `t` of a step. A zero on its diagonal is a lost column.
+    /// Records a factor of any size, at the end `t` of a step. A zero on its diagonal is a lost column.
     pub fn multiply_singular(&mut self, r: &[f64], t: f64) {
         let p = self.growth.columns.len();
         self.extend_triangle(r, |_| false);

@@ -1,4 +1,5 @@
-//! A caller's own loop: it evolves X by any means, and hands it over now and then to be factored.
+//! The discrete QR method for a caller who evolves X by their own means, and hands it over now and then
+//! to be factored.
 
 mod tall;
 
@@ -9,7 +10,7 @@ use crate::error::{Cause, Error, Result};
 use crate::method::{Method, Pair};
 use crate::record::Record;
 use qrflow_kernels::memory::OutOfMemory;
-use tall::{Tall, Trouble};
+use tall::{Failure, Tall};
 
 pub const OTHER_RANK: Error = Error::Misuse("the call was refused on another rank, whose message says why");
 
@@ -29,11 +30,11 @@ impl Driver for Pushed {
     }
 
     fn push(&mut self, record: &mut Record, Push { t, x, r, sum }: Push) -> Result<()> {
-        self.tall.factor(x, sum).map_err(|trouble| match (trouble, t) {
-            (Trouble::Failed(error), _) => error,
-            (Trouble::NotFinite, _) => Error::NotFinite { t: t.unwrap_or(record.clock.t), cause: Cause::Columns },
-            (Trouble::Collapsed(column), None) => Error::RankDeficient { column },
-            (Trouble::Collapsed(column), Some(t)) => Error::Collapsed { t, column },
+        self.tall.factor(x, sum).map_err(|failure| match (failure, t) {
+            (Failure::Failed(error), _) => error,
+            (Failure::NotFinite, _) => Error::NotFinite { t: t.unwrap_or(record.clock.t), cause: Cause::Columns },
+            (Failure::Collapsed(column), None) => Error::RankDeficient { column },
+            (Failure::Collapsed(column), Some(t)) => Error::Collapsed { t, column },
         })?;
         if let Some(mut r) = r {
             r.indexed_iter_mut().for_each(|((i, j), entry)| *entry = self.tall.r(i, j));

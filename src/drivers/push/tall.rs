@@ -16,19 +16,24 @@ use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::{Isa, MAX_LANES, Portable};
 use qrflow_kernels::with_token;
 
-/// Squared lengths outside this range call for scaling first.
+/// Squared lengths outside this range call for scaling first. It leaves a hundred digits on each side,
+/// for the sum over ranks and for the squares of small entries.
 const SAFE_SQUARES: std::ops::Range<f64> = 1e-200..1e200;
 /// With unit columns, a round is the last if the squared Frobenius norm of R⁻¹ exceeds p by at most this.
+/// The excess is Σ (λ + 1/λ − 2) over the eigenvalues of XᵀX, so κ² is then at most 34.
 const WELL_CONDITIONED: f64 = 4.0;
-/// Above this squared norm, the factor is mostly rounding.
+/// Above this squared norm of R⁻¹, fewer than three digits of the least eigenvalue of XᵀX are right.
 const UNRELIABLE: f64 = 1e13;
-/// The first shift, in units of p ε.
+/// The first shift is this many times p ε, the norm of one rounding error in each entry of XᵀX. That is far
+/// below the worst case of Fukaya and others, so the shift grows by the second number until the factor exists.
 const SHIFT: f64 = 30.0;
 const SHIFT_GROWTH: f64 = 100.0;
 /// With unit columns, a column of R⁻¹ this long turns the rounding of X into 1% of its Rⱼⱼ.
+/// `columns_of_any_condition_and_scale_are_factored` in c-tests/push.c fails at 1e10 and at 1e20.
 const COLLAPSE: f64 = 1e14;
+/// Two shifted rounds remove the 14 digits of [`COLLAPSE`], and two more finish. The limit is twice that.
 const MOST_ROUNDS: usize = 8;
-/// Sums of sizes are scaled by 2 to this power, so that they cannot overflow.
+/// Sums of sizes are scaled by 2 to this power, so that no number of ranks can make them overflow.
 const HEADROOM: i32 = -64;
 
 type Reduce<'a> = &'a mut dyn FnMut(&mut [f64]) -> Result<(), Error>;
@@ -37,14 +42,14 @@ type Reduce<'a> = &'a mut dyn FnMut(&mut [f64]) -> Result<(), Error>;
 /// changed, and its last number is spare, so that the ranks can agree to go on.
 pub type Sum<'a> = Option<Reduce<'a>>;
 
-pub enum Trouble {
+pub enum Failure {
     /// The call was refused, or a sum failed.
     Failed(Error),
     NotFinite,
     Collapsed(usize),
 }
 
-impl From<Error> for Trouble {
+impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         Self::Failed(error)
     }
@@ -111,7 +116,7 @@ impl Tall {
     }
 
     /// One pass over X, which may divide it by the factor, and may then put its XᵀX in the message.
-    fn sweep(&mut self, x: &mut ArrayViewMut2<f64>, divides: bool, measures: bool) {
+    fn pass(&mut self, x: &mut ArrayViewMut2<f64>, divides: bool, measures: bool) {
         let (p, ld) = (self.p, self.panel.len() / self.p);
         self.message.fill(0.0);
         self.carries.fill(0.0);
@@ -134,7 +139,7 @@ impl Tall {
             if measures {
                 self.scratch.fill(0.0);
                 with_token!(self.isa, |simd| add_gram(simd, &self.panel, shape, &mut self.scratch));
-                // Kahan's sum, as there may be millions of blocks.
+                // This is Kahan's compensated sum, as there may be millions of blocks.
                 for (j, column) in self.scratch.chunks_exact(p).enumerate() {
                     let totals = self.message[packed_at(0, j)..].iter_mut().zip(&mut self.carries[packed_at(0, j)..]);
                     for ((total, carry), entry) in totals.zip(&column[..=j]) {
@@ -147,7 +152,7 @@ impl Tall {
     }
 
     /// Scales each column to about 1, by the same power of two on every rank.
-    fn rescale(&mut self, x: &mut ArrayViewMut2<f64>, sum: Reduce) -> Result<(), Trouble> {
+    fn rescale(&mut self, x: &mut ArrayViewMut2<f64>, sum: Reduce) -> Result<(), Failure> {
         let sizes = &mut self.message[..2 * self.p];
         for (sizes, column) in sizes.chunks_exact_mut(2).zip(x.columns()) {
             let size = column.fold(0.0, |size, x| if x.is_finite() { largest(&[size, *x]) } else { f64::INFINITY });
@@ -155,7 +160,7 @@ impl Tall {
         }
         sum(sizes)?;
         if !sizes.iter().all(|size| size.is_finite()) {
-            return Err(Trouble::NotFinite);
+            return Err(Failure::NotFinite);
         }
         for (j, (sizes, column)) in sizes.chunks_exact(2).zip(x.columns_mut()).enumerate() {
             if sizes[1] > 0.0 {
@@ -186,7 +191,7 @@ impl Tall {
     }
 
     /// Replaces X by its Q. A rank with no X, for a bad argument, still takes part in the first sum.
-    pub fn factor(&mut self, x: Result<ArrayViewMut2<f64>, Error>, sum: Sum) -> Result<(), Trouble> {
+    pub fn factor(&mut self, x: Result<ArrayViewMut2<f64>, Error>, sum: Sum) -> Result<(), Failure> {
         let (p, mut alone) = (self.p, |_: &mut [f64]| Ok(()));
         // Ranks may differ in their instruction sets, and must still find the same factor.
         let (isa, sum): (Isa, Reduce) = match sum {
@@ -203,11 +208,11 @@ impl Tall {
         };
         self.log_lengths.fill(0.0);
         self.roots.fill(1.0);
-        self.sweep(&mut x, false, true);
+        self.pass(&mut x, false, true);
         sum(&mut self.message)?;
         if !(0..p).all(|j| SAFE_SQUARES.contains(&self.square_of(j))) {
             self.rescale(&mut x, sum)?;
-            self.sweep(&mut x, false, true);
+            self.pass(&mut x, false, true);
             sum(&mut self.message)?;
         }
         self.unit_r.fill(0.0);
@@ -218,7 +223,7 @@ impl Tall {
         }
         for _ in 0..MOST_ROUNDS {
             if let Some(j) = (0..p).find(|&j| !self.square_of(j).is_normal()) {
-                return Err(Trouble::Collapsed(j));
+                return Err(Failure::Collapsed(j));
             }
             let (mut inverse_norm, mut shift) = (self.factor_scaled(isa, 0.0), SHIFT * p as f64 * f64::EPSILON);
             let (is_last, mut is_sound) = (inverse_norm <= p as f64 + WELL_CONDITIONED, inverse_norm < UNRELIABLE);
@@ -229,16 +234,16 @@ impl Tall {
             self.absorb_factor();
             let mut squares = inverse_squares(&self.unit_r, p, &mut self.scratch);
             if let Some(j) = squares.position(|square| square.is_nan() || square > COLLAPSE * COLLAPSE) {
-                return Err(Trouble::Collapsed(j));
+                return Err(Failure::Collapsed(j));
             }
             drop(squares);
-            self.sweep(&mut x, true, !is_last);
+            self.pass(&mut x, true, !is_last);
             if is_last {
                 return Ok(());
             }
             sum(&mut self.message)?;
         }
-        Err(Trouble::Collapsed(p - 1))
+        Err(Failure::Collapsed(p - 1))
     }
 
     /// Gives the factor its columns' lengths back, and multiplies `unit_r` by it on the left.
