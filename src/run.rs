@@ -3,7 +3,7 @@
 use crate::archive::{Archive, Memory, NEWEST_VERSION, Outcome, in_range};
 use crate::drivers::{self, Call, Context, Driver, Push};
 use crate::error::{Cause, Error, Result, require, require_finite};
-use crate::frame::{Columns, check_sizes, complement, copy_columns, factor_columns, generic_column};
+use crate::frame::{Basis, check_sizes, complement, copy_columns, factor_columns, generic_column};
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
 use crate::problem::{CallTable, Kind};
@@ -198,7 +198,7 @@ impl Run {
     }
 
     pub fn write_packed_q(&self, out: &mut [f64]) -> Result<()> {
-        self.driver.read_q(&mut |Columns { frame, q, .. }| {
+        self.driver.read_q(&mut |Basis { frame, q, .. }| {
             out.chunks_exact_mut(frame.n)
                 .zip(q.chunks_exact(frame.ld))
                 .for_each(|(to, from)| to.copy_from_slice(&from[..frame.n]));

@@ -14,7 +14,7 @@ pub use push::OTHER_RANK;
 
 use crate::archive::{Archive, Outcome};
 use crate::error::{Error, Result};
-use crate::frame::{Columns, Fill};
+use crate::frame::{Basis, Fill};
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
 use crate::problem::{CallTable, Calls, Kind};
@@ -95,10 +95,10 @@ pub trait Driver: Send {
         Err(HOLDS_NOTHING)
     }
 
-    /// Takes up to `most` plain steps at once, where a step is so cheap that the loop would be most of
+    /// Takes up to `most` routine steps at once, where a step is so cheap that the loop would be most of
     /// its cost. Returns how many. They are the steps that `attempt` would take.
     #[inline(always)]
-    fn sprint(&mut self, context: &mut Context, tend: f64, most: u64) -> Result<u64> {
+    fn take_routine_steps(&mut self, context: &mut Context, tend: f64, most: u64) -> Result<u64> {
         Ok(0)
     }
 
@@ -134,7 +134,7 @@ pub trait Driver: Send {
     }
 
     /// Lends Q to `reader`, without allocating.
-    fn read_q(&self, reader: &mut dyn FnMut(Columns) -> Result<()>) -> Result<()> {
+    fn read_q(&self, reader: &mut dyn FnMut(Basis) -> Result<()>) -> Result<()> {
         Err(HOLDS_NOTHING)
     }
 
@@ -177,7 +177,7 @@ pub trait Driver: Send {
                 return Err(Error::TooMuchWork { t, limit: call.limit, stiff });
             }
             let room = (last_step - context.record.statistics.steps).min(call.limit - call.attempts);
-            let taken = self.sprint(context, call.tend, room)?;
+            let taken = self.take_routine_steps(context, call.tend, room)?;
             call.attempts += taken.max(1);
             if taken == 0 {
                 context.is_last = room == 1;

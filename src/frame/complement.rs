@@ -1,7 +1,7 @@
 //! An orthonormal basis of the orthogonal complement of Q, from the Householder reflectors that
 //! triangularise Q (Golub and Van Loan, *Matrix Computations*, chapter 5).
 
-use super::Columns;
+use super::Basis;
 use ndarray::ArrayViewMut2;
 use qrflow_kernels::chart::{Chart, Frame, Householder, Label};
 use qrflow_kernels::linear::{Shape, deflate};
@@ -10,7 +10,7 @@ use qrflow_kernels::simd::Isa;
 use qrflow_kernels::{dispatch, with_token};
 
 /// Writes the last n − p columns of the product of reflectors that triangularises Q.
-pub fn complement(Columns { isa, frame, q }: Columns, mut out: ArrayViewMut2<f64>) -> Result<(), OutOfMemory> {
+pub fn complement(Basis { isa, frame, q }: Basis, mut out: ArrayViewMut2<f64>) -> Result<(), OutOfMemory> {
     let Frame { n, p, ld } = frame;
     let (mut reflectors, mut column) = (Buffer::zeroed(ld * p)?, Buffer::zeroed(ld)?);
     let q = &mut Buffer::copy_of(q)?;

@@ -31,7 +31,7 @@ pub fn check_sizes(n: usize, p: usize, stored_matrix: bool) -> Result<()> {
 
 /// A borrowed Q, whose columns are padded for `isa`.
 #[derive(Clone, Copy)]
-pub struct Columns<'a> {
+pub struct Basis<'a> {
     pub isa: Isa,
     pub frame: Frame,
     pub q: &'a [f64],

@@ -13,7 +13,7 @@ pub(crate) use any::with_integrator;
 
 use crate::archive::{Archive, Outcome};
 use crate::error::Result;
-use crate::frame::{Columns, Fill};
+use crate::frame::{Basis, Fill};
 use crate::method::{Method, Pair};
 use crate::problem::{Operator, Stop};
 use crate::record::{Growth, Record, Span};
@@ -133,7 +133,7 @@ pub trait Integrator: Send {
     fn trial_y(&self) -> &[f64];
 
     /// Lends Q to `reader`.
-    fn read_q(&self, reader: &mut dyn FnMut(Columns) -> Result<()>) -> Result<()>;
+    fn read_q(&self, reader: &mut dyn FnMut(Basis) -> Result<()>) -> Result<()>;
 
     /// Takes the columns that `fill` leaves. If it `edits`, it finds the current Q in place.
     fn write_q(&mut self, edits: bool, fill: Fill) -> Result<()>;

@@ -19,7 +19,7 @@ use crate::control::step_size::Controller;
 use crate::control::tolerances::SmallVariables;
 use crate::error::{Cause, Error, Result, require};
 use crate::events::Edges;
-use crate::frame::{Columns, Fill, triangular_coefficient};
+use crate::frame::{Basis, Fill, triangular_coefficient};
 use crate::integrators::{AnyIntegrator, Interpolated, with_integrator};
 use crate::method::{Method, Pair};
 use crate::problem::{Calls, Form, Instant, Operator, OperatorStore, Sparse, Stop};
@@ -195,7 +195,7 @@ impl Driver for Flow {
         self.integrator.get().y()
     }
 
-    fn read_q(&self, reader: &mut dyn FnMut(Columns) -> Result<()>) -> Result<()> {
+    fn read_q(&self, reader: &mut dyn FnMut(Basis) -> Result<()>) -> Result<()> {
         self.integrator.get().read_q(reader)
     }
 
@@ -208,7 +208,7 @@ impl Driver for Flow {
         }
         self.control.store.forget_matrix();
         let mut operator = Operator { system: context.system.reborrow(), store: &mut self.control.store };
-        self.integrator.get().read_q(&mut |Columns { isa, frame, q }| {
+        self.integrator.get().read_q(&mut |Basis { isa, frame, q }| {
             let (at, mut z) = (Instant { t, y: self.integrator.get().y() }, Buffer::zeroed(frame.ld * p)?);
             with_token!(isa, |simd| {
                 operator.product(simd, at, frame, q, &mut z).map_err(|Stop| Error::Stopped { t })?;

@@ -9,7 +9,7 @@ use super::{Call, Context, Driver};
 use crate::archive::{Archive, Outcome, in_range};
 use crate::control::divergence::Divergence;
 use crate::error::{Cause, Error, Result, require};
-use crate::frame::{CarefulQr, Columns, Conditioning, Fill, Noise, factor_after_step, is_orthonormal};
+use crate::frame::{Basis, CarefulQr, Conditioning, Fill, Noise, factor_after_step, is_orthonormal};
 use crate::method::{Method, Pair};
 use crate::numbers::{larger, largest};
 use crate::problem::{Calls, Differences, Form, Instant, Operator, OperatorStore, Stop};
@@ -160,7 +160,7 @@ impl Driver for Map {
         Ok(Call { tend: self.grid_time(record, steps), attempts: 0, limit: settings.step_limit.unwrap_or(u64::MAX) })
     }
 
-    fn sprint(&mut self, context: &mut Context, tend: f64, most: u64) -> Result<u64> {
+    fn take_routine_steps(&mut self, context: &mut Context, tend: f64, most: u64) -> Result<u64> {
         let is_plane =
             self.tangents.q.len() == 4 && self.tangents.frame.p == 2 && self.store.form == Form::FieldAndMatrix;
         if is_plane && !context.record.growth.columns.iter().any(|column| column.is_lost()) {
@@ -202,8 +202,8 @@ impl Driver for Map {
         &self.y
     }
 
-    fn read_q(&self, reader: &mut dyn FnMut(Columns) -> Result<()>) -> Result<()> {
-        reader(Columns { isa: self.isa, frame: self.tangents.frame, q: &self.tangents.q })
+    fn read_q(&self, reader: &mut dyn FnMut(Basis) -> Result<()>) -> Result<()> {
+        reader(Basis { isa: self.isa, frame: self.tangents.frame, q: &self.tangents.q })
     }
 
     fn a_tilde(&mut self, _: &mut Context) -> Result<Buffer> {

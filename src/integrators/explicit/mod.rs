@@ -27,7 +27,7 @@ use super::Interpolated;
 use super::{Diagnosis, Hints, Integrator, Part, Properties, Tolerance, Verdict};
 use crate::archive::{Archive, Outcome};
 use crate::error::Result;
-use crate::frame::{Columns, Converter, Fill, with_chart};
+use crate::frame::{Basis, Converter, Fill, with_chart};
 use crate::method::Method;
 use crate::problem::{Operator, Stop};
 use crate::record::{Growth, Record, Span};
@@ -167,10 +167,10 @@ impl Integrator for Explicit {
         &self.work.trial[self.work.layout.y()]
     }
 
-    fn read_q(&self, reader: &mut dyn FnMut(Columns) -> Result<()>) -> Result<()> {
+    fn read_q(&self, reader: &mut dyn FnMut(Basis) -> Result<()>) -> Result<()> {
         let mut converter = self.converter.borrow_mut();
         let q = converter.form_polished(self.work.coordinates(), &self.work.labels);
-        reader(Columns { isa: self.plan.isa, frame: self.work.layout.frame, q })
+        reader(Basis { isa: self.plan.isa, frame: self.work.layout.frame, q })
     }
 
     fn write_q(&mut self, edits: bool, fill: Fill) -> Result<()> {

@@ -13,7 +13,7 @@ use super::{Diagnosis, Integrator, Part, Tolerance, Verdict};
 use super::{Interpolated, Properties};
 use crate::archive::{Archive, Outcome, in_range};
 use crate::error::{Result, require};
-use crate::frame::{Columns, Fill, complete_basis, copy_columns, factor, generic_column, is_orthonormal};
+use crate::frame::{Basis, Fill, complete_basis, copy_columns, factor, generic_column, is_orthonormal};
 use crate::method::{Method, Pair};
 use crate::numbers::largest;
 use crate::problem::{Instant, Operator, Stop};
@@ -258,8 +258,8 @@ impl Integrator for Radau {
         &self.state.trial
     }
 
-    fn read_q(&self, reader: &mut dyn FnMut(Columns) -> Result<()>) -> Result<()> {
-        reader(Columns { isa: self.isa, frame: self.frame, q: &self.q })
+    fn read_q(&self, reader: &mut dyn FnMut(Basis) -> Result<()>) -> Result<()> {
+        reader(Basis { isa: self.isa, frame: self.frame, q: &self.q })
     }
 
     fn write_q(&mut self, _: bool, fill: Fill) -> Result<()> {
