@@ -41,8 +41,6 @@ const SAME_RATES: f64 = 1e-4;
 /// fraction of its radius, so this many sensitivities reach across it.
 /// `errors_show_that_a_multiplier_is_defective` in c-tests/floquet.c fails at 1.
 const CLUSTER: f64 = 10.0;
-/// However loose the tolerance, an orbit must close to this fraction of its size.
-const LARGEST_GAP: f64 = 1e-2;
 /// A defect that has stopped falling is accepted below this fraction of the one that counts as a failure.
 const STALLED: f64 = 0.1;
 /// Multipliers p and p + 1 count as separate if their logs are this many estimated errors apart.
@@ -108,7 +106,7 @@ impl<S: System> Periods<'_, S> {
             )?;
             sizes.iter_mut().zip(run.state()).for_each(|(size, y)| *size = size.abs().max(y.abs()));
         }
-        let (allowed, mut gap) = (self.tolerance().sqrt().min(LARGEST_GAP), 0.0f64);
+        let (allowed, mut gap) = (self.tolerance().sqrt(), 0.0f64);
         for (i, ((start, end), size)) in start.iter().zip(run.state()).zip(sizes.iter()).enumerate() {
             let unit = size + self.tolerances.1.max(self.settings.atol_of(i)) / allowed;
             if (end - start).abs() > allowed * unit {

@@ -15,6 +15,7 @@ use qrflow_kernels::simd::Isa;
 use std::f64::consts::FRAC_1_SQRT_2;
 
 /// What is left of a column is noise if it is within this many rounding errors of its rows.
+/// `annihilated_columns_are_minus_infinity` in c-tests/maps.c fails at 0.
 const ROUNDING_UNITS: f64 = 8.0;
 /// A pass removes 16 digits of overlap, and doubles span 632.
 const MOST_PASSES: usize = 40;
@@ -55,9 +56,11 @@ impl CarefulQr {
         noise: Noise,
         is_lost: &dyn Fn(usize) -> bool,
     ) {
-        self.row_sizes.fill(0.0);
-        for column in x.chunks_exact(ld) {
-            self.row_sizes.iter_mut().zip(column).for_each(|(size, x)| *size = size.max(x.abs()));
+        if matches!(noise, Noise::Rounding) {
+            self.row_sizes.fill(0.0);
+            for column in x.chunks_exact(ld) {
+                self.row_sizes.iter_mut().zip(column).for_each(|(size, x)| *size = size.max(x.abs()));
+            }
         }
         r.fill(0.0);
         self.done.clear();
@@ -70,7 +73,11 @@ impl CarefulQr {
                     let rows = x[j * ld..].iter().zip(self.row_sizes.iter());
                     ROUNDING_UNITS * rows.map(|(q, size)| f64::EPSILON * size * q.abs()).sum::<f64>()
                 }
-                Noise::Relative(level) => level * self.done.iter().fold(left, |length, &i| length.hypot(r[i])).max(1.0),
+                Noise::Relative(level) => {
+                    let unit = 1.0 / largest(r).max(left).max(1.0);
+                    let square: f64 = r.iter().chain([&left]).map(|part| (part * unit).powi(2)).sum();
+                    level * (square.sqrt() / unit).max(1.0)
+                }
             };
             if left > floor {
                 r[j] = left;
@@ -125,5 +132,28 @@ impl CarefulQr {
             }
         }
         0.0
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The second row is noise, as after a projection onto a surface that is known only to that level.
+    #[test]
+    fn relative_noise_annihilates_what_rounding_keeps() {
+        let (frame, z) = (Frame { n: 3, p: 3, ld: 3 }, [0.0, 1e-10, 0.0, 2.0, 1e-10, 1.0, 1.0, 0.0, 3.0]);
+        for (noise, rank) in [(Noise::Rounding, 3), (Noise::Relative(1e-8), 2)] {
+            for isa in Isa::available() {
+                let (mut q, mut r) = (z, [f64::NAN; 9]);
+                CarefulQr::new(3, 3).unwrap().factor(isa, frame, (&mut q, &mut r), 0, noise, &|_| false);
+                assert_eq!(r.iter().step_by(4).filter(|&&diagonal| diagonal > 0.0).count(), rank);
+                for (i, j) in (0..9).map(|k| (k % 3, k / 3)) {
+                    let product: f64 = (0..3).map(|k| q[i + 3 * k] * r[k + 3 * j]).sum();
+                    let overlap: f64 = (0..3).map(|k| q[k + 3 * i] * q[k + 3 * j]).sum();
+                    assert!((product - z[i + 3 * j]).abs() < 1e-9 && (overlap - f64::from(i == j)).abs() < 1e-15);
+                }
+            }
+        }
     }
 }

@@ -23,6 +23,7 @@ const SLOWEST_COSINES: usize = 8;
 /// then covers: fully below this range, and not at all above it.
 const SHEAR: std::ops::Range<f64> = 2.5..4.0;
 /// With an error of more than half the exponent, zero is within two errors.
+/// `shear_is_not_chaos` in c-tests/extremes.c fails at 0.
 const SHEAR_SHARE: f64 = 0.6;
 /// An error is believed if it was also below the target at this fraction of the run.
 const SETTLED_SINCE: f64 = 0.65;
