@@ -4,7 +4,7 @@ use crate::archive::{Archive, Outcome, in_range};
 use crate::numbers::{larger, smaller};
 
 /// A step may grow by this factor to land.
-const STRETCH: f64 = 1.01;
+pub const STRETCH: f64 = 1.01;
 
 /// The interval of a step. `end` is exact, where `t + h` might round.
 #[derive(Clone, Copy, Debug)]

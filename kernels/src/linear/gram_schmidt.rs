@@ -6,7 +6,7 @@ use crate::vectorised;
 
 /// A pass leaves an error in QᵀQ of about ε times the ratio of an overlap to a diagonal entry of R.
 /// Above this ratio two digits are lost, and the pass is repeated.
-const MOST_CANCELLATION: f64 = 100.0;
+pub const MOST_CANCELLATION: f64 = 100.0;
 /// A pass removes 16 digits of overlap, and a column with a finite square has at most 154 above 1.
 const MOST_PASSES: usize = 12;
 

@@ -8,7 +8,9 @@ mod tall;
 
 pub use cholesky::orthonormalise_by_cholesky;
 pub use columns::{accumulate, copy, deflate, dot, dots, scale};
-pub use gram_schmidt::{orthonormalise, orthonormalise_cancels, orthonormalise_until_clean, project_slope};
+pub use gram_schmidt::{
+    MOST_CANCELLATION, orthonormalise, orthonormalise_cancels, orthonormalise_until_clean, project_slope,
+};
 pub use product::{add_pivot_columns, is_mostly_zero, multiply, multiply_small, multiply_sparse};
 pub use tall::{BLOCK_ROWS, add_gram, cholesky, divide};
 
