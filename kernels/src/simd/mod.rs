@@ -9,9 +9,11 @@ mod avx2;
 mod avx512;
 mod pack;
 mod portable;
+mod real;
 
 pub use pack::Pack;
 pub use portable::{OneLane, Portable};
+pub use real::Real;
 #[cfg(target_arch = "x86_64")]
 pub use {avx2::Avx2, avx512::Avx512};
 

@@ -47,6 +47,20 @@ impl<S: Simd> Pack<S> {
         self.0[0].or(self.0[1]).any_bits()
     }
 
+    /// The numbers of the lanes that exceed `bound`, in order.
+    #[inline(always)]
+    pub fn lanes_above(self, bound: f64) -> impl Iterator<Item = usize> {
+        let mut bits = 0u32;
+        for lane in 0..Self::LANES {
+            bits |= u32::from(self[lane] > bound) << lane;
+        }
+        std::iter::from_fn(move || {
+            let lane = (bits != 0).then_some(bits.trailing_zeros() as usize);
+            bits &= bits.wrapping_sub(1);
+            lane
+        })
+    }
+
     /// The lanes of one pack after another.
     #[inline(always)]
     pub fn doubles(packs: &[Self]) -> &[f64] {
@@ -59,6 +73,35 @@ impl<S: Simd> Pack<S> {
     pub fn doubles_mut(packs: &mut [Self]) -> &mut [f64] {
         // SAFETY: as above, and any doubles make a valid register.
         unsafe { std::slice::from_raw_parts_mut(packs.as_mut_ptr().cast(), packs.len() * Self::LANES) }
+    }
+}
+
+impl<V: Vector> super::Real for V {
+    #[inline(always)]
+    fn map(mut self, f: impl Fn(f64) -> f64) -> Self {
+        let count = size_of::<V>() / size_of::<f64>();
+        // SAFETY: a register is its doubles and nothing else, and any doubles make a valid register.
+        for lane in unsafe { std::slice::from_raw_parts_mut((&raw mut self).cast::<f64>(), count) } {
+            *lane = f(*lane);
+        }
+        self
+    }
+
+    #[inline(always)]
+    fn if_below(self, bound: Self, then: Self, otherwise: Self) -> Self {
+        Vector::if_below(self, bound, then, otherwise)
+    }
+}
+
+impl<S: Simd> super::Real for Pack<S> {
+    #[inline(always)]
+    fn map(self, f: impl Fn(f64) -> f64) -> Self {
+        Self([self.0[0].map(&f), self.0[1].map(&f)])
+    }
+
+    #[inline(always)]
+    fn if_below(self, bound: Self, then: Self, otherwise: Self) -> Self {
+        Pack::if_below(self, bound, then, otherwise)
     }
 }
 

@@ -1,35 +1,36 @@
 //! Many small systems at once, one to a vector lane, each with its own steps.
 //!
-//! Lanes know only the plain case: discrete QR of a smooth, non-stiff flow or a regular map. A member
-//! whose [`audit`] finds anything else is dropped, for the caller to run singly. Nothing that a lane
-//! does depends on another lane.
+//! Lanes know only the plain case: discrete QR of a smooth, non-stiff flow or a regular map. There a member
+//! takes the steps of a single run. If the [`monitor`] finds anything else, the member is dropped for the
+//! caller to run singly. Nothing that a lane does depends on another lane.
 
-mod audit;
-mod pace;
+mod clocks;
+mod monitor;
 mod step;
 
 use crate::error::{Error, Result};
 use crate::problem::{BatchSystem, Form, Member, Stop};
 use crate::record::{Growth, History, least_step};
-use audit::{Attempt, Auditor, Dossier};
-use ndarray::{ArrayView1, ArrayView2};
-use pace::Pace;
+use clocks::Clocks;
+use monitor::{Attempt, Findings, Monitor};
+use ndarray::ArrayView2;
 use qrflow_kernels::memory::{Buffer, try_filled, try_with_capacity};
 use qrflow_kernels::simd::{Isa, Pack, Simd};
 use qrflow_kernels::{vectorised, with_token};
-use step::Registers;
+use step::{Registers, STAGES};
 
 pub use step::LARGEST_N;
 
-/// Steps between looks at a lane that gives no cause for one.
-const PATIENCE: f64 = 128.0;
+/// A member that gives no cause for a look gets one after this many steps.
+const LOOK_PERIOD: f64 = 128.0;
+/// After this many rejections in a row a member is dropped. That is how one that is not finite leaves.
 const MOST_REJECTIONS: f64 = 10.0;
 
 pub struct Job<'a> {
     pub n: usize,
     pub p: usize,
     pub form: Form,
-    /// Of a map.
+    /// The step of a map.
     pub dt: Option<f64>,
     /// A column for each member.
     pub parameters: ArrayView2<'a, f64>,
@@ -63,24 +64,24 @@ impl Job<'_> {
 struct Seat {
     member: Option<usize>,
     growth: Growth,
-    dossier: Dossier,
+    findings: Findings,
 }
 
 struct Lanes<'a, S: Simd> {
     simd: S,
     job: &'a Job<'a>,
     registers: Registers<S>,
-    pace: Pace<S>,
+    clocks: Clocks<S>,
     /// For each column, the factors of R that its growth has not yet been given.
     products: Vec<Pack<S>>,
     /// When the growth is next wanted.
     next_mark: Pack<S>,
-    /// A squared error to add: 0 in a lane that has a member, and 1 in the others, which so stand still.
+    /// This is added to the squared error. It is 1 in a lane with no member, which so fails and stands still.
     vacancy: Pack<S>,
     seats: Vec<Seat>,
     first: usize,
     waiting: std::ops::Range<usize>,
-    auditor: Auditor,
+    monitor: Monitor,
     parameters: Buffer,
 }
 
@@ -93,67 +94,61 @@ impl<'a, S: Simd> Lanes<'a, S> {
         let (one, mut seats) = (Pack::splat(simd, 1.0), try_with_capacity(Pack::<S>::LANES)?);
         for _ in 0..Pack::<S>::LANES {
             let growth = Growth::new(job.p, 0.0, job.keeps_history)?;
-            seats.push(Seat { member: None, growth, dossier: Dossier::default() });
+            seats.push(Seat { member: None, growth, findings: Findings::default() });
         }
         Ok(Self {
             simd,
             job,
             registers: Registers::new(simd, job)?,
-            pace: Pace::new(simd),
+            clocks: Clocks::new(simd),
             products: try_filled(one, job.p)?,
             next_mark: one,
             vacancy: one,
             seats,
             first,
             waiting: first..job.starts.ncols(),
-            auditor: Auditor::new(job)?,
+            monitor: Monitor::new(job)?,
             parameters: Buffer::zeroed(job.parameters.nrows())?,
         })
     }
 
     /// Gives `lane` to the next member. With none left it rests at the first one's start, where f is defined.
     fn seat(&mut self, lane: usize) {
-        let (job, member, registers) =
-            (self.job, self.waiting.find(|&member| self.job.can_start(member)), &mut self.registers);
-        let start: ArrayView1<f64> = job.starts.column(member.unwrap_or(self.first));
-        registers.point.iter_mut().zip(start.iter().chain(job.q)).for_each(|(pack, value)| pack[lane] = *value);
-        registers.set_parameters(lane, job.parameters.column(member.unwrap_or(self.first)));
-        for ([least, most], &y) in registers.ranges.iter_mut().zip(start) {
-            (least[lane], most[lane]) = (y, y);
-        }
-        self.pace.start(lane, job.frame_tolerance.powf(0.125) / 16.0);
-        (self.seats[lane].member, self.seats[lane].dossier) = (member, Dossier::default());
+        let (job, member) = (self.job, self.waiting.find(|&member| self.job.can_start(member)));
+        self.registers.start(lane, job, member.unwrap_or(self.first));
+        self.clocks.start(lane, member.is_some());
+        (self.seats[lane].member, self.seats[lane].findings) = (member, Findings::default());
         self.vacancy[lane] = f64::from(member.is_none());
         let goal = if member.is_some() { job.goals[usize::from(job.goals[0] == 0.0)] } else { 0.0 };
         self.begin_leg(lane, goal);
     }
 
     fn begin_leg(&mut self, lane: usize, goal: f64) {
-        let (t, growth) = (self.pace.t[lane], &mut self.seats[lane].growth);
+        let (t, growth) = (self.clocks.t[lane], &mut self.seats[lane].growth);
         self.products.iter_mut().for_each(|product| product[lane] = 1.0);
         growth.start_again(t, (goal - t) / (0.75 * History::CAPACITY as f64));
         let is_marked = self.job.keeps_history && goal == self.job.goals[1];
-        (self.pace.goal[lane], self.next_mark[lane]) = (goal, if is_marked { t + growth.spacing } else { goal });
+        (self.clocks.goal[lane], self.next_mark[lane]) = (goal, if is_marked { t + growth.spacing } else { goal });
     }
 
     /// One attempt in every lane. Returns which lanes need attention.
     #[inline(always)]
     fn attempt(&mut self, system: &mut dyn BatchSystem) -> std::result::Result<Pack<S>, Stop> {
-        let (simd, pace) = (self.simd, &mut self.pace);
+        let (simd, clocks) = (self.simd, &mut self.clocks);
         let (zero, one) = (Pack::splat(simd, 0.0), Pack::splat(simd, 1.0));
         let error;
         if let Some(dt) = self.job.dt {
-            pace.span = [pace.t, Pack::splat(simd, dt)];
-            error = self.registers.attempt(simd, system, &pace.span, self.job)? + self.vacancy;
-            pace.count(simd, error, dt);
-            pace.t = pace.t.min(pace.goal);
+            error = self.registers.evaluate(simd, system, &[clocks.t, zero], 0..1, self.job)? + self.vacancy;
+            clocks.count(simd, error, dt);
         } else {
-            let end = pace.aim(simd);
-            error = self.registers.attempt(simd, system, &pace.span, self.job)? + self.vacancy;
-            pace.judge(simd, error, end);
+            // The size of a step depends on its first slopes.
+            self.registers.evaluate(simd, system, &[clocks.t, zero], 0..1, self.job)?;
+            let end = clocks.choose_span(simd, &self.registers, self.job.frame_tolerance);
+            error = self.registers.evaluate(simd, system, &clocks.span, 1..STAGES, self.job)? + self.vacancy;
+            clocks.judge(simd, error, end);
         }
         self.registers.accept(simd, error);
-        let mut wanted = pace.patience.if_below(zero, one, pace.t.if_below(self.next_mark, zero, one));
+        let mut wanted = clocks.countdown.if_below(zero, one, clocks.t.if_below(self.next_mark, zero, one));
         for (product, factor) in self.products.iter_mut().zip(&self.registers.diagonal) {
             *product = error.if_below(one, *product * *factor, *product);
             wanted = product.if_below(Pack::splat(simd, Growth::PRODUCTS.start), one, wanted);
@@ -164,33 +159,34 @@ impl<'a, S: Simd> Lanes<'a, S> {
 
     /// Whether the member in `lane` may stay there.
     fn look_at(&mut self, lane: usize, number: usize, system: &mut dyn BatchSystem) -> std::result::Result<bool, Stop> {
-        let (job, pace, registers, auditor) = (self.job, &mut self.pace, &self.registers, &mut self.auditor);
-        let attempt = Attempt { t: pace.span[0][lane], h: pace.span[1][lane], rejections: pace.rejections[lane] };
+        let (job, clocks, registers, monitor) = (self.job, &mut self.clocks, &self.registers, &mut self.monitor);
+        let attempt = Attempt { t: clocks.span[0][lane], h: clocks.span[1][lane], rejections: clocks.rejections[lane] };
         if attempt.rejections > MOST_REJECTIONS || attempt.h < least_step(attempt.t) {
             return Ok(false);
         }
-        let (has_passed, steps, dossier) = (attempt.rejections == 0.0, pace.steps[lane], &mut self.seats[lane].dossier);
-        let is_due = dossier.is_due(steps);
-        pace.patience[lane] = if is_due && !has_passed { 0.0 } else { PATIENCE.min(0.5 * steps) };
-        gather(&registers.point, lane, &mut auditor.ends[usize::from(has_passed)]);
-        gather(&registers.trial, lane, &mut auditor.ends[usize::from(!has_passed)]);
-        gather(&registers.slopes, lane, &mut auditor.slope);
+        let (has_passed, steps, findings) =
+            (attempt.rejections == 0.0, clocks.steps[lane], &mut self.seats[lane].findings);
+        let is_due = findings.is_due(steps);
+        clocks.countdown[lane] = if is_due && !has_passed { 0.0 } else { LOOK_PERIOD.min(0.5 * steps) };
+        gather(&registers.point, lane, &mut monitor.ends[usize::from(has_passed)]);
+        gather(&registers.trial, lane, &mut monitor.ends[usize::from(!has_passed)]);
+        gather(&registers.slopes, lane, &mut monitor.slope);
         self.parameters.iter_mut().zip(job.parameters.column(number)).for_each(|(to, from)| *to = *from);
         let member = &mut Member { family: system, parameters: &self.parameters };
-        if job.dt.is_none() && auditor.finds_edge(member, attempt, job)? {
+        if job.dt.is_none() && monitor.finds_edge(member, attempt, job)? {
             return Ok(false);
         }
-        if is_due && has_passed { auditor.passes(member, (attempt, steps), dossier, job) } else { Ok(true) }
+        if is_due && has_passed { monitor.passes(member, (attempt, steps), findings, job) } else { Ok(true) }
     }
 
     #[inline(never)]
     fn attend(&mut self, lane: usize, system: &mut dyn BatchSystem, arrival: Arrival) -> std::result::Result<(), Stop> {
         let Some(member) = self.seats[lane].member else { return Ok(()) };
-        if self.pace.patience[lane] < 0.0 && !self.look_at(lane, member, system)? {
+        if self.clocks.countdown[lane] < 0.0 && !self.look_at(lane, member, system)? {
             self.seat(lane);
             return Ok(());
         }
-        let (t, goal, growth) = (self.pace.t[lane], self.pace.goal[lane], &mut self.seats[lane].growth);
+        let (t, goal, growth) = (self.clocks.t[lane], self.clocks.goal[lane], &mut self.seats[lane].growth);
         growth.multiply(self.products.iter().map(|product| &product[lane]));
         self.products.iter_mut().for_each(|product| product[lane] = 1.0);
         if t >= self.next_mark[lane] {
@@ -198,8 +194,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
             self.next_mark[lane] = (t + growth.spacing).min(goal);
         }
         if t == self.job.goals[1] {
-            gather(&self.registers.point, lane, &mut self.auditor.slope);
-            arrival(member, &self.auditor.slope, growth);
+            gather(&self.registers.point, lane, &mut self.monitor.slope);
+            arrival(member, &self.monitor.slope, growth);
             self.seat(lane);
         } else if t == goal {
             self.begin_leg(lane, self.job.goals[1]);
@@ -213,16 +209,13 @@ impl<'a, S: Simd> Lanes<'a, S> {
             while (self.vacancy - Pack::splat(self.simd, 1.0)).any_bits() {
                 let wanted = self.attempt(system)?;
                 if wanted.any_bits() {
-                    let mut lanes =
-                        (0..Pack::<S>::LANES).fold(0u32, |bits, lane| bits | u32::from(wanted[lane] > 0.0) << lane);
-                    while lanes != 0 {
-                        self.attend(lanes.trailing_zeros() as usize, system, arrival)?;
-                        lanes &= lanes - 1;
+                    for lane in wanted.lanes_above(0.0) {
+                        self.attend(lane, system, arrival)?;
                     }
                 }
             }
             Ok(())
         });
-        outcome.map_err(|Stop| Error::Stopped { t: self.pace.t[0] })
+        outcome.map_err(|Stop| Error::Stopped { t: self.clocks.t[0] })
     }
 }

@@ -4,22 +4,26 @@
 //! its stage sum through its product.
 
 use super::Job;
+use crate::numbers::larger;
 use crate::problem::{BatchSystem, Points, Stop};
 use crate::record::settings::{LEAST_ATOL, relative_floor};
+use qrflow_kernels::linear::MOST_CANCELLATION;
 use qrflow_kernels::memory::{OutOfMemory, try_filled};
-use qrflow_kernels::rk::{CRUDE_WEIGHT, DOP853, LEAST_BLEND, Row};
+use qrflow_kernels::rk::{DOP853, Row, squared_error};
 use qrflow_kernels::simd::{Pack, Simd};
 use qrflow_kernels::vectorised;
+use std::ops::Range;
 
 /// A larger system fills the registers by itself.
 pub const LARGEST_N: usize = 8;
-const STAGES: usize = DOP853.end();
+pub const STAGES: usize = DOP853.end();
 const FIRST_STAGE: (f64, Row) = (0.0, Row::new(&[]));
 /// The weights of DOP853's cruder result.
 const CRUDE: Row = Row::difference(&DOP853.stages[STAGES - 1].1, &DOP853.crude_error.unwrap());
-/// Of the central differences. A member that it does not suit fails its audit.
+/// The increment of the central differences is near ∛ε, which balances truncation and rounding for variables of
+/// size 1. The monitor drops a member that it does not suit.
 pub const INCREMENT: f64 = 1.0 / 65536.0;
-/// A squared error for anything that is not finite.
+/// This squared error fails a step that is not finite, or that needs the care of a single run.
 const SPOILT: f64 = 1e100;
 /// A map's column is all but lost if this share of its square is left after Gram-Schmidt.
 const LEAST_SQUARE: f64 = 1e-14;
@@ -28,15 +32,43 @@ const MOST_BENDING: f64 = 1e-3;
 
 type Block<S, const N: usize> = [Pack<S>; N];
 
+/// A variable of the state, as far as its atol depends on its past. One that has never changed sign keeps its
+/// digits when it is small, as in [`control::tolerances`](crate::control::tolerances).
+#[derive(Clone, Copy)]
+struct Variable<S: Simd> {
+    least: Pack<S>,
+    most: Pack<S>,
+    /// This is 1 if it was not 0 at the start or has since fallen by half, and otherwise 0.
+    has_digits: Pack<S>,
+}
+
+impl<S: Simd> Variable<S> {
+    #[inline(always)]
+    fn follow(&mut self, simd: S, y: Pack<S>) {
+        (self.least, self.most) = (self.least.min(y), self.most.max(y));
+        self.has_digits = (y + y).abs().if_below(self.most - self.least, Pack::splat(simd, 1.0), self.has_digits);
+    }
+
+    /// The atol for a step from `y`.
+    #[inline(always)]
+    fn atol(&self, simd: S, y: Pack<S>, tolerance: f64) -> Pack<S> {
+        let (zero, given) = (Pack::splat(simd, 0.0), Pack::splat(simd, tolerance));
+        let wanted = Pack::splat(simd, relative_floor(tolerance)) * y.abs() * self.has_digits;
+        let small = Pack::splat(simd, LEAST_ATOL).if_below(wanted, wanted.min(given), given);
+        (self.least * self.most).if_below(zero, given, small)
+    }
+}
+
 pub struct Registers<S: Simd> {
     pub point: Vec<Pack<S>>,
     /// The attempt's end. Acceptance swaps it with `point`.
     pub trial: Vec<Pack<S>>,
     /// For each block, its slopes at all stages.
     pub slopes: Vec<Pack<S>>,
-    /// The least and the greatest that each variable has been.
-    pub ranges: Vec<[Pack<S>; 2]>,
-    /// Of the attempt's R.
+    /// The slopes of the columns at the start of the attempt before.
+    last_slopes: Vec<Pack<S>>,
+    variables: Vec<Variable<S>>,
+    /// The diagonal of the attempt's R.
     pub diagonal: Vec<Pack<S>>,
     /// The arguments of a callback, with a pack for each point that a lane asks for in one call.
     times: Vec<Pack<S>>,
@@ -84,14 +116,14 @@ struct Step<'a, 'b, S: Simd, const N: usize> {
     job: &'a Job<'b>,
     system: &'a mut dyn BatchSystem,
     registers: &'a mut Registers<S>,
-    /// Above 0 where a step of a map needs the care of a single run.
+    /// This is above 0 where the step needs the care of a single run.
     trouble: Pack<S>,
 }
 
 impl<S: Simd, const N: usize> Step<'_, '_, S, N> {
     /// Evaluates the slopes of a stage, with a given Jacobian.
     #[inline(always)]
-    fn evaluate(&mut self, [t, h]: [Pack<S>; 2], row: &Row, stage: usize) -> Result<(), Stop> {
+    fn multiply(&mut self, [t, h]: [Pack<S>; 2], row: &Row, stage: usize) -> Result<(), Stop> {
         let (simd, Registers { point, slopes, parameters, values, .. }) = (self.simd, &mut *self.registers);
         let (point, a) = (point.as_chunks::<N>().0, &mut values.as_chunks_mut::<N>().0[..N]);
         let (of_y, of_x) = slopes.as_chunks_mut::<N>().0.as_chunks_mut::<STAGES>().0.split_at_mut(1);
@@ -144,23 +176,49 @@ impl<S: Simd, const N: usize> Step<'_, '_, S, N> {
         Ok(())
     }
 
-    /// Makes `x` orthonormal to the trial's first `j` columns, and puts it after them. Returns the
-    /// square of what was left of it.
+    /// Makes `x` orthonormal to the trial's first `j` columns, and puts it after them. Returns its largest
+    /// overlap with them.
     #[inline(always)]
     fn append_column(&mut self, j: usize, mut x: Block<S, N>) -> Pack<S> {
         let (zero, columns) = (Pack::splat(self.simd, 0.0), &mut self.registers.trial.as_chunks_mut::<N>().0[1..]);
+        let mut largest = zero;
         for q in &columns[..j] {
-            x = moved(x, zero - dot(q, &x), q);
+            let overlap = dot(q, &x);
+            (x, largest) = (moved(x, zero - overlap, q), largest.max(overlap.abs()));
         }
-        let square = dot(&x, &x);
-        self.registers.diagonal[j] = square.sqrt();
+        self.registers.diagonal[j] = dot(&x, &x).sqrt();
         columns[j] = moved([zero; N], Pack::splat(self.simd, 1.0) / self.registers.diagonal[j], &x);
-        square
+        largest
     }
 
-    /// The end of a block's step, and its squared error by the test of a single run.
+    /// Repeats Gram-Schmidt in the lanes where a column mostly cancelled, given the first pass's largest `overlap`.
     #[inline(always)]
-    fn conclude(&self, block: usize, h: Pack<S>) -> (Block<S, N>, Pack<S>) {
+    fn reorthogonalise(&mut self, overlap: Pack<S>) {
+        let (zero, most) = (Pack::splat(self.simd, 0.0), Pack::splat(self.simd, MOST_CANCELLATION));
+        let mut allowed = Pack::splat(self.simd, f64::MAX);
+        for length in &self.registers.diagonal {
+            allowed = (most * *length).min(allowed);
+        }
+        if !allowed.if_below(overlap, most, zero).any_bits() {
+            return;
+        }
+        for j in 0..self.job.p {
+            let (x, length) = (self.registers.trial.as_chunks::<N>().0[j + 1], self.registers.diagonal[j]);
+            let second_overlap = self.append_column(j, x);
+            let left = self.registers.diagonal[j];
+            // A single run would make a third pass.
+            self.trouble = self.trouble.max(allowed.if_below(overlap, second_overlap - most * left, zero));
+            // The other lanes keep their bits, so that no member depends on its neighbours.
+            self.registers.diagonal[j] = allowed.if_below(overlap, length * left, length);
+            for (new, old) in self.registers.trial.as_chunks_mut::<N>().0[j + 1].iter_mut().zip(x) {
+                *new = allowed.if_below(overlap, *new, old);
+            }
+        }
+    }
+
+    /// The end of a block's step, and its fine and its crude error in the norm of a single run.
+    #[inline(always)]
+    fn conclude(&self, block: usize, h: Pack<S>) -> (Block<S, N>, [Pack<S>; 2]) {
         let (simd, job, registers, zero) = (self.simd, self.job, &*self.registers, Pack::splat(self.simd, 0.0));
         let tolerance = Pack::splat(simd, if block == 0 { job.tolerance } else { job.frame_tolerance });
         let (old, slopes) =
@@ -170,70 +228,93 @@ impl<S: Simd, const N: usize> Step<'_, '_, S, N> {
             (moved(*old, h, &mean), weigh(simd, &DOP853.error, slopes), weigh(simd, &CRUDE, slopes));
         let (mut fine, mut crude) = (zero, zero);
         for i in 0..N {
-            let (size, mut atol) = (old[i].abs().max(new[i].abs()), tolerance);
-            if block == 0 {
-                let small =
-                    size.mul_add(Pack::splat(simd, relative_floor(job.tolerance)), Pack::splat(simd, LEAST_ATOL));
-                atol = (registers.ranges[i][0] * registers.ranges[i][1]).if_below(zero, atol, small.min(atol));
-            }
+            let size = old[i].abs().max(new[i].abs());
+            let atol = if block == 0 { registers.variables[i].atol(simd, old[i], job.tolerance) } else { tolerance };
             let weight = h / size.mul_add(tolerance, atol);
             (fine, crude) = (fine.max(error[i].abs() * weight), crude.max((mean[i] - crude_mean[i]).abs() * weight));
         }
-        let (fine, crude) = (fine * fine, crude * crude);
-        (new, fine * fine / (crude.mul_add(Pack::splat(simd, CRUDE_WEIGHT), fine) + Pack::splat(simd, LEAST_BLEND)))
+        (new, [fine, crude])
     }
 
+    /// Writes the trial point of a flow, and returns the squared error.
     #[inline(always)]
-    fn of_flow(&mut self, h: Pack<S>) -> Pack<S> {
-        let (mut worst, one) = (Pack::splat(self.simd, 0.0), Pack::splat(self.simd, 1.0));
-        for block in 0..=self.job.p {
-            let (new, mut error) = self.conclude(block, h);
-            match block.checked_sub(1) {
-                None => self.registers.trial[..N].copy_from_slice(&new),
-                // Factoring divides a column, and its error, by Rⱼⱼ.
-                Some(j) => error = error / self.append_column(j, new).min(one),
+    fn finish_flow(&mut self, h: Pack<S>) -> Pack<S> {
+        let (zero, one) = (Pack::splat(self.simd, 0.0), Pack::splat(self.simd, 1.0));
+        let (mut worst, mut overlap, mut column_errors) = (zero, zero, [[zero; 2]; N]);
+        for block in 0..self.job.p + 1 {
+            let (new, errors) = self.conclude(block, h);
+            if let Some(j) = block.checked_sub(1) {
+                (overlap, column_errors[j]) = (overlap.max(self.append_column(j, new)), errors);
+            } else {
+                self.registers.trial[..N].copy_from_slice(&new);
+                worst = squared_error(errors, one);
             }
-            worst = worst.max(error.min(Pack::splat(self.simd, SPOILT)));
+        }
+        self.reorthogonalise(overlap);
+        for (errors, length) in column_errors.iter().zip(&self.registers.diagonal) {
+            // Factoring divides a column, and its error, by Rⱼⱼ.
+            worst = worst.max(squared_error(*errors, length.min(one)));
         }
         worst
     }
 
+    /// Writes the trial point of a map, which has no error.
     #[inline(always)]
-    fn of_map(&mut self) -> Pack<S> {
+    fn finish_map(&mut self) -> Pack<S> {
         let (simd, zero) = (self.simd, Pack::splat(self.simd, 0.0));
+        let mut overlap = zero;
         self.registers.trial[..N].copy_from_slice(&self.registers.slopes[..N]);
         for j in 0..self.job.p {
             let x = self.registers.slopes.as_chunks::<N>().0[(j + 1) * STAGES];
             let least = (dot(&x, &x) + Pack::splat(simd, 1.0)) * Pack::splat(simd, LEAST_SQUARE);
-            let left = self.append_column(j, x);
-            self.trouble = self.trouble.max(least - left);
+            overlap = overlap.max(self.append_column(j, x));
+            self.trouble = self.trouble.max(least - self.registers.diagonal[j] * self.registers.diagonal[j]);
         }
-        zero.if_below(self.trouble, Pack::splat(simd, SPOILT), zero)
+        self.reorthogonalise(overlap);
+        zero
     }
 
+    /// Evaluates `stages`. If they complete the step, it writes the squared error to `out`.
     #[inline(always)]
-    fn take(mut self, span: &[Pack<S>; 2], out: &mut Pack<S>) -> Result<(), Stop> {
+    fn take(mut self, span: &[Pack<S>; 2], stages: Range<usize>, out: &mut Pack<S>) -> Result<(), Stop> {
         let (simd, is_map) = (self.simd, self.job.dt.is_some());
         vectorised!(simd, {
-            for stage in 0..if is_map { 1 } else { STAGES } {
+            let (zero, is_complete) = (Pack::splat(simd, 0.0), is_map || stages.end == STAGES);
+            if !is_complete {
+                let blocks = &self.registers.slopes.as_chunks::<N>().0.as_chunks::<STAGES>().0[1..];
+                for (last, slopes) in self.registers.last_slopes.as_chunks_mut::<N>().0.iter_mut().zip(blocks) {
+                    *last = slopes[0];
+                }
+            }
+            for stage in stages {
                 let (node, row) = if stage == 0 { &FIRST_STAGE } else { &DOP853.stages[stage - 1] };
                 let at = [span[1].mul_add(Pack::splat(simd, *node), span[0]), span[1]];
                 if self.job.form.has_matrix() {
-                    self.evaluate(at, row, stage)?
+                    self.multiply(at, row, stage)?
                 } else {
                     self.difference(at, row, stage)?
                 }
             }
-            let mut error = if is_map { self.of_map() } else { self.of_flow(span[1]) };
-            for values in [&self.registers.trial[..N], &self.registers.diagonal] {
-                for x in values {
-                    error = x.mul_add(Pack::splat(simd, 0.0), error);
+            if is_complete {
+                let mut error = if is_map { self.finish_map() } else { self.finish_flow(span[1]) };
+                // Zero times a value that is not finite is NaN, which the minimum replaces.
+                for values in [&self.registers.trial[..N], &self.registers.diagonal] {
+                    for x in values {
+                        error = x.mul_add(zero, error);
+                    }
                 }
+                let spoilt = Pack::splat(simd, SPOILT);
+                *out = zero.if_below(self.trouble, spoilt, error.min(spoilt));
             }
-            *out = error.min(Pack::splat(simd, SPOILT));
             Ok(())
         })
     }
+}
+
+/// max |slopeᵢ| / (1 + |pointᵢ|) in one lane.
+#[inline(always)]
+fn relative_rate<S: Simd>(slope: &[Pack<S>], point: &[Pack<S>], lane: usize) -> f64 {
+    slope.iter().zip(point).fold(0.0, |rate, (slope, x)| larger(slope[lane].abs() / (1.0 + x[lane].abs()), rate))
 }
 
 impl<S: Simd> Registers<S> {
@@ -244,7 +325,8 @@ impl<S: Simd> Registers<S> {
             point: try_filled(zero, len)?,
             trial: try_filled(zero, len)?,
             slopes: try_filled(zero, STAGES * len)?,
-            ranges: try_filled([zero; 2], n)?,
+            last_slopes: try_filled(zero, n * job.p)?,
+            variables: try_filled(Variable { least: zero, most: zero, has_digits: zero }, n)?,
             diagonal: try_filled(zero, job.p)?,
             times: try_filled(zero, width)?,
             states: try_filled(zero, n * width)?,
@@ -253,27 +335,54 @@ impl<S: Simd> Registers<S> {
         })
     }
 
-    pub fn set_parameters<'a>(&mut self, lane: usize, values: impl IntoIterator<Item = &'a f64>) {
-        for (packs, value) in self.parameters.chunks_exact_mut(self.times.len()).zip(values) {
+    /// Puts `lane` at the start of `member`.
+    pub fn start(&mut self, lane: usize, job: &Job, member: usize) {
+        let start = job.starts.column(member);
+        self.point.iter_mut().zip(start.iter().chain(job.q)).for_each(|(pack, value)| pack[lane] = *value);
+        for (variable, &y) in self.variables.iter_mut().zip(start) {
+            (variable.least[lane], variable.most[lane], variable.has_digits[lane]) = (y, y, f64::from(y != 0.0));
+        }
+        for (packs, value) in self.parameters.chunks_exact_mut(self.times.len()).zip(job.parameters.column(member)) {
             packs.iter_mut().for_each(|pack| pack[lane] = *value);
         }
     }
 
-    /// Tries a step with this start and size, and returns its squared error in units of the tolerance.
-    /// For a map that is 0, or huge.
+    /// The largest relative rate of change in the blocks from `first` on, at the start of the attempt.
     #[inline(always)]
-    pub fn attempt(
+    fn rate_from(&self, first: usize, lane: usize) -> f64 {
+        let n = self.variables.len();
+        (first..self.diagonal.len() + 1).fold(0.0, |rate, block| {
+            larger(relative_rate(&self.slopes[block * STAGES * n..][..n], &self.point[block * n..][..n], lane), rate)
+        })
+    }
+
+    /// The largest relative rate of change of y and Q.
+    pub fn speed(&self, lane: usize) -> f64 {
+        self.rate_from(0, lane)
+    }
+
+    /// The factor by which the largest slope of Q grew over the last step, or 1 if it was zero.
+    pub fn slope_ratio(&self, lane: usize) -> f64 {
+        let before = relative_rate(&self.last_slopes, &self.point[self.variables.len()..], lane);
+        if before > 0.0 { self.rate_from(1, lane) / before } else { 1.0 }
+    }
+
+    /// Evaluates these `stages` of a step with this start and size. If they complete it, the result is its squared
+    /// error in units of the tolerance. For a map that is 0, or huge.
+    #[inline(always)]
+    pub fn evaluate(
         &mut self,
         simd: S,
         system: &mut dyn BatchSystem,
         span: &[Pack<S>; 2],
+        stages: Range<usize>,
         job: &Job,
     ) -> Result<Pack<S>, Stop> {
         let mut error = Pack::splat(simd, 0.0);
         macro_rules! with_n {
             ($($n:literal)*) => {
                 match job.n {
-                    $($n => Step::<S, $n> { simd, job, system, registers: self, trouble: error }.take(span, &mut error)?,)*
+                    $($n => Step::<S, $n> { simd, job, system, registers: self, trouble: error }.take(span, stages, &mut error)?,)*
                     _ => unreachable!("n is at most LARGEST_N"),
                 }
             };
@@ -289,8 +398,8 @@ impl<S: Simd> Registers<S> {
         for (point, trial) in self.point.iter_mut().zip(&mut self.trial) {
             (*point, *trial) = (error.if_below(one, *trial, *point), error.if_below(one, *point, *trial));
         }
-        for ([least, most], y) in self.ranges.iter_mut().zip(&self.point) {
-            (*least, *most) = (least.min(*y), most.max(*y));
+        for (variable, y) in self.variables.iter_mut().zip(&self.point) {
+            variable.follow(simd, *y);
         }
     }
 }

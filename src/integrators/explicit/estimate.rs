@@ -1,13 +1,10 @@
 //! The error test: maximum norms, one for the state and one for each column with its log R.
 
 use super::work::Step;
-use crate::numbers::{larger, smaller};
-use qrflow_kernels::rk::{CRUDE_WEIGHT, LEAST_BLEND, scaled_error};
+use crate::numbers::larger;
+use qrflow_kernels::rk::{scaled_error, squared_error};
 use qrflow_kernels::simd::Simd;
 use std::ops::Range;
-
-/// Errors are held below this, so that their fourth power is finite.
-pub const LARGEST_ERROR: f64 = 1e70;
 
 /// Scaled errors against the embedded result, and against DOP853's cruder one, which is zero
 /// for the other pairs.
@@ -38,7 +35,7 @@ impl Estimate {
         Self([larger(self.0[0], other.0[0]), larger(self.0[1], other.0[1])])
     }
 
-    /// The square of the error, which passes if it is at most 1. The blend of the two is Hairer's.
+    /// The square of the error, which passes if it is at most 1.
     #[inline(always)]
     pub fn squared(self) -> f64 {
         self.squared_over(1.0)
@@ -47,8 +44,6 @@ impl Estimate {
     /// The same for the error over `divisor`, at the cost of one division.
     #[inline(always)]
     pub fn squared_over(self, divisor: f64) -> f64 {
-        let [fine, crude] = [smaller(self.0[0], LARGEST_ERROR), smaller(self.0[1], LARGEST_ERROR)];
-        let blend = fine * fine + (CRUDE_WEIGHT * crude * crude + LEAST_BLEND);
-        (fine * fine) * (fine * fine) / (blend * (divisor * divisor) + f64::MIN_POSITIVE)
+        squared_error(self.0, divisor)
     }
 }

@@ -1,7 +1,11 @@
-//! Whether one member is still plain enough for the lanes. A false alarm costs only time.
+//! Decides whether a member is still plain enough for the lanes.
+//!
+//! It looks for discontinuities, stiffness, divergence and a Jacobian that is wrong or badly differenced. A member
+//! that is dropped is run singly, so a false alarm costs only time.
 
 use super::Job;
 use super::step::INCREMENT;
+use crate::control::divergence::Divergence;
 use crate::events::{Line, Scanner, Signal};
 use crate::numbers::{largest, largest_gap};
 use crate::problem::{Instant, Member, Operator, OperatorStore, Stop, System};
@@ -9,13 +13,10 @@ use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::{Isa, Portable};
 
-/// Audits come at doubling counts of steps, and then this far apart.
+/// Checks come at doubling counts of steps, and then this far apart.
 const PERIOD: f64 = 512.0;
-/// A step is held by stiffness if y and Q move by less than this, in two audits running.
+/// A step is held by stiffness if y and Q move by less than this, in two checks running.
 const LEAST_MOTION: f64 = 3e-3;
-/// An orbit may be escaping if its steps have shrunk, or its size has grown, by these factors.
-const MOST_SLOWING: f64 = 30.0;
-const MOST_GROWTH: f64 = 1e6;
 /// A given Jacobian may differ from differences by this share of its largest entry.
 const MOST_DISAGREEMENT: f64 = 1e-6;
 /// The relative error allowed in a map's differences.
@@ -23,17 +24,15 @@ const MAP_TOLERANCE: f64 = 1e-8;
 /// Differences of a variable below this need an increment of their own.
 const TINY: f64 = 1e-9;
 
-/// What the audits remember of a member.
+/// What the checks remember of a member.
 #[derive(Clone, Copy, Default)]
-pub struct Dossier {
-    t: f64,
+pub struct Findings {
     steps: f64,
-    longest_mean_step: f64,
-    first_size: f64,
+    divergence: Divergence,
     was_still: bool,
 }
 
-impl Dossier {
+impl Findings {
     pub fn is_due(&self, steps: f64) -> bool {
         steps > self.steps + self.steps.min(PERIOD)
     }
@@ -44,11 +43,11 @@ impl Dossier {
 pub struct Attempt {
     pub t: f64,
     pub h: f64,
-    /// Since the last accepted step, this one included.
+    /// The rejections since the last accepted step, this one included.
     pub rejections: f64,
 }
 
-pub struct Auditor {
+pub struct Monitor {
     /// y and Q at the attempt's start and at its end, and f at its start.
     pub ends: [Buffer; 2],
     pub slope: Buffer,
@@ -59,7 +58,7 @@ pub struct Auditor {
     matrices: [Buffer; 2],
 }
 
-impl Auditor {
+impl Monitor {
     pub fn new(&Job { n, p, form, .. }: &Job) -> Result<Self, OutOfMemory> {
         Ok(Self {
             ends: [Buffer::zeroed(n * (p + 1))?, Buffer::zeroed(n * (p + 1))?],
@@ -135,24 +134,21 @@ impl Auditor {
         &mut self,
         member: &mut Member,
         (attempt, steps): (Attempt, f64),
-        dossier: &mut Dossier,
+        findings: &mut Findings,
         job: &Job,
     ) -> Result<bool, Stop> {
-        let (last, [(y, q), (next_y, next_q)]) = (*dossier, self.ends.each_ref().map(|end| end.split_at(job.n)));
-        let (t, size) = (attempt.t + attempt.h, 1.0 + largest(next_y));
-        let mean_step = (t - last.t) / (steps - last.steps);
+        let [(y, q), (next_y, next_q)] = self.ends.each_ref().map(|end| end.split_at(job.n));
+        let (size, divergence) = (largest(next_y), &mut findings.divergence);
+        let diverges = divergence.note(attempt.t + attempt.h, steps as u64, size, 0.0) || divergence.is_likely(size);
         let of_y = y.iter().zip(next_y).fold(0.0f64, |most, (y, next)| most.max((next - y).abs() / (1.0 + y.abs())));
         let is_late = 2.0 * steps > PERIOD;
-        *dossier = Dossier {
-            t,
-            steps,
-            longest_mean_step: if is_late { last.longest_mean_step.max(mean_step) } else { 0.0 },
-            first_size: if last.steps == 0.0 { size } else { last.first_size },
-            was_still: is_late && of_y.max(largest_gap(q, next_q)) < LEAST_MOTION,
-        };
-        let is_slow = (dossier.was_still && last.was_still) || MOST_SLOWING * mean_step <= dossier.longest_mean_step;
-        let is_tiny = is_late && y.iter().any(|y| *y != 0.0 && y.abs() < TINY) && !job.form.has_matrix();
-        if (is_slow && job.dt.is_none()) || is_tiny || size > MOST_GROWTH * dossier.first_size {
+        let is_still = is_late && job.dt.is_none() && of_y.max(largest_gap(q, next_q)) < LEAST_MOTION;
+        let is_stiff = is_still && findings.was_still;
+        (findings.steps, findings.was_still) = (steps, is_still);
+        let is_tiny = is_late && y.iter().any(|y| *y != 0.0 && y.abs() < TINY);
+        // Where rounding swallows both increments, their differences agree and are both wrong.
+        let is_huge = f64::EPSILON * size > INCREMENT;
+        if diverges || is_stiff || ((is_tiny || is_huge) && !job.form.has_matrix()) {
             return Ok(false);
         }
         self.has_sound_jacobian(member, attempt, job)

@@ -1,0 +1,116 @@
+//! Each lane's time and step size, and when its member is next looked at.
+//!
+//! The sizes come from the [`Controller`] of a single run. Its usual rule is applied to all lanes at once,
+//! and its rarer ones to each lane that needs them.
+
+use super::step::Registers;
+use crate::control::step_size::{Controller, FREE_GROWTH, Memory};
+use crate::record::{STRETCH, least_step};
+use qrflow_kernels::rk::DOP853;
+use qrflow_kernels::simd::{Pack, Simd};
+
+/// A squared error is a surprise above this, or at this many times that of the last step.
+const FAR_OFF: f64 = 100.0;
+const LEAP: f64 = 1e6;
+/// A rejection brings the next look nearer by this many steps, since a discontinuity causes rejections.
+const REJECTION: f64 = 12.0;
+
+#[derive(Clone, Copy)]
+pub struct Clocks<S: Simd> {
+    pub t: Pack<S>,
+    /// The start and the size of the last attempt.
+    pub span: [Pack<S>; 2],
+    pub goal: Pack<S>,
+    pub steps: Pack<S>,
+    /// The rejections since the last accepted step.
+    pub rejections: Pack<S>,
+    /// The member is looked at when this is below 0.
+    pub countdown: Pack<S>,
+    /// The size of the next attempt, as a factor on a base. The base is 0 before a member's first.
+    base: Pack<S>,
+    factor: Pack<S>,
+    memory: Memory<Pack<S>>,
+    /// The squared error of the last accepted step.
+    last_error: Pack<S>,
+}
+
+#[inline(always)]
+fn controller() -> Controller {
+    Controller::new(DOP853.error_power, false)
+}
+
+impl<S: Simd> Clocks<S> {
+    pub fn new(simd: S) -> Self {
+        let zero = Pack::splat(simd, 0.0);
+        Self {
+            t: zero,
+            span: [zero; 2],
+            goal: zero,
+            steps: zero,
+            rejections: zero,
+            countdown: zero,
+            base: zero,
+            factor: zero,
+            memory: Memory { size: zero, log_error: zero },
+            last_error: zero,
+        }
+    }
+
+    /// Sets a lane to t = 0. Only an occupied one is given a first step.
+    pub fn start(&mut self, lane: usize, is_occupied: bool) {
+        (self.t[lane], self.steps[lane], self.rejections[lane], self.countdown[lane]) = (0.0, 0.0, 0.0, 0.0);
+        (self.base[lane], self.memory.size[lane], self.last_error[lane]) = (0.0, 0.0, 1.0);
+        self.factor[lane] = if is_occupied { f64::MAX } else { 0.0 };
+    }
+
+    /// Sets the span of the next attempt, and returns its end. `registers` has the slopes at its start.
+    #[inline(always)]
+    pub fn choose_span(&mut self, simd: S, registers: &Registers<S>, tolerance: f64) -> Pack<S> {
+        let mut proposal = self.base * self.factor;
+        for lane in self.factor.lanes_above(FREE_GROWTH) {
+            proposal[lane] = if self.base[lane] == 0.0 {
+                controller().first_step(tolerance, registers.speed(lane)).max(least_step(0.0))
+            } else {
+                self.base[lane] * controller().limit_growth(self.factor[lane], registers.slope_ratio(lane))
+            };
+        }
+        let end = (proposal * Pack::splat(simd, STRETCH)).if_below(self.goal - self.t, self.t + proposal, self.goal);
+        (self.base, self.span) = (proposal, [self.t, end - self.t]);
+        end
+    }
+
+    /// Follows a step of a map, whose `error` is 0 or huge.
+    #[inline(always)]
+    pub fn count(&mut self, simd: S, error: Pack<S>, dt: f64) {
+        let (one, dt) = (Pack::splat(simd, 1.0), Pack::splat(simd, dt));
+        (self.span, self.steps, self.rejections) = ([self.t, dt], self.steps + one, error);
+        (self.t, self.countdown) = ((self.steps * dt).min(self.goal), self.countdown - one - error);
+    }
+
+    /// Follows an attempt on a flow that ended at `end` with this squared `error`.
+    #[inline(always)]
+    pub fn judge(&mut self, simd: S, error: Pack<S>, end: Pack<S>) {
+        let (zero, one, h) = (Pack::splat(simd, 0.0), Pack::splat(simd, 1.0), self.span[1]);
+        let (factor, memory) = controller().predict(self.memory, h, error, self.rejections);
+        // A step shortened to land says nothing against the size that was proposed for it.
+        let is_shortened = end.if_below(self.goal, zero, h.if_below(self.base, one, zero));
+        let is_ignored = error.max(is_shortened);
+        self.memory.size = is_ignored.if_below(one, memory.size, self.memory.size);
+        self.memory.log_error = is_ignored.if_below(one, memory.log_error, self.memory.log_error);
+        (self.base, self.factor) = (is_ignored.if_below(one, h, self.base), is_ignored.if_below(one, factor, one));
+        // A vacant lane fails every attempt, but has no step to shrink.
+        for lane in error.if_below(one, zero, h).lanes_above(0.0) {
+            self.base[lane] = h[lane] * controller().after_rejection(error[lane]);
+        }
+
+        let leap = self.last_error.mul_add(Pack::splat(simd, LEAP), Pack::splat(simd, 1.0 / LEAP));
+        let surprise = error.if_below(one, leap, zero.if_below(self.rejections, zero, Pack::splat(simd, FAR_OFF)));
+        let countdown = self.countdown - error.if_below(one, one, Pack::splat(simd, REJECTION));
+        self.countdown = error.if_below(surprise, countdown, zero - one);
+
+        self.t = error.if_below(one, end, self.t);
+        self.steps = error.if_below(one, self.steps + one, self.steps);
+        self.rejections = error.if_below(one, zero, self.rejections + one);
+        self.last_error = error.if_below(one, error, self.last_error);
+    }
+}
