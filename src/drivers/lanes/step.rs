@@ -236,7 +236,8 @@ impl<S: Simd, const N: usize> Step<'_, '_, S, N> {
         (new, [fine, crude])
     }
 
-    /// Writes the trial point of a flow, and returns the squared error.
+    /// Writes the trial point of a flow, and returns the squared error. As in a single run, that is the error of the
+    /// first block that fails, or else the largest.
     #[inline(always)]
     fn finish_flow(&mut self, h: Pack<S>) -> Pack<S> {
         let (zero, one) = (Pack::splat(self.simd, 0.0), Pack::splat(self.simd, 1.0));
@@ -253,7 +254,7 @@ impl<S: Simd, const N: usize> Step<'_, '_, S, N> {
         self.reorthogonalise(overlap);
         for (errors, length) in column_errors.iter().zip(&self.registers.diagonal) {
             // Factoring divides a column, and its error, by Rⱼⱼ.
-            worst = worst.max(squared_error(*errors, length.min(one)));
+            worst = worst.if_below(one, worst.max(squared_error(*errors, length.min(one))), worst);
         }
         worst
     }
