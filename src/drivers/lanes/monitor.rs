@@ -13,13 +13,15 @@ use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::{Isa, Portable};
 
-/// Checks come at doubling counts of steps, and then this far apart.
+/// Checks come at doubling counts of steps, and then this far apart. With no limit, the suite `ensemble` stalls.
 const PERIOD: f64 = 512.0;
-/// A step is held by stiffness if y and Q move by less than this, in two checks running.
+/// A step is held by stiffness if y and Q move by less than this, in two checks running. The suite `ensemble`
+/// stalls at 0, and `replicas_of_lorenz_scatter_as_their_errors_say` fails at 1.
 const LEAST_MOTION: f64 = 3e-3;
-/// A given Jacobian may differ from differences by this share of its largest entry.
+/// A given Jacobian may differ from differences by this fraction of its largest entry. Without the bound
+/// `hard_members_get_what_a_single_run_does` fails, and at 1e-13 `maps` does.
 const MOST_DISAGREEMENT: f64 = 1e-6;
-/// The relative error allowed in a map's differences.
+/// The relative error allowed in a map's differences. The test `maps` fails at 1e-14.
 const MAP_TOLERANCE: f64 = 1e-8;
 /// Differences of a variable below this need an increment of their own.
 const TINY: f64 = 1e-9;

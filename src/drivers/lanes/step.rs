@@ -25,9 +25,10 @@ const CRUDE: Row = Row::difference(&DOP853.stages[STAGES - 1].1, &DOP853.crude_e
 pub const INCREMENT: f64 = 1.0 / 65536.0;
 /// This squared error fails a step that is not finite, or that needs the care of a single run.
 const SPOILT: f64 = 1e100;
-/// A map's column is all but lost if this share of its square is left after Gram-Schmidt.
+/// A map's column is all but lost if this fraction of its square is left after Gram-Schmidt.
 const LEAST_SQUARE: f64 = 1e-14;
-/// A map's differences straddle a wrap or a kink if the second is above this share of the first.
+/// A map's differences straddle a wrap or a kink if the second is above this fraction of the first.
+/// The test `maps` fails without the bound, and at 1e-7.
 const MOST_BENDING: f64 = 1e-3;
 
 type Block<S, const N: usize> = [Pack<S>; N];
