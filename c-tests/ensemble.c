@@ -119,6 +119,92 @@ static void maps(void) {
     }
 }
 
+FIELD(pendulum) { return d[0] = y[1], d[1] = PARAMETER * cos(t) - sin(y[0]) - y[1] / 4, 0; }
+JACOBIAN(pendulum_jacobian) { return a[1] = -cos(y[0]), a[2] = 1, a[3] = -.25, 0; }
+/* Its frame is at rest until a smooth pulse turns it, so that the limit on a step's growth acts. */
+FIELD(wake) { return d[0] = exp(PARAMETER * t - 12) / (1 + exp(PARAMETER * t - 12)) * y[1], d[1] = 0, 0; }
+JACOBIAN(wake_jacobian) { return a[2] = exp(PARAMETER * t - 12) / (1 + exp(PARAMETER * t - 12)), 0; }
+/* The second column of this map mostly cancels, so it is orthogonalised twice. */
+FIELD(flat) { return d[0] = 1 - PARAMETER * y[0] * y[0] + y[1], d[1] = 1e-5 * y[0], 0; }
+JACOBIAN(flat_jacobian) { return a[0] = -2 * PARAMETER * y[0], a[1] = 1e-5, a[2] = 1, 0; }
+
+static double uniform(void) {
+    static uint64_t seed = 1;
+    seed = seed * 6364136223846793005u + 1442695040888963407u;
+    return (double)(seed >> 11) / 9007199254740992.;
+}
+
+/* The tolerance is so loose that other steps would change the results by far more than `bound`. */
+static void compare_with_single_runs(const char *name, Model model, int has_jacobian, double dt, double duration, double bound) {
+    const int n = model.n;
+    const double tolerance = 1e-5, transient = duration / 4;
+    Family family = {&model, {0}, 0};
+    double starts[3 * MEMBERS], worst = 0;
+    context("%s against single runs, Jacobian %d", name, has_jacobian);
+    for (int k = 0; k < MEMBERS; k++) {
+        enrol(&family, k, 0, model.c * (1 - uniform() / 10));
+        for (int i = n * k; i < n * (k + 1); i++) starts[i] = y[i] *= 1 + uniform() / 10;
+    }
+    OK(qrflow_ensemble(n, n, MEMBERS, 2, fields, has_jacobian ? jacobians : NULL, &family, dt, c, y, transient, duration,
+                       tolerance, exponents, NULL, statuses));
+    for (int k = 0; k < MEMBERS; k++) {
+        double single[3], end[3];
+        model.c = c[2 * k + 1];
+        qrflow *s = handle_for(&model, n, has_jacobian ? BY_MATRIX : BY_DIFFERENCES);
+        OK(dt ? qrflow_set_map(s, model.field, dt) : qrflow_set_tolerance(s, tolerance, tolerance));
+        if (!dt) OK(qrflow_set_method(s, QRFLOW_DISCRETE, QRFLOW_DOP853));
+        OK(qrflow_find_spectrum(s, starts + n * k, transient, duration));
+        OK(qrflow_get_exponents(s, single, NULL));
+        OK(qrflow_get_state(s, end));
+        OK(statuses[k]);
+        double gap = 0;
+        for (int i = 0; i < n; i++) gap += fabs(exponents[n * k + i] - single[i]) + fabs(y[n * k + i] - end[i]) / (1 + fabs(end[i]));
+        if (gap > worst || isnan(gap)) worst = gap;
+        qrflow_free(s);
+    }
+    AT_MOST(worst, bound);
+    /* A dropped member would agree trivially, but would add its calls to the single ones. */
+    if (!dt) AT_MOST(5 * family.points[0], family.points[1]);
+}
+
+/* AUTO may leave discrete QR, so the single runs are held to it. */
+static void members_take_the_steps_of_single_runs(void) {
+    for (int exact = 0; exact < 2; exact++) {
+        /* The two take different increments for their differences, to which two of these flows are sensitive. */
+        const double bound = exact ? 1e-11 : 1e-8, sensitive = exact ? 1e-11 : 1e-6;
+        compare_with_single_runs("Lorenz", (Model){3, lorenz, lorenz_jacobian, {10, 10, 5}, 0, 0}, exact, 0, 2, sensitive);
+        compare_with_single_runs("pendulum", (Model){2, pendulum, pendulum_jacobian, {1, 1}, 1, 0}, exact, 0, 12, bound);
+        compare_with_single_runs("cycle", (Model){2, cycle, cycle_jacobian, {2, 1}, 2, 0}, exact, 0, 12, sensitive);
+        compare_with_single_runs("wake", (Model){2, wake, wake_jacobian, {1, 1}, 3, 0}, exact, 0, 8, bound);
+        compare_with_single_runs("Henon", (Model){2, henon, henon_jacobian, {.1, .1}, 1.4, 0}, exact, 1, 12, bound);
+        compare_with_single_runs("flat", (Model){2, flat, flat_jacobian, {.1, .1}, 1.4, 0}, exact, 1, 12, bound);
+    }
+}
+
+FIELD(far_off) { return d[0] = PARAMETER - y[0], 0; }
+FIELD(small) { return d[0] = -sin(y[0] / PARAMETER) * PARAMETER, 0; }
+/* The amplitude grows as exp(t), and so does the frequency. */
+FIELD(whirl) { return d[0] = y[0] - hypot(y[0], y[1]) * y[1], d[1] = y[1] + hypot(y[0], y[1]) * y[0], 0; }
+JACOBIAN(whirl_jacobian) {
+    const double r = hypot(y[0], y[1]);
+    return a[0] = 1 - y[0] * y[1] / r, a[1] = r + y[0] * y[0] / r, a[2] = -r - y[1] * y[1] / r, a[3] = 1 + y[0] * y[1] / r, 0;
+}
+
+static void members_of_extreme_size_leave_the_lanes(void) {
+    Family lines = {(Model[]){{1, far_off, NULL, {2e13}, 0, 0}, {1, small, NULL, {1e-12}, 0, 0}}, {0}, 0};
+    Family planes = {(Model[]){{2, whirl, whirl_jacobian, {1, 0}, 0, 0}}, {0}, 0};
+    context("extreme sizes");
+    enrol(&lines, 0, 0, 1e13), enrol(&lines, 1, 1, 1e-12);
+    OK(run(&lines, 1, 2, 0, 0, 20, 100));
+    NEAR(exponents[0], -1, 1e-4);
+    NEAR(exponents[1], -1, 1e-4);
+    if (is_brief()) return;
+    enrol(&planes, 0, 0, 0), planes.stop_after = 3e7;
+    OK(run(&planes, 1, 1, 1, 0, 0, 100));
+    CHECK(statuses[0] != QRFLOW_OK);
+    AT_MOST(planes.points[1], 1e7);
+}
+
 static void stops_and_refusals(void) {
     Family family = {(Model[]){{2, cycle, cycle_jacobian, {2, 0}, 0, 0}}, {0}, 100};
     context("stops and refusals");
@@ -155,6 +241,8 @@ int main(void) {
     if (!is_brief()) replicas_of_lorenz_scatter_as_their_errors_say();
     hard_members_get_what_a_single_run_does();
     maps();
+    members_of_extreme_size_leave_the_lanes();
+    members_take_the_steps_of_single_runs();
     stops_and_refusals();
     return finish();
 }
