@@ -21,6 +21,7 @@ const HEADER_SOURCES: &[Option<&str>] = &[
     Some("callbacks"),
     Some("handle"),
     Some("setters"),
+    Some("events"),
     Some("stepping"),
     Some("external"),
     Some("getters"),

@@ -153,7 +153,7 @@ static void a_pulse_too_brief_to_guard_against_is_named(void) {
 /* Edges of two square waves come arbitrarily close by chance, which must not slow the run for good. */
 FIELD(two_waves) { return *d = -*y + sign(sin(t)) + sign(sin(sqrt(2) * t)), 0; }
 
-static void jumps_in_time_alone_give_no_kick(void) {
+static void jumps_in_time_alone_give_no_saltation(void) {
     Model model = {1, two_waves, NULL, {0}, 0, 0};
     context("two waves");
     const Found found = one_call(&model, 1, BY_DIFFERENCES, 0, 3000, 1e-8);
@@ -187,7 +187,7 @@ int main(void) {
     if (!is_brief()) {
         a_chaotic_relay_has_its_published_spectrum();
         a_pulse_too_brief_to_guard_against_is_named();
-        jumps_in_time_alone_give_no_kick();
+        jumps_in_time_alone_give_no_saltation();
     }
     return finish();
 }

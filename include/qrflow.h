@@ -85,7 +85,8 @@
 #define QRFLOW_TOO_FEW_COLUMNS 11
 
 /**
- * The orbit sticks to a jump of the field, where it has no tangent flow. The results are those of the last good step.
+ * The orbit has no tangent flow: it slides along a jump of the field or the surface of an event, its
+ * crossings accumulate, or it grazes an event. The results are those of the last good step.
  */
 #define QRFLOW_SLIDING 12
 
@@ -197,12 +198,12 @@
 #define QRFLOW_IS_STIFF 7
 
 /**
- * Statistic: jumps of the field or of A(t) that were located and crossed.
+ * Statistic: events that fired, and jumps of the field, its Jacobian or A(t) that were located and crossed.
  */
 #define QRFLOW_CROSSINGS 8
 
 /**
- * Statistic: accepted steps of discrete QR, and hops over jumps.
+ * Statistic: accepted steps of discrete QR, and steps across events and jumps.
  */
 #define QRFLOW_DISCRETE_STEPS 9
 
@@ -261,6 +262,17 @@ typedef int (*qrflow_field_fn)(int n, double t, const double *y, double *dydt, v
  * from `s`, save it, and reset its averages or window. A non-zero result stops the run.
  */
 typedef int (*qrflow_observer_fn)(qrflow *s, double t, void *user);
+
+/**
+ * Stores the `m` values of the event functions at (t, y) in `g`. `user` and the result are as for qrflow_matrix_fn.
+ */
+typedef int (*qrflow_event_fn)(int n, int m, double t, const double *y, double *g, void *user);
+
+/**
+ * Changes `after`, which holds the n values of `y` on entry, to the state that follows this `event`,
+ * counted from 0. `user` and the result are as for qrflow_matrix_fn.
+ */
+typedef int (*qrflow_reset_fn)(int n, int event, double t, const double *y, double *after, void *user);
 
 /**
  * Replaces the `count` `values` by their sums over all ranks, as MPI_Allreduce does in place. `user`
@@ -1102,7 +1114,7 @@ int qrflow_set_field(qrflow *s, qrflow_field_fn f);
 int qrflow_set_map(qrflow *s, qrflow_field_fn map, double dt);
 
 /**
- * Forgets all callbacks but the observer, so that the handle can serve another kind of
+ * Forgets all callbacks but the observer, those of events included, so that the handle can serve another kind of
  * system.
  */
 int qrflow_clear_system(qrflow *s);
@@ -1158,6 +1170,30 @@ int qrflow_set_observer(qrflow *s, qrflow_observer_fn observer);
  * Asks for all of R from the next start, if `track` is not zero. See qrflow_get_unit_triangle.
  */
 int qrflow_set_track_r(qrflow *s, int track);
+
+/**
+ * Declares `m` events for a field, or removes them if `m` is 0. Event i, counted from 0, happens where
+ * value i of `g` passes through zero: rising with t if `directions[i]` is 1, falling if it is -1, and
+ * either way if it is 0. The directions are copied; NULL means all 0.
+ *
+ * `reset` changes the state at an event. With NULL it goes on as it is. Either way f and its Jacobian may
+ * jump there, and the tangents get the saltation matrix. Both callbacks must be functions of their
+ * arguments alone, and are also called beside the orbit. A column that a reset annihilates moves to the
+ * end, and has the exponent -INFINITY.
+ *
+ * A step ends at each event; see qrflow_get_events. A reset that carries g over zero fires nothing. Nor
+ * does a start with g = 0, unless the event has a direction, its reset changes the state, and g depends
+ * on y. Events that accumulate, and an orbit that slides along a surface or grazes it, give status 12.
+ * Going backward with a reset is status 7.
+ */
+int qrflow_set_events(qrflow *s, int m, qrflow_event_fn g, const int *directions, qrflow_reset_fn reset);
+
+/**
+ * Stores m values in `fired`: for each event, 1 if the last step ended where it rose through zero, -1 if
+ * it fell, and 0 if it did not fire there. The state is then that after the reset. Call it from the
+ * observer, or after qrflow_step.
+ */
+int qrflow_get_events(const qrflow *s, int *fired);
 
 /**
  * Starts, or starts again, at time `t0`. `y0` is the n values of the state with a field, and must

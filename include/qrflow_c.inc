@@ -117,6 +117,26 @@ module qrflow_c
       real(c_double), value :: t
       type(c_ptr), value :: user
     end function qrflow_observer_fn
+    integer(c_int) function qrflow_event_fn(n, m, t, y, g, user) bind(c)
+      import
+      implicit none (type, external)
+      integer(c_int), value :: n
+      integer(c_int), value :: m
+      real(c_double), value :: t
+      type(c_ptr), value :: user
+      real(c_double), intent(in) :: y(n)
+      real(c_double), intent(inout) :: g(m)
+    end function qrflow_event_fn
+    integer(c_int) function qrflow_reset_fn(n, event, t, y, after, user) bind(c)
+      import
+      implicit none (type, external)
+      integer(c_int), value :: n
+      integer(c_int), value :: event
+      real(c_double), value :: t
+      type(c_ptr), value :: user
+      real(c_double), intent(in) :: y(n)
+      real(c_double), intent(inout) :: after(n)
+    end function qrflow_reset_fn
     subroutine qrflow_getf(n, t, y, out, inarr, rearr) bind(c)
       import
       implicit none (type, external)
@@ -256,6 +276,21 @@ module qrflow_c
       type(c_ptr), value :: s
       integer(c_int), value :: track
     end function qrflow_set_track_r
+    integer(c_int) function qrflow_set_events(s, m, g, directions, reset) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      integer(c_int), value :: m
+      procedure(qrflow_event_fn), optional :: g
+      procedure(qrflow_reset_fn), optional :: reset
+      integer(c_int), intent(in), optional :: directions(*)
+    end function qrflow_set_events
+    integer(c_int) function qrflow_get_events(s, fired) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      integer(c_int), intent(inout) :: fired(*)
+    end function qrflow_get_events
     integer(c_int) function qrflow_start(s, t0, y0, x0, ldx) bind(c)
       import
       implicit none (type, external)

@@ -33,6 +33,9 @@ pub trait Archive {
     /// Writes a section, or reads it if the file has it. No plain field may follow.
     fn section(&mut self, tag: &Tag, fields: Fields) -> Outcome;
 
+    /// Passes over what is left of the section that is being read.
+    fn skip_rest(&mut self) {}
+
     /// Reads a section that earlier releases wrote, if the file has it.
     fn old_section(&mut self, _tag: &Tag, _fields: Fields) -> Outcome {
         Ok(())

@@ -56,8 +56,8 @@ pub use integrators::Interpolated;
 pub use method::{Method, Pair};
 pub use ndarray;
 pub use problem::{
-    BatchSystem, Distributed, External, Field, FieldAndMatrix, FieldAndProducts, Form, Map, Matrix, Points, Products,
-    System, check_jacobian,
+    BatchSystem, Direction, Distributed, Events, External, Field, FieldAndMatrix, FieldAndProducts, Form, Map, Matrix,
+    Points, Products, Resets, System, check_jacobian,
 };
 pub use record::Statistics;
 pub use solver::Solver;

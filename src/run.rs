@@ -6,7 +6,7 @@ use crate::error::{Cause, Error, Result, require, require_finite};
 use crate::frame::{Basis, check_sizes, complement, copy_columns, factor_columns, generic_column};
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
-use crate::problem::{CallTable, Kind};
+use crate::problem::{CallTable, Direction, Kind};
 use crate::record::{Record, Segment, Settings, least_step};
 use crate::task::Task;
 use ndarray::{ArrayView2, ArrayViewMut2};
@@ -43,10 +43,20 @@ fn take_columns(
     }
 }
 
+fn check_events(task: Task) -> Result<()> {
+    if task.events > 0 && !(task.kind == Kind::Flow && task.form.has_field()) {
+        return Err(Error::Misuse(
+            "events need a field: a map, a linear system or a caller's own loop cannot have them",
+        ));
+    }
+    Ok(())
+}
+
 impl Run {
     /// Allocates a run at time `t`, with no columns in it yet.
     pub fn blank(task: Task, settings: &Settings, t: f64) -> Result<Self> {
         check_sizes(task.n, task.p, task.form.has_matrix())?;
+        check_events(task)?;
         Ok(Self {
             task,
             driver: drivers::for_task(task)?,
@@ -138,9 +148,19 @@ impl Run {
     }
 
     /// Begins a user's call that heads for `tend`.
-    pub fn begin(&mut self, settings: &Settings, tend: f64) -> Result<Call> {
+    pub fn begin(&mut self, system: &CallTable, settings: &Settings, tend: f64) -> Result<Call> {
         require(tend.is_finite(), "tend", tend, "finite")?;
-        self.driver.begin(&mut self.record, settings, tend)
+        check_events(Task { events: system.events().len(), ..self.task })?;
+        let is_reversible = !system.has_reset() || tend >= self.record.clock.t;
+        require(is_reversible, "tend", tend, "ahead: a system with a reset cannot go backward")?;
+        let call = self.driver.begin(&mut self.record, settings, system.events(), tend)?;
+        self.task.events = system.events().len();
+        Ok(call)
+    }
+
+    /// The direction in which an `event` fired at the end of the last step, if it did.
+    pub fn fired(&self, event: usize) -> Option<Direction> {
+        self.driver.fired(self.record.statistics.steps, event)
     }
 
     /// Lends the driver its context, and counts the calls that it makes.
@@ -168,7 +188,7 @@ impl Run {
     }
 
     pub fn advance_to(&mut self, system: CallTable, settings: &Settings, tend: f64) -> Result<()> {
-        let mut call = self.begin(settings, tend)?;
+        let mut call = self.begin(&system, settings, tend)?;
         let h = settings.fixed_step;
         // Such steps would stop moving t on the driver, and nothing else would end the call.
         if h > 0.0 && h < least_step(tend) && settings.step_limit.is_none() && tend != self.record.clock.t {
@@ -242,8 +262,8 @@ impl Run {
         if archive.is_reading() {
             self.driver.measure_growth(&mut record.growth);
         }
-        let is_map = matches!(self.task.kind, Kind::Map(_));
-        in_range(is_map || record.growth.columns.iter().all(|column| column.lost_at.is_infinite()))?;
+        let can_lose = matches!(self.task.kind, Kind::Map(_)) || self.task.form.has_field();
+        in_range(can_lose || record.growth.columns.iter().all(|column| column.lost_at.is_infinite()))?;
         record.unit_triangle.iter_mut().try_for_each(|entry| archive.float(entry))?;
         if version > 1 {
             archive.reals([&mut record.samples.anchor, &mut record.samples.spacing])?;

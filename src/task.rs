@@ -10,6 +10,8 @@ pub struct Task {
     pub p: usize,
     pub form: Form,
     pub kind: Kind,
+    /// The number of declared events.
+    pub events: usize,
     pub method: Method,
     pub pair: Pair,
     /// What was in use when a checkpoint was written.

@@ -5,10 +5,10 @@
 
 use super::backward::BackwardIteration;
 use super::factors::Factors;
-use crate::drivers::SLIVER;
 use crate::error::{Error, Result, require, require_size};
 use crate::numbers::largest;
 use crate::problem::{Kind, System};
+use crate::record::SLIVER;
 use crate::record::Segment;
 use crate::solver::Solver;
 use std::f64::consts::FRAC_PI_2;
@@ -83,10 +83,10 @@ impl<S: System> Solver<S> {
         observer: Option<Observer<S>>,
     ) -> Result<()> {
         let sampling = self.check_sampling(sampling, &out)?;
-        let (p, (run, _, settings)) = (self.shape().1, self.live()?);
+        let (p, (run, system, settings)) = (self.shape().1, self.live()?);
         let mut copy = run.duplicate(settings)?;
         let forward = copy.record().clock.t + sampling.spacing;
-        copy.begin(settings, forward).inspect_err(|error| {
+        copy.begin(&system.call_table(), settings, forward).inspect_err(|error| {
             if !error.is_refusal() {
                 out.invalidate()
             }

@@ -5,10 +5,10 @@
 //! be unstable. For p < n a few more columns go along, to speed that up and to see past the cut.
 
 use super::multipliers::{Multiplier, Product};
-use crate::drivers::SLIVER;
 use crate::error::{Cause, Error, Result, require, require_size};
 use crate::numbers::{largest, largest_gap};
 use crate::problem::{Form, Kind, System};
+use crate::record::SLIVER;
 use crate::record::Settings;
 use crate::record::settings::LEAST_TOLERANCE;
 use crate::run::Run;

@@ -109,8 +109,8 @@ fn transfer(archive: &mut dyn Archive, run: &mut Run, settings: &mut Settings, v
     run.transfer(archive, version)?;
     let clock = &run.record().clock;
     in_range(match kind {
-        Kind::Flow if settings.fixed_step > 0.0 => clock.is_on_grid(settings.fixed_step),
-        Kind::Map(dt) => clock.direction >= 0.0 && clock.is_on_grid(dt),
+        Kind::Flow if settings.fixed_step > 0.0 => clock.is_on_grid(settings.fixed_step, true),
+        Kind::Map(dt) => clock.direction >= 0.0 && clock.is_on_grid(dt, false),
         _ => true,
     })
 }

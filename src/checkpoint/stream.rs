@@ -105,6 +105,10 @@ impl Archive for Reader<'_> {
         if reader.unread.is_empty() { Ok(()) } else { Err(LEFT_OVER) }
     }
 
+    fn skip_rest(&mut self) {
+        self.unread = &[];
+    }
+
     fn old_section(&mut self, tag: &Tag, fields: Fields) -> Outcome {
         self.section(tag, fields)
     }

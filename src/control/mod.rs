@@ -4,5 +4,6 @@
 pub mod choice;
 pub mod divergence;
 pub mod noise;
+pub mod stall;
 pub mod step_size;
 pub mod tolerances;

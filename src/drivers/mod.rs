@@ -9,7 +9,7 @@ mod map;
 mod push;
 
 pub use lanes::{Job, LARGEST_N as LARGEST_N_IN_LANES, run_in_lanes};
-pub use map::{SLIVER, whole_steps};
+pub use map::whole_steps;
 pub use push::OTHER_RANK;
 
 use crate::archive::{Archive, Outcome};
@@ -17,7 +17,7 @@ use crate::error::{Error, Result};
 use crate::frame::{Basis, Fill};
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
-use crate::problem::{CallTable, Calls, Kind};
+use crate::problem::{CallTable, Calls, Direction, Kind};
 use crate::record::{Growth, Record, Settings};
 use crate::task::Task;
 use ndarray::ArrayViewMut2;
@@ -91,8 +91,13 @@ pub trait Driver: Send {
     }
 
     /// Begins a user's call that heads for `tend`. Parameters and settings may have changed since the last.
-    fn begin(&mut self, record: &mut Record, settings: &Settings, tend: f64) -> Result<Call> {
+    fn begin(&mut self, record: &mut Record, settings: &Settings, events: &[Direction], tend: f64) -> Result<Call> {
         Err(HOLDS_NOTHING)
+    }
+
+    /// The direction in which an `event` fired at the end of step number `step`, if it did.
+    fn fired(&self, step: u64, event: usize) -> Option<Direction> {
+        None
     }
 
     /// Takes up to `most` routine steps at once, where a step is so cheap that the loop would be most of

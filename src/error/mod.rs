@@ -73,11 +73,17 @@ pub enum Error {
     )]
     BriefPulse { t: f64, width: f64 },
 
-    /// The orbit sticks to a jump of the field, where it has no tangent flow.
+    /// The orbit slides along a switching surface, or its crossings accumulate, so it has no tangent flow.
     #[error(
-        "at t = {t:?} the orbit sticks to a jump of the field (it slides along it, or chatters ever faster), where it has no tangent flow. Smooth the jump, as by tanh(u/w) for sign(u), and see that the exponents settle as w shrinks"
+        "at t = {t:?} the orbit sticks to a jump of the field or the surface of an event (it slides along it, or its crossings accumulate), where it has no tangent flow. Smooth the jump, as by tanh(u/w) for sign(u), and see that the exponents settle as w shrinks"
     )]
     Sliding { t: f64 },
+
+    /// The orbit only touches the surface of an event, so its tangents have no limit there.
+    #[error(
+        "at t = {t:?} the orbit grazes the surface of an event: it crosses so slowly that its own error decides whether it crosses at all, and it has no tangent flow. Impacts that accumulate end so too. If it should cross clearly, tighten the tolerance"
+    )]
+    Grazing { t: f64 },
 
     /// NaN or infinity that no smaller step avoids.
     #[error("NaN or infinity at t = {t:?}: {cause}")]
@@ -158,8 +164,11 @@ pub enum Cause {
     )]
     Singularity,
     /// A callback's values are not finite.
-    #[error("a callback (A(t), its product or the field) is not finite at or just after this time")]
+    #[error("a callback (A(t), its product, the field or a reset) is not finite at or just after this time")]
     Callback,
+    /// An event function's values are not finite.
+    #[error("an event function is not finite at or just after this time")]
+    EventFunction,
     /// A caller's own columns are not finite.
     #[error("the columns x hold them, on this rank or another")]
     Columns,

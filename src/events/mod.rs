@@ -1,134 +1,212 @@
-//! When to search a step for a jump, and what is known of the next one.
+//! Switching surfaces: where an orbit meets one, f or its Jacobian may jump, and a reset may move the state.
 //!
-//! A search costs a few evaluations, so until a run has met a jump it searches only attempts whose
-//! error is a surprise, and a sample of the rest. From then on it searches every attempt.
+//! No Runge-Kutta step is right across such a surface, and no Jacobian holds its effect on the tangents.
+//! So each one is treated in three stages, of which only the first depends on whether it was declared.
+//!
+//! 1. It is found: as a root of the user's g ([`declared`], [`roots`]), or as a discontinuity of f or of A along
+//!    a step ([`undeclared`], [`discontinuity`]).
+//! 2. Ordinary steps land ever nearer to it ([`landing`]).
+//! 3. The rest of the way is a step of its own ([`crossing`]), which applies the saltation matrix
+//!    ([`saltation`]), or finds that the orbit slides.
+//!
+//! Two monitors look at the crossings together: for pulses that steps could miss ([`pulses`]), and for
+//! Zeno behaviour ([`zeno`]).
 
+mod crossing;
+mod declared;
+mod dense_output;
+mod discontinuity;
+mod grazing;
+mod landing;
+mod probe;
 mod pulses;
-mod scan;
+mod roots;
+mod saltation;
+mod simultaneous;
 mod surface;
+mod undeclared;
 mod zeno;
 
-pub use scan::{Edge, Line, Scanner, Signal};
-pub use surface::{Probe, Surface};
+pub use discontinuity::Scanner;
+pub use probe::{Line, Signal};
+pub use undeclared::{FAR_OFF, LEAP};
 
 use crate::archive::{Archive, Outcome};
-use crate::integrators::{Part, Verdict};
+use crate::error::{Error, Result};
+use crate::integrators::{Integrator, Verdict};
+use crate::problem::{Direction, Operator};
+use crate::record::{Clock, Record, Settings, Span};
+use crate::task::Task;
+use crossing::Passage;
+use declared::Declared;
+use landing::Approach;
+use probe::Sampler;
 use pulses::Pulses;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
-use zeno::Chatter;
+use saltation::Tangents;
+use undeclared::Suspicion;
+use zeno::Zeno;
 
-/// A squared error is a surprise above this, or at this many times that of the last step.
-const FAR_OFF: f64 = 100.0;
-const LEAP: f64 = 1e6;
-/// Every attempt of the first steps is searched; then the accepted and the rejected ones at these periods.
-const FIRST_STEPS: u64 = 16;
-const STEP_PERIOD: u64 = 101;
-const REJECTION_PERIOD: u64 = 11;
-
-/// An edge that the run is closing in on.
-#[derive(Clone, Copy, Default)]
-pub struct Lead {
-    pub is_active: bool,
-    /// Approaches so far, and the usual step before them. Both outlast a lead that is lost for a few steps.
-    pub tries: u64,
-    pub usual_step: f64,
-    /// The count of steps at the latest approach.
-    pub steps: u64,
-    pub is_in_matrix: bool,
-    /// The width of a smooth layer, or 0 for a jump.
-    pub width: f64,
-    /// The time to land on, just short of the edge, and a time that is past it.
-    pub goal: f64,
-    pub horizon: f64,
+/// The run at its current point, as a driver lends it.
+pub struct Site<'a, 'b> {
+    pub integrator: &'a mut dyn Integrator,
+    pub operator: Operator<'b>,
+    pub record: &'a mut Record,
+    pub settings: &'a Settings,
+    /// The tolerances in force: of each variable, and of Q.
+    pub atol: &'a [f64],
+    pub tolerance: f64,
+    /// The largest size that the state has had.
+    pub peak: f64,
+    /// The end of the call, which no step may pass.
+    pub tend: f64,
 }
 
-impl Lead {
-    pub fn signal(&self) -> Signal {
-        if self.is_in_matrix { Signal::Matrix } else { Signal::Field }
-    }
+/// What a look for surfaces came to.
+#[derive(Clone, Copy)]
+pub enum Finding {
+    Nothing,
+    /// The next steps will land on a surface, at which f itself may jump or not.
+    Ahead {
+        may_jump: bool,
+    },
+    /// A step has crossed one. If the tangents jumped there, the orbit had this size.
+    Crossed {
+        span: Span,
+        orbit_size: Option<f64>,
+        accumulates: bool,
+    },
 }
 
-pub struct Edges {
-    pub scanner: Scanner,
-    pub surface: Surface,
-    /// The velocity of the line being searched.
-    pub velocity: Buffer,
-    /// For each [`Signal`], every attempt is searched until this count of steps.
-    pub vigilant_until: [u64; 2],
-    pub lead: Lead,
-    /// The size of the last jump across the orbit, or 0.
-    pub last_jump: f64,
-    last_squared_error: f64,
-    pub pulses: Pulses,
-    pub chatter: Chatter,
+pub struct Events {
+    declared: Declared,
+    scanner: Scanner,
+    suspicion: Suspicion,
+    approach: Approach,
+    sampler: Sampler,
+    /// That of the straight line along which a surface is being sought or crossed.
+    velocity: Buffer,
+    passage: Passage,
+    tangents: Tangents,
+    pulses: Pulses,
+    /// For the undeclared surfaces together. Each declared one has its own.
+    zeno: Zeno,
 }
 
-impl Edges {
-    /// For good, and within the range of a checkpoint's counts.
-    pub const ALWAYS: u64 = 1 << 61;
-
-    pub fn new(n: usize, states: usize) -> Result<Self, OutOfMemory> {
+impl Events {
+    pub fn new(task: Task) -> std::result::Result<Self, OutOfMemory> {
+        let states = if task.form.has_field() { task.n } else { 0 };
         Ok(Self {
-            scanner: Scanner::new(n)?,
-            surface: Surface::new(states)?,
+            declared: Declared::new(states, task.events)?,
+            scanner: Scanner::new(task.n)?,
+            suspicion: Suspicion::default(),
+            approach: Approach::default(),
+            sampler: Sampler::new(task.n, task.events)?,
             velocity: Buffer::zeroed(states)?,
-            vigilant_until: [0; 2],
-            lead: Lead::default(),
-            last_jump: 0.0,
-            last_squared_error: 0.0,
+            passage: Passage::new(states)?,
+            tangents: Tangents::new(task)?,
             pulses: Pulses::default(),
-            chatter: Chatter::default(),
+            zeno: Zeno::default(),
         })
     }
 
-    pub fn is_vigilant(&self, signal: Signal, steps: u64) -> bool {
-        steps < self.vigilant_until[signal as usize]
+    /// Makes room for the columns of `task`. On failure nothing changes.
+    pub fn widen(&mut self, task: Task) -> std::result::Result<(), OutOfMemory> {
+        Tangents::new(task).map(|tangents| self.tangents = tangents)
     }
 
-    /// For each [`Signal`], whether to search the attempt with this verdict.
-    #[inline]
-    pub fn suspects(&mut self, verdict: Verdict, (steps, rejections): (u64, u64), retrying: bool) -> [bool; 2] {
-        let [field, matrix] = match verdict {
-            Verdict::Passed { squared_error, .. } => {
-                let last = std::mem::replace(&mut self.last_squared_error, squared_error);
-                let leaps = squared_error > LEAP * last + 1.0 / LEAP && steps > FIRST_STEPS;
-                [leaps || steps <= FIRST_STEPS || steps.is_multiple_of(STEP_PERIOD), leaps]
-            }
-            Verdict::Failed { squared_error, part } => {
-                let is_odd = squared_error > FAR_OFF || retrying;
-                let is_sampled = rejections <= FIRST_STEPS || rejections.is_multiple_of(REJECTION_PERIOD);
-                [is_odd || is_sampled, is_odd && part != Part::State]
-            }
-            Verdict::NotFinite(_) => return [false; 2],
-        };
-        [field || self.is_vigilant(Signal::Field, steps), matrix || self.is_vigilant(Signal::Matrix, steps)]
+    /// Begins a call, for a system whose events may have changed. On failure nothing changes.
+    pub fn begin(&mut self, n: usize, directions: &[Direction]) -> std::result::Result<(), OutOfMemory> {
+        if directions.len() != self.declared.count() {
+            let m = directions.len();
+            (self.declared, self.sampler) = (Declared::new(self.velocity.len(), m)?, Sampler::new(n, m)?);
+            self.approach = Approach::default();
+        }
+        self.declared.begin(directions);
+        Ok(())
+    }
+
+    /// The run turns round, and will meet the last surface again.
+    pub fn reverse(&mut self) {
+        (self.approach, self.zeno) = (Approach::default(), Zeno::default());
+        self.pulses.forget_last_crossing();
+        self.declared.reverse();
+    }
+
+    #[inline(always)]
+    pub fn has_declared(&self) -> bool {
+        self.declared.count() > 0
+    }
+
+    /// For each declared event, the direction in which it fired at the end of step number `step`, if it did.
+    pub fn fired(&self, step: u64, event: usize) -> Option<Direction> {
+        self.declared.fired(step, event)
+    }
+
+    /// The time at which the next step must end at the latest, or `None` if it is time for [`Events::look_ahead`].
+    #[inline(always)]
+    pub fn goal(&self, clock: &Clock, tend: f64) -> Option<f64> {
+        self.approach.goal(clock, tend)
+    }
+
+    /// Longer steps could pass over a pulse.
+    #[inline(always)]
+    pub fn largest_step(&self) -> f64 {
+        self.pulses.largest_step()
     }
 
     /// Whether the run is closing in on a surface, or has just crossed one at `t`.
     #[inline]
     pub fn is_near(&self, t: f64) -> bool {
-        self.lead.tries > 0 || self.pulses.gap(t) == Some(0.0)
+        self.approach.tries > 0 || self.pulses.time_since_crossing(t) == Some(0.0)
     }
 
-    pub fn turn(&mut self) {
-        (self.lead, self.chatter) = (Lead::default(), Chatter::default());
-        self.pulses.forget_edge();
+    /// For the field and for the matrix, whether to search the attempt with this verdict for a discontinuity.
+    #[inline(always)]
+    pub fn suspects(&mut self, verdict: Verdict, record: &Record) -> [bool; 2] {
+        self.suspicion.suspects(verdict, record, &self.approach)
+    }
+
+    /// Searches an attempt for declared events, and for the `suspect` discontinuities. Unless it finds
+    /// nothing, the attempt is void.
+    pub fn inspect(&mut self, site: &mut Site, span: Span, has_passed: bool, suspect: [bool; 2]) -> Result<Finding> {
+        match self.inspect_declared(site, span, has_passed)? {
+            Finding::Nothing => self.inspect_undeclared(site, span, has_passed, suspect),
+            found => Ok(found),
+        }
+    }
+
+    /// The upkeep that follows a sample of the accepted steps.
+    pub fn review(&mut self, record: &Record, settings: &Settings) -> Result<()> {
+        let (t, steps) = (record.clock.t, record.statistics.steps);
+        self.approach.expire(steps);
+        self.pulses.too_brief(steps, settings.max_step).map_or(Ok(()), |width| Err(Error::BriefPulse { t, width }))
     }
 
     pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
         archive.section(b"search 1", &mut |archive| {
-            archive.counts(self.vigilant_until.iter_mut().chain([&mut self.lead.tries, &mut self.lead.steps]))?;
-            archive.flag(&mut self.lead.is_active)?;
-            archive.flag(&mut self.lead.is_in_matrix)?;
-            archive.reals([&mut self.lead.goal, &mut self.lead.horizon])?;
-            archive.sizes([
-                &mut self.lead.usual_step,
-                &mut self.lead.width,
-                &mut self.last_jump,
-                &mut self.last_squared_error,
-            ])
+            archive.counts(&mut self.suspicion.vigilant_until)?;
+            self.approach.transfer(archive)?;
+            archive.sizes([&mut self.suspicion.last_jump, &mut self.suspicion.last_squared_error])
         })?;
-        self.pulses.transfer(archive)?;
-        self.chatter.transfer(archive)
+        archive.section(b"pulses 1", &mut |archive| self.pulses.transfer(archive))?;
+        archive.section(b"zeno   1", &mut |archive| self.zeno.transfer(archive))?;
+        archive.section(b"events 1", &mut |archive| self.declared.transfer(archive))
+    }
+}
+
+impl Site<'_, '_> {
+    fn t(&self) -> f64 {
+        self.record.clock.t
+    }
+
+    fn direction(&self) -> f64 {
+        self.record.clock.direction
+    }
+
+    /// The error for a callback that asks to stop.
+    fn stopped(&self) -> impl Fn(crate::problem::Stop) -> Error + Copy + use<> {
+        let t = self.t();
+        move |_| Error::Stopped { t }
     }
 }

@@ -1,120 +1,247 @@
-//! The point where an orbit meets a surface on which f jumps from f⁻ to f⁺.
+//! A switching surface near the point where the orbit meets it, known only by which side a point is on.
 //!
-//! A tangent x becomes x + (f⁻ − f⁺) δτ there, where δτ is the change in the crossing time that x
-//! causes. The surface is known only through f, so δτ comes from bisection, from y ± δx.
+//! That is all that a discontinuity of f can tell, and it also serves for a g that is not smooth. Every
+//! quantity here is a time along a straight line, so it is measured by the speed across the surface,
+//! whatever the units of the variables and however fast the orbit moves along it.
 
-use super::{Edge, Line, Scanner};
+use super::discontinuity::Discontinuity;
+use super::probe::{Probe, Signal};
 use crate::numbers::largest;
-use crate::problem::{Instant, Operator, Stop};
-use qrflow_kernels::memory::{Buffer, OutOfMemory};
+use crate::problem::Stop;
 
-/// The far side is this share of a step past the surface, so that rounding cannot undo the crossing.
-const MARGIN: f64 = 1e-12;
-/// The direction of f⁺ is tried over this share of a step.
-const TRIAL: f64 = 1e-7;
-/// A displaced line that misses the window is displaced less, by this factor, this many times at most.
-const SHRINK: f64 = 8.0;
-const SHRINKS: usize = 30;
+/// A point is clear of the surface if it stays on its side when moved by this many roundings. The
+/// user's f and g each make a few, and a generic move may be a tenth as effective as the worst.
+const ROUNDINGS: f64 = 32.0;
+/// The factor from one trial of a margin, a window or a displacement to the next.
+const RETRY: f64 = 4.0;
+/// A line runs along the surface if it takes this many times as long to get clear as the orbit did. Over a
+/// longer time, which is near √ε of a step, the surface's own curvature would take it off.
+const MOST_SLOWING: f64 = 1e6;
+/// Near a surface, straight lines stand in for orbits over at most this share of a step.
+const LONGEST_LINE: f64 = 1e-2;
+/// Displacements are tried over this many factors of `RETRY`, which span units 1e27 apart.
+const MOST_RETRIES: usize = 45;
+/// Two central quotients that agree to this share give an extrapolation that is good to about its square.
+pub const AGREEMENT: f64 = 1e-6;
 
-pub struct Surface {
-    /// A point on the surface, but for rounding.
-    t: f64,
-    y: Buffer,
-    displaced: Buffer,
-    /// f⁻ and f⁺.
-    pub before: Buffer,
-    pub after: Buffer,
-    row: usize,
-    /// Signed times: the usual step; the distance to the far side; and how far a displacement may move
-    /// the crossing.
-    step: f64,
-    margin: f64,
-    window: f64,
+type Probed<T> = Result<T, Stop>;
+
+/// One row of a signal, scaled to be negative before the surface and positive after it.
+#[derive(Clone, Copy)]
+pub struct Indicator {
+    pub signal: Signal,
+    pub row: usize,
+    middle: f64,
+    /// The change across the surface, or just its sign for a declared one.
+    pub jump: f64,
 }
 
-impl Surface {
-    pub fn new(n: usize) -> Result<Self, OutOfMemory> {
-        let vector = || Buffer::zeroed(n);
-        let (y, displaced, before, after) = (vector()?, vector()?, vector()?, vector()?);
-        Ok(Self { t: 0.0, y, displaced, before, after, row: 0, step: 0.0, margin: 0.0, window: 0.0 })
+impl Indicator {
+    pub fn of(signal: Signal, &Discontinuity { row, levels, .. }: &Discontinuity) -> Self {
+        Self::between(signal, row, levels)
     }
 
-    /// Moves to the `edge` of `line`, where steps are of the signed size `step`. Returns the τ of the far side.
-    pub fn meet(&mut self, probe: &mut Probe, line: Line, edge: Edge, step: f64) -> Result<f64, Stop> {
-        let crawl = (largest(line.from.y) / largest(line.velocity)).min(1e9 * step.abs());
-        let resolution = f64::EPSILON * crawl.max(line.from.t.abs());
-        self.margin = (MARGIN * step.abs() + 2.0 * resolution).copysign(step);
-        // Where rounding and the curvature of the surface balance.
-        self.window = step * (resolution / step.abs()).cbrt().clamp(1e-5, 1e-2);
-        (self.t, self.row, self.step) = (line.from.t + edge.after, edge.row, step);
-        for ((on_surface, y), velocity) in self.y.iter_mut().zip(line.from.y).zip(line.velocity) {
-            *on_surface = y + edge.after * velocity;
-        }
-        self.before.copy_from_slice(probe.scanner.field(probe.operator, line, edge.before - self.margin)?);
-        self.after.copy_from_slice(probe.scanner.field(probe.operator, line, edge.after + self.margin)?);
-        Ok(edge.after + self.margin)
+    pub fn between(signal: Signal, row: usize, [before, after]: [f64; 2]) -> Self {
+        Self { signal, row, middle: 0.5 * (before + after), jump: after - before }
     }
 
-    /// Where f lies between f⁻ (0) and f⁺ (1), at `tau` on the line from `y`.
-    fn side(&self, probe: &mut Probe, y: &[f64], velocity: &[f64], tau: f64) -> Result<f64, Stop> {
-        let f = probe.scanner.field(probe.operator, Line { from: Instant { t: self.t, y }, velocity }, tau)?;
-        Ok((f[self.row] - self.before[self.row]) / (self.after[self.row] - self.before[self.row]))
+    pub fn is_declared(self) -> bool {
+        self.signal == Signal::Events
     }
 
-    /// Whether f⁺ points back into the surface, and whether it lies along it.
-    pub fn holds(&self, probe: &mut Probe) -> Result<(bool, bool), Stop> {
-        let tau = TRIAL * self.step + 1e3 * self.margin;
-        Ok((self.side(probe, &self.y, &self.after, tau)? < 0.5, self.side(probe, &self.y, &self.after, -tau)? > 0.5))
+    /// Whether a point with this value is after the surface, or `None` if that is not plain. The two
+    /// sides of a discontinuity have the values ∓0.5, and the surface itself may have one between.
+    fn is_after(self, value: f64) -> Option<bool> {
+        let clearance = if self.is_declared() { 0.0 } else { 0.25 };
+        (value.abs() > clearance).then_some(value > 0.0)
+    }
+}
+
+/// A root of `value` between `ends`, at which it is at most 0 and above 0. It returns the two ends once
+/// they are within `precision`. A function that is `smooth` gets some steps of the Illinois method
+/// (Dowell and Jarratt, 1971) before plain bisection.
+pub fn find_root(
+    mut value: impl FnMut(f64) -> Probed<f64>,
+    (mut ends, mut values): ([f64; 2], [f64; 2]),
+    precision: f64,
+    is_smooth: bool,
+) -> Probed<[f64; 2]> {
+    // Of order 1.44, it gains all the digits of a double in this many steps.
+    const ILLINOIS_STEPS: usize = 12;
+    let mut last_side = None;
+    for step in 0.. {
+        let width = ends[1] - ends[0];
+        let least = (0.5 * precision / width.abs()).max(f64::EPSILON);
+        let secant = values[0] / (values[0] - values[1]);
+        let share = if is_smooth && step < ILLINOIS_STEPS && secant.is_finite() { secant } else { 0.5 };
+        let tau = ends[0] + width * share.max(least).min(1.0 - least);
+        if width.abs() <= precision || ends.contains(&tau) {
+            break;
+        }
+        let found = value(tau)?;
+        let side = usize::from(found > 0.0);
+        (ends[side], values[side]) = (tau, found);
+        if last_side.replace(side) == Some(side) {
+            values[1 - side] *= 0.5;
+        }
+    }
+    Ok(ends)
+}
+
+/// A displacement of the point on the surface by `delta` times `x`, and in time by `dt`.
+#[derive(Clone, Copy, Default)]
+pub struct Offset<'a> {
+    pub x: &'a [f64],
+    pub delta: f64,
+    pub dt: f64,
+}
+
+#[derive(Clone, Copy)]
+pub struct Surface<'a> {
+    pub indicator: Indicator,
+    /// A point on it, but for rounding, and the velocity of the lines that meet it.
+    pub t: f64,
+    pub y: &'a [f64],
+    pub velocity: &'a [f64],
+    /// The usual step, and the time in which the orbit gets clear of rounding. Both have the run's sign.
+    pub step: f64,
+    pub margin: f64,
+}
+
+impl Surface<'_> {
+    /// The indicator at `tau` on the line through the displaced point.
+    pub fn value(&self, probe: &mut Probe, Offset { x, delta, dt }: Offset, tau: f64) -> Probed<f64> {
+        let y = |i: usize| self.y[i] + (tau * self.velocity[i] + x.get(i).map_or(0.0, |x| delta * x));
+        let Indicator { signal, row, middle, jump } = self.indicator;
+        Ok((probe.at(signal, self.t + (tau + dt), y)?[row] - middle) / jump)
     }
 
-    /// Whether the field was f⁺ at the time `gap` before, on a straight line. After a graze it was not.
-    pub fn ends_a_pulse(&self, probe: &mut Probe, gap: f64) -> Result<bool, Stop> {
-        Ok(self.side(probe, &self.y, &self.before, -1.25 * gap.copysign(self.step))? > 0.5)
+    /// Whether the points at `tau` that are displaced each way by `offset` are after the surface, if they agree.
+    fn side_of_both(&self, probe: &mut Probe, offset: Offset, tau: f64) -> Probed<Option<bool>> {
+        let Some(side) = self.indicator.is_after(self.value(probe, offset, tau)?) else { return Ok(None) };
+        let opposite = Offset { delta: -offset.delta, dt: -offset.dt, ..offset };
+        Ok(self.indicator.is_after(self.value(probe, opposite, tau)?).filter(|&other| other == side))
     }
 
-    /// When the line from y + δx along f⁻ meets the surface, if it does within `window`.
-    fn crossing(&mut self, probe: &mut Probe, x: &[f64], delta: f64, window: f64) -> Result<Option<f64>, Stop> {
-        for ((displaced, y), x) in self.displaced.iter_mut().zip(self.y.iter()).zip(x) {
-            *displaced = y + delta * x;
-        }
-        let mut side = |tau: f64| self.side(probe, &self.displaced, &self.before, tau);
-        if side(-self.margin)? < 0.25 && side(self.margin)? > 0.75 {
-            return Ok(Some(0.0));
-        }
-        if !(side(-window)? < 0.25 && side(window)? > 0.75) {
-            return Ok(None);
-        }
-        let mut ends = [-window, window];
-        while (ends[1] - ends[0]).abs() > 1e-12 * window.abs() {
-            let middle = 0.5 * (ends[0] + ends[1]);
-            ends[usize::from(side(middle)? > 0.5)] = middle;
-        }
-        Ok(Some(0.5 * (ends[0] + ends[1])))
-    }
-
-    /// δτ for the tangent `x`: exactly 0 for a jump in time alone, and `None` if the orbit only touches.
-    pub fn delay(&mut self, probe: &mut Probe, x: &[f64]) -> Result<Option<f64>, Stop> {
-        let speed = largest(&self.before).max(largest(&self.after));
-        let (mut delta, mut window) = (self.window.abs() * speed / largest(x), SHRINK * self.window);
-        // Beside a small jump, f's own change would blur the sides.
-        while window.abs() > 1e3 * self.margin.abs() && self.side(probe, &self.y, &self.before, -window)?.abs() > 0.1 {
-            (delta, window) = (delta / SHRINK, window / SHRINK);
-        }
-        for _ in 0..SHRINKS {
-            if let Some(ahead) = self.crossing(probe, x, delta, window)?
-                && let Some(behind) = self.crossing(probe, x, -delta, window)?
-                && (ahead + behind).abs() <= 1e-3 * window.abs() + 4.0 * self.margin.abs()
+    /// The least time before and after the point at which the line is clear of the surface, or `None`
+    /// if it only touches. `sizes` is y with generic weights.
+    pub fn find_margin(&self, probe: &mut Probe, sizes: &[f64]) -> Probed<Option<f64>> {
+        let rounding = ROUNDINGS * f64::EPSILON;
+        let (offset, mut margin) = (Offset { x: sizes, delta: rounding, dt: rounding * self.t }, rounding * self.step);
+        while margin.abs() <= LONGEST_LINE * self.step.abs() + RETRY * offset.dt.abs() {
+            if self.side_of_both(probe, offset, -margin)? == Some(false)
+                && self.side_of_both(probe, offset, margin)? == Some(true)
             {
-                return Ok(Some((ahead - behind) / (2.0 * delta)));
+                return Ok(Some(margin));
             }
-            delta /= SHRINK;
+            margin *= RETRY;
         }
         Ok(None)
     }
-}
 
-/// The means of evaluating f beside the orbit.
-pub struct Probe<'a, 'b> {
-    pub operator: &'a mut Operator<'b>,
-    pub scanner: &'a mut Scanner,
+    /// For the line on which the orbit leaves, having come with the velocity `incoming`: the time at which
+    /// it is clear, and whether it is then after the surface. `None` if it runs along it.
+    pub fn departure(&self, probe: &mut Probe, incoming: &[f64]) -> Probed<Option<(f64, bool)>> {
+        let (offset, mut tau) =
+            (Offset { x: incoming, delta: self.margin, dt: self.margin }, 0.5 * RETRY * self.margin);
+        let longest = (MOST_SLOWING * self.margin.abs()).min(LONGEST_LINE * self.step.abs()).max(RETRY * tau.abs());
+        while tau.abs() <= longest {
+            if let Some(is_after) = self.side_of_both(probe, offset, tau)? {
+                return Ok(Some((tau, is_after)));
+            }
+            tau *= RETRY;
+        }
+        Ok(None)
+    }
+
+    /// When the line through the displaced point meets the surface, if it does so within `window` either way.
+    pub fn crossing_time(&self, probe: &mut Probe, offset: Offset, window: f64) -> Probed<Option<f64>> {
+        let ends = [-window, window];
+        let values = [self.value(probe, offset, ends[0])?, self.value(probe, offset, ends[1])?];
+        if values.map(|value| self.indicator.is_after(value)) != [Some(false), Some(true)] {
+            return Ok(None);
+        }
+        // Bisection is dear, and a quotient of the second order has no use for more than twelve digits.
+        let is_smooth = self.indicator.is_declared();
+        let precision = window.abs() * if is_smooth { 4.0 * f64::EPSILON } else { 1e-12 };
+        let [before, after] = find_root(|tau| self.value(probe, offset, tau), (ends, values), precision, is_smooth)?;
+        Ok(Some(0.5 * (before + after)))
+    }
+
+    /// The displacement along `x` and the window with which [`Surface::delay`] begins.
+    fn first_displacement(&self, probe: &mut Probe, x: &[f64]) -> Probed<(f64, f64)> {
+        // Rounding and curvature balance at this root of the resolution, for a quotient of order 4 or 2.
+        let resolution = self.margin / (ROUNDINGS * self.step);
+        let share = resolution.powf(if self.indicator.is_declared() { 0.2 } else { 1.0 / 3.0 }).min(LONGEST_LINE);
+        let mut window = 2.0 * RETRY * share * self.step;
+        // Beside a small jump, the signal's own change would blur the sides.
+        while !self.indicator.is_declared() && window.abs() > ROUNDINGS * ROUNDINGS * self.margin.abs() {
+            let [before, after] =
+                [self.value(probe, Offset::default(), -window)?, self.value(probe, Offset::default(), window)?];
+            if (before + 0.5).abs().max((after - 0.5).abs()) <= 0.1 {
+                break;
+            }
+            window /= RETRY;
+        }
+        // A state at rest can only be met by a surface that moves, and gives no scale but its size.
+        let distance = match largest(self.velocity) * window.abs() {
+            0.0 => (1.0 + largest(self.y)) * (window / self.step),
+            distance => distance,
+        };
+        Ok((distance / (2.0 * RETRY * largest(x)), window))
+    }
+
+    /// The central quotient of the crossing time along `x`, if both lines cross and nearly mirror each other.
+    fn quotient(&self, probe: &mut Probe, x: &[f64], delta: f64, window: f64) -> Probed<Option<f64>> {
+        let mut time = |delta: f64| self.crossing_time(probe, Offset { x, delta, dt: 0.0 }, window);
+        let Some(ahead) = time(delta)? else { return Ok(None) };
+        // The quotient's error is about the square of this lack of symmetry.
+        let is_mirrored = |behind: &f64| (ahead + behind).abs() <= AGREEMENT.sqrt() * window.abs() + self.margin.abs();
+        Ok(time(-delta)?.filter(is_mirrored).map(|behind| (ahead - behind) / (2.0 * delta)))
+    }
+
+    /// Whether the crossing stays within its margin, when the point is displaced each way.
+    fn stays(&self, probe: &mut Probe, x: &[f64], delta: f64) -> Probed<bool> {
+        let offset = Offset { x, delta, dt: 0.0 };
+        Ok(self.side_of_both(probe, offset, -self.margin)? == Some(false)
+            && self.side_of_both(probe, offset, self.margin)? == Some(true))
+    }
+
+    /// Whether the surface does not depend on the state. `x` is a generic direction.
+    pub fn is_in_time_alone(&self, probe: &mut Probe, x: &[f64]) -> Probed<bool> {
+        if x.is_empty() {
+            return Ok(true);
+        }
+        let (delta, _) = self.first_displacement(probe, x)?;
+        self.stays(probe, x, delta)
+    }
+
+    /// δτ, the change in the crossing time that the tangent `x` causes: −(∇g · x)/(∇g · f + gₜ) for a
+    /// smooth g. It is exactly 0 for a surface in time alone, and `None` if the orbit only touches.
+    pub fn delay(&self, probe: &mut Probe, x: &[f64]) -> Probed<Option<f64>> {
+        if largest(x) == 0.0 {
+            return Ok(Some(0.0));
+        }
+        let (mut delta, window) = self.first_displacement(probe, x)?;
+        // This spares the bisections.
+        if !self.indicator.is_declared() && self.stays(probe, x, delta)? {
+            return Ok(Some(0.0));
+        }
+        for _ in 0..MOST_RETRIES {
+            match self.quotient(probe, x, delta, window)? {
+                Some(rough) if !self.indicator.is_declared() => return Ok(Some(rough)),
+                // Roots of g are cheap enough for Richardson's extrapolation.
+                Some(rough) => {
+                    let allowed = AGREEMENT * rough.abs() + self.margin.abs() / delta;
+                    let fine = self.quotient(probe, x, 0.5 * delta, window)?;
+                    if let Some(fine) = fine.filter(|fine| (fine - rough).abs() <= allowed) {
+                        return Ok(Some(fine + (fine - rough) / 3.0));
+                    }
+                }
+                None => {}
+            }
+            delta /= RETRY;
+        }
+        Ok(None)
+    }
 }

@@ -1,17 +1,23 @@
-//! Notices crossings that come ever faster, as when a relay closes in on a point of rest.
+//! Notices Zeno behaviour: crossings that come ever faster, as when a relay closes in on a point of rest.
+//!
+//! The test `an_orbit_that_sticks_is_status_12` needs both rules, and the decaying spring of
+//! `a_crossing_is_right_by_every_means` must meet neither.
 
 use crate::archive::{Archive, Outcome};
 
-/// Crossings are timed in blocks of this many.
+/// Crossings are timed in blocks of this many, so that a cycle of up to that many unlike intervals evens out.
 const BLOCK: u64 = 16;
-/// The orbit chatters if this many blocks in a row grew shorter, by this factor in all.
+/// A block counts as shorter if it is below this many times the last, which allows for the error of integration.
+const SLACK: f64 = 1.05;
+/// Crossings accumulate if this many blocks in a row grew shorter, by this factor in all. That is the slow
+/// approach of a damped relay, which never quite arrives.
 const LEAST_STREAK: u64 = 32;
 const LEAST_QUICKENING: f64 = 500.0;
-/// Or by this factor, in any number of blocks.
+/// Or if any number of blocks did so by this factor, which leaves half the digits of t.
 const COLLAPSE: f64 = 1e8;
 
 #[derive(Clone, Copy, Default)]
-pub struct Chatter {
+pub struct Zeno {
     crossings: u64,
     block_start: f64,
     /// The lengths of the first and the latest block of the streak.
@@ -20,8 +26,8 @@ pub struct Chatter {
     streak: u64,
 }
 
-impl Chatter {
-    /// Notes a crossing at `t`. Returns whether the orbit chatters.
+impl Zeno {
+    /// Notes a crossing at `t`. Returns whether crossings accumulate.
     pub fn note(&mut self, t: f64) -> bool {
         let number = self.crossings;
         self.crossings += 1;
@@ -30,18 +36,16 @@ impl Chatter {
         }
         let start = std::mem::replace(&mut self.block_start, t);
         let length = if number == 0 { 0.0 } else { (t - start).abs() };
-        // A little slack, for the error of integration.
         (self.first, self.streak) =
-            if length < 1.05 * self.latest { (self.first, self.streak + 1) } else { (length, 0) };
+            if length < SLACK * self.latest { (self.first, self.streak + 1) } else { (length, 0) };
         self.latest = length;
-        self.first > length * if self.streak >= LEAST_STREAK { LEAST_QUICKENING } else { COLLAPSE }
+        let is_standing = number > 0 && length == 0.0;
+        is_standing || self.first > length * if self.streak >= LEAST_STREAK { LEAST_QUICKENING } else { COLLAPSE }
     }
 
     pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
-        archive.section(b"zeno   1", &mut |archive| {
-            archive.reals([&mut self.block_start])?;
-            archive.sizes([&mut self.first, &mut self.latest])?;
-            archive.counts([&mut self.crossings, &mut self.streak])
-        })
+        archive.reals([&mut self.block_start])?;
+        archive.sizes([&mut self.first, &mut self.latest])?;
+        archive.counts([&mut self.crossings, &mut self.streak])
     }
 }

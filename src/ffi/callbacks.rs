@@ -1,7 +1,8 @@
 //! A system made of C function pointers.
 
+use super::events::{qrflow_event_fn, qrflow_reset_fn};
 use crate::problem::CallTable;
-use crate::{Form, System};
+use crate::{Direction, Form, System};
 use libc::{c_int, c_void};
 use std::ops::ControlFlow;
 
@@ -38,7 +39,6 @@ pub type qrflow_field_fn =
 pub type qrflow_sum_fn = Option<unsafe extern "C" fn(count: c_int, values: *mut f64, user: *mut c_void) -> c_int>;
 
 /// Whoever fills this in vouches that the functions keep their contracts with `user`.
-#[derive(Clone, Copy)]
 pub(super) struct Callbacks {
     pub field: qrflow_field_fn,
     /// At most one of `matrix` and `apply` is set.
@@ -48,13 +48,31 @@ pub(super) struct Callbacks {
     pub dt: Option<f64>,
     /// The first row and the sum, for a caller's own loop over ranks.
     pub ranks: Option<(u64, unsafe extern "C" fn(c_int, *mut f64, *mut c_void) -> c_int)>,
+    pub directions: Vec<Direction>,
+    pub g: qrflow_event_fn,
+    pub reset: qrflow_reset_fn,
     pub user: *mut c_void,
 }
 
 impl Callbacks {
     pub fn none(user: *mut c_void) -> Self {
-        Self { field: None, matrix: None, apply: None, dt: None, ranks: None, user }
+        Self {
+            field: None,
+            matrix: None,
+            apply: None,
+            dt: None,
+            ranks: None,
+            directions: Vec::new(),
+            g: None,
+            reset: None,
+            user,
+        }
     }
+}
+
+/// What the answer of a callback means. One that is missing stops the run.
+pub(super) fn go_on(answer: Option<c_int>) -> ControlFlow<()> {
+    if answer == Some(0) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
 }
 
 impl System for Callbacks {
@@ -79,14 +97,31 @@ impl System for Callbacks {
 
     fn sum(&mut self, values: &mut [f64]) -> ControlFlow<()> {
         // SAFETY: whoever filled this in vouched for it. The count is below n p, which fits an int.
-        match self.ranks.map(|(_, sum)| unsafe { sum(values.len() as c_int, values.as_mut_ptr(), self.user) }) {
-            Some(0) => ControlFlow::Continue(()),
-            _ => ControlFlow::Break(()),
-        }
+        go_on(self.ranks.map(|(_, sum)| unsafe { sum(values.len() as c_int, values.as_mut_ptr(), self.user) }))
+    }
+
+    fn events(&self) -> &[Direction] {
+        &self.directions
+    }
+
+    fn event_functions(&mut self, t: f64, y: &[f64], g: &mut [f64]) -> ControlFlow<()> {
+        let (n, m) = (y.len() as c_int, g.len() as c_int);
+        // SAFETY: whoever filled this in vouched for it, and the slices have the lengths that are passed.
+        go_on(self.g.map(|function| unsafe { function(n, m, t, y.as_ptr(), g.as_mut_ptr(), self.user) }))
+    }
+
+    fn has_reset(&self) -> bool {
+        self.reset.is_some()
+    }
+
+    fn reset(&mut self, event: usize, t: f64, y: &[f64], after: &mut [f64]) -> ControlFlow<()> {
+        let (n, after) = (y.len() as c_int, after[..y.len()].as_mut_ptr());
+        // SAFETY: as above.
+        go_on(self.reset.map(|reset| unsafe { reset(n, event as c_int, t, y.as_ptr(), after, self.user) }))
     }
 
     fn call_table(&mut self) -> CallTable<'_> {
         // SAFETY: whoever filled this in vouched for it.
-        unsafe { CallTable::of_c([self.field, self.matrix], self.apply, self.user) }
+        unsafe { CallTable::of_c([self.field, self.matrix], self.apply, self.user, self) }
     }
 }

@@ -40,7 +40,7 @@ impl BatchCallbacks {
         let status = function.map(|function| unsafe {
             function(self.n, t.len() as c_int, t.as_ptr(), y.as_ptr(), c.as_ptr(), out.as_mut_ptr(), self.user)
         });
-        if status == Some(0) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        super::callbacks::go_on(status)
     }
 }
 

@@ -22,9 +22,9 @@ pub const QRFLOW_PRODUCT_CALLS: c_int = 5;
 pub const QRFLOW_STIFF_STEPS: c_int = 6;
 /// Statistic: 1 if stiffness is holding the run back now, else 0.
 pub const QRFLOW_IS_STIFF: c_int = 7;
-/// Statistic: jumps of the field or of A(t) that were located and crossed.
+/// Statistic: events that fired, and jumps of the field, its Jacobian or A(t) that were located and crossed.
 pub const QRFLOW_CROSSINGS: c_int = 8;
-/// Statistic: accepted steps of discrete QR, and hops over jumps.
+/// Statistic: accepted steps of discrete QR, and steps across events and jumps.
 pub const QRFLOW_DISCRETE_STEPS: c_int = 9;
 /// Statistic: accepted steps of a chart, or of projection.
 pub const QRFLOW_CHART_STEPS: c_int = 10;

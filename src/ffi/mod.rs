@@ -10,6 +10,7 @@ mod analyses;
 mod callbacks;
 mod classic;
 mod ensemble;
+mod events;
 mod external;
 mod getters;
 mod handle;

@@ -48,7 +48,8 @@ pub unsafe extern "C" fn qrflow_set_matrix(s: *mut qrflow, a: qrflow_matrix_fn) 
     unsafe {
         when_idle(s, |_, solver| {
             Named("a").present(a)?;
-            *solver.system_mut() = Callbacks { matrix: a, apply: None, ..*solver.system() };
+            let system = solver.system_mut();
+            (system.matrix, system.apply) = (a, None);
             Ok(())
         })
     }
@@ -62,7 +63,8 @@ pub unsafe extern "C" fn qrflow_set_apply(s: *mut qrflow, a: qrflow_apply_fn) ->
     unsafe {
         when_idle(s, |_, solver| {
             Named("a").present(a)?;
-            *solver.system_mut() = Callbacks { matrix: None, apply: a, ..*solver.system() };
+            let system = solver.system_mut();
+            (system.matrix, system.apply) = (None, a);
             Ok(())
         })
     }
@@ -76,7 +78,8 @@ pub unsafe extern "C" fn qrflow_set_field(s: *mut qrflow, f: qrflow_field_fn) ->
     unsafe {
         when_idle(s, |_, solver| {
             Named("f").present(f)?;
-            *solver.system_mut() = Callbacks { field: f, dt: None, ..*solver.system() };
+            let system = solver.system_mut();
+            (system.field, system.dt) = (f, None);
             Ok(())
         })
     }
@@ -97,13 +100,14 @@ pub unsafe extern "C" fn qrflow_set_map(s: *mut qrflow, map: qrflow_field_fn, dt
     unsafe {
         when_idle(s, |_, solver| {
             let dt = Some(Named("dt").check(dt, dt.is_finite() && dt > 0.0, "finite and positive")?);
-            *solver.system_mut() = Callbacks { field: map, dt, ..*solver.system() };
+            let system = solver.system_mut();
+            (system.field, system.dt) = (map, dt);
             Ok(())
         })
     }
 }
 
-/// Forgets all callbacks but the observer, so that the handle can serve another kind of
+/// Forgets all callbacks but the observer, those of events included, so that the handle can serve another kind of
 /// system.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_clear_system(s: *mut qrflow) -> c_int {

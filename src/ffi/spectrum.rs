@@ -69,7 +69,7 @@ pub unsafe extern "C" fn qrflow_check_jacobian(
     unsafe {
         when_idle(s, |_, solver| {
             let y = Named("y").present(pointers::slice(y, solver.shape().0))?;
-            let outcome = check_jacobian(&mut { *solver.system() }, t, y);
+            let outcome = check_jacobian(solver.system_aside().0, t, y);
             if let Ok(report) | Err(Error::BadJacobian(report)) = &outcome {
                 pointers::write_optional(row, &[report.row as c_int + 1]);
                 pointers::write_optional(column, &[report.column as c_int + 1]);

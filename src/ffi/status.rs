@@ -30,7 +30,8 @@ pub const QRFLOW_INTERNAL: c_int = 9;
 pub const QRFLOW_BAD_JACOBIAN: c_int = 10;
 /// p is too small to tell. A dimension or a sum that is written is a lower bound; see also qrflow_floquet.
 pub const QRFLOW_TOO_FEW_COLUMNS: c_int = 11;
-/// The orbit sticks to a jump of the field, where it has no tangent flow. The results are those of the last good step.
+/// The orbit has no tangent flow: it slides along a jump of the field or the surface of an event, its
+/// crossings accumulate, or it grazes an event. The results are those of the last good step.
 pub const QRFLOW_SLIDING: c_int = 12;
 
 pub(super) fn of(error: &Error) -> c_int {
@@ -39,7 +40,7 @@ pub(super) fn of(error: &Error) -> c_int {
         | Error::NotConverged { .. }
         | Error::VectorsNotConverged { .. }
         | Error::SampleNotReached { .. } => QRFLOW_TOO_MUCH_WORK,
-        Error::Sliding { .. } => QRFLOW_SLIDING,
+        Error::Sliding { .. } | Error::Grazing { .. } => QRFLOW_SLIDING,
         Error::StepTooSmall { .. }
         | Error::FixedStepTooLong { .. }
         | Error::Escaped { .. }

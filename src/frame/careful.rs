@@ -14,19 +14,21 @@ use qrflow_kernels::memory::{Buffer, OutOfMemory, try_with_capacity};
 use qrflow_kernels::simd::Isa;
 use std::f64::consts::FRAC_1_SQRT_2;
 
-/// What is left of a column is noise if it is within this many rounding errors of its rows.
-/// `annihilated_columns_are_minus_infinity` in c-tests/maps.c fails at 0.
-const ROUNDING_UNITS: f64 = 8.0;
 /// A pass removes 16 digits of overlap, and doubles span 632.
 const MOST_PASSES: usize = 40;
 
 /// How little must be left of a column for it to count as annihilated.
 #[derive(Clone, Copy)]
 pub enum Noise {
-    /// Each row is exact but for the rounding of its largest entry, so rows may have unlike units.
-    Rounding,
+    /// This fraction of each row's largest entry, so rows may have unlike units.
+    Rows(f64),
     /// This fraction of the column's length, or of the unit length that it had in Q if that is more.
     Relative(f64),
+}
+
+impl Noise {
+    /// A few rounding errors. `annihilated_columns_are_minus_infinity` in c-tests/maps.c fails at none.
+    pub const ROUNDING: Self = Self::Rows(8.0 * f64::EPSILON);
 }
 
 /// The scratch of the factorisation, which itself does not allocate.
@@ -56,7 +58,7 @@ impl CarefulQr {
         noise: Noise,
         is_lost: &dyn Fn(usize) -> bool,
     ) {
-        if matches!(noise, Noise::Rounding) {
+        if matches!(noise, Noise::Rows(_)) {
             self.row_sizes.fill(0.0);
             for column in x.chunks_exact(ld) {
                 self.row_sizes.iter_mut().zip(column).for_each(|(size, x)| *size = size.max(x.abs()));
@@ -69,9 +71,9 @@ impl CarefulQr {
             let r = &mut r[j * p..][..p];
             let left = self.orthonormalise(isa, frame, x, j, &mut |i, overlap| r[i] += overlap);
             let floor = match noise {
-                Noise::Rounding => {
+                Noise::Rows(level) => {
                     let rows = x[j * ld..].iter().zip(self.row_sizes.iter());
-                    ROUNDING_UNITS * rows.map(|(q, size)| f64::EPSILON * size * q.abs()).sum::<f64>()
+                    rows.map(|(q, size)| level * size * q.abs()).sum::<f64>()
                 }
                 Noise::Relative(level) => {
                     let unit = 1.0 / largest(r).max(left).max(1.0);
@@ -143,7 +145,7 @@ mod tests {
     #[test]
     fn relative_noise_annihilates_what_rounding_keeps() {
         let (frame, z) = (Frame { n: 3, p: 3, ld: 3 }, [0.0, 1e-10, 0.0, 2.0, 1e-10, 1.0, 1.0, 0.0, 3.0]);
-        for (noise, rank) in [(Noise::Rounding, 3), (Noise::Relative(1e-8), 2)] {
+        for (noise, rank) in [(Noise::ROUNDING, 3), (Noise::Relative(1e-8), 2)] {
             for isa in Isa::available() {
                 let (mut q, mut r) = (z, [f64::NAN; 9]);
                 CarefulQr::new(3, 3).unwrap().factor(isa, frame, (&mut q, &mut r), 0, noise, &|_| false);

@@ -30,6 +30,9 @@ pub struct Interpolated<'a> {
     pub state: Option<&'a mut [f64]>,
 }
 
+/// The vectors that [`Integrator::write_dense_terms`] writes.
+pub const DENSE_TERMS: usize = 5;
+
 /// What others need to know of an integrator, so that none need ask for it by name.
 #[derive(Clone, Copy, Debug)]
 pub struct Properties {
@@ -183,6 +186,10 @@ pub trait Integrator: Send {
         span: Span,
         tolerance: Option<&Tolerance>,
     ) -> std::result::Result<Verdict, Stop>;
+
+    /// Writes the terms of the state's dense output u(θ), for an attempt of size `h` that has passed: u′(0),
+    /// u′(1), and the coefficients of the quadratic which times θ²(1 − θ)² is added to Hermite's cubic.
+    fn write_dense_terms(&self, h: f64, terms: &mut [f64]);
 
     /// Moves to the end of the last attempt, and records the growth of R.
     fn accept(&mut self, record: &mut Record);

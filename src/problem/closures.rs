@@ -1,6 +1,6 @@
 //! Systems made of closures, which cannot stop the run.
 
-use super::{Form, System};
+use super::{Direction, Form, System};
 use ndarray::{ArrayView2, ArrayViewMut2};
 use std::ops::ControlFlow::{self, Continue};
 
@@ -87,6 +87,27 @@ where
     }
 }
 
+/// The form and the derivatives of the system that is wrapped.
+macro_rules! of_inner_system {
+    () => {
+        fn form(&self) -> Form {
+            self.0.form()
+        }
+
+        fn field(&mut self, t: f64, y: &[f64], dydt: &mut [f64]) -> ControlFlow<()> {
+            self.0.field(t, y, dydt)
+        }
+
+        fn matrix(&mut self, t: f64, y: &[f64], a: ArrayViewMut2<f64>) -> ControlFlow<()> {
+            self.0.matrix(t, y, a)
+        }
+
+        fn apply(&mut self, t: f64, y: &[f64], x: ArrayView2<f64>, ax: ArrayViewMut2<f64>) -> ControlFlow<()> {
+            self.0.apply(t, y, x, ax)
+        }
+    };
+}
+
 /// A system taken as a map with the step dt: see [`System::time_step`].
 ///
 /// ```
@@ -98,24 +119,82 @@ where
 pub struct Map<S>(pub S, pub f64);
 
 impl<S: System> System for Map<S> {
-    fn form(&self) -> Form {
-        self.0.form()
-    }
-
-    fn field(&mut self, t: f64, y: &[f64], next: &mut [f64]) -> ControlFlow<()> {
-        self.0.field(t, y, next)
-    }
-
-    fn matrix(&mut self, t: f64, y: &[f64], a: ArrayViewMut2<f64>) -> ControlFlow<()> {
-        self.0.matrix(t, y, a)
-    }
-
-    fn apply(&mut self, t: f64, y: &[f64], x: ArrayView2<f64>, ax: ArrayViewMut2<f64>) -> ControlFlow<()> {
-        self.0.apply(t, y, x, ax)
-    }
+    of_inner_system!();
 
     fn time_step(&self) -> Option<f64> {
         Some(self.1)
+    }
+
+    /// A run refuses them, which is better than leaving them out.
+    fn events(&self) -> &[Direction] {
+        self.0.events()
+    }
+}
+
+/// A field with events: their directions, and a closure `|t, y, g|` as for [`System::event_functions`].
+pub struct Events<S, D: AsRef<[Direction]>, G: FnMut(f64, &[f64], &mut [f64])>(pub S, pub D, pub G);
+
+/// A system with [`Events`], and a closure `|event, t, y, after|` as for [`System::reset`].
+///
+/// ```
+/// use qrflow::{Direction::Rising, Events, Field, Resets};
+///
+/// // A leaky integrate-and-fire neuron fires periodically, so its one exponent is 0.
+/// let leak = Field(|_, v, dvdt| dvdt[0] = 1.5 - v[0]);
+/// let neuron = Resets(Events(leak, [Rising], |_, v, g| g[0] = v[0] - 1.0), |_, _, _, after| after[0] = 0.0);
+/// let found = qrflow::spectrum(neuron, &[0.5], 1, 0.0, 100.0 * 3f64.ln(), 1e-8)?;
+/// assert!(found.exponents[0].abs() < 1e-7);
+/// # Ok::<(), qrflow::Error>(())
+/// ```
+pub struct Resets<S, R: FnMut(usize, f64, &[f64], &mut [f64])>(pub S, pub R);
+
+impl<S: System, D: AsRef<[Direction]>, G: FnMut(f64, &[f64], &mut [f64])> System for Events<S, D, G> {
+    of_inner_system!();
+
+    fn time_step(&self) -> Option<f64> {
+        self.0.time_step()
+    }
+
+    fn events(&self) -> &[Direction] {
+        self.1.as_ref()
+    }
+
+    fn event_functions(&mut self, t: f64, y: &[f64], g: &mut [f64]) -> ControlFlow<()> {
+        self.2(t, y, g);
+        Continue(())
+    }
+
+    fn has_reset(&self) -> bool {
+        self.0.has_reset()
+    }
+
+    fn reset(&mut self, event: usize, t: f64, y: &[f64], after: &mut [f64]) -> ControlFlow<()> {
+        self.0.reset(event, t, y, after)
+    }
+}
+
+impl<S: System, R: FnMut(usize, f64, &[f64], &mut [f64])> System for Resets<S, R> {
+    of_inner_system!();
+
+    fn time_step(&self) -> Option<f64> {
+        self.0.time_step()
+    }
+
+    fn events(&self) -> &[Direction] {
+        self.0.events()
+    }
+
+    fn event_functions(&mut self, t: f64, y: &[f64], g: &mut [f64]) -> ControlFlow<()> {
+        self.0.event_functions(t, y, g)
+    }
+
+    fn has_reset(&self) -> bool {
+        true
+    }
+
+    fn reset(&mut self, event: usize, t: f64, y: &[f64], after: &mut [f64]) -> ControlFlow<()> {
+        self.1(event, t, y, after);
+        Continue(())
     }
 }
 

@@ -12,7 +12,9 @@ mod table;
 
 pub(crate) use batch::Member;
 pub use batch::{BatchSystem, Points};
-pub use closures::{Distributed, External, Field, FieldAndMatrix, FieldAndProducts, Map, Matrix, Products};
+pub use closures::{
+    Distributed, Events, External, Field, FieldAndMatrix, FieldAndProducts, Map, Matrix, Products, Resets,
+};
 pub(crate) use differences::{Differences, Sparse};
 pub(crate) use jacobian_check::THRESHOLD as JACOBIAN_THRESHOLD;
 pub use jacobian_check::check_jacobian;
@@ -50,6 +52,18 @@ impl Form {
     pub(crate) fn has_matrix(self) -> bool {
         matches!(self, Self::Matrix | Self::FieldAndMatrix)
     }
+}
+
+/// The way in which an event function must pass through zero, as t increases, to fire its event.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Direction {
+    /// From positive to negative.
+    Falling = -1,
+    /// Either way.
+    #[default]
+    Either = 0,
+    /// From negative to positive.
+    Rising = 1,
 }
 
 /// How a system moves.
@@ -100,6 +114,30 @@ pub trait System {
     /// derivative of that at (t, y). Without a field, X(t + dt) = A(t)X.
     fn time_step(&self) -> Option<f64> {
         None
+    }
+
+    /// For a field, the direction of each of its events. For closures, see [`Events`].
+    ///
+    /// Event i happens where value i of [`System::event_functions`] passes through zero. There f and its
+    /// Jacobian may jump, and the tangents get the saltation matrix.
+    fn events(&self) -> &[Direction] {
+        &[]
+    }
+
+    /// Stores a value for each event in `g`. It is also called beside the orbit.
+    fn event_functions(&mut self, t: f64, y: &[f64], g: &mut [f64]) -> ControlFlow<()> {
+        ControlFlow::Break(())
+    }
+
+    /// Whether [`System::reset`] is implemented. The run can then go only forward.
+    fn has_reset(&self) -> bool {
+        false
+    }
+
+    /// Changes `after`, which holds `y` on entry, to the state that follows an `event`. It must be a
+    /// function of its arguments alone, and is also called beside the orbit.
+    fn reset(&mut self, event: usize, t: f64, y: &[f64], after: &mut [f64]) -> ControlFlow<()> {
+        ControlFlow::Break(())
     }
 
     /// For [`Form::External`] with rows spread over ranks: this rank's first, counted from 0.

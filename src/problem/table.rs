@@ -4,7 +4,7 @@
 //! stage makes one indirect call for each callback; a second one would cost Lorenz-63 a quarter of
 //! its time.
 
-use super::{Instant, Stop, System};
+use super::{Direction, Instant, Stop, System};
 use libc::{c_int, c_void};
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use std::marker::PhantomData;
@@ -26,6 +26,8 @@ pub struct CallTable<'a> {
     matrix: Fill,
     apply: Apply,
     user: *mut c_void,
+    /// For the callbacks of events, which are not worth a table.
+    system: NonNull<dyn System + 'a>,
     borrow: PhantomData<&'a mut ()>,
 }
 
@@ -42,13 +44,19 @@ fn state_pointer(y: &[f64], n: usize) -> *const f64 {
 
 impl<'a> CallTable<'a> {
     pub(crate) fn of<S: System>(system: &'a mut S) -> Self {
-        let user = NonNull::from(system).as_ptr().cast();
-        Self { field: field::<S>, matrix: matrix::<S>, apply: apply::<S>, user, borrow: PhantomData }
+        let system = NonNull::from(system);
+        let user = system.as_ptr().cast();
+        Self { field: field::<S>, matrix: matrix::<S>, apply: apply::<S>, user, system, borrow: PhantomData }
     }
 
     /// # Safety
     /// For `'a`, the functions keep the contracts of qrflow.h with `user`.
-    pub(crate) unsafe fn of_c([field, matrix]: [Option<FillFn>; 2], apply: Option<ApplyFn>, user: *mut c_void) -> Self {
+    pub(crate) unsafe fn of_c(
+        [field, matrix]: [Option<FillFn>; 2],
+        apply: Option<ApplyFn>,
+        user: *mut c_void,
+        system: &'a mut dyn System,
+    ) -> Self {
         // SAFETY: a "C" function may be called as "C-unwind", and `None` is null in both.
         let (field, matrix, apply) = unsafe {
             (
@@ -58,7 +66,7 @@ impl<'a> CallTable<'a> {
             )
         };
         let (field, matrix) = (field.unwrap_or(no_fill), matrix.unwrap_or(no_fill));
-        Self { field, matrix, apply: apply.unwrap_or(no_apply), user, borrow: PhantomData }
+        Self { field, matrix, apply: apply.unwrap_or(no_apply), user, system: system.into(), borrow: PhantomData }
     }
 
     #[inline(always)]
@@ -77,6 +85,37 @@ impl<'a> CallTable<'a> {
     pub(crate) fn matrix(&mut self, at: Instant, n: usize, a: &mut [f64]) -> Result<(), Stop> {
         // SAFETY: `a` has n² entries, and the state is null or has n.
         go_on(unsafe { (self.matrix)(n as c_int, at.t, state_pointer(at.y, n), a[..n * n].as_mut_ptr(), self.user) })
+    }
+
+    fn system(&self) -> &dyn System {
+        // SAFETY: the table holds the only borrow of the system, and no callback is running.
+        unsafe { self.system.as_ref() }
+    }
+
+    fn system_mut(&mut self) -> &mut (dyn System + 'a) {
+        // SAFETY: as above, and the table itself is borrowed exclusively.
+        unsafe { self.system.as_mut() }
+    }
+
+    pub(crate) fn events(&self) -> &[Direction] {
+        self.system().events()
+    }
+
+    pub(crate) fn has_reset(&self) -> bool {
+        self.system().has_reset() && !self.events().is_empty()
+    }
+
+    #[inline]
+    pub(crate) fn event_functions(&mut self, at: Instant, g: &mut [f64]) -> Result<(), Stop> {
+        self.system_mut().event_functions(at.t, at.y, g).continue_value().ok_or(Stop)
+    }
+
+    /// `after` holds the state on entry, and keeps it if there is no reset.
+    pub(crate) fn reset(&mut self, event: usize, at: Instant, after: &mut [f64]) -> Result<(), Stop> {
+        if !self.has_reset() {
+            return Ok(());
+        }
+        self.system_mut().reset(event, at.t, at.y, after).continue_value().ok_or(Stop)
     }
 
     pub(crate) fn apply(&mut self, at: Instant, (n, k): (usize, usize), x: &[f64], ax: &mut [f64]) -> Result<(), Stop> {

@@ -3,8 +3,11 @@
 use crate::archive::{Archive, Outcome, in_range};
 use crate::numbers::{larger, smaller};
 
-/// A step may grow by this factor to land.
+/// A step may grow by this factor to land, as in Hairer's codes.
 pub const STRETCH: f64 = 1.01;
+/// An end time within this share of a step of a grid time means that grid time. A sum of a million
+/// steps is off by less, and no user means a step so short.
+pub const SLIVER: f64 = 1e-9;
 
 /// The interval of a step. `end` is exact, where `t + h` might round.
 #[derive(Clone, Copy, Debug)]
@@ -74,8 +77,7 @@ impl Clock {
     #[inline]
     pub fn fixed_span(&self, h: f64, tend: f64) -> Span {
         let end = self.anchor + self.direction * h * (self.steps_from_anchor + 1) as i64 as f64;
-        let sliver = 1e-9 * h + least_step(tend) + least_step(self.anchor);
-        Span::between(self.t, if (tend - end) * self.direction <= sliver { tend } else { end })
+        Span::between(self.t, if (tend - end) * self.direction <= self.sliver(h, tend) { tend } else { end })
     }
 
     /// The next variable step, stretched a little to land on `tend`, but not past `most`.
@@ -97,8 +99,28 @@ impl Clock {
         Span::between(self.t, if lands { tend } else { self.t + self.direction * size })
     }
 
-    pub fn is_on_grid(&self, h: f64) -> bool {
-        self.anchor + self.direction * h * self.steps_from_anchor as f64 == self.t
+    /// After a step that has ended off the grid of size `h`, counts only the grid times that it has passed.
+    /// Without a grid, or at the end `tend` of a call, the grid starts again.
+    pub fn keep_grid(&mut self, h: f64, tend: f64) {
+        if h == 0.0 || self.t == tend {
+            return self.set_anchor();
+        }
+        self.steps_from_anchor = (((self.t - self.anchor).abs() + self.sliver(h, self.t)) / h) as u64;
+    }
+
+    /// What is too little for a step of its own, before the time `t` on the grid of size `h`.
+    #[inline]
+    fn sliver(&self, h: f64, t: f64) -> f64 {
+        SLIVER * h + least_step(t) + least_step(self.anchor)
+    }
+
+    /// Whether t is the grid time that has been counted or, if it `may_be_between`, before the next.
+    pub fn is_on_grid(&self, h: f64, may_be_between: bool) -> bool {
+        let past = self.t - (self.anchor + self.direction * h * self.steps_from_anchor as f64);
+        past == 0.0
+            || (may_be_between
+                && self.direction != 0.0
+                && (-2.0 * self.sliver(h, self.t)..h).contains(&(past * self.direction)))
     }
 
     pub fn transfer(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {

@@ -8,7 +8,7 @@ pub mod settings;
 mod statistics;
 mod triangle;
 
-pub use clock::{Clock, STRETCH, Span, least_step};
+pub use clock::{Clock, SLIVER, STRETCH, Span, least_step};
 pub use growth::{Growth, Mark};
 pub use history::History;
 pub use segment::{Segment, Stretch};

@@ -28,9 +28,9 @@ pub struct Statistics {
     pub product_calls: u64,
     /// Accepted steps that stiffness kept small, estimated from every seventeenth.
     pub stiff_steps: u64,
-    /// Jumps of the field or of A(t) that were located and crossed.
+    /// Events that fired, and jumps of the field, its Jacobian or A(t) that were located and crossed.
     pub crossings: u64,
-    /// Accepted steps of a chart or of projection, and of Radau. The others are those of discrete QR, and hops over jumps.
+    /// Accepted steps of a chart or of projection, and of Radau. The others are those of discrete QR, and the steps across events and jumps.
     pub chart_steps: u64,
     /// See `chart_steps`.
     pub radau_steps: u64,

@@ -136,6 +136,7 @@ impl<S: System> Solver<S> {
             p: self.p,
             form: self.system.form(),
             kind: Kind::of(&self.system),
+            events: self.system.events().len(),
             method,
             pair,
             resumes: None,
@@ -150,7 +151,7 @@ impl<S: System> Solver<S> {
     /// Takes one accepted step towards `tend`, and not past it.
     pub fn step(&mut self, tend: f64) -> Result<()> {
         let (run, system, settings) = self.live()?;
-        let mut call = run.begin(settings, tend)?;
+        let mut call = run.begin(&system.call_table(), settings, tend)?;
         run.advance(system.call_table(), settings, &mut call, 1)
     }
 
@@ -181,8 +182,8 @@ impl<S: System> Solver<S> {
         mut steps: u64,
         mut pause: impl FnMut(&mut Self) -> Result<u64>,
     ) -> Result<()> {
-        let (run, _, settings) = self.live()?;
-        let mut call = run.begin(settings, tend)?;
+        let (run, system, settings) = self.live()?;
+        let mut call = run.begin(&system.call_table(), settings, tend)?;
         while self.time()? != call.tend && steps > 0 {
             let (run, system, settings) = self.live()?;
             run.advance(system.call_table(), settings, &mut call, steps)?;
@@ -218,8 +219,8 @@ impl<S: System> Solver<S> {
             }
             if converged { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
-        let (run, _, settings) = self.live()?;
-        run.begin(settings, tend)?;
+        let (run, system, settings) = self.live()?;
+        run.begin(&system.call_table(), settings, tend)?;
         if look(self).is_break() {
             return Ok(());
         }

@@ -7,7 +7,7 @@ use crate::error::{Error, Result, require_size};
 use crate::frame::copy_columns;
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
-use crate::problem::{Kind, System};
+use crate::problem::{Direction, Kind, System};
 use crate::record::{History, Mark, Statistics};
 use ndarray::{Array2, ArrayViewMut2, ShapeBuilder};
 use qrflow_kernels::memory::{try_filled, try_with_capacity};
@@ -169,6 +169,13 @@ impl<S: System> Solver<S> {
         self.run
             .as_ref()
             .map_or(0.0, |run| (run.record().clock.t - run.record().growth.columns[self.p - 1].origin.t).abs())
+    }
+
+    /// The events at which the last step ended, each with the direction in which it fired. The state is
+    /// then that after their resets.
+    pub fn fired_events(&self) -> impl Iterator<Item = (usize, Direction)> {
+        let events = 0..self.system.events().len();
+        events.filter_map(|event| Some((event, self.run.as_ref()?.fired(event)?)))
     }
 
     /// The work done since the start.

@@ -84,7 +84,7 @@ pub struct Tableau {
     /// The same for a cruder embedded result, which tempers the estimate of DOP853.
     pub crude_error: Option<Row>,
     /// The dₘ of the interpolant: the Hermite cubic plus θ²(1 − θ)² Σ θᵐ dₘ.
-    pub(super) corrections: &'static [Row],
+    pub corrections: &'static [Row],
 }
 
 impl Tableau {

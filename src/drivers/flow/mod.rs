@@ -3,11 +3,11 @@
 //! The integrator makes an attempt and gives its error. The driver decides all else, by the rules of
 //! [`control`](crate::control) and [`events`](crate::events), in the same way for every integrator.
 
-mod crossing;
 mod noise;
 #[cfg(test)]
 mod paths_agree;
 mod step;
+mod surfaces;
 mod switching;
 
 use super::{Call, Context, Driver, NO_LAST_STEP};
@@ -15,19 +15,20 @@ use crate::archive::{Archive, Outcome};
 use crate::control::choice::Choice;
 use crate::control::divergence::Divergence;
 use crate::control::noise::Noise;
+use crate::control::stall::Stall;
 use crate::control::step_size::Controller;
 use crate::control::tolerances::SmallVariables;
 use crate::error::{Cause, Error, Result, require};
-use crate::events::Edges;
+use crate::events::Events;
 use crate::frame::{Basis, Fill, triangular_coefficient};
 use crate::integrators::{AnyIntegrator, Interpolated, with_integrator};
 use crate::method::{Method, Pair};
-use crate::problem::{Calls, Form, Instant, Operator, OperatorStore, Sparse, Stop};
+use crate::problem::{Calls, Direction, Form, Instant, Operator, OperatorStore, Sparse, Stop};
 use crate::record::{Growth, Record, Settings, Span};
 use crate::task::Task;
 use qrflow_kernels::memory::Buffer;
 use qrflow_kernels::with_token;
-use step::{Stall, Stepping};
+use step::Stepping;
 use switching::first_method;
 
 #[derive(Clone, Copy)]
@@ -35,21 +36,19 @@ enum LastStep {
     /// There is none whose slopes are still at hand.
     Gone,
     Ordinary(Span),
-    /// Over a jump.
-    Hop(Span),
+    /// Across a switching surface.
+    Crossing(Span),
 }
 
 struct Control {
     task: Task,
     store: OperatorStore,
-    events: Edges,
+    events: Events,
     tolerances: SmallVariables,
     noise: Noise,
     divergence: Divergence,
     choice: Choice,
     last_step: LastStep,
-    /// The R of a kick, p × p and packed.
-    kick_factor: Buffer,
     // The rest holds for one call.
     controller: Controller,
     /// The tolerance asked for Q.
@@ -60,10 +59,6 @@ struct Control {
 pub struct Flow {
     integrator: AnyIntegrator,
     control: Control,
-}
-
-fn kick_factor(task: Task) -> Result<Buffer> {
-    Ok(Buffer::zeroed(if task.form.has_field() { task.p * task.p } else { 0 })?)
 }
 
 fn sparse_differences(task: Task) -> Result<Option<Sparse>> {
@@ -84,12 +79,11 @@ impl Flow {
             task,
             store,
             choice: Choice::new(task),
-            events: Edges::new(task.n, states)?,
+            events: Events::new(task)?,
             tolerances: SmallVariables::new(states)?,
             noise: Noise::default(),
             divergence: Divergence::default(),
             last_step: LastStep::Gone,
-            kick_factor: kick_factor(task)?,
             controller: Controller::new(1, false),
             frame_tolerance: 0.0,
             stall: Stall::default(),
@@ -121,10 +115,10 @@ impl Driver for Flow {
     }
 
     fn widen(&mut self, task: Task, fill: Fill) -> Result<()> {
-        let (integrator, factor) = (self.integrator.widened(task, fill)?, kick_factor(task)?);
-        let sparse = sparse_differences(task)?;
+        let (integrator, sparse) = (self.integrator.widened(task, fill)?, sparse_differences(task)?);
+        self.control.events.widen(task)?;
         self.install(integrator, None)?;
-        (self.control.task, self.control.kick_factor) = (task, factor);
+        self.control.task = task;
         self.control.store.sparse = self.control.store.sparse.take().or(sparse);
         self.control.choice.reprice(task);
         Ok(())
@@ -140,8 +134,9 @@ impl Driver for Flow {
         Ok(())
     }
 
-    fn begin(&mut self, record: &mut Record, settings: &Settings, tend: f64) -> Result<Call> {
+    fn begin(&mut self, record: &mut Record, settings: &Settings, events: &[Direction], tend: f64) -> Result<Call> {
         let control = &mut self.control;
+        control.events.begin(control.task.n, events)?;
         self.integrator.get_mut().forget();
         control.store.forget_matrix();
         control.store.differences.iter_mut().for_each(|differences| differences.set_share(settings.increment_share));
@@ -150,7 +145,7 @@ impl Driver for Flow {
         control.frame_tolerance = settings.frame_tolerance(control.task.form);
         control.stall = Stall::from(record.clock.t);
         if tend != record.clock.t && record.face(tend) {
-            control.events.turn();
+            control.events.reverse();
             control.choice.open_window(record.clock.t);
         }
         if record.statistics.steps == 0 {
@@ -169,6 +164,10 @@ impl Driver for Flow {
             with_integrator!(&mut self.integrator, |integrator| Stepping::new(integrator, &mut self.control, context)
                 .attempt(tend));
         outcome.or_else(|error| self.fall_back(error, context))
+    }
+
+    fn fired(&self, step: u64, event: usize) -> Option<Direction> {
+        self.control.events.fired(step, event)
     }
 
     fn measure_growth(&self, growth: &mut Growth) {
@@ -221,10 +220,12 @@ impl Driver for Flow {
     }
 
     fn interpolate(&self, record: &Record, t: f64, out: &mut Interpolated) -> Result<bool> {
-        let (LastStep::Ordinary(span) | LastStep::Hop(span)) = self.control.last_step else { return Err(NO_LAST_STEP) };
+        let (LastStep::Ordinary(span) | LastStep::Crossing(span)) = self.control.last_step else {
+            return Err(NO_LAST_STEP);
+        };
         require((span.t.min(span.end)..=span.t.max(span.end)).contains(&t), "t", t, "within the last step")?;
         match self.control.last_step {
-            LastStep::Hop(_) => Ok(false),
+            LastStep::Crossing(_) => Ok(false),
             _ => self.integrator.get().interpolate(span, t, &record.growth, out).map(|()| true),
         }
     }

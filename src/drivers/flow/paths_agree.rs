@@ -32,7 +32,7 @@ fn outcome(system: &mut impl System, (task, plan): (Task, Plan), settings: &Sett
         Ok(())
     })
     .unwrap();
-    let mut call = flow.begin(&mut record, settings, 1.0).unwrap();
+    let mut call = flow.begin(&mut record, settings, &[], 1.0).unwrap();
     flow.advance(
         &mut Context { system: system.call_table(), settings, record: &mut record, is_last: true },
         &mut call,
@@ -50,8 +50,17 @@ fn outcome(system: &mut impl System, (task, plan): (Task, Plan), settings: &Sett
 
 fn assert_paths_agree(system: &mut impl System, (n, p): (usize, usize), pair: Pair, settings: &Settings, bound: f64) {
     for method in METHODS {
-        let task =
-            Task { n, p, form: system.form(), kind: Kind::Flow, method, pair, resumes: None, needs_factors: false };
+        let task = Task {
+            n,
+            p,
+            form: system.form(),
+            kind: Kind::Flow,
+            events: 0,
+            method,
+            pair,
+            resumes: None,
+            needs_factors: false,
+        };
         let chosen = Plan::new(task);
         let (expected, counts) = outcome(system, (task, chosen), settings);
         for isa in Isa::available() {

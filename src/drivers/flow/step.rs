@@ -3,35 +3,11 @@
 use super::{Control, LastStep};
 use crate::drivers::Context;
 use crate::error::{Cause, Error, Result};
+use crate::events::Events;
 use crate::integrators::{Hints, Integrator, Part, Tolerance, Verdict};
 use crate::numbers::{largest, smaller};
 use crate::problem::{CallTable, Operator, Stop};
 use crate::record::{Record, STIFFNESS_PERIOD, Settings, Span, least_step};
-
-/// After this many non-finite attempts, a call must have moved on by this share of its way so far.
-const STALL_ATTEMPTS: u32 = 100;
-const LEAST_PROGRESS: f64 = 1e-7;
-/// A state at the edge of the field's domain can pass steps too small to change it, for ever, while
-/// every larger one fails.
-#[derive(Default)]
-pub struct Stall {
-    start: f64,
-    attempts: u32,
-    since: f64,
-}
-
-impl Stall {
-    pub fn from(start: f64) -> Self {
-        Self { start, attempts: 0, since: start }
-    }
-
-    /// Counts a non-finite attempt at `t`. Returns whether the call has stalled.
-    pub fn note(&mut self, t: f64) -> bool {
-        self.attempts += 1;
-        self.attempts.is_multiple_of(STALL_ATTEMPTS)
-            && (t - std::mem::replace(&mut self.since, t)).abs() < LEAST_PROGRESS * (t - self.start).abs()
-    }
-}
 
 /// All that an attempt works on.
 pub struct Stepping<'a, 'b, I> {
@@ -60,18 +36,14 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     #[inline(always)]
     pub fn attempt(&mut self, tend: f64) -> Result<()> {
         self.prepare()?;
+        let Some(goal) = self.control.events.goal(&self.record.clock, tend) else {
+            return self.look_ahead(tend);
+        };
         if self.settings.fixed_step > 0.0 {
-            return self.take_fixed_step(tend);
-        }
-        let (lead, clock, mut goal) = (&self.control.events.lead, &self.record.clock, tend);
-        if lead.is_active {
-            if (lead.goal - clock.t) * clock.direction <= 0.0 {
-                return self.follow_lead(tend);
-            }
-            goal = if (tend - lead.goal) * clock.direction > 0.0 { lead.goal } else { tend };
+            return self.take_fixed_step(goal, tend);
         }
         let span = self.next_span(goal)?;
-        self.foresee(span, goal);
+        self.hint(span, goal);
         if self.control.store.differences.is_some() && self.control.noise.is_due(self.record.statistics.steps) {
             self.measure_noise(span)?;
         }
@@ -85,23 +57,54 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         let mut operator = Operator { system: self.system.reborrow(), store: &mut control.store };
         let verdict = self.integrator.attempt(&mut operator, span, Some(&tolerance)).map_err(stopped)?;
 
-        let counts = (self.record.statistics.steps, self.record.statistics.rejections);
-        let suspect = control.events.suspects(verdict, counts, self.record.clock.retrying);
-        if suspect != [false; 2]
-            && !self.settings.is_classic
-            && self.inspect((span, tend), (suspect, matches!(verdict, Verdict::Failed { .. })))?
-        {
-            self.record.statistics.count_rejection(self.integrator.y().is_empty().then_some(0));
+        let suspect = control.events.suspects(verdict, self.record);
+        if (suspect != [false; 2] || control.events.has_declared()) && self.is_void((span, tend), verdict, suspect)? {
             return Ok(());
         }
         match verdict {
             Verdict::Passed { squared_error } => {
                 self.propose(span, squared_error, span.end == goal, tend);
                 self.control.tolerances.follow(self.settings, self.integrator.y());
+                self.follow_declared(tend)?;
                 if self.record.statistics.steps.is_multiple_of(STIFFNESS_PERIOD) { self.review(span) } else { Ok(()) }
             }
             Verdict::Failed { squared_error, part } => self.reject(span, squared_error, part),
             Verdict::NotFinite(part) => self.reject_not_finite(span, part),
+        }
+    }
+
+    /// Looks for the surface that the last step was aimed at, and crosses it or aims again.
+    #[cold]
+    fn look_ahead(&mut self, tend: f64) -> Result<()> {
+        self.note_setback(0.0)?;
+        self.consult(tend, Events::look_ahead).map(drop)
+    }
+
+    /// Whether an attempt contains a switching surface, and so is of no use.
+    #[inline(never)]
+    fn is_void(&mut self, (span, tend): (Span, f64), verdict: Verdict, suspect: [bool; 2]) -> Result<bool> {
+        let has_passed = matches!(verdict, Verdict::Passed { .. });
+        let is_void = !self.settings.is_classic
+            && self.consult(tend, |events, site| events.inspect(site, span, has_passed, suspect))?;
+        if is_void {
+            self.record.statistics.count_rejection(self.integrator.y().is_empty().then_some(0));
+            self.note_setback(span.h)?;
+        }
+        Ok(is_void)
+    }
+
+    #[inline(always)]
+    fn follow_declared(&mut self, tend: f64) -> Result<()> {
+        if self.control.events.has_declared() { self.consult(tend, Events::follow_declared).map(drop) } else { Ok(()) }
+    }
+
+    /// Counts an attempt of size `h` that has not moved t, and gives up if none does.
+    fn note_setback(&mut self, h: f64) -> Result<()> {
+        let t = self.record.clock.t;
+        if self.control.stall.note_setback(t) {
+            Err(Error::StepTooSmall { t, h, cause: self.cause(Cause::Singularity) })
+        } else {
+            Ok(())
         }
     }
 
@@ -121,7 +124,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     }
 
     #[inline(always)]
-    fn foresee(&mut self, span: Span, goal: f64) {
+    fn hint(&mut self, span: Span, goal: f64) {
         let (control, settings, record) = (&*self.control, self.settings, &*self.record);
         self.integrator.hint(|| {
             // Unfactored columns would magnify the noise of differences.
@@ -152,17 +155,25 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     }
 
     #[inline(always)]
-    fn take_fixed_step(&mut self, tend: f64) -> Result<()> {
+    fn take_fixed_step(&mut self, goal: f64, tend: f64) -> Result<()> {
         self.require_movement(self.settings.fixed_step)?;
-        let (span, stopped) = (self.record.clock.fixed_span(self.settings.fixed_step, tend), self.stopped());
-        self.foresee(span, tend);
+        let (whole, stopped) = (self.record.clock.fixed_span(self.settings.fixed_step, tend), self.stopped());
+        let span = if (whole.end - goal) * whole.h > 0.0 { Span::between(whole.t, goal) } else { whole };
+        self.hint(span, tend);
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
-        match self.integrator.attempt(&mut operator, span, None).map_err(stopped)? {
+        let verdict = self.integrator.attempt(&mut operator, span, None).map_err(stopped)?;
+        if self.control.events.has_declared() && self.is_void((span, tend), verdict, [false; 2])? {
+            return Ok(());
+        }
+        match verdict {
             Verdict::Passed { .. } => self.accept(span, tend),
             Verdict::Failed { .. } => return Err(Error::FixedStepTooLong { t: span.t, h: span.h }),
             Verdict::NotFinite(_) => return Err(self.not_finite(Cause::FixedStepFailed)),
         }
-        Ok(())
+        if span.end != whole.end {
+            self.record.clock.keep_grid(self.settings.fixed_step, tend);
+        }
+        self.follow_declared(tend)
     }
 
     #[inline(always)]
@@ -173,7 +184,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
             let first = control.controller.first_step(control.frame_tolerance, self.integrator.speed());
             clock.proposal = first.max(least_step(clock.t));
         }
-        Ok(clock.variable_span(smaller(self.settings.max_step, control.events.pulses.largest_step()), goal))
+        Ok(clock.variable_span(smaller(self.settings.max_step, control.events.largest_step()), goal))
     }
 
     #[inline(always)]
@@ -211,7 +222,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
             self.listen_for_noise(span)?;
         }
         if self.retry(span, squared_error) {
-            return Ok(());
+            return self.note_setback(span.h);
         }
         Err(Error::StepTooSmall { t: span.t, h: span.h, cause: self.cause(Cause::Singularity) })
     }
@@ -219,7 +230,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     #[cold]
     fn reject_not_finite(&mut self, span: Span, part: Part) -> Result<()> {
         self.record.statistics.count_rejection(part.column());
-        if !self.retry(span, f64::INFINITY) || self.control.stall.note(span.t) {
+        if !self.retry(span, f64::INFINITY) || self.control.stall.note_not_finite(span.t) {
             return Err(self.not_finite(Cause::Callback));
         }
         // The increments may be what left the field's domain.
@@ -238,14 +249,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         if self.control.divergence.note(t, steps, size, pace.radius / span.h.abs()) {
             return Err(Error::Escaped { t, size });
         }
-        let events = &mut self.control.events;
-        if steps > events.lead.steps + STIFFNESS_PERIOD && !events.lead.is_active {
-            events.lead = Default::default();
-        }
-        events
-            .pulses
-            .too_brief(steps, self.settings.max_step)
-            .map_or(Ok(()), |width| Err(Error::BriefPulse { t, width }))
+        self.control.events.review(self.record, self.settings)
     }
 
     #[cold]

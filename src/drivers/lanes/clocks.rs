@@ -5,13 +5,11 @@
 
 use super::step::Registers;
 use crate::control::step_size::{Controller, FREE_GROWTH, Memory};
+use crate::events::{FAR_OFF, LEAP};
 use crate::record::{STRETCH, least_step};
 use qrflow_kernels::rk::DOP853;
 use qrflow_kernels::simd::{Pack, Simd};
 
-/// A squared error is a surprise above this, or at this many times that of the last step.
-const FAR_OFF: f64 = 100.0;
-const LEAP: f64 = 1e6;
 /// A rejection brings the next look nearer by this many steps, since a discontinuity causes rejections.
 const REJECTION: f64 = 12.0;
 

@@ -13,7 +13,7 @@ use crate::frame::{Basis, CarefulQr, Conditioning, Fill, Noise, factor_after_ste
 use crate::method::{Method, Pair};
 use crate::numbers::{larger, largest};
 use crate::problem::{Calls, Differences, Form, Instant, Operator, OperatorStore, Stop};
-use crate::record::{Growth, Record, Settings, least_step};
+use crate::record::{Growth, Record, SLIVER, Settings, least_step};
 use crate::task::Task;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::linear::copy;
@@ -21,9 +21,6 @@ use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::{Isa, MAX_LANES};
 use qrflow_kernels::{dispatch, with_token};
 
-/// An end time that is this fraction of a step past a grid time means that grid time, since a user's
-/// sum of many steps carries rounding errors.
-pub const SLIVER: f64 = 1e-9;
 /// Entries of R in this range have squares, and products with [`Growth::PRODUCTS`], that are normal numbers.
 const SAFE_SIZES: std::ops::Range<f64> = Growth::PRODUCTS;
 /// A diagonal entry below this fraction of the largest entry of R is within 5000 ε of it, and may be rounding.
@@ -113,7 +110,7 @@ impl Map {
         }
         if z.iter().all(|entry| entry.is_finite()) {
             next.copy_from_slice(z);
-            careful.factor(self.isa, *frame, (next, r), 0, Noise::Rounding, &is_lost);
+            careful.factor(self.isa, *frame, (next, r), 0, Noise::ROUNDING, &is_lost);
             if r.iter().all(|entry| entry.is_finite()) {
                 return Ok(false);
             }
@@ -148,7 +145,13 @@ impl Driver for Map {
         Ok(())
     }
 
-    fn begin(&mut self, record: &mut Record, settings: &Settings, tend: f64) -> Result<Call> {
+    fn begin(
+        &mut self,
+        record: &mut Record,
+        settings: &Settings,
+        _: &[crate::problem::Direction],
+        tend: f64,
+    ) -> Result<Call> {
         let clock = &record.clock;
         let steps = whole_steps(clock.anchor, tend, self.dt);
         require(steps >= clock.steps_from_anchor as f64, "tend", tend, "ahead: a map cannot go backward")?;

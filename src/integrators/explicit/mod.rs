@@ -255,6 +255,10 @@ impl Integrator for Explicit {
         }
     }
 
+    fn write_dense_terms(&self, h: f64, terms: &mut [f64]) {
+        self.write_terms_of_state(h, terms);
+    }
+
     fn derivative_ratio(&self) -> f64 {
         diagnosis::derivative_ratio(self.plan.isa, &self.work)
     }

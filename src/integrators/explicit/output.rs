@@ -8,6 +8,7 @@ use crate::integrators::Interpolated;
 use crate::record::{Growth, Span};
 use qrflow_kernels::dispatch;
 use qrflow_kernels::memory::Buffer;
+use qrflow_kernels::rk::{Row, Slopes};
 
 impl Explicit {
     /// Evaluates the pair's interpolant in the method's own coordinates, so Q is orthonormal.
@@ -40,6 +41,22 @@ impl Explicit {
             y.copy_from_slice(&point[layout.y()]);
         }
         Ok(())
+    }
+
+    pub(super) fn write_terms_of_state(&self, h: f64, terms: &mut [f64]) {
+        const FIRST: Row = Row::new(&[1.0]);
+        let (work, layout) = (&self.work, self.work.layout);
+        let slopes = Slopes { values: &work.derivatives[layout.state..], stride: layout.len };
+        let mut terms = terms.chunks_exact_mut(layout.frame.n);
+        dispatch!(self.plan.isa, |simd| {
+            for (number, term) in [0, work.tableau.end()].into_iter().zip(&mut terms) {
+                Slopes { values: &slopes.values[number * layout.len..], ..slopes }.sum(simd, &FIRST, h, None, term);
+            }
+            for (row, term) in work.tableau.corrections.iter().zip(&mut terms) {
+                slopes.sum(simd, row, h, None, term);
+            }
+        });
+        terms.for_each(|term| term.fill(0.0));
     }
 
     /// Padding is left out, so the file does not depend on the register width.

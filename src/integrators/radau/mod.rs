@@ -343,6 +343,10 @@ impl Integrator for Radau {
         record.statistics.radau_steps += 1;
     }
 
+    fn write_dense_terms(&self, _: f64, terms: &mut [f64]) {
+        self.state.write_dense_terms(terms);
+    }
+
     fn derivative_ratio(&self) -> f64 {
         1.0
     }

@@ -116,6 +116,17 @@ impl State {
         y.iter_mut().enumerate().for_each(|(i, y)| *y = self.trial[i] + at(across(&self.last_z, self.y.len(), i)));
     }
 
+    /// The attempt's collocation polynomial is a cubic, so its end slopes follow from its values at thirds.
+    pub fn write_dense_terms(&self, terms: &mut [f64]) {
+        let (n, first, second) = (self.y.len(), polynomial(1.0 / 3.0), polynomial(2.0 / 3.0));
+        terms.fill(0.0);
+        for i in 0..n {
+            let z = across(&self.z, n, i);
+            terms[i] = 9.0 * first(z) - 4.5 * second(z) + z[2];
+            terms[n + i] = 4.5 * first(z) - 9.0 * second(z) + 5.5 * z[2];
+        }
+    }
+
     pub fn copy_from(&mut self, other: &Self) {
         self.y.copy_from_slice(&other.y);
         self.last_z.copy_from_slice(&other.last_z);

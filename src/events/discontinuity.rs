@@ -1,61 +1,61 @@
-//! Looks along a straight line for what a step cannot see: a jump, a thin layer, or rounding noise.
+//! Finds a discontinuity, or a layer too thin for a step, in a signal along a straight line.
 //!
-//! Five points give two third differences. As the line is halved they fall by 8 where the system is
-//! smooth and by 2 at a kink, but stay level at a jump. The larger one tells which half to keep.
+//! Five points give two third differences. As the interval is halved they fall by 8 where the signal is
+//! smooth and by 2 at a kink, but stay level at a jump. The larger one tells which half to keep. This is
+//! edge detection by the decay of differences, as Archibald, Gelb and Yoon (2005) describe it.
 
-use crate::frame::generic_column;
-use crate::problem::{Instant, Operator, Stop};
+use super::probe::{Line, Probe, Sampler, Signal};
+use crate::problem::{Form, Operator, Stop};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
 const POINTS: usize = 5;
-/// Differences that fall to this share of their largest belong to no jump.
+/// Differences that fall to this share of their largest belong to no jump. A smooth signal gets there
+/// in two halvings (1/64), and a kink in six.
 const FADED: f64 = 0.02;
-/// Differences above this share of their largest are holding level.
+/// Differences above this share of their largest are level. A jump's vary by a factor of 2 with its
+/// place among the points, and a kink's are below this after three halvings.
 const LEVEL: f64 = 0.2;
-/// A feature that holds through this many halvings is too thin for a step to resolve.
+/// A feature that stays level through this many halvings is no kink, and is under a sixtieth of the
+/// interval wide, which is less than any pair leaves between its stages.
 const LAYER_HALVINGS: u32 = 6;
-/// Or through this many, where one is known to be near.
+/// Where a layer is known to be near, it need only be told from a smooth signal.
 const KNOWN_LAYER_HALVINGS: u32 = 2;
-/// After this many halvings a jump outweighs all else in its row, and plain bisection finds it.
+/// After this many halvings the smooth part of a row changes by 6e-5 of what it did, so a jump
+/// outweighs it, and plain bisection goes on at half the cost.
 const ISOLATING_HALVINGS: u32 = 14;
-/// A jump below this share of its row's size is ignored.
-const LEAST_SHARE: f64 = 1e-6;
-
-/// What is sampled.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Signal {
-    /// f(t, y) along the line.
-    Field,
-    /// A(t) times a generic vector, with the state held still.
-    Matrix,
-}
-
-/// The points (t + τ, y + τ · velocity).
-#[derive(Clone, Copy)]
-pub struct Line<'a> {
-    pub from: Instant<'a>,
-    pub velocity: &'a [f64],
-}
+/// A jump below this share of its row's size is ignored. Fields in single precision have stairs of 1e-7.
+pub const LEAST_SHARE: f64 = 1e-6;
 
 /// An abrupt change between τ = `before` and τ = `after`.
 #[derive(Clone, Copy, Debug)]
-pub struct Edge {
+pub struct Discontinuity {
     pub before: f64,
     pub after: f64,
-    /// The row in which it is plainest, and its size there.
+    /// The row in which it is plainest, and that row's values on its two sides.
     pub row: usize,
-    pub size: f64,
+    pub levels: [f64; 2],
     /// Whether it is a true jump, and not a thin but smooth layer.
     pub is_sharp: bool,
 }
 
+impl Discontinuity {
+    pub fn size(&self) -> f64 {
+        (self.levels[1] - self.levels[0]).abs()
+    }
+}
+
 pub struct Scanner {
+    sampler: Sampler,
     stencil: [Buffer; POINTS],
     /// For each row: the least difference that counts, and the weight of one that does.
     floors: Buffer,
     weights: Buffer,
-    point: Buffer,
-    generic: Buffer,
+}
+
+type Sampled = Result<(), Stop>;
+
+fn third_differences(g: [f64; POINTS]) -> [f64; 2] {
+    [((g[3] - g[0]) - 3.0 * (g[2] - g[1])).abs(), ((g[4] - g[1]) - 3.0 * (g[3] - g[2])).abs()]
 }
 
 impl Scanner {
@@ -65,27 +65,17 @@ impl Scanner {
     pub fn new(n: usize) -> Result<Self, OutOfMemory> {
         let vector = || Buffer::zeroed(n);
         let stencil = [vector()?, vector()?, vector()?, vector()?, vector()?];
-        let mut generic = vector()?;
-        generic_column(0, &mut generic);
-        Ok(Self { stencil, floors: vector()?, weights: vector()?, point: vector()?, generic })
+        Ok(Self { sampler: Sampler::new(n, 0)?, stencil, floors: vector()?, weights: vector()? })
     }
 
     /// Evaluates the signal at `tau`, into one slot of the stencil.
     fn sample(&mut self, operator: &mut Operator, (signal, line): (Signal, Line), tau: f64, slot: usize) -> Sampled {
-        let (t, out) = (line.from.t + tau, &mut self.stencil[slot]);
-        if signal == Signal::Matrix {
-            return operator.vector_product(Instant { t, y: line.from.y }, &self.generic, out);
-        }
-        for ((point, y), velocity) in self.point.iter_mut().zip(line.from.y).zip(line.velocity) {
-            *point = y + tau * velocity;
-        }
-        operator.field(Instant { t, y: &self.point }, out)
-    }
-
-    /// f at `tau`.
-    pub fn field(&mut self, operator: &mut Operator, line: Line, tau: f64) -> Result<&[f64], Stop> {
-        self.sample(operator, (Signal::Field, line), tau, 0)?;
-        Ok(&self.stencil[0])
+        // Finite differences smear a kink of f over their increment, so they can show only a jump in time.
+        let is_held = signal == Signal::Matrix && operator.store.form == Form::Field;
+        let (mut probe, reach) = (Probe { operator, sampler: &mut self.sampler }, if is_held { 0.0 } else { tau });
+        let values = probe.at(signal, line.from.t + tau, |i| line.from.y[i] + reach * line.velocity[i])?;
+        self.stencil[slot].copy_from_slice(values);
+        Ok(())
     }
 
     fn fill(&mut self, operator: &mut Operator, source: (Signal, Line), [from, to]: [f64; 2]) -> Sampled {
@@ -109,19 +99,16 @@ impl Scanner {
             let [first, second] = third_differences(g);
             let size = first.max(second);
             if size > *floor && size * weight > worst.0 {
-                // They tie where a point lies on the surface itself.
+                // A jump makes them differ by a factor of 2 or more, unless a point lies on the surface itself.
                 let is_tie = first.min(second) > 0.9 * size;
-                worst = (
-                    size * weight,
-                    i,
-                    if is_tie { (g[2] - g[0]).abs() >= (g[4] - g[2]).abs() } else { first > second },
-                );
+                let is_first = if is_tie { (g[2] - g[0]).abs() >= (g[4] - g[2]).abs() } else { first > second };
+                worst = (size * weight, i, is_first);
             }
         }
         worst
     }
 
-    /// An edge between the two `ends`, if there is one that is above `floor(row)`.
+    /// A discontinuity between the two `ends`, if there is one that is above `floor(row)`.
     pub fn locate(
         &mut self,
         operator: &mut Operator,
@@ -129,22 +116,22 @@ impl Scanner {
         mut ends: [f64; 2],
         expects_layer: bool,
         floor: impl Fn(usize) -> f64,
-    ) -> Result<Option<Edge>, Stop> {
+    ) -> Result<Option<Discontinuity>, Stop> {
         self.fill(operator, source, ends)?;
         for i in 0..self.floors.len() {
             let size = self.row(i).iter().fold(f64::MIN_POSITIVE, |size, value| size.max(value.abs()));
             (self.floors[i], self.weights[i]) = (floor(i).max(LEAST_SHARE * size), 1.0 / size);
         }
         let (mut largest, mut layer, mut row) = (0.0f64, None, 0);
+        let least_halvings = if expects_layer { KNOWN_LAYER_HALVINGS } else { LAYER_HALVINGS };
         for halvings in 0..ISOLATING_HALVINGS {
             let (size, roughest_row, is_in_first_half) = self.roughest();
             if !size.is_finite() || size <= FADED * largest {
                 return Ok(layer);
             }
             (largest, row) = (largest.max(size), roughest_row);
-            if halvings >= if expects_layer { KNOWN_LAYER_HALVINGS } else { LAYER_HALVINGS } && size >= LEVEL * largest
-            {
-                layer = Some(Edge { before: ends[0], after: ends[1], row, size: 0.0, is_sharp: false });
+            if halvings >= least_halvings && size >= LEVEL * largest {
+                layer = Some(Discontinuity { before: ends[0], after: ends[1], row, levels: [0.0; 2], is_sharp: false });
             }
             let middle = 0.5 * (ends[0] + ends[1]);
             if is_in_first_half {
@@ -169,73 +156,49 @@ impl Scanner {
         source: (Signal, Line),
         mut ends: [f64; 2],
         row: usize,
-    ) -> Result<Option<Edge>, Stop> {
-        let mut values = [self.stencil[0][row], self.stencil[4][row]];
-        let size = values[1] - values[0];
+    ) -> Result<Option<Discontinuity>, Stop> {
+        let levels = [self.stencil[0][row], self.stencil[4][row]];
+        let (mut values, size, mut is_sharp) = (levels, levels[1] - levels[0], true);
+        // A third difference is up to twice the jump.
         if !(size.is_finite() && size.abs() > 0.5 * self.floors[row]) {
             return Ok(None);
         }
-        let mut is_sharp = true;
         for _ in ISOLATING_HALVINGS..f64::MANTISSA_DIGITS {
             let middle = 0.5 * (ends[0] + ends[1]);
             self.sample(operator, source, middle, 0)?;
             let value = self.stencil[0][row];
             let side = usize::from((value - values[1]).abs() < (value - values[0]).abs());
             (ends[side], values[side]) = (middle, value);
-            // Half of the jump may be left, where the surface has a value of its own, as sign 0 = 0.
             let share = (values[1] - values[0]) / size;
             if share.is_nan() || share > 2.0 {
-                // A pole, which must not be hopped.
+                // This is a pole, which must not be crossed.
                 return Ok(None);
             }
+            // Only half of a jump is left where the surface has a value of its own, as sign 0 = 0.
             is_sharp = share > 0.3;
             if !is_sharp {
                 break;
             }
         }
-        Ok(Some(Edge { before: ends[0], after: ends[1], row, size, is_sharp }))
+        Ok(Some(Discontinuity { before: ends[0], after: ends[1], row, levels, is_sharp }))
     }
 
-    /// Whether the signal is smooth for `width` on at least one side of `edge`. One stair among
-    /// many, as of rounding, is not.
+    /// Whether the signal is smooth for `width` on at least one side of a `jump`. One stair among many,
+    /// as rounding makes them, is no surface.
     pub fn stands_alone(
         &mut self,
         operator: &mut Operator,
         source: (Signal, Line),
-        edge: Edge,
+        jump: Discontinuity,
         width: f64,
     ) -> Result<bool, Stop> {
-        for (start, width) in [(edge.before, -width), (edge.after, width)] {
-            // Off the edge, and off any grid that stairs may share.
+        for (start, width) in [(jump.before, -width), (jump.after, width)] {
+            // The offset keeps the points off the jump, and off any grid that stairs may share.
             self.fill(operator, source, [start + 0.013 * width, start + width])?;
-            if third_differences(self.row(edge.row)).iter().all(|&rough| rough < 0.1 * edge.size.abs()) {
+            if third_differences(self.row(jump.row)).iter().all(|&rough| rough < 0.5 * LEVEL * jump.size()) {
                 return Ok(true);
             }
         }
         Ok(false)
     }
-
-    /// Hands `found` each row's noise: its fourth difference over `length`, a length so short that
-    /// a smooth f has none. Rounding of the value itself does not count, only that of terms that cancel.
-    pub fn noise(
-        &mut self,
-        operator: &mut Operator,
-        line: Line,
-        length: f64,
-        mut found: impl FnMut(usize, f64),
-    ) -> Sampled {
-        self.fill(operator, (Signal::Field, line), [0.0, length])?;
-        for i in 0..self.floors.len() {
-            let g = self.row(i);
-            let noise = (g[0] - 4.0 * g[1] + 6.0 * g[2] - 4.0 * g[3] + g[4]).abs();
-            found(i, if noise > 1e-10 * g[0].abs().max(g[4].abs()) { noise } else { 0.0 });
-        }
-        Ok(())
-    }
-}
-
-type Sampled = Result<(), Stop>;
-
-fn third_differences(g: [f64; POINTS]) -> [f64; 2] {
-    [((g[3] - g[0]) - 3.0 * (g[2] - g[1])).abs(), ((g[4] - g[1]) - 3.0 * (g[3] - g[2])).abs()]
 }

@@ -1,0 +1,54 @@
+//! Lends the run to [`Events`], and brings the rest of its control into line with what they find.
+
+use super::LastStep;
+use super::step::Stepping;
+use crate::error::{Error, Result};
+use crate::events::{Events, Finding, Site};
+use crate::integrators::Integrator;
+use crate::problem::Operator;
+
+impl<I: Integrator> Stepping<'_, '_, I> {
+    /// Has the events `look` at the run. Returns whether they found a surface.
+    pub fn consult(&mut self, tend: f64, look: impl FnOnce(&mut Events, &mut Site) -> Result<Finding>) -> Result<bool> {
+        let control = &mut *self.control;
+        let mut site = Site {
+            integrator: self.integrator,
+            operator: Operator { system: self.system.reborrow(), store: &mut control.store },
+            record: self.record,
+            settings: self.settings,
+            atol: &control.tolerances.atol,
+            tolerance: control.frame_tolerance,
+            peak: control.divergence.peak(),
+            tend,
+        };
+        match look(&mut control.events, &mut site)? {
+            Finding::Nothing => Ok(false),
+            finding => self.follow_up(finding, tend).map(|()| true),
+        }
+    }
+
+    #[cold]
+    fn follow_up(&mut self, finding: Finding, tend: f64) -> Result<()> {
+        let differences = self.control.store.differences.as_mut();
+        let Finding::Crossed { span, orbit_size, accumulates } = finding else {
+            if let (Finding::Ahead { may_jump: true }, Some(differences)) = (finding, differences)
+                && differences.wary_size.is_none()
+            {
+                differences.wary_size = Some(f64::MAX);
+                self.forget();
+            }
+            return Ok(());
+        };
+        if let Some(size) = orbit_size {
+            // Later surfaces may be as near as that, however large the orbit once was.
+            self.control.tolerances.orbit_size = size;
+            differences.into_iter().for_each(|differences| differences.wary_size = Some(size));
+        }
+        self.control.store.differences.iter_mut().for_each(|differences| differences.observe(self.integrator.y()));
+        self.control.tolerances.reset(self.settings, self.integrator.y());
+        self.record.clock.keep_grid(self.settings.fixed_step, tend);
+        self.control.last_step = LastStep::Crossing(span);
+        self.forget();
+        if accumulates { Err(Error::Sliding { t: span.end }) } else { Ok(()) }
+    }
+}

@@ -1,0 +1,272 @@
+//! The step across a surface: along f⁻ to it, through any reset, and along f⁺ until rounding can no
+//! longer undo the crossing. An orbit that f⁺ does not take off the surface slides (Filippov), and has no
+//! tangent flow.
+
+use super::landing::{Approach, blur};
+use super::probe::{Line, Probe, Signal};
+use super::saltation::apply_resets;
+use super::surface::{Indicator, Offset, Surface};
+use super::{Events, Finding, Site};
+use crate::error::{Cause, Error, Result};
+use crate::frame::generic_column;
+use crate::numbers::largest;
+use crate::problem::{Instant, Stop};
+use crate::record::Span;
+use qrflow_kernels::memory::{Buffer, OutOfMemory};
+
+/// Where pulses hold the steps down, the field is smooth over more than a step. The time scale of a
+/// crossing is then a tenth of the time since the last one, but at most this many steps.
+const MOST_STEPS_IN_SCALE: f64 = 100.0;
+/// Crossings within this many margins, about 1e-9 of a step, are of one surface or of two that coincide.
+const ROUNDING_GAP: f64 = 1e5;
+/// Another declared event within this share of a step is looked for at once, since f may jump there too.
+pub const AT_ONCE: f64 = 1e-6;
+
+/// The points and the velocities of one crossing.
+pub struct Passage {
+    /// The state on the surface, after the reset, and at the end of the step.
+    pub y: Buffer,
+    pub reset: Buffer,
+    pub end: Buffer,
+    /// That at the start of the step.
+    start: Buffer,
+    /// f⁻ and f⁺.
+    pub before: Buffer,
+    pub after: Buffer,
+    /// A generic direction, at the scale that is needed.
+    pub generic: Buffer,
+}
+
+impl Passage {
+    pub fn new(n: usize) -> std::result::Result<Self, OutOfMemory> {
+        let vector = || Buffer::zeroed(n);
+        Ok(Self {
+            y: vector()?,
+            reset: vector()?,
+            end: vector()?,
+            start: vector()?,
+            before: vector()?,
+            after: vector()?,
+            generic: vector()?,
+        })
+    }
+
+    /// Makes `generic` the vector of this `seed`, with each entry times `scale` of its number.
+    pub fn draw(generic: &mut [f64], seed: usize, scale: impl Fn(usize) -> f64) {
+        generic_column(seed, generic);
+        generic.iter_mut().enumerate().for_each(|(i, entry)| *entry *= scale(i));
+    }
+
+    /// The surface as the orbit comes to it.
+    pub fn incoming(&self, place: Place) -> Surface<'_> {
+        place.surface(&self.y, &self.before)
+    }
+
+    /// Finds f⁺ and the end of the step. Returns the time from the surface to that end, and whether the
+    /// orbit leaves to the far side; or `None` if it stays on the surface.
+    fn leave(
+        &mut self,
+        probe: &mut Probe,
+        place: Place,
+        is_reset: bool,
+    ) -> std::result::Result<Option<(f64, bool)>, Stop> {
+        // Where f jumps on the surface, only a point that has left it shows f⁺.
+        self.after.copy_from_slice(&self.before);
+        for _ in 0..=usize::from(is_reset) {
+            let line = Line { from: Instant { t: place.t, y: &self.reset }, velocity: &self.after };
+            self.end.copy_from_slice(probe.along(Signal::Field, line, place.margin)?);
+            std::mem::swap(&mut self.end, &mut self.after);
+        }
+        let departure = place.surface(&self.reset, &self.after).departure(probe, &self.before)?;
+        let (tau, velocity) = departure.map_or((place.margin, &self.before), |(tau, _)| (tau, &self.after));
+        (0..self.end.len()).for_each(|i| self.end[i] = self.reset[i] + tau * velocity[i]);
+        self.after.copy_from_slice(probe.at(Signal::Field, place.t + tau, |i| self.end[i])?);
+        Ok(departure)
+    }
+
+    /// Sets f⁺ to f⁻ in the rows that differ only by their smooth change over the time `tau`, which goes on.
+    fn keep_only_jumps(&mut self, probe: &mut Probe, t: f64, tau: f64) -> std::result::Result<(), Stop> {
+        let later =
+            probe.along(Signal::Field, Line { from: Instant { t, y: &self.end }, velocity: &self.after }, 4.0 * tau)?;
+        for ((after, &before), later) in self.after.iter_mut().zip(self.before.iter()).zip(later) {
+            let jump = (*after - before).abs();
+            if jump <= (later - *after).abs() || jump <= 64.0 * f64::EPSILON * before.abs() {
+                *after = before;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// A [`Surface`] but for its vectors.
+#[derive(Clone, Copy)]
+pub struct Place {
+    pub indicator: Indicator,
+    pub t: f64,
+    pub step: f64,
+    pub margin: f64,
+}
+
+impl Place {
+    pub fn surface<'a>(self, y: &'a [f64], velocity: &'a [f64]) -> Surface<'a> {
+        Surface { indicator: self.indicator, t: self.t, y, velocity, step: self.step, margin: self.margin }
+    }
+}
+
+/// What a crossing did.
+#[derive(Clone, Copy, Default)]
+struct Effect {
+    /// The time from the surface to the end of the step.
+    tau: f64,
+    /// Whether the tangents jumped.
+    has_saltation: bool,
+}
+
+impl Events {
+    /// Crosses the surface that lies at `tau` on the line.
+    pub(super) fn cross(&mut self, site: &mut Site, indicator: Indicator, tau: f64) -> Result<Finding> {
+        let (t, stopped, step) = (site.t(), site.stopped(), self.usual_step(site));
+        let gap = self.pulses.time_since_crossing(t + tau);
+        let scale = gap
+            .filter(|_| !indicator.is_declared())
+            .map_or(step, |gap| (0.1 * gap).clamp(step, MOST_STEPS_IN_SCALE * step));
+        let mut place = Place { indicator, t: t + tau, step: scale * site.direction(), margin: 0.0 };
+
+        let (passage, y) = (&mut self.passage, site.integrator.y());
+        (0..y.len()).for_each(|i| passage.y[i] = y[i] + tau * self.velocity[i]);
+        Passage::draw(&mut passage.generic, 0, |i| passage.y[i]);
+        let probe = &mut Probe { operator: &mut site.operator, sampler: &mut self.sampler };
+        let margin = place.surface(&passage.y, &self.velocity).find_margin(probe, &passage.generic).map_err(stopped)?;
+        place.margin = margin.unwrap_or(blur(t).copysign(place.step));
+        if indicator.is_declared() {
+            margin.ok_or(Error::Sliding { t })?;
+            if self.part_simultaneous(site, place)? {
+                return Ok(Finding::Ahead { may_jump: true });
+            }
+        }
+        let (is_timed, pulse) =
+            if indicator.is_declared() { (false, None) } else { self.classify(site, place, gap).map_err(stopped)? };
+        let mut effect = Effect { tau: place.margin, ..Effect::default() };
+        if !self.velocity.is_empty() {
+            // An orbit that starts on a discontinuity has no past, and one that only touches has no δτ.
+            let is_passing = indicator.is_declared() || (margin.is_some() && site.record.statistics.steps > 0);
+            effect = self.pass(site, place, tau, is_passing)?;
+        }
+
+        let exact_end = place.t + effect.tau;
+        let is_last = (site.tend - exact_end) * site.direction() <= 0.0;
+        let end = if is_last {
+            site.tend
+        } else if (exact_end - t) * site.direction() > 0.0 {
+            exact_end
+        } else {
+            t
+        };
+        let number = site.record.statistics.steps + 1;
+        let accumulates = if indicator.is_declared() {
+            site.record.statistics.crossings += self.declared.firing.len() as u64;
+            self.declared.note_firing(place.t, number, site.direction())
+        } else {
+            site.record.statistics.crossings += 1;
+            self.pulses.note_jump(indicator, pulse, step);
+            self.suspicion.note_crossing(indicator, is_timed, effect.has_saltation);
+            effect.has_saltation && self.zeno.note(place.t)
+        };
+        self.pulses.note_crossing(end, number);
+        site.integrator.y_mut().copy_from_slice(&self.passage.end);
+        site.record.finish_step(end);
+        (site.record.clock.proposal, site.record.clock.retrying) = (step, false);
+        self.approach = match self.has_declared() {
+            true => Approach::look_at_once(end, end + AT_ONCE * place.step),
+            false => Approach::default(),
+        };
+        self.declared.restart(exact_end, &self.passage.end);
+        let speed = largest(&self.passage.before).max(largest(&self.passage.after));
+        let orbit_size = effect.has_saltation.then(|| largest(&self.passage.y) + step * speed);
+        Ok(Finding::Crossed { span: Span::between(t, end), orbit_size, accumulates })
+    }
+
+    /// Takes the state to the end of the step in the passage, and the columns in the integrator.
+    /// After a failure the run is as it was.
+    fn pass(&mut self, site: &mut Site, place: Place, tau: f64, is_passing: bool) -> Result<Effect> {
+        let (t, stopped, is_declared) = (site.t(), site.stopped(), place.indicator.is_declared());
+        let (passage, fired) = (&mut self.passage, if is_declared { &self.declared.firing[..] } else { &[] });
+        let probe = &mut Probe { operator: &mut site.operator, sampler: &mut self.sampler };
+        // The line's start is clear of any surface that has just been crossed, and a point behind it may not be.
+        let is_behind = (tau - place.margin) * place.step < 0.0 && tau * place.step > 0.0 && !is_declared;
+        let line = Line { from: Instant { t, y: site.integrator.y() }, velocity: &self.velocity };
+        passage.before.copy_from_slice(
+            probe.along(Signal::Field, line, if is_behind { 0.0 } else { tau - place.margin }).map_err(stopped)?,
+        );
+        passage.start.copy_from_slice(line.from.y);
+        passage.reset.copy_from_slice(&passage.y);
+        apply_resets(probe.operator, fired, place.t, &mut passage.reset, &mut passage.end).map_err(stopped)?;
+        let is_reset = *passage.reset != *passage.y;
+        let departure = passage.leave(probe, place, is_reset).map_err(stopped)?;
+        if !passage.end.iter().chain(passage.after.iter()).all(|entry| entry.is_finite()) {
+            return Err(Error::NotFinite { t, cause: Cause::Callback });
+        }
+        let mut effect = match departure {
+            Some((tau, is_after)) if is_after || is_reset => Effect { tau, has_saltation: is_reset },
+            None if !is_passing => Effect { tau: place.margin, ..Effect::default() },
+            _ => return Err(Error::Sliding { t }),
+        };
+        if !is_reset {
+            passage.keep_only_jumps(probe, place.t + effect.tau, effect.tau).map_err(stopped)?;
+        }
+        if is_declared && (is_reset || *passage.before != *passage.after) {
+            effect.has_saltation = true;
+            self.declared.refuse_grazing(probe, passage, place, site.settings)?;
+        }
+        Passage::draw(&mut passage.generic, 0, |i| passage.before[i].abs().max(passage.after[i].abs()));
+
+        let (tangents, passage, fired) = (&mut self.tangents, &self.passage, &self.declared.firing[..]);
+        // A reset that leaves this point alone, as a kick of sin θ does at 0, may still act on its neighbours.
+        let has_reset = is_declared && probe.operator.system.has_reset();
+        site.integrator.catch_up(&mut site.record.growth)?;
+        site.integrator.write_q(true, &mut |isa, frame, x| {
+            tangents.drift(probe.operator, Instant { t, y: &passage.start }, tau, (isa, frame, x)).map_err(stopped)?;
+            if has_reset {
+                let exists =
+                    tangents.reset(probe, passage.incoming(place), (passage, fired), (frame, x)).map_err(stopped)?;
+                exists.then_some(()).ok_or(Error::Grazing { t })?;
+            } else if is_passing {
+                effect.has_saltation =
+                    tangents.jump(probe, passage.incoming(place), passage, (frame, x)).map_err(stopped)?;
+            }
+            let end = Instant { t: place.t + effect.tau, y: &passage.end };
+            tangents.drift(probe.operator, end, effect.tau, (isa, frame, x)).map_err(stopped)?;
+            if !x.iter().all(|entry| entry.is_finite()) {
+                return Err(Error::NotFinite { t, cause: Cause::Callback });
+            }
+            tangents.factor((isa, frame, x), has_reset);
+            Ok(())
+        })?;
+        site.record.multiply_singular(&self.tangents.r, place.t + effect.tau);
+        Ok(effect)
+    }
+
+    /// Whether a discontinuity is in time alone, and the width of the pulse that it ends, `gap` after the last crossing.
+    fn classify(
+        &mut self,
+        site: &mut Site,
+        place: Place,
+        gap: Option<f64>,
+    ) -> std::result::Result<(bool, Option<f64>), Stop> {
+        let (probe, surface) = (
+            &mut Probe { operator: &mut site.operator, sampler: &mut self.sampler },
+            place.surface(&self.passage.y, &self.velocity),
+        );
+        Passage::draw(&mut self.passage.generic, 0, |_| 1.0);
+        let is_timed = surface.is_in_time_alone(probe, &self.passage.generic)?;
+        // Two crossings that differ by rounding are one.
+        let Some(gap) = gap.filter(|&gap| gap > ROUNDING_GAP * place.margin.abs()) else { return Ok((is_timed, None)) };
+        // Before a pulse the signal is flat, at the level that follows it. Behind a contact or a graze it is not.
+        let mut earlier = |gaps: f64| surface.value(probe, Offset::default(), -gaps * gap.copysign(place.step));
+        let is_pulse = is_timed || {
+            let [near, far] = [earlier(1.25)?, earlier(2.5)?];
+            near > 0.0 && (far - near).abs() < 0.5
+        };
+        Ok((is_timed, is_pulse.then_some(gap)))
+    }
+}

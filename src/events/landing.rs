@@ -1,0 +1,187 @@
+//! Brings ordinary steps up to a surface without letting a stage cross it.
+//!
+//! Each step aims a little short of where the surface is expected. From its end the surface is found
+//! again, far more exactly, until what is left is so short that a step of Euler's method can cross it.
+
+use super::discontinuity::Discontinuity;
+use super::probe::Signal;
+use super::surface::Indicator;
+use super::{Events, Finding, Site};
+use crate::archive::{Archive, Outcome};
+use crate::error::Result;
+use crate::record::{Clock, STIFFNESS_PERIOD, least_step};
+
+/// A step that was aimed along a straight line stops at most this share short. That is about what a
+/// line misses by over a step of DOP853, which turns through half a radian.
+pub const LINE_SHORTFALL: f64 = 0.1;
+/// The step across is at most this many usual steps times the tolerance, so that it adds little error
+/// even where A is stiff.
+const SHORT_CROSSING: f64 = 1e-2;
+/// Five landings are enough, as each squares the distance. After this many, rounding is in the way, and
+/// the step across may be this share of a usual one. Its error is then the square of that.
+const MOST_TRIES: u64 = 16;
+const LONG_CROSSING: f64 = 1e-6;
+/// A thin layer is passed in steps of this share of its width, so that the error test cannot miss it.
+const CREEP: f64 = 0.2;
+/// That takes at most this many steps, which span 80 widths, and all attempts are searched for as many.
+const LAYER_STEPS: u64 = 400;
+
+/// Within this of `t`, rounding leaves no room for a step and its stages.
+pub fn blur(t: f64) -> f64 {
+    32.0 * least_step(t)
+}
+
+/// A surface that the run is closing in on.
+#[derive(Clone, Copy, Default)]
+pub struct Approach {
+    is_active: bool,
+    pub signal: Signal,
+    /// The landings so far, and the usual step before them. Both outlast a surface that is lost for a few steps.
+    pub tries: u64,
+    usual_step: f64,
+    /// The count of steps at the latest try.
+    steps: u64,
+    /// The width of a smooth layer, or 0 for a sharp surface.
+    pub width: f64,
+    /// The time to land on, and a time that is past the surface.
+    goal: f64,
+    horizon: f64,
+}
+
+impl Approach {
+    /// After a crossing at `t`, has the run look for another declared event up to `horizon`.
+    pub fn look_at_once(t: f64, horizon: f64) -> Self {
+        Self { is_active: true, signal: Signal::Events, goal: t, horizon, ..Self::default() }
+    }
+
+    #[inline(always)]
+    pub fn goal(&self, clock: &Clock, tend: f64) -> Option<f64> {
+        if !self.is_active {
+            return Some(tend);
+        }
+        let is_ahead = |later: f64, earlier: f64| (later - earlier) * clock.direction > 0.0;
+        is_ahead(self.goal, clock.t).then_some(if is_ahead(tend, self.goal) { self.goal } else { tend })
+    }
+
+    /// Whether it is for an undeclared surface that comes before the time `t`.
+    pub fn comes_first(&self, t: f64, direction: f64) -> bool {
+        self.is_active && self.signal != Signal::Events && (t - self.goal) * direction > 0.0
+    }
+
+    /// Forgets a surface that has been lost since the last review.
+    pub fn expire(&mut self, steps: u64) {
+        if !self.is_active && steps > self.steps + STIFFNESS_PERIOD {
+            *self = Self::default();
+        }
+    }
+
+    pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
+        let mut signal = self.signal as usize;
+        archive.counts([&mut self.tries, &mut self.steps])?;
+        archive.flag(&mut self.is_active)?;
+        archive.index(&mut signal, 0..3)?;
+        self.signal = [Signal::Field, Signal::Matrix, Signal::Events][signal];
+        archive.reals([&mut self.goal, &mut self.horizon])?;
+        archive.sizes([&mut self.usual_step, &mut self.width])
+    }
+}
+
+impl Events {
+    /// The size of step that the problem allows here. It is the time scale of all that is done near a surface.
+    pub(super) fn usual_step(&self, site: &Site) -> f64 {
+        if site.settings.fixed_step > 0.0 {
+            return site.settings.fixed_step;
+        }
+        let proposal = site.record.clock.proposal.max(self.approach.usual_step);
+        proposal.min(site.settings.max_step).min(self.pulses.largest_step())
+    }
+
+    /// A surface this near is crossed in one step.
+    pub(super) fn reach(&self, site: &Site) -> f64 {
+        let short = if self.approach.tries < MOST_TRIES { SHORT_CROSSING * site.tolerance } else { LONG_CROSSING };
+        short.min(LONG_CROSSING) * self.usual_step(site) + blur(site.t())
+    }
+
+    pub(super) fn aim_along_tangent(&mut self, site: &Site) {
+        self.velocity.copy_from_slice(site.integrator.dydt());
+    }
+
+    /// Looks along the tangent for the surface ahead, from the goal that has been reached.
+    #[cold]
+    pub fn look_ahead(&mut self, site: &mut Site) -> Result<Finding> {
+        let (t, approach) = (site.t(), self.approach);
+        let length = (2.0 * (approach.horizon - t).abs()).min((site.tend - t).abs()) * site.direction();
+        self.aim_along_tangent(site);
+        let found = match approach.signal {
+            Signal::Events => self.first_root(site, length)?,
+            signal => self.search(site, signal, length, 1)?,
+        };
+        if let Some(found) = found {
+            // The tangent misses by the square of the distance.
+            let shortfall = LINE_SHORTFALL.min(found.before.abs() / self.usual_step(site));
+            return self.close_in(site, approach.signal, found, shortfall, t + found.after);
+        }
+        if approach.width == 0.0 {
+            self.approach.is_active = false;
+        } else if approach.tries < LAYER_STEPS && (approach.horizon - t) * length > 0.0 {
+            self.set_goal(site, (approach.signal, approach.width), t + creep(site, approach.width), approach.horizon);
+        } else {
+            self.approach = Approach::default();
+        }
+        Ok(Finding::Nothing)
+    }
+
+    /// Crosses what was `found` on the line, or aims the share `shortfall` short of it. The time `past` lies beyond it.
+    pub(super) fn close_in(
+        &mut self,
+        site: &mut Site,
+        signal: Signal,
+        found: Discontinuity,
+        shortfall: f64,
+        past: f64,
+    ) -> Result<Finding> {
+        // An event that rounding puts just past the end of the call belongs to it.
+        let distance = (found.before * site.direction()).min((site.tend - site.t()).abs());
+        if !found.is_sharp {
+            let vigilance = &mut self.suspicion.vigilant_until[signal as usize];
+            *vigilance = (*vigilance).max(site.record.statistics.steps + LAYER_STEPS);
+            self.aim(site, (signal, (found.after - found.before).abs()), distance, shortfall, past);
+            return Ok(Finding::Ahead { may_jump: false });
+        }
+        if distance > self.reach(site) {
+            // Without a state, the line is the orbit.
+            self.aim(site, (signal, 0.0), distance, if self.velocity.is_empty() { 0.0 } else { shortfall }, past);
+            return Ok(Finding::Ahead { may_jump: signal != Signal::Matrix });
+        }
+        // A discontinuity may lie on a surface that has been declared.
+        let is_unnamed = signal != Signal::Events && self.has_declared();
+        let named = if is_unnamed { self.first_root(site, 2.0 * self.reach(site) * site.direction())? } else { None };
+        let (signal, found) = named.map_or((signal, found), |root| (Signal::Events, root));
+        self.cross(site, Indicator::of(signal, &found), found.after)
+    }
+
+    /// Sets a goal short of a surface, or of a layer of some width, at this `distance`.
+    pub(super) fn aim(
+        &mut self,
+        site: &Site,
+        (signal, width): (Signal, f64),
+        distance: f64,
+        shortfall: f64,
+        past: f64,
+    ) {
+        let (t, direction) = (site.t(), site.direction());
+        let short = (shortfall * distance).max(if width > 0.0 { 0.0 } else { 0.5 * self.reach(site) });
+        let is_there = width == 0.0 && distance <= self.reach(site);
+        let stride = if is_there { 0.0 } else { (distance - short).max(creep(site, width).abs()) };
+        self.set_goal(site, (signal, width), t + stride * direction, past + (short + width + blur(t)) * direction);
+    }
+
+    pub(super) fn set_goal(&mut self, site: &Site, (signal, width): (Signal, f64), goal: f64, horizon: f64) {
+        let (tries, steps, usual_step) = (self.approach.tries + 1, site.record.statistics.steps, self.usual_step(site));
+        self.approach = Approach { is_active: true, signal, tries, usual_step, steps, width, goal, horizon };
+    }
+}
+
+fn creep(site: &Site, width: f64) -> f64 {
+    (CREEP * width).max(2.0 * least_step(site.t())) * site.direction()
+}

@@ -1,0 +1,69 @@
+//! Evaluates the system beside the orbit, where surfaces are sought and measured.
+
+use crate::frame::generic_column;
+use crate::problem::{Instant, Operator, Stop};
+use qrflow_kernels::memory::{Buffer, OutOfMemory};
+
+/// A vector function of (t, y) that shows a surface.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Signal {
+    /// f.
+    #[default]
+    Field,
+    /// A, or the Jacobian, times a generic vector.
+    Matrix,
+    /// The user's g.
+    Events,
+}
+
+/// The points (t + τ, y + τ · velocity).
+#[derive(Clone, Copy)]
+pub struct Line<'a> {
+    pub from: Instant<'a>,
+    pub velocity: &'a [f64],
+}
+
+/// The memory for one evaluation at a time.
+pub struct Sampler {
+    point: Buffer,
+    values: Buffer,
+    generic: Buffer,
+    events: usize,
+}
+
+impl Sampler {
+    pub fn new(n: usize, events: usize) -> Result<Self, OutOfMemory> {
+        let mut generic = Buffer::zeroed(n)?;
+        generic_column(0, &mut generic);
+        Ok(Self { point: Buffer::zeroed(n)?, values: Buffer::zeroed(n.max(events))?, generic, events })
+    }
+}
+
+/// A system with that memory.
+pub struct Probe<'a, 'b> {
+    pub operator: &'a mut Operator<'b>,
+    pub sampler: &'a mut Sampler,
+}
+
+impl Probe<'_, '_> {
+    /// The signal at time `t`, and at the state whose entries `y` gives.
+    #[inline]
+    pub fn at(&mut self, signal: Signal, t: f64, y: impl Fn(usize) -> f64) -> Result<&[f64], Stop> {
+        let Sampler { point, values, generic, events } = &mut *self.sampler;
+        let point = &mut point[..if self.operator.store.form.has_field() { generic.len() } else { 0 }];
+        point.iter_mut().enumerate().for_each(|(i, entry)| *entry = y(i));
+        let at = Instant { t, y: point };
+        let values = &mut values[..if signal == Signal::Events { *events } else { generic.len() }];
+        match signal {
+            Signal::Field => self.operator.field(at, values),
+            Signal::Matrix => self.operator.vector_product(at, generic, values),
+            Signal::Events => self.operator.system.event_functions(at, values),
+        }
+        .map(|()| &*values)
+    }
+
+    /// The signal at `tau` on a line.
+    pub fn along(&mut self, signal: Signal, Line { from, velocity }: Line, tau: f64) -> Result<&[f64], Stop> {
+        self.at(signal, from.t + tau, |i| from.y[i] + tau * velocity[i])
+    }
+}
