@@ -209,3 +209,58 @@ fn a_relay_crosses_or_sticks() {
     assert_close(&found.exponents, &[2.0 * ((c - 1.0) / (c + 1.0)).ln() / period], 1e-7, "relay");
     assert!(matches!(spectrum(relay(0.5), &[0.5], 1, 0.0, 9.0, 1e-8), Err(Error::Sliding { .. })));
 }
+
+#[test]
+fn the_rounding_of_a_late_time_does_not_cost_a_small_variable_its_sign() {
+    // A seasonal epidemic, in which the infected fraction falls by many decades between outbreaks.
+    let field = |t: f64, y: &[f64], dydt: &mut [f64]| {
+        let infections = 520.0 * (1.0 + 0.22 * (std::f64::consts::TAU * t).cos()) * y[0] * y[1];
+        dydt.copy_from_slice(&[0.02 * (1.0 - y[0]) - infections, infections - 50.0 * y[1]]);
+    };
+    for start in [0.0, 1e6] {
+        let mut solver = Solver::new(Field(field), 2, 1).unwrap();
+        solver.start(start, &[50.0 / 520.0, 2e-4], None).unwrap();
+        solver.advance(start + 1e4).unwrap();
+        assert_close(&solver.exponents().unwrap(), &[0.34], 0.03, start);
+    }
+}
+
+#[test]
+fn a_small_variable_may_sink_into_the_noise_of_its_equation() {
+    // The bracket is a rounding error of about 1e-16 however small y is, so no relative error can be kept.
+    let field = Field(|t, y, dydt| dydt[0] = -y[0] + ((1.0 + t.sin()) - 1.0 - t.sin()));
+    let mut solver = Solver::new(field, 1, 1).unwrap();
+    solver.start(0.0, &[1e-3], None).unwrap();
+    solver.advance(60.0).unwrap();
+    assert_close(&solver.exponents().unwrap(), &[-1.0], 1e-6, "decay");
+    assert!(solver.statistics().unwrap().field_calls < 4000);
+}
+
+#[test]
+fn the_trace_is_right_in_random_units() {
+    let mut seed = 1u64;
+    let mut random = move || {
+        seed = seed.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+        (seed >> 11) as f64 / 2f64.powi(53)
+    };
+    let goodwin = |y: [f64; 3]| [5.0 / (1.0 + y[2].powi(10)) - 0.5 * y[0], y[0] - 0.5 * y[1], y[1] - 0.5 * y[2]];
+    for case in 0..48 {
+        let unit = 10f64.powf((30.0 * random() - 18.0).round());
+        let units = [0; 3].map(|_| if case % 2 == 0 { unit } else { 10f64.powf((20.0 * random() - 12.0).round()) });
+        let y0 = units.map(|unit| match random() {
+            ..0.3 => 0.0,
+            ..0.6 => -10f64.powf(-20.0 * random()) * unit,
+            _ => (2.0 * random() - 1.0) * unit,
+        });
+        let mut calls = 0;
+        let field = Field(|t, y, dydt| {
+            let y = [0, 1, 2].map(|i| y[i] / units[i]);
+            let f = if case < 24 { pendulum(t, &y).0 } else { goodwin(y) };
+            (0..3).for_each(|i| dydt[i] = f[i] * units[i]);
+            calls += 1;
+        });
+        let (exponents, _) = run(field, &y0, &units, Some(Array2::eye(3).view()), 20.0);
+        assert_close(&[exponents.iter().sum()], &[if case < 24 { -2.5 } else { -1.5 }], 1e-6, (units, y0));
+        assert!(calls < 150_000, "{units:?}, {y0:?}: {calls} calls");
+    }
+}

@@ -80,7 +80,7 @@ impl<S: System> Periods<'_, S> {
     /// tolerance alone would leave the steps as they were, where something else sets their size.
     fn refine(&mut self) {
         self.tighten(LAST_TIGHTENING);
-        self.settings.increment_share = REFINEMENT;
+        self.settings.increment_factor = REFINEMENT;
         self.settings.fixed_step = REFINEMENT * self.settings.fixed_step.min(self.period / f64::from(self.legs));
         self.settings.max_step *= REFINEMENT;
         self.legs *= 2;

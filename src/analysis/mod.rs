@@ -6,7 +6,7 @@ mod dimension;
 mod ensemble;
 mod factors;
 mod floquet;
-mod jacobian_patrol;
+mod jacobian_monitor;
 mod multipliers;
 mod spectrum;
 

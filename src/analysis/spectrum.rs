@@ -1,6 +1,6 @@
 //! The common case in one call.
 
-use super::jacobian_patrol::JacobianPatrol;
+use super::jacobian_monitor::JacobianMonitor;
 use crate::error::{Error, Result, require};
 use crate::problem::System;
 use crate::solver::Solver;
@@ -60,19 +60,19 @@ impl<S: System> Solver<S> {
         let end = end_of_run(transient, duration)?;
         let run = self.new_run(0.0, y0, None)?;
         self.try_with(run, |solver| {
-            let mut patrol = JacobianPatrol::start(solver.system_aside().0, 0.0, y0)?;
-            solver.advance_patrolled(&mut patrol, transient)?;
+            let mut monitor = JacobianMonitor::start(solver.system_aside().0, 0.0, y0)?;
+            solver.advance_monitored(&mut monitor, transient)?;
             solver.reset_averages()?;
-            solver.advance_patrolled(&mut patrol, end)
+            solver.advance_monitored(&mut monitor, end)
         })
     }
 
-    fn advance_patrolled(&mut self, patrol: &mut JacobianPatrol, tend: f64) -> Result<()> {
+    fn advance_monitored(&mut self, monitor: &mut JacobianMonitor, tend: f64) -> Result<()> {
         loop {
             let from = self.time()?;
             let outcome = self.advance_in_legs(tend, 1, |solver| {
                 let (t, (system, y)) = (solver.time()?, solver.system_aside());
-                patrol.look(system, t, y)
+                monitor.check(system, t, y)
             });
             match outcome {
                 // At less than a millionth of the way a call, it would never arrive.

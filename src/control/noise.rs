@@ -1,22 +1,30 @@
 //! Keeps the tolerance on Q above the noise of a differenced Jacobian, where smaller steps gain nothing.
 //!
-//! The noise is measured in the error test's own norm, by a trial step so short that it has no
-//! truncation error to speak of.
+//! How much of the noise of f reaches the error test depends on the integrator: the orthogonalisation
+//! removes what lies along earlier columns, and an implicit method damps the stiff part. So it is read
+//! from that test itself, in a trial step so short that it has no truncation error to speak of.
 
 use crate::archive::{Archive, Outcome};
+use crate::problem::Differences;
 
-/// The length of a trial, in steps.
-pub const TRIAL_SHARE: f64 = 1.0 / 16.0;
-/// The tolerance stays this far above the noise of a step, but is never raised past `LOOSEST`.
+/// The length of a trial, in steps. The noise falls by 16, and an error of order h⁴ or higher by 65536.
+pub const TRIAL_FRACTION: f64 = 1.0 / 16.0;
+/// The tolerance stays this far above the noise of a step. At 1, `a_large_phase_costs_little` fails.
 const MARGIN: f64 = 15.0;
+/// The tolerance is never raised past this, so Q keeps four digits. At 1e-9 the same test fails.
 const LOOSEST: f64 = 1e-4;
-/// Steps between trials while there is noise, and at most.
-const PERIODS: [u64; 2] = [16, 1024];
-const FIRST_TRIAL: u64 = 4;
+/// This fraction of the last reading is kept, since a trial may be low by chance. At 0 the same test fails.
+const MEMORY: f64 = 0.5;
+/// Steps between trials while there is noise. At 1024, `the_trace_is_right_in_random_units` fails.
+const NOISY_PERIOD: u64 = 16;
+/// Without noise the period doubles up to this, where the trials cost 0.1% of the run.
+const QUIET_PERIOD: u64 = 1024;
+/// The first trial waits until the increments have been fitted.
+const FIRST_TRIAL: u64 = Differences::FIRST_CALIBRATIONS;
 
 #[derive(Clone, Copy, Default)]
 pub struct Noise {
-    /// Its error per unit of time.
+    /// The error that noise causes per unit of time.
     rate: f64,
     last_trial: u64,
     period: u64,
@@ -33,17 +41,17 @@ impl Noise {
         steps >= self.last_trial + self.period.max(FIRST_TRIAL)
     }
 
-    /// Whether this `error` of a trial comes near the tolerance.
+    /// Whether this `error` of a trial comes within a decade of raising the tolerance.
     pub fn matters(error: f64, asked: f64) -> bool {
-        MARGIN * error / TRIAL_SHARE > 0.1 * asked
+        MARGIN * error / TRIAL_FRACTION > 0.1 * asked
     }
 
     /// Notes the `error` of a trial for steps of size `h`.
     pub fn note(&mut self, steps: u64, error: f64, h: f64, asked: f64) {
-        let rate = (0.5 * self.rate).max(error / (TRIAL_SHARE * h)).min(f64::MAX);
-        (self.rate, self.period) = match Self::matters(rate * TRIAL_SHARE * h, asked) {
-            true => (rate, PERIODS[0].min(steps)),
-            false => (0.0, (2 * self.period).clamp(FIRST_TRIAL, PERIODS[1])),
+        let rate = (MEMORY * self.rate).max(error / (TRIAL_FRACTION * h)).min(f64::MAX);
+        (self.rate, self.period) = match Self::matters(rate * TRIAL_FRACTION * h, asked) {
+            true => (rate, NOISY_PERIOD.min(steps)),
+            false => (0.0, (2 * self.period).clamp(FIRST_TRIAL, QUIET_PERIOD)),
         };
         self.last_trial = steps;
     }

@@ -1,32 +1,47 @@
 //! Keeps the sign and the digits of a variable that has one sign and falls far below its atol.
 //!
-//! Such a variable is held to a relative error instead, down to the noise in its own equation.
+//! A population that falls to 1e-20 and recovers decides the orbit, but an absolute tolerance would let
+//! it turn negative. Such a variable is held to a relative error, down to the noise in its own equation.
 
 use crate::archive::{Archive, Outcome};
 use crate::numbers::{larger, smaller};
+use crate::problem::{Instant, NoiseEstimator, Operator, Stop};
 use crate::record::Settings;
 use crate::record::settings::{LEAST_ATOL, relative_floor};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_with_capacity};
 
-/// The tolerance stays this far above the noise of a step.
-const NOISE_MARGIN: f64 = 100.0;
-/// A reading of noise is forgotten at this rate, as the next may miss it by chance.
-const NOISE_MEMORY: f64 = 0.25;
+/// The noise is sampled at this fraction of a step. The fourth difference of a smooth f is then about
+/// 1e-12 of its change over the step, and is not taken for noise.
+const NOISE_SPACING: f64 = 1e-3;
+/// The tolerance stays this far above h times the noise, since one sample may be far too low. At 1,
+/// `a_small_variable_may_sink_into_the_noise_of_its_equation` fails.
+const NOISE_MARGIN: f64 = 1e3;
 
 #[derive(Clone, Copy, Default)]
 struct Variable {
     index: usize,
-    /// The value furthest from 0, until the variable is `guarded`; then only its sign matters.
+    /// The value furthest from 0, until the variable `is_guarded`. Then only its sign matters.
     peak: f64,
-    /// It was not 0 at the start, or has fallen. One that only rises from 0 has no digits to keep yet.
-    guarded: bool,
+    /// It was not 0 at the start, or has fallen by half. One that only rises from 0 has no digits to keep yet.
+    is_guarded: bool,
+    /// The least atol that the noise allowed when it was last measured, and |y| then.
     floor: f64,
-    /// Nothing need be done while the variable times this is at least 1. It follows from the rest.
-    plainness: f64,
+    size_at_floor: f64,
+    /// The reciprocal, with the variable's sign, of a size above which the user's atol holds. It is 0
+    /// until the variable is guarded. One product with y then tests both its size and its sign.
+    inverse_threshold: f64,
+}
+
+impl Variable {
+    /// The least atol at the value `y`. The noise may be proportional to the variable, as when a rounded
+    /// t enters its rate, so the floor falls with it. If it is not, a step fails and it is measured again.
+    fn floor_at(&self, y: f64) -> f64 {
+        self.floor * (y.abs() / self.size_at_floor).min(1.0)
+    }
 }
 
 pub struct SmallVariables {
-    /// Those that have never changed sign.
+    /// The variables that have never changed sign.
     watched: Vec<Variable>,
     /// The atol of each variable for the next step, padded with ones.
     pub atol: Buffer,
@@ -34,6 +49,7 @@ pub struct SmallVariables {
     pub is_tight: bool,
     /// The size of the orbit at its last crossing. Crossings must be well timed, however small it gets.
     pub orbit_size: f64,
+    estimator: NoiseEstimator,
 }
 
 impl SmallVariables {
@@ -42,15 +58,16 @@ impl SmallVariables {
         atol.fill(1.0);
         let mut watched = try_with_capacity(n)?;
         watched.extend((0..n).map(|index| Variable { index, ..Variable::default() }));
-        Ok(Self { watched, atol, is_tight: false, orbit_size: f64::MAX })
+        Ok(Self { watched, atol, is_tight: false, orbit_size: f64::MAX, estimator: NoiseEstimator::new(n)? })
     }
 
     pub fn start(&mut self, y: &[f64]) {
         for variable in &mut self.watched {
-            (variable.peak, variable.guarded) = (y[variable.index], y[variable.index] != 0.0);
+            (variable.peak, variable.is_guarded) = (y[variable.index], y[variable.index] != 0.0);
         }
     }
 
+    /// The largest atol that `orbit_size` allows.
     #[inline]
     fn ceiling(&self, settings: &Settings) -> f64 {
         if settings.rtol > 0.0 { larger(settings.rtol * self.orbit_size, LEAST_ATOL) } else { f64::MAX }
@@ -66,11 +83,11 @@ impl SmallVariables {
     /// Fits the tolerances to an accepted state.
     #[inline(always)]
     pub fn follow(&mut self, settings: &Settings, y: &[f64]) {
-        let mut is_plain = !self.is_tight;
+        let mut is_unchanged = !self.is_tight;
         for variable in &self.watched {
-            is_plain &= y[variable.index] * variable.plainness >= 1.0;
+            is_unchanged &= y[variable.index] * variable.inverse_threshold >= 1.0;
         }
-        if !is_plain {
+        if !is_unchanged {
             self.refit(settings, y);
         }
     }
@@ -82,44 +99,57 @@ impl SmallVariables {
         self.watched.retain_mut(|variable| {
             let (y, given) = (y[variable.index], smaller(settings.atol_of(variable.index), ceiling));
             let keeps_sign = !((y < 0.0 && variable.peak > 0.0) || (y > 0.0 && variable.peak < 0.0));
-            if !variable.guarded {
-                variable.guarded = 2.0 * y.abs() < variable.peak.abs();
+            if !variable.is_guarded {
+                variable.is_guarded = 2.0 * y.abs() < variable.peak.abs();
                 variable.peak = if y.abs() > variable.peak.abs() { y } else { variable.peak };
             }
             let wanted = relative * y.abs();
-            let is_small = wanted < given && wanted > LEAST_ATOL && variable.guarded && keeps_sign;
-            atol[variable.index] = if is_small { wanted.max(variable.floor).min(given) } else { given };
+            let is_small = wanted < given && wanted > LEAST_ATOL && variable.is_guarded && keeps_sign;
+            atol[variable.index] = if is_small { wanted.max(variable.floor_at(y)).min(given) } else { given };
             is_tight |= is_small;
-            variable.plainness = if variable.guarded { (0.5 * relative / given).copysign(variable.peak) } else { 0.0 };
+            // The threshold is twice the size at which the variable is small, so rounding cannot hide that.
+            variable.inverse_threshold =
+                if variable.is_guarded { (0.5 * relative / given).copysign(variable.peak) } else { 0.0 };
             keeps_sign
         });
         self.is_tight = is_tight;
     }
 
-    /// A receiver for the noise of each row of f, in order, for steps of size `h`.
-    pub fn listen(&mut self, h: f64) -> impl FnMut(usize, f64) {
-        let mut watched = self.watched.iter_mut().peekable();
-        move |row, noise| {
-            if let Some(variable) = watched.next_if(|variable| variable.index == row) {
-                variable.floor = (NOISE_MEMORY * variable.floor).max(NOISE_MARGIN * h * noise).min(f64::MAX);
-            }
+    /// Fits the floors to the noise of f, for a step of size `h` from a point where y′ is `velocity`.
+    pub fn measure_floors(
+        &mut self,
+        operator: &mut Operator,
+        at: Instant,
+        velocity: &[f64],
+        h: f64,
+    ) -> Result<(), Stop> {
+        let noise = self.estimator.estimate(operator, at, velocity, NOISE_SPACING * h)?;
+        for variable in &mut self.watched {
+            let (y, measured) = (at.y[variable.index], NOISE_MARGIN * h.abs() * noise[variable.index]);
+            variable.floor = if measured.is_finite() { measured } else { 0.0 };
+            variable.size_at_floor = y.abs();
         }
+        Ok(())
     }
 
     pub fn transfer(&mut self, archive: &mut dyn Archive, n: usize) -> Outcome {
-        archive.section(b"small  1", &mut |archive| {
-            let (mut count, mut next) = (self.watched.len(), 0);
-            archive.sizes([&mut self.orbit_size])?;
-            archive.index(&mut count, 0..n + 1)?;
-            self.watched.truncate(count);
-            for variable in &mut self.watched {
-                archive.index(&mut variable.index, next..n)?;
-                archive.reals([&mut variable.peak])?;
-                archive.flag(&mut variable.guarded)?;
-                archive.sizes([&mut variable.floor])?;
-                next = variable.index + 1;
-            }
-            Ok(())
-        })
+        // The first revision had no `size_at_floor`.
+        archive.old_section(b"small  1", &mut |archive| self.transfer_fields(archive, n, 1))?;
+        archive.section(b"small  2", &mut |archive| self.transfer_fields(archive, n, 2))
+    }
+
+    fn transfer_fields(&mut self, archive: &mut dyn Archive, n: usize, revision: usize) -> Outcome {
+        let (mut count, mut next) = (self.watched.len(), 0);
+        archive.sizes([&mut self.orbit_size])?;
+        archive.index(&mut count, 0..n + 1)?;
+        self.watched.truncate(count);
+        for variable in &mut self.watched {
+            archive.index(&mut variable.index, next..n)?;
+            archive.reals([&mut variable.peak])?;
+            archive.flag(&mut variable.is_guarded)?;
+            archive.sizes([&mut variable.floor, &mut variable.size_at_floor].into_iter().take(revision))?;
+            next = variable.index + 1;
+        }
+        Ok(())
     }
 }

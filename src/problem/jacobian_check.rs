@@ -1,22 +1,26 @@
-//! Compares a user's Jacobian with differences of the field.
+//! Compares a user's Jacobian with central differences of the field, entry by entry.
+//!
+//! Each quotient has an uncertainty, from the curvature and the rounding of f. Only a mismatch beyond
+//! that counts, so a kink, a jump or a cancellation is not taken for a fault.
 
-use super::differences::RUNG;
-use super::{Differences, Form, Instant, Operator, OperatorStore, Stop, System};
+use super::differences::TRIAL_RATIO;
+use super::{Differences, Form, Instant, Operator, OperatorStore, Stop, System, rounding, rounding_bound};
 use crate::error::{Cause, Error, JacobianReport, Result, require, require_finite};
 use crate::frame::{check_sizes, generic_column};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::Buffer;
 use qrflow_kernels::simd::{Isa, Portable};
 
-/// An entry is wrong when it is off by this fraction, beyond what the differences can resolve.
+/// An entry is wrong when it is off by this fraction, beyond what the differences can resolve. It is far
+/// above their usual error of 1e-9, and below that of a coefficient with a wrong third digit.
 pub const THRESHOLD: f64 = 1e-4;
-/// The second point lies this many increments from the first.
-const NUDGE: f64 = 1e3;
+/// The second point lies this many increments from the first, which is about 1% of each variable.
+const SECOND_POINT: f64 = 1e3;
 /// A column that looks wrong is differenced again at these multiples of its increment. Their scatter
-/// shows the rounding of terms that cancel, which the value of f hides.
-const SECOND_OPINIONS: [f64; 6] = [0.27, 3.7, 14.0, 51.0, 190.0, 700.0];
+/// shows the rounding of terms that cancel, which the value of f hides. They are powers of `TRIAL_RATIO`.
+const OTHER_INCREMENTS: [f64; 6] = [0.27, 3.7, 14.0, 51.0, 190.0, 700.0];
 /// One point may not show a variable's scale. So an entry is right if a quotient at any of this many
-/// smaller increments matches it too closely for chance.
+/// smaller increments matches it too closely for chance. They span 27 decades, as a calibration does.
 const SMALLER_INCREMENTS: i32 = 48;
 const CLOSE_MATCH: f64 = 1e-7;
 
@@ -44,7 +48,7 @@ pub fn check_jacobian(system: &mut impl System, t: f64, y: &[f64]) -> Result<Jac
     let mut nearby = Buffer::zeroed(n)?;
     generic_column(0, &mut nearby);
     for (i, nearby) in nearby.iter_mut().enumerate() {
-        *nearby = y[i] + NUDGE * (1.0 + 0.5 * *nearby) * checker.differences.increment(i, y[i]);
+        *nearby = y[i] + SECOND_POINT * (1.0 + 0.5 * *nearby) * checker.differences.increment(i, y[i]);
     }
     let beside_y = checker.examine(Instant { t, y: &nearby }).map_err(stopped)?;
     // The caller's own point is the easier one to follow up.
@@ -68,22 +72,22 @@ impl Checker<'_> {
     fn examine(&mut self, at: Instant) -> std::result::Result<Option<JacobianReport>, Stop> {
         let (n, operator) = (at.y.len(), &mut self.operator);
         let mut vectors = self.scratch.chunks_exact_mut(n);
-        let [centre, forward, backward, shifted, unit, given, expected, doubt, probe, transposed, terms] =
+        let [centre, forward, backward, shifted, unit, given, expected, uncertainty, generic, transposed, terms] =
             std::array::from_fn(|_| vectors.next().expect("the scratch holds eleven vectors"));
         operator.field(at, centre)?;
         if !centre.iter().all(|f| f.is_finite()) {
             return Ok(None);
         }
         self.differences.observe(at.y);
-        self.differences.calibrate((&mut operator.system, &mut 0), at, 0.0, true)?;
+        self.differences.calibrate((&mut operator.system, &mut 0), at, 0.0)?;
 
         // For a generic v, a transposed Jacobian gives Jᵀv, whose entry j is column j of J times v.
-        generic_column(1, probe);
-        operator.vector_product(at, probe, transposed)?;
+        generic_column(1, generic);
+        operator.vector_product(at, generic, transposed)?;
         let mut is_transpose = true;
 
         // Rounding in fᵢ is set by the size of its terms, which J·y shows better than fᵢ does.
-        for (term, (y, v)) in shifted.iter_mut().zip(at.y.iter().zip(probe.iter())) {
+        for (term, (y, v)) in shifted.iter_mut().zip(at.y.iter().zip(generic.iter())) {
             *term = y * (1.0 + 0.5 * v) * v.signum();
         }
         operator.vector_product(at, shifted, terms)?;
@@ -104,7 +108,7 @@ impl Checker<'_> {
                 unit[column] = 0.0;
             }
             let increment = self.differences.increment(column, at.y[column]);
-            let width = straddle(operator, at.t, shifted, (column, increment), [forward, backward])?;
+            let width = evaluate_both_sides(operator, at.t, shifted, (column, increment), [forward, backward])?;
             for row in 0..n {
                 expected[row] = (forward[row] - backward[row]) / width;
                 // The one-sided quotients differ by the curvature, or by the jump at a kink.
@@ -113,23 +117,29 @@ impl Checker<'_> {
                 let hidden = if expected[row] == 0.0 { 1e-4 * largest } else { 0.0 };
                 // Where f is odd about y and flat, as y³ at 0, the quotient is all truncation.
                 let flat = if given[row] == 0.0 && expected[row].abs() < 1e-9 { expected[row].abs() } else { 0.0 };
-                doubt[row] = (bend + 100.0 * f64::EPSILON * (terms[row] + hidden)) / increment + flat;
+                uncertainty[row] = (bend + rounding_bound(terms[row] + hidden)) / increment + flat;
             }
-            if (0..n).any(|row| relative_error(given[row], expected[row], doubt[row]) > THRESHOLD) {
-                for multiple in SECOND_OPINIONS {
-                    let width = straddle(operator, at.t, shifted, (column, multiple * increment), [forward, backward])?;
+            if (0..n).any(|row| relative_error(given[row], expected[row], uncertainty[row]) > THRESHOLD) {
+                for multiple in OTHER_INCREMENTS {
+                    let width = evaluate_both_sides(
+                        operator,
+                        at.t,
+                        shifted,
+                        (column, multiple * increment),
+                        [forward, backward],
+                    )?;
                     for row in 0..n {
                         let scatter = ((forward[row] - backward[row]) / width - expected[row]).abs();
-                        doubt[row] = doubt[row].max(if scatter.is_finite() { 2.0 * scatter } else { 0.0 });
+                        uncertainty[row] = uncertainty[row].max(if scatter.is_finite() { 2.0 * scatter } else { 0.0 });
                     }
                 }
-                let rungs = (1..=SMALLER_INCREMENTS).map(|rung| increment / RUNG.powi(rung));
-                for smaller in rungs.take_while(|&smaller| smaller > 1e-11 * at.y[column].abs()) {
-                    let width = straddle(operator, at.t, shifted, (column, smaller), [forward, backward])?;
+                let trials = (1..=SMALLER_INCREMENTS).map(|trial| increment / TRIAL_RATIO.powi(trial));
+                for smaller in trials.take_while(|&smaller| smaller > 1e-11 * at.y[column].abs()) {
+                    let width = evaluate_both_sides(operator, at.t, shifted, (column, smaller), [forward, backward])?;
                     for row in 0..n {
                         let quotient = (forward[row] - backward[row]) / width;
-                        let rounding = f64::EPSILON * terms[row] / smaller;
-                        if (quotient - given[row]).abs() + rounding < CLOSE_MATCH * given[row].abs() {
+                        let noise = rounding(terms[row]) / smaller;
+                        if (quotient - given[row]).abs() + noise < CLOSE_MATCH * given[row].abs() {
                             expected[row] = quotient;
                         }
                     }
@@ -138,13 +148,13 @@ impl Checker<'_> {
             let (mut projection, mut allowance) = (0.0, 0.0);
             for row in (0..n).filter(|&row| expected[row].is_finite()) {
                 let (given, expected) = (given[row], expected[row]);
-                let error = relative_error(given, expected, doubt[row]);
+                let error = relative_error(given, expected, uncertainty[row]);
                 let is_larger_miss = error > 0.99 && (given - expected).abs() > (worst.given - worst.expected).abs();
                 if error > worst.error + 1e-2 * worst.error.max(0.0) || is_larger_miss {
                     worst = JacobianReport { row, column, given, expected, error, transposed: false, t: at.t };
                 }
-                projection += expected * probe[row];
-                allowance += doubt[row] + THRESHOLD * expected.abs();
+                projection += expected * generic[row];
+                allowance += uncertainty[row] + THRESHOLD * expected.abs();
             }
             is_transpose &= (transposed[column] - projection).abs() <= allowance;
         }
@@ -155,7 +165,7 @@ impl Checker<'_> {
 }
 
 /// Evaluates f an increment above and below `y` in one variable. Returns the exact distance between.
-fn straddle(
+fn evaluate_both_sides(
     operator: &mut Operator,
     t: f64,
     y: &mut [f64],
@@ -172,8 +182,8 @@ fn straddle(
     Ok(ends[0] - ends[1])
 }
 
-fn relative_error(given: f64, expected: f64, doubt: f64) -> f64 {
-    match (given - expected).abs() - doubt {
+fn relative_error(given: f64, expected: f64, uncertainty: f64) -> f64 {
+    match (given - expected).abs() - uncertainty {
         _ if !given.is_finite() => 1.0,
         ..=0.0 => 0.0,
         excess => excess / (given.abs() + expected.abs()),

@@ -6,6 +6,7 @@ mod blas;
 mod closures;
 mod differences;
 mod jacobian_check;
+mod noise;
 mod operator;
 #[expect(unsafe_code, reason = "the callbacks are C functions")]
 mod table;
@@ -18,6 +19,7 @@ pub use closures::{
 pub(crate) use differences::{Differences, Sparse};
 pub(crate) use jacobian_check::THRESHOLD as JACOBIAN_THRESHOLD;
 pub use jacobian_check::check_jacobian;
+pub(crate) use noise::{NoiseEstimator, rounding, rounding_bound};
 pub(crate) use operator::{Calls, Instant, Operator, OperatorStore, Stop};
 pub use table::CallTable;
 

@@ -8,6 +8,9 @@ use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::{Isa, MAX_LANES, Portable, Simd};
 use qrflow_kernels::vectorised;
 
+/// A smaller matrix is not searched for zeros: a column then fills so few registers that few could be skipped.
+const LEAST_SPARSE_SIZE: usize = 3 * MAX_LANES;
+
 /// A callback asked to stop.
 #[derive(Clone, Copy, Debug)]
 pub struct Stop;
@@ -32,7 +35,7 @@ pub struct OperatorStore {
     pub form: Form,
     pub calls: Calls,
     pub differences: Option<Differences>,
-    /// Beside the differences, where a flow has many columns.
+    /// The pattern of a differenced Jacobian, where a flow has many columns.
     pub sparse: Option<Sparse>,
     /// Only the user's callback writes here, so entries that it skips stay zero.
     matrix: Buffer,
@@ -172,7 +175,7 @@ impl Operator<'_> {
         if self.store.form.has_matrix() {
             self.matrix(at, n)?;
             let a = &self.store.matrix[..];
-            if n >= 24 && vectorised!(simd, is_mostly_zero(simd, a, n)) {
+            if n >= LEAST_SPARSE_SIZE && vectorised!(simd, is_mostly_zero(simd, a, n)) {
                 multiply_sparse(simd, a, x, z, frame.shape());
             } else if p > 1 && *self.store.use_blas.get_or_insert_with(blas::has_room) {
                 blas::multiply(a, x, z, frame);

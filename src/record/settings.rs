@@ -7,15 +7,16 @@ use crate::numbers::larger;
 use crate::problem::{Differences, Form};
 use qrflow_kernels::memory::Buffer;
 
-/// Tighter than this, rounding errors alone fail the test.
+/// This is 45 ε. At a tighter tolerance, the rounding errors of a step would fail the error test by themselves.
 pub const LEAST_TOLERANCE: f64 = 1e-14;
-/// Attempts in one call with variable steps, unless the user sets a limit.
+/// Attempts in one call with variable steps, unless the user sets a limit. It is part of the interface.
 const DEFAULT_STEP_LIMIT: u64 = 10_000_000;
-/// Keeps a scaled error finite where a component and its atol are both zero.
+/// This keeps a scaled error finite where a component and its atol are both zero. An error that is ε
+/// times as large is still a normal number.
 pub const LEAST_ATOL: f64 = 1e-290;
 
 /// The relative error allowed in a small variable of one sign. It is well above rtol, so that variables of
-/// ordinary size are left alone.
+/// ordinary size are left alone, but it keeps four digits. The manual promises both numbers.
 #[inline]
 pub fn relative_floor(rtol: f64) -> f64 {
     if rtol > 0.0 { crate::numbers::smaller(100.0 * rtol, 1e-4) } else { f64::MAX }
@@ -28,9 +29,9 @@ pub struct Settings {
     pub atol: f64,
     /// One for each component of the state, or empty. Padded with ones for any register width.
     pub state_atol: Buffer,
-    /// 0 for variable steps.
+    /// The size of fixed steps, or 0 for variable ones.
     pub fixed_step: f64,
-    /// 0 to have it chosen.
+    /// The size of the first step, or 0 to have it chosen.
     pub first_step: f64,
     pub max_step: f64,
     pub step_limit: Option<u64>,
@@ -40,7 +41,7 @@ pub struct Settings {
     /// The classic codes keep the paper's steps across jumps, and no history for standard errors.
     pub is_classic: bool,
     /// A factor on the increments of differences. Only an analysis changes it, on its own copy.
-    pub increment_share: f64,
+    pub increment_factor: f64,
 }
 
 impl Default for Settings {
@@ -58,7 +59,7 @@ impl Default for Settings {
             tracks_r: false,
             paper_control: false,
             is_classic: false,
-            increment_share: 1.0,
+            increment_factor: 1.0,
         }
     }
 }

@@ -139,7 +139,7 @@ impl Driver for Flow {
         control.events.begin(control.task.n, events)?;
         self.integrator.get_mut().forget();
         control.store.forget_matrix();
-        control.store.differences.iter_mut().for_each(|differences| differences.set_share(settings.increment_share));
+        control.store.differences.iter_mut().for_each(|differences| differences.set_factor(settings.increment_factor));
         control.tolerances.reset(settings, self.integrator.get().y());
         control.controller = Controller::new(self.integrator.get().properties().error_power, settings.paper_control);
         control.frame_tolerance = settings.frame_tolerance(control.task.form);

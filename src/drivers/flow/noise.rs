@@ -1,24 +1,29 @@
 //! The upkeep of a flow's finite differences, and the measurements of noise that keep its tolerances within reach.
 
 use super::step::Stepping;
-use crate::control::noise::{Noise, TRIAL_SHARE};
+use crate::control::noise::{Noise, TRIAL_FRACTION};
 use crate::error::Result;
-use crate::events::Line;
 use crate::integrators::{Integrator, Tolerance, Verdict};
 use crate::problem::{Differences, Instant, Operator};
 use crate::record::{Span, least_step};
 
-/// The noise of f is sampled over this share of a step.
-const NOISE_SHARE: f64 = 1.0 / 256.0;
+/// A run is still starting while each step is this many times the last. At 3,
+/// `a_steep_term_may_lie_flat_for_most_of_the_orbit` fails.
+const START_GROWTH: f64 = 1.3;
+/// At that rate, this many steps grow by 1e14, which is nearly all the digits of t.
+const START_STEPS: u64 = 128;
+/// An implicit method's second trial has this length relative to its first. Any fraction serves that
+/// does not round as the first does.
+const SHORTER_TRIAL: f64 = 0.3;
 
 impl<I: Integrator> Stepping<'_, '_, I> {
     #[inline]
     pub fn is_due_for_calibration(&self) -> bool {
         let (steps, clock) = (self.record.statistics.steps, &self.record.clock);
-        // While the first steps leap in size, so may the variables.
-        let is_leaping = steps < 4 * Differences::PERIOD && clock.proposal > 1.3 * clock.last_size;
+        // While the first steps grow quickly, so may the variables.
+        let is_starting = steps < START_STEPS && clock.proposal > START_GROWTH * clock.last_size;
         // Beside a jump, calibration would fit the increments to that.
-        (is_leaping || Differences::is_due(steps)) && !self.control.events.is_near(clock.t)
+        (is_starting || Differences::is_due(steps)) && !self.control.events.is_near(clock.t)
     }
 
     /// Fits the increments of a differenced Jacobian to the current state.
@@ -27,22 +32,21 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         let Some(differences) = &mut store.differences else { return Ok(()) };
         self.integrator.forget();
         let (at, step) = (Instant { t: clock.t, y: self.integrator.y() }, clock.last_size);
-        let is_leaping = step > 0.0 && clock.proposal > 3.0 * step;
-        differences.calibrate((self.system, &mut store.calls.field), at, step, is_leaping).map_err(stopped)?;
+        differences.calibrate((self.system, &mut store.calls.field), at, step).map_err(stopped)?;
         let Some(sparse) = &mut store.sparse else { return Ok(()) };
         sparse.learn(differences, (self.system, &mut store.calls.field), at, self.control.task.p).map_err(stopped)
     }
 
-    /// Tries a very short step each way, since a kink may lie on one side. A stiff problem cannot go
-    /// backward, so Radau tries a shorter one instead.
+    /// Reads the noise in the error test of Q. It tries a very short step each way, since a kink may lie on
+    /// one side. A stiff problem cannot go backward, so an implicit method tries a shorter one instead.
     #[cold]
     pub fn measure_noise(&mut self, span: Span) -> Result<()> {
         let (stopped, clock, control) = (self.stopped(), &self.record.clock, &mut *self.control);
-        let h = span.h.abs().min(4.0 * clock.last_size);
-        if TRIAL_SHARE * h <= least_step(span.t) || control.events.is_near(span.t) {
+        let h = span.h.abs();
+        if TRIAL_FRACTION * h <= least_step(span.t) || control.events.is_near(span.t) {
             return Ok(());
         }
-        // Small entries of Q matter then, and a looser tolerance would let a chart lose them.
+        // With graded increments the small entries of Q matter, and a looser tolerance would let a chart lose them.
         let is_continuous = self.integrator.properties().is_charted;
         if is_continuous && control.store.has_graded_noise() {
             control.noise = Noise::default();
@@ -51,10 +55,10 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         let tolerance = Tolerance { frame: 1.0, rtol: 0.0, atol: &[f64::MAX], covers_r: control.task.needs_factors };
         let mut operator = Operator { system: self.system.reborrow(), store: &mut control.store };
         let mut error = f64::MAX;
-        for share in [1.0, if self.integrator.properties().is_implicit { 0.3 } else { -1.0 }] {
-            let trial = Span::between(span.t, span.t + share * clock.direction * TRIAL_SHARE * h);
+        for fraction in [1.0, if self.integrator.properties().is_implicit { SHORTER_TRIAL } else { -1.0 }] {
+            let trial = Span::between(span.t, span.t + fraction * clock.direction * TRIAL_FRACTION * h);
             error = match self.integrator.attempt(&mut operator, trial, Some(&tolerance)).map_err(stopped)? {
-                Verdict::Passed { squared_error } => error.min(squared_error.sqrt() / share.abs()),
+                Verdict::Passed { squared_error } => error.min(squared_error.sqrt() / fraction.abs()),
                 _ => 0.0,
             };
             if !Noise::matters(error, control.frame_tolerance) {
@@ -68,7 +72,11 @@ impl<I: Integrator> Stepping<'_, '_, I> {
     /// Measures the noise in the equations of small variables, in case it was that which failed `span`.
     #[cold]
     pub fn listen_for_noise(&mut self, span: Span) -> Result<()> {
-        let _ = (span, NOISE_SHARE);
+        let (stopped, y, control) = (self.stopped(), self.integrator.y(), &mut *self.control);
+        let (at, velocity) = (Instant { t: span.t, y }, self.integrator.dydt());
+        let operator = &mut Operator { system: self.system.reborrow(), store: &mut control.store };
+        control.tolerances.measure_floors(operator, at, velocity, span.h).map_err(stopped)?;
+        control.tolerances.follow(self.settings, y);
         Ok(())
     }
 }

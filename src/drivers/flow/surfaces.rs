@@ -32,9 +32,9 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         let differences = self.control.store.differences.as_mut();
         let Finding::Crossed { span, orbit_size, accumulates } = finding else {
             if let (Finding::Ahead { may_jump: true }, Some(differences)) = (finding, differences)
-                && differences.wary_size.is_none()
+                && !differences.avoids_jumps()
             {
-                differences.wary_size = Some(f64::MAX);
+                differences.avoid_jumps(None);
                 self.forget();
             }
             return Ok(());
@@ -42,7 +42,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         if let Some(size) = orbit_size {
             // Later surfaces may be as near as that, however large the orbit once was.
             self.control.tolerances.orbit_size = size;
-            differences.into_iter().for_each(|differences| differences.wary_size = Some(size));
+            differences.into_iter().for_each(|differences| differences.avoid_jumps(Some(size)));
         }
         self.control.store.differences.iter_mut().for_each(|differences| differences.observe(self.integrator.y()));
         self.control.tolerances.reset(self.settings, self.integrator.y());

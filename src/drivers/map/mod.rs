@@ -67,7 +67,7 @@ impl Map {
         let isa = Isa::widest(n.next_power_of_two().min(MAX_LANES));
         let (tangents, state) = (Tangents::new(n, p, isa)?, || Buffer::zeroed(if form.has_field() { n } else { 0 }));
         let mut store = OperatorStore::new(form, tangents.frame, isa)?;
-        store.differences.iter_mut().for_each(|differences| differences.wary_size = Some(f64::MAX));
+        store.differences.iter_mut().for_each(|differences| differences.avoid_jumps(None));
         Ok(Self { dt, isa, store, y: state()?, next_y: state()?, tangents })
     }
 
@@ -89,9 +89,7 @@ impl Map {
         if let Some(differences) = &mut store.differences {
             differences.observe(at.y);
             if Differences::is_due(record.statistics.steps) {
-                differences
-                    .calibrate((&mut context.system, &mut store.calls.field), at, 1.0, false)
-                    .map_err(stopped)?;
+                differences.calibrate((&mut context.system, &mut store.calls.field), at, 1.0).map_err(stopped)?;
             }
         }
         let Tangents { frame, q, z, next, r, careful } = &mut self.tangents;

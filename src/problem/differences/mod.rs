@@ -1,17 +1,21 @@
-//! Jacobian products by central directional differences, at two evaluations a column.
+//! Jacobian products by central differences, Jx ≈ (f(y + δx) − f(y − δx)) / 2δ, at two evaluations a column.
 //!
-//! Each variable has its own increment, and a direction is scaled until it moves no variable by
-//! more. The increment starts at 1e-5 · max(1, the variable's largest size so far), which is sound
-//! at y = 0. A variable may be tiny only in passing or tiny by its units, and only f can tell
-//! which, so [`Differences::calibrate`] asks it, on a ladder of increments.
+//! Each variable has its own increment, and δ is chosen so that no variable moves by more. The default
+//! increment is 1e-5 · max(1, the variable's largest size so far), which is sound at y = 0. A variable
+//! may be tiny in passing or tiny by its units, and only f can tell which, so `calibration` asks it.
+//!
+//! A product takes one of three paths: `uniform` where one δ serves all columns, `safeguarded` beside
+//! jumps and for coarse variables, and otherwise the general one in this file.
+//!
+//! The tests that the constants name are in tests/differences.rs, tests/sparse_differences.rs and c-tests.
 
 mod calibration;
-mod careful;
-mod even;
-mod ladder;
+mod safeguarded;
+mod selection;
 mod sparse;
+mod uniform;
 
-pub use ladder::RUNG;
+pub use selection::TRIAL_RATIO;
 pub use sparse::Sparse;
 
 use super::{CallTable, Instant, Stop};
@@ -23,15 +27,22 @@ use qrflow_kernels::rk::scaled_error;
 use qrflow_kernels::simd::{MAX_LANES, Simd};
 use qrflow_kernels::vectorised;
 
-/// Near the cube root of ε, where rounding and truncation balance.
+/// This is near ε^⅓ = 6e-6, where the rounding and the truncation of a central quotient balance.
 const RELATIVE_INCREMENT: f64 = 1e-5;
-/// However far calibration shrinks it, an increment keeps this fraction of its variable.
+/// An increment is at least this fraction of its variable. That is over 4000 units in the last place,
+/// which hold the nine bits that an increment keeps.
 const LEAST_RELATIVE_INCREMENT: f64 = 1e-12;
-/// A variable whose increment is below this fraction of it, as a phase that has grown large, is coarse.
+/// A variable is *coarse* if its increment is below this fraction of it, as for a phase that has grown
+/// large. This is about √ε, so the rounding of the variable takes half the digits of a quotient.
 const COARSE: f64 = 1e-8;
-
-/// The least increment serves for all, if the largest is within this factor of it.
-const EVEN: f64 = 6.0;
+/// The least increment serves for all if the largest is within this factor, which costs less than a digit
+/// in rounding. Without a bound, `variables_may_have_very_different_scales_and_start_at_zero` fails.
+const UNIFORM_SPREAD: f64 = 6.0;
+/// Increments that differ by this factor are *graded*: the variables have unlike units. If none counts as
+/// graded, `a_steep_term_may_lie_flat_for_most_of_the_orbit` fails.
+const GRADED_SPREAD: f64 = 100.0;
+/// The multiples of this number have evenly spread fractional parts.
+const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
 
 /// The field and the count of its calls.
 type CountedField<'a, 'b> = (&'a mut CallTable<'b>, &'a mut u64);
@@ -39,112 +50,125 @@ type CountedField<'a, 'b> = (&'a mut CallTable<'b>, &'a mut u64);
 pub struct Differences {
     /// The largest |yᵢ| of the run.
     peaks: Buffer,
-    /// What calibration chose: up to 1, a factor on the increment; above, a least size for the variable.
-    shrink: Buffer,
-    /// Set where quotients must not straddle a jump or a kink, at one more evaluation a product. It is
-    /// the orbit's size at its last crossing: surfaces may be that near, however large the orbit once was.
-    pub wary_size: Option<f64>,
+    /// What calibration chose. Up to 1 it is a factor on the increment, and above 1 a least size for the variable.
+    scales: Buffer,
+    /// This is set once quotients must not straddle a jump. It is the orbit's size at its last crossing,
+    /// since jumps may be that near to each other, however large the orbit once was.
+    jump_scale: Option<f64>,
     /// A factor on every increment, by which an analysis can see their error.
-    share: f64,
+    factor: f64,
     increments: Buffer,
     /// Whether `increments` hold for every y within the peaks, and the one that serves for all, if any.
     are_current: bool,
-    even: Option<f64>,
-    /// Scratch of whole registers.
+    uniform: Option<f64>,
+    /// Scratch for the uniform path, padded to whole registers.
     padded: [Buffer; 5],
-    pairs: Box<even::Pairs>,
-    /// f at the point itself; a part of a direction, and its product; and two more values of f.
-    extras: Buffer,
+    pairs: Box<uniform::Pairs>,
+    /// Five vectors of scratch, for a calibration or a safeguarded product.
+    scratch: Buffer,
+    /// The point y ± δx, and f(y − δx).
     shifted: Buffer,
     backward: Buffer,
-    /// The direction of a calibration, and its quotients on two rungs.
-    probe: Buffer,
 }
 
 impl Differences {
-    /// The noise of the quotients: a tighter tolerance on Q would only shrink the steps.
+    /// The noise of the quotients is ε / `RELATIVE_INCREMENT`. A tighter tolerance on Q would only shrink the steps.
     pub const LEAST_TOLERANCE: f64 = 1e-11;
 
-    /// Accepted steps from one calibration to the next.
+    /// Accepted steps from one calibration to the next. A class of variables usually costs six
+    /// evaluations, and a step at least 18, so this adds about 1% for each class.
     pub const PERIOD: u64 = 32;
+
+    /// Each of the first steps is calibrated, since the start may not show the sizes of the variables.
+    /// With only one, `the_trace_is_right_in_random_units` fails.
+    pub const FIRST_CALIBRATIONS: u64 = 4;
 
     /// Whether to calibrate after this many steps.
     #[inline]
     pub fn is_due(steps: u64) -> bool {
-        steps < 4 || steps.is_multiple_of(Self::PERIOD)
+        steps < Self::FIRST_CALIBRATIONS || steps.is_multiple_of(Self::PERIOD)
     }
 
     pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
         self.are_current = false;
         archive.section(b"fit    1", &mut |archive| {
-            archive.sizes(self.peaks.iter_mut().chain(self.shrink.iter_mut()))?;
-            in_range(self.shrink.iter().all(|&factor| factor > 0.0))
+            archive.sizes(self.peaks.iter_mut().chain(self.scales.iter_mut()))?;
+            in_range(self.scales.iter().all(|&factor| factor > 0.0))
         })?;
         archive.section(b"sided  1", &mut |archive| {
-            let mut size = self.wary_size.unwrap_or(0.0);
-            archive.sizes([&mut size]).map(|()| self.wary_size = (size > 0.0).then_some(size))
+            let mut size = self.jump_scale.unwrap_or(0.0);
+            archive.sizes([&mut size]).map(|()| self.jump_scale = (size > 0.0).then_some(size))
         })
     }
 
     pub fn new(n: usize) -> Result<Self, OutOfMemory> {
-        let mut shrink = Buffer::zeroed(n)?;
-        shrink.fill(1.0);
+        let mut scales = Buffer::zeroed(n)?;
+        scales.fill(1.0);
         let (vector, padded) = (|| Buffer::zeroed(n), || Buffer::zeroed(n.next_multiple_of(MAX_LANES)));
         Ok(Self {
             peaks: vector()?,
-            shrink,
-            wary_size: None,
-            share: 1.0,
+            scales,
+            jump_scale: None,
+            factor: 1.0,
             increments: vector()?,
             are_current: false,
-            even: None,
+            uniform: None,
             padded: [padded()?, padded()?, padded()?, padded()?, padded()?],
-            pairs: try_box(even::Pairs::default())?,
-            extras: Buffer::zeroed(5 * n)?,
+            pairs: try_box(uniform::Pairs::default())?,
+            scratch: Buffer::zeroed(5 * n)?,
             shifted: vector()?,
             backward: vector()?,
-            probe: Buffer::zeroed(3 * n)?,
         })
     }
 
     /// Notes the sizes of an accepted state.
     pub fn observe(&mut self, y: &[f64]) {
-        for ((peak, shrink), y) in self.peaks.iter_mut().zip(self.shrink.iter_mut()).zip(y) {
+        for ((peak, scale), y) in self.peaks.iter_mut().zip(self.scales.iter_mut()).zip(y) {
             if y.abs() > *peak {
                 // An increment that suited the variable's size grows with it.
-                if *peak > 0.0 && *shrink >= *peak {
-                    *shrink = shrink.max(y.abs().min(1.0));
+                if *peak > 0.0 && *scale >= *peak {
+                    *scale = scale.max(y.abs().min(1.0));
                 }
                 (*peak, self.are_current) = (y.abs(), false);
             }
         }
     }
 
-    pub fn set_share(&mut self, share: f64) {
-        (self.share, self.are_current) = (share, false);
+    /// From now on no quotient straddles a jump or a kink of f, at one more evaluation a product.
+    /// `orbit_size` is the size of the orbit where it crossed one. `None` keeps any size that is known.
+    pub fn avoid_jumps(&mut self, orbit_size: Option<f64>) {
+        self.jump_scale = orbit_size.or(self.jump_scale).or(Some(f64::MAX));
+    }
+
+    pub fn avoids_jumps(&self) -> bool {
+        self.jump_scale.is_some()
+    }
+
+    pub fn set_factor(&mut self, factor: f64) {
+        (self.factor, self.are_current) = (factor, false);
     }
 
     /// The increment of variable `i` when it has the value `y`.
     #[inline(always)]
     pub fn increment(&self, i: usize, y: f64) -> f64 {
-        let size = self.peaks[i].max(y.abs()).max(self.shrink[i].max(1.0));
+        let size = self.peaks[i].max(y.abs()).max(self.scales[i].max(1.0));
         let increment =
-            (self.share * RELATIVE_INCREMENT * self.shrink[i].min(1.0) * size).max(LEAST_RELATIVE_INCREMENT * y.abs());
-        // With few digits it adds to y exactly. Otherwise it would round the same way at every step.
+            (self.factor * RELATIVE_INCREMENT * self.scales[i].min(1.0) * size).max(LEAST_RELATIVE_INCREMENT * y.abs());
+        // With only nine bits it adds to y exactly. Otherwise it would round the same way at every step.
         f64::from_bits(increment.to_bits() & (u64::MAX << 44))
     }
 
     /// Whether the increments of the last product were of very different sizes.
     #[inline]
     pub fn is_graded(&self) -> bool {
-        self.even.is_none() && self.spans_decades()
+        self.uniform.is_none() && self.spans_decades()
     }
 
     #[inline(never)]
     fn spans_decades(&self) -> bool {
         let sizes = self.increments.iter();
         let (least, most) = sizes.fold((f64::MAX, 0.0), |(least, most), &x| (smaller(least, x), larger(most, x)));
-        most > 100.0 * least
+        most > GRADED_SPREAD * least
     }
 
     /// `f` = f(y + δx).
@@ -193,22 +217,22 @@ impl Differences {
             self.are_current &= y.abs() <= self.peaks[i] && increment >= COARSE * self.peaks[i];
             (self.increments[i], least, most) = (increment, smaller(least, increment), larger(most, increment));
         }
-        self.even = (most <= EVEN * least).then_some(least);
+        self.uniform = (most <= UNIFORM_SPREAD * least).then_some(least);
         has_coarse
     }
 
-    /// Makes sure that the increments fit `y`. Returns whether quotients there need care.
+    /// Makes sure that the increments fit `y`. Returns whether quotients there need safeguards.
     #[inline(always)]
     fn fit(&mut self, y: &[f64]) -> bool {
         let pairs = y.iter().zip(&self.peaks[..y.len()]);
         let is_fitted = pairs.fold(self.are_current, |is_fitted, (y, peak)| is_fitted & (y.abs() <= *peak));
-        (!is_fitted && self.refit(y)) || self.wary_size.is_some()
+        (!is_fitted && self.refit(y)) || self.jump_scale.is_some()
     }
 
     /// The increment that serves every variable at `y`, if there is one.
     #[inline(always)]
-    fn even_increment(&mut self, y: &[f64]) -> Option<f64> {
-        if self.fit(y) { None } else { self.even }
+    fn uniform_increment(&mut self, y: &[f64]) -> Option<f64> {
+        if self.fit(y) { None } else { self.uniform }
     }
 
     /// Z = JX. `N` is n if that is a constant, else 0.
@@ -222,21 +246,21 @@ impl Differences {
     ) -> Result<(), Stop> {
         vectorised!(simd, {
             let (n, Frame { p, ld, .. }) = (if N > 0 { N } else { frame.n }, frame);
-            let needs_care = self.fit(&at.y[..n]);
-            let even = if needs_care || !even::are_short(simd, &x[..p * ld]) { None } else { self.even };
-            if N > 0 && even.is_none() {
+            let needs_safeguards = self.fit(&at.y[..n]);
+            let uniform = if needs_safeguards || !uniform::are_short(simd, &x[..p * ld]) { None } else { self.uniform };
+            if N > 0 && uniform.is_none() {
                 // A rejected attempt may have left NaN in the padding.
                 z[..p * ld].fill(0.0);
             }
-            if needs_care {
-                return self.careful_product(&mut field, at, frame, x, z);
+            if needs_safeguards {
+                return self.safeguarded_product(&mut field, at, frame, x, z);
             }
-            match even {
+            match uniform {
                 Some(delta) if N > 0 => {
                     Self::small_product::<S, N>(simd, field, (at, delta), &mut self.pairs, (&x[..p * ld], z))
                 }
                 Some(delta) if ld.is_multiple_of(S::LANES) => {
-                    self.even_product(simd, field, (at, delta), frame, (x, z)).map(drop)
+                    self.uniform_product(simd, field, (at, delta), frame, (x, z)).map(drop)
                 }
                 _ => self.graded_product(simd, field, at, frame, (x, z)),
             }

@@ -1,26 +1,26 @@
 //! Differences of a sparse Jacobian, in which columns that share no row share a quotient (Curtis,
 //! Powell and Reid, 1974). A lattice then costs a dozen evaluations a product, however large p is.
 //!
-//! Entries are looked for at each calibration. Others may wake in between, so each matrix is checked
+//! Entries are looked for at each calibration. Others may become non-zero in between, so each matrix is checked
 //! along one more direction, and is not used if it misses.
 
-use super::calibration::GOLDEN_RATIO;
-use super::{CountedField, Differences};
+use super::{CountedField, Differences, GOLDEN_RATIO};
 use crate::archive::{Archive, Outcome, in_range};
-use crate::problem::{Instant, Stop};
+use crate::problem::{Instant, Stop, rounding_bound};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled, try_with_capacity};
 use qrflow_kernels::simd::{MAX_LANES, Simd};
 use qrflow_kernels::vectorised;
 
-/// The most groups of columns.
+/// This bounds the storage at 32 directions, which is room for a stencil of 27 points.
 const MOST_GROUPS: usize = 31;
-/// It pays from this many columns, if n is at most so many times p, as each product reads the whole matrix.
+/// The groups and the check must be at most half as many as the columns. A stencil of five points needs six.
 const LEAST_COLUMNS: usize = 12;
+/// Each product reads the whole n × n matrix, so that must be no larger than the stages of a step.
 const MOST_ROWS_A_COLUMN: usize = 8;
-/// A row of the check may miss by this share of its terms, and by this many roundings of f.
-const AGREEMENT: f64 = 1e-8;
-const ROUNDINGS: f64 = 32.0;
+/// A row of the check may miss by this fraction of its terms, beyond rounding. At 0,
+/// `a_lattice_costs_few_evaluations` fails, and at 1, `links_that_wake_between_calibrations_are_not_missed`.
+const CHECK_TOLERANCE: f64 = 1e-8;
 const BITS: usize = u64::BITS as usize;
 
 #[derive(Clone, Copy)]
@@ -37,7 +37,7 @@ pub struct Sparse {
     /// What follows from the pattern: the rows of each group, and every entry.
     group_rows: Vec<u64>,
     entries: Vec<Entry>,
-    /// `None` once there are too many.
+    /// The number of groups, or `None` once there are too many.
     groups: Option<usize>,
     /// The direction of the check and then that of each group, and their quotients, in padded columns.
     directions: Buffer,
@@ -52,7 +52,7 @@ impl Sparse {
         p >= LEAST_COLUMNS && n <= MOST_ROWS_A_COLUMN * p
     }
 
-    /// Its words in a checkpoint.
+    /// The words of the pattern.
     pub fn words(n: usize) -> usize {
         n * n.div_ceil(BITS)
     }
@@ -71,7 +71,7 @@ impl Sparse {
             matrix: Buffer::zeroed(n * n)?,
         };
         for (j, entry) in sparse.directions[..n].iter_mut().enumerate() {
-            // All unlike, so that an effect put down to the wrong column shows, and none small.
+            // The entries all differ and none is small, so an effect put down to the wrong column shows.
             let spread = (GOLDEN_RATIO * j as f64).fract() - 0.5;
             *entry = spread + 0.5f64.copysign(spread);
         }
@@ -115,7 +115,7 @@ impl Sparse {
         Some(Frame { n: self.n, p: directions, ld: self.n.next_multiple_of(MAX_LANES) })
     }
 
-    /// Moves each variable in turn, and notes the rows that answer.
+    /// Moves each variable in turn, and notes the rows that change.
     pub fn learn(
         &mut self,
         differences: &mut Differences,
@@ -126,9 +126,9 @@ impl Sparse {
         if self.frame(p).is_none() {
             return Ok(());
         }
-        let Some(delta) = differences.even_increment(at.y) else { return Ok(()) };
-        let Differences { shifted, backward: centre, extras, .. } = differences;
-        let (axis, moved) = extras[..2 * self.n].split_at_mut(self.n);
+        let Some(delta) = differences.uniform_increment(at.y) else { return Ok(()) };
+        let Differences { shifted, backward: centre, scratch, .. } = differences;
+        let (axis, moved) = scratch[..2 * self.n].split_at_mut(self.n);
         axis.fill(0.0);
         Differences::shifted_field(&mut field, shifted, at, (axis, 0.0), centre)?;
         let mut outcome = Ok(());
@@ -159,15 +159,24 @@ impl Sparse {
         p: usize,
     ) -> Result<Option<&[f64]>, Stop> {
         let Some(frame @ Frame { n, ld, .. }) = self.frame(p) else { return Ok(None) };
-        let Some(delta) = differences.even_increment(at.y) else { return Ok(None) };
+        let Some(delta) = differences.uniform_increment(at.y) else { return Ok(None) };
         vectorised!(simd, {
-            let f =
-                differences.even_product(simd, field, (at, delta), frame, (&self.directions, &mut self.quotients))?;
+            let f = differences.uniform_product(
+                simd,
+                field,
+                (at, delta),
+                frame,
+                (&self.directions, &mut self.quotients),
+            )?;
             let (misses, quotients) = self.quotients[..frame.p * ld].split_at_mut(ld);
-            let slack = &mut self.slack[..n];
-            slack.iter_mut().zip(f).for_each(|(slack, f)| *slack = ROUNDINGS * f64::EPSILON / delta * f.abs());
+            // A central quotient divides the rounding of f by 2δ.
+            let (slack, per_increment) = (&mut self.slack[..n], 0.5 / delta);
+            slack.iter_mut().zip(f).for_each(|(slack, f)| *slack = rounding_bound(*f) * per_increment);
             for quotients in quotients.chunks_exact(ld) {
-                slack.iter_mut().zip(quotients).for_each(|(slack, quotient)| *slack += AGREEMENT * quotient.abs());
+                slack
+                    .iter_mut()
+                    .zip(quotients)
+                    .for_each(|(slack, quotient)| *slack += CHECK_TOLERANCE * quotient.abs());
             }
             let (matrix, check) = (&mut self.matrix[..], &self.directions[..n]);
             for entry in &self.entries {

@@ -1,4 +1,4 @@
-//! The common case, made quick: increments of like sizes, so that one of them serves every column.
+//! Products in the common case, where the increments are of like sizes and one δ serves every column.
 
 use super::{CountedField, Differences};
 use crate::problem::{Instant, Stop};
@@ -7,8 +7,10 @@ use qrflow_kernels::memory::Buffer;
 use qrflow_kernels::simd::{MAX_LANES, Simd, Vector, read_fresh};
 
 /// Columns start a step with unit length, but grow far within it if the variables have unlike units.
+/// This length costs a digit in truncation. Without a bound, `the_trace_is_right_in_random_units` fails.
 const LONGEST: f64 = 3.0;
-/// What all but this many of the last calls wrote has reached the cache, and can be read by whole registers.
+/// A register that is loaded from values just stored singly stalls the processor. So the results of the
+/// last column, which are those of two calls, are read singly.
 const FRESH_CALLS: usize = 2;
 
 /// Whether no entry would move its variable by much more than the increment.
@@ -69,7 +71,7 @@ impl Differences {
 
     /// The same for any n. A column's values are read only after the next column's calls. Returns one of those of f.
     #[inline(always)]
-    pub(super) fn even_product<S: Simd>(
+    pub(super) fn uniform_product<S: Simd>(
         &mut self,
         simd: S,
         (system, calls): CountedField,

@@ -1,0 +1,59 @@
+//! The noise of f: the rounding error in its computed values.
+//!
+//! A value carries at least its own [`rounding`]. If its terms cancel it carries theirs, which only
+//! further values of f can show. Along a line so short that a smooth function has no fourth difference,
+//! independent errors of deviation σ give one of deviation σ√70 (Hamming's method; see Moré and Wild,
+//! "Estimating computational noise", 2011).
+
+use super::{Instant, Operator, Stop};
+use qrflow_kernels::memory::{Buffer, OutOfMemory};
+
+/// The weights of a fourth difference. Their squares sum to 70.
+const WEIGHTS: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
+/// A sum of k terms may be off by k roundings, so this allows for an expression of a hundred terms.
+const ROUNDINGS: f64 = 100.0;
+
+/// The least noise in a computed `value`.
+#[inline(always)]
+pub fn rounding(value: f64) -> f64 {
+    f64::EPSILON * value.abs()
+}
+
+/// The most noise in a value whose terms have this `size`. A larger change in it is real.
+#[inline(always)]
+pub fn rounding_bound(size: f64) -> f64 {
+    ROUNDINGS * rounding(size)
+}
+
+pub struct NoiseEstimator {
+    point: Buffer,
+    f: Buffer,
+    noise: Buffer,
+}
+
+impl NoiseEstimator {
+    pub fn new(n: usize) -> Result<Self, OutOfMemory> {
+        Ok(Self { point: Buffer::zeroed(n)?, f: Buffer::zeroed(n)?, noise: Buffer::zeroed(n)? })
+    }
+
+    /// σ for each row of f, from five points (t + τ, y + τ · `velocity`) that are `spacing` apart in τ.
+    pub fn estimate(
+        &mut self,
+        operator: &mut Operator,
+        from: Instant,
+        velocity: &[f64],
+        spacing: f64,
+    ) -> Result<&[f64], Stop> {
+        self.noise.fill(0.0);
+        for (k, weight) in WEIGHTS.into_iter().enumerate() {
+            let tau = k as f64 * spacing;
+            for ((point, y), velocity) in self.point.iter_mut().zip(from.y).zip(velocity) {
+                *point = y + tau * velocity;
+            }
+            operator.field(Instant { t: from.t + tau, y: &self.point }, &mut self.f)?;
+            self.noise.iter_mut().zip(self.f.iter()).for_each(|(sum, f)| *sum += weight * f);
+        }
+        self.noise.iter_mut().for_each(|sum| *sum = sum.abs() / 70f64.sqrt());
+        Ok(&self.noise)
+    }
+}
