@@ -167,7 +167,8 @@ impl Events {
             site.record.statistics.crossings += self.declared.firing.len() as u64;
             self.declared.note_firing(place.t, number, site.direction())
         } else {
-            site.record.statistics.crossings += 1;
+            // A kink that the state runs into is no jump of the model.
+            site.record.statistics.crossings += u64::from(indicator.signal == Signal::Field || is_timed);
             self.pulses.note_jump(indicator, pulse, step);
             self.suspicion.note_crossing(indicator, is_timed, effect.has_saltation);
             effect.has_saltation && self.zeno.note(place.t)
@@ -253,11 +254,9 @@ impl Events {
         place: Place,
         gap: Option<f64>,
     ) -> std::result::Result<(bool, Option<f64>), Stop> {
-        let (probe, surface) = (
-            &mut Probe { operator: &mut site.operator, sampler: &mut self.sampler },
-            place.surface(&self.passage.y, &self.velocity),
-        );
         Passage::draw(&mut self.passage.generic, 0, |_| 1.0);
+        let probe = &mut Probe { operator: &mut site.operator, sampler: &mut self.sampler };
+        let surface = place.surface(&self.passage.y, &self.velocity);
         let is_timed = surface.is_in_time_alone(probe, &self.passage.generic)?;
         // Two crossings that differ by rounding are one.
         let Some(gap) = gap.filter(|&gap| gap > ROUNDING_GAP * place.margin.abs()) else { return Ok((is_timed, None)) };

@@ -202,9 +202,11 @@ impl Events {
         Passage::draw(&mut passage.generic, 0, |_| f64::EPSILON.sqrt() * (largest(y) + f64::MIN_POSITIVE.sqrt()));
         for (index, event) in self.declared.events.iter_mut().enumerate() {
             if event.side == 0.0 && event.direction != Direction::Either {
-                passage.reset.copy_from_slice(y);
+                // The reset is tried beside the start, since a ball at rest is its own image.
+                (0..y.len()).for_each(|i| passage.y[i] = y[i] + passage.generic[i]);
+                passage.reset.copy_from_slice(&passage.y);
                 apply_resets(probe.operator, &[index], t, &mut passage.reset, &mut passage.end)?;
-                if *passage.reset != *y && probe.at(Signal::Events, t, |i| y[i] + passage.generic[i])?[index] != 0.0 {
+                if *passage.reset != *passage.y && probe.at(Signal::Events, t, |i| passage.y[i])?[index] != 0.0 {
                     event.side = -self.declared.finder.directions[index];
                 }
             }

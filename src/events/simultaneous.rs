@@ -62,18 +62,22 @@ impl Events {
         self.declared.find_due(probe, line, AT_ONCE * place.step)?;
         loop {
             let declared = &mut self.declared;
-            let waiting = (0..declared.count()).filter(|event| !declared.firing.contains(event));
-            let mut waiting = waiting.filter_map(|event| declared.due(event)).peekable();
-            if waiting.peek().is_none() {
+            if (0..declared.count()).all(|event| declared.firing.contains(&event) || declared.due(event).is_none()) {
                 return Ok(());
             }
             passage.reset.copy_from_slice(&passage.y);
             apply_resets(probe.operator, &declared.firing, place.t, &mut passage.reset, &mut passage.end)?;
             let g = probe.at(Signal::Events, place.t, |i| passage.reset[i])?;
-            let Some(absorbed) = waiting.find(|indicator| g[indicator.row] * indicator.jump > 0.0) else {
+            let count = declared.firing.len();
+            for event in 0..declared.count() {
+                if !declared.firing.contains(&event) && declared.due(event).is_some_and(|due| g[event] * due.jump > 0.0)
+                {
+                    declared.firing.push(event);
+                }
+            }
+            if declared.firing.len() == count {
                 return Ok(());
-            };
-            declared.firing.push(absorbed.row);
+            }
         }
     }
 }

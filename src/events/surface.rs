@@ -127,11 +127,12 @@ impl Surface<'_> {
     /// if it only touches. `sizes` is y with generic weights.
     pub fn find_margin(&self, probe: &mut Probe, sizes: &[f64]) -> Probed<Option<f64>> {
         let rounding = ROUNDINGS * f64::EPSILON;
-        let (offset, mut margin) = (Offset { x: sizes, delta: rounding, dt: rounding * self.t }, rounding * self.step);
-        while margin.abs() <= LONGEST_LINE * self.step.abs() + RETRY * offset.dt.abs() {
-            if self.side_of_both(probe, offset, -margin)? == Some(false)
-                && self.side_of_both(probe, offset, margin)? == Some(true)
-            {
+        // The state and the time are moved apart, since on a moving surface their effects could cancel.
+        let offsets =
+            [Offset { x: sizes, delta: rounding, dt: 0.0 }, Offset { dt: rounding * self.t, ..Offset::default() }];
+        let mut margin = rounding * self.step;
+        while margin.abs() <= LONGEST_LINE * self.step.abs() + RETRY * rounding * self.t.abs() {
+            if self.stays(probe, offsets[0], margin)? && self.stays(probe, offsets[1], margin)? {
                 return Ok(Some(margin));
             }
             margin *= RETRY;
@@ -174,11 +175,15 @@ impl Surface<'_> {
         let resolution = self.margin / (ROUNDINGS * self.step);
         let share = resolution.powf(if self.indicator.is_declared() { 0.2 } else { 1.0 / 3.0 }).min(LONGEST_LINE);
         let mut window = 2.0 * RETRY * share * self.step;
-        // Beside a small jump, the signal's own change would blur the sides.
-        while !self.indicator.is_declared() && window.abs() > ROUNDINGS * ROUNDINGS * self.margin.abs() {
+        // The window must hold no other root of g, and beside a small jump the signal's own change would blur the sides.
+        while window.abs() > ROUNDINGS * ROUNDINGS * self.margin.abs() {
             let [before, after] =
                 [self.value(probe, Offset::default(), -window)?, self.value(probe, Offset::default(), window)?];
-            if (before + 0.5).abs().max((after - 0.5).abs()) <= 0.1 {
+            let is_plain = match self.indicator.is_declared() {
+                true => before < 0.0 && after > 0.0,
+                false => (before + 0.5).abs().max((after - 0.5).abs()) <= 0.1,
+            };
+            if is_plain {
                 break;
             }
             window /= RETRY;
@@ -200,11 +205,10 @@ impl Surface<'_> {
         Ok(time(-delta)?.filter(is_mirrored).map(|behind| (ahead - behind) / (2.0 * delta)))
     }
 
-    /// Whether the crossing stays within its margin, when the point is displaced each way.
-    fn stays(&self, probe: &mut Probe, x: &[f64], delta: f64) -> Probed<bool> {
-        let offset = Offset { x, delta, dt: 0.0 };
-        Ok(self.side_of_both(probe, offset, -self.margin)? == Some(false)
-            && self.side_of_both(probe, offset, self.margin)? == Some(true))
+    /// Whether the crossing stays within `margin`, when the point is displaced each way by `offset`.
+    fn stays(&self, probe: &mut Probe, offset: Offset, margin: f64) -> Probed<bool> {
+        Ok(self.side_of_both(probe, offset, -margin)? == Some(false)
+            && self.side_of_both(probe, offset, margin)? == Some(true))
     }
 
     /// Whether the surface does not depend on the state. `x` is a generic direction.
@@ -213,7 +217,7 @@ impl Surface<'_> {
             return Ok(true);
         }
         let (delta, _) = self.first_displacement(probe, x)?;
-        self.stays(probe, x, delta)
+        self.stays(probe, Offset { x, delta, dt: 0.0 }, self.margin)
     }
 
     /// δτ, the change in the crossing time that the tangent `x` causes: −(∇g · x)/(∇g · f + gₜ) for a
@@ -224,7 +228,7 @@ impl Surface<'_> {
         }
         let (mut delta, window) = self.first_displacement(probe, x)?;
         // This spares the bisections.
-        if !self.indicator.is_declared() && self.stays(probe, x, delta)? {
+        if !self.indicator.is_declared() && self.stays(probe, Offset { x, delta, dt: 0.0 }, self.margin)? {
             return Ok(Some(0.0));
         }
         for _ in 0..MOST_RETRIES {
