@@ -3,20 +3,44 @@
 mod support;
 
 use qrflow::ndarray::{Array2, ArrayViewMut2, array};
-use qrflow::{CheckpointFault, Error, External, Field, FieldAndMatrix, Map, Method, Pair, Solver, System};
+use qrflow::{
+    CheckpointFault, Direction, Error, Events, External, Field, FieldAndMatrix, Map, Method, Pair, Resets, Solver,
+    System,
+};
 use rand_xoshiro::SplitMix64;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
+use std::collections::BTreeSet;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
 use support::{assert_close, lorenz, lorenz_jacobian};
 
 /// Lorenz from (1, 1, 1) and I, saved at t = 0.25 by `write_fixtures`. Never replace these.
-const FIXTURES: [(&str, Method, Pair); 6] = [
+const FIXTURES: [(&str, Method, Pair); 9] = [
     ("v1-cos-sin", Method::CosSin, Pair::Dop853),
     ("v1-w", Method::W, Pair::Dop853),
     ("v1-discrete", Method::Discrete, Pair::Dop853),
     ("v2-theta", Method::Theta, Pair::Dp5),
     ("v2-radau", Method::Projected, Pair::Radau),
     ("v2-auto", Method::Auto, Pair::Auto),
+    ("v3-theta", Method::Theta, Pair::Dp5),
+    ("v3-radau", Method::Projected, Pair::Radau),
+    ("v3-auto", Method::Auto, Pair::Auto),
+];
+
+/// Takes a file to the end of its run and checks the answer, which it returns. The text names the case.
+type Resume = fn(&Path, &str) -> Vec<f64>;
+
+/// The files whose sections have tags.
+const TAGGED: [(&str, Resume); 8] = [
+    ("v3-theta", resume_lorenz),
+    ("v3-radau", resume_lorenz),
+    ("v3-auto", resume_lorenz),
+    ("v3-map", resume_map),
+    ("v3-push", resume_push),
+    ("v3-lattice", resume_lattice),
+    ("v3-loose", resume_lattice),
+    ("v3-events", resume_neuron),
 ];
 
 fn fixture(name: &str) -> PathBuf {
@@ -27,11 +51,15 @@ fn by_matrix() -> Solver<impl System> {
     Solver::new(FieldAndMatrix(lorenz, lorenz_jacobian), 3, 3).unwrap()
 }
 
+fn by_differences() -> Solver<impl System> {
+    Solver::new(Field(lorenz), 3, 3).unwrap()
+}
+
 #[test]
 #[ignore = "run once for each new format, under new names"]
 fn write_fixtures() {
     for (name, method, pair) in FIXTURES.into_iter().filter(|(name, ..)| !fixture(name).exists()) {
-        let mut solver = Solver::new(Field(lorenz), 3, 3).unwrap();
+        let mut solver = by_differences();
         solver.set_method(method, pair);
         solver.set_tolerance(1e-9, 1e-9).unwrap();
         solver.set_track_r(true);
@@ -40,31 +68,44 @@ fn write_fixtures() {
         solver.advance(0.25).unwrap();
         solver.save(fixture(name)).unwrap();
     }
-    if !fixture("v2-map").exists() {
+    if !fixture("v3-map").exists() {
         let mut solver = cat_map();
         solver.start(0.0, &[0.1, 0.2], None).unwrap();
         solver.advance(20.0).and_then(|()| solver.reset_averages()).and_then(|()| solver.advance(25.0)).unwrap();
-        solver.save(fixture("v2-map")).unwrap();
+        solver.save(fixture("v3-map")).unwrap();
     }
-    if !fixture("v2-push").exists() {
+    if !fixture("v3-push").exists() {
         let mut solver = Solver::new(External, 2, 2).unwrap();
         solver.start_external(0.0, Array2::eye(2).view_mut(), false).unwrap();
         solver.push(1.0, array![[2.0, 1.0], [0.0, 0.5]].view_mut(), None).unwrap();
-        solver.save(fixture("v2-push")).unwrap();
+        solver.save(fixture("v3-push")).unwrap();
     }
-    if !fixture("v2-lattice").exists() {
+    if !fixture("v3-lattice").exists() {
         let mut solver = started_lattice(Field(lattice), Method::Discrete);
-        solver.advance(0.25).and_then(|()| solver.save(fixture("v2-lattice"))).unwrap();
+        solver.advance(0.25).and_then(|()| solver.save(fixture("v3-lattice"))).unwrap();
     }
-    if !fixture("v2-loose").exists() {
+    if !fixture("v3-loose").exists() {
         let mut solver = started_lattice(FieldAndMatrix(lattice, lattice_jacobian), Method::Discrete);
-        (0..LOOSE_STEP).try_for_each(|_| solver.step(1.0)).and_then(|()| solver.save(fixture("v2-loose"))).unwrap();
+        let is_loose = (0..30).any(|_| {
+            solver.step(1.0).and_then(|()| solver.save(fixture("v3-loose"))).unwrap();
+            has_unfactored_columns("v3-loose")
+        });
+        assert!(is_loose, "no step left its columns unfactored, so delete v3-loose");
+    }
+    if !fixture("v3-events").exists() {
+        let mut solver = neuron();
+        solver.set_tolerance(1e-10, 1e-10).unwrap();
+        solver.start(0.0, &[0.5], Some(Array2::eye(1).view())).unwrap();
+        while solver.statistics().unwrap().crossings < 2 && solver.time().unwrap() < 2.0 {
+            solver.step(2.0).unwrap();
+        }
+        assert_eq!(solver.fired_events().count(), 1);
+        solver.save(fixture("v3-events")).unwrap();
     }
 }
 
-/// Lorenz-96 of this size has a pattern of sparsity to save, and leaves its columns unfactored after this step.
+/// Lorenz-96 of this size has a pattern of sparsity to save, and leaves its columns unfactored after some steps.
 const SITES: usize = 64;
-const LOOSE_STEP: u32 = 9;
 
 fn neighbours(i: usize) -> [usize; 3] {
     [1, SITES - 1, SITES - 2].map(|offset| (i + offset) % SITES)
@@ -92,19 +133,28 @@ fn started_lattice<S: System>(system: S, method: Method) -> Solver<S> {
     solver
 }
 
+fn lattice_at_the_end(mut solver: Solver<impl System>, path: Option<&Path>) -> Vec<f64> {
+    path.into_iter().try_for_each(|path| solver.load(path)).and_then(|()| solver.advance(1.0)).unwrap();
+    solver.log_r().unwrap().into_iter().chain(solver.q().unwrap().iter().copied()).collect()
+}
+
+fn resume_lattice(path: &Path, case: &str) -> Vec<f64> {
+    static BY_A_CHART: LazyLock<Vec<f64>> = LazyLock::new(|| {
+        lattice_at_the_end(started_lattice(FieldAndMatrix(lattice, lattice_jacobian), Method::W), None)
+    });
+    let found = [
+        lattice_at_the_end(started_lattice(Field(lattice), Method::W), Some(path)),
+        lattice_at_the_end(started_lattice(FieldAndMatrix(lattice, lattice_jacobian), Method::W), Some(path)),
+    ];
+    found.iter().for_each(|found| assert_close(found, &BY_A_CHART, 1e-7, case));
+    found.concat()
+}
+
 #[test]
 fn files_of_many_columns_resume_to_the_answer_of_a_chart() {
-    fn at_the_end(mut solver: Solver<impl System>, name: Option<&str>) -> Vec<f64> {
-        name.into_iter().try_for_each(|name| solver.load(fixture(name))).and_then(|()| solver.advance(1.0)).unwrap();
-        solver.log_r().unwrap().into_iter().chain(solver.q().unwrap().iter().copied()).collect()
-    }
-    let with_jacobian = || started_lattice(FieldAndMatrix(lattice, lattice_jacobian), Method::W);
-    let wanted = at_the_end(with_jacobian(), None);
-    for name in ["v1-lattice", "v2-lattice", "v2-loose"] {
-        let by_differences = at_the_end(started_lattice(Field(lattice), Method::W), Some(name));
-        for found in [by_differences, at_the_end(with_jacobian(), Some(name))] {
-            assert_close(&found, &wanted, 1e-7, name);
-        }
+    assert!(has_unfactored_columns("v3-loose"));
+    for name in ["v1-lattice", "v2-lattice", "v2-loose", "v3-lattice", "v3-loose"] {
+        resume_lattice(&fixture(name), name);
     }
 }
 
@@ -114,48 +164,170 @@ fn cat_map() -> Solver<impl System> {
     Solver::new(Map(Field(cat), 0.5), 2, 2).unwrap()
 }
 
-#[test]
-fn files_of_a_map_and_of_a_push_resume_to_the_exact_answer() {
+fn resume_map(path: &Path, case: &str) -> Vec<f64> {
     let mut map = cat_map();
-    map.load(fixture("v2-map")).unwrap();
-    assert_eq!(map.time().unwrap(), 25.0);
-    map.advance(30.0).unwrap();
-    assert!((map.exponents().unwrap()[0] - 2.0 * ((3.0 + 5f64.sqrt()) / 2.0).ln()).abs() < 1e-8);
+    map.load(path).expect(case);
+    assert_eq!(map.time().unwrap(), 25.0, "{case}");
+    map.advance(30.0).expect(case);
+    let exponents = map.exponents().unwrap();
+    assert_close(&exponents[..1], &[2.0 * ((3.0 + 5f64.sqrt()) / 2.0).ln()], 1e-8, case);
+    exponents
+}
+
+fn resume_push(path: &Path, case: &str) -> Vec<f64> {
     let mut pushed = Solver::new(External, 2, 2).unwrap();
-    pushed.load(fixture("v2-push")).unwrap();
-    pushed.push(2.0, array![[8.0, 0.0], [0.0, 2.0]].view_mut(), None).unwrap();
+    pushed.load(path).expect(case);
+    pushed.push(2.0, array![[8.0, 0.0], [0.0, 2.0]].view_mut(), None).expect(case);
     let exponents = pushed.exponents().unwrap();
-    assert!((exponents[0] - 4f64.ln()).abs() < 1e-15 && exponents[1].abs() < 1e-15);
+    assert_close(&exponents, &[4f64.ln(), 0.0], 1e-15, case);
+    exponents
 }
 
 #[test]
-fn files_of_flows_resume_to_the_reference_answer() {
+fn files_of_a_map_and_of_a_push_resume_to_the_exact_answer() {
+    for (map, push) in [("v2-map", "v2-push"), ("v3-map", "v3-push")] {
+        resume_map(&fixture(map), map);
+        resume_push(&fixture(push), push);
+    }
+}
+
+/// A leaky integrate-and-fire neuron. From 0.5 it fires at ln 2, and then every ln 3. Its file is of the second firing.
+fn neuron() -> Solver<impl System> {
+    let leak = Field(|_: f64, v: &[f64], dvdt: &mut [f64]| dvdt[0] = 1.5 - v[0]);
+    let threshold = Events(leak, [Direction::Rising], |_: f64, v: &[f64], g: &mut [f64]| g[0] = v[0] - 1.0);
+    Solver::new(Resets(threshold, |_: usize, _: f64, _: &[f64], after: &mut [f64]| after[0] = 0.0), 1, 1).unwrap()
+}
+
+fn resume_neuron(path: &Path, case: &str) -> Vec<f64> {
+    let mut solver = neuron();
+    solver.load(path).and_then(|()| solver.advance(5.0)).expect(case);
+    assert_eq!(solver.statistics().unwrap().crossings, 4, "{case}");
+    // The tangent is v′, which starts at 1, decays at the rate 1, and is tripled by each reset.
+    let slope = 81.0 * f64::exp(-5.0);
+    let found = vec![solver.state().unwrap()[0], solver.log_r().unwrap()[0]];
+    assert_close(&found, &[1.5 - slope, slope.ln()], 1e-7, case);
+    found
+}
+
+#[test]
+fn a_file_with_events_resumes_to_the_exact_answer() {
+    let mut solver = neuron();
+    solver.load(fixture("v3-events")).unwrap();
+    assert_close(&[solver.time().unwrap()], &[6f64.ln()], 1e-7, "the second firing");
+    assert!(matches!(solver.fired_events().next(), Some((0, Direction::Rising))));
+    resume_neuron(&fixture("v3-events"), "v3-events");
+}
+
+fn lorenz_at_the_end(mut solver: Solver<impl System>, path: &Path, case: &str) -> Vec<f64> {
     // From a run of LESNLS at tolerance 1e-12.
     let (state, exponents) =
         ([-9.3785700109266, -8.3570337884257, 29.3623253373682], [0.109747316439, -3.741495629784, -10.034918353322]);
     let first_row = [0.411304219138, 0.3535111744507, -0.8401539673523];
+    solver.load(path).and_then(|()| solver.advance(1.0)).expect(case);
+    solver.unit_triangle(Array2::zeros((3, 3)).view_mut()).expect(case);
+    let found = [solver.state().unwrap().to_vec(), solver.exponents().unwrap(), solver.q().unwrap().row(0).to_vec()];
+    assert_close(&found.concat(), &[state, exponents, first_row].concat(), 1e-7, case);
+    found.concat()
+}
+
+/// Only a system without a Jacobian reads the sections of the differences.
+fn resume_lorenz(path: &Path, case: &str) -> Vec<f64> {
+    [lorenz_at_the_end(by_matrix(), path, case), lorenz_at_the_end(by_differences(), path, case)].concat()
+}
+
+#[test]
+fn files_of_flows_resume_to_the_reference_answer() {
     for (name, method, pair) in FIXTURES {
         let mut solver = by_matrix();
         solver.load(fixture(name)).unwrap();
         assert_eq!(solver.time().unwrap(), 0.25);
         assert!(method == Method::Auto || solver.method().unwrap() == (method, pair));
         assert!(solver.statistics().unwrap().steps > 5);
-        solver.advance(1.0).unwrap();
-        solver.unit_triangle(Array2::zeros((3, 3)).view_mut()).unwrap();
-        let found =
-            [solver.state().unwrap().to_vec(), solver.exponents().unwrap(), solver.q().unwrap().row(0).to_vec()];
-        assert_close(&found.concat(), &[state, exponents, first_row].concat(), 1e-7, name);
+        resume_lorenz(&fixture(name), name);
     }
 }
 
-/// Loads `bytes` under a correct checksum, so that the checks behind it are reached. A file that
-/// is accepted must then be safe to read from, to run and to save. Returns whether it was.
-fn survives(mut bytes: Vec<u8>, path: &Path) -> bool {
+fn word_at(bytes: &[u8], at: usize) -> u64 {
+    u64::from_le_bytes(bytes[at..at + 8].try_into().unwrap())
+}
+
+/// The tag of each section in a file of version 3, and its place, with the tag and the length.
+fn sections(bytes: &[u8]) -> Vec<(String, Range<usize>)> {
+    // The file does not say where its fixed words end, but in the fixtures this section comes first.
+    let mut at = 8 * bytes.chunks_exact(8).position(|word| word == b"step   1").unwrap();
+    let mut found = Vec::new();
+    while at != bytes.len() - 4 {
+        let end = at + 16 + 8 * word_at(bytes, at + 8) as usize;
+        found.push((String::from_utf8(bytes[at..at + 8].to_vec()).unwrap(), at..end));
+        at = end;
+    }
+    found
+}
+
+fn has_unfactored_columns(name: &str) -> bool {
+    let bytes = std::fs::read(fixture(name)).unwrap();
+    sections(&bytes).into_iter().any(|(tag, place)| tag == "defer  1" && word_at(&bytes, place.start + 16) > 0)
+}
+
+fn write_with_correct_checksum(path: &Path, mut bytes: Vec<u8>) {
     let end = bytes.len().saturating_sub(4);
     let checksum = crc32fast::hash(&bytes[..end]).to_le_bytes();
     bytes.splice(end.., checksum);
     std::fs::write(path, bytes).unwrap();
-    let mut solver = Solver::new(Field(lorenz), 3, 3).unwrap();
+}
+
+#[test]
+fn an_unknown_section_changes_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("longer");
+    let empty = [*b"future 1", 0u64.to_le_bytes()].concat();
+    // A later revision of a known section, whose words look like that section and would be refused as it.
+    let revised = [*b"step   9", 3u64.to_le_bytes(), *b"step   1", 1u64.to_le_bytes(), [0xff; 8]].concat();
+    for (name, resume) in TAGGED {
+        let (bytes, wanted) = (std::fs::read(fixture(name)).unwrap(), resume(&fixture(name), name));
+        let places = sections(&bytes);
+        for at in [places[0].1.start, places[0].1.end, bytes.len() - 4] {
+            for section in [&empty, &revised] {
+                write_with_correct_checksum(&path, [&bytes[..at], &section[..], &bytes[at..]].concat());
+                let case = format!("{name} with {} more bytes at {at}", section.len());
+                assert!(resume(&path, &case) == wanted, "{case}");
+            }
+        }
+    }
+}
+
+#[test]
+fn any_section_may_be_missing() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, mut tags) = (folder.path().join("shorter"), BTreeSet::new());
+    for (name, resume) in TAGGED {
+        let bytes = std::fs::read(fixture(name)).unwrap();
+        let mut places = sections(&bytes);
+        tags.extend(places.iter().map(|(tag, _)| tag.clone()));
+        let all = places[0].1.start..bytes.len() - 4;
+        places.push(("any section".to_string(), all));
+        for (tag, place) in places {
+            write_with_correct_checksum(&path, [&bytes[..place.start], &bytes[place.end..]].concat());
+            resume(&path, &format!("{name} without {tag}"));
+        }
+    }
+    assert_eq!(tags.len(), 15, "the fixtures must have every section of docs/checkpoints.md: {tags:?}");
+}
+
+/// Loads `bytes` under a correct checksum, so that the checks behind it are reached. A file that
+/// is accepted must then be safe to read from, to run and to save. Returns whether it was.
+fn survives(name: &str, bytes: Vec<u8>, path: &Path) -> bool {
+    write_with_correct_checksum(path, bytes);
+    if name == "v3-events" { survives_in(neuron(), path) } else { survives_in(by_differences(), path) }
+}
+
+/// The files that are small enough to spoil word by word.
+fn small_files() -> Vec<(&'static str, Vec<u8>)> {
+    let names = FIXTURES.into_iter().map(|(name, ..)| name).chain(["v3-events"]);
+    names.map(|name| (name, std::fs::read(fixture(name)).unwrap())).collect()
+}
+
+fn survives_in(mut solver: Solver<impl System>, path: &Path) -> bool {
     solver.set_step_limit(4).unwrap();
     match solver.load(path) {
         Ok(()) => {}
@@ -190,11 +362,11 @@ const HOSTILE: [f64; 9] = [0.0, -1.0, 5e-324, 1e-200, 1e200, f64::MAX, f64::MIN,
 fn any_word_may_hold_any_value() {
     let folder = tempfile::tempdir().unwrap();
     let (path, mut accepted, mut refused) = (folder.path().join("mutant"), 0, 0);
-    for (name, ..) in FIXTURES {
-        let bytes = std::fs::read(fixture(name)).unwrap();
+    for (name, bytes) in small_files() {
         for word in 0..bytes.len() / 8 {
             for value in HOSTILE.map(f64::to_bits).into_iter().chain([2, 255, 256, 1 << 61]) {
-                *if survives(with_word(bytes.clone(), word, value), &path) { &mut accepted } else { &mut refused } += 1;
+                let mutant = with_word(bytes.clone(), word, value);
+                *if survives(name, mutant, &path) { &mut accepted } else { &mut refused } += 1;
             }
         }
     }
@@ -206,20 +378,22 @@ fn any_word_may_hold_any_value() {
 fn several_words_may_be_spoilt_at_once() {
     let rounds = std::env::var("QRFLOW_FUZZ_ROUNDS").map_or(3000, |rounds| rounds.parse().unwrap());
     let (folder, mut random, mut accepted) = (tempfile::tempdir().unwrap(), SplitMix64::seed_from_u64(8), 0);
-    let files = FIXTURES.map(|(name, ..)| std::fs::read(fixture(name)).unwrap());
+    let files = small_files();
     let mut below = |bound: usize| random.next_u64() as usize % bound;
     for round in 0..rounds {
-        let mut bytes = files[round % files.len()].clone();
+        let (name, mut bytes) = files[round % files.len()].clone();
         for _ in 0..=below(4) {
-            // Most of the structure is near the front.
-            let word = below(bytes.len() / 8).min(below(bytes.len() / 8));
+            // Most of the structure is near the front, or in the sections at the end.
+            let words = bytes.len() / 8;
+            let depth = below(words).min(below(words));
+            let word = if below(2) == 0 { depth } else { words - 1 - depth };
             match below(8) {
                 0 => bytes.truncate(8 * word + 12),
                 1..4 => bytes[8 * word + below(8)] ^= 1 << below(8),
                 _ => bytes = with_word(bytes, word, HOSTILE[below(HOSTILE.len())].to_bits()),
             }
         }
-        accepted += usize::from(survives(bytes, &folder.path().join("mutant")));
+        accepted += usize::from(survives(name, bytes, &folder.path().join("mutant")));
     }
     assert!(accepted > rounds / 20);
 }
