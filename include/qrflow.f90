@@ -21,6 +21,7 @@ module qrflow
   private :: set_map, set_distributed, start_external, push
   private :: call_sum, after_refusal, with_path, in_one_call
   private :: covariant_vectors, floquet
+  private :: set_events, get_events, call_events, call_reset
   private :: batch_callbacks, call_batch_field, call_batch_matrix
   private :: view, view_vector, view_matrix, view_samples, copy_back, make_room, gap, leading_dimension, assign_vector, &
       pack_matrix, unpack_matrix
@@ -58,6 +59,7 @@ module qrflow
     procedure :: set_system, clear_system, get_method
     procedure :: set_map, set_distributed, start_external, push
     procedure :: covariant_vectors, floquet
+    procedure :: set_events, get_events
     ! Procedures of these two names would shadow GNU Fortran's intrinsics.
     procedure :: time => current_time, free => release
     procedure, private :: refuse_copy
@@ -88,6 +90,23 @@ module qrflow
       real(c_double), intent(out) :: ax(:, :)
       class(*), intent(inout) :: data
     end subroutine qrflow_apply
+    ! Event i happens where g(i) passes through zero.
+    subroutine qrflow_events(t, y, g, data)
+      import
+      implicit none (type, external)
+      real(c_double), intent(in) :: t, y(:)
+      real(c_double), intent(out) :: g(:)
+      class(*), intent(inout) :: data
+    end subroutine qrflow_events
+    ! Changes `after`, which holds y on entry, to the state that follows this event, counted from 1.
+    subroutine qrflow_reset(event, t, y, after, data)
+      import
+      implicit none (type, external)
+      integer, intent(in) :: event
+      real(c_double), intent(in) :: t, y(:)
+      real(c_double), intent(inout) :: after(:)
+      class(*), intent(inout) :: data
+    end subroutine qrflow_reset
     ! Called after each accepted step. Setting `halt` stops the run.
     subroutine qrflow_observer(solver, t, halt, data)
       import
@@ -126,9 +145,12 @@ module qrflow
     type(c_ptr) :: handle = c_null_ptr
     integer(c_intptr_t) :: home = 0
     integer(c_int) :: choice(2) = QRFLOW_AUTO
+    integer :: event_count = 0
     procedure(qrflow_field), pointer, nopass :: field => null()
     procedure(qrflow_matrix), pointer, nopass :: matrix => null()
     procedure(qrflow_apply), pointer, nopass :: apply => null()
+    procedure(qrflow_events), pointer, nopass :: events => null()
+    procedure(qrflow_reset), pointer, nopass :: reset => null()
     procedure(qrflow_observer), pointer, nopass :: observer => null()
     procedure(qrflow_sum), pointer, nopass :: sum => null()
     class(*), pointer :: data => null()

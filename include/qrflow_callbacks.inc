@@ -45,6 +45,30 @@
     call_apply = 0
   end function call_apply
 
+  recursive integer(c_int) function call_events(n, m, t, y, g, user) bind(c, name='')
+    integer(c_int), value :: n, m
+    real(c_double), value :: t
+    real(c_double), intent(in) :: y(n)
+    real(c_double), intent(inout) :: g(m)
+    type(c_ptr), value :: user
+    type(callbacks), pointer :: bridge
+    call c_f_pointer(user, bridge)
+    call bridge%events(t, y, g, bridge%data)
+    call_events = 0
+  end function call_events
+
+  recursive integer(c_int) function call_reset(n, event, t, y, after, user) bind(c, name='')
+    integer(c_int), value :: n, event
+    real(c_double), value :: t
+    real(c_double), intent(in) :: y(n)
+    real(c_double), intent(inout) :: after(n)
+    type(c_ptr), value :: user
+    type(callbacks), pointer :: bridge
+    call c_f_pointer(user, bridge)
+    call bridge%reset(int(event) + 1, t, y, after, bridge%data)
+    call_reset = 0
+  end function call_reset
+
   recursive integer(c_int) function call_observer(s, t, user) bind(c, name='')
     type(c_ptr), value :: s, user
     real(c_double), value :: t

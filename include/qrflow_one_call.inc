@@ -2,9 +2,10 @@
 
   ! The leading size(exponents) Lyapunov exponents of y' = field(t, y) in one call: see qrflow_spectrum.
   ! y goes from the state at t = 0 to the last good one, whose time is `t`. `tol` defaults to 1e-8,
-  ! and `atol` to `tol`. `max_step` keeps steps from passing over a brief pulse.
+  ! and `atol` to `tol`. `max_step` keeps steps from passing over a brief pulse. `events`, `directions` and `reset`
+  ! are as for set_events.
   recursive subroutine qrflow_lyapunov(field, y, transient, duration, exponents, errors, jacobian, tol, data, t, &
-      stat, errmsg, max_step, atol)
+      stat, errmsg, max_step, atol, events, directions, reset)
     procedure(qrflow_field) :: field
     real(c_double), intent(inout) :: y(:), exponents(:)
     real(c_double), intent(in) :: transient, duration
@@ -14,6 +15,9 @@
     class(*), intent(inout), target, optional :: data
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    procedure(qrflow_events), optional :: events
+    integer, intent(in), optional :: directions(:)
+    procedure(qrflow_reset), optional :: reset
     type(qrflow_solver) :: solver
     real(c_double) :: tolerance
     integer :: status
@@ -22,6 +26,7 @@
     if (present(tol)) tolerance = tol
     call solver%init(size(y), size(exponents), field, jacobian, data=data, stat=status, errmsg=message)
     if (status == 0) call solver%set(rtol=tolerance, atol=atol, max_step=max_step, stat=status, errmsg=message)
+    if (status == 0) call solver%set_events(events, directions, reset, status, message)
     call in_one_call(solver, status, message, y, transient, duration, exponents, errors, t, stat, errmsg)
   end subroutine qrflow_lyapunov
 

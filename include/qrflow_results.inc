@@ -201,6 +201,26 @@
     call conclude(self, status, stat, errmsg)
   end subroutine get_column_rejections
 
+  ! For each event: 1 if the last step ended where its g rose through zero, -1 if it fell, and otherwise 0.
+  recursive subroutine get_events(self, fired, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    integer, intent(inout) :: fired(:)
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    integer(c_int), allocatable :: c_fired(:)
+    integer(c_int) :: status
+    integer :: m, failure
+    m = size(fired)
+    if (associated(bridge_of(self))) m = self%own%bridge%event_count
+    if (refused(m == 0 .and. size(fired) > 0, 'fired must be empty, as the solver has no events', stat, errmsg)) return
+    if (misfit('fired', shape(fired), [m], stat, errmsg)) return
+    allocate (c_fired(m), stat=failure)
+    status = no_room
+    if (failure == 0) status = qrflow_get_events(handle_of(self), c_fired)
+    if (status == 0) fired = c_fired
+    call conclude(self, status, stat, errmsg)
+  end subroutine get_events
+
   recursive subroutine check_jacobian(self, t, y, row, column, error, transposed, stat, errmsg)
     class(qrflow_solver), intent(inout) :: self
     real(c_double), intent(in) :: t

@@ -77,6 +77,43 @@
     call conclude(self, status, stat, errmsg)
   end subroutine set_map
 
+  ! Declares an event for each of the `directions`: 1 if its g must rise through zero, -1 if it must fall, and 0 for
+  ! both. Without `reset` the state goes on as it is. With none of the three, the events are removed.
+  recursive subroutine set_events(self, events, directions, reset, stat, errmsg)
+    class(qrflow_solver), intent(inout) :: self
+    procedure(qrflow_events), optional :: events
+    integer, intent(in), optional :: directions(:)
+    procedure(qrflow_reset), optional :: reset
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    integer(c_int), allocatable :: c_directions(:)
+    integer(c_int) :: status
+    integer :: m, i, failure
+    if (refused(present(events) .neqv. present(directions), 'events and directions go together', stat, errmsg)) return
+    if (refused(present(reset) .and. .not. present(events), 'reset needs events beside it', stat, errmsg)) return
+    m = 0
+    if (present(directions)) m = size(directions)
+    allocate (c_directions(m), stat=failure)
+    if (failure /= 0) then
+      call conclude(self, no_room, stat, errmsg)
+      return
+    end if
+    do i = 1, m
+      ! The library's own message would count the events from 0.
+      if (refused(directions(i) < -1 .or. directions(i) > 1, 'each of the directions must be -1, 0 or 1', stat, errmsg)) return
+      c_directions(i) = c_size(directions(i))
+    end do
+    if (present(reset)) then
+      status = qrflow_set_events(handle_of(self), c_size(m), call_events, c_directions, call_reset)
+    else
+      status = qrflow_set_events(handle_of(self), c_size(m), call_events, c_directions)
+    end if
+    if (status == 0) self%own%bridge%event_count = m
+    if (present(events) .and. status == 0) self%own%bridge%events => events
+    if (present(reset) .and. status == 0) self%own%bridge%reset => reset
+    call conclude(self, status, stat, errmsg)
+  end subroutine set_events
+
   recursive subroutine clear_system(self, stat, errmsg)
     class(qrflow_solver), intent(inout) :: self
     integer, intent(out), optional :: stat
@@ -84,6 +121,7 @@
     integer(c_int) :: status
     status = qrflow_clear_system(handle_of(self))
     if (status == 0) nullify (self%own%bridge%field, self%own%bridge%sum)
+    if (status == 0) self%own%bridge%event_count = 0
     call conclude(self, status, stat, errmsg)
   end subroutine clear_system
 
