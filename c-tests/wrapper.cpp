@@ -160,6 +160,64 @@ void vectors_and_multipliers() {
     NEAR(solver.floquet(3).exponents[1], -1, 1e-8);
 }
 
+// The neuron v' = 1.5 - v fires at ln 2, and then after each ln 3. Its tangent is f(t)/f(0).
+void a_neuron_fires_and_its_callbacks_may_throw() {
+    using qrf::Direction;
+    qrf::Solver solver(1, 1);
+    int thrower = 0;
+    solver.set_field([](double, const double *v, double *d) { *d = 1.5 - *v; });
+    // Neither lambda can be copied.
+    solver.set_events(
+        {Direction::falling, Direction::rising},
+        [&, level = std::make_unique<double>(1)](double t, const double *v, double *g) {
+            if (thrower == 1 && t > .3) throw Mine{41};
+            g[0] = *v - .75, g[1] = *v - *level;
+        },
+        [&, rest = std::make_unique<double>(0)](int event, double, const double *, double *after) {
+            if (thrower == 2) throw Mine{42};
+            if (event == 1) *after = *rest;
+        });
+    const double x0 = 1;
+    solver.start(0, {.5}, &x0);
+    for (thrower = 1; thrower < 3; thrower++) {
+        EQUAL(status_thrown([&] { solver.advance(5); }), 40 + thrower);
+        AT_MOST(solver.time(), thrower == 1 ? .3 : log(2) + 1e-7);
+    }
+    int spikes = 0;
+    solver.set_observer([&](qrf::Solver &self, double t) {
+        for (const auto [event, direction] : self.fired_events()) {
+            CHECK(event == 1 && direction == Direction::rising);
+            NEAR(t, log(2) + spikes++ * log(3), 1e-6);
+            // A refusal must leave the callbacks in place.
+            EQUAL(status_thrown([&] { self.set_events({}, nullptr); }), QRFLOW_BAD_ARGUMENT);
+        }
+        return true;
+    });
+    solver.advance(5);
+    EQUAL(spikes, 4);
+    NEAR(solver.log_r()[0], log(1.5) - (5 - log(2) - 3 * log(3)), 1e-6);
+
+    EQUAL(status_thrown([&] { solver.set_events({Direction::either}, nullptr); }), QRFLOW_BAD_ARGUMENT);
+    solver.set_observer(nullptr);
+    solver.set_events({}, nullptr);
+    solver.advance(40);
+    NEAR(solver.state()[0], 1.5, 1e-7);
+    CHECK(solver.fired_events().empty());
+    const qrf::Solver moved = std::move(solver);
+    EQUAL(status_thrown([&] { solver.fired_events(); }), QRFLOW_BAD_ARGUMENT);
+}
+
+void a_section_needs_no_reset() {
+    qrf::Solver solver(2, 2);
+    solver.set_field([](double, const double *y, double *d) { d[0] = y[1], d[1] = -y[0]; });
+    solver.set_events({qrf::Direction::either}, +[](double, const double *y, double *g) { *g = *y; });
+    solver.start(0, {1, 0});
+    do solver.step(3);
+    while (solver.fired_events().empty() && solver.time() < 3);
+    NEAR(solver.time(), acos(0), 1e-7);
+    CHECK(solver.fired_events().at(0).direction == qrf::Direction::falling);
+}
+
 void an_ensemble() {
     qrf::Matrix rates(1, 3), starts(1, 3);
     rates.values = {1, 2, 3};
@@ -188,6 +246,8 @@ int main() {
     a_map_and_a_loop_of_our_own();
     radau_follows_a_stiff_system();
     vectors_and_multipliers();
+    a_neuron_fires_and_its_callbacks_may_throw();
+    a_section_needs_no_reset();
     an_ensemble();
     return finish();
 }

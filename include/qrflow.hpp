@@ -32,6 +32,8 @@ private:
 
 enum class Method { automatic, theta, cos_sin, u, v, w, projected, discrete };
 enum class Pair { automatic, rk38, dp5, rkf45, dop853, radau };
+// How an event function passes through zero, as t increases.
+enum class Direction { falling = -1, either, rising };
 
 struct Matrix {
     int rows = 0, cols = 0;
@@ -45,6 +47,11 @@ struct Matrix {
 
 struct Spectrum {
     Vector exponents, standard_errors;
+};
+
+struct Fired {
+    int event;
+    Direction direction;
 };
 
 struct Interpolated {
@@ -103,6 +110,9 @@ public:
     // y is null for a linear system.
     using Jacobian = std::function<void(double t, const double *y, double *a)>;
     using Product = std::function<void(int k, double t, const double *y, const double *x, double *ax)>;
+    using EventFunctions = std::function<void(double t, const double *y, double *g)>;
+    // `after` holds y on entry.
+    using Reset = std::function<void(int event, double t, const double *y, double *after)>;
     using Sum = std::function<void(int count, double *values)>;
     // Returns whether to go on. It may read from the solver, which it receives in the second form.
     using Observer = std::function<bool(double t)>;
@@ -151,6 +161,16 @@ public:
     template <class F, detail::IfLambda<F> = 0> void set_map(F map, double dt = 1) {
         set_map(detail::hold<Field>(std::move(map)), dt);
     }
+    // An event for each direction, so an empty list removes them. With no reset the state goes on as it is.
+    template <class G, class R = Reset> void set_events(const std::vector<Direction> &directions, G g, R reset = R()) {
+        EventFunctions held_g = detail::hold<EventFunctions>(std::move(g));
+        Reset held_reset = detail::hold<Reset>(std::move(reset));
+        std::vector<int> signs;
+        for (const Direction direction : directions) signs.push_back(static_cast<int>(direction));
+        const int m = static_cast<int>(signs.size());
+        check(qrflow_set_events(handle(), m, held_g ? call_events : nullptr, signs.data(), held_reset ? call_reset : nullptr));
+        state_->event_count = m, state_->events = std::move(held_g), state_->reset = std::move(held_reset);
+    }
     // sum(count, values) adds over all ranks, in place.
     template <class F> void set_distributed(int64_t first_row, F sum) {
         const auto set = [first_row](qrflow *s, qrflow_sum_fn f) { return qrflow_set_distributed(s, first_row, f); };
@@ -159,6 +179,7 @@ public:
     void clear_system() {
         check(qrflow_clear_system(handle()));
         state_->field = nullptr, state_->matrix = nullptr, state_->apply = nullptr;
+        state_->event_count = 0, state_->events = nullptr, state_->reset = nullptr;
     }
     void set_method(Method method, Pair pair = Pair::automatic) {
         check(qrflow_set_method(handle(), static_cast<int>(method), static_cast<int>(pair)));
@@ -258,6 +279,17 @@ public:
         check(qrflow_get_column_rejections(handle(), counts.data()));
         return counts;
     }
+    // The events of set_events at which the last step ended. The state is then that after their resets.
+    std::vector<Fired> fired_events() const {
+        const int m = state_ ? state_->event_count : 0;
+        // The library refuses the null pointer of an empty vector.
+        std::vector<int> signs(static_cast<size_t>(m) + 1);
+        check(qrflow_get_events(handle(), signs.data()));
+        std::vector<Fired> found;
+        for (int event = 0; event < m; event++)
+            if (const int sign = signs[static_cast<size_t>(event)]) found.push_back({event, static_cast<Direction>(sign)});
+        return found;
+    }
     // Throws an Error that names the worst entry, unless the Jacobian matches the field.
     void check_jacobian(double t, const Vector &y) {
         run(qrflow_check_jacobian, t, state_or_null(y), nullptr, nullptr, nullptr, nullptr);
@@ -273,6 +305,9 @@ private:
         Field field;
         Jacobian matrix;
         Product apply;
+        int event_count = 0;
+        EventFunctions events;
+        Reset reset;
         Sum sum;
         SolverObserver observer;
         Solver *owner = nullptr;
@@ -328,6 +363,12 @@ private:
     }
     static int call_apply(int, int k, double t, const double *y, const double *x, double *ax, void *user) {
         return guarded(user, [&](State &state) { return state.apply(k, t, y, x, ax), true; });
+    }
+    static int call_events(int, int, double t, const double *y, double *g, void *user) {
+        return guarded(user, [&](State &state) { return state.events(t, y, g), true; });
+    }
+    static int call_reset(int, int event, double t, const double *y, double *after, void *user) {
+        return guarded(user, [&](State &state) { return state.reset(event, t, y, after), true; });
     }
     static int call_sum(int count, double *values, void *user) {
         return guarded(user, [&](State &state) { return state.sum(count, values), true; });
