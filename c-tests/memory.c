@@ -104,6 +104,39 @@ static void a_handle_allocates_nothing_to_step_and_survives_any_failure(void) {
     }
 }
 
+/* Two neurons that fire together, at ln 2 and then after each ln 3, and a mode that their resets annihilate. */
+static int leaks(int n, double t, const double *y, double *dydt, void *user) {
+    return dydt[0] = 1.5 - y[0], dydt[1] = 1.5 - y[1], dydt[2] = 0, 0;
+}
+
+static int thresholds(int n, int m, double t, const double *y, double *g, void *user) { return g[0] = y[0] - 1, g[1] = y[1] - 1, 0; }
+static int discharge(int n, int event, double t, const double *y, double *after, void *user) { return after[event] = 0, after[2] = 1, 0; }
+
+static void events_allocate_nothing_to_step_and_survive_any_failure(void) {
+    static const int choices[][2] = {{QRFLOW_W, QRFLOW_DP5}, {QRFLOW_DISCRETE, QRFLOW_DOP853}, {QRFLOW_DISCRETE, QRFLOW_RADAU}};
+    /* Each allocation fails alone, and then with all after it. */
+    for (int k = 0; k < COUNT(choices); k++) for (long number = 0, has_failed = 1; has_failed; number += getenv("QRFLOW_TEST_BRIEF") ? 37 : 1) {
+        qrflow *s = NULL;
+        long in_stepping = 0;
+        int fired[2];
+        context("events %d, allocation %ld", k, number / 2);
+        allocations = 0, *(number % 2 ? &only_to_fail : &first_to_fail) = number / 2;
+        int status = qrflow_new(3, 3, NULL, &s);
+        if (!status) qrflow_set_field(s, leaks), qrflow_set_method(s, choices[k][0], choices[k][1]);
+        if (!status) status = qrflow_set_events(s, 2, thresholds, (int[]){1, 1}, discharge);
+        if (!status) status = qrflow_start(s, 0, (double[]){.5, .5, 0}, NULL, 0);
+        if (!status) in_stepping -= allocations, status = qrflow_advance(s, 3) || qrflow_get_events(s, fired), in_stepping += allocations;
+        if (!status) status = qrflow_save(s, "memory.checkpoint");
+        if (!status) status = qrflow_load(s, "memory.checkpoint");
+        if (!status) in_stepping -= allocations, status = qrflow_advance(s, 5), in_stepping += allocations;
+        first_to_fail = only_to_fail = -1, has_failed = allocations > number / 2;
+        if (status) EQUAL(status, has_failed ? QRFLOW_OUT_OF_MEMORY : QRFLOW_OK);
+        else EQUAL(statistic(s, QRFLOW_CROSSINGS), 8);
+        EQUAL(in_stepping, 0);
+        qrflow_free(s);
+    }
+}
+
 static int stiff(int n, double t, const double *y, double *a, void *user) { return a[0] = -1, a[3] = -1e4, a[2] = sin(t), 0; }
 
 static void without_memory_for_a_switch_the_run_goes_on(void) {
@@ -234,6 +267,7 @@ int main(void) {
     classic_memory_is_bounded_and_taken_once();
     any_allocation_of_a_classic_call_may_fail();
     a_handle_allocates_nothing_to_step_and_survives_any_failure();
+    events_allocate_nothing_to_step_and_survive_any_failure();
     without_memory_for_a_switch_the_run_goes_on();
     any_allocation_of_an_analysis_may_fail();
     products_need_linear_memory();
