@@ -5,7 +5,7 @@ SUITES := $(basename $(wildcard c-tests/*.c c-tests/*.cpp fortran-tests/*.f90)) 
 # These check themselves, and are too long for valgrind.
 EXAMPLES := examples/kuramoto examples/banded examples/lorenz96 examples/eigen examples/henon examples/own_loop \
 	examples/mackey_glass examples/oregonator examples/mathieu_chart examples/lorenz_angles \
-	examples/rossler_map fortran-demo/paper
+	examples/rossler_map examples/izhikevich examples/impact fortran-demo/paper
 
 # The allocation test supplies its own malloc, which valgrind must leave in place.
 VALGRIND := QRFLOW_TEST_BRIEF=1 valgrind -q --error-exitcode=99 --leak-check=full --errors-for-leak-kinds=definite,indirect \
@@ -49,7 +49,7 @@ test-sweep: $(OUT)/sweep/sweep $(OUT)/sweep/sweep-mpi
 test-fortran-flags: | libraries
 	@mkdir -p $(OUT)/flags
 	$(COMPILE_F) -fcheck=all -fdefault-integer-8 -J$(OUT)/flags -c include/qrflow.f90 -o $(OUT)/flags/qrflow.o
-	set -e; for test in solver_type host; do \
+	set -e; for test in solver_type host events; do \
 	  $(COMPILE_F) -fopenmp -fdefault-integer-8 -J$(OUT)/flags fortran-tests/$$test.f90 $(OUT)/flags/qrflow.o $(LINK) -o $(OUT)/flags/$$test; \
 	  (cd $(OUT)/flags; printf '$@: '; ./$$test); \
 	done
