@@ -30,13 +30,23 @@ pub struct BackwardIteration {
     past: Buffer,
     /// The largest error that this causes in each vector.
     past_errors: Buffer,
+    /// For each vector, the least sine of its angle to the earlier ones.
+    sines: Buffer,
 }
 
 impl BackwardIteration {
     pub fn new(p: usize, count: usize) -> Result<Self> {
         let (first, second) = (Buffer::zeroed(p * p)?, Buffer::zeroed(p * p)?);
         let (past, past_errors) = (Buffer::zeroed(p * count)?, Buffer::zeroed(p)?);
-        Ok(Self { p, factors: Factors::new(p, count + 1)?, first, second, past, past_errors })
+        Ok(Self {
+            p,
+            factors: Factors::new(p, count + 1)?,
+            first,
+            second,
+            past,
+            past_errors,
+            sines: Buffer::zeroed(p)?,
+        })
     }
 
     /// Takes `past` at the first sample from the growth so far.
@@ -99,6 +109,7 @@ impl BackwardIteration {
     /// and judges them. `t` is the time of the run.
     pub fn write(&mut self, Sampling { count, tolerance, .. }: Sampling, t: f64, out: &mut Covariant) -> Result<()> {
         self.carry_past(count);
+        self.sines.fill(1.0);
         let (p, c, n) = (self.p, &mut self.first, out.vectors.len() / (self.p * count));
         starting_triangle(c, p, false);
         (count..self.factors.len()).rev().for_each(|k| self.factors.step_back(k, c, |_, _| {}));
@@ -119,12 +130,17 @@ impl BackwardIteration {
                 if past != 0.0 {
                     self.past_errors[j] = self.past_errors[j].max((past / next_sine / c[j]).min(FRAC_PI_2));
                 }
-                next_sine = c[j];
+                (next_sine, self.sines[j]) = (c[j], self.sines[j].min(c[j]));
             });
         }
         if !is_finite {
             out.invalidate();
             return Err(Error::NotFinite { t, cause: Cause::ColumnsOutOfOrder });
+        }
+        // A vector that lies within the error of the earlier span may belong to a Jordan block with it. Its error
+        // then falls as 1/T with the look-ahead T, while the gap between the starts falls as 1/T².
+        for j in (1..p).filter(|&j| 2.0 * self.past_errors[j - 1] > self.sines[j]) {
+            out.errors[j] = out.errors[j].max((out.errors[j] * self.sines[j]).sqrt());
         }
         for (error, past) in out.errors.iter_mut().zip(self.past_errors.iter()) {
             *error = (*error + past).min(FRAC_PI_2);
