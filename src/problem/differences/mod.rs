@@ -64,7 +64,7 @@ pub struct Differences {
     /// Scratch for the uniform path, padded to whole registers.
     padded: [Buffer; 5],
     pairs: Box<uniform::Pairs>,
-    /// Five vectors of scratch, for a calibration or a safeguarded product.
+    /// Vectors of scratch, for a calibration or a safeguarded product.
     scratch: Buffer,
     /// The point y ± δx, and f(y − δx).
     shifted: Buffer,
@@ -82,6 +82,8 @@ impl Differences {
     /// Each of the first steps is calibrated, since the start may not show the sizes of the variables.
     /// With only one, `the_trace_is_right_in_random_units` fails.
     pub const FIRST_CALIBRATIONS: u64 = 4;
+
+    const SCRATCH_VECTORS: usize = 8;
 
     /// Whether to calibrate after this many steps.
     #[inline]
@@ -115,7 +117,7 @@ impl Differences {
             uniform: None,
             padded: [padded()?, padded()?, padded()?, padded()?, padded()?],
             pairs: try_box(uniform::Pairs::default())?,
-            scratch: Buffer::zeroed(5 * n)?,
+            scratch: Buffer::zeroed(Self::SCRATCH_VECTORS * n)?,
             shifted: vector()?,
             backward: vector()?,
         })

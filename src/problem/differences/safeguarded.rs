@@ -1,7 +1,9 @@
 //! Products where one central quotient a column will not do.
 //!
 //! Coarse variables are differenced apart from the others, whose far smaller increments their
-//! rounding would swamp. A quotient that straddles a jump, a wrap or a kink is taken on one side.
+//! rounding would swamp. A quotient that straddles a jump, a wrap or a kink is taken on one side, and
+//! one that straddles a steep layer is taken again with a smaller increment. The second difference
+//! f(y + δx) − 2f(y) + f(y − δx) shows both.
 
 use super::{COARSE, CountedField, Differences, RELATIVE_INCREMENT};
 use crate::numbers::largest;
@@ -14,19 +16,54 @@ const COARSE_REDUCTION: f64 = 6.0;
 /// A quotient may straddle a jump or a kink if its two halves differ by this fraction. For a smooth f they
 /// differ by about `RELATIVE_INCREMENT`. Without this test, `differences_cross_wraps_and_kinks` fails.
 const ASYMMETRY: f64 = 10.0 * RELATIVE_INCREMENT;
+/// Up to this ratio of a second difference to the first, an extrapolated quotient is good to its fourth power.
+const GENTLE: f64 = 1e-2;
+/// Otherwise the increment falls by this factor, at most this many times, which takes it to the rounding of y.
+const SHRINK: f64 = 8.0;
+const MOST_SHRINKS: i32 = 12;
 /// Among jumps, an increment is at most this fraction of the orbit's present size. It is well above the
 /// default, so it binds only for an orbit that has shrunk, and whose jumps may have closed in with it.
 const LARGEST_AMONG_JUMPS: f64 = 10.0 * RELATIVE_INCREMENT;
 
+/// The changes of one row of f over half an increment and over all of it, on one side of the point.
+#[derive(Clone, Copy)]
+struct Side {
+    half: f64,
+    whole: f64,
+}
+
+impl Side {
+    fn bend(self) -> f64 {
+        (self.whole - 2.0 * self.half).abs()
+    }
+
+    /// The change that the tangent would make, by the one-sided formula of second order.
+    fn slope(self) -> f64 {
+        4.0 * self.half - self.whole
+    }
+}
+
+/// The change that the tangent would make over the increment, and whether it is to be trusted.
+fn best_slope([forth, back]: [Side; 2], rounding: f64) -> (f64, bool) {
+    let is_within = |side: Side, ratio: f64| side.bend() <= ratio * side.whole.abs() + rounding;
+    let straighter = if forth.bend() <= back.bend() || back.bend().is_nan() { forth } else { back };
+    let is_parabola = (forth.slope() - back.slope()).abs() <= ASYMMETRY * straighter.bend();
+    if !is_within(straighter, ASYMMETRY) && (is_parabola || (is_within(forth, GENTLE) && is_within(back, GENTLE))) {
+        // This is Richardson's extrapolation of the two central quotients.
+        return ((8.0 * (forth.half + back.half) - (forth.whole + back.whole)) / 6.0, true);
+    }
+    (straighter.slope(), is_within(straighter, ASYMMETRY))
+}
+
 /// The scratch of one quotient.
 struct Stencil<'a> {
     shifted: &'a mut [f64],
-    backward: &'a mut [f64],
     /// f at the point itself, if jumps must be avoided.
     centre: Option<&'a [f64]>,
-    /// f at half an increment to each side.
-    ahead: &'a mut [f64],
-    behind: &'a mut [f64],
+    /// f at these multiples of the increment: 1, ½, −1, −½.
+    values: [&'a mut [f64]; 4],
+    /// This is 1 for each row whose quotient is still in doubt, and otherwise 0.
+    doubts: &'a mut [f64],
 }
 
 impl Stencil<'_> {
@@ -38,26 +75,40 @@ impl Stencil<'_> {
         (x, reach): (&[f64], f64),
         out: &mut [f64],
     ) -> Result<(), Stop> {
-        let delta = 1.0 / reach;
-        Differences::quotient(field, (self.shifted, self.backward), at, x, delta, out)?;
-        let (Some(centre), backward) = (self.centre, &*self.backward) else { return Ok(()) };
-        let is_asymmetric = |i: usize, quotient: f64| {
-            let bend = 2.0 * (backward[i] + delta * quotient - centre[i]);
-            bend.abs() > ASYMMETRY * (delta * quotient).abs() + rounding_bound(centre[i])
-        };
-        if !out.iter().enumerate().any(|(i, &quotient)| is_asymmetric(i, quotient)) {
-            return Ok(());
+        let [ahead, half_ahead, behind, half_behind] = &mut self.values;
+        let mut evaluate =
+            |delta: f64, f: &mut [f64]| Differences::shifted_field(field, self.shifted, at, (x, delta), f);
+        evaluate(1.0 / reach, ahead)?;
+        evaluate(-1.0 / reach, behind)?;
+        (0..out.len()).for_each(|i| out[i] = (ahead[i] - behind[i]) * (0.5 * reach));
+        let Some(centre) = self.centre else { return Ok(()) };
+        for (i, doubt) in self.doubts.iter_mut().enumerate() {
+            let (forth, back) = (ahead[i] - centre[i], centre[i] - behind[i]);
+            let is_symmetric =
+                (forth - back).abs() <= 0.5 * ASYMMETRY * (forth + back).abs() + rounding_bound(centre[i]);
+            *doubt = f64::from(!is_symmetric);
         }
-        Differences::shifted_field(field, self.shifted, at, (x, 0.5 * delta), self.ahead)?;
-        Differences::shifted_field(field, self.shifted, at, (x, -0.5 * delta), self.behind)?;
-        for (i, quotient) in out.iter_mut().enumerate().filter(|(i, quotient)| is_asymmetric(*i, **quotient)) {
-            // These are the changes at half the increment and at all of it, on the straighter side.
-            let forth = [self.ahead[i] - centre[i], (backward[i] - centre[i]) + 2.0 * delta * *quotient];
-            let back = [centre[i] - self.behind[i], centre[i] - backward[i]];
-            let bend = |[half, whole]: [f64; 2]| (whole - 2.0 * half).abs();
-            let [half, whole] = if bend(forth) <= bend(back) { forth } else { back };
-            // This is the one-sided formula of second order.
-            *quotient = (4.0 * half - whole) * reach;
+        for shrinks in 0..=MOST_SHRINKS {
+            if !self.doubts.contains(&1.0) {
+                break;
+            }
+            let reach = reach * SHRINK.powi(shrinks);
+            if shrinks > 0 {
+                evaluate(1.0 / reach, ahead)?;
+                evaluate(-1.0 / reach, behind)?;
+            }
+            evaluate(0.5 / reach, half_ahead)?;
+            evaluate(-0.5 / reach, half_behind)?;
+            for (i, doubt) in self.doubts.iter_mut().enumerate().filter(|(_, doubt)| **doubt == 1.0) {
+                let forth = Side { half: half_ahead[i] - centre[i], whole: ahead[i] - centre[i] };
+                let back = Side { half: centre[i] - half_behind[i], whole: centre[i] - behind[i] };
+                let (slope, is_trusted) = best_slope([forth, back], rounding_bound(centre[i]));
+                // A change that has sunk into rounding tells nothing, and the first quotient stands.
+                if shrinks == 0 || (is_trusted && slope.abs() > rounding_bound(centre[i])) {
+                    out[i] = slope * reach;
+                }
+                *doubt = f64::from(!is_trusted);
+            }
         }
         Ok(())
     }
@@ -74,14 +125,15 @@ impl Differences {
         z: &mut [f64],
     ) -> Result<(), Stop> {
         let mut vectors = self.scratch.chunks_exact_mut(n);
-        let [centre, part, quotient, ahead, behind] = std::array::from_fn(|_| vectors.next().expect("five vectors"));
+        let [centre, part, quotient, doubts, values @ ..] =
+            std::array::from_fn::<_, { Self::SCRATCH_VECTORS }, _>(|_| vectors.next().expect("the scratch holds them"));
         let (mut most, shifted) = (f64::MAX, &mut self.shifted[..n]);
         if let Some(size) = self.jump_scale {
             most = LARGEST_AMONG_JUMPS * size.max(largest(at.y));
             Self::shifted_field(field, shifted, at, (at.y, 0.0), centre)?;
         }
         let centre = self.jump_scale.map(|_| &*centre);
-        let mut stencil = Stencil { shifted, backward: &mut self.backward[..n], centre, ahead, behind };
+        let mut stencil = Stencil { shifted, centre, values, doubts };
         let is_coarse = |i: usize| self.increments[i] < COARSE * at.y[i].abs();
         let increment = |i: usize| self.increments[i].min(most) / if is_coarse(i) { COARSE_REDUCTION } else { 1.0 };
         // A few coarse variables cost less along their own axes, for all columns at once.
