@@ -71,7 +71,7 @@ static void refuses(qrflow *s, const unsigned char *bytes, size_t length, const 
 }
 
 static void bad_files_leave_the_handle_alone(qrflow *s) {
-    static unsigned char bytes[90000];
+    static unsigned char bytes[900000];
     const Results before = results(s);
     FILE *file = fopen(PATH, "rb");
     const size_t length = fread(bytes, 1, sizeof bytes, file);

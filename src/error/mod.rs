@@ -63,7 +63,7 @@ pub enum Error {
 
     /// The state grows without bound while its steps shrink, so the end would never be reached.
     #[error(
-        "the orbit escapes to infinity: at t = {t:?} its largest component is {size:.3e}, and the steps keep shrinking as it grows. If it will turn back, call again to go on"
+        "the solution blew up, or the orbit escapes to infinity: at t = {t:?} its largest component is {size:.3e}, and the steps keep shrinking as it grows. If it will turn back, call again to go on"
     )]
     Escaped { t: f64, size: f64 },
 
@@ -75,7 +75,7 @@ pub enum Error {
 
     /// The orbit slides along a switching surface, or its crossings accumulate, so it has no tangent flow.
     #[error(
-        "at t = {t:?} the orbit sticks to a jump of the field or the surface of an event (it slides along it, or its crossings accumulate), where it has no tangent flow. Smooth the jump, as by tanh(u/w) for sign(u), and see that the exponents settle as w shrinks"
+        "at t = {t:?} the orbit sticks to a switching surface (it slides along it, or its crossings accumulate), where it has no tangent flow. Smooth the model, as by tanh(u/w) for sign(u) or a stiff spring for an impact, and see that the exponents settle as w shrinks"
     )]
     Sliding { t: f64 },
 

@@ -136,12 +136,13 @@ impl Events {
         (0..y.len()).for_each(|i| passage.y[i] = y[i] + tau * self.velocity[i]);
         Passage::draw(&mut passage.generic, 0, |i| passage.y[i]);
         let probe = &mut Probe { operator: &mut site.operator, sampler: &mut self.sampler };
-        let margin = place.surface(&passage.y, &self.velocity).find_margin(probe, &passage.generic).map_err(stopped)?;
-        place.margin = margin.unwrap_or(blur(t).copysign(place.step));
+        let clear = place.surface(&passage.y, &self.velocity).find_margin(probe, &passage.generic).map_err(stopped)?;
+        let margin = clear.map(|(margin, _)| margin);
+        (place.margin, place.indicator) = clear.unwrap_or((blur(t).copysign(place.step), indicator));
         if indicator.is_declared() {
             margin.ok_or(Error::Sliding { t })?;
             if self.part_simultaneous(site, place)? {
-                return Ok(Finding::Ahead { may_jump: true });
+                return Ok(Finding::Rough);
             }
         }
         let (is_timed, pulse) =
@@ -168,7 +169,8 @@ impl Events {
             self.declared.note_firing(place.t, number, site.direction())
         } else {
             // A kink that the state runs into is no jump of the model.
-            site.record.statistics.crossings += u64::from(indicator.signal == Signal::Field || is_timed);
+            site.record.statistics.crossings +=
+                u64::from(indicator.signal == Signal::Field || is_timed || effect.has_saltation);
             self.pulses.note_jump(indicator, pulse, step);
             self.suspicion.note_crossing(indicator, is_timed, effect.has_saltation);
             effect.has_saltation && self.zeno.note(place.t)
@@ -210,6 +212,8 @@ impl Events {
         let mut effect = match departure {
             Some((tau, is_after)) if is_after || is_reset => Effect { tau, has_saltation: is_reset },
             None if !is_passing => Effect { tau: place.margin, ..Effect::default() },
+            // Only a jump of f itself can hold an orbit.
+            _ if place.indicator.signal == Signal::Matrix => Effect { tau: place.margin, ..Effect::default() },
             _ => return Err(Error::Sliding { t }),
         };
         if !is_reset {
@@ -262,10 +266,11 @@ impl Events {
         let Some(gap) = gap.filter(|&gap| gap > ROUNDING_GAP * place.margin.abs()) else { return Ok((is_timed, None)) };
         // Before a pulse the signal is flat, at the level that follows it. Behind a contact or a graze it is not.
         let mut earlier = |gaps: f64| surface.value(probe, Offset::default(), -gaps * gap.copysign(place.step));
-        let is_pulse = is_timed || {
-            let [near, far] = [earlier(1.25)?, earlier(2.5)?];
-            near > 0.0 && (far - near).abs() < 0.5
-        };
+        let is_pulse = is_timed
+            || place.indicator.signal == Signal::Field && {
+                let [near, far] = [earlier(1.25)?, earlier(2.5)?];
+                near > 0.0 && (far - near).abs() < 0.5
+            };
         Ok((is_timed, is_pulse.then_some(gap)))
     }
 }

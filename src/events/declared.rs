@@ -5,9 +5,9 @@
 //! into it. An attempt that does contain one is void. Either way three short steps then land on it.
 
 use super::crossing::{Passage, Place};
-use super::discontinuity::Discontinuity;
+use super::discontinuity::{Discontinuity, Shape};
 use super::grazing::grazes;
-use super::landing::{LINE_SHORTFALL, blur};
+use super::landing::blur;
 use super::probe::{Line, Probe, Signal};
 use super::roots::{RootFinder, fires, side_of};
 use super::saltation::apply_resets;
@@ -64,7 +64,7 @@ impl Declared {
         Ok(Self {
             events: try_filled(Event::default(), m)?,
             firing: try_with_capacity(m)?,
-            finder: RootFinder::new(n, m)?,
+            finder: RootFinder::new(m)?,
             has_sides: false,
             clear_from: None,
             sizes: Buffer::zeroed(n)?,
@@ -169,6 +169,12 @@ impl Declared {
     }
 }
 
+/// The θ up to which the events belong to a step. One that rounding puts just past the end `tend` of a call
+/// does, or the call could end before its last kick.
+fn last_theta(span: Span, tend: f64) -> f64 {
+    if span.end == tend { 1.0 + blur(tend) / span.h.abs() } else { 1.0 }
+}
+
 impl Events {
     /// Makes sure of the side of each surface at the current point.
     fn find_sides(&mut self, site: &mut Site) -> Result<()> {
@@ -232,8 +238,14 @@ impl Events {
                 let precision = 4.0 * f64::EPSILON * far.abs();
                 let [before, after] = find_root(value, ([near, far], values), precision, true).map_err(stopped)?;
                 if first.is_none_or(|first| (first.before - before) * far > 0.0) {
-                    first =
-                        Some(Discontinuity { before, after, row, levels: [-0.5 * jump, 0.5 * jump], is_sharp: true });
+                    first = Some(Discontinuity {
+                        before,
+                        after,
+                        row,
+                        levels: [-0.5 * jump, 0.5 * jump],
+                        size: 1.0,
+                        shape: Shape::Jump,
+                    });
                 }
             }
         }
@@ -249,22 +261,21 @@ impl Events {
         if has_passed {
             self.find_sides(site)?;
             let (from, declared) = ((self.declared.first_time(site) - span.t) / span.h, &mut self.declared);
-            declared.finder.dense.take(site.integrator, span);
+            self.dense.take(site.integrator, span);
             declared.finder.sides.iter_mut().zip(&declared.events).for_each(|(side, event)| *side = event.side);
-            // An event that rounding puts just past the step's end belongs to it, or a call could end before its last kick.
-            let range = [from, 1.0 + blur(span.end) / span.h.abs()];
+            let range = [from, last_theta(span, site.tend)];
             let probe = &mut Probe { operator: &mut site.operator, sampler: &mut self.sampler };
-            let Some(theta) = declared.finder.search(probe, range)? else { return Ok(Finding::Nothing) };
+            let Some(theta) = declared.finder.search(probe, &self.dense, range)? else { return Ok(Finding::Nothing) };
             let distance = (theta * span.h.abs()).min((site.tend - span.t).abs());
             if distance > self.reach(site) {
                 self.aim(site, (Signal::Events, 0.0), distance, SHORTFALL, span.t + theta * span.h);
-                return Ok(Finding::Ahead { may_jump: true });
+                return Ok(Finding::Rough);
             }
             length = 2.0 * self.reach(site) * site.direction();
         }
         self.aim_along_tangent(site);
         match self.first_root(site, length)? {
-            Some(root) => self.close_in(site, Signal::Events, root, LINE_SHORTFALL, span.end),
+            Some(root) => self.close_in(site, Signal::Events, root, root.before, span.end),
             // The orbit passes through the surface at once, though its tangent does not.
             None if has_passed => Err(Error::Sliding { t: span.t }),
             None => Ok(Finding::Nothing),
@@ -276,14 +287,14 @@ impl Events {
         let (step, declared) = (self.usual_step(site), &mut self.declared);
         declared.events.iter_mut().zip(declared.finder.sides.iter()).for_each(|(event, side)| event.side = *side);
         declared.sizes.iter_mut().zip(site.integrator.y()).for_each(|(size, y)| *size = larger(y.abs(), *size));
-        let (span, finder) = (declared.finder.dense.span, &mut declared.finder);
+        let (span, finder) = (self.dense.span, &mut declared.finder);
         let reach = (step / span.h.abs()).min(FARTHEST);
         // An orbit that is still gathering speed gets there sooner than a straight g would.
         if !finder.is_heading_for_event(2.0 * reach) {
             return Ok(Finding::Nothing);
         }
         let (piece, probe) = (finder.piece, &mut Probe { operator: &mut site.operator, sampler: &mut self.sampler });
-        let found = finder.search(probe, [1.0 + blur(span.end) / span.h.abs(), 1.0 + reach]);
+        let found = finder.search(probe, &self.dense, [last_theta(span, site.tend), 1.0 + reach]);
         finder.piece = piece;
         let theta = match found {
             Ok(Some(theta)) => theta,
@@ -296,6 +307,6 @@ impl Events {
             return Ok(Finding::Nothing);
         }
         self.aim(site, (Signal::Events, 0.0), distance, SHORTFALL.min((distance / step).powi(2)), t);
-        Ok(Finding::Ahead { may_jump: true })
+        Ok(Finding::Rough)
     }
 }

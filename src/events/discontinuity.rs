@@ -1,17 +1,19 @@
-//! Finds a discontinuity, or a layer too thin for a step, in a signal along a straight line.
+//! Finds a jump, a kink or a layer too thin for a step, in a signal along a path.
 //!
 //! Five points give two third differences. As the interval is halved they fall by 8 where the signal is
 //! smooth and by 2 at a kink, but stay level at a jump. The larger one tells which half to keep. This is
 //! edge detection by the decay of differences, as Archibald, Gelb and Yoon (2005) describe it.
 
-use super::probe::{Line, Probe, Sampler, Signal};
-use crate::problem::{Form, Operator, Stop};
+use super::probe::{Path, Probe, Sampler, Signal};
+use crate::numbers::largest;
+use crate::problem::{Operator, Stop};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
 const POINTS: usize = 5;
-/// Differences that fall to this share of their largest belong to no jump. A smooth signal gets there
-/// in two halvings (1/64), and a kink in six.
-const FADED: f64 = 0.02;
+/// A signal is smooth once its differences have fallen by `FADED`, and by `FADING` for each halving. A smooth signal gets there in two (1/64). A
+/// kink never does, and nor does Hertz's contact force |x|^1.5, whose differences fall by 2.8.
+const FADED: f64 = 0.32;
+const FADING: f64 = 0.25;
 /// Differences above this share of their largest are level. A jump's vary by a factor of 2 with its
 /// place among the points, and a kink's are below this after three halvings.
 const LEVEL: f64 = 0.2;
@@ -23,8 +25,19 @@ const KNOWN_LAYER_HALVINGS: u32 = 2;
 /// After this many halvings the smooth part of a row changes by 6e-5 of what it did, so a jump
 /// outweighs it, and plain bisection goes on at half the cost.
 const ISOLATING_HALVINGS: u32 = 14;
+/// A feature that is no larger than the change over half this many roundings of the state is a stair.
+const ROUNDINGS: f64 = 64.0;
 /// A jump below this share of its row's size is ignored. Fields in single precision have stairs of 1e-7.
 pub const LEAST_SHARE: f64 = 1e-6;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Shape {
+    Jump,
+    /// The signal is smooth, but changes within a small part of the line.
+    Layer,
+    /// The signal is continuous, but its slope is not.
+    Kink,
+}
 
 /// An abrupt change between τ = `before` and τ = `after`.
 #[derive(Clone, Copy, Debug)]
@@ -34,14 +47,9 @@ pub struct Discontinuity {
     /// The row in which it is plainest, and that row's values on its two sides.
     pub row: usize,
     pub levels: [f64; 2],
-    /// Whether it is a true jump, and not a thin but smooth layer.
-    pub is_sharp: bool,
-}
-
-impl Discontinuity {
-    pub fn size(&self) -> f64 {
-        (self.levels[1] - self.levels[0]).abs()
-    }
+    /// The size of a jump, and otherwise the third difference that shows it.
+    pub size: f64,
+    pub shape: Shape,
 }
 
 pub struct Scanner {
@@ -69,16 +77,16 @@ impl Scanner {
     }
 
     /// Evaluates the signal at `tau`, into one slot of the stencil.
-    fn sample(&mut self, operator: &mut Operator, (signal, line): (Signal, Line), tau: f64, slot: usize) -> Sampled {
-        // Finite differences smear a kink of f over their increment, so they can show only a jump in time.
-        let is_held = signal == Signal::Matrix && operator.store.form == Form::Field;
+    fn sample(&mut self, operator: &mut Operator, (signal, path): (Signal, Path), tau: f64, slot: usize) -> Sampled {
+        // Central differences smear a kink of f over their increment, so they can show only a jump in time.
+        let is_held = signal == Signal::Matrix && operator.store.smears_kinks();
         let (mut probe, reach) = (Probe { operator, sampler: &mut self.sampler }, if is_held { 0.0 } else { tau });
-        let values = probe.at(signal, line.from.t + tau, |i| line.from.y[i] + reach * line.velocity[i])?;
+        let values = probe.at(signal, path.time(tau), |i| path.variable(reach, i))?;
         self.stencil[slot].copy_from_slice(values);
         Ok(())
     }
 
-    fn fill(&mut self, operator: &mut Operator, source: (Signal, Line), [from, to]: [f64; 2]) -> Sampled {
+    fn fill(&mut self, operator: &mut Operator, source: (Signal, Path), [from, to]: [f64; 2]) -> Sampled {
         (0..POINTS).try_for_each(|slot| {
             let tau = if slot + 1 == POINTS { to } else { from + (to - from) * slot as f64 / 4.0 };
             self.sample(operator, source, tau, slot)
@@ -112,7 +120,7 @@ impl Scanner {
     pub fn locate(
         &mut self,
         operator: &mut Operator,
-        source: (Signal, Line),
+        source: (Signal, Path),
         mut ends: [f64; 2],
         expects_layer: bool,
         floor: impl Fn(usize) -> f64,
@@ -122,16 +130,17 @@ impl Scanner {
             let size = self.row(i).iter().fold(f64::MIN_POSITIVE, |size, value| size.max(value.abs()));
             (self.floors[i], self.weights[i]) = (floor(i).max(LEAST_SHARE * size), 1.0 / size);
         }
-        let (mut largest, mut layer, mut row) = (0.0f64, None, 0);
-        let least_halvings = if expects_layer { KNOWN_LAYER_HALVINGS } else { LAYER_HALVINGS };
+        let (mut most, mut layer, mut row, mut is_level) = (0.0f64, None, 0, true);
+        let (least_halvings, mut faded) = (if expects_layer { KNOWN_LAYER_HALVINGS } else { LAYER_HALVINGS }, 0.0);
         for halvings in 0..ISOLATING_HALVINGS {
             let (size, roughest_row, is_in_first_half) = self.roughest();
-            if !size.is_finite() || size <= FADED * largest {
+            if !size.is_finite() || size <= faded {
                 return Ok(layer);
             }
-            (largest, row) = (largest.max(size), roughest_row);
-            if halvings >= least_halvings && size >= LEVEL * largest {
-                layer = Some(Discontinuity { before: ends[0], after: ends[1], row, levels: [0.0; 2], is_sharp: false });
+            (most, row) = (most.max(size), roughest_row);
+            (faded, is_level) = (FADING * faded.max(FADED * size), size >= LEVEL * most);
+            if halvings >= least_halvings && is_level {
+                layer = Some(self.bracket(ends, row, Shape::Layer));
             }
             let middle = 0.5 * (ends[0] + ends[1]);
             if is_in_first_half {
@@ -146,14 +155,24 @@ impl Scanner {
             self.sample(operator, source, 0.75 * ends[0] + 0.25 * ends[1], 1)?;
             self.sample(operator, source, 0.25 * ends[0] + 0.75 * ends[1], 3)?;
         }
-        self.bisect(operator, source, ends, row)
+        if is_level {
+            self.bisect(operator, source, ends, row)
+        } else {
+            Ok(layer.or(Some(self.bracket(ends, row, Shape::Kink))))
+        }
+    }
+
+    /// What lies between `ends`, whose values are in the stencil.
+    fn bracket(&self, [before, after]: [f64; 2], row: usize, shape: Shape) -> Discontinuity {
+        let g = self.row(row);
+        Discontinuity { before, after, row, levels: [g[0], g[4]], size: largest(&third_differences(g)), shape }
     }
 
     /// Narrows `ends`, whose values are in the stencil, to the rounding level.
     fn bisect(
         &mut self,
         operator: &mut Operator,
-        source: (Signal, Line),
+        source: (Signal, Path),
         mut ends: [f64; 2],
         row: usize,
     ) -> Result<Option<Discontinuity>, Stop> {
@@ -180,7 +199,31 @@ impl Scanner {
                 break;
             }
         }
-        Ok(Some(Discontinuity { before: ends[0], after: ends[1], row, levels, is_sharp }))
+        let shape = if is_sharp { Shape::Jump } else { Shape::Layer };
+        Ok(Some(Discontinuity {
+            before: ends[0],
+            after: ends[1],
+            row,
+            levels: if is_sharp { levels } else { values },
+            size: size.abs(),
+            shape,
+        }))
+    }
+
+    /// Whether the rounding of the path's points could have made what was `found`, as it does in a steep layer
+    /// that lies far from the origin. The signal then changes by more, a few roundings further on.
+    pub fn is_rounding(
+        &mut self,
+        operator: &mut Operator,
+        (signal, path): (Signal, Path),
+        found: Discontinuity,
+    ) -> Result<bool, Stop> {
+        let onward = |start: f64, x: f64| x + (ROUNDINGS * f64::EPSILON * x).copysign(x - start);
+        let (t, y) = (path.time(found.after), |i| onward(path.variable(0.0, i), path.variable(found.after, i)));
+        let further =
+            Probe { operator, sampler: &mut self.sampler }.at(signal, onward(path.time(0.0), t), y)?[found.row];
+        // It may also have gone back over a true jump.
+        Ok((further - found.levels[1]).abs() > 2.0 * found.size)
     }
 
     /// Whether the signal is smooth for `width` on at least one side of a `jump`. One stair among many,
@@ -188,14 +231,14 @@ impl Scanner {
     pub fn stands_alone(
         &mut self,
         operator: &mut Operator,
-        source: (Signal, Line),
+        source: (Signal, Path),
         jump: Discontinuity,
         width: f64,
     ) -> Result<bool, Stop> {
         for (start, width) in [(jump.before, -width), (jump.after, width)] {
             // The offset keeps the points off the jump, and off any grid that stairs may share.
             self.fill(operator, source, [start + 0.013 * width, start + width])?;
-            if third_differences(self.row(jump.row)).iter().all(|&rough| rough < 0.5 * LEVEL * jump.size()) {
+            if third_differences(self.row(jump.row)).iter().all(|&rough| rough < 0.5 * LEVEL * jump.size) {
                 return Ok(true);
             }
         }

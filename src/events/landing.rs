@@ -3,21 +3,24 @@
 //! Each step aims a little short of where the surface is expected. From its end the surface is found
 //! again, far more exactly, until what is left is so short that a step of Euler's method can cross it.
 
-use super::discontinuity::Discontinuity;
+use super::discontinuity::{Discontinuity, Shape};
 use super::probe::Signal;
 use super::surface::Indicator;
 use super::{Events, Finding, Site};
 use crate::archive::{Archive, Outcome};
 use crate::error::Result;
-use crate::record::{Clock, STIFFNESS_PERIOD, least_step};
+use crate::record::{Clock, STIFFNESS_PERIOD, Span, least_step};
 
 /// A step that was aimed along a straight line stops at most this share short. That is about what a
 /// line misses by over a step of DOP853, which turns through half a radian.
-pub const LINE_SHORTFALL: f64 = 0.1;
+const LINE_SHORTFALL: f64 = 0.1;
+/// A shorter line misses by a share that is proportional to its length. The shortfall falls as this lower
+/// power of it, since the factor is large where the orbit meets the surface obliquely.
+const SHORTFALL_POWER: f64 = 0.75;
 /// The step across is at most this many usual steps times the tolerance, so that it adds little error
 /// even where A is stiff.
 const SHORT_CROSSING: f64 = 1e-2;
-/// Five landings are enough, as each squares the distance. After this many, rounding is in the way, and
+/// Six landings are enough, as each nearly squares the distance. After this many, rounding is in the way, and
 /// the step across may be this share of a usual one. Its error is then the square of that.
 const MOST_TRIES: u64 = 16;
 const LONG_CROSSING: f64 = 1e-6;
@@ -61,6 +64,11 @@ impl Approach {
         }
         let is_ahead = |later: f64, earlier: f64| (later - earlier) * clock.direction > 0.0;
         is_ahead(self.goal, clock.t).then_some(if is_ahead(tend, self.goal) { self.goal } else { tend })
+    }
+
+    /// Whether it leaves a step over `span` as it is.
+    pub fn allows(&self, span: Span) -> bool {
+        self.is_active && (self.goal - span.end) * span.h >= 0.0
     }
 
     /// Whether it is for an undeclared surface that comes before the time `t`.
@@ -114,12 +122,18 @@ impl Events {
         self.aim_along_tangent(site);
         let found = match approach.signal {
             Signal::Events => self.first_root(site, length)?,
-            signal => self.search(site, signal, length, 1)?,
+            signal => self.search(site, signal, length, (1, false))?,
         };
-        if let Some(found) = found {
-            // The tangent misses by the square of the distance.
-            let shortfall = LINE_SHORTFALL.min(found.before.abs() / self.usual_step(site));
-            return self.close_in(site, approach.signal, found, shortfall, t + found.after);
+        // From close by, a kink of f looks like a layer.
+        if approach.signal == Signal::Field
+            && found.is_some_and(|found| found.shape != Shape::Jump)
+            && let Some(jump) =
+                self.search(site, Signal::Matrix, length, (1, false))?.filter(|found| found.shape == Shape::Jump)
+        {
+            return self.close_in(site, Signal::Matrix, jump, jump.before, t + jump.after);
+        }
+        if let Some(found) = found.filter(|found| found.shape != Shape::Kink) {
+            return self.close_in(site, approach.signal, found, found.before, t + found.after);
         }
         if approach.width == 0.0 {
             self.approach.is_active = false;
@@ -131,27 +145,28 @@ impl Events {
         Ok(Finding::Nothing)
     }
 
-    /// Crosses what was `found` on the line, or aims the share `shortfall` short of it. The time `past` lies beyond it.
+    /// Crosses what was `found` on a line of this `length`, or aims short of it. The time `past` lies beyond it.
     pub(super) fn close_in(
         &mut self,
         site: &mut Site,
         signal: Signal,
         found: Discontinuity,
-        shortfall: f64,
+        length: f64,
         past: f64,
     ) -> Result<Finding> {
+        let shortfall = LINE_SHORTFALL.min((length.abs() / self.usual_step(site)).powf(SHORTFALL_POWER));
         // An event that rounding puts just past the end of the call belongs to it.
         let distance = (found.before * site.direction()).min((site.tend - site.t()).abs());
-        if !found.is_sharp {
+        if found.shape == Shape::Layer {
             let vigilance = &mut self.suspicion.vigilant_until[signal as usize];
             *vigilance = (*vigilance).max(site.record.statistics.steps + LAYER_STEPS);
             self.aim(site, (signal, (found.after - found.before).abs()), distance, shortfall, past);
-            return Ok(Finding::Ahead { may_jump: false });
+            return Ok(Finding::Ahead);
         }
         if distance > self.reach(site) {
             // Without a state, the line is the orbit.
             self.aim(site, (signal, 0.0), distance, if self.velocity.is_empty() { 0.0 } else { shortfall }, past);
-            return Ok(Finding::Ahead { may_jump: signal != Signal::Matrix });
+            return Ok(if signal == Signal::Matrix { Finding::Ahead } else { Finding::Rough });
         }
         // A discontinuity may lie on a surface that has been declared.
         let is_unnamed = signal != Signal::Events && self.has_declared();

@@ -28,7 +28,7 @@ mod undeclared;
 mod zeno;
 
 pub use discontinuity::Scanner;
-pub use probe::{Line, Signal};
+pub use probe::{Line, Path, Signal};
 pub use undeclared::{FAR_OFF, LEAP};
 
 use crate::archive::{Archive, Outcome};
@@ -39,6 +39,7 @@ use crate::record::{Clock, Record, Settings, Span};
 use crate::task::Task;
 use crossing::Passage;
 use declared::Declared;
+use dense_output::DenseOutput;
 use landing::Approach;
 use probe::Sampler;
 use pulses::Pulses;
@@ -66,10 +67,10 @@ pub struct Site<'a, 'b> {
 #[derive(Clone, Copy)]
 pub enum Finding {
     Nothing,
-    /// The next steps will land on a surface, at which f itself may jump or not.
-    Ahead {
-        may_jump: bool,
-    },
+    /// The next steps will land on a surface.
+    Ahead,
+    /// f itself is not smooth there, so finite differences must not straddle it.
+    Rough,
     /// A step has crossed one. If the tangents jumped there, the orbit had this size.
     Crossed {
         span: Span,
@@ -84,6 +85,7 @@ pub struct Events {
     suspicion: Suspicion,
     approach: Approach,
     sampler: Sampler,
+    dense: DenseOutput,
     /// That of the straight line along which a surface is being sought or crossed.
     velocity: Buffer,
     passage: Passage,
@@ -102,6 +104,7 @@ impl Events {
             suspicion: Suspicion::default(),
             approach: Approach::default(),
             sampler: Sampler::new(task.n, task.events)?,
+            dense: DenseOutput::new(states)?,
             velocity: Buffer::zeroed(states)?,
             passage: Passage::new(states)?,
             tangents: Tangents::new(task)?,
@@ -171,9 +174,14 @@ impl Events {
     /// nothing, the attempt is void.
     pub fn inspect(&mut self, site: &mut Site, span: Span, has_passed: bool, suspect: [bool; 2]) -> Result<Finding> {
         match self.inspect_declared(site, span, has_passed)? {
-            Finding::Nothing => self.inspect_undeclared(site, span, has_passed, suspect),
-            found => Ok(found),
+            Finding::Nothing => {}
+            found => return Ok(found),
         }
+        // An attempt that ends before the goal would only be made again, and so for ever.
+        Ok(match self.inspect_undeclared(site, span, has_passed, suspect)? {
+            Finding::Ahead if self.approach.allows(span) => Finding::Nothing,
+            found => found,
+        })
     }
 
     /// The upkeep that follows a sample of the accepted steps.

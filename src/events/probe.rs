@@ -1,5 +1,6 @@
 //! Evaluates the system beside the orbit, where surfaces are sought and measured.
 
+use super::dense_output::DenseOutput;
 use crate::frame::generic_column;
 use crate::problem::{Instant, Operator, Stop};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -21,6 +22,31 @@ pub enum Signal {
 pub struct Line<'a> {
     pub from: Instant<'a>,
     pub velocity: &'a [f64],
+}
+
+/// Points that depend on the time τ from the start of a step.
+#[derive(Clone, Copy)]
+pub enum Path<'a> {
+    Line(Line<'a>),
+    /// The orbit itself. It shows a brief contact that every line would miss.
+    Orbit(&'a DenseOutput),
+}
+
+impl Path<'_> {
+    pub fn time(self, tau: f64) -> f64 {
+        match self {
+            Self::Line(line) => line.from.t + tau,
+            Self::Orbit(dense) => dense.span.t + tau,
+        }
+    }
+
+    #[inline(always)]
+    pub fn variable(self, tau: f64, i: usize) -> f64 {
+        match self {
+            Self::Line(Line { from, velocity }) => from.y[i] + tau * velocity[i],
+            Self::Orbit(dense) => dense.at(tau / dense.span.h, i),
+        }
+    }
 }
 
 /// The memory for one evaluation at a time.

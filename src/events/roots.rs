@@ -42,7 +42,6 @@ pub fn side_of(value: f64, before: f64) -> f64 {
 }
 
 pub struct RootFinder {
-    pub dense: DenseOutput,
     /// For each event: the direction that fires it as the run goes, and the side that the search has reached.
     pub directions: Buffer,
     pub sides: Buffer,
@@ -54,21 +53,14 @@ pub struct RootFinder {
 }
 
 impl RootFinder {
-    pub fn new(n: usize, m: usize) -> std::result::Result<Self, OutOfMemory> {
+    pub fn new(m: usize) -> std::result::Result<Self, OutOfMemory> {
         let values = || Buffer::zeroed(m);
         let samples = [values()?, values()?, values()?, values()?, values()?];
-        Ok(Self {
-            dense: DenseOutput::new(n)?,
-            directions: values()?,
-            sides: values()?,
-            piece: 0.0,
-            samples,
-            spacing: 0.0,
-        })
+        Ok(Self { directions: values()?, sides: values()?, piece: 0.0, samples, spacing: 0.0 })
     }
 
-    fn sample(&mut self, probe: &mut Probe, theta: f64, slot: usize) -> Result<()> {
-        let (span, dense) = (self.dense.span, &self.dense);
+    fn sample(&mut self, probe: &mut Probe, dense: &DenseOutput, theta: f64, slot: usize) -> Result<()> {
+        let span = dense.span;
         let g = probe
             .at(Signal::Events, span.time_at(theta), |i| dense.at(theta, i))
             .map_err(|Stop| Error::Stopped { t: span.t })?;
@@ -90,8 +82,13 @@ impl RootFinder {
     }
 
     /// The first root that fires an event in the piece from θ = `from`. Moves the sides on.
-    fn first_root_in_piece(&mut self, probe: &mut Probe, from: f64) -> std::result::Result<Option<f64>, Stop> {
-        let (dense, mut first) = (&self.dense, None::<f64>);
+    fn first_root_in_piece(
+        &mut self,
+        probe: &mut Probe,
+        dense: &DenseOutput,
+        from: f64,
+    ) -> std::result::Result<Option<f64>, Stop> {
+        let mut first = None::<f64>;
         for (k, pair) in self.samples.windows(2).enumerate() {
             for (i, (side, &direction)) in self.sides.iter_mut().zip(self.directions.iter()).enumerate() {
                 if fires(direction, *side, pair[1][i]) {
@@ -113,19 +110,19 @@ impl RootFinder {
     }
 
     /// The θ of the first event between `from` and `to`.
-    pub fn search(&mut self, probe: &mut Probe, [mut from, to]: [f64; 2]) -> Result<Option<f64>> {
-        let (span, size, mut pieces, mut noted) = (self.dense.span, self.dense.span.h.abs(), 0, from);
+    pub fn search(&mut self, probe: &mut Probe, dense: &DenseOutput, [mut from, to]: [f64; 2]) -> Result<Option<f64>> {
+        let (span, size, mut pieces, mut noted) = (dense.span, dense.span.h.abs(), 0, from);
         let least = blur(span.end) / size + 32.0 * f64::EPSILON;
         if self.piece == 0.0 {
             self.piece = FIRST_PIECE * SHORTEN * size;
         }
-        self.sample(probe, from, 0)?;
+        self.sample(probe, dense, from, 0)?;
         while from < to {
             let end = smaller(from + larger(self.piece / size, least), to);
             let length = end - from;
             self.spacing = length / INTERVALS as f64;
             for k in 1..=INTERVALS {
-                self.sample(probe, if k == INTERVALS { end } else { from + self.spacing * k as f64 }, k)?;
+                self.sample(probe, dense, if k == INTERVALS { end } else { from + self.spacing * k as f64 }, k)?;
             }
             pieces += 1;
             let least_progress = NOISY_SHARE + f64::from(4 * NOISY_PIECES) * least;
@@ -137,7 +134,9 @@ impl RootFinder {
                 continue;
             }
             self.piece = larger(self.piece, LENGTHEN * length * size);
-            if let Some(root) = self.first_root_in_piece(probe, from).map_err(|Stop| Error::Stopped { t: span.t })? {
+            if let Some(root) =
+                self.first_root_in_piece(probe, dense, from).map_err(|Stop| Error::Stopped { t: span.t })?
+            {
                 return Ok(Some(root));
             }
             self.samples.swap(0, INTERVALS);

@@ -123,17 +123,28 @@ impl Surface<'_> {
         Ok(self.indicator.is_after(self.value(probe, opposite, tau)?).filter(|&other| other == side))
     }
 
-    /// The least time before and after the point at which the line is clear of the surface, or `None`
-    /// if it only touches. `sizes` is y with generic weights.
-    pub fn find_margin(&self, probe: &mut Probe, sizes: &[f64]) -> Probed<Option<f64>> {
+    /// The least time before and after the point at which the line is clear of the surface, and the indicator
+    /// as it is there; or `None` if the line only touches. `sizes` is y with generic weights.
+    pub fn find_margin(&self, probe: &mut Probe, sizes: &[f64]) -> Probed<Option<(f64, Indicator)>> {
         let rounding = ROUNDINGS * f64::EPSILON;
         // The state and the time are moved apart, since on a moving surface their effects could cancel.
         let offsets =
             [Offset { x: sizes, delta: rounding, dt: 0.0 }, Offset { dt: rounding * self.t, ..Offset::default() }];
         let mut margin = rounding * self.step;
         while margin.abs() <= LONGEST_LINE * self.step.abs() + RETRY * rounding * self.t.abs() {
-            if self.stays(probe, offsets[0], margin)? && self.stays(probe, offsets[1], margin)? {
-                return Ok(Some(margin));
+            // Within rounding the line passes to and fro, and the search may have seen the sides in reverse, or the
+            // surface's own value for one of them.
+            let ends = [self.value(probe, Offset::default(), -margin)?, self.value(probe, Offset::default(), margin)?];
+            let Indicator { signal, row, middle, jump } = self.indicator;
+            let is_measured = !self.indicator.is_declared() && (ends[1] - ends[0]).abs() > 0.5;
+            let indicator = if is_measured {
+                Indicator::between(signal, row, ends.map(|end| middle + end * jump))
+            } else {
+                self.indicator
+            };
+            let surface = Self { indicator, ..*self };
+            if surface.stays(probe, offsets[0], margin)? && surface.stays(probe, offsets[1], margin)? {
+                return Ok(Some((margin, indicator)));
             }
             margin *= RETRY;
         }

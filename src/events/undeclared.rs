@@ -3,9 +3,9 @@
 //! A search costs a few evaluations. So until a run has met a jump, it searches only the attempts whose
 //! error is a surprise, and a sample of the rest. From then on it searches every attempt.
 
-use super::discontinuity::{Discontinuity, Scanner};
-use super::landing::{Approach, LINE_SHORTFALL, blur};
-use super::probe::{Line, Signal};
+use super::discontinuity::{Discontinuity, Scanner, Shape};
+use super::landing::{Approach, blur};
+use super::probe::{Line, Path, Signal};
 use super::surface::Indicator;
 use super::{Events, Finding, Site};
 use crate::error::Result;
@@ -13,6 +13,7 @@ use crate::integrators::{Part, Verdict};
 use crate::numbers::largest;
 use crate::problem::Instant;
 use crate::record::{Record, Span};
+use std::ops::ControlFlow;
 
 /// A squared error above this is a surprise: the controller aims a smooth problem's error at about
 /// 0.3, and this is ten tolerances.
@@ -36,7 +37,7 @@ const LEAST_MATRIX_TOLERANCE: f64 = 1e-7;
 const THOROUGH_PIECES: u32 = 4;
 /// A jump within this share of a chord's start may be one that the orbit is leaving, and only the chord meets.
 const AT_START: f64 = 1e-2;
-/// A chord of this share of a step is off the orbit by its square, which is the default tolerance.
+/// The chord of a good step of this share of the usual one is off the orbit by its square, which is the default tolerance.
 const SHORT_CHORD: f64 = 1e-4;
 
 #[derive(Clone, Copy, Default)]
@@ -89,13 +90,13 @@ impl Suspicion {
 }
 
 impl Events {
-    /// The first discontinuity within `length` along the line, which is searched in `pieces`.
+    /// The first discontinuity within `length` along the line, or along the attempt's dense output.
     pub(super) fn search(
         &mut self,
         site: &mut Site,
         signal: Signal,
         length: f64,
-        pieces: u32,
+        (pieces, is_on_orbit): (u32, bool),
     ) -> Result<Option<Discontinuity>> {
         let (step, stopped, y) = (self.usual_step(site), site.stopped(), site.integrator.y());
         let line = Line { from: Instant { t: site.record.clock.t, y }, velocity: &self.velocity };
@@ -109,7 +110,11 @@ impl Events {
             let rounding = STAIRS * (y[i].abs() / step + site.integrator.size_of_terms(i));
             (Scanner::LEAST_EFFECT * tolerance / step).min(sequel).max(rounding)
         };
-        let (scanner, operator, source) = (&mut self.scanner, &mut site.operator, (signal, line));
+        let (scanner, operator, source) = (
+            &mut self.scanner,
+            &mut site.operator,
+            (signal, if is_on_orbit { Path::Orbit(&self.dense) } else { Path::Line(line) }),
+        );
         for piece in 0..pieces {
             let ends = [piece, piece + 1].map(|end| length * (f64::from(end) / f64::from(pieces)));
             let Some(found) =
@@ -117,7 +122,10 @@ impl Events {
             else {
                 continue;
             };
-            let is_known = !found.is_sharp || self.approach.tries > 0;
+            if scanner.is_rounding(operator, source, found).map_err(stopped)? {
+                continue;
+            }
+            let is_known = found.shape == Shape::Kink || (self.approach.tries > 0 && self.approach.width == 0.0);
             if is_known || scanner.stands_alone(operator, source, found, length / 256.0).map_err(stopped)? {
                 return Ok(Some(found));
             }
@@ -125,40 +133,71 @@ impl Events {
         Ok(None)
     }
 
-    /// Searches the chord of an attempt for the signals that are `suspect`.
+    /// Searches an attempt for the signals that are `suspect`.
     pub(super) fn inspect_undeclared(
         &mut self,
         site: &mut Site,
         span: Span,
         has_passed: bool,
-        suspect: [bool; 2],
+        mut suspect: [bool; 2],
     ) -> Result<Finding> {
+        let mut layer = None;
         for signal in [Signal::Field, Signal::Matrix] {
             if !suspect[signal as usize] || (signal == Signal::Field && self.velocity.is_empty()) {
                 continue;
             }
-            let ends = site.integrator.y().iter().zip(site.integrator.trial_y());
-            self.velocity.iter_mut().zip(ends).for_each(|(velocity, (from, to))| *velocity = (to - from) / span.h);
-            let is_thorough = site.record.clock.retrying
-                || self.suspicion.is_vigilant(signal, site.record.statistics.steps, &self.approach);
-            let mut found = self.search(site, signal, span.h, if is_thorough { THOROUGH_PIECES } else { 1 })?;
-            // Stages that go to and fro across a surface may end on its near side, and even pass the error test.
-            let is_doubtful =
-                found.map_or(!has_passed || is_thorough, |found| found.before.abs() < AT_START * span.h.abs());
-            let is_short = span.h.abs() <= SHORT_CHORD * self.usual_step(site) + blur(span.t);
-            if is_doubtful && !self.velocity.is_empty() && (found.is_none() || !is_short) {
-                self.aim_along_tangent(site);
-                let on_chord = std::mem::replace(&mut found, self.search(site, signal, span.h, 1)?);
-                if on_chord.is_some() && found.is_none() {
-                    // The orbit leaves the surface and comes back later in the step. A shorter one will tell where.
-                    self.set_goal(site, (signal, 0.0), span.t + 0.25 * span.h, span.end);
-                    return Ok(Finding::Ahead { may_jump: false });
-                }
+            let found = match self.search_attempt(site, signal, span, has_passed)? {
+                ControlFlow::Continue(Some(found)) => found,
+                ControlFlow::Continue(None) => continue,
+                ControlFlow::Break(finding) => return Ok(finding),
+            };
+            if found.shape == Shape::Jump {
+                return self.close_in(site, signal, found, span.h, span.end);
             }
-            if let Some(found) = found {
-                return self.close_in(site, signal, found, LINE_SHORTFALL, span.end);
+            if signal == Signal::Field && site.operator.store.smears_kinks() {
+                return Ok(Finding::Rough);
             }
+            // A kink of f is a jump of the Jacobian, and from close by it looks like a layer.
+            suspect[Signal::Matrix as usize] = true;
+            layer = layer.or((found.shape == Shape::Layer).then_some((signal, found)));
         }
-        Ok(Finding::Nothing)
+        layer.map_or(Ok(Finding::Nothing), |(signal, found)| self.close_in(site, signal, found, span.h, span.end))
+    }
+
+    /// Searches the chord of an attempt, or its tangent where the chord is in doubt.
+    fn search_attempt(
+        &mut self,
+        site: &mut Site,
+        signal: Signal,
+        span: Span,
+        has_passed: bool,
+    ) -> Result<ControlFlow<Finding, Option<Discontinuity>>> {
+        let ends = site.integrator.y().iter().zip(site.integrator.trial_y());
+        self.velocity.iter_mut().zip(ends).for_each(|(velocity, (from, to))| *velocity = (to - from) / span.h);
+        let is_thorough = site.record.clock.retrying
+            || self.suspicion.is_vigilant(signal, site.record.statistics.steps, &self.approach);
+        // The dense output of a step that has passed is as good a guide as the chord, and costs little more.
+        let is_on_orbit = has_passed && is_thorough && !self.velocity.is_empty();
+        if is_on_orbit {
+            self.dense.take(site.integrator, span);
+        }
+        let on_chord =
+            self.search(site, signal, span.h, (if is_thorough { THOROUGH_PIECES } else { 1 }, is_on_orbit))?;
+        // Stages that go to and fro across a surface may end on its near side, and even pass the error test.
+        let is_doubtful =
+            on_chord.map_or(!has_passed || is_thorough, |found| found.before.abs() < AT_START * span.h.abs());
+        let is_short =
+            span.h.abs() <= blur(span.t) + if has_passed { SHORT_CHORD * self.usual_step(site) } else { 0.0 };
+        if !is_doubtful || self.velocity.is_empty() || (on_chord.is_some() && is_short) {
+            return Ok(ControlFlow::Continue(on_chord));
+        }
+        self.aim_along_tangent(site);
+        let on_tangent = self.search(site, signal, span.h, (1, false))?;
+        if on_chord.is_some_and(|found| found.shape != Shape::Kink) && on_tangent.is_none() {
+            // The orbit leaves the surface and comes back later in the step. A shorter one will tell where.
+            self.set_goal(site, (signal, 0.0), span.t + 0.25 * span.h, span.end);
+            return Ok(ControlFlow::Break(Finding::Ahead));
+        }
+        Ok(ControlFlow::Continue(on_tangent))
     }
 }

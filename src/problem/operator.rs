@@ -84,6 +84,11 @@ impl OperatorStore {
         self.differences.as_ref().is_some_and(Differences::is_graded)
     }
 
+    /// Whether products are differences that may straddle a kink or a jump of f.
+    pub fn smears_kinks(&self) -> bool {
+        self.differences.as_ref().is_some_and(|differences| !differences.avoids_jumps())
+    }
+
     /// For a stepper that calls the matrix of a field itself, and counts.
     #[inline(always)]
     pub fn matrix_and_calls(&mut self) -> (&mut [f64], &mut Calls) {

@@ -31,7 +31,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
     fn follow_up(&mut self, finding: Finding, tend: f64) -> Result<()> {
         let differences = self.control.store.differences.as_mut();
         let Finding::Crossed { span, orbit_size, accumulates } = finding else {
-            if let (Finding::Ahead { may_jump: true }, Some(differences)) = (finding, differences)
+            if let (Finding::Rough, Some(differences)) = (finding, differences)
                 && !differences.avoids_jumps()
             {
                 differences.avoid_jumps(None);

@@ -6,7 +6,7 @@
 use super::Job;
 use super::step::INCREMENT;
 use crate::control::divergence::Divergence;
-use crate::events::{Line, Scanner, Signal};
+use crate::events::{Line, Path, Scanner, Signal};
 use crate::numbers::{largest, largest_gap};
 use crate::problem::{Instant, Member, Operator, OperatorStore, Stop, System};
 use qrflow_kernels::chart::Frame;
@@ -84,7 +84,7 @@ impl Monitor {
         let is_thorough = rejections > 1.0;
         let (count, pieces) = if is_thorough { (2 + usize::from(job.form.has_matrix()), 4) } else { (1, 1) };
         for (signal, velocity) in searches.into_iter().take(count) {
-            let line = Line { from: Instant { t, y }, velocity };
+            let line = Path::Line(Line { from: Instant { t, y }, velocity });
             let floor = |i: usize| (Scanner::LEAST_EFFECT * job.tolerance + 1e3 * f64::EPSILON) * y[i].abs() / h;
             for piece in 0..pieces {
                 let ends = [piece, piece + 1].map(|end| h * f64::from(end) / f64::from(pieces));

@@ -1,0 +1,146 @@
+/* Switches and contacts, with their surfaces declared and not. */
+#include "models.h"
+
+static Found run(Model *model, int jacobian, int m, qrflow_event_fn g, double transient, double duration, int64_t counts[2]) {
+    qrflow *s = handle_for(model, model->n, jacobian);
+    Found found = {0};
+    OK(qrflow_set_events(s, m, g, NULL, NULL));
+    found.status = qrflow_find_spectrum(s, model->y0, transient, duration);
+    if (!found.status) OK(qrflow_get_exponents(s, found.exponents, found.errors));
+    counts[0] = statistic(s, QRFLOW_STEPS) + statistic(s, QRFLOW_REJECTIONS), counts[1] = statistic(s, QRFLOW_CROSSINGS);
+    found.t = qrflow_time(s);
+    qrflow_free(s);
+    return found;
+}
+
+#define SURFACES(name) static int name(int n, int m, double t, const double *y, double *g, void *user)
+/* Each way in which a row is run: whether its surface is declared, and whether it has a Jacobian. */
+#define EACH_WAY(name, first) \
+    for (int way = first, declared, jacobian; declared = way / 2, jacobian = way % 2 ? BY_MATRIX : BY_DIFFERENCES, \
+             context("%s, declared %d, Jacobian %d", name, declared, way % 2), way < 4; way++)
+
+static int64_t counts[2];
+
+SURFACES(at_zero) { return *g = *y, 0; }
+
+FIELD(two_relays) {
+    for (int i = 0; i < 4; i += 2) d[i] = y[i + 1], d[i + 1] = -sign(y[i]) + .5 * (1 - y[i] * y[i]) * y[i + 1] + .3 * (y[3 - i] - y[i + 1]);
+    return 0;
+}
+JACOBIAN(two_relays_jacobian) {
+    for (int i = 0; i < 4; i += 2) a[5 * i + 4] = 1, a[5 * i + 1] = -y[i] * y[i + 1], a[5 * i + 5] = .2 - .5 * y[i] * y[i], a[i + 1 + 4 * (3 - i)] = .3;
+    return 0;
+}
+SURFACES(both_at_zero) { return g[0] = y[0], g[1] = y[2], 0; }
+
+static void two_relays_in_step_have_a_delay_each(void) {
+    Model model = {4, two_relays, two_relays_jacobian, {1, .5, .3, .8}, 0, 0};
+    EACH_WAY("two relays", 0) {
+        const Found found = run(&model, jacobian, 2 * declared, both_at_zero, 200, 2000, counts);
+        OK(found.status);
+        AT_MOST(largest_gap(found.exponents, (double[]){0, -.426, -.680, -.854}, 4), 2e-3);
+    }
+}
+
+static double ramp_gap(double t, const double *y) { return 8.4 * (y[0] - 11.3) - 3.8 - 4.4 * (t / 4e-4 - floor(t / 4e-4)); }
+FIELD(buck) { return d[0] = (y[1] - y[0] / 22) / 47e-6, d[1] = (33 * (ramp_gap(t, y) < 0) - y[0]) / .02, 0; }
+JACOBIAN(buck_jacobian) { return a[0] = -1 / (22 * 47e-6), a[2] = 1 / 47e-6, a[1] = -1 / .02, 0; }
+SURFACES(on_ramp) { return *g = ramp_gap(t, y), 0; }
+
+static void a_buck_converter_crosses_its_ramp(void) {
+    Model model = {2, buck, buck_jacobian, {12, .6}, 0, 0};
+    EACH_WAY("buck", 0) {
+        const Found found = run(&model, jacobian, declared, on_ramp, 0, 2, counts);
+        OK(found.status);
+        NEAR(found.exponents[0], 1200, 100);
+        NEAR(found.exponents[0] + found.exponents[1], -1 / (22 * 47e-6), 1e-2);
+        AT_MOST(counts[0], 20 * counts[1]);
+    }
+}
+
+FIELD(chase) { return d[0] = y[1], d[1] = -sign(y[0] - t), 0; }
+JACOBIAN(free_flight) { return a[2] = 1, 0; }
+SURFACES(at_target) { return *g = *y - t, 0; }
+
+static void margins_follow_the_speed_across_the_surface(void) {
+    Model model = {2, chase, free_flight, {0, 1.1}, 0, 0};
+    EACH_WAY("a moving surface", 0) {
+        qrflow *s = handle_for(&model, 1, jacobian);
+        double log_r;
+        /* Shear magnifies each error by the square of the 320 crossings. */
+        OK(qrflow_set_tolerance(s, 1e-10, 1e-10));
+        OK(qrflow_set_events(s, declared, at_target, NULL, NULL) || qrflow_start(s, 0, model.y0, (double[]){0, 1}, 2));
+        OK(qrflow_advance(s, 64.1) || qrflow_get_log_r(s, &log_r));
+        NEAR(log_r, 6.46303, 1e-4);
+        qrflow_free(s);
+    }
+}
+
+FIELD(stiff_floor) { return d[0] = y[1], d[1] = -1 - PARAMETER * smaller(y[0], 0), 0; }
+JACOBIAN(stiff_floor_jacobian) { return a[2] = 1, a[1] = y[0] < 0 ? -PARAMETER : 0, 0; }
+
+/* Shear makes a tangent grow as t, which adds ln(1000)/1000. */
+static void a_stiff_floor_is_no_chaos(void) {
+    for (double k = 1e5; k < 2e9; k *= 10) EACH_WAY("a floor", 0) {
+        Model model = {2, stiff_floor, stiff_floor_jacobian, {1, 0}, k, 0};
+        context("a floor of %g, way %d", k, way);
+        const Found found = run(&model, jacobian, declared, at_zero, 0, 1000, counts);
+        OK(found.status);
+        AT_MOST(largest_gap(found.exponents, (double[]){0, 0}, 2), .01);
+        AT_MOST(counts[0], 354 * 200);
+    }
+}
+
+FIELD(wall) { return d[0] = y[1], d[1] = cos(2.8 * t) - y[0] - (y[0] < 0 ? PARAMETER * y[0] + .14 * sqrt(PARAMETER) * y[1] : 0), 0; }
+JACOBIAN(wall_jacobian) { return a[2] = 1, a[1] = -1 - (y[0] < 0) * PARAMETER, a[3] = -.14 * (y[0] < 0) * sqrt(PARAMETER), 0; }
+
+static void a_contact_is_no_pulse(void) {
+    EACH_WAY("a wall", 0) for (double k = 1e4; k < 2e10; k *= 100) {
+        Model model = {2, wall, wall_jacobian, {.1, 0}, k, 0};
+        context("a wall of %g, way %d", k, way);
+        OK(run(&model, jacobian, declared, at_zero, 0, 50, counts).status);
+        NEAR(counts[1], 46, 2);
+        AT_MOST(counts[0], 200 * log(k));
+    }
+}
+
+static const double GAP = 3.242133;
+FIELD(soft_stop) { return d[0] = y[1], d[1] = cos(.8628833 * t) - .2 * y[1] - y[0] - (y[0] > GAP ? .08532842 + 9.879196 * (y[0] - GAP) : 0), 0; }
+JACOBIAN(soft_stop_jacobian) { return a[2] = 1, a[3] = -.2, a[1] = -1 - 9.879196 * (y[0] > GAP), 0; }
+SURFACES(at_stop) { return *g = *y - GAP, 0; }
+
+static void brief_contacts_are_not_stepped_over(void) {
+    Model model = {2, soft_stop, soft_stop_jacobian, {.5, .5}, 0, 0};
+    EACH_WAY("a soft stop", 0) {
+        const Found found = run(&model, jacobian, declared, at_stop, 300, 3000, counts);
+        OK(found.status);
+        NEAR(found.exponents[0], -.0211, 1e-3);
+    }
+}
+
+FIELD(loop) { return d[0] = y[1] - y[0], d[1] = y[2] - y[1], d[2] = 301 - 5 * tanh((y[0] - 300) / 2e-7) - y[2], 0; }
+JACOBIAN(loop_jacobian) { return a[0] = a[4] = a[8] = -1, a[3] = a[7] = 1, a[2] = -5 / 2e-7 / pow(cosh(smaller(fabs(y[0] - 300) / 2e-7, 300)), 2), 0; }
+SURFACES(in_layer) { return *g = *y - 300, 0; }
+
+static void a_layer_far_from_the_origin_is_no_jump(void) {
+    Model model = {3, loop, loop_jacobian, {300.5, 300.3, 300.2}, 0, 0};
+    EACH_WAY("a layer", 1) {
+        if (jacobian != BY_MATRIX) continue;
+        const Found found = run(&model, jacobian, declared, in_layer, 50, 1000, counts);
+        OK(found.status);
+        AT_MOST(largest_gap(found.exponents, (double[]){0, -.5203, -2.48}, 3), 5e-3);
+        AT_MOST(counts[0], 600 * 500);
+    }
+}
+
+int main(void) {
+    margins_follow_the_speed_across_the_surface();
+    a_contact_is_no_pulse();
+    if (is_brief()) return finish();
+    two_relays_in_step_have_a_delay_each();
+    a_buck_converter_crosses_its_ramp();
+    a_stiff_floor_is_no_chaos();
+    brief_contacts_are_not_stepped_over();
+    a_layer_far_from_the_origin_is_no_jump();
+    return finish();
+}
