@@ -125,7 +125,7 @@ static void events_allocate_nothing_to_step_and_survive_any_failure(void) {
         if (!status) qrflow_set_field(s, leaks), qrflow_set_method(s, choices[k][0], choices[k][1]);
         if (!status) status = qrflow_set_events(s, 2, thresholds, (int[]){1, 1}, discharge);
         if (!status) status = qrflow_start(s, 0, (double[]){.5, .5, 0}, NULL, 0);
-        if (!status) in_stepping -= allocations, status = qrflow_advance(s, 3) || qrflow_get_events(s, fired), in_stepping += allocations;
+        if (!status) in_stepping -= allocations, status = qrflow_advance(s, 3) || qrflow_get_events(s, COUNT(fired), fired), in_stepping += allocations;
         if (!status) status = qrflow_save(s, "memory.checkpoint");
         if (!status) status = qrflow_load(s, "memory.checkpoint");
         if (!status) in_stepping -= allocations, status = qrflow_advance(s, 5), in_stepping += allocations;

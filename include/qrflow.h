@@ -1189,11 +1189,13 @@ int qrflow_set_track_r(qrflow *s, int track);
 int qrflow_set_events(qrflow *s, int m, qrflow_event_fn g, const int *directions, qrflow_reset_fn reset);
 
 /**
- * Stores m values in `fired`: for each event, 1 if the last step ended where it rose through zero, -1 if
+ * Stores `m` values in `fired`, where m must be the number of events: for each event, 1 if the last step ended where it rose through zero, -1 if
  * it fell, and 0 if it did not fire there. The state is then that after the reset. Call it from the
  * observer, or after qrflow_step.
  */
-int qrflow_get_events(const qrflow *s, int *fired);
+int qrflow_get_events(const qrflow *s,
+                      int m,
+                      int *fired);
 
 /**
  * Starts, or starts again, at time `t0`. `y0` is the n values of the state with a field, and must

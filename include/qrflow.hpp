@@ -284,7 +284,7 @@ public:
         const int m = state_ ? state_->event_count : 0;
         // The library refuses the null pointer of an empty vector.
         std::vector<int> signs(static_cast<size_t>(m) + 1);
-        check(qrflow_get_events(handle(), signs.data()));
+        check(qrflow_get_events(handle(), m, signs.data()));
         std::vector<Fired> found;
         for (int event = 0; event < m; event++)
             if (const int sign = signs[static_cast<size_t>(event)]) found.push_back({event, static_cast<Direction>(sign)});

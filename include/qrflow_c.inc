@@ -285,10 +285,11 @@ module qrflow_c
       procedure(qrflow_reset_fn), optional :: reset
       integer(c_int), intent(in), optional :: directions(*)
     end function qrflow_set_events
-    integer(c_int) function qrflow_get_events(s, fired) bind(c)
+    integer(c_int) function qrflow_get_events(s, m, fired) bind(c)
       import
       implicit none (type, external)
       type(c_ptr), value :: s
+      integer(c_int), value :: m
       integer(c_int), intent(inout) :: fired(*)
     end function qrflow_get_events
     integer(c_int) function qrflow_start(s, t0, y0, x0, ldx) bind(c)

@@ -216,7 +216,7 @@
     if (misfit('fired', shape(fired), [m], stat, errmsg)) return
     allocate (c_fired(m), stat=failure)
     status = no_room
-    if (failure == 0) status = qrflow_get_events(handle_of(self), c_fired)
+    if (failure == 0) status = qrflow_get_events(handle_of(self), size(c_fired, kind=c_int), c_fired)
     if (status == 0) fired = c_fired
     call conclude(self, status, stat, errmsg)
   end subroutine get_events

@@ -64,18 +64,20 @@ pub unsafe extern "C" fn qrflow_set_events(
     }
 }
 
-/// Stores m values in `fired`: for each event, 1 if the last step ended where it rose through zero, -1 if
+/// Stores `m` values in `fired`, where m must be the number of events: for each event, 1 if the last step ended where it rose through zero, -1 if
 /// it fell, and 0 if it did not fire there. The state is then that after the reset. Call it from the
 /// observer, or after qrflow_step.
 // Fortran: fired(*)
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn qrflow_get_events(s: *const qrflow, fired: *mut c_int) -> c_int {
+pub unsafe extern "C" fn qrflow_get_events(s: *const qrflow, m: c_int, fired: *mut c_int) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
     unsafe {
         between_steps(s, |solver| {
             Named("fired").non_null(fired)?;
             solver.time()?;
-            (0..solver.system().events().len()).for_each(|event| fired.add(event).write(0));
+            let (m, count) = (Named("m").size(m, 0)?, solver.system().events().len());
+            Named("m").check(m, m == count, format_args!("{count}, the number of events"))?;
+            (0..m).for_each(|event| fired.add(event).write(0));
             solver.fired_events().for_each(|(event, direction)| fired.add(event).write(direction as c_int));
             Ok(())
         })
