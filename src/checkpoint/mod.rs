@@ -25,7 +25,7 @@ const MAGIC: &[u8; 8] = b"QRFLOWCP";
 /// The magic, then six words: version, n, p, method, pair, flags.
 const HEADER_BYTES: usize = 32;
 const CHECKSUM_BYTES: usize = 4;
-/// The room for sections, in all and for each variable. It is part of the format, so it is a hundred
+/// The room for sections, in all and for each variable or event. It is part of the format, so it is a hundred
 /// times what they need today.
 const SECTION_WORDS: (usize, usize) = (1 << 15, 1 << 10);
 
@@ -127,7 +127,12 @@ pub fn load(path: &Path, task: Task) -> Result<(Run, Settings, u32)> {
     let (version, method, pair, flags) = read_header(header, task).map_err(&fault)?;
 
     // The bound comes from the solver's own shape, never from a word of the file.
-    let most = 8 * (2 * n * p + p * p + (2 * History::CAPACITY + 17) * p + SECTION_WORDS.0 + SECTION_WORDS.1 * n);
+    let most = 8
+        * (2 * n * p
+            + p * p
+            + (2 * History::CAPACITY + 17) * p
+            + SECTION_WORDS.0
+            + SECTION_WORDS.1 * (n + task.events));
     let length = usize::try_from(length).ok().filter(|&length| length <= most);
     let length = length.ok_or_else(|| fault(CheckpointFault::Damaged("it is too long for its shape")))?;
     let mut bytes = try_filled(0, length)?;

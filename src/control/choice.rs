@@ -30,7 +30,7 @@ const PATIENCE: f64 = 60.0;
 /// c-tests/implicit.c fails without this rule. In benches/auto_race.c, 1 and 4 each cost more in some cases.
 const NEW_REGIME: f64 = 1.5;
 /// A first trial waits until the run has cost as much as this many of the candidate's steps.
-/// A trial takes 85 steps, so it then costs at most about three times what the run has cost.
+/// A trial takes a window and one sample more, or 85 steps, so it then costs at most about three times what the run has cost.
 const ENTRY_STEPS: f64 = 30.0;
 
 /// What the run has learnt of one candidate.

@@ -1,5 +1,6 @@
 //! The rules that steer a flow: the size of its steps, its tolerances, the choice of its method, and
-//! when to give it up. Each rule is stated once, for a single run and for an ensemble's lanes alike.
+//! when to give it up. An ensemble's lanes take their steps by the same controller, and have the same test
+//! for divergence.
 
 pub mod choice;
 pub mod divergence;

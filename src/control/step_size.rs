@@ -114,6 +114,7 @@ impl Controller {
     /// grow past the time in which the slope, now up by `slope_ratio`, doubles; less at low order.
     #[inline]
     pub fn limit_growth(self, factor: f64, slope_ratio: f64) -> f64 {
+        // This is 1 for DOP853, whose exponent is 1/8, and a quarter for the 3/8 rule.
         let doublings = (8.0 * self.exponent).powi(-2);
         if slope_ratio > 1.0 { factor.min((doublings / slope_ratio.log2()).max(1.0)) } else { factor }
     }

@@ -31,7 +31,9 @@ impl AnyIntegrator {
     pub fn new(task: Task, (method, pair): (Method, Pair)) -> Result<Self> {
         Ok(match pair {
             Pair::Radau => Self::Radau(Radau::new(task)?),
-            _ => Self::Explicit(Explicit::new(Plan::new(Task { method, pair, ..task }))?),
+            Pair::Auto | Pair::Rk38 | Pair::Dp5 | Pair::Rkf45 | Pair::Dop853 => {
+                Self::Explicit(Explicit::new(Plan::new(Task { method, pair, ..task }))?)
+            }
         })
     }
 

@@ -133,7 +133,7 @@ pub fn scaled_error<S: Simd, const K: usize>(
 
 /// [`scaled_error`] before its maximum over the lanes.
 #[inline(always)]
-pub fn scaled_error_by_lane<S: Simd, const K: usize>(
+fn scaled_error_by_lane<S: Simd, const K: usize>(
     simd: S,
     errors: [&[f64]; K],
     (old, new): (&[f64], &[f64]),

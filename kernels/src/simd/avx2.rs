@@ -35,13 +35,6 @@ impl Vector for Four {
         fn neg_mul_add(self, b: Self, c: Self) -> Self { Self(_mm256_fnmadd_pd(self.0, b.0, c.0)) }
         fn max(self, other: Self) -> Self { Self(_mm256_max_pd(self.0, other.0)) }
         fn min(self, other: Self) -> Self { Self(_mm256_min_pd(self.0, other.0)) }
-        fn max_across<const BY>(self, other: Self) -> Self {
-            let (a, b) = (self.0, other.0);
-            Self(match BY {
-                1 => _mm256_max_pd(_mm256_unpacklo_pd(a, b), _mm256_unpackhi_pd(a, b)),
-                _ => _mm256_max_pd(_mm256_blend_pd::<0b1100>(a, b), _mm256_permute2f128_pd::<0x21>(a, b)),
-            })
-        }
         fn abs(self) -> Self { Self(_mm256_andnot_pd(_mm256_set1_pd(-0.0), self.0)) }
         fn sqrt(self) -> Self { Self(_mm256_sqrt_pd(self.0)) }
         fn or(self, other: Self) -> Self { Self(_mm256_or_pd(self.0, other.0)) }

@@ -37,15 +37,6 @@ impl Vector for Eight {
         fn neg_mul_add(self, b: Self, c: Self) -> Self { Self(_mm512_fnmadd_pd(self.0, b.0, c.0)) }
         fn max(self, other: Self) -> Self { Self(_mm512_max_pd(self.0, other.0)) }
         fn min(self, other: Self) -> Self { Self(_mm512_min_pd(self.0, other.0)) }
-        fn max_across<const BY>(self, other: Self) -> Self {
-            let (a, b) = (self.0, other.0);
-            let (kept, swapped) = match BY {
-                1 => (_mm512_unpacklo_pd(a, b), _mm512_unpackhi_pd(a, b)),
-                2 => (_mm512_mask_blend_pd(0xcc, a, b), _mm512_permutex_pd::<0x4e>(_mm512_mask_blend_pd(0xcc, b, a))),
-                _ => (_mm512_mask_blend_pd(0xf0, a, b), _mm512_shuffle_f64x2::<0x4e>(a, b)),
-            };
-            Self(_mm512_max_pd(kept, swapped))
-        }
         fn abs(self) -> Self { Self(_mm512_abs_pd(self.0)) }
         fn sqrt(self) -> Self { Self(_mm512_sqrt_pd(self.0)) }
         fn or(self, other: Self) -> Self { Self(_mm512_or_pd(self.0, other.0)) }

@@ -86,8 +86,6 @@ pub trait Vector:
     fn max(self, other: Self) -> Self;
     /// Lane-wise minimum; `other` where `self` is NaN.
     fn min(self, other: Self) -> Self;
-    /// Lane i is the larger of lanes i and i ^ `BY` (1, 2 or 4): of `self` where i & `BY` is 0, else of `other`.
-    fn max_across<const BY: usize>(self, other: Self) -> Self;
     /// Lane-wise absolute value.
     fn abs(self) -> Self;
     /// Lane-wise square root.
@@ -203,23 +201,6 @@ pub trait Simd: Sealed + Copy + Send + Sync + 'static {
     #[inline(always)]
     fn count_from(self, first: usize) -> Self::V {
         self.get(&LANE_NUMBERS, 0) + self.splat(first as i32 as f64)
-    }
-
-    /// Lane i is the largest lane of `register(i)`.
-    #[inline(always)]
-    fn largest_of_each(self, register: impl Fn(usize) -> Self::V) -> Self::V {
-        let mut folded = register(0);
-        if Self::LANES > 1 {
-            folded = folded.max_across::<1>(register(1));
-        }
-        if Self::LANES > 2 {
-            folded = folded.max_across::<2>(register(2).max_across::<1>(register(3)));
-        }
-        if Self::LANES > 4 {
-            let [low, high] = [register(4).max_across::<1>(register(5)), register(6).max_across::<1>(register(7))];
-            folded = folded.max_across::<4>(low.max_across::<2>(high));
-        }
-        folded
     }
 
     /// Zero in every lane, for the scans. Shifting in a visible zero compiles to a slow expand.

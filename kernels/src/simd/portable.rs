@@ -63,11 +63,6 @@ impl<S: Simd, const L: usize> Vector for Array<S, L> {
         self.each(|i| if self.0[i] < other.0[i] { self.0[i] } else { other.0[i] })
     }
     #[inline(always)]
-    fn max_across<const BY: usize>(self, other: Self) -> Self {
-        let across = |lanes: [f64; L], i: usize| larger(lanes[i], lanes[(i ^ BY) % L]);
-        self.each(|i| across(if i & BY == 0 { self.0 } else { other.0 }, i))
-    }
-    #[inline(always)]
     fn abs(self) -> Self {
         self.each(|i| self.0[i].abs())
     }

@@ -87,7 +87,7 @@ impl<S: Simd> Clocks<S> {
 
     /// Follows an attempt on a flow that ended at `end` with this squared `error`.
     #[inline(always)]
-    pub fn judge(&mut self, simd: S, error: Pack<S>, end: Pack<S>) {
+    pub fn follow_attempt(&mut self, simd: S, error: Pack<S>, end: Pack<S>) {
         let (zero, one, h) = (Pack::splat(simd, 0.0), Pack::splat(simd, 1.0), self.span[1]);
         let (factor, memory) = controller().predict(self.memory, h, error, self.rejections);
         // A step shortened to land says nothing against the size that was proposed for it.
@@ -101,6 +101,7 @@ impl<S: Simd> Clocks<S> {
             self.base[lane] = h[lane] * controller().after_rejection(error[lane]);
         }
 
+        // An error that would make a single run search for a discontinuity calls for a look at once.
         let leap = self.last_error.mul_add(Pack::splat(simd, LEAP), Pack::splat(simd, 1.0 / LEAP));
         let surprise = error.if_below(one, leap, zero.if_below(self.rejections, zero, Pack::splat(simd, FAR_OFF)));
         let countdown = self.countdown - error.if_below(one, one, Pack::splat(simd, REJECTION));

@@ -145,7 +145,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
             self.registers.evaluate(simd, system, &[clocks.t, zero], 0..1, self.job)?;
             let end = clocks.choose_span(simd, &self.registers, self.job.frame_tolerance);
             error = self.registers.evaluate(simd, system, &clocks.span, 1..STAGES, self.job)? + self.vacancy;
-            clocks.judge(simd, error, end);
+            clocks.follow_attempt(simd, error, end);
         }
         self.registers.accept(simd, error);
         let mut wanted = clocks.countdown.if_below(zero, one, clocks.t.if_below(self.next_mark, zero, one));

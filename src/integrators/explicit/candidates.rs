@@ -15,7 +15,7 @@ const CHART_REACH: f64 = 0.5;
 /// Discrete QR must follow the growth and the decay of its columns, as well as their turning.
 pub const DISCRETE: Candidate = Candidate {
     method: |task| (Method::Discrete, task.pair.resolve()),
-    matches: |integrator| integrator.method == Method::Discrete,
+    matches: |integrator| integrator.method == Method::Discrete && !integrator.is_implicit,
     suits: |_| true,
     price: |task| {
         let overhead = Overhead {

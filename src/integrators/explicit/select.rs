@@ -76,7 +76,7 @@ fn by_stages<S: Simd, F: Equation>(simd: S, equation: F, layout: Layout) -> Buil
     Ok(try_box(ByStages::<S, F, General>::new(simd, equation, layout)?)?)
 }
 
-const fn has_unrolled_form(n: usize, lanes: usize) -> bool {
+const fn has_fixed_shape(n: usize, lanes: usize) -> bool {
     match lanes {
         NARROW => n >= 2 && n <= 6,
         MAX_LANES => n > NARROW_ENTRIES,
@@ -207,7 +207,7 @@ impl Plan {
             return by_stages(simd, Projected::<N>, layout);
         }
         // The default method has fixed shapes for the whole spectrum and for the largest exponent.
-        if const { has_unrolled_form(N, S::LANES) } && self.pair == Pair::Dop853 {
+        if const { has_fixed_shape(N, S::LANES) } && self.pair == Pair::Dop853 {
             match layout.has_state() {
                 true if self.p == N => return self.with_field::<S, N, N>(simd),
                 true if self.p == 1 => return self.with_field::<S, N, 1>(simd),

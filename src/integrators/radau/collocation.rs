@@ -21,6 +21,7 @@ const CONVERGED: f64 = 3e-3;
 /// A correction below this fraction that no longer shrinks is rounding.
 const ROUNDING: f64 = 0.1;
 /// The iteration is given up once a correction is this fraction of the last, or after this many corrections.
+/// RADAU5 has 0.99 and 7; Hairer and Wanner find 7 to 10 best.
 const DIVERGING: f64 = 0.9;
 pub const MOST_ITERATIONS: usize = 10;
 
@@ -55,7 +56,7 @@ pub fn across(stages: &[f64], stride: usize, i: usize) -> [f64; 3] {
 
 /// Says whether the iteration has converged or failed after a correction of this `size`, in units of the
 /// tolerance. It returns `None` if the iteration should go on.
-pub fn judge(size: f64, last_size: Option<f64>) -> Option<bool> {
+pub fn convergence(size: f64, last_size: Option<f64>) -> Option<bool> {
     match last_size.map(|last| size / last) {
         _ if size <= CONVERGED * ROUNDING => Some(true),
         Some(rate) if rate >= DIVERGING => Some(size < ROUNDING),
@@ -75,6 +76,7 @@ impl Collocation {
 
     /// Factors Newton's matrix for `m` equations. `jacobian(s, j, out)` writes column j of stage s.
     ///
+    /// The stages of a column have different Jacobians, so the matrix has no split into a real and a complex one.
     /// Returns false if the step is too long for a mode that grows, which the method would damp.
     pub fn factor(&mut self, m: usize, h: f64, jacobian: impl Fn(usize, usize, &mut [f64])) -> bool {
         self.lu.factor(3 * m, |matrix| {

@@ -11,7 +11,7 @@
 //! where an implicit step on X′ = AX would get the fast rates wrong.
 
 use super::balance::Balance;
-use super::collocation::{Collocation, MOST_ITERATIONS, across, integrate, judge, raw_error};
+use super::collocation::{Collocation, MOST_ITERATIONS, across, convergence, integrate, raw_error};
 use super::{Breakdown, ErrorTest};
 use crate::numbers::largest;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -130,6 +130,7 @@ impl Unknowns {
         let first_rate = block(Self::START).column(0).0;
         let mut is_stable = solver.factor(m, h, |s, j, out| block(s).jacobian(&[], first_rate, j, out));
         let mut size_of = |correction: &[f64]| {
+            // This is what the correction does to the column's log R, which a large coupling magnifies.
             let effect = (h * block(2).coupling(&correction[2 * m..])).abs() / (1.0 + (h * first_rate).abs());
             if correction.iter().all(|entry| entry.is_finite()) {
                 largest(correction).max(effect).max(self.balance.size(basis, i, &correction[2 * m..])) / unit
@@ -143,14 +144,15 @@ impl Unknowns {
             (0..3).for_each(|s| block(s).derivative(&l[s * m..][..m], &mut f[s * m..][..m]));
             solver.correct(h, l, f, correction);
             let mut size = size_of(correction);
-            if last_size.is_some_and(|last| size > FAST_ENOUGH * last) && judge(size, last_size) != Some(true) {
+            if last_size.is_some_and(|last| size > FAST_ENOUGH * last) && convergence(size, last_size) != Some(true) {
                 let rates = [0, 1, 2].map(|s| block(s).rate(&l[s * m..][..m]));
                 is_stable = solver.factor(m, h, |s, j, out| block(s).jacobian(&l[s * m..][..m], rates[s], j, out));
                 solver.correct(h, l, f, correction);
                 size = size_of(correction);
             }
             l.iter_mut().zip(&*correction).for_each(|(l, correction)| *l += correction);
-            match judge(size, last_size.replace(size)) {
+            match convergence(size, last_size.replace(size)) {
+                // Beyond 1 the column has turned by more than 45°, and is on its way to another root.
                 _ if size.is_nan() || largest(l) > 1.0 => break,
                 Some(true) if is_stable => return Ok(()),
                 Some(_) => break,
@@ -180,7 +182,8 @@ impl Unknowns {
             solver.factor_filter(m, h, |j, out| start.jacobian(&[], rate, j, out));
             solver.filter(error);
         }
-        // Moving the start by the estimate carries the filter on to the rate and to the later columns.
+        // The start's B is deflated by the filtered estimate, as if l had begun there. That takes the stiff part
+        // out of the estimates of log R and of the later columns too.
         for (stage, b) in self.b.chunks_exact_mut(n * n).enumerate() {
             deflate(b, n, i, if stage == Self::START { error } else { &l[stage * m..][..m] });
         }

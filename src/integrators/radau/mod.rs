@@ -32,7 +32,8 @@ use state::State;
 const ERROR_POWER: u32 = 4;
 /// The public limit on n. Each column factors a matrix of order 3n in each step, which here takes 4e9 operations.
 const LARGEST_N: usize = 600;
-/// A failure of Newton's iteration counts as this squared error. It is 2⁸, so it asks for half the step, as in RADAU5.
+/// A failure of Newton's iteration counts as this squared error. It is 2⁸, so it asks for half the step, as in RADAU5,
+/// times the safety factor.
 const DIVERGED: f64 = 256.0;
 /// The log of how far a column may outgrow an earlier one in a step. In a longer one the method would
 /// damp it, and hold the columns in the wrong order.

@@ -1,6 +1,6 @@
 //! The Radau step of y′ = f(t, y), by simplified Newton iteration with the Jacobian of the step's start.
 
-use super::collocation::{Collocation, MOST_ITERATIONS, NODES, across, judge, polynomial, raw_error};
+use super::collocation::{Collocation, MOST_ITERATIONS, NODES, across, convergence, polynomial, raw_error};
 use super::{Breakdown, ErrorTest};
 use crate::archive::{Archive, Outcome};
 use crate::numbers::largest;
@@ -71,6 +71,7 @@ impl State {
         let (n, h) = (self.y.len(), span.h);
         let jacobian = |j: usize, out: &mut [f64]| out.copy_from_slice(&a[j * n..][..n]);
         self.predict(h);
+        // A mode that grows too fast for the step is for the columns to refuse, as they feel it first.
         solver.factor(n, h, |_, j, out| jacobian(j, out));
         let (mut last_size, mut has_converged) = (None, false);
         for _ in 0..MOST_ITERATIONS {
@@ -83,10 +84,10 @@ impl State {
                 return Err(Breakdown::NotFinite);
             }
             self.z.iter_mut().zip(self.correction.iter()).for_each(|(z, correction)| *z += correction);
-            let tightest = ErrorTest::LOOSEST_NEWTON * (largest(&self.y) + largest(&self.z)) + f64::MIN_POSITIVE;
-            let unit = |i: usize| test.of_state(i, self.y[i].abs().max(self.trial[i].abs())).min(tightest);
+            let loosest = ErrorTest::LOOSEST_NEWTON * (largest(&self.y) + largest(&self.z)) + f64::MIN_POSITIVE;
+            let unit = |i: usize| test.of_state(i, self.y[i].abs().max(self.trial[i].abs())).min(loosest);
             let size = (0..n).fold(0.0f64, |size, i| size.max(largest(&across(&self.correction, n, i)) / unit(i)));
-            if let Some(verdict) = judge(size, last_size.replace(size)) {
+            if let Some(verdict) = convergence(size, last_size.replace(size)) {
                 has_converged = verdict;
                 break;
             }

@@ -1,6 +1,7 @@
 //! The entries of a step's U above its diagonal, from U′ = ŨU.
 //!
-//! Row i of diag(U)⁻¹U comes from a row w that solves the adjoint w′ = −w(Ũ − μᵢ), with wᵢ = 1: it is
+//! With μᵢ = Ũᵢᵢ, the product wU/Uᵢᵢ is constant in time for any solution w of the adjoint equation below.
+//! So row i of diag(U)⁻¹U comes from a row w that solves the adjoint w′ = −w(Ũ − μᵢ), with wᵢ = 1: it is
 //! w(0) less w(h) carried back by the later rows. Any w(h) will do, so a fast entry takes its slow
 //! solution, and has no transient for the method to get wrong. The others end at 0.
 
@@ -37,6 +38,7 @@ fn adjoint_entry(gaps: [f64; 3], forcing: [f64; 3]) -> Entry {
         let weighted = [0, 1, 2].map(|s| (0..3).map(|r| WEIGHTS[r][s] * own[r]).sum());
         return Entry { weighted, start: own.iter().sum(), end: 0.0 };
     }
+    // The slow solution is the quadratic a + bθ + cθ² that meets the equation at the three nodes.
     let nodes = WEIGHTS.map(|row| row.iter().sum::<f64>());
     let (linear, square) = (|s: usize| 1.0 + gaps[s] * nodes[s], |s: usize| (2.0 + gaps[s] * nodes[s]) * nodes[s]);
     let right = [0, 1, 2].map(|s| -forcing[s] / WEIGHTS[2][s]);
