@@ -335,15 +335,9 @@ fn survives_in(mut solver: Solver<impl System>, path: &Path) -> bool {
         Err(other) => panic!("{other}"),
     }
     let advanced = solver.advance(solver.time().unwrap() + 0.01).is_ok();
-    assert!(
-        solver
-            .q()
-            .unwrap()
-            .iter()
-            .chain(&solver.log_r().unwrap())
-            .chain(solver.state().unwrap())
-            .all(|x| x.is_finite())
-    );
+    assert!(solver.q().unwrap().iter().chain(solver.state().unwrap()).all(|x| x.is_finite()));
+    // A reset may have annihilated a column of a flow.
+    assert!(solver.log_r().unwrap().iter().all(|&log_r| log_r < f64::INFINITY));
     assert!(!advanced || solver.exponents().unwrap_or_default().iter().all(|x| !x.is_nan()));
     assert!(solver.standard_errors().unwrap().iter().all(|&error| error >= 0.0));
     solver.save(path).unwrap();
