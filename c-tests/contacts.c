@@ -13,7 +13,6 @@ static Found run(Model *model, int jacobian, int m, qrflow_event_fn g, double tr
     return found;
 }
 
-#define SURFACES(name) static int name(int n, int m, double t, const double *y, double *g, void *user)
 /* Each way in which a row is run: whether its surface is declared, and whether it has a Jacobian. */
 #define EACH_WAY(name, first) \
     for (int way = first, declared, jacobian; declared = way / 2, jacobian = way % 2 ? BY_MATRIX : BY_DIFFERENCES, \
@@ -91,6 +90,37 @@ static void a_stiff_floor_is_no_chaos(void) {
     }
 }
 
+FIELD(hertz_wall) { return d[0] = y[1], d[1] = cos(2 * t) - y[0] - .1 * y[1] + PARAMETER * pow(larger(-y[0], 0), 1.5) * (1 - .3 * y[1]), 0; }
+JACOBIAN(hertz_wall_jacobian) {
+    const double root = sqrt(larger(-y[0], 0));
+    return a[2] = 1, a[1] = -1 - 1.5 * PARAMETER * root * (1 - .3 * y[1]), a[3] = -.1 - .3 * PARAMETER * pow(root, 3), 0;
+}
+
+/* Where a ball that is dropped from the height h is after two bounces, at t = 6. */
+static double after_two_bounces(double k, double h, int variable) {
+    const double v = sqrt(2 * h), since_top = 6 - 2 * (2 * v + (PI + 2 * atan(1 / (sqrt(k) * v))) / sqrt(k));
+    return variable ? -since_top : h - since_top * since_top / 2;
+}
+
+static void differences_do_not_soften_a_contact(void) {
+    for (double k = 1e5; k < 2e10; k *= 10) {
+        Model floor = {2, stiff_floor, NULL, {1, 0}, k, 0}, wall = {2, hertz_wall, hertz_wall_jacobian, {1, 0}, k / 10, 0};
+        qrflow *s = handle_for(&floor, 1, BY_DIFFERENCES);
+        double log_r, tangent[2];
+        context("a contact of %g with no Jacobian", k);
+        OK(qrflow_start(s, 0, floor.y0, (double[]){1, 0}, 2) || qrflow_advance(s, 6) || qrflow_get_log_r(s, &log_r));
+        for (int i = 0; i < 2; i++) tangent[i] = (after_two_bounces(k, 1 + 1e-6, i) - after_two_bounces(k, 1 - 1e-6, i)) / 2e-6;
+        NEAR(log_r, log(hypot(tangent[0], tangent[1])), 2e-4);
+        qrflow_free(s);
+        const Found given = run(&wall, BY_MATRIX, 0, NULL, 0, 25, counts);
+        const int64_t attempts = counts[0];
+        const Found differenced = run(&wall, BY_DIFFERENCES, 0, NULL, 0, 25, counts);
+        OK(given.status || differenced.status);
+        AT_MOST(largest_gap(given.exponents, differenced.exponents, 2), 1e-4);
+        AT_MOST(counts[0], 3 * attempts);
+    }
+}
+
 FIELD(wall) { return d[0] = y[1], d[1] = cos(2.8 * t) - y[0] - (y[0] < 0 ? PARAMETER * y[0] + .14 * sqrt(PARAMETER) * y[1] : 0), 0; }
 JACOBIAN(wall_jacobian) { return a[2] = 1, a[1] = -1 - (y[0] < 0) * PARAMETER, a[3] = -.14 * (y[0] < 0) * sqrt(PARAMETER), 0; }
 
@@ -140,6 +170,7 @@ int main(void) {
     two_relays_in_step_have_a_delay_each();
     a_buck_converter_crosses_its_ramp();
     a_stiff_floor_is_no_chaos();
+    differences_do_not_soften_a_contact();
     brief_contacts_are_not_stepped_over();
     a_layer_far_from_the_origin_is_no_jump();
     return finish();

@@ -1,9 +1,6 @@
 /* Declared events and their resets. */
 #include "models.h"
 
-#define SURFACES(name) static int name(int n, int m, double t, const double *y, double *g, void *user)
-#define RESET(name) static int name(int n, int event, double t, const double *y, double *after, void *user)
-
 static const int RISING[] = {1, 1, 1}, FALLING[] = {-1, -1};
 
 static qrflow *with_events(Model *model, int jacobian, int m, qrflow_event_fn g, const int *directions, qrflow_reset_fn reset) {

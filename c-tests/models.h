@@ -7,6 +7,8 @@
 #define PI 3.141592653589793
 #define FIELD(name) static inline int name(int n, double t, const double *y, double *d, void *user)
 #define JACOBIAN(name) static inline int name(int n, double t, const double *y, double *a, void *user)
+#define SURFACES(name) static int name(int n, int m, double t, const double *y, double *g, void *user)
+#define RESET(name) static int name(int n, int event, double t, const double *y, double *after, void *user)
 
 static inline double sign(double x) { return (x > 0) - (x < 0); }
 

@@ -3,14 +3,14 @@
 //! tangent flow.
 
 use super::landing::{Approach, blur};
-use super::probe::{Line, Probe, Signal};
-use super::saltation::apply_resets;
+use super::probe::{Line, Probe, Probed, Signal};
+use super::reset::apply_resets;
 use super::surface::{Indicator, Offset, Surface};
 use super::{Events, Finding, Site};
 use crate::error::{Cause, Error, Result};
 use crate::frame::generic_column;
 use crate::numbers::largest;
-use crate::problem::{Instant, Stop};
+use crate::problem::Instant;
 use crate::record::Span;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
@@ -64,12 +64,7 @@ impl Passage {
 
     /// Finds f⁺ and the end of the step. Returns the time from the surface to that end, and whether the
     /// orbit leaves to the far side; or `None` if it stays on the surface.
-    fn leave(
-        &mut self,
-        probe: &mut Probe,
-        place: Place,
-        is_reset: bool,
-    ) -> std::result::Result<Option<(f64, bool)>, Stop> {
+    fn leave(&mut self, probe: &mut Probe, place: Place, is_reset: bool) -> Probed<Option<(f64, bool)>> {
         // Where f jumps on the surface, only a point that has left it shows f⁺.
         self.after.copy_from_slice(&self.before);
         for _ in 0..=usize::from(is_reset) {
@@ -85,7 +80,7 @@ impl Passage {
     }
 
     /// Sets f⁺ to f⁻ in the rows that differ only by their smooth change over the time `tau`, which goes on.
-    fn keep_only_jumps(&mut self, probe: &mut Probe, t: f64, tau: f64) -> std::result::Result<(), Stop> {
+    fn keep_only_jumps(&mut self, probe: &mut Probe, t: f64, tau: f64) -> Probed<()> {
         let later =
             probe.along(Signal::Field, Line { from: Instant { t, y: &self.end }, velocity: &self.after }, 4.0 * tau)?;
         for ((after, &before), later) in self.after.iter_mut().zip(self.before.iter()).zip(later) {
@@ -135,20 +130,23 @@ impl Events {
         let (passage, y) = (&mut self.passage, site.integrator.y());
         (0..y.len()).for_each(|i| passage.y[i] = y[i] + tau * self.velocity[i]);
         Passage::draw(&mut passage.generic, 0, |i| passage.y[i]);
-        let probe = &mut Probe { operator: &mut site.operator, sampler: &mut self.sampler };
+        let probe = &mut self.sampler.probe(&mut site.operator);
         let clear = place.surface(&passage.y, &self.velocity).find_margin(probe, &passage.generic).map_err(stopped)?;
         let margin = clear.map(|(margin, _)| margin);
         (place.margin, place.indicator) = clear.unwrap_or((blur(t).copysign(place.step), indicator));
+        if margin.is_some() {
+            place.step = place.surface(&passage.y, &self.velocity).time_scale(probe).map_err(stopped)?;
+        }
         if indicator.is_declared() {
             margin.ok_or(Error::Sliding { t })?;
             if self.part_simultaneous(site, place)? {
-                return Ok(Finding::Rough);
+                return Ok(Finding::MayJump);
             }
         }
         let (is_timed, pulse) =
             if indicator.is_declared() { (false, None) } else { self.classify(site, place, gap).map_err(stopped)? };
         let mut effect = Effect { tau: place.margin, ..Effect::default() };
-        if !self.velocity.is_empty() {
+        if self.has_state() {
             // An orbit that starts on a discontinuity has no past, and one that only touches has no δτ.
             let is_passing = indicator.is_declared() || (margin.is_some() && site.record.statistics.steps > 0);
             effect = self.pass(site, place, tau, is_passing)?;
@@ -190,11 +188,11 @@ impl Events {
     }
 
     /// Takes the state to the end of the step in the passage, and the columns in the integrator.
-    /// After a failure the run is as it was.
+    /// After a failure both are as they were.
     fn pass(&mut self, site: &mut Site, place: Place, tau: f64, is_passing: bool) -> Result<Effect> {
         let (t, stopped, is_declared) = (site.t(), site.stopped(), place.indicator.is_declared());
         let (passage, fired) = (&mut self.passage, if is_declared { &self.declared.firing[..] } else { &[] });
-        let probe = &mut Probe { operator: &mut site.operator, sampler: &mut self.sampler };
+        let probe = &mut self.sampler.probe(&mut site.operator);
         // The line's start is clear of any surface that has just been crossed, and a point behind it may not be.
         let is_behind = (tau - place.margin) * place.step < 0.0 && tau * place.step > 0.0 && !is_declared;
         let line = Line { from: Instant { t, y: site.integrator.y() }, velocity: &self.velocity };
@@ -216,6 +214,10 @@ impl Events {
             _ if place.indicator.signal == Signal::Matrix => Effect { tau: place.margin, ..Effect::default() },
             _ => return Err(Error::Sliding { t }),
         };
+        // No side is known after the crossing, so an event on the way off the surface must fire now.
+        if is_declared && self.declared.add_passed(probe, passage, (place.t, effect.tau)).map_err(stopped)? {
+            return self.pass(site, place, tau, is_passing);
+        }
         if !is_reset {
             passage.keep_only_jumps(probe, place.t + effect.tau, effect.tau).map_err(stopped)?;
         }
@@ -232,12 +234,15 @@ impl Events {
         site.integrator.write_q(true, &mut |isa, frame, x| {
             tangents.drift(probe.operator, Instant { t, y: &passage.start }, tau, (isa, frame, x)).map_err(stopped)?;
             if has_reset {
-                let exists =
-                    tangents.reset(probe, passage.incoming(place), (passage, fired), (frame, x)).map_err(stopped)?;
+                let exists = tangents
+                    .reset(probe, passage.incoming(place), (passage, fired, &self.declared.sizes), (frame, x))
+                    .map_err(stopped)?;
                 exists.then_some(()).ok_or(Error::Grazing { t })?;
             } else if is_passing {
-                effect.has_saltation =
-                    tangents.jump(probe, passage.incoming(place), passage, (frame, x)).map_err(stopped)?;
+                effect.has_saltation = tangents
+                    .jump(probe, passage.incoming(place), passage, (frame, x))
+                    .map_err(stopped)?
+                    .ok_or(Error::Grazing { t })?;
             }
             let end = Instant { t: place.t + effect.tau, y: &passage.end };
             tangents.drift(probe.operator, end, effect.tau, (isa, frame, x)).map_err(stopped)?;
@@ -252,14 +257,9 @@ impl Events {
     }
 
     /// Whether a discontinuity is in time alone, and the width of the pulse that it ends, `gap` after the last crossing.
-    fn classify(
-        &mut self,
-        site: &mut Site,
-        place: Place,
-        gap: Option<f64>,
-    ) -> std::result::Result<(bool, Option<f64>), Stop> {
+    fn classify(&mut self, site: &mut Site, place: Place, gap: Option<f64>) -> Probed<(bool, Option<f64>)> {
         Passage::draw(&mut self.passage.generic, 0, |_| 1.0);
-        let probe = &mut Probe { operator: &mut site.operator, sampler: &mut self.sampler };
+        let probe = &mut self.sampler.probe(&mut site.operator);
         let surface = place.surface(&self.passage.y, &self.velocity);
         let is_timed = surface.is_in_time_alone(probe, &self.passage.generic)?;
         // Two crossings that differ by rounding are one.

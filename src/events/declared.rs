@@ -8,9 +8,9 @@ use super::crossing::{Passage, Place};
 use super::discontinuity::{Discontinuity, Shape};
 use super::grazing::grazes;
 use super::landing::blur;
-use super::probe::{Line, Probe, Signal};
+use super::probe::{Line, Probe, Probed, Signal};
+use super::reset::apply_resets;
 use super::roots::{RootFinder, fires, side_of};
-use super::saltation::apply_resets;
 use super::surface::{Indicator, find_root};
 use super::zeno::Zeno;
 use super::{Events, Finding, Site};
@@ -55,7 +55,7 @@ pub struct Declared {
     /// The end of the last crossing. It may lie a few roundings past the end of a call, and g counts from there.
     clear_from: Option<f64>,
     /// The largest |yᵢ| since then.
-    sizes: Buffer,
+    pub sizes: Buffer,
 }
 
 impl Declared {
@@ -114,12 +114,28 @@ impl Declared {
     }
 
     /// Marks the events that fire by `tau` on the `line`.
-    pub fn find_due(&mut self, probe: &mut Probe, line: Line, tau: f64) -> std::result::Result<(), Stop> {
+    pub fn find_due(&mut self, probe: &mut Probe, line: Line, tau: f64) -> Probed<()> {
         let events = self.events.iter_mut().zip(self.finder.directions.iter());
         for ((event, &direction), &g) in events.zip(probe.along(Signal::Events, line, tau)?) {
             event.is_due = fires(direction, event.side, g);
         }
         Ok(())
+    }
+
+    /// Adds to the firing events those that the orbit passes in the time `tau` after its reset at `t`.
+    /// Returns whether there were any.
+    pub fn add_passed(&mut self, probe: &mut Probe, passage: &Passage, (t, tau): (f64, f64)) -> Probed<bool> {
+        let (line, count) =
+            (Line { from: Instant { t, y: &passage.reset }, velocity: &passage.after }, self.firing.len());
+        if count < self.count() {
+            self.find_due(probe, line, tau)?;
+            for (index, (event, &g)) in self.events.iter().zip(probe.along(Signal::Events, line, 0.0)?).enumerate() {
+                if event.is_due && g * event.side >= 0.0 && !self.firing.contains(&index) {
+                    self.firing.push(index);
+                }
+            }
+        }
+        Ok(self.firing.len() > count)
     }
 
     /// The indicator of an event that has been marked.
@@ -182,7 +198,7 @@ impl Events {
             return Ok(());
         }
         let (t, stopped, direction) = (self.declared.first_time(site), site.stopped(), site.direction());
-        let (probe, y) = (&mut Probe { operator: &mut site.operator, sampler: &mut self.sampler }, site.integrator.y());
+        let (probe, y) = (&mut self.sampler.probe(&mut site.operator), site.integrator.y());
         let Declared { events, finder, sizes, .. } = &mut self.declared;
         let g = probe.at(Signal::Events, t, |i| y[i]).map_err(stopped)?;
         if !g.iter().all(|g| g.is_finite()) {
@@ -202,9 +218,9 @@ impl Events {
     /// A start on a surface is no passage through it. But a neuron that starts at its threshold, or a ball
     /// at the floor, would then leave the model's range for good. So an event with a direction counts as
     /// coming from the near side, if its reset does something and its g is not of time alone.
-    fn arm_at_start(&mut self, site: &mut Site) -> std::result::Result<(), Stop> {
+    fn arm_at_start(&mut self, site: &mut Site) -> Probed<()> {
         let (t, y, passage) = (site.t(), site.integrator.y(), &mut self.passage);
-        let probe = &mut Probe { operator: &mut site.operator, sampler: &mut self.sampler };
+        let probe = &mut self.sampler.probe(&mut site.operator);
         Passage::draw(&mut passage.generic, 0, |_| f64::EPSILON.sqrt() * (largest(y) + f64::MIN_POSITIVE.sqrt()));
         for (index, event) in self.declared.events.iter_mut().enumerate() {
             if event.side == 0.0 && event.direction != Direction::Either {
@@ -226,8 +242,7 @@ impl Events {
         let (t, stopped, reach) = (site.t(), site.stopped(), self.reach(site) * site.direction());
         let far = length + blur(t) * site.direction() + (self.declared.first_time(site) - t);
         let line = Line { from: Instant { t, y: site.integrator.y() }, velocity: &self.velocity };
-        let (probe, mut first) =
-            (&mut Probe { operator: &mut site.operator, sampler: &mut self.sampler }, None::<Discontinuity>);
+        let (probe, mut first) = (&mut self.sampler.probe(&mut site.operator), None::<Discontinuity>);
         self.declared.find_due(probe, line, far).map_err(stopped)?;
         for Indicator { row, jump, .. } in (0..self.declared.count()).filter_map(|index| self.declared.due(index)) {
             let mut value = |tau: f64| Ok(jump * probe.along(Signal::Events, line, tau)?[row]);
@@ -264,16 +279,16 @@ impl Events {
             self.dense.take(site.integrator, span);
             declared.finder.sides.iter_mut().zip(&declared.events).for_each(|(side, event)| *side = event.side);
             let range = [from, last_theta(span, site.tend)];
-            let probe = &mut Probe { operator: &mut site.operator, sampler: &mut self.sampler };
+            let probe = &mut self.sampler.probe(&mut site.operator);
             let Some(theta) = declared.finder.search(probe, &self.dense, range)? else { return Ok(Finding::Nothing) };
             let distance = (theta * span.h.abs()).min((site.tend - span.t).abs());
             if distance > self.reach(site) {
                 self.aim(site, (Signal::Events, 0.0), distance, SHORTFALL, span.t + theta * span.h);
-                return Ok(Finding::Rough);
+                return Ok(Finding::MayJump);
             }
             length = 2.0 * self.reach(site) * site.direction();
         }
-        self.aim_along_tangent(site);
+        self.use_tangent_as_line(site);
         match self.first_root(site, length)? {
             Some(root) => self.close_in(site, Signal::Events, root, root.before, span.end),
             // The orbit passes through the surface at once, though its tangent does not.
@@ -288,13 +303,13 @@ impl Events {
         declared.events.iter_mut().zip(declared.finder.sides.iter()).for_each(|(event, side)| event.side = *side);
         declared.sizes.iter_mut().zip(site.integrator.y()).for_each(|(size, y)| *size = larger(y.abs(), *size));
         let (span, finder) = (self.dense.span, &mut declared.finder);
-        let reach = (step / span.h.abs()).min(FARTHEST);
+        let steps_ahead = (step / span.h.abs()).min(FARTHEST);
         // An orbit that is still gathering speed gets there sooner than a straight g would.
-        if !finder.is_heading_for_event(2.0 * reach) {
+        if !finder.is_heading_for_event(2.0 * steps_ahead) {
             return Ok(Finding::Nothing);
         }
-        let (piece, probe) = (finder.piece, &mut Probe { operator: &mut site.operator, sampler: &mut self.sampler });
-        let found = finder.search(probe, &self.dense, [last_theta(span, site.tend), 1.0 + reach]);
+        let (piece, probe) = (finder.piece, &mut self.sampler.probe(&mut site.operator));
+        let found = finder.search(probe, &self.dense, [last_theta(span, site.tend), 1.0 + steps_ahead]);
         finder.piece = piece;
         let theta = match found {
             Ok(Some(theta)) => theta,
@@ -307,6 +322,6 @@ impl Events {
             return Ok(Finding::Nothing);
         }
         self.aim(site, (Signal::Events, 0.0), distance, SHORTFALL.min((distance / step).powi(2)), t);
-        Ok(Finding::Rough)
+        Ok(Finding::MayJump)
     }
 }

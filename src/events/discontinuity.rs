@@ -1,19 +1,17 @@
-//! Finds a jump, a kink or a layer too thin for a step, in a signal along a path.
+//! Finds a jump, or a layer too thin for a step, in a signal along a path.
 //!
 //! Five points give two third differences. As the interval is halved they fall by 8 where the signal is
 //! smooth and by 2 at a kink, but stay level at a jump. The larger one tells which half to keep. This is
 //! edge detection by the decay of differences, as Archibald, Gelb and Yoon (2005) describe it.
 
 use super::probe::{Path, Probe, Sampler, Signal};
-use crate::numbers::largest;
 use crate::problem::{Operator, Stop};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
 const POINTS: usize = 5;
-/// A signal is smooth once its differences have fallen by `FADED`, and by `FADING` for each halving. A smooth signal gets there in two (1/64). A
-/// kink never does, and nor does Hertz's contact force |x|^1.5, whose differences fall by 2.8.
-const FADED: f64 = 0.32;
-const FADING: f64 = 0.25;
+/// Differences that fall to this share of their largest belong to no jump. A smooth signal gets there
+/// in two halvings (1/64), and a kink in six.
+const FADED: f64 = 0.02;
 /// Differences above this share of their largest are level. A jump's vary by a factor of 2 with its
 /// place among the points, and a kink's are below this after three halvings.
 const LEVEL: f64 = 0.2;
@@ -26,17 +24,17 @@ const KNOWN_LAYER_HALVINGS: u32 = 2;
 /// outweighs it, and plain bisection goes on at half the cost.
 const ISOLATING_HALVINGS: u32 = 14;
 /// A feature that is no larger than the change over half this many roundings of the state is a stair.
-const ROUNDINGS: f64 = 64.0;
+const STAIR_ROUNDINGS: f64 = 64.0;
 /// A jump below this share of its row's size is ignored. Fields in single precision have stairs of 1e-7.
 pub const LEAST_SHARE: f64 = 1e-6;
+/// A differenced Jacobian may have far higher stairs, where its increments are small.
+const LEAST_DIFFERENCED_SHARE: f64 = 1e-3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Shape {
     Jump,
     /// The signal is smooth, but changes within a small part of the line.
     Layer,
-    /// The signal is continuous, but its slope is not.
-    Kink,
 }
 
 /// An abrupt change between τ = `before` and τ = `after`.
@@ -126,21 +124,23 @@ impl Scanner {
         floor: impl Fn(usize) -> f64,
     ) -> Result<Option<Discontinuity>, Stop> {
         self.fill(operator, source, ends)?;
+        let is_differenced = source.0 == Signal::Matrix && operator.store.differences.is_some();
+        let least_share = if is_differenced { LEAST_DIFFERENCED_SHARE } else { LEAST_SHARE };
         for i in 0..self.floors.len() {
             let size = self.row(i).iter().fold(f64::MIN_POSITIVE, |size, value| size.max(value.abs()));
-            (self.floors[i], self.weights[i]) = (floor(i).max(LEAST_SHARE * size), 1.0 / size);
+            (self.floors[i], self.weights[i]) = (floor(i).max(least_share * size), 1.0 / size);
         }
-        let (mut most, mut layer, mut row, mut is_level) = (0.0f64, None, 0, true);
-        let (least_halvings, mut faded) = (if expects_layer { KNOWN_LAYER_HALVINGS } else { LAYER_HALVINGS }, 0.0);
+        let (mut most, mut layer, mut row) = (0.0f64, None, 0);
+        let least_halvings = if expects_layer { KNOWN_LAYER_HALVINGS } else { LAYER_HALVINGS };
         for halvings in 0..ISOLATING_HALVINGS {
             let (size, roughest_row, is_in_first_half) = self.roughest();
-            if !size.is_finite() || size <= faded {
+            if !size.is_finite() || size <= FADED * most {
                 return Ok(layer);
             }
             (most, row) = (most.max(size), roughest_row);
-            (faded, is_level) = (FADING * faded.max(FADED * size), size >= LEVEL * most);
-            if halvings >= least_halvings && is_level {
-                layer = Some(self.bracket(ends, row, Shape::Layer));
+            if halvings >= least_halvings && size >= LEVEL * most {
+                let ([before, after], g) = (ends, self.row(row));
+                layer = Some(Discontinuity { before, after, row, levels: [g[0], g[4]], size, shape: Shape::Layer });
             }
             let middle = 0.5 * (ends[0] + ends[1]);
             if is_in_first_half {
@@ -155,17 +155,7 @@ impl Scanner {
             self.sample(operator, source, 0.75 * ends[0] + 0.25 * ends[1], 1)?;
             self.sample(operator, source, 0.25 * ends[0] + 0.75 * ends[1], 3)?;
         }
-        if is_level {
-            self.bisect(operator, source, ends, row)
-        } else {
-            Ok(layer.or(Some(self.bracket(ends, row, Shape::Kink))))
-        }
-    }
-
-    /// What lies between `ends`, whose values are in the stencil.
-    fn bracket(&self, [before, after]: [f64; 2], row: usize, shape: Shape) -> Discontinuity {
-        let g = self.row(row);
-        Discontinuity { before, after, row, levels: [g[0], g[4]], size: largest(&third_differences(g)), shape }
+        self.bisect(operator, source, ends, row)
     }
 
     /// Narrows `ends`, whose values are in the stencil, to the rounding level.
@@ -218,7 +208,7 @@ impl Scanner {
         (signal, path): (Signal, Path),
         found: Discontinuity,
     ) -> Result<bool, Stop> {
-        let onward = |start: f64, x: f64| x + (ROUNDINGS * f64::EPSILON * x).copysign(x - start);
+        let onward = |start: f64, x: f64| x + (STAIR_ROUNDINGS * f64::EPSILON * x).copysign(x - start);
         let (t, y) = (path.time(found.after), |i| onward(path.variable(0.0, i), path.variable(found.after, i)));
         let further =
             Probe { operator, sampler: &mut self.sampler }.at(signal, onward(path.time(0.0), t), y)?[found.row];

@@ -41,7 +41,7 @@ pub struct Approach {
     pub signal: Signal,
     /// The landings so far, and the usual step before them. Both outlast a surface that is lost for a few steps.
     pub tries: u64,
-    usual_step: f64,
+    pub usual_step: f64,
     /// The count of steps at the latest try.
     steps: u64,
     /// The width of a smooth layer, or 0 for a sharp surface.
@@ -106,11 +106,12 @@ impl Events {
 
     /// A surface this near is crossed in one step.
     pub(super) fn reach(&self, site: &Site) -> f64 {
-        let short = if self.approach.tries < MOST_TRIES { SHORT_CROSSING * site.tolerance } else { LONG_CROSSING };
+        let short = if self.approach.tries < MOST_TRIES { SHORT_CROSSING * site.tolerance } else { 1.0 };
         short.min(LONG_CROSSING) * self.usual_step(site) + blur(site.t())
     }
 
-    pub(super) fn aim_along_tangent(&mut self, site: &Site) {
+    /// Makes the orbit's tangent the line on which surfaces are sought and crossed.
+    pub(super) fn use_tangent_as_line(&mut self, site: &Site) {
         self.velocity.copy_from_slice(site.integrator.dydt());
     }
 
@@ -119,7 +120,7 @@ impl Events {
     pub fn look_ahead(&mut self, site: &mut Site) -> Result<Finding> {
         let (t, approach) = (site.t(), self.approach);
         let length = (2.0 * (approach.horizon - t).abs()).min((site.tend - t).abs()) * site.direction();
-        self.aim_along_tangent(site);
+        self.use_tangent_as_line(site);
         let found = match approach.signal {
             Signal::Events => self.first_root(site, length)?,
             signal => self.search(site, signal, length, (1, false))?,
@@ -132,7 +133,7 @@ impl Events {
         {
             return self.close_in(site, Signal::Matrix, jump, jump.before, t + jump.after);
         }
-        if let Some(found) = found.filter(|found| found.shape != Shape::Kink) {
+        if let Some(found) = found {
             return self.close_in(site, approach.signal, found, found.before, t + found.after);
         }
         if approach.width == 0.0 {
@@ -145,7 +146,8 @@ impl Events {
         Ok(Finding::Nothing)
     }
 
-    /// Crosses what was `found` on a line of this `length`, or aims short of it. The time `past` lies beyond it.
+    /// Crosses what was `found`, or aims short of it. The line that found it left the orbit for the time `length`.
+    /// The time `past` lies beyond it.
     pub(super) fn close_in(
         &mut self,
         site: &mut Site,
@@ -165,8 +167,8 @@ impl Events {
         }
         if distance > self.reach(site) {
             // Without a state, the line is the orbit.
-            self.aim(site, (signal, 0.0), distance, if self.velocity.is_empty() { 0.0 } else { shortfall }, past);
-            return Ok(if signal == Signal::Matrix { Finding::Ahead } else { Finding::Rough });
+            self.aim(site, (signal, 0.0), distance, if !self.has_state() { 0.0 } else { shortfall }, past);
+            return Ok(if signal == Signal::Matrix { Finding::Ahead } else { Finding::MayJump });
         }
         // A discontinuity may lie on a surface that has been declared.
         let is_unnamed = signal != Signal::Events && self.has_declared();
@@ -192,7 +194,9 @@ impl Events {
     }
 
     pub(super) fn set_goal(&mut self, site: &Site, (signal, width): (Signal, f64), goal: f64, horizon: f64) {
-        let (tries, steps, usual_step) = (self.approach.tries + 1, site.record.statistics.steps, self.usual_step(site));
+        // The steps through a layer are no landings on a surface within it.
+        let tries = if width == 0.0 && self.approach.width > 0.0 { 1 } else { self.approach.tries + 1 };
+        let (steps, usual_step) = (site.record.statistics.steps, self.usual_step(site));
         self.approach = Approach { is_active: true, signal, tries, usual_step, steps, width, goal, horizon };
     }
 }

@@ -20,6 +20,7 @@ mod grazing;
 mod landing;
 mod probe;
 mod pulses;
+mod reset;
 mod roots;
 mod saltation;
 mod simultaneous;
@@ -29,7 +30,7 @@ mod zeno;
 
 pub use discontinuity::Scanner;
 pub use probe::{Line, Path, Signal};
-pub use undeclared::{FAR_OFF, LEAP};
+pub use undeclared::{FAR_OFF, LEAP, ROUGH};
 
 use crate::archive::{Archive, Outcome};
 use crate::error::{Error, Result};
@@ -69,8 +70,8 @@ pub enum Finding {
     Nothing,
     /// The next steps will land on a surface.
     Ahead,
-    /// f itself is not smooth there, so finite differences must not straddle it.
-    Rough,
+    /// f itself may not be smooth there, so finite differences must not straddle it.
+    MayJump,
     /// A step has crossed one. If the tangents jumped there, the orbit had this size.
     Crossed {
         span: Span,
@@ -146,6 +147,11 @@ impl Events {
         self.declared.fired(step, event)
     }
 
+    /// A linear system has none.
+    fn has_state(&self) -> bool {
+        !self.velocity.is_empty()
+    }
+
     /// The time at which the next step must end at the latest, or `None` if it is time for [`Events::look_ahead`].
     #[inline(always)]
     pub fn goal(&self, clock: &Clock, tend: f64) -> Option<f64> {
@@ -173,6 +179,25 @@ impl Events {
     /// Searches an attempt for declared events, and for the `suspect` discontinuities. Unless it finds
     /// nothing, the attempt is void.
     pub fn inspect(&mut self, site: &mut Site, span: Span, has_passed: bool, suspect: [bool; 2]) -> Result<Finding> {
+        // Until a whole step has passed, the proposal is a guess, and no time scale for the work near a surface.
+        let (clock, is_untried) = (site.record.clock, site.record.clock.last_size == 0.0);
+        if is_untried {
+            site.record.clock.proposal = clock.proposal.min(span.h.abs().max(self.approach.usual_step));
+        }
+        let found = self.search_everything(site, span, has_passed, suspect)?;
+        if matches!(found, Finding::Nothing) {
+            site.record.clock.proposal = clock.proposal;
+        }
+        Ok(found)
+    }
+
+    fn search_everything(
+        &mut self,
+        site: &mut Site,
+        span: Span,
+        has_passed: bool,
+        suspect: [bool; 2],
+    ) -> Result<Finding> {
         match self.inspect_declared(site, span, has_passed)? {
             Finding::Nothing => {}
             found => return Ok(found),

@@ -5,6 +5,9 @@ use crate::frame::generic_column;
 use crate::problem::{Instant, Operator, Stop};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
+/// What was found, unless a callback asked to stop.
+pub type Probed<T> = Result<T, Stop>;
+
 /// A vector function of (t, y) that shows a surface.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Signal {
@@ -62,6 +65,10 @@ impl Sampler {
         let mut generic = Buffer::zeroed(n)?;
         generic_column(0, &mut generic);
         Ok(Self { point: Buffer::zeroed(n)?, values: Buffer::zeroed(n.max(events))?, generic, events })
+    }
+
+    pub fn probe<'a, 'b>(&'a mut self, operator: &'a mut Operator<'b>) -> Probe<'a, 'b> {
+        Probe { operator, sampler: self }
     }
 }
 

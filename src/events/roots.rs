@@ -7,7 +7,7 @@
 
 use super::dense_output::DenseOutput;
 use super::landing::blur;
-use super::probe::{Probe, Signal};
+use super::probe::{Probe, Probed, Signal};
 use super::surface::find_root;
 use crate::error::{Cause, Error, Result};
 use crate::numbers::{larger, smaller};
@@ -59,14 +59,15 @@ impl RootFinder {
         Ok(Self { directions: values()?, sides: values()?, piece: 0.0, samples, spacing: 0.0 })
     }
 
-    fn sample(&mut self, probe: &mut Probe, dense: &DenseOutput, theta: f64, slot: usize) -> Result<()> {
+    /// Returns whether g is finite there.
+    fn sample(&mut self, probe: &mut Probe, dense: &DenseOutput, theta: f64, slot: usize) -> Result<bool> {
         let span = dense.span;
         let g = probe
             .at(Signal::Events, span.time_at(theta), |i| dense.at(theta, i))
             .map_err(|Stop| Error::Stopped { t: span.t })?;
         let mut is_finite = true;
         self.samples[slot].iter_mut().zip(g).for_each(|(to, g)| (*to, is_finite) = (*g, is_finite & g.is_finite()));
-        if is_finite { Ok(()) } else { Err(Error::NotFinite { t: span.t, cause: Cause::EventFunction }) }
+        Ok(is_finite)
     }
 
     fn is_resolved(&self) -> bool {
@@ -82,12 +83,7 @@ impl RootFinder {
     }
 
     /// The first root that fires an event in the piece from θ = `from`. Moves the sides on.
-    fn first_root_in_piece(
-        &mut self,
-        probe: &mut Probe,
-        dense: &DenseOutput,
-        from: f64,
-    ) -> std::result::Result<Option<f64>, Stop> {
+    fn first_root_in_piece(&mut self, probe: &mut Probe, dense: &DenseOutput, from: f64) -> Probed<Option<f64>> {
         let mut first = None::<f64>;
         for (k, pair) in self.samples.windows(2).enumerate() {
             for (i, (side, &direction)) in self.sides.iter_mut().zip(self.directions.iter()).enumerate() {
@@ -116,23 +112,28 @@ impl RootFinder {
         if self.piece == 0.0 {
             self.piece = FIRST_PIECE * SHORTEN * size;
         }
-        self.sample(probe, dense, from, 0)?;
+        let not_finite = || Error::NotFinite { t: span.t, cause: Cause::EventFunction };
+        self.sample(probe, dense, from, 0)?.then_some(()).ok_or_else(not_finite)?;
         while from < to {
             let end = smaller(from + larger(self.piece / size, least), to);
             let length = end - from;
             self.spacing = length / INTERVALS as f64;
+            let mut is_finite = true;
             for k in 1..=INTERVALS {
-                self.sample(probe, dense, if k == INTERVALS { end } else { from + self.spacing * k as f64 }, k)?;
+                is_finite &=
+                    self.sample(probe, dense, if k == INTERVALS { end } else { from + self.spacing * k as f64 }, k)?;
             }
             pieces += 1;
             let least_progress = NOISY_SHARE + f64::from(4 * NOISY_PIECES) * least;
             if pieces % NOISY_PIECES == 0 && from - std::mem::replace(&mut noted, from) < least_progress {
                 return Err(Error::Sliding { t: span.t });
             }
-            if length > 2.0 * least && !self.is_resolved() {
+            // An event may come before the end of g's domain.
+            if length > 2.0 * least && !(is_finite && self.is_resolved()) {
                 self.piece = SHORTEN * length * size;
                 continue;
             }
+            is_finite.then_some(()).ok_or_else(not_finite)?;
             self.piece = larger(self.piece, LENGTHEN * length * size);
             if let Some(root) =
                 self.first_root_in_piece(probe, dense, from).map_err(|Stop| Error::Stopped { t: span.t })?

@@ -5,12 +5,12 @@
 //! are then those of that nearby orbit. Events on one and the same surface fire together.
 
 use super::crossing::{AT_ONCE, Passage, Place};
-use super::probe::{Line, Probe, Signal};
-use super::saltation::apply_resets;
+use super::probe::{Line, Probe, Probed, Signal};
+use super::reset::apply_resets;
 use super::surface::{Indicator, Offset, Surface};
 use super::{Events, Site};
 use crate::error::Result;
-use crate::problem::{Instant, Stop};
+use crate::problem::Instant;
 
 /// Events within this many margins are at one time. The step across is shorter, unless f⁺ is much slower than f⁻.
 const TOGETHER: f64 = 16.0;
@@ -18,7 +18,7 @@ const TOGETHER: f64 = 16.0;
 /// `TOGETHER` again by a chance of 3%, and are moved once more.
 const PARTING: f64 = 1024.0;
 /// Surfaces that are still together after this many tries at landing and parting count as one.
-const MOST_TRIES: u64 = 32;
+const MOST_PARTINGS: u64 = 32;
 
 impl Events {
     /// Lists the events that fire at `place`. If distinct surfaces meet there, it moves the state instead, and returns true.
@@ -28,10 +28,7 @@ impl Events {
         Passage::draw(&mut self.passage.generic, seed, |_| 1.0);
         self.passage.generic.iter_mut().zip(velocity.iter()).for_each(|(x, velocity)| *x = (0.5 * *x - 1.0) * velocity);
         let offset = Offset { x: &self.passage.generic, delta: PARTING * place.margin, dt: 0.0 };
-        let (surface, probe) = (
-            place.surface(&self.passage.y, velocity),
-            &mut Probe { operator: &mut site.operator, sampler: &mut self.sampler },
-        );
+        let (surface, probe) = (place.surface(&self.passage.y, velocity), &mut self.sampler.probe(&mut site.operator));
         let line = Line { from: Instant { t: place.t, y: surface.y }, velocity };
 
         self.declared.find_due(probe, line, TOGETHER * place.margin).map_err(stopped)?;
@@ -39,7 +36,7 @@ impl Events {
         for event in 0..self.declared.count() {
             let is_own = event == place.indicator.row;
             let Some(indicator) = self.declared.due(event).or(is_own.then_some(place.indicator)) else { continue };
-            if !is_own && tries < MOST_TRIES && are_distinct(probe, surface, indicator, offset).map_err(stopped)? {
+            if !is_own && tries < MOST_PARTINGS && are_distinct(probe, surface, indicator, offset).map_err(stopped)? {
                 site.integrator.y_mut().iter_mut().zip(offset.x).for_each(|(y, x)| *y += offset.delta * x);
                 site.integrator.forget();
                 self.set_goal(site, (Signal::Events, 0.0), site.t(), place.t + AT_ONCE * place.step);
@@ -55,9 +52,8 @@ impl Events {
 
     /// Adds the events that were about to fire, and that the resets carry over their surfaces. So a neuron
     /// that is in step with another, and is kicked by it, fires with it.
-    fn add_absorbed(&mut self, site: &mut Site, place: Place) -> std::result::Result<(), Stop> {
-        let (probe, passage) =
-            (&mut Probe { operator: &mut site.operator, sampler: &mut self.sampler }, &mut self.passage);
+    fn add_absorbed(&mut self, site: &mut Site, place: Place) -> Probed<()> {
+        let (probe, passage) = (&mut self.sampler.probe(&mut site.operator), &mut self.passage);
         let line = Line { from: Instant { t: place.t, y: &passage.y }, velocity: &self.velocity };
         self.declared.find_due(probe, line, AT_ONCE * place.step)?;
         loop {
@@ -83,12 +79,7 @@ impl Events {
 }
 
 /// Whether the displacement by `offset` moves the crossing of the `other` surface away from that of this one.
-fn are_distinct(
-    probe: &mut Probe,
-    surface: Surface,
-    other: Indicator,
-    offset: Offset,
-) -> std::result::Result<bool, Stop> {
+fn are_distinct(probe: &mut Probe, surface: Surface, other: Indicator, offset: Offset) -> Probed<bool> {
     // The window is wide, as a surface that the orbit meets obliquely moves by many times the displacement.
     let window = PARTING * offset.delta;
     let own = surface.crossing_time(probe, offset, window)?;

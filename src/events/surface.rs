@@ -5,9 +5,8 @@
 //! whatever the units of the variables and however fast the orbit moves along it.
 
 use super::discontinuity::Discontinuity;
-use super::probe::{Probe, Signal};
+use super::probe::{Probe, Probed, Signal};
 use crate::numbers::largest;
-use crate::problem::Stop;
 
 /// A point is clear of the surface if it stays on its side when moved by this many roundings. The
 /// user's f and g each make a few, and a generic move may be a tenth as effective as the worst.
@@ -16,15 +15,13 @@ const ROUNDINGS: f64 = 32.0;
 const RETRY: f64 = 4.0;
 /// A line runs along the surface if it takes this many times as long to get clear as the orbit did. Over a
 /// longer time, which is near √ε of a step, the surface's own curvature would take it off.
-const MOST_SLOWING: f64 = 1e6;
+const MOST_OBLIQUITY: f64 = 1e6;
 /// Near a surface, straight lines stand in for orbits over at most this share of a step.
 const LONGEST_LINE: f64 = 1e-2;
 /// Displacements are tried over this many factors of `RETRY`, which span units 1e27 apart.
 const MOST_RETRIES: usize = 45;
 /// Two central quotients that agree to this share give an extrapolation that is good to about its square.
-pub const AGREEMENT: f64 = 1e-6;
-
-type Probed<T> = Result<T, Stop>;
+const AGREEMENT: f64 = 1e-6;
 
 /// One row of a signal, scaled to be negative before the surface and positive after it.
 #[derive(Clone, Copy)]
@@ -156,7 +153,7 @@ impl Surface<'_> {
     pub fn departure(&self, probe: &mut Probe, incoming: &[f64]) -> Probed<Option<(f64, bool)>> {
         let (offset, mut tau) =
             (Offset { x: incoming, delta: self.margin, dt: self.margin }, 0.5 * RETRY * self.margin);
-        let longest = (MOST_SLOWING * self.margin.abs()).min(LONGEST_LINE * self.step.abs()).max(RETRY * tau.abs());
+        let longest = (MOST_OBLIQUITY * self.margin.abs()).min(LONGEST_LINE * self.step.abs()).max(RETRY * tau.abs());
         while tau.abs() <= longest {
             if let Some(is_after) = self.side_of_both(probe, offset, tau)? {
                 return Ok(Some((tau, is_after)));
@@ -180,31 +177,43 @@ impl Surface<'_> {
         Ok(Some(0.5 * (before + after)))
     }
 
-    /// The displacement along `x` and the window with which [`Surface::delay`] begins.
-    fn first_displacement(&self, probe: &mut Probe, x: &[f64]) -> Probed<(f64, f64)> {
+    /// The window in which [`Surface::delay`] looks for crossings.
+    fn window(&self) -> f64 {
         // Rounding and curvature balance at this root of the resolution, for a quotient of order 4 or 2.
         let resolution = self.margin / (ROUNDINGS * self.step);
         let share = resolution.powf(if self.indicator.is_declared() { 0.2 } else { 1.0 / 3.0 }).min(LONGEST_LINE);
-        let mut window = 2.0 * RETRY * share * self.step;
-        // The window must hold no other root of g, and beside a small jump the signal's own change would blur the sides.
-        while window.abs() > ROUNDINGS * ROUNDINGS * self.margin.abs() {
+        2.0 * RETRY * share * self.step
+    }
+
+    /// The usual step, or a shorter time if the line meets another surface within the window, or the signal's own
+    /// change hides a small jump there. The line is followed outward, since any two far points may look right.
+    pub fn time_scale(&self, probe: &mut Probe) -> Probed<f64> {
+        let (window, mut tau) = (self.window(), ROUNDINGS * ROUNDINGS * self.margin);
+        while tau.abs() < window.abs() {
+            let further = (RETRY * RETRY * tau.abs()).min(window.abs()).copysign(window);
             let [before, after] =
-                [self.value(probe, Offset::default(), -window)?, self.value(probe, Offset::default(), window)?];
+                [self.value(probe, Offset::default(), -further)?, self.value(probe, Offset::default(), further)?];
             let is_plain = match self.indicator.is_declared() {
                 true => before < 0.0 && after > 0.0,
                 false => (before + 0.5).abs().max((after - 0.5).abs()) <= 0.1,
             };
-            if is_plain {
-                break;
+            if !is_plain {
+                return Ok(tau);
             }
-            window /= RETRY;
+            tau = further;
         }
-        // A state at rest can only be met by a surface that moves, and gives no scale but its size.
-        let distance = match largest(self.velocity) * window.abs() {
-            0.0 => (1.0 + largest(self.y)) * (window / self.step),
-            distance => distance,
+        Ok(self.step)
+    }
+
+    /// The displacement along `x` and the window with which [`Surface::delay`] begins.
+    fn first_displacement(&self, x: &[f64]) -> (f64, f64) {
+        let window = self.window();
+        // A variable may be at rest here, so its size counts too. A state that is 0 and at rest gives no scale at all.
+        let distance = match largest(self.velocity).max(largest(self.y) / self.step.abs()) {
+            0.0 => window / self.step,
+            speed => speed * window.abs(),
         };
-        Ok((distance / (2.0 * RETRY * largest(x)), window))
+        (distance / (2.0 * RETRY * largest(x)), window)
     }
 
     /// The central quotient of the crossing time along `x`, if both lines cross and nearly mirror each other.
@@ -227,7 +236,7 @@ impl Surface<'_> {
         if x.is_empty() {
             return Ok(true);
         }
-        let (delta, _) = self.first_displacement(probe, x)?;
+        let (delta, _) = self.first_displacement(x);
         self.stays(probe, Offset { x, delta, dt: 0.0 }, self.margin)
     }
 
@@ -237,7 +246,7 @@ impl Surface<'_> {
         if largest(x) == 0.0 {
             return Ok(Some(0.0));
         }
-        let (mut delta, window) = self.first_displacement(probe, x)?;
+        let (mut delta, window) = self.first_displacement(x);
         // This spares the bisections.
         if !self.indicator.is_declared() && self.stays(probe, Offset { x, delta, dt: 0.0 }, self.margin)? {
             return Ok(Some(0.0));

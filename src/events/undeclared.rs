@@ -20,6 +20,8 @@ use std::ops::ControlFlow;
 pub const FAR_OFF: f64 = 100.0;
 /// So is one this many times that of the last step. A step that doubles raises it by 2¹⁶ at most.
 pub const LEAP: f64 = 1e6;
+/// A smooth problem hardly ever has a squared error above this, which is a thousand tolerances.
+pub const ROUGH: f64 = 1e6;
 /// Every attempt of the first steps is searched, for an orbit that starts beside a surface.
 const FIRST_STEPS: u64 = 16;
 /// Then accepted and rejected attempts are searched at these periods. A search costs half a step of
@@ -125,7 +127,7 @@ impl Events {
             if scanner.is_rounding(operator, source, found).map_err(stopped)? {
                 continue;
             }
-            let is_known = found.shape == Shape::Kink || (self.approach.tries > 0 && self.approach.width == 0.0);
+            let is_known = self.approach.tries > 0 && self.approach.width == 0.0;
             if is_known || scanner.stands_alone(operator, source, found, length / 256.0).map_err(stopped)? {
                 return Ok(Some(found));
             }
@@ -143,7 +145,7 @@ impl Events {
     ) -> Result<Finding> {
         let mut layer = None;
         for signal in [Signal::Field, Signal::Matrix] {
-            if !suspect[signal as usize] || (signal == Signal::Field && self.velocity.is_empty()) {
+            if !suspect[signal as usize] || (signal == Signal::Field && !self.has_state()) {
                 continue;
             }
             let found = match self.search_attempt(site, signal, span, has_passed)? {
@@ -155,11 +157,11 @@ impl Events {
                 return self.close_in(site, signal, found, span.h, span.end);
             }
             if signal == Signal::Field && site.operator.store.smears_kinks() {
-                return Ok(Finding::Rough);
+                return Ok(Finding::MayJump);
             }
             // A kink of f is a jump of the Jacobian, and from close by it looks like a layer.
             suspect[Signal::Matrix as usize] = true;
-            layer = layer.or((found.shape == Shape::Layer).then_some((signal, found)));
+            layer = layer.or(Some((signal, found)));
         }
         layer.map_or(Ok(Finding::Nothing), |(signal, found)| self.close_in(site, signal, found, span.h, span.end))
     }
@@ -177,7 +179,7 @@ impl Events {
         let is_thorough = site.record.clock.retrying
             || self.suspicion.is_vigilant(signal, site.record.statistics.steps, &self.approach);
         // The dense output of a step that has passed is as good a guide as the chord, and costs little more.
-        let is_on_orbit = has_passed && is_thorough && !self.velocity.is_empty();
+        let is_on_orbit = has_passed && is_thorough && self.has_state();
         if is_on_orbit {
             self.dense.take(site.integrator, span);
         }
@@ -188,12 +190,12 @@ impl Events {
             on_chord.map_or(!has_passed || is_thorough, |found| found.before.abs() < AT_START * span.h.abs());
         let is_short =
             span.h.abs() <= blur(span.t) + if has_passed { SHORT_CHORD * self.usual_step(site) } else { 0.0 };
-        if !is_doubtful || self.velocity.is_empty() || (on_chord.is_some() && is_short) {
+        if !is_doubtful || !self.has_state() || (on_chord.is_some() && is_short) {
             return Ok(ControlFlow::Continue(on_chord));
         }
-        self.aim_along_tangent(site);
+        self.use_tangent_as_line(site);
         let on_tangent = self.search(site, signal, span.h, (1, false))?;
-        if on_chord.is_some_and(|found| found.shape != Shape::Kink) && on_tangent.is_none() {
+        if on_chord.is_some() && on_tangent.is_none() {
             // The orbit leaves the surface and comes back later in the step. A shorter one will tell where.
             self.set_goal(site, (signal, 0.0), span.t + 0.25 * span.h, span.end);
             return Ok(ControlFlow::Break(Finding::Ahead));

@@ -13,7 +13,9 @@ const SLACK: f64 = 1.05;
 /// approach of a damped relay, which never quite arrives.
 const LEAST_STREAK: u64 = 32;
 const LEAST_QUICKENING: f64 = 500.0;
-/// Or if any number of blocks did so by this factor, which leaves half the digits of t.
+/// The last block must be shorter by this factor too, or steady crossings after one long pause would count.
+const STILL_QUICKENING: f64 = 1.0 - 1e-5;
+/// They also accumulate if any number of blocks did so by this factor, which leaves half the digits of t.
 const COLLAPSE: f64 = 1e8;
 
 #[derive(Clone, Copy, Default)]
@@ -38,9 +40,11 @@ impl Zeno {
         let length = if number == 0 { 0.0 } else { (t - start).abs() };
         (self.first, self.streak) =
             if length < SLACK * self.latest { (self.first, self.streak + 1) } else { (length, 0) };
+        let is_quickening = length < STILL_QUICKENING * self.latest || length < t.abs() / COLLAPSE;
         self.latest = length;
         let is_standing = number > 0 && length == 0.0;
-        is_standing || self.first > length * if self.streak >= LEAST_STREAK { LEAST_QUICKENING } else { COLLAPSE }
+        let least = if self.streak >= LEAST_STREAK && is_quickening { LEAST_QUICKENING } else { COLLAPSE };
+        is_standing || self.first > length * least
     }
 
     pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {

@@ -79,7 +79,7 @@ impl Checker<'_> {
             return Ok(None);
         }
         self.differences.observe(at.y);
-        self.differences.calibrate((&mut operator.system, &mut 0), at, 0.0)?;
+        self.differences.calibrate((&mut operator.system, &mut 0), at, 0.0, true)?;
 
         // For a generic v, a transposed Jacobian gives Jᵀv, whose entry j is column j of J times v.
         generic_column(1, generic);

@@ -140,6 +140,10 @@ impl Driver for Flow {
         self.integrator.get_mut().forget();
         control.store.forget_matrix();
         control.store.differences.iter_mut().for_each(|differences| differences.set_factor(settings.increment_factor));
+        if settings.fixed_step > 0.0 && !events.is_empty() {
+            // No error test would notice a quotient that straddles a surface.
+            control.store.differences.iter_mut().for_each(|differences| differences.avoid_jumps(None));
+        }
         control.tolerances.reset(settings, self.integrator.get().y());
         control.controller = Controller::new(self.integrator.get().properties().error_power, settings.paper_control);
         control.frame_tolerance = settings.frame_tolerance(control.task.form);

@@ -16,6 +16,9 @@ const START_STEPS: u64 = 128;
 /// does not round as the first does.
 const SHORTER_TRIAL: f64 = 0.3;
 
+/// Differences stay careful for this many reviews of the run, or about 60 steps. A stiff contact takes 20 to 40.
+const CAREFUL_REVIEWS: u64 = 4;
+
 impl<I: Integrator> Stepping<'_, '_, I> {
     #[inline]
     pub fn is_due_for_calibration(&self) -> bool {
@@ -26,13 +29,38 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         (is_starting || Differences::is_due(steps)) && !self.control.events.is_near(clock.t)
     }
 
+    /// Follows an attempt whose error is too large for a smooth f. A kink may lie ahead, and an increment that
+    /// straddles a stiff one would soften it.
+    #[cold]
+    pub fn expect_kink(&mut self) {
+        let Some(differences) = &mut self.control.store.differences else { return };
+        let was_careful = differences.avoids_jumps();
+        differences.take_care(CAREFUL_REVIEWS);
+        if !was_careful {
+            self.forget();
+        }
+    }
+
+    /// Goes back to plain quotients, once f has been smooth for long enough.
+    pub fn relax_differences(&mut self) -> Result<()> {
+        let (stopped, store) = (self.stopped(), &mut self.control.store);
+        let Some(differences) = &mut store.differences else { return Ok(()) };
+        let at = Instant { t: self.record.clock.t, y: self.integrator.y() };
+        if differences.relax((self.system, &mut store.calls.field), at).map_err(stopped)? {
+            self.forget();
+        }
+        Ok(())
+    }
+
     /// Fits the increments of a differenced Jacobian to the current state.
     pub fn calibrate(&mut self) -> Result<()> {
         let (stopped, clock, store) = (self.stopped(), &self.record.clock, &mut self.control.store);
         let Some(differences) = &mut store.differences else { return Ok(()) };
         self.integrator.forget();
         let (at, step) = (Instant { t: clock.t, y: self.integrator.y() }, clock.last_size);
-        differences.calibrate((self.system, &mut store.calls.field), at, step).map_err(stopped)?;
+        // Careful quotients shrink their own increments beside a kink, and those would be noisy elsewhere.
+        let may_shrink = !differences.avoids_jumps() || self.record.statistics.steps < Differences::FIRST_CALIBRATIONS;
+        differences.calibrate((self.system, &mut store.calls.field), at, step, may_shrink).map_err(stopped)?;
         let Some(sparse) = &mut store.sparse else { return Ok(()) };
         sparse.learn(differences, (self.system, &mut store.calls.field), at, self.control.task.p).map_err(stopped)
     }
@@ -47,8 +75,8 @@ impl<I: Integrator> Stepping<'_, '_, I> {
             return Ok(());
         }
         // With graded increments the small entries of Q matter, and a looser tolerance would let a chart lose them.
-        let is_continuous = self.integrator.properties().is_charted;
-        if is_continuous && control.store.has_graded_noise() {
+        let is_charted = self.integrator.properties().is_charted;
+        if is_charted && control.store.has_graded_noise() {
             control.noise = Noise::default();
             return Ok(());
         }
@@ -71,7 +99,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
 
     /// Measures the noise in the equations of small variables, in case it was that which failed `span`.
     #[cold]
-    pub fn listen_for_noise(&mut self, span: Span) -> Result<()> {
+    pub fn measure_floors(&mut self, span: Span) -> Result<()> {
         let (stopped, y, control) = (self.stopped(), self.integrator.y(), &mut *self.control);
         let (at, velocity) = (Instant { t: span.t, y }, self.integrator.dydt());
         let operator = &mut Operator { system: self.system.reborrow(), store: &mut control.store };

@@ -3,7 +3,7 @@
 use super::{Control, LastStep};
 use crate::drivers::Context;
 use crate::error::{Cause, Error, Result};
-use crate::events::Events;
+use crate::events::{Events, ROUGH};
 use crate::integrators::{Hints, Integrator, Part, Tolerance, Verdict};
 use crate::numbers::{largest, smaller};
 use crate::problem::{CallTable, Operator, Stop};
@@ -57,8 +57,13 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         let mut operator = Operator { system: self.system.reborrow(), store: &mut control.store };
         let verdict = self.integrator.attempt(&mut operator, span, Some(&tolerance)).map_err(stopped)?;
 
-        let suspect = control.events.suspects(verdict, self.record);
-        if (suspect != [false; 2] || control.events.has_declared()) && self.is_void((span, tend), verdict, suspect)? {
+        if matches!(verdict, Verdict::Failed { squared_error: ROUGH.., .. }) && self.record.statistics.steps > 0 {
+            self.expect_kink();
+        }
+        let suspect = self.control.events.suspects(verdict, self.record);
+        if (suspect != [false; 2] || self.control.events.has_declared())
+            && self.is_void((span, tend), verdict, suspect)?
+        {
             return Ok(());
         }
         match verdict {
@@ -87,6 +92,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         let is_void = !self.settings.is_classic
             && self.consult(tend, |events, site| events.inspect(site, span, has_passed, suspect))?;
         if is_void {
+            // A linear system has no state to charge, so its first column takes the rejection.
             self.record.statistics.count_rejection(self.integrator.y().is_empty().then_some(0));
             self.note_setback(span.h)?;
         }
@@ -173,6 +179,9 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         if span.end != whole.end {
             self.record.clock.keep_grid(self.settings.fixed_step, tend);
         }
+        if self.control.events.has_declared() {
+            self.control.events.review(self.record, self.settings)?;
+        }
         self.follow_declared(tend)
     }
 
@@ -219,7 +228,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     fn reject(&mut self, span: Span, squared_error: f64, part: Part) -> Result<()> {
         self.record.statistics.count_rejection(part.column());
         if part == Part::State && self.control.tolerances.is_tight {
-            self.listen_for_noise(span)?;
+            self.measure_floors(span)?;
         }
         if self.retry(span, squared_error) {
             return self.note_setback(span.h);
@@ -240,13 +249,14 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     /// Looks at what the error test cannot see. It follows every seventeenth accepted step.
     #[cold]
     fn review(&mut self, span: Span) -> Result<()> {
-        let pace = self.integrator.diagnose(span.h);
-        self.record.statistics.count_stiffness(pace.is_stiff);
+        let diagnosis = self.integrator.diagnose(span.h);
+        self.record.statistics.count_stiffness(diagnosis.is_stiff);
         if self.control.chooses(self.settings) {
-            self.reconsider(pace);
+            self.reconsider(diagnosis);
         }
+        self.relax_differences()?;
         let (t, steps, size) = (span.end, self.record.statistics.steps, largest(self.integrator.y()));
-        if self.control.divergence.note(t, steps, size, pace.radius / span.h.abs()) {
+        if self.control.divergence.note(t, steps, size, diagnosis.radius / span.h.abs()) {
             return Err(Error::Escaped { t, size });
         }
         self.control.events.review(self.record, self.settings)
@@ -263,6 +273,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
 
     /// Shrinks the proposal after a rejection. False if the step was already as small as can be.
     fn retry(&mut self, span: Span, squared_error: f64) -> bool {
+        // The usual factor after a rejection is near 0.4, so a step of 2.5 least ones is the last that can shrink.
         let (clock, can_shrink) = (&mut self.record.clock, span.h.abs() > 2.5 * least_step(span.t));
         if can_shrink {
             clock.proposal = span.h.abs().min(f64::MAX) * self.control.controller.after_rejection(squared_error);

@@ -31,11 +31,12 @@ impl<I: Integrator> Stepping<'_, '_, I> {
     fn follow_up(&mut self, finding: Finding, tend: f64) -> Result<()> {
         let differences = self.control.store.differences.as_mut();
         let Finding::Crossed { span, orbit_size, accumulates } = finding else {
-            if let (Finding::Rough, Some(differences)) = (finding, differences)
-                && !differences.avoids_jumps()
-            {
+            if let (Finding::MayJump, Some(differences)) = (finding, differences) {
+                let was_careful = differences.avoids_jumps();
                 differences.avoid_jumps(None);
-                self.forget();
+                if !was_careful {
+                    self.forget();
+                }
             }
             return Ok(());
         };

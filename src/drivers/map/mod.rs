@@ -89,7 +89,7 @@ impl Map {
         if let Some(differences) = &mut store.differences {
             differences.observe(at.y);
             if Differences::is_due(record.statistics.steps) {
-                differences.calibrate((&mut context.system, &mut store.calls.field), at, 1.0).map_err(stopped)?;
+                differences.calibrate((&mut context.system, &mut store.calls.field), at, 1.0, true).map_err(stopped)?;
             }
         }
         let Tangents { frame, q, z, next, r, careful } = &mut self.tangents;

@@ -41,7 +41,7 @@ const DISTANT_AGREEMENT: f64 = 2.0 * AGREEMENT;
 
 fn class_of(peak: f64) -> u32 {
     let binary_exponent = (peak.to_bits() >> (f64::MANTISSA_DIGITS - 1)) as i32 - (f64::MAX_EXP - 1);
-    if peak == 0.0 { 0 } else { (binary_exponent / 2 + UNIT_CLASS).clamp(1, CLASSES as i32 - 1) as u32 }
+    if peak == 0.0 { 0 } else { (binary_exponent.div_euclid(2) + UNIT_CLASS).clamp(1, CLASSES as i32 - 1) as u32 }
 }
 
 /// The size against which a variable's changes are measured.
@@ -52,14 +52,14 @@ fn unit(peak: f64) -> f64 {
 impl Differences {
     /// Chooses the increments at an accepted state. `step` is the last step, or 0. An error that is
     /// invisible over one step is not worth a smaller increment.
-    pub fn calibrate(&mut self, mut field: CountedField, at: Instant, step: f64) -> Result<(), Stop> {
+    pub fn calibrate(&mut self, mut field: CountedField, at: Instant, step: f64, may_shrink: bool) -> Result<(), Stop> {
         self.are_current = false;
         let present = self.peaks.iter().fold(0u64, |classes, &peak| classes | 1 << class_of(peak));
         for class in (0..CLASSES).filter(|class| present >> class & 1 == 1) {
             let scale = Search::new(self, &mut field, at, class, step).run()?;
             for (factor, &peak) in self.scales.iter_mut().zip(self.peaks.iter()) {
                 if class_of(peak) == class {
-                    *factor = scale;
+                    *factor = if may_shrink { scale } else { scale.max(*factor) };
                 }
             }
         }
@@ -180,8 +180,8 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
         noise / signal / Differences::LEAST_TOLERANCE
     }
 
-    /// The relative gap between the last two quotients, and the change in f that it stands for,
-    /// unless that is plain rounding.
+    /// The relative gap between the last two quotients, maxⱼ |upperⱼ − lowerⱼ| / (the size of row j), and
+    /// the change in f that it stands for, or 0 if that is plain rounding.
     fn disagreement(&self) -> (f64, f64) {
         // The weights of the direction are at most 2.
         let reach = 2.0 * RELATIVE_INCREMENT / unit(self.peak).min(1.0);

@@ -55,6 +55,8 @@ pub struct Differences {
     /// This is set once quotients must not straddle a jump. It is the orbit's size at its last crossing,
     /// since jumps may be that near to each other, however large the orbit once was.
     jump_scale: Option<f64>,
+    /// They are avoided too until this has been counted down to 0.
+    caution: u64,
     /// A factor on every increment, by which an analysis can see their error.
     factor: f64,
     increments: Buffer,
@@ -97,6 +99,7 @@ impl Differences {
             archive.sizes(self.peaks.iter_mut().chain(self.scales.iter_mut()))?;
             in_range(self.scales.iter().all(|&factor| factor > 0.0))
         })?;
+        archive.section(b"care   1", &mut |archive| archive.counts([&mut self.caution]))?;
         archive.section(b"sided  1", &mut |archive| {
             let mut size = self.jump_scale.unwrap_or(0.0);
             archive.sizes([&mut size]).map(|()| self.jump_scale = (size > 0.0).then_some(size))
@@ -111,6 +114,7 @@ impl Differences {
             peaks: vector()?,
             scales,
             jump_scale: None,
+            caution: 0,
             factor: 1.0,
             increments: vector()?,
             are_current: false,
@@ -143,7 +147,12 @@ impl Differences {
     }
 
     pub fn avoids_jumps(&self) -> bool {
-        self.jump_scale.is_some()
+        self.jump_scale.is_some() || self.caution > 0
+    }
+
+    /// Avoids jumps and kinks until [`Differences::relax`] has been called this many times.
+    pub fn take_care(&mut self, count: u64) {
+        self.caution = count;
     }
 
     pub fn set_factor(&mut self, factor: f64) {
@@ -228,7 +237,7 @@ impl Differences {
     fn fit(&mut self, y: &[f64]) -> bool {
         let pairs = y.iter().zip(&self.peaks[..y.len()]);
         let is_fitted = pairs.fold(self.are_current, |is_fitted, (y, peak)| is_fitted & (y.abs() <= *peak));
-        (!is_fitted && self.refit(y)) || self.jump_scale.is_some()
+        (!is_fitted && self.refit(y)) || self.avoids_jumps()
     }
 
     /// The increment that serves every variable at `y`, if there is one.
