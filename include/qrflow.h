@@ -91,6 +91,12 @@
 #define QRFLOW_SLIDING 12
 
 /**
+ * The exponents are not borne out by nearby orbits, or a pulse may have been missed. The message names the likely
+ * cause and the remedy. The exponents are still written.
+ */
+#define QRFLOW_UNVERIFIED 13
+
+/**
  * The default. As a method, it chooses between discrete QR and a chart as the run goes, and takes
  * Radau where that is cheaper if the pair is QRFLOW_AUTO too. As a pair, it is otherwise DOP853.
  */
@@ -1414,11 +1420,29 @@ int qrflow_get_positive_sum(const qrflow *s, double *sum);
 int qrflow_check_jacobian(qrflow *s, double t, const double *y, int *row, int *column, double *error, int *transposed);
 
 /**
+ * Compares the tangent flow, over some hundreds of steps ahead, with orbits that start nearby, and scans the time
+ * since the start for brief pulses. The handle is left as it was, and the observer is not called.
+ *
+ * The status is 0 if they agree, 10 if a given Jacobian is at fault, and otherwise 13, with a message that says
+ * what to supply. With those three, `*discrepancy` gets their relative difference; it may be NULL. A gap counts
+ * by what it does to the exponents. A linear system has no orbits, and is only scanned for pulses. If no step
+ * can be taken ahead, the status is that of the step.
+ */
+int qrflow_verify(qrflow *s, double *discrepancy);
+
+/**
+ * Turns every check of qrflow_find_spectrum off if `on` is 0, and otherwise on, as by default. That is for a tangent
+ * that is approximate, or that differs from the field's on purpose. It is not kept in a checkpoint.
+ */
+int qrflow_set_verification(qrflow *s, int on);
+
+/**
  * qrflow_spectrum with the handle's system and settings, such as a largest step: starts from the n
  * values of `y0` at t = 0, runs for `transient`, resets the averages and runs for `duration`. The
  * results are then read from the handle. The observer is not called.
  *
- * After 5 or 10 the handle is as it was. After 1, 2, 3, 6 and 12 it is at the last accepted step of the new run.
+ * After 5 or 10 the handle is as it was. After 1, 2, 3, 6 and 12 it is at the last accepted step of the new run,
+ * and after 13 at its end.
  */
 int qrflow_find_spectrum(qrflow *s, const double *y0, double transient, double duration);
 
@@ -1472,18 +1496,20 @@ int qrflow_floquet(qrflow *s, double period, double *exponents, double *phases, 
  * The `p` leading Lyapunov exponents of y' = f(t, y), a system of size `n`, in one call.
  *
  * field            the right-hand side.
- * jacobian         its Jacobian, which is checked against it along the orbit; or NULL, for differences.
+ * jacobian         its Jacobian; or NULL, for differences.
  * user             handed to both.
  * y                n values. In: the state at t = 0. Out: the last good state.
  * transient        the time, 0 or more, for which the state and a generic frame first run.
  * duration         the time after that, over which the exponents are averaged.
  * tolerance        from 1e-14 to 1; see qrflow_set_tolerance.
- * exponents        p values, written only on success.
+ * exponents        p values, written only with status 0 or 13.
  * standard_errors  likewise, or NULL; see qrflow_get_exponents.
  * t                gets the time of the last good state; or NULL.
  *
  * There is no step limit, except that a run which is all but stalled, or stiff and too large for Radau, returns 1.
- * After 1, 2, 3, 6 and 12, `y` and `t` are written.
+ * After 1, 2, 3, 6, 12 and 13, `y` and `t` are written.
+ *
+ * The run is verified along its way, as by qrflow_verify, and may be made again from the start with more care.
  */
 int qrflow_spectrum(int n,
                     int p,
@@ -1523,7 +1549,7 @@ int qrflow_map_spectrum(int n,
  * dt               0 for a flow, or the step of a map, which ignores `tolerance`.
  * parameters       k by members; NULL will do if k is 0.
  * y                n by members. In: the states at t = 0. Out: the last good states.
- * exponents        p by members, and NaN for a member that has failed.
+ * exponents        p by members, and NaN for a member that has failed, unless its status is 13.
  * standard_errors  likewise, or NULL.
  * statuses         one for each member. qrflow_last_error has the message of the last that failed.
  *

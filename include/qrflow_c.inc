@@ -19,6 +19,7 @@ module qrflow_c
   integer(c_int), parameter :: QRFLOW_BAD_JACOBIAN = 10
   integer(c_int), parameter :: QRFLOW_TOO_FEW_COLUMNS = 11
   integer(c_int), parameter :: QRFLOW_SLIDING = 12
+  integer(c_int), parameter :: QRFLOW_UNVERIFIED = 13
   integer(c_int), parameter :: QRFLOW_AUTO = 0
   integer(c_int), parameter :: QRFLOW_THETA = 1
   integer(c_int), parameter :: QRFLOW_COS_SIN = 2
@@ -499,6 +500,18 @@ module qrflow_c
       integer(c_int), intent(inout), optional :: transposed
       real(c_double), intent(in) :: y(*)
     end function qrflow_check_jacobian
+    integer(c_int) function qrflow_verify(s, discrepancy) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      real(c_double), intent(inout), optional :: discrepancy
+    end function qrflow_verify
+    integer(c_int) function qrflow_set_verification(s, on) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      integer(c_int), value :: on
+    end function qrflow_set_verification
     integer(c_int) function qrflow_find_spectrum(s, y0, transient, duration) bind(c)
       import
       implicit none (type, external)

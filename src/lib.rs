@@ -51,7 +51,7 @@ mod task;
 pub use analysis::{
     Bound, Covariant, Members, Sampling, Spectrum, ensemble, kaplan_yorke_dimension, positive_sum, spectrum,
 };
-pub use error::{Cause, CheckpointFault, Error, JacobianReport, Result};
+pub use error::{Cause, CheckpointFault, Doubt, Error, JacobianReport, Result};
 pub use integrators::Interpolated;
 pub use method::{Method, Pair};
 pub use ndarray;

@@ -1,13 +1,13 @@
 //! A run in progress: a [`Record`], and the driver that advances it.
 
 use crate::archive::{Archive, Memory, NEWEST_VERSION, Outcome, in_range};
-use crate::drivers::{self, Call, Context, Driver, Push};
+use crate::drivers::{self, Call, Context, Driver, Push, Stepped};
 use crate::error::{Cause, Error, Result, require, require_finite};
 use crate::frame::{Basis, check_sizes, complement, copy_columns, factor_columns, generic_column};
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
 use crate::problem::{CallTable, Direction, Kind};
-use crate::record::{Record, Segment, Settings, least_step};
+use crate::record::{Clock, Record, Segment, Settings, least_step};
 use crate::task::Task;
 use ndarray::{ArrayView2, ArrayViewMut2};
 use qrflow_kernels::chart::Frame;
@@ -106,6 +106,16 @@ impl Run {
         self.driver.catch_up(&mut self.record.growth)?;
         self.record.growth.columns.iter_mut().for_each(|column| column.lost_at = f64::NEG_INFINITY);
         self.driver.start(&y, &mut take_columns(&mut self.record, 0, x))
+    }
+
+    /// Goes on from another point, with the columns as they are and a first step of this size.
+    pub fn relocate(&mut self, t: f64, y: &[f64], step: f64) -> Result<()> {
+        self.record.clock = Clock { last_size: step, ..Clock::new(t, step) };
+        self.driver.relocate(y)
+    }
+
+    pub fn stepped(&self) -> Stepped {
+        Stepped { count: self.record.statistics.steps, ..self.driver.stepped() }
     }
 
     /// Starts to keep the R from here on, in the record's segment.

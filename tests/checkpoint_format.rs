@@ -311,7 +311,7 @@ fn any_section_may_be_missing() {
             resume(&path, &format!("{name} without {tag}"));
         }
     }
-    assert_eq!(tags.len(), 15, "the fixtures must have every section of docs/checkpoints.md: {tags:?}");
+    assert_eq!(tags.len(), 16, "the fixtures must have every section of docs/checkpoints.md: {tags:?}");
 }
 
 /// Loads `bytes` under a correct checksum, so that the checks behind it are reached. A file that

@@ -1,9 +1,10 @@
 //! Spectra for many members of one family: in vector lanes, and singly for those that the lanes drop.
 
-use super::spectrum::end_of_run;
+use super::spectrum::{end_of_run, has_collapsed};
+use super::verification::pulses::{self, Chord};
 use crate::drivers::{Job, LARGEST_N_IN_LANES, run_in_lanes, whole_steps};
 use crate::error::{Error, Result, require_size};
-use crate::problem::{BatchSystem, Member, System};
+use crate::problem::{BatchSystem, Member, Points, Stop, System};
 use crate::solver::Solver;
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder, aview1};
 use qrflow_kernels::memory::{Buffer, try_filled};
@@ -16,7 +17,7 @@ pub struct Members<'a> {
     pub parameters: ArrayView2<'a, f64>,
     /// n rows: the states at t = 0, and afterwards the last good ones.
     pub y: ArrayViewMut2<'a, f64>,
-    /// p rows. They are NaN for a member that has not finished.
+    /// p rows. They are NaN for a member that has not finished. One that is not verified has finished.
     pub exponents: ArrayViewMut2<'a, f64>,
     /// Likewise.
     pub standard_errors: Option<ArrayViewMut2<'a, f64>>,
@@ -86,6 +87,7 @@ fn run(
     model.start(0.0, &start, None)?;
     model.write_q(ArrayViewMut2::from_shape((n, p).f(), &mut q).expect("q has n p entries"))?;
     let (form, mut parameters) = (model.system().form(), Buffer::zeroed(members.parameters.nrows())?);
+    let mut repeated = Buffer::zeroed(pulses::BATCH * parameters.len())?;
     let (frame_tolerance, mut has_ended) = (model.settings.frame_tolerance(form), try_filled(false, count)?);
     let (mut starts, mut stopped_at, all_parameters) = (Buffer::zeroed(n * count)?, None, members.parameters);
     starts.iter_mut().zip(members.y.t()).for_each(|(to, from)| *to = *from);
@@ -105,13 +107,36 @@ fn run(
             frame_tolerance,
             keeps_history: members.standard_errors.is_some(),
         };
-        let outcome = run_in_lanes(isa, &job, family, &mut |member, y, growth| {
+        let outcome = run_in_lanes(isa, &job, family, &mut |family, member, y, growth, stepped| {
+            parameters.iter_mut().zip(all_parameters.column(member)).for_each(|(to, from)| *to = *from);
+            let (system, states) = (&mut Member { family, parameters: &parameters }, [&starts[member * n..][..n], y]);
+            repeated.chunks_exact_mut(pulses::BATCH).zip(system.parameters).for_each(|(to, from)| to.fill(*from));
+            let chord = Chord { n, times: [0.0, goals[1]], states };
+            let is_in_doubt = match dt {
+                Some(dt) => has_collapsed(system.call_table(), (goals[1], dt), states)
+                    .map(|has| has && growth.log_r(0) > growth.columns[0].start),
+                None => pulses::find(
+                    system,
+                    Some(&mut |member, t, y, out| member.family.field(&Points { t, y, c: &repeated }, out)),
+                    chord,
+                    stepped,
+                    frame_tolerance,
+                )
+                .map(|pulse| pulse.is_some()),
+            };
+            match is_in_doubt {
+                Ok(false) => {}
+                Err(Error::Stopped { .. }) => return Err(Stop),
+                // A single run will see to it.
+                _ => return Ok(()),
+            }
             members.y.column_mut(member).assign(&aview1(y));
             let exponents = growth.columns.iter().map(|column| column.average(column.origin, goals[1]).unwrap_or(0.0));
             members
                 .write(member, exponents.zip(growth.errors(goals[1], frame_tolerance).chain(std::iter::repeat(0.0))));
             has_ended[member] = true;
             report(member, Ok(()));
+            Ok(())
         });
         // Without the memory for lanes, all run singly.
         if let Err(Error::Stopped { t }) = outcome {
@@ -125,9 +150,10 @@ fn run(
             let mut solver = solver_for(Member { family, parameters: &parameters }, (n, p), tolerance)?;
             let outcome = solver.find_spectrum(&start, transient, duration);
             solver.state().iter().for_each(|y| members.y.column_mut(member).assign(&aview1(y)));
-            outcome?;
-            members.write(member, solver.exponents()?.into_iter().zip(solver.standard_errors()?));
-            Ok(())
+            if let Ok(()) | Err(Error::Unverified { .. }) = outcome {
+                members.write(member, solver.exponents()?.into_iter().zip(solver.standard_errors()?));
+            }
+            outcome
         });
         if let Err(Error::Stopped { t }) = outcome {
             stopped_at = Some(t);
@@ -144,7 +170,6 @@ fn unless_stopped(at: Option<f64>) -> Result<()> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::problem::Points;
     use ndarray::Array2;
 
     /// r′ = r(c − r²) and θ′ = 1, whose cycle has the exponents 0 and −2c.

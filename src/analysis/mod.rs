@@ -6,9 +6,9 @@ mod dimension;
 mod ensemble;
 mod factors;
 mod floquet;
-mod jacobian_monitor;
 mod multipliers;
 mod spectrum;
+mod verification;
 
 pub use covariant::{Covariant, Sampling};
 pub use dimension::{Bound, kaplan_yorke_dimension, positive_sum};

@@ -14,7 +14,7 @@ use crate::record::{History, Settings};
 use crate::run::Run;
 use crate::task::Task;
 use byteorder::{ByteOrder, LittleEndian};
-use qrflow_kernels::memory::{Buffer, try_filled};
+use qrflow_kernels::memory::try_filled;
 use sections::Contents;
 use std::fs::File;
 use std::io::{self, Read};
@@ -153,7 +153,7 @@ pub fn load(path: &Path, task: Task) -> Result<(Run, Settings, u32)> {
         ..Settings::default()
     };
     if has(HAS_STATE_TOLERANCES) {
-        settings.state_atol = Settings::padded_atol(&Buffer::zeroed(n)?)?;
+        settings.state_atol = Settings::padded_atol(std::iter::repeat_n(0.0, n))?;
     }
     let mut run = Run::blank(
         Task { method, pair, resumes, needs_factors: has(HAS_TRIANGLE | GIVES_FACTORS), ..task },

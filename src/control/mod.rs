@@ -4,6 +4,7 @@
 
 pub mod choice;
 pub mod divergence;
+pub mod nearby;
 pub mod noise;
 pub mod stall;
 pub mod step_size;

@@ -49,6 +49,25 @@ pub struct Call {
     pub limit: u64,
 }
 
+/// What the steps of a flow tell of the pulses that they may have missed.
+#[derive(Clone, Copy, Default)]
+pub struct Stepped {
+    pub count: u64,
+    pub longest: f64,
+    /// Whether an attempt has failed by more than a smooth problem's do.
+    pub was_rough: bool,
+    /// The width of the briefest pulse that has been met, or 0, and a time within the last one.
+    pub pulse_width: f64,
+    pub last_pulse: Option<f64>,
+}
+
+impl Stepped {
+    /// Whether the steps have been bounded by a pulse of about this `width`, since the run first met one.
+    pub fn guards_against(&self, width: f64) -> bool {
+        self.pulse_width > 0.0 && self.pulse_width < 1.1 * width
+    }
+}
+
 pub const NO_LAST_STEP: Error = Error::Misuse("there is no last step to interpolate in: take a step first");
 
 /// A caller's columns, at the start or at a later time `t`.
@@ -83,6 +102,15 @@ pub trait Driver: Send {
     /// Goes on with the columns of `task`. `fill` finds the old ones in place. On failure nothing changes.
     fn widen(&mut self, task: Task, fill: Fill) -> Result<()> {
         Err(HOLDS_NOTHING)
+    }
+
+    /// Takes another state, and forgets where the orbit was among its surfaces.
+    fn relocate(&mut self, y: &[f64]) -> Result<()> {
+        Err(HOLDS_NOTHING)
+    }
+
+    fn stepped(&self) -> Stepped {
+        Stepped::default()
     }
 
     /// Gives all of each step's factor R from now on. On failure nothing changes.

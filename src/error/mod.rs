@@ -1,7 +1,9 @@
 //! Every way in which a call can fail.
 
+mod doubt;
 mod report;
 
+pub use doubt::Doubt;
 pub use report::JacobianReport;
 
 use qrflow_kernels::memory::OutOfMemory;
@@ -124,6 +126,10 @@ pub enum Error {
     /// The Jacobian does not belong to the field.
     #[error("{0}")]
     BadJacobian(JacobianReport),
+
+    /// The run has ended, but its exponents are not borne out by orbits that start nearby.
+    #[error("the exponents are not verified: at t = {t:?} {doubt}")]
+    Unverified { t: f64, doubt: Doubt },
 }
 
 fn out_of_memory(bytes: &usize, out: &mut fmt::Formatter) -> fmt::Result {

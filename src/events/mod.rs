@@ -164,6 +164,16 @@ impl Events {
         self.pulses.largest_step()
     }
 
+    /// The width of the briefest pulse so far, or 0, and a time that may lie within the last one.
+    pub fn pulse(&self) -> (f64, Option<f64>) {
+        self.pulses.last()
+    }
+
+    /// From now on every attempt is searched for jumps.
+    pub fn search_always(&mut self) {
+        self.suspicion.vigilant_until = [Suspicion::ALWAYS; 2];
+    }
+
     /// Whether the run is closing in on a surface, or has just crossed one at `t`.
     #[inline]
     pub fn is_near(&self, t: f64) -> bool {

@@ -39,6 +39,11 @@ impl Pulses {
         if self.width > 0.0 { STEP_IN_WIDTHS * self.width } else { f64::INFINITY }
     }
 
+    /// The width, and the middle of a pulse that the last crossing would have closed.
+    pub fn last(&self) -> (f64, Option<f64>) {
+        (self.width, (self.width > 0.0).then_some(self.last_time - 0.5 * self.width))
+    }
+
     pub fn time_since_crossing(&self, t: f64) -> Option<f64> {
         (self.last_step > 0).then(|| (t - self.last_time).abs())
     }

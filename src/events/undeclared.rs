@@ -53,7 +53,7 @@ pub struct Suspicion {
 
 impl Suspicion {
     /// For good, and within the range of a checkpoint's counts.
-    const ALWAYS: u64 = 1 << 61;
+    pub const ALWAYS: u64 = 1 << 61;
 
     pub fn note_crossing(&mut self, jump: Indicator, is_timed: bool, has_saltation: bool) {
         // The error test cannot overlook a kink that the state runs into.

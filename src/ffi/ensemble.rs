@@ -69,7 +69,7 @@ impl BatchSystem for BatchCallbacks {
 /// dt               0 for a flow, or the step of a map, which ignores `tolerance`.
 /// parameters       k by members; NULL will do if k is 0.
 /// y                n by members. In: the states at t = 0. Out: the last good states.
-/// exponents        p by members, and NaN for a member that has failed.
+/// exponents        p by members, and NaN for a member that has failed, unless its status is 13.
 /// standard_errors  likewise, or NULL.
 /// statuses         one for each member. qrflow_last_error has the message of the last that failed.
 ///

@@ -34,7 +34,7 @@ impl Request {
             self.tolerance.map_or(Ok(()), |tolerance| solver.set_tolerance(tolerance, tolerance))?;
             let outcome = solver.find_spectrum(&y0, self.transient, self.duration);
             match &outcome {
-                Ok(()) => {
+                Ok(()) | Err(Error::Unverified { .. }) => {
                     let (exponents, errors) = (solver.exponents()?, solver.standard_errors()?);
                     pointers::write_optional(self.exponents, &exponents);
                     pointers::write_optional(self.standard_errors, &errors);
@@ -52,18 +52,20 @@ impl Request {
 /// The `p` leading Lyapunov exponents of y' = f(t, y), a system of size `n`, in one call.
 ///
 /// field            the right-hand side.
-/// jacobian         its Jacobian, which is checked against it along the orbit; or NULL, for differences.
+/// jacobian         its Jacobian; or NULL, for differences.
 /// user             handed to both.
 /// y                n values. In: the state at t = 0. Out: the last good state.
 /// transient        the time, 0 or more, for which the state and a generic frame first run.
 /// duration         the time after that, over which the exponents are averaged.
 /// tolerance        from 1e-14 to 1; see qrflow_set_tolerance.
-/// exponents        p values, written only on success.
+/// exponents        p values, written only with status 0 or 13.
 /// standard_errors  likewise, or NULL; see qrflow_get_exponents.
 /// t                gets the time of the last good state; or NULL.
 ///
 /// There is no step limit, except that a run which is all but stalled, or stiff and too large for Radau, returns 1.
-/// After 1, 2, 3, 6 and 12, `y` and `t` are written.
+/// After 1, 2, 3, 6, 12 and 13, `y` and `t` are written.
+///
+/// The run is verified along its way, as by qrflow_verify, and may be made again from the start with more care.
 // Fortran: jacobian?; standard_errors(*)?; t?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_spectrum(

@@ -1,9 +1,9 @@
-//! What is derived from a handle's exponents, and the Jacobian check.
+//! What is derived from a handle's exponents, and their checks.
 
 use super::handle::{CSolver, between_steps, qrflow, when_idle};
 use super::pointers::{self, Argument::Named};
 use super::status::QRFLOW_TOO_FEW_COLUMNS;
-use super::stepping::starting_state;
+use super::stepping::{require_system, starting_state};
 use super::{Failure, Outcome};
 use crate::{Bound, Error, check_jacobian, kaplan_yorke_dimension, positive_sum};
 use libc::c_int;
@@ -81,11 +81,49 @@ pub unsafe extern "C" fn qrflow_check_jacobian(
     }
 }
 
+/// Compares the tangent flow, over some hundreds of steps ahead, with orbits that start nearby, and scans the time
+/// since the start for brief pulses. The handle is left as it was, and the observer is not called.
+///
+/// The status is 0 if they agree, 10 if a given Jacobian is at fault, and otherwise 13, with a message that says
+/// what to supply. With those three, `*discrepancy` gets their relative difference; it may be NULL. A gap counts
+/// by what it does to the exponents. A linear system has no orbits, and is only scanned for pulses. If no step
+/// can be taken ahead, the status is that of the step.
+// Fortran: discrepancy?
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_verify(s: *mut qrflow, discrepancy: *mut f64) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            require_system(solver)?;
+            let mut found = 0.0;
+            let outcome = solver.verify_into(&mut found);
+            if let Ok(()) | Err(Error::BadJacobian(_) | Error::Unverified { .. }) = outcome {
+                pointers::write_optional(discrepancy, &[found]);
+            }
+            Ok(outcome?)
+        })
+    }
+}
+
+/// Turns every check of qrflow_find_spectrum off if `on` is 0, and otherwise on, as by default. That is for a tangent
+/// that is approximate, or that differs from the field's on purpose. It is not kept in a checkpoint.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_verification(s: *mut qrflow, on: c_int) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            solver.set_verification(on != 0);
+            Ok(())
+        })
+    }
+}
+
 /// qrflow_spectrum with the handle's system and settings, such as a largest step: starts from the n
 /// values of `y0` at t = 0, runs for `transient`, resets the averages and runs for `duration`. The
 /// results are then read from the handle. The observer is not called.
 ///
-/// After 5 or 10 the handle is as it was. After 1, 2, 3, 6 and 12 it is at the last accepted step of the new run.
+/// After 5 or 10 the handle is as it was. After 1, 2, 3, 6 and 12 it is at the last accepted step of the new run,
+/// and after 13 at its end.
 // Fortran: y0(*)?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_find_spectrum(s: *mut qrflow, y0: *const f64, transient: f64, duration: f64) -> c_int {

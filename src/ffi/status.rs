@@ -33,6 +33,9 @@ pub const QRFLOW_TOO_FEW_COLUMNS: c_int = 11;
 /// The orbit has no tangent flow: it slides along a jump of the field or the surface of an event, its
 /// crossings accumulate, or it grazes an event. The results are those of the last good step.
 pub const QRFLOW_SLIDING: c_int = 12;
+/// The exponents are not borne out by nearby orbits, or a pulse may have been missed. The message names the likely
+/// cause and the remedy. The exponents are still written.
+pub const QRFLOW_UNVERIFIED: c_int = 13;
 
 pub(super) fn of(error: &Error) -> c_int {
     match error {
@@ -53,6 +56,7 @@ pub(super) fn of(error: &Error) -> c_int {
         Error::Checkpoint { .. } => QRFLOW_BAD_CHECKPOINT,
         Error::NoSeparation { .. } => QRFLOW_TOO_FEW_COLUMNS,
         Error::BadJacobian(_) => QRFLOW_BAD_JACOBIAN,
+        Error::Unverified { .. } => QRFLOW_UNVERIFIED,
     }
 }
 
@@ -73,6 +77,7 @@ pub extern "C" fn qrflow_status_text(status: c_int) -> *const c_char {
         QRFLOW_BAD_JACOBIAN => c"the Jacobian does not match the field",
         QRFLOW_TOO_FEW_COLUMNS => c"too few columns to tell",
         QRFLOW_SLIDING => c"the orbit sticks to a jump of the field",
+        QRFLOW_UNVERIFIED => c"the exponents are not verified",
         ..0 => c"invalid argument, whose position is minus the status",
         _ => c"unknown status",
     };

@@ -13,7 +13,7 @@ use qrflow_kernels::simd::{Isa, Portable};
 
 /// An entry is wrong when it is off by this fraction, beyond what the differences can resolve. It is far
 /// above their usual error of 1e-9, and below that of a coefficient with a wrong third digit.
-pub const THRESHOLD: f64 = 1e-4;
+const THRESHOLD: f64 = 1e-4;
 /// The second point lies this many increments from the first, which is about 1% of each variable.
 const SECOND_POINT: f64 = 1e3;
 /// A column that looks wrong is differenced again at these multiples of its increment. Their scatter

@@ -17,7 +17,6 @@ pub use closures::{
     Distributed, Events, External, Field, FieldAndMatrix, FieldAndProducts, Map, Matrix, Products, Resets,
 };
 pub(crate) use differences::{Differences, Sparse};
-pub(crate) use jacobian_check::THRESHOLD as JACOBIAN_THRESHOLD;
 pub use jacobian_check::check_jacobian;
 pub(crate) use noise::{NoiseEstimator, rounding, rounding_bound};
 pub(crate) use operator::{Calls, Instant, Operator, OperatorStore, Stop};

@@ -42,6 +42,12 @@ pub struct Settings {
     pub is_classic: bool,
     /// A factor on the increments of differences. Only an analysis changes it, on its own copy.
     pub increment_factor: f64,
+    /// Whether `find_spectrum` verifies its run.
+    pub verifies: bool,
+    /// After a run that failed its verification: every step is searched for jumps, and no quotient straddles one.
+    pub is_wary: bool,
+    /// The tolerance of Q, for an analysis that wants only the state to be more exact.
+    pub own_frame_tolerance: Option<f64>,
 }
 
 impl Default for Settings {
@@ -60,6 +66,9 @@ impl Default for Settings {
             paper_control: false,
             is_classic: false,
             increment_factor: 1.0,
+            verifies: true,
+            is_wary: false,
+            own_frame_tolerance: None,
         }
     }
 }
@@ -87,7 +96,7 @@ pub fn check_atol(atol: f64) -> Result<()> {
 impl Settings {
     /// The tolerance of Q and log R. They have no units, so the state's atol must not loosen it.
     pub fn frame_tolerance(&self, form: Form) -> f64 {
-        let tolerance = if self.rtol > 0.0 { self.rtol } else { self.atol };
+        let tolerance = self.own_frame_tolerance.unwrap_or(if self.rtol > 0.0 { self.rtol } else { self.atol });
         if form == Form::Field { tolerance.max(Differences::LEAST_TOLERANCE) } else { tolerance }
     }
 
@@ -102,10 +111,10 @@ impl Settings {
     }
 
     /// A buffer for `state_atol` with these values.
-    pub fn padded_atol(values: &[f64]) -> Result<Buffer> {
+    pub fn padded_atol(values: impl ExactSizeIterator<Item = f64>) -> Result<Buffer> {
         let mut padded = Buffer::zeroed(values.len().next_multiple_of(qrflow_kernels::simd::MAX_LANES))?;
         padded.fill(1.0);
-        for (padded, &atol) in padded.iter_mut().zip(values) {
+        for (padded, atol) in padded.iter_mut().zip(values) {
             check_atol(atol)?;
             *padded = atol.max(LEAST_ATOL);
         }

@@ -51,6 +51,10 @@ impl Statistics {
         2 * u64::from((self.stiffness_record as u32).count_ones()) > tests
     }
 
+    pub(crate) fn attempts(&self) -> u64 {
+        self.steps + self.rejections
+    }
+
     pub(crate) fn count_stiffness(&mut self, stiff: bool) {
         self.stiffness_record = self.stiffness_record << 1 | u64::from(stiff);
         self.stiff_steps += STIFFNESS_PERIOD * u64::from(stiff);

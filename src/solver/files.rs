@@ -72,7 +72,7 @@ impl<S: System> Solver<S> {
         }
         let (run, settings, _) = loaded?;
         self.adopt(run);
-        self.settings = Settings { step_limit: self.settings.step_limit, ..settings };
+        self.settings = Settings { step_limit: self.settings.step_limit, verifies: self.settings.verifies, ..settings };
         Ok(())
     }
 }

@@ -32,7 +32,7 @@ impl<S: System> Solver<S> {
     /// Gives each of the n components of the state its own `atol`. `None` returns to the common one.
     pub fn set_state_tolerances(&mut self, atol: Option<&[f64]>) -> Result<()> {
         require_size("the number of tolerances", atol.map_or(self.n, <[f64]>::len), self.n, "n")?;
-        self.settings.state_atol = Settings::padded_atol(atol.unwrap_or_default())?;
+        self.settings.state_atol = Settings::padded_atol(atol.unwrap_or_default().iter().copied())?;
         Ok(())
     }
 
@@ -71,6 +71,12 @@ impl<S: System> Solver<S> {
         require(attempts > 0, "the step limit", 0.0, "positive")?;
         self.settings.step_limit = Some(attempts);
         Ok(())
+    }
+
+    /// Turns the checks of [`find_spectrum`](Self::find_spectrum) off or on, for a tangent that is approximate, or
+    /// that differs from the field's on purpose. They are on by default.
+    pub fn set_verification(&mut self, on: bool) {
+        self.settings.verifies = on;
     }
 
     /// Sizes variable steps by the paper's rule, as the classic codes do, and not by the

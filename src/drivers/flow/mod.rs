@@ -10,7 +10,7 @@ mod step;
 mod surfaces;
 mod switching;
 
-use super::{Call, Context, Driver, NO_LAST_STEP};
+use super::{Call, Context, Driver, NO_LAST_STEP, Stepped};
 use crate::archive::{Archive, Outcome};
 use crate::control::choice::Choice;
 use crate::control::divergence::Divergence;
@@ -49,6 +49,8 @@ struct Control {
     divergence: Divergence,
     choice: Choice,
     last_step: LastStep,
+    /// It steers nothing, and is not saved.
+    stepped: Stepped,
     // The rest holds for one call.
     controller: Controller,
     /// The tolerance asked for Q.
@@ -84,6 +86,7 @@ impl Flow {
             noise: Noise::default(),
             divergence: Divergence::default(),
             last_step: LastStep::Gone,
+            stepped: Stepped::default(),
             controller: Controller::new(1, false),
             frame_tolerance: 0.0,
             stall: Stall::default(),
@@ -124,6 +127,19 @@ impl Driver for Flow {
         Ok(())
     }
 
+    fn relocate(&mut self, y: &[f64]) -> Result<()> {
+        self.integrator.get_mut().y_mut().copy_from_slice(y);
+        self.observe();
+        self.control.events.reverse();
+        self.control.divergence = Divergence::default();
+        Ok(())
+    }
+
+    fn stepped(&self) -> Stepped {
+        let (pulse_width, last_pulse) = self.control.events.pulse();
+        Stepped { pulse_width, last_pulse, ..self.control.stepped }
+    }
+
     fn give_factors(&mut self) -> Result<()> {
         let (task, method) = (Task { needs_factors: true, ..self.control.task }, self.method());
         // The others have their factor in any case.
@@ -140,8 +156,11 @@ impl Driver for Flow {
         self.integrator.get_mut().forget();
         control.store.forget_matrix();
         control.store.differences.iter_mut().for_each(|differences| differences.set_factor(settings.increment_factor));
-        if settings.fixed_step > 0.0 && !events.is_empty() {
-            // No error test would notice a quotient that straddles a surface.
+        if settings.is_wary {
+            control.events.search_always();
+        }
+        // With fixed steps, no error test would notice a quotient that straddles a surface.
+        if settings.is_wary || (settings.fixed_step > 0.0 && !events.is_empty()) {
             control.store.differences.iter_mut().for_each(|differences| differences.avoid_jumps(None));
         }
         control.tolerances.reset(settings, self.integrator.get().y());

@@ -5,7 +5,7 @@ use crate::drivers::Context;
 use crate::error::{Cause, Error, Result};
 use crate::events::{Events, ROUGH};
 use crate::integrators::{Hints, Integrator, Part, Tolerance, Verdict};
-use crate::numbers::{largest, smaller};
+use crate::numbers::{larger, largest, smaller};
 use crate::problem::{CallTable, Operator, Stop};
 use crate::record::{Record, STIFFNESS_PERIOD, Settings, Span, least_step};
 
@@ -58,6 +58,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         let verdict = self.integrator.attempt(&mut operator, span, Some(&tolerance)).map_err(stopped)?;
 
         if matches!(verdict, Verdict::Failed { squared_error: ROUGH.., .. }) && self.record.statistics.steps > 0 {
+            self.control.stepped.was_rough = true;
             self.expect_kink();
         }
         let suspect = self.control.events.suspects(verdict, self.record);
@@ -166,6 +167,8 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         let (whole, stopped) = (self.record.clock.fixed_span(self.settings.fixed_step, tend), self.stopped());
         let span = if (whole.end - goal) * whole.h > 0.0 { Span::between(whole.t, goal) } else { whole };
         self.hint(span, tend);
+        // Nothing tells whether a stage has met a pulse.
+        self.control.stepped.was_rough = true;
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
         let verdict = self.integrator.attempt(&mut operator, span, None).map_err(stopped)?;
         if self.control.events.has_declared() && self.is_void((span, tend), verdict, [false; 2])? {
@@ -200,6 +203,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     fn accept(&mut self, span: Span, tend: f64) {
         self.integrator.accept(self.record);
         self.record.finish_step(span.end);
+        self.control.stepped.longest = larger(span.h.abs(), self.control.stepped.longest);
         if span.end == tend {
             self.record.clock.set_anchor();
         }

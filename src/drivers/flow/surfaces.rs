@@ -40,6 +40,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
             }
             return Ok(());
         };
+        self.control.stepped.was_rough = true;
         if let Some(size) = orbit_size {
             // Later surfaces may be as near as that, however large the orbit once was.
             self.control.tolerances.orbit_size = size;

@@ -84,7 +84,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         let (least, most) = sizes.fold((f64::MAX, 0.0f64), |(least, most), size| (least.min(size), most.max(size)));
         diagnosis.is_graded |= most > Diagnosis::GRADED * least || control.store.has_graded_noise();
         let sample = Sample { taken_by: self.integrator.properties(), diagnosis, motion };
-        let progress = (self.record.clock.t, statistics.steps + statistics.rejections);
+        let progress = (self.record.clock.t, statistics.attempts());
         control.choice.sample(control.task, progress, &sample, control.frame_tolerance);
     }
 }

@@ -30,6 +30,9 @@ pub struct Clocks<S: Simd> {
     memory: Memory<Pack<S>>,
     /// The squared error of the last accepted step.
     last_error: Pack<S>,
+    /// That of the last attempt, and the longest step so far.
+    pub error: Pack<S>,
+    pub longest: Pack<S>,
 }
 
 #[inline(always)]
@@ -51,6 +54,8 @@ impl<S: Simd> Clocks<S> {
             factor: zero,
             memory: Memory { size: zero, log_error: zero },
             last_error: zero,
+            error: zero,
+            longest: zero,
         }
     }
 
@@ -58,6 +63,7 @@ impl<S: Simd> Clocks<S> {
     pub fn start(&mut self, lane: usize, is_occupied: bool) {
         (self.t[lane], self.steps[lane], self.rejections[lane], self.countdown[lane]) = (0.0, 0.0, 0.0, 0.0);
         (self.base[lane], self.memory.size[lane], self.last_error[lane]) = (0.0, 0.0, 1.0);
+        (self.error[lane], self.longest[lane]) = (0.0, 0.0);
         self.factor[lane] = if is_occupied { f64::MAX } else { 0.0 };
     }
 
@@ -107,6 +113,7 @@ impl<S: Simd> Clocks<S> {
         let countdown = self.countdown - error.if_below(one, one, Pack::splat(simd, REJECTION));
         self.countdown = error.if_below(surprise, countdown, zero - one);
 
+        (self.error, self.longest) = (error, error.if_below(one, self.longest.max(h), self.longest));
         self.t = error.if_below(one, end, self.t);
         self.steps = error.if_below(one, self.steps + one, self.steps);
         self.rejections = error.if_below(one, zero, self.rejections + one);

@@ -8,8 +8,10 @@ mod clocks;
 mod monitor;
 mod step;
 
+use super::Stepped;
 use crate::error::{Error, Result};
-use crate::problem::{BatchSystem, Form, Member, Stop};
+use crate::events::ROUGH;
+use crate::problem::{BatchSystem, Form, Instant, Member, Stop};
 use crate::record::{Growth, History, least_step};
 use clocks::Clocks;
 use monitor::{Attempt, Findings, Monitor};
@@ -44,8 +46,9 @@ pub struct Job<'a> {
     pub keeps_history: bool,
 }
 
-/// Receives a member that has arrived: its number, its state and its growth.
-pub type Arrival<'a> = &'a mut dyn FnMut(usize, &[f64], &Growth);
+/// Receives a member that has arrived: its number, its state, its growth and its steps.
+pub type Arrival<'a> =
+    &'a mut dyn FnMut(&mut dyn BatchSystem, usize, &[f64], &Growth, Stepped) -> std::result::Result<(), Stop>;
 
 /// Runs every member until it arrives or is dropped.
 pub fn run_in_lanes<'a>(isa: Isa, job: &'a Job<'a>, system: &mut dyn BatchSystem, arrival: Arrival) -> Result<()> {
@@ -94,7 +97,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
         let (one, mut seats) = (Pack::splat(simd, 1.0), try_with_capacity(Pack::<S>::LANES)?);
         for _ in 0..Pack::<S>::LANES {
             let growth = Growth::new(job.p, 0.0, job.keeps_history)?;
-            seats.push(Seat { member: None, growth, findings: Findings::default() });
+            seats.push(Seat { member: None, growth, findings: Findings::new(job)? });
         }
         Ok(Self {
             simd,
@@ -113,14 +116,33 @@ impl<'a, S: Simd> Lanes<'a, S> {
     }
 
     /// Gives `lane` to the next member. With none left it rests at the first one's start, where f is defined.
-    fn seat(&mut self, lane: usize) {
-        let (job, member) = (self.job, self.waiting.find(|&member| self.job.can_start(member)));
+    fn seat(&mut self, lane: usize, system: &mut dyn BatchSystem) -> std::result::Result<(), Stop> {
+        let (job, mut member) = (self.job, None);
+        while let Some(next) = self.waiting.find(|&member| job.can_start(member)) {
+            self.seats[lane].findings.clear();
+            self.monitor.slope.iter_mut().zip(job.starts.column(next)).for_each(|(to, from)| *to = *from);
+            self.parameters.iter_mut().zip(job.parameters.column(next)).for_each(|(to, from)| *to = *from);
+            let (candidate, at) = (
+                &mut Member { family: system, parameters: &self.parameters },
+                Instant { t: 0.0, y: &self.monitor.slope },
+            );
+            if let Some(increment) =
+                self.seats[lane].findings.fit_increment(candidate, at, f64::from(job.dt.is_some()))?
+            {
+                (member, self.registers.increment[lane]) = (Some(next), increment);
+                break;
+            }
+        }
         self.registers.start(lane, job, member.unwrap_or(self.first));
         self.clocks.start(lane, member.is_some());
-        (self.seats[lane].member, self.seats[lane].findings) = (member, Findings::default());
+        self.seats[lane].member = member;
+        if member.is_none() {
+            self.registers.increment[lane] = f64::MIN_POSITIVE.sqrt();
+        }
         self.vacancy[lane] = f64::from(member.is_none());
         let goal = if member.is_some() { job.goals[usize::from(job.goals[0] == 0.0)] } else { 0.0 };
         self.begin_leg(lane, goal);
+        Ok(())
     }
 
     fn begin_leg(&mut self, lane: usize, goal: f64) {
@@ -159,15 +181,19 @@ impl<'a, S: Simd> Lanes<'a, S> {
 
     /// Whether the member in `lane` may stay there.
     fn look_at(&mut self, lane: usize, number: usize, system: &mut dyn BatchSystem) -> std::result::Result<bool, Stop> {
-        let (job, clocks, registers, monitor) = (self.job, &mut self.clocks, &self.registers, &mut self.monitor);
+        let (job, clocks, registers, monitor) = (self.job, &mut self.clocks, &mut self.registers, &mut self.monitor);
         let attempt = Attempt { t: clocks.span[0][lane], h: clocks.span[1][lane], rejections: clocks.rejections[lane] };
         if attempt.rejections > MOST_REJECTIONS || attempt.h < least_step(attempt.t) {
             return Ok(false);
         }
         let (has_passed, steps, findings) =
             (attempt.rejections == 0.0, clocks.steps[lane], &mut self.seats[lane].findings);
+        if clocks.error[lane] > ROUGH && steps > 0.0 {
+            findings.note_rough_attempt(steps);
+        }
         let is_due = findings.is_due(steps);
-        clocks.countdown[lane] = if is_due && !has_passed { 0.0 } else { LOOK_PERIOD.min(0.5 * steps) };
+        clocks.countdown[lane] =
+            if (is_due && !has_passed) || findings.is_on_guard(steps) { 0.0 } else { LOOK_PERIOD.min(0.5 * steps) };
         gather(&registers.point, lane, &mut monitor.ends[usize::from(has_passed)]);
         gather(&registers.trial, lane, &mut monitor.ends[usize::from(!has_passed)]);
         gather(&registers.slopes, lane, &mut monitor.slope);
@@ -176,17 +202,26 @@ impl<'a, S: Simd> Lanes<'a, S> {
         if job.dt.is_none() && monitor.finds_edge(member, attempt, job)? {
             return Ok(false);
         }
-        if is_due && has_passed { monitor.passes(member, (attempt, steps), findings, job) } else { Ok(true) }
+        if !(is_due && has_passed) {
+            return Ok(true);
+        }
+        gather(&registers.diagonal, lane, &mut monitor.diagonal);
+        if !monitor.passes(member, (attempt, steps), findings, job)? {
+            return Ok(false);
+        }
+        let at = Instant { t: attempt.t + attempt.h, y: &monitor.ends[1][..job.n] };
+        let increment = findings.fit_increment(member, at, if job.dt.is_some() { 1.0 } else { attempt.h })?;
+        Ok(increment.map(|increment| registers.increment[lane] = increment).is_some())
     }
 
     #[inline(never)]
     fn attend(&mut self, lane: usize, system: &mut dyn BatchSystem, arrival: Arrival) -> std::result::Result<(), Stop> {
         let Some(member) = self.seats[lane].member else { return Ok(()) };
         if self.clocks.countdown[lane] < 0.0 && !self.look_at(lane, member, system)? {
-            self.seat(lane);
-            return Ok(());
+            return self.seat(lane, system);
         }
-        let (t, goal, growth) = (self.clocks.t[lane], self.clocks.goal[lane], &mut self.seats[lane].growth);
+        let (t, goal, Seat { growth, findings, .. }) =
+            (self.clocks.t[lane], self.clocks.goal[lane], &mut self.seats[lane]);
         growth.multiply(self.products.iter().map(|product| &product[lane]));
         self.products.iter_mut().for_each(|product| product[lane] = 1.0);
         if t >= self.next_mark[lane] {
@@ -195,8 +230,10 @@ impl<'a, S: Simd> Lanes<'a, S> {
         }
         if t == self.job.goals[1] {
             gather(&self.registers.point, lane, &mut self.monitor.slope);
-            arrival(member, &self.monitor.slope, growth);
-            self.seat(lane);
+            let (count, longest) = (self.clocks.steps[lane] as u64, self.clocks.longest[lane]);
+            let stepped = Stepped { count, longest, was_rough: findings.was_rough(), ..Stepped::default() };
+            arrival(system, member, &self.monitor.slope, growth, stepped)?;
+            self.seat(lane, system)?;
         } else if t == goal {
             self.begin_leg(lane, self.job.goals[1]);
         }
@@ -204,7 +241,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
     }
 
     fn run(&mut self, system: &mut dyn BatchSystem, arrival: Arrival) -> Result<()> {
-        (0..Pack::<S>::LANES).for_each(|lane| self.seat(lane));
+        (0..Pack::<S>::LANES).try_for_each(|lane| self.seat(lane, system)).map_err(|Stop| Error::Stopped { t: 0.0 })?;
         let outcome = vectorised!(self.simd, {
             while (self.vacancy - Pack::splat(self.simd, 1.0)).any_bits() {
                 let wanted = self.attempt(system)?;

@@ -1,16 +1,19 @@
 //! Decides whether a member is still plain enough for the lanes.
 //!
-//! It looks for discontinuities, stiffness, divergence and a Jacobian that is wrong or badly differenced. A member
+//! It looks for discontinuities, stiffness, divergence and tangents that nearby orbits do not bear out. A member
 //! that is dropped is run singly, so a false alarm costs only time.
 
 use super::Job;
-use super::step::INCREMENT;
+use super::step::STAGES;
 use crate::control::divergence::Divergence;
+use crate::control::nearby::{Claim, Nearby, Stretch};
+use crate::error::Error;
 use crate::events::{Line, Path, Scanner, Signal};
 use crate::numbers::{largest, largest_gap};
-use crate::problem::{Instant, Member, Operator, OperatorStore, Stop, System};
+use crate::problem::{Differences, Instant, Member, Operator, OperatorStore, Stop, System};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
+use qrflow_kernels::rk::DOP853;
 use qrflow_kernels::simd::{Isa, Portable};
 
 /// Checks come at doubling counts of steps, and then this far apart. With no limit, the suite `ensemble` stalls.
@@ -18,25 +21,74 @@ const PERIOD: f64 = 512.0;
 /// A step is held by stiffness if y and Q move by less than this, in two checks running. The suite `ensemble`
 /// stalls at 0, and `replicas_of_lorenz_scatter_as_their_errors_say` fails at 1.
 const LEAST_MOTION: f64 = 3e-3;
-/// A given Jacobian may differ from differences by this fraction of its largest entry. Without the bound
-/// `hard_members_get_what_a_single_run_does` fails, and at 1e-13 `maps` does.
-const MOST_DISAGREEMENT: f64 = 1e-6;
-/// The relative error allowed in a map's differences. The test `maps` fails at 1e-14.
-const MAP_TOLERANCE: f64 = 1e-8;
-/// Differences of a variable below this need an increment of their own.
-const TINY: f64 = 1e-9;
+/// The gap to nearby orbits that is allowed in one step. They take the very same step, so only the rounding of
+/// their quotient is in it. The test `hard_members_get_what_a_single_run_does` fails without the bound.
+const MOST_GAP: f64 = 1e-7;
+/// After an attempt that fails by far, this many steps are all checked, since differences may straddle a kink in any.
+const ROUGH_STEPS: f64 = 32.0;
 
 /// What the checks remember of a member.
-#[derive(Clone, Copy, Default)]
 pub struct Findings {
     steps: f64,
+    checks: usize,
     divergence: Divergence,
     was_still: bool,
+    /// Every step is checked until this count. It is 0 if no attempt has failed by far.
+    rough_until: f64,
+    /// Without a Jacobian, what a single run would know of its increments.
+    differences: Option<Differences>,
 }
 
 impl Findings {
+    pub fn new(job: &Job) -> Result<Self, OutOfMemory> {
+        let differences = (!job.form.has_matrix()).then(|| Differences::new(job.n)).transpose()?;
+        Ok(Self {
+            steps: 0.0,
+            checks: 0,
+            divergence: Divergence::default(),
+            was_still: false,
+            rough_until: 0.0,
+            differences,
+        })
+    }
+
+    /// Begins with another member.
+    pub fn clear(&mut self) {
+        self.differences.iter_mut().for_each(Differences::clear);
+        let differences = self.differences.take();
+        *self = Self {
+            steps: 0.0,
+            checks: 0,
+            divergence: Divergence::default(),
+            was_still: false,
+            rough_until: 0.0,
+            differences,
+        };
+    }
+
     pub fn is_due(&self, steps: f64) -> bool {
-        steps > self.steps + self.steps.min(PERIOD)
+        steps > self.steps + self.steps.min(PERIOD) || self.is_on_guard(steps)
+    }
+
+    pub fn is_on_guard(&self, steps: f64) -> bool {
+        steps < self.rough_until && self.differences.is_some()
+    }
+
+    pub fn note_rough_attempt(&mut self, steps: f64) {
+        self.rough_until = steps + ROUGH_STEPS;
+    }
+
+    pub fn was_rough(&self) -> bool {
+        self.rough_until > 0.0
+    }
+
+    /// Fits the increments at a point, after a `step` of this size. Returns the one that serves for all variables,
+    /// or `None` if none does. With a Jacobian any will do.
+    pub fn fit_increment(&mut self, member: &mut Member, at: Instant, step: f64) -> Result<Option<f64>, Stop> {
+        let Some(differences) = &mut self.differences else { return Ok(Some(0.0)) };
+        differences.observe(at.y);
+        differences.calibrate((&mut member.call_table(), &mut 0), at, step, true)?;
+        Ok(differences.common_increment(at.y))
     }
 }
 
@@ -56,8 +108,11 @@ pub struct Monitor {
     scanner: Scanner,
     store: OperatorStore,
     velocity: Buffer,
-    /// n × n each: differences, and what they are held against.
-    matrices: [Buffer; 2],
+    /// The diagonal of the attempt's R.
+    pub diagonal: Buffer,
+    nearby: Nearby,
+    /// The slopes of a nearby orbit's step, and a stage.
+    stages: Buffer,
 }
 
 impl Monitor {
@@ -68,7 +123,9 @@ impl Monitor {
             scanner: Scanner::new(n)?,
             store: OperatorStore::new(form, Frame { n, p: 1, ld: n }, Isa::Portable(Portable))?,
             velocity: Buffer::zeroed(n)?,
-            matrices: [Buffer::zeroed(n * n)?, Buffer::zeroed(n * n)?],
+            diagonal: Buffer::zeroed(p)?,
+            nearby: Nearby::new(n)?,
+            stages: Buffer::zeroed((STAGES + 1) * n)?,
         })
     }
 
@@ -96,39 +153,21 @@ impl Monitor {
         Ok(false)
     }
 
-    /// Writes central differences with this `increment` to one of the matrices.
-    fn difference(&mut self, member: &mut Member, t: f64, increment: f64, which: usize) -> Result<(), Stop> {
-        let n = self.slope.len();
-        let y = &mut self.ends[0][..n];
-        for (j, column) in self.matrices[which].chunks_exact_mut(n).enumerate() {
-            let kept = y[j];
-            for (shift, out) in [(increment, &mut *column), (-increment, &mut *self.velocity)] {
-                y[j] = kept + shift;
-                member.field(t, y, out).continue_value().ok_or(Stop)?;
-            }
-            y[j] = kept;
-            column
-                .iter_mut()
-                .zip(self.velocity.iter())
-                .for_each(|(out, behind)| *out = (*out - behind) / (2.0 * increment));
-        }
-        Ok(())
-    }
-
-    /// Whether the Jacobian in use, given or differenced, agrees with wider differences.
-    fn has_sound_jacobian(&mut self, member: &mut Member, attempt: Attempt, job: &Job) -> Result<bool, Stop> {
-        let (t, n) = (attempt.t, job.n);
-        self.difference(member, t, 3.0 * INCREMENT, 0)?;
-        let size = largest(&self.matrices[0]);
-        let allowed = if job.form.has_matrix() {
-            let operator = &mut Operator { system: member.call_table(), store: &mut self.store };
-            self.matrices[1].copy_from_slice(operator.matrix(Instant { t, y: &self.ends[0][..n] }, n)?);
-            MOST_DISAGREEMENT * size
-        } else {
-            self.difference(member, t, INCREMENT, 1)?;
-            if job.dt.is_some() { MAP_TOLERANCE * size } else { job.frame_tolerance / attempt.h }
+    /// Whether two nearby orbits bear out what the attempt did to column `j`.
+    fn is_borne_out(&mut self, member: &mut Member, attempt: Attempt, j: usize, job: &Job) -> Result<bool, Stop> {
+        let (n, [(start, q), (end, next_q)]) = (job.n, self.ends.each_ref().map(|end| end.split_at(job.n)));
+        // The flow is smooth over the distance of a step, and of the variable itself unless that is an offset.
+        let size = largest(start).min(largest_gap(start, end) / LEAST_MOTION);
+        (0..n).for_each(|i| self.velocity[i] = (end[i] - start[i]).abs().max(start[i].abs().min(size)));
+        let stretch = Stretch { start, end, scales: &self.velocity, accuracy: 0.0 };
+        let claim =
+            Claim { column: &q[j * n..][..n], basis: &next_q[..(j + 1) * n], growth: self.diagonal[j], accuracy: 0.0 };
+        let orbit = &mut |y: &mut [f64]| {
+            take_step(member, attempt, y, &mut self.stages)
+                .map(|()| true)
+                .map_err(|Stop| Error::Stopped { t: attempt.t })
         };
-        Ok(self.matrices[0].iter().zip(self.matrices[1].iter()).all(|(a, b)| (a - b).abs() <= allowed))
+        Ok(self.nearby.gap(orbit, stretch, claim, MOST_GAP).map_err(|_| Stop)?.is_some_and(|gap| gap <= MOST_GAP))
     }
 
     /// Whether a member may stay, after its accepted step number `steps`.
@@ -147,12 +186,33 @@ impl Monitor {
         let is_still = is_late && job.dt.is_none() && of_y.max(largest_gap(q, next_q)) < LEAST_MOTION;
         let is_stiff = is_still && findings.was_still;
         (findings.steps, findings.was_still) = (steps, is_still);
-        let is_tiny = is_late && y.iter().any(|y| *y != 0.0 && y.abs() < TINY);
-        // Where rounding swallows both increments, their differences agree and are both wrong.
-        let is_huge = f64::EPSILON * size > INCREMENT;
-        if diverges || is_stiff || ((is_tiny || is_huge) && !job.form.has_matrix()) {
-            return Ok(false);
-        }
-        self.has_sound_jacobian(member, attempt, job)
+        findings.checks += 1;
+        Ok(!diverges && !is_stiff && self.is_borne_out(member, attempt, findings.checks % job.p, job)?)
     }
+}
+
+/// Takes the state `y` alone through the attempt's step.
+fn take_step(
+    member: &mut Member,
+    Attempt { t, h, .. }: Attempt,
+    y: &mut [f64],
+    scratch: &mut [f64],
+) -> Result<(), Stop> {
+    let (n, is_map) = (y.len(), member.time_step().is_some());
+    let (stage, slopes) = scratch.split_at_mut(n);
+    member.field(t, y, &mut slopes[..n]).continue_value().ok_or(Stop)?;
+    if is_map {
+        y.copy_from_slice(&slopes[..n]);
+        return Ok(());
+    }
+    for (number, (node, row)) in (1..).zip(&DOP853.stages[..STAGES]) {
+        (0..n).for_each(|i| {
+            stage[i] = y[i] + h * row.terms().iter().map(|&(k, weight)| weight * slopes[k * n + i]).sum::<f64>()
+        });
+        if number < STAGES {
+            member.field(t + node * h, stage, &mut slopes[number * n..][..n]).continue_value().ok_or(Stop)?;
+        }
+    }
+    y.copy_from_slice(stage);
+    Ok(())
 }

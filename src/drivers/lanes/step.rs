@@ -20,9 +20,6 @@ pub const STAGES: usize = DOP853.end();
 const FIRST_STAGE: (f64, Row) = (0.0, Row::new(&[]));
 /// The weights of DOP853's cruder result.
 const CRUDE: Row = Row::difference(&DOP853.stages[STAGES - 1].1, &DOP853.crude_error.unwrap());
-/// The increment of the central differences is near ∛ε, which balances truncation and rounding for variables of
-/// size 1. The monitor drops a member that it does not suit.
-pub const INCREMENT: f64 = 1.0 / 65536.0;
 /// This squared error fails a step that is not finite, or that needs the care of a single run.
 const SPOILT: f64 = 1e100;
 /// A map's column is all but lost if this fraction of its square is left after Gram-Schmidt.
@@ -69,6 +66,8 @@ pub struct Registers<S: Simd> {
     /// The slopes of the columns at the start of the attempt before.
     last_slopes: Vec<Pack<S>>,
     variables: Vec<Variable<S>>,
+    /// The increment of the central differences.
+    pub increment: Pack<S>,
     /// The diagonal of the attempt's R.
     pub diagonal: Vec<Pack<S>>,
     /// The arguments of a callback, with a pack for each point that a lane asks for in one call.
@@ -145,10 +144,11 @@ impl<S: Simd, const N: usize> Step<'_, '_, S, N> {
     /// The same by differences. One call takes y and the points on either side of it along each column.
     #[inline(always)]
     fn difference(&mut self, [t, h]: [Pack<S>; 2], row: &Row, stage: usize) -> Result<(), Stop> {
-        let (simd, Registers { point, slopes, parameters, times, states, values, .. }) =
+        let (simd, Registers { point, slopes, parameters, times, states, values, increment, .. }) =
             (self.simd, &mut *self.registers);
         let (point, slopes) = (point.as_chunks::<N>().0, slopes.as_chunks_mut::<N>().0.as_chunks_mut::<STAGES>().0);
-        let (width, delta) = (times.len(), Pack::splat(simd, INCREMENT));
+        let (width, delta) = (times.len(), *increment);
+        let factor = Pack::splat(simd, 0.5) / delta;
         let (y, states) = (moved(point[0], h, &weigh(simd, row, &slopes[0])), &mut states[..N * width]);
         for i in 0..N {
             states[i * width] = y[i];
@@ -167,7 +167,7 @@ impl<S: Simd, const N: usize> Step<'_, '_, S, N> {
             let (f, sides) = (values[i * width], values[i * width..][1..width].as_chunks::<2>().0);
             slopes[0][stage][i] = f;
             for (slopes, &[ahead, behind]) in slopes[1..].iter_mut().zip(sides) {
-                slopes[stage][i] = (ahead - behind) * Pack::splat(simd, 0.5 / INCREMENT);
+                slopes[stage][i] = (ahead - behind) * factor;
                 if self.job.dt.is_some() {
                     let (first, second) = ((ahead - behind).abs() + delta, ((ahead - f) + (behind - f)).abs());
                     self.trouble = self.trouble.max(first.neg_mul_add(Pack::splat(simd, MOST_BENDING), second));
@@ -329,6 +329,7 @@ impl<S: Simd> Registers<S> {
             slopes: try_filled(zero, STAGES * len)?,
             last_slopes: try_filled(zero, n * job.p)?,
             variables: try_filled(Variable { least: zero, most: zero, has_digits: zero }, n)?,
+            increment: Pack::splat(simd, 1.0),
             diagonal: try_filled(zero, job.p)?,
             times: try_filled(zero, width)?,
             states: try_filled(zero, n * width)?,

@@ -127,6 +127,19 @@ impl Differences {
         })
     }
 
+    /// Forgets the sizes and the calibration, for another orbit.
+    pub fn clear(&mut self) {
+        self.peaks.fill(0.0);
+        self.scales.fill(1.0);
+        self.are_current = false;
+    }
+
+    /// An increment that serves every variable at `y`, unless they have unlike units or one is coarse.
+    pub fn common_increment(&mut self, y: &[f64]) -> Option<f64> {
+        let is_plain = !self.refit(y) && !self.spans_decades();
+        is_plain.then(|| self.increments.iter().copied().fold(f64::MAX, smaller))
+    }
+
     /// Notes the sizes of an accepted state.
     pub fn observe(&mut self, y: &[f64]) {
         for ((peak, scale), y) in self.peaks.iter_mut().zip(self.scales.iter_mut()).zip(y) {

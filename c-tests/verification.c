@@ -1,0 +1,240 @@
+/* Tangents that were once wrong, runs that were once refused, and the check against nearby orbits. */
+#include "models.h"
+
+static Found by_handle(Model *model, int jacobian, int is_verified, double transient, double duration) {
+    qrflow *s = handle_for(model, model->n, jacobian);
+    Found found = {0};
+    OK(qrflow_set_verification(s, is_verified));
+    found.status = qrflow_find_spectrum(s, model->y0, transient, duration);
+    if (found.status != QRFLOW_BAD_JACOBIAN) OK(qrflow_get_exponents(s, found.exponents, found.errors));
+    qrflow_free(s);
+    return found;
+}
+
+static Found of_map(Model *model, int jacobian, double steps) {
+    Found found = {0};
+    memcpy(found.y, model->y0, sizeof found.y);
+    found.status = qrflow_map_spectrum(model->n, model->n, counted, jacobian == BY_MATRIX ? model->jacobian : NULL, model, found.y, 100, steps, 1,
+                                       found.exponents, found.errors, NULL);
+    return found;
+}
+
+/* Lorenz's Jacobian less c times the identity, and with its first entry times 1 + c. */
+JACOBIAN(transversal) { return lorenz_jacobian(n, t, y, a, NULL), a[0] -= PARAMETER, a[4] -= PARAMETER, a[8] -= PARAMETER, 0; }
+JACOBIAN(mistyped) { return lorenz_jacobian(n, t, y, a, NULL), a[3] *= 1 + PARAMETER, 0; }
+
+static void verify_tells_a_right_tangent_from_a_wrong_one(void) {
+    for (int number = 0; number < 9; number++) {
+        const int jacobian = number % 3;
+        Model model = {3, lorenz, mistyped, {10, 10, 5}, (double[]){0, 1e-5, .1}[number / 3], 0};
+        qrflow *s = handle_for(&model, 3, jacobian), *twin = handle_for(&model, 3, jacobian);
+        double discrepancy = NAN, log_r[2][3];
+        const int is_wrong = model.c > .01 && jacobian != BY_DIFFERENCES;
+        context("verify %d", number);
+        EQUAL(qrflow_verify(s, NULL), QRFLOW_BAD_ARGUMENT);
+        OK(qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_start(twin, 0, model.y0, NULL, 0));
+        EQUAL(qrflow_verify(s, NULL), is_wrong ? QRFLOW_BAD_JACOBIAN : QRFLOW_OK);
+        OK(qrflow_advance(s, 20) || qrflow_advance(twin, 20));
+        EQUAL(qrflow_verify(s, &discrepancy), is_wrong ? QRFLOW_BAD_JACOBIAN : QRFLOW_OK);
+        CHECK(is_wrong ? discrepancy > 2e-3 : discrepancy < 2e-4);
+        if (is_wrong) MESSAGE_HAS("(1,2)");
+        /* The handle is as it was. */
+        OK(qrflow_advance(s, 30) || qrflow_advance(twin, 30) || qrflow_get_log_r(s, log_r[0]) || qrflow_get_log_r(twin, log_r[1]));
+        EQUAL(largest_gap(log_r[0], log_r[1], 3), 0);
+        EQUAL(statistic(s, QRFLOW_FIELD_CALLS), statistic(twin, QRFLOW_FIELD_CALLS));
+        qrflow_free(s), qrflow_free(twin);
+    }
+}
+
+static void verification_changes_no_step_and_can_be_turned_off(void) {
+    const double duration = is_brief() ? 50 : 1e4;
+    for (int jacobian = 0; jacobian < 3; jacobian++) {
+        Model model = {3, lorenz, transversal, {10, 10, 5}, 0, 0};
+        context("on and off, Jacobian %d", jacobian);
+        const Found off = by_handle(&model, jacobian, 0, 10, duration);
+        const long calls = model.calls;
+        const Found on = by_handle(&model, jacobian, 1, 10, duration);
+        OK(on.status || off.status);
+        EQUAL(largest_gap(on.exponents, off.exponents, 3), 0);
+        if (!is_brief()) AT_MOST(model.calls - 2 * calls, .05 * calls);
+        if (jacobian == BY_DIFFERENCES) continue;
+        model.c = 2;
+        EQUAL(by_handle(&model, jacobian, 1, 10, duration).status, QRFLOW_BAD_JACOBIAN);
+        const Found shifted = by_handle(&model, jacobian, 0, 10, duration);
+        OK(shifted.status);
+        NEAR(shifted.exponents[0], .9056 - 2, is_brief() ? .2 : .01);
+    }
+}
+
+/* A relay with its plain Jacobian. Fixed steps do not look for its jump, and so miss the saltation. */
+FIELD(relay) { return *d = 2 * cos(t) - sign(*y), 0; }
+JACOBIAN(flat) { return 0; }
+
+static void a_missed_switch_is_status_13(void) {
+    Model model = {1, relay, flat, {.5}, 0, 0};
+    qrflow *s = handle_for(&model, 1, BY_MATRIX);
+    double exponent = NAN, discrepancy = NAN;
+    context("a relay under fixed steps");
+    OK(qrflow_set_fixed_step(s, .05));
+    EQUAL(qrflow_find_spectrum(s, model.y0, 0, 200), QRFLOW_UNVERIFIED);
+    MESSAGE_HAS("event");
+    OK(qrflow_get_exponents(s, &exponent, NULL));
+    EQUAL(qrflow_time(s), 200);
+    EQUAL(exponent, 0);
+    EQUAL(qrflow_verify(s, &discrepancy), QRFLOW_UNVERIFIED);
+    CHECK(discrepancy > .1);
+    qrflow_free(s);
+}
+
+FIELD(hertz) { return d[0] = y[1], d[1] = -1 + 1e8 * pow(larger(-y[0], 0), 1.5), 0; }
+FIELD(loop) { return d[0] = y[1] - y[0], d[1] = y[2] - y[1], d[2] = 1 - 5 * tanh(y[0] / PARAMETER) - y[2], 0; }
+FIELD(saw) { return d[0] = y[1], d[1] = PARAMETER * (.76 + .39 * cos(t)) - .56 * y[1] - remainder(y[0], 2 * PI * PARAMETER) / PI, 0; }
+JACOBIAN(saw_jacobian) { return a[2] = 1, a[1] = -1 / PI, a[3] = -.56, 0; }
+
+static void steep_fields_get_their_spectra(void) {
+    context("Hertz's contact");
+    Found found = one_call(&(Model){2, hertz, NULL, {1, 0}, 0, 0}, 2, BY_DIFFERENCES, 0, 1000, 1e-8);
+    OK(found.status);
+    AT_MOST(largest_gap(found.exponents, (double[]){0, 0}, 2), .01);
+    for (double width = 1e-3; width > 1e-10; width /= 100) {
+        context("a layer of width %g", width);
+        found = one_call(&(Model){3, loop, NULL, {.5, .3, .2}, width, 0}, 3, BY_DIFFERENCES, 50, 1000, 1e-8);
+        OK(found.status);
+        AT_MOST(largest_gap(found.exponents, (double[]){0, -.5203, -2.48}, 3), 5e-3);
+    }
+    const Found plain = one_call(&(Model){2, saw, saw_jacobian, {0, 0}, 1, 0}, 2, BY_MATRIX, 100, 1e4, 1e-8);
+    for (double unit = 1e-3; unit > 1e-13; unit /= 1000) {
+        context("a sawtooth in the unit %g", unit);
+        found = one_call(&(Model){2, saw, saw_jacobian, {0, 0}, unit, 0}, 2, BY_MATRIX, 100, 1e4, 1e-8);
+        OK(plain.status || found.status);
+        NEAR(found.exponents[0], plain.exponents[0], smaller(4 * hypot(found.errors[0], plain.errors[0]) + 1e-4, .02));
+    }
+}
+
+/* In each 10 units of time x grows at the rate 10 for a time c: as a rectangle, as a Gaussian, and by a clock. */
+FIELD(pulsed) { return *d = (fmod(t + 3, 10) < PARAMETER ? 10 : -.1) * *y, 0; }
+FIELD(smoothly_pulsed) { return *d = (10.1 / sqrt(PI) * exp(-pow((fmod(t, 10) - 7) / PARAMETER, 2)) - .1) * *y, 0; }
+FIELD(clocked) { return d[1] = 1, pulsed(1, y[1], y, d, user); }
+
+static void pulses_are_not_lost(void) {
+    for (int number = 0; number < 18; number += is_brief() ? 17 : 1) {
+        const double width = (double[]){.05, .01}[number / 3 % 2], duration = (double[]){1000, 2e4, 10}[number / 6];
+        Model model = {1 + (number % 3 == 2), (qrflow_field_fn[]){pulsed, smoothly_pulsed, clocked}[number % 3], NULL, {1, 0}, width, 0};
+        context("pulses %d", number);
+        const Found found = one_call(&model, model.n, BY_DIFFERENCES, 0, duration, 1e-8);
+        OK(found.status);
+        if (model.n == 1) NEAR(found.exponents[0], 1.01 * width - .1, 1e-6);
+        else NEAR(found.exponents[0] + found.exponents[1], 1.01 * width - .1, 1e-6);
+    }
+    Model model = {1, smoothly_pulsed, NULL, {1}, .003, 0};
+    qrflow *s = handle_for(&model, 1, BY_DIFFERENCES);
+    context("pulses behind a handle");
+    OK(qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_advance(s, 100));
+    EQUAL(qrflow_verify(s, NULL), QRFLOW_UNVERIFIED);
+    MESSAGE_HAS("largest step");
+    OK(qrflow_set_max_step(s, .01) || qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_advance(s, 100) || qrflow_verify(s, NULL));
+    qrflow_free(s);
+}
+
+FIELD(gauss) { return *d = 1 / *y - floor(1 / *y), 0; }
+FIELD(standard) { return d[1] = y[1] + 10 * sin(y[0]), d[0] = y[0] + d[1], 0; }
+JACOBIAN(standard_jacobian) { return a[1] = 10 * cos(y[0]), a[0] = 1 + a[1], a[2] = a[3] = 1, 0; }
+FIELD(logistic) { return *d = 4 * *y * (1 - *y), 0; }
+JACOBIAN(logistic_jacobian) { return *a = 4 - 8 * *y, 0; }
+
+/* A step of Lorenz-63 by the midpoint rule, and a tangent step that keeps the Jacobian of the step's start. */
+FIELD(model_step) {
+    double middle[3];
+    lorenz(n, t, y, d, NULL);
+    for (int i = 0; i < 3; i++) middle[i] = y[i] + .001 * d[i];
+    lorenz(n, t, middle, d, NULL);
+    for (int i = 0; i < 3; i++) d[i] = y[i] + .002 * d[i];
+    return 0;
+}
+JACOBIAN(frozen_step) {
+    double b[9] = {0};
+    lorenz_jacobian(n, t, y, b, NULL);
+    for (int k = 0; k < 9; k++) {
+        a[k] = (k % 4 == 0) + .002 * b[k];
+        for (int l = 0; l < 3; l++) a[k] += 2e-6 * b[k % 3 + 3 * l] * b[l + k / 3 * 3];
+    }
+    return 0;
+}
+
+static void maps_are_right_or_refused(void) {
+    context("Gauss's map");
+    Found found = of_map(&(Model){1, gauss, NULL, {.3183}, 0, 0}, BY_DIFFERENCES, 1e7);
+    OK(found.status);
+    NEAR(found.exponents[0], PI * PI / (6 * log(2)), 2e-3);
+    for (int has_jacobian = 0; has_jacobian < 2; has_jacobian++) {
+        context("the standard map with no modulus, Jacobian %d", has_jacobian);
+        found = of_map(&(Model){2, standard, standard_jacobian, {1, .3}, 0, 0}, has_jacobian ? BY_MATRIX : BY_DIFFERENCES, 1e7);
+        CHECK(fabs(found.exponents[0] - 1.620) < 3e-3 ? !found.status : found.status == QRFLOW_UNVERIFIED && !has_jacobian);
+    }
+    context("an orbit that rounds to 0");
+    found = of_map(&(Model){1, logistic, logistic_jacobian, {.13000000000000003}, 0, 0}, BY_MATRIX, 1e7);
+    EQUAL(found.status, QRFLOW_UNVERIFIED);
+    MESSAGE_HAS("frozen on a repelling");
+    CHECK(found.y[0] == 0 && found.exponents[0] > log(2));
+    context("a start on the fixed point");
+    found = of_map(&(Model){1, logistic, logistic_jacobian, {0}, 0, 0}, BY_MATRIX, 1e3);
+    OK(found.status);
+    NEAR(found.exponents[0], log(4), 1e-12);
+    context("a tangent step that is good enough");
+    found = of_map(&(Model){3, model_step, frozen_step, {10, 10, 5}, 0, 0}, BY_MATRIX, 3e6);
+    OK(found.status);
+    NEAR(found.exponents[0] / .002, .9056, .01);
+}
+
+/* Lorenz's system, and van der Pol's with mu = 3, in the unit that is the parameter. */
+static int in_units(int n, int m, const double *t, const double *y, const double *unit, double *d, void *user) {
+    for (int l = 0; l < m; l++) {
+        double own[3], slope[3];
+        for (int i = 0; i < n; i++) own[i] = y[l + m * i] / unit[l];
+        if (n == 3) lorenz(3, 0, own, slope, NULL);
+        else slope[0] = own[1], slope[1] = 3 * (1 - own[0] * own[0]) * own[1] - own[0];
+        for (int i = 0; i < n; i++) d[l + m * i] = slope[i] * unit[l];
+    }
+    return 0;
+}
+
+/* A ball on a floor of this stiffness; or, for a negative parameter, pulses of that width. */
+static int rough(int n, int m, const double *t, const double *y, const double *c, double *d, void *user) {
+    for (int l = 0; l < m; l++) {
+        if (c[l] > 0) d[l] = y[l + m], d[l + m] = -1 - c[l] * smaller(y[l], 0);
+        else smoothly_pulsed(1, t[l], &y[l], &d[l], &(Model){.c = -c[l]}), d[l + m] = -y[l + m];
+    }
+    return 0;
+}
+
+static void members_of_an_ensemble_are_verified(void) {
+    double units[] = {1e-15, 1e-5, 1, 1e7, 1e15}, y[15], exponents[15];
+    int statuses[5];
+    for (int n = 2; n <= 3; n++) {
+        for (int k = 0; k < 5 * n; k++) y[k] = units[k / n];
+        OK(qrflow_ensemble(n, n, 5, 1, in_units, NULL, NULL, 0, units, y, 50, 1000, 1e-8, exponents, NULL, statuses));
+        for (int k = 0; k < 5; k++) {
+            context("an ensemble of size %d in the unit %g", n, units[k]);
+            OK(statuses[k]);
+            AT_MOST(largest_gap(exponents + n * k, n == 3 ? (double[]){.9056, 0, -14.5723} : (double[]){0, -3.934}, n), .02);
+        }
+    }
+    context("rough members");
+    memcpy(y, (double[]){1, 0, 1, 0, 1, 1}, 6 * sizeof *y);
+    OK(qrflow_ensemble(2, 1, 3, 1, rough, NULL, NULL, 0, (double[]){1e6, 1e8, -.01}, y, 20, 1000, 1e-8, exponents, NULL, statuses));
+    OK(statuses[0] || statuses[1] || statuses[2]);
+    AT_MOST(largest_gap(exponents, (double[]){0, 0}, 2), .01);
+    NEAR(exponents[2], -.0899, 1e-6);
+}
+
+int main(void) {
+    verify_tells_a_right_tangent_from_a_wrong_one();
+    verification_changes_no_step_and_can_be_turned_off();
+    a_missed_switch_is_status_13();
+    pulses_are_not_lost();
+    if (is_brief()) return finish();
+    steep_fields_get_their_spectra();
+    maps_are_right_or_refused();
+    members_of_an_ensemble_are_verified();
+    return finish();
+}

@@ -1,0 +1,91 @@
+//! Verification on request, over a stretch ahead of a solver's run.
+
+use super::Verification;
+use super::pulses::{self, Chord};
+use crate::error::{Doubt, Error, Result};
+use crate::problem::{Kind, System};
+use crate::run::Run;
+use crate::solver::Solver;
+
+/// This many screenings take about 300 steps, which is some twenty turns of an orbit.
+const SCREENINGS: u64 = 25;
+/// The look ahead is no longer than the run so far, or than this many of its longest steps. A run that has not moved
+/// has no such scale, and only the number of screenings bounds it.
+const MOST_STEPS: f64 = 3000.0;
+const UNBOUNDED: f64 = 1e100;
+
+impl<S: System> Solver<S> {
+    /// Compares the tangent flow over a stretch ahead with orbits that start nearby, and returns their relative
+    /// difference. The solver is left as it was.
+    ///
+    /// If the exponents would be off, the result is [`Error::BadJacobian`] or [`Error::Unverified`]. A linear system
+    /// has no orbits, and is only scanned for pulses.
+    pub fn verify(&mut self) -> Result<f64> {
+        let mut discrepancy = 0.0;
+        self.verify_into(&mut discrepancy).map(|()| discrepancy)
+    }
+
+    /// The same, with the `discrepancy` also after a failure of the verification.
+    pub(crate) fn verify_into(&mut self, discrepancy: &mut f64) -> Result<()> {
+        let (main, system, settings) = self.live()?;
+        let (task, record, stepped) = (main.task(), main.record(), main.stepped());
+        let (first, t, sign) = (record.growth.columns[0].past.t, record.clock.t, 1f64.copysign(record.clock.direction));
+        let reach = match task.kind {
+            Kind::Map(dt) => MOST_STEPS * dt,
+            _ if t == first => UNBOUNDED,
+            _ => (t - first).abs().max(MOST_STEPS * stepped.longest),
+        };
+        let mut run = main.duplicate(settings)?;
+        *discrepancy = 0.0;
+        if task.form.has_field() {
+            let mut verification = Verification::new(&run, settings)?;
+            verification.is_thorough = true;
+            let mut call = run.begin(&system.call_table(), settings, t + sign * reach)?;
+            let mut look_ahead = || {
+                while run.record().clock.t != call.tend
+                    && !verification.has_failed()
+                    && (verification.screenings < SCREENINGS || verification.comparison.is_some())
+                {
+                    call.attempts = 0;
+                    match run.advance(system.call_table(), settings, &mut call, 1) {
+                        Ok(()) => verification.look(&run, system).map(drop)?,
+                        // What lies ahead is no fault of the run so far, if enough has been seen before it.
+                        Err(error) if verification.screenings == 0 || matches!(error, Error::Stopped { .. }) => {
+                            return Err(error);
+                        }
+                        Err(_) => break,
+                    }
+                }
+                verification.finish(&run, system, settings)
+            };
+            let outcome = look_ahead();
+            *discrepancy = verification.discrepancy;
+            outcome?;
+        } else {
+            // It must be a system that can run.
+            run.begin(&system.call_table(), settings, t)?;
+        }
+        if task.kind != Kind::Flow {
+            return refuse_collapse(main, &run);
+        }
+        let (chord, ahead) =
+            (Chord { n: task.n, times: [first, run.record().clock.t], states: [main.state(); 2] }, run.stepped());
+        let stepped =
+            crate::drivers::Stepped { longest: stepped.longest.max(ahead.longest), was_rough: true, ..stepped };
+        match pulses::find(system, None, chord, stepped, settings.frame_tolerance(task.form))? {
+            Some(pulse) if !stepped.guards_against(pulse.width) => {
+                Err(Error::Unverified { t: pulse.t, doubt: Doubt::Pulse(pulse.width) })
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Refuses a map that stands on a repelling point `ahead`, if its growth so far shows that it came from elsewhere.
+fn refuse_collapse(run: &Run, ahead: &Run) -> Result<()> {
+    let (column, t) = (&run.record().growth.columns[0], run.record().clock.t);
+    let rate = ahead.record().growth.columns[0].average(column.mark(t), ahead.record().clock.t).unwrap_or(0.0);
+    let has_moved = column.average(column.past, t).is_some_and(|mean| (mean - rate).abs() > 0.1 * rate);
+    let is_frozen = !run.state().is_empty() && run.state() == ahead.state() && rate > 0.0 && has_moved;
+    if is_frozen { Err(Error::Unverified { t, doubt: Doubt::Frozen }) } else { Ok(()) }
+}

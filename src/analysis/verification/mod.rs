@@ -1,0 +1,278 @@
+//! Checks a run's tangents against orbits that start nearby, before its exponents are called a success.
+//!
+//! Now and then a stretch of the run is screened: one column's image, as the run has it, is held against that
+//! from two nearby [`orbits`]. A gap starts a [`comparison`] of the exponents themselves, and only that can fail
+//! the run. At the end, the system is scanned for [`pulses`] that every orbit may have missed.
+//!
+//! The run's own steps are not changed by any of this.
+
+mod ahead;
+mod comparison;
+mod orbits;
+pub mod pulses;
+
+use crate::control::nearby::{Claim, Nearby};
+use crate::error::{Doubt, Error, JacobianReport, Result};
+use crate::problem::{Form, Kind, System, check_jacobian};
+use crate::record::Settings;
+use crate::run::Run;
+use comparison::{Comparison, MOST_COLUMNS};
+use orbits::{Interval, Orbits};
+use qrflow_kernels::memory::Buffer;
+
+/// A gap above this calls for a comparison. Runs that are right have gaps below 3e-4, and wrong ones above 3e-2.
+const SUSPICIOUS: f64 = 1e-3;
+/// The run's own relative error over a stretch is at most this many tolerances.
+const TOLERANCES: f64 = 100.0;
+/// Nothing tells that error for a fixed step. More than this is taken to be a fault, and not the user's choice.
+const FIXED_STEP_ERROR: f64 = 3e-3;
+/// The steps of a screened stretch, in turn. A long one takes in more events, and a short one still shows the
+/// columns that shrink fastest.
+const LENGTHS: [u64; 5] = [6, 16, 3, 24, 10];
+/// Those of a compared one.
+const COMPARED_LENGTH: u64 = 5;
+/// A stretch ends early once its first column has grown by e to this power.
+const MOST_GROWTH: f64 = 3.0;
+/// It ends after a step of at least this share of the mean. Steps are far shorter at a surface or in a layer, where
+/// the nearby orbits would end on different sides. It waits for at most this many steps.
+const ORDINARY_STEP: f64 = 0.5;
+const MOST_WAITING: u64 = 2000;
+/// The next screening comes when the run has grown by this share, so that every stage of a short run has some.
+const SPREAD: f64 = 0.25;
+/// In a long run, the nearby orbits' steps are this share of the run's own. Each costs less, and the rest of the
+/// work about as much again.
+const BUDGET: f64 = 0.02;
+/// A Jacobian is examined at no more than this many points of a comparison, and at fewer if n is large.
+const EXAMINED_VARIABLES: usize = 4096;
+
+/// What the next pause of the run is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    Starting,
+    Ending,
+    /// The outcome is known.
+    Done,
+}
+
+pub struct Verification {
+    nearby: Nearby,
+    orbits: Orbits,
+    phase: Phase,
+    /// The count of steps from which a phase may begin, and the time and the count at the last pause.
+    due: u64,
+    last_pause: (f64, u64),
+    /// The stretch in hand, and the count of steps at its start.
+    interval: Interval,
+    first_step: u64,
+    /// The state at its start, the least and the largest that each variable has been, and their scales.
+    start: Buffer,
+    ranges: [Buffer; 2],
+    scales: Buffer,
+    /// log R at its start, and then the growth over it; and Q at its start and at its end, packed.
+    logs: Buffer,
+    frames: [Buffer; 2],
+    screenings: u64,
+    /// The screenings of the first column that told nothing, less those that did.
+    blindness: i64,
+    /// Whether to screen every stretch and all the leading columns, whatever it costs.
+    is_thorough: bool,
+    suspicious: f64,
+    accuracy: f64,
+    comparison: Option<Comparison>,
+    /// The worst entry of a Jacobian that the comparison has met, and the variables examined for that.
+    fault: Option<JacobianReport>,
+    examined: usize,
+    /// The largest gap that has been judged, and the time of a comparison that failed.
+    pub discrepancy: f64,
+    failed_at: Option<f64>,
+}
+
+impl Verification {
+    /// For a run that has a field.
+    pub fn new(run: &Run, settings: &Settings) -> Result<Self> {
+        let (task, t, steps) = (run.task(), run.record().clock.t, run.record().statistics.steps);
+        let (state, frame) = (|| Buffer::copy_of(run.state()), || Buffer::zeroed(task.n * task.p));
+        let accuracy = match task.kind {
+            Kind::Flow if settings.fixed_step > 0.0 => FIXED_STEP_ERROR,
+            Kind::Flow => TOLERANCES * settings.frame_tolerance(task.form),
+            _ => TOLERANCES * f64::EPSILON.sqrt(),
+        };
+        Ok(Self {
+            nearby: Nearby::new(task.n)?,
+            orbits: Orbits::new(run, settings)?,
+            phase: Phase::Starting,
+            due: steps,
+            last_pause: (t, steps),
+            interval: Interval::default(),
+            first_step: steps,
+            start: state()?,
+            ranges: [state()?, state()?],
+            scales: state()?,
+            logs: Buffer::zeroed(task.p)?,
+            frames: [frame()?, frame()?],
+            screenings: 0,
+            blindness: 0,
+            is_thorough: false,
+            suspicious: SUSPICIOUS,
+            accuracy,
+            comparison: None,
+            fault: None,
+            examined: 0,
+            discrepancy: 0.0,
+            failed_at: None,
+        })
+    }
+
+    /// Whether the run has been found wanting.
+    pub fn has_failed(&self) -> bool {
+        self.failed_at.is_some()
+    }
+
+    /// Looks at the run between two steps. Returns the steps until the next look.
+    pub fn look(&mut self, run: &Run, system: &mut impl System) -> Result<u64> {
+        let (t, steps) = (run.record().clock.t, run.record().statistics.steps);
+        for (i, &y) in run.state().iter().enumerate() {
+            (self.ranges[0][i], self.ranges[1][i]) = (self.ranges[0][i].min(y), self.ranges[1][i].max(y));
+        }
+        let (last_t, last_steps) = std::mem::replace(&mut self.last_pause, (t, steps));
+        let mean_step = (t - run.record().growth.columns[0].past.t).abs() / steps as f64;
+        let is_ordinary = steps == 0 || (steps == last_steps + 1 && (t - last_t).abs() >= ORDINARY_STEP * mean_step);
+        let has_grown = self.phase == Phase::Ending
+            && run.record().growth.log_since(0, self.logs[0], self.interval.from) > MOST_GROWTH;
+        if (is_ordinary && (steps >= self.due || has_grown)) || steps >= self.due.saturating_add(MOST_WAITING) {
+            if self.phase == Phase::Ending {
+                self.end_stretch(run, system)?;
+            }
+            if self.phase == Phase::Starting && steps >= self.due {
+                self.start_stretch(run)?;
+            }
+        }
+        Ok(match self.phase {
+            Phase::Starting => self.due.saturating_sub(steps + 1).max(1),
+            Phase::Ending => 1,
+            Phase::Done => u64::MAX,
+        })
+    }
+
+    fn start_stretch(&mut self, run: &Run) -> Result<()> {
+        let record = run.record();
+        if self.comparison.is_none() {
+            run.write_packed_q(&mut self.frames[0])?;
+        }
+        self.start.copy_from_slice(run.state());
+        self.logs.iter_mut().zip(&record.growth.columns).for_each(|(log, column)| *log = column.mark(0.0).growth);
+        self.interval = Interval { from: record.clock.t, to: record.clock.t, attempts: record.statistics.attempts() };
+        let length = self.comparison.map_or(LENGTHS[self.screenings as usize % LENGTHS.len()], |_| COMPARED_LENGTH);
+        (self.phase, self.first_step, self.due) =
+            (Phase::Ending, record.statistics.steps, record.statistics.steps + length);
+        Ok(())
+    }
+
+    /// The columns that this screening looks at. The first few have all the leading ones, in case the run is short.
+    fn screened_columns(&self, p: usize) -> std::ops::Range<usize> {
+        // Steps of the golden ratio spread over the columns, and keep time with no cycle of lengths.
+        let spread = ((self.screenings as f64 * 0.618_033_988_749_895).fract() * p as f64) as usize;
+        match self.screenings {
+            count if self.is_thorough || count < LENGTHS.len() as u64 => 0..p.min(MOST_COLUMNS),
+            count if count.is_multiple_of(4) => 0..1,
+            _ => spread..spread + 1,
+        }
+    }
+
+    fn end_stretch(&mut self, run: &Run, system: &mut impl System) -> Result<()> {
+        let (record, n, work) = (run.record(), self.start.len(), self.orbits.work);
+        let interval = Interval {
+            to: record.clock.t,
+            attempts: record.statistics.attempts() - self.interval.attempts,
+            ..self.interval
+        };
+        self.logs.iter_mut().enumerate().for_each(|(j, log)| *log = record.growth.log_since(j, *log, interval.from));
+        for (i, (scale, end)) in self.scales.iter_mut().zip(run.state()).enumerate() {
+            // An offset does not count, and nor does a size that the variable has long fallen from.
+            let (range, size) = (self.ranges[1][i] - self.ranges[0][i], self.start[i].abs().max(end.abs()));
+            *scale = if range > 0.0 { range.min(size) } else { size };
+        }
+        run.write_packed_q(&mut self.frames[1])?;
+        let columns = self.screened_columns(self.logs.len());
+        let stretch = self.orbits.prepare(run, interval, &self.start, &self.scales);
+        let orbit = &mut |y: &mut [f64]| self.orbits.advance(system.call_table(), y);
+
+        let ([frame, q], mut screened) = (&mut self.frames, 0.0);
+        if self.comparison.is_none() {
+            self.screenings += 1;
+            for j in columns.take_while(|&j| self.logs[..=j].iter().all(|log| log.is_finite())) {
+                let (column, basis) = (&frame[j * n..][..n], &q[..(j + 1) * n]);
+                let claim = Claim { column, basis, growth: self.logs[j].exp(), accuracy: self.accuracy };
+                let gap = self.nearby.gap(orbit, stretch, claim, self.suspicious)?;
+                self.blindness += if j > 0 { 0 } else { gap.map_or(1, |_| -1) };
+                screened = gap.unwrap_or(0.0);
+                if screened > self.suspicious {
+                    self.comparison =
+                        Some(Comparison::new((j + 2).min(self.logs.len()).min(MOST_COLUMNS), self.accuracy));
+                    break;
+                }
+                self.discrepancy = self.discrepancy.max(screened);
+            }
+        }
+        let steps = record.statistics.steps;
+        self.phase = Phase::Starting;
+        let Some(comparison) = &mut self.comparison else {
+            let wait = (SPREAD * steps as f64).min((self.orbits.work - work) as f64 / BUDGET);
+            self.due = steps + if self.is_thorough { 0 } else { wait as u64 };
+            return Ok(());
+        };
+        let gap = comparison.extend((&mut self.nearby, orbit), stretch, frame, (&self.logs, q))?;
+        let verdict = comparison.verdict(self.suspicious);
+        if gap.max(screened) > self.suspicious {
+            self.examine_jacobian(system, interval.from)?;
+        }
+        self.due = steps;
+        verdict.map_or(Ok(()), |agrees| self.conclude(agrees, run))
+    }
+
+    /// Looks for a wrong entry at the start of the stretch, to name it if the comparison fails.
+    fn examine_jacobian(&mut self, system: &mut impl System, t: f64) -> Result<()> {
+        if system.form() == Form::Field || self.fault.is_some() || self.examined >= EXAMINED_VARIABLES {
+            return Ok(());
+        }
+        self.examined += self.start.len();
+        match check_jacobian(system, t, &self.start) {
+            Err(Error::BadJacobian(report)) => self.fault = Some(report),
+            Err(error @ Error::Stopped { .. }) => return Err(error),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Ends the comparison.
+    fn conclude(&mut self, agrees: bool, run: &Run) -> Result<()> {
+        let Some(comparison) = self.comparison.take() else { return Ok(()) };
+        self.discrepancy = self.discrepancy.max(comparison.discrepancy());
+        if agrees {
+            // A comparison is dear, so the next waits until the run has doubled.
+            self.due = run.record().statistics.steps * if self.is_thorough || comparison.was_brief() { 1 } else { 2 };
+            return Ok(());
+        }
+        (self.phase, self.failed_at) = (Phase::Done, Some(run.record().clock.t));
+        self.fault.map_or(Ok(()), |report| Err(Error::BadJacobian(report)))
+    }
+
+    /// Gives the outcome, where the run has ended.
+    pub fn finish(&mut self, run: &Run, system: &mut impl System, settings: &Settings) -> Result<()> {
+        // A stretch that ends here may end on a surface, so it counts only for a run that has had no other.
+        if self.phase == Phase::Ending && self.screenings == 0 && run.record().statistics.steps > self.first_step {
+            self.end_stretch(run, system)?;
+        }
+        self.conclude(self.comparison.is_none_or(|comparison| comparison.agrees()), run)?;
+        let (task, t) = (run.task(), run.record().clock.t);
+        let doubt = match (self.failed_at, task.kind, task.form) {
+            // The differences of a map are nearby orbits themselves, and no better than these.
+            (None, Kind::Map(_), Form::Field) if self.blindness > 0 => Doubt::Rounding,
+            (None, ..) => return Ok(()),
+            (_, Kind::Flow, _) if settings.fixed_step > 0.0 => Doubt::FixedStep(self.discrepancy),
+            (_, _, Form::Field) => Doubt::Differences(self.discrepancy),
+            _ => Doubt::Surface(self.discrepancy),
+        };
+        Err(Error::Unverified { t: self.failed_at.unwrap_or(t), doubt })
+    }
+}

@@ -1,0 +1,115 @@
+//! Integrates the nearby orbits, more exactly than the run and by steps of their own.
+
+use crate::control::nearby::Stretch;
+use crate::error::{Error, Result};
+use crate::method::{Method, Pair};
+use crate::problem::{CallTable, Instant, Kind, Stop};
+use crate::record::Settings;
+use crate::record::settings::LEAST_ATOL;
+use crate::run::Run;
+use crate::task::Task;
+use qrflow_kernels::memory::Buffer;
+
+/// The error of a step, relative to each variable's scale. With a displacement of 1e-5 it leaves five digits.
+const TOLERANCE: f64 = 1e-10;
+/// The part that is relative to the variable itself is smaller, so that an offset costs no digits.
+const RELATIVE_TOLERANCE: f64 = 2e-14;
+/// A stretch has the error of this many steps.
+const ERRORS: f64 = 10.0;
+/// An orbit is given up after this many attempts, and this many more for each of the run's own. At the loosest
+/// tolerances Radau needs 30 times the run's steps.
+const ATTEMPTS: [u64; 2] = [500, 50];
+
+/// The times of a stretch, and the attempts that the run needed for it.
+#[derive(Clone, Copy, Default)]
+pub struct Interval {
+    pub from: f64,
+    pub to: f64,
+    pub attempts: u64,
+}
+
+pub struct Orbits {
+    /// A run with one column, which nothing reads. A map needs none.
+    run: Option<Run>,
+    kind: Kind,
+    settings: Settings,
+    interval: Interval,
+    next: Buffer,
+    /// The attempts at steps so far.
+    pub work: u64,
+}
+
+impl Orbits {
+    pub fn new(main: &Run, settings: &Settings) -> Result<Self> {
+        let task = main.task();
+        let settings = Settings {
+            rtol: RELATIVE_TOLERANCE,
+            state_atol: Settings::padded_atol(main.state().iter().map(|_| 1.0))?,
+            own_frame_tolerance: Some(settings.frame_tolerance(task.form)),
+            max_step: settings.max_step,
+            ..Settings::default()
+        };
+        let next = Buffer::zeroed(if task.kind == Kind::Flow { 0 } else { task.n })?;
+        let mut orbits = Self { run: None, kind: task.kind, settings, interval: Interval::default(), next, work: 0 };
+        orbits.follow_method(main).map(|()| orbits)
+    }
+
+    /// Takes the integrator that suits the run now.
+    fn follow_method(&mut self, main: &Run) -> Result<()> {
+        let pair = if main.method().1.is_explicit() { Pair::Dop853 } else { main.method().1 };
+        if self.kind == Kind::Flow && self.run.as_ref().is_none_or(|run| run.method().1 != pair) {
+            let task =
+                Task { p: 1, method: Method::Discrete, pair, resumes: None, needs_factors: false, ..main.task() };
+            self.run = Some(Run::start(task, &self.settings, main.record().clock.t, main.state(), None)?);
+        }
+        Ok(())
+    }
+
+    /// Makes ready for the stretch that the `main` run has just ended.
+    pub fn prepare<'a>(
+        &mut self,
+        main: &'a Run,
+        interval: Interval,
+        start: &'a [f64],
+        scales: &'a [f64],
+    ) -> Stretch<'a> {
+        // Without the memory for another integrator, the old one does what it can.
+        self.follow_method(main).ok();
+        for (atol, &scale) in self.settings.state_atol.iter_mut().zip(scales) {
+            *atol = if scale > 0.0 { (TOLERANCE * scale).max(LEAST_ATOL) } else { TOLERANCE * TOLERANCE };
+        }
+        (self.interval, self.settings.step_limit) = (interval, Some(ATTEMPTS[0] + ATTEMPTS[1] * interval.attempts));
+        Stretch {
+            start,
+            end: main.state(),
+            scales,
+            accuracy: if self.run.is_some() { ERRORS * TOLERANCE } else { 0.0 },
+        }
+    }
+
+    /// Takes `y` over the stretch. Returns false if it cannot.
+    pub fn advance(&mut self, mut system: CallTable, y: &mut [f64]) -> Result<bool> {
+        let Interval { from, to, attempts } = self.interval;
+        let Some(run) = &mut self.run else {
+            self.work += attempts;
+            for step in 0..attempts {
+                let t = from + (to - from) * (step as f64 / attempts as f64);
+                system.field(Instant { t, y }, &mut self.next).map_err(|Stop| Error::Stopped { t: to })?;
+                y.copy_from_slice(&self.next);
+                if !y.iter().all(|y| y.is_finite()) {
+                    return Ok(false);
+                }
+            }
+            return Ok(true);
+        };
+        let before = run.record().statistics.attempts();
+        run.relocate(from, y, 0.5 * (to - from).abs() / attempts as f64)?;
+        let outcome = run.advance_to(system, &self.settings, to);
+        self.work += run.record().statistics.attempts() - before;
+        y.copy_from_slice(run.state());
+        match outcome {
+            Err(Error::Stopped { .. }) => Err(Error::Stopped { t: to }),
+            outcome => Ok(outcome.is_ok()),
+        }
+    }
+}

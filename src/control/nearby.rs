@@ -1,0 +1,185 @@
+//! The tangent flow over a stretch of an orbit, from two orbits that start nearby.
+//!
+//! The flow over a stretch is smooth in its start, even where f has kinks, layers, jumps or resets. So
+//! (φ(y + δv) − φ(y − δv)) / 2δ is the image of the tangent v, by a route that needs no Jacobian, no increment
+//! of f and no saltation matrix. It is the two-orbit method of Benettin, Galgani and Strelcyn (1976).
+//!
+//! As in a QR factorisation, an image counts only by its part that is orthogonal to the earlier columns.
+
+use crate::error::Result;
+use crate::frame::generic_column;
+use crate::numbers::largest;
+use qrflow_kernels::memory::{Buffer, OutOfMemory};
+
+/// The first displacement, as a share of each variable's scale. A stretch magnifies it a few hundred times at
+/// most, so the quotient's own error is below 1e-5.
+const DISPLACEMENT: f64 = 1e-5;
+/// Where the orbits' errors would hide a column, the displacement is raised, but not past this share.
+const LARGEST_DISPLACEMENT: f64 = 3e-4;
+/// It is raised until their errors are this share of the column.
+const WANTED_NOISE: f64 = 1e-4;
+/// A displacement that is too large falls by this factor, at most this many times, which spans 20 decades.
+const SHRINK: f64 = 27.0;
+const MOST_SHRINKS: usize = 14;
+/// The rounding of an orbit, relative to its variables.
+const ROUNDING: f64 = 100.0 * f64::EPSILON;
+/// No displacement is tried at which that rounding is above this share of the column, or of 1.
+const MOST_ROUNDING: f64 = 1e-2;
+/// Two displacements settle an image if they agree to this share.
+const SETTLED: f64 = 1e-3;
+
+/// Takes a state from the start of the stretch to its end. Returns false if it cannot.
+pub type Orbit<'a> = &'a mut dyn FnMut(&mut [f64]) -> Result<bool>;
+
+/// A stretch of an orbit.
+#[derive(Clone, Copy)]
+pub struct Stretch<'a> {
+    pub start: &'a [f64],
+    pub end: &'a [f64],
+    /// For each variable, a distance over which the flow is smooth, or 0 if none is known.
+    pub scales: &'a [f64],
+    /// The error of the nearby orbits relative to those scales, beyond their rounding.
+    pub accuracy: f64,
+}
+
+/// What a run says of one column over the stretch.
+#[derive(Clone, Copy)]
+pub struct Claim<'a> {
+    /// The column at the start.
+    pub column: &'a [f64],
+    /// The columns at the end, packed, up to this one.
+    pub basis: &'a [f64],
+    /// Its Rⱼⱼ.
+    pub growth: f64,
+    /// The run's own error, relative to the whole image.
+    pub accuracy: f64,
+}
+
+pub struct Nearby {
+    /// The latest image, and the one at the displacement before.
+    image: Buffer,
+    coarser: Buffer,
+    behind: Buffer,
+    generic: Buffer,
+}
+
+/// The Euclidean norm, for entries of any size.
+pub fn norm(x: &[f64]) -> f64 {
+    let size = largest(x).max(f64::MIN_POSITIVE);
+    size * x.iter().map(|x| (x / size).powi(2)).sum::<f64>().sqrt()
+}
+
+/// Takes from `x` its parts along the orthonormal columns `earlier`. Twice is enough (Kahan).
+fn project(x: &mut [f64], earlier: &[f64]) {
+    let n = x.len();
+    for q in earlier.chunks_exact(n).chain(earlier.chunks_exact(n)) {
+        let overlap: f64 = q.iter().zip(&*x).map(|(q, x)| q * x).sum();
+        x.iter_mut().zip(q).for_each(|(x, q)| *x -= overlap * q);
+    }
+}
+
+impl Nearby {
+    pub fn new(n: usize) -> std::result::Result<Self, OutOfMemory> {
+        let mut generic = Buffer::zeroed(n)?;
+        generic_column(1, &mut generic);
+        generic.iter_mut().for_each(|entry| *entry = (0.5 + 0.5 * entry.abs()).copysign(*entry));
+        Ok(Self { image: Buffer::zeroed(n)?, coarser: Buffer::zeroed(n)?, behind: Buffer::zeroed(n)?, generic })
+    }
+
+    /// The length, beside the `earlier` columns, of a generic vector whose entries have these sizes.
+    fn length_of(&mut self, earlier: &[f64], size: impl Fn(usize) -> f64) -> f64 {
+        self.behind.iter_mut().zip(self.generic.iter()).enumerate().for_each(|(i, (x, sign))| *x = sign * size(i));
+        project(&mut self.behind, earlier);
+        norm(&self.behind)
+    }
+
+    /// The displacements along `column` to try in turn, for an image of about this `growth`, and the error that
+    /// the orbits leave in the first quotient.
+    fn displacements(
+        &mut self,
+        stretch: Stretch,
+        (column, earlier): (&[f64], &[f64]),
+        growth: f64,
+    ) -> (impl Iterator<Item = f64> + use<>, f64) {
+        let rounding = ROUNDING * self.length_of(earlier, |i| stretch.start[i].abs().max(stretch.end[i].abs()));
+        let scale = self.length_of(earlier, |i| stretch.scales[i]);
+        let known = column.iter().zip(stretch.scales).filter(|(_, scale)| **scale > 0.0);
+        let natural = known.fold(f64::INFINITY, |least, (entry, scale)| least.min(scale / entry.abs()));
+        let error = rounding + stretch.accuracy * scale;
+        let needed = (error / (WANTED_NOISE * growth)).min(LARGEST_DISPLACEMENT * scale);
+        let first = needed.max(DISPLACEMENT * if natural.is_finite() { natural } else { 1.0 });
+        let least = (rounding / (MOST_ROUNDING * growth.max(1.0))).min(first);
+        let all = std::iter::successors(Some(first), |delta| Some(delta / SHRINK));
+        (all.take(MOST_SHRINKS).take_while(move |&delta| delta >= least), error / first)
+    }
+
+    /// Writes the image of `column` beside the `earlier` ones, and keeps the one before. Returns its whole length.
+    fn take_image(
+        &mut self,
+        orbit: Orbit,
+        start: &[f64],
+        (column, earlier): (&[f64], &[f64]),
+        delta: f64,
+    ) -> Result<f64> {
+        std::mem::swap(&mut self.image, &mut self.coarser);
+        for (y, delta) in [(&mut self.image, delta), (&mut self.behind, -delta)] {
+            y.iter_mut().zip(start.iter().zip(column)).for_each(|(y, (start, x))| *y = start + delta * x);
+            if !orbit(y)? {
+                y.fill(f64::NAN);
+            }
+        }
+        self.image
+            .iter_mut()
+            .zip(self.behind.iter())
+            .for_each(|(ahead, behind)| *ahead = (*ahead - behind) / (2.0 * delta));
+        let length = norm(&self.image);
+        project(&mut self.image, earlier);
+        Ok(length)
+    }
+
+    /// The distance of the image from `factor` times `x`.
+    fn distance(image: &[f64], factor: f64, x: &[f64], scratch: &mut [f64]) -> f64 {
+        scratch.iter_mut().zip(image.iter().zip(x)).for_each(|(gap, (image, x))| *gap = image - factor * x);
+        norm(scratch)
+    }
+
+    /// How far the nearby orbits are from a `claim`, relative to its growth. Smaller displacements are tried while
+    /// that is above `enough`. It is `None` if the orbits are too inexact to tell.
+    pub fn gap(&mut self, orbit: Orbit, stretch: Stretch, claim: Claim, enough: f64) -> Result<Option<f64>> {
+        let (earlier, own) = claim.basis.split_at(claim.basis.len() - claim.column.len());
+        let (displacements, noise) = self.displacements(stretch, (claim.column, earlier), claim.growth);
+        let (mut least, mut can_tell) = (f64::INFINITY, false);
+        for delta in displacements {
+            let length = self.take_image(orbit, stretch.start, (claim.column, earlier), delta)?;
+            // An error that is within the noise would show as at most `enough`.
+            let size = claim.growth + (noise + claim.accuracy * length.min(claim.growth / f64::EPSILON)) / enough;
+            least = least.min(Self::distance(&self.image, claim.growth, own, &mut self.behind) / size);
+            can_tell |= noise < 0.1 * claim.growth && length.is_finite();
+            if least <= enough {
+                break;
+            }
+        }
+        Ok((can_tell || (least.is_finite() && least > enough)).then_some(least))
+    }
+
+    /// Replaces `column` by its unit image beside the `earlier` ones, and returns the length of that image. It
+    /// does nothing if no two displacements agree on it. `growth` is a guess at the length.
+    pub fn carry(
+        &mut self,
+        orbit: Orbit,
+        stretch: Stretch,
+        (column, earlier): (&mut [f64], &[f64]),
+        growth: f64,
+    ) -> Result<Option<f64>> {
+        self.image.fill(f64::NAN);
+        for delta in self.displacements(stretch, (column, earlier), growth).0 {
+            self.take_image(orbit, stretch.start, (column, earlier), delta)?;
+            let length = norm(&self.coarser);
+            if Self::distance(&self.image, 1.0, &self.coarser, &mut self.behind) < SETTLED * length {
+                column.iter_mut().zip(self.coarser.iter()).for_each(|(x, image)| *x = image / length);
+                return Ok(Some(length));
+            }
+        }
+        Ok(None)
+    }
+}
