@@ -1,4 +1,13 @@
-! Part of qrflow.f90, which includes it: covariant vectors and Floquet exponents.
+! Part of qrflow.f90, which includes it: verification, covariant vectors and Floquet exponents.
+
+  ! `discrepancy` is written also with the statuses 10 and 13.
+  recursive subroutine verify_ahead(self, discrepancy, stat, errmsg)
+    class(qrflow_solver), intent(inout) :: self
+    real(c_double), intent(inout), optional :: discrepancy
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call conclude(self, qrflow_verify(handle_of(self), discrepancy), stat, errmsg)
+  end subroutine verify_ahead
 
   ! The last extent of v is the number of samples.
   recursive subroutine covariant_vectors(self, spacing, tolerance, longest, v, errors, y, growth, stat, errmsg)

@@ -1,7 +1,8 @@
 ! Part of qrflow.f90, which includes it: ensembles.
 
   ! qrflow_lyapunov for many members at once: see qrflow_ensemble. Each array has a column for each member.
-  ! `dt` makes `field` a map with that step. A member that fails is no failure of the call.
+  ! `dt` makes `field` a map with that step. A member that fails is no failure of the call, and one with
+  ! status 13 still has its exponents.
   recursive subroutine qrflow_lyapunov_ensemble(field, parameters, y, transient, duration, exponents, statuses, errors, &
       jacobian, tol, dt, data, stat, errmsg)
     procedure(qrflow_batch_field) :: field
@@ -17,7 +18,6 @@
     character(*), intent(inout), optional :: errmsg
     type(view), target :: c_parameters, c_y, c_exponents, c_errors
     type(batch_callbacks), target :: bridge
-    procedure(qrflow_batch_fn), pointer :: c_jacobian
     integer(c_int), allocatable :: c_statuses(:)
     integer(c_int) :: status
     integer :: failure
@@ -36,25 +36,31 @@
     bridge%k = size(parameters, 1)
     bridge%data => bridge%nothing
     if (present(data)) bridge%data => data
-    c_jacobian => null()
-    if (present(jacobian)) then
-      bridge%jacobian => jacobian
-      c_jacobian => call_batch_matrix
-    end if
+    if (present(jacobian)) bridge%jacobian => jacobian
     allocate (c_statuses(size(statuses)), source=QRFLOW_OK, stat=failure)
     status = merge(QRFLOW_OK, no_room, failure == 0)
     call view_matrix(parameters, c_parameters, status, has_ld=.false.)
     call view_matrix(y, c_y, status, has_ld=.false.)
     call view_matrix(exponents, c_exponents, status, has_ld=.false.)
     call view_matrix(errors, c_errors, status, has_ld=.false.)
-    if (status == 0) status = qrflow_ensemble(c_size(size(y, 1)), c_size(size(exponents, 1)), c_size(size(y, 2)), &
-        c_size(bridge%k), call_batch_field, c_jacobian, c_loc(bridge), spacing, c_parameters%flat, c_y%flat, transient, &
-        duration, tolerance, c_exponents%flat, c_errors%flat, c_statuses)
+    ! A null procedure pointer would do for an absent Jacobian, but gfortran's -fcheck stops at one.
+    if (status == 0 .and. present(jacobian)) then
+      call run_members(call_batch_matrix)
+    else if (status == 0) then
+      call run_members()
+    end if
     call copy_back(c_y)
     call copy_back(c_exponents)
     call copy_back(c_errors)
     if (status == QRFLOW_OK) statuses = c_statuses
     call report(status, stat, errmsg)
+  contains
+    recursive subroutine run_members(c_jacobian)
+      procedure(qrflow_batch_fn), optional :: c_jacobian
+      status = qrflow_ensemble(c_size(size(y, 1)), c_size(size(exponents, 1)), c_size(size(y, 2)), c_size(bridge%k), &
+          call_batch_field, c_jacobian, c_loc(bridge), spacing, c_parameters%flat, c_y%flat, transient, duration, &
+          tolerance, c_exponents%flat, c_errors%flat, c_statuses)
+    end subroutine run_members
   end subroutine qrflow_lyapunov_ensemble
 
   recursive integer(c_int) function call_batch_field(n, m, t, y, c, out, user) bind(c, name='')

@@ -3,9 +3,9 @@
   ! The leading size(exponents) Lyapunov exponents of y' = field(t, y) in one call: see qrflow_spectrum.
   ! y goes from the state at t = 0 to the last good one, whose time is `t`. `tol` defaults to 1e-8,
   ! and `atol` to `tol`. `max_step` keeps steps from passing over a brief pulse. `events`, `directions` and `reset`
-  ! are as for set_events.
+  ! are as for set_events, and `verify` as for set_verification. With status 13 all results are still written.
   recursive subroutine qrflow_lyapunov(field, y, transient, duration, exponents, errors, jacobian, tol, data, t, &
-      stat, errmsg, max_step, atol, events, directions, reset)
+      stat, errmsg, max_step, atol, events, directions, reset, verify)
     procedure(qrflow_field) :: field
     real(c_double), intent(inout) :: y(:), exponents(:)
     real(c_double), intent(in) :: transient, duration
@@ -18,6 +18,7 @@
     procedure(qrflow_events), optional :: events
     integer, intent(in), optional :: directions(:)
     procedure(qrflow_reset), optional :: reset
+    logical, intent(in), optional :: verify
     type(qrflow_solver) :: solver
     real(c_double) :: tolerance
     integer :: status
@@ -27,12 +28,13 @@
     call solver%init(size(y), size(exponents), field, jacobian, data=data, stat=status, errmsg=message)
     if (status == 0) call solver%set(rtol=tolerance, atol=atol, max_step=max_step, stat=status, errmsg=message)
     if (status == 0) call solver%set_events(events, directions, reset, status, message)
+    if (status == 0 .and. present(verify)) call solver%set_verification(verify, status, message)
     call in_one_call(solver, status, message, y, transient, duration, exponents, errors, t, stat, errmsg)
   end subroutine qrflow_lyapunov
 
   ! The same for a map with the step `dt`, which defaults to 1: see qrflow_map_spectrum.
   recursive subroutine qrflow_map_lyapunov(map, y, transient, duration, exponents, errors, jacobian, dt, data, t, &
-      stat, errmsg)
+      stat, errmsg, verify)
     procedure(qrflow_field) :: map
     real(c_double), intent(inout) :: y(:), exponents(:)
     real(c_double), intent(in) :: transient, duration
@@ -42,6 +44,7 @@
     class(*), intent(inout), target, optional :: data
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    logical, intent(in), optional :: verify
     type(qrflow_solver) :: solver
     real(c_double) :: spacing
     integer :: status
@@ -50,6 +53,7 @@
     if (present(dt)) spacing = dt
     call solver%init(size(y), size(exponents), matrix=jacobian, data=data, stat=status, errmsg=message)
     if (status == 0) call solver%set_map(spacing, map, status, message)
+    if (status == 0 .and. present(verify)) call solver%set_verification(verify, status, message)
     call in_one_call(solver, status, message, y, transient, duration, exponents, errors, t, stat, errmsg)
   end subroutine qrflow_map_lyapunov
 
@@ -66,6 +70,7 @@
     character(*), intent(inout), optional :: errmsg
     type(view), target :: c_y
     integer(c_int) :: room
+    integer :: reading
     if (present(errors)) then
       if (misfit('errors', shape(errors), shape(exponents), stat, errmsg)) return
     end if
@@ -77,8 +82,12 @@
       return
     end if
     if (status == 0) call solver%find_spectrum(transient, duration, c_y%flat, status, message)
-    if (status == 0) call solver%get_exponents(exponents, errors, status, message)
-    if (any(status == [QRFLOW_OK, QRFLOW_TOO_MUCH_WORK, QRFLOW_STEP_TOO_SMALL, QRFLOW_NOT_FINITE, QRFLOW_SLIDING])) then
+    if (status == QRFLOW_OK .or. status == QRFLOW_UNVERIFIED) then
+      call solver%get_exponents(exponents, errors, reading, message)
+      if (reading /= QRFLOW_OK) status = reading
+    end if
+    if (any(status == [QRFLOW_OK, QRFLOW_TOO_MUCH_WORK, QRFLOW_STEP_TOO_SMALL, QRFLOW_NOT_FINITE, QRFLOW_SLIDING, &
+        QRFLOW_UNVERIFIED])) then
       call solver%get_state(c_y%flat)
       call copy_back(c_y)
       if (present(t)) t = solver%time()

@@ -125,6 +125,15 @@
     call conclude(self, status, stat, errmsg)
   end subroutine clear_system
 
+  ! Turns the checks of find_spectrum off or on.
+  recursive subroutine set_verification(self, on, stat, errmsg)
+    class(qrflow_solver), intent(inout) :: self
+    logical, intent(in) :: on
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call conclude(self, qrflow_set_verification(handle_of(self), c_size(merge(1, 0, on))), stat, errmsg)
+  end subroutine set_verification
+
   ! Changes the settings that are given, up to the first that is refused. `atol` defaults to `rtol`. `first_step`
   ! returns to variable steps.
   recursive subroutine set(self, method, pair, rtol, atol, state_atol, fixed_step, first_step, max_step, &

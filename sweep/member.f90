@@ -33,9 +33,9 @@ contains
     y = spread(start, 2, size(numbers))
     call qrflow_lyapunov_ensemble(field, spread(parameters, 1, 1), y, duration/10, duration, exponents, statuses, errors)
     reached = duration/10 + duration
-    ! Only a single run tells when it failed.
+    ! Only a single run tells when it failed. A member that is not verified has reached the end.
     do k = 1, size(numbers)
-      if (statuses(k) == QRFLOW_OK) cycle
+      if (statuses(k) == QRFLOW_OK .or. statuses(k) == QRFLOW_UNVERIFIED) cycle
       y(:, k) = start
       reached(k) = 0
       call qrflow_lyapunov(single_field, y(:, k), duration/10, duration, exponents(:, k), data=parameters(k), &

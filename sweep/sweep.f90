@@ -4,6 +4,7 @@
 ! Run the same command again to resume.
 program sweep
   use, intrinsic :: iso_fortran_env, only: dp => real64, error_unit
+  use qrflow, only: QRFLOW_OK, QRFLOW_UNVERIFIED
   use sweep_journal
   use sweep_member
   use sweep_output, only: output, close_output
@@ -81,7 +82,7 @@ contains
     !$omp critical
     do k = 1, size(numbers)
       write (row, '(i0, ",", g0, ",", i0, ",", g0)') numbers(k), parameters(k), statuses(k), reached(k)
-      if (statuses(k) == 0) then
+      if (statuses(k) == QRFLOW_OK .or. statuses(k) == QRFLOW_UNVERIFIED) then
         write (row(len_trim(row) + 1:), '(*(:, ",", g0, ",", es0.2))') (exponents(j, k), errors(j, k), j=1, exponent_count)
       else
         row = trim(row)//repeat(',', 2*exponent_count)
