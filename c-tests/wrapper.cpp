@@ -2,6 +2,7 @@
 #include "lorenz.h"
 
 #include <qrflow.hpp>
+#include <typeinfo>
 
 namespace {
 
@@ -235,6 +236,73 @@ void an_ensemble() {
     }
 }
 
+// Fixed steps miss the relay's saltation, and its Jacobian is 0 elsewhere.
+void an_unverified_run_keeps_its_exponents() {
+    qrf::Solver solver(1, 1);
+    solver.set_field([](double t, const double *y, double *d) { *d = 2 * cos(t) - (*y > 0 ? 1 : -1); });
+    solver.set_matrix([](double, const double *, double *) {});
+    solver.set_fixed_step(.05);
+    EQUAL(status_thrown([&] { solver.verify(); }), QRFLOW_BAD_ARGUMENT);
+    try {
+        solver.find_spectrum({.5}, 0, 200);
+        CHECK(!"a missed switch must throw");
+    } catch (const qrf::Inexact<qrf::Spectrum> &inexact) {
+        EQUAL(inexact.status(), QRFLOW_UNVERIFIED);
+        CHECK(strstr(inexact.what(), "event"));
+        EQUAL(inexact.results.exponents.at(0), 0);
+        CHECK(inexact.results.standard_errors == solver.spectrum().standard_errors);
+    }
+    EQUAL(solver.time(), 200);
+    try {
+        solver.verify();
+        CHECK(!"a missed switch must throw");
+    } catch (const qrf::Inexact<double> &inexact) {
+        EQUAL(inexact.status(), QRFLOW_UNVERIFIED);
+        CHECK(inexact.results > .1);
+    }
+    solver.set_verification(false);
+    OK(status_thrown([&] { solver.find_spectrum({.5}, 0, 200); }));
+    solver.set_verification(true);
+    EQUAL(status_thrown([&] { solver.find_spectrum({.5}, 0, 200); }), QRFLOW_UNVERIFIED);
+}
+
+void verify_blames_a_jacobian_and_passes_exceptions_on() {
+    qrf::Solver solver(1, 1);
+    double slope = -1;
+    bool throws = false;
+    solver.set_field([&](double t, const double *y, double *d) {
+        if (throws) throw qrf::Error(QRFLOW_UNVERIFIED, "of another solver");
+        *d = cos(t) - *y;
+    });
+    solver.set_matrix([&](double, const double *, double *a) { *a = slope; });
+    solver.start(0, {1});
+    solver.advance(10);
+    AT_MOST(solver.verify(), 1e-4);
+    slope = -2;
+    EQUAL(status_thrown([&] { solver.verify(); }), QRFLOW_BAD_JACOBIAN);
+    EQUAL(solver.time(), 10);
+    throws = true;
+    for (const bool is_one_call : {false, true}) try {
+        if (is_one_call) solver.find_spectrum({1}, 0, 10);
+        else solver.verify();
+        CHECK(!"the field's exception must arrive");
+    } catch (const qrf::Error &error) {
+        CHECK(typeid(error) == typeid(qrf::Error) && !strcmp(error.what(), "of another solver"));
+    }
+}
+
+// From 1 the logistic map lands on 0, and its slope is -4 and then 4.
+void an_unverified_member_keeps_its_exponents() {
+    qrf::Matrix starts(1, 1);
+    starts(0, 0) = 1;
+    const auto logistic = [](int m, const double *, const double *y, const double *, double *out) {
+        for (int l = 0; l < m; l++) out[l] = 4 * y[l] * (1 - y[l]);
+    };
+    const qrf::Ensemble found = qrf::ensemble(1, logistic, {0, 0}, starts, 0, 100, {nullptr, 1e-8, 1});
+    EQUAL(found.statuses[0], QRFLOW_UNVERIFIED);
+    NEAR(found.exponents(0, 0), log(4), 1e-8);
+}
+
 }  // namespace
 
 int main() {
@@ -249,5 +317,8 @@ int main() {
     a_neuron_fires_and_its_callbacks_may_throw();
     a_section_needs_no_reset();
     an_ensemble();
+    an_unverified_run_keeps_its_exponents();
+    verify_blames_a_jacobian_and_passes_exceptions_on();
+    an_unverified_member_keeps_its_exponents();
     return finish();
 }

@@ -192,15 +192,29 @@ public:
     void set_max_step(double h) { check(qrflow_set_max_step(handle(), h)); }
     void set_step_limit(int64_t attempts) { check(qrflow_set_step_limit(handle(), attempts)); }
     void set_track_r(bool track = true) { check(qrflow_set_track_r(handle(), track)); }
+    void set_verification(bool on) { check(qrflow_set_verification(handle(), on)); }
 
     // y0 is empty for a linear system. x0 is n by p and packed, or null for generic columns.
     void start(double t0, const Vector &y0 = {}, const double *x0 = nullptr) {
         check(qrflow_start(handle(), t0, state_or_null(y0), x0, rows()));
     }
-    // The one-call form, with this solver's settings.
+    // The one-call form, with this solver's settings. Throws Inexact<Spectrum> if the run is not verified.
     Spectrum find_spectrum(const Vector &y0, double transient, double duration) {
-        run(qrflow_find_spectrum, state_or_null(y0), transient, duration);
+        const int status = attempt(qrflow_find_spectrum, state_or_null(y0), transient, duration);
+        if (status == QRFLOW_UNVERIFIED) {
+            const Error error(status, qrflow_last_error());
+            throw Inexact<Spectrum>(error, spectrum());
+        }
+        check(status);
         return spectrum();
+    }
+    // Returns the discrepancy from nearby orbits. Throws it as Inexact<double> if the run is not borne out.
+    double verify() {
+        double discrepancy = 0;
+        const int status = attempt(qrflow_verify, &discrepancy);
+        if (status == QRFLOW_BAD_JACOBIAN || status == QRFLOW_UNVERIFIED) throw Inexact<double>(Error(status, qrflow_last_error()), discrepancy);
+        check(status);
+        return discrepancy;
     }
     void step(double tend) { run(qrflow_step, tend); }
     void advance(double tend) { run(qrflow_advance, tend); }
@@ -321,12 +335,14 @@ private:
     }
 
     // A call that runs callbacks. It holds the state, since they may move, replace or destroy this solver.
-    template <class Call, class... Arguments> void run(Call call, Arguments... arguments) const {
+    // Only their exceptions are thrown, so that a status is never mistaken for that of a solver inside one.
+    template <class Call, class... Arguments> int attempt(Call call, Arguments... arguments) const {
         const std::shared_ptr<State> state = state_;
         const int status = call(handle(), arguments...);
         if (status != QRFLOW_OK && state && state->thrown) std::rethrow_exception(std::exchange(state->thrown, nullptr));
-        check(status);
+        return status;
     }
+    template <class Call, class... Arguments> void run(Call call, Arguments... arguments) const { check(attempt(call, arguments...)); }
 
     template <class Results, class Call> static Results keeping(Results &found, int status, Call call) {
         try {
@@ -424,6 +440,7 @@ struct Ensemble {
 };
 
 // qrflow_ensemble. A member that fails has its status in the result; an exception from a callback ends the call.
+// A member with QRFLOW_UNVERIFIED still has its exponents.
 inline Ensemble ensemble(int p, const Batch &field, const Matrix &parameters, const Matrix &starts, double transient,
                          double duration, const EnsembleOptions &options = {}) {
     struct Bridge {
