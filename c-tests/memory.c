@@ -228,6 +228,54 @@ static void any_allocation_of_an_analysis_may_fail(void) {
     }
 }
 
+/* y' = cos t - y has the exponent -1. The second Jacobian is wrong. */
+static int forced(int n, double t, const double *y, double *dydt, void *user) { return *dydt = cos(t) - *y, 0; }
+static int forced_jacobian(int n, double t, const double *y, double *a, void *user) { return *a = -1, 0; }
+static int doubled_jacobian(int n, double t, const double *y, double *a, void *user) { return *a = -2, 0; }
+
+/* Fixed steps miss this relay's saltation, and so find the exponent 0. */
+static int relay(int n, double t, const double *y, double *dydt, void *user) { return *dydt = 2 * cos(t) - (*y > 0 ? 1 : -1), 0; }
+static int flat(int n, double t, const double *y, double *a, void *user) { return 0; }
+
+/* The rate is 10 for 0.01 in each 10 units of time, and otherwise -0.1. The one call must start again to see that. */
+static int pulsed(int n, double t, const double *y, double *dydt, void *user) { return *dydt = (fmod(t + 3, 10) < .01 ? 10 : -.1) * *y, 0; }
+
+/* A lack of memory may end a verification, but must not change its verdict. */
+static void any_allocation_of_a_verification_may_fail(void) {
+    static const struct { qrflow_field_fn field; qrflow_matrix_fn jacobian; int pair, is_map, verdict; double exponent; } cases[] = {
+        {forced, NULL, QRFLOW_AUTO, 0, QRFLOW_OK, -1},
+        {forced, forced_jacobian, QRFLOW_RADAU, 0, QRFLOW_OK, -1},
+        {forced, forced_jacobian, QRFLOW_AUTO, 1, QRFLOW_OK, 0},
+        {forced, doubled_jacobian, QRFLOW_AUTO, 0, QRFLOW_BAD_JACOBIAN, NAN},
+        {relay, flat, QRFLOW_AUTO, 0, QRFLOW_UNVERIFIED, 0},
+        {pulsed, NULL, QRFLOW_AUTO, 0, QRFLOW_OK, -.0899}};
+    /* The pulses are there for the restart, which only the one call has. */
+    for (int k = 0; k < COUNT(cases); k++) for (int is_one_call = cases[k].field == pulsed; is_one_call < 2; is_one_call++)
+        for (long number = 0, has_failed = 1; has_failed; number += getenv("QRFLOW_TEST_BRIEF") ? 37 : 1) {
+            const double y0 = 1;
+            double before, after, found = NAN;
+            qrflow *s;
+            context("verification %d, one call %d, allocation %ld", k, is_one_call, number / 2);
+            OK(qrflow_new(1, 1, NULL, &s) || (cases[k].is_map ? qrflow_set_map(s, cases[k].field, 1) : qrflow_set_field(s, cases[k].field)));
+            OK((cases[k].jacobian && qrflow_set_matrix(s, cases[k].jacobian)) || qrflow_set_method(s, QRFLOW_AUTO, cases[k].pair));
+            if (cases[k].field == relay) OK(qrflow_set_fixed_step(s, .05));
+            OK(qrflow_start(s, 0, &y0, NULL, 0) || qrflow_advance(s, 15) || qrflow_get_log_r(s, &before));
+            allocations = 0, *(number % 2 ? &only_to_fail : &first_to_fail) = number / 2;
+            const int status = is_one_call ? qrflow_find_spectrum(s, &y0, 0, cases[k].field == relay ? 50 : 10) : qrflow_verify(s, &found);
+            first_to_fail = only_to_fail = -1, has_failed = allocations > number / 2;
+            if (status != QRFLOW_OUT_OF_MEMORY || !has_failed) EQUAL(status, cases[k].verdict);
+            if (is_one_call && (status == QRFLOW_OK || status == QRFLOW_UNVERIFIED)) {
+                OK(qrflow_get_exponents(s, &found, NULL));
+                NEAR(found, cases[k].exponent, 1e-6);
+            } else {
+                if (status == QRFLOW_OK) AT_MOST(found, 1e-4);
+                OK(qrflow_get_log_r(s, &after));
+                CHECK(qrflow_time(s) == 15 && after == before);
+            }
+            qrflow_free(s);
+        }
+}
+
 static int tridiagonal(int n, int k, double t, const double *y, const double *x, double *ax, void *user) {
     for (int i = 0; i < n * k; i++) ax[i] = (i % n ? x[i - 1] : 0) - x[i];
     return 0;
@@ -270,6 +318,7 @@ int main(void) {
     events_allocate_nothing_to_step_and_survive_any_failure();
     without_memory_for_a_switch_the_run_goes_on();
     any_allocation_of_an_analysis_may_fail();
+    any_allocation_of_a_verification_may_fail();
     products_need_linear_memory();
     a_real_cap_gives_a_status();
     return finish();

@@ -1,0 +1,105 @@
+//! Verification through the Rust interface, on models with exact answers.
+
+mod support;
+
+use qrflow::{Doubt, Error, Field, FieldAndMatrix, Map, Solver, System};
+use std::f64::consts::PI;
+use support::{assert_close, lorenz, lorenz_jacobian};
+
+fn advanced<S: System>(system: S, y: &[f64], tend: f64) -> Solver<S> {
+    let mut solver = Solver::new(system, y.len(), y.len()).unwrap();
+    solver.start(0.0, y, None).unwrap();
+    solver.advance(tend).unwrap();
+    solver
+}
+
+/// Its exponent is −1, and so is the right `slope`.
+fn forced(slope: f64) -> impl System {
+    FieldAndMatrix(|t, y, dydt| dydt[0] = t.cos() - y[0], move |_, _, mut a| a[[0, 0]] = slope)
+}
+
+/// The rate is −0.1, and a Gaussian in each 10 units of time adds 1.01 times its `width` to the exponent.
+fn pulsed(width: f64) -> impl System {
+    Field(move |t, y, dydt| dydt[0] = (10.1 / PI.sqrt() * (-((t % 10.0 - 7.0) / width).powi(2)).exp() - 0.1) * y[0])
+}
+
+#[test]
+fn a_right_tangent_passes_and_the_solver_is_left_alone() {
+    let [mut solver, mut twin] =
+        [(); 2].map(|()| advanced(FieldAndMatrix(lorenz, lorenz_jacobian), &[10.0, 10.0, 5.0], 20.0));
+    assert_close(&[solver.verify().unwrap()], &[0.0], 1e-4, "the discrepancy");
+    assert_eq!(solver.time().unwrap(), 20.0);
+    solver.advance(30.0).unwrap();
+    twin.advance(30.0).unwrap();
+    assert_eq!(solver.log_r().unwrap(), twin.log_r().unwrap());
+    assert_eq!(solver.state().unwrap(), twin.state().unwrap());
+}
+
+#[test]
+fn there_must_be_a_run_to_verify() {
+    let outcome = Solver::new(forced(-1.0), 1, 1).unwrap().verify();
+    assert!(matches!(outcome, Err(Error::Misuse(_))), "{outcome:?}");
+}
+
+#[test]
+fn a_wrong_jacobian_is_named() {
+    match advanced(forced(-2.0), &[1.0], 10.0).verify() {
+        Err(Error::BadJacobian(report)) => assert_close(&[report.given, report.expected], &[-2.0, -1.0], 1e-6, "entry"),
+        other => panic!("{other:?}"),
+    }
+}
+
+#[test]
+fn a_tangent_that_differs_on_purpose_needs_the_checks_off() {
+    let mut solver = Solver::new(forced(-2.0), 1, 1).unwrap();
+    solver.set_verification(false);
+    solver.find_spectrum(&[1.0], 0.0, 100.0).unwrap();
+    assert_close(&solver.exponents().unwrap(), &[-2.0], 1e-6, "the tangent's own exponent");
+    solver.set_verification(true);
+    let outcome = solver.find_spectrum(&[1.0], 0.0, 50.0);
+    assert!(matches!(outcome, Err(Error::BadJacobian(_))), "{outcome:?}");
+    assert_eq!(solver.time().unwrap(), 100.0);
+}
+
+#[test]
+fn fixed_steps_over_a_switch_are_doubted_and_keep_their_exponents() {
+    let relay = FieldAndMatrix(|t, y, dydt| dydt[0] = 2.0 * t.cos() - y[0].signum(), |_, _, _| {});
+    let mut solver = Solver::new(relay, 1, 1).unwrap();
+    solver.set_fixed_step(0.05).unwrap();
+    for outcome in [solver.find_spectrum(&[0.5], 0.0, 200.0), solver.verify().map(drop)] {
+        let is_doubted = matches!(outcome, Err(Error::Unverified { doubt: Doubt::FixedStep(gap), .. }) if gap > 0.1);
+        assert!(is_doubted, "{outcome:?}");
+    }
+    assert_eq!(solver.time().unwrap(), 200.0);
+    assert_eq!(solver.exponents().unwrap(), [0.0]);
+}
+
+#[test]
+fn a_missed_pulse_comes_with_the_step_that_mends_it() {
+    let mut solver = advanced(pulsed(0.003), &[1.0], 100.0);
+    let outcome = solver.verify();
+    let Err(Error::Unverified { t, doubt: Doubt::Pulse(width) }) = outcome else { panic!("{outcome:?}") };
+    assert_close(&[t % 10.0], &[7.0], 0.02, "the time of a pulse");
+    solver.set_max_step(width).unwrap();
+    solver.start(0.0, &[1.0], None).unwrap();
+    solver.advance(100.0).unwrap();
+    solver.verify().unwrap();
+    assert_close(&solver.exponents().unwrap(), &[1.01 * 0.003 - 0.1], 1e-6, "with short steps");
+}
+
+#[test]
+fn the_one_call_starts_again_for_a_pulse() {
+    let found = qrflow::spectrum(pulsed(0.01), &[1.0], 1, 0.0, 100.0, 1e-8).unwrap();
+    assert_close(&found.exponents, &[1.01 * 0.01 - 0.1], 1e-6, "pulses");
+}
+
+#[test]
+fn a_map_that_lands_on_a_repelling_point_is_doubted() {
+    let logistic = Map(Field(|_, y, next| next[0] = 4.0 * y[0] * (1.0 - y[0])), 1.0);
+    let mut solver = Solver::new(logistic, 1, 1).unwrap();
+    let outcome = solver.find_spectrum(&[1.0], 0.0, 100.0);
+    assert!(matches!(outcome, Err(Error::Unverified { doubt: Doubt::Frozen, .. })), "{outcome:?}");
+    assert_close(&solver.exponents().unwrap(), &[4f64.ln()], 1e-8, "the point's exponent");
+    // A start on the point asks for just that.
+    solver.find_spectrum(&[0.0], 0.0, 100.0).unwrap();
+}
