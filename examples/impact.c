@@ -35,6 +35,7 @@ int main(void) {
     require(qrflow_get_statistic(s, QRFLOW_CROSSINGS, &early));
     require(qrflow_advance(s, transient + duration));
     require(qrflow_get_statistic(s, QRFLOW_CROSSINGS, &all));
+    require(qrflow_verify(s, NULL));
     require(qrflow_get_exponents(s, exponents, errors));
     qrflow_free(s);
 

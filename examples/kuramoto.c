@@ -63,6 +63,7 @@ int main(void) {
     require(qrflow_advance(s, TRANSIENT));
     require(qrflow_reset_averages(s));
     require(qrflow_advance(s, END));
+    require(qrflow_verify(s, NULL));
     require(qrflow_get_exponents(s, exponents, errors));
     require(qrflow_get_statistic(s, QRFLOW_IS_STIFF, &stiff));
     qrflow_free(s);

@@ -13,6 +13,7 @@ int main() {
     solver.advance(100);
     solver.reset_averages();
     solver.advance_until(0.002, 1e6);  // until every standard error is this small
+    solver.verify();                   // throws unless nearby orbits bear the run out
     const auto [exponents, errors] = solver.spectrum();
     for (size_t i = 0; i < 3; i++) std::printf("%8.4f +- %.4f\n", exponents[i], errors[i]);
 }

@@ -26,6 +26,7 @@ static void settle_and_average(qrflow *s, double duration) {
     require(qrflow_advance(s, qrflow_time(s) + 50));
     require(qrflow_reset_averages(s));
     require(qrflow_advance(s, qrflow_time(s) + duration));
+    require(qrflow_verify(s, NULL));
 }
 
 int main(void) {

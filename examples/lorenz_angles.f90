@@ -27,6 +27,7 @@ program lorenz_angles
   call solver%start(0.0_dp, [10.0_dp, 10.0_dp, 5.0_dp])
   call solver%advance(50.0_dp)
   call solver%covariant_vectors(spacing=0.05_dp, tolerance=1e-6_dp, longest=100.0_dp, v=v, errors=errors, y=y)
+  call solver%verify()
   do k = 1, samples
     normal = cshift(v(:, 1, k), 1)*cshift(v(:, 2, k), 2) - cshift(v(:, 1, k), 2)*cshift(v(:, 2, k), 1)
     sine = abs(dot_product(normal, v(:, 3, k)))/norm2(normal)
