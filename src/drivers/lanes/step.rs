@@ -249,13 +249,14 @@ impl<S: Simd, const N: usize> Step<'_, '_, S, N> {
                 (overlap, column_errors[j]) = (overlap.max(self.append_column(j, new)), errors);
             } else {
                 self.registers.trial[..N].copy_from_slice(&new);
-                worst = squared_error(errors, one);
+                worst = squared_error(errors, self.job.tolerance, one);
             }
         }
         self.reorthogonalise(overlap);
         for (errors, length) in column_errors.iter().zip(&self.registers.diagonal) {
             // Factoring divides a column, and its error, by Rⱼⱼ.
-            worst = worst.if_below(one, worst.max(squared_error(*errors, length.min(one))), worst);
+            let error = squared_error(*errors, self.job.frame_tolerance, length.min(one));
+            worst = worst.if_below(one, worst.max(error), worst);
         }
         worst
     }

@@ -100,7 +100,8 @@ impl<S: Simd, C: Chart> ByColumns<S, C> {
         let mut squared_error = 0.0;
         if let Some(tolerance) = tolerance {
             step.sum_errors(simd, span.h, range.clone());
-            squared_error = Estimate::over(simd, step, range.clone(), tolerance.rtol, tolerance.atol).squared();
+            squared_error =
+                Estimate::over(simd, step, range.clone(), tolerance.rtol, tolerance.atol).squared(tolerance.rtol);
         }
         Ok(verdict(step.ends_finite(simd, range), squared_error, Part::State))
     }
@@ -147,7 +148,7 @@ impl<S: Simd, C: Chart> ByColumns<S, C> {
             let crude = tableau.crude_error.as_ref().map_or(0.0, |row| sum_rates(step, row));
             let of_increment = Estimate::of_increment([sum_rates(step, &tableau.error), crude], increment, unit);
             step.sum_errors(simd, span.h, live.clone());
-            squared_error = Estimate::over(simd, step, live.clone(), unit, &[unit]).join(of_increment).squared();
+            squared_error = Estimate::over(simd, step, live.clone(), unit, &[unit]).join(of_increment).squared(unit);
         }
         let finite = step.ends_finite(simd, live) && increment.is_finite() && step.end_derivative()[log].is_finite();
         *step.upkeep = upkeep.max(*step.upkeep);

@@ -161,7 +161,7 @@ pub(super) fn judge<S: Simd, F: Equation>(
     let mut worst = 0.0;
     if layout.has_state() {
         let state = layout.state..layout.state + layout.frame.ld;
-        worst = Estimate::over(simd, step, state, tolerance.rtol, tolerance.atol).squared();
+        worst = Estimate::over(simd, step, state, tolerance.rtol, tolerance.atol).squared(tolerance.rtol);
         if worst > 1.0 {
             return Verdict::Failed { squared_error: worst, part: Part::State };
         }
@@ -182,7 +182,7 @@ pub(super) fn judge<S: Simd, F: Equation>(
             estimate = estimate.join(Estimate::over(simd, step, first..first + p, unit, floor));
         }
         // Factoring divides a column, and its error, by Rⱼⱼ.
-        let squared_error = estimate.squared_over(if F::DISCRETE { smaller(step.trial[log], 1.0) } else { 1.0 });
+        let squared_error = estimate.squared_over(unit, if F::DISCRETE { smaller(step.trial[log], 1.0) } else { 1.0 });
         if squared_error > 1.0 {
             return Verdict::Failed { squared_error, part: Part::Column(j) };
         }

@@ -35,15 +35,15 @@ impl Estimate {
         Self([larger(self.0[0], other.0[0]), larger(self.0[1], other.0[1])])
     }
 
-    /// The square of the error, which passes if it is at most 1.
+    /// The square of the error, which passes if it is at most 1. The `tolerance` is the relative one.
     #[inline(always)]
-    pub fn squared(self) -> f64 {
-        self.squared_over(1.0)
+    pub fn squared(self, tolerance: f64) -> f64 {
+        self.squared_over(tolerance, 1.0)
     }
 
     /// The same for the error over `divisor`, at the cost of one division.
     #[inline(always)]
-    pub fn squared_over(self, divisor: f64) -> f64 {
-        squared_error(self.0, divisor)
+    pub fn squared_over(self, tolerance: f64, divisor: f64) -> f64 {
+        squared_error(self.0, tolerance, divisor)
     }
 }

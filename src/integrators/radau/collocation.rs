@@ -65,6 +65,14 @@ pub fn convergence(size: f64, last_size: Option<f64>) -> Option<bool> {
     }
 }
 
+/// The same after correction number `iteration`, from 0, of an iteration that starts far from its root.
+///
+/// The first correction may be nearly exact where the later ones converge slowly. So the ratio of the second to it
+/// is no rate, and the second must be small in itself.
+pub fn convergence_from_afar(iteration: usize, size: f64, last_size: Option<f64>) -> Option<bool> {
+    convergence(size, last_size).filter(|&has_converged| !has_converged || iteration > 1 || size <= CONVERGED)
+}
+
 pub struct Collocation {
     lu: Lu,
 }

@@ -11,7 +11,9 @@
 //! where an implicit step on X′ = AX would get the fast rates wrong.
 
 use super::balance::Balance;
-use super::collocation::{Collocation, MOST_ITERATIONS, across, convergence, integrate, raw_error};
+use super::collocation::{
+    Collocation, MOST_ITERATIONS, across, convergence, convergence_from_afar, integrate, raw_error,
+};
 use super::{Breakdown, ErrorTest};
 use crate::numbers::largest;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -140,7 +142,7 @@ impl Unknowns {
         };
         l.fill(0.0);
         let mut last_size = None;
-        for _ in 0..MOST_ITERATIONS {
+        for iteration in 0..MOST_ITERATIONS {
             (0..3).for_each(|s| block(s).derivative(&l[s * m..][..m], &mut f[s * m..][..m]));
             solver.correct(h, l, f, correction);
             let mut size = size_of(correction);
@@ -151,7 +153,7 @@ impl Unknowns {
                 size = size_of(correction);
             }
             l.iter_mut().zip(&*correction).for_each(|(l, correction)| *l += correction);
-            match convergence(size, last_size.replace(size)) {
+            match convergence_from_afar(iteration, size, last_size.replace(size)) {
                 // Beyond 1 the column has turned by more than 45°, and is on its way to another root.
                 _ if size.is_nan() || largest(l) > 1.0 => break,
                 Some(true) if is_stable => return Ok(()),
