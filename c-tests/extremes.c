@@ -141,6 +141,25 @@ static double until(Model *model, const double *y0, double transient, double tar
     return exponent;
 }
 
+FIELD(hyperchaos) { return d[0] = -y[1] - y[2], d[1] = y[0] + .25 * y[1] + y[3], d[2] = 3 + y[0] * y[2], d[3] = .05 * y[3] - .5 * y[2], 0; }
+JACOBIAN(hyperchaos_jacobian) { return a[4] = a[8] = -1, a[1] = a[13] = 1, a[5] = .25, a[2] = y[2], a[10] = y[0], a[11] = -.5, a[15] = .05, 0; }
+
+/* The last exponent is nearly the mean of x, which swells and fades over some hundreds of units of time. It is
+   about -24.8: the mean trace of an orbit by the classical Runge-Kutta method to t = 6e4, less the other three. */
+static void a_slow_swell_is_not_convergence(void) {
+    Model model = {4, hyperchaos, hyperchaos_jacobian, {-10, -6, 0, 10}, 0, 0};
+    qrflow *s = handle_for(&model, 4, BY_MATRIX);
+    double exponents[4], misses = 0;
+    context("hyperchaos");
+    for (int run = 0; run < 100; run++) {
+        OK(qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_advance(s, 10) || qrflow_reset_averages(s) || qrflow_advance_until(s, 2, 1e5));
+        OK(qrflow_get_exponents(s, exponents, NULL) || qrflow_advance(s, qrflow_time(s) + 37) || qrflow_get_state(s, model.y0));
+        misses += !(fabs(exponents[3] + 24.8) <= 4);
+    }
+    AT_MOST(misses, 10);
+    qrflow_free(s);
+}
+
 static void a_quiet_spell_is_not_convergence(void) {
     Model models[] = {{3, bursting_lorenz, NULL, {10, 10, 100}, 166.1, 0},
                       {3, bursting_duffing, NULL, {.9298685830034485, .48422737146878786, 1042.9440000000006}, 0, 0}};
@@ -176,6 +195,7 @@ int main(void) {
         an_escape_ends_promptly();
         shear_is_not_chaos();
         a_quiet_spell_is_not_convergence();
+        a_slow_swell_is_not_convergence();
     }
     return finish();
 }

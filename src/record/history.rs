@@ -25,8 +25,10 @@ const SHEAR: std::ops::Range<f64> = 2.5..4.0;
 /// With an error of more than half the exponent, zero is within two errors.
 /// `shear_is_not_chaos` in c-tests/extremes.c fails at 0.
 const SHEAR_SHARE: f64 = 0.6;
-/// An error is believed if it was also below the target at this fraction of the run.
-const SETTLED_SINCE: f64 = 0.65;
+/// An error is believed if, at each of these fractions of the run, it was within this factor of the target. At the
+/// first it must have been there already. At the second it need only have been on its way, as 1/√t: so a run must last
+/// several times as long as it took to have an error at all, which is a measure of its slowest correlations.
+const SETTLED_SINCE: [(f64, f64); 2] = [(0.65, 1.0), (0.1, 4.0)];
 /// A quiet spell has small errors too. So a run must be so long that this much growth, as from
 /// bursts not yet seen, would move an exponent by just the target.
 const LEAST_GROWTH: f64 = 14.0;
@@ -92,9 +94,11 @@ impl History {
         if error > target || error * elapsed <= noise * (1.0 + (now.growth - origin.growth).abs()) {
             return error <= target;
         }
-        let earlier = self.marks.partition_point(|mark| (mark.t - origin.t).abs() < SETTLED_SINCE * elapsed).max(1);
-        (is_long || elapsed * target >= LEAST_GROWTH)
-            && error_of(&self.marks[..earlier], self.marks[earlier - 1], noise) <= target
+        let had_settled = |&(fraction, factor): &(f64, f64)| {
+            let earlier = self.marks.partition_point(|mark| (mark.t - origin.t).abs() < fraction * elapsed).max(1);
+            error_of(&self.marks[..earlier], self.marks[earlier - 1], noise) <= factor * target
+        };
+        (is_long || elapsed * target >= LEAST_GROWTH) && SETTLED_SINCE.iter().all(had_settled)
     }
 }
 
