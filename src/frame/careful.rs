@@ -20,7 +20,7 @@ const MOST_PASSES: usize = 40;
 /// How little must be left of a column for it to count as annihilated.
 #[derive(Clone, Copy)]
 pub enum Noise {
-    /// This fraction of each row's largest entry, so rows may have unlike units.
+    /// This fraction of each row's largest entry so far, so rows may have unlike units.
     Rows(f64),
     /// This fraction of the column's length, or of the unit length that it had in Q if that is more.
     Relative(f64),
@@ -58,17 +58,14 @@ impl CarefulQr {
         noise: Noise,
         is_lost: &dyn Fn(usize) -> bool,
     ) {
-        if matches!(noise, Noise::Rows(_)) {
-            self.row_sizes.fill(0.0);
-            for column in x.chunks_exact(ld) {
-                self.row_sizes.iter_mut().zip(column).for_each(|(size, x)| *size = size.max(x.abs()));
-            }
-        }
+        self.row_sizes.fill(0.0);
         r.fill(0.0);
         self.done.clear();
         self.done.extend(0..kept);
         for j in (kept..p).filter(|&j| !is_lost(j)).chain((kept..p).filter(|&j| is_lost(j))) {
             let r = &mut r[j * p..][..p];
+            // Later columns leave no rounding in this one, and with unlike units they may be far larger.
+            self.row_sizes.iter_mut().zip(&x[j * ld..]).for_each(|(size, x)| *size = size.max(x.abs()));
             let left = self.orthonormalise(isa, frame, x, j, &mut |i, overlap| r[i] += overlap);
             let floor = match noise {
                 Noise::Rows(level) => {

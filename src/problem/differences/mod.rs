@@ -230,7 +230,7 @@ impl Differences {
         Ok(())
     }
 
-    /// Fits the increments to `y`. Returns whether a variable is coarse.
+    /// Fits the increments to `y`. Returns whether a variable is coarse, or they are very unlike.
     #[inline(never)]
     fn refit(&mut self, y: &[f64]) -> bool {
         let (mut has_coarse, mut least, mut most) = (false, f64::MAX, 0.0);
@@ -242,7 +242,8 @@ impl Differences {
             (self.increments[i], least, most) = (increment, smaller(least, increment), larger(most, increment));
         }
         self.uniform = (most <= UNIFORM_SPREAD * least).then_some(least);
-        has_coarse
+        self.are_current &= most < Self::SAFE_SPREAD * least;
+        has_coarse || most >= Self::SAFE_SPREAD * least
     }
 
     /// Makes sure that the increments fit `y`. Returns whether quotients there need safeguards.

@@ -1,7 +1,7 @@
 //! Products where one central quotient a column will not do.
 //!
 //! Coarse variables are differenced apart from the others, whose far smaller increments their
-//! rounding would swamp. A quotient that straddles a jump, a wrap or a kink is taken on one side, and
+//! rounding would swamp, and so are entries of a column that are lost beside the others. A quotient that straddles a jump, a wrap or a kink is taken on one side, and
 //! one that straddles a steep layer is taken again with a smaller increment. The second difference
 //! f(y + δx) − 2f(y) + f(y − δx) shows both.
 
@@ -16,11 +16,19 @@ const COARSE_REDUCTION: f64 = 6.0;
 /// A quotient may straddle a jump or a kink if its two halves differ by this fraction. For a smooth f they
 /// differ by about `RELATIVE_INCREMENT`. Without this test, `differences_cross_wraps_and_kinks` fails.
 const ASYMMETRY: f64 = 10.0 * RELATIVE_INCREMENT;
-/// Up to this ratio of a second difference to the first, an extrapolated quotient is good to its fourth power.
-const GENTLE: f64 = 1e-2;
+/// The share of the increment at which the inner points lie. At a half, a sawtooth would look straight every other time.
+const PART: f64 = GOLDEN_RATIO;
+/// Up to this ratio of a second difference to the first, an extrapolated quotient is good to its square or better.
+const GENTLE: f64 = 1e-3;
+/// A one-sided quotient stands if that at the next increment is within this share. It is good to 1e-8 at a kink.
+const CONFIRMED: f64 = 1e-6;
 /// Otherwise the increment falls by this factor, at most this many times, which takes it to the rounding of y.
 const SHRINK: f64 = 8.0;
 const MOST_SHRINKS: i32 = 12;
+/// In unlike units, a column may move one variable by less than this share of its increment, and rounding would swamp
+/// that. Such entries get a quotient of their own, if they are at least the second share of the column.
+const SWAMPED: f64 = 1e-4;
+const LEAST_ENTRY: f64 = 1e-3;
 /// Among jumps, an increment is at most this fraction of the orbit's present size. It is well above the
 /// default, so it binds only for an orbit that has shrunk, and whose jumps may have closed in with it.
 const LARGEST_AMONG_JUMPS: f64 = 10.0 * RELATIVE_INCREMENT;
@@ -30,35 +38,52 @@ fn is_symmetric([behind, centre, ahead]: [f64; 3], ratio: f64) -> bool {
     ((ahead - centre) - (centre - behind)).abs() <= 0.5 * ratio * (ahead - behind).abs() + rounding_bound(centre)
 }
 
-/// The changes of one row of f over half an increment and over all of it, on one side of the point.
+/// The changes of one row of f over the share `PART` of an increment and over all of it, on one side of the point.
 #[derive(Clone, Copy)]
 struct Side {
-    half: f64,
+    part: f64,
     whole: f64,
 }
 
 impl Side {
     fn bend(self) -> f64 {
-        (self.whole - 2.0 * self.half).abs()
+        (PART * self.whole - self.part).abs() / (2.0 * PART * (1.0 - PART))
     }
 
     /// The change that the tangent would make, by the one-sided formula of second order.
     fn slope(self) -> f64 {
-        4.0 * self.half - self.whole
+        (self.part - PART * PART * self.whole) / (PART * (1.0 - PART))
     }
 }
 
-/// The change that the tangent would make over the increment, and whether it is to be trusted.
-fn best_slope([forth, back]: [Side; 2], rounding: f64) -> (f64, bool) {
+/// How far a quotient is to be trusted. The values are those that are stored.
+const SETTLED: f64 = 0.0;
+const IN_DOUBT: f64 = 1.0;
+/// One side is straight and the other is not. So is a kink, but also a side with an inflection at just the right place.
+const ONE_SIDED: f64 = 2.0;
+
+/// The change that the tangent would make over the increment, and how far that is to be trusted.
+fn best_slope([forth, back]: [Side; 2], rounding: f64) -> (f64, f64) {
     let is_within = |side: Side, ratio: f64| side.bend() <= ratio * side.whole.abs() + rounding;
     let straighter = if forth.bend() <= back.bend() || back.bend().is_nan() { forth } else { back };
-    // Both one-sided formulas are exact for a parabola, however flat it is at the point.
-    let is_parabola = (forth.slope() - back.slope()).abs() <= ASYMMETRY * straighter.bend();
-    if !is_within(straighter, ASYMMETRY) && (is_parabola || (is_within(forth, GENTLE) && is_within(back, GENTLE))) {
+    let (part, whole) = (forth.part + back.part, forth.whole + back.whole);
+    // A parabola, however flat it is at the point, has the same central quotient at both increments.
+    let is_parabola = (PART * whole - part).abs() <= ASYMMETRY * straighter.bend();
+    let is_gentle = is_within(forth, GENTLE) && is_within(back, GENTLE);
+    if is_parabola || (is_gentle && (forth.slope() - back.slope()).abs() <= straighter.bend() + rounding) {
         // This is Richardson's extrapolation of the two central quotients.
-        return ((8.0 * (forth.half + back.half) - (forth.whole + back.whole)) / 6.0, true);
+        return ((part / PART - PART * PART * whole) / (2.0 - 2.0 * PART * PART), SETTLED);
     }
-    (straighter.slope(), is_within(straighter, ASYMMETRY))
+    (
+        straighter.slope(),
+        if is_gentle {
+            SETTLED
+        } else if is_within(straighter, ASYMMETRY) {
+            ONE_SIDED
+        } else {
+            IN_DOUBT
+        },
+    )
 }
 
 /// The scratch of one quotient.
@@ -66,9 +91,9 @@ struct Stencil<'a> {
     shifted: &'a mut [f64],
     /// f at the point itself, if jumps must be avoided.
     centre: Option<&'a [f64]>,
-    /// f at these multiples of the increment: 1, ½, −1, −½.
+    /// f at these multiples of the increment: 1, `PART`, −1 and −`PART`.
     values: [&'a mut [f64]; 4],
-    /// This is 1 for each row whose quotient is still in doubt, and otherwise 0.
+    /// How far each row's quotient is to be trusted.
     doubts: &'a mut [f64],
 }
 
@@ -81,7 +106,7 @@ impl Stencil<'_> {
         (x, delta): (&[f64], f64),
         out: &mut [f64],
     ) -> Result<(), Stop> {
-        let [ahead, half_ahead, behind, half_behind] = &mut self.values;
+        let [ahead, near_ahead, behind, near_behind] = &mut self.values;
         let mut evaluate =
             |delta: f64, f: &mut [f64]| Differences::shifted_field(field, self.shifted, at, (x, delta), f);
         evaluate(delta, ahead)?;
@@ -89,10 +114,13 @@ impl Stencil<'_> {
         (0..out.len()).for_each(|i| out[i] = (ahead[i] - behind[i]) * (0.5 / delta));
         let Some(centre) = self.centre else { return Ok(()) };
         for (i, doubt) in self.doubts.iter_mut().enumerate() {
-            *doubt = f64::from(!is_symmetric([behind[i], centre[i], ahead[i]], ASYMMETRY));
+            // At the very middle of a layer f is symmetric too, but changes by a good part of itself.
+            let is_steep = (ahead[i] - behind[i]).abs() > GENTLE * centre[i].abs();
+            *doubt =
+                if is_steep || !is_symmetric([behind[i], centre[i], ahead[i]], ASYMMETRY) { IN_DOUBT } else { SETTLED };
         }
         for shrinks in 0..=MOST_SHRINKS {
-            if !self.doubts.contains(&1.0) {
+            if self.doubts.iter().all(|&doubt| doubt == SETTLED) {
                 break;
             }
             let delta = delta / SHRINK.powi(shrinks);
@@ -100,17 +128,22 @@ impl Stencil<'_> {
                 evaluate(delta, ahead)?;
                 evaluate(-delta, behind)?;
             }
-            evaluate(0.5 * delta, half_ahead)?;
-            evaluate(-0.5 * delta, half_behind)?;
-            for (i, doubt) in self.doubts.iter_mut().enumerate().filter(|(_, doubt)| **doubt == 1.0) {
-                let forth = Side { half: half_ahead[i] - centre[i], whole: ahead[i] - centre[i] };
-                let back = Side { half: centre[i] - half_behind[i], whole: centre[i] - behind[i] };
-                let (slope, is_trusted) = best_slope([forth, back], rounding_bound(centre[i]));
-                // A change that has sunk into rounding tells nothing, and the first quotient stands.
-                if shrinks == 0 || (is_trusted && slope.abs() > rounding_bound(centre[i])) {
+            evaluate(PART * delta, near_ahead)?;
+            evaluate(-PART * delta, near_behind)?;
+            for (i, doubt) in self.doubts.iter_mut().enumerate().filter(|(_, doubt)| **doubt != SETTLED) {
+                let forth = Side { part: near_ahead[i] - centre[i], whole: ahead[i] - centre[i] };
+                let back = Side { part: centre[i] - near_behind[i], whole: centre[i] - behind[i] };
+                let rounding = rounding_bound(centre[i]);
+                let (slope, trust) = best_slope([forth, back], rounding);
+                if *doubt == ONE_SIDED && (slope - out[i] * delta).abs() <= CONFIRMED * slope.abs() + rounding {
+                    *doubt = SETTLED;
+                    continue;
+                }
+                // A change that has sunk into rounding tells nothing, and the earlier quotient stands.
+                if shrinks == 0 || (trust != IN_DOUBT && slope.abs() > rounding) {
                     out[i] = slope / delta;
                 }
-                *doubt = f64::from(!is_trusted);
+                *doubt = trust;
             }
         }
         Ok(())
@@ -118,6 +151,9 @@ impl Stencil<'_> {
 }
 
 impl Differences {
+    /// Increments that differ by less than this factor swamp no entry by much.
+    pub(super) const SAFE_SPREAD: f64 = 1.0 / SWAMPED;
+
     /// Counts down the caution, unless a quotient at the accepted state `at` still needs it. Returns whether
     /// quotients are taken in another way from now on.
     pub fn relax(&mut self, mut field: CountedField, at: Instant) -> Result<bool, Stop> {
@@ -161,13 +197,28 @@ impl Differences {
         // A few coarse variables cost less along their own axes, for all columns at once.
         let by_axes = (0..n).filter(|&i| is_coarse(i)).count() <= p;
         for (x, z) in x.chunks_exact(ld).zip(z.chunks_exact_mut(ld)).take(p) {
-            z[..n].fill(0.0);
+            let least_entry = LEAST_ENTRY * largest(x);
+            // A trial stage may have overflowed.
+            z[..n].fill(if x.iter().all(|x| x.is_finite()) { 0.0 } else { f64::NAN });
             for coarse in [false, true].into_iter().take(if by_axes { 1 } else { 2 }) {
-                (0..n).for_each(|i| part[i] = if is_coarse(i) == coarse { x[i] } else { 0.0 });
-                let reach = (0..n).fold(0.0f64, |reach, i| reach.max(part[i].abs() / increment(i)));
-                if reach > f64::MIN_POSITIVE {
-                    stencil.quotient(field, at, (part, 1.0 / reach), quotient)?;
-                    z.iter_mut().zip(quotient.iter()).for_each(|(z, quotient)| *z += quotient);
+                let ratio = |i: usize| if is_coarse(i) == coarse { x[i].abs() / increment(i) } else { 0.0 };
+                let mut ceiling = f64::INFINITY;
+                loop {
+                    let reach = (0..n).map(ratio).filter(|&ratio| ratio < ceiling).fold(0.0, f64::max);
+                    let is_swamped =
+                        |i: usize| (f64::MIN_POSITIVE..SWAMPED * reach).contains(&ratio(i)) && x[i].abs() > least_entry;
+                    let floor = if (0..n).any(is_swamped) { SWAMPED * reach } else { 0.0 };
+                    if reach > f64::MIN_POSITIVE {
+                        (0..n).for_each(|i| {
+                            part[i] = if ratio(i) > 0.0 && (floor..ceiling).contains(&ratio(i)) { x[i] } else { 0.0 }
+                        });
+                        stencil.quotient(field, at, (part, 1.0 / reach), quotient)?;
+                        z.iter_mut().zip(quotient.iter()).for_each(|(z, quotient)| *z += quotient);
+                    }
+                    if floor == 0.0 {
+                        break;
+                    }
+                    ceiling = floor;
                 }
             }
         }

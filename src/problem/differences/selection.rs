@@ -64,7 +64,10 @@ impl Selection {
             (self.gap, self.has_seen_structure, self.has_lost_a_term) = (ROUGH_AGREEMENT, true, false);
         }
         let overrules = self.truncation_falls >= CONVINCING_FALLS && trial.gap < ROUGH_AGREEMENT;
-        let improves = trial.gap < self.gap && self.gap > AGREEMENT && !self.has_lost_a_term;
+        // The gap also drops at once where the increment stops straddling a kink, as that of a rate which clips a
+        // negative concentration. No larger increment has been selected then.
+        let is_trusted = !self.has_lost_a_term || self.gap == ROUGH_AGREEMENT;
+        let improves = trial.gap < self.gap && self.gap > AGREEMENT && is_trusted;
         if overrules || improves {
             (self.scale, self.gap) = (trial.scale, trial.gap);
         }
