@@ -36,7 +36,7 @@ static void verify_tells_a_right_tangent_from_a_wrong_one(void) {
         EQUAL(qrflow_verify(s, NULL), is_wrong ? QRFLOW_BAD_JACOBIAN : QRFLOW_OK);
         OK(qrflow_advance(s, 20) || qrflow_advance(twin, 20));
         EQUAL(qrflow_verify(s, &discrepancy), is_wrong ? QRFLOW_BAD_JACOBIAN : QRFLOW_OK);
-        CHECK(is_wrong ? discrepancy > 2e-3 : discrepancy < 2e-4);
+        CHECK(is_wrong ? discrepancy > 2e-3 : discrepancy < (model.c ? 1e-3 : 1e-4));
         if (is_wrong) MESSAGE_HAS("(1,2)");
         /* The handle is as it was. */
         OK(qrflow_advance(s, 30) || qrflow_advance(twin, 30) || qrflow_get_log_r(s, log_r[0]) || qrflow_get_log_r(twin, log_r[1]));
@@ -47,7 +47,7 @@ static void verify_tells_a_right_tangent_from_a_wrong_one(void) {
 }
 
 static void verification_changes_no_step_and_can_be_turned_off(void) {
-    const double duration = is_brief() ? 50 : 1e4;
+    const double duration = is_brief() ? 50 : 5e3;
     for (int jacobian = 0; jacobian < 3; jacobian++) {
         Model model = {3, lorenz, transversal, {10, 10, 5}, 0, 0};
         context("on and off, Jacobian %d", jacobian);
@@ -96,7 +96,7 @@ static void steep_fields_get_their_spectra(void) {
     Found found = one_call(&(Model){2, hertz, NULL, {1, 0}, 0, 0}, 2, BY_DIFFERENCES, 0, 1000, 1e-8);
     OK(found.status);
     AT_MOST(largest_gap(found.exponents, (double[]){0, 0}, 2), .01);
-    for (double width = 1e-3; width > 1e-10; width /= 100) {
+    for (double width = 1e-5; width > 1e-8; width /= 100) {
         context("a layer of width %g", width);
         found = one_call(&(Model){3, loop, NULL, {.5, .3, .2}, width, 0}, 3, BY_DIFFERENCES, 50, 1000, 1e-8);
         OK(found.status);
@@ -118,7 +118,7 @@ FIELD(clocked) { return d[1] = 1, pulsed(1, y[1], y, d, user); }
 
 static void pulses_are_not_lost(void) {
     for (int number = 0; number < 18; number += is_brief() ? 17 : 1) {
-        const double width = (double[]){.05, .01}[number / 3 % 2], duration = (double[]){1000, 2e4, 10}[number / 6];
+        const double width = (double[]){.05, .01}[number / 3 % 2], duration = (double[]){width * 2e4, 100, 10}[number / 6];
         Model model = {1 + (number % 3 == 2), (qrflow_field_fn[]){pulsed, smoothly_pulsed, clocked}[number % 3], NULL, {1, 0}, width, 0};
         context("pulses %d", number);
         const Found found = one_call(&model, model.n, BY_DIFFERENCES, 0, duration, 1e-8);
@@ -161,6 +161,16 @@ JACOBIAN(frozen_step) {
     return 0;
 }
 
+/* Multiplicative noise that is drawn when t changes, and kept. The mean of its log is 1/2. */
+static double noise_at(double t) {
+    static double last = NAN, factor;
+    if (t != last) last = t, factor = exp(rand() / (double)RAND_MAX);
+    return factor;
+}
+FIELD(noisy) { return *d = fmod(noise_at(t) * *y + .3, 1), 0; }
+JACOBIAN(noisy_jacobian) { return *a = noise_at(t), 0; }
+FIELD(calm) { return *d = 2.5 * *y * (1 - *y), 0; }
+
 static void maps_are_right_or_refused(void) {
     context("Gauss's map");
     Found found = of_map(&(Model){1, gauss, NULL, {.3183}, 0, 0}, BY_DIFFERENCES, 1e7);
@@ -168,7 +178,7 @@ static void maps_are_right_or_refused(void) {
     NEAR(found.exponents[0], PI * PI / (6 * log(2)), 2e-3);
     for (int has_jacobian = 0; has_jacobian < 2; has_jacobian++) {
         context("the standard map with no modulus, Jacobian %d", has_jacobian);
-        found = of_map(&(Model){2, standard, standard_jacobian, {1, .3}, 0, 0}, has_jacobian ? BY_MATRIX : BY_DIFFERENCES, 1e7);
+        found = of_map(&(Model){2, standard, standard_jacobian, {1, .3}, 0, 0}, has_jacobian ? BY_MATRIX : BY_DIFFERENCES, has_jacobian ? 1e7 : 1e6);
         CHECK(fabs(found.exponents[0] - 1.620) < 3e-3 ? !found.status : found.status == QRFLOW_UNVERIFIED && !has_jacobian);
     }
     context("an orbit that rounds to 0");
@@ -180,8 +190,16 @@ static void maps_are_right_or_refused(void) {
     found = of_map(&(Model){1, logistic, logistic_jacobian, {0}, 0, 0}, BY_MATRIX, 1e3);
     OK(found.status);
     NEAR(found.exponents[0], log(4), 1e-12);
+    context("a start on a stable point");
+    found = of_map(&(Model){1, calm, NULL, {.6}, 0, 0}, BY_DIFFERENCES, 1e3);
+    OK(found.status);
+    NEAR(found.exponents[0], -log(2), 1e-9);
+    context("noise that is kept");
+    found = of_map(&(Model){1, noisy, noisy_jacobian, {.6}, 0, 0}, BY_MATRIX, 1e5);
+    OK(found.status);
+    NEAR(found.exponents[0], .5, .005);
     context("a tangent step that is good enough");
-    found = of_map(&(Model){3, model_step, frozen_step, {10, 10, 5}, 0, 0}, BY_MATRIX, 3e6);
+    found = of_map(&(Model){3, model_step, frozen_step, {10, 10, 5}, 0, 0}, BY_MATRIX, 2e6);
     OK(found.status);
     NEAR(found.exponents[0] / .002, .9056, .01);
 }

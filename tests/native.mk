@@ -15,7 +15,7 @@ RUN_IN_SCRATCH = folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && cd "$$
 	if OPENBLAS_NUM_THREADS=1 $(1) $(abspath $<) > log 2>&1; then echo "$@: $$(tail -n 1 log)"; else cat log; exit 1; fi
 
 .PHONY: test-native test-slow test-mpi test-install test-headers test-exports test-sweep test-flang test-fortran-flags \
-	test-fortran-stack
+	test-fortran-stack test-invariance
 
 test-native: $(addprefix run/,$(SUITES) $(EXAMPLES)) test-headers test-exports test-fortran-flags test-fortran-stack test-flang
 test-slow: test-install $(addprefix valgrind/,$(SUITES)) test-sweep test-mpi
@@ -39,6 +39,12 @@ test-headers:
 test-exports: $(OUT)/fortran-tests/solver_type
 	tests/exports.sh $(LIB) $<
 
+# The long form. SEEDS is the first seed and their number.
+SEEDS ?= 1 5000
+
+test-invariance: $(OUT)/c-tests/invariance
+	$< $(SEEDS)
+
 test-mpi: $(OUT)/examples/lorenz96_mpi
 	tests/mpi.sh $(abspath $<)
 
@@ -49,7 +55,7 @@ test-sweep: $(OUT)/sweep/sweep $(OUT)/sweep/sweep-mpi
 test-fortran-flags: | libraries
 	@mkdir -p $(OUT)/flags
 	$(COMPILE_F) -fcheck=all -fdefault-integer-8 -J$(OUT)/flags -c include/qrflow.f90 -o $(OUT)/flags/qrflow.o
-	set -e; for test in solver_type host events; do \
+	set -e; for test in solver_type host events verification; do \
 	  $(COMPILE_F) -fopenmp -fdefault-integer-8 -J$(OUT)/flags fortran-tests/$$test.f90 $(OUT)/flags/qrflow.o $(LINK) -o $(OUT)/flags/$$test; \
 	  (cd $(OUT)/flags; printf '$@: '; ./$$test); \
 	done

@@ -113,7 +113,7 @@ fn run(
             repeated.chunks_exact_mut(pulses::BATCH).zip(system.parameters).for_each(|(to, from)| to.fill(*from));
             let chord = Chord { n, times: [0.0, goals[1]], states };
             let is_in_doubt = match dt {
-                Some(dt) => has_collapsed(system.call_table(), (goals[1], dt), states)
+                Some(dt) => has_collapsed(system.call_table(), dt * (whole_steps(0.0, goals[1], dt) - 1.0), states)
                     .map(|has| has && growth.log_r(0) > growth.columns[0].start),
                 None => pulses::find(
                     system,

@@ -4,7 +4,10 @@ use super::verification::Verification;
 use super::verification::pulses::{self, Chord};
 use crate::error::{Doubt, Error, Result, require};
 use crate::problem::{CallTable, Instant, Kind, Stop, System};
+use crate::record::Settings;
+use crate::run::Run;
 use crate::solver::Solver;
+use crate::task::Task;
 use qrflow_kernels::memory::Buffer;
 
 /// A run is made again with steps as short as a pulse, unless that takes this many times its steps. Pulses that fill
@@ -65,18 +68,22 @@ impl<S: System> Solver<S> {
     /// [`Error::Unverified`] at its end. After any other, such as [`Error::BadJacobian`], it is as it was.
     pub fn find_spectrum(&mut self, y0: &[f64], transient: f64, duration: f64) -> Result<()> {
         let ends = [transient, end_of_run(transient, duration)?];
-        let (run, max_step) = (self.new_run(0.0, y0, None)?, self.settings.max_step);
+        let (run, own_settings) = (self.new_run(0.0, y0, None)?, self.settings.duplicate()?);
         let outcome = self.try_with(run, |solver| {
             loop {
-                match solver.run_verified(y0, ends) {
-                    Err(Error::Unverified { doubt, .. }) if solver.take_remedy(doubt, ends[1]) => {
-                        solver.start(0.0, y0, None)?
+                let (run, system, settings) = solver.live()?;
+                let is_verified = settings.verifies && system.form().has_field();
+                let mut verification = is_verified.then(|| Verification::new(run, settings)).transpose()?;
+                match solver.run_verified(&mut verification, y0, ends) {
+                    Err(Error::Unverified { doubt, .. }) if solver.has_remedy(Some(doubt), ends[1]) => {
+                        solver.take_remedy(doubt, verification)?;
+                        solver.start(0.0, y0, None)?;
                     }
                     outcome => return outcome,
                 }
             }
         });
-        (self.settings.max_step, self.settings.is_wary) = (max_step, false);
+        self.settings = own_settings;
         outcome
     }
 
@@ -91,25 +98,32 @@ impl<S: System> Solver<S> {
             }
     }
 
-    /// Changes the settings for such a run, and returns whether there is to be one.
-    fn take_remedy(&mut self, doubt: Doubt, end: f64) -> bool {
-        let has_remedy = self.has_remedy(Some(doubt), end);
-        match doubt {
-            Doubt::Pulse(width) => self.settings.max_step = width,
-            _ => self.settings.is_wary = true,
+    /// Changes the settings for such a run.
+    fn take_remedy(&mut self, doubt: Doubt, verification: Option<Verification>) -> Result<()> {
+        let settings = &mut self.settings;
+        if let Doubt::Pulse(width) = doubt {
+            settings.max_step = width;
+        } else if let Some(Verification { extents, .. }) = verification {
+            // A variable in a tiny unit lies far below a common atol, and so do the jumps in its equation.
+            let own = |i: usize| Some(settings.rtol * extents[i]).filter(|&atol| atol > 0.0).unwrap_or(f64::MAX);
+            settings.state_atol = Settings::padded_atol((0..extents.len()).map(|i| settings.atol_of(i).min(own(i))))?;
+            settings.is_wary = true;
         }
-        has_remedy
+        Ok(())
     }
 
     /// Runs from the start `y0` to the two `ends`.
-    fn run_verified(&mut self, y0: &[f64], [transient, end]: [f64; 2]) -> Result<()> {
-        let (run, system, settings) = self.live()?;
-        let is_verified = settings.verifies && system.form().has_field();
-        let mut verification = is_verified.then(|| Verification::new(run, settings)).transpose()?;
-        self.advance_verified(&mut verification, transient)?;
+    fn run_verified(
+        &mut self,
+        verification: &mut Option<Verification>,
+        y0: &[f64],
+        [transient, end]: [f64; 2],
+    ) -> Result<()> {
+        self.advance_verified(verification, transient)?;
         self.reset_averages()?;
-        self.advance_verified(&mut verification, end)?;
+        self.advance_verified(verification, end)?;
         let (run, system, settings) = self.live()?;
+        forgive_first_steps(run);
         if !settings.verifies {
             return Ok(());
         }
@@ -121,10 +135,10 @@ impl<S: System> Solver<S> {
                 return Err(Error::Unverified { t: pulse.t, doubt: Doubt::Pulse(pulse.width) });
             }
         }
-        verification.map_or(Ok(()), |mut verification| verification.finish(run, system, settings))?;
+        verification.as_mut().map_or(Ok(()), |verification| verification.finish(run, system, settings))?;
         if let Kind::Map(dt) = task.kind
-            && is_verified
-            && has_collapsed(system.call_table(), (t, dt), [y0, run.state()])?
+            && verification.is_some()
+            && has_collapsed(system.call_table(), run.record().clock.map_time(dt, 1), [y0, run.state()])?
             && self.instant_exponents()?[0] > 0.0
         {
             return Err(Error::Unverified { t, doubt: Doubt::Frozen });
@@ -158,9 +172,26 @@ impl<S: System> Solver<S> {
     }
 }
 
-/// Whether the orbit of a map with the step `dt` has landed exactly on a fixed point by `t`, from another start.
-pub(super) fn has_collapsed(mut system: CallTable, (t, dt): (f64, f64), [start, end]: [&[f64]; 2]) -> Result<bool> {
+/// In very unlike units, generic columns are parallel to rounding after a map's first step, and seem annihilated.
+/// A singular map would have annihilated them again once they had aligned, which takes a step for each.
+fn forgive_first_steps(run: &mut Run) {
+    let (Task { p, kind: Kind::Map(dt), .. }, t) = (run.task(), run.record().clock.t) else { return };
+    let aligned = dt * p as f64;
+    for column in run
+        .record_mut()
+        .growth
+        .columns
+        .iter_mut()
+        .skip(1)
+        .filter(|column| column.lost_at <= aligned && t > 2.0 * aligned)
+    {
+        column.lost_at = f64::NEG_INFINITY;
+    }
+}
+
+/// Whether the orbit of a map has landed exactly on a fixed point of its last step, at `t`, from another start.
+pub(super) fn has_collapsed(mut system: CallTable, t: f64, [start, end]: [&[f64]; 2]) -> Result<bool> {
     let mut next = Buffer::zeroed(end.len())?;
-    system.field(Instant { t: t - dt, y: end }, &mut next).map_err(|Stop| Error::Stopped { t })?;
+    system.field(Instant { t, y: end }, &mut next).map_err(|Stop| Error::Stopped { t })?;
     Ok(*next == *end && start != end)
 }

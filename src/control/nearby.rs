@@ -25,6 +25,8 @@ const MOST_SHRINKS: usize = 14;
 const ROUNDING: f64 = 100.0 * f64::EPSILON;
 /// No displacement is tried at which that rounding is above this share of the column, or of 1.
 const MOST_ROUNDING: f64 = 1e-2;
+/// A variable's scale counts as at least this share of its size, as the motion of one at rest is only rounding.
+pub const LEAST_RANGE: f64 = 1e-6;
 /// Two displacements settle an image if they agree to this share.
 const SETTLED: f64 = 1e-3;
 
@@ -38,6 +40,8 @@ pub struct Stretch<'a> {
     pub end: &'a [f64],
     /// For each variable, a distance over which the flow is smooth, or 0 if none is known.
     pub scales: &'a [f64],
+    /// The distances that are too far for any displacement. They are at least the scales.
+    pub extents: &'a [f64],
     /// The error of the nearby orbits relative to those scales, beyond their rounding.
     pub accuracy: f64,
 }
@@ -103,10 +107,13 @@ impl Nearby {
     ) -> (impl Iterator<Item = f64> + use<>, f64) {
         let rounding = ROUNDING * self.length_of(earlier, |i| stretch.start[i].abs().max(stretch.end[i].abs()));
         let scale = self.length_of(earlier, |i| stretch.scales[i]);
-        let known = column.iter().zip(stretch.scales).filter(|(_, scale)| **scale > 0.0);
-        let natural = known.fold(f64::INFINITY, |least, (entry, scale)| least.min(scale / entry.abs()));
-        let error = rounding + stretch.accuracy * scale;
-        let needed = (error / (WANTED_NOISE * growth)).min(LARGEST_DISPLACEMENT * scale);
+        let least_ratio = |sizes: &[f64]| {
+            let known = column.iter().zip(sizes).filter(|(_, size)| **size > 0.0);
+            known.fold(f64::INFINITY, |least, (entry, size)| least.min(size / entry.abs()))
+        };
+        let (natural, error) = (least_ratio(stretch.scales), rounding + stretch.accuracy * scale);
+        let needed =
+            (error / (WANTED_NOISE * growth)).min(LARGEST_DISPLACEMENT * scale.min(least_ratio(stretch.extents)));
         let first = needed.max(DISPLACEMENT * if natural.is_finite() { natural } else { 1.0 });
         let least = (rounding / (MOST_ROUNDING * growth.max(1.0))).min(first);
         let all = std::iter::successors(Some(first), |delta| Some(delta / SHRINK));
@@ -141,6 +148,12 @@ impl Nearby {
     fn distance(image: &[f64], factor: f64, x: &[f64], scratch: &mut [f64]) -> f64 {
         scratch.iter_mut().zip(image.iter().zip(x)).for_each(|(gap, (image, x))| *gap = image - factor * x);
         norm(scratch)
+    }
+
+    /// Whether the orbit from the stretch's own start comes to exactly its end.
+    pub fn repeats(&mut self, orbit: Orbit, stretch: Stretch) -> Result<bool> {
+        self.behind.copy_from_slice(stretch.start);
+        Ok(orbit(&mut self.behind)? && *self.behind == *stretch.end)
     }
 
     /// How far the nearby orbits are from a `claim`, relative to its growth. Smaller displacements are tried while

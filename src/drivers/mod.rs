@@ -56,15 +56,19 @@ pub struct Stepped {
     pub longest: f64,
     /// Whether an attempt has failed by more than a smooth problem's do.
     pub was_rough: bool,
-    /// The width of the briefest pulse that has been met, or 0, and a time within the last one.
+    /// The width of the briefest pulse that has been met, or 0, and the time at which the first so brief began.
     pub pulse_width: f64,
-    pub last_pulse: Option<f64>,
+    pub first_pulse: Option<f64>,
+    /// The bound that pulses have put on the steps, if any.
+    pub bound: Option<f64>,
+    /// Whether the state decides when f jumps. A pulse's width is then a matter of chance.
+    pub has_switches: bool,
 }
 
 impl Stepped {
-    /// Whether the steps have been bounded by a pulse of about this `width`, since the run first met one.
+    /// Whether the run has kept watch for a rectangular pulse of this `width`, since it first met one.
     pub fn guards_against(&self, width: f64) -> bool {
-        self.pulse_width > 0.0 && self.pulse_width < 1.1 * width
+        self.pulse_width > 0.0 && (self.has_switches || self.pulse_width < 1.1 * width)
     }
 }
 

@@ -164,9 +164,14 @@ impl Events {
         self.pulses.largest_step()
     }
 
-    /// The width of the briefest pulse so far, or 0, and a time that may lie within the last one.
-    pub fn pulse(&self) -> (f64, Option<f64>) {
-        self.pulses.last()
+    /// That of the briefest pulse so far, or 0.
+    pub fn pulse_width(&self) -> f64 {
+        self.pulses.width
+    }
+
+    /// Whether the tangents have felt an undeclared jump.
+    pub fn has_switches(&self) -> bool {
+        self.suspicion.last_jump > 0.0
     }
 
     /// From now on every attempt is searched for jumps.

@@ -6,8 +6,8 @@
 use super::surface::Indicator;
 use crate::archive::{Archive, Outcome};
 
-/// No pair leaves more than half of its step between two stages, so a step may be nearly two widths.
-const STEP_IN_WIDTHS: f64 = 1.8;
+/// After a crossing every step is searched at sixteen intervals, so it may be nearly that many widths long.
+const STEP_IN_WIDTHS: f64 = 15.0;
 /// After this many jumps like the pulse's own with no such pulse among them, it was a chance meeting of
 /// two jumps, and the width doubles. Without that, `jumps_in_time_alone_give_no_saltation` crawls.
 const LONE_JUMPS: u64 = 16;
@@ -21,7 +21,7 @@ const MOST_SLOWING: f64 = 1e3;
 #[derive(Clone, Copy, Default)]
 pub struct Pulses {
     /// The briefest pulse, or 0.
-    width: f64,
+    pub width: f64,
     /// The row and the size of the jump that closed it.
     row: u64,
     size: f64,
@@ -37,11 +37,6 @@ impl Pulses {
     #[inline]
     pub fn largest_step(&self) -> f64 {
         if self.width > 0.0 { STEP_IN_WIDTHS * self.width } else { f64::INFINITY }
-    }
-
-    /// The width, and the middle of a pulse that the last crossing would have closed.
-    pub fn last(&self) -> (f64, Option<f64>) {
-        (self.width, (self.width > 0.0).then_some(self.last_time - 0.5 * self.width))
     }
 
     pub fn time_since_crossing(&self, t: f64) -> Option<f64> {

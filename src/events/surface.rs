@@ -18,8 +18,8 @@ const RETRY: f64 = 4.0;
 const MOST_OBLIQUITY: f64 = 1e6;
 /// Near a surface, straight lines stand in for orbits over at most this share of a step.
 const LONGEST_LINE: f64 = 1e-2;
-/// Displacements are tried over this many factors of `RETRY`, which span units 1e27 apart.
-const MOST_RETRIES: usize = 45;
+/// This many displacements are tried. They fall ever faster, and span variables whose sizes are 1e300 apart.
+const MOST_RETRIES: i32 = 86;
 /// Two central quotients that agree to this share give an extrapolation that is good to about its square.
 const AGREEMENT: f64 = 1e-6;
 
@@ -251,7 +251,7 @@ impl Surface<'_> {
         if !self.indicator.is_declared() && self.stays(probe, Offset { x, delta, dt: 0.0 }, self.margin)? {
             return Ok(Some(0.0));
         }
-        for _ in 0..MOST_RETRIES {
+        for retries in 0..MOST_RETRIES {
             match self.quotient(probe, x, delta, window)? {
                 Some(rough) if !self.indicator.is_declared() => return Ok(Some(rough)),
                 // Roots of g are cheap enough for Richardson's extrapolation.
@@ -264,7 +264,7 @@ impl Surface<'_> {
                 }
                 None => {}
             }
-            delta /= RETRY;
+            delta /= RETRY.powi(1 + retries / 8);
         }
         Ok(None)
     }

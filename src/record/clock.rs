@@ -68,6 +68,11 @@ impl Clock {
         }
     }
 
+    /// The very time that a map with the step `dt` had, this many steps ago.
+    pub fn map_time(&self, dt: f64, steps_ago: u64) -> f64 {
+        self.anchor + dt * self.steps_from_anchor.saturating_sub(steps_ago) as f64
+    }
+
     /// Starts the grid of fixed steps here.
     pub fn set_anchor(&mut self) {
         (self.anchor, self.steps_from_anchor) = (self.t, 0);

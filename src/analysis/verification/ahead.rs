@@ -70,12 +70,15 @@ impl<S: System> Solver<S> {
         }
         let (chord, ahead) =
             (Chord { n: task.n, times: [first, run.record().clock.t], states: [main.state(); 2] }, run.stepped());
-        let stepped =
-            crate::drivers::Stepped { longest: stepped.longest.max(ahead.longest), was_rough: true, ..stepped };
+        // The pulses before the first that was met are too few to matter in a long run.
+        let stepped = crate::drivers::Stepped {
+            longest: stepped.longest.max(ahead.longest),
+            was_rough: true,
+            first_pulse: None,
+            ..stepped
+        };
         match pulses::find(system, None, chord, stepped, settings.frame_tolerance(task.form))? {
-            Some(pulse) if !stepped.guards_against(pulse.width) => {
-                Err(Error::Unverified { t: pulse.t, doubt: Doubt::Pulse(pulse.width) })
-            }
+            Some(pulse) => Err(Error::Unverified { t: pulse.t, doubt: Doubt::Pulse(pulse.width) }),
             _ => Ok(()),
         }
     }

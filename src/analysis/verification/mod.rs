@@ -11,7 +11,7 @@ mod comparison;
 mod orbits;
 pub mod pulses;
 
-use crate::control::nearby::{Claim, Nearby};
+use crate::control::nearby::{Claim, LEAST_RANGE, Nearby};
 use crate::error::{Doubt, Error, JacobianReport, Result};
 use crate::problem::{Form, Kind, System, check_jacobian};
 use crate::record::Settings;
@@ -31,12 +31,12 @@ const FIXED_STEP_ERROR: f64 = 3e-3;
 const LENGTHS: [u64; 5] = [6, 16, 3, 24, 10];
 /// Those of a compared one.
 const COMPARED_LENGTH: u64 = 5;
-/// A stretch ends early once its first column has grown by e to this power.
+/// A stretch ends early once its first column has grown or shrunk by e to this power.
 const MOST_GROWTH: f64 = 3.0;
 /// It ends after a step of at least this share of the mean. Steps are far shorter at a surface or in a layer, where
 /// the nearby orbits would end on different sides. It waits for at most this many steps.
 const ORDINARY_STEP: f64 = 0.5;
-const MOST_WAITING: u64 = 2000;
+const MOST_WAITING: u64 = 1000;
 /// The next screening comes when the run has grown by this share, so that every stage of a short run has some.
 const SPREAD: f64 = 0.25;
 /// In a long run, the nearby orbits' steps are this share of the run's own. Each costs less, and the rest of the
@@ -61,22 +61,26 @@ pub struct Verification {
     /// The count of steps from which a phase may begin, and the time and the count at the last pause.
     due: u64,
     last_pause: (f64, u64),
+    /// The mean step between the last two pauses that were far apart.
+    recent_step: f64,
     /// The stretch in hand, and the count of steps at its start.
     interval: Interval,
     first_step: u64,
-    /// The state at its start, the least and the largest that each variable has been, and their scales.
+    /// The state at its start, the least and the largest that each variable has been, and what follows for a `Stretch`.
     start: Buffer,
     ranges: [Buffer; 2],
     scales: Buffer,
+    pub extents: Buffer,
     /// log R at its start, and then the growth over it; and Q at its start and at its end, packed.
     logs: Buffer,
     frames: [Buffer; 2],
     screenings: u64,
-    /// The screenings of the first column that told nothing, less those that did.
+    /// The screenings of a growing first column that told nothing, less those that did.
     blindness: i64,
     /// Whether to screen every stretch and all the leading columns, whatever it costs.
     is_thorough: bool,
-    suspicious: f64,
+    /// A map may draw its noise when t changes, and keep it. Only its last step can then be taken again.
+    has_memory: bool,
     accuracy: f64,
     comparison: Option<Comparison>,
     /// The worst entry of a Jacobian that the comparison has met, and the variables examined for that.
@@ -103,17 +107,19 @@ impl Verification {
             phase: Phase::Starting,
             due: steps,
             last_pause: (t, steps),
+            recent_step: f64::INFINITY,
             interval: Interval::default(),
             first_step: steps,
             start: state()?,
             ranges: [state()?, state()?],
             scales: state()?,
+            extents: state()?,
             logs: Buffer::zeroed(task.p)?,
             frames: [frame()?, frame()?],
             screenings: 0,
             blindness: 0,
             is_thorough: false,
-            suspicious: SUSPICIOUS,
+            has_memory: false,
             accuracy,
             comparison: None,
             fault: None,
@@ -135,10 +141,13 @@ impl Verification {
             (self.ranges[0][i], self.ranges[1][i]) = (self.ranges[0][i].min(y), self.ranges[1][i].max(y));
         }
         let (last_t, last_steps) = std::mem::replace(&mut self.last_pause, (t, steps));
-        let mean_step = (t - run.record().growth.columns[0].past.t).abs() / steps as f64;
+        if steps > last_steps + MOST_WAITING / 5 {
+            self.recent_step = (t - last_t).abs() / (steps - last_steps) as f64;
+        }
+        let mean_step = self.recent_step.min((t - run.record().growth.columns[0].past.t).abs() / steps as f64);
         let is_ordinary = steps == 0 || (steps == last_steps + 1 && (t - last_t).abs() >= ORDINARY_STEP * mean_step);
         let has_grown = self.phase == Phase::Ending
-            && run.record().growth.log_since(0, self.logs[0], self.interval.from) > MOST_GROWTH;
+            && run.record().growth.log_since(0, self.logs[0], self.interval.from).abs() > MOST_GROWTH;
         if (is_ordinary && (steps >= self.due || has_grown)) || steps >= self.due.saturating_add(MOST_WAITING) {
             if self.phase == Phase::Ending {
                 self.end_stretch(run, system)?;
@@ -163,6 +172,7 @@ impl Verification {
         self.logs.iter_mut().zip(&record.growth.columns).for_each(|(log, column)| *log = column.mark(0.0).growth);
         self.interval = Interval { from: record.clock.t, to: record.clock.t, attempts: record.statistics.attempts() };
         let length = self.comparison.map_or(LENGTHS[self.screenings as usize % LENGTHS.len()], |_| COMPARED_LENGTH);
+        let length = if self.has_memory { 1 } else { length };
         (self.phase, self.first_step, self.due) =
             (Phase::Ending, record.statistics.steps, record.statistics.steps + length);
         Ok(())
@@ -190,23 +200,33 @@ impl Verification {
         for (i, (scale, end)) in self.scales.iter_mut().zip(run.state()).enumerate() {
             // An offset does not count, and nor does a size that the variable has long fallen from.
             let (range, size) = (self.ranges[1][i] - self.ranges[0][i], self.start[i].abs().max(end.abs()));
-            *scale = if range > 0.0 { range.min(size) } else { size };
+            *scale = if range > 0.0 { range.clamp(LEAST_RANGE * size, size) } else { size };
+            self.extents[i] = range.max(*scale);
         }
         run.write_packed_q(&mut self.frames[1])?;
         let columns = self.screened_columns(self.logs.len());
-        let stretch = self.orbits.prepare(run, interval, &self.start, &self.scales);
+        let stretch = self.orbits.prepare(run, interval, &self.start, [&self.scales, &self.extents]);
         let orbit = &mut |y: &mut [f64]| self.orbits.advance(system.call_table(), y);
 
+        let steps = record.statistics.steps;
+        self.phase = Phase::Starting;
+        if steps >= self.first_step + MOST_WAITING {
+            self.recent_step = (interval.to - interval.from).abs() / (steps - self.first_step) as f64;
+        }
+        if run.task().kind != Kind::Flow && interval.attempts > 1 && !self.nearby.repeats(orbit, stretch)? {
+            (self.has_memory, self.comparison, self.due) = (true, None, steps);
+            return Ok(());
+        }
         let ([frame, q], mut screened) = (&mut self.frames, 0.0);
         if self.comparison.is_none() {
             self.screenings += 1;
             for j in columns.take_while(|&j| self.logs[..=j].iter().all(|log| log.is_finite())) {
                 let (column, basis) = (&frame[j * n..][..n], &q[..(j + 1) * n]);
                 let claim = Claim { column, basis, growth: self.logs[j].exp(), accuracy: self.accuracy };
-                let gap = self.nearby.gap(orbit, stretch, claim, self.suspicious)?;
-                self.blindness += if j > 0 { 0 } else { gap.map_or(1, |_| -1) };
+                let gap = self.nearby.gap(orbit, stretch, claim, SUSPICIOUS)?;
+                self.blindness += if j > 0 || self.logs[0] < 0.0 { 0 } else { gap.map_or(1, |_| -1) };
                 screened = gap.unwrap_or(0.0);
-                if screened > self.suspicious {
+                if screened > SUSPICIOUS {
                     self.comparison =
                         Some(Comparison::new((j + 2).min(self.logs.len()).min(MOST_COLUMNS), self.accuracy));
                     break;
@@ -214,16 +234,14 @@ impl Verification {
                 self.discrepancy = self.discrepancy.max(screened);
             }
         }
-        let steps = record.statistics.steps;
-        self.phase = Phase::Starting;
         let Some(comparison) = &mut self.comparison else {
             let wait = (SPREAD * steps as f64).min((self.orbits.work - work) as f64 / BUDGET);
             self.due = steps + if self.is_thorough { 0 } else { wait as u64 };
             return Ok(());
         };
         let gap = comparison.extend((&mut self.nearby, orbit), stretch, frame, (&self.logs, q))?;
-        let verdict = comparison.verdict(self.suspicious);
-        if gap.max(screened) > self.suspicious {
+        let verdict = comparison.verdict(SUSPICIOUS);
+        if gap.max(screened) > SUSPICIOUS {
             self.examine_jacobian(system, interval.from)?;
         }
         self.due = steps;
@@ -238,7 +256,7 @@ impl Verification {
         self.examined += self.start.len();
         match check_jacobian(system, t, &self.start) {
             Err(Error::BadJacobian(report)) => self.fault = Some(report),
-            Err(error @ Error::Stopped { .. }) => return Err(error),
+            Err(error @ (Error::Stopped { .. } | Error::OutOfMemory { .. })) => return Err(error),
             _ => {}
         }
         Ok(())

@@ -4,8 +4,8 @@ use crate::control::nearby::Stretch;
 use crate::error::{Error, Result};
 use crate::method::{Method, Pair};
 use crate::problem::{CallTable, Instant, Kind, Stop};
-use crate::record::Settings;
 use crate::record::settings::LEAST_ATOL;
+use crate::record::{Clock, Settings};
 use crate::run::Run;
 use crate::task::Task;
 use qrflow_kernels::memory::Buffer;
@@ -31,8 +31,12 @@ pub struct Interval {
 pub struct Orbits {
     /// A run with one column, which nothing reads. A map needs none.
     run: Option<Run>,
-    kind: Kind,
+    /// The step of a map, or 0, and the run's clock at the end of the stretch.
+    dt: f64,
+    clock: Clock,
     settings: Settings,
+    /// The user's own largest step.
+    max_step: f64,
     interval: Interval,
     next: Buffer,
     /// The attempts at steps so far.
@@ -41,23 +45,33 @@ pub struct Orbits {
 
 impl Orbits {
     pub fn new(main: &Run, settings: &Settings) -> Result<Self> {
-        let task = main.task();
+        let (task, max_step) = (main.task(), settings.max_step);
         let settings = Settings {
             rtol: RELATIVE_TOLERANCE,
             state_atol: Settings::padded_atol(main.state().iter().map(|_| 1.0))?,
             own_frame_tolerance: Some(settings.frame_tolerance(task.form)),
-            max_step: settings.max_step,
+            is_wary: settings.is_wary,
             ..Settings::default()
         };
+        let dt = if let Kind::Map(dt) = task.kind { dt } else { 0.0 };
         let next = Buffer::zeroed(if task.kind == Kind::Flow { 0 } else { task.n })?;
-        let mut orbits = Self { run: None, kind: task.kind, settings, interval: Interval::default(), next, work: 0 };
+        let mut orbits = Self {
+            run: None,
+            dt,
+            clock: main.record().clock,
+            settings,
+            max_step,
+            interval: Interval::default(),
+            next,
+            work: 0,
+        };
         orbits.follow_method(main).map(|()| orbits)
     }
 
     /// Takes the integrator that suits the run now.
     fn follow_method(&mut self, main: &Run) -> Result<()> {
         let pair = if main.method().1.is_explicit() { Pair::Dop853 } else { main.method().1 };
-        if self.kind == Kind::Flow && self.run.as_ref().is_none_or(|run| run.method().1 != pair) {
+        if self.dt == 0.0 && self.run.as_ref().is_none_or(|run| run.method().1 != pair) {
             let task =
                 Task { p: 1, method: Method::Discrete, pair, resumes: None, needs_factors: false, ..main.task() };
             self.run = Some(Run::start(task, &self.settings, main.record().clock.t, main.state(), None)?);
@@ -71,10 +85,15 @@ impl Orbits {
         main: &'a Run,
         interval: Interval,
         start: &'a [f64],
-        scales: &'a [f64],
+        [scales, extents]: [&'a [f64]; 2],
     ) -> Stretch<'a> {
         // Without the memory for another integrator, the old one does what it can.
         self.follow_method(main).ok();
+        // A short orbit has no time to learn for itself that there are jumps and pulses.
+        let stepped = main.stepped();
+        self.clock = main.record().clock;
+        self.settings.is_wary |= stepped.has_switches || stepped.bound.is_some();
+        self.settings.max_step = stepped.bound.map_or(self.max_step, |bound| bound.min(self.max_step));
         for (atol, &scale) in self.settings.state_atol.iter_mut().zip(scales) {
             *atol = if scale > 0.0 { (TOLERANCE * scale).max(LEAST_ATOL) } else { TOLERANCE * TOLERANCE };
         }
@@ -83,6 +102,7 @@ impl Orbits {
             start,
             end: main.state(),
             scales,
+            extents,
             accuracy: if self.run.is_some() { ERRORS * TOLERANCE } else { 0.0 },
         }
     }
@@ -93,7 +113,7 @@ impl Orbits {
         let Some(run) = &mut self.run else {
             self.work += attempts;
             for step in 0..attempts {
-                let t = from + (to - from) * (step as f64 / attempts as f64);
+                let t = self.clock.map_time(self.dt, attempts - step);
                 system.field(Instant { t, y }, &mut self.next).map_err(|Stop| Error::Stopped { t: to })?;
                 y.copy_from_slice(&self.next);
                 if !y.iter().all(|y| y.is_finite()) {

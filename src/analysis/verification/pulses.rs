@@ -51,21 +51,35 @@ pub struct Chord<'a> {
 pub struct Pulse {
     pub t: f64,
     pub width: f64,
+    is_rectangular: bool,
 }
 
 impl Chord<'_> {
-    /// Variable `i` at the time `t`.
-    #[inline]
-    fn at(&self, t: f64, i: usize) -> f64 {
-        let (share, [start, end]) = ((t - self.times[0]) / (self.times[1] - self.times[0]), self.states.map(|y| y[i]));
-        if start == 0.0 && end == 0.0 { OFF_ZERO } else { (1.0 - share) * start + share * end }
+    /// The share of the chord that lies before the time `t`.
+    fn share(&self, t: f64) -> f64 {
+        (t - self.times[0]) / (self.times[1] - self.times[0])
     }
+}
+
+/// The value that lies this `share` of the way from `start` to `end`.
+#[inline(always)]
+fn between(start: f64, end: f64, share: f64) -> f64 {
+    if (start == 0.0) & (end == 0.0) { OFF_ZERO } else { (1.0 - share) * start + share * end }
+}
+
+/// Whether the middle one of three samples may lie on a pulse. Most lie between their neighbours, and do not.
+#[inline(always)]
+fn is_extreme(before: f64, own: f64, after: f64) -> bool {
+    (own >= before) & (own > after) | (own <= before) & (own < after)
 }
 
 struct Scan<'a, S> {
     system: &'a mut S,
     store: OperatorStore,
     chord: Chord<'a>,
+    /// A pulse counts if it is briefer than the first, and changes a variable by the second times its size.
+    spacing: f64,
+    effect: f64,
     point: Buffer,
     generic: Buffer,
     /// The values at five times, and those of the event functions at two.
@@ -75,7 +89,11 @@ struct Scan<'a, S> {
 
 impl<S: System> Scan<'_, S> {
     fn move_to(&mut self, t: f64) {
-        self.point.iter_mut().enumerate().for_each(|(i, y)| *y = self.chord.at(t, i));
+        let (share, [start, end]) = (self.chord.share(t), self.chord.states);
+        self.point
+            .iter_mut()
+            .zip(start.iter().zip(end))
+            .for_each(|(y, (&start, &end))| *y = between(start, end, share));
     }
 
     /// Writes f at the time `t` of the chord, or A times a generic vector, to a slot of the values.
@@ -108,8 +126,9 @@ impl<S: System> Scan<'_, S> {
         Ok(self.sides[0].iter().zip(self.sides[1].iter()).any(|(before, after)| before * after <= 0.0))
     }
 
-    /// The pulse at `t`, if one is there that is briefer than two `spacing`s and changes a variable by `effect`.
-    fn examine(&mut self, t: f64, spacing: f64, effect: f64) -> std::result::Result<Option<Pulse>, Stop> {
+    /// The pulse at `t`, if there is one that steps could miss.
+    fn examine(&mut self, t: f64) -> std::result::Result<Option<Pulse>, Stop> {
+        let (spacing, effect) = (self.spacing, self.effect);
         let height = |values: &[Buffer; 5], i: usize| values[2][i] - 0.5 * (values[1][i] + values[3][i]);
         for slot in [1, 3, 2] {
             self.sample(t + (slot as f64 - 2.0) * spacing, slot)?;
@@ -129,61 +148,67 @@ impl<S: System> Scan<'_, S> {
         if !(height > CONTRAST * unevenness && height.is_finite()) {
             return Ok(None);
         }
-        let mut edges = [t - spacing, t + spacing];
+        let (mut edges, mut is_rectangular) = ([t - spacing, t + spacing], true);
         for outside in &mut edges {
-            let mut inside = t;
+            let (mut inside, mut at_edge) = (t, height);
             for _ in 0..HALVINGS {
                 let middle = 0.5 * (inside + *outside);
                 self.sample(middle, 2)?;
-                let is_inside = (self.values[2][row] - 0.5 * (left + right)).abs() > EDGE * height + 2.0 * unevenness;
-                *(if is_inside { &mut inside } else { &mut *outside }) = middle;
+                let rise = (self.values[2][row] - 0.5 * (left + right)).abs();
+                if rise > EDGE * height + 2.0 * unevenness {
+                    (inside, at_edge) = (middle, rise)
+                } else {
+                    *outside = middle
+                }
             }
+            is_rectangular &= at_edge > 0.5 * height;
         }
         let width = edges[1] - edges[0];
         let is_missed =
             width < spacing && height * width > effect * size && !self.is_declared([edges[0] - width, t])?;
-        Ok((is_missed && !self.is_declared([t, edges[1] + width])?).then_some(Pulse { t, width }))
+        Ok((is_missed && !self.is_declared([t, edges[1] + width])?).then_some(Pulse { t, width, is_rectangular }))
     }
 
-    /// Takes about `count` samples, m at a time. `states` and `f` have n m entries, and `rows` has m + 2 for each row of f.
+    /// The briefest pulse that `counts`, from about `count` samples between two times. They are taken m at a time.
+    /// `states` and `f` have n m entries, and for a batch `rows` has m + 2 for each row of f.
     fn search(
         &mut self,
-        mut batch: Option<Batch<S>>,
-        [mut states, mut f, mut rows]: [Buffer; 3],
-        count: u64,
-        (stepped, effect): (Stepped, f64),
+        batch: &mut Option<Batch<S>>,
+        [states, f, rows]: &mut [Buffer; 3],
+        ([first, last], count): ([f64; 2], u64),
+        counts: impl Fn(&Pulse) -> bool,
     ) -> std::result::Result<Option<Pulse>, Stop> {
-        let (Chord { n, times: [first, last], .. }, spacing) = (self.chord, SPACING * stepped.longest);
-        let (m, mut random, mut times) = (f.len() / n, SplitMix64::seed_from_u64(1), [first; BATCH + 2]);
-        let (rounds, mut briefest) =
-            (count.div_ceil(m as u64), stepped.last_pulse.map_or(Ok(None), |t| self.examine(t, spacing, effect))?);
+        let (m, mut random, mut times) = (f.len() / self.chord.n, SplitMix64::seed_from_u64(1), [first; BATCH + 2]);
+        let (rounds, mut briefest) = (count.div_ceil(m as u64), None::<Pulse>);
         let part = (last - first) / (rounds * m as u64) as f64;
         for round in 0..rounds {
             times.copy_within(m..m + 2, 0);
             for (k, t) in (round * m as u64..).zip(&mut times[2..m + 2]) {
                 *t = first + part * (k as i64 as f64 + f64::from(random.next_u32()) / 2f64.powi(32));
             }
-            if let Some(batch) = &mut batch {
+            let mut suspects = [false; BATCH];
+            if let Some(batch) = batch {
+                let (shares, [start, end]) = (times.map(|t| self.chord.share(t)), self.chord.states);
                 for (i, states) in states.chunks_exact_mut(m).enumerate() {
-                    states.iter_mut().zip(&times[2..]).for_each(|(y, &t)| *y = self.chord.at(t, i));
+                    states.iter_mut().zip(&shares[2..]).for_each(|(y, &share)| *y = between(start[i], end[i], share));
                 }
-                batch(self.system, &times[2..], &states, &mut f).continue_value().ok_or(Stop)?;
+                batch(self.system, &times[2..], states, f).continue_value().ok_or(Stop)?;
+                for (row, f) in rows.as_chunks_mut::<{ BATCH + 2 }>().0.iter_mut().zip(f.chunks_exact(BATCH)) {
+                    row.copy_within(BATCH.., 0);
+                    row[2..].copy_from_slice(f);
+                    (0..BATCH).for_each(|k| suspects[k] |= is_extreme(row[k], row[k + 1], row[k + 2]));
+                }
             } else {
+                // Here `states` and `f` hold the two samples before.
                 self.sample(times[2], 2)?;
-                f.copy_from_slice(&self.values[2]);
+                let samples = states.iter().zip(f.iter()).zip(self.values[2].iter());
+                suspects[0] =
+                    samples.fold(false, |any, ((&before, &own), &after)| any | is_extreme(before, own, after));
+                std::mem::swap(states, f);
+                std::mem::swap(f, &mut self.values[2]);
             }
-            // A sample that lies between its neighbours is no pulse, and most need no closer look for that reason.
-            let mut is_extreme = [false; BATCH];
-            for (row, f) in rows.chunks_exact_mut(m + 2).zip(f.chunks_exact(m)) {
-                row.copy_within(m.., 0);
-                row[2..].copy_from_slice(f);
-                for (is_extreme, f) in is_extreme.iter_mut().zip(row.windows(3)) {
-                    *is_extreme |=
-                        (f[1] > f[0]) & (f[1] > f[2]) | (f[1] < f[0]) & (f[1] < f[2]) | (f[0] == f[1]) & (f[1] != f[2]);
-                }
-            }
-            for k in (0..m).filter(|&k| is_extreme[k]) {
-                let found = self.examine(times[k + 1], spacing, effect)?;
+            for k in (0..m).filter(|&k| suspects[k]) {
+                let found = self.examine(times[k + 1])?.filter(&counts);
                 briefest =
                     found.filter(|found| briefest.is_none_or(|briefest| found.width < briefest.width)).or(briefest);
             }
@@ -195,7 +220,7 @@ impl<S: System> Scan<'_, S> {
 /// The briefest pulse that a run along this `chord` may have missed.
 pub fn find<S: System>(
     system: &mut S,
-    batch: Option<Batch<S>>,
+    mut batch: Option<Batch<S>>,
     chord: Chord,
     stepped: Stepped,
     tolerance: f64,
@@ -212,9 +237,21 @@ pub fn find<S: System>(
     let form = if system.form().has_field() { Form::External } else { system.form() };
     let store = OperatorStore::new(form, Frame { n, p: 1, ld: n }, Isa::Portable(Portable))?;
     let point = Buffer::zeroed(chord.states[0].len())?;
-    let mut scan = Scan { system, store, chord, point, generic: vector()?, values, sides };
+    let (spacing, effect) = (SPACING * stepped.longest, LEAST_EFFECT * tolerance);
+    let mut scan = Scan { system, store, chord, spacing, effect, point, generic: vector()?, values, sides };
     generic_column(0, &mut scan.generic);
     let m = if batch.is_some() { BATCH } else { 1 };
-    let scratch = [Buffer::zeroed(n * m)?, Buffer::zeroed(n * m)?, Buffer::zeroed(n * (m + 2))?];
-    scan.search(batch, scratch, count, (stepped, LEAST_EFFECT * tolerance)).map_err(|Stop| Error::Stopped { t: last })
+    let scratch =
+        &mut [Buffer::zeroed(n * m)?, Buffer::zeroed(n * m)?, Buffer::zeroed(if m > 1 { n * (m + 2) } else { 0 })?];
+    let mut search = || {
+        if let Some(met) = stepped.first_pulse
+            && let Some(lost) =
+                scan.search(&mut batch, scratch, ([first, met], SAMPLES), |pulse| (met - pulse.t).abs() > pulse.width)?
+        {
+            return Ok(Some(lost));
+        }
+        let is_unguarded = |pulse: &Pulse| !(pulse.is_rectangular && stepped.guards_against(pulse.width));
+        scan.search(&mut batch, scratch, (chord.times, count), is_unguarded)
+    };
+    search().map_err(|Stop| Error::Stopped { t: last })
 }

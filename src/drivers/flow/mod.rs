@@ -136,8 +136,14 @@ impl Driver for Flow {
     }
 
     fn stepped(&self) -> Stepped {
-        let (pulse_width, last_pulse) = self.control.events.pulse();
-        Stepped { pulse_width, last_pulse, ..self.control.stepped }
+        let events = &self.control.events;
+        let bound = Some(events.largest_step()).filter(|step| step.is_finite());
+        Stepped {
+            bound,
+            pulse_width: events.pulse_width(),
+            has_switches: events.has_switches(),
+            ..self.control.stepped
+        }
     }
 
     fn give_factors(&mut self) -> Result<()> {

@@ -40,7 +40,12 @@ impl<I: Integrator> Stepping<'_, '_, I> {
             }
             return Ok(());
         };
-        self.control.stepped.was_rough = true;
+        let (stepped, width) = (&mut self.control.stepped, self.control.events.pulse_width());
+        stepped.was_rough = true;
+        let is_briefer = width < 0.5 * stepped.pulse_width && !self.control.events.has_switches();
+        if width > 0.0 && (stepped.first_pulse.is_none() || is_briefer) {
+            (stepped.first_pulse, stepped.pulse_width) = (Some(span.t - width * self.record.clock.direction), width);
+        }
         if let Some(size) = orbit_size {
             // Later surfaces may be as near as that, however large the orbit once was.
             self.control.tolerances.orbit_size = size;

@@ -6,7 +6,7 @@
 use super::Job;
 use super::step::STAGES;
 use crate::control::divergence::Divergence;
-use crate::control::nearby::{Claim, Nearby, Stretch};
+use crate::control::nearby::{Claim, LEAST_RANGE, Nearby, Stretch};
 use crate::error::Error;
 use crate::events::{Line, Path, Scanner, Signal};
 use crate::numbers::{largest, largest_gap};
@@ -158,8 +158,10 @@ impl Monitor {
         let (n, [(start, q), (end, next_q)]) = (job.n, self.ends.each_ref().map(|end| end.split_at(job.n)));
         // The flow is smooth over the distance of a step, and of the variable itself unless that is an offset.
         let size = largest(start).min(largest_gap(start, end) / LEAST_MOTION);
-        (0..n).for_each(|i| self.velocity[i] = (end[i] - start[i]).abs().max(start[i].abs().min(size)));
-        let stretch = Stretch { start, end, scales: &self.velocity, accuracy: 0.0 };
+        (0..n).for_each(|i| {
+            self.velocity[i] = (end[i] - start[i]).abs().max(start[i].abs().min(size)).max(LEAST_RANGE * start[i].abs())
+        });
+        let stretch = Stretch { start, end, scales: &self.velocity, extents: &self.velocity, accuracy: 0.0 };
         let claim =
             Claim { column: &q[j * n..][..n], basis: &next_q[..(j + 1) * n], growth: self.diagonal[j], accuracy: 0.0 };
         let orbit = &mut |y: &mut [f64]| {
@@ -167,7 +169,11 @@ impl Monitor {
                 .map(|()| true)
                 .map_err(|Stop| Error::Stopped { t: attempt.t })
         };
-        Ok(self.nearby.gap(orbit, stretch, claim, MOST_GAP).map_err(|_| Stop)?.is_some_and(|gap| gap <= MOST_GAP))
+        Ok(self
+            .nearby
+            .gap(orbit, stretch, claim, MOST_GAP)
+            .map_err(|_| Stop)?
+            .map_or(claim.growth < 1.0, |gap| gap <= MOST_GAP))
     }
 
     /// Whether a member may stay, after its accepted step number `steps`.
