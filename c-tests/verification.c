@@ -245,12 +245,56 @@ static void members_of_an_ensemble_are_verified(void) {
     NEAR(exponents[2], -.0899, 1e-6);
 }
 
+/* A map in single precision is a staircase, whose small differences are all 0. */
+FIELD(single_henon) { return d[0] = (float)(1 - 1.4f * (float)y[0] * (float)y[0] + (float)y[1]), d[1] = (float)(.3f * (float)y[0]), 0; }
+/* A chain in which each variable drives the next. The Jacobian has one wrong entry, at the place that is the parameter. */
+FIELD(chain) {
+    for (int i = 0; i < n; i++) d[i] = -(i + 1) * .2 * y[i] + (i ? .1 * sin(y[i - 1]) : cos(t));
+    return 0;
+}
+JACOBIAN(chain_jacobian) {
+    for (int i = 0; i < n; i++) a[i * (n + 1)] = -(i + 1) * (i == PARAMETER ? .21 : .2);
+    for (int i = 1; i < n; i++) a[i + (i - 1) * n] = .1 * cos(y[i - 1]);
+    return 0;
+}
+FIELD(pulsed_at_rest) { return *d = (fmod(t + 3, 10) < .02 ? 10 : -.1) * (*y - 2), 0; }
+FIELD(settling) { return *d = 1 - exp(*y), 0; }
+JACOBIAN(settling_jacobian) { return *a = -exp(*y), 0; }
+
+static void faults_that_hide_well_are_found(void) {
+    context("a map in single precision");
+    Found found = of_map(&(Model){2, single_henon, NULL, {.1, .1}, 0, 0}, BY_DIFFERENCES, 1e5);
+    CHECK(found.status ? found.status == QRFLOW_UNVERIFIED : fabs(found.exponents[0] - .4192) < .01 && fabs(found.exponents[1] + 1.6232) < .01);
+    for (int wrong = -1; wrong < 8; wrong++) {
+        double y[8] = {1}, exponents[8];
+        context("diagonal entry %d", wrong);
+        EQUAL(qrflow_spectrum(8, 8, chain, chain_jacobian, &(Model){.c = wrong}, y, 50, 1000, 1e-8, exponents, NULL, NULL),
+              wrong < 0 ? QRFLOW_OK : QRFLOW_BAD_JACOBIAN);
+    }
+    for (int is_wrong = 0; is_wrong < 2; is_wrong++) {
+        context("a loose tolerance, wrong %d", is_wrong);
+        found = one_call(&(Model){3, lorenz, mistyped, {10, 10, 5}, .1 * is_wrong, 0}, 3, BY_MATRIX, 10, 1000, 1e-3);
+        EQUAL(found.status, is_wrong ? QRFLOW_BAD_JACOBIAN : QRFLOW_OK);
+    }
+    context("pulses that only the tangent feels");
+    found = one_call(&(Model){1, pulsed_at_rest, NULL, {2}, 0, 0}, 1, BY_DIFFERENCES, 0, 1000, 1e-8);
+    OK(found.status);
+    NEAR(found.exponents[0], 1.01 * .02 - .1, 1e-6);
+    for (int jacobian = 0; jacobian < 3; jacobian++) {
+        context("a field that cancels to rounding, Jacobian %d", jacobian);
+        found = by_handle(&(Model){1, settling, settling_jacobian, {1}, 0, 0}, jacobian, 1, 50, 200);
+        OK(found.status);
+        NEAR(found.exponents[0], -1, 1e-6);
+    }
+}
+
 int main(void) {
     verify_tells_a_right_tangent_from_a_wrong_one();
     verification_changes_no_step_and_can_be_turned_off();
     a_missed_switch_is_status_13();
     pulses_are_not_lost();
     if (is_brief()) return finish();
+    faults_that_hide_well_are_found();
     steep_fields_get_their_spectra();
     maps_are_right_or_refused();
     members_of_an_ensemble_are_verified();

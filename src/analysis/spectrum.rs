@@ -75,7 +75,7 @@ impl<S: System> Solver<S> {
                 let is_verified = settings.verifies && system.form().has_field();
                 let mut verification = is_verified.then(|| Verification::new(run, settings)).transpose()?;
                 match solver.run_verified(&mut verification, y0, ends) {
-                    Err(Error::Unverified { doubt, .. }) if solver.has_remedy(Some(doubt), ends[1]) => {
+                    Err(Error::Unverified { doubt, .. }) if solver.has_remedy(doubt, ends[1]) => {
                         solver.take_remedy(doubt, verification)?;
                         solver.start(0.0, y0, None)?;
                     }
@@ -87,15 +87,20 @@ impl<S: System> Solver<S> {
         outcome
     }
 
+    fn has_variable_steps(&self) -> bool {
+        self.system().time_step().is_none() && self.settings.fixed_step == 0.0
+    }
+
+    /// Whether the run can be made again with a search for jumps in every step.
+    fn can_be_wary(&self) -> bool {
+        self.has_variable_steps() && !self.settings.is_wary
+    }
+
     /// Whether a run to `end` can be made with more care, if it is not to be refused over this `doubt`.
-    fn has_remedy(&self, doubt: Option<Doubt>, end: f64) -> bool {
-        let has_variable_steps = self.system().time_step().is_none() && self.settings.fixed_step == 0.0;
+    fn has_remedy(&self, doubt: Doubt, end: f64) -> bool {
+        let Doubt::Pulse(width) = doubt else { return self.can_be_wary() };
         let steps = self.statistics().map_or(0.0, |statistics| statistics.steps as f64);
-        has_variable_steps
-            && match doubt {
-                Some(Doubt::Pulse(width)) => end / width < MOST_SLOWING * steps.max(SHORT_RUN),
-                _ => !self.settings.is_wary,
-            }
+        self.has_variable_steps() && end / width < MOST_SLOWING * steps.max(SHORT_RUN)
     }
 
     /// Changes the settings for such a run.
@@ -147,7 +152,7 @@ impl<S: System> Solver<S> {
     }
 
     fn advance_verified(&mut self, verification: &mut Option<Verification>, tend: f64) -> Result<()> {
-        let is_repairable = self.has_remedy(None, tend);
+        let is_repairable = self.can_be_wary();
         let mut look = |solver: &mut Self| {
             let ((run, system, settings), Some(verification)) = (solver.live()?, verification.as_mut()) else {
                 return Ok(u64::MAX);

@@ -82,6 +82,12 @@ fn project(x: &mut [f64], earlier: &[f64]) {
     }
 }
 
+/// The largest multiple of `column` that is within the `sizes` that are known.
+fn reach(column: &[f64], sizes: &[f64]) -> f64 {
+    let known = column.iter().zip(sizes).filter(|(_, size)| **size > 0.0);
+    known.fold(f64::INFINITY, |least, (entry, size)| least.min(size / entry.abs()))
+}
+
 impl Nearby {
     pub fn new(n: usize) -> std::result::Result<Self, OutOfMemory> {
         let mut generic = Buffer::zeroed(n)?;
@@ -107,13 +113,9 @@ impl Nearby {
     ) -> (impl Iterator<Item = f64> + use<>, f64) {
         let rounding = ROUNDING * self.length_of(earlier, |i| stretch.start[i].abs().max(stretch.end[i].abs()));
         let scale = self.length_of(earlier, |i| stretch.scales[i]);
-        let least_ratio = |sizes: &[f64]| {
-            let known = column.iter().zip(sizes).filter(|(_, size)| **size > 0.0);
-            known.fold(f64::INFINITY, |least, (entry, size)| least.min(size / entry.abs()))
-        };
-        let (natural, error) = (least_ratio(stretch.scales), rounding + stretch.accuracy * scale);
+        let (natural, error) = (reach(column, stretch.scales), rounding + stretch.accuracy * scale);
         let needed =
-            (error / (WANTED_NOISE * growth)).min(LARGEST_DISPLACEMENT * scale.min(least_ratio(stretch.extents)));
+            (error / (WANTED_NOISE * growth)).min(LARGEST_DISPLACEMENT * scale.min(reach(column, stretch.extents)));
         let first = needed.max(DISPLACEMENT * if natural.is_finite() { natural } else { 1.0 });
         let least = (rounding / (MOST_ROUNDING * growth.max(1.0))).min(first);
         let all = std::iter::successors(Some(first), |delta| Some(delta / SHRINK));
@@ -156,8 +158,15 @@ impl Nearby {
         Ok(orbit(&mut self.behind)? && *self.behind == *stretch.end)
     }
 
-    /// How far the nearby orbits are from a `claim`, relative to its growth. Smaller displacements are tried while
-    /// that is above `enough`. It is `None` if the orbits are too inexact to tell.
+    /// Whether two orbits that start as far apart along `column` as any do, end together but for their errors.
+    pub fn annihilates(&mut self, orbit: Orbit, stretch: Stretch, column: &[f64]) -> Result<bool> {
+        let (mut displacements, noise) = self.displacements(stretch, (column, &[]), 0.0);
+        let Some(delta) = displacements.next() else { return Ok(true) };
+        Ok(self.take_image(orbit, stretch.start, (column, &[]), delta)? <= noise)
+    }
+
+    /// The gap between the nearby orbits and a `claim`: ‖image − Rⱼⱼ qⱼ‖ / (Rⱼⱼ + errors / `enough`). Smaller
+    /// displacements are tried while that is above `enough`. It is `None` if the orbits are too inexact to tell.
     pub fn gap(&mut self, orbit: Orbit, stretch: Stretch, claim: Claim, enough: f64) -> Result<Option<f64>> {
         let (earlier, own) = claim.basis.split_at(claim.basis.len() - claim.column.len());
         let (displacements, noise) = self.displacements(stretch, (claim.column, earlier), claim.growth);

@@ -13,6 +13,9 @@ pub const TRIAL_FRACTION: f64 = 1.0 / 16.0;
 const MARGIN: f64 = 15.0;
 /// The tolerance is never raised past this, so Q keeps four digits. At 1e-9 the same test fails.
 const LOOSEST: f64 = 1e-4;
+/// A reading holds for steps up to this many times as long. Beside Hertz's contact the noise is brief, and the steps
+/// grow ten thousandfold before the next reading: without the bound, `steep_fields_get_their_spectra` fails.
+const LONGER_STEPS: f64 = 4.0;
 /// This fraction of the last reading is kept, since a trial may be low by chance. At 0 the same test fails.
 const MEMORY: f64 = 0.5;
 /// Steps between trials while there is noise. At 1024, `the_trace_is_right_in_random_units` fails.
@@ -26,6 +29,8 @@ const FIRST_TRIAL: u64 = Differences::FIRST_CALIBRATIONS;
 pub struct Noise {
     /// The error that noise causes per unit of time.
     rate: f64,
+    /// The most that it is believed to cause in a step.
+    most: f64,
     last_trial: u64,
     period: u64,
 }
@@ -34,7 +39,7 @@ impl Noise {
     /// The tolerance for a step of size `h`.
     #[inline]
     pub fn tolerance(&self, asked: f64, h: f64) -> f64 {
-        if self.rate == 0.0 { asked } else { (MARGIN * self.rate * h).min(LOOSEST).max(asked) }
+        if self.rate == 0.0 { asked } else { (MARGIN * self.most.min(self.rate * h)).min(LOOSEST).max(asked) }
     }
 
     pub fn is_due(&self, steps: u64) -> bool {
@@ -53,13 +58,21 @@ impl Noise {
             true => (rate, NOISY_PERIOD.min(steps)),
             false => (0.0, (2 * self.period).clamp(FIRST_TRIAL, QUIET_PERIOD)),
         };
-        self.last_trial = steps;
+        (self.most, self.last_trial) =
+            ((MEMORY * self.most).max(LONGER_STEPS * error / TRIAL_FRACTION).min(LOOSEST), steps);
     }
 
     pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
-        archive.section(b"noise  1", &mut |archive| {
-            archive.sizes([&mut self.rate])?;
-            archive.counts([&mut self.last_trial, &mut self.period])
-        })
+        // The first revision had no `most`.
+        archive.old_section(b"noise  1", &mut |archive| {
+            self.most = LOOSEST;
+            self.transfer_fields(archive, 1)
+        })?;
+        archive.section(b"noise  2", &mut |archive| self.transfer_fields(archive, 2))
+    }
+
+    fn transfer_fields(&mut self, archive: &mut dyn Archive, revision: usize) -> Outcome {
+        archive.sizes([&mut self.rate, &mut self.most].into_iter().take(revision))?;
+        archive.counts([&mut self.last_trial, &mut self.period])
     }
 }

@@ -20,9 +20,9 @@ pub enum Doubt {
         "the growth of the tangents differs from that of nearby orbits by {0:.1e} of itself. The fixed step may be too long, or pass over a switch: shorten it, declare the switch as an event, or take variable steps"
     )]
     FixedStep(f64),
-    /// The state of a map is too large for its finite differences.
+    /// The rounding of a map is too coarse for its finite differences.
     #[error(
-        "nearby orbits cannot be followed for rounding, so the finite differences of the map are in doubt too: give its Jacobian, or keep the state small, as by taking angles modulo a turn"
+        "nearby orbits cannot be followed for rounding, so the finite differences of the map are in doubt too: give its Jacobian, compute it in double precision, or keep the state small, as by taking angles modulo a turn"
     )]
     Rounding,
     /// The system has a pulse of this width, which is briefer than the steps.

@@ -22,7 +22,7 @@ const ROUNDING_GAP: f64 = 1e5;
 /// Another declared event within this share of a step is looked for at once, since f may jump there too.
 pub const AT_ONCE: f64 = 1e-6;
 
-/// A differenced Jacobian is taken this many reaches past a kink. With 0, differenced contacts in c-tests/invariance.c fail.
+/// A differenced Jacobian is taken this many short steps past a kink. With 0, differenced contacts in c-tests/invariance.c fail.
 const CLEAR_OF_KINK: f64 = 16.0;
 
 /// The points and the velocities of one crossing.
@@ -65,9 +65,9 @@ impl Passage {
         place.surface(&self.y, &self.before)
     }
 
-    /// Finds f⁺ and the end of the step, at `least` this long after the surface. Returns the time from the surface to that end, and whether the
+    /// Finds f⁺ and the end of the step. Returns the time from the surface to that end, and whether the
     /// orbit leaves to the far side; or `None` if it stays on the surface.
-    fn leave(&mut self, probe: &mut Probe, place: Place, is_reset: bool, least: f64) -> Probed<Option<(f64, bool)>> {
+    fn leave(&mut self, probe: &mut Probe, place: Place, is_reset: bool) -> Probed<Option<(f64, bool)>> {
         // Where f jumps on the surface, only a point that has left it shows f⁺.
         self.after.copy_from_slice(&self.before);
         for _ in 0..=usize::from(is_reset) {
@@ -76,7 +76,6 @@ impl Passage {
             std::mem::swap(&mut self.end, &mut self.after);
         }
         let departure = place.surface(&self.reset, &self.after).departure(probe, &self.before)?;
-        let departure = departure.map(|(tau, is_after)| (tau.abs().max(least).copysign(tau), is_after));
         let (tau, velocity) = departure.map_or((place.margin, &self.before), |(tau, _)| (tau, &self.after));
         (0..self.end.len()).for_each(|i| self.end[i] = self.reset[i] + tau * velocity[i]);
         self.after.copy_from_slice(probe.at(Signal::Field, place.t + tau, |i| self.end[i])?);
@@ -198,7 +197,7 @@ impl Events {
         // Within rounding of a kink, differences cannot tell which side is the straight one.
         let is_blurred = place.indicator.signal != Signal::Field && site.operator.store.differences.is_some();
         let least_tau =
-            if is_blurred && !site.operator.system.has_reset() { CLEAR_OF_KINK * self.reach(site) } else { 0.0 };
+            if is_blurred && !site.operator.system.has_reset() { CLEAR_OF_KINK * self.short_step(site) } else { 0.0 };
         let (passage, fired) = (&mut self.passage, if is_declared { &self.declared.firing[..] } else { &[] });
         let probe = &mut self.sampler.probe(&mut site.operator);
         // The line's start is clear of any surface that has just been crossed, and a point behind it may not be.
@@ -211,7 +210,7 @@ impl Events {
         passage.reset.copy_from_slice(&passage.y);
         apply_resets(probe.operator, fired, place.t, &mut passage.reset, &mut passage.end).map_err(stopped)?;
         let is_reset = *passage.reset != *passage.y;
-        let departure = passage.leave(probe, place, is_reset, least_tau).map_err(stopped)?;
+        let departure = passage.leave(probe, place, is_reset).map_err(stopped)?;
         if !passage.end.iter().chain(passage.after.iter()).all(|entry| entry.is_finite()) {
             return Err(Error::NotFinite { t, cause: Cause::Callback });
         }
@@ -222,12 +221,16 @@ impl Events {
             _ if place.indicator.signal == Signal::Matrix => Effect { tau: place.margin, ..Effect::default() },
             _ => return Err(Error::Sliding { t }),
         };
+        if !is_reset {
+            passage.keep_only_jumps(probe, place.t + effect.tau, effect.tau).map_err(stopped)?;
+        }
+        if *passage.before == *passage.after && effect.tau.abs() < least_tau {
+            effect.tau = least_tau.copysign(effect.tau);
+            (0..passage.end.len()).for_each(|i| passage.end[i] = passage.y[i] + effect.tau * passage.before[i]);
+        }
         // No side is known after the crossing, so an event on the way off the surface must fire now.
         if is_declared && self.declared.add_passed(probe, passage, (place.t, effect.tau)).map_err(stopped)? {
             return self.pass(site, place, tau, is_passing);
-        }
-        if !is_reset {
-            passage.keep_only_jumps(probe, place.t + effect.tau, effect.tau).map_err(stopped)?;
         }
         if is_declared && (is_reset || *passage.before != *passage.after) {
             effect.has_saltation = true;

@@ -104,10 +104,15 @@ impl Events {
         proposal.min(site.settings.max_step).min(self.pulses.largest_step())
     }
 
+    /// A step this short adds little error, even by Euler's method.
+    pub(super) fn short_step(&self, site: &Site) -> f64 {
+        (SHORT_CROSSING * site.tolerance).min(LONG_CROSSING) * self.usual_step(site) + blur(site.t())
+    }
+
     /// A surface this near is crossed in one step.
     pub(super) fn reach(&self, site: &Site) -> f64 {
-        let short = if self.approach.tries < MOST_TRIES { SHORT_CROSSING * site.tolerance } else { 1.0 };
-        short.min(LONG_CROSSING) * self.usual_step(site) + blur(site.t())
+        let is_stuck = self.approach.tries >= MOST_TRIES && self.approach.width == 0.0;
+        if is_stuck { LONG_CROSSING * self.usual_step(site) + blur(site.t()) } else { self.short_step(site) }
     }
 
     /// Makes the orbit's tangent the line on which surfaces are sought and crossed.

@@ -44,15 +44,15 @@ impl Comparison {
     }
 
     /// Carries the `frame` over a stretch in which the run's columns grew by `logs`, and ended as `q`. Returns the
-    /// largest gap in log R.
+    /// largest gap in log R, or `None` if not even the first column could be carried.
     pub fn extend(
         &mut self,
         (nearby, orbit): (&mut Nearby, Orbit),
         stretch: Stretch,
         frame: &mut [f64],
         (logs, q): (&[f64], &[f64]),
-    ) -> Result<f64> {
-        let (n, mut worst) = (stretch.start.len(), 0.0f64);
+    ) -> Result<Option<f64>> {
+        let (n, mut worst) = (stretch.start.len(), None::<f64>);
         self.stretches += 1;
         for (j, (column, &log)) in self.columns.iter_mut().zip(logs).enumerate().take(self.count) {
             let (earlier, own) = frame[..(j + 1) * n].split_at_mut(j * n);
@@ -63,7 +63,7 @@ impl Comparison {
                 break;
             };
             *column = Column { drift: column.drift + (growth.ln() - log), variation: column.variation + log.abs() };
-            worst = worst.max((growth.ln() - log).abs());
+            worst = Some((growth.ln() - log).abs().max(worst.unwrap_or(0.0)));
         }
         Ok(worst)
     }

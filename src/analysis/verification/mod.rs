@@ -45,11 +45,10 @@ const BUDGET: f64 = 0.02;
 /// A Jacobian is examined at no more than this many points of a comparison, and at fewer if n is large.
 const EXAMINED_VARIABLES: usize = 4096;
 
-/// What the next pause of the run is for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Phase {
-    Starting,
-    Ending,
+    BetweenStretches,
+    InStretch,
     /// The outcome is known.
     Done,
 }
@@ -61,7 +60,7 @@ pub struct Verification {
     /// The count of steps from which a phase may begin, and the time and the count at the last pause.
     due: u64,
     last_pause: (f64, u64),
-    /// The mean step between the last two pauses that were far apart.
+    /// The mean step of late, which tells an ordinary step from one at a surface.
     recent_step: f64,
     /// The stretch in hand, and the count of steps at its start.
     interval: Interval,
@@ -75,7 +74,7 @@ pub struct Verification {
     logs: Buffer,
     frames: [Buffer; 2],
     screenings: u64,
-    /// The screenings of a growing first column that told nothing, less those that did.
+    /// The stretches in which nearby orbits could not bear out a first column that grew or vanished, less the others.
     blindness: i64,
     /// Whether to screen every stretch and all the leading columns, whatever it costs.
     is_thorough: bool,
@@ -104,7 +103,7 @@ impl Verification {
         Ok(Self {
             nearby: Nearby::new(task.n)?,
             orbits: Orbits::new(run, settings)?,
-            phase: Phase::Starting,
+            phase: Phase::BetweenStretches,
             due: steps,
             last_pause: (t, steps),
             recent_step: f64::INFINITY,
@@ -146,19 +145,19 @@ impl Verification {
         }
         let mean_step = self.recent_step.min((t - run.record().growth.columns[0].past.t).abs() / steps as f64);
         let is_ordinary = steps == 0 || (steps == last_steps + 1 && (t - last_t).abs() >= ORDINARY_STEP * mean_step);
-        let has_grown = self.phase == Phase::Ending
+        let has_grown = self.phase == Phase::InStretch
             && run.record().growth.log_since(0, self.logs[0], self.interval.from).abs() > MOST_GROWTH;
         if (is_ordinary && (steps >= self.due || has_grown)) || steps >= self.due.saturating_add(MOST_WAITING) {
-            if self.phase == Phase::Ending {
+            if self.phase == Phase::InStretch {
                 self.end_stretch(run, system)?;
             }
-            if self.phase == Phase::Starting && steps >= self.due {
+            if self.phase == Phase::BetweenStretches && steps >= self.due {
                 self.start_stretch(run)?;
             }
         }
         Ok(match self.phase {
-            Phase::Starting => self.due.saturating_sub(steps + 1).max(1),
-            Phase::Ending => 1,
+            Phase::BetweenStretches => self.due.saturating_sub(steps + 1).max(1),
+            Phase::InStretch => 1,
             Phase::Done => u64::MAX,
         })
     }
@@ -174,7 +173,7 @@ impl Verification {
         let length = self.comparison.map_or(LENGTHS[self.screenings as usize % LENGTHS.len()], |_| COMPARED_LENGTH);
         let length = if self.has_memory { 1 } else { length };
         (self.phase, self.first_step, self.due) =
-            (Phase::Ending, record.statistics.steps, record.statistics.steps + length);
+            (Phase::InStretch, record.statistics.steps, record.statistics.steps + length);
         Ok(())
     }
 
@@ -189,8 +188,32 @@ impl Verification {
         }
     }
 
+    /// The largest gap of the screened columns, or the first that is suspicious. The displacements suit the variables'
+    /// present sizes, or else their whole extents.
+    fn screen(&mut self, run: &Run, system: &mut impl System, interval: Interval, by_extents: bool) -> Result<f64> {
+        let (n, columns, [frame, q]) = (self.start.len(), self.screened_columns(self.logs.len()), &self.frames);
+        let scales = if by_extents { &self.extents } else { &self.scales };
+        let stretch = self.orbits.prepare(run, interval, &self.start, [scales, &self.extents]);
+        let (orbit, mut worst) = (&mut |y: &mut [f64]| self.orbits.advance(system.call_table(), y), 0.0f64);
+        if self.logs[0] == f64::NEG_INFINITY {
+            // A map in single precision is a staircase, which only a large displacement climbs.
+            self.blindness += if self.nearby.annihilates(orbit, stretch, &frame[..n])? { -1 } else { 1 };
+        }
+        for j in columns.take_while(|&j| self.logs[..=j].iter().all(|log| log.is_finite())) {
+            let (column, basis) = (&frame[j * n..][..n], &q[..(j + 1) * n]);
+            let claim = Claim { column, basis, growth: self.logs[j].exp(), accuracy: self.accuracy };
+            let gap = self.nearby.gap(orbit, stretch, claim, SUSPICIOUS)?;
+            self.blindness += if j > 0 || self.logs[0] < 0.0 { 0 } else { gap.map_or(1, |_| -1) };
+            worst = worst.max(gap.unwrap_or(0.0));
+            if worst > SUSPICIOUS {
+                break;
+            }
+        }
+        Ok(worst)
+    }
+
     fn end_stretch(&mut self, run: &Run, system: &mut impl System) -> Result<()> {
-        let (record, n, work) = (run.record(), self.start.len(), self.orbits.work);
+        let (record, work) = (run.record(), self.orbits.work);
         let interval = Interval {
             to: record.clock.t,
             attempts: record.statistics.attempts() - self.interval.attempts,
@@ -204,33 +227,31 @@ impl Verification {
             self.extents[i] = range.max(*scale);
         }
         run.write_packed_q(&mut self.frames[1])?;
-        let columns = self.screened_columns(self.logs.len());
-        let stretch = self.orbits.prepare(run, interval, &self.start, [&self.scales, &self.extents]);
-        let orbit = &mut |y: &mut [f64]| self.orbits.advance(system.call_table(), y);
-
         let steps = record.statistics.steps;
-        self.phase = Phase::Starting;
+        self.phase = Phase::BetweenStretches;
         if steps >= self.first_step + MOST_WAITING {
             self.recent_step = (interval.to - interval.from).abs() / (steps - self.first_step) as f64;
         }
-        if run.task().kind != Kind::Flow && interval.attempts > 1 && !self.nearby.repeats(orbit, stretch)? {
-            (self.has_memory, self.comparison, self.due) = (true, None, steps);
-            return Ok(());
+        if run.task().kind != Kind::Flow && interval.attempts > 1 {
+            let stretch = self.orbits.prepare(run, interval, &self.start, [&self.scales, &self.extents]);
+            if !self.nearby.repeats(&mut |y| self.orbits.advance(system.call_table(), y), stretch)? {
+                (self.has_memory, self.comparison, self.due) = (true, None, steps);
+                return Ok(());
+            }
         }
-        let ([frame, q], mut screened) = (&mut self.frames, 0.0);
+        let mut screened = 0.0;
         if self.comparison.is_none() {
+            screened = self.screen(run, system, interval, false)?;
+            // A variable that has fallen far may have sunk into the rounding of larger terms in f.
+            let has_fallen =
+                self.scales.iter().zip(self.extents.iter()).any(|(scale, extent)| *scale < LEAST_RANGE * extent);
+            if screened > SUSPICIOUS && has_fallen {
+                screened = screened.min(self.screen(run, system, interval, true)?);
+            }
             self.screenings += 1;
-            for j in columns.take_while(|&j| self.logs[..=j].iter().all(|log| log.is_finite())) {
-                let (column, basis) = (&frame[j * n..][..n], &q[..(j + 1) * n]);
-                let claim = Claim { column, basis, growth: self.logs[j].exp(), accuracy: self.accuracy };
-                let gap = self.nearby.gap(orbit, stretch, claim, SUSPICIOUS)?;
-                self.blindness += if j > 0 || self.logs[0] < 0.0 { 0 } else { gap.map_or(1, |_| -1) };
-                screened = gap.unwrap_or(0.0);
-                if screened > SUSPICIOUS {
-                    self.comparison =
-                        Some(Comparison::new((j + 2).min(self.logs.len()).min(MOST_COLUMNS), self.accuracy));
-                    break;
-                }
+            if screened > SUSPICIOUS {
+                self.comparison = Some(Comparison::new(self.logs.len().min(MOST_COLUMNS), self.accuracy));
+            } else {
                 self.discrepancy = self.discrepancy.max(screened);
             }
         }
@@ -239,9 +260,12 @@ impl Verification {
             self.due = steps + if self.is_thorough { 0 } else { wait as u64 };
             return Ok(());
         };
+        let stretch = self.orbits.prepare(run, interval, &self.start, [&self.scales, &self.extents]);
+        let ([frame, q], orbit) = (&mut self.frames, &mut |y: &mut [f64]| self.orbits.advance(system.call_table(), y));
         let gap = comparison.extend((&mut self.nearby, orbit), stretch, frame, (&self.logs, q))?;
+        self.blindness += if self.logs[0] < 0.0 { 0 } else { gap.map_or(1, |_| -1) };
         let verdict = comparison.verdict(SUSPICIOUS);
-        if gap.max(screened) > SUSPICIOUS {
+        if gap.unwrap_or(0.0).max(screened) > SUSPICIOUS {
             self.examine_jacobian(system, interval.from)?;
         }
         self.due = steps;
@@ -267,6 +291,7 @@ impl Verification {
         let Some(comparison) = self.comparison.take() else { return Ok(()) };
         self.discrepancy = self.discrepancy.max(comparison.discrepancy());
         if agrees {
+            self.fault = None;
             // A comparison is dear, so the next waits until the run has doubled.
             self.due = run.record().statistics.steps * if self.is_thorough || comparison.was_brief() { 1 } else { 2 };
             return Ok(());
@@ -278,7 +303,7 @@ impl Verification {
     /// Gives the outcome, where the run has ended.
     pub fn finish(&mut self, run: &Run, system: &mut impl System, settings: &Settings) -> Result<()> {
         // A stretch that ends here may end on a surface, so it counts only for a run that has had no other.
-        if self.phase == Phase::Ending && self.screenings == 0 && run.record().statistics.steps > self.first_step {
+        if self.phase == Phase::InStretch && self.screenings == 0 && run.record().statistics.steps > self.first_step {
             self.end_stretch(run, system)?;
         }
         self.conclude(self.comparison.is_none_or(|comparison| comparison.agrees()), run)?;

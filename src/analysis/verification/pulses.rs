@@ -30,7 +30,9 @@ const LEAST_EFFECT: f64 = 10.0;
 /// Its ends are where it has fallen to this share, and are found to 2⁻⁴⁰ of a step.
 const EDGE: f64 = 1e-2;
 const HALVINGS: u32 = 40;
-/// A variable that stays 0 is moved by this much, so that a pulse in the Jacobian shows in f.
+/// A variable at rest is moved by this share of itself, or by the second if it is 0, so that a pulse in the Jacobian
+/// shows in f.
+const OFF_REST: f64 = 1e-3;
 const OFF_ZERO: f64 = 1e-9;
 
 /// The points in one call of a [`Batch`].
@@ -61,10 +63,16 @@ impl Chord<'_> {
     }
 }
 
+/// How far the chord is moved for a variable with these ends, if that is at rest.
+#[inline(always)]
+fn offset(start: f64, end: f64) -> Option<f64> {
+    ((end - start).abs() <= OFF_ZERO * start.abs()).then_some(if start == 0.0 { OFF_ZERO } else { OFF_REST * start })
+}
+
 /// The value that lies this `share` of the way from `start` to `end`.
 #[inline(always)]
 fn between(start: f64, end: f64, share: f64) -> f64 {
-    if (start == 0.0) & (end == 0.0) { OFF_ZERO } else { (1.0 - share) * start + share * end }
+    offset(start, end).unwrap_or(0.0) + (1.0 - share) * start + share * end
 }
 
 /// Whether the middle one of three samples may lie on a pulse. Most lie between their neighbours, and do not.
@@ -111,7 +119,8 @@ impl<S: System> Scan<'_, S> {
 
     /// The least change of variable `i` that matters, over the tolerance.
     fn size(&self, i: usize) -> f64 {
-        self.point.get(i).map_or(1.0, |y| y.abs().max(OFF_ZERO * self.chord.states[0][i].abs()))
+        let [start, end] = self.chord.states;
+        self.point.get(i).map_or(1.0, |&y| offset(start[i], end[i]).unwrap_or(y).abs().max(OFF_ZERO * start[i].abs()))
     }
 
     /// Whether a declared event ends a step between two times.

@@ -23,6 +23,7 @@ use crate::events::Events;
 use crate::frame::{Basis, Fill, triangular_coefficient};
 use crate::integrators::{AnyIntegrator, Interpolated, with_integrator};
 use crate::method::{Method, Pair};
+use crate::numbers::largest;
 use crate::problem::{Calls, Direction, Form, Instant, Operator, OperatorStore, Sparse, Stop};
 use crate::record::{Growth, Record, Settings, Span};
 use crate::task::Task;
@@ -178,6 +179,8 @@ impl Driver for Flow {
             control.choice.open_window(record.clock.t);
         }
         if record.statistics.steps == 0 {
+            // The start may be the orbit's peak.
+            control.divergence.note(record.clock.t, 0, largest(self.integrator.get().y()), 0.0);
             control.choice.open_window(record.clock.t);
         }
         Ok(Call { tend, attempts: 0, limit: settings.attempts_per_call() })

@@ -28,6 +28,7 @@ const MOST_GAP: f64 = 1e-7;
 const ROUGH_STEPS: f64 = 32.0;
 
 /// What the checks remember of a member.
+#[derive(Default)]
 pub struct Findings {
     steps: f64,
     checks: usize,
@@ -42,28 +43,13 @@ pub struct Findings {
 impl Findings {
     pub fn new(job: &Job) -> Result<Self, OutOfMemory> {
         let differences = (!job.form.has_matrix()).then(|| Differences::new(job.n)).transpose()?;
-        Ok(Self {
-            steps: 0.0,
-            checks: 0,
-            divergence: Divergence::default(),
-            was_still: false,
-            rough_until: 0.0,
-            differences,
-        })
+        Ok(Self { differences, ..Self::default() })
     }
 
     /// Begins with another member.
     pub fn clear(&mut self) {
         self.differences.iter_mut().for_each(Differences::clear);
-        let differences = self.differences.take();
-        *self = Self {
-            steps: 0.0,
-            checks: 0,
-            divergence: Divergence::default(),
-            was_still: false,
-            rough_until: 0.0,
-            differences,
-        };
+        *self = Self { differences: self.differences.take(), ..Self::default() };
     }
 
     pub fn is_due(&self, steps: f64) -> bool {
