@@ -170,18 +170,20 @@ impl Nearby {
     pub fn gap(&mut self, orbit: Orbit, stretch: Stretch, claim: Claim, enough: f64) -> Result<Option<f64>> {
         let (earlier, own) = claim.basis.split_at(claim.basis.len() - claim.column.len());
         let (displacements, noise) = self.displacements(stretch, (claim.column, earlier), claim.growth);
-        let (mut least, mut can_tell) = (f64::INFINITY, false);
-        for delta in displacements {
+        let (mut least, mut can_tell, mut knows_noise) = (f64::INFINITY, false, false);
+        for (number, delta) in displacements.enumerate() {
             let length = self.take_image(orbit, stretch.start, (claim.column, earlier), delta)?;
             // An error that is within the noise would show as at most `enough`.
             let size = claim.growth + (noise + claim.accuracy * length.min(claim.growth / f64::EPSILON)) / enough;
             least = least.min(Self::distance(&self.image, claim.growth, own, &mut self.behind) / size);
             can_tell |= noise < 0.1 * claim.growth && length.is_finite();
+            // The noise is that of the first displacement.
+            knows_noise |= number == 0 && length.is_finite();
             if least <= enough {
                 break;
             }
         }
-        Ok((can_tell || (least.is_finite() && least > enough)).then_some(least))
+        Ok((can_tell || (knows_noise && least > enough)).then_some(least))
     }
 
     /// Replaces `column` by its unit image beside the `earlier` ones, and returns the length of that image. It
