@@ -36,6 +36,7 @@ impl<S: System> Solver<S> {
             _ => (t - first).abs().max(MOST_STEPS * stepped.longest),
         };
         let mut run = main.duplicate(settings)?;
+        let mut verdict = Ok(());
         *discrepancy = 0.0;
         if task.form.has_field() {
             let mut verification = Verification::new(&run, settings)?;
@@ -60,13 +61,17 @@ impl<S: System> Solver<S> {
             };
             let outcome = look_ahead();
             *discrepancy = verification.discrepancy;
-            outcome?;
+            match outcome {
+                // A pulse would explain it, and has a plainer remedy.
+                Err(Error::Unverified { .. }) => verdict = outcome,
+                _ => outcome?,
+            }
         } else {
             // It must be a system that can run.
             run.begin(&system.call_table(), settings, t)?;
         }
         if task.kind != Kind::Flow {
-            return refuse_collapse(main, &run);
+            return verdict.and_then(|()| refuse_collapse(main, &run));
         }
         let (chord, ahead) =
             (Chord { n: task.n, times: [first, run.record().clock.t], states: [main.state(); 2] }, run.stepped());
@@ -79,7 +84,7 @@ impl<S: System> Solver<S> {
         };
         match pulses::find(system, None, chord, stepped, settings.frame_tolerance(task.form))? {
             Some(pulse) => Err(Error::Unverified { t: pulse.t, doubt: Doubt::Pulse(pulse.width) }),
-            _ => Ok(()),
+            None => verdict,
         }
     }
 }
