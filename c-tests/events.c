@@ -171,6 +171,10 @@ static void simultaneous_events_all_fire(void) {
         qrflow *s = with_events(&model, BY_DIFFERENCES, 3, thresholds, RISING, spike_or_count);
         double exponents[3], y[3];
         context("two neurons in step, %d", number);
+        /* With the lift, whichever neuron leads sets the phase of both. So the start lies on a kink of the flow, and
+           orbits on its two sides cannot bear out one tangent. */
+        if (number & 2) EQUAL(qrflow_find_spectrum(s, model.y0, 0, 30 * log(3)), QRFLOW_UNVERIFIED);
+        OK(qrflow_set_verification(s, number < 2));
         OK(qrflow_find_spectrum(s, model.y0, 0, 30 * log(3)) || qrflow_get_exponents(s, exponents, NULL) || qrflow_get_state(s, y));
         EQUAL(statistic(s, QRFLOW_CROSSINGS), 90);
         AT_MOST(largest_gap(y, (double[]){.5, .5, 30}, 3), 1e-6);

@@ -10,9 +10,6 @@ use crate::record::Settings;
 use crate::record::settings::{LEAST_ATOL, relative_floor};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_with_capacity};
 
-/// The noise is sampled at this fraction of a step. The fourth difference of a smooth f is then about
-/// 1e-12 of its change over the step, and is not taken for noise.
-const NOISE_SPACING: f64 = 1e-3;
 /// The tolerance stays this far above h times the noise, since one sample may be far too low. At 1,
 /// `a_small_variable_may_sink_into_the_noise_of_its_equation` fails.
 const NOISE_MARGIN: f64 = 1e3;
@@ -123,7 +120,7 @@ impl SmallVariables {
         velocity: &[f64],
         h: f64,
     ) -> Result<(), Stop> {
-        let noise = self.estimator.estimate(operator, at, velocity, NOISE_SPACING * h)?;
+        let noise = self.estimator.estimate(|at, f| operator.field(at, f), at, velocity, h)?;
         for variable in &mut self.watched {
             let (y, measured) = (at.y[variable.index], NOISE_MARGIN * h.abs() * noise[variable.index]);
             variable.floor = if measured.is_finite() { measured } else { 0.0 };

@@ -5,11 +5,14 @@
 //! independent errors of deviation σ give one of deviation σ√70 (Hamming's method; see Moré and Wild,
 //! "Estimating computational noise", 2011).
 
-use super::{Instant, Operator, Stop};
+use super::{Instant, Stop};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
 /// The weights of a fourth difference. Their squares sum to 70.
 const WEIGHTS: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
+/// The points are this fraction of a step apart. The fourth difference of a smooth f is then about
+/// 1e-12 of its change over the step, and is not taken for noise.
+const SPACING: f64 = 1e-3;
 /// A sum of k terms may be off by k roundings, so this allows for an expression of a hundred terms.
 const ROUNDINGS: f64 = 100.0;
 
@@ -36,21 +39,21 @@ impl NoiseEstimator {
         Ok(Self { point: Buffer::zeroed(n)?, f: Buffer::zeroed(n)?, noise: Buffer::zeroed(n)? })
     }
 
-    /// σ for each row of f, from five points (t + τ, y + τ · `velocity`) that are `spacing` apart in τ.
+    /// σ for each row of f, from five points (t + τ, y + τ · `velocity`) at the start of a step of size `h`.
     pub fn estimate(
         &mut self,
-        operator: &mut Operator,
+        mut field: impl FnMut(Instant, &mut [f64]) -> Result<(), Stop>,
         from: Instant,
         velocity: &[f64],
-        spacing: f64,
+        h: f64,
     ) -> Result<&[f64], Stop> {
         self.noise.fill(0.0);
         for (k, weight) in WEIGHTS.into_iter().enumerate() {
-            let tau = k as f64 * spacing;
+            let tau = k as f64 * SPACING * h;
             for ((point, y), velocity) in self.point.iter_mut().zip(from.y).zip(velocity) {
                 *point = y + tau * velocity;
             }
-            operator.field(Instant { t: from.t + tau, y: &self.point }, &mut self.f)?;
+            field(Instant { t: from.t + tau, y: &self.point }, &mut self.f)?;
             self.noise.iter_mut().zip(self.f.iter()).for_each(|(sum, f)| *sum += weight * f);
         }
         self.noise.iter_mut().for_each(|sum| *sum = sum.abs() / 70f64.sqrt());

@@ -226,6 +226,8 @@ impl Verification {
             *scale = if range > 0.0 { range.clamp(LEAST_RANGE * size, size) } else { size };
             self.extents[i] = range.max(*scale);
         }
+        let sizes = (&mut self.scales[..], &self.extents[..]);
+        self.orbits.allow_for_noise(system.call_table(), interval, [&self.start, run.state()], sizes)?;
         run.write_packed_q(&mut self.frames[1])?;
         let steps = record.statistics.steps;
         self.phase = Phase::BetweenStretches;

@@ -3,7 +3,7 @@
 use crate::control::nearby::Stretch;
 use crate::error::{Error, Result};
 use crate::method::{Method, Pair};
-use crate::problem::{CallTable, Instant, Kind, Stop};
+use crate::problem::{CallTable, Instant, Kind, NoiseEstimator, Stop};
 use crate::record::settings::LEAST_ATOL;
 use crate::record::{Clock, Settings};
 use crate::run::Run;
@@ -19,6 +19,12 @@ const ERRORS: f64 = 10.0;
 /// An orbit is given up after this many attempts, and this many more for each of the run's own. At the loosest
 /// tolerances Radau needs 30 times the run's steps.
 const ATTEMPTS: [u64; 2] = [500, 50];
+
+/// That error is at least this many times what the noise of f leaves in a step.
+const NOISE_MARGIN: f64 = 100.0;
+/// Where the tolerance still cannot be met, it is taken relative to the variables' whole extents, and then
+/// multiplied by these factors in turn. The last leaves one digit of the largest displacement.
+const LOOSENINGS: [f64; 3] = [1.0, 1e2, 1e4];
 
 /// The times of a stretch, and the attempts that the run needed for it.
 #[derive(Clone, Copy, Default)]
@@ -39,6 +45,14 @@ pub struct Orbits {
     max_step: f64,
     interval: Interval,
     next: Buffer,
+    /// The least scales that the noise of f has allowed.
+    floors: Buffer,
+    estimator: NoiseEstimator,
+    /// The start of the stretch, and whether the orbit from there can be followed, once that has been tried.
+    start: Buffer,
+    is_feasible: Option<bool>,
+    /// The stretches in which it could not.
+    given_up: usize,
     /// The attempts at steps so far.
     pub work: u64,
 }
@@ -47,7 +61,8 @@ impl Orbits {
     pub fn new(main: &Run, settings: &Settings) -> Result<Self> {
         let (task, max_step) = (main.task(), settings.max_step);
         let settings = Settings {
-            rtol: RELATIVE_TOLERANCE,
+            rtol: 0.0,
+            atol: RELATIVE_TOLERANCE,
             state_atol: Settings::padded_atol(main.state().iter().map(|_| 1.0))?,
             own_frame_tolerance: Some(settings.frame_tolerance(task.form)),
             is_wary: settings.is_wary,
@@ -63,6 +78,11 @@ impl Orbits {
             max_step,
             interval: Interval::default(),
             next,
+            start: Buffer::zeroed(task.n)?,
+            is_feasible: None,
+            floors: Buffer::zeroed(task.n)?,
+            estimator: NoiseEstimator::new(task.n)?,
+            given_up: 0,
             work: 0,
         };
         orbits.follow_method(main).map(|()| orbits)
@@ -75,6 +95,29 @@ impl Orbits {
             let task =
                 Task { p: 1, method: Method::Discrete, pair, resumes: None, needs_factors: false, ..main.task() };
             self.run = Some(Run::start(task, &self.settings, main.record().clock.t, main.state(), None)?);
+        }
+        Ok(())
+    }
+
+    /// Raises the `scales` of variables that have sunk into the noise of f, as far as their `extents`.
+    pub fn allow_for_noise(
+        &mut self,
+        mut system: CallTable,
+        Interval { from, to, attempts }: Interval,
+        [start, end]: [&[f64]; 2],
+        (scales, extents): (&mut [f64], &[f64]),
+    ) -> Result<()> {
+        if self.run.is_none() {
+            return Ok(());
+        }
+        let (h, velocity) = ((to - from) / attempts as f64, &mut self.start);
+        velocity.iter_mut().enumerate().for_each(|(i, velocity)| *velocity = (end[i] - start[i]) / (to - from));
+        let noise = self.estimator.estimate(|at, f| system.field(at, f), Instant { t: from, y: start }, velocity, h);
+        for (i, noise) in noise.map_err(|Stop| Error::Stopped { t: to })?.iter().enumerate() {
+            // A floor is kept, since a variable that sinks further no longer moves enough for its noise to show.
+            let floor = NOISE_MARGIN * noise * h.abs() / TOLERANCE;
+            self.floors[i] = self.floors[i].max(if floor > scales[i] { floor } else { 0.0 });
+            scales[i] = scales[i].max(self.floors[i]).min(extents[i]);
         }
         Ok(())
     }
@@ -94,8 +137,16 @@ impl Orbits {
         self.clock = main.record().clock;
         self.settings.is_wary |= stepped.has_switches || stepped.bound.is_some();
         self.settings.max_step = stepped.bound.map_or(self.max_step, |bound| bound.min(self.max_step));
-        for (atol, &scale) in self.settings.state_atol.iter_mut().zip(scales) {
-            *atol = if scale > 0.0 { (TOLERANCE * scale).max(LEAST_ATOL) } else { TOLERANCE * TOLERANCE };
+        self.given_up += usize::from(self.is_feasible.take() == Some(false));
+        self.start.copy_from_slice(start);
+        let (scales, tolerance) = match self.given_up.min(LOOSENINGS.len()) {
+            0 => (scales, TOLERANCE),
+            count => (extents, TOLERANCE * LOOSENINGS[count - 1]),
+        };
+        // All of it is absolute, or the orbits' own rule for small variables would undo the allowance for noise.
+        for (i, (atol, &scale)) in self.settings.state_atol.iter_mut().zip(scales).enumerate() {
+            let rounding = RELATIVE_TOLERANCE * start[i].abs().max(main.state()[i].abs());
+            *atol = if scale > 0.0 { (tolerance * scale + rounding).max(LEAST_ATOL) } else { tolerance * TOLERANCE };
         }
         (self.interval, self.settings.step_limit) = (interval, Some(ATTEMPTS[0] + ATTEMPTS[1] * interval.attempts));
         Stretch {
@@ -103,7 +154,7 @@ impl Orbits {
             end: main.state(),
             scales,
             extents,
-            accuracy: if self.run.is_some() { ERRORS * TOLERANCE } else { 0.0 },
+            accuracy: if self.run.is_some() { ERRORS * tolerance } else { 0.0 },
         }
     }
 
@@ -122,10 +173,21 @@ impl Orbits {
             }
             return Ok(true);
         };
-        let before = run.record().statistics.attempts();
-        run.relocate(from, y, 0.5 * (to - from).abs() / attempts as f64)?;
-        let outcome = run.advance_to(system, &self.settings, to);
-        self.work += run.record().statistics.attempts() - before;
+        if self.is_feasible == Some(false) {
+            return Ok(false);
+        }
+        let mut follow = |y: &[f64]| {
+            let before = run.record().statistics.attempts();
+            run.relocate(from, y, 0.5 * (to - from).abs() / attempts as f64)?;
+            let outcome = run.advance_to(system.reborrow(), &self.settings, to);
+            self.work += run.record().statistics.attempts() - before;
+            outcome
+        };
+        let outcome = follow(y);
+        if matches!(outcome, Err(Error::TooMuchWork { .. } | Error::Sliding { .. })) && self.is_feasible.is_none() {
+            // If the run's own start fails too, the tolerance is at fault, and no smaller displacement would help.
+            self.is_feasible = Some(follow(&self.start).is_ok());
+        }
         y.copy_from_slice(run.state());
         match outcome {
             Err(Error::Stopped { .. }) => Err(Error::Stopped { t: to }),
