@@ -13,7 +13,7 @@
 //! The noise of f is bounded here, and not measured, since a measurement needs a line on which f is
 //! smooth, and the length of such a line is what is being sought.
 
-use super::selection::{AGREEMENT, Selection, TRIAL_RATIO, Trial};
+use super::selection::{AGREEMENT, ROUGH_AGREEMENT, Selection, TRIAL_RATIO, Trial};
 use super::{CountedField, Differences, GOLDEN_RATIO, RELATIVE_INCREMENT};
 use crate::numbers::largest;
 use crate::problem::{Instant, Stop, rounding, rounding_bound};
@@ -136,7 +136,13 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
             let cautious = cautious.max(self.least_clean_scale(f64::MIN_POSITIVE));
             if cautious * TRIAL_RATIO < scale {
                 self.evaluate(cautious)?;
-                scale = if self.disagreement().0 < DISTANT_AGREEMENT { cautious } else { scale };
+                let mut gap = self.disagreement().0;
+                // The tail of that term makes a small gap, too. Unlike rounding, it is the same at the next increment.
+                if (DISTANT_AGREEMENT..ROUGH_AGREEMENT).contains(&gap) {
+                    self.evaluate(cautious / TRIAL_RATIO)?;
+                    gap = self.disagreement().0;
+                }
+                scale = if gap < DISTANT_AGREEMENT { cautious } else { scale };
             }
         }
         Ok(if scale > 1.0 { scale * size } else { scale })

@@ -11,7 +11,7 @@ pub const TRIAL_RATIO: f64 = 3.7;
 pub const AGREEMENT: f64 = 1e-9;
 /// Trials that agree less well than this are never selected. At 1e-8,
 /// `a_clock_among_the_variables_may_grow_large` fails, and at 1, `a_kink_or_a_saturation_is_seen_in_any_units`.
-const ROUGH_AGREEMENT: f64 = 1e-4;
+pub const ROUGH_AGREEMENT: f64 = 1e-4;
 /// A truncation error falls by `TRIAL_RATIO`² = 14 or by `TRIAL_RATIO`⁴ = 187. This range holds both.
 /// A larger fall means that a term has rounded to nothing. Without that rule,
 /// `the_trace_is_right_in_random_units` fails.
