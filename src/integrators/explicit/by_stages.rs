@@ -3,13 +3,15 @@
 //! The unknowns are the state, the coordinates of Q and the increments of log R. An [`Equation`]
 //! gives their derivatives, so this one stepper serves every method.
 
+use super::deferral::LEAST_COLUMNS;
 use super::equation::Equation;
 use super::estimate::Estimate;
 use super::panels::Panels;
 use super::right_hand_side::RightHandSide;
 use super::work::{Step, Sums};
 use super::{Layout, Part, Span, Stepper, Tolerance, Verdict, Work};
-use crate::numbers::{larger, smaller};
+use crate::integrators::Diagnosis;
+use crate::numbers::{larger, largest, smaller};
 use crate::problem::{Operator, Stop};
 use qrflow_kernels::chart::{Frame, Label, Upkeep};
 use qrflow_kernels::linear::{copy, deflate};
@@ -167,6 +169,10 @@ pub(super) fn judge<S: Simd, F: Equation>(
         }
     }
     let (unit, floor) = (tolerance.frame, &[tolerance.frame]);
+    // In very unlike units the large entries of a column grow from zero as powers of t, and their errors are of lower
+    // orders than `squared_error` supposes. A relative tolerance of 0 makes it believe them as they are.
+    let is_graded = F::DISCRETE && p < LEAST_COLUMNS && largest(&step.factor[p * (p - 1)..p * p]) > Diagnosis::GRADED;
+    let relative = if is_graded { 0.0 } else { unit };
     for j in 0..p {
         let log = layout.logs + j;
         let mut estimate = match estimates {
@@ -182,7 +188,8 @@ pub(super) fn judge<S: Simd, F: Equation>(
             estimate = estimate.join(Estimate::over(simd, step, first..first + p, unit, floor));
         }
         // Factoring divides a column, and its error, by Rⱼⱼ.
-        let squared_error = estimate.squared_over(unit, if F::DISCRETE { smaller(step.trial[log], 1.0) } else { 1.0 });
+        let squared_error =
+            estimate.squared_over(relative, if F::DISCRETE { smaller(step.trial[log], 1.0) } else { 1.0 });
         if squared_error > 1.0 {
             return Verdict::Failed { squared_error, part: Part::Column(j) };
         }
