@@ -28,7 +28,7 @@ const SHEAR_SHARE: f64 = 0.6;
 /// An error is believed if, at each of these fractions of the run, it was within this factor of the target. At the
 /// first it must have been there already. At the second it need only have been on its way, as 1/√t: so a run must last
 /// several times as long as it took to have an error at all, which is a measure of its slowest correlations.
-const SETTLED_SINCE: [(f64, f64); 2] = [(0.65, 1.0), (0.1, 4.0)];
+const SETTLED_SINCE: [(f64, f64); 2] = [(0.65, 1.0), (0.125, 5.0)];
 /// A quiet spell has small errors too. So a run must be so long that this much growth, as from
 /// bursts not yet seen, would move an exponent by just the target.
 const LEAST_GROWTH: f64 = 14.0;
