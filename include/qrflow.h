@@ -28,7 +28,7 @@
 
 /**
  * The step limit of this call was reached, or the end came before the target error. Call again to go on.
- * For qrflow_covariant_vectors, see there.
+ * Or a one-call form has met a stiff problem that would take too many steps. For qrflow_covariant_vectors, see there.
  */
 #define QRFLOW_TOO_MUCH_WORK 1
 
@@ -51,6 +51,7 @@
 
 /**
  * An allocation failed, or a size is past the limits: n*p < 2^31, and n <= 46340 with a stored matrix.
+ * Or the Jacobian is too dense for QRFLOW_SPARSE_RADAU.
  */
 #define QRFLOW_OUT_OF_MEMORY 5
 
@@ -98,7 +99,7 @@
 
 /**
  * The default. As a method, it chooses between discrete QR and a chart as the run goes, and takes
- * Radau where that is cheaper if the pair is QRFLOW_AUTO too. As a pair, it is otherwise DOP853.
+ * either Radau where that is cheaper if the pair is QRFLOW_AUTO too. As a pair, it is otherwise DOP853.
  */
 #define QRFLOW_AUTO 0
 
@@ -162,6 +163,12 @@
  * the equation for Q, whichever method is set.
  */
 #define QRFLOW_RADAU 5
+
+/**
+ * Pair: Radau IIA with a sparse Newton matrix, for the slow exponents of stiff problems of any size. It is
+ * discrete QR, whichever method is set. A Jacobian that is too dense for it gives status 5; see qrflow_set_sparsity.
+ */
+#define QRFLOW_SPARSE_RADAU 6
 
 /**
  * Statistic: accepted steps.
@@ -1127,7 +1134,7 @@ int qrflow_clear_system(qrflow *s);
 
 /**
  * Chooses the `method`, QRFLOW_AUTO to QRFLOW_DISCRETE, and the `pair`, QRFLOW_AUTO to
- * QRFLOW_RADAU. Every combination works.
+ * QRFLOW_SPARSE_RADAU. Every combination works.
  */
 int qrflow_set_method(qrflow *s, int method, int pair);
 
@@ -1144,6 +1151,18 @@ int qrflow_set_tolerance(qrflow *s, double rtol, double atol);
  * the common one.
  */
 int qrflow_set_state_tolerances(qrflow *s, const double *atol);
+
+/**
+ * Gives the entries of A that are ever non-zero, in compressed columns counted from 0: column j has the rows
+ * `rows`[k] for `column_starts`[j] <= k < `column_starts`[j + 1]. They are copied, and NULL `column_starts` forgets them.
+ *
+ * It is optional: without it the sparse Radau finds the pattern itself. The values come from the matrix, the products
+ * or the field, as ever. A pattern that lacks an entry may cost time, but never gives a wrong result. A run that is
+ * already using a pattern keeps that one.
+ */
+int qrflow_set_sparsity(qrflow *s,
+                        const int *column_starts,
+                        const int *rows);
 
 /**
  * Takes steps of size |h|, which must not be zero, with no error control.

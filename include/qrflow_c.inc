@@ -33,6 +33,7 @@ module qrflow_c
   integer(c_int), parameter :: QRFLOW_RKF45 = 3
   integer(c_int), parameter :: QRFLOW_DOP853 = 4
   integer(c_int), parameter :: QRFLOW_RADAU = 5
+  integer(c_int), parameter :: QRFLOW_SPARSE_RADAU = 6
   integer(c_int), parameter :: QRFLOW_STEPS = 0
   integer(c_int), parameter :: QRFLOW_REJECTIONS = 1
   integer(c_int), parameter :: QRFLOW_REIMBEDDINGS = 2
@@ -241,6 +242,13 @@ module qrflow_c
       type(c_ptr), value :: s
       real(c_double), intent(in), optional :: atol(*)
     end function qrflow_set_state_tolerances
+    integer(c_int) function qrflow_set_sparsity(s, column_starts, rows) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      integer(c_int), intent(in) :: rows
+      integer(c_int), intent(in), optional :: column_starts(*)? rows(*)
+    end function qrflow_set_sparsity
     integer(c_int) function qrflow_set_fixed_step(s, h) bind(c)
       import
       implicit none (type, external)

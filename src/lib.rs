@@ -46,6 +46,7 @@ mod problem;
 mod record;
 mod run;
 mod solver;
+mod sparse;
 mod task;
 
 pub use analysis::{

@@ -29,7 +29,7 @@ pub enum Method {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Pair {
-    /// DOP853; or Radau where that is cheaper, if the method is `Auto` too.
+    /// DOP853; or either Radau where that is cheaper, if the method is `Auto` too.
     #[default]
     Auto = 0,
     /// Kutta's 3/8 rule, 4(3).
@@ -43,6 +43,9 @@ pub enum Pair {
     /// Radau IIA of order 5, which is implicit, for stiff problems with n up to 600. It follows the
     /// equation for Q, whichever method is set.
     Radau = 5,
+    /// Radau IIA with a sparse Newton matrix, for the slow exponents of stiff problems of any size. It is discrete QR,
+    /// whichever method is set.
+    SparseRadau = 6,
 }
 
 impl Method {
@@ -66,7 +69,7 @@ impl Pair {
     /// The pair with this number in the C interface and in checkpoints.
     pub(crate) fn from_number(number: i64) -> Option<Self> {
         use Pair::*;
-        [Auto, Rk38, Dp5, Rkf45, Dop853, Radau].into_iter().find(|&pair| pair as i64 == number)
+        [Auto, Rk38, Dp5, Rkf45, Dop853, Radau, SparseRadau].into_iter().find(|&pair| pair as i64 == number)
     }
 
     /// Whether a run with this pair starts with an explicit method.

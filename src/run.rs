@@ -2,7 +2,7 @@
 
 use crate::archive::{Archive, Memory, NEWEST_VERSION, Outcome, in_range};
 use crate::drivers::{self, Call, Context, Driver, Push, Stepped};
-use crate::error::{Cause, Error, Result, require, require_finite};
+use crate::error::{Cause, CheckpointFault, Error, Result, require, require_finite};
 use crate::frame::{Basis, check_sizes, complement, copy_columns, factor_columns, generic_column};
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
@@ -91,7 +91,11 @@ impl Run {
             record: Record::new(task.p, 0.0, settings, self.tracks_r())?,
         };
         let (mut memory, t) = (Memory::default(), self.record.clock.t);
-        let unsound = |_| Error::NotFinite { t, cause: Cause::Callback };
+        let unsound = |fault| match fault {
+            // In memory, only an allocation can fail so.
+            CheckpointFault::Io(_) => Error::OutOfMemory { bytes: task.n * size_of::<f64>() },
+            _ => Error::NotFinite { t, cause: Cause::Callback },
+        };
         self.transfer(&mut memory, NEWEST_VERSION).map_err(unsound)?;
         memory.allocate()?;
         self.transfer(&mut memory, NEWEST_VERSION).map_err(unsound)?;

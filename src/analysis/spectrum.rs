@@ -3,8 +3,9 @@
 use super::verification::Verification;
 use super::verification::pulses::{self, Chord};
 use crate::error::{Doubt, Error, Result, require};
+use crate::method::{Method, Pair};
 use crate::problem::{CallTable, Instant, Kind, Stop, System};
-use crate::record::Settings;
+use crate::record::{STIFFNESS_PERIOD, Settings};
 use crate::run::Run;
 use crate::solver::Solver;
 use crate::task::Task;
@@ -29,7 +30,7 @@ pub struct Spectrum {
 ///
 /// The state and a generic frame run for `transient`, and the exponents are averages over the
 /// following `duration`. The run is verified against nearby orbits, as by [`Solver::verify`]. The call has no
-/// step limit, except that it gives up after ten million steps on a stiff problem too large for Radau.
+/// step limit, but refuses a stiff problem that is too large and dense for an implicit method, if it would take ten million steps.
 ///
 /// ```
 /// let lorenz = qrflow::Field(|_, y, dydt| {
@@ -124,9 +125,9 @@ impl<S: System> Solver<S> {
         y0: &[f64],
         [transient, end]: [f64; 2],
     ) -> Result<()> {
-        self.advance_verified(verification, transient)?;
+        self.advance_verified(verification, transient, end)?;
         self.reset_averages()?;
-        self.advance_verified(verification, end)?;
+        self.advance_verified(verification, end, end)?;
         let (run, system, settings) = self.live()?;
         forgive_first_steps(run);
         if !settings.verifies {
@@ -151,13 +152,14 @@ impl<S: System> Solver<S> {
         Ok(())
     }
 
-    fn advance_verified(&mut self, verification: &mut Option<Verification>, tend: f64) -> Result<()> {
+    /// Advances to `tend`, on the way to the run's `end`.
+    fn advance_verified(&mut self, verification: &mut Option<Verification>, tend: f64, end: f64) -> Result<()> {
         let is_repairable = self.can_be_wary();
         let mut look = |solver: &mut Self| {
-            let ((run, system, settings), Some(verification)) = (solver.live()?, verification.as_mut()) else {
-                return Ok(u64::MAX);
-            };
-            let steps = verification.look(run, system)?;
+            let (run, system, settings) = solver.live()?;
+            let steps = refuse_stiffness(run, settings, end)?;
+            let Some(verification) = verification.as_mut() else { return Ok(steps) };
+            let steps = steps.min(verification.look(run, system)?);
             // A run that is not to be made again goes on to its end, so that it has exponents to show.
             if verification.has_failed() && is_repairable {
                 verification.finish(run, system, settings).map(|()| 0)
@@ -175,6 +177,21 @@ impl<S: System> Solver<S> {
             }
         }
     }
+}
+
+/// Refuses a stiff run that would take more than the default limit of steps to its `end`, and has no implicit method to
+/// turn to. Returns the steps after which to ask again.
+fn refuse_stiffness(run: &Run, settings: &Settings, end: f64) -> Result<u64> {
+    let (record, task) = (run.record(), run.task());
+    let chooses = task.kind == Kind::Flow && task.method == Method::Auto && task.pair == Pair::Auto;
+    if !chooses || settings.step_limit.is_some() || settings.fixed_step > 0.0 {
+        return Ok(u64::MAX);
+    }
+    let (t, steps) = (record.clock.t, (end - record.clock.t) / record.clock.proposal);
+    if run.stepped().must_stay_explicit && record.statistics.is_stiff() && steps > settings.attempts_per_call() as f64 {
+        return Err(Error::TooStiff { t, steps });
+    }
+    Ok(STIFFNESS_PERIOD.max(record.statistics.steps / 4))
 }
 
 /// In very unlike units, generic columns are parallel to rounding after a map's first step, and seem annihilated.

@@ -26,8 +26,8 @@ const MAGIC: &[u8; 8] = b"QRFLOWCP";
 const HEADER_BYTES: usize = 32;
 const CHECKSUM_BYTES: usize = 4;
 /// The room for sections, in all and for each variable or event. It is part of the format, so it is a hundred
-/// times what they need today.
-const SECTION_WORDS: (usize, usize) = (1 << 15, 1 << 10);
+/// times what they need today, or nearly twice with the densest Newton matrix.
+const SECTION_WORDS: (usize, usize) = (1 << 15, 1 << 11);
 
 const HAS_STATE: u32 = 1;
 const HAS_TRIANGLE: u32 = 2;
@@ -128,7 +128,7 @@ pub fn load(path: &Path, task: Task) -> Result<(Run, Settings, u32)> {
 
     // The bound comes from the solver's own shape, never from a word of the file.
     let most = 8
-        * (2 * n * p
+        * (5 * n * p
             + p * p
             + (2 * History::CAPACITY + 17) * p
             + SECTION_WORDS.0

@@ -4,11 +4,14 @@
 //! best. One that promises to be clearly cheaper gets a trial, which measures it. If it disappoints,
 //! the run goes back, and that candidate waits until the trial's cost is small beside the work since.
 //!
+//! Calls count as cheap until the problem shows itself to be stiff, and as dear from then on.
+//!
 //! A candidate is named by its place in [`CANDIDATES`]. Its *promise* is its predicted cost over the
 //! cost that the run has had, in the same window of samples.
 
 use crate::archive::{Archive, Outcome};
-use crate::integrators::candidate::{CANDIDATES, Sample};
+use crate::integrators::candidate::{CANDIDATES, Sample, call_price};
+use crate::method::Pair;
 use crate::record::STIFFNESS_PERIOD;
 use crate::task::Task;
 use std::array::from_fn;
@@ -21,6 +24,8 @@ const WINDOW: u64 = 4;
 /// A candidate must promise at most this fraction of the present cost.
 /// c-tests/implicit.c fails with 0.07 and with 7.
 const PROMISING: f64 = 0.7;
+/// An implicit one that promises this fraction needs no second sample, and does not wait to enter.
+const PLAIN: f64 = 0.2;
 /// A trial that costs this many times what it replaced ends at once.
 const HOPELESS: f64 = 3.0;
 /// The loser waits for this many times the trial's cost, and twice as long after each further loss.
@@ -55,6 +60,9 @@ struct WindowStart {
 pub struct Choice {
     /// The price is infinite for a candidate that does not suit the task.
     prices: [f64; COUNT],
+    /// Whether calls count as dear, and what each candidate has found that this system adds to its price.
+    is_stiff: bool,
+    surcharges: [f64; COUNT],
     /// The densities are kept with their tolerance, since each takes a power to compute.
     densities: (f64, [f64; COUNT]),
     standings: [Standing; COUNT],
@@ -81,13 +89,37 @@ impl Choice {
     }
 
     pub fn reprice(&mut self, task: Task) {
-        self.prices =
-            from_fn(|i| if (CANDIDATES[i].suits)(task) { (CANDIDATES[i].price)(task) } else { f64::INFINITY });
+        let call = if self.is_stiff { call_price(task.n) } else { 0.0 };
+        self.prices = from_fn(|i| match &CANDIDATES[i] {
+            candidate if !(candidate.suits)(task) || self.surcharges[i] == f64::MAX => f64::INFINITY,
+            candidate => (candidate.price)(task) + call * (candidate.calls)(task) + self.surcharges[i],
+        });
+    }
+
+    /// Whether no implicit candidate suits the task.
+    pub fn must_stay_explicit(&self) -> bool {
+        CANDIDATES.iter().zip(self.prices).all(|(candidate, price)| !candidate.is_implicit || price.is_infinite())
+    }
+
+    /// Takes up what a sample of the `current` candidate tells of the prices.
+    fn learn_prices(&mut self, task: Task, current: usize, t: f64, sample: &Sample) {
+        let becomes_stiff =
+            !self.is_stiff && task.pair == Pair::Auto && sample.diagnosis.is_stiff && sample.diagnosis.radius > 1.0;
+        if becomes_stiff || sample.diagnosis.surcharge != self.surcharges[current] {
+            (self.is_stiff, self.surcharges[current]) = (self.is_stiff || becomes_stiff, sample.diagnosis.surcharge);
+            self.reprice(task);
+        }
+        if becomes_stiff {
+            // The costs so far are in other prices, and so is the rate against which a trial would be held.
+            (self.replaced, self.is_settling) = (None, false);
+            self.open_window(t);
+        }
     }
 
     /// Takes a sample of the step that ended at `t`, after this many attempts in all.
     pub fn sample(&mut self, task: Task, (t, attempts): (f64, u64), sample: &Sample, tolerance: f64) {
         let Some(current) = sample.taken_by.candidate() else { return };
+        self.learn_prices(task, current, t - sample.h * STIFFNESS_PERIOD as f64, sample);
         self.cost += attempts.saturating_sub(self.attempts) as f64 * self.prices[current];
         (self.attempts, self.samples) = (attempts, self.samples + 1);
         if std::mem::take(&mut self.is_settling) {
@@ -97,10 +129,13 @@ impl Choice {
         let spent = self.cost - self.window.cost;
         let rate = (spent / (t - self.window.t).abs()).min(f64::MAX);
         let is_hopeless = self.replaced.is_some() && rate > HOPELESS * self.replaced_rate;
-        if self.samples < WINDOW && !is_hopeless {
+        let promises = self.standings.map(|standing| (standing.estimate / spent).min(f64::MAX));
+        let is_plain = self.replaced.is_none()
+            && !CANDIDATES[current].is_implicit
+            && (0..COUNT).any(|i| self.is_plain(i, promises[i]));
+        if self.samples < WINDOW && !is_hopeless && !is_plain {
             return;
         }
-        let promises = self.standings.map(|standing| (standing.estimate / spent).min(f64::MAX));
         match self.replaced.take() {
             Some(replaced) => self.end_trial(task, (current, replaced), (spent, rate), promises),
             None => self.start_trial(current, rate, promises),
@@ -120,11 +155,20 @@ impl Choice {
         }
     }
 
+    fn has_waited(&self, candidate: usize, promise: f64) -> bool {
+        self.cost >= self.standings[candidate].waits_until || promise < self.standings[candidate].promise
+    }
+
+    /// Whether stiffness is so plain that a `candidate` with this `promise` should start at once.
+    fn is_plain(&self, candidate: usize, promise: f64) -> bool {
+        self.is_stiff && CANDIDATES[candidate].is_implicit && promise < PLAIN && self.has_waited(candidate, promise)
+    }
+
     /// Gives a trial to the most promising candidate, if any has earned one.
     fn start_trial(&mut self, current: usize, rate: f64, promises: [f64; COUNT]) {
         let eligible = (0..COUNT).filter(|&i| {
-            let has_waited = self.cost >= self.standings[i].waits_until || promises[i] < self.standings[i].promise;
-            i != current && promises[i] < PROMISING && has_waited && self.cost > ENTRY_STEPS * self.prices[i]
+            let may_enter = self.cost > ENTRY_STEPS * self.prices[i] && self.has_waited(i, promises[i]);
+            i != current && promises[i] < PROMISING && (may_enter || self.is_plain(i, promises[i]))
         });
         if let Some(best) = eligible.min_by(|&a, &b| promises[a].total_cmp(&promises[b])) {
             self.standings[best].promise = promises[best] / NEW_REGIME;
@@ -175,7 +219,21 @@ impl Choice {
         (self.replaced, self.is_settling) = (None, false);
     }
 
-    pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
+    /// Notes that `candidate` can never take this system.
+    pub fn rule_out(&mut self, task: Task, candidate: usize) {
+        self.surcharges[candidate] = f64::MAX;
+        self.give_up(candidate);
+        self.reprice(task);
+    }
+
+    pub fn transfer(&mut self, archive: &mut dyn Archive, task: Task) -> Outcome {
+        archive.section(b"prices 1", &mut |archive| {
+            let mut count = COUNT;
+            archive.flag(&mut self.is_stiff)?;
+            archive.index(&mut count, 0..COUNT + 1)?;
+            archive.sizes(&mut self.surcharges[..count])
+        })?;
+        self.reprice(task);
         // The first revision always held four candidates, and did not say so.
         archive.old_section(b"choice 1", &mut |archive| self.transfer_fields(archive, 4))?;
         archive.section(b"choice 2", &mut |archive| {

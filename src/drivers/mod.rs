@@ -63,6 +63,8 @@ pub struct Stepped {
     pub bound: Option<f64>,
     /// Whether the state decides when f jumps. A pulse's width is then a matter of chance.
     pub has_switches: bool,
+    /// Whether AUTO has no implicit method that could take the problem.
+    pub must_stay_explicit: bool,
 }
 
 impl Stepped {

@@ -21,9 +21,21 @@ pub enum Error {
     /// The step limit of this call was reached.
     #[error(
         "the limit of {limit} attempted steps was reached at t = {t:?}; call again to go on{}",
-        if *.stiff { ". The problem is stiff: fast decay, not the accuracy asked for, holds an explicit pair to small steps. Radau, or the default method, copes with n up to a few hundred" } else { "" }
+        if *.stiff { ". The problem is stiff: fast decay, not the accuracy asked for, holds an explicit pair to small steps. The default method and pair cope with that, unless the Jacobian is both large and dense" } else { "" }
     )]
     TooMuchWork { t: f64, limit: u64, stiff: bool },
+
+    /// A one-call form would need more than ten million steps, for want of an implicit method that fits.
+    #[error(
+        "at t = {t:?} the problem is stiff, and its Jacobian is too large and dense for an implicit method. Explicit steps would number about {steps:.1e}. Declare the sparsity of its stiff part, ask for fewer columns than n, or give the model its own time step, as a map. To take those steps anyway, set a step limit"
+    )]
+    TooStiff { t: f64, steps: f64 },
+
+    /// The sparse Radau was asked for, and cannot hold the Jacobian or its factors.
+    #[error(
+        "the Jacobian is too dense for the sparse Radau, which allows 200 entries a column or 360000 in all, and 2^27 in its factors. Declare the sparsity of its stiff part, or give the model its own time step, as a map"
+    )]
+    TooDense,
 
     /// The end time came before the standard errors fell to their target.
     #[error(
@@ -244,6 +256,12 @@ impl fmt::Display for SystemText<'_> {
 impl From<OutOfMemory> for Error {
     fn from(OutOfMemory(bytes): OutOfMemory) -> Self {
         Self::OutOfMemory { bytes }
+    }
+}
+
+impl From<OutOfMemory> for CheckpointFault {
+    fn from(_: OutOfMemory) -> Self {
+        Self::Io(std::io::ErrorKind::OutOfMemory.into())
     }
 }
 

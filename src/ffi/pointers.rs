@@ -108,7 +108,7 @@ pub unsafe fn write_optional<T: Copy>(pointer: *mut T, values: &[T]) {
 
 /// # Safety
 /// `pointer` is null or addresses `len` doubles that outlive the result.
-pub unsafe fn slice<'a>(pointer: *const f64, len: usize) -> Option<&'a [f64]> {
+pub unsafe fn slice<'a, T>(pointer: *const T, len: usize) -> Option<&'a [T]> {
     // SAFETY: the caller's promise.
     (!pointer.is_null()).then(|| unsafe { std::slice::from_raw_parts(pointer, len) })
 }

@@ -9,7 +9,7 @@ use crate::{Method, Pair};
 use libc::c_int;
 
 /// The default. As a method, it chooses between discrete QR and a chart as the run goes, and takes
-/// Radau where that is cheaper if the pair is QRFLOW_AUTO too. As a pair, it is otherwise DOP853.
+/// either Radau where that is cheaper if the pair is QRFLOW_AUTO too. As a pair, it is otherwise DOP853.
 pub const QRFLOW_AUTO: c_int = 0;
 /// Method: Givens rotators by their angles.
 pub const QRFLOW_THETA: c_int = 1;
@@ -36,6 +36,9 @@ pub const QRFLOW_DOP853: c_int = 4;
 /// Pair: Radau IIA of order 5, which is implicit, for stiff problems with n up to 600. It follows
 /// the equation for Q, whichever method is set.
 pub const QRFLOW_RADAU: c_int = 5;
+/// Pair: Radau IIA with a sparse Newton matrix, for the slow exponents of stiff problems of any size. It is
+/// discrete QR, whichever method is set. A Jacobian that is too dense for it gives status 5; see qrflow_set_sparsity.
+pub const QRFLOW_SPARSE_RADAU: c_int = 6;
 
 /// Gives A(t), or the Jacobian of the field, as the matrix that `a` stores. It replaces products.
 ///
@@ -121,7 +124,7 @@ pub unsafe extern "C" fn qrflow_clear_system(s: *mut qrflow) -> c_int {
 }
 
 /// Chooses the `method`, QRFLOW_AUTO to QRFLOW_DISCRETE, and the `pair`, QRFLOW_AUTO to
-/// QRFLOW_RADAU. Every combination works.
+/// QRFLOW_SPARSE_RADAU. Every combination works.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_set_method(s: *mut qrflow, method: c_int, pair: c_int) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
@@ -132,7 +135,7 @@ pub unsafe extern "C" fn qrflow_set_method(s: *mut qrflow, method: c_int, pair: 
             };
             let method =
                 Method::from_number(method.into()).ok_or_else(|| unknown("method", method, QRFLOW_DISCRETE))?;
-            let pair = Pair::from_number(pair.into()).ok_or_else(|| unknown("pair", pair, QRFLOW_RADAU))?;
+            let pair = Pair::from_number(pair.into()).ok_or_else(|| unknown("pair", pair, QRFLOW_SPARSE_RADAU))?;
             solver.set_method(method, pair);
             Ok(())
         })
@@ -156,6 +159,28 @@ pub unsafe extern "C" fn qrflow_set_tolerance(s: *mut qrflow, rtol: f64, atol: f
 pub unsafe extern "C" fn qrflow_set_state_tolerances(s: *mut qrflow, atol: *const f64) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
     unsafe { when_idle(s, |_, solver| Ok(solver.set_state_tolerances(pointers::slice(atol, solver.shape().0))?)) }
+}
+
+/// Gives the entries of A that are ever non-zero, in compressed columns counted from 0: column j has the rows
+/// `rows`[k] for `column_starts`[j] <= k < `column_starts`[j + 1]. They are copied, and NULL `column_starts` forgets them.
+///
+/// It is optional: without it the sparse Radau finds the pattern itself. The values come from the matrix, the products
+/// or the field, as ever. A pattern that lacks an entry may cost time, but never gives a wrong result. A run that is
+/// already using a pattern keeps that one.
+// Fortran: column_starts(*)? rows(*)?
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_sparsity(s: *mut qrflow, column_starts: *const c_int, rows: *const c_int) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            let n = solver.shape().0;
+            let Some(starts) = pointers::slice(column_starts, n + 1) else { return Ok(solver.set_sparsity(None)?) };
+            // The starts tell the length of `rows`, so they are checked before it is read.
+            let is_sorted = starts[0] == 0 && starts.is_sorted();
+            let rows = pointers::slice(rows, if is_sorted { starts[n] as usize } else { 0 }).unwrap_or_default();
+            Ok(solver.take_sparsity(starts, rows, |index| index.into())?)
+        })
+    }
 }
 
 /// Takes steps of size |h|, which must not be zero, with no error control.
@@ -235,7 +260,8 @@ mod tests {
             QRFLOW_DISCRETE,
         ];
         assert_eq!(methods, [Method::Auto, Theta, CosSin, U, V, W, Projected, Discrete].map(|method| method as c_int));
-        let pairs = [QRFLOW_AUTO, QRFLOW_RK38, QRFLOW_DP5, QRFLOW_RKF45, QRFLOW_DOP853, QRFLOW_RADAU];
-        assert_eq!(pairs, [Pair::Auto, Rk38, Dp5, Rkf45, Dop853, Radau].map(|pair| pair as c_int));
+        let pairs =
+            [QRFLOW_AUTO, QRFLOW_RK38, QRFLOW_DP5, QRFLOW_RKF45, QRFLOW_DOP853, QRFLOW_RADAU, QRFLOW_SPARSE_RADAU];
+        assert_eq!(pairs, [Pair::Auto, Rk38, Dp5, Rkf45, Dop853, Radau, SparseRadau].map(|pair| pair as c_int));
     }
 }

@@ -6,7 +6,7 @@ use libc::{c_char, c_int};
 /// Success.
 pub const QRFLOW_OK: c_int = 0;
 /// The step limit of this call was reached, or the end came before the target error. Call again to go on.
-/// For qrflow_covariant_vectors, see there.
+/// Or a one-call form has met a stiff problem that would take too many steps. For qrflow_covariant_vectors, see there.
 pub const QRFLOW_TOO_MUCH_WORK: c_int = 1;
 /// The steps are too small to arrive: at the rounding level of t, or held by an escaping orbit or a very brief pulse.
 /// Or Radau needs a shorter step than the fixed one.
@@ -17,6 +17,7 @@ pub const QRFLOW_NOT_FINITE: c_int = 3;
 /// Or pushed columns have collapsed; see qrflow_push for what is left of them.
 pub const QRFLOW_RANK_DEFICIENT: c_int = 4;
 /// An allocation failed, or a size is past the limits: n*p < 2^31, and n <= 46340 with a stored matrix.
+/// Or the Jacobian is too dense for QRFLOW_SPARSE_RADAU.
 pub const QRFLOW_OUT_OF_MEMORY: c_int = 5;
 /// A callback or the observer returned non-zero.
 pub const QRFLOW_STOPPED: c_int = 6;
@@ -40,6 +41,7 @@ pub const QRFLOW_UNVERIFIED: c_int = 13;
 pub(super) fn of(error: &Error) -> c_int {
     match error {
         Error::TooMuchWork { .. }
+        | Error::TooStiff { .. }
         | Error::NotConverged { .. }
         | Error::VectorsNotConverged { .. }
         | Error::SampleNotReached { .. } => QRFLOW_TOO_MUCH_WORK,
@@ -50,7 +52,7 @@ pub(super) fn of(error: &Error) -> c_int {
         | Error::BriefPulse { .. } => QRFLOW_STEP_TOO_SMALL,
         Error::NotFinite { .. } => QRFLOW_NOT_FINITE,
         Error::RankDeficient { .. } | Error::Collapsed { .. } => QRFLOW_RANK_DEFICIENT,
-        Error::OutOfMemory { .. } | Error::TooLarge { .. } => QRFLOW_OUT_OF_MEMORY,
+        Error::OutOfMemory { .. } | Error::TooLarge { .. } | Error::TooDense => QRFLOW_OUT_OF_MEMORY,
         Error::Stopped { .. } => QRFLOW_STOPPED,
         Error::BadArgument { .. } | Error::NotPeriodic { .. } | Error::Misuse(_) => QRFLOW_BAD_ARGUMENT,
         Error::Checkpoint { .. } => QRFLOW_BAD_CHECKPOINT,

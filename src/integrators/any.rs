@@ -5,6 +5,7 @@ use crate::frame::Fill;
 use crate::integrators::Integrator;
 use crate::integrators::explicit::{Explicit, Plan};
 use crate::integrators::radau::Radau;
+use crate::integrators::sparse_radau::SparseRadau;
 use crate::method::{Method, Pair};
 use crate::task::Task;
 use qrflow_kernels::chart::Frame;
@@ -13,6 +14,7 @@ use qrflow_kernels::simd::{Isa, Portable};
 pub enum AnyIntegrator {
     Explicit(Explicit),
     Radau(Radau),
+    SparseRadau(SparseRadau),
 }
 
 /// Evaluates `$body` with `$integrator` bound to the integrator as its own type.
@@ -21,6 +23,7 @@ macro_rules! with_integrator {
         match $any {
             $crate::integrators::AnyIntegrator::Explicit($integrator) => $body,
             $crate::integrators::AnyIntegrator::Radau($integrator) => $body,
+            $crate::integrators::AnyIntegrator::SparseRadau($integrator) => $body,
         }
     };
 }
@@ -31,6 +34,7 @@ impl AnyIntegrator {
     pub fn new(task: Task, (method, pair): (Method, Pair)) -> Result<Self> {
         Ok(match pair {
             Pair::Radau => Self::Radau(Radau::new(task)?),
+            Pair::SparseRadau => Self::SparseRadau(SparseRadau::new(task)?),
             Pair::Auto | Pair::Rk38 | Pair::Dp5 | Pair::Rkf45 | Pair::Dop853 => {
                 Self::Explicit(Explicit::new(Plan::new(Task { method, pair, ..task }))?)
             }
@@ -50,6 +54,7 @@ impl AnyIntegrator {
         match self {
             Self::Explicit(explicit) => (explicit.plan().layout().frame, explicit.plan().isa),
             Self::Radau(_) => (Frame { n, p: n, ld: n }, Isa::Portable(Portable)),
+            Self::SparseRadau(radau) => radau.products(),
         }
     }
 
@@ -61,6 +66,7 @@ impl AnyIntegrator {
                 Self::Explicit(explicit.widened(Plan::new(Task { method, pair, ..task }), fill)?)
             }
             Self::Radau(radau) => Self::Radau(radau.widened(task, fill)?),
+            Self::SparseRadau(radau) => Self::SparseRadau(radau.widened(task, fill)?),
         })
     }
 

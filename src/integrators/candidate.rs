@@ -3,8 +3,9 @@
 //! The cost of a method is the price of an attempt times the number of steps that it needs. Each
 //! integrator describes its own methods as [`Candidate`]s, and `control::choice` compares them.
 
-use super::{Diagnosis, Properties, explicit, radau};
+use super::{Diagnosis, Properties, explicit, radau, sparse_radau};
 use crate::method::{Method, Pair};
+use crate::problem::Form;
 use crate::task::Task;
 
 /// Checkpoints refer to a candidate by its place here, so a new one goes at the end.
@@ -13,6 +14,7 @@ pub const CANDIDATES: &[Candidate] = &[
     explicit::candidates::CHART,
     radau::candidate::RADAU,
     explicit::candidates::PROJECTION,
+    sparse_radau::candidate::SPARSE_RADAU,
 ];
 
 pub struct Candidate {
@@ -24,6 +26,8 @@ pub struct Candidate {
     pub suits: fn(Task) -> bool,
     /// The cost of an attempt, in nanoseconds with cheap callbacks. `make bench-prices` fits it.
     pub price: fn(Task) -> f64,
+    /// The calls of an attempt, with a product counted once for each column.
+    pub calls: fn(Task) -> f64,
     /// The steps that it needs at a tolerance while the solution changes by its own size.
     pub density: fn(Task, f64) -> f64,
     /// The steps that it would need, with that density, in place of a sampled step.
@@ -38,6 +42,7 @@ pub struct Sample {
     /// The integrator that took it.
     pub taken_by: Properties,
     pub diagnosis: Diagnosis,
+    pub h: f64,
     /// The largest relative change of a variable of the state.
     pub motion: f64,
 }
@@ -56,4 +61,19 @@ const REACH: f64 = 5.0;
 /// The density of a method whose error estimate is of order `power` in h.
 pub(super) fn density(tolerance: f64, power: u32) -> f64 {
     1.0 / (REACH * tolerance.powf(1.0 / f64::from(power)))
+}
+
+/// The price of a call for a stiff model, in nanoseconds. Such models are full of exponentials and powers, and
+/// a reaction mechanism takes more than this.
+pub fn call_price(n: usize) -> f64 {
+    2000.0 + 20.0 * n as f64
+}
+
+/// The calls for a product with this many `columns`.
+pub(super) fn products(task: Task, columns: usize) -> f64 {
+    match task.form {
+        Form::Matrix | Form::FieldAndMatrix => 1.0,
+        Form::Field => 2.0 * columns as f64,
+        _ => columns as f64,
+    }
 }

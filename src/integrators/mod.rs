@@ -5,8 +5,10 @@
 
 mod any;
 pub mod candidate;
+mod collocation;
 pub mod explicit;
 mod radau;
+mod sparse_radau;
 
 pub use any::AnyIntegrator;
 pub(crate) use any::with_integrator;
@@ -16,7 +18,7 @@ use crate::error::Result;
 use crate::frame::{Basis, Fill};
 use crate::method::{Method, Pair};
 use crate::problem::{Operator, Stop};
-use crate::record::{Growth, Record, Span};
+use crate::record::{Growth, Record, Settings, Span};
 use ndarray::ArrayViewMut2;
 
 /// Where [`Solver::interpolate`](crate::Solver::interpolate) writes. Leave out what is not wanted.
@@ -115,6 +117,8 @@ pub struct Diagnosis {
     pub is_stiff: bool,
     /// Whether the variables have very unlike units. A chart's errors are absolute, so it would lose the small ones.
     pub is_graded: bool,
+    /// What this system adds to the price that its candidate has for any.
+    pub surcharge: f64,
 }
 
 impl Diagnosis {
@@ -147,6 +151,13 @@ pub trait Integrator: Send {
 
     /// Whether an attempt has been prepared at this point, with nothing forgotten since.
     fn is_prepared(&self) -> bool;
+
+    /// Brings up to date what it keeps from step to step, before an attempt. It may allocate when it learns of new
+    /// entries in the Jacobian.
+    #[inline(always)]
+    fn renew(&mut self, _operator: &mut Operator, _record: &Record, _settings: &Settings) -> Result<()> {
+        Ok(())
+    }
 
     /// Evaluates the derivatives at the current point, unless they are known. Returns whether they are finite.
     fn prepare(&mut self, operator: &mut Operator, record: &mut Record) -> std::result::Result<bool, Stop>;
@@ -193,6 +204,12 @@ pub trait Integrator: Send {
 
     /// Moves to the end of the last attempt, and records the growth of R.
     fn accept(&mut self, record: &mut Record);
+
+    /// The size that it prefers for the next step, near the one that is `proposed`.
+    #[inline(always)]
+    fn steady_step(&self, proposed: f64) -> f64 {
+        proposed
+    }
 
     /// How much the largest derivative of Q's coordinates grew over the accepted step; 1 if it was zero.
     fn derivative_ratio(&self) -> f64;

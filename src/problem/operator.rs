@@ -6,7 +6,7 @@ use qrflow_kernels::chart::Frame;
 use qrflow_kernels::linear::{is_mostly_zero, multiply, multiply_sparse};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::{Isa, MAX_LANES, Portable, Simd};
-use qrflow_kernels::vectorised;
+use qrflow_kernels::{vectorised, with_token};
 
 /// A smaller matrix is not searched for zeros: a column then fills so few registers that few could be skipped.
 const LEAST_SPARSE_SIZE: usize = 3 * MAX_LANES;
@@ -156,6 +156,18 @@ impl Operator<'_> {
             *z = x.iter().enumerate().map(|(k, x)| a[i + k * n] * x).sum();
         }
         Ok(())
+    }
+
+    /// Z = AX for packed columns of length `n`, which may be of any size.
+    pub fn packed_product(&mut self, at: Instant, n: usize, x: &[f64], z: &mut [f64]) -> Result<(), Stop> {
+        let (frame, store) = (Frame { n, p: x.len() / n, ld: n }, &mut *self.store);
+        with_token!(Isa::widest(MAX_LANES), |simd| match &mut store.differences {
+            Some(differences) =>
+                differences.scaled_product(simd, (&mut self.system, &mut store.calls.field), at, frame, (x, z)),
+            None if store.form.has_matrix() =>
+                self.matrix(at, n).map(|a| multiply_sparse(simd, a, x, z, frame.shape())),
+            None => self.product(Portable, at, frame, x, z),
+        })
     }
 
     /// Z = AX, with zero padding.

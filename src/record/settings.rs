@@ -5,6 +5,7 @@ use crate::error::{Result, require};
 use crate::method::{Method, Pair};
 use crate::numbers::larger;
 use crate::problem::{Differences, Form};
+use crate::sparse::Pattern;
 use qrflow_kernels::memory::Buffer;
 
 /// This is 45 ε. At a tighter tolerance, the rounding errors of a step would fail the error test by themselves.
@@ -29,6 +30,8 @@ pub struct Settings {
     pub atol: f64,
     /// One for each component of the state, or empty. Padded with ones for any register width.
     pub state_atol: Buffer,
+    /// The entries of A that the user has declared, by columns.
+    pub sparsity: Option<Pattern>,
     /// The size of fixed steps, or 0 for variable ones.
     pub fixed_step: f64,
     /// The size of the first step, or 0 to have it chosen.
@@ -58,6 +61,7 @@ impl Default for Settings {
             rtol: 1e-8,
             atol: 1e-8,
             state_atol: Buffer::default(),
+            sparsity: None,
             fixed_step: 0.0,
             first_step: 0.0,
             max_step: f64::INFINITY,
@@ -130,7 +134,11 @@ impl Settings {
         in_range(self.state_atol.iter().all(|&atol| atol > 0.0))
     }
 
+    pub fn copy_of_sparsity(&self) -> Result<Option<Pattern>> {
+        Ok(self.sparsity.as_ref().map(Pattern::duplicate).transpose()?)
+    }
+
     pub fn duplicate(&self) -> Result<Self> {
-        Ok(Self { state_atol: Buffer::copy_of(&self.state_atol)?, ..*self })
+        Ok(Self { state_atol: Buffer::copy_of(&self.state_atol)?, sparsity: self.copy_of_sparsity()?, ..*self })
     }
 }

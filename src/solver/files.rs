@@ -72,7 +72,8 @@ impl<S: System> Solver<S> {
         }
         let (run, settings, _) = loaded?;
         self.adopt(run);
-        self.settings = Settings { step_limit: self.settings.step_limit, verifies: self.settings.verifies, ..settings };
+        let Settings { step_limit, verifies, sparsity, .. } = std::mem::take(&mut self.settings);
+        self.settings = Settings { step_limit, verifies, sparsity, ..settings };
         Ok(())
     }
 }

@@ -6,6 +6,7 @@ use crate::method::{Method, Pair};
 use crate::problem::{Kind, System};
 use crate::record::Settings;
 use crate::record::settings::check_tolerances;
+use crate::sparse::Pattern;
 
 impl<S: System> Solver<S> {
     /// Chooses the method and the pair. After a change, a run under way must be started again.
@@ -33,6 +34,43 @@ impl<S: System> Solver<S> {
     pub fn set_state_tolerances(&mut self, atol: Option<&[f64]>) -> Result<()> {
         require_size("the number of tolerances", atol.map_or(self.n, <[f64]>::len), self.n, "n")?;
         self.settings.state_atol = Settings::padded_atol(atol.unwrap_or_default().iter().copied())?;
+        Ok(())
+    }
+
+    /// Gives the entries of A that are ever non-zero, as `(column_starts, rows)` of compressed columns. `None` forgets them.
+    ///
+    /// Without them the sparse Radau finds the pattern itself. One that lacks an entry may cost time, but never gives
+    /// a wrong result. A run that is already using a pattern keeps that one.
+    pub fn set_sparsity(&mut self, pattern: Option<(&[usize], &[usize])>) -> Result<()> {
+        match pattern {
+            Some((column_starts, rows)) => self.take_sparsity(column_starts, rows, |index| index as f64)?,
+            None => self.settings.sparsity = None,
+        }
+        Ok(())
+    }
+
+    /// The same for indices of any type, whose `value` is exact as a double if it is in range.
+    pub(crate) fn take_sparsity<I: Copy>(&mut self, starts: &[I], rows: &[I], value: fn(I) -> f64) -> Result<()> {
+        let n = self.n;
+        require_size("the length of column_starts", starts.len(), n + 1, "n + 1")?;
+        require(value(starts[0]) == 0.0, "the first of column_starts", value(starts[0]), "0")?;
+        for pair in starts.windows(2) {
+            require(
+                value(pair[1]) >= value(pair[0]),
+                "an entry of column_starts",
+                value(pair[1]),
+                "at least the one before",
+            )?;
+        }
+        require_size("the length of rows", rows.len(), value(starts[n]) as usize, "the last of column_starts")?;
+        rows.iter().try_for_each(|&i| {
+            require((0.0..n as f64).contains(&value(i)), "an entry of rows", value(i), "from 0 to n - 1")
+        })?;
+        let column = |j: usize| &rows[value(starts[j]) as usize..value(starts[j + 1]) as usize];
+        let pattern = Pattern::collect(n, |emit| {
+            (0..n).for_each(|j| column(j).iter().for_each(|&i| emit(j, value(i) as usize)))
+        })?;
+        self.settings.sparsity = Some(pattern);
         Ok(())
     }
 

@@ -66,6 +66,7 @@ impl Orbits {
             state_atol: Settings::padded_atol(main.state().iter().map(|_| 1.0))?,
             own_frame_tolerance: Some(settings.frame_tolerance(task.form)),
             is_wary: settings.is_wary,
+            sparsity: settings.copy_of_sparsity()?,
             ..Settings::default()
         };
         let dt = if let Kind::Map(dt) = task.kind { dt } else { 0.0 };

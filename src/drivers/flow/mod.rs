@@ -143,6 +143,7 @@ impl Driver for Flow {
             bound,
             pulse_width: events.pulse_width(),
             has_switches: events.has_switches(),
+            must_stay_explicit: self.control.choice.must_stay_explicit(),
             ..self.control.stepped
         }
     }
@@ -276,7 +277,7 @@ impl Driver for Flow {
             control.store.differences.iter_mut().for_each(|differences| differences.observe(y));
             control.tolerances.start(y);
         }
-        control.choice.transfer(archive)?;
+        control.choice.transfer(archive, control.task)?;
         control.events.transfer(archive)?;
         control.divergence.transfer(archive)?;
         control.noise.transfer(archive)?;

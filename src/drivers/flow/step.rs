@@ -123,6 +123,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         }
         let stopped = self.stopped();
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
+        self.integrator.renew(&mut operator, self.record, self.settings)?;
         if self.integrator.prepare(&mut operator, self.record).map_err(stopped)? {
             Ok(())
         } else {
@@ -224,7 +225,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
             if controller.is_leaping(factor) {
                 factor = controller.limit_growth(factor, self.integrator.derivative_ratio());
             }
-            clock.proposal = smaller(size * factor, f64::MAX);
+            clock.proposal = self.integrator.steady_step(smaller(size * factor, f64::MAX));
         }
         clock.retrying = false;
     }
@@ -256,7 +257,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         let diagnosis = self.integrator.diagnose(span.h);
         self.record.statistics.count_stiffness(diagnosis.is_stiff);
         if self.control.chooses(self.settings) {
-            self.reconsider(diagnosis);
+            self.reconsider(diagnosis, span.h);
         }
         self.relax_differences()?;
         let (t, steps, size) = (span.end, self.record.statistics.steps, largest(self.integrator.y()));

@@ -56,14 +56,18 @@ impl Flow {
     #[cold]
     pub(super) fn fall_back(&mut self, error: Error, context: &mut Context) -> Result<()> {
         let (failed, first) = (self.integrator.get().properties().candidate(), first_method(self.control.task));
-        let may_help = matches!(error, Error::StepTooSmall { cause: Cause::Singularity, .. })
-            && self.control.chooses(context.settings)
+        let may_help = matches!(
+            error,
+            Error::StepTooSmall { cause: Cause::Singularity, .. } | Error::TooDense | Error::OutOfMemory { .. }
+        ) && self.control.chooses(context.settings)
             && self.method() != first;
         if !may_help || self.change_method(first, context).is_err() {
             return Err(error);
         }
-        if let Some(failed) = failed {
-            self.control.choice.give_up(failed);
+        match failed {
+            Some(failed) if matches!(error, Error::TooDense) => self.control.choice.rule_out(self.control.task, failed),
+            Some(failed) => self.control.choice.give_up(failed),
+            None => {}
         }
         context.record.clock.proposal = 0.0;
         Ok(())
@@ -72,7 +76,7 @@ impl Flow {
 
 impl<I: Integrator> Stepping<'_, '_, I> {
     /// Gives AUTO the accepted step as a sample.
-    pub fn reconsider(&mut self, mut diagnosis: Diagnosis) {
+    pub fn reconsider(&mut self, mut diagnosis: Diagnosis, h: f64) {
         let (control, statistics) = (&mut *self.control, &self.record.statistics);
         let ends = self.integrator.y().iter().zip(self.integrator.trial_y());
         // Each variable's change is taken against the size by which the error test measures it.
@@ -83,7 +87,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         let sizes = ends.map(|(y, before)| y.abs() + before.abs()).filter(|&size| size > 0.0);
         let (least, most) = sizes.fold((f64::MAX, 0.0f64), |(least, most), size| (least.min(size), most.max(size)));
         diagnosis.is_graded |= most > Diagnosis::GRADED * least || control.store.has_graded_noise();
-        let sample = Sample { taken_by: self.integrator.properties(), diagnosis, motion };
+        let sample = Sample { taken_by: self.integrator.properties(), diagnosis, h, motion };
         let progress = (self.record.clock.t, statistics.attempts());
         control.choice.sample(control.task, progress, &sample, control.frame_tolerance);
     }

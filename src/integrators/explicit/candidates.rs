@@ -2,7 +2,7 @@
 //!
 //! `make bench-prices` prints the coefficients of the prices, under the names that they have here.
 
-use crate::integrators::candidate::{Candidate, Sample, density};
+use crate::integrators::candidate::{Candidate, Sample, density, products};
 use crate::method::{Method, Pair};
 use crate::problem::Form;
 use crate::task::Task;
@@ -27,6 +27,7 @@ pub const DISCRETE: Candidate = Candidate {
         };
         price(task, overhead)
     },
+    calls: |task| calls(task, tableau(task)),
     density: |task, tolerance| density(tolerance, tableau(task).error_power),
     steps_needed: |task, sample, density| {
         let diagnosis = sample.diagnosis;
@@ -55,6 +56,7 @@ pub const CHART: Candidate = Candidate {
         };
         price(task, overhead)
     },
+    calls: |task| calls(task, tableau(task)),
     density: |task, tolerance| density(tolerance, tableau(task).error_power) / CHART_REACH,
     steps_needed: |task, sample, density| {
         // A single angle follows a steady turn exactly.
@@ -80,6 +82,7 @@ pub const PROJECTION: Candidate = Candidate {
         };
         RK38.end() as f64 * stage_price(task) + overhead.of(task)
     },
+    calls: |task| calls(task, &RK38),
     density: |_, tolerance| density(tolerance, RK38.error_power) / CHART_REACH,
     steps_needed: |_, sample, density| stable_steps(&RK38, sample).max(density * sample.motion_or_turning()),
     is_implicit: false,
@@ -88,6 +91,10 @@ pub const PROJECTION: Candidate = Candidate {
 
 fn tableau(task: Task) -> &'static Tableau {
     task.pair.resolve().tableau()
+}
+
+fn calls(task: Task, tableau: &Tableau) -> f64 {
+    tableau.end() as f64 * (1.0 + products(task, task.p))
 }
 
 /// The price of an attempt with the task's pair, for an overhead that was fitted with DOP853.

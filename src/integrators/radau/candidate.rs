@@ -1,7 +1,8 @@
 //! Radau as AUTO sees it. Its steps follow only the state and the turning of Q, however fast the decay.
 
-use super::{ERROR_POWER, LARGEST_N, slack};
-use crate::integrators::candidate::{Candidate, density};
+use super::LARGEST_N;
+use crate::integrators::candidate::{Candidate, density, products};
+use crate::integrators::collocation::{ERROR_POWER, slack};
 use crate::method::{Method, Pair};
 use crate::task::Task;
 
@@ -10,6 +11,8 @@ pub const RADAU: Candidate = Candidate {
     matches: |integrator| integrator.pair == Pair::Radau,
     suits: |task| task.pair == Pair::Auto && task.n <= LARGEST_N,
     price,
+    // The state takes three iterations, and each stage needs all of A.
+    calls: |task| 10.0 + 3.0 * products(task, task.n),
     density: |_, tolerance| density(slack(tolerance) * tolerance, ERROR_POWER),
     steps_needed: |_, sample, density| density * sample.motion_or_turning(),
     is_implicit: true,

@@ -11,10 +11,10 @@
 //! where an implicit step on X′ = AX would get the fast rates wrong.
 
 use super::balance::Balance;
-use super::collocation::{
-    Collocation, MOST_ITERATIONS, across, convergence, convergence_from_afar, integrate, raw_error,
+use super::newton::DenseNewton;
+use crate::integrators::collocation::{
+    Breakdown, ErrorTest, MOST_ITERATIONS, across, convergence, convergence_from_afar, integrate, raw_error,
 };
-use super::{Breakdown, ErrorTest};
 use crate::numbers::largest;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
@@ -119,7 +119,7 @@ impl Unknowns {
     /// fast directions turn within the step.
     fn solve(
         &mut self,
-        solver: &mut Collocation,
+        solver: &mut DenseNewton,
         (basis, i): (&[f64], usize),
         h: f64,
         unit: f64,
@@ -167,7 +167,7 @@ impl Unknowns {
     /// Takes column `i` through the step, and returns its error in units of the tolerance.
     pub fn attempt(
         &mut self,
-        solver: &mut Collocation,
+        solver: &mut DenseNewton,
         (basis, i): (&[f64], usize),
         h: f64,
         test: &ErrorTest,

@@ -1,87 +1,37 @@
-//! Radau IIA of order 5, for stiff problems: first the [`state`], then Q by [`columns`].
+//! Radau IIA of order 5, for stiff problems: first the [`State`], then Q by [`columns`].
 //!
 //! The method is that of Hairer and Wanner, *Solving ODEs II*, IV.5 and IV.8.
 
 mod balance;
 pub(super) mod candidate;
-mod collocation;
 mod columns;
-mod state;
+mod newton;
 mod triangle;
 
+use super::collocation::{Breakdown, ERROR_POWER, ErrorTest, State, polynomial, spectral_radius, verdict};
 use super::{Diagnosis, Integrator, Part, Tolerance, Verdict};
 use super::{Interpolated, Properties};
 use crate::archive::{Archive, Outcome, in_range};
 use crate::error::{Result, require};
-use crate::frame::{Basis, Fill, complete_basis, copy_columns, factor, generic_column, is_orthonormal};
+use crate::frame::{Basis, Fill, complete_basis, copy_columns, factor, is_orthonormal};
 use crate::method::{Method, Pair};
 use crate::numbers::largest;
 use crate::problem::{Instant, Operator, Stop};
 use crate::record::{Growth, Record, Span};
 use crate::task::Task;
-use collocation::{Collocation, polynomial};
 use columns::Unknowns;
+use newton::{DenseNewton, OfState};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::linear::{Shape, accumulate, dots, multiply};
 use qrflow_kernels::memory::{Buffer, try_filled};
 use qrflow_kernels::simd::{Isa, MAX_LANES};
 use qrflow_kernels::{dispatch, with_token};
-use state::State;
 
-/// The embedded result has order 3, so the error estimate shrinks as h⁴.
-const ERROR_POWER: u32 = 4;
 /// The public limit on n. Each column factors a matrix of order 3n in each step, which here takes 4e9 operations.
 const LARGEST_N: usize = 600;
-/// A failure of Newton's iteration counts as this squared error. It is 2⁸, so it asks for half the step, as in RADAU5,
-/// times the safety factor.
-const DIVERGED: f64 = 256.0;
 /// The log of how far a column may outgrow an earlier one in a step. In a longer one the method would
 /// damp it, and hold the columns in the wrong order.
 const MOST_OVERTAKING: f64 = 1.5;
-/// The power method takes this many products to forget its start, and as many again to estimate |λ|.
-const POWER_ITERATIONS: i32 = 4;
-
-/// Why an attempt ended without an error estimate.
-enum Breakdown {
-    Diverged,
-    NotFinite,
-    Stopped,
-}
-
-impl From<Stop> for Breakdown {
-    fn from(_: Stop) -> Self {
-        Self::Stopped
-    }
-}
-
-/// The error test of one attempt.
-struct ErrorTest<'a> {
-    /// The estimate has order 3 and the result order 5, so it may exceed the tolerance by this factor.
-    slack: f64,
-    frame: f64,
-    rtol: f64,
-    atol: &'a [f64],
-    /// After a rejection the estimate is filtered twice, as a stiff error from the last step would stay in it.
-    filters: u32,
-}
-
-impl ErrorTest<'_> {
-    /// Newton's iteration is held to this relative error, however loose the error test.
-    const LOOSEST_NEWTON: f64 = 1e-7;
-
-    fn of_state(&self, i: usize, size: f64) -> f64 {
-        self.slack * (self.atol[i.min(self.atol.len() - 1)] + self.rtol * size)
-    }
-}
-
-/// The estimate shrinks as h⁴ and the global error as h⁵, so the estimate may be this times tol^(4/5).
-/// RADAU5 loosens its tolerance in a like way. c-tests/implicit.c fails with 0.01 and with 30.
-const SLACK: f64 = 0.3;
-
-/// The factor by which the error estimate may exceed this tolerance.
-fn slack(tolerance: f64) -> f64 {
-    (SLACK * tolerance.powf(-0.2)).max(1.0)
-}
 
 pub struct Radau {
     isa: Isa,
@@ -89,7 +39,7 @@ pub struct Radau {
     frame: Frame,
     state: State,
     unknowns: Unknowns,
-    solver: Collocation,
+    solver: DenseNewton,
     q: Buffer,
     /// The Q of an attempt; after acceptance, that of the step's start.
     trial_q: Buffer,
@@ -111,12 +61,7 @@ pub struct Radau {
 
 impl Radau {
     pub fn new(Task { n, p, form, .. }: Task) -> Result<Self> {
-        require(
-            n <= LARGEST_N,
-            "n",
-            n as f64,
-            "at most 600 for Radau; give a larger model its own time step, as a map",
-        )?;
+        require(n <= LARGEST_N, "n", n as f64, "at most 600 for Radau; a larger model needs the sparse Radau")?;
         let (square, frame) = (|size: usize| Buffer::zeroed(size * size), Frame { n, p, ld: n });
         let mut identity = square(if form.has_matrix() { 0 } else { n })?;
         identity.iter_mut().step_by(n + 1).for_each(|diagonal| *diagonal = 1.0);
@@ -135,7 +80,7 @@ impl Radau {
             r: square(p)?,
             unit: square(p)?,
             adjoints: try_filled([0.0; 3], p)?,
-            solver: Collocation::new(n)?,
+            solver: DenseNewton::new(n)?,
             h: 0.0,
             has_a: false,
             is_prepared: false,
@@ -183,7 +128,8 @@ impl Radau {
     ) -> std::result::Result<f64, Breakdown> {
         let (Frame { n, p, .. }, mut worst) = (self.frame, 0.0f64);
         if !self.state.y.is_empty() {
-            worst = self.state.attempt(&mut self.solver, operator, &self.a, span, test)?;
+            let newton = &mut OfState::new(&mut self.solver, (&self.a, n), span.h);
+            worst = self.state.attempt(newton, operator, span, test, ErrorTest::LOOSEST_NEWTON)?;
         }
         if worst > 1.0 {
             return Ok(worst);
@@ -309,22 +255,11 @@ impl Integrator for Radau {
         span: Span,
         tolerance: Option<&Tolerance>,
     ) -> std::result::Result<Verdict, Stop> {
-        let &Tolerance { frame, rtol, atol, covers_r } = tolerance.unwrap_or(&Tolerance {
-            frame: f64::INFINITY,
-            rtol: 0.0,
-            atol: &[f64::INFINITY],
-            covers_r: false,
-        });
-        let (slack, mut part) = (slack(frame), Part::State);
-        let test = ErrorTest { slack, frame: slack * frame, rtol, atol, filters: 1 + u32::from(self.is_retry) };
+        let (test, mut part) = (ErrorTest::new(tolerance, self.is_retry), Part::State);
         self.h = span.h;
-        match self.try_step(operator, span, &test, covers_r, &mut part) {
-            Ok(error) if error <= 1.0 => Ok(Verdict::Passed { squared_error: error * error }),
-            Ok(error) => Ok(Verdict::Failed { squared_error: error * error, part }),
-            Err(Breakdown::Diverged) => Ok(Verdict::Failed { squared_error: DIVERGED, part }),
-            Err(Breakdown::NotFinite) => Ok(Verdict::NotFinite(part)),
-            Err(Breakdown::Stopped) => Err(Stop),
-        }
+        let outcome =
+            self.try_step(operator, span, &test, tolerance.is_some_and(|tolerance| tolerance.covers_r), &mut part);
+        verdict(outcome, part)
     }
 
     fn accept(&mut self, record: &mut Record) {
@@ -354,16 +289,9 @@ impl Integrator for Radau {
 
     fn diagnose(&mut self, h: f64) -> Diagnosis {
         let n = self.frame.n;
-        let (x, ax) = self.scratch[..2 * n].split_at_mut(n);
-        generic_column(0, x);
-        let mut radius = 1.0;
-        for iteration in -POWER_ITERATIONS..POWER_ITERATIONS {
-            ax.fill(0.0);
+        let radius = spectral_radius(&mut self.scratch[..2 * n], |x, ax| {
             dispatch!(self.isa, |simd| accumulate(simd, ax, &self.a, Shape::packed(n, n), |k| x[k]));
-            let size = largest(ax) + f64::MIN_POSITIVE;
-            x.iter_mut().zip(&*ax).for_each(|(x, ax)| *x = ax / size);
-            radius *= if iteration < 0 { 1.0 } else { size.powf(1.0 / f64::from(POWER_ITERATIONS)) };
-        }
+        });
         let growth = self.unknowns.logs.iter().fold(0.0f64, |growth, logs| growth.max(logs[2].abs()));
         Diagnosis {
             growth,
@@ -371,6 +299,7 @@ impl Integrator for Radau {
             radius: radius * h.abs(),
             is_stiff: false,
             is_graded: false,
+            surcharge: 0.0,
         }
     }
 
@@ -390,7 +319,7 @@ impl Integrator for Radau {
     }
 
     fn transfer_steering(&mut self, archive: &mut dyn Archive) -> Outcome {
-        archive.section(b"radau  1", &mut |archive| self.state.transfer_last_step(archive))
+        self.state.transfer_steering(archive)
     }
 
     fn transfer(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {

@@ -5,8 +5,8 @@
 //! w(0) less w(h) carried back by the later rows. Any w(h) will do, so a fast entry takes its slow
 //! solution, and has no transient for the method to get wrong. The others end at 0.
 
-use super::collocation::{WEIGHTS, across, damping, integrate, raw_error};
 use super::columns::Unknowns;
+use crate::integrators::collocation::{WEIGHTS, across, damping, integrate, raw_error};
 
 /// An entry is fast if h times its gap in rates stays this far from 0, beyond its own variation.
 const FAST: f64 = 0.2;

@@ -292,6 +292,22 @@ impl Differences {
         })
     }
 
+    /// The same for columns that are far from unit length, or spread thinly over many variables.
+    pub fn scaled_product<S: Simd>(
+        &mut self,
+        simd: S,
+        mut field: CountedField,
+        at: Instant,
+        frame: Frame,
+        (x, z): (&[f64], &mut [f64]),
+    ) -> Result<(), Stop> {
+        if self.fit(at.y) {
+            self.safeguarded_product(&mut field, at, frame, x, z)
+        } else {
+            self.graded_product(simd, field, at, frame, (x, z))
+        }
+    }
+
     /// Scales each direction until it moves no variable by more than its own increment.
     fn graded_product<S: Simd>(
         &mut self,
@@ -305,7 +321,7 @@ impl Differences {
             for (x, z) in x.chunks_exact(ld).zip(z.chunks_exact_mut(ld)).take(p) {
                 let x = &x[..n];
                 let [reach] = scaled_error(simd, [x], (x, x), 0.0, &self.increments);
-                let delta = if reach > 0.0 { 1.0 / reach } else { 1.0 };
+                let delta = if reach > f64::MIN_POSITIVE { 1.0 / reach } else { 1.0 };
                 Self::quotient(&mut field, (&mut self.shifted, &mut self.backward), at, x, delta, &mut z[..n])?;
             }
             Ok(())

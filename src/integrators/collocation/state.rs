@@ -1,7 +1,8 @@
-//! The Radau step of y′ = f(t, y), by simplified Newton iteration with the Jacobian of the step's start.
+//! The Radau step of y′ = f(t, y), by simplified Newton iteration.
 
-use super::collocation::{Collocation, MOST_ITERATIONS, NODES, across, convergence, polynomial, raw_error};
-use super::{Breakdown, ErrorTest};
+use super::{
+    Breakdown, ErrorTest, MOST_ITERATIONS, NODES, Newton, across, convergence, polynomial, raw_error, write_defect,
+};
 use crate::archive::{Archive, Outcome};
 use crate::numbers::largest;
 use crate::problem::{Instant, Operator};
@@ -24,6 +25,8 @@ pub struct State {
     correction: Buffer,
     /// The last accepted step, or 0.
     pub last_h: f64,
+    /// Those of the last attempt.
+    pub iterations: usize,
 }
 
 impl State {
@@ -39,6 +42,7 @@ impl State {
             f: vectors(3)?,
             correction: vectors(3)?,
             last_h: 0.0,
+            iterations: 0,
         })
     }
 
@@ -49,42 +53,47 @@ impl State {
         Instant { t: span.time_at(NODES[s]), y: &self.trial }
     }
 
-    fn predict(&mut self, h: f64) {
-        let (n, ratio) = (self.y.len(), h / self.last_h);
-        self.z.fill(0.0);
-        for (node, z) in NODES.iter().zip(self.z.chunks_exact_mut(n)).filter(|_| ratio > 0.0 && ratio <= LONGEST_REACH)
-        {
+    /// Writes the increments `z` that continue those of the last accepted step, for a step of size `h`.
+    #[inline(always)]
+    pub fn extrapolate(last_h: f64, h: f64, last_z: [&[f64]; 3], z: &mut [f64]) {
+        let (m, ratio) = (last_z[0].len(), h / last_h);
+        if !(ratio > 0.0 && ratio <= LONGEST_REACH) {
+            return z.fill(0.0);
+        }
+        let [first, second, third] = [&last_z[0][..m], &last_z[1][..m], &last_z[2][..m]];
+        for (node, z) in NODES.iter().zip(z.chunks_exact_mut(m)) {
             let at = polynomial(1.0 + node * ratio);
-            z.iter_mut().enumerate().for_each(|(i, z)| *z = at(across(&self.last_z, n, i)) - self.last_z[2 * n + i]);
+            for i in 0..m {
+                z[i] = at([first[i], second[i], third[i]]) - third[i];
+            }
         }
     }
 
-    /// Finds the stages, and returns the error in units of the tolerance.
+    /// Finds the stages, at least to the relative error `loosest`, and returns the error in units of the tolerance.
     pub fn attempt(
         &mut self,
-        solver: &mut Collocation,
+        newton: &mut impl Newton,
         operator: &mut Operator,
-        a: &[f64],
         span: Span,
         test: &ErrorTest,
+        loosest: f64,
     ) -> Result<f64, Breakdown> {
         let (n, h) = (self.y.len(), span.h);
-        let jacobian = |j: usize, out: &mut [f64]| out.copy_from_slice(&a[j * n..][..n]);
-        self.predict(h);
-        // A mode that grows too fast for the step is for the columns to refuse, as they feel it first.
-        solver.factor(n, h, |_, j, out| jacobian(j, out));
+        Self::extrapolate(self.last_h, h, [0, 1, 2].map(|s| &self.last_z[s * n..][..n]), &mut self.z);
         let (mut last_size, mut has_converged) = (None, false);
-        for _ in 0..MOST_ITERATIONS {
+        for iteration in 1..=MOST_ITERATIONS {
+            self.iterations = iteration;
             for s in 0..3 {
                 let t = self.visit(span, s).t;
                 operator.field(Instant { t, y: &self.trial }, &mut self.f[s * n..][..n])?;
             }
-            solver.correct(h, &self.z, &self.f, &mut self.correction);
+            write_defect(h, &self.z, &self.f, &mut self.correction);
+            newton.correct(&mut self.correction);
             if !self.correction.iter().all(|entry| entry.is_finite()) {
                 return Err(Breakdown::NotFinite);
             }
             self.z.iter_mut().zip(self.correction.iter()).for_each(|(z, correction)| *z += correction);
-            let loosest = ErrorTest::LOOSEST_NEWTON * (largest(&self.y) + largest(&self.z)) + f64::MIN_POSITIVE;
+            let loosest = loosest * (largest(&self.y) + largest(&self.z)) + f64::MIN_POSITIVE;
             let unit = |i: usize| test.of_state(i, self.y[i].abs().max(self.trial[i].abs())).min(loosest);
             let size = (0..n).fold(0.0f64, |size, i| size.max(largest(&across(&self.correction, n, i)) / unit(i)));
             if let Some(verdict) = convergence(size, last_size.replace(size)) {
@@ -98,8 +107,7 @@ impl State {
         }
         let error = &mut self.correction[..n];
         (0..n).for_each(|i| error[i] = raw_error(h, self.derivative[i], across(&self.z, n, i)));
-        solver.factor_filter(n, h, jacobian);
-        (0..test.filters).for_each(|_| solver.filter(error));
+        (0..test.filters).for_each(|_| newton.filter(error));
         Ok((0..n).fold(0.0, |worst, i| {
             worst.max(error[i].abs() / test.of_state(i, self.y[i].abs().max(self.trial[i].abs())))
         }))
@@ -132,6 +140,10 @@ impl State {
         self.y.copy_from_slice(&other.y);
         self.last_z.copy_from_slice(&other.last_z);
         self.last_h = other.last_h;
+    }
+
+    pub fn transfer_steering(&mut self, archive: &mut dyn Archive) -> Outcome {
+        archive.section(b"radau  1", &mut |archive| self.transfer_last_step(archive))
     }
 
     pub fn transfer_last_step(&mut self, archive: &mut dyn Archive) -> Outcome {

@@ -1,0 +1,8 @@
+//! Sparse matrices: their patterns, an order of elimination, and the LU factors of shifted matrices.
+
+mod lu;
+mod ordering;
+mod pattern;
+
+pub use lu::{Shifted, ShiftedLu};
+pub use pattern::Pattern;

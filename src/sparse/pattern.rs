@@ -1,0 +1,105 @@
+//! The places of a sparse matrix's entries, as a sorted list of rows for each column, or the other way round.
+
+use qrflow_kernels::memory::{OutOfMemory, try_filled};
+use std::ops::Range;
+
+/// Takes a pair (list, index).
+pub type Emit<'a> = &'a mut dyn FnMut(usize, usize);
+
+#[derive(Default)]
+pub struct Pattern {
+    starts: Vec<usize>,
+    indices: Vec<u32>,
+}
+
+impl Pattern {
+    /// The pattern of the pairs that `pairs` emits, in any order and with any repeats. It is called twice.
+    pub fn collect(lists: usize, mut pairs: impl FnMut(Emit)) -> Result<Self, OutOfMemory> {
+        let mut starts = try_filled(0, lists + 1)?;
+        pairs(&mut |list, _| starts[list + 1] += 1);
+        (0..lists).for_each(|list| starts[list + 1] += starts[list]);
+        let mut indices = try_filled(0, starts[lists])?;
+        // Each start moves to the end of its list, and is then put back.
+        pairs(&mut |list, index| {
+            indices[starts[list]] = index as u32;
+            starts[list] += 1;
+        });
+        let (mut from, mut kept) = (0, 0);
+        for start in &mut starts[..lists] {
+            let end = std::mem::replace(start, kept);
+            indices[from..end].sort_unstable();
+            for k in from..end {
+                if kept == *start || indices[kept - 1] != indices[k] {
+                    indices[kept] = indices[k];
+                    kept += 1;
+                }
+            }
+            from = end;
+        }
+        starts[lists] = kept;
+        indices.truncate(kept);
+        Ok(Self { starts, indices })
+    }
+
+    pub fn lists(&self) -> usize {
+        self.starts.len().saturating_sub(1)
+    }
+
+    pub fn entries(&self) -> usize {
+        self.indices.len()
+    }
+
+    /// The numbers of the entries of one list.
+    #[inline(always)]
+    pub fn range(&self, list: usize) -> Range<usize> {
+        self.starts[list]..self.starts[list + 1]
+    }
+
+    /// The indices of the entries with these numbers.
+    #[inline(always)]
+    pub fn indices(&self, entries: Range<usize>) -> &[u32] {
+        &self.indices[entries]
+    }
+
+    #[inline(always)]
+    pub fn list(&self, list: usize) -> impl DoubleEndedIterator<Item = usize> + ExactSizeIterator + '_ {
+        self.indices(self.range(list)).iter().map(|&index| index as usize)
+    }
+
+    /// Emits every pair, in the order of the entries.
+    pub fn each(&self, emit: Emit) {
+        (0..self.lists()).for_each(|list| self.list(list).for_each(|index| emit(list, index)));
+    }
+
+    /// The number of the entry at this place, which must be in the pattern.
+    pub fn find(&self, list: usize, index: usize) -> usize {
+        self.starts[list] + self.indices(self.range(list)).partition_point(|&other| (other as usize) < index)
+    }
+
+    pub fn duplicate(&self) -> Result<Self, OutOfMemory> {
+        Self::collect(self.lists(), |emit| self.each(emit))
+    }
+
+    /// Puts each column in the first group that has none of its `rows` (Curtis, Powell and Reid, 1974). Returns the
+    /// columns of each group.
+    pub fn groups(&self, rows: usize) -> Result<Self, OutOfMemory> {
+        let by_rows = Self::collect(rows, |emit| self.each(&mut |j, i| emit(i, j)))?;
+        let (mut group_of, mut closed_to) = (try_filled(0, self.lists())?, try_filled(usize::MAX, self.lists())?);
+        let mut count = 0;
+        for j in 0..self.lists() {
+            let mut open = count;
+            for i in self.list(j) {
+                for k in by_rows.list(i).take_while(|&k| k < j) {
+                    open -= usize::from(std::mem::replace(&mut closed_to[group_of[k]], j) != j);
+                }
+                // Without this, a dense matrix would take n³ operations.
+                if open == 0 {
+                    break;
+                }
+            }
+            group_of[j] = (0..count).find(|&group| closed_to[group] != j).unwrap_or(count);
+            count = count.max(group_of[j] + 1);
+        }
+        Self::collect(count, |emit| group_of.iter().enumerate().for_each(|(j, &group)| emit(group, j)))
+    }
+}
