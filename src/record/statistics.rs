@@ -51,6 +51,11 @@ impl Statistics {
         2 * u64::from((self.stiffness_record as u32).count_ones()) > tests
     }
 
+    /// Whether the latest test found the run stiff.
+    pub(crate) fn was_just_stiff(&self) -> bool {
+        self.stiffness_record & 1 == 1
+    }
+
     pub(crate) fn attempts(&self) -> u64 {
         self.steps + self.rejections
     }

@@ -59,7 +59,10 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
 
         if matches!(verdict, Verdict::Failed { squared_error: ROUGH.., .. }) && self.record.statistics.steps > 0 {
             self.control.stepped.was_rough = true;
-            self.expect_kink();
+            // An unstable step fails as badly, and its f is smooth.
+            if !self.record.statistics.was_just_stiff() {
+                self.expect_kink();
+            }
         }
         let suspect = self.control.events.suspects(verdict, self.record);
         if (suspect != [false; 2] || self.control.events.has_declared())

@@ -8,19 +8,17 @@ use crate::frame::factor;
 use crate::integrators::collocation::{
     Breakdown, ErrorTest, MOST_ITERATIONS, Newton, State, WEIGHTS, convergence, polynomial, raw_error,
 };
-use crate::numbers::{larger, smaller};
+use crate::numbers::larger;
 use crate::problem::Operator;
 use crate::record::Span;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::dispatch;
-use qrflow_kernels::linear::{Shape, accumulate, dot, scale};
+use qrflow_kernels::linear::{Shape, accumulate, dot, dots, scale};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::{Isa, Simd};
 
 /// The most that log Rⱼⱼ may change in a step. The method has e⁻² right to 1%, and gives any much faster decay as 0.06 or less.
 const MOST_GROWTH: f64 = 2.0;
-/// An error counts at most this many times its plain size, or rounding would fail the test.
-const MOST_WEIGHT: f64 = 1e4;
 
 pub struct Columns {
     pub isa: Isa,
@@ -35,8 +33,6 @@ pub struct Columns {
     /// For each stage, the increments of the attempt, and those of the last accepted step times its R⁻¹.
     z: [Buffer; 3],
     pub last_z: [Buffer; 3],
-    /// A tangent's entry counts as much as the same change in its variable, in the state's error test.
-    weights: Buffer,
     /// The columns go through the iteration this many at a time, so that they stay in the cache.
     batch: usize,
     /// Three stages of a batch each: the defect, the last correction, and its product with A.
@@ -44,6 +40,8 @@ pub struct Columns {
     correction: Buffer,
     f: Buffer,
     error: Buffer,
+    /// Scratch.
+    per_column: Buffer,
     /// The most that a batch of the last attempt took.
     pub iterations: usize,
 }
@@ -60,35 +58,11 @@ fn divide<S: Simd>(simd: S, x: &mut [f64], n: usize, r: &[f64]) {
     }
 }
 
-/// The length of `x` with these `weights`. Eight sums let the compiler use vectors.
-#[inline(always)]
-fn weighted_norm(x: &[f64], weights: &[f64]) -> f64 {
-    let ((x, x_rest), (weights, weights_rest), mut sums) = (x.as_chunks::<8>(), weights.as_chunks::<8>(), [0.0; 8]);
-    for (x, weights) in x.iter().zip(weights) {
-        for k in 0..8 {
-            sums[k] += (x[k] * weights[k]) * (x[k] * weights[k]);
-        }
-    }
-    let rest: f64 = x_rest.iter().zip(weights_rest).map(|(x, weight)| (x * weight) * (x * weight)).sum();
-    (sums.iter().sum::<f64>() + rest).sqrt()
-}
-
-/// The size of a `change` to the unit column `q`. In unlike units a small entry may drive a large one, so it is the
-/// larger of the plain length and the weighted one. It is NaN if the change is.
-#[inline(always)]
-fn size_of<S: Simd>(simd: S, change: &[f64], q: &[f64], weights: &[f64]) -> f64 {
-    let plain = dot(simd, change, change).sqrt();
-    let weighted = weighted_norm(change, weights) / (weighted_norm(q, weights) + f64::MIN_POSITIVE);
-    if weighted > plain { weighted.min(MOST_WEIGHT * plain) } else { plain }
-}
-
 impl Columns {
     /// A matrix is evaluated for each product, so with one all columns are a single batch.
     pub fn new(isa: Isa, n: usize, p: usize, has_matrix: bool) -> Result<Self, OutOfMemory> {
         let batch = if has_matrix { p } else { p.min(isa.lanes()) };
         let (all, stages) = (|| Buffer::zeroed(n * p), || Buffer::zeroed(3 * n * batch));
-        let mut weights = Buffer::zeroed(n)?;
-        weights.fill(1.0);
         Ok(Self {
             isa,
             frame: Frame { n, p, ld: n },
@@ -98,20 +72,14 @@ impl Columns {
             r: Buffer::zeroed(p * p)?,
             z: [all()?, all()?, all()?],
             last_z: [all()?, all()?, all()?],
-            weights,
             batch,
             defect: stages()?,
             correction: stages()?,
             f: stages()?,
             error: all()?,
+            per_column: Buffer::zeroed(p)?,
             iterations: 0,
         })
-    }
-
-    fn fit_weights(&mut self, y: &[f64], test: &ErrorTest) {
-        let allowed = |i: usize| smaller(test.of_state(i, y[i].abs()), f64::MAX);
-        let least = (0..y.len()).map(allowed).fold(f64::MAX, smaller);
-        (0..y.len()).for_each(|i| self.weights[i] = least / allowed(i));
     }
 
     /// Finds the increments of the batch from column `first`, to this `tolerance`.
@@ -138,6 +106,10 @@ impl Columns {
                 stage.iter_mut().zip(q).for_each(|(stage, q)| *stage += q);
             }
         });
+        // In unlike units an increment may be far longer than its column, and then the corrections are too.
+        for (length, z) in self.per_column.iter_mut().zip(z[2].chunks_exact(n)) {
+            *length = dispatch!(self.isa, |simd| dot(simd, z, z)).sqrt().max(1.0);
+        }
         let mut last_size = None;
         for iteration in 1..=MOST_ITERATIONS {
             self.iterations = self.iterations.max(iteration);
@@ -158,9 +130,11 @@ impl Columns {
             newton.correct(correction);
             let (mut size, mut is_finite) = (0.0, true);
             dispatch!(self.isa, |simd| for (z, correction) in z.iter_mut().zip(correction.chunks_exact(m)) {
-                for ((z, change), q) in z.chunks_exact_mut(n).zip(correction.chunks_exact(n)).zip(q.chunks_exact(n)) {
+                for ((z, change), length) in
+                    z.chunks_exact_mut(n).zip(correction.chunks_exact(n)).zip(self.per_column.iter())
+                {
                     z.iter_mut().zip(change).for_each(|(z, change)| *z += change);
-                    let own = size_of(simd, change, q, &self.weights) / tolerance;
+                    let own = dot(simd, change, change).sqrt() / (tolerance * length);
                     (size, is_finite) = (larger(own, size), is_finite && own.is_finite());
                 }
             });
@@ -174,17 +148,30 @@ impl Columns {
         Err(Breakdown::Diverged)
     }
 
+    /// The error of column `j` of the attempt's Q, from that of E R⁻¹, where E is the error of X. It is a length, since
+    /// the entries of a long column are all small. What lies along earlier columns is an error of R alone.
+    fn error_of(&mut self, j: usize, covers_r: bool) -> f64 {
+        let Frame { n, p, .. } = self.frame;
+        let (error, r, mut squares) = (&mut self.error[j * n..][..n], &self.r[j * p..], 0.0);
+        dispatch!(self.isa, |simd| {
+            dots(simd, error, &self.trial, Shape::packed(n, j), |i, overlap| self.per_column[i] = overlap);
+            accumulate(simd, error, &self.trial, Shape::packed(n, j), |i| -self.per_column[i]);
+            squares = dot(simd, error, error);
+        });
+        let of_r = (0..j).filter(|_| covers_r).map(|i| (self.per_column[i] / (1.0 + r[i].abs())).powi(2));
+        (squares + of_r.sum::<f64>()).sqrt()
+    }
+
     /// Takes the step whose stages the `state` has. Returns the worst error in units of the tolerance, and leaves its
     /// column in `worst`.
     pub fn attempt(
         &mut self,
         (newton, operator, state): (&mut NewtonMatrix, &mut Operator, &mut State),
         span: Span,
-        (test, loosest): (&ErrorTest, f64),
+        (test, loosest, covers_r): (&ErrorTest, f64, bool),
         worst: &mut usize,
     ) -> Result<f64, Breakdown> {
         let Frame { n, p, .. } = self.frame;
-        self.fit_weights(&state.y, test);
         self.iterations = 0;
         for first in (0..p).step_by(self.batch) {
             *worst = first;
@@ -199,20 +186,17 @@ impl Columns {
         });
         (0..test.filters).for_each(|_| newton.filter(error));
         factor(self.isa, self.frame, trial, &mut self.r);
+        dispatch!(self.isa, |simd| divide(simd, error, n, &self.r));
         let mut most = 0.0;
-        dispatch!(self.isa, |simd| {
-            // An error E of X is one of E R⁻¹ in Q and in the relative R.
-            divide(simd, error, n, &self.r);
-            for (j, (error, q)) in error.chunks_exact(n).zip(trial.chunks_exact(n)).enumerate() {
-                // Too much growth counts as an error of the estimate's order, so that the step-size rule keeps clear of it.
-                let growth = (self.r[j * (p + 1)].ln() / MOST_GROWTH).powi(4);
-                let own = size_of(simd, error, q, &self.weights) / test.frame;
-                let own = if (own + growth).is_nan() { f64::INFINITY } else { own.max(growth) };
-                if own > most {
-                    (most, *worst) = (own, j);
-                }
+        for j in 0..p {
+            // Too much growth counts as an error of the estimate's order, so that the step-size rule keeps clear of it.
+            let (growth, error) =
+                ((self.r[j * (p + 1)].ln() / MOST_GROWTH).powi(4), self.error_of(j, covers_r) / test.frame);
+            let own = if (error + growth).is_nan() { f64::INFINITY } else { error.max(growth) };
+            if own > most {
+                (most, *worst) = (own, j);
             }
-        });
+        }
         Ok(most)
     }
 

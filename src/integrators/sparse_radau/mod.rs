@@ -71,7 +71,7 @@ impl SparseRadau {
         &mut self,
         operator: &mut Operator,
         span: Span,
-        test: &ErrorTest,
+        (test, covers_r): (&ErrorTest, bool),
         part: &mut Part,
     ) -> std::result::Result<f64, Breakdown> {
         *part = if self.state.y.is_empty() { Part::Column(0) } else { Part::State };
@@ -88,7 +88,8 @@ impl SparseRadau {
             return Ok(worst);
         }
         let mut column = 0;
-        let error = self.columns.attempt((newton, operator, &mut self.state), span, (test, loosest), &mut column);
+        let error =
+            self.columns.attempt((newton, operator, &mut self.state), span, (test, loosest, covers_r), &mut column);
         *part = Part::Column(column);
         error.map(|error| error.max(worst))
     }
@@ -186,13 +187,14 @@ impl Integrator for SparseRadau {
         tolerance: Option<&Tolerance>,
     ) -> std::result::Result<Verdict, Stop> {
         let (test, mut part) = (ErrorTest::new(tolerance, self.is_retry), Part::State);
+        let covers_r = tolerance.is_some_and(|tolerance| tolerance.covers_r);
         self.h = span.h;
-        let mut outcome = self.try_step(operator, span, &test, &mut part);
+        let mut outcome = self.try_step(operator, span, (&test, covers_r), &mut part);
         // An old matrix is no reason for a shorter step.
         if matches!(outcome, Err(Breakdown::Diverged))
             && self.upkeep.evaluate(operator, Instant { t: span.t, y: &self.state.y })?
         {
-            outcome = self.try_step(operator, span, &test, &mut part);
+            outcome = self.try_step(operator, span, (&test, covers_r), &mut part);
         }
         verdict(outcome, part)
     }

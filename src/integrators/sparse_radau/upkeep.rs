@@ -18,7 +18,7 @@ const STALE_MISS: f64 = 0.2;
 const FRESH_MISS: f64 = 1e-6;
 /// The iterations that even a perfect matrix takes: one to correct, and one to show it.
 const LEAST_ITERATIONS: usize = 2;
-/// A step grows only by at least this factor, as in RADAU5; or by up to the second, where a factoring costs more than a step.
+/// A step grows only by at least this factor, as in RADAU5; or by up to the second, where a factoring costs ten steps.
 const WORTHWHILE_GROWTH: [f64; 2] = [1.2, 2.0];
 /// It is kept unless it should shrink by more than this, which the controller's safety factor covers.
 const HARMLESS_SHRINKING: f64 = 0.9;
@@ -183,7 +183,7 @@ impl Upkeep {
     pub fn steady_step(&self, proposed: f64) -> f64 {
         let (held, (iteration, _, factoring)) =
             (self.matrix.as_ref().map_or(0.0, |matrix| matrix.h.abs()), self.costs());
-        let growth = (1.0 + factoring / (3.0 * iteration)).clamp(WORTHWHILE_GROWTH[0], WORTHWHILE_GROWTH[1]);
+        let growth = (1.0 + factoring / (30.0 * iteration)).clamp(WORTHWHILE_GROWTH[0], WORTHWHILE_GROWTH[1]);
         let is_held = (HARMLESS_SHRINKING * held..growth * held).contains(&proposed);
         (if is_held { held } else { proposed }).min(1.0 / self.missing_rate)
     }
