@@ -4,7 +4,7 @@
 //! best. One that promises to be clearly cheaper gets a trial, which measures it. If it disappoints,
 //! the run goes back, and that candidate waits until the trial's cost is small beside the work since.
 //!
-//! Calls count as cheap until the problem shows itself to be stiff, and as dear from then on.
+//! Calls count as cheap, but as dear where the problem shows itself to be stiff.
 //!
 //! A candidate is named by its place in [`CANDIDATES`]. Its *promise* is its predicted cost over the
 //! cost that the run has had, in the same window of samples.
@@ -24,8 +24,11 @@ const WINDOW: u64 = 4;
 /// A candidate must promise at most this fraction of the present cost.
 /// c-tests/implicit.c fails with 0.07 and with 7.
 const PROMISING: f64 = 0.7;
-/// An implicit one that promises this fraction needs no second sample, and does not wait to enter.
+/// An implicit one that promises this fraction needs no second sample, and does not wait to enter. Nor does any
+/// promising one, if stability bounds the step.
 const PLAIN: f64 = 0.2;
+/// A problem is stiff where an implicit method would need less than this share of the steps.
+const FEW_STEPS: f64 = 0.25;
 /// A trial that costs this many times what it replaced ends at once.
 const HOPELESS: f64 = 3.0;
 /// The loser waits for this many times the trial's cost, and twice as long after each further loss.
@@ -63,6 +66,8 @@ pub struct Choice {
     /// Whether calls count as dear, and what each candidate has found that this system adds to its price.
     is_stiff: bool,
     surcharges: [f64; COUNT],
+    /// Calls stay dear once an implicit candidate has won a trial.
+    has_been_implicit: bool,
     /// The densities are kept with their tolerance, since each takes a power to compute.
     densities: (f64, [f64; COUNT]),
     standings: [Standing; COUNT],
@@ -101,53 +106,65 @@ impl Choice {
         CANDIDATES.iter().zip(self.prices).all(|(candidate, price)| !candidate.is_implicit || price.is_infinite())
     }
 
-    /// Takes up what a sample of the `current` candidate tells of the prices.
+    /// Whether a sample of an explicit step shows stiffness: stability bounds it, or it follows a fast decay alone.
+    fn shows_stiffness(&self, task: Task, sample: &Sample) -> bool {
+        let spares_steps = |i: usize| {
+            let steps = (CANDIDATES[i].steps_needed)(task, sample, self.densities.1[i]);
+            CANDIDATES[i].is_implicit && self.prices[i].is_finite() && steps < FEW_STEPS
+        };
+        task.pair == Pair::Auto && (sample.is_at_stability_limit() || (0..COUNT).any(spares_steps))
+    }
+
+    /// Takes up what a sample of the `current` candidate, which ends at `t`, tells of the prices.
     fn learn_prices(&mut self, task: Task, current: usize, t: f64, sample: &Sample) {
-        let becomes_stiff =
-            !self.is_stiff && task.pair == Pair::Auto && sample.diagnosis.is_stiff && sample.diagnosis.radius > 1.0;
-        if becomes_stiff || sample.diagnosis.surcharge != self.surcharges[current] {
-            (self.is_stiff, self.surcharges[current]) = (self.is_stiff || becomes_stiff, sample.diagnosis.surcharge);
-            self.reprice(task);
+        let is_free = !self.has_been_implicit && self.replaced.is_none() && !CANDIDATES[current].is_implicit;
+        // A window that has seen stiffness keeps its prices to its end.
+        let is_stiff = if is_free {
+            self.shows_stiffness(task, sample) || (self.is_stiff && self.samples > 0)
+        } else {
+            self.is_stiff
+        };
+        if is_stiff != self.is_stiff {
+            self.open_window(t - sample.h * STIFFNESS_PERIOD as f64);
         }
-        if becomes_stiff {
-            // The costs so far are in other prices, and so is the rate against which a trial would be held.
-            (self.replaced, self.is_settling) = (None, false);
-            self.open_window(t);
+        if is_stiff != self.is_stiff || sample.diagnosis.surcharge != self.surcharges[current] {
+            (self.is_stiff, self.surcharges[current]) = (is_stiff, sample.diagnosis.surcharge);
+            self.reprice(task);
         }
     }
 
     /// Takes a sample of the step that ended at `t`, after this many attempts in all.
     pub fn sample(&mut self, task: Task, (t, attempts): (f64, u64), sample: &Sample, tolerance: f64) {
         let Some(current) = sample.taken_by.candidate() else { return };
-        self.learn_prices(task, current, t - sample.h * STIFFNESS_PERIOD as f64, sample);
+        if self.densities.0 != tolerance {
+            self.densities = (tolerance, from_fn(|i| (CANDIDATES[i].density)(task, tolerance)));
+        }
+        self.learn_prices(task, current, t, sample);
         self.cost += attempts.saturating_sub(self.attempts) as f64 * self.prices[current];
         (self.attempts, self.samples) = (attempts, self.samples + 1);
         if std::mem::take(&mut self.is_settling) {
             return self.open_window(t);
         }
-        self.predict(task, current, sample, tolerance);
+        self.predict(task, current, sample);
         let spent = self.cost - self.window.cost;
         let rate = (spent / (t - self.window.t).abs()).min(f64::MAX);
         let is_hopeless = self.replaced.is_some() && rate > HOPELESS * self.replaced_rate;
         let promises = self.standings.map(|standing| (standing.estimate / spent).min(f64::MAX));
         let is_plain = self.replaced.is_none()
             && !CANDIDATES[current].is_implicit
-            && (0..COUNT).any(|i| self.is_plain(i, promises[i]));
+            && (0..COUNT).any(|i| self.is_plain(i, promises[i], sample));
         if self.samples < WINDOW && !is_hopeless && !is_plain {
             return;
         }
         match self.replaced.take() {
             Some(replaced) => self.end_trial(task, (current, replaced), (spent, rate), promises),
-            None => self.start_trial(current, rate, promises),
+            None => self.start_trial(current, rate, promises, sample),
         }
         self.open_window(t);
     }
 
     /// Adds to each estimate the cost of the steps for which the sample stands.
-    fn predict(&mut self, task: Task, current: usize, sample: &Sample, tolerance: f64) {
-        if self.densities.0 != tolerance {
-            self.densities = (tolerance, from_fn(|i| (CANDIDATES[i].density)(task, tolerance)));
-        }
+    fn predict(&mut self, task: Task, current: usize, sample: &Sample) {
         for (i, (candidate, standing)) in CANDIDATES.iter().zip(&mut self.standings).enumerate() {
             let is_unsafe = candidate.is_charted && sample.diagnosis.is_graded && i != current;
             let steps = if is_unsafe { f64::MAX } else { (candidate.steps_needed)(task, sample, self.densities.1[i]) };
@@ -160,15 +177,16 @@ impl Choice {
     }
 
     /// Whether stiffness is so plain that a `candidate` with this `promise` should start at once.
-    fn is_plain(&self, candidate: usize, promise: f64) -> bool {
-        self.is_stiff && CANDIDATES[candidate].is_implicit && promise < PLAIN && self.has_waited(candidate, promise)
+    fn is_plain(&self, candidate: usize, promise: f64, sample: &Sample) -> bool {
+        let enough = if sample.is_at_stability_limit() { PROMISING } else { PLAIN };
+        self.is_stiff && CANDIDATES[candidate].is_implicit && promise < enough && self.has_waited(candidate, promise)
     }
 
     /// Gives a trial to the most promising candidate, if any has earned one.
-    fn start_trial(&mut self, current: usize, rate: f64, promises: [f64; COUNT]) {
+    fn start_trial(&mut self, current: usize, rate: f64, promises: [f64; COUNT], sample: &Sample) {
         let eligible = (0..COUNT).filter(|&i| {
             let may_enter = self.cost > ENTRY_STEPS * self.prices[i] && self.has_waited(i, promises[i]);
-            i != current && promises[i] < PROMISING && (may_enter || self.is_plain(i, promises[i]))
+            i != current && promises[i] < PROMISING && (may_enter || self.is_plain(i, promises[i], sample))
         });
         if let Some(best) = eligible.min_by(|&a, &b| promises[a].total_cmp(&promises[b])) {
             self.standings[best].promise = promises[best] / NEW_REGIME;
@@ -193,6 +211,7 @@ impl Choice {
         self.standings[replaced].promise = promises[replaced].min(1.0) / NEW_REGIME;
         self.postpone(replaced, spent);
         self.standings[current].losses = 0;
+        self.has_been_implicit |= CANDIDATES[current].is_implicit && self.is_stiff;
         // A stiff field's quick stretches are badly scaled, which discrete QR bears and a chart does not.
         if CANDIDATES[current].is_implicit && task.form.has_field() {
             for (standing, _) in self.standings.iter_mut().zip(CANDIDATES).filter(|(_, other)| other.is_charted) {
@@ -230,6 +249,7 @@ impl Choice {
         archive.section(b"prices 1", &mut |archive| {
             let mut count = COUNT;
             archive.flag(&mut self.is_stiff)?;
+            archive.flag(&mut self.has_been_implicit)?;
             archive.index(&mut count, 0..COUNT + 1)?;
             archive.sizes(&mut self.surcharges[..count])
         })?;

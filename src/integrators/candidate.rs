@@ -48,6 +48,11 @@ pub struct Sample {
 }
 
 impl Sample {
+    /// Whether a longer step would have been unstable.
+    pub fn is_at_stability_limit(&self) -> bool {
+        self.diagnosis.is_stiff && self.diagnosis.radius > 1.0
+    }
+
     /// The largest change of the state or of an entry of Q.
     pub fn motion_or_turning(&self) -> f64 {
         self.motion.max(self.diagnosis.turning)
