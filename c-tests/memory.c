@@ -202,6 +202,7 @@ static void any_allocation_of_an_analysis_may_fail(void) {
         {floquet, MOST, MOST, QRFLOW_AUTO, 1},  {floquet, 3, 3, QRFLOW_RADAU, 1},       {find_spectrum, 8, 8, QRFLOW_RADAU, 1},
         {find_spectrum, 3, 2, QRFLOW_AUTO, 0},  {check_jacobian, 3, 3, QRFLOW_AUTO, 1}, {dimension, 3, 3, QRFLOW_AUTO, 1},
         {complement, 5, 2, QRFLOW_AUTO, 1},     {add_a_column, 8, 2, QRFLOW_RADAU, 0},  {load, MOST, 2, QRFLOW_RADAU, 0},
+        {vectors, 8, 2, QRFLOW_SPARSE_RADAU, 0}, {load, 8, 2, QRFLOW_SPARSE_RADAU, 1}, {find_spectrum, 5, 1, QRFLOW_SPARSE_RADAU, 0},
         {one_call, 1, 1, QRFLOW_AUTO, 1},       {ensemble, 1, 1, QRFLOW_AUTO, 1}};
     for (int k = 0; k < COUNT(cases); k++) {
         double before[MOST], after[MOST];

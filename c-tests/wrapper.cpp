@@ -144,6 +144,22 @@ void radau_follows_a_stiff_system() {
     CHECK(solver.method().second == qrf::Pair::radau);
 }
 
+void the_sparse_radau_takes_a_pattern() {
+    qrf::Solver solver(3, 1);
+    solver.set_matrix([](double t, const double *, double *a) { a[0] = -1, a[3] = sin(t), a[4] = -1e7, a[8] = -1e5; });
+    solver.set_method(qrf::Method::automatic, qrf::Pair::sparse_radau);
+    solver.set_sparsity({0, 1, 3, 4}, {0, 0, 1, 2});
+    NEAR(solver.find_spectrum({}, 1, 10).exponents[0], -1, 1e-7);
+    CHECK(solver.method().second == qrf::Pair::sparse_radau);
+    solver.set_sparsity();
+    for (const std::vector<int> &rows : {std::vector<int>{0, 0, 1}, {0, 0, 1, 3}}) try {
+        solver.set_sparsity({0, 1, 3, 4}, rows);
+        CHECK(!"a bad pattern must throw");
+    } catch (const qrf::Error &error) {
+        CHECK(strstr(error.what(), "rows"));
+    }
+}
+
 void vectors_and_multipliers() {
     qrf::Solver solver(2, 2);
     solver.set_matrix([](double, const double *, double *a) { a[0] = 1, a[2] = 2, a[3] = -1; });
@@ -313,6 +329,7 @@ int main() {
     a_solver_may_move_or_be_replaced_under_its_observer();
     a_map_and_a_loop_of_our_own();
     radau_follows_a_stiff_system();
+    the_sparse_radau_takes_a_pattern();
     vectors_and_multipliers();
     a_neuron_fires_and_its_callbacks_may_throw();
     a_section_needs_no_reset();

@@ -226,7 +226,7 @@
 #define QRFLOW_CHART_STEPS 10
 
 /**
- * Statistic: accepted steps of Radau.
+ * Statistic: accepted steps of either Radau.
  */
 #define QRFLOW_RADAU_STEPS 11
 
@@ -1338,7 +1338,8 @@ int qrflow_get_shape(const qrflow *s, int *n, int *p);
 
 /**
  * Stores the method and the pair now in use in `*method` and `*pair`; either may be NULL. With
- * QRFLOW_RADAU the method reads QRFLOW_PROJECTED. Without a flow they read QRFLOW_DISCRETE and QRFLOW_AUTO.
+ * QRFLOW_RADAU the method reads QRFLOW_PROJECTED, and with QRFLOW_SPARSE_RADAU it reads QRFLOW_DISCRETE.
+ * Without a flow they read QRFLOW_DISCRETE and QRFLOW_AUTO.
  */
 int qrflow_get_method(const qrflow *s, int *method, int *pair);
 
@@ -1525,7 +1526,8 @@ int qrflow_floquet(qrflow *s, double period, double *exponents, double *phases, 
  * standard_errors  likewise, or NULL; see qrflow_get_exponents.
  * t                gets the time of the last good state; or NULL.
  *
- * There is no step limit, except that a run which is all but stalled, or stiff and too large for Radau, returns 1.
+ * There is no step limit, except that a run which is all but stalled, returns 1. So does a stiff one
+ * that is too large and dense for an implicit method, as soon as it is seen to need ten million steps.
  * After 1, 2, 3, 6, 12 and 13, `y` and `t` are written.
  *
  * The run is verified along its way, as by qrflow_verify, and may be made again from the start with more care.

@@ -31,7 +31,7 @@ private:
 };
 
 enum class Method { automatic, theta, cos_sin, u, v, w, projected, discrete };
-enum class Pair { automatic, rk38, dp5, rkf45, dop853, radau };
+enum class Pair { automatic, rk38, dp5, rkf45, dop853, radau, sparse_radau };
 // How an event function passes through zero, as t increases.
 enum class Direction { falling = -1, either, rising };
 
@@ -187,6 +187,13 @@ public:
     void set_tolerance(double rtol, double atol) { check(qrflow_set_tolerance(handle(), rtol, atol)); }
     // An empty vector returns to the common atol.
     void set_state_tolerances(const Vector &atol) { check(qrflow_set_state_tolerances(handle(), state_or_null(atol))); }
+    // Compressed columns, counted from 0. With no arguments the pattern is forgotten.
+    void set_sparsity(const std::vector<int> &column_starts = {}, const std::vector<int> &entry_rows = {}) {
+        if (column_starts.empty()) return check(qrflow_set_sparsity(handle(), nullptr, nullptr));
+        if (column_starts.size() != static_cast<size_t>(rows()) + 1 || static_cast<size_t>(column_starts.back()) != entry_rows.size())
+            throw Error(QRFLOW_BAD_ARGUMENT, "column_starts must have n + 1 entries, of which the last is the number of rows given");
+        check(qrflow_set_sparsity(handle(), column_starts.data(), entry_rows.data()));
+    }
     void set_fixed_step(double h) { check(qrflow_set_fixed_step(handle(), h)); }
     void set_variable_step(double h = 0) { check(qrflow_set_variable_step(handle(), h)); }
     void set_max_step(double h) { check(qrflow_set_max_step(handle(), h)); }

@@ -246,8 +246,8 @@ module qrflow_c
       import
       implicit none (type, external)
       type(c_ptr), value :: s
-      integer(c_int), intent(in) :: rows
-      integer(c_int), intent(in), optional :: column_starts(*)? rows(*)
+      integer(c_int), intent(in), optional :: column_starts(*)
+      integer(c_int), intent(in), optional :: rows(*)
     end function qrflow_set_sparsity
     integer(c_int) function qrflow_set_fixed_step(s, h) bind(c)
       import

@@ -125,6 +125,40 @@
     call conclude(self, status, stat, errmsg)
   end subroutine clear_system
 
+  ! Gives the entries of A that are ever non-zero, in compressed columns counted from 1: column j has the rows
+  ! rows(column_starts(j):column_starts(j + 1) - 1). With neither array, the pattern is forgotten.
+  recursive subroutine set_sparsity(self, column_starts, rows, stat, errmsg)
+    class(qrflow_solver), intent(inout) :: self
+    integer, intent(in), optional :: column_starts(:), rows(:)
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    integer(c_int), allocatable :: c_starts(:), c_rows(:)
+    integer :: n, i, failure
+    if (refused(present(column_starts) .neqv. present(rows), 'column_starts and rows go together', stat, errmsg)) return
+    if (.not. present(rows)) then
+      call conclude(self, qrflow_set_sparsity(handle_of(self)), stat, errmsg)
+      return
+    end if
+    n = self%rows()
+    if (misfit('column_starts', shape(column_starts), [n + 1], stat, errmsg)) return
+    ! The library's own messages would count from 0.
+    if (refused(column_starts(1) /= 1 .or. column_starts(n + 1) /= size(rows) + 1 &
+        .or. any(column_starts(2:) < column_starts(:n)), 'column_starts must rise from 1 to size(rows) + 1', stat, errmsg)) return
+    if (refused(any(rows < 1 .or. rows > n), 'each of the rows must be from 1 to n', stat, errmsg)) return
+    allocate (c_starts(n + 1), c_rows(size(rows)), stat=failure)
+    if (failure /= 0) then
+      call conclude(self, no_room, stat, errmsg)
+      return
+    end if
+    do i = 1, n + 1
+      c_starts(i) = c_size(column_starts(i) - 1)
+    end do
+    do i = 1, size(rows)
+      c_rows(i) = c_size(rows(i) - 1)
+    end do
+    call conclude(self, qrflow_set_sparsity(handle_of(self), c_starts, c_rows), stat, errmsg)
+  end subroutine set_sparsity
+
   ! Turns the checks of find_spectrum off or on.
   recursive subroutine set_verification(self, on, stat, errmsg)
     class(qrflow_solver), intent(inout) :: self

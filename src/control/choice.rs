@@ -150,9 +150,7 @@ impl Choice {
         let rate = (spent / (t - self.window.t).abs()).min(f64::MAX);
         let is_hopeless = self.replaced.is_some() && rate > HOPELESS * self.replaced_rate;
         let promises = self.standings.map(|standing| (standing.estimate / spent).min(f64::MAX));
-        let is_plain = self.replaced.is_none()
-            && !CANDIDATES[current].is_implicit
-            && (0..COUNT).any(|i| self.is_plain(i, promises[i], sample));
+        let is_plain = !CANDIDATES[current].is_implicit && (0..COUNT).any(|i| self.is_plain(i, promises[i], sample));
         if self.samples < WINDOW && !is_hopeless && !is_plain {
             return;
         }
@@ -208,7 +206,9 @@ impl Choice {
             self.wanted = Some(replaced);
             return;
         }
-        self.standings[replaced].promise = promises[replaced].min(1.0) / NEW_REGIME;
+        // An implicit method gives way only for a quick stretch, and may come back as soon as that is over.
+        let least = if CANDIDATES[replaced].is_implicit && !CANDIDATES[current].is_implicit { PLAIN } else { 0.0 };
+        self.standings[replaced].promise = (promises[replaced].min(1.0) / NEW_REGIME).max(least);
         self.postpone(replaced, spent);
         self.standings[current].losses = 0;
         self.has_been_implicit |= CANDIDATES[current].is_implicit && self.is_stiff;

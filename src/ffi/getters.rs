@@ -28,7 +28,7 @@ pub const QRFLOW_CROSSINGS: c_int = 8;
 pub const QRFLOW_DISCRETE_STEPS: c_int = 9;
 /// Statistic: accepted steps of a chart, or of projection.
 pub const QRFLOW_CHART_STEPS: c_int = 10;
-/// Statistic: accepted steps of Radau.
+/// Statistic: accepted steps of either Radau.
 pub const QRFLOW_RADAU_STEPS: c_int = 11;
 /// Statistic: changes of method under QRFLOW_AUTO.
 pub const QRFLOW_SWITCHES: c_int = 12;
@@ -65,7 +65,8 @@ pub unsafe extern "C" fn qrflow_get_shape(s: *const qrflow, n: *mut c_int, p: *m
 }
 
 /// Stores the method and the pair now in use in `*method` and `*pair`; either may be NULL. With
-/// QRFLOW_RADAU the method reads QRFLOW_PROJECTED. Without a flow they read QRFLOW_DISCRETE and QRFLOW_AUTO.
+/// QRFLOW_RADAU the method reads QRFLOW_PROJECTED, and with QRFLOW_SPARSE_RADAU it reads QRFLOW_DISCRETE.
+/// Without a flow they read QRFLOW_DISCRETE and QRFLOW_AUTO.
 // Fortran: method?; pair?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_get_method(s: *const qrflow, method: *mut c_int, pair: *mut c_int) -> c_int {

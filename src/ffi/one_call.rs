@@ -62,7 +62,8 @@ impl Request {
 /// standard_errors  likewise, or NULL; see qrflow_get_exponents.
 /// t                gets the time of the last good state; or NULL.
 ///
-/// There is no step limit, except that a run which is all but stalled, or stiff and too large for Radau, returns 1.
+/// There is no step limit, except that a run which is all but stalled, returns 1. So does a stiff one
+/// that is too large and dense for an implicit method, as soon as it is seen to need ten million steps.
 /// After 1, 2, 3, 6, 12 and 13, `y` and `t` are written.
 ///
 /// The run is verified along its way, as by qrflow_verify, and may be made again from the start with more care.

@@ -167,7 +167,7 @@ pub unsafe extern "C" fn qrflow_set_state_tolerances(s: *mut qrflow, atol: *cons
 /// It is optional: without it the sparse Radau finds the pattern itself. The values come from the matrix, the products
 /// or the field, as ever. A pattern that lacks an entry may cost time, but never gives a wrong result. A run that is
 /// already using a pattern keeps that one.
-// Fortran: column_starts(*)? rows(*)?
+// Fortran: column_starts(*)?; rows(*)?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_set_sparsity(s: *mut qrflow, column_starts: *const c_int, rows: *const c_int) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.

@@ -32,9 +32,9 @@ impl Probe {
         Ok(Self { generic: Buffer::zeroed(n)?, direction: Buffer::zeroed(n)?, image: Buffer::zeroed(n)? })
     }
 
-    /// Fits the generic direction to the state `y`.
-    pub fn aim(&mut self, operator: &Operator, y: &[f64]) {
-        generic_column(0, &mut self.generic);
+    /// Fits generic direction `number` to the state `y`.
+    fn aim(&mut self, operator: &Operator, y: &[f64], number: usize) {
+        generic_column(number, &mut self.generic);
         self.generic.iter_mut().for_each(|entry| *entry = (0.5 + 0.5 * entry.abs()).copysign(*entry));
         if let Some(differences) = &operator.store.differences {
             self.generic
@@ -45,8 +45,10 @@ impl Probe {
         }
     }
 
-    /// Writes the `image` of the generic direction.
+    /// Writes a `generic` direction and its `image`. It is not the one that gives the values, which even a wrong
+    /// pattern would reproduce.
     pub fn move_all(&mut self, operator: &mut Operator, at: Instant) -> std::result::Result<(), Stop> {
+        self.aim(operator, at.y, 1);
         operator.packed_product(at, self.image.len(), &self.generic, &mut self.image)
     }
 
@@ -86,6 +88,7 @@ impl Probe {
         values: &mut [f64],
     ) -> std::result::Result<(), Stop> {
         if !operator.store.form.has_matrix() {
+            self.aim(operator, at.y, 0);
             return self
                 .each_entry(operator, at, (pattern, groups, 1), |entry, weight, image| values[entry] = image / weight);
         }
@@ -107,6 +110,7 @@ impl Probe {
                 .then(|| Pattern::collect(n, |emit| entries().for_each(|k| emit(k / n, k % n))))
                 .transpose()?);
         }
+        self.aim(operator, at.y, 0);
         let (mut pattern, mut width) = (Pattern::collect(1, |emit| (0..n).for_each(|i| emit(0, i)))?, 1);
         while width < n {
             width *= PARTS;

@@ -61,7 +61,12 @@ pub struct Radau {
 
 impl Radau {
     pub fn new(Task { n, p, form, .. }: Task) -> Result<Self> {
-        require(n <= LARGEST_N, "n", n as f64, "at most 600 for Radau; a larger model needs the sparse Radau, or its own time step, as a map")?;
+        require(
+            n <= LARGEST_N,
+            "n",
+            n as f64,
+            "at most 600 for Radau; a larger model needs the sparse Radau, or its own time step, as a map",
+        )?;
         let (square, frame) = (|size: usize| Buffer::zeroed(size * size), Frame { n, p, ld: n });
         let mut identity = square(if form.has_matrix() { 0 } else { n })?;
         identity.iter_mut().step_by(n + 1).for_each(|diagonal| *diagonal = 1.0);

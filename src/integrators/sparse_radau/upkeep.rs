@@ -16,6 +16,8 @@ use qrflow_kernels::simd::Isa;
 const STALE_MISS: f64 = 0.2;
 /// New ones may miss by this share, which is well above the error of differences.
 const FRESH_MISS: f64 = 1e-6;
+/// A miss does not count while h times its rate is below this, as the iteration then hardly feels it.
+const NEGLIGIBLE: f64 = 0.1;
 /// The iterations that even a perfect matrix takes: one to correct, and one to show it.
 const LEAST_ITERATIONS: usize = 2;
 /// A step grows only by at least this factor, as in RADAU5; or by up to the second, where a factoring costs ten steps.
@@ -73,7 +75,6 @@ impl Upkeep {
             return Ok(());
         }
         let stopped = |Stop| Error::Stopped { t: at.t };
-        self.probe.aim(operator, at.y);
         let is_first = self.matrix.is_none();
         if is_first {
             let found = if given.is_none() { self.probe.find_pattern(operator, at)? } else { None };
@@ -86,10 +87,10 @@ impl Upkeep {
         let factoring =
             if self.matrix.as_ref().is_some_and(|matrix| matrix.suits(h.copysign(matrix.h))) { factoring } else { 0.0 };
         let is_spent = is_first || self.waste as f64 * iteration >= values + factoring;
-        if is_spent || h * self.miss(operator, at, STALE_MISS).map_err(stopped)? > 1.0 {
+        if is_spent || h * self.miss(operator, at, STALE_MISS).map_err(stopped)? > NEGLIGIBLE {
             self.evaluate(operator, at).map_err(stopped)?;
             let mut rate = self.miss(operator, at, FRESH_MISS).map_err(stopped)?;
-            if h * rate > 1.0 && !self.is_incomplete && self.search(operator, at)? {
+            if h * rate > NEGLIGIBLE && !self.is_incomplete && self.search(operator, at)? {
                 self.evaluate(operator, at).map_err(stopped)?;
                 rate = 0.0;
             }
@@ -102,7 +103,6 @@ impl Upkeep {
     /// Gives the matrix the values at this point. Returns false if it had them.
     pub fn evaluate(&mut self, operator: &mut Operator, at: Instant) -> std::result::Result<bool, Stop> {
         let Some(matrix) = self.matrix.as_mut().filter(|_| !self.is_fresh) else { return Ok(false) };
-        self.probe.aim(operator, at.y);
         matrix.drop_factors();
         self.probe.evaluate(operator, at, (&matrix.pattern, &matrix.groups), &mut matrix.values)?;
         // The true products show what is not finite, and a checkpoint could not hold it.
