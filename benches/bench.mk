@@ -25,21 +25,27 @@ $(addprefix $(BENCH)/,step_race spectrum_race own_step_race ensemble_race lorenz
 	@mkdir -p $(@D)
 	$(COMPILE_C) -O2 $(VECTORISE) $(filter %.c %.o,$^) $(LINK) -lqrflow_lesnls -l$(or $(QRFLOW_BLAS),openblas) -o $@
 
+# The model is compiled as well as it can be, for the library and its rivals alike.
+$(BENCH)/stiff_race: benches/stiff_race.c $(BENCH_HEADERS) | libraries
+	@mkdir -p $(@D)
+	$(COMPILE_C) -march=native -fassociative-math -fno-signed-zeros -fno-trapping-math $< $(LINK) -lsundials_cvodes -o $@
+
 BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race own_step_race auto_race work_precision scaling long_run lorenz_runs \
-	ensemble_race vectors_cost fit_prices)
+	ensemble_race vectors_cost fit_prices stiff_race)
 
 .PHONY: bench bench-against bench-long bench-prices figures
 
 bench bench-against bench-long bench-prices figures: export OPENBLAS_NUM_THREADS = 1
 
 bench:
-	@scripts/ensure-tools.sh all
+	@scripts/ensure-tools.sh bench
 	@$(SUBMAKE) -s $(JOBS) $(BENCH_PROGRAMS) $(OUT)/sweep/sweep $(OUT)/sweep/sweep-mpi $(OUT)/examples/lorenz96_mpi
 	@$(CARGO) build --release --locked -p qrflow --no-default-features --target-dir $(TARGET)/without-blas
 	@printf '\n## A step\n\n' && $(BENCH)/step_race
 	@printf '\n## A spectrum\n\n' && $(BENCH)/spectrum_race
 	@printf '\n## Ensembles\n\n' && $(BENCH)/ensemble_race
 	@printf '\n## Covariant vectors\n\n' && $(BENCH)/vectors_cost
+	@printf '\n## A stiff PDE\n\n' && $(BENCH)/stiff_race
 	@printf '\n## AUTO\n\n' && $(BENCH)/auto_race
 	@printf '\n## Maps and pushes\n\n' && $(BENCH)/own_step_race
 	@for ranks in 1 2 1 2; do mpiexec -n $$ranks $(OUT)/examples/lorenz96_mpi 1000000 32 0 0.5 | tail -n 1; done

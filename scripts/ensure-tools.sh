@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what a make target needs and the machine lacks, or prints the command that would.
-# Usage: scripts/ensure-tools.sh demo|test|all
+# Usage: scripts/ensure-tools.sh demo|test|all|bench
 set -euo pipefail
 
 if ! command -v cargo >/dev/null; then
@@ -22,7 +22,8 @@ if [[ $1 != demo ]]; then
   has pkg-config || want pkg-config pkgconf pkgconf
   pkg-config --exists eigen3 2>/dev/null || want libeigen3-dev eigen3-devel eigen
 fi
-if [[ $1 == all ]]; then
+[[ $1 != bench ]] || links CVodeCreate -lsundials_cvodes || want libsundials-dev sundials-devel sundials
+if [[ $1 == all || $1 == bench ]]; then
   has cmake || want cmake cmake cmake
   has git || want git git git
   has valgrind || want valgrind valgrind ""

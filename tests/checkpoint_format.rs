@@ -16,7 +16,7 @@ use std::sync::LazyLock;
 use support::{assert_close, lorenz, lorenz_jacobian};
 
 /// Lorenz from (1, 1, 1) and I, saved at t = 0.25 by `write_fixtures`. Never replace these.
-const FIXTURES: [(&str, Method, Pair); 9] = [
+const FIXTURES: [(&str, Method, Pair); 10] = [
     ("v1-cos-sin", Method::CosSin, Pair::Dop853),
     ("v1-w", Method::W, Pair::Dop853),
     ("v1-discrete", Method::Discrete, Pair::Dop853),
@@ -25,6 +25,7 @@ const FIXTURES: [(&str, Method, Pair); 9] = [
     ("v2-auto", Method::Auto, Pair::Auto),
     ("v3-theta", Method::Theta, Pair::Dp5),
     ("v3-radau", Method::Projected, Pair::Radau),
+    ("v3-sparse", Method::Discrete, Pair::SparseRadau),
     ("v3-auto", Method::Auto, Pair::Auto),
 ];
 
@@ -32,9 +33,10 @@ const FIXTURES: [(&str, Method, Pair); 9] = [
 type Resume = fn(&Path, &str) -> Vec<f64>;
 
 /// The files whose sections have tags.
-const TAGGED: [(&str, Resume); 8] = [
+const TAGGED: [(&str, Resume); 9] = [
     ("v3-theta", resume_lorenz),
     ("v3-radau", resume_lorenz),
+    ("v3-sparse", resume_lorenz),
     ("v3-auto", resume_lorenz),
     ("v3-map", resume_map),
     ("v3-push", resume_push),
@@ -311,7 +313,7 @@ fn any_section_may_be_missing() {
             resume(&path, &format!("{name} without {tag}"));
         }
     }
-    assert_eq!(tags.len(), 16, "the fixtures must have every section of docs/checkpoints.md: {tags:?}");
+    assert_eq!(tags.len(), 18, "the fixtures must have every section of docs/checkpoints.md: {tags:?}");
 }
 
 /// Loads `bytes` under a correct checksum, so that the checks behind it are reached. A file that

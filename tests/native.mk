@@ -5,7 +5,7 @@ SUITES := $(basename $(wildcard c-tests/*.c c-tests/*.cpp fortran-tests/*.f90)) 
 # These check themselves, and are too long for valgrind.
 EXAMPLES := examples/kuramoto examples/banded examples/lorenz96 examples/eigen examples/henon examples/own_loop \
 	examples/mackey_glass examples/oregonator examples/mathieu_chart examples/lorenz_angles \
-	examples/rossler_map examples/izhikevich examples/impact fortran-demo/paper
+	examples/rossler_map examples/izhikevich examples/impact examples/reaction_diffusion fortran-demo/paper
 
 # The allocation test supplies its own malloc, which valgrind must leave in place.
 VALGRIND := QRFLOW_TEST_BRIEF=1 valgrind -q --error-exitcode=99 --leak-check=full --errors-for-leak-kinds=definite,indirect \
