@@ -27,36 +27,43 @@ static int64_t count_of(const qrflow *s, int which) {
     return require(qrflow_get_statistic(s, which, &value)), value;
 }
 
-/* A run that has taken longer than `most` is given up. */
-static double seconds(int k, int method, int pair, double most, double *shares) {
+typedef struct { double seconds, calls, shares[3]; } Cost;
+
+/* A run that has taken longer than `most` seconds is given up, and costs infinitely much. */
+static Cost cost_of(int k, int method, int pair, double most) {
     const double from = now();
     qrflow *s = started(&CASES[k].system, method, pair, 1e-8, CASES[k].a ? (void *)&CASES[k].a : CASES[k].mu ? &CASES[k].mu : NULL);
     int status;
     require(qrflow_set_step_limit(s, 3000));
     while ((status = qrflow_advance(s, CASES[k].tend)) == QRFLOW_TOO_MUCH_WORK && now() - from < most) continue;
-    const double taken = status ? INFINITY : now() - from;
-    for (int i = 0; shares && i < 3; i++) shares[i] = 100. * count_of(s, QRFLOW_DISCRETE_STEPS + i) / count_of(s, QRFLOW_STEPS);
+    Cost cost = {now() - from, (double)(count_of(s, QRFLOW_FIELD_CALLS) + count_of(s, QRFLOW_MATRIX_CALLS)), {0}};
+    for (int i = 0; i < 3; i++) cost.shares[i] = 100. * count_of(s, QRFLOW_DISCRETE_STEPS + i) / count_of(s, QRFLOW_STEPS);
+    if (status) cost.seconds = cost.calls = INFINITY;
     qrflow_free(s);
-    return taken;
+    return cost;
 }
 
 int main(int count, char **words) {
-    static const char *const methods[] = {"", "θ", "(cos, sin)", "u", "v", "w", "projected", "discrete", "Radau"};
-    static const char *const pairs[] = {"", ", RK38", ", DP5", ", RKF45", ", DOP853", ""};
-    puts("| Problem | Fastest fixed choice | `AUTO` over that | Its steps, in %: discrete, chart, Radau |\n|---|---|--:|---|");
+    /* Choices 4 to 31 are the methods with the explicit pairs, and the last two are implicit. */
+    static const char *const methods[] = {"", "θ", "(cos, sin)", "u", "v", "w", "projected", "discrete", ""};
+    static const char *const pairs[] = {", RK38", ", DP5", ", RKF45", ", DOP853", "Radau", "sparse Radau"};
+    puts("| Problem | Fastest fixed choice | Time | Calls | Steps of `AUTO`, in %: discrete, chart, Radau |\n|---|---|--:|--:|---|");
     for (int k = 0; k < COUNT(CASES); k++) {
-        double shares[3], ours = INFINITY, best = INFINITY;
+        Cost ours = {INFINITY, 0, {0}}, best = {INFINITY, INFINITY, {0}};
         int winner = 0;
         if (count > 1 && atoi(words[1]) != k) continue;
         for (int round = 0; round < 5; round++) {
-            ours = smaller(ours, seconds(k, QRFLOW_AUTO, QRFLOW_AUTO, 10, shares));
-            for (int choice = 4; choice <= 32; choice++) {
-                const double taken = seconds(k, choice / 4 % 8, choice < 32 ? 1 + choice % 4 : QRFLOW_RADAU, choice < 32 ? 1.5 * ours : 4 * ours, NULL);
-                if (taken < best) best = taken, winner = choice;
+            const Cost own = cost_of(k, QRFLOW_AUTO, QRFLOW_AUTO, 10);
+            if (own.seconds < ours.seconds) ours = own;
+            for (int choice = 4; choice <= 33; choice++) {
+                const int pair = choice < 32 ? 1 + choice % 4 : choice == 32 ? QRFLOW_RADAU : QRFLOW_SPARSE_RADAU;
+                const Cost fixed = cost_of(k, choice / 4 % 8, pair, (round ? 1.5 : 10) * ours.seconds);
+                if (fixed.seconds < best.seconds) best.seconds = fixed.seconds, winner = choice;
+                best.calls = smaller(best.calls, fixed.calls);
             }
         }
-        printf("| %s | %s%s | %.2f | %.0f, %.0f, %.0f |\n", CASES[k].system.name, methods[winner / 4], pairs[winner < 32 ? 1 + winner % 4 : 5],
-               ours / best, shares[0], shares[1], shares[2]);
+        printf("| %s | %s%s | %.1f | %.1f | %.0f, %.0f, %.0f |\n", CASES[k].system.name, methods[winner / 4], pairs[winner < 32 ? winner % 4 : winner - 28],
+               ours.seconds / best.seconds, ours.calls / best.calls, ours.shares[0], ours.shares[1], ours.shares[2]);
     }
     return 0;
 }

@@ -254,10 +254,54 @@ static void a_large_dense_problem_is_refused_at_once(void) {
     OK(qrflow_set_method(s, QRFLOW_AUTO, QRFLOW_SPARSE_RADAU));
     EQUAL(qrflow_find_spectrum(s, start, 10, 100), QRFLOW_OUT_OF_MEMORY);
     MESSAGE_HAS("too dense");
+    rate = NAN;
+    EQUAL(qrflow_find_spectrum(s, start, 10, 100), QRFLOW_NOT_FINITE);
     /* The diagonal alone would damp the mean, and hide that it has not converged. */
     rate = 300;
     OK(qrflow_set_sparsity(s, starts, NULL) || qrflow_find_spectrum(s, start, 1, 1) || qrflow_get_exponents(s, &found, NULL));
     NEAR(found, -1, 1e-6);
+    qrflow_free(s);
+}
+
+static void more_columns_take_auto_off_the_sparse_radau(void) {
+    Grid g = {12, 1, 0, 1, 0, 0, 0};
+    qrflow *s = grid_handle(&g, BY_PRODUCTS, QRFLOW_AUTO);
+    int method, pair = 0;
+    context("more columns");
+    OK(qrflow_set_tolerance(s, 1e-3, 1e-3) || qrflow_start(s, 0, start, NULL, 0));
+    for (int status = 0; !status && pair != QRFLOW_SPARSE_RADAU && qrflow_time(s) < 1000;)
+        OK(status = qrflow_step(s, 1000) || qrflow_get_method(s, &method, &pair));
+    EQUAL(pair, QRFLOW_SPARSE_RADAU);
+    OK(qrflow_add_columns(s, 24 - P, NULL, 0) || qrflow_advance(s, qrflow_time(s) + 20) || qrflow_get_method(s, &method, &pair));
+    CHECK(pair != QRFLOW_SPARSE_RADAU);
+    OK(qrflow_save(s, "sparse.checkpoint") || qrflow_load(s, "sparse.checkpoint"));
+    qrflow_free(s);
+}
+
+/* Strong diffusion on a ring, and a uniform decay whose rate is the user's. */
+FIELD(cooling) {
+    for (int i = 0; i < n; i++) d[i] = 1e9 * ((y[(i + 1) % n] - y[i]) + (y[(i + n - 1) % n] - y[i])) - *(double *)user * (y[i] - 1);
+    return 0;
+}
+
+static int cooling_products(int n, int k, double t, const double *y, const double *x, double *ax, void *user) {
+    for (; k--; x += n, ax += n)
+        for (int i = 0; i < n; i++) ax[i] = 1e9 * ((x[(i + 1) % n] - x[i]) + (x[(i + n - 1) % n] - x[i])) - *(double *)user * x[i];
+    return 0;
+}
+
+/* Beside the diffusion, the change of rate is too small for the probe to see. */
+static void an_old_matrix_does_not_feign_convergence(void) {
+    double rate = 1e3, before, after;
+    qrflow *s;
+    context("old matrix");
+    for (int i = 0; i < 20; i++) start[i] = 1;
+    OK(qrflow_new(20, 1, &rate, &s) || qrflow_set_field(s, cooling) || qrflow_set_apply(s, cooling_products));
+    OK(qrflow_set_method(s, QRFLOW_AUTO, QRFLOW_SPARSE_RADAU) || qrflow_set_tolerance(s, 1e-4, 1e-4));
+    OK(qrflow_start(s, 0, start, start, 20) || qrflow_advance(s, .1) || qrflow_get_log_r(s, &before));
+    rate = 1e-3;
+    OK(qrflow_advance(s, 100.1) || qrflow_get_log_r(s, &after));
+    NEAR(after - before, -.1, 1e-4);
     qrflow_free(s);
 }
 
@@ -285,6 +329,8 @@ int main(void) {
         the_pattern_takes_far_fewer_than_n_calls();
         a_pattern_that_lacks_entries_gives_the_same();
         entries_may_wake_later();
+        more_columns_take_auto_off_the_sparse_radau();
+        an_old_matrix_does_not_feign_convergence();
         a_wrong_jacobian_is_found();
         covariant_vectors_are_the_modes();
         auto_takes_few_more_calls_than_the_best_choice();

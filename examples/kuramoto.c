@@ -52,7 +52,7 @@ int main(void) {
     qrflow *s;
     double y[N], exponents[P], errors[P];
     int shown = 0, wrong = 0;
-    int64_t stiff;
+    int64_t steps, implicit;
     for (int i = 0; i < N; i++) y[i] = 0.1 * sin(i * i + 1) / (1 + i % MODES);
     require(qrflow_new(N, P, &shown, &s));
     require(qrflow_set_field(s, field));
@@ -65,12 +65,13 @@ int main(void) {
     require(qrflow_advance(s, END));
     require(qrflow_verify(s, NULL));
     require(qrflow_get_exponents(s, exponents, errors));
-    require(qrflow_get_statistic(s, QRFLOW_IS_STIFF, &stiff));
+    require(qrflow_get_statistic(s, QRFLOW_STEPS, &steps));
+    require(qrflow_get_statistic(s, QRFLOW_RADAU_STEPS, &implicit));
     qrflow_free(s);
     for (int j = 0; j < P; j++) {
         printf("%7.3f +- %.3f   published %6.3f\n", exponents[j], errors[j], PUBLISHED[j]);
         wrong |= !is_near(exponents[j], PUBLISHED[j], 0.015);
     }
-    puts(stiff ? "Stiffness set the step: more modes would cost their fourth power." : "The run was not stiff.");
-    return wrong || !stiff;
+    printf("The highest modes are stiff, so %.0f%% of the steps were implicit.\n", 100. * implicit / steps);
+    return wrong || !implicit;
 }

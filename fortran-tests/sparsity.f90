@@ -27,11 +27,10 @@ program sparsity
   starts = [1, (3*j, j=1, n - 1), 3*n - 1]
   rows = [((i, i=max(1, j - 1), min(n, j + 1)), j=1, n)]
   y = 0
-  call solver%init(n, 1)
-  call solver%set_field(heat)
+  call solver%init(n, 1, field=heat)
   call solver%set(pair=QRFLOW_SPARSE_RADAU)
   call solver%set_sparsity(starts, rows)
-  call solver%find_spectrum(y, 1.0_dp, 1.0_dp)
+  call solver%find_spectrum(1.0_dp, 1.0_dp, y)
   call solver%get_exponents(exponents)
   call check('the slowest rate', all(within(exponents + 4*(n + 1)**2*sin(acos(-1.0_dp)/(2*n + 2))**2, 1e-5_dp)))
   call solver%set_sparsity(starts - 1, rows, stat, message)

@@ -24,8 +24,8 @@ const WINDOW: u64 = 4;
 /// A candidate must promise at most this fraction of the present cost.
 /// c-tests/implicit.c fails with 0.07 and with 7.
 const PROMISING: f64 = 0.7;
-/// An implicit one that promises this fraction needs no second sample, and does not wait to enter. Nor does any
-/// promising one, if stability bounds the step.
+/// An implicit candidate that promises this fraction starts at once, without a full window or the wait for a first trial.
+/// Where stability bounds the step, [`PROMISING`] is enough for that.
 const PLAIN: f64 = 0.2;
 /// A problem is stiff where an implicit method would need less than this share of the steps.
 const FEW_STEPS: f64 = 0.25;
@@ -40,6 +40,9 @@ const NEW_REGIME: f64 = 1.5;
 /// A first trial waits until the run has cost as much as this many of the candidate's steps.
 /// A trial takes a window and one sample more, or 85 steps, so it then costs at most about three times what the run has cost.
 const ENTRY_STEPS: f64 = 30.0;
+
+/// The surcharge of a candidate that can never take this system.
+const RULED_OUT: f64 = f64::MAX;
 
 /// What the run has learnt of one candidate.
 #[derive(Clone, Copy, Default)]
@@ -96,7 +99,7 @@ impl Choice {
     pub fn reprice(&mut self, task: Task) {
         let call = if self.is_stiff { call_price(task.n) } else { 0.0 };
         self.prices = from_fn(|i| match &CANDIDATES[i] {
-            candidate if !(candidate.suits)(task) || self.surcharges[i] == f64::MAX => f64::INFINITY,
+            candidate if !(candidate.suits)(task) || self.surcharges[i] == RULED_OUT => f64::INFINITY,
             candidate => (candidate.price)(task) + call * (candidate.calls)(task) + self.surcharges[i],
         });
     }
@@ -107,12 +110,14 @@ impl Choice {
     }
 
     /// Whether a sample of an explicit step shows stiffness: stability bounds it, or it follows a fast decay alone.
-    fn shows_stiffness(&self, task: Task, sample: &Sample) -> bool {
-        let spares_steps = |i: usize| {
-            let steps = (CANDIDATES[i].steps_needed)(task, sample, self.densities.1[i]);
-            CANDIDATES[i].is_implicit && self.prices[i].is_finite() && steps < FEW_STEPS
-        };
-        task.pair == Pair::Auto && (sample.is_at_stability_limit() || (0..COUNT).any(spares_steps))
+    fn shows_stiffness(&self, task: Task, current: usize, sample: &Sample) -> bool {
+        let steps = |i: usize| (CANDIDATES[i].steps_needed)(task, sample, self.densities.1[i]);
+        // While the step is still growing, every method promises to spare steps, the present one included.
+        let few = FEW_STEPS * steps(current).min(1.0);
+        let spares_steps = |i: usize| CANDIDATES[i].is_implicit && self.prices[i].is_finite() && steps(i) < few;
+        task.pair == Pair::Auto
+            && sample.diagnosis.is_stiff
+            && (sample.is_at_stability_limit() || (0..COUNT).any(spares_steps))
     }
 
     /// Takes up what a sample of the `current` candidate, which ends at `t`, tells of the prices.
@@ -120,7 +125,7 @@ impl Choice {
         let is_free = !self.has_been_implicit && self.replaced.is_none() && !CANDIDATES[current].is_implicit;
         // A window that has seen stiffness keeps its prices to its end.
         let is_stiff = if is_free {
-            self.shows_stiffness(task, sample) || (self.is_stiff && self.samples > 0)
+            self.shows_stiffness(task, current, sample) || (self.is_stiff && self.samples > 0)
         } else {
             self.is_stiff
         };
@@ -136,6 +141,12 @@ impl Choice {
     /// Takes a sample of the step that ended at `t`, after this many attempts in all.
     pub fn sample(&mut self, task: Task, (t, attempts): (f64, u64), sample: &Sample, tolerance: f64) {
         let Some(current) = sample.taken_by.candidate() else { return };
+        // More columns can make a task unfit for the method in use.
+        if self.prices[current].is_infinite() {
+            (self.wanted, self.replaced) = (self.prices.iter().position(|price| price.is_finite()), None);
+            self.attempts = attempts;
+            return self.open_window(t);
+        }
         if self.densities.0 != tolerance {
             self.densities = (tolerance, from_fn(|i| (CANDIDATES[i].density)(task, tolerance)));
         }
@@ -240,7 +251,7 @@ impl Choice {
 
     /// Notes that `candidate` can never take this system.
     pub fn rule_out(&mut self, task: Task, candidate: usize) {
-        self.surcharges[candidate] = f64::MAX;
+        self.surcharges[candidate] = RULED_OUT;
         self.give_up(candidate);
         self.reprice(task);
     }

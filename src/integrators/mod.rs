@@ -64,6 +64,8 @@ pub struct Tolerance<'a> {
     pub rtol: f64,
     /// One positive value, or one for each component.
     pub atol: &'a [f64],
+    /// Whether `atol` holds some variables to the coarser relative error of small variables.
+    pub has_small_variables: bool,
     /// Whether the entries of R above its diagonal are wanted too.
     pub covers_r: bool,
 }

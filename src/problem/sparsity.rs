@@ -14,7 +14,8 @@ use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled};
 /// matrix less.
 const PARTS: usize = 4;
 
-/// The most entries of a matrix that counts as sparse: a full one of order 600, or else 200 in each column.
+/// The most entries of a matrix that counts as sparse: 200 in each column, or else a full one of order 600,
+/// whose factoring takes about a tenth of a second.
 pub fn most_entries(n: usize) -> usize {
     (600 * 600).max(200 * n)
 }
@@ -52,8 +53,8 @@ impl Probe {
         operator.packed_product(at, self.image.len(), &self.generic, &mut self.image)
     }
 
-    /// Hands `found` the number of each entry of a `pattern`, the weight of its block's first variable, and the image in its row. The pattern's
-    /// columns are blocks of `width` variables.
+    /// Probes a `pattern` whose columns are blocks of `width` variables. For each entry it hands `found` its number, the
+    /// weight of its block's first variable, and the image in its row.
     fn each_entry(
         &mut self,
         operator: &mut Operator,

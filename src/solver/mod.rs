@@ -20,7 +20,7 @@ use std::path::Path;
 /// Follows Q and log R of X = QR, where X′ = AX is a linear system or the tangent flow of a field.
 ///
 /// Choose any settings, [`start`](Self::start), and [`advance`](Self::advance). Stepping
-/// allocates only when `Auto` changes its method, and goes on without the change if it cannot.
+/// allocates only when `Auto` changes its method, or the sparse Radau its pattern.
 pub struct Solver<S> {
     system: S,
     n: usize,

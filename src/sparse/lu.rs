@@ -93,12 +93,12 @@ impl ShiftedLu {
         self.values.len()
     }
 
-    /// Factors `shifts` − h `jacobian`. Returns whether both are regular, and the real determinant is positive.
-    pub fn factor(&mut self, shifts: Shifted, h: f64, jacobian: &[f64]) -> bool {
+    /// Factors `shifts` − h `jacobian`. If both are regular, it returns the number of negative real pivots.
+    pub fn factor(&mut self, shifts: Shifted, h: f64, jacobian: &[f64]) -> Option<usize> {
         let Self { pattern, diagonals, values, row, .. } = self;
         values.fill([0.0; 3]);
         self.slots.iter().zip(jacobian).for_each(|(&slot, a)| values[slot as usize] = [-h * a, -h * a, 0.0]);
-        let (mut is_regular, mut is_positive) = (true, true);
+        let (mut is_regular, mut negative) = (true, 0);
         for (i, &diagonal) in diagonals.iter().enumerate() {
             let own = pattern.range(i);
             (0..3).for_each(|part| values[diagonal][part] += shifts[part]);
@@ -114,11 +114,11 @@ impl ShiftedLu {
             let per_square = 1.0 / (real * real + imaginary * imaginary);
             let inverse = [1.0 / pivot, real * per_square, -imaginary * per_square];
             is_regular &= (inverse[0] + inverse[1] + inverse[2]).is_finite();
-            is_positive ^= pivot < 0.0;
+            negative += usize::from(pivot < 0.0);
             pattern.list(i).zip(&mut values[own]).for_each(|(j, value)| *value = times(row[j], inverse));
             values[diagonal] = inverse;
         }
-        is_regular && is_positive
+        is_regular.then_some(negative)
     }
 
     /// `x` less the products of these `entries` with the solution so far.
@@ -214,7 +214,7 @@ mod tests {
         for columns in [grid(1, 1, false), grid(50, 1, false), grid(31, 29, false), grid(400, 1, true)] {
             let (n, mut lu) = (columns.lists(), ShiftedLu::new(&columns).unwrap().unwrap());
             let values: Vec<f64> = (0..columns.entries()).map(|k| ((k * k) as f64).sin()).collect();
-            assert!(lu.factor([5.0, 3.0, 4.0], 0.1, &values));
+            assert_eq!(lu.factor([5.0, 3.0, 4.0], 0.1, &values), Some(0));
             let x: Vec<Shifted> = (0..n).map(|i| [1.0, 2.0, 3.0].map(|k| (k * i as f64).cos())).collect();
             let (mut b, mut entries) =
                 (x.iter().map(|&x| times([5.0, 3.0, 4.0], x)).collect::<Vec<_>>(), values.iter());

@@ -45,6 +45,8 @@ pub struct Orbits {
     max_step: f64,
     interval: Interval,
     next: Buffer,
+    /// The tolerance of each variable in this stretch, but for the rounding of a displacement.
+    atol: Buffer,
     /// The least scales that the noise of f has allowed.
     floors: Buffer,
     estimator: NoiseEstimator,
@@ -81,6 +83,7 @@ impl Orbits {
             next,
             start: Buffer::zeroed(task.n)?,
             is_feasible: None,
+            atol: Buffer::zeroed(task.n)?,
             floors: Buffer::zeroed(task.n)?,
             estimator: NoiseEstimator::new(task.n)?,
             given_up: 0,
@@ -145,7 +148,7 @@ impl Orbits {
             count => (extents, TOLERANCE * LOOSENINGS[count - 1]),
         };
         // All of it is absolute, or the orbits' own rule for small variables would undo the allowance for noise.
-        for (i, (atol, &scale)) in self.settings.state_atol.iter_mut().zip(scales).enumerate() {
+        for (i, (atol, &scale)) in self.atol.iter_mut().zip(scales).enumerate() {
             let rounding = RELATIVE_TOLERANCE * start[i].abs().max(main.state()[i].abs());
             *atol = if scale > 0.0 { (tolerance * scale + rounding).max(LEAST_ATOL) } else { tolerance * TOLERANCE };
         }
@@ -178,6 +181,10 @@ impl Orbits {
             return Ok(false);
         }
         let mut follow = |y: &[f64]| {
+            // A variable that has all but vanished may be displaced by far more than its size.
+            for ((own, atol), y) in self.settings.state_atol.iter_mut().zip(self.atol.iter()).zip(y) {
+                *own = atol.max(RELATIVE_TOLERANCE * y.abs());
+            }
             let before = run.record().statistics.attempts();
             run.relocate(from, y, 0.5 * (to - from).abs() / attempts as f64)?;
             let outcome = run.advance_to(system.reborrow(), &self.settings, to);

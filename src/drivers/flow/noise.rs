@@ -80,7 +80,13 @@ impl<I: Integrator> Stepping<'_, '_, I> {
             control.noise = Noise::default();
             return Ok(());
         }
-        let tolerance = Tolerance { frame: 1.0, rtol: 0.0, atol: &[f64::MAX], covers_r: control.task.needs_factors };
+        let tolerance = Tolerance {
+            frame: 1.0,
+            rtol: 0.0,
+            atol: &[f64::MAX],
+            has_small_variables: false,
+            covers_r: control.task.needs_factors,
+        };
         let mut operator = Operator { system: self.system.reborrow(), store: &mut control.store };
         let mut error = f64::MAX;
         for fraction in [1.0, if self.integrator.properties().is_implicit { SHORTER_TRIAL } else { -1.0 }] {

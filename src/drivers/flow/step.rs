@@ -52,6 +52,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
             frame: control.noise.tolerance(control.frame_tolerance, span.h.abs()),
             rtol: self.settings.rtol,
             atol: &control.tolerances.atol,
+            has_small_variables: control.tolerances.is_tight,
             covers_r: control.task.needs_factors,
         };
         let mut operator = Operator { system: self.system.reborrow(), store: &mut control.store };
@@ -126,9 +127,8 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         }
         let stopped = self.stopped();
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
-        self.integrator.renew(&mut operator, self.record, self.settings)?;
         if self.integrator.prepare(&mut operator, self.record).map_err(stopped)? {
-            Ok(())
+            self.integrator.renew(&mut operator, self.record, self.settings)
         } else {
             Err(self.not_finite(Cause::Callback))
         }
@@ -257,10 +257,10 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     /// Looks at what the error test cannot see. It follows every seventeenth accepted step.
     #[cold]
     fn review(&mut self, span: Span) -> Result<()> {
-        let diagnosis = self.integrator.diagnose(span.h);
+        let (diagnosis, was_stiff) = (self.integrator.diagnose(span.h), self.record.statistics.was_just_stiff());
         self.record.statistics.count_stiffness(diagnosis.is_stiff);
         if self.control.chooses(self.settings) {
-            self.reconsider(diagnosis, span.h);
+            self.reconsider(diagnosis, was_stiff, span.h);
         }
         self.relax_differences()?;
         let (t, steps, size) = (span.end, self.record.statistics.steps, largest(self.integrator.y()));

@@ -75,8 +75,8 @@ impl Flow {
 }
 
 impl<I: Integrator> Stepping<'_, '_, I> {
-    /// Gives AUTO the accepted step as a sample.
-    pub fn reconsider(&mut self, mut diagnosis: Diagnosis, h: f64) {
+    /// Gives AUTO the accepted step as a sample. `was_stiff` is the finding of the one before.
+    pub fn reconsider(&mut self, mut diagnosis: Diagnosis, was_stiff: bool, h: f64) {
         let (control, statistics) = (&mut *self.control, &self.record.statistics);
         let ends = self.integrator.y().iter().zip(self.integrator.trial_y());
         // Each variable's change is taken against the size by which the error test measures it.
@@ -87,6 +87,8 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         let sizes = ends.map(|(y, before)| y.abs() + before.abs()).filter(|&size| size > 0.0);
         let (least, most) = sizes.fold((f64::MAX, 0.0f64), |(least, most), size| (least.min(size), most.max(size)));
         diagnosis.is_graded |= most > Diagnosis::GRADED * least || control.store.has_graded_noise();
+        // In unlike units a single step looks stiff whenever a large entry of a column passes through zero.
+        diagnosis.is_stiff &= was_stiff || !diagnosis.is_graded;
         let sample = Sample { taken_by: self.integrator.properties(), diagnosis, h, motion };
         let progress = (self.record.clock.t, statistics.attempts());
         control.choice.sample(control.task, progress, &sample, control.frame_tolerance);

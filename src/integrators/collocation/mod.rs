@@ -12,6 +12,7 @@ use super::{Part, Tolerance, Verdict};
 use crate::frame::generic_column;
 use crate::numbers::largest;
 use crate::problem::Stop;
+use crate::record::settings::relative_floor;
 
 const ROOT_6: f64 = 2.449_489_742_783_178;
 pub const NODES: [f64; 3] = [(4.0 - ROOT_6) / 10.0, (4.0 + ROOT_6) / 10.0, 1.0];
@@ -57,14 +58,17 @@ impl From<Stop> for Breakdown {
 
 /// The error test of one attempt.
 pub struct ErrorTest<'a> {
-    /// The estimate has order 3 and the result order 5, so it may exceed the tolerance by this factor.
+    /// The estimate has order 3 and the result order 5, so it may exceed rtol and atol by these factors.
     slack: f64,
+    atol_slack: f64,
     /// The tolerance of Q, with the slack.
     pub frame: f64,
     rtol: f64,
     atol: &'a [f64],
     /// After a rejection the estimate is filtered twice, as a stiff error from the last step would stay in it.
     pub filters: u32,
+    /// Whether Newton's matrix is from an earlier step.
+    pub is_matrix_old: bool,
 }
 
 impl<'a> ErrorTest<'a> {
@@ -77,13 +81,30 @@ impl<'a> ErrorTest<'a> {
         let (frame, rtol, atol) =
             tolerance.map_or((f64::INFINITY, 0.0, &[f64::INFINITY][..]), |t| (t.frame, t.rtol, t.atol));
         let slack = slack(frame);
-        Self { slack, frame: slack * frame, rtol, atol, filters: 1 + u32::from(is_retry) }
+        let is_coarse = tolerance.is_some_and(|tolerance| tolerance.has_small_variables);
+        let atol_slack = if is_coarse { self::slack(relative_floor(rtol)).min(slack) } else { slack };
+        Self {
+            slack,
+            atol_slack,
+            frame: slack * frame,
+            rtol,
+            atol,
+            filters: 1 + u32::from(is_retry),
+            is_matrix_old: false,
+        }
+    }
+
+    /// As [`convergence`]. But with an old matrix, small corrections that do not shrink need not be rounding: the
+    /// matrix may be far too large.
+    pub fn convergence(&self, size: f64, last_size: Option<f64>) -> Option<bool> {
+        let has_stalled = size > CONVERGED * ROUNDING && last_size.is_some_and(|last| size >= DIVERGING * last);
+        if has_stalled && self.is_matrix_old { Some(false) } else { convergence(size, last_size) }
     }
 
     /// The error allowed in variable `i`, which has this `size`.
     #[inline]
     pub fn of_state(&self, i: usize, size: f64) -> f64 {
-        self.slack * (self.atol[i.min(self.atol.len() - 1)] + self.rtol * size)
+        self.atol_slack * self.atol[i.min(self.atol.len() - 1)] + self.slack * self.rtol * size
     }
 }
 

@@ -1,8 +1,6 @@
 //! The Radau step of y′ = f(t, y), by simplified Newton iteration.
 
-use super::{
-    Breakdown, ErrorTest, MOST_ITERATIONS, NODES, Newton, across, convergence, polynomial, raw_error, write_defect,
-};
+use super::{Breakdown, ErrorTest, MOST_ITERATIONS, NODES, Newton, across, polynomial, raw_error, write_defect};
 use crate::archive::{Archive, Outcome};
 use crate::numbers::largest;
 use crate::problem::{Instant, Operator};
@@ -96,7 +94,7 @@ impl State {
             let loosest = loosest * (largest(&self.y) + largest(&self.z)) + f64::MIN_POSITIVE;
             let unit = |i: usize| test.of_state(i, self.y[i].abs().max(self.trial[i].abs())).min(loosest);
             let size = (0..n).fold(0.0f64, |size, i| size.max(largest(&across(&self.correction, n, i)) / unit(i)));
-            if let Some(verdict) = convergence(size, last_size.replace(size)) {
+            if let Some(verdict) = test.convergence(size, last_size.replace(size)) {
                 has_converged = verdict;
                 break;
             }

@@ -6,7 +6,7 @@
 use super::matrix::NewtonMatrix;
 use crate::frame::factor;
 use crate::integrators::collocation::{
-    Breakdown, ErrorTest, MOST_ITERATIONS, Newton, State, WEIGHTS, convergence, polynomial, raw_error,
+    Breakdown, ErrorTest, MOST_ITERATIONS, Newton, State, WEIGHTS, polynomial, raw_error,
 };
 use crate::numbers::larger;
 use crate::problem::Operator;
@@ -88,7 +88,7 @@ impl Columns {
         (newton, operator, state): (&mut NewtonMatrix, &mut Operator, &mut State),
         span: Span,
         first: usize,
-        tolerance: f64,
+        (test, tolerance): (&ErrorTest, f64),
     ) -> Result<(), Breakdown> {
         let Frame { n, p, .. } = self.frame;
         let batch = first * n..p.min(first + self.batch) * n;
@@ -138,7 +138,7 @@ impl Columns {
                     (size, is_finite) = (larger(own, size), is_finite && own.is_finite());
                 }
             });
-            match convergence(size, last_size.replace(size)) {
+            match test.convergence(size, last_size.replace(size)) {
                 _ if !is_finite => return Err(Breakdown::NotFinite),
                 Some(true) => return Ok(()),
                 Some(false) => break,
@@ -175,7 +175,7 @@ impl Columns {
         self.iterations = 0;
         for first in (0..p).step_by(self.batch) {
             *worst = first;
-            self.solve((newton, operator, state), span, first, test.frame.min(loosest))?;
+            self.solve((newton, operator, state), span, first, (test, test.frame.min(loosest)))?;
         }
         let m = n * p;
         let ([first, second, third], error) = (self.z.each_ref().map(|z| &z[..m]), &mut self.error[..m]);

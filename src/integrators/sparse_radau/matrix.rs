@@ -3,7 +3,7 @@
 //! In the eigenvectors T of the method's weights it falls apart into a real and a complex matrix of order n (Hairer and
 //! Wanner, *Solving ODEs II*, IV.8).
 
-use crate::integrators::collocation::{GAMMA, Newton};
+use crate::integrators::collocation::{GAMMA, Newton, spectral_radius};
 use crate::sparse::{Pattern, Shifted, ShiftedLu};
 use qrflow_kernels::dispatch;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -23,6 +23,9 @@ const T_INVERSE: [[f64; 3]; 3] = [
 ];
 /// Factors serve for a step within this share of their own, at about that rate of convergence.
 const MISMATCH: f64 = 0.02;
+/// The filter multiplies a mode by 1/(1 − γhλ). That is at most 1.4 for hλ = 1, and at least 2 for some halving of a
+/// step with γhλ > 1.
+const AMPLIFIED: f64 = 1.5;
 
 /// Λ T⁻¹, which takes a defect to the right-hand sides.
 fn to_eigenvectors() -> [[f64; 3]; 3] {
@@ -68,6 +71,7 @@ pub struct NewtonMatrix {
     pub h: f64,
     /// Whether they are fit for use, if they are those of the present `values`.
     is_sound: Option<bool>,
+    scratch: Buffer,
 }
 
 impl NewtonMatrix {
@@ -75,7 +79,8 @@ impl NewtonMatrix {
     pub fn new(isa: Isa, pattern: Pattern) -> Result<Option<Self>, OutOfMemory> {
         let Some(lu) = ShiftedLu::new(&pattern)? else { return Ok(None) };
         let (groups, values) = (pattern.groups(pattern.lists())?, Buffer::zeroed(pattern.entries())?);
-        Ok(Some(Self { isa, pattern, groups, values, lu, h: 0.0, is_sound: None }))
+        let scratch = Buffer::zeroed(2 * pattern.lists())?;
+        Ok(Some(Self { isa, pattern, groups, values, lu, h: 0.0, is_sound: None, scratch }))
     }
 
     /// Follows a change of the `values`.
@@ -93,7 +98,38 @@ impl NewtonMatrix {
         if !self.suits(h) {
             (self.h, self.is_sound) = (h, None);
         }
-        *self.is_sound.get_or_insert_with(|| self.lu.factor(EIGENVALUES, self.h, &self.values))
+        if self.is_sound.is_none() {
+            // Each real eigenvalue with γhλ > 1 changes the sign of the determinant.
+            self.is_sound = Some(match self.factor_for(self.h) {
+                Some(0) => true,
+                Some(negative) if negative % 2 == 0 => !self.has_growing_pair() && self.factor_for(self.h).is_some(),
+                _ => false,
+            });
+        }
+        self.is_sound == Some(true)
+    }
+
+    fn factor_for(&mut self, h: f64) -> Option<usize> {
+        self.lu.factor(EIGENVALUES, h, &self.values)
+    }
+
+    /// An even number of negative pivots comes from modes that grow, or from a stable J that is far from normal. Only
+    /// the former are amplified by the filter of some shorter step. This overwrites the factors.
+    fn has_growing_pair(&mut self) -> bool {
+        let (mut h, mut scratch) = (self.h, std::mem::take(&mut self.scratch));
+        let has_pair = loop {
+            h /= 2.0;
+            let Some(negative) = self.factor_for(h) else { break true };
+            let radius = spectral_radius(&mut scratch, |x, image| {
+                image.copy_from_slice(x);
+                self.filter(image);
+            });
+            if radius > AMPLIFIED || negative == 0 {
+                break radius > AMPLIFIED;
+            }
+        };
+        self.scratch = scratch;
+        has_pair
     }
 
     /// Hands `term` each Jᵢⱼ xⱼ with its row.
@@ -165,6 +201,21 @@ mod tests {
             matrix.values[0] = 8.0;
             matrix.drop_factors();
             assert!(!matrix.factor(0.5));
+        }
+    }
+
+    #[test]
+    fn two_growing_modes_do_not_cancel_and_negative_pivots_alone_are_no_growth() {
+        let full = || Pattern::collect(2, |emit| (0..4).for_each(|k| emit(k / 2, k % 2))).unwrap();
+        // The last has the eigenvalues −100 and −200.
+        for (values, is_stable) in
+            [([20.0, 0.0, 0.0, 20.0], false), ([900.0, 1.0, 1.0, 50.0], false), ([100.0, 600.0, -100.0, -400.0], true)]
+        {
+            for order in [[0, 1, 2, 3], [3, 2, 1, 0]] {
+                let mut matrix = NewtonMatrix::new(Isa::widest(4), full()).unwrap().unwrap();
+                matrix.values.copy_from_slice(&order.map(|k| values[k]));
+                assert_eq!(matrix.factor(1.0), is_stable, "{values:?}");
+            }
         }
     }
 }

@@ -2,7 +2,7 @@
 //!
 //! While every column is slow, an implicit step on X′ = AX followed by QR is right, and the error test shows when one is
 //! not. The state and all [`columns`] then share one sparse Newton [`matrix`], which [`upkeep`] keeps over many steps.
-//! The equations themselves always use true products, so that matrix decides the cost and never the result.
+//! The equations themselves always use true products, and that matrix only steers their iteration.
 
 pub(super) mod candidate;
 mod columns;
@@ -186,14 +186,15 @@ impl Integrator for SparseRadau {
         span: Span,
         tolerance: Option<&Tolerance>,
     ) -> std::result::Result<Verdict, Stop> {
-        let (test, mut part) = (ErrorTest::new(tolerance, self.is_retry), Part::State);
+        let (mut test, mut part) = (ErrorTest::new(tolerance, self.is_retry), Part::State);
         let covers_r = tolerance.is_some_and(|tolerance| tolerance.covers_r);
-        self.h = span.h;
+        (self.h, test.is_matrix_old) = (span.h, !self.upkeep.is_fresh);
         let mut outcome = self.try_step(operator, span, (&test, covers_r), &mut part);
         // An old matrix is no reason for a shorter step.
         if matches!(outcome, Err(Breakdown::Diverged))
             && self.upkeep.evaluate(operator, Instant { t: span.t, y: &self.state.y })?
         {
+            test.is_matrix_old = false;
             outcome = self.try_step(operator, span, (&test, covers_r), &mut part);
         }
         verdict(outcome, part)

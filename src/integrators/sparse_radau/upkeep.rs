@@ -20,7 +20,8 @@ const FRESH_MISS: f64 = 1e-6;
 const NEGLIGIBLE: f64 = 0.1;
 /// The iterations that even a perfect matrix takes: one to correct, and one to show it.
 const LEAST_ITERATIONS: usize = 2;
-/// A step grows only by at least this factor, as in RADAU5; or by up to the second, where a factoring costs ten steps.
+/// A step keeps its size until it could grow by a factor between these two. The first is that of RADAU5, and the
+/// second applies where a factoring costs as much as ten steps.
 const WORTHWHILE_GROWTH: [f64; 2] = [1.2, 2.0];
 /// It is kept unless it should shrink by more than this, which the controller's safety factor covers.
 const HARMLESS_SHRINKING: f64 = 0.9;
@@ -34,10 +35,10 @@ pub struct Upkeep {
     terms: Buffer,
     /// Whether the matrix has been looked at since the last step, and whether it then got new values.
     is_checked: bool,
-    is_fresh: bool,
+    pub is_fresh: bool,
     /// The iterations beyond the least since it last got them.
     waste: u64,
-    /// The searches for entries that are to be left out, and how many were after the last that found none.
+    /// The searches still to skip, and the length of that pause, which doubles after each fruitless search.
     searches_to_skip: u64,
     patience: u64,
     /// Whether the true pattern is too large. Steps must then be short enough for what is left out, whose rate this is.
@@ -84,6 +85,7 @@ impl Upkeep {
         }
         // As in renting skis, new values are bought once the old ones have wasted their price.
         let (iteration, values, factoring) = self.costs();
+        // If this step needs new factors anyway, they do not count against new values.
         let factoring =
             if self.matrix.as_ref().is_some_and(|matrix| matrix.suits(h.copysign(matrix.h))) { factoring } else { 0.0 };
         let is_spent = is_first || self.waste as f64 * iteration >= values + factoring;
@@ -95,6 +97,9 @@ impl Upkeep {
                 rate = 0.0;
             }
             self.missing_rate = if self.is_incomplete { rate.min(f64::MAX) } else { 0.0 };
+        } else {
+            // A limit on the step fades unless the probe confirms it.
+            self.missing_rate /= 2.0;
         }
         self.is_checked = true;
         Ok(())
