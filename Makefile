@@ -2,6 +2,7 @@
 # make demo       the paper's examples and Lorenz, from Fortran
 # make test       the product, from Rust, C, C++ and Fortran;  make lint  formatting and warnings
 # make test-all   those tests, and valgrind, the installs, MPI and fpm
+# make test-platforms   ARM under qemu, Windows under Wine, and linking for macOS
 # make sweep      the parameter sweep;  make sweep-mpi  the same with MPI
 # make install    with PREFIX and DESTDIR;  also uninstall and dist
 # make bench      the benchmarks;  also figures, tables and header, which rewrite generated files
@@ -15,11 +16,9 @@ FC := gfortran
 endif
 export CARGO_FLAGS
 
-TARGET := $(or $(CARGO_TARGET_DIR),target)
-LIB := $(TARGET)/release
-OUT := $(TARGET)/programs
 SUBMAKE = $(MAKE) --no-print-directory
-JOBS := -j$(shell getconf _NPROCESSORS_ONLN)
+
+include platform.mk
 
 .PHONY: libraries demo test test-all lint sweep sweep-mpi header tables clean
 .SUFFIXES:
@@ -41,31 +40,31 @@ $(TOOLS)/%: | $(TOOLS)/pip
 	$(TOOLS)/pip install --quiet --disable-pip-version-check --only-binary :all: $(or $(PACKAGE_$*),$*)
 	@touch $@
 
-include programs.mk packaging/install.mk tests/native.mk tests/ranks.mk benches/bench.mk
+include programs.mk packaging/install.mk tests/native.mk tests/ranks.mk tests/platforms/platforms.mk benches/bench.mk
 
 DEMOS := $(addprefix $(OUT)/fortran-demo/,paper lorenz legacy)
 
 demo:
 	@scripts/ensure-tools.sh demo
 	@$(SUBMAKE) -s $(DEMOS)
-	@$(OUT)/fortran-demo/paper
-	@printf '\n## Lorenz (published: 0.9056, 0, -14.5723)\n\n' && $(OUT)/fortran-demo/lorenz
-	@printf '\n## From Fortran 77\n\n' && $(OUT)/fortran-demo/legacy
+	@$(call program,$(OUT)/fortran-demo/paper)
+	@printf '\n## Lorenz (published: 0.9056, 0, -14.5723)\n\n' && $(call program,$(OUT)/fortran-demo/lorenz)
+	@printf '\n## From Fortran 77\n\n' && $(call program,$(OUT)/fortran-demo/legacy)
 
 test:
 	@scripts/ensure-tools.sh test
 	$(CARGO) test --release --workspace --locked $(CARGO_FLAGS)
-	@$(SUBMAKE) -s $(JOBS) -Otarget test-native
+	@$(SUBMAKE) -s $(JOBS) test-native
 
 test-all: test
 	@scripts/ensure-tools.sh all
-	@$(SUBMAKE) -s $(JOBS) -Otarget test-slow
+	@$(SUBMAKE) -s $(JOBS) test-slow
 
 lint:
 	@scripts/ensure-tools.sh all
 	@$(SUBMAKE) -s $(TOOLS)/fortitude $(TOOLS)/shellcheck
 	$(TOOLS)/fortitude check
-	$(TOOLS)/shellcheck .ci/run $(wildcard */*.sh)
+	$(TOOLS)/shellcheck .ci/run $(wildcard */*.sh tests/*/*.sh)
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --release --workspace --all-targets --locked -- -D warnings
 	$(CARGO) clippy --release --workspace --all-targets --locked --no-default-features -- -D warnings

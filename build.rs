@@ -35,7 +35,8 @@ fn main() {
     let out = PathBuf::from(env::var_os("OUT_DIR").expect("Cargo sets OUT_DIR"));
     // cbindgen does not expand macros, so the codes are written out as plain source.
     let codes = out.join("codes.rs");
-    fs::write(&codes, codes::source()).expect("OUT_DIR is writable");
+    fs::write(&codes, codes::source(codes::lower_case)).expect("OUT_DIR is writable");
+    fs::write(out.join("upper_case.rs"), codes::source(codes::upper_case)).expect("OUT_DIR is writable");
 
     let config = cbindgen::Config::from_file("cbindgen.toml").expect("cbindgen.toml is valid");
     let mut header = cbindgen::Builder::new().with_config(config);

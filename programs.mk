@@ -7,7 +7,6 @@ COMPILE_CXX = $(CXX) -std=c++17 -O1 -g $(WARNINGS) -Wno-unused-parameter -Iinclu
 COMPILE_F = $(FC) -std=f2018 -O2 -g $(WARNINGS) -Wno-unused-dummy-argument -fimplicit-none -Wtrampolines \
 	-ffpe-trap=invalid,zero,overflow -ffpe-summary=none $(FFLAGS)
 COMPILE_F77 = $(filter-out -std=% -pedantic,$(COMPILE_F))
-FROM_BUILD = -L$(LIB) -Wl,-rpath,$(abspath $(LIB)) -Wl,--fatal-warnings
 LINK = $(FROM_BUILD) -lqrflow -lm
 
 # Each program keeps its modules to itself, so that programs can build side by side.
@@ -27,9 +26,9 @@ $(OUT)/%: %.cpp include/qrflow.h include/qrflow.hpp $(wildcard c-tests/*.h) | li
 	$(COMPILE_CXX) $< $(LINK) -o $@
 
 $(OUT)/%: %.f90 $(MODULE) | libraries
-	$(COMPILE_F) $(WITH_MODULE) $(LINK) -o $@
+	$(COMPILE_F) $(THREADS) $(WITH_MODULE) $(LINK) -o $@
 
-$(OUT)/fortran-tests/host: private FFLAGS += -fopenmp
+$(OUT)/fortran-tests/host: THREADS := -fopenmp
 $(OUT)/examples/eigen: CXXFLAGS += $(patsubst -I%,-isystem %,$(shell pkg-config --cflags eigen3))
 
 $(OUT)/fortran-demo/paper: fortran-demo/paper_problems.f90 fortran-demo/paper.f90 $(MODULE) | libraries

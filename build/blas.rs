@@ -9,7 +9,9 @@ fn provides_cblas(library: &str) -> bool {
     let out = PathBuf::from(env::var_os("OUT_DIR").expect("Cargo sets OUT_DIR"));
     let source = out.join("probe.c");
     std::fs::write(&source, "void cblas_dgemm(void); int main(void) { cblas_dgemm(); }").expect("OUT_DIR is writable");
-    let compiler = env::var_os("RUSTC_LINKER").unwrap_or_else(|| "cc".into());
+    // The machine's own compiler knows nothing of another platform's libraries.
+    let native = (env::var_os("HOST") == env::var_os("TARGET")).then(|| "cc".into());
+    let Some(compiler) = env::var_os("RUSTC_LINKER").or(native) else { return false };
     let probe =
         Command::new(compiler).arg(&source).arg("-o").arg(out.join("probe")).arg(format!("-l{library}")).output();
     probe.is_ok_and(|probe| probe.status.success())
@@ -21,7 +23,11 @@ pub fn link() {
     if env::var_os("CARGO_FEATURE_BLAS").is_none() {
         return;
     }
-    if env::var_os("CARGO_FEATURE_BLAS_SRC").is_none() {
+    let has_provider = env::var_os("CARGO_FEATURE_BLAS_SRC").is_some();
+    let is_mac = env::var("CARGO_CFG_TARGET_OS").as_deref() == Ok("macos");
+    if !has_provider && is_mac && env::var_os("QRFLOW_BLAS").is_none() {
+        println!("cargo::rustc-link-lib=framework=Accelerate");
+    } else if !has_provider {
         let found = || ["openblas", "blas"].into_iter().find(|library| provides_cblas(library)).map(String::from);
         let Some(library) = env::var("QRFLOW_BLAS").ok().or_else(found) else {
             println!(

@@ -15,13 +15,27 @@ const PARAMETERS: &str = "geta: qrflow_geta, n: *const c_int, p: *const c_int, t
     q: *mut f64, ldq: *const c_int, rlog: *mut f64, h: *mut f64, tol: *const f64, istat: *mut c_int, \
     inarr: *mut c_int, rearr: *mut f64, info: *mut c_int";
 
-fn write_code(source: &mut String, name: &str, description: &str, method: &str, pair: &str, fixed: bool) {
+/// The symbols of a routine, each with its documentation.
+type Spellings = fn(&str, &str) -> Vec<(String, String)>;
+
+/// C's name, and that of gfortran, flang, and Intel Fortran outside Windows.
+pub fn lower_case(name: &str, doc: &str) -> Vec<(String, String)> {
+    vec![(name.into(), doc.into()), (format!("{name}_"), format!("/// {name}, as Fortran 77 names it."))]
+}
+
+/// The name that Intel Fortran gives it on Windows.
+pub fn upper_case(name: &str, _: &str) -> Vec<(String, String)> {
+    vec![(name.to_uppercase(), String::new())]
+}
+
+fn write_code(source: &mut String, spell: Spellings, Code { name, description, method, pair, fixed }: Code) {
     let step = if fixed { "fixed" } else { "variable" };
-    let for_c = format!("{description}, {step} step.\n/// Arguments: see qrflow_classic_code.");
-    for (symbol, doc) in [(name.to_owned(), for_c), (format!("{name}_"), format!("{name}, as Fortran 77 names it."))] {
+    for (symbol, doc) in
+        spell(&name, &format!("/// {description}, {step} step.\n/// Arguments: see qrflow_classic_code."))
+    {
         writeln!(
             source,
-            "/// {doc}
+            "{doc}
             #[unsafe(no_mangle)]
             pub unsafe extern \"C\" fn {symbol}({PARAMETERS}) {{
                 let code = Code {{ method: Method::{method}, pair: Pair::{pair}, fixed: {fixed} }};
@@ -52,11 +66,9 @@ const FOR_FLOWS: &str = "\
 /// 13 info    out: the status, or -k if argument k is invalid.";
 const FOR_MAPS: &str = "/// qrflyp for a map: getf stores the next state, and argument 8 is the step dt.";
 
-fn write_one_call(source: &mut String, name: &str, doc: &str, eighth: &str) {
+fn write_one_call(source: &mut String, spell: Spellings, name: &str, doc: &str, eighth: &str) {
     let is_map = eighth == "dt";
-    for (symbol, doc) in
-        [(name.to_owned(), doc.to_owned()), (format!("{name}_"), format!("/// {name}, as Fortran 77 names it."))]
-    {
+    for (symbol, doc) in spell(name, doc) {
         writeln!(
             source,
             "{doc}
@@ -99,13 +111,11 @@ pub fn names() -> Vec<String> {
     codes().into_iter().map(|code| code.name).collect()
 }
 
-/// The Rust source of all seventeen codes and the two one-call forms, each under two symbols.
-pub fn source() -> String {
+/// The Rust source of all seventeen codes and the two one-call forms.
+pub fn source(spell: Spellings) -> String {
     let mut source = String::new();
-    for Code { name, description, method, pair, fixed } in codes() {
-        write_code(&mut source, &name, &description, method, pair, fixed);
-    }
-    write_one_call(&mut source, "qrflyp", FOR_FLOWS, "tol");
-    write_one_call(&mut source, "qrfmap", FOR_MAPS, "dt");
+    codes().into_iter().for_each(|code| write_code(&mut source, spell, code));
+    write_one_call(&mut source, spell, "qrflyp", FOR_FLOWS, "tol");
+    write_one_call(&mut source, spell, "qrfmap", FOR_MAPS, "dt");
     source
 }

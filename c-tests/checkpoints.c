@@ -3,9 +3,11 @@
 #include "lorenz.h"
 #include <signal.h>
 #include <stddef.h>
+#ifndef _WIN32
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
+#endif
 
 static const char PATH[] = "run.checkpoint", DAMAGED[] = "damaged.checkpoint";
 
@@ -103,10 +105,24 @@ static void bad_files_leave_the_handle_alone(qrflow *s) {
     qrflow_free(other);
 }
 
+#ifdef _WIN32
+/* A reader that holds the file open blocks the rename. */
+static void an_interrupted_save_leaves_the_last_file_whole(qrflow *s) {
+    const Results before = results(s);
+    FILE *reader = fopen(PATH, "rb");
+    context("blocked while saving");
+    OK(qrflow_advance(s, 2));
+    EQUAL(qrflow_save(s, PATH), QRFLOW_BAD_CHECKPOINT);
+    OK(fclose(reader) || qrflow_load(s, PATH));
+    CHECK(same(s, before));
+    EQUAL(qrflow_save(s, "caf\xe9"), QRFLOW_BAD_ARGUMENT);
+    MESSAGE_HAS("UTF-8");
+}
+#else
 static void die(int signal) { raise(SIGKILL); }
 
 /* A limit on file size kills the child halfway through its write. */
-static void a_killed_save_leaves_the_last_file_whole(qrflow *s) {
+static void an_interrupted_save_leaves_the_last_file_whole(qrflow *s) {
     const Results before = results(s);
     int status;
     context("killed while saving");
@@ -122,6 +138,7 @@ static void a_killed_save_leaves_the_last_file_whole(qrflow *s) {
     OK(qrflow_load(s, PATH));
     CHECK(same(s, before));
 }
+#endif
 
 int main(void) {
     a_resumed_run_is_the_same_bit_for_bit();
@@ -130,7 +147,7 @@ int main(void) {
     OK(qrflow_advance(s, 1));
     OK(qrflow_save(s, PATH));
     bad_files_leave_the_handle_alone(s);
-    a_killed_save_leaves_the_last_file_whole(s);
+    an_interrupted_save_leaves_the_last_file_whole(s);
     qrflow_free(s);
     return finish();
 }

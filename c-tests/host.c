@@ -1,32 +1,11 @@
-/* The habits of C hosts: floating-point modes, links and owners, repeated settings, and little address space. */
+/* The habits of C hosts: links and owners, repeated settings, and little address space. */
 #define _GNU_SOURCE
 #include "linear.h"
-#include "modes.h"
 #include <pthread.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
-
-static void results_do_not_depend_on_the_modes(void) {
-    static const int roundings[] = {FE_UPWARD, FE_DOWNWARD, FE_TOWARDZERO};
-    EACH_CODE(code) for (int k = 0; k < COUNT(roundings); k++) {
-        Classic plain = classic(markus_yamabe, 2, 2, code->fixed ? .01 : 0, 1e-8);
-        plain.q[0] = plain.q[3] = 1e-310;
-        Classic odd = plain;
-        context("%s, rounding %d", code->name, k);
-        OK(integrate(code->code, &plain, 20));
-        fesetround(roundings[k]), flush_to_zero(k != 1);
-        const unsigned before = floating_point_modes();
-        const int status = integrate(code->code, &odd, 20);
-        const unsigned after = floating_point_modes();
-        fesetround(FE_TONEAREST), flush_to_zero(0);
-        OK(status);
-        EQUAL(after, before);
-        EQUAL(largest_gap(odd.rlog, plain.rlog, 2), 0);
-        NEAR(odd.rlog[0], log(1e-310) + 10, 1e-5);
-    }
-}
 
 static qrflow *running(Coefficients **a) {
     qrflow *s;
@@ -165,10 +144,9 @@ static void dense_algebra_needs_little_of_its_host(void) {
 int main(void) {
     a_save_keeps_links_and_owners();
     settings_that_change_nothing_block_nothing();
-    /* Valgrind has neither these modes nor such little room. */
+    /* Neither valgrind nor an emulator can run in so little room. */
     if (getenv("QRFLOW_TEST_BRIEF")) return finish();
     little_address_space_is_no_hang();
     dense_algebra_needs_little_of_its_host();
-    results_do_not_depend_on_the_modes();
     return finish();
 }

@@ -4,6 +4,11 @@
 #include "stiff.h"
 #include <unistd.h>
 
+/* A hang ends the test, where there is an alarm. */
+#ifdef _WIN32
+#define alarm(seconds)
+#endif
+
 enum { SAMPLES = 40 };
 static double y[4 * SAMPLES], v[16 * SAMPLES], growth[4 * SAMPLES], errors[4];
 

@@ -1,4 +1,4 @@
-//! Names the shared library. `soname.rs` is a link to the main package's.
+//! Names the shared library.
 
 mod soname;
 

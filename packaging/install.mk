@@ -3,6 +3,8 @@
 PREFIX ?= /usr/local
 LIBDIR ?= $(PREFIX)/lib
 INCLUDEDIR ?= $(PREFIX)/include
+# For the DLLs of Windows.
+BINDIR ?= $(PREFIX)/bin
 
 HASH := \#
 # Some shells hand over a leading ~ as it is, and the recipes quote it.
@@ -10,6 +12,7 @@ expand_home = $(if $(filter ~%,$(firstword $1)),$(shell path='$1'; eval "home=$$
 override PREFIX := $(call expand_home,$(PREFIX))
 override LIBDIR := $(call expand_home,$(LIBDIR))
 override INCLUDEDIR := $(call expand_home,$(INCLUDEDIR))
+override BINDIR := $(call expand_home,$(BINDIR))
 override DESTDIR := $(call expand_home,$(DESTDIR))
 
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
@@ -18,34 +21,52 @@ LIBRARIES := qrflow qrflow_lesnls
 HEADERS := $(notdir $(wildcard include/*))
 TEMPLATES := pkgconfig/qrflow.pc pkgconfig/qrflow_lesnls.pc cmake/qrflow/qrflowConfig.cmake cmake/qrflow/qrflowConfigVersion.cmake
 
+# Each system has its recipe for the library $$name, the files that this makes, and what a linker needs besides.
+TO_LIB = $(DESTDIR)$(LIBDIR)
+ifeq ($(SYSTEM),windows)
+INSTALL_LIBRARY = install -d "$(DESTDIR)$(BINDIR)"; install -m 755 "$(LIB)/$$name.dll" "$(DESTDIR)$(BINDIR)"; \
+	install -m 644 "$(LIB)/lib$$name.dll.a" "$(TO_LIB)"
+INSTALLED = "$(DESTDIR)$(BINDIR)/$$name.dll" "$(TO_LIB)/lib$$name.dll.a"
+ADVICE := Put $(BINDIR) in PATH.
+else ifeq ($(SYSTEM),macos)
+INSTALL_LIBRARY = install -m 755 "$(LIB)/lib$$name.dylib" "$(TO_LIB)/lib$$name.$(ABI).dylib"; \
+	ln -sf lib$$name.$(ABI).dylib "$(TO_LIB)/lib$$name.dylib"
+INSTALLED = "$(TO_LIB)/lib$$name.$(ABI).dylib" "$(TO_LIB)/lib$$name.dylib"
+# The install name starts with @rpath, so that the installation can be moved.
+RPATH = -Wl,-rpath,$${libdir}
+ADVICE := Put $(LIBDIR)/pkgconfig in PKG_CONFIG_PATH.
+else
+INSTALL_LIBRARY = packaging/seal-archive.sh "$(LIB)/lib$$name.a" packaging/$$name.symbols "$(TO_LIB)/lib$$name.a"; \
+	install -m 755 "$(LIB)/lib$$name.so" "$(TO_LIB)/lib$$name.so.$(ABI).$(VERSION)"; \
+	ln -sf lib$$name.so.$(ABI).$(VERSION) "$(TO_LIB)/lib$$name.so.$(ABI)"; \
+	ln -sf lib$$name.so.$(ABI) "$(TO_LIB)/lib$$name.so"
+INSTALLED = $(foreach end,a so so.$(ABI) so.$(ABI).$(VERSION),"$(TO_LIB)/lib$$name.$(end)")
 # A static link needs the BLAS that the build chose, which the shared library records.
 STATIC_BLAS = $$(objdump -p "$(LIB)/libqrflow.so" | sed -n 's/.*NEEDED *lib\(.*\(blas\|blis\|mkl\)[^.]*\)\.so.*/-l\1/p' | xargs)
-FILL_IN = sed -e 's|@PREFIX@|$(PREFIX)|; s|@LIBDIR@|$(LIBDIR)|; s|@INCLUDEDIR@|$(INCLUDEDIR)|' \
-	-e 's|@VERSION@|$(VERSION)|; s|@ABI@|$(ABI)|; s|@SYSTEM@|-lm -lpthread -ldl|' -e "s|@BLAS@|$(STATIC_BLAS)|" \
-	-e "s|@LIB_TO_INCLUDE@|$$(realpath -ms --relative-to="$(LIBDIR)" "$(INCLUDEDIR)")|"
+STATIC_SYSTEM := -lm -lpthread -ldl
+ADVICE := Run ldconfig, or put $(LIBDIR) in LD_LIBRARY_PATH.
+endif
+
+FILL_IN = sed -e 's|@PREFIX@|$(PREFIX)|; s|@LIBDIR@|$(LIBDIR)|; s|@INCLUDEDIR@|$(INCLUDEDIR)|; s|@BINDIR@|$(BINDIR)|' \
+	-e 's|@VERSION@|$(VERSION)|; s|@ABI@|$(ABI)|; s|@SYSTEM@|$(STATIC_SYSTEM)|; s|@RPATH@|$(RPATH)|' -e "s|@BLAS@|$(STATIC_BLAS)|"
 
 .PHONY: install uninstall dist
 
 # Under sudo there is often no cargo on the path; the libraries from an earlier `make` then serve.
-install: $(if $(shell command -v $(CARGO)),libraries,$(LIB)/libqrflow.so)
-	install -d "$(DESTDIR)$(INCLUDEDIR)" "$(DESTDIR)$(LIBDIR)/pkgconfig" "$(DESTDIR)$(LIBDIR)/cmake/qrflow"
+install: $(if $(shell command -v $(CARGO)),libraries,$(LIB)/$(call SHARED,qrflow))
+	install -d "$(DESTDIR)$(INCLUDEDIR)" "$(TO_LIB)/pkgconfig" "$(TO_LIB)/cmake/qrflow"
 	install -m 644 $(addprefix include/,$(HEADERS)) "$(DESTDIR)$(INCLUDEDIR)"
-	set -e; for name in $(LIBRARIES); do \
-	  packaging/seal-archive.sh "$(LIB)/lib$$name.a" packaging/$$name.symbols "$(DESTDIR)$(LIBDIR)/lib$$name.a"; \
-	  install -m 755 "$(LIB)/lib$$name.so" "$(DESTDIR)$(LIBDIR)/lib$$name.so.$(ABI).$(VERSION)"; \
-	  ln -sf lib$$name.so.$(ABI).$(VERSION) "$(DESTDIR)$(LIBDIR)/lib$$name.so.$(ABI)"; \
-	  ln -sf lib$$name.so.$(ABI) "$(DESTDIR)$(LIBDIR)/lib$$name.so"; \
-	done
+	set -e; for name in $(LIBRARIES); do $(INSTALL_LIBRARY); done
 	@set -e; for file in $(TEMPLATES); do \
-	  $(FILL_IN) packaging/$$(basename $$file).in > "$(DESTDIR)$(LIBDIR)/$$file"; \
-	  chmod 644 "$(DESTDIR)$(LIBDIR)/$$file"; \
+	  $(FILL_IN) packaging/$$(basename $$file).in > "$(TO_LIB)/$$file"; \
+	  chmod 644 "$(TO_LIB)/$$file"; \
 	done
-	@echo "Installed. Run ldconfig, or put $(LIBDIR) in LD_LIBRARY_PATH."
+	@echo "Installed. $(ADVICE)"
 
 uninstall:
-	rm -f $(foreach file,$(HEADERS),"$(DESTDIR)$(INCLUDEDIR)/$(file)") $(foreach file,$(TEMPLATES),"$(DESTDIR)$(LIBDIR)/$(file)")
-	rm -f $(foreach name,$(LIBRARIES),$(foreach end,a so so.$(ABI) so.$(ABI).$(VERSION),"$(DESTDIR)$(LIBDIR)/lib$(name).$(end)"))
-	[ ! -d "$(DESTDIR)$(LIBDIR)/cmake/qrflow" ] || rmdir "$(DESTDIR)$(LIBDIR)/cmake/qrflow"
+	rm -f $(foreach file,$(HEADERS),"$(DESTDIR)$(INCLUDEDIR)/$(file)") $(foreach file,$(TEMPLATES),"$(TO_LIB)/$(file)")
+	for name in $(LIBRARIES); do rm -f $(INSTALLED); done
+	[ ! -d "$(TO_LIB)/cmake/qrflow" ] || rmdir "$(TO_LIB)/cmake/qrflow"
 
 # The last commit, not the working tree.
 dist:

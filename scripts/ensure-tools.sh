@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what a make target needs and the machine lacks, or prints the command that would.
-# Usage: scripts/ensure-tools.sh demo|test|all|bench
+# Usage: scripts/ensure-tools.sh demo|test|all|bench|platforms
 set -euo pipefail
 
 if ! command -v cargo >/dev/null; then
@@ -10,7 +10,8 @@ fi
 
 links() { echo "void $1(void); int main(void) { $1(); }" | "${CC:-cc}" -x c - -o /dev/null "$2" 2>/dev/null; }
 has() { command -v "$1" >/dev/null; }
-has_blas() { [[ -n ${QRFLOW_BLAS:-} || ${CARGO_FLAGS:-} == *features* ]] || links cblas_dgemm -lopenblas || links cblas_dgemm -lblas; }
+# macOS has Accelerate.
+has_blas() { [[ -n ${QRFLOW_BLAS:-} || $(uname -s) == Darwin || ${CARGO_FLAGS:-} == *features* ]] || links cblas_dgemm -lopenblas || links cblas_dgemm -lblas; }
 
 apt=() dnf=() brew=()
 want() { apt+=("$1") dnf+=("$2") brew+=("$3"); }
@@ -23,12 +24,18 @@ if [[ $1 != demo ]]; then
   pkg-config --exists eigen3 2>/dev/null || want libeigen3-dev eigen3-devel eigen
 fi
 [[ $1 != bench ]] || links CVodeCreate -lsundials_cvodes || want libsundials-dev sundials-devel sundials
-if [[ $1 == all || $1 == bench ]]; then
+if [[ $1 == all || $1 == bench || $1 == platforms ]]; then
   has cmake || want cmake cmake cmake
   has git || want git git git
   has valgrind || want valgrind valgrind ""
   { has mpif90 && has mpiexec; } || want "mpich libmpich-dev" mpich-devel mpich
   "${PYTHON:-python3}" -c "import ensurepip" 2>/dev/null || want "python3 python3-venv" python3 python
+fi
+if [[ $1 == platforms ]]; then
+  has dpkg || { echo "make test-platforms needs Debian 12 on x86-64." >&2 && exit 1; }
+  for package in {gcc,g++,gfortran}-{aarch64-linux-gnu,mingw-w64-x86-64-posix} libc6-dev-arm64-cross qemu-user wine wine64 libllvm22 llvm; do
+    dpkg -s "$package" >/dev/null 2>&1 || apt+=("$package")
+  done
 fi
 [[ ${#apt[@]} -gt 0 ]] || exit 0
 
@@ -38,6 +45,8 @@ if has apt-get; then
   command="${sudo}apt-get update && ${sudo}env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends ${apt[*]}"
 elif has dnf; then
   command="${sudo}dnf install -y ${dnf[*]}"
+elif has pacman && [[ -n ${MINGW_PACKAGE_PREFIX:-} ]]; then
+  command="pacman -S --needed --noconfirm $(echo "$MINGW_PACKAGE_PREFIX"-{gcc,gcc-fortran,openblas,pkgconf,eigen3})" sudo=""
 elif has brew; then
   command="brew install ${brew[*]}" sudo=""
 else

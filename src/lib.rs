@@ -42,6 +42,8 @@ mod frame;
 mod integrators;
 mod method;
 mod numbers;
+#[cfg_attr(unix, expect(unsafe_code, reason = "calls into the C library"))]
+mod platform;
 mod problem;
 mod record;
 mod run;

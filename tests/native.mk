@@ -1,6 +1,9 @@
 # The tests that use the built libraries from C, C++ and Fortran. Included by the top Makefile.
 
-SUITES := $(basename $(wildcard c-tests/*.c c-tests/*.cpp fortran-tests/*.f90)) \
+# The first two replace malloc and read /proc, and the third needs barriers.
+UNFIT_windows := c-tests/host c-tests/memory
+UNFIT_macos := $(UNFIT_windows) c-tests/push
+SUITES := $(filter-out $(UNFIT_$(SYSTEM)),$(basename $(wildcard c-tests/*.c c-tests/*.cpp fortran-tests/*.f90))) \
 	lesnls/reference lesnls/flags lesnls/odd lesnls/caller fortran-demo/legacy
 # These check themselves, and are too long for valgrind.
 EXAMPLES := examples/kuramoto examples/banded examples/lorenz96 examples/eigen examples/henon examples/own_loop \
@@ -12,13 +15,18 @@ VALGRIND := QRFLOW_TEST_BRIEF=1 valgrind -q --error-exitcode=99 --leak-check=ful
 	--show-leak-kinds=definite,indirect --child-silent-after-fork=yes --soname-synonyms=somalloc=nouserintercepts
 # Runs the first prerequisite in a folder of its own, and shows its last line, or all of a failure.
 RUN_IN_SCRATCH = folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && cd "$$folder" && \
-	if OPENBLAS_NUM_THREADS=1 $(1) $(abspath $<) > log 2>&1; then echo "$@: $$(tail -n 1 log)"; else cat log; exit 1; fi
+	if OPENBLAS_NUM_THREADS=1 $(1) $(call program,$<) > log 2>&1; then echo "$@: $$(tail -n 1 log)"; else cat log; exit 1; fi
 
-.PHONY: test-native test-slow test-mpi test-install test-headers test-exports test-sweep test-flang test-fortran-flags \
+.PHONY: test-suites test-native test-slow test-mpi test-install test-headers test-exports test-sweep test-flang test-fortran-flags \
 	test-fortran-stack test-invariance
 
-test-native: $(addprefix run/,$(SUITES) $(EXAMPLES)) test-headers test-exports test-fortran-flags test-fortran-stack test-flang
-test-slow: test-install $(addprefix valgrind/,$(SUITES)) test-sweep test-mpi
+test-suites: $(addprefix run/,$(SUITES))
+test-native: test-suites $(addprefix run/,$(EXAMPLES)) test-headers test-fortran-flags
+ifeq ($(SYSTEM),linux)
+test-native: test-exports test-fortran-stack test-flang
+endif
+# Valgrind does not follow the floating-point modes.
+test-slow: test-install $(addprefix valgrind/,$(filter-out c-tests/modes,$(SUITES))) test-sweep test-mpi
 
 .PRECIOUS: $(OUT)/% $(OUT)/lesnls/%
 

@@ -6,7 +6,9 @@ MPICC ?= mpicc
 
 test-slow: test-ranks
 
-$(OUT)/tests/ranks: private override CC := $(MPICC)
+$(OUT)/tests/ranks: tests/ranks.c include/qrflow.h $(wildcard c-tests/*.h) | libraries
+	@mkdir -p $(@D)
+	$(MPICC) $(wordlist 2,99,$(COMPILE_C)) $< $(LINK) -o $@
 
 test-ranks: $(OUT)/tests/ranks
 	tests/ranks.sh $(abspath $<)

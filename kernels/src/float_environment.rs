@@ -83,10 +83,53 @@ mod platform {
     }
 }
 
-/// The libc crate does not declare fenv.h.
-#[cfg(not(target_arch = "x86_64"))]
+/// The control register FPCR has the rounding, the traps and flush-to-zero, and its default is 0. FPSR has the flags.
+#[cfg(target_arch = "aarch64")]
 mod platform {
-    use libc::c_int;
+    use std::arch::asm;
+
+    pub struct Environment {
+        control: u64,
+        flags: u64,
+    }
+
+    #[inline]
+    fn read() -> Environment {
+        let (control, flags): (u64, u64);
+        // SAFETY: it only reads the two registers.
+        unsafe { asm!("mrs {}, fpcr", "mrs {}, fpsr", out(reg) control, out(reg) flags, options(nostack)) };
+        Environment { control, flags }
+    }
+
+    #[inline]
+    fn change(from: &Environment, to: &Environment) {
+        if from.control != to.control {
+            // SAFETY: the word is the default that Rust assumes, or the host's own on the way back to it.
+            unsafe { asm!("msr fpcr, {}", in(reg) to.control, options(nostack)) };
+        }
+        if from.flags != to.flags {
+            // SAFETY: setting a flag never traps.
+            unsafe { asm!("msr fpsr, {}", in(reg) to.flags, options(nostack)) };
+        }
+    }
+
+    #[inline]
+    pub fn enter() -> Environment {
+        let host = read();
+        change(&host, &Environment { control: 0, ..host });
+        host
+    }
+
+    #[inline]
+    pub fn restore(host: &Environment) {
+        change(&read(), host);
+    }
+}
+
+/// Other processors go through fenv.h, which the libc crate does not declare.
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+mod platform {
+    use std::ffi::c_int;
 
     /// Larger than `fenv_t` on any platform.
     #[repr(C, align(16))]

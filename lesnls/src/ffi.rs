@@ -146,3 +146,20 @@ pub unsafe extern "C" fn lesnls_(
         });
     }
 }
+
+/// Exports a routine under the name that Intel Fortran gives it on Windows. Every argument is an address.
+macro_rules! in_upper_case {
+    ($upper:ident = $lower:ident($($argument:ident),*)) => {
+        #[cfg(windows)]
+        #[unsafe(no_mangle)]
+        unsafe extern "C" fn $upper($($argument: *mut libc::c_void),*) {
+            // SAFETY: the contract is that of the lower-case name, whose arguments are all pointers.
+            unsafe { $lower($(std::mem::transmute_copy(&$argument)),*) }
+        }
+    };
+}
+
+in_upper_case!(INIT = init_(m, n, ipar, t0, te, fwork, iflag));
+in_upper_case!(
+    LESNLS = lesnls_(getf, getdf, m, n, apples, t0, te, dt, y0, x0, tolt, tolq, toll, ipar, fwork, iflag, inarr, rearr)
+);

@@ -1,7 +1,6 @@
 //! Checkpoint files: the header, the checksum, and atomic replacement. docs/checkpoints.md
 //! specifies the format.
 
-#[expect(unsafe_code, reason = "calls into the C library")]
 mod file;
 mod sections;
 mod stream;
@@ -47,7 +46,7 @@ const KNOWN_FLAGS: [u32; 3] = [31, 2047, 2047];
 pub fn at(path: &Path) -> impl Fn(CheckpointFault) -> Error {
     move |fault| {
         if matches!(&fault, CheckpointFault::Io(error) if error.kind() == io::ErrorKind::OutOfMemory) {
-            return Error::OutOfMemory { bytes: file::LONGEST };
+            return Error::OutOfMemory { bytes: crate::platform::LONGEST_NAME };
         }
         let mut copy = PathBuf::new();
         if copy.try_reserve_exact(path.as_os_str().len()).is_ok() {

@@ -238,18 +238,11 @@ pub enum CheckpointFault {
     OtherRun,
 }
 
-/// The system's words for an error, without the allocation that `io::Error` makes for them.
 struct SystemText<'a>(&'a std::io::Error);
 
 impl fmt::Display for SystemText<'_> {
-    #[expect(unsafe_code, reason = "a call into the C library")]
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let Some(code) = self.0.raw_os_error() else { return self.0.fmt(out) };
-        let mut text = [0u8; 256];
-        // SAFETY: the buffer has the room stated.
-        unsafe { libc::strerror_r(code, text.as_mut_ptr().cast(), text.len()) };
-        let text = std::ffi::CStr::from_bytes_until_nul(&text).ok().and_then(|text| text.to_str().ok());
-        write!(out, "{} (os error {code})", text.unwrap_or_default())
+        crate::platform::write_error(self.0, out)
     }
 }
 

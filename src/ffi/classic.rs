@@ -58,6 +58,8 @@ pub type qrflow_classic_code = Option<
 >;
 
 include!(concat!(env!("OUT_DIR"), "/codes.rs"));
+#[cfg(windows)]
+include!(concat!(env!("OUT_DIR"), "/upper_case.rs"));
 
 #[derive(Clone, Copy)]
 struct Code {

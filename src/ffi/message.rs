@@ -64,3 +64,12 @@ pub unsafe extern "C" fn qrfmsg(text: *mut c_char, length: usize) {
     // SAFETY: the same contract.
     unsafe { qrfmsg_(text, length) }
 }
+
+/// qrfmsg_, as Intel Fortran names it on Windows. It too passes the length last, by value.
+/// cbindgen:ignore
+#[cfg(windows)]
+#[unsafe(export_name = "QRFMSG")]
+unsafe extern "C" fn upper_case_qrfmsg(text: *mut c_char, length: usize) {
+    // SAFETY: the same contract.
+    unsafe { qrfmsg_(text, length) }
+}

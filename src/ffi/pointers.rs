@@ -2,12 +2,9 @@
 
 use super::status::QRFLOW_BAD_ARGUMENT;
 use super::{Failure, Outcome};
-use libc::{c_char, c_int};
+use libc::c_int;
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
-use std::ffi::{CStr, OsStr};
 use std::fmt;
-use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
 
 /// An argument, for naming it in a refusal.
 #[derive(Clone, Copy)]
@@ -85,15 +82,6 @@ impl Argument {
         // SAFETY: the caller's promise.
         unsafe { write_optional(pointer, values) };
         Ok(())
-    }
-
-    /// # Safety
-    /// `text` is null or a C string that outlives the result.
-    pub unsafe fn path<'a>(self, text: *const c_char) -> Outcome<&'a Path> {
-        self.non_null(text)?;
-        // SAFETY: the caller's promise.
-        let text = unsafe { CStr::from_ptr(text) };
-        Ok(Path::new(OsStr::from_bytes(text.to_bytes())))
     }
 }
 

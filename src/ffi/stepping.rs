@@ -125,11 +125,16 @@ pub unsafe extern "C" fn qrflow_reset_window(s: *mut qrflow) -> c_int {
 /// # Safety
 /// `path` is null or a C string that outlives the result.
 unsafe fn checkpoint_path<'a>(path: *const c_char) -> crate::Result<&'a std::path::Path> {
+    if path.is_null() {
+        return Err(Error::Misuse("the argument path is a null pointer"));
+    }
     // SAFETY: the caller's promise.
-    unsafe { Named("path").path(path) }.map_err(|_| Error::Misuse("the argument path is a null pointer"))
+    let text = unsafe { std::ffi::CStr::from_ptr(path) };
+    crate::platform::path_from(text.to_bytes()).ok_or(Error::Misuse("on Windows a path must be in UTF-8"))
 }
 
-/// Writes a checkpoint to the file `path`. An older file there is replaced atomically.
+/// Writes a checkpoint to the file `path`. An older file there is replaced atomically. On
+/// Windows the path is in UTF-8.
 ///
 /// On a distributed handle it is collective, and each rank names a file of its own. No older file is
 /// replaced until every rank has its new one on disk.

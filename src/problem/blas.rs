@@ -11,19 +11,14 @@ const BLAS_RESERVE_BYTES: usize = 160 << 20;
 
 /// Whether a dense product of this shape should go to the BLAS.
 pub fn is_preferred(isa: Isa, frame: Frame) -> bool {
-    // Packing A pays only over enough columns, unless our own kernel is the unfused fallback.
+    // Packing A pays only over enough columns, unless our own kernel has only two lanes.
     let pays = if matches!(isa, Isa::Portable(_)) { frame.n >= 24 } else { frame.n > 128 && frame.p >= 32 };
     cfg!(has_blas) && pays
 }
 
 /// Whether the BLAS could map its buffer. Ask just before the first product, when all else is allocated.
 pub fn has_room() -> bool {
-    let (access, kind) = (libc::PROT_READ | libc::PROT_WRITE, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS);
-    // SAFETY: a fresh mapping, which is never touched and is given back whole.
-    unsafe {
-        let block = libc::mmap(std::ptr::null_mut(), BLAS_RESERVE_BYTES, access, kind, -1, 0);
-        block != libc::MAP_FAILED && libc::munmap(block, BLAS_RESERVE_BYTES) == 0
-    }
+    crate::platform::can_map(BLAS_RESERVE_BYTES)
 }
 
 /// Z = AX, for a packed A.

@@ -1,7 +1,7 @@
 //! What is integrated: a matrix, a product, or a vector field with or without its Jacobian.
 
 mod batch;
-#[expect(unsafe_code, reason = "the call into the C BLAS")]
+#[cfg_attr(has_blas, expect(unsafe_code, reason = "the call into the C BLAS"))]
 mod blas;
 mod closures;
 mod differences;
