@@ -192,9 +192,13 @@ impl Orbits {
             outcome
         };
         let outcome = follow(y);
-        if matches!(outcome, Err(Error::TooMuchWork { .. } | Error::Sliding { .. })) && self.is_feasible.is_none() {
-            // If the run's own start fails too, the tolerance is at fault, and no smaller displacement would help.
-            self.is_feasible = Some(follow(&self.start).is_ok());
+        match outcome {
+            Err(Error::TooMuchWork { .. }) => self.is_feasible = Some(false),
+            // If the run's own start slides too, the tolerance is at fault, and no smaller displacement would help.
+            Err(Error::Sliding { .. }) if self.is_feasible.is_none() => {
+                self.is_feasible = Some(follow(&self.start).is_ok())
+            }
+            _ => {}
         }
         y.copy_from_slice(run.state());
         match outcome {
