@@ -69,8 +69,8 @@ pub struct Choice {
     /// Whether calls count as dear, and what each candidate has found that this system adds to its price.
     is_stiff: bool,
     surcharges: [f64; COUNT],
-    /// Calls stay dear once an implicit candidate has won a trial.
-    has_been_implicit: bool,
+    /// Calls stay dear once an implicit step has confirmed the stiffness, by the eigenvalues of A, which have no units.
+    is_surely_stiff: bool,
     /// The densities are kept with their tolerance, since each takes a power to compute.
     densities: (f64, [f64; COUNT]),
     standings: [Standing; COUNT],
@@ -122,7 +122,8 @@ impl Choice {
 
     /// Takes up what a sample of the `current` candidate, which ends at `t`, tells of the prices.
     fn learn_prices(&mut self, task: Task, current: usize, t: f64, sample: &Sample) {
-        let is_free = !self.has_been_implicit && self.replaced.is_none() && !CANDIDATES[current].is_implicit;
+        self.is_surely_stiff |= self.is_stiff && CANDIDATES[current].is_implicit && sample.diagnosis.radius > 1.0;
+        let is_free = !self.is_surely_stiff && self.replaced.is_none() && !CANDIDATES[current].is_implicit;
         // A window that has seen stiffness keeps its prices to its end.
         let is_stiff = if is_free {
             self.shows_stiffness(task, current, sample) || (self.is_stiff && self.samples > 0)
@@ -212,7 +213,8 @@ impl Choice {
         (spent, rate): (f64, f64),
         promises: [f64; COUNT],
     ) {
-        if rate > self.replaced_rate {
+        let is_false_alarm = self.is_stiff && !self.is_surely_stiff && CANDIDATES[current].is_implicit;
+        if rate > self.replaced_rate || is_false_alarm {
             self.postpone(current, self.cost - self.cost_before_trial);
             self.wanted = Some(replaced);
             return;
@@ -222,7 +224,6 @@ impl Choice {
         self.standings[replaced].promise = (promises[replaced].min(1.0) / NEW_REGIME).max(least);
         self.postpone(replaced, spent);
         self.standings[current].losses = 0;
-        self.has_been_implicit |= CANDIDATES[current].is_implicit && self.is_stiff;
         // A stiff field's quick stretches are badly scaled, which discrete QR bears and a chart does not.
         if CANDIDATES[current].is_implicit && task.form.has_field() {
             for (standing, _) in self.standings.iter_mut().zip(CANDIDATES).filter(|(_, other)| other.is_charted) {
@@ -260,7 +261,7 @@ impl Choice {
         archive.section(b"prices 1", &mut |archive| {
             let mut count = COUNT;
             archive.flag(&mut self.is_stiff)?;
-            archive.flag(&mut self.has_been_implicit)?;
+            archive.flag(&mut self.is_surely_stiff)?;
             archive.index(&mut count, 0..COUNT + 1)?;
             archive.sizes(&mut self.surcharges[..count])
         })?;

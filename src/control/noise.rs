@@ -13,8 +13,8 @@ pub const TRIAL_FRACTION: f64 = 1.0 / 16.0;
 const MARGIN: f64 = 15.0;
 /// The tolerance is never raised past this, so Q keeps four digits. At 1e-9 the same test fails.
 const LOOSEST: f64 = 1e-4;
-/// A reading holds for steps up to this many times as long. Beside Hertz's contact the noise is brief, and the steps
-/// grow ten thousandfold before the next reading: without the bound, `steep_fields_get_their_spectra` fails.
+/// A reading holds for steps up to this many times as long. Noise may be brief, as beside a contact, and the steps may
+/// then grow ten thousandfold before the next reading.
 const LONGER_STEPS: f64 = 4.0;
 /// This fraction of the last reading is kept, since a trial may be low by chance. At 0 the same test fails.
 const MEMORY: f64 = 0.5;

@@ -71,7 +71,9 @@ impl<I: Integrator> Stepping<'_, '_, I> {
     pub fn measure_noise(&mut self, span: Span) -> Result<()> {
         let (stopped, clock, control) = (self.stopped(), &self.record.clock, &mut *self.control);
         let h = span.h.abs();
-        if TRIAL_FRACTION * h <= least_step(span.t) || control.events.is_near(span.t) {
+        // Beside a kink the trial would read the kink, and a looser tolerance would spoil the passage.
+        let is_at_kink = control.store.differences.as_ref().is_some_and(Differences::is_careful);
+        if TRIAL_FRACTION * h <= least_step(span.t) || control.events.is_near(span.t) || is_at_kink {
             return Ok(());
         }
         // With graded increments the small entries of Q matter, and a looser tolerance would let a chart lose them.

@@ -163,6 +163,11 @@ impl Differences {
         self.jump_scale.is_some() || self.caution > 0
     }
 
+    /// Whether a kink is still expected.
+    pub fn is_careful(&self) -> bool {
+        self.caution > 0 && self.jump_scale.is_none()
+    }
+
     /// Avoids jumps and kinks until [`Differences::relax`] has been called this many times.
     pub fn take_care(&mut self, count: u64) {
         self.caution = count;
