@@ -113,7 +113,7 @@ RESET(reset) {
 /* A member's parameter is one more factor in the units, so that the members take different steps. */
 static int batch(int is_matrix, int n, int m, const double *t, const double *y, const double *factor, double *out, void *user) {
     for (int point = 0; point < m; point++) {
-        double state[MOST], value[MOST * MOST];
+        double state[MOST] = {0}, value[MOST * MOST];
         for (int i = 0; i < n; i++) state[i] = y[point + i * m] / factor[point];
         if ((is_matrix ? matrix : field)(n, t[point], state, value, user)) return 1;
         for (int i = 0; i < (is_matrix ? n * n : n); i++) out[point + i * m] = value[i] * (is_matrix ? 1 : factor[point]);
