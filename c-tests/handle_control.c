@@ -177,6 +177,11 @@ static void a_parameter_may_change_between_calls(void) {
     NEAR(log_r, 4 + log(2), 1e-14);
     NEAR(window, 3, 1e-14);
     NEAR(whole, 2, 1e-14);
+    OK(qrflow_get_past_exponents(s, 1, &whole));
+    NEAR(whole, 1, 1e-14);
+    OK(qrflow_get_past_exponents(s, 1.5, &whole));
+    NEAR(whole, 5. / 3, 1e-14);
+    for (int i = 0; i < 3; i++) CHECK(qrflow_get_past_exponents(s, (double[]){0, 2.1, NAN}[i], &whole) == QRFLOW_BAD_ARGUMENT);
     qrflow_free(s);
 }
 

@@ -86,6 +86,7 @@ void a_nonlinear_run_by_products() {
     solver.advance(40);
     const qrf::Vector exponents = solver.spectrum().exponents;
     NEAR(exponents[0] + exponents[1] + exponents[2], -41. / 3, 1e-7);
+    AT_MOST(largest_gap(solver.past_exponents(40).data(), exponents.data(), 3), 1e-14);
     CHECK(solver.window_exponents() == exponents && solver.interpolate(40).state == solver.state());
     CHECK(solver.statistic(QRFLOW_PRODUCT_CALLS) > 0 && solver.column_rejections().size() == 3);
     CHECK(solver.method() == std::pair(qrf::Method::w, qrf::Pair::dop853));

@@ -8,7 +8,7 @@ module one_call_cases
   public
   real(dp), parameter :: pi = acos(-1.0_dp)
   character(16) :: model
-  integer :: calls
+  integer :: calls, products
 contains
   subroutine field(t, y, d, data)
     real(dp), intent(in) :: t, y(:)
@@ -32,6 +32,8 @@ contains
       d(4) = 0.01_dp*(y(1) + 55)/(1 - exp(-(y(1) + 55)/10))*(1 - y(4)) - 0.125_dp*exp(-(y(1) + 65)/80)*y(4)
     case ('flash')
       d = merge(-1000, 0, abs(t - 7.3_dp) < 0.005_dp)*y
+    case ('sink')
+      d = -y/2
     case ('tiny')
       d = [y(2), -y(1)*(1 + 1e24_dp*y(1)**2)]
     case ('measles')
@@ -55,6 +57,15 @@ contains
     class(*), intent(inout) :: data
     a = reshape([15.6_dp/7, 1.0_dp, 0.0_dp, 15.6_dp, -1.0_dp, -28.0_dp, 0.0_dp, 1.0_dp, 0.0_dp], [3, 3])
   end subroutine inner_branch_only
+
+  ! Multiplies by the Jacobian of the sink, which serves as a flow and as a map.
+  subroutine sink_products(t, y, x, ax, data)
+    real(dp), intent(in) :: t, y(:), x(:, :)
+    real(dp), intent(out) :: ax(:, :)
+    class(*), intent(inout) :: data
+    products = products + 1
+    ax = -x/2
+  end subroutine sink_products
 
   subroutine expect(name, y0, transient, duration, status, exponents, bound, jacobian, max_step)
     character(*), intent(in) :: name
@@ -83,6 +94,14 @@ program one_call
   call expect('relay', [0.5_dp], 20*pi, 20*pi, QRFLOW_OK, [-0.7133756_dp], 1e-6_dp)
   call expect('chua', [0.7_dp, 0.0_dp, 0.0_dp], 0.0_dp, 100.0_dp, QRFLOW_BAD_JACOBIAN, [0.0_dp], jacobian=inner_branch_only)
   call expect('flash', [1.0_dp], 0.0_dp, 10.0_dp, QRFLOW_OK, [-1.0_dp], 1e-6_dp, max_step=0.01_dp)
+  model = 'sink'
+  products = 0
+  y = 1
+  call qrflow_lyapunov(field, y, 0.0_dp, 5.0_dp, exponents, apply=sink_products)
+  call check('products for a flow', products > 0 .and. within(exponents(1) + 0.5_dp, 1e-8_dp))
+  products = 0
+  call qrflow_map_lyapunov(field, y, 0.0_dp, 5.0_dp, exponents, apply=sink_products)
+  call check('products for a map', products > 0 .and. within(exponents(1) + log(2.0_dp), 1e-14_dp))
   model = 'tiny'
   y = [1e-12_dp, 0.0_dp]
   call qrflow_lyapunov(field, y, 0.0_dp, 50.0_dp, exponents, tol=1e-6_dp, atol=1e-22_dp)

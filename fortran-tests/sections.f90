@@ -251,6 +251,8 @@ contains
     call compare('get_log_r', a)
     call solver%get_window_exponents(a%vector, stat)
     call compare('get_window_exponents', a)
+    call solver%get_past_exponents(solver%time(), a%vector, stat)
+    call compare('get_past_exponents', a)
     call solver%get_instant_exponents(a%vector, stat)
     call compare('get_instant_exponents', a)
     call solver%get_exponents(a%vector, stat=stat)

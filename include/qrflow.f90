@@ -20,7 +20,7 @@ module qrflow
   private :: set_system, clear_system, get_method
   private :: set_map, set_distributed, start_external, push
   private :: call_sum, after_refusal, with_path, in_one_call
-  private :: covariant_vectors, floquet, verify_ahead, set_verification, set_sparsity
+  private :: covariant_vectors, floquet, verify_ahead, set_verification, set_sparsity, get_past_exponents
   private :: set_events, get_events, call_events, call_reset
   private :: batch_callbacks, call_batch_field, call_batch_matrix
   private :: view, view_vector, view_matrix, view_samples, copy_back, make_room, gap, leading_dimension, assign_vector, &
@@ -58,7 +58,7 @@ module qrflow
         get_column_rejections, check_jacobian, find_spectrum, rows, columns, statistic
     procedure :: set_system, clear_system, get_method
     procedure :: set_map, set_distributed, start_external, push
-    procedure :: covariant_vectors, floquet, set_verification, set_sparsity
+    procedure :: covariant_vectors, floquet, set_verification, set_sparsity, get_past_exponents
     procedure :: set_events, get_events
     ! Procedures of these names would shadow intrinsics, of the standard or of GNU Fortran.
     procedure :: time => current_time, free => release, verify => verify_ahead

@@ -1264,7 +1264,8 @@ int qrflow_reset_averages(qrflow *s);
 int qrflow_reset_window(qrflow *s);
 
 /**
- * Writes a checkpoint to the file `path`. An older file there is replaced atomically.
+ * Writes a checkpoint to the file `path`. An older file there is replaced atomically. On
+ * Windows the path is in UTF-8.
  *
  * On a distributed handle it is collective, and each rank names a file of its own. No older file is
  * replaced until every rank has its new one on disk.
@@ -1398,6 +1399,13 @@ int qrflow_get_exponents(const qrflow *s, double *exponents, double *standard_er
  * Stores the p `exponents` since the last qrflow_reset_window, or since their origin.
  */
 int qrflow_get_window_exponents(const qrflow *s, double *exponents);
+
+/**
+ * Stores the p `exponents` as they were at the earlier time `t` of the present average, to show how they have
+ * converged. They are interpolated within the batches that give the standard errors, of which a long run has 512 to
+ * 1024. A column that was added at `t` or later reads NaN.
+ */
+int qrflow_get_past_exponents(const qrflow *s, double t, double *exponents);
 
 /**
  * Stores the p `exponents` at this instant: the diagonal of A~, negated in a backward run; for a

@@ -269,6 +269,9 @@ public:
     Vector state() const { return vector(qrflow_get_state, rows()); }
     Vector log_r() const { return vector(qrflow_get_log_r, columns()); }
     Vector window_exponents() const { return vector(qrflow_get_window_exponents, columns()); }
+    Vector past_exponents(double t) const {
+        return vector([t](const qrflow *s, double *out) { return qrflow_get_past_exponents(s, t, out); }, columns());
+    }
     Vector instant_exponents() const { return vector(qrflow_get_instant_exponents, columns()); }
     Matrix q() const { return matrix(qrflow_get_q, rows(), columns()); }
     Matrix complement() const { return matrix(qrflow_get_complement, rows(), rows() - columns()); }
@@ -411,7 +414,7 @@ private:
             throw Error(QRFLOW_BAD_ARGUMENT, "a vector has " + std::to_string(y.size()) + " entries, but must have n");
         return y.empty() ? nullptr : y.data();
     }
-    Vector vector(int (*get)(const qrflow *, double *), int size) const {
+    template <class Getter> Vector vector(Getter get, int size) const {
         Vector found = zeros(size);
         run(get, found.data());
         return found;

@@ -466,6 +466,13 @@ module qrflow_c
       type(c_ptr), value :: s
       real(c_double), intent(inout) :: exponents(*)
     end function qrflow_get_window_exponents
+    integer(c_int) function qrflow_get_past_exponents(s, t, exponents) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      real(c_double), value :: t
+      real(c_double), intent(inout) :: exponents(*)
+    end function qrflow_get_past_exponents
     integer(c_int) function qrflow_get_instant_exponents(s, exponents) bind(c)
       import
       implicit none (type, external)

@@ -4,8 +4,9 @@
   ! y goes from the state at t = 0 to the last good one, whose time is `t`. `tol` defaults to 1e-8,
   ! and `atol` to `tol`. `max_step` keeps steps from passing over a brief pulse. `events`, `directions` and `reset`
   ! are as for set_events, and `verify` as for set_verification. With status 13 all results are still written.
+  ! For a large system give `apply`, which multiplies by the Jacobian, in place of `jacobian`.
   recursive subroutine qrflow_lyapunov(field, y, transient, duration, exponents, errors, jacobian, tol, data, t, &
-      stat, errmsg, max_step, atol, events, directions, reset, verify)
+      stat, errmsg, max_step, atol, events, directions, reset, verify, apply)
     procedure(qrflow_field) :: field
     real(c_double), intent(inout) :: y(:), exponents(:)
     real(c_double), intent(in) :: transient, duration
@@ -19,13 +20,14 @@
     integer, intent(in), optional :: directions(:)
     procedure(qrflow_reset), optional :: reset
     logical, intent(in), optional :: verify
+    procedure(qrflow_apply), optional :: apply
     type(qrflow_solver) :: solver
     real(c_double) :: tolerance
     integer :: status
     character(1024) :: message
     tolerance = 1e-8_c_double
     if (present(tol)) tolerance = tol
-    call solver%init(size(y), size(exponents), field, jacobian, data=data, stat=status, errmsg=message)
+    call solver%init(size(y), size(exponents), field, jacobian, apply, data=data, stat=status, errmsg=message)
     if (status == 0) call solver%set(rtol=tolerance, atol=atol, max_step=max_step, stat=status, errmsg=message)
     if (status == 0) call solver%set_events(events, directions, reset, status, message)
     if (status == 0 .and. present(verify)) call solver%set_verification(verify, status, message)
@@ -34,7 +36,7 @@
 
   ! The same for a map with the step `dt`, which defaults to 1: see qrflow_map_spectrum.
   recursive subroutine qrflow_map_lyapunov(map, y, transient, duration, exponents, errors, jacobian, dt, data, t, &
-      stat, errmsg, verify)
+      stat, errmsg, verify, apply)
     procedure(qrflow_field) :: map
     real(c_double), intent(inout) :: y(:), exponents(:)
     real(c_double), intent(in) :: transient, duration
@@ -45,13 +47,14 @@
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
     logical, intent(in), optional :: verify
+    procedure(qrflow_apply), optional :: apply
     type(qrflow_solver) :: solver
     real(c_double) :: spacing
     integer :: status
     character(1024) :: message
     spacing = 1
     if (present(dt)) spacing = dt
-    call solver%init(size(y), size(exponents), matrix=jacobian, data=data, stat=status, errmsg=message)
+    call solver%init(size(y), size(exponents), matrix=jacobian, apply=apply, data=data, stat=status, errmsg=message)
     if (status == 0) call solver%set_map(spacing, map, status, message)
     if (status == 0 .and. present(verify)) call solver%set_verification(verify, status, message)
     call in_one_call(solver, status, message, y, transient, duration, exponents, errors, t, stat, errmsg)

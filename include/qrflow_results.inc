@@ -154,6 +154,22 @@
     call conclude(self, status, stat, errmsg)
   end subroutine get_window_exponents
 
+  recursive subroutine get_past_exponents(self, t, exponents, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    real(c_double), intent(in) :: t
+    real(c_double), intent(inout), target :: exponents(:)
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_exponents
+    integer(c_int) :: status
+    if (misfit('exponents', shape(exponents), [self%columns()], stat, errmsg)) return
+    status = QRFLOW_OK
+    call view_vector(exponents, c_exponents, status)
+    if (status == 0) status = qrflow_get_past_exponents(handle_of(self), t, c_exponents%flat)
+    call copy_back(c_exponents)
+    call conclude(self, status, stat, errmsg)
+  end subroutine get_past_exponents
+
   recursive subroutine get_instant_exponents(self, exponents, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
     real(c_double), intent(inout), target :: exponents(:)

@@ -72,3 +72,16 @@ fn a_run_shorter_than_its_correlation_has_no_error_and_a_constant_one_has_none_t
     assert_eq!(error_of_mean(f64::sin, 20.0), f64::INFINITY);
     assert!(error_of_mean(|_| 0.3, 1000.0) < 1e-15);
 }
+
+#[test]
+fn past_exponents_outlive_the_merging_of_batches() {
+    // With A = 2t the average up to t is t. A chord over a batch of width w is above t² by at most w²/4.
+    let mut solver = Solver::new(Matrix(|t, mut a| a.fill(2.0 * t)), 1, 1).unwrap();
+    solver.set_fixed_step(1e-3).unwrap();
+    solver.start(0.0, &[], None).unwrap();
+    solver.advance(10.0).unwrap();
+    for t in [1.0, 3.3333, 9.9999, 10.0] {
+        assert!((solver.past_exponents(t).unwrap()[0] - t).abs() <= 0.25 * (10.0 / 512.0_f64).powi(2) / t);
+    }
+    assert!(solver.past_exponents(10.1).is_err());
+}

@@ -211,6 +211,15 @@ pub unsafe extern "C" fn qrflow_get_window_exponents(s: *const qrflow, exponents
     unsafe { between_steps(s, |solver| Named("exponents").write(exponents, &solver.window_exponents()?)) }
 }
 
+/// Stores the p `exponents` as they were at the earlier time `t` of the present average, to show how they have
+/// converged. They are interpolated within the batches that give the standard errors, of which a long run has 512 to
+/// 1024. A column that was added at `t` or later reads NaN.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_get_past_exponents(s: *const qrflow, t: f64, exponents: *mut f64) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe { between_steps(s, |solver| Named("exponents").write(exponents, &solver.past_exponents(t)?)) }
+}
+
 /// Stores the p `exponents` at this instant: the diagonal of A~, negated in a backward run; for a
 /// map, those of the next step. It calls the system.
 #[unsafe(no_mangle)]

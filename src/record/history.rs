@@ -80,6 +80,14 @@ impl History {
         }
     }
 
+    /// The growth at the time `t`, from the origin up to `now`. Within a batch it is taken to be steady.
+    pub fn growth_at(&self, t: f64, now: Mark) -> f64 {
+        let elapsed = |t: f64| (t - self.marks[0].t).abs();
+        let after = self.marks.partition_point(|mark| elapsed(mark.t) < elapsed(t)).max(1);
+        let (from, to) = (self.marks[after - 1], self.marks.get(after).copied().unwrap_or(now));
+        to.growth - (to.growth - from.growth) * (to.t - t) / (to.t - from.t)
+    }
+
     /// The standard error of the mean rate up to `now`, or infinity if the run is too short to
     /// have one. Variation below the relative level `noise` is integration error, not a trend.
     pub fn standard_error(&self, now: Mark, noise: f64) -> f64 {

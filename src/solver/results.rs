@@ -3,7 +3,7 @@
 //! Matrices are written to views, so that the caller owns the memory and may choose its layout.
 
 use super::{Solver, check_shape};
-use crate::error::{Error, Result, require_size};
+use crate::error::{Error, Result, require, require_size};
 use crate::frame::copy_columns;
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
@@ -112,6 +112,27 @@ impl<S: System> Solver<S> {
     /// The exponents since the last [`reset_window`](Self::reset_window), or since their origin.
     pub fn window_exponents(&self) -> Result<Vec<f64>> {
         self.averages(|_, window| window)
+    }
+
+    /// What the exponents were at the time `t` of the present average, to show how they have converged.
+    ///
+    /// They come from the batches that give the standard errors, of which there are 512 to 1024 in a long run, and are
+    /// interpolated within those. A column whose average began at `t` or later reads NaN.
+    pub fn past_exponents(&self, t: f64) -> Result<Vec<f64>> {
+        let (mut exponents, record) = (self.exponents()?, self.run()?.record());
+        let (now, histories) = (record.clock.t, &record.growth.histories);
+        let is_past = |history: &History| (t - history.marks[0].t) / (now - history.marks[0].t) > 0.0;
+        let is_within = is_past(&histories[0]) && (now - t) * (now - histories[0].marks[0].t) >= 0.0;
+        require(is_within, "t", t, "after the start of the average, and not after the present")?;
+        for ((exponent, column), history) in exponents.iter_mut().zip(&record.growth.columns).zip(histories) {
+            let growth = history.growth_at(t, column.mark(now)) - column.origin.growth;
+            *exponent = match is_past(history) {
+                true if column.is_lost() && column.lost_at <= t => f64::NEG_INFINITY,
+                true => growth / (t - column.origin.t).abs(),
+                false => f64::NAN,
+            };
+        }
+        Ok(exponents)
     }
 
     fn averages(&self, since: impl Fn(Mark, Mark) -> Mark) -> Result<Vec<f64>> {
