@@ -78,6 +78,11 @@ impl OperatorStore {
             .try_for_each(|sparse| archive.section(b"sparse 1", &mut |archive| sparse.transfer(archive)))
     }
 
+    /// Whether differences have met a kink since this was last asked.
+    pub fn take_kink(&mut self) -> bool {
+        self.differences.as_mut().is_some_and(|differences| std::mem::take(&mut differences.has_met_kink))
+    }
+
     /// Whether products are differences over variables of very different scales.
     #[inline(always)]
     pub fn has_graded_noise(&self) -> bool {

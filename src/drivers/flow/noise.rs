@@ -71,9 +71,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
     pub fn measure_noise(&mut self, span: Span) -> Result<()> {
         let (stopped, clock, control) = (self.stopped(), &self.record.clock, &mut *self.control);
         let h = span.h.abs();
-        // Beside a kink the trial would read the kink, and a looser tolerance would spoil the passage.
-        let is_at_kink = control.store.differences.as_ref().is_some_and(Differences::is_careful);
-        if TRIAL_FRACTION * h <= least_step(span.t) || control.events.is_near(span.t) || is_at_kink {
+        if TRIAL_FRACTION * h <= least_step(span.t) || control.events.is_near(span.t) {
             return Ok(());
         }
         // With graded increments the small entries of Q matter, and a looser tolerance would let a chart lose them.
@@ -89,6 +87,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
             has_small_variables: false,
             covers_r: control.task.needs_factors,
         };
+        control.store.take_kink();
         let mut operator = Operator { system: self.system.reborrow(), store: &mut control.store };
         let mut error = f64::MAX;
         for fraction in [1.0, if self.integrator.properties().is_implicit { SHORTER_TRIAL } else { -1.0 }] {
@@ -101,6 +100,8 @@ impl<I: Integrator> Stepping<'_, '_, I> {
                 break;
             }
         }
+        // Beside a kink the trial has read the kink, and a looser tolerance would spoil the passage.
+        let error = if control.store.take_kink() { 0.0 } else { error };
         control.noise.note(self.record.statistics.steps, error, h, control.frame_tolerance);
         Ok(())
     }

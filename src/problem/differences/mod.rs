@@ -57,6 +57,8 @@ pub struct Differences {
     jump_scale: Option<f64>,
     /// They are avoided too until this has been counted down to 0.
     caution: u64,
+    /// Whether a quotient has had to shrink its increment, since this was last cleared.
+    pub has_met_kink: bool,
     /// A factor on every increment, by which an analysis can see their error.
     factor: f64,
     increments: Buffer,
@@ -115,6 +117,7 @@ impl Differences {
             scales,
             jump_scale: None,
             caution: 0,
+            has_met_kink: false,
             factor: 1.0,
             increments: vector()?,
             are_current: false,
@@ -161,11 +164,6 @@ impl Differences {
 
     pub fn avoids_jumps(&self) -> bool {
         self.jump_scale.is_some() || self.caution > 0
-    }
-
-    /// Whether a kink is still expected.
-    pub fn is_careful(&self) -> bool {
-        self.caution > 0 && self.jump_scale.is_none()
     }
 
     /// Avoids jumps and kinks until [`Differences::relax`] has been called this many times.

@@ -95,6 +95,7 @@ struct Stencil<'a> {
     values: [&'a mut [f64]; 4],
     /// How far each row's quotient is to be trusted.
     doubts: &'a mut [f64],
+    has_met_kink: &'a mut bool,
 }
 
 impl Stencil<'_> {
@@ -125,6 +126,7 @@ impl Stencil<'_> {
             }
             let delta = delta / SHRINK.powi(shrinks);
             if shrinks > 0 {
+                *self.has_met_kink = true;
                 evaluate(delta, ahead)?;
                 evaluate(-delta, behind)?;
             }
@@ -191,7 +193,7 @@ impl Differences {
             Self::shifted_field(field, shifted, at, (at.y, 0.0), centre)?;
         }
         let centre = avoids_jumps.then_some(&*centre);
-        let mut stencil = Stencil { shifted, centre, values, doubts };
+        let mut stencil = Stencil { shifted, centre, values, doubts, has_met_kink: &mut self.has_met_kink };
         let is_coarse = |i: usize| self.increments[i] < COARSE * at.y[i].abs();
         let increment = |i: usize| self.increments[i].min(most) / if is_coarse(i) { COARSE_REDUCTION } else { 1.0 };
         // A few coarse variables cost less along their own axes, for all columns at once.
