@@ -1,0 +1,206 @@
+"""Native callbacks around functions that are under `numba.njit`.
+
+A callback is written as source for the types at hand, and compiled once. `args` reach it through memory, so other
+values need no new compilation. Numba would swallow an exception and report success. So on an exception, or a result of
+the wrong shape, the callback hands the call to its twin in Python, where the error comes out as itself.
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+
+from ._numba_tools import at_address, call_address, on_stack, without_allocation
+from ._system import CONTROL, Function, System
+
+_INT, _REAL, _REALS = types.intc, types.float64, types.CPointer(types.float64)
+# The parameters of each kind of callback, between n and the user data.
+_PARAMETERS = {
+    "fun": {"t": _REAL, "y": _REALS, "out": _REALS},
+    "jac": {"t": _REAL, "y": _REALS, "out": _REALS},
+    "products": {"k": _INT, "t": _REAL, "y": _REALS, "x": _REALS, "out": _REALS},
+    "surface": {"events": _INT, "t": _REAL, "y": _REALS, "out": _REALS},
+    "reset": {"event": _INT, "t": _REAL, "y": _REALS, "out": _REALS},
+    "batch": {"m": _INT, "times": _REALS, "y": _REALS, "c": _REALS, "out": _REALS},
+}
+# A state of this many numbers takes 16 kB at most, which any thread's stack has to spare.
+_LONGEST_ON_STACK = 1024
+
+# A single call is a batch of m = 1 points.
+_SOURCE = """
+def callback(n, {parameters}, user):
+    control = carray(at_address(user[0]), 1, CONTROL)[0]
+    if control.stop:
+        return 1
+    data = carray(at_address(user[SLOT]), 1, DATA)[0]
+    {setup}
+    try:
+        for point in range(m):
+            {body}
+    except Exception:
+        return {twin}
+    return 0
+"""
+
+
+def callback(
+    system: System, role: str, functions: Sequence[Function | None], parameters: int | None, slot: int, twin: int
+) -> tuple[Any, Any]:
+    """The compiled callback, and the data that must outlive it. `twin` is the address of the one in Python."""
+    args = [_plain(arg) for arg in system.args]
+    fields: dict[str, Any] = {"twin": np.uintp(twin)}
+    for i, arg in enumerate(args):
+        if isinstance(arg, np.ndarray):
+            fields[f"address{i}"] = np.uintp(arg.ctypes.data)
+            fields |= {f"length{i}_{axis}": np.intp(length) for axis, length in enumerate(arg.shape)}
+        elif isinstance(arg, np.generic):
+            fields[f"arg{i}"] = arg
+    data = np.array(tuple(fields.values()), np.dtype([(name, value.dtype) for name, value in fields.items()], True))
+    system.slots[slot] = data.ctypes.data
+    kinds = tuple(_Argument.of(arg) for arg in args)
+    plan = _Plan(role, tuple(functions), system.n, system.dtype, parameters, kinds, data.dtype, slot)
+    return _compile(plan), (data, args)
+
+
+def _plain(arg: Any) -> Any:
+    if isinstance(arg, np.ndarray):
+        return np.ascontiguousarray(arg) if arg.ndim else arg[()]
+    return np.asarray(arg)[()] if isinstance(arg, int | float | complex) else arg
+
+
+@dataclass(frozen=True)
+class _Argument:
+    """What the compiled code knows of one of `args`. All but numbers and arrays are constants in it."""
+
+    kind: Any
+    constant: Any
+
+    @staticmethod
+    def of(arg: Any) -> "_Argument":
+        is_passed = isinstance(arg, np.ndarray | np.generic)
+        return _Argument(numba.typeof(arg), None if is_passed else _Constant(arg))
+
+    def expression(self, i: int) -> str:
+        if self.constant is not None:
+            return f"CONSTANT{i}"
+        if not isinstance(self.kind, types.Array):
+            return f"data.arg{i}"
+        shape = "".join(f"data.length{i}_{axis}, " for axis in range(self.kind.ndim))
+        return f"carray(at_address(data.address{i}), ({shape}), ELEMENT{i})"
+
+
+class _Constant:
+    """A value that is equal to no other, as an array within it may change before the next run."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """All that the source of a callback depends on."""
+
+    role: str
+    functions: tuple[Function | None, ...]
+    n: int
+    dtype: Any
+    parameters: int | None
+    args: tuple[_Argument, ...]
+    data: Any
+    slot: int
+
+    @property
+    def is_complex(self) -> bool:
+        return bool(self.dtype == np.complex128)
+
+    @property
+    def length(self) -> int:
+        return self.n // 2 if self.is_complex else self.n
+
+    @property
+    def signature(self) -> dict[str, Any]:
+        return _PARAMETERS[self.role if self.parameters is None else "batch"]
+
+    @property
+    def twin(self) -> str:
+        return f"call_address(data.twin, (n, {', '.join(self.signature)}, user))"
+
+    def arguments(self) -> list[tuple[str, Any]]:
+        """The expression and the type of each argument of the user's functions."""
+        listed = [("t" if self.parameters is None else "times[point]", _REAL)]
+        if self.dtype is not None:
+            listed.append(("state", numba.from_dtype(self.dtype)[::1]))
+        if self.role == "products":
+            listed.append((f"farray(x, ({self.n}, k)).T.copy().T", _REAL[::1, :]))
+        listed += [(f"c[point + m * {j}]", _REAL) for j in range(self.parameters or 0)]
+        return listed + [(arg.expression(i), arg.kind) for i, arg in enumerate(self.args)]
+
+    def setup(self) -> list[str]:
+        lines = ["m = 1", "control.t = t"] if self.parameters is None else []
+        if self.dtype is not None:
+            is_short = self.length <= _LONGEST_ON_STACK
+            room = f"carray(on_stack({self.n}), {self.length}, STATE)" if is_short else f"empty({self.length}, STATE)"
+            lines.append(f"state = {room}")
+        return lines
+
+    def call(self, i: int, returns: Any) -> list[str]:
+        """Calls function i on a fresh copy of the state, and stores its result."""
+        entry = "complex(y[point + m * 2 * i], y[point + m * (2 * i + 1)])" if self.is_complex else "y[point + m * i]"
+        lines = [f"for i in range({self.length}): state[i] = {entry}"] if self.dtype is not None else []
+        lines.append(f"value{i} = function{i}({', '.join(expression for expression, _ in self.arguments())})")
+        shapes = {"jac": (self.n, self.n), "products": (self.n, "k"), "surface": ()}
+        first = str(i) if self.role == "surface" else "0"
+        lines += self.store(f"value{i}", returns, shapes.get(self.role, (self.length,)), first, 1)
+        return [f"if event == {i}:", *_indent(lines)] if self.role == "reset" else lines
+
+    def store(self, value: str, kind: Any, shape: tuple[Any, ...], index: str, stride: int) -> list[str]:
+        """Stores nested arrays, lists or tuples of a `shape` from entry `index`, with `stride` between rows."""
+        if isinstance(kind, types.Number | types.Boolean) and all(length == 1 for length in shape):
+            if self.is_complex and self.role in ("fun", "reset"):
+                parts = enumerate(["real", "imag"])
+                return [f"out[point + m * (2 * ({index}) + {j})] = {value}.{part}" for j, part in parts]
+            if not isinstance(kind, types.Complex):
+                return [f"out[point + m * ({index})] = {value}"]
+        elif shape and isinstance(kind, types.BaseTuple):
+            lines = [f"if {len(kind)} != {shape[0]}: return {self.twin}"]
+            for j, item in enumerate(kind):
+                lines += self.store(f"{value}[{j}]", item, shape[1:], f"{index} + {j * stride}", self.n)
+            return lines
+        elif shape and isinstance(kind, types.Array | types.List) and getattr(kind, "ndim", 1):
+            j, is_nested = f"j{len(shape)}", getattr(kind, "ndim", 1) > 1
+            item = kind.copy(ndim=kind.ndim - 1) if is_nested else kind.dtype
+            inner = self.store(f"{value}[{j}]", item, shape[1:], f"{index} + {j} * {stride}", self.n)
+            check = f"if len({value}) != {shape[0]}: return {self.twin}"
+            return [check, f"for {j} in range({shape[0]}):", *_indent(inner)]
+        return [f"return {self.twin}"]
+
+
+def _indent(lines: list[str]) -> list[str]:
+    return ["    " + line for line in lines]
+
+
+@functools.lru_cache(maxsize=128)
+def _compile(plan: _Plan) -> Any:
+    names: dict[str, Any] = {"carray": numba.carray, "farray": numba.farray, "empty": np.empty}
+    names |= {"at_address": at_address, "call_address": call_address, "on_stack": on_stack}
+    names |= {"CONTROL": np.dtype(CONTROL), "DATA": plan.data, "SLOT": plan.slot, "STATE": plan.dtype}
+    for i, arg in enumerate(plan.args):
+        names |= {f"CONSTANT{i}": arg.constant and arg.constant.value, f"ELEMENT{i}": getattr(arg.kind, "dtype", None)}
+
+    body: list[str] = []
+    for i, function in enumerate(plan.functions):
+        if function is not None:
+            names[f"function{i}"], returns = without_allocation(function, tuple(kind for _, kind in plan.arguments()))
+            body += plan.call(i, returns)
+    source = _SOURCE.format(
+        parameters=", ".join(plan.signature),
+        setup="\n    ".join(plan.setup()),
+        body="\n            ".join(body),
+        twin=plan.twin,
+    )
+    exec(source, names)
+    return numba.cfunc(_INT(_INT, *plan.signature.values(), types.CPointer(types.uintp)))(names["callback"])

@@ -1,0 +1,174 @@
+"""What the calls return."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._arrays import Reals, State
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# A longer table shows this many rows at each end.
+_ROWS_AT_EACH_END = 10
+
+
+def _with_error(value: float, error: float) -> str:
+    """`value`, rounded to the second digit of its `error`."""
+    if not (math.isfinite(value) and 0 < error < math.inf):
+        return f"{value:12.6g} +- {error:.2g}"
+    last = math.floor(math.log10(error)) - 1
+    if -10 <= last <= 0:
+        return f"{value:12.{-last}f} +- {error:.{-last}f}"
+    digits = math.floor(math.log10(max(abs(value), error))) - last
+    return f"{value:12.{min(digits, 15)}e} +- {error:.1e}"
+
+
+def _shortened(count: int) -> list[int | None]:
+    """The rows to show, with None for a gap."""
+    if count <= 2 * _ROWS_AT_EACH_END + 1:
+        return list(range(count))
+    return [*range(_ROWS_AT_EACH_END), None, *range(count - _ROWS_AT_EACH_END, count)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Spectrum:
+    """Lyapunov exponents. It prints as a table.
+
+    Attributes:
+        exponents: The p exponents per unit of time, in the order of the columns. That is descending in a long run.
+        standard_errors: Their standard errors, which are infinite while the run is too short to have one.
+        dimension: The Kaplan-Yorke dimension, or NaN if p is too small to tell it.
+        verified: Whether the run was checked, and passed.
+        t: The time at the end.
+        y: The state at the end, or None if the system has none.
+        times: Some times within the average.
+        history: The exponents as they stood at each of `times`, one to a row.
+    """
+
+    exponents: Reals
+    standard_errors: Reals
+    dimension: float
+    verified: bool
+    t: float
+    y: State | None
+    times: Reals
+    history: Reals
+
+    def __repr__(self) -> str:
+        lines = ["         exponent +- standard error"]
+        for i in _shortened(len(self.exponents)):
+            lines.append(" ..." if i is None else f"{i + 1:4} {_with_error(self.exponents[i], self.standard_errors[i])}")
+        dimension = "needs a larger p" if math.isnan(self.dimension) else f"{self.dimension:.4f}"
+        lines.append(f"Kaplan-Yorke dimension {dimension}; {'verified' if self.verified else 'NOT verified'}")
+        return "\n".join(lines)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plots each exponent against time, ending in its standard error, and returns the axes. It needs matplotlib."""
+        if ax is None:
+            try:
+                from matplotlib import pyplot
+            except ImportError as error:
+                raise ImportError("plotting needs matplotlib: pip install matplotlib") from error
+            ax = pyplot.subplots()[1]
+        for i, (exponent, spread) in enumerate(zip(self.exponents, self.standard_errors, strict=True)):
+            (line,) = ax.plot(self.times, self.history[:, i], label=rf"$\lambda_{{{i + 1}}}$")
+            if math.isfinite(exponent) and math.isfinite(spread):
+                ax.errorbar(self.t, exponent, spread, color=line.get_color(), capsize=3)
+        ax.set(xlabel="time", ylabel="exponent")
+        if len(self.exponents) <= _ROWS_AT_EACH_END:
+            ax.legend()
+        return ax
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """The spectra of many members, one to a row. It prints as a table of the largest exponents.
+
+    Attributes:
+        parameters: The parameters.
+        exponents: The exponents. They are NaN for a member that has failed, unless its status is `UNVERIFIED`.
+        standard_errors: Their standard errors.
+        statuses: The `Status` of each member.
+        y: The last good states.
+    """
+
+    parameters: Reals
+    exponents: Reals
+    standard_errors: Reals
+    statuses: NDArray[np.intc]
+    y: State
+
+    def __repr__(self) -> str:
+        lines = ["member status  largest exponent            parameters"]
+        for i in _shortened(len(self.statuses)):
+            if i is None:
+                lines.append("   ...")
+            else:
+                largest = _with_error(self.exponents[i, 0], self.standard_errors[i, 0])
+                lines.append(f"{i:6} {self.statuses[i]:6} {largest:28} {' '.join(f'{c:g}' for c in self.parameters[i])}")
+        return "\n".join(lines)
+
+
+@dataclass(frozen=True, eq=False)
+class CovariantVectors:
+    """Covariant Lyapunov vectors. The first index counts the samples.
+
+    Attributes:
+        t: The times.
+        y: The states, or None for a linear system.
+        vectors: `vectors[k, :, j]` is the unit vector of exponent j at sample k.
+        growth: The log of each vector's stretch up to the next sample.
+        errors: For each of the p vectors, its worst estimated angle from the true one.
+    """
+
+    t: Reals
+    y: State | None
+    vectors: Reals
+    growth: Reals
+    errors: Reals
+
+
+@dataclass(frozen=True, eq=False)
+class Floquet:
+    """Floquet exponents, in descending order.
+
+    Attributes:
+        exponents: Their real parts, per unit of time.
+        phases: The arguments of the multipliers, in (-pi, pi].
+        errors: The estimated errors of `exponents`.
+        multipliers: The eigenvalues of the monodromy matrix.
+    """
+
+    exponents: Reals
+    phases: Reals
+    errors: Reals
+    multipliers: NDArray[np.complex128]
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """The factors of X = QR from a classic code.
+
+    Attributes:
+        t: The time reached.
+        q: Q, such that R has a positive diagonal.
+        log_r: The logs of that diagonal, with the share of the starting matrix.
+        h: The size of the next step.
+        steps: The accepted steps.
+        rejections: The rejected attempts.
+        reimbeddings: The steps before which Q was embedded afresh.
+        calls: The calls for A(t).
+    """
+
+    t: float
+    q: Reals
+    log_r: Reals
+    h: float
+    steps: int
+    rejections: int
+    reimbeddings: int
+    calls: int

@@ -1,0 +1,445 @@
+"""The handle of the C interface as a class."""
+
+import math
+import operator
+import os
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import Reals, State, blank, columns, compressed_columns, pointer, reals, states
+from ._library import ArgumentError, Error, Status, UnverifiedWarning, check, choice, ffi, lib
+from ._results import CovariantVectors, Floquet, Spectrum
+from ._running import progress_bar, run
+from ._system import Function, System
+
+_METHODS = ("auto", "theta", "cos_sin", "u", "v", "w", "projected", "discrete")
+_PAIRS = ("auto", "rk38", "dp5", "rkf45", "dop853", "radau", "sparse_radau")
+_STATISTICS = """steps rejections reimbeddings field_calls matrix_calls product_calls stiff_steps is_stiff crossings
+    discrete_steps chart_steps radau_steps switches""".split()
+# Enough for a smooth plot, and fewer than the batches from which the library interpolates them.
+_HISTORY_POINTS = 200
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happens where `surface(t, y, *args)` passes through zero. The field may jump there.
+
+    Attributes:
+        surface: Returns one number.
+        direction: 1 to fire only as it rises, -1 only as it falls, and 0 either way.
+        reset: `reset(t, y, *args)` returns the state after the event. With None, the state goes on as it is.
+    """
+
+    surface: Function
+    direction: int = 0
+    reset: Function | None = None
+
+
+class Solver:
+    """A run that you advance yourself: y' = fun(t, y, *args) and its tangent flow X = QR, from `y0` at `t0`.
+
+    After a failure or Ctrl-C it stands at its last good step, and can go on. One thread at a time may use it.
+
+    Args:
+        fun: Returns the derivative, or with `dt` the next state.
+        y0: The start. A complex one counts as twice as many reals, in the order (re, im, re, im, ...).
+        t0: The time of the start.
+        p: The number of exponents. The default is all, or the number of columns of `x0`.
+        jac: `jac(t, y, *args)` returns the matrix with J[i, j] = ∂fᵢ/∂yⱼ. Without it, `fun` is differenced.
+        products: In place of `jac`, `products(t, y, x, *args)` returns J @ x for a matrix x.
+        args: Further arguments of every function.
+        dt: Makes the system a map with this step.
+        events: The events of a flow.
+        x0: The starting columns. The default is generic ones.
+        **options: See `configure`.
+    """
+
+    def __init__(
+        self,
+        fun: Function,
+        y0: ArrayLike,
+        *,
+        t0: float = 0.0,
+        p: int | None = None,
+        jac: Function | ArrayLike | None = None,
+        products: Function | None = None,
+        args: Sequence[Any] = (),
+        dt: float | None = None,
+        events: Event | Sequence[Event] = (),
+        x0: ArrayLike | None = None,
+        **options: Any,
+    ) -> None:
+        if fun is None:
+            raise ArgumentError("fun must be a function")
+        y = states(y0, "y0")
+        x = self._open(System(y.view(np.float64).size, y.dtype, args), p, x0)
+        self._set_system(fun, jac, products, dt)
+        self._set_events([events] if isinstance(events, Event) else events)
+        self.configure(**options)
+        self._call(lib.qrflow_start, t0, y, x, self.n)
+        self._origin = self.t
+
+    @classmethod
+    def linear(
+        cls,
+        matrix: Function | ArrayLike | None,
+        n: int,
+        *,
+        t0: float = 0.0,
+        p: int | None = None,
+        products: Function | None = None,
+        args: Sequence[Any] = (),
+        dt: float | None = None,
+        x0: ArrayLike | None = None,
+        **options: Any,
+    ) -> "Solver":
+        """A run of X' = A(t) X, or with `dt` of X(t + dt) = A(t) X, where A is real and n by n.
+
+        `matrix(t, *args)` returns A, or `matrix` is a constant A. With None, `products(t, x, *args)` returns A @ x.
+        """
+        self = cls.__new__(cls)
+        x = self._open(System(n, None, args), p, x0)
+        self._set_system(None, matrix, products, dt)
+        self.configure(**options)
+        self._call(lib.qrflow_start, t0, None, x, n)
+        self._origin = self.t
+        return self
+
+    @classmethod
+    def external(cls, n: int, p: int | None = None, *, t0: float = 0.0, x0: ArrayLike | None = None) -> "Solver":
+        """A run in which you evolve the n by p columns yourself: start from `q`, and `push` them now and then."""
+        self = cls.__new__(cls)
+        x = self._open(System(n, None, ()), p, x0)
+        self._pushed = blank(n, self.p) if x is None else x
+        self._is_external = True
+        self._call(lib.qrflow_start_external, t0, self._pushed, n, x is None)
+        self._origin = self.t
+        return self
+
+    def configure(
+        self,
+        *,
+        rtol: float | None = None,
+        atol: ArrayLike | None = None,
+        max_step: float | None = None,
+        fixed_step: float | None = None,
+        first_step: float | None = None,
+        step_limit: int | None = None,
+        method: str | None = None,
+        pair: str | None = None,
+        sparsity: Any = None,
+        track_r: bool | None = None,
+    ) -> None:
+        """Changes the settings that are given. `method`, `pair` and `track_r` must be given to the constructor.
+
+        Args:
+            rtol: The relative error allowed in a step, from 1e-14 to 1. The default is 1e-8.
+            atol: The absolute error allowed in the state, or in each of its components. The default is `rtol`.
+                The two are set together, so one that is left out returns to its default.
+            max_step: The largest step.
+            fixed_step: Takes steps of this size, with no error control.
+            first_step: Takes variable steps, the next of this size. With 0 the library chooses.
+            step_limit: The attempts after which a call fails with `TOO_MUCH_WORK`. The default is ten million.
+            method: "auto", "discrete", "projected", or a chart: "theta", "cos_sin", "u", "v" or "w".
+            pair: "auto", "rk38", "dp5", "rkf45", "dop853", "radau" or "sparse_radau".
+            sparsity: A dense or SciPy sparse matrix with an entry wherever the Jacobian can have one.
+            track_r: Keeps all of R, for `unit_triangle`.
+        """
+        if rtol is not None or atol is not None:
+            self._set_tolerances(1e-8 if rtol is None else rtol, atol)
+        if method is not None or pair is not None:
+            chosen = choice(method or "auto", "method", _METHODS), choice(pair or "auto", "pair", _PAIRS)
+            self._call(lib.qrflow_set_method, *chosen)
+        if sparsity is not None:
+            self._call(lib.qrflow_set_sparsity, *compressed_columns(sparsity, self.n))
+        for setter, value in [
+            (lib.qrflow_set_max_step, max_step),
+            (lib.qrflow_set_variable_step, first_step),
+            (lib.qrflow_set_fixed_step, fixed_step),
+            (lib.qrflow_set_step_limit, step_limit),
+            (lib.qrflow_set_track_r, track_r),
+        ]:
+            if value is not None:
+                self._call(setter, value)
+
+    def advance(self, t: float, *, target_error: float | None = None, progress: bool = False) -> None:
+        """Integrates to the time `t`, with a bar if `progress` is set.
+
+        With a `target_error` it ends as soon as every standard error is that small, and fails if `t` comes first.
+        """
+        with self._progress(progress, t):
+            if target_error is None:
+                self._run(lib.qrflow_advance, t)
+            else:
+                self._run(lib.qrflow_advance_until, target_error, t)
+
+    def step(self, t: float) -> None:
+        """Takes one step towards the time `t`, and not past it. A step ends at each event."""
+        self._call(lib.qrflow_step, t)
+
+    def push(self, t: float, x: ArrayLike) -> Reals:
+        """Says that the columns of an `external` run have become `x` at time `t`. Go on from the Q that it returns."""
+        q = columns(x, "x", self.n, self.p)
+        self._call(lib.qrflow_push, t, q, self.n, None)
+        self._pushed = q
+        return q.copy(order="F")
+
+    def reset_averages(self) -> None:
+        """Ends a transient: the exponents and their errors start from here."""
+        self._call(lib.qrflow_reset_averages)
+        self._origin = self.t
+
+    def add_columns(self, count: int) -> None:
+        """Adds generic columns, so that p grows by `count`. The others go on undisturbed."""
+        self._call(lib.qrflow_add_columns, count, None, self.n)
+
+    def spectrum(self, *, verify: bool = True) -> Spectrum:
+        """The exponents since the start or the last `reset_averages`.
+
+        It calls `verify` first, unless told not to or the run is `external`. A failure gives an `UnverifiedWarning`.
+        """
+        is_verified = False
+        if verify and not self._is_external:
+            try:
+                self.verify()
+                is_verified = True
+            except ArgumentError:
+                raise
+            except Error as error:
+                warnings.warn(str(error), UnverifiedWarning, stacklevel=2)
+        return self._spectrum(is_verified)
+
+    def verify(self) -> float:
+        """Returns the relative gap between the tangent flow and nearby orbits, and raises `Error` if it matters."""
+        gap = blank()
+        self._run(lib.qrflow_verify, gap)
+        return float(gap)
+
+    def covariant_vectors(
+        self, count: int, spacing: float, *, tol: float = 1e-6, lookahead: float | None = None
+    ) -> CovariantVectors:
+        """The vectors at `count` times, from now and `spacing` apart. The run ends one spacing after the last.
+
+        It looks ahead until their angles are within `tol`, but no further than the time `lookahead`, which by default
+        is a thousand spacings. If that is not enough, the `Error` has the vectors as its `results`.
+        """
+        n, p, start, samples = self.n, self.p, self.t, max(count, 0)
+        y, v, growth, errors = blank(n, samples), blank(n, p, samples), blank(p, samples), blank(p)
+
+        def results() -> CovariantVectors:
+            times = np.linspace(start, self.t, count, endpoint=False)
+            along = None if self._system.dtype is None else y.T.view(self._system.dtype)
+            return CovariantVectors(times, along, v.transpose(2, 0, 1), growth.T, errors)
+
+        longest = 1000 * abs(spacing) if lookahead is None else lookahead
+        try:
+            self._run(lib.qrflow_covariant_vectors, count, spacing, tol, longest, y, v, growth, errors)
+        except Error as error:
+            error.results = results() if v.size and not np.isnan(v).all() else None
+            raise
+        return results()
+
+    def floquet(self, period: float) -> Floquet:
+        """The Floquet exponents of a periodic A(t), or of the periodic orbit on which the state lies."""
+        exponents, phases, errors = blank(self.p), blank(self.p), blank(self.p)
+
+        def results() -> Floquet:
+            with np.errstate(over="ignore", invalid="ignore"):
+                return Floquet(exponents, phases, errors, np.exp(period * exponents) * np.exp(1j * phases))
+
+        try:
+            self._run(lib.qrflow_floquet, period, exponents, phases, errors)
+        except Error as error:
+            error.results = results() if error.status == Status.TOO_FEW_COLUMNS else None
+            raise
+        return results()
+
+    def interpolate(self, t: float) -> tuple[State | None, Reals, Reals]:
+        """The state, Q and log R at a time `t` within the last step."""
+        y = None if self._system.dtype is None else blank(self.n)
+        q, log_r = blank(self.n, self.p), blank(self.p)
+        self._call(lib.qrflow_interpolate, t, q, self.n, log_r, y)
+        return None if y is None else y.view(self._system.dtype), q, log_r
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes a checkpoint, and replaces an older one atomically. An `external` run must save its own columns."""
+        self._call(lib.qrflow_save, _encoded(path))
+
+    def load(self, path: str | os.PathLike[str]) -> None:
+        """Resumes from a checkpoint of the same system and p, with its settings, whichever language wrote it."""
+        self._call(lib.qrflow_load, _encoded(path))
+        self._origin, self._pushed = self.t, None
+
+    @property
+    def n(self) -> int:
+        """The number of real components of the state."""
+        return self._system.n
+
+    @property
+    def p(self) -> int:
+        """The number of columns."""
+        p = np.zeros((), np.intc)
+        self._call(lib.qrflow_get_shape, None, p)
+        return int(p)
+
+    @property
+    def t(self) -> float:
+        """The time."""
+        t = blank()
+
+        def read(handle: Any) -> int:
+            t[...] = lib.qrflow_time(handle)
+            return Status.BAD_ARGUMENT if np.isnan(t) else Status.OK
+
+        self._call(read)
+        return float(t)
+
+    @property
+    def y(self) -> State:
+        """A copy of the state."""
+        return self._read(lib.qrflow_get_state, self.n).view(self._system.dtype)
+
+    @property
+    def q(self) -> Reals:
+        """A copy of Q, which is n by p."""
+        if self._pushed is not None:
+            return self._pushed.copy(order="F")
+        return self._read(lib.qrflow_get_q, self.n, self.p)
+
+    @property
+    def log_r(self) -> Reals:
+        """The logs of the diagonal of R, with the share of the starting columns."""
+        return self._read(lib.qrflow_get_log_r, self.p)
+
+    @property
+    def unit_triangle(self) -> Reals:
+        """The U of R = diag(exp(log_r)) U. It needs `track_r`."""
+        return self._read(lib.qrflow_get_unit_triangle, self.p, self.p)
+
+    @property
+    def fired(self) -> list[int]:
+        """The events at which the last step ended, counted from 0."""
+        directions = np.zeros(self._event_count, np.intc)
+        self._call(lib.qrflow_get_events, self._event_count, directions)
+        return [int(i) for i in np.flatnonzero(directions)]
+
+    @property
+    def statistics(self) -> dict[str, int]:
+        """The counts of steps, calls and crossings since the start."""
+        value, counts = np.zeros((), np.int64), {}
+        for name in _STATISTICS:
+            self._call(lib.qrflow_get_statistic, getattr(lib, "QRFLOW_" + name.upper()), value)
+            counts[name] = int(value)
+        return counts
+
+    def _open(self, system: System, p: int | None, x0: ArrayLike | None) -> Reals | None:
+        """Makes the handle, and returns the starting columns."""
+        x = None if x0 is None else columns(x0, "x0", system.n, p)
+        p = x.shape[1] if x is not None else system.n if p is None else operator.index(p)
+        handle = ffi.new("qrflow **")
+        check(lib.qrflow_new(system.n, p, system.user, handle))
+        self._handle, self._system, self._in_use = ffi.gc(handle[0], lib.qrflow_free), system, threading.Lock()
+        self._pushed: Reals | None = None
+        self._is_external, self._event_count = False, 0
+        return x
+
+    def _set_system(self, fun: Function | None, matrix: Any, products: Function | None, dt: float | None) -> None:
+        if matrix is not None and products is not None:
+            raise ArgumentError("give a matrix or products, not both")
+        if dt is not None:
+            self._call(lib.qrflow_set_map, self._system.callback("fun", fun), dt)
+        elif fun is not None:
+            self._call(lib.qrflow_set_field, self._system.callback("fun", fun))
+        if matrix is not None:
+            self._call(lib.qrflow_set_matrix, self._system.matrix_callback(matrix))
+        if products is not None:
+            self._call(lib.qrflow_set_apply, self._system.callback("products", products))
+
+    def _set_events(self, events: Sequence[Event]) -> None:
+        if not isinstance(events, Sequence) or not all(isinstance(e, Event) and callable(e.surface) for e in events):
+            raise ArgumentError("each event must be a qrflow.Event(surface, direction, reset)")
+        if events:
+            surfaces = self._system.callback("surface", *(event.surface for event in events))
+            resets = self._system.callback("reset", *(event.reset for event in events))
+            directions = np.sign([event.direction for event in events]).astype(np.intc)
+            self._call(lib.qrflow_set_events, len(events), surfaces, directions, resets)
+            self._event_count = len(events)
+
+    def _set_tolerances(self, rtol: float, atol: ArrayLike | None) -> None:
+        absolute = reals(rtol if atol is None else atol, "atol")
+        if absolute.ndim == 0:
+            self._call(lib.qrflow_set_tolerance, rtol, float(absolute))
+            self._call(lib.qrflow_set_state_tolerances, None)
+        else:
+            parts = 2 if self._system.dtype == np.complex128 else 1
+            each = np.repeat(reals(absolute, "atol", (self.n // parts,)), parts)
+            self._call(lib.qrflow_set_tolerance, rtol, float(each.max()))
+            self._call(lib.qrflow_set_state_tolerances, each)
+
+    def _find_spectrum(self, transient: float, duration: float, verify: bool, progress: bool) -> Spectrum:
+        """The one call, from the present state."""
+        self._call(lib.qrflow_set_verification, verify)
+        self._origin = transient
+        try:
+            with self._progress(progress, transient + duration):
+                self._run(lib.qrflow_find_spectrum, self.y, transient, duration)
+        except Error as error:
+            error.results = self._spectrum(False) if error.status == Status.UNVERIFIED else None
+            raise
+        return self._spectrum(verify)
+
+    def _spectrum(self, is_verified: bool) -> Spectrum:
+        p, t = self.p, self.t
+        exponents, errors, dimension = blank(p), blank(p), blank()
+        self._call(lib.qrflow_get_exponents, exponents, errors)
+        if self._status(lib.qrflow_get_dimension, dimension):
+            dimension[...] = math.nan
+        times = np.linspace(self._origin, t, _HISTORY_POINTS + 1)[1:]
+        history = np.full((_HISTORY_POINTS, p), math.nan)
+        for time, row in zip(times, history, strict=True):
+            # The row stays NaN for a time outside the average, as after a run has turned round.
+            self._status(lib.qrflow_get_past_exponents, time, row)
+        y = None if self._system.dtype is None else self.y
+        return Spectrum(exponents, errors, float(dimension), is_verified, t, y, times, history)
+
+    def _progress(self, is_shown: bool, end: float) -> Any:
+        start, control = self.t, self._system.control
+        control["t"] = start
+        return progress_bar(is_shown and end != start, lambda: (float(control["t"]) - start) / (end - start))
+
+    def _read(self, getter: Callable[..., int], *shape: int) -> Reals:
+        out = blank(*shape)
+        self._call(getter, out, *shape[:-1])
+        return out
+
+    def _status(self, function: Callable[..., int], *arguments: Any) -> int:
+        """Calls the library, which releases the interpreter's lock, and so needs one of its own."""
+        if not self._in_use.acquire(blocking=False):
+            raise ArgumentError("the solver is in use, by another thread or by the call that runs this callback")
+        try:
+            return function(self._handle, *map(pointer, arguments))
+        finally:
+            self._in_use.release()
+
+    def _call(self, function: Callable[..., int], *arguments: Any) -> None:
+        """A short call, on this thread."""
+        status = self._status(function, *arguments)
+        self._system.raise_if_stopped()
+        check(status)
+
+    def _run(self, function: Callable[..., int], *arguments: Any) -> None:
+        """A call that may take long."""
+        run(self._system, [lambda: check(self._status(function, *arguments))])
+
+
+def _encoded(path: str | os.PathLike[str]) -> bytes:
+    encoded = os.fsencode(path)
+    if b"\0" in encoded:
+        raise ArgumentError("the path has a null character")
+    return encoded

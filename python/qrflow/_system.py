@@ -1,0 +1,157 @@
+"""A user's functions as the callbacks of the C interface.
+
+Every callback exists in Python, and checks what the function returns. If the functions are under `numba.njit`, a
+native callback goes in front, and calls the one in Python only to have it raise an exception.
+"""
+
+import sys
+from collections.abc import Callable, Sequence
+from types import TracebackType
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Reals, State, numbers, reals, view
+from ._library import ArgumentError, ffi
+
+Function = Callable[..., Any]
+
+# The first words of the user data of every callback. Native callbacks add their arguments.
+CONTROL = [("stop", np.int64), ("t", np.float64)]
+
+
+def is_compiled(function: object) -> bool:
+    """Whether `function` is under `numba.njit`. If so, the user has already imported numba."""
+    numba = sys.modules.get("numba")
+    if numba is None or not isinstance(function, numba.core.dispatcher.Dispatcher):
+        return False
+    return not function.targetoptions.get("forceobj")
+
+
+class System:
+    """Makes the callbacks of one run, keeps them alive, and holds the exception that has stopped it."""
+
+    def __init__(self, n: int, dtype: Any, args: Sequence[Any]) -> None:
+        """`n` counts reals. `dtype` is that of the state, or None for a linear system."""
+        self.n, self.dtype = n, dtype
+        self.args = tuple(args) if isinstance(args, tuple | list) else (args,)
+        self.exception: BaseException | None = None
+        self.is_native = False
+        self._alive: list[Any] = []
+        self.control = np.zeros((), CONTROL)
+        # Slot 0 is the control's address, and the others belong to native callbacks; see _numba.py.
+        self.slots = np.zeros(1 + len(_TYPES), np.uintp)
+        self.slots[0] = self.control.ctypes.data
+        self.user = ffi.from_buffer(self.slots)
+
+    def callback(self, role: str, *functions: Function | None, parameters: int | None = None) -> Any:
+        """The C function for a `role` in `_TYPES`. A batch has a number of `parameters` in place of `args`."""
+        given = [function for function in functions if function is not None]
+        if not given:
+            return ffi.NULL
+        if not all(map(callable, given)):
+            raise ArgumentError(f"{role} must be a function")
+        body = getattr(self, "_" + role) if parameters is None else self._batch(role, parameters)
+        control = self.control
+
+        def guarded(*arguments: Any) -> int:
+            if control["stop"]:
+                return 1
+            body(functions, *arguments[1:-1])
+            return 0
+
+        c_type = _TYPES[role] if parameters is None else "qrflow_batch_fn"
+        in_python = ffi.callback(c_type, guarded, error=1, onerror=self._keep)
+        self._alive.append(in_python)
+        if not all(map(is_compiled, given)):
+            return in_python
+
+        from . import _numba
+
+        slot = 1 + list(_TYPES).index(role)
+        native, data = _numba.callback(self, role, functions, parameters, slot, int(ffi.cast("uintptr_t", in_python)))
+        self._alive += [native, data]
+        self.is_native = True
+        return ffi.cast(c_type, native.address)
+
+    def matrix_callback(self, matrix: Any) -> Any:
+        """The C function for a Jacobian or an A(t), which may be a constant."""
+        if callable(matrix):
+            return self.callback("jac", matrix)
+        constant = reals(matrix, "the matrix", (self.n, self.n))
+        return self.callback("jac", lambda *_: constant)
+
+    def stop(self, exception: BaseException) -> None:
+        """Makes every callback stop the run. The first exception is the one that comes out."""
+        if self.exception is None:
+            self.exception = exception
+        self.control["stop"] = 1
+
+    def raise_if_stopped(self) -> None:
+        """Raises what stopped the run, which can then go on."""
+        exception, self.exception = self.exception, None
+        self.control["stop"] = 0
+        if exception is not None:
+            raise exception
+
+    def _keep(self, kind: type, exception: BaseException, traceback: TracebackType) -> None:
+        self.stop(exception.with_traceback(traceback))
+
+    def _point(self, t: float, y: Any) -> tuple[float] | tuple[float, State]:
+        """The leading arguments of a function. The state is a copy, which the function may keep or change."""
+        self.control["t"] = t
+        return (t,) if self.dtype is None else (t, view(y, self.n).copy().view(self.dtype))
+
+    def _store(self, out: Reals, value: Any, role: str) -> None:
+        array = numbers(value, f"the result of {role}")
+        if role in ("fun", "reset") and self.dtype == np.complex128:
+            size = (len(out) // 2,)
+            if array.shape != size and not (array.ndim == 0 and size == (1,)):
+                raise ArgumentError(f"{role} returned the shape {array.shape}, but must return {size}")
+            out[0::2], out[1::2] = array.real, array.imag
+        elif array.dtype.kind == "c":
+            remedy = "give a complex y0" if role in ("fun", "reset") else "a matrix acts on (re, im, re, im, ...)"
+            raise ArgumentError(f"{role} returned complex numbers, but must return reals: {remedy}")
+        elif array.shape == out.shape or array.size == out.size == 1:
+            out[...] = array
+        else:
+            raise ArgumentError(f"{role} returned the shape {array.shape}, but must return {out.shape}")
+
+    def _fun(self, functions: Sequence[Function], t: float, y: Any, out: Any) -> None:
+        self._store(view(out, self.n), functions[0](*self._point(t, y), *self.args), "fun")
+
+    def _jac(self, functions: Sequence[Function], t: float, y: Any, out: Any) -> None:
+        value = functions[0](*self._point(t, y), *self.args)
+        self._store(view(out, self.n, self.n), value, "matrix" if self.dtype is None else "jac")
+
+    def _products(self, functions: Sequence[Function], k: int, t: float, y: Any, x: Any, out: Any) -> None:
+        value = functions[0](*self._point(t, y), view(x, self.n, k).copy(order="F"), *self.args)
+        self._store(view(out, self.n, k), value, "products")
+
+    def _surface(self, functions: Sequence[Function], m: int, t: float, y: Any, out: Any) -> None:
+        for i, function in enumerate(functions):
+            self._store(view(out + i), function(*self._point(t, y), *self.args), "surface")
+
+    def _reset(self, functions: Sequence[Function | None], event: int, t: float, y: Any, out: Any) -> None:
+        if (function := functions[event]) is not None:
+            self._store(view(out, self.n), function(*self._point(t, y), *self.args), "reset")
+
+    def _batch(self, role: str, k: int) -> Function:
+        shape = (self.n,) if role == "fun" else (self.n, self.n)
+
+        def body(functions: Sequence[Function], m: int, t: Any, y: Any, c: Any, out: Any) -> None:
+            points, results = view(y, m, self.n).copy(order="C").view(self.dtype), view(out, m, *shape)
+            rows = view(c, m, k).tolist() if k else [()] * m
+            for i in range(m):
+                self._store(results[i], functions[0](t[i], points[i], *rows[i]), role)
+
+        return body
+
+
+_TYPES = {
+    "fun": "qrflow_field_fn",
+    "jac": "qrflow_matrix_fn",
+    "products": "qrflow_apply_fn",
+    "surface": "qrflow_event_fn",
+    "reset": "qrflow_reset_fn",
+}

@@ -1,0 +1,128 @@
+import signal
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import qrflow
+
+# exp(A t) takes (0, 1) to (t, 1), and its transpose would leave it alone.
+SHEAR = np.array([[0.0, 1.0], [0.0, 0.0]])
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        lambda t: SHEAR,
+        lambda t: np.asfortranarray(SHEAR),
+        lambda t: np.array([[0, 1], [0, 0]]),
+        lambda t: np.array([[0, 0], [1, 0]]).T,
+        lambda t: [[0.0, 1.0], [0.0, 0.0]],
+        lambda t: ((0, 1.0), (0, 0)),
+    ],
+)
+def test_a_matrix_in_any_form_keeps_its_rows(wrap, matrix):
+    solver = qrflow.Solver.linear(wrap(matrix), 2, x0=[0, 1])
+    solver.advance(0.75)
+    assert_allclose(solver.q[:, 0], [0.6, 0.8], atol=1e-7)
+
+
+def test_products_get_columns_and_arrays_as_arguments(wrap):
+    products = wrap(lambda t, x, a, rate: rate[0] * (a[:, :1] * x[:1] + a[:, 1:] * x[1:]))
+    solver = qrflow.Solver.linear(None, 2, products=products, args=(np.asfortranarray(SHEAR), (3,)), x0=[[0, 1], [1, 0]])
+    solver.advance(0.25)
+    assert_allclose(solver.q, [[0.6, 0.8], [0.8, -0.6]], atol=1e-7)
+
+
+def test_a_function_may_overwrite_its_state(wrap):
+    def decay(t, y):
+        y *= -2
+        return y
+
+    solver = qrflow.Solver(wrap(decay), np.ones(1100, int), p=1)
+    solver.advance(1)
+    assert_allclose(solver.y, np.exp(-2), atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "fun, cause",
+    [
+        (lambda t, y: y[:1], "shape"),
+        (lambda t, y: (y[0], y[1], 0), "shape"),
+        (lambda t, y: y[0], "shape"),
+        (lambda t, y: None, "numbers"),
+        (lambda t, y: 1j * y, "complex y0"),
+    ],
+)
+def test_a_wrong_result_is_refused(wrap, fun, cause):
+    with pytest.raises(qrflow.Error, match=cause):
+        qrflow.spectrum(wrap(fun), [1, 2], transient=0, duration=1)
+
+
+def test_an_exception_comes_out_as_itself_and_the_run_goes_on(wrap):
+    def decay(t, y, limit):
+        if t > limit[0]:
+            raise KeyError("too late")
+        return -y
+
+    limit = np.array([1.0])
+    solver = qrflow.Solver(wrap(decay), [1], args=(limit,))
+    with pytest.raises(KeyError, match="too late"):
+        solver.advance(2)
+    assert 0 < solver.t <= 1
+    limit[0] = 5
+    solver.advance(2)
+    assert_allclose(solver.y, np.exp(-2), atol=1e-7)
+
+
+def test_a_compiled_function_is_not_called_through_python(lorenz):
+    calls = []
+    solver = qrflow.Solver(lorenz, [10, 10, 5])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(type(solver._system), "_point", lambda *_: calls.append(1))
+        solver.advance(1)
+    assert solver.t == 1 and not calls
+
+
+def test_declared_signatures_and_new_arguments_work():
+    decay = numba.njit("float64[:](float64, float64[:], float64)")(lambda t, y, rate: -rate * y)
+    for rate in (1.0, 2.5, 4):
+        assert_allclose(qrflow.spectrum(decay, [1], args=(rate,), transient=0, duration=1).exponents, -rate, atol=1e-6)
+
+
+def test_a_callback_cannot_use_its_solver():
+    solvers = []
+    solvers.append(qrflow.Solver(lambda t, y: solvers[0].y if solvers else y, [1]))
+    with pytest.raises(qrflow.Error, match="in use"):
+        solvers[0].advance(1)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "qrflow.spectrum(field.py_func, [1, 0], args=(1.0,), transient=0, duration=end)",
+        "qrflow.spectrum(field, [1, 0], args=(1.0,), transient=0, duration=end)",
+        "qrflow.sweep(field, [1, 0], [1.0] * 500, transient=0, duration=end, workers=2)",
+        "qrflow.classic.tdp5(matrix, (0, end), [1, 0], h=0.01)",
+    ],
+)
+def test_ctrl_c_stops_a_run_that_would_take_days(call):
+    program = f"""
+import numba, qrflow, signal, threading
+signal.signal(signal.SIGINT, signal.default_int_handler)
+field = numba.njit(lambda t, y, c: (y[1], c * (1 - y[0] ** 2) * y[1] - y[0]))
+matrix = numba.njit(lambda t: ((0, 1), (-1, 0)))
+for end in (1, 1e9):
+    {call}
+    threading.Timer(0.3, print, ["running"], {{"flush": True}}).start()
+"""
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
+        try:
+            child.stdout.readline()
+            child.send_signal(signal.SIGINT)
+            assert child.communicate(timeout=60)[1].strip().endswith(b"KeyboardInterrupt")
+        finally:
+            child.kill()
