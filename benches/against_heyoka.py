@@ -50,7 +50,7 @@ def by_qrflow(end: int, tolerance: float, is_batch: bool = False) -> Run:
 
 def loosest(run: Callable[[int, float], Run], reference: list[float], target: float) -> float:
     def is_enough(tolerance: float) -> bool:
-        gaps = [abs(a - b) for a, b in zip(run(BRIEF, tolerance)[1], reference)]
+        gaps = [abs(a - b) for a, b in zip(run(BRIEF, tolerance)[1], reference, strict=True)]
         if any(map(math.isnan, gaps)):
             sys.exit("an error is NaN")
         return max(gaps) <= target
@@ -70,7 +70,7 @@ def main() -> None:
         speed_ups = []
         for is_batch in (False, True):
             rounds = [[run(FULL, tolerance, is_batch)[0] for run, tolerance in sides] for _ in range(3)]
-            theirs, ours = map(min, zip(*rounds))
+            theirs, ours = map(min, zip(*rounds, strict=True))
             speed_ups.append(f"{theirs / ours:.1f}")
         print(f"| {target:.0e} | {' | '.join(speed_ups)} |")
 

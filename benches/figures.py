@@ -8,19 +8,19 @@ import numpy as np
 
 matplotlib.use("Agg")
 import matplotlib.pyplot as plt
-
 from work_precision import METHODS, read_curves
 
 
 def work_precision(data: Path, out: Path) -> None:
     figure, panels = plt.subplots(3, 4, figsize=(13, 9), layout="constrained")
-    for panel, (problem, curves) in zip(panels.flat, read_curves(str(data / "work_precision.csv")).items()):
+    problems = read_curves(str(data / "work_precision.csv"))
+    for panel, (problem, curves) in zip(panels.flat, problems.items(), strict=False):
         for colour, method in enumerate(METHODS[1:]):
             for pair, style in (("DOP853", "-"), ("DP5", ":"), ("Radau", "--")):
                 if (method, pair) in curves:
                     label = pair if method == "radau" else f"{method}, {pair}"
-                    panel.loglog(*zip(*curves[method, pair]), style, color=f"C{colour}", label=label)
-        panel.loglog(*zip(*curves["auto", "auto"]), "ko", markersize=4, label="auto")
+                    panel.loglog(*zip(*curves[method, pair], strict=True), style, color=f"C{colour}", label=label)
+        panel.loglog(*zip(*curves["auto", "auto"], strict=True), "ko", markersize=4, label="auto")
         panel.set(title=problem, xlabel="error", ylabel="seconds")
         panel.invert_xaxis()
     panels.flat[-1].axis("off")
@@ -70,7 +70,9 @@ def vectors_and_multipliers(data: Path, out: Path) -> None:
     panel.set(title="Lorenz-63: the stable direction against the other two", xlabel="x", ylabel="z")
     figure.savefig(out / "lorenz-angles.png", dpi=80)
     figure, panel = plt.subplots(figsize=(7, 5), layout="constrained")
-    draw_grid(panel, data / "mathieu.txt", "largest Floquet exponent", cmap="magma_r", norm=matplotlib.colors.PowerNorm(0.5))
+    draw_grid(
+        panel, data / "mathieu.txt", "largest Floquet exponent", cmap="magma_r", norm=matplotlib.colors.PowerNorm(0.5)
+    )
     panel.set(title="x″ + (a − 2q cos 2t) x = 0", xlabel="q", ylabel="a")
     figure.savefig(out / "mathieu.png", dpi=80)
 

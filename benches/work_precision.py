@@ -1,6 +1,7 @@
 """Reads the CSV of work_precision.c, and prints what is fastest at each accuracy."""
 
 import csv
+import itertools
 import math
 import sys
 from collections import defaultdict
@@ -28,7 +29,7 @@ def time_to_reach(curve: Curve, error: float) -> float:
     """Interpolated on logarithmic axes, where the curve last crosses the error."""
     if curve[-1][0] > error:
         return math.inf
-    for (loose_error, loose_time), (tight_error, tight_time) in zip(curve[-2::-1], curve[::-1]):
+    for (tight_error, tight_time), (loose_error, loose_time) in itertools.pairwise(reversed(curve)):
         if loose_error > error:
             share = math.log(loose_error / error) / math.log(loose_error / tight_error)
             return loose_time * (tight_time / loose_time) ** share
@@ -41,7 +42,10 @@ def main(path: str) -> None:
         for error in (1e-4, 1e-8):
             times = {key: time_to_reach(curve, error) for key, curve in curves.items()}
             least, fastest = min((time, key) for key, time in times.items() if key[0] != "auto")
-            ratios = (min((time for key, time in times.items() if key[0] == name), default=math.inf) / least for name in METHODS)
+            ratios = (
+                min((time for key, time in times.items() if key[0] == name), default=math.inf) / least
+                for name in METHODS
+            )
             print(f"| {problem} | {error:.0e} | {' '.join(fastest)} | " + " | ".join(f"{r:.1f}" for r in ratios) + " |")
 
 

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from ._library import ArgumentError, ffi
 
 Reals = NDArray[np.float64]
-State = NDArray[np.float64] | NDArray[np.complex128]
+# Real or complex.
+State = NDArray[np.inexact[Any]]
 
 
 def numbers(value: ArrayLike, what: str) -> NDArray[Any]:

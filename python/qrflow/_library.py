@@ -1,10 +1,13 @@
 """The shared library, its constants and its failures."""
 
 import enum
+import importlib
 from typing import Any
 
-from ._native import ffi as ffi
-from ._native import lib as lib
+# maturin makes this module, from the C header.
+_native = importlib.import_module("qrflow._native")
+ffi: Any = _native.ffi
+lib: Any = _native.lib
 
 
 class Status(enum.IntEnum):

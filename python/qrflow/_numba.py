@@ -30,20 +30,27 @@ _PARAMETERS = {
 # A state of this many numbers takes 16 kB at most, which any thread's stack has to spare.
 _LONGEST_ON_STACK = 1024
 
-# A single call is a batch of m = 1 points.
+# A single call is a batch of m = 1 points. The try holds nothing but a call, as numba loses track of one around a loop.
 _SOURCE = """
+@njit(forceinline=True, no_cpython_wrapper=True)
+def evaluate({parameters}, data):
+    {setup}
+    for point in range(m):
+        {body}
+    return True
+
 def callback(n, {parameters}, user):
     control = carray(at_address(user[0]), 1, CONTROL)[0]
     if control.stop:
         return 1
+    {note_time}
     data = carray(at_address(user[SLOT]), 1, DATA)[0]
-    {setup}
     try:
-        for point in range(m):
-            {body}
+        if evaluate({parameters}, data):
+            return 0
     except Exception:
-        return {twin}
-    return 0
+        pass
+    return call_address(data.twin, (n, {parameters}, user))
 """
 
 
@@ -125,10 +132,6 @@ class _Plan:
     def signature(self) -> dict[str, Any]:
         return _PARAMETERS[self.role if self.parameters is None else "batch"]
 
-    @property
-    def twin(self) -> str:
-        return f"call_address(data.twin, (n, {', '.join(self.signature)}, user))"
-
     def arguments(self) -> list[tuple[str, Any]]:
         """The expression and the type of each argument of the user's functions."""
         listed = [("t" if self.parameters is None else "times[point]", _REAL)]
@@ -140,7 +143,7 @@ class _Plan:
         return listed + [(arg.expression(i), arg.kind) for i, arg in enumerate(self.args)]
 
     def setup(self) -> list[str]:
-        lines = ["m = 1", "control.t = t"] if self.parameters is None else []
+        lines = ["m = 1"] if self.parameters is None else []
         if self.dtype is not None:
             is_short = self.length <= _LONGEST_ON_STACK
             room = f"carray(on_stack({self.n}), {self.length}, STATE)" if is_short else f"empty({self.length}, STATE)"
@@ -166,17 +169,16 @@ class _Plan:
             if not isinstance(kind, types.Complex):
                 return [f"out[point + m * ({index})] = {value}"]
         elif shape and isinstance(kind, types.BaseTuple):
-            lines = [f"if {len(kind)} != {shape[0]}: return {self.twin}"]
+            lines = [f"if {len(kind)} != {shape[0]}: return False"]
             for j, item in enumerate(kind):
                 lines += self.store(f"{value}[{j}]", item, shape[1:], f"{index} + {j * stride}", self.n)
             return lines
-        elif shape and isinstance(kind, types.Array | types.List) and getattr(kind, "ndim", 1):
-            j, is_nested = f"j{len(shape)}", getattr(kind, "ndim", 1) > 1
-            item = kind.copy(ndim=kind.ndim - 1) if is_nested else kind.dtype
-            inner = self.store(f"{value}[{j}]", item, shape[1:], f"{index} + {j} * {stride}", self.n)
-            check = f"if len({value}) != {shape[0]}: return {self.twin}"
-            return [check, f"for {j} in range({shape[0]}):", *_indent(inner)]
-        return [f"return {self.twin}"]
+        elif shape and isinstance(kind, types.Array | types.List) and (depth := getattr(kind, "ndim", 1)) > 0:
+            row, item = f"row{len(shape)}", kind.copy(ndim=depth - 1) if depth > 1 else kind.dtype
+            inner = self.store(f"{value}[{row}]", item, shape[1:], f"{index} + {row} * {stride}", self.n)
+            check = f"if len({value}) != {shape[0]}: return False"
+            return [check, f"for {row} in range({shape[0]}):", *_indent(inner)]
+        return ["return False"]
 
 
 def _indent(lines: list[str]) -> list[str]:
@@ -185,7 +187,7 @@ def _indent(lines: list[str]) -> list[str]:
 
 @functools.lru_cache(maxsize=128)
 def _compile(plan: _Plan) -> Any:
-    names: dict[str, Any] = {"carray": numba.carray, "farray": numba.farray, "empty": np.empty}
+    names: dict[str, Any] = {"njit": numba.njit, "carray": numba.carray, "farray": numba.farray, "empty": np.empty}
     names |= {"at_address": at_address, "call_address": call_address, "on_stack": on_stack}
     names |= {"CONTROL": np.dtype(CONTROL), "DATA": plan.data, "SLOT": plan.slot, "STATE": plan.dtype}
     for i, arg in enumerate(plan.args):
@@ -199,8 +201,8 @@ def _compile(plan: _Plan) -> Any:
     source = _SOURCE.format(
         parameters=", ".join(plan.signature),
         setup="\n    ".join(plan.setup()),
-        body="\n            ".join(body),
-        twin=plan.twin,
+        body="\n        ".join(body),
+        note_time="control.t = t" if plan.parameters is None else "",
     )
     exec(source, names)
     return numba.cfunc(_INT(_INT, *plan.signature.values(), types.CPointer(types.uintp)))(names["callback"])

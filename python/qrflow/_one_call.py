@@ -111,7 +111,8 @@ def sweep(
     system = System(n, y.dtype, ())
     callbacks = system.callback("fun", fun, parameters=k), system.callback("jac", jac, parameters=k)
     exponents, errors = np.full((2, members, max(p, 0)), math.nan)
-    statuses, done, causes = np.zeros(members, np.intc), np.zeros(members, bool), {}
+    statuses, done = np.zeros(members, np.intc), np.zeros(members, bool)
+    causes: dict[int, str] = {}
 
     def job(first: int) -> None:
         part = slice(first, first + size)

@@ -61,7 +61,9 @@ class Spectrum:
     def __repr__(self) -> str:
         lines = ["         exponent +- standard error"]
         for i in _shortened(len(self.exponents)):
-            lines.append(" ..." if i is None else f"{i + 1:4} {_with_error(self.exponents[i], self.standard_errors[i])}")
+            lines.append(
+                " ..." if i is None else f"{i + 1:4} {_with_error(self.exponents[i], self.standard_errors[i])}"
+            )
         dimension = "needs a larger p" if math.isnan(self.dimension) else f"{self.dimension:.4f}"
         lines.append(f"Kaplan-Yorke dimension {dimension}; {'verified' if self.verified else 'NOT verified'}")
         return "\n".join(lines)
@@ -109,7 +111,9 @@ class Sweep:
                 lines.append("   ...")
             else:
                 largest = _with_error(self.exponents[i, 0], self.standard_errors[i, 0])
-                lines.append(f"{i:6} {self.statuses[i]:6} {largest:28} {' '.join(f'{c:g}' for c in self.parameters[i])}")
+                lines.append(
+                    f"{i:6} {self.statuses[i]:6} {largest:28} {' '.join(f'{c:g}' for c in self.parameters[i])}"
+                )
         return "\n".join(lines)
 
 

@@ -60,6 +60,11 @@ class Solver:
         **options: See `configure`.
     """
 
+    _is_external = False
+    # The last Q of an external run, which the library does not keep.
+    _pushed: Reals | None = None
+    _event_count = 0
+
     def __init__(
         self,
         fun: Function,
@@ -303,7 +308,8 @@ class Solver:
     @property
     def y(self) -> State:
         """A copy of the state."""
-        return self._read(lib.qrflow_get_state, self.n).view(self._system.dtype)
+        y: State = self._read(lib.qrflow_get_state, self.n).view(self._system.dtype)
+        return y
 
     @property
     def q(self) -> Reals:
@@ -345,8 +351,6 @@ class Solver:
         handle = ffi.new("qrflow **")
         check(lib.qrflow_new(system.n, p, system.user, handle))
         self._handle, self._system, self._in_use = ffi.gc(handle[0], lib.qrflow_free), system, threading.Lock()
-        self._pushed: Reals | None = None
-        self._is_external, self._event_count = False, 0
         return x
 
     def _set_system(self, fun: Function | None, matrix: Any, products: Function | None, dt: float | None) -> None:

@@ -32,7 +32,9 @@ def test_a_matrix_in_any_form_keeps_its_rows(wrap, matrix):
 
 def test_products_get_columns_and_arrays_as_arguments(wrap):
     products = wrap(lambda t, x, a, rate: rate[0] * (a[:, :1] * x[:1] + a[:, 1:] * x[1:]))
-    solver = qrflow.Solver.linear(None, 2, products=products, args=(np.asfortranarray(SHEAR), (3,)), x0=[[0, 1], [1, 0]])
+    solver = qrflow.Solver.linear(
+        None, 2, products=products, args=(np.asfortranarray(SHEAR), (3,)), x0=[[0, 1], [1, 0]]
+    )
     solver.advance(0.25)
     assert_allclose(solver.q, [[0.6, 0.8], [0.8, -0.6]], atol=1e-7)
 

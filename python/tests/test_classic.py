@@ -31,6 +31,6 @@ def test_an_exception_comes_out(wrap, code):
 
 
 def test_a_fixed_step_code_needs_its_step():
-    with pytest.raises(qrflow.Error, match="h") as raised:
+    with pytest.raises(qrflow.Error, match="H") as raised:
         qrflow.classic.tdp5(np.eye(2), (0, 1), np.eye(2))
     assert raised.value.status == 7

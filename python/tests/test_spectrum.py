@@ -14,7 +14,9 @@ LORENZ, LORENZ_DIMENSION, HENON = [0.9056, 0, -14.5723], 2.06215, [0.41922, -1.6
 
 @pytest.mark.parametrize("has_jacobian", [False, True])
 def test_lorenz_has_its_published_spectrum(lorenz, lorenz_jacobian, has_jacobian):
-    found = qrflow.spectrum(lorenz, [10, 10, 5], jac=lorenz_jacobian if has_jacobian else None, transient=100, duration=1e4)
+    found = qrflow.spectrum(
+        lorenz, [10, 10, 5], jac=lorenz_jacobian if has_jacobian else None, transient=100, duration=1e4
+    )
     assert np.all(abs(found.exponents - LORENZ) <= 4 * found.standard_errors + 2e-4)
     assert np.all(found.standard_errors < 0.01) and found.verified
     assert abs(found.dimension - LORENZ_DIMENSION) < 1e-3
