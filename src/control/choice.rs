@@ -145,8 +145,7 @@ impl Choice {
         // More columns can make a task unfit for the method in use.
         if self.prices[current].is_infinite() {
             (self.wanted, self.replaced) = (self.prices.iter().position(|price| price.is_finite()), None);
-            self.attempts = attempts;
-            return self.open_window(t);
+            return self.skip(t, attempts);
         }
         if self.densities.0 != tolerance {
             self.densities = (tolerance, from_fn(|i| (CANDIDATES[i].density)(task, tolerance)));
@@ -170,6 +169,12 @@ impl Choice {
             Some(replaced) => self.end_trial(task, (current, replaced), (spent, rate), promises),
             None => self.start_trial(current, rate, promises, sample),
         }
+        self.open_window(t);
+    }
+
+    /// Leaves out the steps up to `t`, whose sizes say nothing of the method that took them.
+    pub fn skip(&mut self, t: f64, attempts: u64) {
+        self.attempts = attempts;
         self.open_window(t);
     }
 

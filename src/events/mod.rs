@@ -185,6 +185,11 @@ impl Events {
         self.approach.tries > 0 || self.pulses.time_since_crossing(t) == Some(0.0)
     }
 
+    /// Whether the steps are held to the width of a thin layer that only the Jacobian has. Such a layer is never stiff.
+    pub fn is_creeping(&self) -> bool {
+        self.approach.width > 0.0 && self.approach.signal == Signal::Matrix
+    }
+
     /// For the field and for the matrix, whether to search the attempt with this verdict for a discontinuity.
     #[inline(always)]
     pub fn suspects(&mut self, verdict: Verdict, record: &Record) -> [bool; 2] {

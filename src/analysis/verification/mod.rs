@@ -169,7 +169,8 @@ impl Verification {
         }
         self.start.copy_from_slice(run.state());
         self.logs.iter_mut().zip(&record.growth.columns).for_each(|(log, column)| *log = column.mark(0.0).growth);
-        self.interval = Interval { from: record.clock.t, to: record.clock.t, attempts: record.statistics.attempts() };
+        let (t, statistics) = (record.clock.t, &record.statistics);
+        self.interval = Interval { from: t, to: t, attempts: statistics.attempts(), calls: statistics.field_calls };
         let length = self.comparison.map_or(LENGTHS[self.screenings as usize % LENGTHS.len()], |_| COMPARED_LENGTH);
         let length = if self.has_memory { 1 } else { length };
         (self.phase, self.first_step, self.due) =
@@ -217,6 +218,7 @@ impl Verification {
         let interval = Interval {
             to: record.clock.t,
             attempts: record.statistics.attempts() - self.interval.attempts,
+            calls: record.statistics.field_calls - self.interval.calls,
             ..self.interval
         };
         self.logs.iter_mut().enumerate().for_each(|(j, log)| *log = record.growth.log_since(j, *log, interval.from));

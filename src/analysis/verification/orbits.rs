@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 use crate::method::{Method, Pair};
 use crate::problem::{CallTable, Instant, Kind, NoiseEstimator, Stop};
 use crate::record::settings::LEAST_ATOL;
-use crate::record::{Clock, Settings};
+use crate::record::{Clock, STIFFNESS_PERIOD, Settings};
 use crate::run::Run;
 use crate::task::Task;
 use qrflow_kernels::memory::Buffer;
@@ -19,6 +19,9 @@ const ERRORS: f64 = 10.0;
 /// An orbit is given up after this many attempts, and this many more for each of the run's own. At the loosest
 /// tolerances Radau needs 30 times the run's steps.
 const ATTEMPTS: [u64; 2] = [500, 50];
+/// It is also given up once it has made the calls that so many attempts would have cost the run, at no less than this
+/// many each. A step of DOP853 with one differenced column takes 36, and one among the stairs of rounding ten times that.
+const LEAST_CALLS: u64 = 36;
 
 /// That error is at least this many times what the noise of f leaves in a step.
 const NOISE_MARGIN: f64 = 100.0;
@@ -26,12 +29,13 @@ const NOISE_MARGIN: f64 = 100.0;
 /// multiplied by these factors in turn. The last leaves one digit of the largest displacement.
 const LOOSENINGS: [f64; 3] = [1.0, 1e2, 1e4];
 
-/// The times of a stretch, and the attempts that the run needed for it.
+/// The times of a stretch, and the attempts and the calls of the field that the run needed for it.
 #[derive(Clone, Copy, Default)]
 pub struct Interval {
     pub from: f64,
     pub to: f64,
     pub attempts: u64,
+    pub calls: u64,
 }
 
 pub struct Orbits {
@@ -107,7 +111,7 @@ impl Orbits {
     pub fn allow_for_noise(
         &mut self,
         mut system: CallTable,
-        Interval { from, to, attempts }: Interval,
+        Interval { from, to, attempts, .. }: Interval,
         [start, end]: [&[f64]; 2],
         (scales, extents): (&mut [f64], &[f64]),
     ) -> Result<()> {
@@ -116,12 +120,15 @@ impl Orbits {
         }
         let (h, velocity) = ((to - from) / attempts as f64, &mut self.start);
         velocity.iter_mut().enumerate().for_each(|(i, velocity)| *velocity = (end[i] - start[i]) / (to - from));
-        let noise = self.estimator.estimate(|at, f| system.field(at, f), Instant { t: from, y: start }, velocity, h);
-        for (i, noise) in noise.map_err(|Stop| Error::Stopped { t: to })?.iter().enumerate() {
-            // A floor is kept, since a variable that sinks further no longer moves enough for its noise to show.
-            let floor = NOISE_MARGIN * noise * h.abs() / TOLERANCE;
-            self.floors[i] = self.floors[i].max(if floor > scales[i] { floor } else { 0.0 });
-            scales[i] = scales[i].max(self.floors[i]).min(extents[i]);
+        // Rounding makes stairs, and five points on them can lie on a straight line by chance. So both ends are read.
+        for (at, h) in [(Instant { t: from, y: start }, h), (Instant { t: to, y: end }, -h)] {
+            let noise = self.estimator.estimate(|at, f| system.field(at, f), at, velocity, h);
+            for (i, noise) in noise.map_err(|Stop| Error::Stopped { t: to })?.iter().enumerate() {
+                // A floor is kept, since a variable that sinks further no longer moves enough for its noise to show.
+                let floor = NOISE_MARGIN * noise * h.abs() / TOLERANCE;
+                self.floors[i] = self.floors[i].max(if floor > scales[i] { floor } else { 0.0 });
+                scales[i] = scales[i].max(self.floors[i]).min(extents[i]);
+            }
         }
         Ok(())
     }
@@ -164,7 +171,7 @@ impl Orbits {
 
     /// Takes `y` over the stretch. Returns false if it cannot.
     pub fn advance(&mut self, mut system: CallTable, y: &mut [f64]) -> Result<bool> {
-        let Interval { from, to, attempts } = self.interval;
+        let Interval { from, to, attempts, calls } = self.interval;
         let Some(run) = &mut self.run else {
             self.work += attempts;
             for step in 0..attempts {
@@ -187,7 +194,8 @@ impl Orbits {
             }
             let before = run.record().statistics.attempts();
             run.relocate(from, y, 0.5 * (to - from).abs() / attempts as f64)?;
-            let outcome = run.advance_to(system.reborrow(), &self.settings, to);
+            let most_calls = self.settings.attempts_per_call() * LEAST_CALLS.max(calls / attempts.max(1));
+            let outcome = advance_within(run, system.reborrow(), &self.settings, to, most_calls);
             self.work += run.record().statistics.attempts() - before;
             outcome
         };
@@ -206,4 +214,17 @@ impl Orbits {
             outcome => Ok(outcome.is_ok()),
         }
     }
+}
+
+/// Advances to the time `to`, unless that takes more than `most_calls` of the field.
+fn advance_within(run: &mut Run, mut system: CallTable, settings: &Settings, to: f64, most_calls: u64) -> Result<()> {
+    let (mut call, before) = (run.begin(&system, settings, to)?, run.record().statistics.field_calls);
+    while run.record().clock.t != call.tend {
+        if run.record().statistics.field_calls - before > most_calls {
+            let (t, limit) = (run.record().clock.t, settings.attempts_per_call());
+            return Err(Error::TooMuchWork { t, limit, stiff: false });
+        }
+        run.advance(system.reborrow(), settings, &mut call, STIFFNESS_PERIOD)?;
+    }
+    Ok(())
 }

@@ -78,6 +78,9 @@ impl<I: Integrator> Stepping<'_, '_, I> {
     /// Gives AUTO the accepted step as a sample. `was_stiff` is the finding of the one before.
     pub fn reconsider(&mut self, mut diagnosis: Diagnosis, was_stiff: bool, h: f64) {
         let (control, statistics) = (&mut *self.control, &self.record.statistics);
+        if control.events.is_creeping() {
+            return control.choice.skip(self.record.clock.t, statistics.attempts());
+        }
         let ends = self.integrator.y().iter().zip(self.integrator.trial_y());
         // Each variable's change is taken against the size by which the error test measures it.
         let motion = ends.clone().zip(control.tolerances.atol.iter()).fold(0.0f64, |motion, ((y, before), atol)| {
