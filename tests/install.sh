@@ -7,6 +7,8 @@ project=$(cd "$(dirname "$0")/.." && pwd)
 built=$(realpath "${CARGO_TARGET_DIR:-$project/target}")/release
 # shellcheck source=tests/numbers.sh
 source "$project/tests/numbers.sh"
+# shellcheck source=tests/snapshot.sh
+source "$project/tests/snapshot.sh"
 folder=$(mktemp -d)
 trap 'rm -rf "$folder"' EXIT
 cd "$folder"
@@ -18,19 +20,14 @@ cp -a "$built" target
 
 fail() { echo "install: $*" >&2 && exit 1; }
 quietly() { "$@" > "$folder/log" 2>&1 || { cat "$folder/log" >&2 && fail "this failed: $*"; }; }
-from_readme() { awk -v fence="\`\`\`$1" '$0 == "```" {on = 0} on {print} $0 == fence {on = 1}' "$project/README.md"; }
+# The last block in a language.
+from_readme() { awk -v fence="\`\`\`$1" '$0 == "```" {on = 0} on {text = text $0 "\n"} $0 == fence {on = 1; text = ""} END {printf "%s", text}' "$project/README.md"; }
 prints_lorenz() {
   "$1" | awk '{print $1}' | only_numbers | awk '{x[NR] = $1} END {exit !(NR == 3 && (x[1] - 0.9056)^2 < 1e-4 && x[2]^2 < 1e-5 && (x[3] + 14.5723)^2 < 1e-4)}' ||
     fail "$1 does not print the Lorenz spectrum"
 }
 
-# A repository of the working tree, so that uncommitted changes are tested too.
-mkdir origin
-tar -C "$project" --exclude=./target --exclude=./.git --exclude='./qrflow-*.tar.gz' -cf - . | tar -C origin -xf -
-git -C origin init -q
-git -C origin add -A
-git -C origin -c user.name=test -c user.email=test@example.invalid commit -qm snapshot
-
+snapshot "$project" origin
 git clone -q "file://$folder/origin" clone
 # The ~ reaches make as it is. Cargo keeps its real home.
 export CARGO_HOME=${CARGO_HOME:-$HOME/.cargo} RUSTUP_HOME=${RUSTUP_HOME:-$HOME/.rustup}

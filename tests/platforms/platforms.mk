@@ -4,7 +4,6 @@ PLATFORM_TESTS := test-aarch64 test-windows test-macos
 
 .PHONY: test-platforms platform-tools $(PLATFORM_TESTS)
 
-PACKAGE_python-zig := ziglang==0.14.1
 PACKAGE_cargo-zigbuild := cargo-zigbuild==0.20.1
 
 platform-tools:

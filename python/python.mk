@@ -1,0 +1,30 @@
+# make wheel, and the tests of the Python package. Included by the top Makefile.
+
+WHEELS := $(TARGET)/wheels
+PACKAGE_maturin := maturin==1.16.0
+PACKAGE_pytest := pytest==9.2.0
+PACKAGE_ruff := ruff==0.17.8
+PACKAGE_mypy := mypy==2.5.0
+PACKAGE_numba := numba scipy matplotlib cffi
+
+WITH_TOOLS = PATH="$(abspath $(TOOLS)):$$PATH"
+# Zig links against an old C library, so that the wheel runs on any Linux since 2014.
+PORTABLY := $(if $(filter linux,$(SYSTEM)),--zig --compatibility manylinux2014)
+
+.PHONY: wheel installed-wheel test-python test-pip
+
+# The wheel is built from the source archive, which so shows that it is complete.
+wheel: $(TOOLS)/maturin $(TOOLS)/python-zig $(TOOLS)/numba
+	rm -rf $(WHEELS)
+	$(WITH_TOOLS) CARGO_TARGET_DIR=$(abspath $(TARGET))/wheel maturin build --quiet --release --sdist $(PORTABLY) --out $(WHEELS)
+
+installed-wheel: wheel
+	$(TOOLS)/pip install --quiet --disable-pip-version-check --force-reinstall --no-deps $(WHEELS)/*.whl
+
+test-slow: test-python test-pip
+
+test-python: installed-wheel $(TOOLS)/pytest
+	$(TOOLS)/pytest -q
+
+test-pip: $(TOOLS)/pip
+	python/tests/install.sh $(PYTHON)
