@@ -1,0 +1,45 @@
+# The manual as a site: `make docs`. A broken link or anchor fails the build.
+site_name: qrflow
+site_dir: target/site
+strict: true
+# So that the site also works from a folder, search included.
+use_directory_urls: false
+exclude_docs: site/
+not_in_nav: source/
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, navigation.footer, content.code.copy]
+
+hooks: [docs/site/pages.py]
+plugins:
+  - search
+  - offline
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [python]
+          options: {show_source: false, show_root_heading: true, members_order: source, separate_signature: false, merge_init_into_class: true}
+
+markdown_extensions:
+  - md_in_html
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+      # The same anchors as in plain Markdown.
+      slugify: !!python/object/apply:pymdownx.slugs.slugify {kwds: {case: lower}}
+
+nav:
+  - index.md
+  - Learn: [install.md, tutorial.md, recipes.md, theory.md]
+  - Use:
+      [lyapunov.md, events.md, own-step.md, vectors.md, sweep.md, handle.md, classic.md, lesnls.md, bindings.md, python.md,
+       statuses.md, checkpoints.md]
+  - Reference: [reference.md, reference-c.md, reference-fortran.md, reference-python.md]
+  - Background: [methods.md, paper-tables.md, performance.md, bibliography.md, architecture.md]

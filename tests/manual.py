@@ -1,0 +1,87 @@
+"""Runs every program in the manual. `make test-manual` gives it the compilers' commands.
+
+The Python blocks of a page are one program. A block in C, C++ or Fortran is a whole program, or statements of C++, or an
+excerpt from one of the examples, which `make test` runs. A block of text directly after a program is its output.
+The README's Rust is a doctest.
+"""
+
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.M | re.S)
+NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
+COMPILERS = {"c": ("COMPILE_C", "c"), "cpp": ("COMPILE_CXX", "cpp"), "fortran": ("COMPILE_F", "f90")}
+AROUND_STATEMENTS = """#include <cassert>
+#include <cmath>
+#include <cstdio>
+#include <qrflow.hpp>
+using qrf::Direction;
+constexpr double pi = 3.141592653589793;
+int main() {
+%s}
+"""
+
+
+def blocks(page, languages):
+    return [block for block in BLOCK.findall(page.read_text()) if block[0] in languages]
+
+
+def run(command, folder):
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, env=os.environ | {"MPLBACKEND": "agg"})
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def assert_shows(printed, shown):
+    """A chaotic run differs between machines. So an estimate may be off by six of its errors, and others by 0.5%."""
+    for found, expected in zip(printed.strip().splitlines(), shown.strip().splitlines(), strict=True):
+        assert NUMBER.sub(" ", found).split() == NUMBER.sub(" ", expected).split()
+        ours, theirs = ([float(number) for number in NUMBER.findall(line)] for line in (found, expected))
+        error = 6 * max(ours[-1], theirs[-1]) if "+-" in expected and theirs else 0
+        assert ours == pytest.approx(theirs, rel=0 if error else 5e-3, abs=error)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, ["python"])], ids=lambda page: page.name)
+def test_python(page, tmp_path):
+    found = blocks(page, ["python"])
+    program = "print('\\f')\n".join(code for _, code, _ in found)
+    outputs = run([sys.executable, "-W", "error", "-c", program], tmp_path).split("\f")
+    for printed, (_, _, shown) in zip(outputs, found, strict=True):
+        if shown:
+            assert_shows(printed, shown)
+
+
+@pytest.mark.parametrize(
+    "language, code, shown",
+    [pytest.param(*block, id=f"{page.name}-{block[0]}") for page in PAGES for block in blocks(page, COMPILERS)],
+)
+def test_compiled(language, code, shown, tmp_path):
+    def squeezed(text):
+        return "".join(text.split())
+
+    if not re.search(r"^(int main|program)\b", code, re.M):
+        if any(squeezed(code) in squeezed(example.read_text()) for example in (ROOT / "examples").iterdir()):
+            return
+        assert language == "cpp", "this is neither a program nor an excerpt from an example"
+        code = AROUND_STATEMENTS % code
+    variable, suffix = COMPILERS[language]
+    source, program = tmp_path / f"program.{suffix}", tmp_path / "program"
+    source.write_text(code)
+    modules = [f"-J{tmp_path}"] if language == "fortran" else []
+    run([*shlex.split(os.environ[variable]), *modules, source, *shlex.split(os.environ["LINK"]), "-o", program], ROOT)
+    printed = run([program], tmp_path)
+    if shown:
+        assert_shows(printed, shown)
+
+
+def test_no_block_is_in_a_language_that_nothing_runs():
+    known = {"python", *COMPILERS, "sh", "text", "toml", "cmake", ""}
+    assert {block[0] for page in PAGES[1:] for block in BLOCK.findall(page.read_text())} <= known
