@@ -62,7 +62,7 @@ def main() -> None:
     try:
         reference = by_heyoka(BRIEF, 1e-16)[1]
     except ImportError:
-        print("heyoka is not installed: pip install heyoka")
+        print("heyoka is not installed: target/venv/bin/pip install heyoka")
         return
     print("| Error | A single run | A batch |\n|--:|--:|--:|")
     for target in (1e-8, 1e-12):

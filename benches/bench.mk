@@ -30,8 +30,12 @@ $(BENCH)/stiff_race: benches/stiff_race.c $(BENCH_HEADERS) | libraries
 	@mkdir -p $(@D)
 	$(COMPILE_C) -march=native -fassociative-math -fno-signed-zeros -fno-trapping-math $< $(LINK) -lsundials_cvodes -o $@
 
+$(BENCH)/lorenz_callbacks.so: benches/lorenz_callbacks.c $(BENCH_HEADERS)
+	@mkdir -p $(@D)
+	$(COMPILE_C) -march=native -fopenmp-simd -shared -fPIC $< -lm -o $@
+
 BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race own_step_race auto_race work_precision scaling long_run lorenz_runs \
-	ensemble_race vectors_cost fit_prices stiff_race)
+	ensemble_race vectors_cost fit_prices stiff_race lorenz_callbacks.so)
 
 .PHONY: bench bench-against bench-long bench-prices figures
 
@@ -40,6 +44,7 @@ bench bench-against bench-long bench-prices figures: export OPENBLAS_NUM_THREADS
 bench:
 	@scripts/ensure-tools.sh bench
 	@$(SUBMAKE) -s $(JOBS) $(BENCH_PROGRAMS) $(OUT)/sweep/sweep $(OUT)/sweep/sweep-mpi $(OUT)/examples/lorenz96_mpi
+	@$(SUBMAKE) -s installed-wheel
 	@$(CARGO) build --release --locked -p qrflow --no-default-features --target-dir $(TARGET)/without-blas
 	@printf '\n## A step\n\n' && $(BENCH)/step_race
 	@printf '\n## A spectrum\n\n' && $(BENCH)/spectrum_race
@@ -54,7 +59,8 @@ bench:
 	@printf '\n## Growth with n\n\n' && $(BENCH)/scaling
 	@printf '\n## Without a BLAS\n\n' && benches/without_blas.sh $(BENCH)/step_race $(abspath $(TARGET)/without-blas/release)
 	@printf '\n## The sweep\n\n' && benches/sweep_scaling.sh $(OUT)/sweep/sweep $(OUT)/sweep/sweep-mpi
-	@printf '\n## heyoka\n\n' && $(PYTHON) benches/against_heyoka.py $(BENCH)/lorenz_runs
+	@printf '\n## Python\n\n' && $(TOOLS)/python benches/against_python.py $(abspath $(BENCH))/lorenz_callbacks.so
+	@printf '\n## heyoka\n\n' && $(TOOLS)/python benches/against_heyoka.py $(BENCH)/lorenz_runs
 
 # OTHER is the libqrflow.so of another build. The program loads both, and so must link neither.
 bench-against: benches/against_release.c | libraries

@@ -1,7 +1,7 @@
 """Runs every program in the manual. `make test-manual` gives it the compilers' commands.
 
-The Python blocks of a page are one program. A block in C, C++ or Fortran is a whole program, or statements of C++, or an
-excerpt from one of the examples, which `make test` runs. A block of text directly after a program is its output.
+The Python blocks of a page are one program. A block in C, C++ or Fortran is a whole program, or statements of C++, or
+an excerpt from one of the examples, which `make test` runs. A block of text directly after a program is its output.
 The README's Rust is a doctest.
 """
 

@@ -1,4 +1,4 @@
-"""Hooks of MkDocs, for the pages that are not in docs: the README, the reference, and the sources that pages link to."""
+"""Hooks of MkDocs, for the pages that are not in docs: the README, the reference, and the linked sources."""
 
 import os
 import re

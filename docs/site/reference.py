@@ -11,7 +11,8 @@ PYTHON_NAMES = """spectrum sweep Solver Event Spectrum Sweep CovariantVectors Fl
 C_ENTRY = re.compile(r"^/\*\*\n((?: \*.*\n)*?) \*/\n(#define .*|[^;]*;)", re.M)
 # Comments, a procedure's first line, and what follows up to its end.
 FORTRAN_ENTRY = re.compile(
-    r"((?:^ *!.*\n)*)^ *((?:[\w()]+ )*?(?:subroutine|function) (\w+)\(([^)]*)\).*)\n((?:.*\n)*?) *end (?:subr|func)", re.M
+    r"((?:^ *!.*\n)*)^ *((?:[\w()]+ )*?(?:subroutine|function) (\w+)\(([^)]*)\).*)\n((?:.*\n)*?) *end (?:subr|func)",
+    re.M,
 )
 
 
