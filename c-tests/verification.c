@@ -139,6 +139,7 @@ static void pulses_are_not_lost(void) {
 FIELD(gauss) { return *d = 1 / *y - floor(1 / *y), 0; }
 FIELD(standard) { return d[1] = y[1] + 10 * sin(y[0]), d[0] = y[0] + d[1], 0; }
 JACOBIAN(standard_jacobian) { return a[1] = 10 * cos(y[0]), a[0] = 1 + a[1], a[2] = a[3] = 1, 0; }
+FIELD(by_turns) { return *d = (fmod(t + 1, 4) < 2 ? 2 : .1) * *y, 0; }
 FIELD(logistic) { return *d = 4 * *y * (1 - *y), 0; }
 JACOBIAN(logistic_jacobian) { return *a = 4 - 8 * *y, 0; }
 
@@ -194,6 +195,11 @@ static void maps_are_right_or_refused(void) {
     found = of_map(&(Model){1, calm, NULL, {.6}, 0, 0}, BY_DIFFERENCES, 1e3);
     OK(found.status);
     NEAR(found.exponents[0], -log(2), 1e-9);
+    context("a point that attracts in the mean, where the last step stretches");
+    found = of_map(&(Model){1, by_turns, NULL, {.6}, 0, 0}, BY_DIFFERENCES, 1e4);
+    OK(found.status);
+    CHECK(found.y[0] == 0);
+    NEAR(found.exponents[0], log(2 * .1 * .1 * 2) / 4, 1e-3);
     context("noise that is kept");
     found = of_map(&(Model){1, noisy, noisy_jacobian, {.6}, 0, 0}, BY_MATRIX, 1e5);
     OK(found.status);

@@ -145,6 +145,8 @@ impl<S: System> Solver<S> {
         if let Kind::Map(dt) = task.kind
             && verification.is_some()
             && has_collapsed(system.call_table(), run.record().clock.map_time(dt, 1), [y0, run.state()])?
+            // With noise, a single step may stretch at a point that attracts.
+            && self.exponents()?[0] > 0.0
             && self.instant_exponents()?[0] > 0.0
         {
             return Err(Error::Unverified { t, doubt: Doubt::Frozen });

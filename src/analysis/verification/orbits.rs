@@ -120,15 +120,12 @@ impl Orbits {
         }
         let (h, velocity) = ((to - from) / attempts as f64, &mut self.start);
         velocity.iter_mut().enumerate().for_each(|(i, velocity)| *velocity = (end[i] - start[i]) / (to - from));
-        // Rounding makes stairs, and five points on them can lie on a straight line by chance. So both ends are read.
-        for (at, h) in [(Instant { t: from, y: start }, h), (Instant { t: to, y: end }, -h)] {
-            let noise = self.estimator.estimate(|at, f| system.field(at, f), at, velocity, h);
-            for (i, noise) in noise.map_err(|Stop| Error::Stopped { t: to })?.iter().enumerate() {
-                // A floor is kept, since a variable that sinks further no longer moves enough for its noise to show.
-                let floor = NOISE_MARGIN * noise * h.abs() / TOLERANCE;
-                self.floors[i] = self.floors[i].max(if floor > scales[i] { floor } else { 0.0 });
-                scales[i] = scales[i].max(self.floors[i]).min(extents[i]);
-            }
+        let noise = self.estimator.estimate(|at, f| system.field(at, f), Instant { t: from, y: start }, velocity, h);
+        for (i, noise) in noise.map_err(|Stop| Error::Stopped { t: to })?.iter().enumerate() {
+            // A floor is kept, since a variable that sinks further no longer moves enough for its noise to show.
+            let floor = NOISE_MARGIN * noise * h.abs() / TOLERANCE;
+            self.floors[i] = self.floors[i].max(if floor > scales[i] { floor } else { 0.0 });
+            scales[i] = scales[i].max(self.floors[i]).min(extents[i]);
         }
         Ok(())
     }
