@@ -16,10 +16,12 @@ const TOLERANCE: f64 = 1e-10;
 const RELATIVE_TOLERANCE: f64 = 2e-14;
 /// A stretch has the error of this many steps.
 const ERRORS: f64 = 10.0;
-/// An orbit is given up after this many attempts, and this many more for each of the run's own. At the loosest
-/// tolerances Radau needs 30 times the run's steps.
-const ATTEMPTS: [u64; 2] = [500, 50];
-/// It is also given up once it has made the calls that so many attempts would have cost the run, at no less than this
+/// An orbit is given up after this many attempts, and so many more for each of the run's own. At the loosest tolerances
+/// it needs ten times the run's steps with DOP853, and 30 times with Radau.
+const SPARE_ATTEMPTS: u64 = 500;
+const EXPLICIT_RATIO: u64 = 12;
+const IMPLICIT_RATIO: u64 = 50;
+/// It is also given up once it has made the calls that those attempts would have cost the run, at no less than this
 /// many each. A step of DOP853 with one differenced column takes 36, and one among the stairs of rounding ten times that.
 const LEAST_CALLS: u64 = 36;
 
@@ -156,7 +158,8 @@ impl Orbits {
             let rounding = RELATIVE_TOLERANCE * start[i].abs().max(main.state()[i].abs());
             *atol = if scale > 0.0 { (tolerance * scale + rounding).max(LEAST_ATOL) } else { tolerance * TOLERANCE };
         }
-        (self.interval, self.settings.step_limit) = (interval, Some(ATTEMPTS[0] + ATTEMPTS[1] * interval.attempts));
+        let ratio = if main.method().1.is_explicit() { EXPLICIT_RATIO } else { IMPLICIT_RATIO };
+        (self.interval, self.settings.step_limit) = (interval, Some(SPARE_ATTEMPTS + ratio * interval.attempts));
         Stretch {
             start,
             end: main.state(),
