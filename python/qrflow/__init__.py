@@ -5,13 +5,14 @@ runs that you steer yourself, and `classic` has the codes of Dieci and Van Vleck
 """
 
 from . import classic
-from ._library import Error, Status, UnverifiedWarning, version
+from ._library import ArgumentError, Error, Status, UnverifiedWarning, version
 from ._one_call import spectrum, sweep
 from ._results import CovariantVectors, Factors, Floquet, Spectrum, Sweep
 from ._solver import Event, Solver
 
 __version__: str = version()
 __all__ = [
+    "ArgumentError",
     "CovariantVectors",
     "Error",
     "Event",

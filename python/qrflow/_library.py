@@ -39,19 +39,17 @@ class Error(RuntimeError):
 
     def __init__(self, message: str, status: int, results: Any = None) -> None:
         super().__init__(message)
-        # A classic code gives -k for its argument k.
-        self.status = Status(status) if status >= 0 else Status.BAD_ARGUMENT
-        self.results = results
+        self.status, self.results = Status(status), results
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Error, (str(self), self.status, self.results)
+        return type(self), (str(self), self.status, self.results)
 
 
 class ArgumentError(Error, ValueError):
-    """A bad argument that this package has found itself."""
+    """The `Error` for a bad argument, or a call out of order."""
 
-    def __init__(self, message: str) -> None:
-        super().__init__(message, Status.BAD_ARGUMENT)
+    def __init__(self, message: str, status: int = Status.BAD_ARGUMENT, results: Any = None) -> None:
+        super().__init__(message, status, results)
 
 
 class UnverifiedWarning(RuntimeWarning):
@@ -63,10 +61,17 @@ def last_error() -> str:
     return str(ffi.string(lib.qrflow_last_error()).decode(errors="replace"))
 
 
+def failure(status: int) -> Error | None:
+    """The failure, if any, of the call that this thread has just made. A classic code gives -k for its argument k."""
+    if status < 0 or status == Status.BAD_ARGUMENT:
+        return ArgumentError(last_error())
+    return Error(last_error(), status) if status else None
+
+
 def check(status: int) -> None:
-    """Raises for a failure of the call that this thread has just made."""
-    if status:
-        raise Error(last_error(), status)
+    """Raises that failure."""
+    if error := failure(status):
+        raise error
 
 
 def version() -> str:

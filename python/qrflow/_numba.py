@@ -14,7 +14,7 @@ import numba
 import numpy as np
 from numba import types
 
-from ._numba_tools import at_address, call_address, on_stack, without_allocation
+from ._numba_tools import at_address, call_address, compiled_form, on_stack, without_allocation
 from ._system import CONTROL, Function, System
 
 _INT, _REAL, _REALS = types.intc, types.float64, types.CPointer(types.float64)
@@ -59,6 +59,8 @@ def callback(
 ) -> tuple[Any, Any]:
     """The compiled callback, and the data that must outlive it. `twin` is the address of the one in Python."""
     args = [_plain(arg) for arg in system.args]
+    pairs = zip(args, system.args, strict=True)
+    system.copies += [(arg, given) for arg, given in pairs if isinstance(arg, np.ndarray) and arg is not given]
     fields: dict[str, Any] = {"twin": np.uintp(twin)}
     for i, arg in enumerate(args):
         if isinstance(arg, np.ndarray):
@@ -70,7 +72,8 @@ def callback(
     system.slots[slot] = data.ctypes.data
     kinds = tuple(_Argument.of(arg) for arg in args)
     plan = _Plan(role, tuple(functions), system.n, system.dtype, parameters, kinds, data.dtype, slot)
-    return _compile(plan), (data, args)
+    versions = tuple(compiled_form(function, plan.argument_types()) for function in functions if function is not None)
+    return _compile(plan, versions), (data, args)
 
 
 def _plain(arg: Any) -> Any:
@@ -142,6 +145,9 @@ class _Plan:
         listed += [(f"c[point + m * {j}]", _REAL) for j in range(self.parameters or 0)]
         return listed + [(arg.expression(i), arg.kind) for i, arg in enumerate(self.args)]
 
+    def argument_types(self) -> tuple[Any, ...]:
+        return tuple(kind for _, kind in self.arguments())
+
     def setup(self) -> list[str]:
         lines = ["m = 1"] if self.parameters is None else []
         if self.dtype is not None:
@@ -155,14 +161,26 @@ class _Plan:
         entry = "complex(y[point + m * 2 * i], y[point + m * (2 * i + 1)])" if self.is_complex else "y[point + m * i]"
         lines = [f"for i in range({self.length}): state[i] = {entry}"] if self.dtype is not None else []
         lines.append(f"value{i} = function{i}({', '.join(expression for expression, _ in self.arguments())})")
-        shapes = {"jac": (self.n, self.n), "products": (self.n, "k"), "surface": ()}
+        shapes = {"jac": (self.n, self.n), "products": (self.n, "k"), "surface": (1,)}
         first = str(i) if self.role == "surface" else "0"
         lines += self.store(f"value{i}", returns, shapes.get(self.role, (self.length,)), first, 1)
         return [f"if event == {i}:", *_indent(lines)] if self.role == "reset" else lines
 
     def store(self, value: str, kind: Any, shape: tuple[Any, ...], index: str, stride: int) -> list[str]:
-        """Stores nested arrays, lists or tuples of a `shape` from entry `index`, with `stride` between rows."""
-        if isinstance(kind, types.Number | types.Boolean) and all(length == 1 for length in shape):
+        """The lines that store a `value` of this `kind` from entry `index` of out, with `stride` between its rows.
+
+        A number is assigned, a tuple is unrolled, and an array or a list gets a loop. For a vector of two this gives
+
+            if len(value0) != 2: return False
+            for row1 in range(2):
+                out[point + m * (0 + row1 * 1)] = value0[row1]
+
+        Anything that does not have the `shape` returns False, and so is judged by the twin.
+        """
+        if isinstance(kind, types.Array) and kind.ndim == 0:
+            return self.store(f"{value}[()]", kind.dtype, shape, index, stride)
+        is_number = isinstance(kind, types.Number) or (isinstance(kind, types.Boolean) and self.role != "surface")
+        if is_number and all(length == 1 for length in shape):
             if self.is_complex and self.role in ("fun", "reset"):
                 parts = enumerate(["real", "imag"])
                 return [f"out[point + m * (2 * ({index}) + {j})] = {value}.{part}" for j, part in parts]
@@ -173,7 +191,8 @@ class _Plan:
             for j, item in enumerate(kind):
                 lines += self.store(f"{value}[{j}]", item, shape[1:], f"{index} + {j * stride}", self.n)
             return lines
-        elif shape and isinstance(kind, types.Array | types.List) and (depth := getattr(kind, "ndim", 1)) > 0:
+        elif shape and isinstance(kind, types.Array | types.List):
+            depth = getattr(kind, "ndim", 1)
             row, item = f"row{len(shape)}", kind.copy(ndim=depth - 1) if depth > 1 else kind.dtype
             inner = self.store(f"{value}[{row}]", item, shape[1:], f"{index} + {row} * {stride}", self.n)
             check = f"if len({value}) != {shape[0]}: return False"
@@ -186,7 +205,8 @@ def _indent(lines: list[str]) -> list[str]:
 
 
 @functools.lru_cache(maxsize=128)
-def _compile(plan: _Plan) -> Any:
+def _compile(plan: _Plan, versions: tuple[Any, ...]) -> Any:
+    """The `versions` of the functions serve only to renew the cache when the user recompiles one."""
     names: dict[str, Any] = {"njit": numba.njit, "carray": numba.carray, "farray": numba.farray, "empty": np.empty}
     names |= {"at_address": at_address, "call_address": call_address, "on_stack": on_stack}
     names |= {"CONTROL": np.dtype(CONTROL), "DATA": plan.data, "SLOT": plan.slot, "STATE": plan.dtype}
@@ -196,7 +216,7 @@ def _compile(plan: _Plan) -> Any:
     body: list[str] = []
     for i, function in enumerate(plan.functions):
         if function is not None:
-            names[f"function{i}"], returns = without_allocation(function, tuple(kind for _, kind in plan.arguments()))
+            names[f"function{i}"], returns = without_allocation(function, plan.argument_types())
             body += plan.call(i, returns)
     source = _SOURCE.format(
         parameters=", ".join(plan.signature),

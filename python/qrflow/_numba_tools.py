@@ -54,17 +54,22 @@ def without_allocation(function: Any, argument_types: tuple[Any, ...]) -> tuple[
         options = function.targetoptions | {"forceinline": True, "no_cpython_wrapper": True}
         copy = numba.jit(pipeline_class=_Pipeline, locals=function.locals, **options)(function.py_func)
         try:
-            return copy, _return_type(copy, argument_types)
+            return copy, _signature(copy, argument_types).return_type
         except NumbaError:
             pass
-    return function, _return_type(function, argument_types)
+    return function, _signature(function, argument_types).return_type
 
 
-def _return_type(function: Any, argument_types: tuple[Any, ...]) -> Any:
+def compiled_form(function: Any, argument_types: tuple[Any, ...]) -> Any:
+    """What stands for the machine code of `function` with these types, until it is recompiled."""
+    return function.overloads[_signature(function, argument_types).args].entry_point
+
+
+def _signature(function: Any, argument_types: tuple[Any, ...]) -> Any:
     signature = function.typingctx.resolve_function_type(numba.typeof(function), argument_types, {})
     if signature is None:
         raise TypeError(f"no signature of {function.__name__} takes {argument_types}")
-    return signature.return_type
+    return signature
 
 
 @compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)

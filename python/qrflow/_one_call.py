@@ -4,6 +4,7 @@ import functools
 import math
 import operator
 import os
+import re
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -113,6 +114,7 @@ def sweep(
     exponents, errors = np.full((2, members, max(p, 0)), math.nan)
     statuses, done = np.zeros(members, np.intc), np.zeros(members, bool)
     causes: dict[int, str] = {}
+    size = min(math.ceil(members / threads), _MOST_MEMBERS_IN_A_JOB)
 
     def job(first: int) -> None:
         part = slice(first, first + size)
@@ -123,11 +125,11 @@ def sweep(
         if statuses[part].any():
             causes[first] = last_error()
 
-    size = min(math.ceil(members / threads), _MOST_MEMBERS_IN_A_JOB)
     with progress_bar(progress, lambda: float(done.mean())):
         run(system, [functools.partial(job, first) for first in range(0, members, size)], threads)
     if causes:
-        first, failed = max(causes), np.count_nonzero(statuses)
-        summary = f"{failed} of {members} members failed; see statuses. Counting from row {first}: {causes[first]}"
+        # The library keeps the message of a job's last failure, and counts the members within the job.
+        failed, cause = np.flatnonzero(statuses), re.sub(r"^member \d+\W*", "", causes[max(causes)])
+        summary = f"{len(failed)} of {members} members failed; see statuses. The last is row {failed[-1]}: {cause}"
         warnings.warn(summary, UnverifiedWarning, stacklevel=2)
     return Sweep(rows, exponents, errors, statuses, y)

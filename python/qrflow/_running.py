@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 
+from ._library import Error, failure
 from ._system import System
 
 # Seconds between looks at Ctrl-C, which does not end a wait on Windows, and between drawings of the bar.
@@ -27,6 +28,13 @@ def run(system: System, jobs: Sequence[Callable[[], object]], workers: int = 1) 
             _run_on_threads(system, jobs, workers)
     finally:
         system.raise_if_stopped()
+
+
+def attempt(system: System, call: Callable[[], int]) -> Error | None:
+    """Makes one `call`, which gives a status. The library's failure is returned, and a callback's exception raised."""
+    failures = []
+    run(system, [lambda: failures.append(failure(call()))])
+    return failures[0]
 
 
 def _run_on_threads(system: System, jobs: Sequence[Callable[[], object]], workers: int) -> None:

@@ -1,11 +1,12 @@
 """The handle of the C interface as a class."""
 
+import contextlib
 import math
 import operator
 import os
 import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,7 @@ from numpy.typing import ArrayLike
 from ._arrays import Reals, State, blank, columns, compressed_columns, pointer, reals, states
 from ._library import ArgumentError, Error, Status, UnverifiedWarning, check, choice, ffi, lib
 from ._results import CovariantVectors, Floquet, Spectrum
-from ._running import progress_bar, run
+from ._running import attempt, progress_bar
 from ._system import Function, System
 
 _METHODS = ("auto", "theta", "cos_sin", "u", "v", "w", "projected", "discrete")
@@ -64,6 +65,8 @@ class Solver:
     # The last Q of an external run, which the library does not keep.
     _pushed: Reals | None = None
     _event_count = 0
+    # The time at which the average began, or None before the start.
+    _origin: float | None = None
 
     def __init__(
         self,
@@ -145,8 +148,8 @@ class Solver:
 
         Args:
             rtol: The relative error allowed in a step, from 1e-14 to 1. The default is 1e-8.
-            atol: The absolute error allowed in the state, or in each of its components. The default is `rtol`.
-                The two are set together, so one that is left out returns to its default.
+            atol: The absolute error allowed in the state, or in each of its components. Giving `rtol` alone sets
+                this to the same value.
             max_step: The largest step.
             fixed_step: Takes steps of this size, with no error control.
             first_step: Takes variable steps, the next of this size. With 0 the library chooses.
@@ -156,6 +159,10 @@ class Solver:
             sparsity: A dense or SciPy sparse matrix with an entry wherever the Jacobian can have one.
             track_r: Keeps all of R, for `unit_triangle`.
         """
+        if self._origin is not None and (method, pair, track_r) != (None, None, None):
+            raise ArgumentError("method, pair and track_r can only be given to the constructor")
+        if self._origin is not None and rtol is None and atol is not None:
+            raise ArgumentError("give rtol with atol, as the two are set together")
         if rtol is not None or atol is not None:
             self._set_tolerances(1e-8 if rtol is None else rtol, atol)
         if method is not None or pair is not None:
@@ -209,16 +216,15 @@ class Solver:
 
         It calls `verify` first, unless told not to or the run is `external`. A failure gives an `UnverifiedWarning`.
         """
-        is_verified = False
-        if verify and not self._is_external:
-            try:
-                self.verify()
-                is_verified = True
-            except ArgumentError:
-                raise
-            except Error as error:
-                warnings.warn(str(error), UnverifiedWarning, stacklevel=2)
-        return self._spectrum(is_verified)
+        if not verify or self._is_external:
+            return self._spectrum(False)
+        error = self._attempt(lib.qrflow_verify, None)
+        if error and error.status in (Status.OUT_OF_MEMORY, Status.INTERNAL):
+            raise error
+        found = self._spectrum(error is None)
+        if error:
+            warnings.warn(str(error), UnverifiedWarning, stacklevel=2)
+        return found
 
     def verify(self) -> float:
         """Returns the relative gap between the tangent flow and nearby orbits, and raises `Error` if it matters."""
@@ -236,34 +242,26 @@ class Solver:
         """
         n, p, start, samples = self.n, self.p, self.t, max(count, 0)
         y, v, growth, errors = blank(n, samples), blank(n, p, samples), blank(p, samples), blank(p)
-
-        def results() -> CovariantVectors:
-            times = np.linspace(start, self.t, count, endpoint=False)
-            along = None if self._system.dtype is None else y.T.view(self._system.dtype)
-            return CovariantVectors(times, along, v.transpose(2, 0, 1), growth.T, errors)
-
         longest = 1000 * abs(spacing) if lookahead is None else lookahead
-        try:
-            self._run(lib.qrflow_covariant_vectors, count, spacing, tol, longest, y, v, growth, errors)
-        except Error as error:
-            error.results = results() if v.size and not np.isnan(v).all() else None
-            raise
-        return results()
+        error = self._attempt(lib.qrflow_covariant_vectors, count, spacing, tol, longest, y, v, growth, errors)
+        along = None if self._system.dtype is None else y.T.view(self._system.dtype)
+        times = np.linspace(start, self.t, samples, endpoint=False)
+        found = CovariantVectors(times, along, v.transpose(2, 0, 1), growth.T, errors)
+        if error:
+            error.results = None if np.isnan(v).all() else found
+            raise error
+        return found
 
     def floquet(self, period: float) -> Floquet:
         """The Floquet exponents of a periodic A(t), or of the periodic orbit on which the state lies."""
         exponents, phases, errors = blank(self.p), blank(self.p), blank(self.p)
-
-        def results() -> Floquet:
-            with np.errstate(over="ignore", invalid="ignore"):
-                return Floquet(exponents, phases, errors, np.exp(period * exponents) * np.exp(1j * phases))
-
-        try:
-            self._run(lib.qrflow_floquet, period, exponents, phases, errors)
-        except Error as error:
-            error.results = results() if error.status == Status.TOO_FEW_COLUMNS else None
-            raise
-        return results()
+        error = self._attempt(lib.qrflow_floquet, period, exponents, phases, errors)
+        with np.errstate(over="ignore", invalid="ignore"):
+            found = Floquet(exponents, phases, errors, np.exp(period * exponents) * np.exp(1j * phases))
+        if error:
+            error.results = found if error.status == Status.TOO_FEW_COLUMNS else None
+            raise error
+        return found
 
     def interpolate(self, t: float) -> tuple[State | None, Reals, Reals]:
         """The state, Q and log R at a time `t` within the last step."""
@@ -279,7 +277,7 @@ class Solver:
     def load(self, path: str | os.PathLike[str]) -> None:
         """Resumes from a checkpoint of the same system and p, with its settings, whichever language wrote it."""
         self._call(lib.qrflow_load, _encoded(path))
-        self._origin, self._pushed = self.t, None
+        self._pushed = None
 
     @property
     def n(self) -> int:
@@ -390,12 +388,10 @@ class Solver:
         """The one call, from the present state."""
         self._call(lib.qrflow_set_verification, verify)
         self._origin = transient
-        try:
-            with self._progress(progress, transient + duration):
-                self._run(lib.qrflow_find_spectrum, self.y, transient, duration)
-        except Error as error:
-            error.results = self._spectrum(False) if error.status == Status.UNVERIFIED else None
-            raise
+        with self._progress(progress, transient + duration):
+            if error := self._attempt(lib.qrflow_find_spectrum, self.y, transient, duration):
+                error.results = self._spectrum(False) if error.status == Status.UNVERIFIED else None
+                raise error
         return self._spectrum(verify)
 
     def _spectrum(self, is_verified: bool) -> Spectrum:
@@ -404,13 +400,14 @@ class Solver:
         self._call(lib.qrflow_get_exponents, exponents, errors)
         if self._status(lib.qrflow_get_dimension, dimension):
             dimension[...] = math.nan
-        times = np.linspace(self._origin, t, _HISTORY_POINTS + 1)[1:]
+        times = np.linspace(self._origin or 0.0, t, _HISTORY_POINTS + 1)[1:]
         history = np.full((_HISTORY_POINTS, p), math.nan)
         for time, row in zip(times, history, strict=True):
-            # The row stays NaN for a time outside the average, as after a run has turned round.
             self._status(lib.qrflow_get_past_exponents, time, row)
+        # After a load, or once a run has turned round, the average begins later than we know.
+        inside = ~np.isnan(history[:, 0])
         y = None if self._system.dtype is None else self.y
-        return Spectrum(exponents, errors, float(dimension), is_verified, t, y, times, history)
+        return Spectrum(exponents, errors, float(dimension), is_verified, t, y, times[inside], history[inside])
 
     def _progress(self, is_shown: bool, end: float) -> Any:
         start, control = self.t, self._system.control
@@ -422,24 +419,35 @@ class Solver:
         self._call(getter, out, *shape[:-1])
         return out
 
-    def _status(self, function: Callable[..., int], *arguments: Any) -> int:
-        """Calls the library, which releases the interpreter's lock, and so needs one of its own."""
+    @contextlib.contextmanager
+    def _exclusively(self) -> Iterator[None]:
+        """A call of the library releases the interpreter's lock, and so needs a lock of its own."""
         if not self._in_use.acquire(blocking=False):
             raise ArgumentError("the solver is in use, by another thread or by the call that runs this callback")
         try:
-            return function(self._handle, *map(pointer, arguments))
+            self._system.refresh_copies()
+            yield
         finally:
             self._in_use.release()
 
+    def _status(self, function: Callable[..., int], *arguments: Any) -> int:
+        """Makes a short call, on this thread."""
+        with self._exclusively():
+            status = function(self._handle, *map(pointer, arguments))
+            self._system.raise_if_stopped()
+        return status
+
     def _call(self, function: Callable[..., int], *arguments: Any) -> None:
-        """A short call, on this thread."""
-        status = self._status(function, *arguments)
-        self._system.raise_if_stopped()
-        check(status)
+        check(self._status(function, *arguments))
+
+    def _attempt(self, function: Callable[..., int], *arguments: Any) -> Error | None:
+        """Makes a call that may take long."""
+        with self._exclusively():
+            return attempt(self._system, lambda: function(self._handle, *map(pointer, arguments)))
 
     def _run(self, function: Callable[..., int], *arguments: Any) -> None:
-        """A call that may take long."""
-        run(self._system, [lambda: check(self._status(function, *arguments))])
+        if error := self._attempt(function, *arguments):
+            raise error
 
 
 def _encoded(path: str | os.PathLike[str]) -> bytes:

@@ -1,7 +1,7 @@
 """A user's functions as the callbacks of the C interface.
 
 Every callback exists in Python, and checks what the function returns. If the functions are under `numba.njit`, a
-native callback goes in front, and calls the one in Python only to have it raise an exception.
+native callback goes in front, and hands to the one in Python any call that it cannot finish itself.
 """
 
 import sys
@@ -38,6 +38,8 @@ class System:
         self.exception: BaseException | None = None
         self.is_native = False
         self._alive: list[Any] = []
+        # Native callbacks read a row-major copy of any array in `args` that is laid out otherwise.
+        self.copies: list[tuple[Any, Any]] = []
         self.control = np.zeros((), CONTROL)
         # Slot 0 is the control's address, and the others belong to native callbacks; see _numba.py.
         self.slots = np.zeros(1 + len(_TYPES), np.uintp)
@@ -81,6 +83,11 @@ class System:
         constant = reals(matrix, "the matrix", (self.n, self.n))
         return self.callback("jac", lambda *_: constant)
 
+    def refresh_copies(self) -> None:
+        """Follows what the user has changed in place since the last call."""
+        for copy, original in self.copies:
+            copy[...] = original
+
     def stop(self, exception: BaseException) -> None:
         """Makes every callback stop the run. The first exception is the one that comes out."""
         if self.exception is None:
@@ -104,6 +111,8 @@ class System:
 
     def _store(self, out: Reals, value: Any, role: str) -> None:
         array = numbers(value, f"the result of {role}")
+        if role == "surface" and array.dtype.kind == "b":
+            raise ArgumentError("surface returned a truth value, but must return a number that passes through zero")
         if role in ("fun", "reset") and self.dtype == np.complex128:
             size = (len(out) // 2,)
             if array.shape != size and not (array.ndim == 0 and size == (1,)):

@@ -1,5 +1,8 @@
 """The seventeen codes of Dieci and Van Vleck, under their names.
 
+With fixed steps they are urk38, vrk38, wrk38, trk38, udp5, vdp5, wdp5 and tdp5. With variable steps they are vurk38,
+vvrk38, vwrk38, vtrk38, vudp5, vvdp5, vwdp5, vtdp5 and prk45. Each is a `Code`.
+
 A name is an optional v for variable steps, the coordinates, and the pair. The coordinates are u, v or w for Householder
 reflectors and t for Givens angles, and the pair is rk38 or dp5. `prk45` is Fehlberg's pair with projection.
 """
@@ -12,9 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import columns, pointer
-from ._library import Error, Status, check, ffi, lib
+from ._library import Status, ffi, lib
 from ._results import Factors
-from ._running import run
+from ._running import attempt
 from ._system import Function, System
 
 
@@ -56,21 +59,18 @@ class Code:
         rows, width, info = (np.array(value, np.intc) for value in (n, p, 0))
         log_r, counts = np.zeros(p), np.zeros(4 + p, np.intc)
 
-        def job() -> None:
+        def call() -> int:
             arguments = (rows, width, t, end, q, rows, log_r, step, tolerance, counts, *adapted, info)
             getattr(lib, self.name)(lib.qrflow_python_geta, *map(pointer, arguments))
-            check(int(info))
+            return int(info)
 
-        def results() -> Factors:
-            return Factors(float(t), q, log_r, float(step), *counts[:4].tolist())
-
-        try:
-            run(system, [job])
-        except Error as error:
-            if error.status in (Status.TOO_MUCH_WORK, Status.STEP_TOO_SMALL, Status.NOT_FINITE):
-                error.results = results()
-            raise
-        return results()
+        error = attempt(system, call)
+        found = Factors(float(t), q, log_r, float(step), *counts[:4].tolist())
+        if error:
+            has_begun = error.status in (Status.TOO_MUCH_WORK, Status.STEP_TOO_SMALL, Status.NOT_FINITE)
+            error.results = found if has_begun else None
+            raise error
+        return found
 
 
 urk38, vrk38, wrk38, trk38 = Code("urk38"), Code("vrk38"), Code("wrk38"), Code("trk38")

@@ -70,7 +70,7 @@ def test_an_exception_comes_out_as_itself_and_the_run_goes_on(wrap):
             raise KeyError("too late")
         return -y
 
-    limit = np.array([1.0])
+    limit = np.ones(4)[::2]
     solver = qrflow.Solver(wrap(decay), [1], args=(limit,))
     with pytest.raises(KeyError, match="too late"):
         solver.advance(2)
@@ -80,13 +80,36 @@ def test_an_exception_comes_out_as_itself_and_the_run_goes_on(wrap):
     assert_allclose(solver.y, np.exp(-2), atol=1e-7)
 
 
-def test_a_compiled_function_is_not_called_through_python(lorenz):
-    calls = []
-    solver = qrflow.Solver(lorenz, [10, 10, 5])
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(type(solver._system), "_point", lambda *_: calls.append(1))
-        solver.advance(1)
-    assert solver.t == 1 and not calls
+@pytest.mark.parametrize(
+    "result",
+    [lambda t, y: -y, lambda t, y: -y[0], lambda t, y: [-y[0]], lambda t, y: (-y[0],), lambda t, y: np.array(-y[0])],
+)
+def test_a_compiled_function_is_not_called_through_python(result, monkeypatch):
+    monkeypatch.setattr("qrflow._system.System._point", None)
+    solver = qrflow.Solver(numba.njit(result), [1], events=qrflow.Event(numba.njit(result)))
+    solver.advance(1)
+    assert_allclose(solver.y, np.exp(-1), atol=1e-7)
+
+
+def test_an_array_literal_is_compiled_as_a_tuple(lorenz_jacobian):
+    from qrflow._numba_tools import without_allocation
+
+    returns = without_allocation(lorenz_jacobian, (numba.float64, numba.float64[::1], numba.float64))[1]
+    assert returns == numba.types.UniTuple(numba.types.UniTuple(numba.float64, 3), 3)
+
+
+def test_recompiling_takes_up_a_new_global():
+    names = {"RATE": 1.0}
+    decay = numba.njit(eval("lambda t, y: -RATE * y", names))
+    for rate in (1.0, 3.0):
+        names["RATE"] = rate
+        decay.recompile()
+        assert_allclose(qrflow.spectrum(decay, [1], transient=0, duration=1).exponents, -rate, atol=1e-6)
+
+
+def test_a_truth_value_is_no_surface(wrap):
+    with pytest.raises(ValueError, match="truth value"):
+        qrflow.Solver(lambda t, y: -y, [1], events=qrflow.Event(wrap(lambda t, y: y[0] > 0.5))).advance(1)
 
 
 def test_declared_signatures_and_new_arguments_work():

@@ -35,6 +35,7 @@ def test_a_checkpoint_resumes_to_the_bit(lorenz, tmp_path):
     for solver in (first, second):
         solver.advance(1e5, target_error=0.05)
     assert_array_equal(first.spectrum().exponents, second.spectrum().exponents)
+    assert_array_equal(first.spectrum().history, second.spectrum().history)
     assert first.t < 1e5 and first.spectrum().standard_errors.max() <= 0.05
     with pytest.raises(qrflow.Error) as raised:
         second.load(tmp_path / "missing")
@@ -115,3 +116,9 @@ def test_every_status_of_the_header_has_a_name():
 
     texts = [ffi.string(lib.qrflow_status_text(status)) for status in (len(qrflow.Status) - 1, len(qrflow.Status), 999)]
     assert texts[0] != texts[1] == texts[2]
+
+
+@pytest.mark.parametrize("setting", [{"atol": 1e-3}, {"method": "w"}, {"track_r": True}])
+def test_settings_that_cannot_act_in_mid_run_are_refused(setting):
+    with pytest.raises(qrflow.ArgumentError):
+        qrflow.Solver.linear([[1]], 1, rtol=1e-12).configure(**setting)

@@ -29,7 +29,7 @@ def test_results_do_not_depend_on_the_threads(lorenz):
 
 
 def test_a_member_that_fails_warns_and_spares_the_others():
-    with pytest.warns(qrflow.UnverifiedWarning, match="1 of 2"):
+    with pytest.warns(qrflow.UnverifiedWarning, match="1 of 2 .* row 0: (?!member)"):
         table = qrflow.sweep(lambda t, y, c: c * y, [1], [np.nan, -1], transient=0, duration=1)
     assert table.statuses[0] and np.isnan(table.exponents[0, 0])
     assert_allclose(table.exponents[1], -1, atol=1e-6)
