@@ -50,7 +50,7 @@ DEMOS := $(addprefix $(OUT)/fortran-demo/,paper lorenz legacy)
 
 demo:
 	@scripts/ensure-tools.sh demo
-	@$(SUBMAKE) -s $(DEMOS)
+	@$(SUBMAKE) -s FATAL= $(DEMOS)
 	@$(call program,$(OUT)/fortran-demo/paper) > $(OUT)/paper-tables.md && cat $(OUT)/paper-tables.md
 	@printf '\n## Summary\n\n' && awk -f fortran-demo/summary.awk $(OUT)/paper-tables.md
 	@printf '\nThe Lorenz spectrum (published: 0.9056, 0, -14.5723):\n' && $(call program,$(OUT)/fortran-demo/lorenz)

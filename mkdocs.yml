@@ -25,7 +25,7 @@ plugins:
       handlers:
         python:
           paths: [python]
-          options: {show_source: false, show_root_heading: true, members_order: source, separate_signature: false, merge_init_into_class: true}
+          options: {heading_level: 3, show_source: false, show_root_heading: true, members_order: source, separate_signature: false, merge_init_into_class: true}
 
 markdown_extensions:
   - md_in_html

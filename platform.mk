@@ -21,11 +21,11 @@ FROM_BUILD = -L$(LIB) -Wl,--fatal-warnings
 export PATH := $(abspath $(LIB)):$(PATH)
 else ifeq ($(SYSTEM),macos)
 SHARED = lib$1.dylib
-FROM_BUILD = -L$(LIB) -Wl,-rpath,$(abspath $(LIB))
+FROM_BUILD = -L$(LIB) -Wl,-rpath,"$(abspath $(LIB))"
 else
 SHARED = lib$1.so
-FROM_BUILD = -L$(LIB) -Wl,-rpath,$(abspath $(LIB)) -Wl,--fatal-warnings
+FROM_BUILD = -L$(LIB) -Wl,-rpath,"$(abspath $(LIB))" -Wl,--fatal-warnings
 endif
 
 # The command that runs a program of ours.
-program = $(RUNNER) $(abspath $1)$(EXE)
+program = $(RUNNER) "$(abspath $1)$(EXE)"

@@ -1,7 +1,9 @@
 # How every C, C++ and Fortran program of the project is built. Included by the top Makefile.
 
 # Callbacks have fixed argument lists, so some arguments go unused.
-WARNINGS := -Wall -Wextra -pedantic -Werror
+WARNINGS = -Wall -Wextra -pedantic $(FATAL)
+# `make demo` turns this off, so that a new compiler's new warning does not stop it.
+FATAL := -Werror
 COMPILE_C = $(CC) -std=c99 -O3 -g $(WARNINGS) -Wno-unused-parameter -Iinclude $(CFLAGS)
 COMPILE_CXX = $(CXX) -std=c++17 -O1 -g $(WARNINGS) -Wno-unused-parameter -Iinclude $(CXXFLAGS)
 COMPILE_F = $(FC) -std=f2018 -O2 -g $(WARNINGS) -Wno-unused-dummy-argument -fimplicit-none -Wtrampolines \

@@ -25,11 +25,12 @@ pub fn link() {
     }
     let has_provider = env::var_os("CARGO_FEATURE_BLAS_SRC").is_some();
     let is_mac = env::var("CARGO_CFG_TARGET_OS").as_deref() == Ok("macos");
-    if !has_provider && is_mac && env::var_os("QRFLOW_BLAS").is_none() {
+    let named = env::var("QRFLOW_BLAS").ok().filter(|name| !name.is_empty());
+    if !has_provider && is_mac && named.is_none() {
         println!("cargo::rustc-link-lib=framework=Accelerate");
     } else if !has_provider {
         let found = || ["openblas", "blas"].into_iter().find(|library| provides_cblas(library)).map(String::from);
-        let Some(library) = env::var("QRFLOW_BLAS").ok().or_else(found) else {
+        let Some(library) = named.or_else(found) else {
             println!(
                 "cargo::warning=no CBLAS found, so qrflow uses only its own kernels; --no-default-features says so for good"
             );

@@ -145,7 +145,8 @@
     if (refused(column_starts(1) /= 1 .or. column_starts(n + 1) /= size(rows) + 1 &
         .or. any(column_starts(2:) < column_starts(:n)), 'column_starts must rise from 1 to size(rows) + 1', stat, errmsg)) return
     if (refused(any(rows < 1 .or. rows > n), 'each of the rows must be from 1 to n', stat, errmsg)) return
-    allocate (c_starts(n + 1), c_rows(size(rows)), stat=failure)
+    allocate (c_starts(n + 1), stat=failure)
+    if (failure == 0) allocate (c_rows(size(rows)), stat=failure)
     if (failure /= 0) then
       call conclude(self, no_room, stat, errmsg)
       return

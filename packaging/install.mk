@@ -47,13 +47,15 @@ STATIC_SYSTEM := -lm -lpthread -ldl
 ADVICE := Run ldconfig, or put $(LIBDIR) in LD_LIBRARY_PATH.
 endif
 
-FILL_IN = sed -e 's|@PREFIX@|$(PREFIX)|; s|@LIBDIR@|$(LIBDIR)|; s|@INCLUDEDIR@|$(INCLUDEDIR)|; s|@BINDIR@|$(BINDIR)|' \
+# sed gives a meaning to & and \, and pkg-config and CMake take / on Windows too.
+for_sed = $(subst &,\&,$(subst \,/,$1))
+FILL_IN = sed -e '$(foreach name,PREFIX LIBDIR INCLUDEDIR BINDIR,s|@$(name)@|$(call for_sed,$($(name)))|;)' \
 	-e 's|@VERSION@|$(VERSION)|; s|@ABI@|$(ABI)|; s|@SYSTEM@|$(STATIC_SYSTEM)|; s|@RPATH@|$(RPATH)|' -e "s|@BLAS@|$(STATIC_BLAS)|"
 
 .PHONY: install uninstall dist
 
 # Under sudo there is often no cargo on the path; the libraries from an earlier `make` then serve.
-install: $(if $(shell command -v $(CARGO)),libraries,$(LIB)/$(call SHARED,qrflow))
+install: $(if $(shell command -v $(CARGO) 2>/dev/null),libraries,$(LIB)/$(call SHARED,qrflow))
 	install -d "$(DESTDIR)$(INCLUDEDIR)" "$(TO_LIB)/pkgconfig" "$(TO_LIB)/cmake/qrflow"
 	install -m 644 $(addprefix include/,$(HEADERS)) "$(DESTDIR)$(INCLUDEDIR)"
 	set -e; for name in $(LIBRARIES); do $(INSTALL_LIBRARY); done

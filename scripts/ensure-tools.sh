@@ -8,6 +8,11 @@ if ! command -v cargo >/dev/null; then
   exit 1
 fi
 
+if [[ -n ${MINGW_PACKAGE_PREFIX:-} && $(cargo -vV) == *-msvc* ]]; then
+  echo "This Rust is for Microsoft's compiler. Install MinGW's, and run this again: pacman -S $MINGW_PACKAGE_PREFIX-rust" >&2
+  exit 1
+fi
+
 links() { echo "void $1(void); int main(void) { $1(); }" | "${CC:-cc}" -x c - -o /dev/null "$2" 2>/dev/null; }
 has() { command -v "$1" >/dev/null; }
 # macOS has Accelerate.
@@ -27,7 +32,7 @@ fi
 if [[ $1 == all || $1 == bench || $1 == platforms ]]; then
   has cmake || want cmake cmake cmake
   has git || want git git git
-  has valgrind || want valgrind valgrind ""
+  [[ $(uname -s) != Linux ]] || has valgrind || want valgrind valgrind ""
   { has mpif90 && has mpiexec; } || want "mpich libmpich-dev" mpich-devel mpich
   "${PYTHON:-python3}" -c "import ensurepip" 2>/dev/null || want "python3 python3-venv" python3 python
 fi
@@ -46,7 +51,7 @@ if has apt-get; then
 elif has dnf; then
   command="${sudo}dnf install -y ${dnf[*]}"
 elif has pacman && [[ -n ${MINGW_PACKAGE_PREFIX:-} ]]; then
-  command="pacman -S --needed --noconfirm $(echo "$MINGW_PACKAGE_PREFIX"-{gcc,gcc-fortran,openblas,pkgconf,eigen3})" sudo=""
+  command="pacman -S --needed --noconfirm $(echo "$MINGW_PACKAGE_PREFIX"-{gcc,gcc-fortran,openblas,pkgconf,eigen3,cmake,python})" sudo=""
 elif has brew; then
   command="brew install ${brew[*]}" sudo=""
 else

@@ -16,8 +16,9 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLES = [file for name in os.environ["EXAMPLES"].split() for file in ROOT.glob(name + ".*")]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.M | re.S)
-NUMBER = re.compile(r"-?\d+(?:\.\d+)?")
+NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?")
 COMPILERS = {"c": ("COMPILE_C", "c"), "cpp": ("COMPILE_CXX", "cpp"), "fortran": ("COMPILE_F", "f90")}
 AROUND_STATEMENTS = """#include <cassert>
 #include <cmath>
@@ -45,7 +46,8 @@ def assert_shows(printed, shown):
     for found, expected in zip(printed.strip().splitlines(), shown.strip().splitlines(), strict=True):
         assert NUMBER.sub(" ", found).split() == NUMBER.sub(" ", expected).split()
         ours, theirs = ([float(number) for number in NUMBER.findall(line)] for line in (found, expected))
-        error = 6 * max(ours[-1], theirs[-1]) if "+-" in expected and theirs else 0
+        error = 6 * theirs[-1] if "+-" in expected and theirs else 0
+        assert not error or theirs[-1] / 3 < ours[-1] < 3 * theirs[-1]
         assert ours == pytest.approx(theirs, rel=0 if error else 5e-3, abs=error)
 
 
@@ -68,7 +70,7 @@ def test_compiled(language, code, shown, tmp_path):
         return "".join(text.split())
 
     if not re.search(r"^(int main|program)\b", code, re.M):
-        if any(squeezed(code) in squeezed(example.read_text()) for example in (ROOT / "examples").iterdir()):
+        if any(squeezed(code) in squeezed(example.read_text()) for example in EXAMPLES):
             return
         assert language == "cpp", "this is neither a program nor an excerpt from an example"
         code = AROUND_STATEMENTS % code
@@ -85,3 +87,4 @@ def test_compiled(language, code, shown, tmp_path):
 def test_no_block_is_in_a_language_that_nothing_runs():
     known = {"python", *COMPILERS, "sh", "text", "toml", "cmake", ""}
     assert {block[0] for page in PAGES[1:] for block in BLOCK.findall(page.read_text())} <= known
+    assert {block[0] for block in BLOCK.findall(PAGES[0].read_text())} <= known | {"rust"}

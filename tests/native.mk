@@ -78,7 +78,7 @@ test-fortran-stack: | libraries
 	cd $(OUT)/stack && printf '$@: ' && ulimit -s 256 && OPENBLAS_NUM_THREADS=1 ./sections
 
 # A second Fortran compiler, where there is one: Debian's flang-19, for instance.
-FLANG ?= $(firstword $(foreach name,flang flang-new flang-new-19,$(shell command -v $(name))))
+FLANG ?= $(firstword $(foreach name,flang flang-new flang-new-19,$(shell command -v $(name) 2>/dev/null)))
 
 test-flang: | libraries
 ifeq ($(FLANG),)

@@ -12,4 +12,4 @@ docs: $(TOOLS)/mkdocs
 
 test-manual: installed-wheel $(TOOLS)/pytest $(MODULE) | libraries
 	COMPILE_C='$(COMPILE_C)' COMPILE_CXX='$(COMPILE_CXX)' COMPILE_F='$(COMPILE_F) -I$(OUT) $(MODULE)' LINK='$(LINK)' \
-	  $(TOOLS)/pytest -q tests/manual.py
+	  EXAMPLES='$(EXAMPLES)' $(TOOLS)/pytest -q tests/manual.py

@@ -5,8 +5,6 @@ import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 
-PYTHON_NAMES = """spectrum sweep Solver Event Spectrum Sweep CovariantVectors Floquet Factors Error Status
-    UnverifiedWarning classic""".split()
 # A comment, and then a constant or a declaration.
 C_ENTRY = re.compile(r"^/\*\*\n((?: \*.*\n)*?) \*/\n(#define .*|[^;]*;)", re.M)
 # Comments, a procedure's first line, and what follows up to its end.
@@ -65,8 +63,8 @@ def fortran_entries(source: str) -> Iterator[tuple[str, str, str]]:
 
 
 def fortran_page(include: Path, header: str) -> str:
-    module, plain = (include / "qrflow.f90").read_text(), (include / "qrflow_c.inc").read_text()
-    parts = [(include / name).read_text() for name in re.findall(r"^ +include '(.*)'", module, re.M)]
+    module, plain = (include / "qrflow.f90").read_text("utf-8"), (include / "qrflow_c.inc").read_text("utf-8")
+    parts = [(include / name).read_text("utf-8") for name in re.findall(r"^ +include '(.*)'", module, re.M)]
     joined, described = re.sub(r" &\n *", " ", module), {name: text for name, _, text in c_entries(header)}
     bound = ", ".join(re.findall(r"^ *procedure :: (.*)", joined, re.M)).split(", ")
     methods = {item.split(" => ")[-1]: item.split(" => ")[0] for item in bound}
@@ -96,10 +94,15 @@ def page(title: str, introduction: str, sections: dict[str, list[str]]) -> str:
     return "\n\n".join([f"# {title}", introduction, *parts])
 
 
+def python_page(package: Path) -> str:
+    exported = re.findall(r'"(\w+)",', (package / "__init__.py").read_text("utf-8").partition("__all__")[2])
+    return page("Python reference", "", {"qrflow": [f"::: qrflow.{name}\n" for name in reversed(exported)]})
+
+
 def pages(root: Path) -> dict[str, str]:
-    header = (root / "include/qrflow.h").read_text()
+    header = (root / "include/qrflow.h").read_text("utf-8")
     return {
         "reference-c.md": c_page(header),
         "reference-fortran.md": fortran_page(root / "include", header),
-        "reference-python.md": "# Python reference\n\n" + "\n\n".join(f"::: qrflow.{name}" for name in PYTHON_NAMES),
+        "reference-python.md": python_page(root / "python/qrflow"),
     }

@@ -65,9 +65,8 @@ impl Events {
             apply_resets(probe.operator, &declared.firing, place.t, &mut passage.reset, &mut passage.end)?;
             let g = probe.at(Signal::Events, place.t, |i| passage.reset[i])?;
             let count = declared.firing.len();
-            for event in 0..declared.count() {
-                if !declared.firing.contains(&event) && declared.due(event).is_some_and(|due| g[event] * due.jump > 0.0)
-                {
+            for (event, g) in g.iter().enumerate().take(declared.count()) {
+                if !declared.firing.contains(&event) && declared.due(event).is_some_and(|due| g * due.jump > 0.0) {
                     declared.firing.push(event);
                 }
             }

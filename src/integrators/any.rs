@@ -11,6 +11,7 @@ use crate::task::Task;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::simd::{Isa, Portable};
 
+#[expect(clippy::large_enum_variant, reason = "a run has only one")]
 pub enum AnyIntegrator {
     Explicit(Explicit),
     Radau(Radau),

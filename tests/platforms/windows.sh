@@ -24,8 +24,10 @@ done
 $FC -c "$project"/fortran-demo/legacy.f "$project"/lesnls/tests/{caller,support}.f
 for object in *.o; do x86_64-w64-mingw32-objcopy --redefine-syms=renamed "$object"; done
 [[ $(x86_64-w64-mingw32-nm -u legacy.o caller.o) == *QRFLYP*LESNLS* ]] || fail "nothing was renamed"
-$FC legacy.o $(pkg-config --libs qrflow) -o legacy.exe && wine legacy.exe | tail -n 1
-$FC caller.o support.o $(pkg-config --libs qrflow_lesnls) -o caller.exe && wine caller.exe | tail -n 1
+$FC legacy.o $(pkg-config --libs qrflow) -o legacy.exe
+wine legacy.exe | tail -n 1
+$FC caller.o support.o $(pkg-config --libs qrflow_lesnls) -o caller.exe
+wine caller.exe | tail -n 1
 
 cmake -S "$project/tests/platforms" -B build -DCMAKE_SYSTEM_NAME=Windows -DCMAKE_PREFIX_PATH="$folder/prefix" -DWITH_FORTRAN=1 > /dev/null
 cmake --build build > /dev/null

@@ -121,9 +121,9 @@ impl Columns {
                 for (s, row) in WEIGHTS.iter().enumerate() {
                     let (defect, correction) = (&mut defect[s * m..][..m], &mut correction[s * m..][..m]);
                     for i in 0..m {
-                        defect[i] +=
-                            span.h * (row[0] * first[i] + row[1] * second[i] + row[2] * third[i]) - correction[i];
-                        correction[i] = defect[i];
+                        let integral = span.h * (row[0] * first[i] + row[1] * second[i] + row[2] * third[i]);
+                        let remainder = defect[i] + (integral - correction[i]);
+                        (defect[i], correction[i]) = (remainder, remainder);
                     }
                 }
             });
