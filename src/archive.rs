@@ -1,7 +1,8 @@
-//! How each part of a run states its fields in a checkpoint.
+//! How each part of a run writes its fields to a checkpoint, and reads them back.
 //!
-//! What defines a run comes first, in a fixed order. What only steers it comes last, in sections that
-//! a reader finds by their tags. A rule that changes takes a new tag, and the format stays.
+//! What defines a run comes first, in a fixed order. The state of the rules that only steer it, such as step control,
+//! comes last, in sections that a reader finds by their tags. A rule that changes takes a new tag, and the format's
+//! version does not change.
 
 use crate::error::CheckpointFault;
 use qrflow_kernels::memory::{OutOfMemory, try_filled};

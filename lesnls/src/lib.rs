@@ -1,8 +1,8 @@
 //! INIT and LESNLS, call-compatible with the Fortran 77 routines of Dieci, Jolly and Van Vleck.
 //!
-//! It takes the original's steps, so its rules are the original's and not those of the `qrflow`
-//! solver; the two share tableaux and kernels. All state lives in the caller's arrays.
-//! docs/lesnls.md lists the deliberate differences.
+//! This crate takes the same steps as the original, so its rules are the original's and not those of the `qrflow`
+//! solver; the two share tableaux and kernels. All state lives in the caller's arrays. docs/lesnls.md lists the
+//! deliberate differences.
 
 #![deny(unsafe_code)]
 

@@ -1,8 +1,8 @@
 //! The backward iteration of Ginelli and others (2007), which turns each stored Q into covariant vectors.
 //!
-//! A vector has two errors. The iteration may not have forgotten its start, which shows as the angle
-//! between two different starts. And Q may not have converged in the run before the samples, which is
-//! estimated from how far each column has outgrown the next.
+//! A vector has two sources of error. The iteration may not have forgotten its start, which shows as the angle between
+//! two different starts. And Q may not have converged in the run before the samples, which is estimated from how far
+//! each column has outgrown the next.
 
 use super::covariant::{Covariant, Sampling};
 use super::factors::{Factors, angle, starting_triangle};

@@ -1,4 +1,5 @@
-//! Spectra for many members of one family: in vector lanes, and singly for those that the lanes drop.
+//! Spectra for many members of one family: side by side in SIMD lanes, or singly for members that the lanes cannot
+//! handle.
 
 use super::spectrum::{end_of_run, has_collapsed};
 use super::verification::pulses::{self, Chord};

@@ -1,8 +1,8 @@
 //! Floquet exponents, by the periodic QR algorithm (Ding and Cvitanović, 2016).
 //!
-//! A period takes Q₀ to Q₁R. If both span the same space, the multipliers in it are the eigenvalues
-//! of R Q₀ᵀQ₁. Each period starts from the last one's Q₁ and from the same state, since the orbit may
-//! be unstable. For p < n a few more columns go along, to speed that up and to see past the cut.
+//! A period takes Q₀ to Q₁R. If both span the same space, the multipliers in it are the eigenvalues of R Q₀ᵀQ₁. Each
+//! period starts from the last one's Q₁ and from the same state, since the orbit may be unstable. For p < n a few extra
+//! columns are integrated, to speed up convergence and to show whether multiplier p is separate from the next.
 
 use super::multipliers::{Multiplier, Product};
 use crate::error::{Cause, Error, Result, require, require_size};

@@ -1,8 +1,9 @@
 //! The eigenvalues of D U W, for a diagonal D that may be far outside the range of doubles, a unit
 //! upper triangular U, and a W that is nearly block diagonal.
 //!
-//! An eigenvalue routine loses whatever is below the rounding of the largest. So it gets only blocks
-//! whose D is of like size, and steps of the QR algorithm, which respect the grading, make W fall into those.
+//! An eigenvalue routine loses whatever is below the rounding of the largest. So it is given only blocks within which
+//! the entries of D are of similar size. Steps of the QR algorithm, which respect the grading, first reduce W to such
+//! blocks.
 
 use crate::dense::eigenvalues;
 use crate::error::Result;

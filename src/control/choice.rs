@@ -1,13 +1,13 @@
 //! AUTO: which integrator a flow should use now. It decides from counts and estimates, never from a clock.
 //!
-//! Every few steps, a sample of the solution says how many steps each other candidate would need, at
-//! best. One that promises to be clearly cheaper gets a trial, which measures it. If it disappoints,
-//! the run goes back, and that candidate waits until the trial's cost is small beside the work since.
+//! Every few steps, a sample of the solution says how many steps each other candidate would need, at best. One that
+//! promises to be clearly cheaper gets a trial, which measures it. If it disappoints, the run returns to its previous
+//! method, and that candidate waits until the trial's cost is small compared with the work done since.
 //!
-//! Calls count as cheap, but as dear where the problem shows itself to be stiff.
+//! Callbacks count as cheap, except where the problem shows itself to be stiff.
 //!
-//! A candidate is named by its place in [`CANDIDATES`]. Its *promise* is its predicted cost over the
-//! cost that the run has had, in the same window of samples.
+//! A candidate is named by its place in [`CANDIDATES`]. Its *promise* is its predicted cost divided by the cost that
+//! the run has had, in the same window of samples.
 
 use crate::archive::{Archive, Outcome};
 use crate::integrators::candidate::{CANDIDATES, Sample, call_price};

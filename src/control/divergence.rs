@@ -1,7 +1,7 @@
 //! Tells an orbit that diverges from one that merely grows.
 //!
-//! Each time the state doubles, the rate of its dynamics is noted. In a linear field that rate stays
-//! level. In a blow-up or an escape it rises with the size, and the run would never arrive.
+//! Each time the state doubles, the rate of its dynamics is noted. In a linear field that rate stays constant. In a
+//! blow-up or an escape it rises with the size, and the run would never reach its end time.
 //!
 //! The test `an_escape_ends_promptly` bounds the thresholds from above. The spikes of the tests
 //! `every_stiff_exponent_is_right` and `tiny_variables_keep_their_digits` must not reach them.

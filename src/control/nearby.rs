@@ -1,8 +1,8 @@
 //! The tangent flow over a stretch of an orbit, from two orbits that start nearby.
 //!
-//! The flow over a stretch is smooth in its start, even where f has kinks, layers, jumps or resets. So
-//! (φ(y + δv) − φ(y − δv)) / 2δ is the image of the tangent v, by a route that needs no Jacobian, no increment
-//! of f and no saltation matrix. It is the two-orbit method of Benettin, Galgani and Strelcyn (1976).
+//! The flow over a stretch is a smooth function of its starting point, even where f has kinks, layers, jumps or resets.
+//! So (φ(y + δv) − φ(y − δv)) / 2δ is the image of the tangent v, by a route that needs no Jacobian, no increment of f
+//! and no saltation matrix. It is the two-orbit method of Benettin, Galgani and Strelcyn (1976).
 //!
 //! As in a QR factorisation, an image counts only by its part that is orthogonal to the earlier columns.
 

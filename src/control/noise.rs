@@ -1,8 +1,8 @@
 //! Keeps the tolerance on Q above the noise of a differenced Jacobian, where smaller steps gain nothing.
 //!
-//! How much of the noise of f reaches the error test depends on the integrator: the orthogonalisation
-//! removes what lies along earlier columns, and an implicit method damps the stiff part. So it is read
-//! from that test itself, in a trial step so short that it has no truncation error to speak of.
+//! How much of the noise of f reaches the error test depends on the integrator: the orthogonalisation removes what lies
+//! along earlier columns, and an implicit method damps the stiff part. So the noise is measured by that test itself, in
+//! a trial step so short that it has no truncation error to speak of.
 
 use crate::archive::{Archive, Outcome};
 use crate::problem::Differences;

@@ -1,6 +1,6 @@
 //! LU factors and eigenvalues of dense matrices.
 //!
-//! These are written here because the library may not abort its host. The crates that offer them
+//! These are implemented here because the library must not abort the calling program. The crates that offer them
 //! allocate inside their products, where a failure cannot be caught, and need large stacks.
 
 mod eigenvalues;

@@ -1,8 +1,8 @@
 //! The events that the user has declared: which side of each surface the orbit is on, and where it will
 //! next pass to the other.
 //!
-//! After each step its dense output is extrapolated, so that an event is usually known before a step runs
-//! into it. An attempt that does contain one is void. Either way three short steps then land on it.
+//! After each step its dense output is extrapolated, so that an event is usually known before a step runs into it. An
+//! attempted step that does contain an event is discarded. In both cases three short steps then land on the event.
 
 use super::crossing::{Passage, Place};
 use super::discontinuity::{Discontinuity, Shape};

@@ -1,8 +1,8 @@
 //! Finds a jump, or a layer too thin for a step, in a signal along a path.
 //!
-//! Five points give two third differences. As the interval is halved they fall by 8 where the signal is
-//! smooth and by 2 at a kink, but stay level at a jump. The larger one tells which half to keep. This is
-//! edge detection by the decay of differences, as Archibald, Gelb and Yoon (2005) describe it.
+//! Five points give two third differences. As the interval is halved they fall by 8 where the signal is smooth and by 2
+//! at a kink, but do not fall at a jump. The larger one tells which half to keep. This is edge detection by the decay
+//! of differences, as Archibald, Gelb and Yoon (2005) describe it.
 
 use super::probe::{Path, Probe, Sampler, Signal};
 use crate::problem::{Operator, Stop};

@@ -1,7 +1,7 @@
 //! Tells an orbit that grazes a surface from one that crosses it.
 //!
-//! At a graze the orbit's own error decides whether it crosses at all, and the saltation matrix is as
-//! large as that error is small. No number computed from it means anything.
+//! At a graze the orbit's own error decides whether it crosses at all, and the saltation matrix grows without bound as
+//! that error shrinks. No number computed from it means anything.
 
 use super::probe::{Line, Probe, Signal};
 use super::surface::{Offset, Surface};

@@ -1,7 +1,7 @@
 //! Switching surfaces: where an orbit meets one, f or its Jacobian may jump, and a reset may move the state.
 //!
-//! No Runge-Kutta step is right across such a surface, and no Jacobian holds its effect on the tangents.
-//! So each one is treated in three stages, of which only the first depends on whether it was declared.
+//! No Runge-Kutta step is right across such a surface, and no Jacobian includes its effect on the tangents. So each one
+//! is treated in three stages, of which only the first depends on whether it was declared.
 //!
 //! 1. It is found: as a root of the user's g ([`declared`], [`roots`]), or as a discontinuity of f or of A along
 //!    a step ([`undeclared`], [`discontinuity`]).

@@ -1,7 +1,7 @@
 //! Keeps steps short enough to meet a pulse as brief as one that the run has met.
 //!
-//! A pulse is a pair of discontinuities that a straight line passes through. No error test can see one
-//! that falls between the stages of a step, so the first that is met bounds all later steps.
+//! A pulse is a pair of discontinuities that a straight line passes through. No error test can see one that falls
+//! between the stages of a step, so the width of the first pulse that is met bounds all later steps.
 
 use super::surface::Indicator;
 use crate::archive::{Archive, Outcome};

@@ -1,8 +1,8 @@
 //! The derivative of a reset G along one tangent of the surface, by finite differences.
 //!
-//! Nothing tells the scale on which G is smooth: an angle may have grown to 1e6, and a variable may have
-//! decayed to 1e-17 before a kick of 1. So quotients are taken from a very small increment upward, and each row
-//! keeps the most exact one that the smaller increments bear out.
+//! Nothing tells the scale on which G is smooth: an angle may have grown to 1e6, and a variable may have decayed to
+//! 1e-17 before a kick of 1. So quotients are taken from a very small increment upward, and each row keeps the most
+//! exact one that the smaller increments confirm.
 
 use super::probe::Probed;
 use crate::numbers::largest;

@@ -1,8 +1,8 @@
 //! Declared events that fire at one time, as those of synchronised units do.
 //!
-//! Each surface has its own δτ and its own part of the jump, which can be had only by crossing one at a
-//! time. So distinct surfaces are parted, by moving the state back by some thousand roundings. The tangents
-//! are then those of that nearby orbit. Events on one and the same surface fire together.
+//! Each surface has its own δτ and its own part of the jump, which can be had only by crossing one at a time. So
+//! distinct surfaces are separated, by moving the state back by some thousand rounding errors. The tangents are then
+//! those of that nearby orbit. Events on one and the same surface fire together.
 
 use super::crossing::{AT_ONCE, Passage, Place};
 use super::probe::{Line, Probe, Probed, Signal};

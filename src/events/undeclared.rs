@@ -1,7 +1,7 @@
 //! When and where to search for a surface that nobody has declared.
 //!
-//! A search costs a few evaluations. So until a run has met a jump, it searches only the attempts whose
-//! error is a surprise, and a sample of the rest. From then on it searches every attempt.
+//! A search costs a few evaluations. So until a run has met a jump, it searches only the attempts whose error is
+//! unexpectedly large, and a sample of the rest. From then on it searches every attempt.
 
 use super::discontinuity::{Discontinuity, Scanner, Shape};
 use super::landing::{Approach, blur};

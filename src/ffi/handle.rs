@@ -1,4 +1,4 @@
-//! The handle: its life, and who may use it when.
+//! The handle: its creation and release, and which calls may use it at which times.
 
 use super::callbacks::Callbacks;
 use super::pointers::Argument::Named;

@@ -1,4 +1,4 @@
-//! The C interface: a skin on [`crate::Solver`], and the only place with the caller's pointers.
+//! The C interface: a thin layer over [`crate::Solver`], and the only place with the caller's pointers.
 //!
 //! The doc comments of exported items become include/qrflow.h, so they are plain ASCII for C
 //! programmers. Every entry point has the same contract: each pointer is null or valid for what the

@@ -1,9 +1,9 @@
 //! The noise of f: the rounding error in its computed values.
 //!
-//! A value carries at least its own [`rounding`]. If its terms cancel it carries theirs, which only
-//! further values of f can show. Along a line so short that a smooth function has no fourth difference,
-//! independent errors of deviation σ give one of deviation σ√70 (Hamming's method; see Moré and Wild,
-//! "Estimating computational noise", 2011).
+//! A value carries at least its own [`rounding`]. If its terms cancel it carries theirs, which only further values of f
+//! can show. Along a line so short that a smooth function has no fourth difference, independent errors of standard
+//! deviation σ give a fourth difference of standard deviation σ√70 (Hamming's method; see Moré and Wild, "Estimating
+//! computational noise", 2011).
 
 use super::{Instant, Stop};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};

@@ -1,10 +1,10 @@
 //! A standard error for one exponent that allows for correlation, in bounded memory.
 //!
-//! The run is cut into 512 to 1024 batches, which merge as it lengthens. The variance of the mean
-//! growth rate is the rate's spectral density at frequency zero over T, and that density is taken
-//! as the mean square of the 24 slowest cosine coefficients of the batch means. Ordinary batch means
-//! would overstate it here: log R has a large bounded oscillation, which enters every batch at
-//! both ends but a smooth cosine hardly at all. What does enter falls as one over the number of batches.
+//! The run is cut into 512 to 1024 batches, which merge as it lengthens. The variance of the mean growth rate is the
+//! rate's spectral density at frequency zero, divided by T, and that density is taken as the mean square of the 24
+//! slowest cosine coefficients of the batch means. Ordinary batch means would overstate it here: log R has a large
+//! bounded oscillation, which affects both ends of every batch, but hardly affects the coefficient of a smooth cosine.
+//! What does enter falls as one over the number of batches.
 
 use super::Mark;
 use qrflow_kernels::memory::{OutOfMemory, try_with_capacity};

@@ -1,4 +1,4 @@
-//! The public face of a run. Here are its start and its stepping; beside are its settings and results.
+//! The public interface to a run. This file starts and steps it, and the files beside it have its settings and results.
 
 mod external;
 mod files;

@@ -1,7 +1,8 @@
 //! An order of elimination that keeps the factors sparse: automatic nested dissection (George and Liu, 1978).
 //!
 //! A breadth-first sweep from the edge of a graph sorts it into levels. The middle level separates it, and is
-//! eliminated last. A narrow graph, such as a chain or a ring, keeps the reverse of its sweep, which is a band.
+//! eliminated last. A narrow graph, such as a chain or a ring, is eliminated in the reverse order of its sweep, which
+//! gives a banded matrix.
 
 use super::Pattern;
 use qrflow_kernels::memory::{OutOfMemory, try_with_capacity};

@@ -1,4 +1,4 @@
-//! Coordinates for Q as a product of reflectors or of rotators, and their slopes.
+//! Coordinates for Q as a product of reflectors or of rotators, and their time derivatives (slopes).
 //!
 //! Column i of the coordinates describes the transformation Hᵢ that triangularises column i, and
 //! is zero above row i and below row n. Then Q = H₀ ⋯ Hₚ₋₁ [I; 0], up to the signs of its columns.

@@ -4,8 +4,8 @@
 //! shrinks as h⁸ (Hairer, Nørsett and Wanner, Solving Ordinary Differential Equations I, section II.10).
 //! For a pair with one embedded result e₃ is zero, and the blend is the plain error.
 //!
-//! The blend vanishes where e₅ crosses zero, however large e₃ and the true error are. As e₅ shrinks as h⁶ and e₃
-//! as h⁴, the relative e₅² is normally some multiple of e₃³. It is not believed below that.
+//! The blend vanishes where e₅ crosses zero, however large e₃ and the true error are. As e₅ shrinks as h⁶ and e₃ as h⁴,
+//! the relative e₅² is normally some multiple of e₃³. So e₅² is never taken to be smaller than that.
 
 use crate::simd::Real;
 

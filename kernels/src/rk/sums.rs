@@ -1,4 +1,4 @@
-//! Weighted sums of slopes, and the maximum norms that judge them.
+//! Weighted sums of slopes, and the maximum norms of the error test.
 
 use super::Row;
 use crate::linear::{Piece, Shape};

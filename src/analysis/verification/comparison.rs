@@ -1,8 +1,8 @@
-//! Weighs a gap in the tangents by what it does to the exponents.
+//! Judges a disagreement between the tangents and nearby orbits (a gap) by its effect on the exponents.
 //!
-//! The leading exponents are found a second time, along the run's own orbit, with a frame that nearby orbits
-//! carry from stretch to stretch. An error that is undone later, as that of a tangent which lags by half a step,
-//! leaves the two sums of log R a bounded distance apart. One that matters makes them drift.
+//! The leading exponents are found a second time, along the run's own orbit, with a second set of columns that nearby
+//! orbits propagate from stretch to stretch. An error that is undone later, as that of a tangent which lags by half a
+//! step, leaves the two sums of log R a bounded distance apart. One that matters makes them drift.
 
 use crate::control::nearby::{Nearby, Orbit, Stretch};
 use crate::error::Result;

@@ -1,8 +1,8 @@
-//! Checks a run's tangents against orbits that start nearby, before its exponents are called a success.
+//! Checks a run's tangents against orbits that start nearby, before the run is reported as a success.
 //!
-//! Now and then a stretch of the run is screened: one column's image, as the run has it, is held against that
-//! from two nearby [`orbits`]. A gap starts a [`comparison`] of the exponents themselves, and only that can fail
-//! the run. At the end, the system is scanned for [`pulses`] that every orbit may have missed.
+//! Now and then a stretch of the run is screened: one column's image, as the run has it, is compared with its image
+//! from two nearby [`orbits`]. A disagreement starts a [`comparison`] of the exponents themselves, and only that can
+//! fail the run. At the end, the system is scanned for [`pulses`] that every orbit may have missed.
 //!
 //! The run's own steps are not changed by any of this.
 

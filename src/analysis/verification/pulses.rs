@@ -1,7 +1,8 @@
 //! Looks for brief pulses, which the run and its nearby orbits may all have stepped over.
 //!
-//! The system is sampled at random times along the chord of the whole run. A clock or a phase is then right,
-//! and every other variable all but stands still. So what is brief there is a pulse, whatever its shape.
+//! The system is sampled at random times along the straight line from the run's first state to its last. On that line a
+//! clock or a phase has the right value, and every other variable hardly moves. So any brief feature of f there is a
+//! pulse, whatever its shape.
 
 use crate::drivers::Stepped;
 use crate::error::{Error, Result};

@@ -1,4 +1,4 @@
-//! The upkeep of a flow's finite differences, and the measurements of noise that keep its tolerances within reach.
+//! Recalibrates a flow's finite differences, and measures their noise so that its tolerances stay attainable.
 
 use super::step::Stepping;
 use crate::control::noise::{Noise, TRIAL_FRACTION};

@@ -1,4 +1,4 @@
-//! One attempt at a step of a flow: where it ends, and what follows from its verdict.
+//! One attempt at a step of a flow: where it ends, and what follows when it is accepted or rejected.
 
 use super::{Control, LastStep};
 use crate::drivers::Context;

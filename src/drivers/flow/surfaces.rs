@@ -1,4 +1,4 @@
-//! Lends the run to [`Events`], and brings the rest of its control into line with what they find.
+//! Gives [`Events`] access to the run, and updates the other control rules for the surfaces that it finds.
 
 use super::LastStep;
 use super::step::Stepping;

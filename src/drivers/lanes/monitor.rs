@@ -1,7 +1,7 @@
-//! Decides whether a member is still plain enough for the lanes.
+//! Decides whether a member is still smooth and non-stiff enough to stay in the lanes.
 //!
-//! It looks for discontinuities, stiffness, divergence and tangents that nearby orbits do not bear out. A member
-//! that is dropped is run singly, so a false alarm costs only time.
+//! It looks for discontinuities, stiffness, divergence and tangents that nearby orbits do not confirm. A member that is
+//! dropped is run singly, so a false alarm costs only time.
 
 use super::Job;
 use super::step::STAGES;

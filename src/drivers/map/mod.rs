@@ -1,7 +1,7 @@
 //! A map, or a model's own time step: y ← F(t, y) and X ← F′X, factored after every step.
 //!
-//! This is the discrete QR method of Benettin, Galgani, Giorgilli and Strelcyn (1980). Unlike the step of
-//! a flow, F′ may be singular or of any size, so a step whose R looks so is factored again with care.
+//! This is the discrete QR method of Benettin, Galgani, Giorgilli and Strelcyn (1980). Unlike the step of a flow, F′
+//! may be singular or of any size, so a step whose R suggests either is factored again by a more careful method.
 
 mod plane;
 

@@ -1,8 +1,8 @@
 //! Discrete QR of many columns reorthonormalises them only when they need it, to save the factoring.
 //!
-//! The tangent equation is linear, so unfactored columns take the same step as orthonormal ones, but
-//! for rounding. Only the error test suffers, as a decaying direction fades from them. So the test allows
-//! for the decay that the last factoring found, and factoring is put off only while the steps keep their size.
+//! The tangent equation is linear, so unfactored columns take the same step as orthonormal ones, but for rounding. Only
+//! the error test suffers, because a decaying direction becomes ever smaller within the unfactored columns. So the test
+//! allows for the decay that the last factoring found, and factoring is put off only while the steps keep their size.
 
 use super::Explicit;
 use crate::archive::{Archive, Outcome};

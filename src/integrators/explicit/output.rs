@@ -1,4 +1,4 @@
-//! The dense output of an explicit pair within its last step, and its point in a checkpoint.
+//! The dense output of an explicit pair within its last step, and the saving of its current point in a checkpoint.
 
 use super::Explicit;
 use crate::archive::{Archive, Outcome, in_range};

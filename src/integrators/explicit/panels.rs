@@ -1,7 +1,7 @@
 //! Discrete QR of many long columns, a panel at a time.
 //!
-//! Columns do not meet until they are factored. So the state goes through all stages first, and then
-//! each panel. All panels share one small buffer, which stays in the cache.
+//! Columns do not interact until they are factored. So the state goes through all stages first, and then each panel.
+//! All panels share one small buffer, which stays in the cache.
 
 use super::estimate::Estimate;
 use super::work::{Layout, Step};

@@ -7,8 +7,8 @@
 //! l′ = b₂₁ + B₂₂ l − μ l,    (log U₁₁)′ = μ = b₁₁ + b₁₂ l,
 //! ```
 //!
-//! and the next column obeys the same with B₂₂ − l b₁₂ for B. These equations are stiff but slow,
-//! where an implicit step on X′ = AX would get the fast rates wrong.
+//! and the next column obeys the same with B₂₂ − l b₁₂ for B. These equations are stiff, but their solutions vary
+//! slowly. By contrast, an implicit step on X′ = AX would get the fast rates wrong.
 
 use super::balance::Balance;
 use super::newton::DenseNewton;

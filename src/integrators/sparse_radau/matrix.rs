@@ -1,7 +1,7 @@
 //! Newton's matrix for all three stages and all columns, from one sparse Jacobian J.
 //!
-//! In the eigenvectors T of the method's weights it falls apart into a real and a complex matrix of order n (Hairer and
-//! Wanner, *Solving ODEs II*, IV.8).
+//! In the eigenbasis T of the method's coefficient matrix, it splits into a real and a complex matrix of order n
+//! (Hairer and Wanner, *Solving ODEs II*, IV.8).
 
 use crate::integrators::collocation::{GAMMA, Newton, spectral_radius};
 use crate::sparse::{Pattern, Shifted, ShiftedLu};

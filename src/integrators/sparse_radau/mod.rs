@@ -1,8 +1,9 @@
 //! Radau IIA of order 5 for the slow exponents of a large stiff system.
 //!
-//! While every column is slow, an implicit step on X′ = AX followed by QR is right, and the error test shows when one is
-//! not. The state and all [`columns`] then share one sparse Newton [`matrix`], which [`upkeep`] keeps over many steps.
-//! The equations themselves always use true products, and that matrix only steers their iteration.
+//! While every column is slow, which means that it grows or decays only modestly in a step, an implicit step on X′ = AX
+//! followed by QR is right, and the error test shows when one is not. The state and all [`columns`] then share one
+//! sparse Newton [`matrix`], which [`upkeep`] keeps over many steps. The equations themselves always use true products,
+//! and that matrix only steers their iteration.
 
 pub(super) mod candidate;
 mod columns;

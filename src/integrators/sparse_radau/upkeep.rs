@@ -1,8 +1,9 @@
 //! Decides when Newton's matrix gets new values, and when a new pattern.
 //!
-//! The matrix only steers the iteration, so it is kept while that is cheaper. But one that is far too large makes
-//! every correction small, and the iteration would seem to have converged. So at each step the matrix must predict
-//! one true product. If new values do not, the pattern lacks an entry.
+//! The matrix only steers the iteration, so it is kept while that is cheaper than renewing it. But a matrix whose
+//! entries are far too large makes every correction small, and the iteration would seem to have converged. So at each
+//! step the matrix must predict one true product. If it fails to do so even with new values, the pattern lacks an
+//! entry.
 
 use super::matrix::NewtonMatrix;
 use crate::archive::{Archive, Outcome, in_range};

@@ -1,8 +1,8 @@
 //! Jacobian products by central differences, Jx ≈ (f(y + δx) − f(y − δx)) / 2δ, at two evaluations a column.
 //!
-//! Each variable has its own increment, and δ is chosen so that no variable moves by more. The default
-//! increment is 1e-5 · max(1, the variable's largest size so far), which is sound at y = 0. A variable
-//! may be tiny in passing or tiny by its units, and only f can tell which, so `calibration` asks it.
+//! Each variable has its own increment, and δ is chosen so that no variable moves by more than its increment. The
+//! default increment is 1e-5 · max(1, the variable's largest size so far), which is sound at y = 0. A variable may be
+//! tiny in passing or tiny by its units, and only f can tell which, so `calibration` samples f to find out.
 //!
 //! A product takes one of three paths: `uniform` where one δ serves all columns, `safeguarded` beside
 //! jumps and for coarse variables, and otherwise the general one in this file.

@@ -1,9 +1,9 @@
-//! Products where one central quotient a column will not do.
+//! Products for which one central difference quotient per column is not enough.
 //!
-//! Coarse variables are differenced apart from the others, whose far smaller increments their
-//! rounding would swamp, and so are entries of a column that are lost beside the others. A quotient that straddles a jump, a wrap or a kink is taken on one side, and
-//! one that straddles a steep layer is taken again with a smaller increment. The second difference
-//! f(y + δx) − 2f(y) + f(y − δx) shows both.
+//! Coarse variables are differenced apart from the others, because their rounding errors would swamp the others' far
+//! smaller increments. So are entries of a column that are lost beside its other entries. A quotient that straddles a
+//! jump, a wrap or a kink is taken on one side, and one that straddles a steep layer is taken again with a smaller
+//! increment. The second difference f(y + δx) − 2f(y) + f(y − δx) shows both.
 
 use super::{COARSE, CountedField, Differences, GOLDEN_RATIO, RELATIVE_INCREMENT};
 use crate::numbers::largest;

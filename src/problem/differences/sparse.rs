@@ -1,8 +1,8 @@
 //! Differences of a sparse Jacobian, in which columns that share no row share a quotient (Curtis,
 //! Powell and Reid, 1974). A lattice then costs a dozen evaluations a product, however large p is.
 //!
-//! Entries are looked for at each calibration. Others may become non-zero in between, so each matrix is checked
-//! along one more direction, and is not used if it misses.
+//! Entries are looked for at each calibration. Others may become non-zero in between, so each matrix is checked along
+//! one more direction, and is not used if it fails that check.
 
 use super::{CountedField, Differences, GOLDEN_RATIO};
 use crate::archive::{Archive, Outcome, in_range};

@@ -1,4 +1,4 @@
-//! Rotators against Q and Z = AQ, at O(np²), for a few columns. [`super::panel`] takes more.
+//! The derivatives of the rotators from Q and Z = AQ, at O(np²), for a few columns. [`super::panel`] is for many.
 
 use super::chain::{Chain, UNSCALED, sums_before};
 use super::{Chart, Frame, Givens, Label, Motion, Upkeep, register_top};

@@ -1,4 +1,5 @@
-//! One column's rotators against the updated matrix (the paper's `AQ-upd`).
+//! The derivatives of one column's rotators, from the matrix that the earlier columns have updated (the paper's
+//! `AQ-upd`).
 //!
 //! The pivot rotator is applied at once, at O(n). The chain's part, Â ← CᵀÂC − CᵀC′, is left
 //! pending, and applied by the next column in the same pass over Â that forms that column's z.

@@ -1,8 +1,8 @@
 //! The block form for many columns. They are stored by rows, a panel at a time, so that each lane
 //! holds a column and the chain's running sums need no moves across lanes.
 //!
-//! The chains are [`SCALED`], so a row is never multiplied by its cosine: while Q is formed it is
-//! held times the product dₖ of the earlier chains' cosines, and on the way back over dₖ.
+//! The chains are [`SCALED`], so a row is never multiplied by its cosine: while Q is formed the row is stored
+//! multiplied by the product dₖ of the earlier chains' cosines, and on the way back it is stored divided by dₖ.
 
 use super::chain::{Chain, SCALED};
 use super::{Chart, Frame, Givens, Label, Motion, Upkeep};

@@ -1,4 +1,4 @@
-//! Reflectors against Q and Z = AQ, at O(np²).
+//! The derivatives of the reflectors from Q and Z = AQ, at O(np²).
 
 use super::{Frame, Householder, Mirror, Motion, Upkeep, register_top};
 use crate::linear::{Shape, deflate, dot, for_pieces};

@@ -1,4 +1,4 @@
-//! One reflector against the updated matrix.
+//! The derivative of one reflector, from the matrix that the earlier columns have updated.
 //!
 //! The paper's `w-update` reduces to Â ← Â + u gᵀ − a₁ hᵀ, where a₁ is Â's first column,
 //! h = u/u₁ and g = β²(uᵀÂu)u − β(Âᵀu + ρz). It is left pending, and applied by the next column in
