@@ -77,8 +77,8 @@ def callback(
 
 
 def _plain(arg: Any) -> Any:
-    if isinstance(arg, np.ndarray):
-        return np.ascontiguousarray(arg) if arg.ndim else arg[()]
+    if isinstance(arg, np.ndarray | list):
+        return np.asarray(arg, order="C")
     return np.asarray(arg)[()] if isinstance(arg, int | float | complex) else arg
 
 
@@ -88,11 +88,12 @@ class _Argument:
 
     kind: Any
     constant: Any
+    element: Any
 
     @staticmethod
     def of(arg: Any) -> "_Argument":
         is_passed = isinstance(arg, np.ndarray | np.generic)
-        return _Argument(numba.typeof(arg), None if is_passed else _Constant(arg))
+        return _Argument(numba.typeof(arg), None if is_passed else _Constant(arg), arg.dtype if is_passed else None)
 
     def expression(self, i: int) -> str:
         if self.constant is not None:
@@ -177,6 +178,8 @@ class _Plan:
 
         Anything that does not have the `shape` returns False, and so is judged by the twin.
         """
+        if self.role == "fun" and getattr(kind, "dtype", None) in (types.float32, types.complex64):
+            return ["return False"]
         if isinstance(kind, types.Array) and kind.ndim == 0:
             return self.store(f"{value}[()]", kind.dtype, shape, index, stride)
         is_number = isinstance(kind, types.Number) or (isinstance(kind, types.Boolean) and self.role != "surface")
@@ -211,7 +214,7 @@ def _compile(plan: _Plan, versions: tuple[Any, ...]) -> Any:
     names |= {"at_address": at_address, "call_address": call_address, "on_stack": on_stack}
     names |= {"CONTROL": np.dtype(CONTROL), "DATA": plan.data, "SLOT": plan.slot, "STATE": plan.dtype}
     for i, arg in enumerate(plan.args):
-        names |= {f"CONSTANT{i}": arg.constant and arg.constant.value, f"ELEMENT{i}": getattr(arg.kind, "dtype", None)}
+        names |= {f"CONSTANT{i}": arg.constant and arg.constant.value, f"ELEMENT{i}": arg.element}
 
     body: list[str] = []
     for i, function in enumerate(plan.functions):

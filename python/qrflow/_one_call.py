@@ -1,5 +1,7 @@
 """A spectrum, or many, in one call."""
 
+from __future__ import annotations
+
 import functools
 import math
 import operator
@@ -71,7 +73,7 @@ def spectrum(
 def sweep(
     fun: Function,
     y0: ArrayLike,
-    parameters: ArrayLike,
+    parameters: ArrayLike | None = None,
     *,
     transient: float,
     duration: float,
@@ -90,10 +92,11 @@ def sweep(
     Args:
         fun: As for `spectrum`, like the other arguments that are not listed here.
         y0: One start for all members, or a row for each.
-        parameters: A row for each member. A vector gives each member one parameter.
+        parameters: A row for each member. A vector gives each member one parameter, and None gives none.
         workers: The number of threads, or -1 for one to a processor. They help only under `numba.njit`.
     """
-    rows, y = reals(parameters, "parameters"), states(y0, "y0", most_dimensions=2)
+    y = states(y0, "y0", most_dimensions=2)
+    rows = np.empty((len(np.atleast_2d(y)), 0)) if parameters is None else reals(parameters, "parameters")
     rows = np.ascontiguousarray(rows[:, None] if rows.ndim == 1 else rows)
     if rows.ndim != 2 or len(rows) == 0:
         raise ArgumentError(f"parameters has the shape {rows.shape}, but needs a row for each member")

@@ -21,10 +21,12 @@ def _with_error(value: float, error: float) -> str:
     if not (math.isfinite(value) and 0 < error < math.inf):
         return f"{value:12.6g} +- {error:.2g}"
     last = math.floor(math.log10(error)) - 1
+    if error < 1e-9 * abs(value):
+        return f"{value:12.10g} +- {error:.1e}"
     if -10 <= last <= 0:
         return f"{value:12.{-last}f} +- {error:.{-last}f}"
     digits = math.floor(math.log10(max(abs(value), error))) - last
-    return f"{value:12.{min(digits, 15)}e} +- {error:.1e}"
+    return f"{value:12.{digits}e} +- {error:.1e}"
 
 
 def _shortened(count: int) -> list[int | None]:

@@ -1,5 +1,7 @@
 """The handle of the C interface as a class."""
 
+from __future__ import annotations
+
 import contextlib
 import math
 import operator
@@ -106,7 +108,7 @@ class Solver:
         dt: float | None = None,
         x0: ArrayLike | None = None,
         **options: Any,
-    ) -> "Solver":
+    ) -> Solver:
         """A run of X' = A(t) X, or with `dt` of X(t + dt) = A(t) X, where A is real and n by n.
 
         `matrix(t, *args)` returns A, or `matrix` is a constant A. With None, `products(t, x, *args)` returns A @ x.
@@ -120,7 +122,7 @@ class Solver:
         return self
 
     @classmethod
-    def external(cls, n: int, p: int | None = None, *, t0: float = 0.0, x0: ArrayLike | None = None) -> "Solver":
+    def external(cls, n: int, p: int | None = None, *, t0: float = 0.0, x0: ArrayLike | None = None) -> Solver:
         """A run in which you evolve the n by p columns yourself: start from `q`, and `push` them now and then."""
         self = cls.__new__(cls)
         x = self._open(System(n, None, ()), p, x0)
@@ -318,7 +320,7 @@ class Solver:
 
     @property
     def log_r(self) -> Reals:
-        """The logs of the diagonal of R, with the share of the starting columns."""
+        """The logs of the diagonal of R. They start at 0 only if `x0` is given, and is orthonormal."""
         return self._read(lib.qrflow_get_log_r, self.p)
 
     @property
@@ -341,6 +343,9 @@ class Solver:
             self._call(lib.qrflow_get_statistic, getattr(lib, "QRFLOW_" + name.upper()), value)
             counts[name] = int(value)
         return counts
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        raise TypeError("a Solver cannot be copied or pickled: save it, and load the checkpoint into another")
 
     def _open(self, system: System, p: int | None, x0: ArrayLike | None) -> Reals | None:
         """Makes the handle, and returns the starting columns."""

@@ -7,6 +7,8 @@ A name is an optional v for variable steps, the coordinates, and the pair. The c
 reflectors and t for Givens angles, and the pair is rk38 or dp5. `prk45` is Fehlberg's pair with projection.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import columns, pointer
+from ._arrays import columns, pointer, reals
 from ._library import Status, ffi, lib
 from ._results import Factors
 from ._running import attempt
@@ -55,7 +57,7 @@ class Code:
         system = System(n, None, args)
         # qrflow_python_geta finds the callback and its data in the places of INARR and REARR.
         adapted = ffi.cast("int *", system.matrix_callback(matrix)), ffi.cast("double *", system.user)
-        t, end, step, tolerance = (np.array(float(value)) for value in (*t_span, h, tol))
+        t, end, step, tolerance = (np.array(float(value)) for value in (*reals(t_span, "t_span", (2,)), h, tol))
         rows, width, info = (np.array(value, np.intc) for value in (n, p, 0))
         log_r, counts = np.zeros(p), np.zeros(4 + p, np.intc)
 

@@ -57,6 +57,7 @@ def test_a_function_may_overwrite_its_state(wrap):
         (lambda t, y: y[0], "shape"),
         (lambda t, y: None, "numbers"),
         (lambda t, y: 1j * y, "complex y0"),
+        (lambda t, y: y.astype(np.float32), "float64"),
     ],
 )
 def test_a_wrong_result_is_refused(wrap, fun, cause):
@@ -151,3 +152,17 @@ for end in (1, 1e9):
             assert child.communicate(timeout=60)[1].strip().endswith(b"KeyboardInterrupt")
         finally:
             child.kill()
+
+
+@pytest.mark.parametrize(
+    "rate, read",
+    [
+        ([2.0], lambda a: a[0]),
+        (np.array(2.0), lambda a: a[()]),
+        (np.array([(2,)], [("k", float)]), lambda a: a[0]["k"]),
+    ],
+)
+def test_arguments_of_other_kinds(rate, read):
+    read = numba.njit(read)
+    found = qrflow.spectrum(numba.njit(lambda t, y, a: -read(a) * y), [1], args=(rate,), transient=0, duration=1)
+    assert_allclose(found.exponents, -2, atol=1e-6)

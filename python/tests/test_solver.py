@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -122,3 +124,8 @@ def test_every_status_of_the_header_has_a_name():
 def test_settings_that_cannot_act_in_mid_run_are_refused(setting):
     with pytest.raises(qrflow.ArgumentError):
         qrflow.Solver.linear([[1]], 1, rtol=1e-12).configure(**setting)
+
+
+def test_a_solver_cannot_be_copied():
+    with pytest.raises(TypeError, match="save it"):
+        copy.copy(qrflow.Solver.external(2))

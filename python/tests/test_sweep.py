@@ -46,3 +46,9 @@ def test_bad_input(change):
     with pytest.raises(qrflow.Error) as raised:
         qrflow.sweep(**good | change)
     assert raised.value.status == 7
+
+
+def test_many_starts_need_no_parameters():
+    # The stable points -2 and 1 of y' = -y (y - 1) (y + 2) have the slopes -6 and -3.
+    table = qrflow.sweep(lambda t, y: -y * (y - 1) * (y + 2), [[-1], [2]], transient=10, duration=1)
+    assert_allclose(table.exponents, [[-6], [-3]], atol=1e-5)
