@@ -140,6 +140,8 @@ FIELD(gauss) { return *d = 1 / *y - floor(1 / *y), 0; }
 FIELD(standard) { return d[1] = y[1] + 10 * sin(y[0]), d[0] = y[0] + d[1], 0; }
 JACOBIAN(standard_jacobian) { return a[1] = 10 * cos(y[0]), a[0] = 1 + a[1], a[2] = a[3] = 1, 0; }
 FIELD(by_turns) { return *d = (fmod(t + 1, 4) < 2 ? 2 : .1) * *y, 0; }
+FIELD(tent) { return *d = 1.9 * smaller(*y, 1 - *y), 0; }
+FIELD(lozi) { return d[0] = 1 - 1.7 * fabs(y[0]) + y[1], d[1] = .5 * y[0], 0; }
 FIELD(logistic) { return *d = 4 * *y * (1 - *y), 0; }
 JACOBIAN(logistic_jacobian) { return *a = 4 - 8 * *y, 0; }
 
@@ -200,6 +202,14 @@ static void maps_are_right_or_refused(void) {
     OK(found.status);
     CHECK(found.y[0] == 0);
     NEAR(found.exponents[0], log(2 * .1 * .1 * 2) / 4, 1e-3);
+    context("a start on the peak of a tent");
+    found = (Found){.y = {.5}};
+    OK(qrflow_map_spectrum(1, 1, tent, NULL, NULL, found.y, 0, 1e3, 1, found.exponents, NULL, NULL));
+    NEAR(found.exponents[0], log(1.9), 1e-6);
+    context("a start on the kink of Lozi's map");
+    found = of_map(&(Model){2, lozi, NULL, {0, 0}, 0, 0}, BY_DIFFERENCES, 1e5);
+    OK(found.status);
+    NEAR(found.exponents[0], .47023, .005); /* Sprott (2003) */
     context("noise that is kept");
     found = of_map(&(Model){1, noisy, noisy_jacobian, {.6}, 0, 0}, BY_MATRIX, 1e5);
     OK(found.status);

@@ -104,7 +104,8 @@ impl Verification {
             nearby: Nearby::new(task.n)?,
             orbits: Orbits::new(run, settings)?,
             phase: Phase::BetweenStretches,
-            due: steps,
+            // A map is often started on a kink, as at 0, where it has no derivative for nearby orbits to bear out.
+            due: steps.max(u64::from(task.kind != Kind::Flow)),
             last_pause: (t, steps),
             recent_step: f64::INFINITY,
             interval: Interval::default(),

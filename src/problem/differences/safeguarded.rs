@@ -67,8 +67,10 @@ fn best_slope([forth, back]: [Side; 2], rounding: f64) -> (f64, f64) {
     let is_within = |side: Side, ratio: f64| side.bend() <= ratio * side.whole.abs() + rounding;
     let straighter = if forth.bend() <= back.bend() || back.bend().is_nan() { forth } else { back };
     let (part, whole) = (forth.part + back.part, forth.whole + back.whole);
-    // A parabola, however flat it is at the point, has the same central quotient at both increments.
-    let is_parabola = (PART * whole - part).abs() <= ASYMMETRY * straighter.bend();
+    // A parabola, however flat it is at the point, has the same central quotient at both increments. So has a kink at
+    // the very point, but its sides are straight and their slopes differ. For x⁴ they differ by twice the bend.
+    let is_kink = (forth.slope() - back.slope()).abs() > 4.0 * straighter.bend() + rounding;
+    let is_parabola = !is_kink && (PART * whole - part).abs() <= ASYMMETRY * straighter.bend();
     let is_gentle = is_within(forth, GENTLE) && is_within(back, GENTLE);
     if is_parabola || (is_gentle && (forth.slope() - back.slope()).abs() <= straighter.bend() + rounding) {
         // This is Richardson's extrapolation of the two central quotients.
