@@ -1011,7 +1011,7 @@ void prk45_(qrflow_geta geta,
  *  6 y       n values. In: the state at t = 0. Out: the last good state.
  *  7 times   3 values. In: the transient, then the duration. Out: the third is the time of y.
  *  8 tol     from 1e-14 to 1.
- *  9 expo    p exponents, written only on success.
+ *  9 expo    p exponents, written only with status 0 or 13.
  * 10 stderrs their p standard errors, likewise.
  * 11 inarr   handed to getf and getdf untouched; may be NULL.
  * 12 rearr   likewise.
