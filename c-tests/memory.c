@@ -299,17 +299,20 @@ static void products_need_linear_memory(void) {
 }
 
 static void a_real_cap_gives_a_status(void) {
+    enum { NO_CAP = 97 };
     static double q[40000];
     int status;
     context("address space capped");
     fflush(stdout);
     if (fork() == 0) {
         const struct rlimit cap = {(rlim_t)8 << 30, (rlim_t)8 << 30};
-        setrlimit(RLIMIT_AS, &cap);
-        _exit(run_ring(vwdp5, 40000, 1, q, 1));
+        struct rlimit now;
+        if (setrlimit(RLIMIT_AS, &cap) || getrlimit(RLIMIT_AS, &now)) _exit(98);
+        _exit(now.rlim_cur == cap.rlim_cur ? run_ring(vwdp5, 40000, 1, q, 1) : NO_CAP);
     }
     wait(&status);
-    CHECK(WIFEXITED(status) && WEXITSTATUS(status) == QRFLOW_OUT_OF_MEMORY);
+    if (WIFEXITED(status) && WEXITSTATUS(status) == NO_CAP) puts("a real cap is skipped: this emulator ignores it");
+    else CHECK(WIFEXITED(status) && WEXITSTATUS(status) == QRFLOW_OUT_OF_MEMORY);
 }
 
 int main(void) {

@@ -319,6 +319,25 @@ static void a_bad_pattern_is_refused(void) {
     qrflow_free(s);
 }
 
+/* The heat equation at rest, and a weakly coupled pair whose eigenvalues go from -g +- i w to g +- i w near t = 30. */
+static int late_instability(int n, double t, const double *y, double *d, void *user) {
+    const double g = ((double *)user)[0] * tanh(t - 30), w = ((double *)user)[1];
+    const int m = n - 2;
+    for (int i = 0; i < m; i++) d[i] = .1 * m * m * (y[i ? i - 1 : i] - 2 * y[i] + y[i < m - 1 ? i + 1 : i]);
+    d[m] = g * y[m] + w * y[m + 1] + y[0] - y[5], d[m + 1] = g * y[m + 1] - w * y[m] + y[1] - y[6];
+    return d[0] += 1e-3 * y[m], d[1] += 1e-3 * y[m + 1], 0;
+}
+
+static void a_mode_that_turns_unstable_is_not_damped(void) {
+    double pairs[][2] = {{200, 0}, {50, 50}, {5, 30}};
+    for (int k = 0; k < COUNT(pairs); k++) {
+        double y[62] = {0}, exponent = NAN;
+        context("the eigenvalues %g +- %g i", pairs[k][0], pairs[k][1]);
+        OK(qrflow_spectrum(62, 1, late_instability, NULL, pairs[k], y, 80, 10, 1e-6, &exponent, NULL, NULL));
+        NEAR(exponent, pairs[k][0], 1e-2);
+    }
+}
+
 int main(void) {
     every_shape_and_form_is_right_and_verified();
     a_run_resumes_bit_for_bit_at_any_step();
@@ -332,6 +351,7 @@ int main(void) {
         more_columns_take_auto_off_the_sparse_radau();
         an_old_matrix_does_not_feign_convergence();
         a_wrong_jacobian_is_found();
+        a_mode_that_turns_unstable_is_not_damped();
         covariant_vectors_are_the_modes();
         auto_takes_few_more_calls_than_the_best_choice();
         a_large_dense_problem_is_refused_at_once();

@@ -179,10 +179,11 @@ static void maps_are_right_or_refused(void) {
     Found found = of_map(&(Model){1, gauss, NULL, {.3183}, 0, 0}, BY_DIFFERENCES, 1e7);
     OK(found.status);
     NEAR(found.exponents[0], PI * PI / (6 * log(2)), 2e-3);
-    for (int has_jacobian = 0; has_jacobian < 2; has_jacobian++) {
-        context("the standard map with no modulus, Jacobian %d", has_jacobian);
-        found = of_map(&(Model){2, standard, standard_jacobian, {1, .3}, 0, 0}, has_jacobian ? BY_MATRIX : BY_DIFFERENCES, has_jacobian ? 1e7 : 1e6);
-        CHECK(fabs(found.exponents[0] - 1.620) < 3e-3 ? !found.status : found.status == QRFLOW_UNVERIFIED && !has_jacobian);
+    for (int start = 0; start < 6; start++) {
+        const int has_jacobian = start == 0;
+        context("the standard map with no modulus, start %d", start);
+        found = of_map(&(Model){2, standard, standard_jacobian, {1 + 1e-3 * start, .3}, 0, 0}, has_jacobian ? BY_MATRIX : BY_DIFFERENCES, has_jacobian ? 1e7 : 1e6);
+        CHECK(found.status ? found.status == QRFLOW_UNVERIFIED && !has_jacobian : fabs(found.exponents[0] - 1.620) < 3e-3);
     }
     context("an orbit that rounds to 0");
     found = of_map(&(Model){1, logistic, logistic_jacobian, {.13000000000000003}, 0, 0}, BY_MATRIX, 1e7);

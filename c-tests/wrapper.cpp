@@ -98,7 +98,7 @@ void a_relay_crosses_or_sticks() {
     double force = 2;
     qrf::Solver solver(1, 1);
     solver.set_field([&](double t, const double *y, double *d) { *d = force * cos(t) - (*y > 0 ? 1 : -1); });
-    NEAR(solver.find_spectrum({.5}, 20 * M_PI, 20 * M_PI).exponents[0], -.7133756, 1e-6);
+    NEAR(solver.find_spectrum({.5}, 20 * std::acos(-1.), 20 * std::acos(-1.)).exponents[0], -.7133756, 1e-6);
     EQUAL(solver.statistic(QRFLOW_CROSSINGS), 40);
     force = .5;
     EQUAL(status_thrown([&] { solver.find_spectrum({.5}, 0, 9); }), QRFLOW_SLIDING);

@@ -1,7 +1,7 @@
 //! The common case in one call.
 
-use super::verification::Verification;
 use super::verification::pulses::{self, Chord};
+use super::verification::{Verification, hidden_growth};
 use crate::error::{Doubt, Error, Result, require};
 use crate::method::{Method, Pair};
 use crate::problem::{CallTable, Instant, Kind, Stop, System};
@@ -99,7 +99,7 @@ impl<S: System> Solver<S> {
 
     /// Whether a run to `end` can be made with more care, if it is not to be refused over this `doubt`.
     fn has_remedy(&self, doubt: Doubt, end: f64) -> bool {
-        let Doubt::Pulse(width) = doubt else { return self.can_be_wary() };
+        let (Doubt::Pulse(width) | Doubt::DampedMode(width)) = doubt else { return self.can_be_wary() };
         let steps = self.statistics().map_or(0.0, |statistics| statistics.steps as f64);
         self.has_variable_steps() && end / width < MOST_SLOWING * steps.max(SHORT_RUN)
     }
@@ -107,7 +107,7 @@ impl<S: System> Solver<S> {
     /// Changes the settings for such a run.
     fn take_remedy(&mut self, doubt: Doubt, verification: Option<Verification>) -> Result<()> {
         let settings = &mut self.settings;
-        if let Doubt::Pulse(width) = doubt {
+        if let Doubt::Pulse(width) | Doubt::DampedMode(width) = doubt {
             settings.max_step = width;
         } else if let Some(Verification { extents, .. }) = verification {
             // A variable in a tiny unit lies far below a common atol, and so do the jumps in its equation.
@@ -135,6 +135,9 @@ impl<S: System> Solver<S> {
         }
         let (task, t) = (run.task(), run.record().clock.t);
         if task.kind == Kind::Flow {
+            if verification.is_some() {
+                hidden_growth::check(run, system, settings)?;
+            }
             let chord = Chord { n: task.n, times: [0.0, t], states: [y0, run.state()] };
             let tolerance = settings.frame_tolerance(task.form);
             if let Some(pulse) = pulses::find(system, None, chord, run.stepped(), tolerance)? {

@@ -30,6 +30,11 @@ pub enum Doubt {
         "the system has a pulse of width {0:.3e}, which steps can miss: declare it as an event, or set the largest step to {0:.3e}"
     )]
     Pulse(f64),
+    /// Implicit steps have damped a mode that grows, and that steps of this size would follow.
+    #[error(
+        "a mode outside the columns grows too fast for the implicit steps, which damp it: set the largest step to {0:.3e}"
+    )]
+    DampedMode(f64),
     /// Rounding has put the orbit of a map on a repelling fixed point.
     #[error(
         "the orbit is frozen on a repelling fixed point, where rounding has put it, and the exponents are now those of that point: take another start, or a shorter run"

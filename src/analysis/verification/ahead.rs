@@ -1,7 +1,7 @@
 //! Verification on request, over a stretch ahead of a solver's run.
 
-use super::Verification;
 use super::pulses::{self, Chord};
+use super::{Verification, hidden_growth, is_dear};
 use crate::error::{Doubt, Error, Result};
 use crate::problem::{Kind, System};
 use crate::run::Run;
@@ -9,6 +9,8 @@ use crate::solver::Solver;
 
 /// This many screenings take about 300 steps, which is some twenty turns of an orbit.
 const SCREENINGS: u64 = 25;
+/// A large stiff system gets only a few, which cost about as much as a short run.
+const DEAR_SCREENINGS: u64 = 3;
 /// The look ahead is no longer than the run so far, or than this many of its longest steps. A run that has not moved
 /// has no such scale, and only the number of screenings bounds it.
 const MOST_STEPS: f64 = 3000.0;
@@ -43,9 +45,11 @@ impl<S: System> Solver<S> {
             verification.is_thorough = true;
             let mut call = run.begin(&system.call_table(), settings, t + sign * reach)?;
             let mut look_ahead = || {
+                hidden_growth::check(main, system, settings)?;
                 while run.record().clock.t != call.tend
                     && !verification.has_failed()
-                    && (verification.screenings < SCREENINGS || verification.comparison.is_some())
+                    && (verification.screenings < if is_dear(&run) { DEAR_SCREENINGS } else { SCREENINGS }
+                        || verification.comparison.is_some())
                 {
                     call.attempts = 0;
                     match run.advance(system.call_table(), settings, &mut call, 1) {

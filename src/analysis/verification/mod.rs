@@ -2,12 +2,14 @@
 //!
 //! Now and then a stretch of the run is screened: one column's image, as the run has it, is compared with its image
 //! from two nearby [`orbits`]. A disagreement starts a [`comparison`] of the exponents themselves, and only that can
-//! fail the run. At the end, the system is scanned for [`pulses`] that every orbit may have missed.
+//! fail the run. At the end, the system is scanned for [`pulses`] that every orbit may have missed,
+//! and the last step for [`hidden_growth`].
 //!
 //! The run's own steps are not changed by any of this.
 
 mod ahead;
 mod comparison;
+pub mod hidden_growth;
 mod orbits;
 pub mod pulses;
 
@@ -39,9 +41,16 @@ const ORDINARY_STEP: f64 = 0.5;
 const MOST_WAITING: u64 = 1000;
 /// The next screening comes when the run has grown by this share, so that every stage of a short run has some.
 const SPREAD: f64 = 0.25;
+/// With an implicit method and more variables than this, every nearby orbit has to factor its own matrices, and a
+/// screening can cost as much as a short run. It then looks at one column, and waits until the run has grown by this share.
+const LARGE: usize = 100;
+const SPREAD_IF_LARGE: f64 = 3.0;
 /// In a long run, the nearby orbits' steps are this share of the run's own. Each costs less, and the rest of the
 /// work about as much again.
 const BUDGET: f64 = 0.02;
+/// Stretches that could be judged make up for at most this many that could not, and so many of those in excess are never
+/// made up for. A state that grows large for a part of the run gives hundreds, and chance gives a few.
+const MOST_BLINDNESS: i64 = 64;
 /// A Jacobian is examined at no more than this many points of a comparison, and at fewer if n is large.
 const EXAMINED_VARIABLES: usize = 4096;
 
@@ -51,6 +60,17 @@ enum Phase {
     InStretch,
     /// The outcome is known.
     Done,
+}
+
+/// The stretches in which nearby orbits could not bear out a first column that grew or vanished, less the others.
+struct Blindness(i64);
+
+impl Blindness {
+    fn note(&mut self, could_tell: bool) {
+        if self.0 < MOST_BLINDNESS {
+            self.0 = (self.0 + if could_tell { -1 } else { 1 }).max(-MOST_BLINDNESS);
+        }
+    }
 }
 
 pub struct Verification {
@@ -74,8 +94,7 @@ pub struct Verification {
     logs: Buffer,
     frames: [Buffer; 2],
     screenings: u64,
-    /// The stretches in which nearby orbits could not bear out a first column that grew or vanished, less the others.
-    blindness: i64,
+    blindness: Blindness,
     /// Whether to screen every stretch and all the leading columns, whatever it costs.
     is_thorough: bool,
     /// A map may draw its noise when t changes, and keep it. Only its last step can then be taken again.
@@ -88,6 +107,10 @@ pub struct Verification {
     /// The largest gap that has been judged, and the time of a comparison that failed.
     pub discrepancy: f64,
     failed_at: Option<f64>,
+}
+
+fn is_dear(run: &Run) -> bool {
+    run.task().n > LARGE && run.task().kind == Kind::Flow && !run.method().1.is_explicit()
 }
 
 impl Verification {
@@ -117,7 +140,7 @@ impl Verification {
             logs: Buffer::zeroed(task.p)?,
             frames: [frame()?, frame()?],
             screenings: 0,
-            blindness: 0,
+            blindness: Blindness(0),
             is_thorough: false,
             has_memory: false,
             accuracy,
@@ -180,11 +203,11 @@ impl Verification {
     }
 
     /// The columns that this screening looks at. The first few have all the leading ones, in case the run is short.
-    fn screened_columns(&self, p: usize) -> std::ops::Range<usize> {
+    fn screened_columns(&self, p: usize, is_dear: bool) -> std::ops::Range<usize> {
         // Steps of the golden ratio spread over the columns, and keep time with no cycle of lengths.
         let spread = ((self.screenings as f64 * 0.618_033_988_749_895).fract() * p as f64) as usize;
         match self.screenings {
-            count if self.is_thorough || count < LENGTHS.len() as u64 => 0..p.min(MOST_COLUMNS),
+            count if !is_dear && (self.is_thorough || count < LENGTHS.len() as u64) => 0..p.min(MOST_COLUMNS),
             count if count.is_multiple_of(4) => 0..1,
             _ => spread..spread + 1,
         }
@@ -193,25 +216,29 @@ impl Verification {
     /// The largest gap of the screened columns, or the first that is suspicious. The displacements suit the variables'
     /// present sizes, or else their whole extents.
     fn screen(&mut self, run: &Run, system: &mut impl System, interval: Interval, by_extents: bool) -> Result<f64> {
-        let (n, columns, [frame, q]) = (self.start.len(), self.screened_columns(self.logs.len()), &self.frames);
+        let (n, columns, [frame, q]) =
+            (self.start.len(), self.screened_columns(self.logs.len(), is_dear(run)), &self.frames);
         let scales = if by_extents { &self.extents } else { &self.scales };
         let stretch = self.orbits.prepare(run, interval, &self.start, [scales, &self.extents]);
         let (orbit, mut worst) = (&mut |y: &mut [f64]| self.orbits.advance(system.call_table(), y), 0.0f64);
         if self.logs[0] == f64::NEG_INFINITY {
             // A map in single precision is a staircase, which only a large displacement climbs.
-            self.blindness += if self.nearby.annihilates(orbit, stretch, &frame[..n])? { -1 } else { 1 };
+            self.blindness.note(self.nearby.annihilates(orbit, stretch, &frame[..n])?);
         }
         for j in columns.take_while(|&j| self.logs[..=j].iter().all(|log| log.is_finite())) {
             let (column, basis) = (&frame[j * n..][..n], &q[..(j + 1) * n]);
             let claim = Claim { column, basis, growth: self.logs[j].exp(), accuracy: self.accuracy };
             let gap = self.nearby.gap(orbit, stretch, claim, SUSPICIOUS)?;
-            self.blindness += if j > 0 || self.logs[0] < 0.0 { 0 } else { gap.map_or(1, |_| -1) };
+            if j == 0 && self.logs[0] >= 0.0 {
+                self.blindness.note(gap.is_some());
+            }
             worst = worst.max(gap.unwrap_or(0.0));
             if worst > SUSPICIOUS {
                 break;
             }
         }
-        Ok(worst)
+        // Orbits that were given up have not had the smaller displacements that might have closed the gap.
+        Ok(if self.orbits.was_given_up() { 0.0 } else { worst })
     }
 
     fn end_stretch(&mut self, run: &Run, system: &mut impl System) -> Result<()> {
@@ -261,14 +288,19 @@ impl Verification {
             }
         }
         let Some(comparison) = &mut self.comparison else {
-            let wait = (SPREAD * steps as f64).min((self.orbits.work - work) as f64 / BUDGET);
-            self.due = steps + if self.is_thorough { 0 } else { wait as u64 };
+            let spread = if is_dear(run) { SPREAD_IF_LARGE } else { SPREAD };
+            let wait = (spread * steps as f64).min((self.orbits.work - work) as f64 / BUDGET);
+            // As after a comparison, the run must then double.
+            let wait = if self.orbits.is_too_dear { steps } else { wait as u64 };
+            self.due = steps + if self.is_thorough { 0 } else { wait };
             return Ok(());
         };
         let stretch = self.orbits.prepare(run, interval, &self.start, [&self.scales, &self.extents]);
         let ([frame, q], orbit) = (&mut self.frames, &mut |y: &mut [f64]| self.orbits.advance(system.call_table(), y));
         let gap = comparison.extend((&mut self.nearby, orbit), stretch, frame, (&self.logs, q))?;
-        self.blindness += if self.logs[0] < 0.0 { 0 } else { gap.map_or(1, |_| -1) };
+        if self.logs[0] >= 0.0 {
+            self.blindness.note(gap.is_some());
+        }
         let verdict = comparison.verdict(SUSPICIOUS);
         if gap.unwrap_or(0.0).max(screened) > SUSPICIOUS {
             self.examine_jacobian(system, interval.from)?;
@@ -315,7 +347,7 @@ impl Verification {
         let (task, t) = (run.task(), run.record().clock.t);
         let doubt = match (self.failed_at, task.kind, task.form) {
             // The differences of a map are nearby orbits themselves, and no better than these.
-            (None, Kind::Map(_), Form::Field) if self.blindness > 0 => Doubt::Rounding,
+            (None, Kind::Map(_), Form::Field) if self.blindness.0 > 0 => Doubt::Rounding,
             (None, ..) => return Ok(()),
             (_, Kind::Flow, _) if settings.fixed_step > 0.0 => Doubt::FixedStep(self.discrepancy),
             (_, _, Form::Field) => Doubt::Differences(self.discrepancy),

@@ -5,7 +5,7 @@ use crate::error::{Error, Result};
 use crate::method::{Method, Pair};
 use crate::problem::{CallTable, Instant, Kind, NoiseEstimator, Stop};
 use crate::record::settings::LEAST_ATOL;
-use crate::record::{Clock, STIFFNESS_PERIOD, Settings};
+use crate::record::{Clock, Settings};
 use crate::run::Run;
 use crate::task::Task;
 use qrflow_kernels::memory::Buffer;
@@ -16,14 +16,13 @@ const TOLERANCE: f64 = 1e-10;
 const RELATIVE_TOLERANCE: f64 = 2e-14;
 /// A stretch has the error of this many steps.
 const ERRORS: f64 = 10.0;
-/// An orbit is given up after this many attempts, and so many more for each of the run's own. At the loosest tolerances
-/// it needs ten times the run's steps with DOP853, and 30 times with Radau.
-const SPARE_ATTEMPTS: u64 = 500;
-const EXPLICIT_RATIO: u64 = 12;
-const IMPLICIT_RATIO: u64 = 50;
-/// It is also given up once it has made the calls that those attempts would have cost the run, at no less than this
-/// many each. A step of DOP853 with one differenced column takes 36, and one among the stairs of rounding ten times that.
-const LEAST_CALLS: u64 = 36;
+/// An orbit is given up after this many attempts, and this many more for each of the run's own. At the loosest
+/// tolerances Radau needs 30 times the run's steps.
+const ATTEMPTS: [u64; 2] = [500, 50];
+/// An explicit one is abandoned as too dear after this many calls, and this many more for each of the run's own. The
+/// first is 500 steps with one differenced column, and DOP853 needs ten times the steps of a run at the loosest tolerance.
+/// Among the stairs of rounding, a single step can take ten times the usual calls.
+const CALLS: [u64; 2] = [18_000, 12];
 
 /// That error is at least this many times what the noise of f leaves in a step.
 const NOISE_MARGIN: f64 = 100.0;
@@ -41,7 +40,8 @@ pub struct Interval {
 }
 
 pub struct Orbits {
-    /// A run with one column, which nothing reads. A map needs none.
+    /// A run with one column, which nothing reads. Its error test keeps the steps right for a displacement that is below
+    /// the state's tolerance. A map needs no run.
     run: Option<Run>,
     /// The step of a map, or 0, and the run's clock at the end of the stretch.
     dt: f64,
@@ -59,7 +59,9 @@ pub struct Orbits {
     /// The start of the stretch, and whether the orbit from there can be followed, once that has been tried.
     start: Buffer,
     is_feasible: Option<bool>,
-    /// The stretches in which it could not.
+    /// Whether an orbit of this stretch took too many calls. That says nothing against the tolerance.
+    pub is_too_dear: bool,
+    /// The stretches in which the tolerance could not be met.
     given_up: usize,
     /// The attempts at steps so far.
     pub work: u64,
@@ -89,6 +91,7 @@ impl Orbits {
             next,
             start: Buffer::zeroed(task.n)?,
             is_feasible: None,
+            is_too_dear: false,
             atol: Buffer::zeroed(task.n)?,
             floors: Buffer::zeroed(task.n)?,
             estimator: NoiseEstimator::new(task.n)?,
@@ -148,6 +151,7 @@ impl Orbits {
         self.settings.is_wary |= stepped.has_switches || stepped.bound.is_some();
         self.settings.max_step = stepped.bound.map_or(self.max_step, |bound| bound.min(self.max_step));
         self.given_up += usize::from(self.is_feasible.take() == Some(false));
+        self.is_too_dear = false;
         self.start.copy_from_slice(start);
         let (scales, tolerance) = match self.given_up.min(LOOSENINGS.len()) {
             0 => (scales, TOLERANCE),
@@ -158,8 +162,7 @@ impl Orbits {
             let rounding = RELATIVE_TOLERANCE * start[i].abs().max(main.state()[i].abs());
             *atol = if scale > 0.0 { (tolerance * scale + rounding).max(LEAST_ATOL) } else { tolerance * TOLERANCE };
         }
-        let ratio = if main.method().1.is_explicit() { EXPLICIT_RATIO } else { IMPLICIT_RATIO };
-        (self.interval, self.settings.step_limit) = (interval, Some(SPARE_ATTEMPTS + ratio * interval.attempts));
+        (self.interval, self.settings.step_limit) = (interval, Some(ATTEMPTS[0] + ATTEMPTS[1] * interval.attempts));
         Stretch {
             start,
             end: main.state(),
@@ -167,6 +170,10 @@ impl Orbits {
             extents,
             accuracy: if self.run.is_some() { ERRORS * tolerance } else { 0.0 },
         }
+    }
+
+    pub fn was_given_up(&self) -> bool {
+        self.is_too_dear || self.is_feasible == Some(false)
     }
 
     /// Takes `y` over the stretch. Returns false if it cannot.
@@ -184,7 +191,7 @@ impl Orbits {
             }
             return Ok(true);
         };
-        if self.is_feasible == Some(false) {
+        if self.is_too_dear || self.is_feasible == Some(false) {
             return Ok(false);
         }
         let mut follow = |y: &[f64]| {
@@ -194,13 +201,14 @@ impl Orbits {
             }
             let before = run.record().statistics.attempts();
             run.relocate(from, y, 0.5 * (to - from).abs() / attempts as f64)?;
-            let most_calls = self.settings.attempts_per_call() * LEAST_CALLS.max(calls / attempts.max(1));
+            let most_calls = if run.method().1.is_explicit() { CALLS[0] + CALLS[1] * calls } else { u64::MAX };
             let outcome = advance_within(run, system.reborrow(), &self.settings, to, most_calls);
             self.work += run.record().statistics.attempts() - before;
             outcome
         };
         let outcome = follow(y);
         match outcome {
+            Ok(has_arrived) => self.is_too_dear = !has_arrived,
             Err(Error::TooMuchWork { .. }) => self.is_feasible = Some(false),
             // If the run's own start slides too, the tolerance is at fault, and no smaller displacement would help.
             Err(Error::Sliding { .. }) if self.is_feasible.is_none() => {
@@ -211,20 +219,19 @@ impl Orbits {
         y.copy_from_slice(run.state());
         match outcome {
             Err(Error::Stopped { .. }) => Err(Error::Stopped { t: to }),
-            outcome => Ok(outcome.is_ok()),
+            outcome => Ok(outcome.unwrap_or(false)),
         }
     }
 }
 
-/// Advances to the time `to`, unless that takes more than `most_calls` of the field.
-fn advance_within(run: &mut Run, mut system: CallTable, settings: &Settings, to: f64, most_calls: u64) -> Result<()> {
+/// Advances to the time `to`. Returns false if that takes more than `most_calls` of the field.
+fn advance_within(run: &mut Run, mut system: CallTable, settings: &Settings, to: f64, most_calls: u64) -> Result<bool> {
     let (mut call, before) = (run.begin(&system, settings, to)?, run.record().statistics.field_calls);
     while run.record().clock.t != call.tend {
         if run.record().statistics.field_calls - before > most_calls {
-            let (t, limit) = (run.record().clock.t, settings.attempts_per_call());
-            return Err(Error::TooMuchWork { t, limit, stiff: false });
+            return Ok(false);
         }
-        run.advance(system.reborrow(), settings, &mut call, STIFFNESS_PERIOD)?;
+        run.advance(system.reborrow(), settings, &mut call, 1)?;
     }
-    Ok(())
+    Ok(true)
 }

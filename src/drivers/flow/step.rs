@@ -48,10 +48,8 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
             self.measure_noise(span)?;
         }
         let (stopped, control) = (self.stopped(), &mut *self.control);
-        // A column that nobody reads must not set the step. An implicit method still has to converge on it.
-        let is_unread = self.settings.own_frame_tolerance.is_some() && !self.integrator.properties().is_implicit;
         let tolerance = Tolerance {
-            frame: if is_unread { 1.0 } else { control.noise.tolerance(control.frame_tolerance, span.h.abs()) },
+            frame: control.noise.tolerance(control.frame_tolerance, span.h.abs()),
             rtol: self.settings.rtol,
             atol: &control.tolerances.atol,
             has_small_variables: control.tolerances.is_tight,

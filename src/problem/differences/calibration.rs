@@ -14,7 +14,7 @@
 //! smooth, and the length of such a line is what is being sought.
 
 use super::selection::{AGREEMENT, ROUGH_AGREEMENT, Selection, TRIAL_RATIO, Trial};
-use super::{CountedField, Differences, GOLDEN_RATIO, RELATIVE_INCREMENT};
+use super::{COARSE, CountedField, Differences, GOLDEN_RATIO, RELATIVE_INCREMENT};
 use crate::numbers::largest;
 use crate::problem::{Instant, Stop, rounding, rounding_bound};
 
@@ -38,6 +38,8 @@ const HIDDEN_TERMS: f64 = 10.0;
 const LEAST_ENTRY: f64 = 0.1;
 /// Two quotients that are each within `AGREEMENT` of the truth differ by no more than this.
 const DISTANT_AGREEMENT: f64 = 2.0 * AGREEMENT;
+/// From this size on, the default increment of an angle spans many turns.
+const LARGE_PHASE: f64 = 100.0 / RELATIVE_INCREMENT;
 
 fn class_of(peak: f64) -> u32 {
     let binary_exponent = (peak.to_bits() >> (f64::MANTISSA_DIGITS - 1)) as i32 - (f64::MAX_EXP - 1);
@@ -59,6 +61,9 @@ impl Differences {
             let scale = Search::new(self, &mut field, at, class, step).run()?;
             for (factor, &peak) in self.scales.iter_mut().zip(self.peaks.iter()) {
                 if class_of(peak) == class {
+                    // Over many turns of a large phase, quotients can agree by chance. So its increment rises slowly.
+                    let is_phase = peak > LARGE_PHASE && RELATIVE_INCREMENT * *factor < COARSE;
+                    let scale = if is_phase { scale.min(TRIAL_RATIO * *factor) } else { scale };
                     *factor = if may_shrink { scale } else { scale.max(*factor) };
                 }
             }
