@@ -329,12 +329,12 @@ static int late_instability(int n, double t, const double *y, double *d, void *u
 }
 
 static void a_mode_that_turns_unstable_is_not_damped(void) {
-    double pairs[][2] = {{200, 0}, {50, 50}, {5, 30}};
+    double pairs[][2] = {{200, 0}, {50, 50}, {5, 30}, {60, 0}};
     for (int k = 0; k < COUNT(pairs); k++) {
-        double y[62] = {0}, exponent = NAN;
+        double y[62] = {0}, exponents[3] = {NAN};
         context("the eigenvalues %g +- %g i", pairs[k][0], pairs[k][1]);
-        OK(qrflow_spectrum(62, 1, late_instability, NULL, pairs[k], y, 80, 10, 1e-6, &exponent, NULL, NULL));
-        NEAR(exponent, pairs[k][0], 1e-2);
+        OK(qrflow_spectrum(62, k < 3 ? 1 : 3, late_instability, NULL, pairs[k], y, 80, 10, 1e-6, exponents, NULL, NULL));
+        NEAR(exponents[0], pairs[k][0], 1e-2);
     }
 }
 

@@ -1,7 +1,7 @@
 //! The common case in one call.
 
+use super::verification::Verification;
 use super::verification::pulses::{self, Chord};
-use super::verification::{Verification, hidden_growth};
 use crate::error::{Doubt, Error, Result, require};
 use crate::method::{Method, Pair};
 use crate::problem::{CallTable, Instant, Kind, Stop, System};
@@ -135,9 +135,6 @@ impl<S: System> Solver<S> {
         }
         let (task, t) = (run.task(), run.record().clock.t);
         if task.kind == Kind::Flow {
-            if verification.is_some() {
-                hidden_growth::check(run, system, settings)?;
-            }
             let chord = Chord { n: task.n, times: [0.0, t], states: [y0, run.state()] };
             let tolerance = settings.frame_tolerance(task.form);
             if let Some(pulse) = pulses::find(system, None, chord, run.stepped(), tolerance)? {

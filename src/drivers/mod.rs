@@ -52,8 +52,6 @@ pub struct Call {
 /// What the steps of a flow tell of the pulses that they may have missed.
 #[derive(Clone, Copy, Default)]
 pub struct Stepped {
-    /// The time at which the last step began, if it has dense output.
-    pub last_start: Option<f64>,
     pub count: u64,
     pub longest: f64,
     /// Whether an attempt has failed by more than a smooth problem's do.

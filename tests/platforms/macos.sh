@@ -25,6 +25,9 @@ END
 export RUSTFLAGS="-L framework=$work/mac"
 ln -sf "$(command -v llvm-install-name-tool || echo /usr/lib/llvm-14/bin/llvm-install-name-tool)" "$work/mac/install_name_tool"
 
+# Debian's compiler lacks the tool with which Cargo would strip the libraries.
+export CARGO_PROFILE_RELEASE_STRIP=none
+
 loads() { [[ $(llvm-objdump --macho --private-headers "$1") == *"$2"* ]] || fail "$1 does not name $2"; }
 
 for processor in aarch64 x86_64; do

@@ -1,7 +1,7 @@
 //! Verification on request, over a stretch ahead of a solver's run.
 
 use super::pulses::{self, Chord};
-use super::{Verification, hidden_growth, is_dear};
+use super::{Verification, is_dear};
 use crate::error::{Doubt, Error, Result};
 use crate::problem::{Kind, System};
 use crate::run::Run;
@@ -45,7 +45,6 @@ impl<S: System> Solver<S> {
             verification.is_thorough = true;
             let mut call = run.begin(&system.call_table(), settings, t + sign * reach)?;
             let mut look_ahead = || {
-                hidden_growth::check(main, system, settings)?;
                 while run.record().clock.t != call.tend
                     && !verification.has_failed()
                     && (verification.screenings < if is_dear(&run) { DEAR_SCREENINGS } else { SCREENINGS }

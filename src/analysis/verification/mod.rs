@@ -3,13 +3,13 @@
 //! Now and then a stretch of the run is screened: one column's image, as the run has it, is compared with its image
 //! from two nearby [`orbits`]. A disagreement starts a [`comparison`] of the exponents themselves, and only that can
 //! fail the run. At the end, the system is scanned for [`pulses`] that every orbit may have missed,
-//! and the last step for [`hidden_growth`].
+//! and the last steps for [`hidden_growth`].
 //!
 //! The run's own steps are not changed by any of this.
 
 mod ahead;
 mod comparison;
-pub mod hidden_growth;
+mod hidden_growth;
 mod orbits;
 pub mod pulses;
 
@@ -19,6 +19,7 @@ use crate::problem::{Form, Kind, System, check_jacobian};
 use crate::record::Settings;
 use crate::run::Run;
 use comparison::{Comparison, MOST_COLUMNS};
+use hidden_growth::RecentSteps;
 use orbits::{Interval, Orbits};
 use qrflow_kernels::memory::Buffer;
 
@@ -76,6 +77,7 @@ impl Blindness {
 pub struct Verification {
     nearby: Nearby,
     orbits: Orbits,
+    recent_steps: RecentSteps,
     phase: Phase,
     /// The count of steps from which a phase may begin, and the time and the count at the last pause.
     due: u64,
@@ -126,6 +128,7 @@ impl Verification {
         Ok(Self {
             nearby: Nearby::new(task.n)?,
             orbits: Orbits::new(run, settings)?,
+            recent_steps: RecentSteps::new(task.n)?,
             phase: Phase::BetweenStretches,
             // A map is often started on a kink, as at 0, where it has no derivative for nearby orbits to bear out.
             due: steps.max(u64::from(task.kind != Kind::Flow)),
@@ -179,7 +182,9 @@ impl Verification {
                 self.start_stretch(run)?;
             }
         }
+        let wants_every_step = self.recent_steps.note(run);
         Ok(match self.phase {
+            Phase::BetweenStretches if wants_every_step => 1,
             Phase::BetweenStretches => self.due.saturating_sub(steps + 1).max(1),
             Phase::InStretch => 1,
             Phase::Done => u64::MAX,
@@ -344,6 +349,9 @@ impl Verification {
             self.end_stretch(run, system)?;
         }
         self.conclude(self.comparison.is_none_or(|comparison| comparison.agrees()), run)?;
+        if !self.has_failed() {
+            self.recent_steps.check(run, system, settings)?;
+        }
         let (task, t) = (run.task(), run.record().clock.t);
         let doubt = match (self.failed_at, task.kind, task.form) {
             // The differences of a map are nearby orbits themselves, and no better than these.

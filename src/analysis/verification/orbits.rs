@@ -20,9 +20,9 @@ const ERRORS: f64 = 10.0;
 /// tolerances Radau needs 30 times the run's steps.
 const ATTEMPTS: [u64; 2] = [500, 50];
 /// An explicit one is abandoned as too dear after this many calls, and this many more for each of the run's own. The
-/// first is 500 steps with one differenced column, and DOP853 needs ten times the steps of a run at the loosest tolerance.
+/// first is 300 steps with one differenced column, and DOP853 needs ten times the steps of a run at the loosest tolerance.
 /// Among the stairs of rounding, a single step can take ten times the usual calls.
-const CALLS: [u64; 2] = [18_000, 12];
+const CALLS: [u64; 2] = [10_800, 12];
 
 /// That error is at least this many times what the noise of f leaves in a step.
 const NOISE_MARGIN: f64 = 100.0;

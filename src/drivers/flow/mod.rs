@@ -141,7 +141,6 @@ impl Driver for Flow {
         let bound = Some(events.largest_step()).filter(|step| step.is_finite());
         Stepped {
             bound,
-            last_start: if let LastStep::Ordinary(span) = self.control.last_step { Some(span.t) } else { None },
             pulse_width: events.pulse_width(),
             has_switches: events.has_switches(),
             must_stay_explicit: self.control.choice.must_stay_explicit(),
