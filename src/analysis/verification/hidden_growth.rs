@@ -1,4 +1,4 @@
-//! Looks for a growing mode that the long steps of the sparse Radau have damped.
+//! Looks for a growing mode that the long steps of an implicit method have damped.
 //!
 //! A mode that has decayed out of the columns is no part of the error test. If it later turns unstable, a step far
 //! longer than its time scale goes on damping it, and nearby orbits that are displaced along the columns do not have it
@@ -7,7 +7,7 @@
 
 use crate::error::{Doubt, Error, Result};
 use crate::method::{Method, Pair};
-use crate::problem::System;
+use crate::problem::{Kind, System};
 use crate::record::Settings;
 use crate::run::Run;
 use crate::task::Task;
@@ -19,10 +19,10 @@ const TOLERANCE: f64 = 1e-4;
 /// good part of a radian, so the second half shows a mode whose rate of growth is a tenth of its frequency.
 const LEG: u64 = 8;
 const LEGS: usize = 64;
-/// Growth by e⁷ over the second half, beyond all that of the run's own first column, is exponential: t³ gives only e⁴
-/// while the time grows fourfold. Steps that lengthen faster than that are held by nothing.
+/// Growth by e⁷ over the second half, beyond all that of the run's own first column, is exponential: even t⁷ gives less
+/// while the time grows by the second factor. Steps that lengthen faster than that are held by nothing.
 const GROWTH: f64 = 7.0;
-const LENGTHENING: f64 = 4.0;
+const LENGTHENING: f64 = 2.5;
 /// The fresh column starts at least this many steps before the end, so a mode that grows by e in a step is seen.
 const WINDOW: u64 = 16;
 
@@ -39,7 +39,7 @@ pub struct RecentSteps {
     windows: [Point; 2],
     ends: [Point; 2],
     log_r: f64,
-    /// The points that have been noted since the run took up the sparse Radau.
+    /// The points that have been noted since the run took up an implicit method.
     count: u64,
 }
 
@@ -51,7 +51,8 @@ impl RecentSteps {
 
     /// Notes where the run is. Returns whether it wants to see every step.
     pub fn note(&mut self, run: &Run) -> bool {
-        if run.method().1 != Pair::SparseRadau {
+        // With all n columns, no mode lies outside them.
+        if run.task().kind != Kind::Flow || run.method().1.is_explicit() || run.task().p == run.task().n {
             self.count = 0;
             return false;
         }
