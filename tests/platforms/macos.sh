@@ -37,7 +37,8 @@ for processor in aarch64 x86_64; do
   run_make install PREFIX="$folder/prefix" > /dev/null
   for name in qrflow qrflow_lesnls; do
     loads prefix/lib/lib$name.dylib @rpath/lib$name.1.dylib
-    llvm-nm -gUj prefix/lib/lib$name.dylib | cut -c2- | grep -v '^_' | sort | diff "$project/packaging/$name.symbols" - ||
+    # Zig's linker ignores the list of exports, and so adds the unwinder's routine.
+    llvm-nm -gUj prefix/lib/lib$name.dylib | cut -c2- | grep -v '^_\|^rust_eh_personality$' | sort | diff "$project/packaging/$name.symbols" - ||
       fail "lib$name.dylib differs from its list"
   done
   loads prefix/lib/libqrflow.dylib $accelerate

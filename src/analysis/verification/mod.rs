@@ -20,7 +20,7 @@ use crate::record::Settings;
 use crate::run::Run;
 use comparison::{Comparison, MOST_COLUMNS};
 use hidden_growth::RecentSteps;
-use orbits::{Interval, Orbits};
+use orbits::{Interval, Orbits, has_fallen};
 use qrflow_kernels::memory::Buffer;
 
 /// A gap above this calls for a comparison. Runs that are right have gaps below 3e-4, and wrong ones above 3e-2.
@@ -242,8 +242,8 @@ impl Verification {
                 break;
             }
         }
-        // Orbits that were given up have not had the smaller displacements that might have closed the gap.
-        Ok(if self.orbits.was_given_up() { 0.0 } else { worst })
+        // Orbits that were abandoned have not had the smaller displacements that might have closed the gap.
+        Ok(if self.orbits.is_too_dear { 0.0 } else { worst })
     }
 
     fn end_stretch(&mut self, run: &Run, system: &mut impl System) -> Result<()> {
@@ -279,10 +279,7 @@ impl Verification {
         let mut screened = 0.0;
         if self.comparison.is_none() {
             screened = self.screen(run, system, interval, false)?;
-            // A variable that has fallen far may have sunk into the rounding of larger terms in f.
-            let has_fallen =
-                self.scales.iter().zip(self.extents.iter()).any(|(scale, extent)| *scale < LEAST_RANGE * extent);
-            if screened > SUSPICIOUS && has_fallen {
+            if screened > SUSPICIOUS && has_fallen(&self.scales, &self.extents) {
                 screened = screened.min(self.screen(run, system, interval, true)?);
             }
             self.screenings += 1;

@@ -1,6 +1,6 @@
 //! Integrates the nearby orbits, more exactly than the run and by steps of their own.
 
-use crate::control::nearby::Stretch;
+use crate::control::nearby::{LEAST_RANGE, Stretch};
 use crate::error::{Error, Result};
 use crate::method::{Method, Pair};
 use crate::problem::{CallTable, Instant, Kind, NoiseEstimator, Stop};
@@ -19,9 +19,10 @@ const ERRORS: f64 = 10.0;
 /// An orbit is given up after this many attempts, and this many more for each of the run's own. At the loosest
 /// tolerances Radau needs 30 times the run's steps.
 const ATTEMPTS: [u64; 2] = [500, 50];
-/// An explicit one is abandoned as too dear after this many calls, and this many more for each of the run's own. The
-/// first is 300 steps with one differenced column, and DOP853 needs ten times the steps of a run at the loosest tolerance.
-/// Among the stairs of rounding, a single step can take ten times the usual calls.
+/// A variable that has fallen far may move among the stairs of rounding, where a step can take ten times the usual calls.
+/// An explicit orbit is then abandoned as too dear after this many calls, and this many more for each of the run's own.
+/// The first is 300 steps with one differenced column, and DOP853 needs ten times the steps of the loosest run.
+/// Otherwise a dear orbit goes on, as it may be crossing just the jumps that the run has missed.
 const CALLS: [u64; 2] = [10_800, 12];
 
 /// That error is at least this many times what the noise of f leaves in a step.
@@ -61,6 +62,7 @@ pub struct Orbits {
     is_feasible: Option<bool>,
     /// Whether an orbit of this stretch took too many calls. That says nothing against the tolerance.
     pub is_too_dear: bool,
+    most_calls: u64,
     /// The stretches in which the tolerance could not be met.
     given_up: usize,
     /// The attempts at steps so far.
@@ -92,6 +94,7 @@ impl Orbits {
             start: Buffer::zeroed(task.n)?,
             is_feasible: None,
             is_too_dear: false,
+            most_calls: u64::MAX,
             atol: Buffer::zeroed(task.n)?,
             floors: Buffer::zeroed(task.n)?,
             estimator: NoiseEstimator::new(task.n)?,
@@ -151,7 +154,9 @@ impl Orbits {
         self.settings.is_wary |= stepped.has_switches || stepped.bound.is_some();
         self.settings.max_step = stepped.bound.map_or(self.max_step, |bound| bound.min(self.max_step));
         self.given_up += usize::from(self.is_feasible.take() == Some(false));
-        self.is_too_dear = false;
+        let is_bounded = has_fallen(scales, extents) && main.method().1.is_explicit();
+        (self.is_too_dear, self.most_calls) =
+            (false, if is_bounded { CALLS[0] + CALLS[1] * interval.calls } else { u64::MAX });
         self.start.copy_from_slice(start);
         let (scales, tolerance) = match self.given_up.min(LOOSENINGS.len()) {
             0 => (scales, TOLERANCE),
@@ -172,13 +177,9 @@ impl Orbits {
         }
     }
 
-    pub fn was_given_up(&self) -> bool {
-        self.is_too_dear || self.is_feasible == Some(false)
-    }
-
     /// Takes `y` over the stretch. Returns false if it cannot.
     pub fn advance(&mut self, mut system: CallTable, y: &mut [f64]) -> Result<bool> {
-        let Interval { from, to, attempts, calls } = self.interval;
+        let Interval { from, to, attempts, .. } = self.interval;
         let Some(run) = &mut self.run else {
             self.work += attempts;
             for step in 0..attempts {
@@ -201,8 +202,7 @@ impl Orbits {
             }
             let before = run.record().statistics.attempts();
             run.relocate(from, y, 0.5 * (to - from).abs() / attempts as f64)?;
-            let most_calls = if run.method().1.is_explicit() { CALLS[0] + CALLS[1] * calls } else { u64::MAX };
-            let outcome = advance_within(run, system.reborrow(), &self.settings, to, most_calls);
+            let outcome = advance_within(run, system.reborrow(), &self.settings, to, self.most_calls);
             self.work += run.record().statistics.attempts() - before;
             outcome
         };
@@ -222,6 +222,11 @@ impl Orbits {
             outcome => Ok(outcome.unwrap_or(false)),
         }
     }
+}
+
+/// Whether a variable has fallen so far that it may have sunk into the rounding of larger terms in f.
+pub fn has_fallen(scales: &[f64], extents: &[f64]) -> bool {
+    scales.iter().zip(extents).any(|(scale, extent)| *scale < LEAST_RANGE * extent)
 }
 
 /// Advances to the time `to`. Returns false if that takes more than `most_calls` of the field.
