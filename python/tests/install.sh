@@ -10,7 +10,8 @@ cd "$folder"
 
 snapshot "$project" origin
 "$1" -m venv venv
-MAKEFLAGS='' CARGO_TARGET_DIR=$folder/target venv/bin/pip install --quiet --disable-pip-version-check "git+file://$folder/origin"
+# The optimised library is tested in the wheel, and would take minutes more.
+MAKEFLAGS='' CARGO_PROFILE_RELEASE_OPT_LEVEL=0 CARGO_TARGET_DIR=$folder/target venv/bin/pip install --quiet --disable-pip-version-check "git+file://$folder/origin"
 rm -rf origin target
 [[ $(objdump -p venv/lib/*/site-packages/qrflow/_native/*.so | grep NEEDED) != *blas* ]] || { echo "it needs a BLAS" && exit 1; }
 venv/bin/python -c '
