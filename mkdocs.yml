@@ -2,7 +2,7 @@
 site_name: qrflow
 site_dir: target/site
 strict: true
-# So that the site also works from a folder, search included.
+# So that the site can also be read from a folder. Its search needs a server.
 use_directory_urls: false
 exclude_docs: site/
 not_in_nav: source/
@@ -20,7 +20,6 @@ theme:
 hooks: [docs/site/pages.py]
 plugins:
   - search
-  - offline
   - mkdocstrings:
       handlers:
         python:

@@ -8,7 +8,7 @@ test-slow: docs test-manual
 
 docs: $(TOOLS)/mkdocs
 	NO_MKDOCS_2_WARNING=1 $(TOOLS)/mkdocs build --site-dir $(abspath $(TARGET))/site
-	@echo "The manual is $(TARGET)/site/index.html"
+	@echo "Open $(TARGET)/site/index.html. To search it too, serve it: $(PYTHON) -m http.server -b 127.0.0.1 -d $(TARGET)/site"
 
 test-manual: installed-wheel $(TOOLS)/pytest $(MODULE) | libraries
 	COMPILE_C='$(COMPILE_C)' COMPILE_CXX='$(COMPILE_CXX)' COMPILE_F='$(COMPILE_F) -I$(OUT) $(MODULE)' LINK='$(LINK)' \

@@ -26,7 +26,7 @@ def entry(name: str, language: str, code: str, text: str) -> str:
 
 
 def wrapped(line: str, continuation: str = "") -> str:
-    return f"{continuation}\n    ".join(textwrap.wrap(" ".join(line.split()), 84, break_long_words=False))
+    return f"{continuation}\n    ".join(textwrap.wrap(" ".join(line.split()), 76, break_long_words=False))
 
 
 def c_entries(header: str) -> Iterator[tuple[str, str, str]]:
