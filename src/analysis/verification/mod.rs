@@ -243,7 +243,7 @@ impl Verification {
             }
         }
         // Orbits that were abandoned have not had the smaller displacements that might have closed the gap.
-        Ok(if self.orbits.is_too_dear { 0.0 } else { worst })
+        Ok(if self.orbits.fell_short(run) { 0.0 } else { worst })
     }
 
     fn end_stretch(&mut self, run: &Run, system: &mut impl System) -> Result<()> {

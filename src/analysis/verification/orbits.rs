@@ -177,6 +177,12 @@ impl Orbits {
         }
     }
 
+    /// Whether an orbit was given up for a reason that says nothing against the `main` run. One at rest takes steps
+    /// so long that they are no measure of what a moving orbit needs.
+    pub fn fell_short(&self, main: &Run) -> bool {
+        self.is_too_dear || (self.is_feasible == Some(false) && *self.start == *main.state())
+    }
+
     /// Takes `y` over the stretch. Returns false if it cannot.
     pub fn advance(&mut self, mut system: CallTable, y: &mut [f64]) -> Result<bool> {
         let Interval { from, to, attempts, .. } = self.interval;
