@@ -27,6 +27,8 @@ ln -sf "$(command -v llvm-install-name-tool || echo /usr/lib/llvm-14/bin/llvm-in
 
 # Debian's compiler lacks the tool with which Cargo would strip the libraries.
 export CARGO_PROFILE_RELEASE_STRIP=none
+# Nothing is run, so optimising would only take time.
+export CARGO_PROFILE_RELEASE_OPT_LEVEL=0
 
 loads() { [[ $(llvm-objdump --macho --private-headers "$1") == *"$2"* ]] || fail "$1 does not name $2"; }
 
