@@ -47,7 +47,7 @@ for processor in aarch64 x86_64; do
 
   run_make "$work/$CARGO_BUILD_TARGET"/programs/c-tests/{checkpoints,classic_contract,modes,vectors}
   $CC "$project/examples/lorenz.c" $(pkg-config --cflags --libs qrflow) -o from_c
-  cmake -S "$project/tests/platforms" -B build -DCMAKE_SYSTEM_NAME=Darwin -DCMAKE_SYSTEM_VERSION=20 -DCMAKE_PREFIX_PATH="$folder/prefix" > /dev/null
+  cmake -S "$project/tests/platforms" -B build -DCMAKE_SYSTEM_NAME=Darwin -DCMAKE_SYSTEM_VERSION=20.0 -DCMAKE_PREFIX_PATH="$folder/prefix" > /dev/null
   cmake --build build > /dev/null
   for program in from_c build/from_c; do loads $program @rpath/libqrflow.1.dylib && loads $program "path $folder/prefix/lib"; done
 
