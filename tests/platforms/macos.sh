@@ -25,6 +25,8 @@ END
 export RUSTFLAGS="-L framework=$work/mac"
 ln -sf "$(command -v llvm-install-name-tool || echo /usr/lib/llvm-14/bin/llvm-install-name-tool)" "$work/mac/install_name_tool"
 
+# CMake asks this program for the version of macOS.
+printf '#!/bin/sh\necho 11.0\n' > "$work/mac/sw_vers" && chmod +x "$work/mac/sw_vers"
 # Debian's compiler lacks the tool with which Cargo would strip the libraries.
 export CARGO_PROFILE_RELEASE_STRIP=none
 # Nothing is run, so optimising would only take time.
