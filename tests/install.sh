@@ -14,7 +14,7 @@ trap 'rm -rf "$folder"' EXIT
 cd "$folder"
 export CARGO_TARGET_DIR=$folder/target OPENBLAS_NUM_THREADS=1 MAKEFLAGS=
 
-# The dependencies come ready from the project's own build. Our crates are compiled afresh from each copy.
+# The dependencies come ready from the project's own build. Our crates are compiled afresh.
 mkdir target
 cp -a "$built" target
 
@@ -34,8 +34,9 @@ export CARGO_HOME=${CARGO_HOME:-$HOME/.cargo} RUSTUP_HOME=${RUSTUP_HOME:-$HOME/.
 HOME=$folder quietly make -C clone install 'PREFIX=~/from-git'
 quietly make -C clone dist
 tar -xzmf clone/qrflow-*.tar.gz
-# This one is staged.
-quietly make -C qrflow-*/ install PREFIX="$folder/from-archive" DESTDIR="$folder/stage"
+# The archive holds the very sources that have just been compiled, so its installation takes those libraries. It is staged.
+diff -r -x .git -x 'qrflow-*.tar.gz' clone qrflow-*/ || fail "the archive differs from the repository"
+quietly make -C qrflow-*/ install CARGO=true PREFIX="$folder/from-archive" DESTDIR="$folder/stage"
 mv "stage$folder/from-archive" .
 
 # Packages are verified by type-checking, which finds a missing file as surely as cargo's own full build.
