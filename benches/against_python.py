@@ -110,7 +110,7 @@ def against_c(path: str) -> None:
 
     plain = cffi.FFI()
     types = {"c_field": "field", "c_jacobian": "matrix", "c_fields": "batch", "c_jacobians": "batch"}
-    plain.cdef("".join(f"extern const uintptr_t {name};" for name in types))
+    plain.cdef("".join(f"extern uintptr_t {name};" for name in types))
     library = plain.dlopen(path)
     casts = {name: ffi.cast(f"qrflow_{kind}_fn", getattr(library, name)) for name, kind in types.items()}
     print("| The field returns | Jacobian | A spectrum | A sweep |\n|---|---|--:|--:|")
