@@ -28,7 +28,7 @@ def jacobian(t: float, y: Any) -> Any:
     return np.array([[-10.0, 10.0, 0.0], [28 - y[2], -1.0, -y[0]], [y[1], y[0], -8 / 3]])
 
 
-def field_on_heap(t: float, y: Any) -> Any:
+def filled_field(t: float, y: Any) -> Any:
     out = np.empty(3)
     out[0], out[1], out[2] = 10 * (y[1] - y[0]), y[0] * (28 - y[2]) - y[1], y[0] * y[1] - 8 / 3 * y[2]
     return out
@@ -115,7 +115,7 @@ def against_c(path: str) -> None:
     casts = {name: ffi.cast(f"qrflow_{kind}_fn", getattr(library, name)) for name, kind in types.items()}
     print("| The field returns | Jacobian | A spectrum | A sweep |\n|---|---|--:|--:|")
     cases = [("`np.array([...])`", field, jacobian), ("`np.array([...])`", field, None)]
-    for name, fun, jac in [*cases, ("an array from `np.empty`", field_on_heap, None)]:
+    for name, fun, jac in [*cases, ("a filled `np.empty(3)`", filled_field, None)]:
         ratios = over_c(type("Callbacks", (), casts), numba.njit(fun), jac and numba.njit(jac))
         print(f"| {name} | {'given' if jac else 'none'} | {ratios[0]:.2f} | {ratios[1]:.2f} |")
 

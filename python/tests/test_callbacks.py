@@ -166,3 +166,29 @@ def test_arguments_of_other_kinds(rate, read):
     read = numba.njit(read)
     found = qrflow.spectrum(numba.njit(lambda t, y, a: -read(a) * y), [1], args=(rate,), transient=0, duration=1)
     assert_allclose(found.exponents, -2, atol=1e-6)
+
+
+def test_a_small_result_is_filled_on_the_stack():
+    from qrflow._numba_tools import without_allocation
+
+    @numba.njit
+    def shear(t):
+        a = np.zeros((2, 2))
+        a[0, 1] += 1
+        if t > 10:
+            return a
+        a[1, 1] *= t
+        return a
+
+    assert isinstance(without_allocation(shear, (numba.float64,))[1], numba.types.UniTuple)
+    assert_allclose(qrflow.classic.vtdp5(shear, (0, 0.75), [0, 1]).q[:, 0], [0.6, 0.8], atol=1e-7)
+
+
+def test_a_result_that_is_also_returned_as_a_view_stays_on_the_heap():
+    @numba.njit
+    def decay(t, y):
+        out = np.empty(1)
+        out[0] = -y[0]
+        return out if t < 0.5 else out[:]
+
+    assert_allclose(qrflow.spectrum(decay, [1], transient=0, duration=1).exponents, -1, atol=1e-6)
