@@ -6,7 +6,7 @@ set -euo pipefail
 source "$(dirname "$0")/toolchains.sh"
 use_windows
 
-run_make -k test-suites
+run_make -k test-suites || has_failed=1
 run_make demo | tail -n 12
 
 folder=$(mktemp -d)
@@ -35,3 +35,4 @@ for program in build/from_{c,fortran}.exe; do [[ $(wine "$program") == *-14.5* ]
 run_make uninstall PREFIX="$folder/prefix"
 [[ -z $(find prefix ! -type d) ]] || fail "uninstall left files behind"
 echo "windows: upper-case names, pkg-config and CMake"
+[[ -z ${has_failed:-} ]] || fail "a suite failed; see above"
