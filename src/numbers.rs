@@ -1,4 +1,7 @@
-//! Comparisons that are made at every step.
+//! Comparisons that are made at every step, and a constant for sampling.
+
+/// The multiples of this number have evenly spread fractional parts.
+pub const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
 
 /// `f64::max` without its slow care for NaN.
 #[inline(always)]

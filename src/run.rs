@@ -3,13 +3,13 @@
 use crate::archive::{Archive, Memory, NEWEST_VERSION, Outcome, in_range};
 use crate::drivers::{self, Call, Context, Driver, Push, Stepped};
 use crate::error::{Cause, CheckpointFault, Error, Result, require, require_finite};
-use crate::frame::{Basis, check_sizes, complement, copy_columns, factor_columns, generic_column};
+use crate::frame::{Basis, Reframer, Units, check_sizes, complement, copy_columns, factor_columns, generic_column};
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
 use crate::problem::{CallTable, Direction, Kind};
 use crate::record::{Clock, Record, Segment, Settings, least_step};
 use crate::task::Task;
-use ndarray::{ArrayView2, ArrayViewMut2};
+use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::Buffer;
 use qrflow_kernels::simd::Isa;
@@ -104,6 +104,23 @@ impl Run {
         Ok(copy)
     }
 
+    /// This run of a system in its own `units`, as a run of the given system. The exponents so far stay as they are.
+    pub fn in_given_units(&mut self, units: &Units, settings: &Settings) -> Result<Self> {
+        self.driver.catch_up(&mut self.record.growth)?;
+        let task @ Task { n, p, .. } = Task { resumes: Some(self.method()), ..self.task };
+        let (mut y, mut q, mut reframer) =
+            (Buffer::copy_of(self.state())?, Buffer::zeroed(n * p)?, Reframer::new(n, p)?);
+        self.write_packed_q(&mut q)?;
+        units.to_given(&mut y);
+        units.to_given(&mut q);
+        let r = reframer.factor(&mut q);
+        let columns = ArrayView2::from_shape((n, p).f(), &q).expect("q has n p entries");
+        let mut run = Self::start(task, settings, self.record.clock.t, &y, Some(columns))?;
+        run.record.continue_from(&self.record);
+        run.record.change_basis(r);
+        Ok(run)
+    }
+
     /// Goes on from the same state with the columns `x`, or generic ones.
     pub fn replace_columns(&mut self, x: Option<ArrayView2<f64>>) -> Result<()> {
         let y = Buffer::copy_of(self.state())?;
@@ -151,6 +168,10 @@ impl Run {
 
     pub fn method(&self) -> (Method, Pair) {
         self.driver.method()
+    }
+
+    pub fn is_implicit(&self) -> bool {
+        self.task.kind == Kind::Flow && !self.method().1.is_explicit()
     }
 
     pub fn state(&self) -> &[f64] {

@@ -19,3 +19,10 @@ pub struct Task {
     /// Whether each step must give all of its factor R, as for tracking R or for an analysis.
     pub needs_factors: bool,
 }
+
+impl Task {
+    /// The same system with one column, by discrete QR with this `pair`, for a check beside the run.
+    pub fn with_one_column(self, pair: Pair) -> Self {
+        Self { p: 1, method: Method::Discrete, pair, resumes: None, needs_factors: false, ..self }
+    }
+}

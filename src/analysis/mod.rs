@@ -7,6 +7,7 @@ mod ensemble;
 mod factors;
 mod floquet;
 mod multipliers;
+mod repair;
 mod spectrum;
 mod verification;
 

@@ -11,11 +11,6 @@ use crate::solver::Solver;
 use crate::task::Task;
 use qrflow_kernels::memory::Buffer;
 
-/// A run is made again with steps as short as a pulse, unless that takes this many times its steps. Pulses that fill
-/// a thousandth of the time take a few hundred times as many. A run of fewer steps than `SHORT_RUN` counts as that long.
-const MOST_SLOWING: f64 = 1e3;
-const SHORT_RUN: f64 = 1e4;
-
 /// Lyapunov exponents with their standard errors.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -70,56 +65,13 @@ impl<S: System> Solver<S> {
     pub fn find_spectrum(&mut self, y0: &[f64], transient: f64, duration: f64) -> Result<()> {
         let ends = [transient, end_of_run(transient, duration)?];
         let (run, own_settings) = (self.new_run(0.0, y0, None)?, self.settings.duplicate()?);
-        let outcome = self.try_with(run, |solver| {
-            loop {
-                let (run, system, settings) = solver.live()?;
-                let is_verified = settings.verifies && system.form().has_field();
-                let mut verification = is_verified.then(|| Verification::new(run, settings)).transpose()?;
-                match solver.run_verified(&mut verification, y0, ends) {
-                    Err(Error::Unverified { doubt, .. }) if solver.has_remedy(doubt, ends[1]) => {
-                        solver.take_remedy(doubt, verification)?;
-                        solver.start(0.0, y0, None)?;
-                    }
-                    outcome => return outcome,
-                }
-            }
-        });
+        let outcome = self.try_with(run, |solver| solver.run_and_repair(y0, ends));
         self.settings = own_settings;
         outcome
     }
 
-    fn has_variable_steps(&self) -> bool {
-        self.system().time_step().is_none() && self.settings.fixed_step == 0.0
-    }
-
-    /// Whether the run can be made again with a search for jumps in every step.
-    fn can_be_wary(&self) -> bool {
-        self.has_variable_steps() && !self.settings.is_wary
-    }
-
-    /// Whether a run to `end` can be made with more care, if it is not to be refused over this `doubt`.
-    fn has_remedy(&self, doubt: Doubt, end: f64) -> bool {
-        let (Doubt::Pulse(width) | Doubt::DampedMode(width)) = doubt else { return self.can_be_wary() };
-        let steps = self.statistics().map_or(0.0, |statistics| statistics.steps as f64);
-        self.has_variable_steps() && end / width < MOST_SLOWING * steps.max(SHORT_RUN)
-    }
-
-    /// Changes the settings for such a run.
-    fn take_remedy(&mut self, doubt: Doubt, verification: Option<Verification>) -> Result<()> {
-        let settings = &mut self.settings;
-        if let Doubt::Pulse(width) | Doubt::DampedMode(width) = doubt {
-            settings.max_step = width;
-        } else if let Some(Verification { extents, .. }) = verification {
-            // A variable in a tiny unit lies far below a common atol, and so do the jumps in its equation.
-            let own = |i: usize| Some(settings.rtol * extents[i]).filter(|&atol| atol > 0.0).unwrap_or(f64::MAX);
-            settings.state_atol = Settings::padded_atol((0..extents.len()).map(|i| settings.atol_of(i).min(own(i))))?;
-            settings.is_wary = true;
-        }
-        Ok(())
-    }
-
     /// Runs from the start `y0` to the two `ends`.
-    fn run_verified(
+    pub(super) fn run_verified(
         &mut self,
         verification: &mut Option<Verification>,
         y0: &[f64],
@@ -156,12 +108,12 @@ impl<S: System> Solver<S> {
 
     /// Advances to `tend`, on the way to the run's `end`.
     fn advance_verified(&mut self, verification: &mut Option<Verification>, tend: f64, end: f64) -> Result<()> {
-        let is_repairable = self.can_be_wary();
+        let is_repairable = self.is_repairable();
         let mut look = |solver: &mut Self| {
             let (run, system, settings) = solver.live()?;
             let steps = refuse_stiffness(run, settings, end)?;
             let Some(verification) = verification.as_mut() else { return Ok(steps) };
-            let steps = steps.min(verification.look(run, system)?);
+            let steps = steps.min(verification.look(run, system, settings)?);
             // A run that is not to be made again goes on to its end, so that it has exponents to show.
             if verification.has_failed() && is_repairable {
                 verification.finish(run, system, settings).map(|()| 0)

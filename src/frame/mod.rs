@@ -5,12 +5,14 @@ mod complement;
 mod factor;
 mod scaling;
 mod start;
+mod units;
 
 pub use careful::{CarefulQr, Noise};
 pub use complement::{complement, complete_basis};
 pub use factor::{Conditioning, LEAST_PIVOT_SHARE, factor, factor_after_step};
 pub use scaling::{exponent_of, power_of_two, scale_exactly};
 pub use start::{factor_columns, generic_column, generic_rows};
+pub use units::{Reframer, Units};
 
 use crate::error::{Error, Result, require};
 use crate::method::Method;

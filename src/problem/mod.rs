@@ -8,6 +8,7 @@ mod differences;
 mod jacobian_check;
 mod noise;
 mod operator;
+mod rescaled;
 mod sparsity;
 #[expect(unsafe_code, reason = "the callbacks are C functions")]
 mod table;
@@ -21,6 +22,7 @@ pub(crate) use differences::{Differences, Sparse};
 pub use jacobian_check::check_jacobian;
 pub(crate) use noise::{NoiseEstimator, rounding, rounding_bound};
 pub(crate) use operator::{Calls, Instant, Operator, OperatorStore, Stop};
+pub(crate) use rescaled::Rescaled;
 pub(crate) use sparsity::{Probe, most_entries};
 pub use table::CallTable;
 

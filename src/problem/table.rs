@@ -87,7 +87,7 @@ impl<'a> CallTable<'a> {
         go_on(unsafe { (self.matrix)(n as c_int, at.t, state_pointer(at.y, n), a[..n * n].as_mut_ptr(), self.user) })
     }
 
-    fn system(&self) -> &dyn System {
+    pub(crate) fn system(&self) -> &dyn System {
         // SAFETY: the table holds the only borrow of the system, and no callback is running.
         unsafe { self.system.as_ref() }
     }

@@ -54,6 +54,13 @@ impl Record {
         }
     }
 
+    /// Records a factor that is no growth, as from a change of units. It counts as part of the starting matrix.
+    pub fn change_basis(&mut self, r: &[f64]) {
+        let p = self.growth.columns.len();
+        self.extend_triangle(r, |_| false);
+        self.growth.columns.iter_mut().zip(r.iter().step_by(p + 1)).for_each(|(column, r)| column.start += r.ln());
+    }
+
     /// Records a diagonal factor by its logs.
     pub fn scale_columns(&mut self, logs: &[f64]) {
         self.growth.add(logs);

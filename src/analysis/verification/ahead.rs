@@ -47,14 +47,14 @@ impl<S: System> Solver<S> {
             let mut look_ahead = || {
                 while run.record().clock.t != call.tend
                     && !verification.has_failed()
-                    && (verification.screenings < if is_dear(&run) { DEAR_SCREENINGS } else { SCREENINGS }
+                    && (verification.screenings() < if is_dear(&run) { DEAR_SCREENINGS } else { SCREENINGS }
                         || verification.comparison.is_some())
                 {
                     call.attempts = 0;
                     match run.advance(system.call_table(), settings, &mut call, 1) {
-                        Ok(()) => verification.look(&run, system).map(drop)?,
+                        Ok(()) => verification.look(&run, system, settings).map(drop)?,
                         // What lies ahead is no fault of the run so far, if enough has been seen before it.
-                        Err(error) if verification.screenings == 0 || matches!(error, Error::Stopped { .. }) => {
+                        Err(error) if verification.screenings() == 0 || matches!(error, Error::Stopped { .. }) => {
                             return Err(error);
                         }
                         Err(_) => break,

@@ -6,11 +6,10 @@
 //! grows holds the steps short.
 
 use crate::error::{Doubt, Error, Result};
-use crate::method::{Method, Pair};
-use crate::problem::{Kind, System};
+use crate::method::Pair;
+use crate::problem::System;
 use crate::record::Settings;
 use crate::run::Run;
-use crate::task::Task;
 use qrflow_kernels::memory::Buffer;
 
 /// Each mode has a share of about 1/√n in a generic column, which is above this tolerance for any n that fits in memory.
@@ -52,7 +51,7 @@ impl RecentSteps {
     /// Notes where the run is. Returns whether it wants to see every step.
     pub fn note(&mut self, run: &Run) -> bool {
         // With all n columns, no mode lies outside them.
-        if run.task().kind != Kind::Flow || run.method().1.is_explicit() || run.task().p == run.task().n {
+        if !run.is_implicit() || run.task().p == run.task().n {
             self.count = 0;
             return false;
         }
@@ -98,8 +97,7 @@ fn follow_fresh_column(
         step_limit: Some(2 * LEG * LEGS as u64),
         ..settings.duplicate()?
     };
-    let (method, pair) = (Method::Discrete, Pair::SparseRadau);
-    let task = Task { p: 1, method, pair, resumes: None, needs_factors: false, ..main.task() };
+    let task = main.task().with_one_column(Pair::SparseRadau);
     let mut run = Run::start(task, &settings, from.t, &from.y, None)?;
     let mut call = run.begin(&system.call_table(), &settings, main.record().clock.t)?;
 

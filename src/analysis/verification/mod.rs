@@ -5,23 +5,32 @@
 //! fail the run. At the end, the system is scanned for [`pulses`] that every orbit may have missed,
 //! and the last steps for [`hidden_growth`].
 //!
+//! Where the variables have unlike units, every other [`witness`] takes the system's own.
+//!
 //! The run's own steps are not changed by any of this.
 
 mod ahead;
 mod comparison;
 mod hidden_growth;
 mod orbits;
+mod passage;
 pub mod pulses;
+mod witness;
 
-use crate::control::nearby::{Claim, LEAST_RANGE, Nearby};
+use crate::control::nearby::Nearby;
 use crate::error::{Doubt, Error, JacobianReport, Result};
-use crate::problem::{Form, Kind, System, check_jacobian};
+use crate::frame::Units;
+use crate::numbers::GOLDEN_RATIO;
+use crate::problem::{CallTable, Form, Kind, System, check_jacobian};
 use crate::record::Settings;
 use crate::run::Run;
 use comparison::{Comparison, MOST_COLUMNS};
 use hidden_growth::RecentSteps;
-use orbits::{Interval, Orbits, has_fallen};
+use orbits::Orbits;
+use passage::{Interval, Passage, Ranges};
 use qrflow_kernels::memory::Buffer;
+use std::ops::Range;
+use witness::{OwnView, Witness};
 
 /// A gap above this calls for a comparison. Runs that are right have gaps below 3e-4, and wrong ones above 3e-2.
 const SUSPICIOUS: f64 = 1e-3;
@@ -52,6 +61,8 @@ const BUDGET: f64 = 0.02;
 /// Stretches that could be judged make up for at most this many that could not, and so many of those in excess are never
 /// made up for. A state that grows large for a part of the run gives hundreds, and chance gives a few.
 const MOST_BLINDNESS: i64 = 64;
+/// The first stretches are too short to show the extents of the variables, as of one that starts from 0.
+const SCREENINGS_BEFORE_UNITS: u64 = 2;
 /// A Jacobian is examined at no more than this many points of a comparison, and at fewer if n is large.
 const EXAMINED_VARIABLES: usize = 4096;
 
@@ -61,6 +72,20 @@ enum Phase {
     InStretch,
     /// The outcome is known.
     Done,
+}
+
+/// What nearby orbits say of one stretch. A gap is the largest of any column.
+enum Testimony {
+    /// Not even the run's own steps can be repeated.
+    Unrepeatable,
+    /// A screening has passed, if only because its orbits took too many calls.
+    Agreement {
+        gap: f64,
+        was_too_dear: bool,
+    },
+    Compared {
+        gap: f64,
+    },
 }
 
 /// The stretches in which nearby orbits could not bear out a first column that grew or vanished, less the others.
@@ -77,6 +102,9 @@ impl Blindness {
 pub struct Verification {
     nearby: Nearby,
     orbits: Orbits,
+    /// There is one if the variables have had unlike units. The flag says whether the present witness takes it.
+    own_view: Option<OwnView>,
+    takes_own_view: bool,
     recent_steps: RecentSteps,
     phase: Phase,
     /// The count of steps from which a phase may begin, and the time and the count at the last pause.
@@ -85,24 +113,22 @@ pub struct Verification {
     /// The mean step of late, which tells an ordinary step from one at a surface.
     recent_step: f64,
     /// The stretch in hand, and the count of steps at its start.
-    interval: Interval,
+    passage: Passage,
     first_step: u64,
-    /// The state at its start, the least and the largest that each variable has been, and what follows for a `Stretch`.
-    start: Buffer,
-    ranges: [Buffer; 2],
-    scales: Buffer,
-    pub extents: Buffer,
-    /// log R at its start, and then the growth over it; and Q at its start and at its end, packed.
-    logs: Buffer,
-    frames: [Buffer; 2],
-    screenings: u64,
+    ranges: Ranges,
+    /// The screenings so far in the given units, and in the system's own.
+    screenings: [u64; 2],
+    /// The nearby orbits' attempts since the last wait.
+    work: u64,
     blindness: Blindness,
     /// Whether to screen every stretch and all the leading columns, whatever it costs.
     is_thorough: bool,
     /// A map may draw its noise when t changes, and keep it. Only its last step can then be taken again.
     has_memory: bool,
     accuracy: f64,
+    /// The comparison in hand, and the columns that it carries.
     comparison: Option<Comparison>,
+    carried: Buffer,
     /// The worst entry of a Jacobian that the comparison has met, and the variables examined for that.
     fault: Option<JacobianReport>,
     examined: usize,
@@ -112,14 +138,13 @@ pub struct Verification {
 }
 
 fn is_dear(run: &Run) -> bool {
-    run.task().n > LARGE && run.task().kind == Kind::Flow && !run.method().1.is_explicit()
+    run.task().n > LARGE && run.is_implicit()
 }
 
 impl Verification {
     /// For a run that has a field.
     pub fn new(run: &Run, settings: &Settings) -> Result<Self> {
         let (task, t, steps) = (run.task(), run.record().clock.t, run.record().statistics.steps);
-        let (state, frame) = (|| Buffer::copy_of(run.state()), || Buffer::zeroed(task.n * task.p));
         let accuracy = match task.kind {
             Kind::Flow if settings.fixed_step > 0.0 => FIXED_STEP_ERROR,
             Kind::Flow => TOLERANCES * settings.frame_tolerance(task.form),
@@ -128,31 +153,42 @@ impl Verification {
         Ok(Self {
             nearby: Nearby::new(task.n)?,
             orbits: Orbits::new(run, settings)?,
+            own_view: None,
+            takes_own_view: false,
             recent_steps: RecentSteps::new(task.n)?,
             phase: Phase::BetweenStretches,
             // A map is often started on a kink, as at 0, where it has no derivative for nearby orbits to bear out.
             due: steps.max(u64::from(task.kind != Kind::Flow)),
             last_pause: (t, steps),
             recent_step: f64::INFINITY,
-            interval: Interval::default(),
+            passage: Passage::new(task.n, task.p)?,
             first_step: steps,
-            start: state()?,
-            ranges: [state()?, state()?],
-            scales: state()?,
-            extents: state()?,
-            logs: Buffer::zeroed(task.p)?,
-            frames: [frame()?, frame()?],
-            screenings: 0,
+            ranges: Ranges::new(run.state())?,
+            screenings: [0; 2],
+            work: 0,
             blindness: Blindness(0),
             is_thorough: false,
             has_memory: false,
             accuracy,
             comparison: None,
+            carried: Buffer::zeroed(task.n * task.p.min(MOST_COLUMNS))?,
             fault: None,
             examined: 0,
             discrepancy: 0.0,
             failed_at: None,
         })
+    }
+
+    fn screenings(&self) -> u64 {
+        self.screenings.iter().sum()
+    }
+
+    /// How far each variable has moved, in a run that is now at `y`.
+    pub fn extents(&mut self, y: &[f64]) -> Result<Buffer> {
+        let mut extents = Buffer::copy_of(y)?;
+        self.ranges.include(y);
+        extents.iter_mut().enumerate().for_each(|(i, y)| *y = self.ranges.scale_and_extent(i, y.abs()).1);
+        Ok(extents)
     }
 
     /// Whether the run has been found wanting.
@@ -161,22 +197,19 @@ impl Verification {
     }
 
     /// Looks at the run between two steps. Returns the steps until the next look.
-    pub fn look(&mut self, run: &Run, system: &mut impl System) -> Result<u64> {
+    pub fn look(&mut self, run: &Run, system: &mut impl System, settings: &Settings) -> Result<u64> {
         let (t, steps) = (run.record().clock.t, run.record().statistics.steps);
-        for (i, &y) in run.state().iter().enumerate() {
-            (self.ranges[0][i], self.ranges[1][i]) = (self.ranges[0][i].min(y), self.ranges[1][i].max(y));
-        }
+        self.ranges.include(run.state());
         let (last_t, last_steps) = std::mem::replace(&mut self.last_pause, (t, steps));
         if steps > last_steps + MOST_WAITING / 5 {
             self.recent_step = (t - last_t).abs() / (steps - last_steps) as f64;
         }
         let mean_step = self.recent_step.min((t - run.record().growth.columns[0].past.t).abs() / steps as f64);
         let is_ordinary = steps == 0 || (steps == last_steps + 1 && (t - last_t).abs() >= ORDINARY_STEP * mean_step);
-        let has_grown = self.phase == Phase::InStretch
-            && run.record().growth.log_since(0, self.logs[0], self.interval.from).abs() > MOST_GROWTH;
+        let has_grown = self.phase == Phase::InStretch && self.passage.growth_so_far(run, 0).abs() > MOST_GROWTH;
         if (is_ordinary && (steps >= self.due || has_grown)) || steps >= self.due.saturating_add(MOST_WAITING) {
             if self.phase == Phase::InStretch {
-                self.end_stretch(run, system)?;
+                self.end_stretch(run, system, settings)?;
             }
             if self.phase == Phase::BetweenStretches && steps >= self.due {
                 self.start_stretch(run)?;
@@ -192,123 +225,103 @@ impl Verification {
     }
 
     fn start_stretch(&mut self, run: &Run) -> Result<()> {
-        let record = run.record();
-        if self.comparison.is_none() {
-            run.write_packed_q(&mut self.frames[0])?;
+        let length = self.comparison.map_or(LENGTHS[self.screenings() as usize % LENGTHS.len()], |_| COMPARED_LENGTH);
+        let (length, steps) = (if self.has_memory { 1 } else { length }, run.record().statistics.steps);
+        (self.phase, self.first_step, self.due) = (Phase::InStretch, steps, steps + length);
+        self.passage.open(run)
+    }
+
+    /// Decides in which units the coming screening is made, and any comparison that follows it.
+    fn choose_view(&mut self, run: &Run, settings: &Settings) -> Result<()> {
+        let extents = &self.passage.extents;
+        self.takes_own_view =
+            !self.takes_own_view && self.screenings() >= SCREENINGS_BEFORE_UNITS && Units::are_unlike(extents);
+        if self.takes_own_view && self.own_view.as_ref().is_none_or(|view| !view.units.suit(extents)) {
+            self.own_view = Some(OwnView::new(run, settings, extents)?);
         }
-        self.start.copy_from_slice(run.state());
-        self.logs.iter_mut().zip(&record.growth.columns).for_each(|(log, column)| *log = column.mark(0.0).growth);
-        let (t, statistics) = (record.clock.t, &record.statistics);
-        self.interval = Interval { from: t, to: t, attempts: statistics.attempts(), calls: statistics.field_calls };
-        let length = self.comparison.map_or(LENGTHS[self.screenings as usize % LENGTHS.len()], |_| COMPARED_LENGTH);
-        let length = if self.has_memory { 1 } else { length };
-        (self.phase, self.first_step, self.due) =
-            (Phase::InStretch, record.statistics.steps, record.statistics.steps + length);
         Ok(())
     }
 
     /// The columns that this screening looks at. The first few have all the leading ones, in case the run is short.
-    fn screened_columns(&self, p: usize, is_dear: bool) -> std::ops::Range<usize> {
+    fn screened_columns(&self, run: &Run) -> Range<usize> {
+        let count = self.screenings[usize::from(self.takes_own_view)];
+        let p = if self.takes_own_view { run.task().p.min(MOST_COLUMNS) } else { run.task().p };
         // Steps of the golden ratio spread over the columns, and keep time with no cycle of lengths.
-        let spread = ((self.screenings as f64 * 0.618_033_988_749_895).fract() * p as f64) as usize;
-        match self.screenings {
-            count if !is_dear && (self.is_thorough || count < LENGTHS.len() as u64) => 0..p.min(MOST_COLUMNS),
-            count if count.is_multiple_of(4) => 0..1,
+        let spread = ((count as f64 * GOLDEN_RATIO).fract() * p as f64) as usize;
+        match count {
+            _ if !is_dear(run) && (self.is_thorough || count < LENGTHS.len() as u64) => 0..p.min(MOST_COLUMNS),
+            _ if count.is_multiple_of(4) => 0..1,
             _ => spread..spread + 1,
         }
     }
 
-    /// The largest gap of the screened columns, or the first that is suspicious. The displacements suit the variables'
-    /// present sizes, or else their whole extents.
-    fn screen(&mut self, run: &Run, system: &mut impl System, interval: Interval, by_extents: bool) -> Result<f64> {
-        let (n, columns, [frame, q]) =
-            (self.start.len(), self.screened_columns(self.logs.len(), is_dear(run)), &self.frames);
-        let scales = if by_extents { &self.extents } else { &self.scales };
-        let stretch = self.orbits.prepare(run, interval, &self.start, [scales, &self.extents]);
-        let (orbit, mut worst) = (&mut |y: &mut [f64]| self.orbits.advance(system.call_table(), y), 0.0f64);
-        if self.logs[0] == f64::NEG_INFINITY {
-            // A map in single precision is a staircase, which only a large displacement climbs.
-            self.blindness.note(self.nearby.annihilates(orbit, stretch, &frame[..n])?);
+    fn end_stretch(&mut self, run: &Run, system: &mut impl System, settings: &Settings) -> Result<()> {
+        self.passage.close(run, &self.ranges)?;
+        let (Interval { from, to, .. }, steps) = (self.passage.interval, run.record().statistics.steps);
+        if steps >= self.first_step + MOST_WAITING {
+            self.recent_step = (to - from).abs() / (steps - self.first_step) as f64;
         }
-        for j in columns.take_while(|&j| self.logs[..=j].iter().all(|log| log.is_finite())) {
-            let (column, basis) = (&frame[j * n..][..n], &q[..(j + 1) * n]);
-            let claim = Claim { column, basis, growth: self.logs[j].exp(), accuracy: self.accuracy };
-            let gap = self.nearby.gap(orbit, stretch, claim, SUSPICIOUS)?;
-            if j == 0 && self.logs[0] >= 0.0 {
-                self.blindness.note(gap.is_some());
+        if self.comparison.is_none() {
+            self.choose_view(run, settings)?;
+        }
+        (self.phase, self.due) = (Phase::BetweenStretches, steps);
+        match self.hear_witness(run, system.call_table())? {
+            Testimony::Unrepeatable => (self.has_memory, self.comparison) = (true, None),
+            Testimony::Agreement { gap, was_too_dear } => {
+                self.discrepancy = self.discrepancy.max(gap);
+                let spread = if is_dear(run) { SPREAD_IF_LARGE } else { SPREAD };
+                let wait = (spread * steps as f64).min(std::mem::take(&mut self.work) as f64 / BUDGET);
+                // As after a comparison, the run must then double.
+                let wait = if was_too_dear { steps } else { wait as u64 };
+                self.due += if self.is_thorough { 0 } else { wait };
             }
-            worst = worst.max(gap.unwrap_or(0.0));
-            if worst > SUSPICIOUS {
-                break;
+            Testimony::Compared { gap } => {
+                if gap > SUSPICIOUS {
+                    self.examine_jacobian(system, from)?;
+                }
+                if let Some(agrees) = self.comparison.as_mut().and_then(|comparison| comparison.verdict(SUSPICIOUS)) {
+                    self.conclude(agrees, run)?;
+                }
             }
         }
-        // Orbits that were abandoned have not had the smaller displacements that might have closed the gap.
-        Ok(if self.orbits.fell_short(run) { 0.0 } else { worst })
+        Ok(())
     }
 
-    fn end_stretch(&mut self, run: &Run, system: &mut impl System) -> Result<()> {
-        let (record, work) = (run.record(), self.orbits.work);
-        let interval = Interval {
-            to: record.clock.t,
-            attempts: record.statistics.attempts() - self.interval.attempts,
-            calls: record.statistics.field_calls - self.interval.calls,
-            ..self.interval
+    /// Screens the passage that has just ended, or starts or extends a comparison.
+    fn hear_witness(&mut self, run: &Run, system: CallTable) -> Result<Testimony> {
+        let columns = self.screened_columns(run);
+        let mut hear = |witness: &mut Witness| {
+            witness.orbits.allow_for_noise(witness.system.reborrow(), witness.passage)?;
+            if run.task().kind != Kind::Flow && witness.passage.interval.attempts > 1 && !witness.repeats()? {
+                return Ok(Testimony::Unrepeatable);
+            }
+            let mut gap = 0.0;
+            if self.comparison.is_none() {
+                gap = witness.screen(columns.clone(), self.accuracy, &mut self.blindness)?;
+                self.screenings[usize::from(self.takes_own_view)] += 1;
+                if gap <= SUSPICIOUS {
+                    return Ok(Testimony::Agreement { gap, was_too_dear: witness.orbits.is_too_dear });
+                }
+                self.carried.iter_mut().zip(witness.passage.frames[0].iter()).for_each(|(to, from)| *to = *from);
+            }
+            let compared =
+                witness.carry(&mut self.carried, self.comparison.get_or_insert(Comparison::new(self.accuracy)))?;
+            if witness.passage.logs[0] >= 0.0 {
+                self.blindness.note(compared.is_some());
+            }
+            Ok(Testimony::Compared { gap: gap.max(compared.unwrap_or(0.0)) })
         };
-        self.logs.iter_mut().enumerate().for_each(|(j, log)| *log = record.growth.log_since(j, *log, interval.from));
-        for (i, (scale, end)) in self.scales.iter_mut().zip(run.state()).enumerate() {
-            // An offset does not count, and nor does a size that the variable has long fallen from.
-            let (range, size) = (self.ranges[1][i] - self.ranges[0][i], self.start[i].abs().max(end.abs()));
-            *scale = if range > 0.0 { range.clamp(LEAST_RANGE * size, size) } else { size };
-            self.extents[i] = range.max(*scale);
-        }
-        let sizes = (&mut self.scales[..], &self.extents[..]);
-        self.orbits.allow_for_noise(system.call_table(), interval, [&self.start, run.state()], sizes)?;
-        run.write_packed_q(&mut self.frames[1])?;
-        let steps = record.statistics.steps;
-        self.phase = Phase::BetweenStretches;
-        if steps >= self.first_step + MOST_WAITING {
-            self.recent_step = (interval.to - interval.from).abs() / (steps - self.first_step) as f64;
-        }
-        if run.task().kind != Kind::Flow && interval.attempts > 1 {
-            let stretch = self.orbits.prepare(run, interval, &self.start, [&self.scales, &self.extents]);
-            if !self.nearby.repeats(&mut |y| self.orbits.advance(system.call_table(), y), stretch)? {
-                (self.has_memory, self.comparison, self.due) = (true, None, steps);
-                return Ok(());
-            }
-        }
-        let mut screened = 0.0;
-        if self.comparison.is_none() {
-            screened = self.screen(run, system, interval, false)?;
-            if screened > SUSPICIOUS && has_fallen(&self.scales, &self.extents) {
-                screened = screened.min(self.screen(run, system, interval, true)?);
-            }
-            self.screenings += 1;
-            if screened > SUSPICIOUS {
-                self.comparison = Some(Comparison::new(self.logs.len().min(MOST_COLUMNS), self.accuracy));
-            } else {
-                self.discrepancy = self.discrepancy.max(screened);
-            }
-        }
-        let Some(comparison) = &mut self.comparison else {
-            let spread = if is_dear(run) { SPREAD_IF_LARGE } else { SPREAD };
-            let wait = (spread * steps as f64).min((self.orbits.work - work) as f64 / BUDGET);
-            // As after a comparison, the run must then double.
-            let wait = if self.orbits.is_too_dear { steps } else { wait as u64 };
-            self.due = steps + if self.is_thorough { 0 } else { wait };
-            return Ok(());
+        let mut hear_and_count = |mut witness: Witness| {
+            let testimony = hear(&mut witness);
+            self.work += std::mem::take(&mut witness.orbits.work);
+            testimony
         };
-        let stretch = self.orbits.prepare(run, interval, &self.start, [&self.scales, &self.extents]);
-        let ([frame, q], orbit) = (&mut self.frames, &mut |y: &mut [f64]| self.orbits.advance(system.call_table(), y));
-        let gap = comparison.extend((&mut self.nearby, orbit), stretch, frame, (&self.logs, q))?;
-        if self.logs[0] >= 0.0 {
-            self.blindness.note(gap.is_some());
+        let (nearby, passage, orbits) = (&mut self.nearby, &mut self.passage, &mut self.orbits);
+        let given = Witness { run, nearby, system, passage, orbits, origin: None };
+        match &mut self.own_view {
+            Some(view) if self.takes_own_view => view.testify(given, hear_and_count),
+            _ => hear_and_count(given),
         }
-        let verdict = comparison.verdict(SUSPICIOUS);
-        if gap.unwrap_or(0.0).max(screened) > SUSPICIOUS {
-            self.examine_jacobian(system, interval.from)?;
-        }
-        self.due = steps;
-        verdict.map_or(Ok(()), |agrees| self.conclude(agrees, run))
     }
 
     /// Looks for a wrong entry at the start of the stretch, to name it if the comparison fails.
@@ -316,8 +329,9 @@ impl Verification {
         if system.form() == Form::Field || self.fault.is_some() || self.examined >= EXAMINED_VARIABLES {
             return Ok(());
         }
-        self.examined += self.start.len();
-        match check_jacobian(system, t, &self.start) {
+        let start = &self.passage.states[0];
+        self.examined += start.len();
+        match check_jacobian(system, t, start) {
             Err(Error::BadJacobian(report)) => self.fault = Some(report),
             Err(error @ (Error::Stopped { .. } | Error::OutOfMemory { .. })) => return Err(error),
             _ => {}
@@ -342,8 +356,8 @@ impl Verification {
     /// Gives the outcome, where the run has ended.
     pub fn finish(&mut self, run: &Run, system: &mut impl System, settings: &Settings) -> Result<()> {
         // A stretch that ends here may end on a surface, so it counts only for a run that has had no other.
-        if self.phase == Phase::InStretch && self.screenings == 0 && run.record().statistics.steps > self.first_step {
-            self.end_stretch(run, system)?;
+        if self.phase == Phase::InStretch && self.screenings() == 0 && run.record().statistics.steps > self.first_step {
+            self.end_stretch(run, system, settings)?;
         }
         self.conclude(self.comparison.is_none_or(|comparison| comparison.agrees()), run)?;
         if !self.has_failed() {

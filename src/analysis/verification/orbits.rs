@@ -1,13 +1,13 @@
 //! Integrates the nearby orbits, more exactly than the run and by steps of their own.
 
-use crate::control::nearby::{LEAST_RANGE, Stretch};
+use super::passage::{Interval, Passage};
+use crate::control::nearby::Stretch;
 use crate::error::{Error, Result};
-use crate::method::{Method, Pair};
+use crate::method::Pair;
 use crate::problem::{CallTable, Instant, Kind, NoiseEstimator, Stop};
 use crate::record::settings::LEAST_ATOL;
 use crate::record::{Clock, Settings};
 use crate::run::Run;
-use crate::task::Task;
 use qrflow_kernels::memory::Buffer;
 
 /// The error of a step, relative to each variable's scale. With a displacement of 1e-5 it leaves five digits.
@@ -30,15 +30,6 @@ const NOISE_MARGIN: f64 = 100.0;
 /// Where the tolerance still cannot be met, it is taken relative to the variables' whole extents, and then
 /// multiplied by these factors in turn. The last leaves one digit of the largest displacement.
 const LOOSENINGS: [f64; 3] = [1.0, 1e2, 1e4];
-
-/// The times of a stretch, and the attempts and the calls of the field that the run needed for it.
-#[derive(Clone, Copy, Default)]
-pub struct Interval {
-    pub from: f64,
-    pub to: f64,
-    pub attempts: u64,
-    pub calls: u64,
-}
 
 pub struct Orbits {
     /// A run with one column, which nothing reads. Its error test keeps the steps right for a displacement that is below
@@ -65,7 +56,7 @@ pub struct Orbits {
     most_calls: u64,
     /// The stretches in which the tolerance could not be met.
     given_up: usize,
-    /// The attempts at steps so far.
+    /// The attempts at steps since this was last cleared.
     pub work: u64,
 }
 
@@ -83,7 +74,7 @@ impl Orbits {
         };
         let dt = if let Kind::Map(dt) = task.kind { dt } else { 0.0 };
         let next = Buffer::zeroed(if task.kind == Kind::Flow { 0 } else { task.n })?;
-        let mut orbits = Self {
+        Ok(Self {
             run: None,
             dt,
             clock: main.record().clock,
@@ -100,32 +91,27 @@ impl Orbits {
             estimator: NoiseEstimator::new(task.n)?,
             given_up: 0,
             work: 0,
-        };
-        orbits.follow_method(main).map(|()| orbits)
+        })
     }
 
-    /// Takes the integrator that suits the run now.
-    fn follow_method(&mut self, main: &Run) -> Result<()> {
-        let pair = if main.method().1.is_explicit() { Pair::Dop853 } else { main.method().1 };
+    /// Takes the integrator that suits the run now, for orbits near `y`.
+    fn follow_method(&mut self, main: &Run, y: &[f64]) -> Result<()> {
+        let pair = if main.is_implicit() { main.method().1 } else { Pair::Dop853 };
         if self.dt == 0.0 && self.run.as_ref().is_none_or(|run| run.method().1 != pair) {
-            let task =
-                Task { p: 1, method: Method::Discrete, pair, resumes: None, needs_factors: false, ..main.task() };
-            self.run = Some(Run::start(task, &self.settings, main.record().clock.t, main.state(), None)?);
+            let task = main.task().with_one_column(pair);
+            self.run = Some(Run::start(task, &self.settings, main.record().clock.t, y, None)?);
         }
         Ok(())
     }
 
-    /// Raises the `scales` of variables that have sunk into the noise of f, as far as their `extents`.
-    pub fn allow_for_noise(
-        &mut self,
-        mut system: CallTable,
-        Interval { from, to, attempts, .. }: Interval,
-        [start, end]: [&[f64]; 2],
-        (scales, extents): (&mut [f64], &[f64]),
-    ) -> Result<()> {
-        if self.run.is_none() {
+    /// Raises the scales of variables that have sunk into the noise of f, as far as their extents.
+    pub fn allow_for_noise(&mut self, mut system: CallTable, passage: &mut Passage) -> Result<()> {
+        if self.dt > 0.0 {
             return Ok(());
         }
+        let Passage { interval: Interval { from, to, attempts, .. }, states: [start, end], scales, extents, .. } =
+            passage;
+        let (from, to, attempts) = (*from, *to, *attempts);
         let (h, velocity) = ((to - from) / attempts as f64, &mut self.start);
         velocity.iter_mut().enumerate().for_each(|(i, velocity)| *velocity = (end[i] - start[i]) / (to - from));
         let noise = self.estimator.estimate(|at, f| system.field(at, f), Instant { t: from, y: start }, velocity, h);
@@ -138,23 +124,20 @@ impl Orbits {
         Ok(())
     }
 
-    /// Makes ready for the stretch that the `main` run has just ended.
-    pub fn prepare<'a>(
-        &mut self,
-        main: &'a Run,
-        interval: Interval,
-        start: &'a [f64],
-        [scales, extents]: [&'a [f64]; 2],
-    ) -> Stretch<'a> {
+    /// Makes ready for the `passage` that the `main` run has just ended. The variables' scales are their present ones,
+    /// or else their whole extents.
+    pub fn prepare<'a>(&mut self, main: &Run, passage: &'a Passage, by_extents: bool) -> Result<Stretch<'a>> {
+        let Passage { interval, states: [start, end], scales, extents, .. } = passage;
+        let (interval, scales) = (*interval, if by_extents { extents } else { scales });
         // Without the memory for another integrator, the old one does what it can.
-        self.follow_method(main).ok();
+        self.follow_method(main, end).or_else(|error| self.run.as_ref().map(drop).ok_or(error))?;
         // A short orbit has no time to learn for itself that there are jumps and pulses.
         let stepped = main.stepped();
         self.clock = main.record().clock;
         self.settings.is_wary |= stepped.has_switches || stepped.bound.is_some();
         self.settings.max_step = stepped.bound.map_or(self.max_step, |bound| bound.min(self.max_step));
         self.given_up += usize::from(self.is_feasible.take() == Some(false));
-        let is_bounded = has_fallen(scales, extents) && main.method().1.is_explicit();
+        let is_bounded = !by_extents && passage.has_fallen() && !main.is_implicit();
         (self.is_too_dear, self.most_calls) =
             (false, if is_bounded { CALLS[0] + CALLS[1] * interval.calls } else { u64::MAX });
         self.start.copy_from_slice(start);
@@ -163,24 +146,18 @@ impl Orbits {
             count => (extents, TOLERANCE * LOOSENINGS[count - 1]),
         };
         // All of it is absolute, or the orbits' own rule for small variables would undo the allowance for noise.
-        for (i, (atol, &scale)) in self.atol.iter_mut().zip(scales).enumerate() {
-            let rounding = RELATIVE_TOLERANCE * start[i].abs().max(main.state()[i].abs());
+        for (i, (atol, &scale)) in self.atol.iter_mut().zip(scales.iter()).enumerate() {
+            let rounding = RELATIVE_TOLERANCE * start[i].abs().max(end[i].abs());
             *atol = if scale > 0.0 { (tolerance * scale + rounding).max(LEAST_ATOL) } else { tolerance * TOLERANCE };
         }
         (self.interval, self.settings.step_limit) = (interval, Some(ATTEMPTS[0] + ATTEMPTS[1] * interval.attempts));
-        Stretch {
-            start,
-            end: main.state(),
-            scales,
-            extents,
-            accuracy: if self.run.is_some() { ERRORS * tolerance } else { 0.0 },
-        }
+        Ok(Stretch { start, end, scales, extents, accuracy: if self.run.is_some() { ERRORS * tolerance } else { 0.0 } })
     }
 
-    /// Whether an orbit was given up for a reason that says nothing against the `main` run. One at rest takes steps
+    /// Whether an orbit was given up for a reason that says nothing against the run. One at rest takes steps
     /// so long that they are no measure of what a moving orbit needs.
-    pub fn fell_short(&self, main: &Run) -> bool {
-        self.is_too_dear || (self.is_feasible == Some(false) && *self.start == *main.state())
+    pub fn fell_short(&self, passage: &Passage) -> bool {
+        self.is_too_dear || (self.is_feasible == Some(false) && *passage.states[0] == *passage.states[1])
     }
 
     /// Takes `y` over the stretch. Returns false if it cannot.
@@ -228,11 +205,6 @@ impl Orbits {
             outcome => Ok(outcome.unwrap_or(false)),
         }
     }
-}
-
-/// Whether a variable has fallen so far that it may have sunk into the rounding of larger terms in f.
-pub fn has_fallen(scales: &[f64], extents: &[f64]) -> bool {
-    scales.iter().zip(extents).any(|(scale, extent)| *scale < LEAST_RANGE * extent)
 }
 
 /// Advances to the time `to`. Returns false if that takes more than `most_calls` of the field.

@@ -73,7 +73,8 @@ fn offset(start: f64, end: f64) -> Option<f64> {
 /// The value that lies this `share` of the way from `start` to `end`.
 #[inline(always)]
 fn between(start: f64, end: f64, share: f64) -> f64 {
-    offset(start, end).unwrap_or(0.0) + (1.0 - share) * start + share * end
+    // A variable at rest must keep its very bits, as a stiff f would make a pulse of their rounding.
+    start + offset(start, end).unwrap_or(share * (end - start))
 }
 
 /// Whether the middle one of three samples may lie on a pulse. Most lie between their neighbours, and do not.
