@@ -20,7 +20,7 @@ pub use sparse::Sparse;
 
 use super::{CallTable, Instant, Stop};
 use crate::archive::{Archive, Outcome, in_range};
-use crate::numbers::{larger, smaller};
+use crate::numbers::{GOLDEN_RATIO, larger, smaller};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_box};
 use qrflow_kernels::rk::scaled_error;
@@ -41,8 +41,6 @@ const UNIFORM_SPREAD: f64 = 6.0;
 /// Increments that differ by this factor are *graded*: the variables have unlike units. If none counts as
 /// graded, `a_steep_term_may_lie_flat_for_most_of_the_orbit` fails.
 const GRADED_SPREAD: f64 = 100.0;
-/// The multiples of this number have evenly spread fractional parts.
-const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
 
 /// The field and the count of its calls.
 type CountedField<'a, 'b> = (&'a mut CallTable<'b>, &'a mut u64);
@@ -87,7 +85,7 @@ impl Differences {
     /// With only one, `the_trace_is_right_in_random_units` fails.
     pub const FIRST_CALIBRATIONS: u64 = 4;
 
-    const SCRATCH_VECTORS: usize = 8;
+    const SCRATCH_VECTORS: usize = 9;
 
     /// Whether to calibrate after this many steps.
     #[inline]

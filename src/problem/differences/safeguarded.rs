@@ -22,9 +22,12 @@ const PART: f64 = GOLDEN_RATIO;
 const GENTLE: f64 = 1e-3;
 /// A one-sided quotient stands if that at the next increment is within this share. It is good to 1e-8 at a kink.
 const CONFIRMED: f64 = 1e-6;
-/// Otherwise the increment falls by this factor, at most this many times, which takes it to the rounding of y.
+/// Otherwise the increment falls by this factor, at most this many times. That takes the default increment to 1e-7 of a
+/// variable in the unit 1e-20. A row stops sooner, once its changes are rounding.
 const SHRINK: f64 = 8.0;
-const MOST_SHRINKS: i32 = 12;
+const MOST_SHRINKS: i32 = 24;
+/// The point's rounding is measured over a hundred units in its last place, and counts as ten.
+const POINT_ROUNDING: f64 = 0.1;
 /// In unlike units, a column may move one variable by less than this share of its increment, and rounding would swamp
 /// that. Such entries get a quotient of their own, if they are at least the second share of the column.
 const SWAMPED: f64 = 1e-4;
@@ -62,8 +65,9 @@ const IN_DOUBT: f64 = 1.0;
 /// One side is straight and the other is not. So is a kink, but also a side with an inflection at just the right place.
 const ONE_SIDED: f64 = 2.0;
 
-/// The change that the tangent would make over the increment, and how far that is to be trusted.
-fn best_slope([forth, back]: [Side; 2], rounding: f64) -> (f64, f64) {
+/// The change that the tangent would make over the increment, and how far that is to be trusted. The row has the value
+/// `centre` at the point.
+fn best_slope([forth, back]: [Side; 2], centre: f64, rounding: f64) -> (f64, f64) {
     let is_within = |side: Side, ratio: f64| side.bend() <= ratio * side.whole.abs() + rounding;
     let straighter = if forth.bend() <= back.bend() || back.bend().is_nan() { forth } else { back };
     let (part, whole) = (forth.part + back.part, forth.whole + back.whole);
@@ -76,16 +80,15 @@ fn best_slope([forth, back]: [Side; 2], rounding: f64) -> (f64, f64) {
         // This is Richardson's extrapolation of the two central quotients.
         return ((part / PART - PART * PART * whole) / (2.0 - 2.0 * PART * PART), SETTLED);
     }
-    (
-        straighter.slope(),
-        if is_gentle {
-            SETTLED
-        } else if is_within(straighter, ASYMMETRY) {
-            ONE_SIDED
-        } else {
-            IN_DOUBT
-        },
-    )
+    // Where f changes by more than itself, a kink that seems to lie at the point may be the whole orbit away from it.
+    let is_too_wide = centre != 0.0 && forth.whole.abs().max(back.whole.abs()) > centre.abs();
+    let trust = match (is_gentle, is_within(straighter, ASYMMETRY)) {
+        (true, _) if is_too_wide => IN_DOUBT,
+        (true, _) => SETTLED,
+        (false, true) => ONE_SIDED,
+        (false, false) => IN_DOUBT,
+    };
+    (straighter.slope(), trust)
 }
 
 /// The scratch of one quotient.
@@ -93,27 +96,54 @@ struct Stencil<'a> {
     shifted: &'a mut [f64],
     /// f at the point itself, if jumps must be avoided.
     centre: Option<&'a [f64]>,
-    /// f at these multiples of the increment: 1, `PART`, −1 and −`PART`.
+    /// f at these multiples of the increment: 1, −1, `PART` and −`PART`.
     values: [&'a mut [f64]; 4],
     /// How far each row's quotient is to be trusted.
     doubts: &'a mut [f64],
+    /// The change in each row that may be mere rounding.
+    rounding: &'a mut [f64],
     has_met_kink: &'a mut bool,
 }
 
 impl Stencil<'_> {
+    /// Takes f at `delta` along x on both sides, into the values from the `first` on.
+    fn evaluate(
+        &mut self,
+        field: &mut CountedField,
+        at: Instant,
+        (x, delta): (&[f64], f64),
+        first: usize,
+    ) -> Result<(), Stop> {
+        Differences::shifted_field(field, self.shifted, at, (x, delta), self.values[first])?;
+        Differences::shifted_field(field, self.shifted, at, (x, -delta), self.values[first + 1])
+    }
+
+    /// Adds what the rounding of the point itself does to each row. Without that, the increments would shrink until a
+    /// variable with an offset no longer moves, and the quotient would lack its term. A jump may lie on one side.
+    fn measure_rounding(&mut self, field: &mut CountedField, at: Instant, centre: &[f64]) -> Result<(), Stop> {
+        let [ahead, behind, x, _] = &mut self.values;
+        for (i, (x, &y)) in x.iter_mut().zip(at.y).enumerate() {
+            *x = rounding_bound(y) * (0.5 + (GOLDEN_RATIO * i as f64).fract());
+        }
+        Differences::shifted_field(field, self.shifted, at, (x, 1.0), ahead)?;
+        Differences::shifted_field(field, self.shifted, at, (x, -1.0), behind)?;
+        for (i, rounding) in self.rounding.iter_mut().enumerate() {
+            let change = (ahead[i] - centre[i]).abs().min((behind[i] - centre[i]).abs());
+            *rounding += if change.is_finite() { POINT_ROUNDING * change } else { 0.0 };
+        }
+        Ok(())
+    }
+
     /// J x, from a displacement of x · `delta`.
     fn quotient(
         &mut self,
         field: &mut CountedField,
         at: Instant,
-        (x, delta): (&[f64], f64),
+        (x, mut delta): (&[f64], f64),
         out: &mut [f64],
     ) -> Result<(), Stop> {
-        let [ahead, near_ahead, behind, near_behind] = &mut self.values;
-        let mut evaluate =
-            |delta: f64, f: &mut [f64]| Differences::shifted_field(field, self.shifted, at, (x, delta), f);
-        evaluate(delta, ahead)?;
-        evaluate(-delta, behind)?;
+        self.evaluate(field, at, (x, delta), 0)?;
+        let [ahead, behind, ..] = &self.values;
         (0..out.len()).for_each(|i| out[i] = (ahead[i] - behind[i]) * (0.5 / delta));
         let Some(centre) = self.centre else { return Ok(()) };
         for (i, doubt) in self.doubts.iter_mut().enumerate() {
@@ -121,24 +151,27 @@ impl Stencil<'_> {
             let is_steep = (ahead[i] - behind[i]).abs() > GENTLE * centre[i].abs();
             *doubt =
                 if is_steep || !is_symmetric([behind[i], centre[i], ahead[i]], ASYMMETRY) { IN_DOUBT } else { SETTLED };
+            self.rounding[i] = rounding_bound(centre[i]);
         }
         for shrinks in 0..=MOST_SHRINKS {
             if self.doubts.iter().all(|&doubt| doubt == SETTLED) {
                 break;
             }
-            let delta = delta / SHRINK.powi(shrinks);
-            if shrinks > 0 {
+            if shrinks == 1 {
                 *self.has_met_kink = true;
-                evaluate(delta, ahead)?;
-                evaluate(-delta, behind)?;
+                self.measure_rounding(field, at, centre)?;
             }
-            evaluate(PART * delta, near_ahead)?;
-            evaluate(-PART * delta, near_behind)?;
+            if shrinks > 0 {
+                delta /= SHRINK;
+                self.evaluate(field, at, (x, delta), 0)?;
+            }
+            self.evaluate(field, at, (x, PART * delta), 2)?;
+            let [ahead, behind, near_ahead, near_behind] = &self.values;
             for (i, doubt) in self.doubts.iter_mut().enumerate().filter(|(_, doubt)| **doubt != SETTLED) {
                 let forth = Side { part: near_ahead[i] - centre[i], whole: ahead[i] - centre[i] };
                 let back = Side { part: centre[i] - near_behind[i], whole: centre[i] - behind[i] };
-                let rounding = rounding_bound(centre[i]);
-                let (slope, trust) = best_slope([forth, back], rounding);
+                let rounding = self.rounding[i];
+                let (slope, trust) = best_slope([forth, back], centre[i], rounding);
                 if *doubt == ONE_SIDED && (slope - out[i] * delta).abs() <= CONFIRMED * slope.abs() + rounding {
                     *doubt = SETTLED;
                     continue;
@@ -187,7 +220,7 @@ impl Differences {
     ) -> Result<(), Stop> {
         let avoids_jumps = self.avoids_jumps();
         let mut vectors = self.scratch.chunks_exact_mut(n);
-        let [centre, part, quotient, doubts, values @ ..] =
+        let [centre, part, quotient, doubts, rounding, values @ ..] =
             std::array::from_fn::<_, { Self::SCRATCH_VECTORS }, _>(|_| vectors.next().expect("the scratch holds them"));
         let most = self.jump_scale.map_or(f64::MAX, |size| LARGEST_AMONG_JUMPS * size.max(largest(at.y)));
         let shifted = &mut self.shifted[..n];
@@ -195,7 +228,7 @@ impl Differences {
             Self::shifted_field(field, shifted, at, (at.y, 0.0), centre)?;
         }
         let centre = avoids_jumps.then_some(&*centre);
-        let mut stencil = Stencil { shifted, centre, values, doubts, has_met_kink: &mut self.has_met_kink };
+        let mut stencil = Stencil { shifted, centre, values, doubts, rounding, has_met_kink: &mut self.has_met_kink };
         let is_coarse = |i: usize| self.increments[i] < COARSE * at.y[i].abs();
         let increment = |i: usize| self.increments[i].min(most) / if is_coarse(i) { COARSE_REDUCTION } else { 1.0 };
         // A few coarse variables cost less along their own axes, for all columns at once.
