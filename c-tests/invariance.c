@@ -3,7 +3,8 @@
  * Usage: invariance [FIRST_SEED COUNT [-v]]. Each seed is one case, and -v also prints those that are right. */
 #include "families.h"
 
-/* A plain form has nothing to be compared with, so it gets a fixed number of calls. */
+/* A plain form has nothing to be compared with, so it gets a fixed number of calls for each member. An ensemble also
+ * evaluates its idle lanes, of which there can be four for each member here. */
 enum { SLOWDOWN = 30, PLAIN_CALLS = 20000000, MEMBERS = 3 };
 enum { RIGHT, REFUSED, WRONG, SLOW };
 enum { ONE_CALL, ENSEMBLE, FIND, ADVANCE };
@@ -302,7 +303,7 @@ static int verdict_on(long seed, int is_verbose) {
     Case changed = draw_case(seed), plain = changed;
     plain.view = plain_view();
     context("seed %ld", seed);
-    Outcome o = run(&plain, PLAIN_CALLS);
+    Outcome o = run(&plain, PLAIN_CALLS * (plain.route == ENSEMBLE ? MEMBERS : 1));
     if (o.verdict != RIGHT || is_verbose) report(seed, &plain, &o, 1);
     if (o.verdict != RIGHT) return o.verdict;
     o = run(&changed, SLOWDOWN * plain.calls);

@@ -29,6 +29,8 @@ const MOST_ROUNDING: f64 = 1e-2;
 pub const LEAST_RANGE: f64 = 1e-6;
 /// Two displacements settle an image if they agree to this share.
 const SETTLED: f64 = 1e-3;
+/// An image that speaks against a run must be this many times its errors, of which only one sample is known.
+const CLEARANCE: f64 = 10.0;
 
 /// Takes a state from the start of the stretch to its end. Returns false if it cannot.
 pub type Orbit<'a> = &'a mut dyn FnMut(&mut [f64]) -> Result<bool>;
@@ -65,6 +67,9 @@ pub struct Nearby {
     coarser: Buffer,
     behind: Buffer,
     generic: Buffer,
+    jolt: Buffer,
+    /// The largest relative error of the columns that have been carried over this stretch.
+    carried_error: f64,
 }
 
 /// The Euclidean norm, for entries of any size.
@@ -93,7 +98,15 @@ impl Nearby {
         let mut generic = Buffer::zeroed(n)?;
         generic_column(1, &mut generic);
         generic.iter_mut().for_each(|entry| *entry = (0.5 + 0.5 * entry.abs()).copysign(*entry));
-        Ok(Self { image: Buffer::zeroed(n)?, coarser: Buffer::zeroed(n)?, behind: Buffer::zeroed(n)?, generic })
+        let vector = || Buffer::zeroed(n);
+        Ok(Self {
+            image: vector()?,
+            coarser: vector()?,
+            behind: vector()?,
+            generic,
+            jolt: vector()?,
+            carried_error: 0.0,
+        })
     }
 
     /// The length, beside the `earlier` columns, of a generic vector whose entries have these sizes.
@@ -186,8 +199,18 @@ impl Nearby {
         Ok((can_tell || (knows_noise && least > enough)).then_some(least))
     }
 
-    /// Replaces `column` by its unit image beside the `earlier` ones, and returns the length of that image. It
-    /// does nothing if no two displacements agree on it. `growth` is a guess at the length.
+    /// The length, beside the `earlier` columns, of what a rounding of the start becomes. The flow may magnify it, as
+    /// where a large phase drives a small variable.
+    fn measure_rounding(&mut self, orbit: Orbit, start: &[f64], earlier: &[f64]) -> Result<f64> {
+        let mut jolt = std::mem::take(&mut self.jolt);
+        jolt.iter_mut().zip(start.iter().zip(self.generic.iter())).for_each(|(x, (y, sign))| *x = sign * y);
+        let outcome = self.take_image(orbit, start, (&jolt, earlier), ROUNDING);
+        self.jolt = jolt;
+        outcome.map(|_| f64::EPSILON * norm(&self.image))
+    }
+
+    /// Replaces `column` by its unit image beside the `earlier` ones, which have been carried just before, and returns the
+    /// length of that image. `growth` is a guess at it. If no image stands clear of the errors, `column` is spoilt.
     pub fn carry(
         &mut self,
         orbit: Orbit,
@@ -195,14 +218,24 @@ impl Nearby {
         (column, earlier): (&mut [f64], &[f64]),
         growth: f64,
     ) -> Result<Option<f64>> {
-        self.image.fill(f64::NAN);
-        for delta in self.displacements(stretch, (column, earlier), growth).0 {
-            self.take_image(orbit, stretch.start, (column, earlier), delta)?;
-            let length = norm(&self.coarser);
-            if Self::distance(&self.image, 1.0, &self.coarser, &mut self.behind) < SETTLED * length {
-                column.iter_mut().zip(self.coarser.iter()).for_each(|(x, image)| *x = image / length);
-                return Ok(Some(length));
+        let (displacements, noise) = self.displacements(stretch, (column, earlier), growth);
+        let (mut last_whole, of_earlier) = (f64::NAN, if earlier.is_empty() { 0.0 } else { self.carried_error });
+        for delta in displacements {
+            let whole = self.take_image(orbit, stretch.start, (column, earlier), delta)?;
+            let (length, gap) =
+                (norm(&self.coarser), Self::distance(&self.image, 1.0, &self.coarser, &mut self.behind));
+            // Over many turns of an angle, the part beside the earlier columns can settle while the whole does not.
+            let whole_gap = (whole - std::mem::replace(&mut last_whole, whole)).abs();
+            if !(gap < SETTLED * length && whole_gap < CLEARANCE * SETTLED * whole) {
+                continue;
             }
+            column.iter_mut().zip(self.coarser.iter()).for_each(|(x, image)| *x = image / length);
+            self.carried_error = of_earlier.max(gap / length);
+            // Errors can settle too: those of the earlier columns, and the stairs of rounding.
+            let is_clear = (length / growth - 1.0).abs() < SETTLED
+                || length > noise.max(CLEARANCE * of_earlier * whole)
+                    && length * delta > CLEARANCE * self.measure_rounding(orbit, stretch.start, earlier)?;
+            return Ok(is_clear.then_some(length));
         }
         Ok(None)
     }

@@ -25,6 +25,10 @@ const KNOWN_LAYER_HALVINGS: u32 = 2;
 const ISOLATING_HALVINGS: u32 = 14;
 /// A feature that is no larger than the change over half this many roundings of the state is a stair.
 const STAIR_ROUNDINGS: f64 = 64.0;
+/// The times tried beside a stair fall by this factor, and the flight must rise by this many stairs on each side.
+const FLIGHT: f64 = 4.0;
+/// A third difference is at most this many times the stairs that make it.
+const MOST_STAIRS: f64 = 16.0;
 /// A jump below this share of its row's size is ignored. Fields in single precision have stairs of 1e-7.
 pub const LEAST_SHARE: f64 = 1e-6;
 /// A differenced Jacobian may have far higher stairs, where its increments are small.
@@ -139,7 +143,7 @@ impl Scanner {
             }
             (most, row) = (most.max(size), roughest_row);
             if halvings >= least_halvings && size >= LEVEL * most {
-                let ([before, after], g) = (ends, self.row(row));
+                let ([before, after], g, size) = (ends, self.row(row), size / self.weights[row]);
                 layer = Some(Discontinuity { before, after, row, levels: [g[0], g[4]], size, shape: Shape::Layer });
             }
             let middle = 0.5 * (ends[0] + ends[1]);
@@ -214,6 +218,36 @@ impl Scanner {
             Probe { operator, sampler: &mut self.sampler }.at(signal, onward(path.time(0.0), t), y)?[found.row];
         // It may also have gone back over a true jump.
         Ok((further - found.levels[1]).abs() > 2.0 * found.size)
+    }
+
+    /// Whether what was `found` lies on a flight of stairs in time, which rises within `reach` on both sides, and whose
+    /// stairs each have an area below `tolerance`. A system makes them by adding a large epoch to t, and stiffness
+    /// makes them high.
+    pub fn is_on_stairs(
+        &mut self,
+        operator: &mut Operator,
+        (signal, path): (Signal, Path),
+        found: Discontinuity,
+        [reach, tolerance]: [f64; 2],
+    ) -> Result<bool, Stop> {
+        let mut probe = Probe { operator, sampler: &mut self.sampler };
+        let mut at = |dt: f64| {
+            probe.at(signal, path.time(found.after) + dt, |i| path.variable(found.after, i)).map(|f| f[found.row])
+        };
+        let level = at(0.0)?;
+        let (mut dt, mut rise) = (reach, at(reach)? - level);
+        if !(rise.abs() > FLIGHT * found.size && (level - at(-reach)?) / rise > 0.5) {
+            return Ok(false);
+        }
+        // A smooth rise falls with the time, and stairs end in a level tread.
+        while rise.abs() > found.size / MOST_STAIRS && rise.is_finite() {
+            let nearer = at(dt / FLIGHT)? - level;
+            if nearer == 0.0 {
+                return Ok((rise * dt).abs() < tolerance);
+            }
+            (dt, rise) = (dt / FLIGHT, nearer);
+        }
+        Ok(false)
     }
 
     /// Whether the signal is smooth for `width` on at least one side of a `jump`. One stair among many,

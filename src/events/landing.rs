@@ -24,6 +24,9 @@ const SHORT_CROSSING: f64 = 1e-2;
 /// the step across may be this share of a usual one. Its error is then the square of that.
 const MOST_TRIES: u64 = 16;
 const LONG_CROSSING: f64 = 1e-6;
+/// A variable with a large offset may not move at all in such a step. So the share doubles after each `MOST_TRIES` more,
+/// this many times at most, which leaves an error of 1e-6 of a step's change.
+const MOST_DOUBLINGS: u64 = 10;
 /// A thin layer is passed in steps of this share of its width, so that the error test cannot miss it.
 const CREEP: f64 = 0.2;
 /// That takes at most this many steps, which span 80 widths, and all attempts are searched for as many.
@@ -111,8 +114,9 @@ impl Events {
 
     /// A surface this near is crossed in one step.
     pub(super) fn reach(&self, site: &Site) -> f64 {
-        let is_stuck = self.approach.tries >= MOST_TRIES && self.approach.width == 0.0;
-        if is_stuck { LONG_CROSSING * self.usual_step(site) + blur(site.t()) } else { self.short_step(site) }
+        let rounds = if self.approach.width == 0.0 { self.approach.tries / MOST_TRIES } else { 0 };
+        let Some(doublings) = rounds.checked_sub(1) else { return self.short_step(site) };
+        LONG_CROSSING * f64::from(1 << doublings.min(MOST_DOUBLINGS)) * self.usual_step(site) + blur(site.t())
     }
 
     /// Makes the orbit's tangent the line on which surfaces are sought and crossed.

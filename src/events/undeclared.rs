@@ -124,7 +124,10 @@ impl Events {
             else {
                 continue;
             };
-            if scanner.is_rounding(operator, source, found).map_err(stopped)? {
+            let flight = [0.25 * step.copysign(length), floor(found.row) * step / Scanner::LEAST_EFFECT];
+            if scanner.is_rounding(operator, source, found).map_err(stopped)?
+                || scanner.is_on_stairs(operator, source, found, flight).map_err(stopped)?
+            {
                 continue;
             }
             let is_known = self.approach.tries > 0 && self.approach.width == 0.0;

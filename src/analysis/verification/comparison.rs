@@ -4,6 +4,7 @@
 //! orbits propagate from stretch to stretch. An error that is undone later, as that of a tangent which lags by half a
 //! step, leaves the two sums of log R a bounded distance apart. One that matters makes them drift.
 //!
+//! What is summed for column j is the log of the volume of the first j, which an error within their span leaves alone.
 //! A drift is the same in any units, while an error in the entries of Q can be large in one set and nothing in another.
 //! So the sums are kept in the units of the comparison and in the given ones, and the pair that is nearer counts.
 
@@ -28,7 +29,7 @@ pub struct Growths {
 
 #[derive(Clone, Copy, Default)]
 struct Column {
-    /// The sums of log R from the nearby orbits, less the run's; and the sum of the run's |increments|.
+    /// The sums from the nearby orbits, less the run's; and the sum of the largest |increment| of the run's log R up to it.
     drifts: [f64; 2],
     variation: f64,
 }
@@ -55,11 +56,15 @@ impl Comparison {
     /// Adds a stretch, with the `growths` of the leading columns. Returns their largest gap, if there are any.
     pub fn extend(&mut self, growths: impl Iterator<Item = Growths>) -> Option<f64> {
         self.stretches += 1;
+        let (mut of_volume, mut variation) = ([0.0; 2], 0.0f64);
         let gaps = self.columns.iter_mut().zip(growths).map(|(column, Growths { of_run, of_orbits })| {
-            let gaps = [0, 1].map(|k| of_orbits[k] - of_run[k]);
-            column.drifts = [0, 1].map(|k| column.drifts[k] + gaps[k]);
-            column.variation += of_run[0].abs();
-            least(gaps)
+            for k in 0..2 {
+                of_volume[k] += of_orbits[k] - of_run[k];
+                column.drifts[k] += of_volume[k];
+            }
+            variation = variation.max(of_run[0].abs());
+            column.variation += variation;
+            least(of_volume)
         });
         gaps.reduce(f64::max)
     }
