@@ -229,11 +229,82 @@ FAMILY(chaos) {
     for (int i = 0; i < 3; i++) s->start[i] += LORENZ_START[i], s->exact[i] = LORENZ_EXPONENTS[i];
 }
 
+/* A spring with a saturating follower comes to rest at 0, where the exponents are the eigenvalues. */
+EQUATIONS(rest_equations) {
+    d[0] = x[1], d[1] = -s->a * s->b * sin(x[0]) - (s->a + s->b) * x[1], d[2] = x[0] - s->c * tanh(x[2]);
+    a[0][1] = 1, a[1][0] = -s->a * s->b * cos(x[0]), a[1][1] = -s->a - s->b, a[2][0] = 1, a[2][2] = -s->c / pow(cosh(x[2]), 2);
+}
+
+FAMILY(rest) {
+    s->n = 3, s->equations = rest_equations, s->duration = 20;
+    s->a = uniform(random, 1, 2), s->b = s->a + uniform(random, 1, 2), s->c = s->b + uniform(random, 1, 2);
+    s->exact[0] = -s->a, s->exact[1] = -s->b, s->exact[2] = -s->c;
+}
+
+/* The clock of `relay`, with its switch smoothed over the width c, which moves the exponent by about that much. */
+EQUATIONS(layer_equations) {
+    const double spring = s->w * s->w + s->a * s->a, side = tanh(x[1] / s->c);
+    d[0] = x[1], d[1] = -2 * s->a * x[1] - spring * (x[0] - s->b * side);
+    a[0][1] = 1, a[1][0] = -spring, a[1][1] = -2 * s->a + spring * s->b * (1 - side * side) / s->c;
+}
+
+FAMILY(layer) {
+    relay(s, random);
+    s->equations = layer_equations, s->events = 0, s->c = decades(random, -7, -5);
+}
+
+/* A damped spring that gets a kick of speed b at x = 0. Each half turn shrinks an error by exp(-a pi / w). */
+EQUATIONS(kicked_equations) {
+    const double spring = s->w * s->w + s->a * s->a;
+    d[0] = x[1], d[1] = -2 * s->a * x[1] - spring * x[0];
+    a[0][1] = 1, a[1][0] = -spring, a[1][1] = -2 * s->a;
+}
+static void kicked_reset(const System *s, double *x) { x[1] = s->b - s->c * x[1]; }
+
+FAMILY(kicked) {
+    s->n = 2, s->equations = kicked_equations, s->events = 1, s->direction = -1;
+    s->levels = contact_levels, s->reset = kicked_reset;
+    s->a = uniform(random, 0.7, 1.5);
+    s->b = uniform(random, 0.5, 1);
+    s->c = uniform(random, 0.5, 1);
+    s->w = uniform(random, 2, 4);
+    s->period = PI / s->w, s->exact[1] = log(s->c) / s->period - s->a;
+}
+
+/* Henon's map, or Lozi's with |x| for the square. The leading exponents are Sprott's (2003). */
+EQUATIONS(fold_equations) {
+    d[0] = 1 - s->a * (s->c ? fabs(x[0]) : x[0] * x[0]) + x[1], d[1] = s->b * x[0];
+    a[0][0] = -s->a * (s->c ? sign(x[0]) : 2 * x[0]), a[0][1] = 1, a[1][0] = s->b;
+}
+
+FAMILY(fold) {
+    s->n = 2, s->is_map = 1, s->equations = fold_equations, s->duration = 20000, s->is_statistical = s->has_exact_sum = 1;
+    s->c = one_of(random, 2), s->a = s->c ? 1.7 : 1.4, s->b = s->c ? 0.5 : 0.3;
+    s->start[0] /= 4, s->start[1] /= 4;
+    s->exact[0] = s->c ? 0.47023 : 0.41922, s->exact[1] = log(s->b) - s->exact[0];
+}
+
+/* Three branches that each cover the unit interval, so the density is uniform. The middle one is narrow. */
+EQUATIONS(zigzag_equations) {
+    const int branch = (x[0] > s->a) + (x[0] > s->a + s->b);
+    a[0][0] = (double[]){1 / s->a, -1 / s->b, 1 / s->c}[branch];
+    d[0] = (branch == 1) + a[0][0] * (x[0] - (double[]){0, s->a, s->a + s->b}[branch]);
+}
+
+FAMILY(zigzag) {
+    s->n = 1, s->is_map = 1, s->equations = zigzag_equations, s->duration = 20000, s->is_statistical = 1;
+    s->a = uniform(random, 0.3, 0.6);
+    s->b = decades(random, -2.5, -1);
+    s->c = 1 - s->a - s->b, s->exact[0] = -s->a * log(s->a) - s->b * log(s->b) - s->c * log(s->c);
+}
+
 static const struct { const char *name; void (*draw)(System *, uint64_t *); } FAMILIES[] = {
     {"hopf", hopf},     {"stiff-hopf", stiff_hopf},     {"cascade", cascade},     {"stiff-cascade", stiff_cascade},
     {"forced", forced}, {"stiff-forced", stiff_forced}, {"relay", relay},         {"contact", contact},
     {"neuron", neuron}, {"pulse", pulse},               {"tent", tent},           {"sawtooth", sawtooth},
     {"torus", torus},   {"skew-tent", skew_tent},       {"lorenz", chaos},
+    {"rest", rest},     {"layer", layer},               {"kicked", kicked},       {"fold", fold},
+    {"zigzag", zigzag},
 };
 
 static inline int descending(const void *a, const void *b) { return (int)sign(*(const double *)b - *(const double *)a); }

@@ -66,6 +66,21 @@ static void verification_changes_no_step_and_can_be_turned_off(void) {
     }
 }
 
+/* The error of the Jacobian shows only over thousands of such steps. */
+static void short_steps_hide_no_fault(void) {
+    for (int is_fixed = 0; is_fixed < 2; is_fixed++)
+        for (int is_wrong = 0; is_wrong < 2; is_wrong++) {
+            Model model = {3, lorenz, mistyped, {10, 10, 5}, .1 * is_wrong, 0};
+            qrflow *s = handle_for(&model, 3, BY_MATRIX);
+            context("short steps, fixed %d, wrong %d", is_fixed, is_wrong);
+            OK((is_fixed ? qrflow_set_fixed_step : qrflow_set_max_step)(s, 2e-5));
+            EQUAL(qrflow_find_spectrum(s, model.y0, 0, 20), is_wrong ? QRFLOW_BAD_JACOBIAN : QRFLOW_OK);
+            OK(qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_advance(s, 20));
+            EQUAL(qrflow_verify(s, NULL), is_wrong ? QRFLOW_BAD_JACOBIAN : QRFLOW_OK);
+            qrflow_free(s);
+        }
+}
+
 /* A relay with its plain Jacobian. Fixed steps do not look for its jump, and so miss the saltation. */
 FIELD(relay) { return *d = 2 * cos(t) - sign(*y), 0; }
 JACOBIAN(flat) { return 0; }
@@ -312,6 +327,7 @@ int main(void) {
     pulses_are_not_lost();
     if (is_brief()) return finish();
     faults_that_hide_well_are_found();
+    short_steps_hide_no_fault();
     steep_fields_get_their_spectra();
     maps_are_right_or_refused();
     members_of_an_ensemble_are_verified();

@@ -213,7 +213,7 @@ impl Run {
         outcome
     }
 
-    /// Takes accepted steps until the call's end, but at most `most_steps`.
+    /// Takes accepted steps until the call's end, but at most `most_steps`. It pauses after a switch of method.
     pub fn advance(&mut self, system: CallTable, settings: &Settings, call: &mut Call, most_steps: u64) -> Result<()> {
         let outcome = self.with_context(system, settings, |driver, context| driver.advance(context, call, most_steps));
         if self.record.growth.is_behind {
@@ -222,14 +222,19 @@ impl Run {
         outcome
     }
 
-    pub fn advance_to(&mut self, system: CallTable, settings: &Settings, tend: f64) -> Result<()> {
+    pub fn advance_to(&mut self, mut system: CallTable, settings: &Settings, tend: f64) -> Result<()> {
         let mut call = self.begin(&system, settings, tend)?;
         let h = settings.fixed_step;
         // Such steps would stop moving t on the driver, and nothing else would end the call.
         if h > 0.0 && h < least_step(tend) && settings.step_limit.is_none() && tend != self.record.clock.t {
             return Err(Error::StepTooSmall { t: tend, h, cause: Cause::StepSetting });
         }
-        self.advance(system, settings, &mut call, u64::MAX)
+        loop {
+            self.advance(system.reborrow(), settings, &mut call, u64::MAX)?;
+            if self.record.clock.t == call.tend {
+                return Ok(());
+            }
+        }
     }
 
     pub fn a_tilde(&mut self, system: CallTable, settings: &Settings) -> Result<Buffer> {

@@ -18,37 +18,35 @@ const MOST_SLOWING: f64 = 1e3;
 const SHORT_RUN: f64 = 1e4;
 
 impl<S: System> Solver<S> {
-    /// Takes a run that has been started at `y0` to the two `ends`, or else one that replaces it.
-    pub(super) fn run_and_repair(&mut self, y0: &[f64], ends: [f64; 2]) -> Result<()> {
+    /// Takes a run that has been started at `y0` to the two `ends`, or else one that replaces it. A failure of its steps is
+    /// final if it `is_rescaled` already.
+    pub(super) fn run_and_repair(&mut self, y0: &[f64], ends: [f64; 2], is_rescaled: bool) -> Result<()> {
         let mut verification = None;
         let Err(error) = self.run_with_short_enough_steps(&mut verification, y0, ends) else { return Ok(()) };
-        let Some(mut verification) = verification else { return Err(error) };
-        let extents = verification.extents(self.state()?)?;
+        let Some(peaks) = verification.map(|verification| verification.into_peaks()) else { return Err(error) };
         let is_doubt = match error {
-            Error::Unverified { doubt: Doubt::Differences(_) | Doubt::Surface(_), .. } if self.is_repairable() => true,
-            Error::StepTooSmall { cause: Cause::Singularity, .. } | Error::Sliding { .. } | Error::Grazing { .. }
-                if !Units::are_ordinary(&extents) =>
-            {
+            Error::Unverified { doubt: Doubt::Differences(_) | Doubt::Surface(_) | Doubt::Units(_), .. } => true,
+            Error::StepTooSmall { cause: Cause::Singularity, .. } | Error::Sliding { .. } | Error::Grazing { .. } => {
                 false
             }
             _ => return Err(error),
         };
-        drop(verification);
-        self.settings.is_wary = is_doubt;
-        let (units, (n, p)) = (Units::of(&extents)?, self.shape());
-        let (settings, mut scratch) = (self.settings.in_own_units(&units, &extents)?, Buffer::zeroed(n * (p + 1))?);
-        let mut start = Buffer::copy_of(y0)?;
+        if !(if is_doubt { self.is_repairable() } else { !is_rescaled && !Units::are_ordinary(&peaks) }) {
+            return Err(error);
+        }
+        let (units, (n, p)) = (Units::of(&peaks)?, self.shape());
+        let (mut start, mut scratch) = (Buffer::copy_of(y0)?, Buffer::zeroed(n * (p + 1))?);
         units.to_own(&mut start);
-        let (given_run, system, given_settings) = self.live()?;
+        let (given_run, system, settings) = self.live()?;
         let mut own = Solver::new(Rescaled::new(system.call_table(), &units, &mut scratch), n, p)?;
-        own.settings = settings;
+        own.settings = Settings { is_wary: is_doubt, ..settings.in_own_units(&units, &peaks)? };
         own.start(0.0, &start, None)?;
-        let outcome = own.run_with_short_enough_steps(&mut None, &start, ends);
+        let outcome = own.run_and_repair(&start, ends, true);
         // A run that was doubted has been cut short, but one that failed has said why.
         if !is_doubt && !matches!(outcome, Ok(()) | Err(Error::Stopped { .. } | Error::Unverified { .. })) {
             return Err(error);
         }
-        *given_run = own.live()?.0.in_given_units(&units, given_settings)?;
+        *given_run = own.live()?.0.in_given_units(&units, settings)?;
         outcome.map_err(|error| in_given_units(error, &units, largest(given_run.state())))
     }
 
@@ -67,7 +65,7 @@ impl<S: System> Solver<S> {
         loop {
             let (run, system, settings) = self.live()?;
             let is_verified = settings.verifies && system.form().has_field();
-            *verification = is_verified.then(|| Verification::new(run, settings)).transpose()?;
+            *verification = is_verified.then(|| Verification::new(run, settings, ends[1])).transpose()?;
             match self.run_verified(verification, y0, ends) {
                 Err(Error::Unverified { doubt: Doubt::Pulse(step) | Doubt::DampedMode(step), .. })
                     if self.can_afford(ends[1] / step) =>
@@ -87,11 +85,11 @@ impl<S: System> Solver<S> {
 }
 
 impl Settings {
-    /// The same for the system in its own `units`, where its variables have these `extents`.
-    fn in_own_units(&self, units: &Units, extents: &[f64]) -> Result<Self> {
+    /// The same for the system in its own `units`, where its variables have these `peaks`.
+    fn in_own_units(&self, units: &Units, peaks: &[f64]) -> Result<Self> {
         // A variable in a tiny unit lies far below a common atol, and so do the jumps in its equation.
-        let own = |i: usize| Some(self.rtol * extents[i]).filter(|&atol| atol > 0.0).unwrap_or(f64::MAX);
-        let atol = (0..extents.len()).map(|i| self.atol_of(i).min(own(i)) / units[i]);
+        let own = |i: usize| Some(self.rtol * peaks[i]).filter(|&atol| atol > 0.0).unwrap_or(f64::MAX);
+        let atol = (0..peaks.len()).map(|i| self.atol_of(i).min(own(i)) / units[i]);
         Ok(Self { state_atol: Self::padded_atol(atol)?, ..self.duplicate()? })
     }
 }

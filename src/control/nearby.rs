@@ -61,6 +61,14 @@ pub struct Claim<'a> {
     pub accuracy: f64,
 }
 
+/// The length of a column's image, as far as nearby orbits can tell.
+pub enum Growth {
+    Found(f64),
+    /// The image is lost in their errors, which are far below the length that was expected.
+    AtMost(f64),
+    Unknown,
+}
+
 pub struct Nearby {
     /// The latest image, and the one at the displacement before.
     image: Buffer,
@@ -210,18 +218,20 @@ impl Nearby {
     }
 
     /// Replaces `column` by its unit image beside the `earlier` ones, which have been carried just before, and returns the
-    /// length of that image. `growth` is a guess at it. If no image stands clear of the errors, `column` is spoilt.
+    /// length of that image. `growth` is what the run expects. Unless the length is found, `column` is spoilt.
     pub fn carry(
         &mut self,
         orbit: Orbit,
         stretch: Stretch,
         (column, earlier): (&mut [f64], &[f64]),
         growth: f64,
-    ) -> Result<Option<f64>> {
+    ) -> Result<Growth> {
         let (displacements, noise) = self.displacements(stretch, (column, earlier), growth);
         let (mut last_whole, of_earlier) = (f64::NAN, if earlier.is_empty() { 0.0 } else { self.carried_error });
+        let mut longest = noise;
         for delta in displacements {
             let whole = self.take_image(orbit, stretch.start, (column, earlier), delta)?;
+            longest = if whole.is_finite() { longest.max(norm(&self.image)) } else { f64::INFINITY };
             let (length, gap) =
                 (norm(&self.coarser), Self::distance(&self.image, 1.0, &self.coarser, &mut self.behind));
             // Over many turns of an angle, the part beside the earlier columns can settle while the whole does not.
@@ -235,8 +245,11 @@ impl Nearby {
             let is_clear = (length / growth - 1.0).abs() < SETTLED
                 || length > noise.max(CLEARANCE * of_earlier * whole)
                     && length * delta > CLEARANCE * self.measure_rounding(orbit, stretch.start, earlier)?;
-            return Ok(is_clear.then_some(length));
+            if is_clear {
+                return Ok(Growth::Found(length));
+            }
+            break;
         }
-        Ok(None)
+        Ok(if CLEARANCE * CLEARANCE * longest < growth { Growth::AtMost(longest) } else { Growth::Unknown })
     }
 }

@@ -18,7 +18,7 @@ use crate::frame::{Basis, Fill};
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
 use crate::problem::{CallTable, Calls, Direction, Kind};
-use crate::record::{Growth, Record, Settings};
+use crate::record::{Growth, Record, Settings, Statistics};
 use crate::task::Task;
 use ndarray::ArrayViewMut2;
 use qrflow_kernels::memory::{Buffer, try_box};
@@ -206,10 +206,11 @@ pub trait Driver: Send {
         Ok(())
     }
 
-    /// The one loop: takes accepted steps until the call's end, but at most `most_steps`. It is
-    /// compiled for each driver, so that the attempt is inlined.
+    /// The one loop: takes accepted steps until the call's end, but at most `most_steps`, and only one after a switch of
+    /// method, of which a verification must know. It is compiled for each driver, so that the attempt is inlined.
     fn advance(&mut self, context: &mut Context, call: &mut Call, most_steps: u64) -> Result<()> {
-        let last_step = context.record.statistics.steps.saturating_add(most_steps);
+        let Statistics { steps, switches, .. } = context.record.statistics;
+        let mut last_step = steps.saturating_add(most_steps);
         while context.record.clock.t != call.tend && context.record.statistics.steps < last_step {
             if call.attempts >= call.limit {
                 let (t, stiff) = (context.record.clock.t, context.record.statistics.is_stiff());
@@ -221,6 +222,9 @@ pub trait Driver: Send {
             if taken == 0 {
                 context.is_last = room == 1;
                 self.attempt(context, call.tend)?;
+                if context.record.statistics.switches != switches {
+                    last_step = last_step.min(context.record.statistics.steps + 1);
+                }
             }
         }
         Ok(())

@@ -5,6 +5,7 @@
 //! of differences, as Archibald, Gelb and Yoon (2005) describe it.
 
 use super::probe::{Path, Probe, Sampler, Signal};
+use crate::numbers::GOLDEN_RATIO;
 use crate::problem::{Operator, Stop};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
@@ -259,12 +260,16 @@ impl Scanner {
         jump: Discontinuity,
         width: f64,
     ) -> Result<bool, Stop> {
-        for (start, width) in [(jump.before, -width), (jump.after, width)] {
-            // The offset keeps the points off the jump, and off any grid that stairs may share.
-            self.fill(operator, source, [start + 0.013 * width, start + width])?;
-            if third_differences(self.row(jump.row)).iter().all(|&rough| rough < 0.5 * LEVEL * jump.size) {
-                return Ok(true);
+        'sides: for (start, width) in [(jump.before, -width), (jump.after, width)] {
+            // Five points among stairs are smooth by a chance of about a quarter.
+            for share in [1.0, GOLDEN_RATIO, GOLDEN_RATIO * GOLDEN_RATIO] {
+                // The offset keeps the points off the jump, and off any grid that stairs may share.
+                self.fill(operator, source, [start + 0.013 * width, start + share * width])?;
+                if !third_differences(self.row(jump.row)).iter().all(|&rough| rough < 0.5 * LEVEL * jump.size) {
+                    continue 'sides;
+                }
             }
+            return Ok(true);
         }
         Ok(false)
     }

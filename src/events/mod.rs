@@ -29,6 +29,7 @@ mod undeclared;
 mod zeno;
 
 pub use discontinuity::Scanner;
+pub use landing::blur;
 pub use probe::{Line, Path, Signal};
 pub use undeclared::{FAR_OFF, LEAP, ROUGH};
 

@@ -247,8 +247,9 @@ impl Surface<'_> {
             return Ok(Some(0.0));
         }
         let (mut delta, window) = self.first_displacement(x);
-        // This spares the bisections.
-        if !self.indicator.is_declared() && self.stays(probe, Offset { x, delta, dt: 0.0 }, self.margin)? {
+        // This spares the bisections, unless another surface has narrowed the window until the margin is a good part of it.
+        let is_sharp = self.margin.abs() < AGREEMENT.sqrt() * window.abs();
+        if is_sharp && !self.indicator.is_declared() && self.stays(probe, Offset { x, delta, dt: 0.0 }, self.margin)? {
             return Ok(Some(0.0));
         }
         for retries in 0..MOST_RETRIES {

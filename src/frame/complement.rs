@@ -2,6 +2,7 @@
 //! triangularise Q (Golub and Van Loan, *Matrix Computations*, chapter 5).
 
 use super::Basis;
+use crate::numbers::largest;
 use ndarray::ArrayViewMut2;
 use qrflow_kernels::chart::{Chart, Frame, Householder, Label};
 use qrflow_kernels::linear::{Shape, deflate};
@@ -27,27 +28,41 @@ pub fn complement(Basis { isa, frame, q }: Basis, mut out: ArrayViewMut2<f64>) -
     Ok(())
 }
 
+/// The row of a column's largest entry.
+fn pivot(column: &[f64]) -> usize {
+    let most = largest(column);
+    column.iter().position(|entry| entry.abs() == most).unwrap_or(0)
+}
+
 /// Writes Q and then a basis of its complement to the n × n `basis`, without allocating. Columns are
 /// not padded. `reflectors` is scratch of the size of Q.
+///
+/// Each reflector is built on its column's largest entry (Powell and Reid, 1969). Tiny entries then keep their digits,
+/// which they need in unlike units, where A magnifies them.
 pub fn complete_basis(isa: Isa, Frame { n, p, .. }: Frame, q: &[f64], reflectors: &mut [f64], basis: &mut [f64]) {
     let (own, others) = basis.split_at_mut(n * p);
-    own.copy_from_slice(q);
-    if p == n {
-        return;
+    if p < n {
+        // Until Q takes its place, the first column marks the rows that are not pivots.
+        let is_free = &mut own[..n];
+        is_free.fill(1.0);
+        reflectors.copy_from_slice(q);
+        others.fill(0.0);
+        dispatch!(isa, |simd| {
+            // For a unit column x, the vector x ± e has the squared length 2 |its pivot|.
+            for j in 0..p {
+                let (v, later) = reflectors[j * n..].split_at_mut(n);
+                v.iter_mut().zip(&*is_free).for_each(|(v, is_free)| *v *= is_free);
+                let row = pivot(v);
+                (v[row], is_free[row]) = (v[row] + 1f64.copysign(v[row]), 0.0);
+                deflate(simd, v, later, Shape::packed(n, p - j - 1), |_, overlap| overlap / v[row].abs());
+            }
+            let free_rows = (0..n).filter(|&row| is_free[row] == 1.0);
+            others.chunks_exact_mut(n).zip(free_rows).for_each(|(column, row)| column[row] = 1.0);
+            for v in reflectors.chunks_exact(n).rev() {
+                let size = largest(v);
+                deflate(simd, v, others, Shape::packed(n, n - p), |_, overlap| overlap / size);
+            }
+        })
     }
-    reflectors.copy_from_slice(q);
-    others.fill(0.0);
-    others.iter_mut().skip(p).step_by(n + 1).for_each(|diagonal| *diagonal = 1.0);
-    dispatch!(isa, |simd| {
-        // For a unit column x, the vector x ± e has the squared length 2 |its own entry|.
-        for j in 0..p {
-            let (v, later) = reflectors[j * n..].split_at_mut(n);
-            v[..j].fill(0.0);
-            v[j] += 1f64.copysign(v[j]);
-            deflate(simd, v, later, Shape::packed(n, p - j - 1), |_, overlap| overlap / v[j].abs());
-        }
-        for (j, v) in reflectors.chunks_exact(n).enumerate().rev() {
-            deflate(simd, v, others, Shape::packed(n, n - p), |_, overlap| overlap / v[j].abs());
-        }
-    })
+    own.copy_from_slice(q);
 }

@@ -41,7 +41,7 @@ impl<S: System> Solver<S> {
         let mut verdict = Ok(());
         *discrepancy = 0.0;
         if task.form.has_field() {
-            let mut verification = Verification::new(&run, settings)?;
+            let mut verification = Verification::new(&run, settings, f64::INFINITY)?;
             verification.is_thorough = true;
             let mut call = run.begin(&system.call_table(), settings, t + sign * reach)?;
             let mut look_ahead = || {

@@ -48,16 +48,16 @@ impl RecentSteps {
         Ok(Self { windows: [point()?, point()?], ends: [point()?, point()?], log_r: 0.0, count: 0 })
     }
 
-    /// Notes where the run is. Returns whether it wants to see every step.
-    pub fn note(&mut self, run: &Run) -> bool {
+    /// Notes where the run is. It must see every implicit step.
+    pub fn note(&mut self, run: &Run) {
         // With all n columns, no mode lies outside them.
         if !run.is_implicit() || run.task().p == run.task().n {
             self.count = 0;
-            return false;
+            return;
         }
         let (t, log_r) = (run.record().clock.t, run.record().growth.log_r(0));
         if self.count > 0 && t == self.ends[1].t {
-            return true;
+            return;
         }
         let rise = log_r - std::mem::replace(&mut self.log_r, log_r);
         let ascent = self.ends[1].ascent + if self.count > 0 && rise.is_finite() { rise.max(0.0) } else { 0.0 };
@@ -69,13 +69,13 @@ impl RecentSteps {
             points[1].y.copy_from_slice(run.state());
         }
         self.count += 1;
-        true
     }
 
     /// Takes the last steps again with a fresh column. The very last is also taken alone, since a few long steps may
     /// reach back to a time at which the mode still decayed.
     pub fn check(&mut self, run: &Run, system: &mut impl System, settings: &Settings) -> Result<()> {
-        if !self.note(run) || self.count < 2 || settings.fixed_step > 0.0 {
+        self.note(run);
+        if self.count < 2 || settings.fixed_step > 0.0 {
             return Ok(());
         }
         [&self.ends[0], &self.windows[usize::from(self.count <= WINDOW)]]

@@ -15,6 +15,7 @@ mod hidden_growth;
 mod orbits;
 mod passage;
 pub mod pulses;
+mod schedule;
 mod witness;
 
 use crate::control::nearby::Nearby;
@@ -27,8 +28,9 @@ use crate::run::Run;
 use comparison::{Comparison, MOST_COLUMNS};
 use hidden_growth::RecentSteps;
 use orbits::Orbits;
-use passage::{Interval, Passage, Ranges};
+use passage::{Passage, Ranges};
 use qrflow_kernels::memory::Buffer;
+use schedule::{Phase, Schedule};
 use std::ops::Range;
 use witness::{OwnView, Witness};
 
@@ -43,12 +45,13 @@ const FIXED_STEP_ERROR: f64 = 3e-3;
 const LENGTHS: [u64; 5] = [6, 16, 3, 24, 10];
 /// Those of a compared one.
 const COMPARED_LENGTH: u64 = 5;
-/// A stretch ends early once its first column has grown or shrunk by e to this power.
-const MOST_GROWTH: f64 = 3.0;
-/// It ends after a step of at least this share of the mean. Steps are far shorter at a surface or in a layer, where
-/// the nearby orbits would end on different sides. It waits for at most this many steps.
-const ORDINARY_STEP: f64 = 0.5;
-const MOST_WAITING: u64 = 1000;
+/// A compared one, or a screened one of at least the first length, goes on while the run hardly moves. It may take this
+/// share of the run's steps so far, which costs a few per cent, or on request the last number.
+const LONG_STRETCH: u64 = 16;
+const MOST_LENGTHENING: f64 = 1.0 / 256.0;
+const THOROUGH_LENGTH: u64 = 100;
+/// No part of a one-call run that lasts for this share of its time goes unscreened, or for the second if it is large.
+const LONGEST_PHASE: [f64; 2] = [0.1, 0.5];
 /// The next screening comes when the run has grown by this share, so that every stage of a short run has some.
 const SPREAD: f64 = 0.25;
 /// With an implicit method and more variables than this, every nearby orbit has to factor its own matrices, and a
@@ -66,22 +69,13 @@ const SCREENINGS_BEFORE_UNITS: u64 = 2;
 /// A Jacobian is examined at no more than this many points of a comparison, and at fewer if n is large.
 const EXAMINED_VARIABLES: usize = 4096;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Phase {
-    BetweenStretches,
-    InStretch,
-    /// The outcome is known.
-    Done,
-}
-
 /// What nearby orbits say of one stretch. A gap is the largest of any column.
 enum Testimony {
     /// Not even the run's own steps can be repeated.
     Unrepeatable,
-    /// A screening has passed, if only because its orbits took too many calls.
+    /// A screening has passed.
     Agreement {
         gap: f64,
-        was_too_dear: bool,
     },
     Compared {
         gap: f64,
@@ -106,15 +100,9 @@ pub struct Verification {
     own_view: Option<OwnView>,
     takes_own_view: bool,
     recent_steps: RecentSteps,
-    phase: Phase,
-    /// The count of steps from which a phase may begin, and the time and the count at the last pause.
-    due: u64,
-    last_pause: (f64, u64),
-    /// The mean step of late, which tells an ordinary step from one at a surface.
-    recent_step: f64,
-    /// The stretch in hand, and the count of steps at its start.
+    schedule: Schedule,
+    /// The stretch in hand.
     passage: Passage,
-    first_step: u64,
     ranges: Ranges,
     /// The screenings so far in the given units, and in the system's own.
     screenings: [u64; 2],
@@ -142,9 +130,11 @@ fn is_dear(run: &Run) -> bool {
 }
 
 impl Verification {
-    /// For a run that has a field.
-    pub fn new(run: &Run, settings: &Settings) -> Result<Self> {
-        let (task, t, steps) = (run.task(), run.record().clock.t, run.record().statistics.steps);
+    /// For a run that has a field, and will last for this `duration`.
+    pub fn new(run: &Run, settings: &Settings, duration: f64) -> Result<Self> {
+        let task = run.task();
+        // A map is often started on a kink, as at 0, where it has no derivative for nearby orbits to bear out.
+        let wait = u64::from(task.kind != Kind::Flow && run.record().statistics.steps == 0);
         let accuracy = match task.kind {
             Kind::Flow if settings.fixed_step > 0.0 => FIXED_STEP_ERROR,
             Kind::Flow => TOLERANCES * settings.frame_tolerance(task.form),
@@ -156,13 +146,8 @@ impl Verification {
             own_view: None,
             takes_own_view: false,
             recent_steps: RecentSteps::new(task.n)?,
-            phase: Phase::BetweenStretches,
-            // A map is often started on a kink, as at 0, where it has no derivative for nearby orbits to bear out.
-            due: steps.max(u64::from(task.kind != Kind::Flow)),
-            last_pause: (t, steps),
-            recent_step: f64::INFINITY,
+            schedule: Schedule::new(run, wait, duration * LONGEST_PHASE[usize::from(task.n > LARGE)]),
             passage: Passage::new(task.n, task.p)?,
-            first_step: steps,
             ranges: Ranges::new(run.state())?,
             screenings: [0; 2],
             work: 0,
@@ -183,12 +168,9 @@ impl Verification {
         self.screenings.iter().sum()
     }
 
-    /// How far each variable has moved, in a run that is now at `y`.
-    pub fn extents(&mut self, y: &[f64]) -> Result<Buffer> {
-        let mut extents = Buffer::copy_of(y)?;
-        self.ranges.include(y);
-        extents.iter_mut().enumerate().for_each(|(i, y)| *y = self.ranges.scale_and_extent(i, y.abs()).1);
-        Ok(extents)
+    /// The largest size that each variable has been seen to have.
+    pub fn into_peaks(self) -> Buffer {
+        self.ranges.into_peaks()
     }
 
     /// Whether the run has been found wanting.
@@ -198,36 +180,29 @@ impl Verification {
 
     /// Looks at the run between two steps. Returns the steps until the next look.
     pub fn look(&mut self, run: &Run, system: &mut impl System, settings: &Settings) -> Result<u64> {
-        let (t, steps) = (run.record().clock.t, run.record().statistics.steps);
         self.ranges.include(run.state());
-        let (last_t, last_steps) = std::mem::replace(&mut self.last_pause, (t, steps));
-        if steps > last_steps + MOST_WAITING / 5 {
-            self.recent_step = (t - last_t).abs() / (steps - last_steps) as f64;
-        }
-        let mean_step = self.recent_step.min((t - run.record().growth.columns[0].past.t).abs() / steps as f64);
-        let is_ordinary = steps == 0 || (steps == last_steps + 1 && (t - last_t).abs() >= ORDINARY_STEP * mean_step);
-        let has_grown = self.phase == Phase::InStretch && self.passage.growth_so_far(run, 0).abs() > MOST_GROWTH;
-        if (is_ordinary && (steps >= self.due || has_grown)) || steps >= self.due.saturating_add(MOST_WAITING) {
-            if self.phase == Phase::InStretch {
+        self.recent_steps.note(run);
+        if self.schedule.is_over(run, &self.passage, &self.ranges) {
+            let was_in_stretch = self.schedule.phase == Phase::InStretch;
+            if was_in_stretch {
                 self.end_stretch(run, system, settings)?;
             }
-            if self.phase == Phase::BetweenStretches && steps >= self.due {
+            if !was_in_stretch || self.schedule.has_no_wait() {
                 self.start_stretch(run)?;
             }
         }
-        let wants_every_step = self.recent_steps.note(run);
-        Ok(match self.phase {
-            Phase::BetweenStretches if wants_every_step => 1,
-            Phase::BetweenStretches => self.due.saturating_sub(steps + 1).max(1),
-            Phase::InStretch => 1,
-            Phase::Done => u64::MAX,
-        })
+        Ok(self.schedule.steps_to_pause(run))
     }
 
     fn start_stretch(&mut self, run: &Run) -> Result<()> {
         let length = self.comparison.map_or(LENGTHS[self.screenings() as usize % LENGTHS.len()], |_| COMPARED_LENGTH);
-        let (length, steps) = (if self.has_memory { 1 } else { length }, run.record().statistics.steps);
-        (self.phase, self.first_step, self.due) = (Phase::InStretch, steps, steps + length);
+        let share = (MOST_LENGTHENING * run.record().statistics.steps as f64) as u64;
+        let lengths = match length {
+            _ if self.has_memory => [1; 2],
+            ..LONG_STRETCH if self.comparison.is_none() => [length; 2],
+            _ => [length, share.max(if self.is_thorough { THOROUGH_LENGTH } else { length })],
+        };
+        self.schedule.begin(Phase::InStretch, run, lengths);
         self.passage.open(run)
     }
 
@@ -257,33 +232,32 @@ impl Verification {
 
     fn end_stretch(&mut self, run: &Run, system: &mut impl System, settings: &Settings) -> Result<()> {
         self.passage.close(run, &self.ranges)?;
-        let (Interval { from, to, .. }, steps) = (self.passage.interval, run.record().statistics.steps);
-        if steps >= self.first_step + MOST_WAITING {
-            self.recent_step = (to - from).abs() / (steps - self.first_step) as f64;
-        }
         if self.comparison.is_none() {
             self.choose_view(run, settings)?;
         }
-        (self.phase, self.due) = (Phase::BetweenStretches, steps);
+        let (steps, mut wait) = (run.record().statistics.steps, 0);
         match self.hear_witness(run, system.call_table())? {
             Testimony::Unrepeatable => (self.has_memory, self.comparison) = (true, None),
-            Testimony::Agreement { gap, was_too_dear } => {
+            Testimony::Agreement { gap } => {
                 self.discrepancy = self.discrepancy.max(gap);
                 let spread = if is_dear(run) { SPREAD_IF_LARGE } else { SPREAD };
-                let wait = (spread * steps as f64).min(std::mem::take(&mut self.work) as f64 / BUDGET);
-                // As after a comparison, the run must then double.
-                let wait = if was_too_dear { steps } else { wait as u64 };
-                self.due += if self.is_thorough { 0 } else { wait };
+                wait = (spread * steps as f64).min(std::mem::take(&mut self.work) as f64 / BUDGET) as u64;
             }
             Testimony::Compared { gap } => {
                 if gap > SUSPICIOUS {
-                    self.examine_jacobian(system, from)?;
+                    self.examine_jacobian(system)?;
                 }
-                if let Some(agrees) = self.comparison.as_mut().and_then(|comparison| comparison.verdict(SUSPICIOUS)) {
+                if let Some(comparison) = &mut self.comparison
+                    && let Some(agrees) = comparison.verdict(SUSPICIOUS)
+                {
+                    // A comparison is dear, so the next waits until the run has doubled.
+                    wait = if comparison.was_brief() { 0 } else { steps };
                     self.conclude(agrees, run)?;
                 }
             }
         }
+        let phase = if self.has_failed() { Phase::Done } else { Phase::BetweenStretches };
+        self.schedule.begin(phase, run, [if self.is_thorough { 0 } else { wait }; 2]);
         Ok(())
     }
 
@@ -300,7 +274,7 @@ impl Verification {
                 gap = witness.screen(columns.clone(), self.accuracy, &mut self.blindness)?;
                 self.screenings[usize::from(self.takes_own_view)] += 1;
                 if gap <= SUSPICIOUS {
-                    return Ok(Testimony::Agreement { gap, was_too_dear: witness.orbits.is_too_dear });
+                    return Ok(Testimony::Agreement { gap });
                 }
                 self.carried.iter_mut().zip(witness.passage.frames[0].iter()).for_each(|(to, from)| *to = *from);
             }
@@ -325,13 +299,13 @@ impl Verification {
     }
 
     /// Looks for a wrong entry at the start of the stretch, to name it if the comparison fails.
-    fn examine_jacobian(&mut self, system: &mut impl System, t: f64) -> Result<()> {
+    fn examine_jacobian(&mut self, system: &mut impl System) -> Result<()> {
         if system.form() == Form::Field || self.fault.is_some() || self.examined >= EXAMINED_VARIABLES {
             return Ok(());
         }
         let start = &self.passage.states[0];
         self.examined += start.len();
-        match check_jacobian(system, t, start) {
+        match check_jacobian(system, self.passage.interval.from, start) {
             Err(Error::BadJacobian(report)) => self.fault = Some(report),
             Err(error @ (Error::Stopped { .. } | Error::OutOfMemory { .. })) => return Err(error),
             _ => {}
@@ -345,18 +319,16 @@ impl Verification {
         self.discrepancy = self.discrepancy.max(comparison.discrepancy());
         if agrees {
             self.fault = None;
-            // A comparison is dear, so the next waits until the run has doubled.
-            self.due = run.record().statistics.steps * if self.is_thorough || comparison.was_brief() { 1 } else { 2 };
             return Ok(());
         }
-        (self.phase, self.failed_at) = (Phase::Done, Some(run.record().clock.t));
+        self.failed_at = Some(run.record().clock.t);
         self.fault.map_or(Ok(()), |report| Err(Error::BadJacobian(report)))
     }
 
     /// Gives the outcome, where the run has ended.
     pub fn finish(&mut self, run: &Run, system: &mut impl System, settings: &Settings) -> Result<()> {
-        // A stretch that ends here may end on a surface, so it counts only for a run that has had no other.
-        if self.phase == Phase::InStretch && self.screenings() == 0 && run.record().statistics.steps > self.first_step {
+        // A stretch that ends here may end on a surface, so it counts only if the run could not do without it.
+        if self.schedule.has_stepped(run) && (self.screenings() == 0 || self.schedule.has_lasted(run)) {
             self.end_stretch(run, system, settings)?;
         }
         self.conclude(self.comparison.is_none_or(|comparison| comparison.agrees()), run)?;
@@ -369,6 +341,7 @@ impl Verification {
             (None, Kind::Map(_), Form::Field) if self.blindness.0 > 0 => Doubt::Rounding,
             (None, ..) => return Ok(()),
             (_, Kind::Flow, _) if settings.fixed_step > 0.0 => Doubt::FixedStep(self.discrepancy),
+            _ if self.takes_own_view => Doubt::Units(self.discrepancy),
             (_, _, Form::Field) => Doubt::Differences(self.discrepancy),
             _ => Doubt::Surface(self.discrepancy),
         };

@@ -19,14 +19,10 @@ const ERRORS: f64 = 10.0;
 /// An orbit is given up after this many attempts, and this many more for each of the run's own. At the loosest
 /// tolerances Radau needs 30 times the run's steps.
 const ATTEMPTS: [u64; 2] = [500, 50];
-/// A variable that has fallen far may move among the stairs of rounding, where a step can take ten times the usual calls.
-/// An explicit orbit is then abandoned as too dear after this many calls, and this many more for each of the run's own.
-/// The first is 300 steps with one differenced column, and DOP853 needs ten times the steps of the loosest run.
-/// Otherwise a dear orbit goes on, as it may be crossing just the jumps that the run has missed.
-const CALLS: [u64; 2] = [10_800, 12];
 
-/// That error is at least this many times what the noise of f leaves in a step.
-const NOISE_MARGIN: f64 = 100.0;
+/// The tolerance is at least this many times what the noise of f leaves in a step. The search for jumps sees a hundredth
+/// of the tolerance, and one sample of the noise may be a hundredth of its stairs.
+const NOISE_MARGIN: f64 = 1e4;
 /// Where the tolerance still cannot be met, it is taken relative to the variables' whole extents, and then
 /// multiplied by these factors in turn. The last leaves one digit of the largest displacement.
 const LOOSENINGS: [f64; 3] = [1.0, 1e2, 1e4];
@@ -42,7 +38,7 @@ pub struct Orbits {
     /// The user's own largest step.
     max_step: f64,
     interval: Interval,
-    next: Buffer,
+    scratch: Buffer,
     /// The tolerance of each variable in this stretch, but for the rounding of a displacement.
     atol: Buffer,
     /// The least scales that the noise of f has allowed.
@@ -51,9 +47,6 @@ pub struct Orbits {
     /// The start of the stretch, and whether the orbit from there can be followed, once that has been tried.
     start: Buffer,
     is_feasible: Option<bool>,
-    /// Whether an orbit of this stretch took too many calls. That says nothing against the tolerance.
-    pub is_too_dear: bool,
-    most_calls: u64,
     /// The stretches in which the tolerance could not be met.
     given_up: usize,
     /// The attempts at steps since this was last cleared.
@@ -73,7 +66,6 @@ impl Orbits {
             ..Settings::default()
         };
         let dt = if let Kind::Map(dt) = task.kind { dt } else { 0.0 };
-        let next = Buffer::zeroed(if task.kind == Kind::Flow { 0 } else { task.n })?;
         Ok(Self {
             run: None,
             dt,
@@ -81,11 +73,9 @@ impl Orbits {
             settings,
             max_step,
             interval: Interval::default(),
-            next,
+            scratch: Buffer::zeroed(task.n)?,
             start: Buffer::zeroed(task.n)?,
             is_feasible: None,
-            is_too_dear: false,
-            most_calls: u64::MAX,
             atol: Buffer::zeroed(task.n)?,
             floors: Buffer::zeroed(task.n)?,
             estimator: NoiseEstimator::new(task.n)?,
@@ -109,13 +99,18 @@ impl Orbits {
         if self.dt > 0.0 {
             return Ok(());
         }
-        let Passage { interval: Interval { from, to, attempts, .. }, states: [start, end], scales, extents, .. } =
-            passage;
-        let (from, to, attempts) = (*from, *to, *attempts);
-        let (h, velocity) = ((to - from) / attempts as f64, &mut self.start);
+        let Passage { interval, states: [start, end], scales, extents, .. } = passage;
+        let (Interval { from, to, attempts }, velocity) = (*interval, &mut self.start);
+        let h = (to - from) / attempts as f64;
         velocity.iter_mut().enumerate().for_each(|(i, velocity)| *velocity = (end[i] - start[i]) / (to - from));
-        let noise = self.estimator.estimate(|at, f| system.field(at, f), Instant { t: from, y: start }, velocity, h);
-        for (i, noise) in noise.map_err(|Stop| Error::Stopped { t: to })?.iter().enumerate() {
+        // A jump may pass for noise at one end, but hardly at both.
+        self.scratch.fill(f64::MAX);
+        for (at, h) in [(Instant { t: from, y: start }, h), (Instant { t: to, y: end }, -h)] {
+            let noise = self.estimator.estimate(|at, f| system.field(at, f), at, velocity, h);
+            let noise = noise.map_err(|Stop| Error::Stopped { t: to })?;
+            self.scratch.iter_mut().zip(noise).for_each(|(least, &noise)| *least = noise.min(*least));
+        }
+        for (i, noise) in self.scratch.iter().enumerate() {
             // A floor is kept, since a variable that sinks further no longer moves enough for its noise to show.
             let floor = NOISE_MARGIN * noise * h.abs() / TOLERANCE;
             self.floors[i] = self.floors[i].max(if floor > scales[i] { floor } else { 0.0 });
@@ -137,9 +132,6 @@ impl Orbits {
         self.settings.is_wary |= stepped.has_switches || stepped.bound.is_some();
         self.settings.max_step = stepped.bound.map_or(self.max_step, |bound| bound.min(self.max_step));
         self.given_up += usize::from(self.is_feasible.take() == Some(false));
-        let is_bounded = !by_extents && passage.has_fallen() && !main.is_implicit();
-        (self.is_too_dear, self.most_calls) =
-            (false, if is_bounded { CALLS[0] + CALLS[1] * interval.calls } else { u64::MAX });
         self.start.copy_from_slice(start);
         let (scales, tolerance) = match self.given_up.min(LOOSENINGS.len()) {
             0 => (scales, TOLERANCE),
@@ -154,10 +146,11 @@ impl Orbits {
         Ok(Stretch { start, end, scales, extents, accuracy: if self.run.is_some() { ERRORS * tolerance } else { 0.0 } })
     }
 
-    /// Whether an orbit was given up for a reason that says nothing against the run. One at rest takes steps
-    /// so long that they are no measure of what a moving orbit needs.
-    pub fn fell_short(&self, passage: &Passage) -> bool {
-        self.is_too_dear || (self.is_feasible == Some(false) && *passage.states[0] == *passage.states[1])
+    /// Whether the orbits can say nothing against the run. One at rest takes steps so long that they are no measure of
+    /// what a moving orbit needs. And a tolerance that has been loosened to the extents misses an orbit that has fallen.
+    pub fn fall_short(&self, passage: &Passage) -> bool {
+        (self.is_feasible == Some(false) && *passage.states[0] == *passage.states[1])
+            || (self.given_up > 0 && passage.has_fallen())
     }
 
     /// Takes `y` over the stretch. Returns false if it cannot.
@@ -167,15 +160,15 @@ impl Orbits {
             self.work += attempts;
             for step in 0..attempts {
                 let t = self.clock.map_time(self.dt, attempts - step);
-                system.field(Instant { t, y }, &mut self.next).map_err(|Stop| Error::Stopped { t: to })?;
-                y.copy_from_slice(&self.next);
+                system.field(Instant { t, y }, &mut self.scratch).map_err(|Stop| Error::Stopped { t: to })?;
+                y.copy_from_slice(&self.scratch);
                 if !y.iter().all(|y| y.is_finite()) {
                     return Ok(false);
                 }
             }
             return Ok(true);
         };
-        if self.is_too_dear || self.is_feasible == Some(false) {
+        if self.is_feasible == Some(false) {
             return Ok(false);
         }
         let mut follow = |y: &[f64]| {
@@ -185,13 +178,12 @@ impl Orbits {
             }
             let before = run.record().statistics.attempts();
             run.relocate(from, y, 0.5 * (to - from).abs() / attempts as f64)?;
-            let outcome = advance_within(run, system.reborrow(), &self.settings, to, self.most_calls);
+            let outcome = run.advance_to(system.reborrow(), &self.settings, to);
             self.work += run.record().statistics.attempts() - before;
             outcome
         };
         let outcome = follow(y);
         match outcome {
-            Ok(has_arrived) => self.is_too_dear = !has_arrived,
             Err(Error::TooMuchWork { .. }) => self.is_feasible = Some(false),
             // If the run's own start slides too, the tolerance is at fault, and no smaller displacement would help.
             Err(Error::Sliding { .. }) if self.is_feasible.is_none() => {
@@ -202,19 +194,7 @@ impl Orbits {
         y.copy_from_slice(run.state());
         match outcome {
             Err(Error::Stopped { .. }) => Err(Error::Stopped { t: to }),
-            outcome => Ok(outcome.unwrap_or(false)),
+            outcome => Ok(outcome.is_ok()),
         }
     }
-}
-
-/// Advances to the time `to`. Returns false if that takes more than `most_calls` of the field.
-fn advance_within(run: &mut Run, mut system: CallTable, settings: &Settings, to: f64, most_calls: u64) -> Result<bool> {
-    let (mut call, before) = (run.begin(&system, settings, to)?, run.record().statistics.field_calls);
-    while run.record().clock.t != call.tend {
-        if run.record().statistics.field_calls - before > most_calls {
-            return Ok(false);
-        }
-        run.advance(system.reborrow(), settings, &mut call, 1)?;
-    }
-    Ok(true)
 }

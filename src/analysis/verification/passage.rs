@@ -6,13 +6,12 @@ use crate::frame::{Reframer, Units};
 use crate::run::Run;
 use qrflow_kernels::memory::Buffer;
 
-/// The times of a stretch, and the attempts and the calls of the field that the run needed for it.
+/// The times of a stretch, and the attempts that the run needed for it.
 #[derive(Clone, Copy, Default)]
 pub struct Interval {
     pub from: f64,
     pub to: f64,
     pub attempts: u64,
-    pub calls: u64,
 }
 
 /// The least and the largest that each variable has been.
@@ -30,8 +29,19 @@ impl Ranges {
         }
     }
 
+    pub fn into_peaks(self) -> Buffer {
+        let [least, mut peaks] = self.0;
+        peaks.iter_mut().zip(least.iter()).for_each(|(most, least)| *most = most.max(-least));
+        peaks
+    }
+
+    /// The largest share of its range by which a variable differs between two states.
+    pub fn share_between(&self, from: &[f64], to: &[f64]) -> f64 {
+        (0..from.len()).fold(0.0, |share, i| share.max((to[i] - from[i]).abs() / (self.0[1][i] - self.0[0][i])))
+    }
+
     /// The scale and the extent of variable `i`, where it has this `size`. See [`Stretch`](crate::control::nearby::Stretch).
-    pub fn scale_and_extent(&self, i: usize, size: f64) -> (f64, f64) {
+    fn scale_and_extent(&self, i: usize, size: f64) -> (f64, f64) {
         // An offset does not count, and nor does a size that the variable has long fallen from.
         let range = self.0[1][i] - self.0[0][i];
         let scale = if range > 0.0 { range.clamp(LEAST_RANGE * size, size) } else { size };
@@ -44,7 +54,7 @@ pub struct Passage {
     /// The state, and Q packed, at the start and at the end.
     pub states: [Buffer; 2],
     pub frames: [Buffer; 2],
-    /// The growth of log R. Until the passage is closed, they and the interval's counts are the run's at its start.
+    /// The growth of log R. Until the passage is closed, they and the interval's attempts are the run's at its start.
     pub logs: Buffer,
     pub scales: Buffer,
     pub extents: Buffer,
@@ -66,7 +76,7 @@ impl Passage {
     pub fn open(&mut self, run: &Run) -> Result<()> {
         let record = run.record();
         let (t, statistics) = (record.clock.t, &record.statistics);
-        self.interval = Interval { from: t, to: t, attempts: statistics.attempts(), calls: statistics.field_calls };
+        self.interval = Interval { from: t, to: t, attempts: statistics.attempts() };
         self.logs.iter_mut().zip(&record.growth.columns).for_each(|(log, column)| *log = column.mark(0.0).growth);
         self.states[0].copy_from_slice(run.state());
         run.write_packed_q(&mut self.frames[0])
@@ -81,7 +91,6 @@ impl Passage {
         let (record, interval) = (run.record(), &mut self.interval);
         interval.to = record.clock.t;
         interval.attempts = record.statistics.attempts() - interval.attempts;
-        interval.calls = record.statistics.field_calls - interval.calls;
         (0..self.logs.len()).for_each(|j| self.logs[j] = self.growth_so_far(run, j));
         self.states[1].copy_from_slice(run.state());
         for (i, (start, end)) in self.states[0].iter().zip(run.state()).enumerate() {

@@ -4,7 +4,7 @@ use super::comparison::{Comparison, Growths, MOST_COLUMNS};
 use super::orbits::Orbits;
 use super::passage::Passage;
 use super::{Blindness, SUSPICIOUS};
-use crate::control::nearby::{Claim, Nearby};
+use crate::control::nearby::{Claim, Growth, Nearby};
 use crate::error::Result;
 use crate::frame::{Reframer, Units};
 use crate::problem::{CallTable, Rescaled, System};
@@ -121,8 +121,7 @@ impl Witness<'_> {
                 break;
             }
         }
-        // Orbits that were abandoned have not had the smaller displacements that might have closed the gap.
-        Ok(if self.orbits.fell_short(self.passage) { 0.0 } else { worst })
+        Ok(if self.orbits.fall_short(self.passage) { 0.0 } else { worst })
     }
 
     /// Carries the orthonormal `frame` of a `comparison` over the passage. Returns the largest gap in log R, or `None`
@@ -130,22 +129,31 @@ impl Witness<'_> {
     pub fn carry(&mut self, frame: &mut [f64], comparison: &mut Comparison) -> Result<Option<f64>> {
         let Passage { frames: [_, q], logs, .. } = &*self.passage;
         let stretch = self.orbits.prepare(self.run, self.passage, false)?;
+        let columns = if self.orbits.fall_short(self.passage) { 0 } else { frame.len() / stretch.start.len() };
         let orbit = &mut |y: &mut [f64]| self.orbits.advance(self.system.reborrow(), y);
         let mut offsets =
             |frame: &[f64]| self.origin.as_mut().map_or([0.0; MOST_COLUMNS], |origin| origin.offsets(frame));
-        let (n, before, mut found, mut carried) = (stretch.start.len(), offsets(frame), [0.0; MOST_COLUMNS], 0);
-        for (j, log) in logs.iter().enumerate().take(frame.len() / n).take_while(|(_, log)| log.is_finite()) {
+        let (n, before, mut found) = (stretch.start.len(), offsets(frame), [0.0; MOST_COLUMNS]);
+        let (mut carried, mut bound) = (0, None);
+        for (j, log) in logs.iter().enumerate().take(columns).take_while(|(_, log)| log.is_finite()) {
             let (earlier, own) = frame[..(j + 1) * n].split_at_mut(j * n);
-            let Some(growth) = self.nearby.carry(orbit, stretch, (own, earlier), log.exp())? else { break };
-            (found[j], carried) = (growth.ln(), j + 1);
+            match self.nearby.carry(orbit, stretch, (own, earlier), log.exp())? {
+                Growth::Found(growth) => (found[j], carried) = (growth.ln(), j + 1),
+                Growth::AtMost(growth) => bound = Some(Growths { of_run: [*log; 2], of_orbits: [growth.ln(); 2] }),
+                Growth::Unknown => {}
+            }
+            if carried == j {
+                break;
+            }
         }
         // The next column shrinks out of sight, or a surface parts the orbits. It and the later ones go on as the run's.
         frame.iter_mut().zip(q.iter()).skip(carried * n).for_each(|(own, of_run)| *own = *of_run);
         let after = offsets(frame);
         let given_logs = self.origin.as_ref().map_or(&logs[..], |origin| origin.logs);
-        Ok(comparison.extend((0..carried).map(|j| Growths {
+        let growths = (0..carried).map(|j| Growths {
             of_run: [logs[j], given_logs[j]],
             of_orbits: [found[j], found[j] + after[j] - before[j]],
-        })))
+        });
+        Ok(comparison.extend(growths.chain(bound)))
     }
 }

@@ -3,6 +3,7 @@
 //! The integrator makes an attempt and gives its error. The driver decides all else, by the rules of
 //! [`control`](crate::control) and [`events`](crate::events), in the same way for every integrator.
 
+mod first_step;
 mod noise;
 #[cfg(test)]
 mod paths_agree;
@@ -37,7 +38,7 @@ enum LastStep {
     /// There is none whose slopes are still at hand.
     Gone,
     Ordinary(Span),
-    /// Across a switching surface.
+    /// Across a switching surface, or as short as such a step.
     Crossing(Span),
 }
 
@@ -192,6 +193,9 @@ impl Driver for Flow {
         if let Some(candidate) = self.control.choice.wanted {
             self.control.choice.wanted = None;
             self.switch(candidate, context);
+        }
+        if context.record.clock.proposal == 0.0 && self.take_first_step_in_parts(context, tend)? {
+            return Ok(());
         }
         let outcome =
             with_integrator!(&mut self.integrator, |integrator| Stepping::new(integrator, &mut self.control, context)

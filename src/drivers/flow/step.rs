@@ -120,7 +120,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     }
 
     #[inline(always)]
-    fn prepare(&mut self) -> Result<()> {
+    pub fn prepare(&mut self) -> Result<()> {
         self.control.last_step = LastStep::Gone;
         if self.control.store.differences.is_some() && !self.integrator.is_prepared() && self.is_due_for_calibration() {
             self.calibrate()?;
@@ -195,12 +195,15 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     #[inline(always)]
     fn next_span(&mut self, goal: f64) -> Result<Span> {
         self.require_movement(self.settings.max_step)?;
-        let (control, clock) = (&self.control, &mut self.record.clock);
-        if clock.proposal == 0.0 {
-            let first = control.controller.first_step(control.frame_tolerance, self.integrator.speed());
-            clock.proposal = first.max(least_step(clock.t));
+        if self.record.clock.proposal == 0.0 {
+            self.record.clock.proposal = self.first_size().max(least_step(self.record.clock.t));
         }
-        Ok(clock.variable_span(smaller(self.settings.max_step, control.events.largest_step()), goal))
+        Ok(self.record.clock.variable_span(smaller(self.settings.max_step, self.control.events.largest_step()), goal))
+    }
+
+    /// The size for a step from the prepared point that has no step before it.
+    pub fn first_size(&self) -> f64 {
+        self.control.controller.first_step(self.control.frame_tolerance, self.integrator.speed())
     }
 
     #[inline(always)]

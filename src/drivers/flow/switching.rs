@@ -69,7 +69,10 @@ impl Flow {
             Some(failed) => self.control.choice.give_up(failed),
             None => {}
         }
-        context.record.clock.proposal = 0.0;
+        // A method that could not be set up has left the size of the step as it was.
+        if matches!(error, Error::StepTooSmall { .. }) {
+            context.record.clock.proposal = 0.0;
+        }
         Ok(())
     }
 }

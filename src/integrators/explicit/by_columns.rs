@@ -178,9 +178,10 @@ impl<S: Simd, C: Chart> Stepper for ByColumns<S, C> {
         work: &mut Work,
         operator: &mut Operator,
         (t, end): (f64, f64),
+        h: f64,
         tolerance: Option<&Tolerance>,
     ) -> Result<Verdict, Stop> {
-        let span = Span::between(t, end);
+        let span = Span { t, h, end };
         vectorised!(self.simd, {
             let step = &mut work.begin_attempt(self.simd, work.layout, work.tableau);
             let mut worst = 0.0;

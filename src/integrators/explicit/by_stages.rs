@@ -239,11 +239,12 @@ impl<S: Simd, F: Equation, K: Constants> Stepper for ByStages<S, F, K> {
         work: &mut Work,
         operator: &mut Operator,
         (t, end): (f64, f64),
+        h: f64,
         tolerance: Option<&Tolerance>,
     ) -> Result<Verdict, Stop> {
         let simd = self.side.simd;
         vectorised!(simd, {
-            let (layout, span) = (self.restate(work.layout), Span::between(t, end));
+            let (layout, span) = (self.restate(work.layout), Span { t, h, end });
             let expected = if const { F::DISCRETE && F::ROWS == 0 } { work.deferral.expected_factor() } else { None };
             let keeps_derivatives = work.keeps_derivatives;
             let mut step = work.begin_attempt(simd, layout, K::TABLEAU.unwrap_or(work.tableau));

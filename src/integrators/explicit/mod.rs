@@ -44,12 +44,13 @@ trait Stepper: Send {
     fn first_derivative(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Evaluated<Upkeep>;
 
     /// Fills in the other derivatives, the trial point, and the upkeep that its chart needs.
-    /// The span is passed as its two ends, because they fit in registers.
+    /// The span is passed as its ends and its size, because those fit in registers.
     fn attempt(
         &mut self,
         work: &mut Work,
         operator: &mut Operator,
         ends: (f64, f64),
+        h: f64,
         tolerance: Option<&Tolerance>,
     ) -> Evaluated<Verdict>;
 }
@@ -214,7 +215,7 @@ impl Integrator for Explicit {
 
     #[inline]
     fn attempt(&mut self, operator: &mut Operator, span: Span, tolerance: Option<&Tolerance>) -> Evaluated<Verdict> {
-        self.stepper.attempt(&mut self.work, operator, (span.t, span.end), tolerance)
+        self.stepper.attempt(&mut self.work, operator, (span.t, span.end), span.h, tolerance)
     }
 
     #[inline(always)]

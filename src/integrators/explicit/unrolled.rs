@@ -128,6 +128,7 @@ impl<S: Simd, const N: usize, const P: usize> Stepper for Unrolled<S, N, P> {
         work: &mut Work,
         operator: &mut Operator,
         (t, end): (f64, f64),
+        h: f64,
         tolerance: Option<&Tolerance>,
     ) -> Result<Verdict, Stop> {
         vectorised!(self.0, {
@@ -135,7 +136,7 @@ impl<S: Simd, const N: usize, const P: usize> Stepper for Unrolled<S, N, P> {
             Self::with_callbacks(
                 operator,
                 #[inline(always)]
-                |with| self.step(&mut step, with, Span::between(t, end), tolerance),
+                |with| self.step(&mut step, with, Span { t, h, end }, tolerance),
             )
         })
     }

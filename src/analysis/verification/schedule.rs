@@ -1,0 +1,104 @@
+//! When the stretches of a run begin and end.
+
+use super::passage::{Passage, Ranges};
+use crate::run::Run;
+
+/// A stretch ends early once its first column has grown or shrunk by e to this power.
+const MOST_GROWTH: f64 = 3.0;
+/// Steps may be far shorter than the dynamics need, as under a largest step, and a wrong tangent then gains too little on
+/// a right one in a few. So a stretch may go on until its first log R has changed by this much, or a variable by this
+/// share of its range. That is what five steps do at the default tolerance.
+const ENOUGH_MOTION: f64 = 0.3;
+/// It ends after a step of at least this share of the mean. Steps are far shorter at a surface or in a layer, where
+/// the nearby orbits would end on different sides. It waits for at most this many steps.
+const ORDINARY_STEP: f64 = 0.5;
+const MOST_WAITING: u64 = 1000;
+/// The mean is that of the run, or of a later part of at least this many steps if that is less.
+const LEAST_SAMPLE: u64 = 200;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Phase {
+    BetweenStretches,
+    InStretch,
+    /// The outcome is known.
+    Done,
+}
+
+pub struct Schedule {
+    pub phase: Phase,
+    /// The time and the count of steps at which it began.
+    since: (f64, u64),
+    /// It may end from the first count of steps on, and a stretch that has hardly moved from the second.
+    due: [u64; 2],
+    /// Nor need it last for longer than this time. A few implicit steps may make up most of a run.
+    longest: f64,
+    last_pause: (f64, u64),
+    recent_step: f64,
+}
+
+fn progress(run: &Run) -> (f64, u64) {
+    (run.record().clock.t, run.record().statistics.steps)
+}
+
+impl Schedule {
+    /// The first stretch begins after `wait` steps.
+    pub fn new(run: &Run, wait: u64, longest: f64) -> Self {
+        let now = progress(run);
+        let (phase, due) = (Phase::BetweenStretches, [now.1 + wait; 2]);
+        Self { phase, since: now, due, longest, last_pause: now, recent_step: f64::INFINITY }
+    }
+
+    /// Begins a `phase` of these many steps, or of the second number if the run hardly moves.
+    pub fn begin(&mut self, phase: Phase, run: &Run, lengths: [u64; 2]) {
+        let now = progress(run);
+        if self.phase == Phase::InStretch && now.1 >= self.since.1 + MOST_WAITING {
+            self.recent_step = (now.0 - self.since.0).abs() / (now.1 - self.since.1) as f64;
+        }
+        (self.phase, self.since, self.due) = (phase, now, lengths.map(|length| now.1.saturating_add(length)));
+    }
+
+    /// Whether the next stretch may begin where the last has just ended.
+    pub fn has_no_wait(&self) -> bool {
+        self.phase == Phase::BetweenStretches && self.due[0] == self.since.1
+    }
+
+    /// Whether the stretch in hand has taken a step.
+    pub fn has_stepped(&self, run: &Run) -> bool {
+        self.phase == Phase::InStretch && progress(run).1 > self.since.1
+    }
+
+    /// Whether the phase has lasted for a good part of the run.
+    pub fn has_lasted(&self, run: &Run) -> bool {
+        (progress(run).0 - self.since.0).abs() > self.longest
+    }
+
+    /// Notes a pause of the run. Returns whether the phase ends here. In a stretch, the `passage` is open.
+    pub fn is_over(&mut self, run: &Run, passage: &Passage, ranges: &Ranges) -> bool {
+        let (t, steps) = progress(run);
+        let (last_t, last_steps) = std::mem::replace(&mut self.last_pause, (t, steps));
+        if steps > last_steps + LEAST_SAMPLE {
+            self.recent_step = (t - last_t).abs() / (steps - last_steps) as f64;
+        }
+        let mean_step = self.recent_step.min((t - run.record().growth.columns[0].past.t).abs() / steps as f64);
+        let is_ordinary = steps == 0 || (steps == last_steps + 1 && (t - last_t).abs() >= ORDINARY_STEP * mean_step);
+        let is_due = match self.phase {
+            Phase::Done => return false,
+            Phase::BetweenStretches => steps >= self.due[0],
+            Phase::InStretch => {
+                let growth = passage.growth_so_far(run, 0).abs();
+                let has_moved = || growth.max(ranges.share_between(&passage.states[0], run.state())) > ENOUGH_MOTION;
+                growth > MOST_GROWTH || steps >= self.due[1] || (steps >= self.due[0] && has_moved())
+            }
+        };
+        (is_ordinary && (is_due || self.has_lasted(run))) || steps >= self.due[1].saturating_add(MOST_WAITING)
+    }
+
+    /// The steps until the next pause. Implicit steps are dear, so a pause after each costs nothing.
+    pub fn steps_to_pause(&self, run: &Run) -> u64 {
+        match self.phase {
+            Phase::Done => u64::MAX,
+            Phase::BetweenStretches if !run.is_implicit() => self.due[0].saturating_sub(progress(run).1 + 1).max(1),
+            _ => 1,
+        }
+    }
+}
