@@ -217,11 +217,14 @@ impl Surface<'_> {
     }
 
     /// The central quotient of the crossing time along `x`, if both lines cross and nearly mirror each other.
-    fn quotient(&self, probe: &mut Probe, x: &[f64], delta: f64, window: f64) -> Probed<Option<f64>> {
+    /// `shift` is how far a displacement of this size moves the crossing, if it is not along the surface.
+    fn quotient(&self, probe: &mut Probe, x: &[f64], delta: f64, [window, shift]: [f64; 2]) -> Probed<Option<f64>> {
         let mut time = |delta: f64| self.crossing_time(probe, Offset { x, delta, dt: 0.0 }, window);
         let Some(ahead) = time(delta)? else { return Ok(None) };
-        // The quotient's error is about the square of this lack of symmetry.
-        let is_mirrored = |behind: &f64| (ahead + behind).abs() <= AGREEMENT.sqrt() * window.abs() + self.margin.abs();
+        // The quotient's error is about the square of this lack of symmetry, or all of it beside a corner.
+        let is_mirrored = |behind: &f64| {
+            (ahead + behind).abs() <= AGREEMENT.sqrt() * shift.max((ahead - behind).abs()) + 2.0 * self.margin.abs()
+        };
         Ok(time(-delta)?.filter(is_mirrored).map(|behind| (ahead - behind) / (2.0 * delta)))
     }
 
@@ -246,19 +249,20 @@ impl Surface<'_> {
         if largest(x) == 0.0 {
             return Ok(Some(0.0));
         }
-        let (mut delta, window) = self.first_displacement(x);
-        // This spares the bisections, unless another surface has narrowed the window until the margin is a good part of it.
-        let is_sharp = self.margin.abs() < AGREEMENT.sqrt() * window.abs();
-        if is_sharp && !self.indicator.is_declared() && self.stays(probe, Offset { x, delta, dt: 0.0 }, self.margin)? {
+        let (first, window) = self.first_displacement(x);
+        let mut delta = first;
+        // This spares the bisections.
+        if !self.indicator.is_declared() && self.stays(probe, Offset { x, delta, dt: 0.0 }, self.margin)? {
             return Ok(Some(0.0));
         }
         for retries in 0..MOST_RETRIES {
-            match self.quotient(probe, x, delta, window)? {
+            let times = [window, window.abs() * (delta / first)];
+            match self.quotient(probe, x, delta, times)? {
                 Some(rough) if !self.indicator.is_declared() => return Ok(Some(rough)),
                 // Roots of g are cheap enough for Richardson's extrapolation.
                 Some(rough) => {
                     let allowed = AGREEMENT * rough.abs() + self.margin.abs() / delta;
-                    let fine = self.quotient(probe, x, 0.5 * delta, window)?;
+                    let fine = self.quotient(probe, x, 0.5 * delta, times)?;
                     if let Some(fine) = fine.filter(|fine| (fine - rough).abs() <= allowed) {
                         return Ok(Some(fine + (fine - rough) / 3.0));
                     }
