@@ -103,3 +103,38 @@ fn a_map_that_lands_on_a_repelling_point_is_doubted() {
     // A start on the point asks for just that.
     solver.find_spectrum(&[0.0], 0.0, 100.0).unwrap();
 }
+
+/// A damped spring whose rest point flips with its velocity, in these units. It is a clock with the exponents 0 and −1,
+/// and the period 2π/3. Far below atol, the jump in the second equation goes unseen.
+fn clock(units: [f64; 2]) -> impl System {
+    Field(move |_, y, dydt| {
+        let (x, v) = (y[0] / units[0], y[1] / units[1]);
+        dydt.copy_from_slice(&[units[0] * v, units[1] * (-2.0 * v - 10.0 * (x - 0.2 * v.signum()))]);
+    })
+}
+
+#[test]
+fn a_run_that_is_repaired_in_its_own_units_comes_back_in_the_given_ones() {
+    let (units, period) = ([2e5, 2e-14], 2.0 * PI / 3.0);
+    let (start, end) = ([0.5 * units[0], 0.4 * units[1]], 70.0 * period);
+    let mut solver = advanced(clock(units), &start, end);
+    let outcome = solver.verify();
+    assert!(matches!(outcome, Err(Error::Unverified { doubt: Doubt::Units(_), .. })), "{outcome:?}");
+
+    solver.set_track_r(true);
+    solver.find_spectrum(&start, 60.0 * period, 10.0 * period).unwrap();
+    assert_close(&solver.exponents().unwrap(), &[0.0, -1.0], 1e-5, "the exponents");
+    let mut plain = advanced(clock([1.0; 2]), &[0.5, 0.4], end);
+    let state = solver.state().unwrap();
+    assert_close(&[state[0] / units[0], state[1] / units[1]], plain.state().unwrap(), 1e-5, "the state");
+    // The first column lies along the orbit.
+    let (mut slope, q) = ([0.0; 2], solver.q().unwrap());
+    assert!(plain.system_mut().field(end, &[state[0] / units[0], state[1] / units[1]], &mut slope).is_continue());
+    let ratio = (q[[1, 0]] / units[1]) / (q[[0, 0]] / units[0]);
+    assert_close(&[ratio * slope[0] / slope[1]], &[1.0], 1e-4, "the first column");
+
+    solver.set_state_tolerances(Some(&units.map(|unit| 1e-8 * unit))).unwrap();
+    solver.reset_averages().unwrap();
+    solver.advance(end + 10.0 * period).unwrap();
+    assert_close(&solver.exponents().unwrap(), &[0.0, -1.0], 1e-5, "the run that goes on");
+}
