@@ -6,7 +6,7 @@ use crate::error::{Cause, CheckpointFault, Error, Result, require, require_finit
 use crate::frame::{Basis, Reframer, Units, check_sizes, complement, copy_columns, factor_columns, generic_column};
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
-use crate::problem::{CallTable, Direction, Kind};
+use crate::problem::{CallTable, Direction, Form, Kind};
 use crate::record::{Clock, Record, Segment, Settings, least_step};
 use crate::task::Task;
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
@@ -105,7 +105,13 @@ impl Run {
     }
 
     /// This run of a system in its own `units`, as a run of the given system. The exponents so far stay as they are.
-    pub fn in_given_units(&mut self, units: &Units, settings: &Settings) -> Result<Self> {
+    /// Finite differences are fitted afresh, if it `may_call` the system.
+    pub fn in_given_units(
+        &mut self,
+        units: &Units,
+        (system, settings): (CallTable, &Settings),
+        may_call: bool,
+    ) -> Result<Self> {
         self.driver.catch_up(&mut self.record.growth)?;
         let task @ Task { n, p, .. } = Task { resumes: Some(self.method()), ..self.task };
         let (mut y, mut q, mut reframer) =
@@ -116,6 +122,11 @@ impl Run {
         let r = reframer.factor(&mut q);
         let columns = ArrayView2::from_shape((n, p).f(), &q).expect("q has n p entries");
         let mut run = Self::start(task, settings, self.record.clock.t, &y, Some(columns))?;
+        run.begin(&system, settings, self.record.clock.t)?;
+        if may_call && task.form == Form::Field {
+            // A run that has taken no step fits them for this. Any failure will show when it goes on.
+            run.rates(system, settings).ok();
+        }
         run.record.continue_from(&self.record);
         run.record.change_basis(r);
         Ok(run)

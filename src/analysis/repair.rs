@@ -1,9 +1,9 @@
 //! Makes a one-call run again with more care, where that may mend what it would be refused for.
 //!
-//! A pulse or a damped mode gets steps as short as itself. For any other doubt the system is taken in its own
-//! [`Units`], and every step is searched for jumps. The units are also tried where the steps of a run have failed.
+//! A pulse or a damped mode gets steps as short as itself. For every other [`Fault`] the system is taken in its own
+//! [`Units`]. That happens at most twice, since only a doubt counts the second time, and a wary run is not repaired.
 
-use super::verification::Verification;
+use super::verification::{Ranges, Verification};
 use crate::error::{Cause, Doubt, Error, Result};
 use crate::frame::Units;
 use crate::numbers::largest;
@@ -17,42 +17,73 @@ use qrflow_kernels::memory::Buffer;
 const MOST_SLOWING: f64 = 1e3;
 const SHORT_RUN: f64 = 1e4;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Fault {
+    /// Nearby orbits disagree. The next run is wary too: it searches every step for jumps.
+    Doubt,
+    /// Small variables drive far larger ones.
+    Scaling,
+    /// The steps have failed, and the variables are far from unit size.
+    Steps,
+}
+
 impl<S: System> Solver<S> {
-    /// Takes a run that has been started at `y0` to the two `ends`, or else one that replaces it. A failure of its steps is
-    /// final if it `is_rescaled` already.
-    pub(super) fn run_and_repair(&mut self, y0: &[f64], ends: [f64; 2], is_rescaled: bool) -> Result<()> {
+    /// Takes a run that has been started at `y0` to the two `ends`, or else one that replaces it. Unless it `minds_units`,
+    /// only a doubt is a reason to change them.
+    pub(super) fn run_and_repair(&mut self, y0: &[f64], ends: [f64; 2], minds_units: bool) -> Result<()> {
         let mut verification = None;
-        let Err(error) = self.run_with_short_enough_steps(&mut verification, y0, ends) else { return Ok(()) };
-        let Some(peaks) = verification.map(|verification| verification.into_peaks()) else { return Err(error) };
-        let is_doubt = match error {
-            Error::Unverified { doubt: Doubt::Differences(_) | Doubt::Surface(_) | Doubt::Units(_), .. } => true,
-            Error::StepTooSmall { cause: Cause::Singularity, .. } | Error::Sliding { .. } | Error::Grazing { .. } => {
-                false
+        let Err(error) = self.run_with_short_enough_steps(&mut verification, y0, ends, minds_units) else {
+            return Ok(());
+        };
+        let Some(verification) = verification else { return Err(error) };
+        let fault = match error {
+            Error::Unverified { .. } if verification.is_badly_scaled => Fault::Scaling,
+            Error::Unverified { doubt: Doubt::Differences(_) | Doubt::Surface(_) | Doubt::Units(_), .. }
+                if self.is_repairable() =>
+            {
+                Fault::Doubt
+            }
+            Error::StepTooSmall { cause: Cause::Singularity, .. } | Error::Sliding { .. } | Error::Grazing { .. }
+                if minds_units && !Units::are_ordinary(verification.ranges.extents()) =>
+            {
+                Fault::Steps
             }
             _ => return Err(error),
         };
-        if !(if is_doubt { self.is_repairable() } else { !is_rescaled && !Units::are_ordinary(&peaks) }) {
-            return Err(error);
+        let ranges = { verification }.ranges;
+        match (self.run_in_own_units(&ranges, y0, ends, fault), fault) {
+            (Ok(outcome), _) => outcome,
+            (Err(error), Fault::Doubt) => Err(error),
+            (Err(_), Fault::Steps) => Err(error),
+            // Nothing is known against the given units but their looks.
+            (Err(_), Fault::Scaling) => self.start(0.0, y0, None).and_then(|()| self.run_and_repair(y0, ends, false)),
         }
-        let (units, (n, p)) = (Units::of(&peaks)?, self.shape());
-        let (mut start, mut scratch) = (Buffer::copy_of(y0)?, Buffer::zeroed(n * (p + 1))?);
-        units.to_own(&mut start);
-        let (given_run, system, settings) = self.live()?;
-        let mut own = Solver::new(Rescaled::new(system.call_table(), &units, &mut scratch), n, p)?;
-        own.settings = Settings { is_wary: is_doubt, ..settings.in_own_units(&units, &peaks)? };
-        own.start(0.0, &start, None)?;
-        let outcome = own.run_and_repair(&start, ends, true);
-        // A run that was doubted has been cut short, but one that failed has said why.
-        if !is_doubt && !matches!(outcome, Ok(()) | Err(Error::Stopped { .. } | Error::Unverified { .. })) {
-            return Err(error);
-        }
-        *given_run = own.live()?.0.in_given_units(&units, settings)?;
-        outcome.map_err(|error| in_given_units(error, &units, largest(given_run.state())))
     }
 
     /// Whether a run whose tangents are doubted can be made with more care. Nothing helps a fixed step.
     pub(super) fn is_repairable(&self) -> bool {
         !self.settings.is_wary && (self.system().time_step().is_some() || self.settings.fixed_step == 0.0)
+    }
+
+    /// Makes the run in the units of these `ranges`. If it is to replace the solver's run it does, and its outcome is
+    /// returned within `Ok`. A run that was doubted is always replaced, since it has been cut short.
+    fn run_in_own_units(&mut self, ranges: &Ranges, y0: &[f64], ends: [f64; 2], fault: Fault) -> Result<Result<()>> {
+        let (units, (n, p)) = (Units::of(ranges.extents())?, self.shape());
+        let (mut start, mut scratch) = (Buffer::copy_of(y0)?, Buffer::zeroed(n * (p + 1))?);
+        units.to_own(&mut start);
+        let (given_run, system, settings) = self.live()?;
+        settings.is_wary = fault == Fault::Doubt;
+        let mut own = Solver::new(Rescaled::new(system.call_table(), &units, &mut scratch), n, p)?;
+        own.settings = settings.in_own_units(&units, ranges)?;
+        own.start(0.0, &start, None)?;
+        let outcome = match own.run_and_repair(&start, ends, false) {
+            outcome @ (Ok(()) | Err(Error::Stopped { .. } | Error::BadJacobian(_))) => outcome,
+            outcome if fault == Fault::Doubt => outcome,
+            outcome @ Err(Error::Unverified { .. }) if fault == Fault::Steps => outcome,
+            Err(error) => return Err(error),
+        };
+        *given_run = own.into_run()?.in_given_units(&units, (system.call_table(), settings), outcome.is_ok())?;
+        Ok(outcome.map_err(|error| convert_error(error, &units, largest(given_run.state()))))
     }
 
     /// Starts again for as long as shorter steps would mend the run. Leaves the last run's `verification`.
@@ -61,11 +92,13 @@ impl<S: System> Solver<S> {
         verification: &mut Option<Verification>,
         y0: &[f64],
         ends: [f64; 2],
+        minds_units: bool,
     ) -> Result<()> {
         loop {
+            let minds_units = minds_units && self.is_repairable();
             let (run, system, settings) = self.live()?;
             let is_verified = settings.verifies && system.form().has_field();
-            *verification = is_verified.then(|| Verification::new(run, settings, ends[1])).transpose()?;
+            *verification = is_verified.then(|| Verification::new(run, settings, ends[1], minds_units)).transpose()?;
             match self.run_verified(verification, y0, ends) {
                 Err(Error::Unverified { doubt: Doubt::Pulse(step) | Doubt::DampedMode(step), .. })
                     if self.can_afford(ends[1] / step) =>
@@ -85,17 +118,17 @@ impl<S: System> Solver<S> {
 }
 
 impl Settings {
-    /// The same for the system in its own `units`, where its variables have these `peaks`.
-    fn in_own_units(&self, units: &Units, peaks: &[f64]) -> Result<Self> {
+    /// The same for the system in its own `units`, where its variables have these `ranges`.
+    fn in_own_units(&self, units: &Units, ranges: &Ranges) -> Result<Self> {
         // A variable in a tiny unit lies far below a common atol, and so do the jumps in its equation.
-        let own = |i: usize| Some(self.rtol * peaks[i]).filter(|&atol| atol > 0.0).unwrap_or(f64::MAX);
-        let atol = (0..peaks.len()).map(|i| self.atol_of(i).min(own(i)) / units[i]);
+        let own = |i: usize| Some(self.rtol * ranges.peak(i)).filter(|&atol| atol > 0.0).unwrap_or(f64::MAX);
+        let atol = (0..units.len()).map(|i| self.atol_of(i).min(own(i)) / units[i]);
         Ok(Self { state_atol: Self::padded_atol(atol)?, ..self.duplicate()? })
     }
 }
 
 /// The `error` of a run in these `units`, whose state has this `size` in the given ones.
-fn in_given_units(mut error: Error, units: &Units, size: f64) -> Error {
+fn convert_error(mut error: Error, units: &Units, size: f64) -> Error {
     match &mut error {
         Error::BadJacobian(report) => {
             let ratio = units[report.row] / units[report.column];

@@ -65,7 +65,7 @@ impl<S: System> Solver<S> {
     pub fn find_spectrum(&mut self, y0: &[f64], transient: f64, duration: f64) -> Result<()> {
         let ends = [transient, end_of_run(transient, duration)?];
         let (run, own_settings) = (self.new_run(0.0, y0, None)?, self.settings.duplicate()?);
-        let outcome = self.try_with(run, |solver| solver.run_and_repair(y0, ends, false));
+        let outcome = self.try_with(run, |solver| solver.run_and_repair(y0, ends, true));
         self.settings = own_settings;
         outcome
     }

@@ -44,7 +44,7 @@ pub struct Stretch<'a> {
     pub scales: &'a [f64],
     /// The distances that are too far for any displacement. They are at least the scales.
     pub extents: &'a [f64],
-    /// The error of the nearby orbits relative to those scales, beyond their rounding.
+    /// The error of the nearby orbits relative to those scales, beyond their rounding. It is 0 for a map.
     pub accuracy: f64,
 }
 
@@ -62,7 +62,7 @@ pub struct Claim<'a> {
 }
 
 /// The length of a column's image, as far as nearby orbits can tell.
-pub enum Growth {
+pub enum Image {
     Found(f64),
     /// The image is lost in their errors, which are far below the length that was expected.
     AtMost(f64),
@@ -75,7 +75,7 @@ pub struct Nearby {
     coarser: Buffer,
     behind: Buffer,
     generic: Buffer,
-    jolt: Buffer,
+    roundings: Buffer,
     /// The largest relative error of the columns that have been carried over this stretch.
     carried_error: f64,
 }
@@ -112,7 +112,7 @@ impl Nearby {
             coarser: vector()?,
             behind: vector()?,
             generic,
-            jolt: vector()?,
+            roundings: vector()?,
             carried_error: 0.0,
         })
     }
@@ -210,10 +210,10 @@ impl Nearby {
     /// The length, beside the `earlier` columns, of what a rounding of the start becomes. The flow may magnify it, as
     /// where a large phase drives a small variable.
     fn measure_rounding(&mut self, orbit: Orbit, start: &[f64], earlier: &[f64]) -> Result<f64> {
-        let mut jolt = std::mem::take(&mut self.jolt);
-        jolt.iter_mut().zip(start.iter().zip(self.generic.iter())).for_each(|(x, (y, sign))| *x = sign * y);
-        let outcome = self.take_image(orbit, start, (&jolt, earlier), ROUNDING);
-        self.jolt = jolt;
+        let mut roundings = std::mem::take(&mut self.roundings);
+        roundings.iter_mut().zip(start.iter().zip(self.generic.iter())).for_each(|(x, (y, sign))| *x = sign * y);
+        let outcome = self.take_image(orbit, start, (&roundings, earlier), ROUNDING);
+        self.roundings = roundings;
         outcome.map(|_| f64::EPSILON * norm(&self.image))
     }
 
@@ -225,10 +225,10 @@ impl Nearby {
         stretch: Stretch,
         (column, earlier): (&mut [f64], &[f64]),
         growth: f64,
-    ) -> Result<Growth> {
+    ) -> Result<Image> {
         let (displacements, noise) = self.displacements(stretch, (column, earlier), growth);
         let (mut last_whole, of_earlier) = (f64::NAN, if earlier.is_empty() { 0.0 } else { self.carried_error });
-        let mut longest = noise;
+        let mut longest = noise.max(f64::EPSILON * growth);
         for delta in displacements {
             let whole = self.take_image(orbit, stretch.start, (column, earlier), delta)?;
             longest = if whole.is_finite() { longest.max(norm(&self.image)) } else { f64::INFINITY };
@@ -246,10 +246,12 @@ impl Nearby {
                 || length > noise.max(CLEARANCE * of_earlier * whole)
                     && length * delta > CLEARANCE * self.measure_rounding(orbit, stretch.start, earlier)?;
             if is_clear {
-                return Ok(Growth::Found(length));
+                return Ok(Image::Found(length));
             }
             break;
         }
-        Ok(if CLEARANCE * CLEARANCE * longest < growth { Growth::AtMost(longest) } else { Growth::Unknown })
+        // The image under a map also vanishes where the map rounds its results, as in single precision.
+        let is_flow = stretch.accuracy > 0.0;
+        Ok(if is_flow && CLEARANCE * CLEARANCE * longest < growth { Image::AtMost(longest) } else { Image::Unknown })
     }
 }

@@ -4,6 +4,7 @@
 //! it turn negative. Such a variable is held to a relative error, down to the noise in its own equation.
 
 use crate::archive::{Archive, Outcome};
+use crate::integrators::Tolerance;
 use crate::numbers::{larger, smaller};
 use crate::problem::{Instant, NoiseEstimator, Operator, Stop};
 use crate::record::Settings;
@@ -62,6 +63,12 @@ impl SmallVariables {
         for variable in &mut self.watched {
             (variable.peak, variable.is_guarded) = (y[variable.index], y[variable.index] != 0.0);
         }
+    }
+
+    /// What the next step may miss by, with these tolerances of Q and of the state's size.
+    #[inline(always)]
+    pub fn for_step(&self, frame: f64, rtol: f64, covers_r: bool) -> Tolerance<'_> {
+        Tolerance { frame, rtol, atol: &self.atol, has_small_variables: self.is_tight, covers_r }
     }
 
     /// The largest atol that `orbit_size` allows.

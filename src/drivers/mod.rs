@@ -221,9 +221,10 @@ pub trait Driver: Send {
             call.attempts += taken.max(1);
             if taken == 0 {
                 context.is_last = room == 1;
+                let before = context.record.statistics.steps;
                 self.attempt(context, call.tend)?;
                 if context.record.statistics.switches != switches {
-                    last_step = last_step.min(context.record.statistics.steps + 1);
+                    last_step = last_step.min(before + 1);
                 }
             }
         }

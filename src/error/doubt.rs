@@ -15,9 +15,9 @@ pub enum Doubt {
         "the growth of the tangents differs from that of nearby orbits by {0:.1e} of itself, though no entry of the Jacobian was found wrong. A switch or a contact may be missed, or two crossed at once: declare them as events, or set a largest step"
     )]
     Surface(f64),
-    /// They disagree in the system's own units, which are very unlike.
+    /// They disagree, and the variables have very unlike sizes.
     #[error(
-        "the growth of the tangents differs from that of nearby orbits by {0:.1e} of itself. The variables' sizes are very unlike, so errors in the small ones go unseen: scale them to like sizes, as the one-call forms do. If a flow has a switch or a contact, declare it as an event"
+        "the growth of the tangents differs from that of nearby orbits by {0:.1e} of itself. The variables' sizes are very unlike, so errors in the small ones can go unseen: scale them to like sizes. Give a Jacobian if there is none. If a flow has a switch or a contact, declare it as an event, or set a largest step"
     )]
     Units(f64),
     /// They disagree in a run with a fixed step.

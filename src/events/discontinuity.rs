@@ -241,7 +241,7 @@ impl Scanner {
             return Ok(false);
         }
         // A smooth rise falls with the time, and stairs end in a level tread.
-        while rise.abs() > found.size / MOST_STAIRS && rise.is_finite() {
+        while rise.abs() > found.size / MOST_STAIRS && rise.is_finite() && dt.abs() > f64::EPSILON * reach.abs() {
             let nearer = at(dt / FLIGHT)? - level;
             if nearer == 0.0 {
                 return Ok((rise * dt).abs() < tolerance);

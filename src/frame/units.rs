@@ -28,6 +28,11 @@ fn units_of(extents: &[f64]) -> impl Iterator<Item = f64> {
     })
 }
 
+/// No two such sizes are unlike.
+fn is_near_one(size: f64) -> bool {
+    size.max(1.0 / size).powi(2) <= UNLIKE
+}
+
 impl Units {
     pub fn of(extents: &[f64]) -> Result<Self, OutOfMemory> {
         let mut units = Buffer::zeroed(extents.len())?;
@@ -40,14 +45,14 @@ impl Units {
         extents.iter().any(|&extent| extent > 0.0 && extent * UNLIKE < most)
     }
 
-    /// Whether variables with these `extents` are of about unit size as they are given.
-    pub fn are_ordinary(extents: &[f64]) -> bool {
-        units_of(extents).all(|unit| unit.max(1.0 / unit).powi(2) <= UNLIKE)
+    /// Whether variables with these `extents` are of about unit size in these units.
+    pub fn suit(&self, extents: &[f64]) -> bool {
+        units_of(extents).zip(self.iter()).all(|(new, old)| is_near_one(new / old))
     }
 
-    /// Whether they would be so in these units.
-    pub fn suit(&self, extents: &[f64]) -> bool {
-        units_of(extents).zip(self.iter()).all(|(new, old)| (new / old).max(old / new).powi(2) <= UNLIKE)
+    /// Whether they are so as they are given.
+    pub fn are_ordinary(extents: &[f64]) -> bool {
+        units_of(extents).all(is_near_one)
     }
 
     /// Takes vectors of n entries from the given units to these.

@@ -26,7 +26,7 @@ impl<'a> Rescaled<'a> {
     }
 }
 
-fn go_on(outcome: Result<(), Stop>) -> ControlFlow<()> {
+fn to_control_flow(outcome: Result<(), Stop>) -> ControlFlow<()> {
     outcome.map_or(ControlFlow::Break(()), ControlFlow::Continue)
 }
 
@@ -51,13 +51,13 @@ impl System for Rescaled<'_> {
 
     fn field(&mut self, t: f64, y: &[f64], dydt: &mut [f64]) -> ControlFlow<()> {
         self.move_to(y);
-        go_on(self.given.field(Instant { t, y: self.y }, dydt).map(|()| self.units.to_own(dydt)))
+        to_control_flow(self.given.field(Instant { t, y: self.y }, dydt).map(|()| self.units.to_own(dydt)))
     }
 
     fn matrix(&mut self, t: f64, y: &[f64], mut a: ArrayViewMut2<f64>) -> ControlFlow<()> {
         let (n, a) = (y.len(), a.as_slice_memory_order_mut().expect(CONTIGUOUS));
         self.move_to(y);
-        go_on(self.given.matrix(Instant { t, y: self.y }, n, a))?;
+        to_control_flow(self.given.matrix(Instant { t, y: self.y }, n, a))?;
         for (column, unit) in a.chunks_exact_mut(n).zip(self.units.iter()) {
             column.iter_mut().zip(self.units.iter()).for_each(|(entry, row_unit)| *entry *= unit / row_unit);
         }
@@ -71,7 +71,7 @@ impl System for Rescaled<'_> {
             let given_x = &mut self.x[..x.len()];
             given_x.copy_from_slice(x);
             self.units.to_given(given_x);
-            go_on(self.given.apply(Instant { t, y: self.y }, (y.len(), x.len() / y.len()), given_x, ax))?;
+            to_control_flow(self.given.apply(Instant { t, y: self.y }, (y.len(), x.len() / y.len()), given_x, ax))?;
             self.units.to_own(ax);
         }
         ControlFlow::Continue(())
@@ -79,12 +79,12 @@ impl System for Rescaled<'_> {
 
     fn event_functions(&mut self, t: f64, y: &[f64], g: &mut [f64]) -> ControlFlow<()> {
         self.move_to(y);
-        go_on(self.given.event_functions(Instant { t, y: self.y }, g))
+        to_control_flow(self.given.event_functions(Instant { t, y: self.y }, g))
     }
 
     fn reset(&mut self, event: usize, t: f64, y: &[f64], after: &mut [f64]) -> ControlFlow<()> {
         self.move_to(y);
         self.units.to_given(after);
-        go_on(self.given.reset(event, Instant { t, y: self.y }, after).map(|()| self.units.to_own(after)))
+        to_control_flow(self.given.reset(event, Instant { t, y: self.y }, after).map(|()| self.units.to_own(after)))
     }
 }

@@ -73,6 +73,10 @@ impl<S: System> Solver<S> {
         self.run.as_ref().ok_or(NOT_STARTED)
     }
 
+    pub(crate) fn into_run(self) -> Result<Run> {
+        self.run.ok_or(NOT_STARTED)
+    }
+
     fn record_mut(&mut self) -> Result<&mut Record> {
         self.run.as_mut().map(Run::record_mut).ok_or(NOT_STARTED)
     }

@@ -7,7 +7,7 @@ use crate::problem::{Kind, System};
 use crate::run::Run;
 use crate::solver::Solver;
 
-/// This many screenings take about 300 steps, which is some twenty turns of an orbit.
+/// This many screenings take about 300 steps, which is some twenty turns of an orbit, and more if the steps are very short.
 const SCREENINGS: u64 = 25;
 /// A large stiff system gets only a few, which cost about as much as a short run.
 const DEAR_SCREENINGS: u64 = 3;
@@ -41,14 +41,14 @@ impl<S: System> Solver<S> {
         let mut verdict = Ok(());
         *discrepancy = 0.0;
         if task.form.has_field() {
-            let mut verification = Verification::new(&run, settings, f64::INFINITY)?;
-            verification.is_thorough = true;
+            let mut verification = Verification::new(&run, settings, f64::INFINITY, false)?;
+            verification.schedule.is_thorough = true;
             let mut call = run.begin(&system.call_table(), settings, t + sign * reach)?;
             let mut look_ahead = || {
                 while run.record().clock.t != call.tend
                     && !verification.has_failed()
                     && (verification.screenings() < if is_dear(&run) { DEAR_SCREENINGS } else { SCREENINGS }
-                        || verification.comparison.is_some())
+                        || verification.evidence.comparison.is_some())
                 {
                     call.attempts = 0;
                     match run.advance(system.call_table(), settings, &mut call, 1) {

@@ -21,21 +21,29 @@ const MOST_STRETCHES: u64 = 256;
 /// A false alarm shows as no gap worth the name in this many stretches.
 const QUIET_STRETCHES: u64 = 8;
 
-/// The growth of one log Rⱼⱼ over a stretch, in both sets of units.
-pub struct Growths {
-    pub of_run: [f64; 2],
-    pub of_orbits: [f64; 2],
+/// A number in the units of the comparison, and in the given ones.
+#[derive(Clone, Copy, Default)]
+pub struct InBothUnits {
+    pub own: f64,
+    pub given: f64,
+}
+
+impl InBothUnits {
+    fn add(&mut self, other: Self) {
+        (self.own, self.given) = (self.own + other.own, self.given + other.given);
+    }
+
+    fn least(self) -> f64 {
+        self.own.abs().min(self.given.abs())
+    }
 }
 
 #[derive(Clone, Copy, Default)]
 struct Column {
-    /// The sums from the nearby orbits, less the run's; and the sum of the largest |increment| of the run's log R up to it.
-    drifts: [f64; 2],
+    /// The sum from the nearby orbits, less the run's.
+    drift: InBothUnits,
+    /// The sum of the run's largest |increment| of log R up to this column, since a volume has the errors of them all.
     variation: f64,
-}
-
-fn least([a, b]: [f64; 2]) -> f64 {
-    a.abs().min(b.abs())
 }
 
 #[derive(Clone, Copy)]
@@ -53,25 +61,24 @@ impl Comparison {
         Self { columns: [Column::default(); MOST_COLUMNS], stretches: 0, accuracy, was_out: false }
     }
 
-    /// Adds a stretch, with the `growths` of the leading columns. Returns their largest gap, if there are any.
-    pub fn extend(&mut self, growths: impl Iterator<Item = Growths>) -> Option<f64> {
+    /// Adds a stretch. For each leading column, `logs` has the run's increment of log R, and that of the nearby orbits less
+    /// the run's. Returns the largest gap of a volume, if there is any column.
+    pub fn extend(&mut self, logs: impl Iterator<Item = (f64, InBothUnits)>) -> Option<f64> {
         self.stretches += 1;
-        let (mut of_volume, mut variation) = ([0.0; 2], 0.0f64);
-        let gaps = self.columns.iter_mut().zip(growths).map(|(column, Growths { of_run, of_orbits })| {
-            for k in 0..2 {
-                of_volume[k] += of_orbits[k] - of_run[k];
-                column.drifts[k] += of_volume[k];
-            }
-            variation = variation.max(of_run[0].abs());
+        let (mut of_volume, mut variation) = (InBothUnits::default(), 0.0f64);
+        let gaps = self.columns.iter_mut().zip(logs).map(|(column, (log, gap))| {
+            of_volume.add(gap);
+            variation = variation.max(log.abs());
+            column.drift.add(of_volume);
             column.variation += variation;
-            least(of_volume)
+            of_volume.least()
         });
         gaps.reduce(f64::max)
     }
 
     /// The largest drift, relative to the variation of log R or to 1.
     pub fn discrepancy(&self) -> f64 {
-        self.columns.iter().fold(0.0, |worst, column| worst.max(least(column.drifts) / column.variation.max(1.0)))
+        self.columns.iter().fold(0.0, |worst, column| worst.max(column.drift.least() / column.variation.max(1.0)))
     }
 
     /// Whether it has ended as a false alarm.
@@ -83,13 +90,13 @@ impl Comparison {
     pub fn agrees(&self) -> bool {
         let offset = OFFSET * (self.stretches as f64 / LEAST_STRETCHES as f64).min(1.0);
         let integration = self.accuracy * self.stretches as f64;
-        self.columns.iter().all(|column| least(column.drifts) <= offset + integration + DRIFT * column.variation)
+        self.columns.iter().all(|column| column.drift.least() <= offset + integration + DRIFT * column.variation)
     }
 
     /// Whether they agree, once that is known. A gap below `quiet` is none.
     pub fn verdict(&mut self, quiet: f64) -> Option<bool> {
         match self.stretches {
-            QUIET_STRETCHES if self.columns.iter().all(|column| least(column.drifts) <= quiet) => Some(true),
+            QUIET_STRETCHES if self.columns.iter().all(|column| column.drift.least() <= quiet) => Some(true),
             MOST_STRETCHES => Some(self.agrees()),
             count if count >= LEAST_STRETCHES && count.is_power_of_two() => {
                 let is_out = !self.agrees();

@@ -1,6 +1,6 @@
 //! Integrates the nearby orbits, more exactly than the run and by steps of their own.
 
-use super::passage::{Interval, Passage};
+use super::stretch::{Interval, StretchRecord};
 use crate::control::nearby::Stretch;
 use crate::error::{Error, Result};
 use crate::method::Pair;
@@ -95,11 +95,11 @@ impl Orbits {
     }
 
     /// Raises the scales of variables that have sunk into the noise of f, as far as their extents.
-    pub fn allow_for_noise(&mut self, mut system: CallTable, passage: &mut Passage) -> Result<()> {
+    pub fn allow_for_noise(&mut self, mut system: CallTable, record: &mut StretchRecord) -> Result<()> {
         if self.dt > 0.0 {
             return Ok(());
         }
-        let Passage { interval, states: [start, end], scales, extents, .. } = passage;
+        let StretchRecord { interval, states: [start, end], scales, extents, .. } = record;
         let (Interval { from, to, attempts }, velocity) = (*interval, &mut self.start);
         let h = (to - from) / attempts as f64;
         velocity.iter_mut().enumerate().for_each(|(i, velocity)| *velocity = (end[i] - start[i]) / (to - from));
@@ -119,10 +119,10 @@ impl Orbits {
         Ok(())
     }
 
-    /// Makes ready for the `passage` that the `main` run has just ended. The variables' scales are their present ones,
+    /// Makes ready for the stretch that the `main` run has just ended. The variables' scales are their present ones,
     /// or else their whole extents.
-    pub fn prepare<'a>(&mut self, main: &Run, passage: &'a Passage, by_extents: bool) -> Result<Stretch<'a>> {
-        let Passage { interval, states: [start, end], scales, extents, .. } = passage;
+    pub fn prepare<'a>(&mut self, main: &Run, record: &'a StretchRecord, by_extents: bool) -> Result<Stretch<'a>> {
+        let StretchRecord { interval, states: [start, end], scales, extents, .. } = record;
         let (interval, scales) = (*interval, if by_extents { extents } else { scales });
         // Without the memory for another integrator, the old one does what it can.
         self.follow_method(main, end).or_else(|error| self.run.as_ref().map(drop).ok_or(error))?;
@@ -147,10 +147,10 @@ impl Orbits {
     }
 
     /// Whether the orbits can say nothing against the run. One at rest takes steps so long that they are no measure of
-    /// what a moving orbit needs. And a tolerance that has been loosened to the extents misses an orbit that has fallen.
-    pub fn fall_short(&self, passage: &Passage) -> bool {
-        (self.is_feasible == Some(false) && *passage.states[0] == *passage.states[1])
-            || (self.given_up > 0 && passage.has_fallen())
+    /// what a moving orbit needs. And a tolerance that has been loosened to the extents misses an orbit that has all fallen.
+    pub fn fall_short(&self, record: &StretchRecord) -> bool {
+        (self.is_feasible == Some(false) && *record.states[0] == *record.states[1])
+            || (self.given_up > 0 && record.fallen().all(|has_fallen| has_fallen))
     }
 
     /// Takes `y` over the stretch. Returns false if it cannot.

@@ -1,15 +1,22 @@
 //! When the stretches of a run begin and end.
 
-use super::passage::{Passage, Ranges};
 use crate::run::Run;
 
+/// The steps of a screened stretch, in turn. A long one takes in more events, and a short one still shows the
+/// columns that shrink fastest. Those with the flag may be lengthened.
+const LENGTHS: [(u64, bool); 5] = [(6, false), (16, true), (3, false), (24, true), (10, false)];
+const COMPARED_LENGTH: (u64, bool) = (5, true);
 /// A stretch ends early once its first column has grown or shrunk by e to this power.
 const MOST_GROWTH: f64 = 3.0;
 /// Steps may be far shorter than the dynamics need, as under a largest step, and a wrong tangent then gains too little on
-/// a right one in a few. So a stretch may go on until its first log R has changed by this much, or a variable by this
+/// a right one in a few. So a stretch is lengthened until its first log R has changed by this much, or a variable by this
 /// share of its range. That is what five steps do at the default tolerance.
 const ENOUGH_MOTION: f64 = 0.3;
-/// It ends after a step of at least this share of the mean. Steps are far shorter at a surface or in a layer, where
+/// It takes at most this share of the run's steps so far, which costs a few per cent.
+const MOST_LENGTHENING: f64 = 1.0 / 256.0;
+/// A thorough verification is made only once, and may take this many even in a short run.
+const THOROUGH_LENGTH: u64 = 100;
+/// A stretch ends after a step of at least this share of the mean. Steps are far shorter at a surface or in a layer, where
 /// the nearby orbits would end on different sides. It waits for at most this many steps.
 const ORDINARY_STEP: f64 = 0.5;
 const MOST_WAITING: u64 = 1000;
@@ -26,11 +33,13 @@ pub enum Phase {
 
 pub struct Schedule {
     pub phase: Phase,
+    /// Whether to screen every stretch, whatever it costs.
+    pub is_thorough: bool,
     /// The time and the count of steps at which it began.
     since: (f64, u64),
     /// It may end from the first count of steps on, and a stretch that has hardly moved from the second.
     due: [u64; 2],
-    /// Nor need it last for longer than this time. A few implicit steps may make up most of a run.
+    /// Nor need it last for longer than this time. That is for implicit steps, a few of which may make up most of a run.
     longest: f64,
     last_pause: (f64, u64),
     recent_step: f64,
@@ -45,11 +54,25 @@ impl Schedule {
     pub fn new(run: &Run, wait: u64, longest: f64) -> Self {
         let now = progress(run);
         let (phase, due) = (Phase::BetweenStretches, [now.1 + wait; 2]);
-        Self { phase, since: now, due, longest, last_pause: now, recent_step: f64::INFINITY }
+        Self { phase, is_thorough: false, since: now, due, longest, last_pause: now, recent_step: f64::INFINITY }
     }
 
-    /// Begins a `phase` of these many steps, or of the second number if the run hardly moves.
-    pub fn begin(&mut self, phase: Phase, run: &Run, lengths: [u64; 2]) {
+    /// Begins a stretch: the screening with this number, or else a compared one. It may have to be a single step.
+    pub fn begin_stretch(&mut self, run: &Run, screening: Option<u64>, is_single: bool) {
+        let (length, may_lengthen) =
+            screening.map_or(COMPARED_LENGTH, |number| LENGTHS[number as usize % LENGTHS.len()]);
+        let share = (MOST_LENGTHENING * progress(run).1 as f64) as u64;
+        let most =
+            if may_lengthen { share.max(if self.is_thorough { THOROUGH_LENGTH } else { length }) } else { length };
+        self.begin(Phase::InStretch, run, if is_single { [1; 2] } else { [length, most] });
+    }
+
+    /// Ends a stretch. The next waits for these `steps`, unless the verification is thorough.
+    pub fn wait(&mut self, run: &Run, steps: u64) {
+        self.begin(Phase::BetweenStretches, run, [if self.is_thorough { 0 } else { steps }; 2]);
+    }
+
+    fn begin(&mut self, phase: Phase, run: &Run, lengths: [u64; 2]) {
         let now = progress(run);
         if self.phase == Phase::InStretch && now.1 >= self.since.1 + MOST_WAITING {
             self.recent_step = (now.0 - self.since.0).abs() / (now.1 - self.since.1) as f64;
@@ -72,8 +95,9 @@ impl Schedule {
         (progress(run).0 - self.since.0).abs() > self.longest
     }
 
-    /// Notes a pause of the run. Returns whether the phase ends here. In a stretch, the `passage` is open.
-    pub fn is_over(&mut self, run: &Run, passage: &Passage, ranges: &Ranges) -> bool {
+    /// Notes a pause of the run. Returns whether the phase ends here. In a stretch, the first log R has changed by `growth`,
+    /// and a variable by at most the share `motion` of its range.
+    pub fn is_over(&mut self, run: &Run, [growth, motion]: [f64; 2]) -> bool {
         let (t, steps) = progress(run);
         let (last_t, last_steps) = std::mem::replace(&mut self.last_pause, (t, steps));
         if steps > last_steps + LEAST_SAMPLE {
@@ -85,9 +109,8 @@ impl Schedule {
             Phase::Done => return false,
             Phase::BetweenStretches => steps >= self.due[0],
             Phase::InStretch => {
-                let growth = passage.growth_so_far(run, 0).abs();
-                let has_moved = || growth.max(ranges.share_between(&passage.states[0], run.state())) > ENOUGH_MOTION;
-                growth > MOST_GROWTH || steps >= self.due[1] || (steps >= self.due[0] && has_moved())
+                let has_moved = growth.abs().max(motion) > ENOUGH_MOTION;
+                growth.abs() > MOST_GROWTH || steps >= self.due[1] || (steps >= self.due[0] && has_moved)
             }
         };
         (is_ordinary && (is_due || self.has_lasted(run))) || steps >= self.due[1].saturating_add(MOST_WAITING)

@@ -7,7 +7,7 @@ use super::{Flow, LastStep, Stepping};
 use crate::drivers::{Context, Driver};
 use crate::error::{Error, Result};
 use crate::events::blur;
-use crate::integrators::{Tolerance, Verdict, with_integrator};
+use crate::integrators::{Verdict, with_integrator};
 use crate::problem::{Operator, Stop};
 use crate::record::{Record, Span, least_step};
 
@@ -37,13 +37,7 @@ impl Flow {
         let mut copy = self.integrator.converted(self.control.task, self.method())?;
         let (integrator, control) = (copy.get_mut(), &mut self.control);
         let mut record = Record::new(control.task.p, t, context.settings, false)?;
-        let tolerance = Tolerance {
-            frame: control.frame_tolerance,
-            rtol: context.settings.rtol,
-            atol: &control.tolerances.atol,
-            has_small_variables: control.tolerances.is_tight,
-            covers_r: false,
-        };
+        let tolerance = control.tolerances.for_step(control.frame_tolerance, settings.rtol, false);
         let mut operator = Operator { system: context.system.reborrow(), store: &mut control.store };
         let (stopped, mut left) = (|Stop| Error::Stopped { t }, whole.h.abs());
         for _ in 0..MOST_ATTEMPTS {
@@ -66,6 +60,8 @@ impl Flow {
                 let columns = context.record.growth.columns.iter_mut();
                 columns.zip(&record.growth.columns).for_each(|(column, parts)| column.add(parts.log_r()));
                 context.record.finish_step(whole.end);
+                context.record.statistics.chart_steps += record.statistics.chart_steps.min(1);
+                context.record.statistics.radau_steps += record.statistics.radau_steps.min(1);
                 (context.record.clock.proposal, self.control.last_step) = (whole.h.abs(), LastStep::Crossing(whole));
                 return Ok(true);
             }

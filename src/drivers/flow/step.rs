@@ -4,7 +4,7 @@ use super::{Control, LastStep};
 use crate::drivers::Context;
 use crate::error::{Cause, Error, Result};
 use crate::events::{Events, ROUGH};
-use crate::integrators::{Hints, Integrator, Part, Tolerance, Verdict};
+use crate::integrators::{Hints, Integrator, Part, Verdict};
 use crate::numbers::{larger, largest, smaller};
 use crate::problem::{CallTable, Operator, Stop};
 use crate::record::{Record, STIFFNESS_PERIOD, Settings, Span, least_step};
@@ -48,13 +48,8 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
             self.measure_noise(span)?;
         }
         let (stopped, control) = (self.stopped(), &mut *self.control);
-        let tolerance = Tolerance {
-            frame: control.noise.tolerance(control.frame_tolerance, span.h.abs()),
-            rtol: self.settings.rtol,
-            atol: &control.tolerances.atol,
-            has_small_variables: control.tolerances.is_tight,
-            covers_r: control.task.needs_factors,
-        };
+        let frame = control.noise.tolerance(control.frame_tolerance, span.h.abs());
+        let tolerance = control.tolerances.for_step(frame, self.settings.rtol, control.task.needs_factors);
         let mut operator = Operator { system: self.system.reborrow(), store: &mut control.store };
         let verdict = self.integrator.attempt(&mut operator, span, Some(&tolerance)).map_err(stopped)?;
 

@@ -1,0 +1,44 @@
+//! How far each variable has moved, as far as the pauses of a run have shown.
+
+use crate::control::nearby::LEAST_RANGE;
+use crate::error::Result;
+use qrflow_kernels::memory::Buffer;
+
+pub struct Ranges {
+    least: Buffer,
+    most: Buffer,
+    extents: Buffer,
+}
+
+impl Ranges {
+    pub fn new(y: &[f64]) -> Result<Self> {
+        let mut ranges = Self { least: Buffer::copy_of(y)?, most: Buffer::copy_of(y)?, extents: Buffer::copy_of(y)? };
+        ranges.include(y);
+        Ok(ranges)
+    }
+
+    pub fn include(&mut self, y: &[f64]) {
+        for (i, &y) in y.iter().enumerate() {
+            (self.least[i], self.most[i]) = (self.least[i].min(y), self.most[i].max(y));
+            self.extents[i] = if self.width(i) > LEAST_RANGE * self.peak(i) { self.width(i) } else { self.peak(i) };
+        }
+    }
+
+    pub fn width(&self, i: usize) -> f64 {
+        self.most[i] - self.least[i]
+    }
+
+    pub fn peak(&self, i: usize) -> f64 {
+        self.most[i].max(-self.least[i])
+    }
+
+    /// The widths, from which the system's own units come. A variable that has hardly moved has its size instead.
+    pub fn extents(&self) -> &[f64] {
+        &self.extents
+    }
+
+    /// The largest share of its width by which a variable differs between two states.
+    pub fn share_between(&self, from: &[f64], to: &[f64]) -> f64 {
+        (0..from.len()).fold(0.0, |share, i| share.max((to[i] - from[i]).abs() / self.width(i)))
+    }
+}
