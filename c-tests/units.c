@@ -180,6 +180,59 @@ static void the_last_long_steps_are_verified(void) {
     }
 }
 
+/* The determinant is 0.315125. */
+FIELD(ring) {
+    for (int i = 0; i < n; i++) d[i] = (.9 - .2 * i) * y[i] + .05 * y[(i + 1) % n] + .1;
+    return 0;
+}
+/* At its fixed point (1, 1) the Jacobian is [0.5 0.2; 0.2 0.1]. */
+FIELD(saturating) { return d[0] = y[0] * exp(.5 * (1 - y[0])) + .2 * (y[1] - 1), d[1] = 1 + .2 * (y[0] - 1) + .1 * sin(y[1] - 1), 0; }
+
+static void a_map_at_rest_keeps_its_last_exponent(void) {
+    context("a ring");
+    Found found = find((Seen){.model = {3, ring, NULL, {1, 1, 1}, 0, 0}, .unit = {1e8, 1e16, 1e-16}}, 3, BY_DIFFERENCES, 1, 2000, 2000);
+    OK(found.status);
+    NEAR(found.exponents[0] + found.exponents[1] + found.exponents[2], log(.315125), 1e-6);
+    context("a small unit with an offset");
+    found = find((Seen){.model = {2, saturating, NULL, {1, 1}, 0, 0}, .unit = {1, 1e-10}, .offset = {0, 1e5}}, 2, BY_DIFFERENCES, 1, 100, 2000);
+    OK(found.status);
+    NEAR(found.exponents[1], log(.3 - sqrt(.08)), 1e-3);
+}
+
+/* The second variable follows the square of the first, which ends on the stairs of its offset's rounding. */
+FIELD(settling) { return d[0] = .5 * y[1] - sin(y[0]), d[1] = y[0] * y[0] - 2 * tanh(y[1]), 0; }
+
+static void an_offset_costs_little_at_rest(void) {
+    for (double offset = 1e3; offset < 1e7; offset *= 1e3) {
+        context("at rest with the offset %g", offset);
+        const Seen seen = {.model = {2, settling, NULL, {1, .5}, 0, 0}, .unit = {1, 1}, .offset = {offset}, .budget = 1000000};
+        const Found found = find(seen, 1, BY_DIFFERENCES, 0, 200, 300);
+        OK(found.status);
+        NEAR(found.exponents[0], -1, 1e-6);
+    }
+}
+
+/* Lozi's map with its second variable in the unit that is the parameter. The Jacobian has b = 1 for 0.5. */
+static int lozi(int n, int m, const double *t, const double *y, const double *unit, double *d, void *user) {
+    for (int l = 0; l < m; l++) d[l] = 1 - 1.7 * fabs(y[l]) + y[l + m] / unit[l], d[l + m] = .5 * y[l] * unit[l];
+    return 0;
+}
+static int wrong_lozi_jacobian(int n, int m, const double *t, const double *y, const double *unit, double *a, void *user) {
+    for (int l = 0; l < m; l++) a[l] = -1.7 * sign(y[l]), a[l + m] = unit[l], a[l + 2 * m] = 1 / unit[l];
+    return 0;
+}
+
+static void an_ensemble_finds_a_wrong_jacobian_in_any_units(void) {
+    double units[] = {1e-17, 1e-11, 1e-6, 1, 1e6, 1e11, 1e17}, y[2 * COUNT(units)], exponents[COUNT(units)];
+    int statuses[COUNT(units)];
+    for (int k = 0; k < COUNT(units); k++) y[2 * k] = .1, y[2 * k + 1] = .1 * units[k];
+    OK(qrflow_ensemble(2, 1, COUNT(units), 1, lozi, wrong_lozi_jacobian, NULL, 1, units, y, 100, 1e4, 1e-8, exponents, NULL, statuses));
+    for (int k = 0; k < COUNT(units); k++) {
+        context("a member in the unit %g", units[k]);
+        EQUAL(statuses[k], QRFLOW_BAD_JACOBIAN);
+    }
+}
+
 int main(void) {
     the_one_call_is_right_in_unlike_units();
     generic_columns_align_within_the_rounding_of_a_late_start();
@@ -189,5 +242,8 @@ int main(void) {
     differences_of_a_map_are_right_at_every_step();
     a_contact_is_crossed_far_from_the_origin();
     the_last_long_steps_are_verified();
+    a_map_at_rest_keeps_its_last_exponent();
+    an_offset_costs_little_at_rest();
+    an_ensemble_finds_a_wrong_jacobian_in_any_units();
     return finish();
 }

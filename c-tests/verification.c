@@ -320,6 +320,57 @@ static void faults_that_hide_well_are_found(void) {
     }
 }
 
+/* A toggle switch and a saddle, at rest. One entry of each Jacobian has the factor that is the parameter. */
+FIELD(toggle) { return d[0] = 4 / (1 + y[1] * y[1]) - y[0], d[1] = 3 / (1 + y[0] * y[0]) - y[1], 0; }
+JACOBIAN(toggle_jacobian) {
+    return a[0] = a[3] = -1, a[2] = PARAMETER * -8 * y[1] / pow(1 + y[1] * y[1], 2), a[1] = -6 * y[0] / pow(1 + y[0] * y[0], 2), 0;
+}
+FIELD(saddle) { return d[0] = sin(y[0]) + y[1], d[1] = .5 * tanh(y[0]) - 2 * y[1], 0; }
+JACOBIAN(saddle_jacobian) { return a[0] = cos(y[0]), a[2] = PARAMETER, a[1] = .5 / pow(cosh(y[0]), 2), a[3] = -2, 0; }
+/* It decays to the origin, in the unit that is the parameter. */
+FIELD(dying) {
+    const double u = y[0] / PARAMETER, v = y[1] / PARAMETER;
+    return d[0] = PARAMETER * (.5 * v - sin(u)), d[1] = PARAMETER * (u * u - 2 * tanh(v)), 0;
+}
+JACOBIAN(dying_jacobian) { return a[0] = -cos(y[0] / PARAMETER), a[2] = .5, a[1] = 2 * y[0] / PARAMETER, a[3] = -2 / pow(cosh(y[1] / PARAMETER), 2), 0; }
+/* A clock times pulses that only the tangent of the second variable feels. */
+FIELD(timed_by_clock) { return d[0] = 1, d[1] = -(fabs(y[0] - floor(y[0]) - .3) < .0025 ? 101 : 1) * y[1], 0; }
+
+static int status_of_verify(Model model, int jacobian, double duration) {
+    qrflow *s = handle_for(&model, model.n, jacobian);
+    OK(qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_advance(s, duration));
+    const int status = qrflow_verify(s, NULL);
+    qrflow_free(s);
+    return status;
+}
+
+static void a_handle_at_rest_is_verified(void) {
+    for (int factor = 1; factor <= 2; factor++) {
+        const int expected = factor == 1 ? QRFLOW_OK : QRFLOW_BAD_JACOBIAN;
+        context("at rest, with the factor %d", factor);
+        EQUAL(status_of_verify((Model){2, toggle, toggle_jacobian, {2, 0}, factor, 0}, BY_MATRIX, 500), expected);
+        EQUAL(status_of_verify((Model){2, saddle, saddle_jacobian, {0, 0}, factor, 0}, BY_MATRIX, 300), expected);
+    }
+    for (double unit = 10; unit < 1e17; unit *= 1e5) {
+        context("a decay past underflow, in the unit %g", unit);
+        OK(status_of_verify((Model){2, dying, dying_jacobian, {unit, .5 * unit}, unit, 0}, BY_MATRIX, 500));
+    }
+    context("pulses by a clock");
+    EQUAL(status_of_verify((Model){2, timed_by_clock, NULL, {0, 0}, 0, 0}, BY_DIFFERENCES, 300), QRFLOW_UNVERIFIED);
+    MESSAGE_HAS("pulse");
+}
+
+/* The second variable stays 0. */
+FIELD(transverse) { return d[0] = 3.9 * y[0] * (1 - y[0]), d[1] = 1.2 * y[0] * sin(y[1]), 0; }
+JACOBIAN(transverse_jacobian) { return a[0] = 3.9 * (1 - 2 * y[0]), a[1] = 1.2 * sin(y[1]), a[3] = 1.2 * y[0] * cos(y[1]), 0; }
+
+static void a_column_is_lost_only_if_nearby_orbits_lose_it(void) {
+    context("a map whose Jacobian is never written");
+    EQUAL(of_map(&(Model){2, lozi, flat, {.1, .1}, 0, 0}, BY_MATRIX, 1e4).status, QRFLOW_BAD_JACOBIAN);
+    context("a map in an invariant line");
+    OK(of_map(&(Model){2, transverse, transverse_jacobian, {.3, 0}, 0, 0}, BY_MATRIX, 2e4).status);
+}
+
 int main(void) {
     verify_tells_a_right_tangent_from_a_wrong_one();
     verification_changes_no_step_and_can_be_turned_off();
@@ -328,6 +379,8 @@ int main(void) {
     if (is_brief()) return finish();
     faults_that_hide_well_are_found();
     short_steps_hide_no_fault();
+    a_handle_at_rest_is_verified();
+    a_column_is_lost_only_if_nearby_orbits_lose_it();
     steep_fields_get_their_spectra();
     maps_are_right_or_refused();
     members_of_an_ensemble_are_verified();

@@ -2,10 +2,11 @@
 //! handle.
 
 use super::spectrum::{end_of_run, has_collapsed};
+use super::verification::is_badly_scaled;
 use super::verification::pulses::{self, Chord};
 use crate::drivers::{Job, LARGEST_N_IN_LANES, run_in_lanes, whole_steps};
 use crate::error::{Error, Result, require_size};
-use crate::problem::{BatchSystem, Member, Points, Stop, System};
+use crate::problem::{BatchSystem, Instant, Member, Points, Stop, System};
 use crate::solver::Solver;
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder, aview1};
 use qrflow_kernels::memory::{Buffer, try_filled};
@@ -88,7 +89,7 @@ fn run(
     model.start(0.0, &start, None)?;
     model.write_q(ArrayViewMut2::from_shape((n, p).f(), &mut q).expect("q has n p entries"))?;
     let (form, mut parameters) = (model.system().form(), Buffer::zeroed(members.parameters.nrows())?);
-    let mut repeated = Buffer::zeroed(pulses::BATCH * parameters.len())?;
+    let (mut repeated, mut sizes) = (Buffer::zeroed(pulses::BATCH * parameters.len())?, Buffer::zeroed(n)?);
     let (frame_tolerance, mut has_ended) = (model.settings.frame_tolerance(form), try_filled(false, count)?);
     let (mut starts, mut stopped_at, all_parameters) = (Buffer::zeroed(n * count)?, None, members.parameters);
     starts.iter_mut().zip(members.y.t()).for_each(|(to, from)| *to = *from);
@@ -125,7 +126,15 @@ fn run(
                 )
                 .map(|pulse| pulse.is_some()),
             };
-            match is_in_doubt {
+            // The lanes' own check is blind in such units.
+            sizes
+                .iter_mut()
+                .zip(states[0].iter().zip(y))
+                .for_each(|(size, (start, end))| *size = start.abs().max(end.abs()));
+            let at = Instant { t: goals[1] - dt.unwrap_or(0.0), y };
+            match is_in_doubt
+                .and_then(|is_in_doubt| Ok(is_in_doubt || is_badly_scaled(system.call_table(), at, &sizes)?))
+            {
                 Ok(false) => {}
                 Err(Error::Stopped { .. }) => return Err(Stop),
                 // A single run will see to it.

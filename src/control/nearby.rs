@@ -25,7 +25,7 @@ const MOST_SHRINKS: usize = 14;
 const ROUNDING: f64 = 100.0 * f64::EPSILON;
 /// No displacement is tried at which that rounding is above this share of the column, or of 1.
 const MOST_ROUNDING: f64 = 1e-2;
-/// A variable's scale counts as at least this share of its size, as the motion of one at rest is only rounding.
+/// A variable that has moved by less than this share of its size counts as at rest, and its motion as no scale.
 pub const LEAST_RANGE: f64 = 1e-6;
 /// Two displacements settle an image if they agree to this share.
 const SETTLED: f64 = 1e-3;
@@ -95,10 +95,11 @@ fn project(x: &mut [f64], earlier: &[f64]) {
     }
 }
 
-/// The largest multiple of `column` that is within the `sizes` that are known.
+/// The largest multiple of `column` that is within the `sizes`. One that is not known is taken to be the largest.
 fn reach(column: &[f64], sizes: &[f64]) -> f64 {
-    let known = column.iter().zip(sizes).filter(|(_, size)| **size > 0.0);
-    known.fold(f64::INFINITY, |least, (entry, size)| least.min(size / entry.abs()))
+    let most = Some(largest(sizes)).filter(|&most| most > 0.0).unwrap_or(f64::INFINITY);
+    let known = sizes.iter().map(|&size| if size > 0.0 { size } else { most });
+    known.zip(column).fold(f64::INFINITY, |least, (size, entry)| least.min(size / entry.abs()))
 }
 
 impl Nearby {
@@ -179,11 +180,12 @@ impl Nearby {
         Ok(orbit(&mut self.behind)? && *self.behind == *stretch.end)
     }
 
-    /// Whether two orbits that start as far apart along `column` as any do, end together but for their errors.
-    pub fn annihilates(&mut self, orbit: Orbit, stretch: Stretch, column: &[f64]) -> Result<bool> {
-        let (mut displacements, noise) = self.displacements(stretch, (column, &[]), 0.0);
+    /// Whether two orbits that start as far apart along `column` as any do, end together but for their errors, and for
+    /// what lies along the `earlier` columns.
+    pub fn annihilates(&mut self, orbit: Orbit, stretch: Stretch, (column, earlier): (&[f64], &[f64])) -> Result<bool> {
+        let (mut displacements, noise) = self.displacements(stretch, (column, earlier), 0.0);
         let Some(delta) = displacements.next() else { return Ok(true) };
-        Ok(self.take_image(orbit, stretch.start, (column, &[]), delta)? <= noise)
+        self.take_image(orbit, stretch.start, (column, earlier), delta).map(|_| norm(&self.image) <= noise)
     }
 
     /// The gap between the nearby orbits and a `claim`: ‖image − Rⱼⱼ qⱼ‖ / (Rⱼⱼ + errors / `enough`). Smaller

@@ -13,6 +13,8 @@ use qrflow_kernels::simd::{Isa, Portable};
 /// Extents that are further apart than this are *unlike*. Nearby orbits give five digits of the largest variable's
 /// tangent, and so only one of the smallest's.
 const UNLIKE: f64 = 1e4;
+/// Nearby orbits show an entry that is this share of its column.
+const IN_SIGHT: f64 = 1e-6;
 /// No unit is further from 1 than this power of two, about 1e60, so that a ratio of two has a square.
 const FURTHEST: i32 = 200;
 
@@ -53,6 +55,14 @@ impl Units {
     /// Whether they are so as they are given.
     pub fn are_ordinary(extents: &[f64]) -> bool {
         units_of(extents).all(is_near_one)
+    }
+
+    /// Whether the largest entry of a `column` would still show in the units of these `extents`. If not, the column has not
+    /// aligned, or a variable has all but vanished and its entry is the run's error. Its extent is then no unit.
+    pub fn keep_in_sight(extents: &[f64], column: &[f64]) -> bool {
+        let (most, own) = (largest(column), || column.iter().zip(units_of(extents)).map(|(x, unit)| x.abs() / unit));
+        let of_largest = own().zip(column).filter(|(_, x)| x.abs() == most).fold(0.0, |_, (own, _)| own);
+        own().all(|entry| IN_SIGHT * entry <= of_largest)
     }
 
     /// Takes vectors of n entries from the given units to these.

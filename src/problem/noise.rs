@@ -6,6 +6,7 @@
 //! computational noise", 2011).
 
 use super::{Instant, Stop};
+use crate::numbers::GOLDEN_RATIO;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
 /// The weights of a fourth difference. Their squares sum to 70.
@@ -50,8 +51,10 @@ impl NoiseEstimator {
         self.noise.fill(0.0);
         for (k, weight) in WEIGHTS.into_iter().enumerate() {
             let tau = k as f64 * SPACING * h;
-            for ((point, y), velocity) in self.point.iter_mut().zip(from.y).zip(velocity) {
-                *point = y + tau * velocity;
+            for (i, ((point, y), velocity)) in self.point.iter_mut().zip(from.y).zip(velocity).enumerate() {
+                // A variable that is all but at rest must still climb the stairs of its own rounding.
+                let drift = k as f64 * rounding_bound(*y) * (0.5 + (GOLDEN_RATIO * (i + 1) as f64).fract());
+                *point = y + (tau * velocity + drift);
             }
             field(Instant { t: from.t + tau, y: &self.point }, &mut self.f)?;
             self.noise.iter_mut().zip(self.f.iter()).for_each(|(sum, f)| *sum += weight * f);

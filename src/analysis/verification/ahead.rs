@@ -4,8 +4,10 @@ use super::pulses::{self, Chord};
 use super::{Verification, is_dear};
 use crate::error::{Doubt, Error, Result};
 use crate::problem::{Kind, System};
+use crate::record::Settings;
 use crate::run::Run;
 use crate::solver::Solver;
+use qrflow_kernels::memory::Buffer;
 
 /// This many screenings take about 300 steps, which is some twenty turns of an orbit, and more if the steps are very short.
 const SCREENINGS: u64 = 25;
@@ -37,7 +39,11 @@ impl<S: System> Solver<S> {
             _ if t == first => UNBOUNDED,
             _ => (t - first).abs().max(MOST_STEPS * stepped.longest),
         };
-        let mut run = main.duplicate(settings)?;
+        // At rest, implicit steps would be so long that no nearby orbit could show the growth in one.
+        let rate = record.growth.columns[0].average(record.growth.columns[0].origin, t).map_or(0.0, f64::abs);
+        let max_step = settings.max_step.min(if rate.is_finite() { 1.0 / rate } else { f64::INFINITY });
+        let settings = &Settings { max_step, ..settings.duplicate()? };
+        let (mut run, mut drifted) = (main.duplicate(settings)?, Buffer::copy_of(main.state())?);
         let mut verdict = Ok(());
         *discrepancy = 0.0;
         if task.form.has_field() {
@@ -64,6 +70,9 @@ impl<S: System> Solver<S> {
             };
             let outcome = look_ahead();
             *discrepancy = verification.discrepancy;
+            for (i, (y, &end)) in drifted.iter_mut().zip(run.state()).enumerate() {
+                *y = if (end - *y).abs() >= verification.ranges.width(i) { end } else { *y };
+            }
             match outcome {
                 // A pulse would explain it, and has a plainer remedy.
                 Err(Error::Unverified { .. }) => verdict = outcome,
@@ -76,8 +85,7 @@ impl<S: System> Solver<S> {
         if task.kind != Kind::Flow {
             return verdict.and_then(|()| refuse_collapse(main, &run));
         }
-        let (chord, ahead) =
-            (Chord { n: task.n, times: [first, run.record().clock.t], states: [main.state(); 2] }, run.stepped());
+        let (end, ahead) = (run.record().clock.t, run.stepped());
         // The pulses before the first that was met are too few to matter in a long run.
         let stepped = crate::drivers::Stepped {
             longest: stepped.longest.max(ahead.longest),
@@ -85,10 +93,15 @@ impl<S: System> Solver<S> {
             first_pulse: None,
             ..stepped
         };
-        match pulses::find(system, None, chord, stepped, settings.frame_tolerance(task.form))? {
-            Some(pulse) => Err(Error::Unverified { t: pulse.t, doubt: Doubt::Pulse(pulse.width) }),
-            None => verdict,
+        // A pulse may be timed by t, or by a clock among the variables, which has only drifted one way.
+        let by_time = Chord { n: task.n, times: [first, end], states: [main.state(); 2] };
+        let by_clocks = Chord { n: task.n, times: [t, end], states: [main.state(), &drifted] };
+        for chord in [by_time, by_clocks].into_iter().take(if *drifted == *main.state() { 1 } else { 2 }) {
+            if let Some(pulse) = pulses::find(system, None, chord, stepped, settings.frame_tolerance(task.form))? {
+                return Err(Error::Unverified { t: pulse.t, doubt: Doubt::Pulse(pulse.width) });
+            }
         }
+        verdict
     }
 }
 

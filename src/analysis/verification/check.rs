@@ -39,12 +39,14 @@ pub struct Evidence {
     pub work: u64,
     /// The stretches in which they could not bear out a first column that grew or vanished, less the others.
     pub blindness: i64,
+    /// Whether they have kept a column that the run annihilated, since this was last cleared.
+    pub doubts_a_loss: bool,
 }
 
 impl Evidence {
     pub fn new(run: &Run, accuracy: f64) -> Result<Self> {
         let carried = Buffer::zeroed(run.task().n * run.task().p.min(MOST_COLUMNS))?;
-        Ok(Self { accuracy, comparison: None, carried, work: 0, blindness: 0 })
+        Ok(Self { accuracy, comparison: None, carried, work: 0, blindness: 0, doubts_a_loss: false })
     }
 
     fn note_sight(&mut self, could_tell: bool) {
@@ -144,7 +146,7 @@ impl Check<'_> {
             }
             evidence.carried.iter_mut().zip(self.record.frames[0].iter()).for_each(|(to, from)| *to = *from);
         }
-        let comparison = evidence.comparison.get_or_insert(Comparison::new(evidence.accuracy));
+        let comparison = evidence.comparison.get_or_insert(Comparison::new(evidence.accuracy, gap));
         let compared = self.carry(&mut evidence.carried, comparison)?;
         if self.record.logs[0] >= 0.0 {
             evidence.note_sight(compared.is_some());
@@ -159,9 +161,13 @@ impl Check<'_> {
         let stretch = self.orbits.prepare(self.run, self.record, by_extents)?;
         let orbit = &mut |y: &mut [f64]| self.orbits.advance(self.system.reborrow(), y);
         let (n, accuracy, mut worst) = (stretch.start.len(), evidence.accuracy, 0.0f64);
-        if logs[0] == f64::NEG_INFINITY {
-            // A map in single precision is a staircase, which only a large displacement climbs.
-            evidence.note_sight(self.nearby.annihilates(orbit, stretch, &frame[..n])?);
+        if let Some(j) = logs.iter().position(|&log| log == f64::NEG_INFINITY) {
+            let is_lost = self.nearby.annihilates(orbit, stretch, (&frame[j * n..][..n], &q[..j * n]))?;
+            evidence.doubts_a_loss |= !is_lost;
+            if j == 0 {
+                // A map in single precision is a staircase, which only a large displacement climbs.
+                evidence.note_sight(is_lost);
+            }
         }
         for j in columns.take_while(|&j| logs[..=j].iter().all(|log| log.is_finite())) {
             let claim =

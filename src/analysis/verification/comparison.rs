@@ -20,6 +20,8 @@ const LEAST_STRETCHES: u64 = 32;
 const MOST_STRETCHES: u64 = 256;
 /// A false alarm shows as no gap worth the name in this many stretches.
 const QUIET_STRETCHES: u64 = 8;
+/// A screening with a gap above this looks like those of wrong runs, and a comparison must do more than fail to see.
+const GRAVE: f64 = 3e-2;
 
 /// A number in the units of the comparison, and in the given ones.
 #[derive(Clone, Copy, Default)]
@@ -50,6 +52,9 @@ struct Column {
 pub struct Comparison {
     columns: [Column; MOST_COLUMNS],
     stretches: u64,
+    /// The gap of the screening that started it, and whether any column has been carried since.
+    first_gap: f64,
+    has_carried: bool,
     /// The run's relative error of integration in a stretch.
     accuracy: f64,
     /// Whether it was out of bounds when the count of stretches was last a power of 2.
@@ -57,8 +62,15 @@ pub struct Comparison {
 }
 
 impl Comparison {
-    pub fn new(accuracy: f64) -> Self {
-        Self { columns: [Column::default(); MOST_COLUMNS], stretches: 0, accuracy, was_out: false }
+    pub fn new(accuracy: f64, first_gap: f64) -> Self {
+        Self {
+            columns: [Column::default(); MOST_COLUMNS],
+            stretches: 0,
+            first_gap,
+            has_carried: false,
+            accuracy,
+            was_out: false,
+        }
     }
 
     /// Adds a stretch. For each leading column, `logs` has the run's increment of log R, and that of the nearby orbits less
@@ -73,12 +85,19 @@ impl Comparison {
             column.variation += variation;
             of_volume.least()
         });
-        gaps.reduce(f64::max)
+        let gap = gaps.reduce(f64::max);
+        self.has_carried |= gap.is_some();
+        gap
     }
 
     /// The largest drift, relative to the variation of log R or to 1.
     pub fn discrepancy(&self) -> f64 {
         self.columns.iter().fold(0.0, |worst, column| worst.max(column.drift.least() / column.variation.max(1.0)))
+    }
+
+    /// Whether it has had no means to show that a large gap is harmless.
+    pub fn leaves_grave_doubt(&self) -> bool {
+        !self.has_carried && self.first_gap > GRAVE
     }
 
     /// Whether it has ended as a false alarm.

@@ -20,6 +20,7 @@ mod schedule;
 mod stretch;
 
 pub use ranges::Ranges;
+pub use scaling::is_badly_scaled;
 
 use crate::control::nearby::Nearby;
 use crate::error::{Doubt, Error, JacobianReport, Result};
@@ -146,7 +147,7 @@ impl Verification {
         self.recent_steps.note(run);
         if steps >= self.scaling_due {
             self.scaling_due = SCALING_SPREAD.saturating_mul(steps);
-            self.is_badly_scaled = scaling::is_badly_scaled(system.call_table(), at, self.ranges.extents())?;
+            self.is_badly_scaled = is_badly_scaled(system.call_table(), at, self.ranges.extents())?;
             if self.is_badly_scaled {
                 self.fail(run);
             }
@@ -169,17 +170,19 @@ impl Verification {
 
     /// A comparison stays in the units of the screening that started it.
     fn start_stretch(&mut self, run: &Run, settings: &Settings) -> Result<()> {
-        let (screening, extents) =
-            (self.evidence.comparison.is_none().then(|| self.screenings()), self.ranges.extents());
-        if let Some(number) = screening {
-            self.takes_own_view =
-                !self.takes_own_view && number >= SCREENINGS_BEFORE_UNITS && Units::are_unlike(extents);
-            if self.takes_own_view && self.own_view.as_ref().is_none_or(|view| !view.units.suit(extents)) {
-                self.own_view = Some(OwnView::new(run, settings, extents)?);
-            }
-        }
+        let screening = self.evidence.comparison.is_none().then(|| self.screenings());
         self.schedule.begin_stretch(run, screening, self.has_memory);
-        self.record.open(run)
+        self.record.open(run)?;
+        let (Some(number), extents) = (screening, self.ranges.extents()) else { return Ok(()) };
+        let mut leading = self.record.frames[0].chunks_exact(extents.len()).take(MOST_COLUMNS);
+        self.takes_own_view = !self.takes_own_view
+            && number >= SCREENINGS_BEFORE_UNITS
+            && Units::are_unlike(extents)
+            && leading.all(|column| Units::keep_in_sight(extents, column));
+        if self.takes_own_view && self.own_view.as_ref().is_none_or(|view| !view.units.suit(extents)) {
+            self.own_view = Some(OwnView::new(run, settings, extents)?);
+        }
+        Ok(())
     }
 
     /// The columns that this screening looks at.
@@ -198,14 +201,25 @@ impl Verification {
     fn end_stretch(&mut self, run: &Run, system: &mut impl System) -> Result<()> {
         self.record.close(run, &self.ranges)?;
         let (columns, was_screening) = (self.screened_columns(run), self.evidence.comparison.is_none());
+        let blindness = self.evidence.blindness;
         let (nearby, record, orbits) = (&mut self.nearby, &mut self.record, &mut self.orbits);
         let given = Check { run, nearby, system: system.call_table(), record, orbits, origin: None };
         let finding = match &mut self.own_view {
             Some(view) if self.takes_own_view => view.check(given, columns, &mut self.evidence)?,
             _ => given.make(columns, &mut self.evidence)?,
         };
+        // In unlike units the given ones are blind, and that says nothing against the run.
+        if !self.takes_own_view && self.own_view.is_some() && Units::are_unlike(self.ranges.extents()) {
+            self.evidence.blindness = blindness;
+        }
+        self.ranges.widen_to(&self.record.extents);
         self.screenings[usize::from(self.takes_own_view)] += u64::from(was_screening);
         self.schedule.wait(run, 0);
+        // No comparison can weigh an exponent of −∞. But a kink or a curve can keep a column too, so an entry must be wrong.
+        if std::mem::take(&mut self.evidence.doubts_a_loss) && was_screening {
+            self.examine_jacobian(system)?;
+            self.fault.take().map_or(Ok(()), |report| Err(Error::BadJacobian(report)))?;
+        }
         let steps = run.record().statistics.steps;
         match finding {
             Finding::Unrepeatable => (self.has_memory, self.evidence.comparison) = (true, None),
@@ -250,7 +264,10 @@ impl Verification {
     fn conclude(&mut self, agrees: bool, run: &Run) -> Result<()> {
         let Some(comparison) = self.evidence.comparison.take() else { return Ok(()) };
         self.discrepancy = self.discrepancy.max(comparison.discrepancy());
-        if agrees {
+        // Such a doubt counts only beside a wrong entry, since the nearby orbits may be at fault themselves. In a map,
+        // the rounding of a large phase spoils both them and the search for that entry.
+        let is_suspect = comparison.leaves_grave_doubt() && self.fault.is_some() && run.task().kind == Kind::Flow;
+        if agrees && !is_suspect {
             self.fault = None;
             return Ok(());
         }

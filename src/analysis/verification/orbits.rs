@@ -4,6 +4,7 @@ use super::stretch::{Interval, StretchRecord};
 use crate::control::nearby::Stretch;
 use crate::error::{Error, Result};
 use crate::method::Pair;
+use crate::numbers::largest_gap;
 use crate::problem::{CallTable, Instant, Kind, NoiseEstimator, Stop};
 use crate::record::settings::LEAST_ATOL;
 use crate::record::{Clock, Settings};
@@ -23,6 +24,10 @@ const ATTEMPTS: [u64; 2] = [500, 50];
 /// The tolerance is at least this many times what the noise of f leaves in a step. The search for jumps sees a hundredth
 /// of the tolerance, and one sample of the noise may be a hundredth of its stairs.
 const NOISE_MARGIN: f64 = 1e4;
+/// A variable that has never been this many times what the noise leaves in a step has no extent of its own.
+const ONLY_NOISE: f64 = 1e3;
+/// A variable whose scale is not known has this tolerance, relative to the displacement.
+const TOLERANCE_IF_UNKNOWN: f64 = 1e-8;
 /// Where the tolerance still cannot be met, it is taken relative to the variables' whole extents, and then
 /// multiplied by these factors in turn. The last leaves one digit of the largest displacement.
 const LOOSENINGS: [f64; 3] = [1.0, 1e2, 1e4];
@@ -39,7 +44,7 @@ pub struct Orbits {
     max_step: f64,
     interval: Interval,
     scratch: Buffer,
-    /// The tolerance of each variable in this stretch, but for the rounding of a displacement.
+    /// The tolerance of each variable in this stretch, but for the rounding of a displacement; or 0.
     atol: Buffer,
     /// The least scales that the noise of f has allowed.
     floors: Buffer,
@@ -94,7 +99,7 @@ impl Orbits {
         Ok(())
     }
 
-    /// Raises the scales of variables that have sunk into the noise of f, as far as their extents.
+    /// Raises the scales of variables that have sunk into the noise of f, and the extents of those that have never left it.
     pub fn allow_for_noise(&mut self, mut system: CallTable, record: &mut StretchRecord) -> Result<()> {
         if self.dt > 0.0 {
             return Ok(());
@@ -114,6 +119,9 @@ impl Orbits {
             // A floor is kept, since a variable that sinks further no longer moves enough for its noise to show.
             let floor = NOISE_MARGIN * noise * h.abs() / TOLERANCE;
             self.floors[i] = self.floors[i].max(if floor > scales[i] { floor } else { 0.0 });
+            if extents[i] < ONLY_NOISE * noise * h.abs() {
+                extents[i] = floor;
+            }
             scales[i] = scales[i].max(self.floors[i]).min(extents[i]);
         }
         Ok(())
@@ -140,7 +148,7 @@ impl Orbits {
         // All of it is absolute, or the orbits' own rule for small variables would undo the allowance for noise.
         for (i, (atol, &scale)) in self.atol.iter_mut().zip(scales.iter()).enumerate() {
             let rounding = RELATIVE_TOLERANCE * start[i].abs().max(end[i].abs());
-            *atol = if scale > 0.0 { (tolerance * scale + rounding).max(LEAST_ATOL) } else { tolerance * TOLERANCE };
+            *atol = if scale > 0.0 { (tolerance * scale + rounding).max(LEAST_ATOL) } else { 0.0 };
         }
         (self.interval, self.settings.step_limit) = (interval, Some(ATTEMPTS[0] + ATTEMPTS[1] * interval.attempts));
         Ok(Stretch { start, end, scales, extents, accuracy: if self.run.is_some() { ERRORS * tolerance } else { 0.0 } })
@@ -173,8 +181,9 @@ impl Orbits {
         }
         let mut follow = |y: &[f64]| {
             // A variable that has all but vanished may be displaced by far more than its size.
-            for ((own, atol), y) in self.settings.state_atol.iter_mut().zip(self.atol.iter()).zip(y) {
-                *own = atol.max(RELATIVE_TOLERANCE * y.abs());
+            let if_unknown = (TOLERANCE_IF_UNKNOWN * largest_gap(y, &self.start)).max(LEAST_ATOL);
+            for ((own, &atol), y) in self.settings.state_atol.iter_mut().zip(self.atol.iter()).zip(y) {
+                *own = if atol > 0.0 { atol.max(RELATIVE_TOLERANCE * y.abs()) } else { if_unknown };
             }
             let before = run.record().statistics.attempts();
             run.relocate(from, y, 0.5 * (to - from).abs() / attempts as f64)?;

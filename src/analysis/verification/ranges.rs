@@ -4,6 +4,13 @@ use crate::control::nearby::LEAST_RANGE;
 use crate::error::Result;
 use qrflow_kernels::memory::Buffer;
 
+/// A size below this counts as 0. A displacement of 1e-10 of it would underflow in an f that divides by a unit of 1e20.
+const LEAST_SIZE: f64 = 1e-270;
+
+pub fn magnitude(y: f64) -> f64 {
+    if y.abs() < LEAST_SIZE { 0.0 } else { y.abs() }
+}
+
 pub struct Ranges {
     least: Buffer,
     most: Buffer,
@@ -24,12 +31,21 @@ impl Ranges {
         }
     }
 
+    /// Takes up those `extents` that have been raised above a variable's size, since it has only been noise.
+    pub fn widen_to(&mut self, extents: &[f64]) {
+        for (i, &extent) in extents.iter().enumerate() {
+            if extent > self.width(i).max(self.peak(i)) {
+                (self.most[i], self.extents[i]) = (self.least[i] + extent, extent);
+            }
+        }
+    }
+
     pub fn width(&self, i: usize) -> f64 {
-        self.most[i] - self.least[i]
+        magnitude(self.most[i] - self.least[i])
     }
 
     pub fn peak(&self, i: usize) -> f64 {
-        self.most[i].max(-self.least[i])
+        magnitude(self.most[i].max(-self.least[i]))
     }
 
     /// The widths, from which the system's own units come. A variable that has hardly moved has its size instead.

@@ -1,6 +1,6 @@
 //! What a run did over one stretch of its orbit.
 
-use super::ranges::Ranges;
+use super::ranges::{Ranges, magnitude};
 use crate::control::nearby::{LEAST_RANGE, norm};
 use crate::error::Result;
 use crate::frame::{Reframer, Units};
@@ -71,9 +71,9 @@ impl StretchRecord {
         self.logs.iter_mut().enumerate().for_each(|(j, log)| *log = record.growth.log_since(j, *log, interval.from));
         self.states[1].copy_from_slice(run.state());
         for (i, (start, end)) in self.states[0].iter().zip(run.state()).enumerate() {
-            // An offset does not count, and nor does a size that the variable has long fallen from.
-            let (range, size) = (ranges.width(i), start.abs().max(end.abs()));
-            self.scales[i] = if range > 0.0 { range.clamp(LEAST_RANGE * size, size) } else { size };
+            // An offset does not count unless the variable is at rest, and nor does a size that it has long fallen from.
+            let (range, size) = (ranges.width(i), magnitude(*start).max(magnitude(*end)));
+            self.scales[i] = if range > LEAST_RANGE * size { range.min(size) } else { size };
             self.extents[i] = range.max(self.scales[i]);
         }
         run.write_packed_q(&mut self.frames[1])

@@ -29,7 +29,7 @@ const DEEPEST: f64 = 1e-8;
 const UNKNOWN_SIZE: f64 = 1e-20;
 /// This bounds the cost. The trials span 40 decades, and `UNKNOWN_SIZE` and `DEEPEST` take 28.
 const MOST_TRIALS: usize = 70;
-/// Terms that cancel may be this many times the largest variable times the rate of f. At 0,
+/// Terms that cancel may be this many times the largest variable times the rate of their row. At 0,
 /// `a_tiny_deviation_may_be_the_difference_of_large_terms` fails, and without a bound,
 /// `a_kink_or_a_saturation_is_seen_in_any_units`.
 const HIDDEN_TERMS: f64 = 10.0;
@@ -88,6 +88,8 @@ struct Search<'a, 'b, 'c> {
     upper: &'a mut [f64],
     lower: &'a mut [f64],
     scale: f64,
+    /// For each row, the change that may be the rounding of terms that cancel.
+    hidden_rounding: &'a mut [f64],
 }
 
 impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
@@ -99,8 +101,9 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
         step: f64,
     ) -> Self {
         let Differences { peaks, shifted, backward: f, scratch, .. } = differences;
-        let (direction, rest) = scratch[..3 * at.y.len()].split_at_mut(at.y.len());
-        let (upper, lower) = rest.split_at_mut(at.y.len());
+        let (direction, rest) = scratch[..4 * at.y.len()].split_at_mut(at.y.len());
+        let (upper, rest) = rest.split_at_mut(at.y.len());
+        let (lower, hidden_rounding) = rest.split_at_mut(at.y.len());
         let mut peak = 0.0f64;
         for (i, (direction, &own)) in direction.iter_mut().zip(peaks.iter()).enumerate() {
             *direction = 0.0;
@@ -110,7 +113,7 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
                 peak = peak.max(own);
             }
         }
-        Self { field, at, peaks, peak, step, direction, shifted, f, upper, lower, scale: 1.0 }
+        Self { field, at, peaks, peak, step, direction, shifted, f, upper, lower, scale: 1.0, hidden_rounding }
     }
 
     /// Takes the quotient at `scale` times the default increment.
@@ -155,14 +158,16 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
 
     /// Tries ever smaller increments after the latest, at least down to the scale `natural`.
     fn descend(&mut self, natural: f64, largest_peak: f64) -> Result<f64, Stop> {
-        let rate = largest(self.lower) / (RELATIVE_INCREMENT * self.peak.max(1.0));
-        let hidden_rounding = if rate.is_finite() { rounding_bound(HIDDEN_TERMS * largest_peak * rate) } else { 0.0 };
+        for (hidden, quotient) in self.hidden_rounding.iter_mut().zip(self.lower.iter()) {
+            let rate = quotient / (RELATIVE_INCREMENT * self.peak.max(1.0));
+            *hidden = if rate.is_finite() { rounding_bound(HIDDEN_TERMS * largest_peak * rate) } else { 0.0 };
+        }
         let mut selection = Selection::new();
         for number in 0..MOST_TRIALS {
             let (scale, below) = (self.scale, self.scale / TRIAL_RATIO);
             self.evaluate(below)?;
-            let (gap, jump) = self.disagreement();
-            let is_settled = selection.consider(Trial { scale, gap, exceeds_rounding: jump > hidden_rounding });
+            let (gap, exceeds_rounding) = self.disagreement();
+            let is_settled = selection.consider(Trial { scale, gap, exceeds_rounding });
             if (is_settled && below < natural) || below < DEEPEST * natural {
                 break;
             }
@@ -192,18 +197,18 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
     }
 
     /// The relative gap between the last two quotients, maxⱼ |upperⱼ − lowerⱼ| / (the size of row j), and
-    /// the change in f that it stands for, or 0 if that is plain rounding.
-    fn disagreement(&self) -> (f64, f64) {
+    /// whether the change in f that it stands for is more than rounding.
+    fn disagreement(&self) -> (f64, bool) {
         // The weights of the direction are at most 2.
         let reach = 2.0 * RELATIVE_INCREMENT / unit(self.peak).min(1.0);
         let visible = if self.step > 0.0 { LEAST_ENTRY * reach / self.step } else { 0.0 };
         let rows = self.lower.iter().zip(self.peaks);
         let size = rows.fold(visible, |size, (quotient, &peak)| size.max(quotient.abs() / unit(peak)));
-        let (most, mut worst) = (largest(self.lower), (0.0, 0.0));
+        let (most, mut worst) = (largest(self.lower), (0.0, false));
         for (j, (&upper, &lower)) in self.upper.iter().zip(self.lower.iter()).enumerate() {
             let (difference, unit) = ((upper - lower).abs(), unit(self.peaks[j]));
             if !difference.is_finite() {
-                return (f64::INFINITY, f64::INFINITY);
+                return (f64::INFINITY, true);
             }
             let terms = if upper == 0.0 { 0.0 } else { self.f[j] / self.scale };
             let is_real = difference > rounding_bound(terms);
@@ -212,7 +217,7 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
             let measure = if stands_alone { lower.abs().max(most.min(visible * unit)) } else { size * unit };
             let gap = difference.max(rounding(terms)) / measure;
             if gap > worst.0 {
-                worst = (gap, if is_real { difference * self.scale } else { 0.0 });
+                worst = (gap, is_real && difference * self.scale > self.hidden_rounding[j]);
             }
         }
         worst
