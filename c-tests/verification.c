@@ -336,6 +336,9 @@ JACOBIAN(dying_jacobian) { return a[0] = -cos(y[0] / PARAMETER), a[2] = .5, a[1]
 /* A clock times pulses that only the tangent of the second variable feels. */
 FIELD(timed_by_clock) { return d[0] = 1, d[1] = -(fabs(y[0] - floor(y[0]) - .3) < .0025 ? 101 : 1) * y[1], 0; }
 
+/* It follows sin t so closely that it seems to be a clock on a short look ahead. */
+FIELD(follower) { return *d = cos(t) - 4e5 * (*y + *y * *y * *y - sin(t) - pow(sin(t), 3)), 0; }
+
 static int status_of_verify(Model model, int jacobian, double duration) {
     qrflow *s = handle_for(&model, model.n, jacobian);
     OK(qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_advance(s, duration));
@@ -354,6 +357,10 @@ static void a_handle_at_rest_is_verified(void) {
     for (double unit = 10; unit < 1e17; unit *= 1e5) {
         context("a decay past underflow, in the unit %g", unit);
         OK(status_of_verify((Model){2, dying, dying_jacobian, {unit, .5 * unit}, unit, 0}, BY_MATRIX, 500));
+    }
+    for (double end = 45; end < 49; end += .25) {
+        context("a stiff follower until %g", end);
+        OK(status_of_verify((Model){1, follower, NULL, {0}, 0, 0}, BY_DIFFERENCES, end));
     }
     context("pulses by a clock");
     EQUAL(status_of_verify((Model){2, timed_by_clock, NULL, {0, 0}, 0, 0}, BY_DIFFERENCES, 300), QRFLOW_UNVERIFIED);

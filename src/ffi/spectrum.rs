@@ -81,7 +81,7 @@ pub unsafe extern "C" fn qrflow_check_jacobian(
     }
 }
 
-/// Compares the tangent flow, over some hundreds of steps ahead, with orbits that start nearby, and scans the time
+/// Compares the tangent flow, over a few hundred steps ahead or more, with orbits that start nearby, and scans the time
 /// since the start for brief pulses. The handle is left as it was, and the observer is not called.
 ///
 /// The status is 0 if they agree, 10 if a given Jacobian is at fault, and otherwise 13, with a message that says
@@ -105,7 +105,7 @@ pub unsafe extern "C" fn qrflow_verify(s: *mut qrflow, discrepancy: *mut f64) ->
     }
 }
 
-/// Turns every check of qrflow_find_spectrum off if `on` is 0, and otherwise on, as by default. That is for a tangent
+/// Turns every check and repair of qrflow_find_spectrum off if `on` is 0, and otherwise on, as by default. That is for a tangent
 /// that is approximate, or that differs from the field's on purpose. It is not kept in a checkpoint.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_set_verification(s: *mut qrflow, on: c_int) -> c_int {

@@ -111,7 +111,7 @@ impl<S: System> Solver<S> {
         Ok(())
     }
 
-    /// Turns the checks of [`find_spectrum`](Self::find_spectrum) off or on, for a tangent that is approximate, or
+    /// Turns the checks and repairs of [`find_spectrum`](Self::find_spectrum) off or on, for a tangent that is approximate, or
     /// that differs from the field's on purpose. They are on by default.
     pub fn set_verification(&mut self, on: bool) {
         self.settings.verifies = on;

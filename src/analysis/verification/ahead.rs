@@ -17,6 +17,8 @@ const DEAR_SCREENINGS: u64 = 3;
 /// has no such scale, and only the number of screenings bounds it.
 const MOST_STEPS: f64 = 3000.0;
 const UNBOUNDED: f64 = 1e100;
+/// A pulse is held against points a step to either side, so a scan needs a line of several steps.
+const LEAST_CHORD: f64 = 8.0;
 
 impl<S: System> Solver<S> {
     /// Compares the tangent flow over a stretch ahead with orbits that start nearby, and returns their relative
@@ -96,7 +98,8 @@ impl<S: System> Solver<S> {
         // A pulse may be timed by t, or by a clock among the variables, which has only drifted one way.
         let by_time = Chord { n: task.n, times: [first, end], states: [main.state(); 2] };
         let by_clocks = Chord { n: task.n, times: [t, end], states: [main.state(), &drifted] };
-        for chord in [by_time, by_clocks].into_iter().take(if *drifted == *main.state() { 1 } else { 2 }) {
+        let has_clocks = *drifted != *main.state() && (end - t).abs() > LEAST_CHORD * stepped.longest;
+        for chord in [by_time, by_clocks].into_iter().take(1 + usize::from(has_clocks)) {
             if let Some(pulse) = pulses::find(system, None, chord, stepped, settings.frame_tolerance(task.form))? {
                 return Err(Error::Unverified { t: pulse.t, doubt: Doubt::Pulse(pulse.width) });
             }
