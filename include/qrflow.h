@@ -1448,7 +1448,7 @@ int qrflow_get_positive_sum(const qrflow *s, double *sum);
 int qrflow_check_jacobian(qrflow *s, double t, const double *y, int *row, int *column, double *error, int *transposed);
 
 /**
- * Compares the tangent flow, over some hundreds of steps ahead, with orbits that start nearby, and scans the time
+ * Compares the tangent flow, over a few hundred steps ahead or more, with orbits that start nearby, and scans the time
  * since the start for brief pulses. The handle is left as it was, and the observer is not called.
  *
  * The status is 0 if they agree, 10 if a given Jacobian is at fault, and otherwise 13, with a message that says
@@ -1459,10 +1459,11 @@ int qrflow_check_jacobian(qrflow *s, double t, const double *y, int *row, int *c
 int qrflow_verify(qrflow *s, double *discrepancy);
 
 /**
- * Turns every check of qrflow_find_spectrum off if `on` is 0, and otherwise on, as by default. That is for a tangent
+ * Turns every check and repair of qrflow_find_spectrum off if `on` is 0, and otherwise on, as by default. That is for a tangent
  * that is approximate, or that differs from the field's on purpose. It is not kept in a checkpoint.
  */
-int qrflow_set_verification(qrflow *s, int on);
+int qrflow_set_verification(qrflow *s,
+                            int on);
 
 /**
  * qrflow_spectrum with the handle's system and settings, such as a largest step: starts from the n
