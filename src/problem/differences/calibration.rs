@@ -29,7 +29,8 @@ const DEEPEST: f64 = 1e-8;
 const UNKNOWN_SIZE: f64 = 1e-20;
 /// This bounds the cost. The trials span 40 decades, and `UNKNOWN_SIZE` and `DEEPEST` take 28.
 const MOST_TRIALS: usize = 70;
-/// Terms that cancel may be this many times the largest variable times the rate of their row. At 0,
+/// Terms that cancel may be this many times the largest variable times the rate of their row, or of the class's
+/// own rows. The rate of another row may be a mere ratio of units. At 0,
 /// `a_tiny_deviation_may_be_the_difference_of_large_terms` fails, and without a bound,
 /// `a_kink_or_a_saturation_is_seen_in_any_units`.
 const HIDDEN_TERMS: f64 = 10.0;
@@ -158,8 +159,10 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
 
     /// Tries ever smaller increments after the latest, at least down to the scale `natural`.
     fn descend(&mut self, natural: f64, largest_peak: f64) -> Result<f64, Stop> {
+        let moved = self.lower.iter().zip(self.direction).filter(|(_, weight)| **weight > 0.0);
+        let of_class = moved.fold(0.0f64, |most, (quotient, _)| most.max(quotient.abs()));
         for (hidden, quotient) in self.hidden_rounding.iter_mut().zip(self.lower.iter()) {
-            let rate = quotient / (RELATIVE_INCREMENT * self.peak.max(1.0));
+            let rate = quotient.abs().max(of_class) / (RELATIVE_INCREMENT * self.peak.max(1.0));
             *hidden = if rate.is_finite() { rounding_bound(HIDDEN_TERMS * largest_peak * rate) } else { 0.0 };
         }
         let mut selection = Selection::new();
