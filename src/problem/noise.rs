@@ -10,7 +10,7 @@ use crate::numbers::GOLDEN_RATIO;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
 /// The weights of a fourth difference. Their squares sum to 70.
-const WEIGHTS: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
+pub const FOURTH_DIFFERENCE: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
 /// The points are this fraction of a step apart. The fourth difference of a smooth f is then about
 /// 1e-12 of its change over the step, and is not taken for noise.
 const SPACING: f64 = 1e-3;
@@ -49,7 +49,7 @@ impl NoiseEstimator {
         h: f64,
     ) -> Result<&[f64], Stop> {
         self.noise.fill(0.0);
-        for (k, weight) in WEIGHTS.into_iter().enumerate() {
+        for (k, weight) in FOURTH_DIFFERENCE.into_iter().enumerate() {
             let tau = k as f64 * SPACING * h;
             for (i, ((point, y), velocity)) in self.point.iter_mut().zip(from.y).zip(velocity).enumerate() {
                 // A variable that is all but at rest must still climb the stairs of its own rounding.

@@ -9,6 +9,7 @@
 //! The run's own steps are not changed by any of this.
 
 mod ahead;
+mod cancellation;
 mod check;
 mod comparison;
 mod hidden_growth;
@@ -57,10 +58,11 @@ const BUDGET: f64 = 0.02;
 const FULL_SCREENINGS: u64 = 5;
 /// The first stretches are too short to show the extents of the variables, as of one that starts from 0.
 const SCREENINGS_BEFORE_UNITS: u64 = 2;
-/// The scaling is judged after this many steps, and whenever they have grown by the second factor. In units that are 1e38
-/// apart, the columns take the first 70 to align, and the state has not moved by then.
+/// The extents are tested for [`cancellation`] at the start, and whenever the steps have grown by this factor.
+const EXTENTS_SPREAD: u64 = 8;
+/// So is the [`scaling`], from this many steps on. In units that are 1e38 apart, the columns take the first 70 to align,
+/// and the state has not moved by then.
 const STEPS_BEFORE_SCALING: u64 = 128;
-const SCALING_SPREAD: u64 = 8;
 /// A Jacobian is examined at no more than this many points of a comparison, and at fewer if n is large.
 const EXAMINED_VARIABLES: usize = 4096;
 
@@ -79,8 +81,10 @@ pub struct Verification {
     evidence: Evidence,
     /// A map may draw its noise when t changes, and keep it. Only its last step can then be taken again.
     has_memory: bool,
-    /// The count of steps from which the scaling is next judged, and whether the run has failed for that alone.
-    scaling_due: u64,
+    /// The count of steps from which the extents are next tested.
+    extents_due: u64,
+    /// Whether bad scaling fails the run, and whether it has.
+    minds_units: bool,
     pub is_badly_scaled: bool,
     /// The worst entry of a Jacobian that the comparison has met, and the variables examined for that.
     fault: Option<JacobianReport>,
@@ -118,7 +122,8 @@ impl Verification {
             screenings: [0; 2],
             evidence: Evidence::new(run, accuracy)?,
             has_memory: false,
-            scaling_due: if minds_units { STEPS_BEFORE_SCALING } else { u64::MAX },
+            extents_due: 0,
+            minds_units,
             is_badly_scaled: false,
             fault: None,
             examined: 0,
@@ -145,10 +150,12 @@ impl Verification {
         let (at, steps) = (Instant { t: run.record().clock.t, y: run.state() }, run.record().statistics.steps);
         self.ranges.include(at.y);
         self.recent_steps.note(run);
-        if steps >= self.scaling_due {
-            self.scaling_due = SCALING_SPREAD.saturating_mul(steps);
-            self.is_badly_scaled = is_badly_scaled(system.call_table(), at, self.ranges.extents())?;
-            if self.is_badly_scaled {
+        if steps >= self.extents_due {
+            self.extents_due = (EXTENTS_SPREAD * steps).max(steps + 2);
+            cancellation::widen(system.call_table(), at, &mut self.ranges)?;
+            let is_judged = self.minds_units && steps >= STEPS_BEFORE_SCALING;
+            if is_judged && is_badly_scaled(system.call_table(), at, self.ranges.extents())? {
+                self.is_badly_scaled = true;
                 self.fail(run);
             }
         }
@@ -212,7 +219,8 @@ impl Verification {
         if !self.takes_own_view && self.own_view.is_some() && Units::are_unlike(self.ranges.extents()) {
             self.evidence.blindness = blindness;
         }
-        self.ranges.widen_to(&self.record.extents);
+        // The check raises the extent of a variable that has only been noise.
+        self.record.extents.iter().enumerate().for_each(|(i, &extent)| self.ranges.widen(i, extent));
         self.screenings[usize::from(self.takes_own_view)] += u64::from(was_screening);
         self.schedule.wait(run, 0);
         // No comparison can weigh an exponent of −∞. But a kink or a curve can keep a column too, so an entry must be wrong.

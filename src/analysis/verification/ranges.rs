@@ -31,12 +31,10 @@ impl Ranges {
         }
     }
 
-    /// Takes up those `extents` that have been raised above a variable's size, since it has only been noise.
-    pub fn widen_to(&mut self, extents: &[f64]) {
-        for (i, &extent) in extents.iter().enumerate() {
-            if extent > self.width(i).max(self.peak(i)) {
-                (self.most[i], self.extents[i]) = (self.least[i] + extent, extent);
-            }
+    /// Counts variable `i` as having had this `extent`, if that is more than it has been seen to have.
+    pub fn widen(&mut self, i: usize, extent: f64) {
+        if extent > self.width(i).max(self.peak(i)) {
+            (self.most[i], self.extents[i]) = (self.least[i] + extent, extent);
         }
     }
 

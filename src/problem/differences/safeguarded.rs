@@ -22,10 +22,12 @@ const PART: f64 = GOLDEN_RATIO;
 const GENTLE: f64 = 1e-3;
 /// A one-sided quotient stands if that at the next increment is within this share. It is good to 1e-8 at a kink.
 const CONFIRMED: f64 = 1e-6;
-/// Otherwise the increment falls by this factor, at most this many times. That takes the default increment to 1e-7 of a
-/// variable in the unit 1e-20. A row stops sooner, once its changes are rounding.
+/// Otherwise the increment falls by this factor, at most this many times, which takes it to the rounding of 1. Below that,
+/// terms that cancel are lost.
 const SHRINK: f64 = 8.0;
-const MOST_SHRINKS: i32 = 24;
+const MOST_SHRINKS: i32 = 12;
+/// This many more may bring it down to the size of an orbit in a tiny unit, which is enough for 1e-20.
+const MOST_NARROWINGS: i32 = 12;
 /// The point's rounding is measured over a hundred units in its last place, and counts as ten.
 const POINT_ROUNDING: f64 = 0.1;
 /// In unlike units, a column may move one variable by less than this share of its increment, and rounding would swamp
@@ -64,6 +66,8 @@ const SETTLED: f64 = 0.0;
 const IN_DOUBT: f64 = 1.0;
 /// One side is straight and the other is not. So is a kink, but also a side with an inflection at just the right place.
 const ONE_SIDED: f64 = 2.0;
+/// Both sides are straight, but the increment is too wide to tell on which of them the point lies.
+const TOO_WIDE: f64 = 3.0;
 
 /// The change that the tangent would make over the increment, and how far that is to be trusted. The row has the value
 /// `centre` at the point.
@@ -81,9 +85,10 @@ fn best_slope([forth, back]: [Side; 2], centre: f64, rounding: f64) -> (f64, f64
         return ((part / PART - PART * PART * whole) / (2.0 - 2.0 * PART * PART), SETTLED);
     }
     // Where f changes by more than itself, a kink that seems to lie at the point may be the whole orbit away from it.
-    let is_too_wide = centre != 0.0 && forth.whole.abs().max(back.whole.abs()) > centre.abs();
+    let change = forth.whole.abs().max(back.whole.abs());
+    let is_too_wide = centre != 0.0 && change > centre.abs() && (forth.whole - back.whole).abs() > GENTLE * change;
     let trust = match (is_gentle, is_within(straighter, ASYMMETRY)) {
-        (true, _) if is_too_wide => IN_DOUBT,
+        (true, _) if is_too_wide => TOO_WIDE,
         (true, _) => SETTLED,
         (false, true) => ONE_SIDED,
         (false, false) => IN_DOUBT,
@@ -153,8 +158,10 @@ impl Stencil<'_> {
                 if is_steep || !is_symmetric([behind[i], centre[i], ahead[i]], ASYMMETRY) { IN_DOUBT } else { SETTLED };
             self.rounding[i] = rounding_bound(centre[i]);
         }
-        for shrinks in 0..=MOST_SHRINKS {
-            if self.doubts.iter().all(|&doubt| doubt == SETTLED) {
+        let mut narrowings = 0;
+        for shrinks in 0..=MOST_SHRINKS + MOST_NARROWINGS {
+            narrowings += i32::from(self.doubts.contains(&TOO_WIDE));
+            if shrinks > MOST_SHRINKS + narrowings || self.doubts.iter().all(|&doubt| doubt == SETTLED) {
                 break;
             }
             if shrinks == 1 {
