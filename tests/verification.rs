@@ -140,17 +140,17 @@ fn a_run_that_is_repaired_in_its_own_units_comes_back_in_the_given_ones() {
 fn a_doubt_names_unlike_units() {
     // The Jacobian is right, but no step can find a switch whose jump is far below atol.
     let relay = FieldAndMatrix(
-        |t, y, dydt| dydt.copy_from_slice(&[t.sin() - y[0], 1e-14 * (2.0 * t.cos() - y[1].signum())]),
+        |t, y, dydt| dydt.copy_from_slice(&[t.sin() - y[0], 1e-18 * (4.0 * t.cos() - y[1].signum())]),
         |_, _, mut a| a[[0, 0]] = -1.0,
     );
-    let outcome = advanced(relay, &[1.0, 0.5e-14], 100.0).verify();
+    let outcome = advanced(relay, &[1.0, 0.5e-18], 100.0).verify();
     assert!(matches!(outcome, Err(Error::Unverified { doubt: Doubt::Units(_), .. })), "{outcome:?}");
 }
 
 /// z is the distance between two copies of a forced system. Beside it runs a variable in a tiny unit, which drives x.
 #[test]
 fn a_tiny_seed_is_not_taken_for_a_unit() {
-    for (seed, unit) in [1e-30, 1e-20, 1e-15, 1e-12, 1e-9].into_iter().flat_map(|seed| [(seed, 1.0), (seed, 1e-14)]) {
+    for (seed, unit) in [1e-30, 1e-20, 1e-17, 1e-15, 1e-12, 1e-9].into_iter().flat_map(|seed| [(seed, 1.0), (seed, 1e-14)]) {
         let field = Field(move |t: f64, y: &[f64], dydt: &mut [f64]| {
             let (w, x, z) = (y[0] / unit, y[1], y[2]);
             dydt.copy_from_slice(&[unit * (t.cos() - w), w - 2.0 * x, 3.0 * (x - (x + z)) - z]);

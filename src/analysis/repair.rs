@@ -3,7 +3,7 @@
 //! A pulse or a damped mode gets steps as short as itself. For every other [`Fault`] the system is taken in its own
 //! [`Units`]. That happens at most twice, since only a doubt counts the second time, and a wary run is not repaired.
 
-use super::verification::{Ranges, Verification};
+use super::verification::{HIDDEN_TERMS, Ranges, Verification};
 use crate::error::{Cause, Doubt, Error, Result};
 use crate::frame::Units;
 use crate::numbers::largest;
@@ -123,7 +123,7 @@ impl Settings {
         // A variable in a tiny unit lies far below a common atol, and so do the jumps in its equation.
         let own = |i: usize| Some(self.rtol * ranges.peak(i)).filter(|&atol| atol > 0.0).unwrap_or(f64::MAX);
         let atol = (0..units.len()).map(|i| self.atol_of(i).min(own(i)) / units[i]);
-        Ok(Self { state_atol: Self::padded_atol(atol)?, ..self.duplicate()? })
+        Ok(Self { state_atol: Self::padded_atol(atol)?, hidden_terms: HIDDEN_TERMS, ..self.duplicate()? })
     }
 }
 

@@ -103,7 +103,7 @@ impl Events {
         let (step, stopped, y) = (self.usual_step(site), site.stopped(), site.integrator.y());
         let line = Line { from: Instant { t: site.record.clock.t, y }, velocity: &self.velocity };
         let sequel = if self.suspicion.last_jump > 0.0 { LEAST_SEQUEL * self.suspicion.last_jump } else { f64::MAX };
-        let stairs = STAIRS * site.peak.max(largest(y));
+        let stairs = STAIRS * site.settings.hidden_terms * site.peak.max(largest(y));
         let floor = |i: usize| {
             if signal == Signal::Matrix {
                 return Scanner::LEAST_EFFECT * site.tolerance.max(LEAST_MATRIX_TOLERANCE) / step;

@@ -51,6 +51,8 @@ pub struct Settings {
     pub is_wary: bool,
     /// The tolerance of Q, for an analysis that wants only the state to be more exact.
     pub own_frame_tolerance: Option<f64>,
+    /// Terms that cancel in f may be this many times the state's largest size. Only a change of units raises it.
+    pub hidden_terms: f64,
 }
 
 impl Default for Settings {
@@ -73,6 +75,7 @@ impl Default for Settings {
             verifies: true,
             is_wary: false,
             own_frame_tolerance: None,
+            hidden_terms: 1.0,
         }
     }
 }

@@ -27,6 +27,8 @@ const STAIRS: std::ops::Range<f64> = 1e-7..1e-2;
 /// A variable that spans fewer stairs than this gets the size of the terms for its extent. In that unit they are no larger
 /// than the state, which the increments and the search for jumps rely on.
 const FEW_STAIRS: f64 = 1e12;
+/// Those of any other variable are at most this many times its extent.
+pub const HIDDEN_TERMS: f64 = 1.0 / (FEW_STAIRS * f64::EPSILON);
 /// This bounds the cost. With more variables, some are moved together.
 const MOST_GROUPS: usize = 32;
 

@@ -20,6 +20,7 @@ mod scaling;
 mod schedule;
 mod stretch;
 
+pub use cancellation::HIDDEN_TERMS;
 pub use ranges::Ranges;
 pub use scaling::is_badly_scaled;
 
