@@ -164,6 +164,21 @@ static void a_contact_is_crossed_far_from_the_origin(void) {
     }
 }
 
+/* A forced relay, whose Jacobian tells nothing of its state. On its cycle the force is sqrt(a^2 - pi^2 / 4) at each switch. */
+FIELD(forced_relay) { return d[0] = sin(t) - 1.5 * y[0], d[1] = PARAMETER * cos(t) - sign(y[1]), 0; }
+JACOBIAN(forced_relay_jacobian) { return a[0] = -1.5, 0; }
+
+static void a_switch_far_below_atol_is_well_timed(void) {
+    for (int number = 0; number < 16; number++) {
+        const double amplitude = 2 + .1 * (number % 4), force = sqrt(amplitude * amplitude - PI * PI / 4);
+        Seen seen = {.model = {2, forced_relay, forced_relay_jacobian, {1, .5}, amplitude, 0}, .unit = {1, number / 4 % 2 ? 1e-8 : 1e-10}, .budget = 5000000};
+        double y[2] = {1, .5 * seen.unit[1]}, exponents[2];
+        context("a forced relay, case %d", number);
+        OK(qrflow_spectrum(2, 2, seen_field, number < 8 ? seen_jacobian : NULL, &seen, y, 40 * PI, 80 * PI, 1e-8, exponents, NULL, NULL));
+        NEAR(exponents[0], log((force - 1) / (force + 1)) / PI, 1e-6);
+    }
+}
+
 /* It comes to rest, where a few implicit steps make up most of the run. The eigenvalues are -1.4, -3 and -4.5. */
 FIELD(resting) { return d[0] = y[1], d[1] = -4.2 * sin(y[0]) - 4.4 * y[1], d[2] = y[0] - 4.5 * tanh(y[2]), 0; }
 JACOBIAN(resting_jacobian) { return a[3] = a[2] = 1, a[1] = -4.2 * cos(y[0]), a[4] = -4.4, a[8] = -4.5 / pow(cosh(y[2]), 2), 0; }
@@ -241,6 +256,7 @@ int main(void) {
     the_rounding_of_an_epoch_is_no_jump();
     differences_of_a_map_are_right_at_every_step();
     a_contact_is_crossed_far_from_the_origin();
+    a_switch_far_below_atol_is_well_timed();
     the_last_long_steps_are_verified();
     a_map_at_rest_keeps_its_last_exponent();
     an_offset_costs_little_at_rest();

@@ -150,7 +150,9 @@ fn a_doubt_names_unlike_units() {
 /// z is the distance between two copies of a forced system. Beside it runs a variable in a tiny unit, which drives x.
 #[test]
 fn a_tiny_seed_is_not_taken_for_a_unit() {
-    for (seed, unit) in [1e-30, 1e-20, 1e-17, 1e-15, 1e-12, 1e-9].into_iter().flat_map(|seed| [(seed, 1.0), (seed, 1e-14)]) {
+    for (seed, unit) in
+        [1e-30, 1e-20, 1e-17, 1e-15, 1e-12, 1e-9].into_iter().flat_map(|seed| [(seed, 1.0), (seed, 1e-14)])
+    {
         let field = Field(move |t: f64, y: &[f64], dydt: &mut [f64]| {
             let (w, x, z) = (y[0] / unit, y[1], y[2]);
             dydt.copy_from_slice(&[unit * (t.cos() - w), w - 2.0 * x, 3.0 * (x - (x + z)) - z]);

@@ -45,7 +45,7 @@ pub struct SmallVariables {
     pub atol: Buffer,
     /// Whether any of them is below the user's.
     pub is_tight: bool,
-    /// The size of the orbit at its last crossing. Crossings must be well timed, however small it gets.
+    /// The size of the variables that jumped at the last crossing. Crossings must be well timed, however small they are.
     pub orbit_size: f64,
     estimator: NoiseEstimator,
 }

@@ -2,6 +2,7 @@
 //! longer undo the crossing. An orbit that f⁺ does not take off the surface slides (Filippov), and has no
 //! tangent flow.
 
+use super::discontinuity::LEAST_SHARE;
 use super::landing::{Approach, blur};
 use super::probe::{Line, Probe, Probed, Signal};
 use super::reset::apply_resets;
@@ -9,7 +10,6 @@ use super::surface::{Indicator, Offset, Surface};
 use super::{Events, Finding, Site};
 use crate::error::{Cause, Error, Result};
 use crate::frame::generic_column;
-use crate::numbers::largest;
 use crate::problem::Instant;
 use crate::record::Span;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -63,6 +63,20 @@ impl Passage {
     /// The surface as the orbit comes to it.
     pub fn incoming(&self, place: Place) -> Surface<'_> {
         place.surface(&self.y, &self.before)
+    }
+
+    /// Whether row `i` of f jumps by more than its stairs of rounding.
+    pub fn jumps_in(&self, i: usize) -> bool {
+        (self.before[i] - self.after[i]).abs() > LEAST_SHARE * (self.before[i].abs() + self.after[i].abs())
+    }
+
+    /// The size over a `step` of the variables whose equations jump, or else of all. Where the others are far larger,
+    /// their tolerance would pass a step with stages on the wrong side.
+    fn orbit_size(&self, step: f64) -> f64 {
+        let size = |i: usize| self.y[i].abs() + step * self.before[i].abs().max(self.after[i].abs());
+        let rows = 0..self.y.len();
+        let of_jumping = rows.clone().filter(|&i| self.jumps_in(i)).map(size).reduce(f64::max);
+        of_jumping.unwrap_or_else(|| rows.map(size).fold(0.0, f64::max))
     }
 
     /// Finds f⁺ and the end of the step. Returns the time from the surface to that end, and whether the
@@ -185,8 +199,7 @@ impl Events {
             false => Approach::default(),
         };
         self.declared.restart(exact_end, &self.passage.end);
-        let speed = largest(&self.passage.before).max(largest(&self.passage.after));
-        let orbit_size = effect.has_saltation.then(|| largest(&self.passage.y) + step * speed);
+        let orbit_size = effect.has_saltation.then(|| self.passage.orbit_size(step));
         Ok(Finding::Crossed { span: Span::between(t, end), orbit_size, accumulates })
     }
 

@@ -73,7 +73,7 @@ pub enum Finding {
     Ahead,
     /// f itself may not be smooth there, so finite differences must not straddle it.
     MayJump,
-    /// A step has crossed one. If the tangents jumped there, the orbit had this size.
+    /// A step has crossed one. If the tangents jumped there, the variables that did had this size.
     Crossed {
         span: Span,
         orbit_size: Option<f64>,

@@ -11,7 +11,6 @@
 //! Lyapunov exponents. It is applied to one column at a time, and is never formed.
 
 use super::crossing::Passage;
-use super::discontinuity::LEAST_SHARE;
 use super::probe::{Probe, Probed, Signal};
 use super::reset::Reset;
 use super::surface::{Indicator, Offset, Surface};
@@ -78,8 +77,7 @@ impl Tangents {
         let (incoming, (left, part)) = (&mut self.spare[..x.len()], self.scratch[..2 * n].split_at_mut(n));
         incoming.copy_from_slice(x);
         (0..n).for_each(|i| left[i] = passage.before[i] - passage.after[i]);
-        let counts =
-            |jump: f64, i: usize| jump.abs() > LEAST_SHARE * (passage.before[i].abs() + passage.after[i].abs());
+        let counts = |left: f64, i: usize| left != 0.0 && passage.jumps_in(i);
         while largest(left) > 0.0 {
             part.copy_from_slice(left);
             let own = surface.indicator.row;

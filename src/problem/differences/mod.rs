@@ -50,7 +50,7 @@ pub struct Differences {
     peaks: Buffer,
     /// What calibration chose. Up to 1 it is a factor on the increment, and above 1 a least size for the variable.
     scales: Buffer,
-    /// This is set once quotients must not straddle a jump. It is the orbit's size at its last crossing,
+    /// This is set once quotients must not straddle a jump. It is the size of the variables that last jumped,
     /// since jumps may be that near to each other, however large the orbit once was.
     jump_scale: Option<f64>,
     /// They are avoided too until this has been counted down to 0.
