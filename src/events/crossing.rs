@@ -21,6 +21,8 @@ const MOST_STEPS_IN_SCALE: f64 = 100.0;
 const ROUNDING_GAP: f64 = 1e5;
 /// Another declared event within this share of a step is looked for at once, since f may jump there too.
 pub const AT_ONCE: f64 = 1e-6;
+/// An orbit slides only if it also does so with margins of these shares of a step. The last errs by its square.
+const WIDER_MARGINS: [f64; 3] = [1e-10, 1e-8, 1e-6];
 
 /// A differenced Jacobian is taken this many short steps past a kink. With 0, differenced contacts in c-tests/invariance.c fail.
 const CLEAR_OF_KINK: f64 = 16.0;
@@ -98,12 +100,13 @@ impl Passage {
 
     /// Sets f⁺ to f⁻ in the rows that differ only by their smooth change over the time `tau`, which goes on.
     fn keep_only_jumps(&mut self, probe: &mut Probe, t: f64, tau: f64) -> Probed<()> {
-        let later =
-            probe.along(Signal::Field, Line { from: Instant { t, y: &self.end }, velocity: &self.after }, 4.0 * tau)?;
-        for ((after, &before), later) in self.after.iter_mut().zip(self.before.iter()).zip(later) {
-            let jump = (*after - before).abs();
-            if jump <= (later - *after).abs() || jump <= 64.0 * f64::EPSILON * before.abs() {
-                *after = before;
+        let line = Line { from: Instant { t, y: &self.end }, velocity: &self.after };
+        let later = probe.along(Signal::Field, line, 16.0 * tau)?;
+        for (i, later) in later.iter().enumerate() {
+            // The line may have crossed back, so a large jump must be outgrown several times.
+            let (jump, factor) = ((self.after[i] - self.before[i]).abs(), if self.jumps_in(i) { 4.0 } else { 1.0 });
+            if factor * jump <= (later - self.after[i]).abs() || jump <= 64.0 * f64::EPSILON * self.before[i].abs() {
+                self.after[i] = self.before[i];
             }
         }
         Ok(())
@@ -137,12 +140,23 @@ struct Effect {
 impl Events {
     /// Crosses the surface that lies at `tau` on the line.
     pub(super) fn cross(&mut self, site: &mut Site, indicator: Indicator, tau: f64) -> Result<Finding> {
+        // A system that adds an epoch to t stands still between the stairs of that sum, and may hold the orbit so long.
+        let mut outcome = self.cross_with_margin(site, indicator, tau, 0.0);
+        for share in WIDER_MARGINS {
+            if matches!(outcome, Err(Error::Sliding { .. })) {
+                outcome = self.cross_with_margin(site, indicator, tau, share * self.usual_step(site));
+            }
+        }
+        outcome
+    }
+
+    fn cross_with_margin(&mut self, site: &mut Site, indicator: Indicator, tau: f64, least: f64) -> Result<Finding> {
         let (t, stopped, step) = (site.t(), site.stopped(), self.usual_step(site));
         let gap = self.pulses.time_since_crossing(t + tau);
         let scale = gap
             .filter(|_| !indicator.is_declared())
             .map_or(step, |gap| (0.1 * gap).clamp(step, MOST_STEPS_IN_SCALE * step));
-        let mut place = Place { indicator, t: t + tau, step: scale * site.direction(), margin: 0.0 };
+        let mut place = Place { indicator, t: t + tau, step: scale * site.direction(), margin: least };
 
         let (passage, y) = (&mut self.passage, site.integrator.y());
         (0..y.len()).for_each(|i| passage.y[i] = y[i] + tau * self.velocity[i]);
@@ -154,11 +168,11 @@ impl Events {
         if margin.is_some() {
             place.step = place.surface(&passage.y, &self.velocity).time_scale(probe).map_err(stopped)?;
         }
-        if indicator.is_declared() {
+        if indicator.is_declared() || least > 0.0 {
             margin.ok_or(Error::Sliding { t })?;
-            if self.part_simultaneous(site, place)? {
-                return Ok(Finding::MayJump);
-            }
+        }
+        if indicator.is_declared() && self.part_simultaneous(site, place)? {
+            return Ok(Finding::MayJump);
         }
         let (is_timed, pulse) =
             if indicator.is_declared() { (false, None) } else { self.classify(site, place, gap).map_err(stopped)? };
@@ -229,7 +243,10 @@ impl Events {
         }
         let mut effect = match departure {
             Some((tau, is_after)) if is_after || is_reset => Effect { tau, has_saltation: is_reset },
-            None if !is_passing => Effect { tau: place.margin, ..Effect::default() },
+            // Beside a touch, or two jumps within rounding of each other, the sides tell nothing.
+            _ if !is_passing && (departure.is_none() || site.record.statistics.steps > 0) => {
+                Effect { tau: place.margin, ..Effect::default() }
+            }
             // Only a jump of f itself can hold an orbit.
             _ if place.indicator.signal == Signal::Matrix => Effect { tau: place.margin, ..Effect::default() },
             _ => return Err(Error::Sliding { t }),

@@ -120,14 +120,14 @@ impl Surface<'_> {
         Ok(self.indicator.is_after(self.value(probe, opposite, tau)?).filter(|&other| other == side))
     }
 
-    /// The least time before and after the point at which the line is clear of the surface, and the indicator
-    /// as it is there; or `None` if the line only touches. `sizes` is y with generic weights.
+    /// The least time from `self.margin` on, before and after the point, at which the line is clear of the surface, and the
+    /// indicator as it is there; or `None` if the line only touches. `sizes` is y with generic weights.
     pub fn find_margin(&self, probe: &mut Probe, sizes: &[f64]) -> Probed<Option<(f64, Indicator)>> {
         let rounding = ROUNDINGS * f64::EPSILON;
         // The state and the time are moved apart, since on a moving surface their effects could cancel.
         let offsets =
             [Offset { x: sizes, delta: rounding, dt: 0.0 }, Offset { dt: rounding * self.t, ..Offset::default() }];
-        let mut margin = rounding * self.step;
+        let mut margin = (rounding * self.step.abs()).max(self.margin.abs()).copysign(self.step);
         while margin.abs() <= LONGEST_LINE * self.step.abs() + RETRY * rounding * self.t.abs() {
             // Within rounding the line passes to and fro, and the search may have seen the sides in reverse, or the
             // surface's own value for one of them.

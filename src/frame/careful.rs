@@ -3,7 +3,7 @@
 //!
 //! Each column is scaled and orthogonalised again until a pass no longer shortens it much (Daniel,
 //! Gragg, Kaufman and Stewart, 1976). If only noise is left of it, it counts as annihilated: Rⱼⱼ is 0,
-//! and its place in Q goes to a generic unit vector that is orthogonal to the others.
+//! and its place in Q goes to a unit vector that is generic at the sizes of the rows, and orthogonal to the others.
 
 use super::{exponent_of, generic_column, scale_exactly};
 use crate::numbers::largest;
@@ -83,9 +83,13 @@ impl CarefulQr {
                 self.done.push(j);
             }
         }
+        let most = largest(&self.row_sizes);
         for j in (kept..p).filter(|j| r[j + j * p] == 0.0) {
             for number in p + j.. {
                 generic_column(number, &mut x[j * ld..][..n]);
+                // In unlike units, the image of an unweighted vector would seem annihilated again, and so for ever.
+                let rows = x[j * ld..].iter_mut().zip(self.row_sizes.iter());
+                rows.filter(|(_, size)| number == p + j && **size > 0.0).for_each(|(x, size)| *x *= size / most);
                 if self.orthonormalise(isa, frame, x, j, &mut |_, _| {}) > 0.0 {
                     break;
                 }

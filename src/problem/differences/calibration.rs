@@ -39,6 +39,8 @@ const HIDDEN_TERMS: f64 = 10.0;
 const LEAST_ENTRY: f64 = 0.1;
 /// Two quotients that are each within `AGREEMENT` of the truth differ by no more than this.
 const DISTANT_AGREEMENT: f64 = 2.0 * AGREEMENT;
+/// An increment that rises slowly does so by this factor. Its error then takes ten calibrations to go from 1e-9 to 1e-3.
+const RISE: f64 = 2.0;
 /// From this size on, the default increment of an angle spans many turns.
 const LARGE_PHASE: f64 = 100.0 / RELATIVE_INCREMENT;
 
@@ -52,6 +54,15 @@ fn unit(peak: f64) -> f64 {
     if peak > 0.0 { peak } else { 1.0 }
 }
 
+/// The most that may follow this `factor` on a variable's increment. A term that was steep may be flat here only in
+/// passing, so an increment that has been too small for the variable's size rises slowly.
+fn ceiling(factor: f64, peak: f64) -> f64 {
+    let natural = peak.min(1.0);
+    // It is soon out of the rounding. But over many turns of a large phase, quotients can agree by chance.
+    let least = if peak > LARGE_PHASE { 0.0 } else { natural * COARSE / RELATIVE_INCREMENT };
+    if factor < natural { (RISE * factor).max(least) } else { f64::MAX }
+}
+
 impl Differences {
     /// Chooses the increments at an accepted state. `step` is the last step, or 0. An error that is
     /// invisible over one step is not worth a smaller increment.
@@ -62,9 +73,7 @@ impl Differences {
             let scale = Search::new(self, &mut field, at, class, step).run()?;
             for (factor, &peak) in self.scales.iter_mut().zip(self.peaks.iter()) {
                 if class_of(peak) == class {
-                    // Over many turns of a large phase, quotients can agree by chance. So its increment rises slowly.
-                    let is_phase = peak > LARGE_PHASE && RELATIVE_INCREMENT * *factor < COARSE;
-                    let scale = if is_phase { scale.min(TRIAL_RATIO * *factor) } else { scale };
+                    let scale = scale.min(ceiling(*factor, peak));
                     *factor = if may_shrink { scale } else { scale.max(*factor) };
                 }
             }
