@@ -34,10 +34,14 @@ SURFACES(both_at_zero) { return g[0] = y[0], g[1] = y[2], 0; }
 
 static void two_relays_in_step_have_a_delay_each(void) {
     Model model = {4, two_relays, two_relays_jacobian, {1, .5, .3, .8}, 0, 0};
-    EACH_WAY("two relays", 0) {
-        const Found found = run(&model, jacobian, 2 * declared, both_at_zero, 200, 2000, counts);
-        OK(found.status);
-        AT_MOST(largest_gap(found.exponents, (double[]){0, -.426, -.680, -.854}, 4), 2e-3);
+    /* Rounding decides which of the two switches first. */
+    for (int start = 0; start < (is_brief() ? 1 : 8); start++) {
+        model.y0[1] = .5 + .01 * start;
+        EACH_WAY("two relays", 0) {
+            const Found found = run(&model, jacobian, 2 * declared, both_at_zero, 200, 2000, counts);
+            OK(found.status);
+            AT_MOST(largest_gap(found.exponents, (double[]){0, -.426, -.680, -.854}, 4), 1e-3);
+        }
     }
 }
 

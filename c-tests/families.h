@@ -298,13 +298,76 @@ FAMILY(zigzag) {
     s->c = 1 - s->a - s->b, s->exact[0] = -s->a * log(s->a) - s->b * log(s->b) - s->c * log(s->c);
 }
 
+/* As `forced`, with a term that is steep near the top of each swing, and flat for the rest. */
+EQUATIONS(diode_equations) {
+    const double goal = 2 * sin(s->w * t), current = s->b * exp(20 * (x[0] - 2));
+    d[0] = 2 * s->w * cos(s->w * t) - (x[0] - goal) - (current - s->b * exp(20 * (goal - 2)));
+    a[0][0] = -1 - 20 * current;
+}
+
+/* The mean of exp(40 sin t - 40) is exp(-40) I0(40). */
+FAMILY(diode) {
+    s->n = 1, s->equations = diode_equations;
+    s->b = uniform(random, 0.3, 2);
+    s->w = uniform(random, 1, 3);
+    s->period = 2 * PI / s->w, s->exact[0] = -1 - 20 * s->b * 0.06327828;
+}
+
+/* Pulse-width modulation: a source is on while a ramp is above x. The second variable is driven. */
+EQUATIONS(ramp_equations) {
+    const double phase = t / s->period - floor(t / s->period);
+    d[0] = s->a * (4 * phase - 2 > x[0]) - x[0], d[1] = x[0] - s->c * x[1];
+    a[0][0] = -1, a[1][0] = 1, a[1][1] = -s->c;
+}
+
+FAMILY(ramp) {
+    s->n = 2, s->equations = ramp_equations;
+    s->a = uniform(random, 0.5, 1);
+    s->c = uniform(random, 3, 4);
+    s->period = uniform(random, 1.4, 2);
+    /* The value at which the cycle meets the ramp. */
+    double x = 0;
+    for (int k = 0; k < 100; k++) {
+        const double off = (x + 2) * s->period / 4;
+        x = (s->a + (x - s->a) * exp(off - s->period)) * exp(-off);
+    }
+    s->exact[0] = -1 + log(1 - s->a / (4 / s->period + x)) / s->period, s->exact[1] = -s->c;
+}
+
+/* Newton's method for x^2 + 1 = 0 doubles an angle. Its orbit has a heavy tail, far from the pole that stretches it. */
+EQUATIONS(newton_equations) { d[0] = (x[0] - 1 / x[0]) / 2, a[0][0] = (1 + 1 / (x[0] * x[0])) / 2; }
+
+FAMILY(newton) {
+    s->n = 1, s->is_map = 1, s->equations = newton_equations, s->duration = 20000, s->is_statistical = 1, s->exact[0] = log(2);
+}
+
+/* Three tent maps that are coupled so strongly that they keep step. The coupling has the eigenvalues 1, 1 - b and 1 - 3b. */
+EQUATIONS(chain_equations) {
+    const double coupling[3][3] = {{1 - s->b, s->b, 0}, {s->b, 1 - 2 * s->b, s->b}, {0, s->b, 1 - s->b}};
+    for (int i = 0; i < 3; i++) {
+        d[i] = 0;
+        for (int j = 0; j < 3; j++) {
+            d[i] += coupling[i][j] * s->a * smaller(x[j], 1 - x[j]);
+            a[i][j] = coupling[i][j] * s->a * (x[j] < 0.5 ? 1 : -1);
+        }
+    }
+}
+
+FAMILY(chain) {
+    s->n = 3, s->is_map = 1, s->equations = chain_equations, s->duration = 20000;
+    s->a = uniform(random, 1.42, 1.48);
+    s->b = uniform(random, 0.42, 0.48);
+    s->exact[0] = log(s->a), s->exact[1] = log(s->a * (1 - s->b)), s->exact[2] = log(s->a * (3 * s->b - 1));
+}
+
 static const struct { const char *name; void (*draw)(System *, uint64_t *); } FAMILIES[] = {
     {"hopf", hopf},     {"stiff-hopf", stiff_hopf},     {"cascade", cascade},     {"stiff-cascade", stiff_cascade},
     {"forced", forced}, {"stiff-forced", stiff_forced}, {"relay", relay},         {"contact", contact},
     {"neuron", neuron}, {"pulse", pulse},               {"tent", tent},           {"sawtooth", sawtooth},
     {"torus", torus},   {"skew-tent", skew_tent},       {"lorenz", chaos},
     {"rest", rest},     {"layer", layer},               {"kicked", kicked},       {"fold", fold},
-    {"zigzag", zigzag},
+    {"zigzag", zigzag}, {"diode", diode},               {"ramp", ramp},           {"newton", newton},
+    {"chain", chain},
 };
 
 static inline int descending(const void *a, const void *b) { return (int)sign(*(const double *)b - *(const double *)a); }

@@ -161,7 +161,7 @@ impl Events {
         &mut self,
         site: &mut Site,
         signal: Signal,
-        found: Discontinuity,
+        mut found: Discontinuity,
         length: f64,
         past: f64,
     ) -> Result<Finding> {
@@ -178,6 +178,13 @@ impl Events {
             // Without a state, the line is the orbit.
             self.aim(site, (signal, 0.0), distance, if !self.has_state() { 0.0 } else { shortfall }, past);
             return Ok(if signal == Signal::Matrix { Finding::Ahead } else { Finding::MayJump });
+        }
+        // The search takes the plainest row, and another may jump first, as in units that have all but synchronised.
+        while signal == Signal::Field
+            && let Some(earlier) = self.search(site, signal, found.before, (1, false))?
+            && (earlier.shape == Shape::Jump && earlier.row != found.row && earlier.before.abs() < found.before.abs())
+        {
+            found = earlier;
         }
         // A discontinuity may lie on a surface that has been declared.
         let is_unnamed = signal != Signal::Events && self.has_declared();
