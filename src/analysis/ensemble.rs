@@ -2,8 +2,8 @@
 //! handle.
 
 use super::spectrum::{end_of_run, has_collapsed};
-use super::verification::is_badly_scaled;
 use super::verification::pulses::{self, Chord};
+use super::verification::{LOOSE, is_badly_scaled};
 use crate::drivers::{Job, LARGEST_N_IN_LANES, run_in_lanes, whole_steps};
 use crate::error::{Error, Result, require_size};
 use crate::problem::{BatchSystem, Instant, Member, Points, Stop, System};
@@ -131,10 +131,12 @@ fn run(
                 .iter_mut()
                 .zip(states[0].iter().zip(y))
                 .for_each(|(size, (start, end))| *size = start.abs().max(end.abs()));
+            // So is their error test, for a variable that is small all along.
+            let is_loose = dt.is_none() && sizes.iter().any(|&size| size > 0.0 && LOOSE * size < 1.0);
             let at = Instant { t: goals[1] - dt.unwrap_or(0.0), y };
-            match is_in_doubt
-                .and_then(|is_in_doubt| Ok(is_in_doubt || is_badly_scaled(system.call_table(), at, &sizes)?))
-            {
+            match is_in_doubt.and_then(|is_in_doubt| {
+                Ok(is_in_doubt || is_loose || is_badly_scaled(system.call_table(), at, &sizes)?)
+            }) {
                 Ok(false) => {}
                 Err(Error::Stopped { .. }) => return Err(Stop),
                 // A single run will see to it.

@@ -22,7 +22,7 @@ mod stretch;
 
 pub use cancellation::HIDDEN_TERMS;
 pub use ranges::Ranges;
-pub use scaling::is_badly_scaled;
+pub use scaling::{LOOSE, is_badly_scaled};
 
 use crate::control::nearby::Nearby;
 use crate::error::{Doubt, Error, JacobianReport, Result};
@@ -161,9 +161,12 @@ impl Verification {
         self.recent_steps.note(run);
         if steps >= self.extents_due {
             self.extents_due = (EXTENTS_SPREAD * steps).max(steps + 2);
-            cancellation::widen(system.call_table(), at, &mut self.ranges)?;
+            cancellation::widen(system.call_table(), at, steps, &mut self.ranges)?;
             let is_judged = self.minds_units && steps >= STEPS_BEFORE_SCALING;
-            if is_judged && is_badly_scaled(system.call_table(), at, self.ranges.extents())? {
+            if is_judged
+                && (is_badly_scaled(system.call_table(), at, self.ranges.extents())?
+                    || scaling::is_loosely_held(system.call_table(), at, &self.ranges, settings)?)
+            {
                 self.is_badly_scaled = true;
                 self.fail(run);
             }

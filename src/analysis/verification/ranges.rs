@@ -46,6 +46,15 @@ impl Ranges {
         magnitude(self.most[i].max(-self.least[i]))
     }
 
+    pub fn keeps_sign(&self, i: usize) -> bool {
+        self.least[i] >= 0.0 || self.most[i] <= 0.0
+    }
+
+    /// The value that lies this `share` of the way from the least of variable `i` to its most.
+    pub fn at_share(&self, i: usize, share: f64) -> f64 {
+        self.least[i] + share * self.width(i)
+    }
+
     /// The widths, from which the system's own units come. A variable that has hardly moved has its size instead.
     pub fn extents(&self) -> &[f64] {
         &self.extents

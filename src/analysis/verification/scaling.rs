@@ -2,11 +2,16 @@
 //!
 //! The high modes of a spectral model are tiny, and so are their effects. But where a tiny variable drives a large one,
 //! the Jacobian has an entry as large as their ratio. It magnifies the errors that Q is allowed, and those of differences.
+//! And a variable that lies below its atol is integrated only as well as the steps happen to allow. The error test of Q
+//! makes up for that while f is about quadratic in it, but not where a term is flat for most of the way.
 
+use super::ranges::Ranges;
 use crate::error::{Error, Result};
 use crate::frame::generic_column;
 use crate::numbers::largest;
-use crate::problem::{CallTable, Instant, Stop};
+use crate::problem::{CallTable, Instant, Stop, rounding_bound};
+use crate::record::Settings;
+use crate::record::settings::relative_floor;
 use qrflow_kernels::memory::Buffer;
 
 /// An entry that is this many times the rate of its row leaves one digit of the default tolerance.
@@ -17,6 +22,47 @@ const DISPLACEMENT: f64 = 1e-5;
 const LEAST_SHARE: f64 = 1e-8;
 /// The line between small and large variables falls by at least this factor from one trial to the next.
 const FALL: f64 = 32.0;
+/// A variable is *loose* if its tolerance is this many times what rtol would give for its extent.
+pub const LOOSE: f64 = 1e3;
+/// A row is *bent* if its third difference over a variable's range is this share of its change over all ranges.
+const BENT: f64 = 1e-2;
+/// This bounds the cost. With more variables, some are moved together.
+const MOST_GROUPS: usize = 32;
+
+/// Whether f is bent over the range of a loose variable, `at` a point of the orbit.
+pub fn is_loosely_held(mut system: CallTable, at: Instant, ranges: &Ranges, settings: &Settings) -> Result<bool> {
+    let is_loose = |&i: &usize| {
+        let relative = if ranges.keeps_sign(i) { relative_floor(settings.rtol) * ranges.peak(i) } else { f64::MAX };
+        ranges.width(i) > 0.0 && settings.atol_of(i).min(relative) > LOOSE * settings.rtol * ranges.extents()[i]
+    };
+    let n = at.y.len();
+    if settings.rtol == 0.0 || !(0..n).any(|i| is_loose(&i)) {
+        return Ok(false);
+    }
+    let vector = || Buffer::zeroed(n);
+    let [mut moved, mut f, mut change, mut third] = [vector()?, vector()?, vector()?, vector()?];
+    // Writes a weighted sum of f at equally spaced points across the ranges of the variables that move.
+    let mut combine = |moves: &dyn Fn(usize) -> bool, weights: &[f64], sum: &mut [f64]| {
+        sum.fill(0.0);
+        for (k, weight) in weights.iter().enumerate() {
+            let share = k as f64 / (weights.len() - 1) as f64;
+            (0..n).for_each(|i| moved[i] = if moves(i) { ranges.at_share(i, share) } else { at.y[i] });
+            system.field(Instant { t: at.t, y: &moved }, &mut f).map_err(|Stop| Error::Stopped { t: at.t })?;
+            sum.iter_mut().zip(f.iter()).for_each(|(sum, f)| *sum += weight * f);
+        }
+        Ok::<_, Error>(())
+    };
+    combine(&|_| true, &[-1.0, 1.0], &mut change)?;
+    // A transform spreads the rounding of the largest rows over all.
+    let rounding = rounding_bound(largest(&change));
+    for group in (0..n.min(MOST_GROUPS)).filter(|&group| (group..n).step_by(MOST_GROUPS).any(|i| is_loose(&i))) {
+        combine(&|i| i % MOST_GROUPS == group && is_loose(&i), &[-1.0, 3.0, -3.0, 1.0], &mut third)?;
+        if third.iter().zip(change.iter()).any(|(third, change)| third.abs() > BENT * change.abs() + rounding) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
 
 /// Whether small variables drive far larger ones, `at` a point of an orbit with these `extents`.
 pub fn is_badly_scaled(mut system: CallTable, at: Instant, extents: &[f64]) -> Result<bool> {

@@ -41,8 +41,11 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         }
     }
 
-    /// Goes back to plain quotients, once f has been smooth for long enough.
+    /// Goes back to plain quotients, once f has been smooth for long enough and no layer lies ahead.
     pub fn relax_differences(&mut self) -> Result<()> {
+        if self.control.events.is_near(self.record.clock.t) {
+            return Ok(());
+        }
         let (stopped, store) = (self.stopped(), &mut self.control.store);
         let Some(differences) = &mut store.differences else { return Ok(()) };
         let at = Instant { t: self.record.clock.t, y: self.integrator.y() };
