@@ -1,13 +1,14 @@
 //! The common case in one call.
 
+use super::verification::Verification;
 use super::verification::pulses::{self, Chord};
-use super::verification::{Verification, seems_lost_at_start};
 use crate::error::{Doubt, Error, Result, require};
 use crate::method::{Method, Pair};
 use crate::problem::{CallTable, Instant, Kind, Stop, System};
 use crate::record::{STIFFNESS_PERIOD, Settings};
 use crate::run::Run;
 use crate::solver::Solver;
+use crate::task::Task;
 use qrflow_kernels::memory::Buffer;
 
 /// Lyapunov exponents with their standard errors.
@@ -147,12 +148,20 @@ fn refuse_stiffness(run: &Run, settings: &Settings, end: f64) -> Result<u64> {
     Ok(STIFFNESS_PERIOD.max(record.statistics.steps / 4))
 }
 
-/// Keeps the columns that only seemed annihilated.
+/// In very unlike units, generic columns are parallel to rounding after a map's first step, and seem annihilated.
+/// A singular map would have annihilated them again once they had aligned, which takes a step for each.
 fn forgive_first_steps(run: &mut Run) {
-    for j in 0..run.task().p {
-        if seems_lost_at_start(run, j) {
-            run.record_mut().growth.columns[j].lost_at = f64::NEG_INFINITY;
-        }
+    let (Task { p, kind: Kind::Map(dt), .. }, t) = (run.task(), run.record().clock.t) else { return };
+    let aligned = dt * p as f64;
+    for column in run
+        .record_mut()
+        .growth
+        .columns
+        .iter_mut()
+        .skip(1)
+        .filter(|column| column.lost_at <= aligned && t > 2.0 * aligned)
+    {
+        column.lost_at = f64::NEG_INFINITY;
     }
 }
 

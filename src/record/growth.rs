@@ -57,11 +57,6 @@ impl ColumnGrowth {
         self.lost_at > self.origin.t
     }
 
-    /// Whether it was annihilated within this `time` of joining the run, and not since.
-    pub fn was_lost_within(&self, time: f64) -> bool {
-        self.lost_at.is_finite() && self.lost_at <= self.past.t + time
-    }
-
     /// Growth per unit of elapsed time, or `None` if none has elapsed.
     pub fn average(&self, since: Mark, t: f64) -> Option<f64> {
         if self.lost_at > since.t {

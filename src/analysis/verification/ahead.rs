@@ -3,7 +3,8 @@
 use super::pulses::{self, Chord};
 use super::{Verification, is_dear};
 use crate::error::{Doubt, Error, Result};
-use crate::problem::{Kind, System};
+use crate::numbers::largest;
+use crate::problem::{Form, Kind, System};
 use crate::record::Settings;
 use crate::run::Run;
 use crate::solver::Solver;
@@ -19,6 +20,8 @@ const MOST_STEPS: f64 = 3000.0;
 const UNBOUNDED: f64 = 1e100;
 /// A pulse is held against points a step to either side, so a scan needs a line of several steps.
 const LEAST_CHORD: f64 = 8.0;
+/// In units that are this far apart, a step can leave columns parallel to within the rounding of its products.
+const PARALLEL: f64 = 1e12;
 
 impl<S: System> Solver<S> {
     /// Compares the tangent flow over a stretch ahead with orbits that start nearby, and returns their relative
@@ -70,7 +73,7 @@ impl<S: System> Solver<S> {
                 }
                 verification.finish(&run, system, settings)
             };
-            let outcome = look_ahead();
+            let outcome = look_ahead().and_then(|()| refuse_lone_loss(&run, t, verification.ranges.extents()));
             *discrepancy = verification.discrepancy;
             for (i, (y, &end)) in drifted.iter_mut().zip(run.state()).enumerate() {
                 *y = if (end - *y).abs() >= verification.ranges.width(i) { end } else { *y };
@@ -106,6 +109,19 @@ impl<S: System> Solver<S> {
         }
         verdict
     }
+}
+
+/// Refuses an annihilated column if these `extents` can explain it, unless the run `ahead` of `t` confirms it.
+fn refuse_lone_loss(ahead: &Run, t: f64, extents: &[f64]) -> Result<()> {
+    let (most, task, record) = (largest(extents), ahead.task(), ahead.record());
+    let is_graded = extents.iter().any(|&extent| extent > 0.0 && extent * PARALLEL < most);
+    // A map's differences can lose one now and then, so only its latest step counts.
+    let since = match (task.kind, task.form) {
+        (Kind::Map(dt), Form::Field) => record.clock.t - 0.5 * dt,
+        _ => t,
+    };
+    let is_lone = record.growth.columns.iter().skip(1).any(|column| column.is_lost() && column.lost_at <= since);
+    if is_graded && is_lone { Err(Error::Unverified { t, doubt: Doubt::Units(1.0) }) } else { Ok(()) }
 }
 
 /// Refuses a map that stands on a repelling point `ahead`, if its growth so far shows that it came from elsewhere.

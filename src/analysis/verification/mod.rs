@@ -99,14 +99,6 @@ fn is_dear(run: &Run) -> bool {
     run.task().n > LARGE && run.is_implicit()
 }
 
-/// In very unlike units, generic columns are parallel to rounding after a map's first step, and seem annihilated.
-/// A singular map would have annihilated column `j` again once they had aligned, which takes a step for each.
-pub fn seems_lost_at_start(run: &Run, j: usize) -> bool {
-    let (Kind::Map(dt), column) = (run.task().kind, &run.record().growth.columns[j]) else { return false };
-    let aligning = dt * run.task().p as f64;
-    j > 0 && column.was_lost_within(aligning) && run.record().clock.t > column.past.t + 2.0 * aligning
-}
-
 impl Verification {
     /// For a run that has a field, and will last for this `duration`. If it `minds_units`, bad [`scaling`] fails the run.
     pub fn new(run: &Run, settings: &Settings, duration: f64, minds_units: bool) -> Result<Self> {
@@ -306,15 +298,12 @@ impl Verification {
             self.recent_steps.check(run, system, settings)?;
         }
         let (task, t) = (run.task(), run.record().clock.t);
-        let are_unlike = Units::are_unlike(self.ranges.extents());
-        let is_falsely_lost = |j: usize| run.record().growth.columns[j].is_lost() && seems_lost_at_start(run, j);
         let doubt = match (self.failed_at, task.kind, task.form) {
-            (None, ..) if are_unlike && (0..task.p).any(is_falsely_lost) => Doubt::Units(1.0),
             // The differences of a map are nearby orbits themselves, and no better than these.
             (None, Kind::Map(_), Form::Field) if self.evidence.blindness > 0 => Doubt::Rounding,
             (None, ..) => return Ok(()),
             (_, Kind::Flow, _) if settings.fixed_step > 0.0 => Doubt::FixedStep(self.discrepancy),
-            _ if are_unlike => Doubt::Units(self.discrepancy),
+            _ if Units::are_unlike(self.ranges.extents()) => Doubt::Units(self.discrepancy),
             (_, _, Form::Field) => Doubt::Differences(self.discrepancy),
             _ => Doubt::Surface(self.discrepancy),
         };
