@@ -20,7 +20,7 @@ const ASYMMETRY: f64 = 10.0 * RELATIVE_INCREMENT;
 const PART: f64 = GOLDEN_RATIO;
 /// Up to this ratio of a second difference to the first, an extrapolated quotient is good to its square or better.
 const GENTLE: f64 = 1e-3;
-/// A one-sided quotient stands if that at the next increment is within this share. It is good to 1e-8 at a kink.
+/// An unconfirmed quotient stands if that at the next increment is within this share. It is good to 1e-8 at a kink.
 const CONFIRMED: f64 = 1e-6;
 /// Otherwise the increment falls by this factor, at most this many times, which takes it to the rounding of 1. Below that,
 /// terms that cancel are lost.
@@ -64,8 +64,8 @@ impl Side {
 /// How far a quotient is to be trusted. The values are those that are stored.
 const SETTLED: f64 = 0.0;
 const IN_DOUBT: f64 = 1.0;
-/// One side is straight and the other is not. So is a kink, but also a side with an inflection at just the right place.
-const ONE_SIDED: f64 = 2.0;
+/// It looks right, but may do so by chance: a side with an inflection at just the right place is as straight as a kink's.
+const UNCONFIRMED: f64 = 2.0;
 /// Both sides are straight, but the increment is too wide to tell on which of them the point lies.
 const TOO_WIDE: f64 = 3.0;
 
@@ -75,14 +75,15 @@ fn best_slope([forth, back]: [Side; 2], centre: f64, rounding: f64) -> (f64, f64
     let is_within = |side: Side, ratio: f64| side.bend() <= ratio * side.whole.abs() + rounding;
     let straighter = if forth.bend() <= back.bend() || back.bend().is_nan() { forth } else { back };
     let (part, whole) = (forth.part + back.part, forth.whole + back.whole);
-    // A parabola, however flat it is at the point, has the same central quotient at both increments. So has a kink at
+    // An even term, however flat it is at the point, leaves the same central quotient at both increments. So does a kink at
     // the very point, but its sides are straight and their slopes differ. For x⁴ they differ by twice the bend.
-    let is_kink = (forth.slope() - back.slope()).abs() > 4.0 * straighter.bend() + rounding;
-    let is_parabola = !is_kink && (PART * whole - part).abs() <= ASYMMETRY * straighter.bend();
+    let agree_to = |bends: f64| (forth.slope() - back.slope()).abs() <= bends * straighter.bend() + rounding;
+    let is_even = agree_to(4.0) && (PART * whole - part).abs() <= ASYMMETRY * straighter.bend();
     let is_gentle = is_within(forth, GENTLE) && is_within(back, GENTLE);
-    if is_parabola || (is_gentle && (forth.slope() - back.slope()).abs() <= straighter.bend() + rounding) {
-        // This is Richardson's extrapolation of the two central quotients.
-        return ((part / PART - PART * PART * whole) / (2.0 - 2.0 * PART * PART), SETTLED);
+    if is_even || (is_gentle && agree_to(1.0)) {
+        // This is Richardson's extrapolation of the two central quotients. A kink on each side can pass for x⁴.
+        let trust = if is_gentle || agree_to(GENTLE) { SETTLED } else { UNCONFIRMED };
+        return ((part / PART - PART * PART * whole) / (2.0 - 2.0 * PART * PART), trust);
     }
     // Where f changes by more than itself, a kink that seems to lie at the point may be the whole orbit away from it.
     let change = forth.whole.abs().max(back.whole.abs());
@@ -90,7 +91,7 @@ fn best_slope([forth, back]: [Side; 2], centre: f64, rounding: f64) -> (f64, f64
     let trust = match (is_gentle, is_within(straighter, ASYMMETRY)) {
         (true, _) if is_too_wide => TOO_WIDE,
         (true, _) => SETTLED,
-        (false, true) => ONE_SIDED,
+        (false, true) => UNCONFIRMED,
         (false, false) => IN_DOUBT,
     };
     (straighter.slope(), trust)
@@ -179,7 +180,7 @@ impl Stencil<'_> {
                 let back = Side { part: centre[i] - near_behind[i], whole: centre[i] - behind[i] };
                 let rounding = self.rounding[i];
                 let (slope, trust) = best_slope([forth, back], centre[i], rounding);
-                if *doubt == ONE_SIDED && (slope - out[i] * delta).abs() <= CONFIRMED * slope.abs() + rounding {
+                if *doubt == UNCONFIRMED && (slope - out[i] * delta).abs() <= CONFIRMED * slope.abs() + rounding {
                     *doubt = SETTLED;
                     continue;
                 }
