@@ -50,7 +50,8 @@ impl NoiseEstimator {
     ) -> Result<&[f64], Stop> {
         self.noise.fill(0.0);
         for (k, weight) in FOURTH_DIFFERENCE.into_iter().enumerate() {
-            let tau = k as f64 * SPACING * h;
+            // The points must climb the stairs of t's rounding, however short the step is.
+            let tau = k as f64 * (SPACING * h.abs()).max(rounding_bound(from.t)).copysign(h);
             for (i, ((point, y), velocity)) in self.point.iter_mut().zip(from.y).zip(velocity).enumerate() {
                 // A variable that is all but at rest must still climb the stairs of its own rounding.
                 let drift = k as f64 * rounding_bound(*y) * (0.5 + (GOLDEN_RATIO * (i + 1) as f64).fract());
