@@ -102,6 +102,12 @@ fn reach(column: &[f64], sizes: &[f64]) -> f64 {
     known.zip(column).fold(f64::INFINITY, |least, (size, entry)| least.min(size / entry.abs()))
 }
 
+/// A variable's start in one of two orbits, which lie `shift` to either side. Where that would take one through 0, both
+/// are moved out, since models often clip a species that has died out.
+fn displaced(y: f64, shift: f64) -> f64 {
+    if shift.abs() <= y.abs() { y + shift } else { y + (shift + shift.abs().copysign(y)) }
+}
+
 impl Nearby {
     pub fn new(n: usize) -> std::result::Result<Self, OutOfMemory> {
         let mut generic = Buffer::zeroed(n)?;
@@ -154,7 +160,7 @@ impl Nearby {
     ) -> Result<f64> {
         std::mem::swap(&mut self.image, &mut self.coarser);
         for (y, delta) in [(&mut self.image, delta), (&mut self.behind, -delta)] {
-            y.iter_mut().zip(start.iter().zip(column)).for_each(|(y, (start, x))| *y = start + delta * x);
+            y.iter_mut().zip(start.iter().zip(column)).for_each(|(y, (&start, x))| *y = displaced(start, delta * x));
             if !orbit(y)? {
                 y.fill(f64::NAN);
             }

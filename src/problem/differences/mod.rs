@@ -13,6 +13,7 @@ mod calibration;
 mod safeguarded;
 mod selection;
 mod sparse;
+mod stencil;
 mod uniform;
 
 pub use selection::TRIAL_RATIO;

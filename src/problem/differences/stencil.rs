@@ -1,0 +1,189 @@
+//! One difference quotient that straddles no jump, wrap, kink or steep layer.
+//!
+//! The second difference f(y + δx) − 2f(y) + f(y − δx) shows all of these. A row in which it is large gets two more points.
+//! Its quotient is then taken on the straighter side, or again with a smaller increment if neither side is straight.
+
+use super::{CountedField, Differences, GOLDEN_RATIO, RELATIVE_INCREMENT};
+use crate::problem::{Instant, Stop, rounding_bound};
+
+/// A quotient may straddle a jump or a kink if its two halves differ by this fraction. For a smooth f they
+/// differ by about `RELATIVE_INCREMENT`. Without this test, `differences_cross_wraps_and_kinks` fails.
+const ASYMMETRY: f64 = 10.0 * RELATIVE_INCREMENT;
+/// The share of the increment at which the inner points lie. At a half, a sawtooth would look straight every other time.
+const PART: f64 = GOLDEN_RATIO;
+/// Up to this ratio of a second difference to the first, an extrapolated quotient is good to its square or better.
+pub const GENTLE: f64 = 1e-3;
+/// An unconfirmed quotient stands if that at the next increment is within this share. It is good to 1e-8 at a kink.
+const CONFIRMED: f64 = 1e-6;
+/// Otherwise the increment falls by this factor, at most this many times, which takes it to the rounding of 1. Below that,
+/// terms that cancel are lost.
+const SHRINK: f64 = 8.0;
+const MOST_SHRINKS: i32 = 12;
+/// A variable that is smaller than this has no size that an increment could follow, as that would underflow.
+const LEAST_SIZE: f64 = 1e-290;
+/// The point's rounding is measured over a hundred units in its last place, and counts as ten.
+const POINT_ROUNDING: f64 = 0.1;
+
+/// Whether the second difference of three values of f is within this `ratio` of the first, or is rounding.
+pub fn is_symmetric([behind, centre, ahead]: [f64; 3], ratio: f64) -> bool {
+    ((ahead - centre) - (centre - behind)).abs() <= 0.5 * ratio * (ahead - behind).abs() + rounding_bound(centre)
+}
+
+/// The changes of one row of f over the share `PART` of an increment and over all of it, on one side of the point.
+#[derive(Clone, Copy)]
+struct Side {
+    part: f64,
+    whole: f64,
+}
+
+impl Side {
+    fn bend(self) -> f64 {
+        (PART * self.whole - self.part).abs() / (2.0 * PART * (1.0 - PART))
+    }
+
+    /// The change that the tangent would make, by the one-sided formula of second order.
+    fn slope(self) -> f64 {
+        (self.part - PART * PART * self.whole) / (PART * (1.0 - PART))
+    }
+}
+
+/// How far a quotient is to be trusted. These are numbers, so that they fit in a vector of scratch.
+const SETTLED: f64 = 0.0;
+const IN_DOUBT: f64 = 1.0;
+/// It looks right, but may do so by chance: a side with an inflection at just the right place is as straight as a kink's.
+const UNCONFIRMED: f64 = 2.0;
+/// Both sides are straight, but the increment is too wide to tell on which of them the point lies.
+const TOO_WIDE: f64 = 3.0;
+
+/// The change that the tangent would make over the increment, and how far that is to be trusted. The row has the value
+/// `centre` at the point. If the side behind `passes_zero`, a kink at the point is taken for the clipping of a variable.
+fn best_slope([forth, back]: [Side; 2], centre: f64, rounding: f64, passes_zero: bool) -> (f64, f64) {
+    let is_within = |side: Side, ratio: f64| side.bend() <= ratio * side.whole.abs() + rounding;
+    let is_forth = forth.bend() <= back.bend() || back.bend().is_nan() || (passes_zero && is_within(forth, GENTLE));
+    let straighter = if is_forth { forth } else { back };
+    let (part, whole) = (forth.part + back.part, forth.whole + back.whole);
+    // An even term, however flat it is at the point, leaves the same central quotient at both increments. So does a kink at
+    // the very point, but its sides are straight and their slopes differ. For x⁴ they differ by twice the bend.
+    let agree_to = |bends: f64| (forth.slope() - back.slope()).abs() <= bends * straighter.bend() + rounding;
+    let is_even = agree_to(4.0) && (PART * whole - part).abs() <= ASYMMETRY * straighter.bend();
+    let is_gentle = is_within(forth, GENTLE) && is_within(back, GENTLE);
+    if is_even || (is_gentle && agree_to(1.0)) {
+        // This is Richardson's extrapolation of the two central quotients. A kink on each side can pass for x⁴.
+        let trust = if is_gentle || agree_to(GENTLE) { SETTLED } else { UNCONFIRMED };
+        return ((part / PART - PART * PART * whole) / (2.0 - 2.0 * PART * PART), trust);
+    }
+    // Where f changes by more than itself, a kink that seems to lie at the point may be the whole orbit away from it.
+    let change = forth.whole.abs().max(back.whole.abs());
+    let is_too_wide = centre != 0.0 && change > centre.abs() && (forth.whole - back.whole).abs() > GENTLE * change;
+    let trust = match (is_gentle, is_within(straighter, ASYMMETRY)) {
+        (true, _) if is_too_wide => TOO_WIDE,
+        (true, _) => SETTLED,
+        (false, true) => UNCONFIRMED,
+        (false, false) => IN_DOUBT,
+    };
+    (straighter.slope(), trust)
+}
+
+/// The scratch of one quotient.
+pub struct Stencil<'a> {
+    pub shifted: &'a mut [f64],
+    /// f at the point itself, if jumps must be avoided.
+    pub centre: Option<&'a [f64]>,
+    /// f at these multiples of the increment: 1, −1, `PART` and −`PART`.
+    pub values: [&'a mut [f64]; 4],
+    /// How far each row's quotient is to be trusted.
+    pub doubts: &'a mut [f64],
+    /// The change in each row that may be mere rounding.
+    pub rounding: &'a mut [f64],
+    pub has_met_kink: &'a mut bool,
+}
+
+impl Stencil<'_> {
+    /// Takes f at `delta` along x on both sides, into the values from the `first` on.
+    fn evaluate(
+        &mut self,
+        field: &mut CountedField,
+        at: Instant,
+        (x, delta): (&[f64], f64),
+        first: usize,
+    ) -> Result<(), Stop> {
+        Differences::shifted_field(field, self.shifted, at, (x, delta), self.values[first])?;
+        Differences::shifted_field(field, self.shifted, at, (x, -delta), self.values[first + 1])
+    }
+
+    /// Adds what the rounding of the point itself does to each row. Without that, the increments would shrink until a
+    /// variable with an offset no longer moves, and the quotient would lack its term. A jump may lie on one side.
+    fn measure_rounding(&mut self, field: &mut CountedField, at: Instant, centre: &[f64]) -> Result<(), Stop> {
+        let [ahead, behind, x, _] = &mut self.values;
+        for (i, (x, &y)) in x.iter_mut().zip(at.y).enumerate() {
+            *x = rounding_bound(y) * (0.5 + (GOLDEN_RATIO * i as f64).fract());
+        }
+        Differences::shifted_field(field, self.shifted, at, (x, 1.0), ahead)?;
+        Differences::shifted_field(field, self.shifted, at, (x, -1.0), behind)?;
+        for (i, rounding) in self.rounding.iter_mut().enumerate() {
+            let change = (ahead[i] - centre[i]).abs().min((behind[i] - centre[i]).abs());
+            *rounding += if change.is_finite() { POINT_ROUNDING * change } else { 0.0 };
+        }
+        Ok(())
+    }
+
+    /// J x, from a displacement of x · `delta`. If that is more than a variable, x must take it away from 0.
+    pub fn quotient(
+        &mut self,
+        field: &mut CountedField,
+        at: Instant,
+        (x, mut delta): (&[f64], f64),
+        out: &mut [f64],
+    ) -> Result<(), Stop> {
+        self.evaluate(field, at, (x, delta), 0)?;
+        let [ahead, behind, ..] = &self.values;
+        (0..out.len()).for_each(|i| out[i] = (ahead[i] - behind[i]) * (0.5 / delta));
+        let Some(centre) = self.centre else { return Ok(()) };
+        for (i, doubt) in self.doubts.iter_mut().enumerate() {
+            // At the very middle of a layer f is symmetric too, but changes by a good part of itself.
+            let is_steep = (ahead[i] - behind[i]).abs() > GENTLE * centre[i].abs();
+            *doubt =
+                if is_steep || !is_symmetric([behind[i], centre[i], ahead[i]], ASYMMETRY) { IN_DOUBT } else { SETTLED };
+            self.rounding[i] = rounding_bound(centre[i]);
+        }
+        // The displacements at which the variables that move would come to 0.
+        let to_zero = || at.y.iter().zip(x).filter(|(_, x)| **x != 0.0).map(|(y, x)| (y / x).abs());
+        for shrinks in 0..=MOST_SHRINKS {
+            if self.doubts.iter().all(|&doubt| doubt == SETTLED) {
+                break;
+            }
+            if shrinks == 1 {
+                *self.has_met_kink = true;
+                self.measure_rounding(field, at, centre)?;
+            }
+            if shrinks > 0 {
+                // An increment that is too wide falls at once to that of the variables' own sizes.
+                let own = to_zero().filter(|size| (LEAST_SIZE..delta).contains(size)).reduce(f64::min);
+                delta = match own.filter(|_| self.doubts.contains(&TOO_WIDE)) {
+                    Some(size) => RELATIVE_INCREMENT * size,
+                    None => delta / SHRINK,
+                };
+                self.evaluate(field, at, (x, delta), 0)?;
+            }
+            self.evaluate(field, at, (x, PART * delta), 2)?;
+            let ([ahead, behind, near_ahead, near_behind], passes_zero) =
+                (&self.values, to_zero().any(|size| size < delta));
+            for (i, doubt) in self.doubts.iter_mut().enumerate().filter(|(_, doubt)| **doubt != SETTLED) {
+                let forth = Side { part: near_ahead[i] - centre[i], whole: ahead[i] - centre[i] };
+                let back = Side { part: centre[i] - near_behind[i], whole: centre[i] - behind[i] };
+                let rounding = self.rounding[i];
+                let (slope, trust) = best_slope([forth, back], centre[i], rounding, passes_zero);
+                if *doubt == UNCONFIRMED && (slope - out[i] * delta).abs() <= CONFIRMED * slope.abs() + rounding {
+                    *doubt = SETTLED;
+                    continue;
+                }
+                // A change that has sunk into rounding tells nothing, and the earlier quotient stands.
+                if shrinks == 0 || (trust != IN_DOUBT && slope.abs() > rounding) {
+                    out[i] = slope / delta;
+                }
+                *doubt = trust;
+            }
+        }
+        Ok(())
+    }
+}
