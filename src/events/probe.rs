@@ -57,6 +57,7 @@ pub struct Sampler {
     point: Buffer,
     values: Buffer,
     generic: Buffer,
+    scaled: Buffer,
     events: usize,
 }
 
@@ -64,7 +65,8 @@ impl Sampler {
     pub fn new(n: usize, events: usize) -> Result<Self, OutOfMemory> {
         let mut generic = Buffer::zeroed(n)?;
         generic_column(0, &mut generic);
-        Ok(Self { point: Buffer::zeroed(n)?, values: Buffer::zeroed(n.max(events))?, generic, events })
+        let (point, scaled) = (Buffer::zeroed(n)?, Buffer::zeroed(n)?);
+        Ok(Self { point, values: Buffer::zeroed(n.max(events))?, generic, scaled, events })
     }
 
     pub fn probe<'a, 'b>(&'a mut self, operator: &'a mut Operator<'b>) -> Probe<'a, 'b> {
@@ -82,14 +84,14 @@ impl Probe<'_, '_> {
     /// The signal at time `t`, and at the state whose entries `y` gives.
     #[inline]
     pub fn at(&mut self, signal: Signal, t: f64, y: impl Fn(usize) -> f64) -> Result<&[f64], Stop> {
-        let Sampler { point, values, generic, events } = &mut *self.sampler;
+        let Sampler { point, values, generic, scaled, events } = &mut *self.sampler;
         let point = &mut point[..if self.operator.store.form.has_field() { generic.len() } else { 0 }];
         point.iter_mut().enumerate().for_each(|(i, entry)| *entry = y(i));
         let at = Instant { t, y: point };
         let values = &mut values[..if signal == Signal::Events { *events } else { generic.len() }];
         match signal {
             Signal::Field => self.operator.field(at, values),
-            Signal::Matrix => self.operator.vector_product(at, generic, values),
+            Signal::Matrix => self.operator.balanced_product(at, generic, scaled, values),
             Signal::Events => self.operator.system.event_functions(at, values),
         }
         .map(|()| &*values)

@@ -124,6 +124,10 @@ impl Events {
             else {
                 continue;
             };
+            // The noise of differences passes for a layer. A true one shows in f, or fails the steps that meet it.
+            if found.shape == Shape::Layer && signal == Signal::Matrix && operator.store.differences.is_some() {
+                continue;
+            }
             let flight = [0.25 * step.copysign(length), floor(found.row) * step / Scanner::LEAST_EFFECT];
             if scanner.is_rounding(operator, source, found).map_err(stopped)?
                 || scanner.is_on_stairs(operator, source, found, flight).map_err(stopped)?

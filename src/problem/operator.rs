@@ -163,6 +163,16 @@ impl Operator<'_> {
         Ok(())
     }
 
+    /// The same, but differences give D⁻¹ADx, where D holds their increments. For Ax, the noise in the column of a tiny
+    /// variable would drown the rest, and each size of variable would cost a quotient of its own.
+    pub fn balanced_product(&mut self, at: Instant, x: &[f64], scratch: &mut [f64], z: &mut [f64]) -> Result<(), Stop> {
+        let Some(differences) = &self.store.differences else { return self.vector_product(at, x, z) };
+        scratch.iter_mut().enumerate().for_each(|(i, scaled)| *scaled = x[i] * differences.increment(i, 0.0));
+        self.packed_product(at, x.len(), scratch, z)?;
+        z.iter_mut().zip(x.iter().zip(&*scratch)).for_each(|(z, (x, scaled))| *z *= x / scaled);
+        Ok(())
+    }
+
     /// Z = AX for packed columns of length `n`, which may be of any size.
     pub fn packed_product(&mut self, at: Instant, n: usize, x: &[f64], z: &mut [f64]) -> Result<(), Stop> {
         let (frame, store) = (Frame { n, p: x.len() / n, ld: n }, &mut *self.store);

@@ -12,6 +12,8 @@ use crate::record::{Span, least_step};
 const START_GROWTH: f64 = 1.3;
 /// At that rate, this many steps grow by 1e14, which is nearly all the digits of t.
 const START_STEPS: u64 = 128;
+/// A variable that keeps falling does so by a factor of 2 or so in a step, so an increment that suited it serves for this many.
+const SHORT_PERIOD: u64 = 4;
 /// An implicit method's second trial has this length relative to its first. Any fraction serves that
 /// does not round as the first does.
 const SHORTER_TRIAL: f64 = 0.3;
@@ -25,8 +27,10 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         let (steps, clock) = (self.record.statistics.steps, &self.record.clock);
         // While the first steps grow quickly, so may the variables.
         let is_starting = steps < START_STEPS && clock.proposal > START_GROWTH * clock.last_size;
+        let is_due =
+            self.control.store.differences.as_ref().is_some_and(|differences| differences.is_due(steps, SHORT_PERIOD));
         // Beside a jump, calibration would fit the increments to that.
-        (is_starting || Differences::is_due(steps)) && !self.control.events.is_near(clock.t)
+        (is_starting || is_due) && !self.control.events.is_near(clock.t)
     }
 
     /// Follows an attempt whose error is too large for a smooth f. A kink may lie ahead, and an increment that

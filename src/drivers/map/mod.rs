@@ -12,7 +12,7 @@ use crate::error::{Cause, Error, Result, require};
 use crate::frame::{Basis, CarefulQr, Conditioning, Fill, Noise, factor_after_step, is_orthonormal};
 use crate::method::{Method, Pair};
 use crate::numbers::{larger, largest};
-use crate::problem::{Calls, Differences, Form, Instant, Operator, OperatorStore, Stop};
+use crate::problem::{Calls, Form, Instant, Operator, OperatorStore, Stop};
 use crate::record::{Growth, Record, SLIVER, Settings, least_step};
 use crate::task::Task;
 use qrflow_kernels::chart::Frame;
@@ -88,7 +88,8 @@ impl Map {
         let (stopped, store) = (|Stop| Error::Stopped { t: at.t }, &mut self.store);
         if let Some(differences) = &mut store.differences {
             differences.observe(at.y);
-            if Differences::is_due(record.statistics.steps) {
+            // A map may shrink a variable by any factor in one step.
+            if differences.is_due(record.statistics.steps, 1) {
                 differences.calibrate((&mut context.system, &mut store.calls.field), at, 1.0, true).map_err(stopped)?;
             }
         }

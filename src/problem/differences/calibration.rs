@@ -9,12 +9,14 @@
 //! 3. It starts from the default increment, or from a larger one if the rounding of f would drown that.
 //! 4. It tries ever smaller increments, to below the class's own size, and a [`Selection`] takes the
 //!    largest at which neighbouring quotients agree.
+//! 5. A variable that has *fallen* far below its peak may meet structure of f on its new scale, as at the half saturation of
+//!    a rate. The search goes on down to that scale, and what it finds there is kept as a *cap* on the increment.
 //!
 //! The noise of f is bounded here, and not measured, since a measurement needs a line on which f is
 //! smooth, and the length of such a line is what is being sought.
 
 use super::selection::{AGREEMENT, ROUGH_AGREEMENT, Selection, TRIAL_RATIO, Trial};
-use super::{COARSE, CountedField, Differences, GOLDEN_RATIO, RELATIVE_INCREMENT};
+use super::{COARSE, CountedField, Differences, GOLDEN_RATIO, LEAST_SIZE, RELATIVE_INCREMENT};
 use crate::numbers::largest;
 use crate::problem::{Instant, Stop, rounding, rounding_bound};
 
@@ -43,10 +45,29 @@ const DISTANT_AGREEMENT: f64 = 2.0 * AGREEMENT;
 const RISE: f64 = 2.0;
 /// From this size on, the default increment of an angle spans many turns.
 const LARGE_PHASE: f64 = 100.0 / RELATIVE_INCREMENT;
+/// Below this share of its peak, a variable on whose own scale f is curved would have quotients that are off by 1e-6.
+const FALLEN: f64 = 1e-2;
+/// Its increment stands if the quotient is within this of one on its own scale, where rounding may be well above `AGREEMENT`.
+const FALLEN_AGREEMENT: f64 = 1e-7;
 
 fn class_of(peak: f64) -> u32 {
     let binary_exponent = (peak.to_bits() >> (f64::MANTISSA_DIGITS - 1)) as i32 - (f64::MAX_EXP - 1);
     if peak == 0.0 { 0 } else { (binary_exponent.div_euclid(2) + UNIT_CLASS).clamp(1, CLASSES as i32 - 1) as u32 }
+}
+
+/// The classes that `class_for` gives to the variables, from their values and their peaks.
+fn classes_among<F: Fn(f64, f64) -> Option<u32>>(
+    y: &[f64],
+    peaks: &[f64],
+    class_for: F,
+) -> impl Iterator<Item = u32> + use<F> {
+    let classes = y.iter().zip(peaks).filter_map(|(&y, &peak)| class_for(y, peak));
+    let present = classes.fold(0u64, |present, class| present | 1 << class);
+    (0..CLASSES).filter(move |class| present >> class & 1 == 1)
+}
+
+fn has_fallen(y: f64, peak: f64) -> bool {
+    (LEAST_SIZE..FALLEN * peak).contains(&y.abs())
 }
 
 /// The size against which a variable's changes are measured.
@@ -68,16 +89,41 @@ impl Differences {
     /// invisible over one step is not worth a smaller increment.
     pub fn calibrate(&mut self, mut field: CountedField, at: Instant, step: f64, may_shrink: bool) -> Result<(), Stop> {
         self.are_current = false;
-        let present = self.peaks.iter().fold(0u64, |classes, &peak| classes | 1 << class_of(peak));
-        for class in (0..CLASSES).filter(|class| present >> class & 1 == 1) {
-            let scale = Search::new(self, &mut field, at, class, step).run()?;
-            for (factor, &peak) in self.scales.iter_mut().zip(self.peaks.iter()) {
-                if class_of(peak) == class {
-                    let scale = scale.min(ceiling(*factor, peak));
-                    *factor = if may_shrink { scale } else { scale.max(*factor) };
+        // A variable that has fallen may need a far smaller increment than one that has not.
+        for is_fallen in [false, true] {
+            let class_for = |y: f64, peak: f64| (has_fallen(y, peak) == is_fallen).then(|| class_of(peak));
+            for class in classes_among(at.y, &self.peaks, class_for) {
+                let is_member = |y: f64, peak: f64| class_for(y, peak) == Some(class);
+                let scale = Search::new(self, &mut field, at, step, |_, peak| peak, is_member).run()?;
+                for ((factor, &peak), &y) in self.scales.iter_mut().zip(self.peaks.iter()).zip(at.y) {
+                    if is_member(y, peak) {
+                        let scale = scale.min(ceiling(*factor, peak));
+                        *factor = if may_shrink { scale } else { scale.max(*factor) };
+                    }
                 }
             }
         }
+        self.fit_caps(&mut field, at, step)?;
+        self.clips = self.is_clipped(&mut field, at)?;
+        Ok(())
+    }
+
+    /// Lowers the caps of fallen variables, in classes by their present sizes.
+    fn fit_caps(&mut self, field: &mut CountedField, at: Instant, step: f64) -> Result<(), Stop> {
+        let (rows, class_for) = (0..at.y.len(), |y: f64, peak: f64| has_fallen(y, peak).then(|| class_of(y.abs())));
+        let present_size = |y: f64, peak: f64| if has_fallen(y, peak) { y.abs() } else { peak };
+        for class in classes_among(at.y, &self.peaks, class_for) {
+            let is_member = |y: f64, peak: f64| class_for(y, peak) == Some(class);
+            let members = rows.clone().filter(|&i| is_member(at.y[i], self.peaks[i]));
+            let increment = members.clone().fold(0.0, |most, i| self.increment(i, at.y[i]).max(most)) / self.factor;
+            let is_capped = members.clone().any(|i| self.caps[i] < f64::MAX);
+            let search = Search::new(self, field, at, step, present_size, is_member);
+            let Some(cap) = search.deepen(increment, is_capped)? else { continue };
+            for i in rows.clone().filter(|&i| is_member(at.y[i], self.peaks[i])) {
+                self.caps[i] = self.caps[i].min(cap);
+            }
+        }
+        self.is_low = rows.into_iter().any(|i| self.caps[i] < f64::MAX && has_fallen(at.y[i], self.peaks[i]));
         Ok(())
     }
 }
@@ -86,9 +132,11 @@ impl Differences {
 struct Search<'a, 'b, 'c> {
     field: &'a mut CountedField<'b, 'c>,
     at: Instant<'a>,
-    peaks: &'a [f64],
-    /// The largest peak in the class.
-    peak: f64,
+    /// The variables' peaks, or in a search among fallen variables the present sizes of those.
+    sizes: &'a [f64],
+    /// The largest size in the class, and the largest peak of all.
+    size: f64,
+    largest_peak: f64,
     step: f64,
     direction: &'a [f64],
     shifted: &'a mut [f64],
@@ -103,27 +151,61 @@ struct Search<'a, 'b, 'c> {
 }
 
 impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
+    /// `size_of` and `is_member` take a variable's value and its peak.
     fn new(
         differences: &'a mut Differences,
         field: &'a mut CountedField<'b, 'c>,
         at: Instant<'a>,
-        class: u32,
         step: f64,
+        size_of: impl Fn(f64, f64) -> f64,
+        is_member: impl Fn(f64, f64) -> bool,
     ) -> Self {
         let Differences { peaks, shifted, backward: f, scratch, .. } = differences;
-        let (direction, rest) = scratch[..4 * at.y.len()].split_at_mut(at.y.len());
-        let (upper, rest) = rest.split_at_mut(at.y.len());
-        let (lower, hidden_rounding) = rest.split_at_mut(at.y.len());
-        let mut peak = 0.0f64;
-        for (i, (direction, &own)) in direction.iter_mut().zip(peaks.iter()).enumerate() {
-            *direction = 0.0;
-            if class_of(own) == class {
+        let mut vectors = scratch.chunks_exact_mut(at.y.len());
+        let [sizes, direction, upper, lower, hidden_rounding] =
+            std::array::from_fn(|_| vectors.next().expect("the scratch holds them"));
+        let mut size = 0.0f64;
+        for (i, (&y, &peak)) in at.y.iter().zip(peaks.iter()).enumerate() {
+            (sizes[i], direction[i]) = (size_of(y, peak), 0.0);
+            if is_member(y, peak) {
                 // The weights differ, so that differences of variables do not cancel. They exceed 1, for a margin.
-                *direction = RELATIVE_INCREMENT * own.max(1.0) * (1.5 + 0.5 * (GOLDEN_RATIO * i as f64).fract());
-                peak = peak.max(own);
+                direction[i] = RELATIVE_INCREMENT * sizes[i].max(1.0) * (1.5 + 0.5 * (GOLDEN_RATIO * i as f64).fract());
+                size = size.max(sizes[i]);
             }
         }
-        Self { field, at, peaks, peak, step, direction, shifted, f, upper, lower, scale: 1.0, hidden_rounding }
+        let largest_peak = largest(peaks);
+        Self {
+            field,
+            at,
+            sizes,
+            size,
+            largest_peak,
+            step,
+            direction,
+            shifted,
+            f,
+            upper,
+            lower,
+            scale: 1.0,
+            hidden_rounding,
+        }
+    }
+
+    /// The increment that a class of fallen variables needs, if that is less than the `increment` that it has. The first cap
+    /// takes a smooth curve as evidence, since quotients also change at a clip and where terms that cancel are lost.
+    fn deepen(mut self, increment: f64, is_capped: bool) -> Result<Option<f64>, Stop> {
+        let (default, natural) = (RELATIVE_INCREMENT * self.size.max(1.0), self.size.min(1.0));
+        if increment < TRIAL_RATIO * default * natural {
+            return Ok(None);
+        }
+        self.evaluate(increment / default)?;
+        self.evaluate(natural)?;
+        if self.disagreement().0 < FALLEN_AGREEMENT {
+            return Ok(None);
+        }
+        self.evaluate(increment / default)?;
+        let selection = self.descend(natural)?;
+        Ok((selection.is_convinced || is_capped).then_some(selection.scale * default))
     }
 
     /// Takes the quotient at `scale` times the default increment.
@@ -135,16 +217,16 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
 
     /// The entry of `Differences::scales` for this class.
     fn run(mut self) -> Result<f64, Stop> {
-        let (size, largest_peak) = (self.peak.max(1.0), largest(self.peaks));
+        let (size, largest_peak) = (self.size.max(1.0), self.largest_peak);
         // At this scale, the increment is the default fraction of the variable's own size.
-        let natural = if self.peak > 0.0 { self.peak.min(1.0) } else { UNKNOWN_SIZE };
+        let natural = if self.size > 0.0 { self.size.min(1.0) } else { UNKNOWN_SIZE };
         self.evaluate(1.0)?;
         // A variable may be small in passing among huge ones, whose rounding then drowns its effect.
         let rise = self.least_clean_scale(RELATIVE_INCREMENT * size).min(largest_peak / size);
         if self.step > 0.0 && rise > AGREEMENT / Differences::LEAST_TOLERANCE {
             self.evaluate(rise)?;
         }
-        let mut scale = self.descend(natural, largest_peak.max(1.0))?;
+        let mut scale = self.descend(natural)?.scale;
 
         // A term that is flat here may be steep before the next calibration. So if all variables are
         // small, their size is taken for their unit, provided that the quotient stays the same.
@@ -167,12 +249,13 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
     }
 
     /// Tries ever smaller increments after the latest, at least down to the scale `natural`.
-    fn descend(&mut self, natural: f64, largest_peak: f64) -> Result<f64, Stop> {
+    fn descend(&mut self, natural: f64) -> Result<Selection, Stop> {
         let moved = self.lower.iter().zip(self.direction).filter(|(_, weight)| **weight > 0.0);
         let of_class = moved.fold(0.0f64, |most, (quotient, _)| most.max(quotient.abs()));
         for (hidden, quotient) in self.hidden_rounding.iter_mut().zip(self.lower.iter()) {
-            let rate = quotient.abs().max(of_class) / (RELATIVE_INCREMENT * self.peak.max(1.0));
-            *hidden = if rate.is_finite() { rounding_bound(HIDDEN_TERMS * largest_peak * rate) } else { 0.0 };
+            let rate = quotient.abs().max(of_class) / (RELATIVE_INCREMENT * self.size.max(1.0));
+            *hidden =
+                if rate.is_finite() { rounding_bound(HIDDEN_TERMS * self.largest_peak.max(1.0) * rate) } else { 0.0 };
         }
         let mut selection = Selection::new();
         for number in 0..MOST_TRIALS {
@@ -192,7 +275,7 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
                 self.evaluate(below)?;
             }
         }
-        Ok(selection.scale)
+        Ok(selection)
     }
 
     /// Row `j` of f at the state itself, from the latest quotient.
@@ -212,13 +295,13 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
     /// whether the change in f that it stands for is more than rounding.
     fn disagreement(&self) -> (f64, bool) {
         // The weights of the direction are at most 2.
-        let reach = 2.0 * RELATIVE_INCREMENT / unit(self.peak).min(1.0);
+        let reach = 2.0 * RELATIVE_INCREMENT / unit(self.size).min(1.0);
         let visible = if self.step > 0.0 { LEAST_ENTRY * reach / self.step } else { 0.0 };
-        let rows = self.lower.iter().zip(self.peaks);
+        let rows = self.lower.iter().zip(self.sizes);
         let size = rows.fold(visible, |size, (quotient, &peak)| size.max(quotient.abs() / unit(peak)));
         let (most, mut worst) = (largest(self.lower), (0.0, false));
         for (j, (&upper, &lower)) in self.upper.iter().zip(self.lower.iter()).enumerate() {
-            let (difference, unit) = ((upper - lower).abs(), unit(self.peaks[j]));
+            let (difference, unit) = ((upper - lower).abs(), unit(self.sizes[j]));
             if !difference.is_finite() {
                 return (f64::INFINITY, true);
             }

@@ -5,11 +5,12 @@
 //! tiny in passing or tiny by its units, and only f can tell which, so `calibration` samples f to find out.
 //!
 //! A product takes one of three paths: `uniform` where one δ serves all columns, `safeguarded` beside
-//! jumps and for coarse variables, and otherwise the general one in this file.
+//! jumps and for coarse variables, and otherwise the general one in this file. `care` says when jumps must be avoided.
 //!
 //! The tests that the constants name are in tests/differences.rs, tests/sparse_differences.rs and c-tests.
 
 mod calibration;
+mod care;
 mod safeguarded;
 mod selection;
 mod sparse;
@@ -33,6 +34,8 @@ const RELATIVE_INCREMENT: f64 = 1e-5;
 /// An increment is at least this fraction of its variable. That is over 4000 units in the last place,
 /// which hold the nine bits that an increment keeps.
 const LEAST_RELATIVE_INCREMENT: f64 = 1e-12;
+/// A variable that is smaller than this has no size that an increment could follow, as that would underflow.
+const LEAST_SIZE: f64 = 1e-290;
 /// A variable is *coarse* if its increment is below this fraction of it, as for a phase that has grown
 /// large. This is about √ε, so the rounding of the variable takes half the digits of a quotient.
 const COARSE: f64 = 1e-8;
@@ -51,11 +54,17 @@ pub struct Differences {
     peaks: Buffer,
     /// What calibration chose. Up to 1 it is a factor on the increment, and above 1 a least size for the variable.
     scales: Buffer,
+    /// For a variable that has fallen far below its peak, the increment that f was found to need there. Else `f64::MAX`.
+    caps: Buffer,
+    /// Whether a variable that has such a cap was still that small at the last calibration.
+    is_low: bool,
     /// This is set once quotients must not straddle a jump. It is the size of the variables that last jumped,
     /// since jumps may be that near to each other, however large the orbit once was.
     jump_scale: Option<f64>,
     /// They are avoided too until this has been counted down to 0.
     caution: u64,
+    /// Whether f was last seen to clip a variable at 0.
+    clips: bool,
     /// Whether a quotient has had to shrink its increment, since this was last cleared.
     pub has_met_kink: bool,
     /// A factor on every increment, by which an analysis can see their error.
@@ -88,10 +97,13 @@ impl Differences {
 
     const SCRATCH_VECTORS: usize = 9;
 
-    /// Whether to calibrate after this many steps.
+    /// Whether to calibrate after this many steps. While a variable is far below its peak and f is curved on that scale,
+    /// the period is the `short` one.
     #[inline]
-    pub fn is_due(steps: u64) -> bool {
-        steps < Self::FIRST_CALIBRATIONS || steps.is_multiple_of(Self::PERIOD)
+    pub fn is_due(&self, steps: u64, short: u64) -> bool {
+        steps < Self::FIRST_CALIBRATIONS
+            || steps.is_multiple_of(Self::PERIOD)
+            || (self.is_low && steps.is_multiple_of(short))
     }
 
     pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
@@ -99,6 +111,12 @@ impl Differences {
         archive.section(b"fit    1", &mut |archive| {
             archive.sizes(self.peaks.iter_mut().chain(self.scales.iter_mut()))?;
             in_range(self.scales.iter().all(|&factor| factor > 0.0))
+        })?;
+        archive.section(b"caps   1", &mut |archive| {
+            archive.flag(&mut self.is_low)?;
+            archive.flag(&mut self.clips)?;
+            archive.sizes(self.caps.iter_mut())?;
+            in_range(self.caps.iter().all(|&cap| cap > 0.0))
         })?;
         archive.section(b"care   1", &mut |archive| archive.counts([&mut self.caution]))?;
         archive.section(b"sided  1", &mut |archive| {
@@ -108,14 +126,18 @@ impl Differences {
     }
 
     pub fn new(n: usize) -> Result<Self, OutOfMemory> {
-        let mut scales = Buffer::zeroed(n)?;
+        let (mut scales, mut caps) = (Buffer::zeroed(n)?, Buffer::zeroed(n)?);
         scales.fill(1.0);
+        caps.fill(f64::MAX);
         let (vector, padded) = (|| Buffer::zeroed(n), || Buffer::zeroed(n.next_multiple_of(MAX_LANES)));
         Ok(Self {
             peaks: vector()?,
             scales,
+            caps,
+            is_low: false,
             jump_scale: None,
             caution: 0,
+            clips: false,
             has_met_kink: false,
             factor: 1.0,
             increments: vector()?,
@@ -133,12 +155,13 @@ impl Differences {
     pub fn clear(&mut self) {
         self.peaks.fill(0.0);
         self.scales.fill(1.0);
-        self.are_current = false;
+        self.caps.fill(f64::MAX);
+        (self.clips, self.is_low, self.are_current) = (false, false, false);
     }
 
     /// An increment that serves every variable at `y`, unless they have unlike units or one is coarse.
     pub fn common_increment(&mut self, y: &[f64]) -> Option<f64> {
-        let is_plain = !self.refit(y) && !self.spans_decades();
+        let is_plain = !(self.refit(y) || self.spans_decades() || self.is_low || self.avoids_jumps());
         is_plain.then(|| self.increments.iter().copied().fold(f64::MAX, smaller))
     }
 
@@ -155,21 +178,6 @@ impl Differences {
         }
     }
 
-    /// From now on no quotient straddles a jump or a kink of f, at one more evaluation a product.
-    /// `orbit_size` is the size of the orbit where it crossed one. `None` keeps any size that is known.
-    pub fn avoid_jumps(&mut self, orbit_size: Option<f64>) {
-        self.jump_scale = orbit_size.or(self.jump_scale).or(Some(f64::MAX));
-    }
-
-    pub fn avoids_jumps(&self) -> bool {
-        self.jump_scale.is_some() || self.caution > 0
-    }
-
-    /// Avoids jumps and kinks until [`Differences::relax`] has been called this many times.
-    pub fn take_care(&mut self, count: u64) {
-        self.caution = count;
-    }
-
     pub fn set_factor(&mut self, factor: f64) {
         (self.factor, self.are_current) = (factor, false);
     }
@@ -178,8 +186,9 @@ impl Differences {
     #[inline(always)]
     pub fn increment(&self, i: usize, y: f64) -> f64 {
         let size = self.peaks[i].max(y.abs()).max(self.scales[i].max(1.0));
-        let increment =
-            (self.factor * RELATIVE_INCREMENT * self.scales[i].min(1.0) * size).max(LEAST_RELATIVE_INCREMENT * y.abs());
+        let fitted =
+            (RELATIVE_INCREMENT * self.scales[i].min(1.0) * size).min(self.caps[i].max(RELATIVE_INCREMENT * y.abs()));
+        let increment = (self.factor * fitted).max(LEAST_RELATIVE_INCREMENT * y.abs());
         // With only nine bits it adds to y exactly. Otherwise it would round the same way at every step.
         f64::from_bits(increment.to_bits() & (u64::MAX << 44))
     }
@@ -240,7 +249,8 @@ impl Differences {
         for (i, &y) in y.iter().enumerate() {
             let increment = self.increment(i, y);
             has_coarse |= increment < COARSE * y.abs();
-            self.are_current &= y.abs() <= self.peaks[i] && increment >= COARSE * self.peaks[i];
+            self.are_current &=
+                y.abs() <= self.peaks[i] && increment >= COARSE * self.peaks[i] && self.caps[i] == f64::MAX;
             (self.increments[i], least, most) = (increment, smaller(least, increment), larger(most, increment));
         }
         self.uniform = (most <= UNIFORM_SPREAD * least).then_some(least);

@@ -3,8 +3,8 @@
 //! A column is split into parts, each of which gets a quotient of its own from a [`Stencil`]. The parts are the [`Group`]s of
 //! variables, and within a group any entries that would be lost beside the others.
 
-use super::stencil::{GENTLE, Stencil, is_symmetric};
-use super::{COARSE, CountedField, Differences, GOLDEN_RATIO, RELATIVE_INCREMENT};
+use super::stencil::Stencil;
+use super::{COARSE, CountedField, Differences, RELATIVE_INCREMENT};
 use crate::numbers::largest;
 use crate::problem::{Instant, Stop};
 use qrflow_kernels::chart::Frame;
@@ -44,24 +44,6 @@ impl Differences {
     /// Increments that differ by less than this factor swamp no entry by much.
     pub(super) const SAFE_SPREAD: f64 = 1.0 / SWAMPED;
 
-    /// Counts down the caution, unless a quotient at the accepted state `at` still needs it. Returns whether
-    /// quotients are taken in another way from now on.
-    pub fn relax(&mut self, mut field: CountedField, at: Instant) -> Result<bool, Stop> {
-        if self.caution == 0 || self.jump_scale.is_some() {
-            return Ok(false);
-        }
-        let n = at.y.len();
-        for i in 0..n {
-            self.scratch[i] = self.increment(i, at.y[i]) * (1.0 + (GOLDEN_RATIO * i as f64).fract());
-        }
-        let (x, values) = self.scratch[..4 * n].split_at_mut(n);
-        for (delta, f) in [-1.0, 0.0, 1.0].into_iter().zip(values.chunks_exact_mut(n)) {
-            Self::shifted_field(&mut field, &mut self.shifted, at, (x, delta), f)?;
-        }
-        self.caution -= u64::from((0..n).all(|i| is_symmetric([values[i], values[n + i], values[2 * n + i]], GENTLE)));
-        Ok(self.caution == 0)
-    }
-
     #[inline(never)]
     pub(super) fn safeguarded_product(
         &mut self,
@@ -81,7 +63,15 @@ impl Differences {
             Self::shifted_field(field, shifted, at, (at.y, 0.0), centre)?;
         }
         let centre = avoids_jumps.then_some(&*centre);
-        let mut stencil = Stencil { shifted, centre, values, doubts, rounding, has_met_kink: &mut self.has_met_kink };
+        let mut stencil = Stencil {
+            shifted,
+            centre,
+            values,
+            doubts,
+            rounding,
+            has_met_kink: &mut self.has_met_kink,
+            is_outward: self.clips,
+        };
         let is_coarse = |i: usize| self.increments[i] < COARSE * at.y[i].abs();
         let increment = |i: usize| self.increments[i].min(most) / if is_coarse(i) { COARSE_REDUCTION } else { 1.0 };
         // A few coarse variables cost less along their own axes, for all columns at once.
@@ -92,7 +82,7 @@ impl Differences {
             z[..n].fill(if x.iter().all(|x| x.is_finite()) { 0.0 } else { f64::NAN });
             let group_of = |i: usize| match at.y[i] {
                 _ if is_coarse(i) => Group::Coarse,
-                y if !avoids_jumps || y.abs() >= increment(i) => Group::Plain,
+                y if !self.clips || y.abs() >= increment(i) => Group::Plain,
                 y if y.is_sign_negative() == x[i].is_sign_negative() => Group::Outward,
                 _ => Group::Inward,
             };

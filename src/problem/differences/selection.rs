@@ -34,6 +34,8 @@ pub struct Selection {
     /// The scale and the gap of the best trial so far. Until there is one, the default increment stands.
     pub scale: f64,
     gap: f64,
+    /// Whether the truncation errors of a smooth f have shown that scale.
+    pub is_convinced: bool,
     last_gap: f64,
     truncation_falls: u32,
     has_seen_structure: bool,
@@ -46,6 +48,7 @@ impl Selection {
         Self {
             scale: 1.0,
             gap: ROUGH_AGREEMENT,
+            is_convinced: false,
             last_gap: 0.0,
             truncation_falls: 0,
             has_seen_structure: false,
@@ -68,6 +71,7 @@ impl Selection {
         // negative concentration. No larger increment has been selected then.
         let is_trusted = !self.has_lost_a_term || self.gap == ROUGH_AGREEMENT;
         let improves = trial.gap < self.gap && self.gap > AGREEMENT && is_trusted;
+        self.is_convinced |= overrules;
         if overrules || improves {
             (self.scale, self.gap) = (trial.scale, trial.gap);
         }

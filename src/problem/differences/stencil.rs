@@ -3,7 +3,7 @@
 //! The second difference f(y + δx) − 2f(y) + f(y − δx) shows all of these. A row in which it is large gets two more points.
 //! Its quotient is then taken on the straighter side, or again with a smaller increment if neither side is straight.
 
-use super::{CountedField, Differences, GOLDEN_RATIO, RELATIVE_INCREMENT};
+use super::{CountedField, Differences, GOLDEN_RATIO, LEAST_SIZE, RELATIVE_INCREMENT};
 use crate::problem::{Instant, Stop, rounding_bound};
 
 /// A quotient may straddle a jump or a kink if its two halves differ by this fraction. For a smooth f they
@@ -13,14 +13,12 @@ const ASYMMETRY: f64 = 10.0 * RELATIVE_INCREMENT;
 const PART: f64 = GOLDEN_RATIO;
 /// Up to this ratio of a second difference to the first, an extrapolated quotient is good to its square or better.
 pub const GENTLE: f64 = 1e-3;
-/// An unconfirmed quotient stands if that at the next increment is within this share. It is good to 1e-8 at a kink.
+/// A quotient stands if that at the next increment is within this share. It is good to 1e-8 at a kink.
 const CONFIRMED: f64 = 1e-6;
 /// Otherwise the increment falls by this factor, at most this many times, which takes it to the rounding of 1. Below that,
 /// terms that cancel are lost.
 const SHRINK: f64 = 8.0;
 const MOST_SHRINKS: i32 = 12;
-/// A variable that is smaller than this has no size that an increment could follow, as that would underflow.
-const LEAST_SIZE: f64 = 1e-290;
 /// The point's rounding is measured over a hundred units in its last place, and counts as ten.
 const POINT_ROUNDING: f64 = 0.1;
 
@@ -96,6 +94,8 @@ pub struct Stencil<'a> {
     /// The change in each row that may be mere rounding.
     pub rounding: &'a mut [f64],
     pub has_met_kink: &'a mut bool,
+    /// Whether each direction leads away from 0, in the variables that are within reach of it.
+    pub is_outward: bool,
 }
 
 impl Stencil<'_> {
@@ -111,15 +111,17 @@ impl Stencil<'_> {
         Differences::shifted_field(field, self.shifted, at, (x, -delta), self.values[first + 1])
     }
 
-    /// Adds what the rounding of the point itself does to each row. Without that, the increments would shrink until a
-    /// variable with an offset no longer moves, and the quotient would lack its term. A jump may lie on one side.
+    /// Adds what the rounding of the point itself does to each row. Without that, noise would pass for kinks, and the increments
+    /// would shrink until a variable with an offset no longer moves. A jump may lie on one side.
     fn measure_rounding(&mut self, field: &mut CountedField, at: Instant, centre: &[f64]) -> Result<(), Stop> {
-        let [ahead, behind, x, _] = &mut self.values;
-        for (i, (x, &y)) in x.iter_mut().zip(at.y).enumerate() {
-            *x = rounding_bound(y) * (0.5 + (GOLDEN_RATIO * i as f64).fract());
+        let [_, _, ahead, behind] = &mut self.values;
+        for (sign, f) in [(1.0, &mut **ahead), (-1.0, &mut **behind)] {
+            for (i, (shifted, &y)) in self.shifted.iter_mut().zip(at.y).enumerate() {
+                *shifted = y + sign * rounding_bound(y) * (0.5 + (GOLDEN_RATIO * i as f64).fract());
+            }
+            *field.1 += 1;
+            field.0.field(Instant { t: at.t, y: self.shifted }, f)?;
         }
-        Differences::shifted_field(field, self.shifted, at, (x, 1.0), ahead)?;
-        Differences::shifted_field(field, self.shifted, at, (x, -1.0), behind)?;
         for (i, rounding) in self.rounding.iter_mut().enumerate() {
             let change = (ahead[i] - centre[i]).abs().min((behind[i] - centre[i]).abs());
             *rounding += if change.is_finite() { POINT_ROUNDING * change } else { 0.0 };
@@ -127,7 +129,7 @@ impl Stencil<'_> {
         Ok(())
     }
 
-    /// J x, from a displacement of x · `delta`. If that is more than a variable, x must take it away from 0.
+    /// J x, from a displacement of x · `delta`.
     pub fn quotient(
         &mut self,
         field: &mut CountedField,
@@ -152,11 +154,10 @@ impl Stencil<'_> {
             if self.doubts.iter().all(|&doubt| doubt == SETTLED) {
                 break;
             }
-            if shrinks == 1 {
-                *self.has_met_kink = true;
+            if shrinks == 0 {
                 self.measure_rounding(field, at, centre)?;
-            }
-            if shrinks > 0 {
+            } else {
+                *self.has_met_kink = true;
                 // An increment that is too wide falls at once to that of the variables' own sizes.
                 let own = to_zero().filter(|size| (LEAST_SIZE..delta).contains(size)).reduce(f64::min);
                 delta = match own.filter(|_| self.doubts.contains(&TOO_WIDE)) {
@@ -167,13 +168,15 @@ impl Stencil<'_> {
             }
             self.evaluate(field, at, (x, PART * delta), 2)?;
             let ([ahead, behind, near_ahead, near_behind], passes_zero) =
-                (&self.values, to_zero().any(|size| size < delta));
+                (&self.values, self.is_outward && to_zero().any(|size| size < delta));
             for (i, doubt) in self.doubts.iter_mut().enumerate().filter(|(_, doubt)| **doubt != SETTLED) {
                 let forth = Side { part: near_ahead[i] - centre[i], whole: ahead[i] - centre[i] };
                 let back = Side { part: centre[i] - near_behind[i], whole: centre[i] - behind[i] };
                 let rounding = self.rounding[i];
                 let (slope, trust) = best_slope([forth, back], centre[i], rounding, passes_zero);
-                if *doubt == UNCONFIRMED && (slope - out[i] * delta).abs() <= CONFIRMED * slope.abs() + rounding {
+                // The earlier quotient has less noise.
+                let is_same = (slope - out[i] * delta).abs() <= CONFIRMED * slope.abs() + rounding;
+                if shrinks > 0 && is_same && *doubt != TOO_WIDE {
                     *doubt = SETTLED;
                     continue;
                 }
