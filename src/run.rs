@@ -3,6 +3,7 @@
 use crate::archive::{Archive, Memory, NEWEST_VERSION, Outcome, in_range};
 use crate::drivers::{self, Call, Context, Driver, Push, Stepped};
 use crate::error::{Cause, CheckpointFault, Error, Result, require, require_finite};
+use crate::events::DenseOutput;
 use crate::frame::{Basis, Reframer, Units, check_sizes, complement, copy_columns, factor_columns, generic_column};
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
@@ -13,6 +14,9 @@ use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::Buffer;
 use qrflow_kernels::simd::Isa;
+
+/// Growth of log R₁₁ by this much is taken for chaos. Shear gives only the log of the time.
+const CHAOTIC_GROWTH: f64 = 30.0;
 
 pub struct Run {
     task: Task,
@@ -147,7 +151,9 @@ impl Run {
     }
 
     pub fn stepped(&self) -> Stepped {
-        Stepped { count: self.record.statistics.steps, ..self.driver.stepped() }
+        let growth = &self.record.growth;
+        let are_irregular = growth.log_r(0) - growth.columns[0].start > CHAOTIC_GROWTH;
+        Stepped { count: self.record.statistics.steps, are_irregular, ..self.driver.stepped() }
     }
 
     /// Starts to keep the R from here on, in the record's segment.
@@ -301,6 +307,11 @@ impl Run {
         out.log_r.into_iter().flatten().enumerate().for_each(|(j, log_r)| *log_r = self.record.growth.log_r(j));
         out.state.into_iter().for_each(|y| y.copy_from_slice(self.state()));
         Ok(())
+    }
+
+    /// Writes the state's dense output over the last step. Returns false if there is none.
+    pub fn write_last_step(&self, dense: &mut DenseOutput) -> bool {
+        self.driver.write_last_step(dense)
     }
 
     /// Saves or loads the run, in the order of docs/checkpoints.md. Each part states its own fields.

@@ -131,8 +131,9 @@ fn run(
                 .iter_mut()
                 .zip(states[0].iter().zip(y))
                 .for_each(|(size, (start, end))| *size = start.abs().max(end.abs()));
-            // So is their error test, for a variable that is small all along.
-            let is_loose = dt.is_none() && sizes.iter().any(|&size| size > 0.0 && LOOSE * size < 1.0);
+            // So are their error test and their first increments, for a variable that is small all along.
+            let is_loose =
+                (dt.is_none() || !form.has_matrix()) && sizes.iter().any(|&size| size > 0.0 && LOOSE * size < 1.0);
             let at = Instant { t: goals[1] - dt.unwrap_or(0.0), y };
             match is_in_doubt.and_then(|is_in_doubt| {
                 Ok(is_in_doubt || is_loose || is_badly_scaled(system.call_table(), at, &sizes)?)

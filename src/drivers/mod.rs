@@ -14,6 +14,7 @@ pub use push::OTHER_RANK;
 
 use crate::archive::{Archive, Outcome};
 use crate::error::{Error, Result};
+use crate::events::DenseOutput;
 use crate::frame::{Basis, Fill};
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
@@ -56,6 +57,8 @@ pub struct Stepped {
     pub longest: f64,
     /// Whether an attempt has failed by more than a smooth problem's do.
     pub was_rough: bool,
+    /// Whether the steps keep time with no cycle. On a periodic orbit they can lock to its period, and miss a pulse for ever.
+    pub are_irregular: bool,
     /// The width of the briefest pulse that has been met, or 0, and the time at which the first so brief began.
     pub pulse_width: f64,
     pub first_pulse: Option<f64>,
@@ -68,6 +71,11 @@ pub struct Stepped {
 }
 
 impl Stepped {
+    /// Whether the stages have fallen at random, and none has met a pulse, which would have failed its step by far.
+    pub fn are_stages_samples(&self) -> bool {
+        self.are_irregular && !self.was_rough
+    }
+
     /// Whether the run has kept watch for a rectangular pulse of this `width`, since it first met one.
     pub fn guards_against(&self, width: f64) -> bool {
         self.pulse_width > 0.0 && (self.has_switches || self.pulse_width < 1.1 * width)
@@ -194,6 +202,11 @@ pub trait Driver: Send {
     /// Writes the solution at a time `t` before the current one. Returns false if the current values serve.
     fn interpolate(&self, record: &Record, t: f64, out: &mut Interpolated) -> Result<bool> {
         Err(Error::Misuse("only a flow has a solution between its steps"))
+    }
+
+    /// Writes the state's dense output over the last step. Returns false if there is none.
+    fn write_last_step(&self, dense: &mut DenseOutput) -> bool {
+        false
     }
 
     /// Saves or loads y and Q.

@@ -29,6 +29,16 @@ impl DenseOutput {
         integrator.write_dense_terms(span.h, &mut self.terms);
     }
 
+    /// The same for the step that has just been accepted.
+    pub fn take_accepted(&mut self, integrator: &dyn Integrator, span: Span) {
+        self.take(integrator, span);
+        std::mem::swap(&mut self.start, &mut self.end);
+    }
+
+    pub fn ends(&self) -> [&[f64]; 2] {
+        [&self.start, &self.end]
+    }
+
     /// Variable `i` at `theta`. At 0 and 1 it is exactly the step's own value.
     #[inline(always)]
     pub fn at(&self, theta: f64, i: usize) -> f64 {

@@ -28,6 +28,7 @@ mod surface;
 mod undeclared;
 mod zeno;
 
+pub use dense_output::DenseOutput;
 pub use discontinuity::Scanner;
 pub use landing::blur;
 pub use probe::{Line, Path, Signal};
@@ -41,7 +42,6 @@ use crate::record::{Clock, Record, Settings, Span};
 use crate::task::Task;
 use crossing::Passage;
 use declared::Declared;
-use dense_output::DenseOutput;
 use landing::Approach;
 use probe::Sampler;
 use pulses::Pulses;

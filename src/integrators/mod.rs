@@ -200,7 +200,7 @@ pub trait Integrator: Send {
         tolerance: Option<&Tolerance>,
     ) -> std::result::Result<Verdict, Stop>;
 
-    /// Writes the terms of the state's dense output u(θ), for an attempt of size `h` that has passed: u′(0),
+    /// Writes the terms of the state's dense output u(θ), for an attempt of size `h` that has passed, accepted or not: u′(0),
     /// u′(1), and the coefficients of the quadratic which times θ²(1 − θ)² is added to Hermite's cubic.
     fn write_dense_terms(&self, h: f64, terms: &mut [f64]);
 

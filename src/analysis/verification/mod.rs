@@ -3,8 +3,8 @@
 //! Now and then, by a [`schedule`], a stretch of the run is screened: a [`check`] compares one column's image, as the run
 //! has it, with its image from two nearby [`orbits`]. A disagreement starts a [`comparison`] of the exponents themselves,
 //! and only that can fail the run. Where the variables have unlike units, every other screening takes the system's own.
-//! At the end, the system is scanned for [`pulses`] that every orbit may have missed, and the last steps for
-//! [`hidden_growth`].
+//! Some steps, and at the end the whole run, are scanned for [`pulses`] that every orbit may have missed. The last steps are
+//! searched for [`hidden_growth`].
 //!
 //! The run's own steps are not changed by any of this.
 
@@ -18,6 +18,7 @@ pub mod pulses;
 mod ranges;
 mod scaling;
 mod schedule;
+mod step_samples;
 mod stretch;
 
 pub use cancellation::HIDDEN_TERMS;
@@ -35,8 +36,10 @@ use check::{Check, Evidence, Finding, OwnView, SUSPICIOUS};
 use comparison::MOST_COLUMNS;
 use hidden_growth::RecentSteps;
 use orbits::Orbits;
+use pulses::Pulse;
 use schedule::{Phase, Schedule};
 use std::ops::Range;
+use step_samples::StepSamples;
 use stretch::StretchRecord;
 
 /// The run's own relative error over a stretch is at most this many tolerances.
@@ -74,6 +77,9 @@ pub struct Verification {
     own_view: Option<OwnView>,
     takes_own_view: bool,
     recent_steps: RecentSteps,
+    step_samples: StepSamples,
+    /// One that a step has passed over.
+    pulse: Option<Pulse>,
     schedule: Schedule,
     record: StretchRecord,
     pub ranges: Ranges,
@@ -117,6 +123,8 @@ impl Verification {
             own_view: None,
             takes_own_view: false,
             recent_steps: RecentSteps::new(task.n)?,
+            step_samples: StepSamples::new(task.n, duration)?,
+            pulse: None,
             schedule: Schedule::new(run, wait, longest),
             record: StretchRecord::new(task.n, task.p)?,
             ranges: Ranges::new(run.state())?,
@@ -163,6 +171,13 @@ impl Verification {
                 self.fail(run);
             }
         }
+        let mut until_scan = u64::MAX;
+        if run.task().kind == Kind::Flow && !self.has_failed() {
+            (self.pulse, until_scan) = self.step_samples.look(run, system, settings)?;
+            if self.pulse.is_some() {
+                self.fail(run);
+            }
+        }
         let (was_in_stretch, mut change) = (self.schedule.phase == Phase::InStretch, [0.0; 2]);
         if was_in_stretch {
             let units = self.own_view.as_ref().filter(|_| self.takes_own_view).map(|view| &view.units);
@@ -176,7 +191,7 @@ impl Verification {
                 self.start_stretch(run, settings)?;
             }
         }
-        Ok(self.schedule.steps_to_pause(run))
+        Ok(self.schedule.steps_to_pause(run).min(until_scan))
     }
 
     /// A comparison stays in the units of the screening that started it.
@@ -289,6 +304,9 @@ impl Verification {
 
     /// Gives the outcome, where the run has ended.
     pub fn finish(&mut self, run: &Run, system: &mut impl System, settings: &Settings) -> Result<()> {
+        if let Some(Pulse { t, width, .. }) = self.pulse {
+            return Err(Error::Unverified { t, doubt: Doubt::Pulse(width) });
+        }
         // A stretch that ends here may end on a surface, so it counts only if the run could not do without it.
         if self.schedule.has_stepped(run) && (self.screenings() == 0 || self.schedule.has_lasted(run)) {
             self.end_stretch(run, system)?;

@@ -43,6 +43,7 @@ pub struct Orbits {
     /// The user's own largest step.
     max_step: f64,
     interval: Interval,
+    first_step: f64,
     scratch: Buffer,
     /// The tolerance of each variable in this stretch, but for the rounding of a displacement; or 0.
     atol: Buffer,
@@ -78,6 +79,7 @@ impl Orbits {
             settings,
             max_step,
             interval: Interval::default(),
+            first_step: 0.0,
             scratch: Buffer::zeroed(task.n)?,
             start: Buffer::zeroed(task.n)?,
             is_feasible: None,
@@ -141,6 +143,9 @@ impl Orbits {
         self.settings.max_step = stepped.bound.map_or(self.max_step, |bound| bound.min(self.max_step));
         self.given_up += usize::from(self.is_feasible.take() == Some(false));
         self.start.copy_from_slice(start);
+        // An implicit step over which a displacement decays by far more than e would only damp it, and pass its error test.
+        let decay = Some(-record.logs[0]).filter(|decay| decay.is_finite()).unwrap_or(0.0);
+        self.first_step = (interval.to - interval.from).abs() / decay.max(2.0 * interval.attempts as f64);
         let (scales, tolerance) = match self.given_up.min(LOOSENINGS.len()) {
             0 => (scales, TOLERANCE),
             count => (extents, TOLERANCE * LOOSENINGS[count - 1]),
@@ -186,7 +191,7 @@ impl Orbits {
                 *own = if atol > 0.0 { atol.max(RELATIVE_TOLERANCE * y.abs()) } else { if_unknown };
             }
             let before = run.record().statistics.attempts();
-            run.relocate(from, y, 0.5 * (to - from).abs() / attempts as f64)?;
+            run.relocate(from, y, self.first_step)?;
             let outcome = run.advance_to(system.reborrow(), &self.settings, to);
             self.work += run.record().statistics.attempts() - before;
             outcome

@@ -1,11 +1,13 @@
 //! Looks for brief pulses, which the run and its nearby orbits may all have stepped over.
 //!
-//! The system is sampled at random times along the straight line from the run's first state to its last. On that line a
-//! clock or a phase has the right value, and every other variable hardly moves. So any brief feature of f there is a
-//! pulse, whatever its shape.
+//! The system is sampled at random times along a [`Chord`]: a path on which a smooth f has no brief feature. So any such
+//! feature is a pulse, whatever its shape. One chord is the straight line from the run's first state to its last. On it a
+//! clock or a phase has the right value, and every other variable hardly moves. The others are single steps of the run,
+//! which also show the pulses that the state triggers.
 
 use crate::drivers::Stepped;
 use crate::error::{Error, Result};
+use crate::events::DenseOutput;
 use crate::frame::generic_column;
 use crate::problem::{Form, Instant, Operator, OperatorStore, Stop, System};
 use qrflow_kernels::chart::Frame;
@@ -16,14 +18,17 @@ use rand_xoshiro::rand_core::{Rng, SeedableRng};
 use std::ops::ControlFlow;
 
 /// Pulses that fill a thousandth of the time escape this many samples by a chance of e⁻¹⁰, or 5e-5.
-const SAMPLES: u64 = 10_000;
-/// A step's stages are as good as this many samples, unless one has met a pulse, and so failed its step by far.
-const SAMPLES_IN_STEP: u64 = 10;
+pub const SAMPLES: u64 = 10_000;
+/// Stages that fall at random are as good as this many samples a step.
+pub const SAMPLES_IN_STEP: u64 = 10;
 /// With one sample in each of this many parts of the run, no gap is a thousandth of it. Nor is any between the stages
 /// of steps that are at most four parts long.
 const PARTS: u64 = 2000;
 /// A pulse is held against points this share of the longest step away. Any two stages are closer than that.
 const SPACING: f64 = 0.4721;
+/// Within a step, it is held against points that span the widest gap between stages, and then against ones so near
+/// that the smooth part of f hides little.
+const SPACINGS_IN_STEP: [f64; 2] = [0.3, 0.04];
 /// It must stand this many times further from their chord than they do from each other, and from the next.
 const CONTRAST: f64 = 8.0;
 /// It counts if it moves a variable by this many tolerances.
@@ -87,8 +92,10 @@ struct Scan<'a, S> {
     system: &'a mut S,
     store: OperatorStore,
     chord: Chord<'a>,
-    /// A pulse counts if it is briefer than the first, and changes a variable by the second times its size.
-    spacing: f64,
+    /// The curve that the path follows between the chord's ends, unless it is straight.
+    curve: Option<&'a DenseOutput>,
+    /// A pulse counts if it is briefer than one of the first, and changes a variable by the second times its size.
+    spacings: &'a [f64],
     effect: f64,
     point: Buffer,
     generic: Buffer,
@@ -97,13 +104,35 @@ struct Scan<'a, S> {
     sides: [Buffer; 2],
 }
 
-impl<S: System> Scan<'_, S> {
+impl<'a, S: System> Scan<'a, S> {
+    fn new(system: &'a mut S, chord: Chord<'a>, spacings: &'a [f64], tolerance: f64) -> Result<Self> {
+        let (vector, sides) = (|| Buffer::zeroed(chord.n), || Buffer::zeroed(system.events().len()));
+        let (values, sides) = ([vector()?, vector()?, vector()?, vector()?, vector()?], [sides()?, sides()?]);
+        // A field is not asked for its Jacobian, and needs no room for one.
+        let form = if system.form().has_field() { Form::External } else { system.form() };
+        let store = OperatorStore::new(form, Frame { n: chord.n, p: 1, ld: chord.n }, Isa::Portable(Portable))?;
+        let (point, mut generic) = (Buffer::zeroed(chord.states[0].len())?, vector()?);
+        generic_column(0, &mut generic);
+        Ok(Self {
+            system,
+            store,
+            chord,
+            curve: None,
+            spacings,
+            effect: LEAST_EFFECT * tolerance,
+            point,
+            generic,
+            values,
+            sides,
+        })
+    }
+
     fn move_to(&mut self, t: f64) {
         let (share, [start, end]) = (self.chord.share(t), self.chord.states);
-        self.point
-            .iter_mut()
-            .zip(start.iter().zip(end))
-            .for_each(|(y, (&start, &end))| *y = between(start, end, share));
+        for (i, y) in self.point.iter_mut().enumerate() {
+            let curve = self.curve.filter(|_| offset(start[i], end[i]).is_none());
+            *y = curve.map_or(between(start[i], end[i], share), |curve| curve.at(share, i));
+        }
     }
 
     /// Writes f at the time `t` of the chord, or A times a generic vector, to a slot of the values.
@@ -138,8 +167,8 @@ impl<S: System> Scan<'_, S> {
     }
 
     /// The pulse at `t`, if there is one that steps could miss.
-    fn examine(&mut self, t: f64) -> std::result::Result<Option<Pulse>, Stop> {
-        let (spacing, effect) = (self.spacing, self.effect);
+    fn examine(&mut self, t: f64, spacing: f64) -> std::result::Result<Option<Pulse>, Stop> {
+        let effect = self.effect;
         let height = |values: &[Buffer; 5], i: usize| values[2][i] - 0.5 * (values[1][i] + values[3][i]);
         for slot in [1, 3, 2] {
             self.sample(t + (slot as f64 - 2.0) * spacing, slot)?;
@@ -189,7 +218,8 @@ impl<S: System> Scan<'_, S> {
         ([first, last], count): ([f64; 2], u64),
         counts: impl Fn(&Pulse) -> bool,
     ) -> std::result::Result<Option<Pulse>, Stop> {
-        let (m, mut random, mut times) = (f.len() / self.chord.n, SplitMix64::seed_from_u64(1), [first; BATCH + 2]);
+        let (m, mut random, mut times) =
+            (f.len() / self.chord.n, SplitMix64::seed_from_u64(1 ^ first.to_bits()), [first; BATCH + 2]);
         let (rounds, mut briefest) = (count.div_ceil(m as u64), None::<Pulse>);
         let part = (last - first) / (rounds * m as u64) as f64;
         for round in 0..rounds {
@@ -218,8 +248,9 @@ impl<S: System> Scan<'_, S> {
                 std::mem::swap(states, f);
                 std::mem::swap(f, &mut self.values[2]);
             }
-            for k in (0..m).filter(|&k| suspects[k]) {
-                let found = self.examine(times[k + 1])?.filter(&counts);
+            let spacings = self.spacings;
+            for (k, &spacing) in (0..m).filter(|&k| suspects[k]).flat_map(|k| spacings.iter().map(move |x| (k, x))) {
+                let found = self.examine(times[k + 1], spacing)?.filter(&counts);
                 briefest =
                     found.filter(|found| briefest.is_none_or(|briefest| found.width < briefest.width)).or(briefest);
             }
@@ -238,19 +269,14 @@ pub fn find<S: System>(
 ) -> Result<Option<Pulse>> {
     let (n, [first, last]) = (chord.n, chord.times);
     let least = if stepped.longest * PARTS as f64 > 4.0 * (last - first).abs() { PARTS } else { 0 };
-    let count = SAMPLES.saturating_sub(if stepped.was_rough { 0 } else { SAMPLES_IN_STEP * stepped.count }).max(least);
+    let count = SAMPLES
+        .saturating_sub(if stepped.are_stages_samples() { SAMPLES_IN_STEP * stepped.count } else { 0 })
+        .max(least);
     if first == last || count == 0 {
         return Ok(None);
     }
-    let (vector, sides) = (|| Buffer::zeroed(n), || Buffer::zeroed(system.events().len()));
-    let (values, sides) = ([vector()?, vector()?, vector()?, vector()?, vector()?], [sides()?, sides()?]);
-    // A field is not asked for its Jacobian, and needs no room for one.
-    let form = if system.form().has_field() { Form::External } else { system.form() };
-    let store = OperatorStore::new(form, Frame { n, p: 1, ld: n }, Isa::Portable(Portable))?;
-    let point = Buffer::zeroed(chord.states[0].len())?;
-    let (spacing, effect) = (SPACING * stepped.longest, LEAST_EFFECT * tolerance);
-    let mut scan = Scan { system, store, chord, spacing, effect, point, generic: vector()?, values, sides };
-    generic_column(0, &mut scan.generic);
+    let spacings = [SPACING * stepped.longest];
+    let mut scan = Scan::new(system, chord, &spacings, tolerance)?;
     let m = if batch.is_some() { BATCH } else { 1 };
     let scratch =
         &mut [Buffer::zeroed(n * m)?, Buffer::zeroed(n * m)?, Buffer::zeroed(if m > 1 { n * (m + 2) } else { 0 })?];
@@ -265,4 +291,19 @@ pub fn find<S: System>(
         scan.search(&mut batch, scratch, (chord.times, count), is_unguarded)
     };
     search().map_err(|Stop| Error::Stopped { t: last })
+}
+
+/// The briefest pulse that lies within an accepted `step`, from this many samples.
+pub fn find_in_step(
+    system: &mut impl System,
+    step: &DenseOutput,
+    samples: u64,
+    tolerance: f64,
+) -> Result<Option<Pulse>> {
+    let (states, span) = (step.ends(), step.span);
+    let chord = Chord { n: states[0].len(), times: [span.t, span.end], states };
+    let spacings = SPACINGS_IN_STEP.map(|share| share * span.h.abs());
+    let mut scan = Scan { curve: Some(step), ..Scan::new(system, chord, &spacings, tolerance)? };
+    let scratch = &mut [Buffer::zeroed(chord.n)?, Buffer::zeroed(chord.n)?, Buffer::default()];
+    scan.search(&mut None, scratch, (chord.times, samples), |_| true).map_err(|Stop| Error::Stopped { t: span.end })
 }

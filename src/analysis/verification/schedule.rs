@@ -104,7 +104,10 @@ impl Schedule {
             self.recent_step = (t - last_t).abs() / (steps - last_steps) as f64;
         }
         let mean_step = self.recent_step.min((t - run.record().growth.columns[0].past.t).abs() / steps as f64);
-        let is_ordinary = steps == 0 || (steps == last_steps + 1 && (t - last_t).abs() >= ORDINARY_STEP * mean_step);
+        // A time that the user has chosen, as the end of the transient, may lie on a surface by design.
+        let is_chosen = t == run.record().clock.anchor;
+        let is_ordinary =
+            steps == 0 || (steps == last_steps + 1 && (t - last_t).abs() >= ORDINARY_STEP * mean_step && !is_chosen);
         let is_due = match self.phase {
             Phase::Done => return false,
             Phase::BetweenStretches => steps >= self.due[0],

@@ -20,7 +20,7 @@ use crate::control::stall::Stall;
 use crate::control::step_size::Controller;
 use crate::control::tolerances::SmallVariables;
 use crate::error::{Cause, Error, Result, require};
-use crate::events::Events;
+use crate::events::{DenseOutput, Events};
 use crate::frame::{Basis, Fill, triangular_coefficient};
 use crate::integrators::{AnyIntegrator, Interpolated, with_integrator};
 use crate::method::{Method, Pair};
@@ -265,6 +265,12 @@ impl Driver for Flow {
             LastStep::Crossing(_) => Ok(false),
             _ => self.integrator.get().interpolate(span, t, &record.growth, out).map(|()| true),
         }
+    }
+
+    fn write_last_step(&self, dense: &mut DenseOutput) -> bool {
+        let LastStep::Ordinary(span) = self.control.last_step else { return false };
+        dense.take_accepted(self.integrator.get(), span);
+        true
     }
 
     fn transfer_point(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {

@@ -6,6 +6,7 @@
 use super::step::Registers;
 use crate::control::step_size::{Controller, FREE_GROWTH, Memory};
 use crate::events::{FAR_OFF, LEAP};
+use crate::numbers::GOLDEN_RATIO;
 use crate::record::{STRETCH, least_step};
 use qrflow_kernels::rk::DOP853;
 use qrflow_kernels::simd::{Pack, Simd};
@@ -81,6 +82,12 @@ impl<S: Simd> Clocks<S> {
         let end = (proposal * Pack::splat(simd, STRETCH)).if_below(self.goal - self.t, self.t + proposal, self.goal);
         (self.base, self.span) = (proposal, [self.t, end - self.t]);
         end
+    }
+
+    /// Shortens the next step by a random share. Steps that lock to the period of an orbit could miss a pulse for ever,
+    /// and no step of a lane is scanned for one.
+    pub fn shift_phase(&mut self, lane: usize) {
+        self.factor[lane] *= 1.0 - 0.5 * (GOLDEN_RATIO * self.steps[lane]).fract();
     }
 
     /// Follows a step of a map, whose `error` is 0 or huge.

@@ -1,7 +1,7 @@
 //! Many small systems at once, one to a vector lane, each with its own steps.
 //!
 //! Lanes know only the plain case: discrete QR of a smooth, non-stiff flow or a regular map. There a member
-//! takes the steps of a single run. If the [`monitor`] finds anything else, the member is dropped for the
+//! takes the steps of a single run, but for a shorter one now and then. If the [`monitor`] finds anything else, the member is dropped for the
 //! caller to run singly. Nothing that a lane does depends on another lane.
 
 mod clocks;
@@ -188,8 +188,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
         }
         let (has_passed, steps, findings) =
             (attempt.rejections == 0.0, clocks.steps[lane], &mut self.seats[lane].findings);
-        if clocks.error[lane] > ROUGH && steps > 0.0 {
-            findings.note_rough_attempt(steps);
+        if clocks.error[lane] > ROUGH && steps > 0.0 && !findings.note_rough_attempt(steps) {
+            return Ok(false);
         }
         let is_due = findings.is_due(steps);
         clocks.countdown[lane] =
@@ -201,6 +201,9 @@ impl<'a, S: Simd> Lanes<'a, S> {
         let member = &mut Member { family: system, parameters: &self.parameters };
         if job.dt.is_none() && monitor.finds_edge(member, attempt, job)? {
             return Ok(false);
+        }
+        if has_passed && job.dt.is_none() && steps > LOOK_PERIOD {
+            clocks.shift_phase(lane);
         }
         if !(is_due && has_passed) {
             return Ok(true);
@@ -231,7 +234,8 @@ impl<'a, S: Simd> Lanes<'a, S> {
         if t == self.job.goals[1] {
             gather(&self.registers.point, lane, &mut self.monitor.slope);
             let (count, longest) = (self.clocks.steps[lane] as u64, self.clocks.longest[lane]);
-            let stepped = Stepped { count, longest, was_rough: findings.was_rough(), ..Stepped::default() };
+            let stepped =
+                Stepped { count, longest, was_rough: findings.was_rough(), are_irregular: true, ..Stepped::default() };
             arrival(system, member, &self.monitor.slope, growth, stepped)?;
             self.seat(lane, system)?;
         } else if t == goal {

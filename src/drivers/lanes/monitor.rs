@@ -26,6 +26,9 @@ const LEAST_MOTION: f64 = 3e-3;
 const MOST_GAP: f64 = 1e-7;
 /// After an attempt that fails by far, this many steps are all checked, since differences may straddle a kink in any.
 const ROUGH_STEPS: f64 = 32.0;
+/// A member may have one such attempt in this many steps. Pulses that fill a thousandth of the time meet a stage in
+/// one of 80, and the shorter step that follows often passes over them.
+const STEPS_FOR_ROUGH: f64 = 500.0;
 
 /// What the checks remember of a member.
 #[derive(Default)]
@@ -34,6 +37,7 @@ pub struct Findings {
     checks: usize,
     divergence: Divergence,
     was_still: bool,
+    rough_attempts: f64,
     /// Every step is checked until this count. It is 0 if no attempt has failed by far.
     rough_until: f64,
     /// Without a Jacobian, what a single run would know of its increments.
@@ -60,8 +64,10 @@ impl Findings {
         steps < self.rough_until && self.differences.is_some()
     }
 
-    pub fn note_rough_attempt(&mut self, steps: f64) {
-        self.rough_until = steps + ROUGH_STEPS;
+    /// Returns whether such attempts are still as rare as a smooth problem's.
+    pub fn note_rough_attempt(&mut self, steps: f64) -> bool {
+        (self.rough_until, self.rough_attempts) = (steps + ROUGH_STEPS, self.rough_attempts + 1.0);
+        steps < ROUGH_STEPS || self.rough_attempts * STEPS_FOR_ROUGH < steps
     }
 
     pub fn was_rough(&self) -> bool {

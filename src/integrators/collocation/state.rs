@@ -113,7 +113,7 @@ impl State {
 
     pub fn accept(&mut self, h: f64) {
         std::mem::swap(&mut self.y, &mut self.trial);
-        std::mem::swap(&mut self.z, &mut self.last_z);
+        self.last_z.copy_from_slice(&self.z);
         self.last_h = h;
     }
 

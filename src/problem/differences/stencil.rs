@@ -180,8 +180,8 @@ impl Stencil<'_> {
                     *doubt = SETTLED;
                     continue;
                 }
-                // A change that has sunk into rounding tells nothing, and the earlier quotient stands.
-                if shrinks == 0 || (trust != IN_DOUBT && slope.abs() > rounding) {
+                // A change that has sunk into rounding tells nothing against a quotient that looked right.
+                if shrinks == 0 || (trust != IN_DOUBT && (slope.abs() > rounding || *doubt == IN_DOUBT)) {
                     out[i] = slope / delta;
                 }
                 *doubt = trust;
