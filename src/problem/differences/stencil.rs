@@ -176,7 +176,7 @@ impl Stencil<'_> {
                 let (slope, trust) = best_slope([forth, back], centre[i], rounding, passes_zero);
                 // The earlier quotient has less noise.
                 let is_same = (slope - out[i] * delta).abs() <= CONFIRMED * slope.abs() + rounding;
-                if shrinks > 0 && is_same && *doubt != TOO_WIDE {
+                if shrinks > 0 && is_same && trust != TOO_WIDE {
                     *doubt = SETTLED;
                     continue;
                 }
