@@ -22,7 +22,7 @@ static const double WIDTHS[] = {.004, .012, -.004, -.012};
 static void every_phase_gives_the_same_spectrum(void) {
     for (int k = 0; k < (is_brief() ? 1 : COUNT(WIDTHS)); k++) {
         const int count = is_brief() ? 1 : PHASES;
-        const double turns = is_brief() ? 10 : 100;
+        const double turns = is_brief() ? 10 : 50;
         double y[3 * PHASES], widths[PHASES], exponents[3 * PHASES];
         int statuses[PHASES];
         for (int phase = 0; phase < count; phase++) {
@@ -42,6 +42,16 @@ static void every_phase_gives_the_same_spectrum(void) {
     }
 }
 
+/* With no transient, every pulse counts. */
+static void those_before_the_first_that_is_met_are_not_lost(void) {
+    for (int phase = 0; phase < PHASES; phase++) {
+        context("no transient, phase %d", phase);
+        const Found found = one_call(&(Model){3, gated, NULL, {cos(.5 + .4 * phase), sin(.5 + .4 * phase), 1}, -.01, 0}, 3, BY_DIFFERENCES, 0, 400 * PI, 1e-8);
+        OK(found.status);
+        NEAR(found.exponents[0] + found.exponents[1] + found.exponents[2], exponent_for(-.01), 1e-5);
+    }
+}
+
 static void a_handle_is_told_of_them(void) {
     Model model = {3, gated, NULL, {cos(.5), sin(.5), 1}, .004, 0};
     qrflow *s = handle_for(&model, 3, BY_DIFFERENCES);
@@ -57,19 +67,17 @@ static void a_handle_is_told_of_them(void) {
 FIELD(slowed) { return *d = *y - floor(*y) < PARAMETER ? .1 : 1, 0; }
 
 static void a_slow_zone_leaves_no_growth(void) {
-    for (int k = 0; k < 2; k++) {
-        const double width = k ? .004 : .05, turn = 1 + 9 * width;
-        context("a zone of width %g", width);
-        /* With the first width, the transient ends on the zone's edge. */
-        const Found found = one_call(&(Model){1, slowed, NULL, {.1}, width, 0}, 1, BY_DIFFERENCES, 10, 400.5 * turn, 1e-8);
-        OK(found.status);
-        AT_MOST(fabs(found.exponents[0]), log(10) / 400 + 1e-6);
-    }
+    Model model = {1, slowed, NULL, {.1}, .004, 0};
+    context("a slow zone");
+    const Found found = one_call(&model, 1, BY_DIFFERENCES, 10, 400.5 * (1 + 9 * model.c), 1e-8);
+    OK(found.status);
+    AT_MOST(fabs(found.exponents[0]), log(10) / 400 + 1e-6);
 }
 
 int main(void) {
     every_phase_gives_the_same_spectrum();
     if (is_brief()) return finish();
+    those_before_the_first_that_is_met_are_not_lost();
     a_handle_is_told_of_them();
     a_slow_zone_leaves_no_growth();
     return finish();

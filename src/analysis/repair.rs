@@ -1,6 +1,7 @@
 //! Makes a one-call run again with more care, where that may mend what it would be refused for.
 //!
-//! A pulse or a damped mode gets steps as short as itself. For every other [`Fault`] the system is taken in its own
+//! A pulse that the steps have met is guarded against from the start. One that they have missed, or a damped mode, gets steps
+//! as short as itself. For every other [`Fault`] the system is taken in its own
 //! [`Units`]. That happens at most twice, since only a doubt counts the second time, and a wary run is not repaired.
 
 use super::verification::{HIDDEN_TERMS, Ranges, Verification};
@@ -100,6 +101,10 @@ impl<S: System> Solver<S> {
             let is_verified = settings.verifies && system.form().has_field();
             *verification = is_verified.then(|| Verification::new(run, settings, ends[1], minds_units)).transpose()?;
             match self.run_verified(verification, y0, ends) {
+                Err(Error::Unverified { doubt: Doubt::Pulse(_), .. }) if self.has_met_first_pulse(ends[1]) => {
+                    self.settings.known_pulse = self.live()?.0.stepped().pulse_width;
+                    self.start(0.0, y0, None)?;
+                }
                 Err(Error::Unverified { doubt: Doubt::Pulse(step) | Doubt::DampedMode(step), .. })
                     if self.can_afford(ends[1] / step) =>
                 {
@@ -109,6 +114,13 @@ impl<S: System> Solver<S> {
                 outcome => return outcome,
             }
         }
+    }
+
+    /// Whether the run has learnt of a pulse on its way to `end`, and so may have passed over earlier ones.
+    pub(super) fn has_met_first_pulse(&mut self, end: f64) -> bool {
+        let bound = self.live().ok().and_then(|(run, ..)| run.stepped().bound);
+        let is_news = |bound: f64| self.settings.known_pulse == 0.0 && bound < self.settings.max_step;
+        bound.is_some_and(|bound| is_news(bound) && self.can_afford(end / bound))
     }
 
     fn can_afford(&self, steps: f64) -> bool {

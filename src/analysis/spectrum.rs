@@ -110,7 +110,14 @@ impl<S: System> Solver<S> {
     fn advance_verified(&mut self, verification: &mut Option<Verification>, tend: f64, end: f64) -> Result<()> {
         let is_repairable = self.is_repairable();
         let mut look = |solver: &mut Self| {
+            let must_restart = verification.is_some() && solver.has_met_first_pulse(end);
             let (run, system, settings) = solver.live()?;
+            if must_restart {
+                return Err(Error::Unverified {
+                    t: run.record().clock.t,
+                    doubt: Doubt::Pulse(run.stepped().pulse_width),
+                });
+            }
             let steps = refuse_stiffness(run, settings, end)?;
             let Some(verification) = verification.as_mut() else { return Ok(steps) };
             let steps = steps.min(verification.look(run, system, settings)?);

@@ -180,6 +180,12 @@ impl Events {
         self.suspicion.vigilant_until = [Suspicion::ALWAYS; 2];
     }
 
+    /// Keeps watch as if f had had a pulse of this `width`. The first true one takes its place.
+    pub fn expect_pulse(&mut self, width: f64) {
+        self.pulses.width = 1.01 * width;
+        self.suspicion.vigilant_until[Signal::Field as usize] = Suspicion::ALWAYS;
+    }
+
     /// Whether the run is closing in on a surface, or has just crossed one at `t`.
     #[inline]
     pub fn is_near(&self, t: f64) -> bool {

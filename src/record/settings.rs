@@ -49,6 +49,8 @@ pub struct Settings {
     pub verifies: bool,
     /// After a run that failed its verification: every step is searched for jumps, and no quotient straddles one.
     pub is_wary: bool,
+    /// The width of a pulse that an earlier run has met, or 0. The steps guard against it from the start.
+    pub known_pulse: f64,
     /// The tolerance of Q, for an analysis that wants only the state to be more exact.
     pub own_frame_tolerance: Option<f64>,
     /// Terms that cancel in f may be this many times the state's largest size. Only a change of units raises it.
@@ -74,6 +76,7 @@ impl Default for Settings {
             increment_factor: 1.0,
             verifies: true,
             is_wary: false,
+            known_pulse: 0.0,
             own_frame_tolerance: None,
             hidden_terms: 1.0,
         }

@@ -165,6 +165,9 @@ impl Driver for Flow {
         self.integrator.get_mut().forget();
         control.store.forget_matrix();
         control.store.differences.iter_mut().for_each(|differences| differences.set_factor(settings.increment_factor));
+        if settings.known_pulse > 0.0 && record.statistics.steps == 0 {
+            control.events.expect_pulse(settings.known_pulse);
+        }
         if settings.is_wary {
             control.events.search_always();
         }
