@@ -60,6 +60,10 @@ static void a_handle_is_told_of_them(void) {
     EQUAL(qrflow_verify(s, NULL), QRFLOW_UNVERIFIED);
     MESSAGE_HAS("pulse of width");
     OK(qrflow_set_max_step(s, .02) || qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_advance(s, 100) || qrflow_verify(s, NULL));
+    context("fixed steps that keep time with the turns");
+    OK(qrflow_set_max_step(s, INFINITY) || qrflow_set_fixed_step(s, PI / 6));
+    EQUAL(qrflow_find_spectrum(s, (double[]){cos(.24), -sin(.24), 1}, 0, 200 * PI), QRFLOW_UNVERIFIED);
+    MESSAGE_HAS("pulse of width");
     qrflow_free(s);
 }
 

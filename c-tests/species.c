@@ -68,6 +68,7 @@ FIELD(by_ratio) {
 }
 /* A dose is cleared to the level c, at which the uptake is half saturated and the slope is -1.75. */
 FIELD(uptake) { return *d = 2.5 * PARAMETER - *y - 3 * PARAMETER * *y / (PARAMETER + *y), SPENT; }
+JACOBIAN(without_uptake) { return *a = -1, 0; }
 /* The same as a map, with the slope 1/4 at the fixed point c. */
 FIELD(uptake_map) { return *d = .5 * *y + PARAMETER - PARAMETER * *y / (PARAMETER + *y), SPENT; }
 /* It is not defined below 0. */
@@ -93,7 +94,15 @@ static void increments_follow_a_species_down(void) {
     }
 }
 
+static void a_jacobian_is_checked_on_the_scale_of_a_fallen_species(void) {
+    for (double level = 1e-9; level > 1e-14; level /= 100) {
+        context("a Jacobian that lacks the uptake at %g", level);
+        EQUAL(one_call(&(Model){1, uptake, without_uptake, {1}, level, 0}, 1, BY_MATRIX, 50, 300, 1e-8).status, QRFLOW_BAD_JACOBIAN);
+    }
+}
+
 int main(void) {
+    if (!is_brief()) a_jacobian_is_checked_on_the_scale_of_a_fallen_species();
     increments_follow_a_species_down();
     a_clipped_species_has_the_exponent_of_its_own_side();
     so_it_has_in_a_map();

@@ -227,6 +227,19 @@ static void an_offset_costs_little_at_rest(void) {
     }
 }
 
+/* A damped pendulum that goes over the top, and comes to rest at a whole turn. Both exponents are -1/4. */
+FIELD(tumbling) { return d[0] = y[1], d[1] = -.5 * y[1] - sin(y[0]), 0; }
+
+static void a_huge_unit_costs_little_at_rest(void) {
+    for (double unit = 1e7; unit < 2e19; unit *= 1e4) {
+        Seen seen = {.model = {2, tumbling, NULL, {0}, 0, 0}, .unit = {unit, unit}, .budget = 1000000};
+        double y[2] = {3 * unit, 4 * unit}, exponents[2];
+        context("at rest in the unit %g", unit);
+        OK(qrflow_spectrum(2, 2, seen_field, NULL, &seen, y, 100, 300, 1e-8, exponents, NULL, NULL));
+        AT_MOST(largest_gap(exponents, (double[]){-.25, -.25}, 2), 2e-3);
+    }
+}
+
 /* Lozi's map with its second variable in the unit that is the parameter. The Jacobian has b = 1 for 0.5. */
 static int lozi(int n, int m, const double *t, const double *y, const double *unit, double *d, void *user) {
     for (int l = 0; l < m; l++) d[l] = 1 - 1.7 * fabs(y[l]) + y[l + m] / unit[l], d[l + m] = .5 * y[l] * unit[l];
@@ -260,6 +273,7 @@ int main(void) {
     the_last_long_steps_are_verified();
     a_map_at_rest_keeps_its_last_exponent();
     an_offset_costs_little_at_rest();
+    a_huge_unit_costs_little_at_rest();
     an_ensemble_finds_a_wrong_jacobian_in_any_units();
     return finish();
 }

@@ -293,7 +293,15 @@ FIELD(pulsed_at_rest) { return *d = (fmod(t + 3, 10) < .02 ? 10 : -.1) * (*y - 2
 FIELD(settling) { return *d = 1 - exp(*y), 0; }
 JACOBIAN(settling_jacobian) { return *a = -exp(*y), 0; }
 
+/* Its rate doubles at the time that is the parameter, and that of the Jacobian does not. */
+FIELD(quickening) { return *d = cos(t) - (1.5 + .5 * tanh(t - PARAMETER)) * *y, 0; }
+JACOBIAN(steady) { return *a = -1, 0; }
+
 static void faults_that_hide_well_are_found(void) {
+    for (double onset = 800; onset < 990; onset += 40) {
+        context("a Jacobian that is wrong from %g on", onset);
+        EQUAL(one_call(&(Model){1, quickening, steady, {1}, onset, 0}, 1, BY_MATRIX, 100, 1000, 1e-8).status, QRFLOW_BAD_JACOBIAN);
+    }
     context("a map in single precision");
     Found found = of_map(&(Model){2, single_henon, NULL, {.1, .1}, 0, 0}, BY_DIFFERENCES, 1e5);
     CHECK(found.status ? found.status == QRFLOW_UNVERIFIED : fabs(found.exponents[0] - .4192) < .01 && fabs(found.exponents[1] + 1.6232) < .01);

@@ -15,7 +15,7 @@ use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::Buffer;
 use qrflow_kernels::simd::Isa;
 
-/// Growth of log R₁₁ by this much is taken for chaos. Shear gives only the log of the time.
+/// Growth of log R₁₁ by this much since the transient is taken for chaos. Shear gives only the log of the time.
 const CHAOTIC_GROWTH: f64 = 30.0;
 
 pub struct Run {
@@ -151,8 +151,8 @@ impl Run {
     }
 
     pub fn stepped(&self) -> Stepped {
-        let growth = &self.record.growth;
-        let are_irregular = growth.log_r(0) - growth.columns[0].start > CHAOTIC_GROWTH;
+        let (column, t) = (&self.record.growth.columns[0], self.record.clock.t);
+        let are_irregular = !self.state().is_empty() && column.mark(t).growth - column.origin.growth > CHAOTIC_GROWTH;
         Stepped { count: self.record.statistics.steps, are_irregular, ..self.driver.stepped() }
     }
 

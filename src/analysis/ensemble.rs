@@ -131,7 +131,7 @@ fn run(
                 .iter_mut()
                 .zip(states[0].iter().zip(y))
                 .for_each(|(size, (start, end))| *size = start.abs().max(end.abs()));
-            // So are their error test and their first increments, for a variable that is small all along.
+            // Their error test and their first increments are too loose for a variable that is small all along.
             let is_loose =
                 (dt.is_none() || !form.has_matrix()) && sizes.iter().any(|&size| size > 0.0 && LOOSE * size < 1.0);
             let at = Instant { t: goals[1] - dt.unwrap_or(0.0), y };

@@ -101,7 +101,7 @@ impl<S: System> Solver<S> {
             let is_verified = settings.verifies && system.form().has_field();
             *verification = is_verified.then(|| Verification::new(run, settings, ends[1], minds_units)).transpose()?;
             match self.run_verified(verification, y0, ends) {
-                Err(Error::Unverified { doubt: Doubt::Pulse(_), .. }) if self.has_met_first_pulse(ends[1]) => {
+                Err(Error::Unverified { doubt: Doubt::Pulse(_), .. }) if self.should_restart_for_pulse(ends[1]) => {
                     self.settings.known_pulse = self.live()?.0.stepped().pulse_width;
                     self.start(0.0, y0, None)?;
                 }
@@ -116,8 +116,9 @@ impl<S: System> Solver<S> {
         }
     }
 
-    /// Whether the run has learnt of a pulse on its way to `end`, and so may have passed over earlier ones.
-    pub(super) fn has_met_first_pulse(&mut self, end: f64) -> bool {
+    /// Whether the run has met a pulse, and so may have passed over earlier ones. It starts again only once for that, and only
+    /// if it can afford to reach its `end`.
+    pub(super) fn should_restart_for_pulse(&mut self, end: f64) -> bool {
         let bound = self.live().ok().and_then(|(run, ..)| run.stepped().bound);
         let is_news = |bound: f64| self.settings.known_pulse == 0.0 && bound < self.settings.max_step;
         bound.is_some_and(|bound| is_news(bound) && self.can_afford(end / bound))
@@ -134,7 +135,7 @@ impl Settings {
     fn in_own_units(&self, units: &Units, ranges: &Ranges) -> Result<Self> {
         // A variable in a tiny unit lies far below a common atol, and so do the jumps in its equation.
         let own = |i: usize| Some(self.rtol * ranges.peak(i)).filter(|&atol| atol > 0.0).unwrap_or(f64::MAX);
-        let atol = (0..units.len()).map(|i| self.atol_of(i).min(own(i)) / units[i]);
+        let atol = (0..units.len()).map(|i| self.atol_of(i).max(ranges.least_atol(i)).min(own(i)) / units[i]);
         Ok(Self { state_atol: Self::padded_atol(atol)?, hidden_terms: HIDDEN_TERMS, ..self.duplicate()? })
     }
 }

@@ -1,7 +1,7 @@
 //! The common case in one call.
 
 use super::verification::Verification;
-use super::verification::pulses::{self, Chord};
+use super::verification::pulses::{self, Chord, Pulse};
 use crate::error::{Doubt, Error, Result, require};
 use crate::method::{Method, Pair};
 use crate::problem::{CallTable, Instant, Kind, Stop, System};
@@ -89,9 +89,7 @@ impl<S: System> Solver<S> {
         if task.kind == Kind::Flow {
             let chord = Chord { n: task.n, times: [0.0, t], states: [y0, run.state()] };
             let tolerance = settings.frame_tolerance(task.form);
-            if let Some(pulse) = pulses::find(system, None, chord, run.stepped(), tolerance)? {
-                return Err(Error::Unverified { t: pulse.t, doubt: Doubt::Pulse(pulse.width) });
-            }
+            pulses::find(system, None, chord, run.stepped(), tolerance)?.map_or(Ok(()), Pulse::refuse)?;
         }
         verification.as_mut().map_or(Ok(()), |verification| verification.finish(run, system, settings))?;
         if let Kind::Map(dt) = task.kind
@@ -110,9 +108,10 @@ impl<S: System> Solver<S> {
     fn advance_verified(&mut self, verification: &mut Option<Verification>, tend: f64, end: f64) -> Result<()> {
         let is_repairable = self.is_repairable();
         let mut look = |solver: &mut Self| {
-            let must_restart = verification.is_some() && solver.has_met_first_pulse(end);
+            let must_restart = verification.is_some() && solver.should_restart_for_pulse(end);
             let (run, system, settings) = solver.live()?;
             if must_restart {
+                // This is no refusal, since the repair takes it up.
                 return Err(Error::Unverified {
                     t: run.record().clock.t,
                     doubt: Doubt::Pulse(run.stepped().pulse_width),

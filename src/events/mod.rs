@@ -182,6 +182,7 @@ impl Events {
 
     /// Keeps watch as if f had had a pulse of this `width`. The first true one takes its place.
     pub fn expect_pulse(&mut self, width: f64) {
+        // A little wider, so that the true pulse counts as briefer.
         self.pulses.width = 1.01 * width;
         self.suspicion.vigilant_until[Signal::Field as usize] = Suspicion::ALWAYS;
     }

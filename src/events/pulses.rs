@@ -50,13 +50,16 @@ impl Pulses {
 
     /// Notes a discontinuity, and the width of the pulse that it ends.
     pub fn note_jump(&mut self, jump: Indicator, width: Option<f64>, usual_step: f64) {
-        let is_alike = jump.row as u64 == self.row && ALIKE.contains(&(jump.jump.abs() / self.size));
+        // A pulse that is only expected has no size yet, and any jump counts against it.
+        let is_alike =
+            self.size == 0.0 || (jump.row as u64 == self.row && ALIKE.contains(&(jump.jump.abs() / self.size)));
         match width {
             Some(width) if self.width == 0.0 || width < self.width => {
                 self.free_step = self.free_step.max(usual_step);
                 (self.width, self.row, self.size, self.lone_jumps) = (width, jump.row as u64, jump.jump.abs(), 0);
             }
             Some(width) if width < 2.0 * self.width => self.lone_jumps = 0,
+            _ if self.width == 0.0 => {}
             _ if is_alike && self.lone_jumps == LONE_JUMPS => (self.width, self.lone_jumps) = (2.0 * self.width, 0),
             _ => self.lone_jumps += u64::from(is_alike),
         }

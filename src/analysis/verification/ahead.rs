@@ -1,6 +1,6 @@
 //! Verification on request, over a stretch ahead of a solver's run.
 
-use super::pulses::{self, Chord};
+use super::pulses::{self, Chord, Pulse};
 use super::{Verification, is_dear};
 use crate::error::{Doubt, Error, Result};
 use crate::numbers::largest;
@@ -103,9 +103,8 @@ impl<S: System> Solver<S> {
         let by_clocks = Chord { n: task.n, times: [t, end], states: [main.state(), &drifted] };
         let has_clocks = *drifted != *main.state() && (end - t).abs() > LEAST_CHORD * stepped.longest;
         for chord in [by_time, by_clocks].into_iter().take(1 + usize::from(has_clocks)) {
-            if let Some(pulse) = pulses::find(system, None, chord, stepped, settings.frame_tolerance(task.form))? {
-                return Err(Error::Unverified { t: pulse.t, doubt: Doubt::Pulse(pulse.width) });
-            }
+            pulses::find(system, None, chord, stepped, settings.frame_tolerance(task.form))?
+                .map_or(Ok(()), Pulse::refuse)?;
         }
         verdict
     }

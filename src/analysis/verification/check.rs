@@ -4,9 +4,9 @@ use super::comparison::{Comparison, InBothUnits, MOST_COLUMNS};
 use super::orbits::Orbits;
 use super::stretch::StretchRecord;
 use crate::control::nearby::{Claim, Image, Nearby};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::frame::{Reframer, Units};
-use crate::problem::{CallTable, Kind, Rescaled, System};
+use crate::problem::{CallTable, Differences, Instant, Kind, Rescaled, Stop, System};
 use crate::record::Settings;
 use crate::run::Run;
 use qrflow_kernels::memory::Buffer;
@@ -138,7 +138,7 @@ impl Check<'_> {
         let mut gap = 0.0;
         if evidence.comparison.is_none() {
             gap = self.screen(columns.clone(), false, evidence)?;
-            if gap > SUSPICIOUS && self.record.fallen().any(|has_fallen| has_fallen) {
+            if gap > SUSPICIOUS && self.may_have_lost_terms()? {
                 gap = gap.min(self.screen(columns, true, evidence)?);
             }
             if gap <= SUSPICIOUS {
@@ -152,6 +152,22 @@ impl Check<'_> {
             evidence.note_sight(compared.is_some());
         }
         Ok(Finding::Compared(gap.max(compared.unwrap_or(0.0))))
+    }
+
+    /// Whether displacements of the variables' present sizes may round to nothing in larger terms of f. They do not if f is
+    /// seen to bend on that scale.
+    fn may_have_lost_terms(&mut self) -> Result<bool> {
+        let StretchRecord { interval, states: [_, end], extents, .. } = &*self.record;
+        let (at, step) =
+            (Instant { t: interval.to, y: end }, (interval.to - interval.from).abs() / interval.attempts as f64);
+        if !self.record.fallen().any(|has_fallen| has_fallen) {
+            return Ok(false);
+        }
+        let mut differences = Differences::new(end.len())?;
+        differences.observe(extents);
+        differences.observe(end);
+        differences.calibrate((&mut self.system, &mut 0), at, step, true).map_err(|Stop| Error::Stopped { t: at.t })?;
+        Ok(!differences.is_cap_in_use)
     }
 
     /// The largest gap of these `columns`, or the first that is suspicious. The displacements suit the variables' present

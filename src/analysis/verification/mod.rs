@@ -48,7 +48,7 @@ const TOLERANCES: f64 = 100.0;
 const FIXED_STEP_ERROR: f64 = 3e-3;
 /// The next screening comes when the run has grown by this share, so that every stage of a short run has some.
 const SPREAD: f64 = 0.25;
-/// In an implicit run, it also comes once this share of the whole time has passed.
+/// It also comes once this share of the whole time has passed.
 const LONGEST_WAIT: f64 = 0.1;
 /// With an implicit method and more variables than this, every nearby orbit has to factor its own matrices, and a
 /// screening can cost as much as a short run. It then looks at one column, and waits for these larger shares.
@@ -78,7 +78,7 @@ pub struct Verification {
     takes_own_view: bool,
     recent_steps: RecentSteps,
     step_samples: StepSamples,
-    /// One that a step has passed over.
+    /// A pulse that a step has passed over.
     pulse: Option<Pulse>,
     schedule: Schedule,
     record: StretchRecord,
@@ -164,7 +164,8 @@ impl Verification {
             cancellation::widen(system.call_table(), at, steps, &mut self.ranges)?;
             let is_judged = self.minds_units && steps >= STEPS_BEFORE_SCALING;
             if is_judged
-                && (is_badly_scaled(system.call_table(), at, self.ranges.extents())?
+                && (scaling::is_tightly_held(&self.ranges, settings)
+                    || is_badly_scaled(system.call_table(), at, self.ranges.extents())?
                     || scaling::is_loosely_held(system.call_table(), at, &self.ranges, settings)?)
             {
                 self.is_badly_scaled = true;
@@ -173,7 +174,7 @@ impl Verification {
         }
         let mut until_scan = u64::MAX;
         if run.task().kind == Kind::Flow && !self.has_failed() {
-            (self.pulse, until_scan) = self.step_samples.look(run, system, settings)?;
+            (self.pulse, until_scan) = self.step_samples.look(run, system, settings, self.schedule.mean_step(run))?;
             if self.pulse.is_some() {
                 self.fail(run);
             }
@@ -304,9 +305,7 @@ impl Verification {
 
     /// Gives the outcome, where the run has ended.
     pub fn finish(&mut self, run: &Run, system: &mut impl System, settings: &Settings) -> Result<()> {
-        if let Some(Pulse { t, width, .. }) = self.pulse {
-            return Err(Error::Unverified { t, doubt: Doubt::Pulse(width) });
-        }
+        self.pulse.map_or(Ok(()), Pulse::refuse)?;
         // A stretch that ends here may end on a surface, so it counts only if the run could not do without it.
         if self.schedule.has_stepped(run) && (self.screenings() == 0 || self.schedule.has_lasted(run)) {
             self.end_stretch(run, system)?;

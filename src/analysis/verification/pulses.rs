@@ -6,7 +6,7 @@
 //! which also show the pulses that the state triggers.
 
 use crate::drivers::Stepped;
-use crate::error::{Error, Result};
+use crate::error::{Doubt, Error, Result};
 use crate::events::DenseOutput;
 use crate::frame::generic_column;
 use crate::problem::{Form, Instant, Operator, OperatorStore, Stop, System};
@@ -40,6 +40,8 @@ const HALVINGS: u32 = 40;
 /// shows in f.
 const OFF_REST: f64 = 1e-3;
 const OFF_ZERO: f64 = 1e-9;
+/// A variable is at rest if it has moved by less than this share of itself.
+const AT_REST: f64 = 1e-9;
 
 /// The points in one call of a [`Batch`].
 pub const BATCH: usize = 16;
@@ -57,9 +59,15 @@ pub struct Chord<'a> {
 
 #[derive(Clone, Copy)]
 pub struct Pulse {
-    pub t: f64,
-    pub width: f64,
+    t: f64,
+    width: f64,
     is_rectangular: bool,
+}
+
+impl Pulse {
+    pub fn refuse(self) -> Result<()> {
+        Err(Error::Unverified { t: self.t, doubt: Doubt::Pulse(self.width) })
+    }
 }
 
 impl Chord<'_> {
@@ -72,7 +80,7 @@ impl Chord<'_> {
 /// How far the chord is moved for a variable with these ends, if that is at rest.
 #[inline(always)]
 fn offset(start: f64, end: f64) -> Option<f64> {
-    ((end - start).abs() <= OFF_ZERO * start.abs()).then_some(if start == 0.0 { OFF_ZERO } else { OFF_REST * start })
+    ((end - start).abs() <= AT_REST * start.abs()).then_some(if start == 0.0 { OFF_ZERO } else { OFF_REST * start })
 }
 
 /// The value that lies this `share` of the way from `start` to `end`.
@@ -151,7 +159,7 @@ impl<'a, S: System> Scan<'a, S> {
     /// The least change of variable `i` that matters, over the tolerance.
     fn size(&self, i: usize) -> f64 {
         let [start, end] = self.chord.states;
-        self.point.get(i).map_or(1.0, |&y| offset(start[i], end[i]).unwrap_or(y).abs().max(OFF_ZERO * start[i].abs()))
+        self.point.get(i).map_or(1.0, |&y| offset(start[i], end[i]).unwrap_or(y).abs().max(AT_REST * start[i].abs()))
     }
 
     /// Whether a declared event ends a step between two times.

@@ -7,6 +7,9 @@ use qrflow_kernels::memory::Buffer;
 /// A size below this counts as 0. A displacement of 1e-10 of it would underflow in an f that divides by a unit of 1e20.
 const LEAST_SIZE: f64 = 1e-270;
 
+/// The search for jumps sees a hundredth of atol, which must stay above a few thousand roundings of a variable's range.
+const LEAST_SHARE: f64 = 1e-10;
+
 pub fn magnitude(y: f64) -> f64 {
     if y.abs() < LEAST_SIZE { 0.0 } else { y.abs() }
 }
@@ -48,6 +51,11 @@ impl Ranges {
 
     pub fn keeps_sign(&self, i: usize) -> bool {
         self.least[i] >= 0.0 || self.most[i] <= 0.0
+    }
+
+    /// The least atol that variable `i` can be held to. One that changes sign may come to rest in the rounding of its terms.
+    pub fn least_atol(&self, i: usize) -> f64 {
+        if self.keeps_sign(i) { 0.0 } else { LEAST_SHARE * self.width(i) }
     }
 
     /// The value that lies this `share` of the way from the least of variable `i` to its most.

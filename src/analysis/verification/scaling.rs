@@ -24,10 +24,17 @@ const LEAST_SHARE: f64 = 1e-8;
 const FALL: f64 = 32.0;
 /// A variable is *loose* if its tolerance is this many times what rtol would give for its extent.
 pub const LOOSE: f64 = 1e3;
+/// It is *tight* if its atol is this many times below what it can be held to, and so is a few of its roundings.
+const TIGHT: f64 = 1e5;
 /// A row is *bent* if its third difference over a variable's range is this share of its change over all ranges.
 const BENT: f64 = 1e-2;
 /// This bounds the cost. With more variables, some are moved together.
 const MOST_GROUPS: usize = 32;
+
+/// Whether the atol of a variable is lost in its rounding, as in a huge unit. The steps would crawl once it came to rest.
+pub fn is_tightly_held(ranges: &Ranges, settings: &Settings) -> bool {
+    (0..ranges.extents().len()).any(|i| TIGHT * settings.atol_of(i) < ranges.least_atol(i))
+}
 
 /// Whether f is bent over the range of a loose variable, `at` a point of the orbit.
 pub fn is_loosely_held(mut system: CallTable, at: Instant, ranges: &Ranges, settings: &Settings) -> Result<bool> {

@@ -18,7 +18,7 @@ const MOST_LENGTHENING: f64 = 1.0 / 256.0;
 const THOROUGH_LENGTH: u64 = 100;
 /// A stretch ends after a step of at least this share of the mean. Steps are far shorter at a surface or in a layer, where
 /// the nearby orbits would end on different sides. It waits for at most this many steps.
-const ORDINARY_STEP: f64 = 0.5;
+pub const ORDINARY_STEP: f64 = 0.5;
 const MOST_WAITING: u64 = 1000;
 /// The mean is that of the run, or of a later part of at least this many steps if that is less.
 const LEAST_SAMPLE: u64 = 200;
@@ -39,7 +39,7 @@ pub struct Schedule {
     since: (f64, u64),
     /// It may end from the first count of steps on, and a stretch that has hardly moved from the second.
     due: [u64; 2],
-    /// Nor need it last for longer than this time. That is for implicit steps, a few of which may make up most of a run.
+    /// Nor need it last for longer than this time, since a few steps may make up most of a run.
     longest: f64,
     last_pause: (f64, u64),
     recent_step: f64,
@@ -95,6 +95,12 @@ impl Schedule {
         (progress(run).0 - self.since.0).abs() > self.longest
     }
 
+    /// It is infinite before the first step.
+    pub fn mean_step(&self, run: &Run) -> f64 {
+        let (t, steps) = progress(run);
+        self.recent_step.min((t - run.record().growth.columns[0].past.t).abs() / steps as f64)
+    }
+
     /// Notes a pause of the run. Returns whether the phase ends here. In a stretch, the first log R has changed by `growth`,
     /// and a variable by at most the share `motion` of its range.
     pub fn is_over(&mut self, run: &Run, [growth, motion]: [f64; 2]) -> bool {
@@ -103,7 +109,7 @@ impl Schedule {
         if steps > last_steps + LEAST_SAMPLE {
             self.recent_step = (t - last_t).abs() / (steps - last_steps) as f64;
         }
-        let mean_step = self.recent_step.min((t - run.record().growth.columns[0].past.t).abs() / steps as f64);
+        let mean_step = self.mean_step(run);
         // A time that the user has chosen, as the end of the transient, may lie on a surface by design.
         let is_chosen = t == run.record().clock.anchor;
         let is_ordinary =
@@ -123,7 +129,11 @@ impl Schedule {
     pub fn steps_to_pause(&self, run: &Run) -> u64 {
         match self.phase {
             Phase::Done => u64::MAX,
-            Phase::BetweenStretches if !run.is_implicit() => self.due[0].saturating_sub(progress(run).1 + 1).max(1),
+            Phase::BetweenStretches if !run.is_implicit() => {
+                let (t, steps) = progress(run);
+                let until_lasted = (self.longest - (t - self.since.0).abs()) / self.mean_step(run);
+                self.due[0].saturating_sub(steps + 1).min(until_lasted as u64).max(1)
+            }
             _ => 1,
         }
     }

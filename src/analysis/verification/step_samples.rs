@@ -1,6 +1,7 @@
 //! Chooses the steps of a flow that are scanned for [`pulses`], at random times all through the run.
 
 use super::pulses::{self, Pulse, SAMPLES, SAMPLES_IN_STEP};
+use super::schedule::ORDINARY_STEP;
 use crate::error::Result;
 use crate::events::DenseOutput;
 use crate::numbers::GOLDEN_RATIO;
@@ -12,13 +13,10 @@ use crate::run::Run;
 const LEAST_IN_STEP: u64 = 16;
 /// A look ahead takes about 300 steps, and so has as many samples as a whole run.
 const IN_STEP_AHEAD: u64 = 32;
-/// A pulse is missed in a long step, and not in the short ones that resolve another. So a step is scanned only if it is
-/// this share of the mean.
-const LONG_STEP: f64 = 0.5;
 
 pub struct StepSamples {
     step: DenseOutput,
-    /// That of the run, which is infinite for a look ahead.
+    /// The run's duration, which is infinite for a look ahead.
     duration: f64,
     /// The time from which the next step is scanned, and the number scanned so far.
     due: f64,
@@ -36,25 +34,29 @@ impl StepSamples {
     }
 
     /// Scans the last step if it is due. Returns any pulse in it, and the steps until the next may be due.
-    pub fn look(&mut self, run: &Run, system: &mut impl System, settings: &Settings) -> Result<(Option<Pulse>, u64)> {
-        let (clock, stepped) = (&run.record().clock, run.stepped());
-        let (is_ahead, h) = (self.duration.is_infinite(), clock.last_size);
-        let mean_step = (clock.t - run.record().growth.columns[0].past.t).abs() / stepped.count.max(1) as f64;
-        // Enough stages are as good as the samples.
-        let is_covered = stepped.are_stages_samples() && h * (SAMPLES as f64) < self.duration * SAMPLES_IN_STEP as f64;
-        if is_covered && !is_ahead {
-            return Ok((None, stepped.count.max(1)));
+    pub fn look(
+        &mut self,
+        run: &Run,
+        system: &mut impl System,
+        settings: &Settings,
+        mean_step: f64,
+    ) -> Result<(Option<Pulse>, u64)> {
+        let (t, stepped, is_ahead) = (run.record().clock.t, run.stepped(), self.duration.is_infinite());
+        let has_enough_stages = mean_step * (SAMPLES as f64) < self.duration * SAMPLES_IN_STEP as f64;
+        if !is_ahead && has_enough_stages && stepped.are_stages_samples() {
+            return Ok((None, stepped.count));
         }
-        if !is_ahead && clock.t < self.due {
-            return Ok((None, (((self.due - clock.t) / mean_step.max(h)) as u64).max(1)));
+        if !is_ahead && t < self.due {
+            return Ok((None, (((self.due - t) / mean_step) as u64).max(1)));
         }
-        if h < LONG_STEP * mean_step || !run.write_last_step(&mut self.step) {
+        // A pulse is missed in an ordinary step, and not in the short ones that resolve another.
+        if !run.write_last_step(&mut self.step) || self.step.span.h.abs() < ORDINARY_STEP * mean_step {
             return Ok((None, 1));
         }
         self.count += 1;
         // The intervals vary, so that they keep time with no cycle.
-        self.due = clock.t + self.interval() * (0.5 + (GOLDEN_RATIO * self.count as f64).fract());
-        let by_length = (SAMPLES as f64 * h / self.duration) as u64;
+        self.due = t + self.interval() * (0.5 + (GOLDEN_RATIO * self.count as f64).fract());
+        let by_length = (SAMPLES as f64 * self.step.span.h.abs() / self.duration) as u64;
         let samples = if is_ahead { IN_STEP_AHEAD } else { by_length.max(LEAST_IN_STEP) };
         Ok((pulses::find_in_step(system, &self.step, samples, settings.frame_tolerance(run.task().form))?, 1))
     }

@@ -27,10 +27,12 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         let (steps, clock) = (self.record.statistics.steps, &self.record.clock);
         // While the first steps grow quickly, so may the variables.
         let is_starting = steps < START_STEPS && clock.proposal > START_GROWTH * clock.last_size;
-        let is_due =
-            self.control.store.differences.as_ref().is_some_and(|differences| differences.is_due(steps, SHORT_PERIOD));
-        // A variable may fall past its first cap between two calibrations, and a wary run cannot afford that.
-        let is_due = is_due || (self.settings.is_wary && steps.is_multiple_of(SHORT_PERIOD));
+        let is_due = self
+            .control
+            .store
+            .differences
+            .as_ref()
+            .is_some_and(|differences| differences.is_due(steps, SHORT_PERIOD, self.settings.is_wary));
         // Beside a jump, calibration would fit the increments to that.
         (is_starting || is_due) && !self.control.events.is_near(clock.t)
     }

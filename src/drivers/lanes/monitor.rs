@@ -26,7 +26,7 @@ const LEAST_MOTION: f64 = 3e-3;
 const MOST_GAP: f64 = 1e-7;
 /// After an attempt that fails by far, this many steps are all checked, since differences may straddle a kink in any.
 const ROUGH_STEPS: f64 = 32.0;
-/// A member may have one such attempt in this many steps. Pulses that fill a thousandth of the time meet a stage in
+/// A member must have taken this many steps for each such attempt. Pulses that fill a thousandth of the time meet a stage in
 /// one of 80, and the shorter step that follows often passes over them.
 const STEPS_FOR_ROUGH: f64 = 500.0;
 
@@ -66,8 +66,10 @@ impl Findings {
 
     /// Returns whether such attempts are still as rare as a smooth problem's.
     pub fn note_rough_attempt(&mut self, steps: f64) -> bool {
-        (self.rough_until, self.rough_attempts) = (steps + ROUGH_STEPS, self.rough_attempts + 1.0);
-        steps < ROUGH_STEPS || self.rough_attempts * STEPS_FOR_ROUGH < steps
+        self.rough_until = steps + ROUGH_STEPS;
+        // The first steps grow until one fails, whatever f is.
+        self.rough_attempts += f64::from(steps > ROUGH_STEPS);
+        self.rough_attempts * STEPS_FOR_ROUGH < steps
     }
 
     pub fn was_rough(&self) -> bool {

@@ -89,7 +89,7 @@ impl Map {
         if let Some(differences) = &mut store.differences {
             differences.observe(at.y);
             // A map may shrink a variable by any factor in one step.
-            if differences.is_due(record.statistics.steps, 1) {
+            if differences.is_due(record.statistics.steps, 1, context.settings.is_wary) {
                 differences.calibrate((&mut context.system, &mut store.calls.field), at, 1.0, true).map_err(stopped)?;
             }
         }

@@ -35,7 +35,7 @@ const MOST_TRIALS: usize = 70;
 /// own rows. The rate of another row may be a mere ratio of units. At 0,
 /// `a_tiny_deviation_may_be_the_difference_of_large_terms` fails, and without a bound,
 /// `a_kink_or_a_saturation_is_seen_in_any_units`.
-const HIDDEN_TERMS: f64 = 10.0;
+const CANCELLING_TERMS: f64 = 10.0;
 /// An entry of J counts as at least this over the step h. `AGREEMENT` then asks for no less error than
 /// 1e-10 in hJ, which is about what rounding leaves in an entry of size 1/h.
 const LEAST_ENTRY: f64 = 0.1;
@@ -116,14 +116,14 @@ impl Differences {
             let is_member = |y: f64, peak: f64| class_for(y, peak) == Some(class);
             let members = rows.clone().filter(|&i| is_member(at.y[i], self.peaks[i]));
             let increment = members.clone().fold(0.0, |most, i| self.increment(i, at.y[i]).max(most)) / self.factor;
-            let is_capped = members.clone().any(|i| self.caps[i] < f64::MAX);
+            let is_capped = members.clone().all(|i| self.caps[i] < f64::MAX);
             let search = Search::new(self, field, at, step, present_size, is_member);
             let Some(cap) = search.deepen(increment, is_capped)? else { continue };
             for i in rows.clone().filter(|&i| is_member(at.y[i], self.peaks[i])) {
                 self.caps[i] = self.caps[i].min(cap);
             }
         }
-        self.is_low = rows.into_iter().any(|i| self.caps[i] < f64::MAX && has_fallen(at.y[i], self.peaks[i]));
+        self.is_cap_in_use = rows.into_iter().any(|i| self.caps[i] < f64::MAX && has_fallen(at.y[i], self.peaks[i]));
         Ok(())
     }
 }
@@ -254,8 +254,11 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
         let of_class = moved.fold(0.0f64, |most, (quotient, _)| most.max(quotient.abs()));
         for (hidden, quotient) in self.hidden_rounding.iter_mut().zip(self.lower.iter()) {
             let rate = quotient.abs().max(of_class) / (RELATIVE_INCREMENT * self.size.max(1.0));
-            *hidden =
-                if rate.is_finite() { rounding_bound(HIDDEN_TERMS * self.largest_peak.max(1.0) * rate) } else { 0.0 };
+            *hidden = if rate.is_finite() {
+                rounding_bound(CANCELLING_TERMS * self.largest_peak.max(1.0) * rate)
+            } else {
+                0.0
+            };
         }
         let mut selection = Selection::new();
         for number in 0..MOST_TRIALS {

@@ -55,9 +55,10 @@ pub struct Differences {
     /// What calibration chose. Up to 1 it is a factor on the increment, and above 1 a least size for the variable.
     scales: Buffer,
     /// For a variable that has fallen far below its peak, the increment that f was found to need there. Else `f64::MAX`.
+    /// A cap stays when the variable recovers, but never holds the increment below the usual share of its value.
     caps: Buffer,
     /// Whether a variable that has such a cap was still that small at the last calibration.
-    is_low: bool,
+    pub is_cap_in_use: bool,
     /// This is set once quotients must not straddle a jump. It is the size of the variables that last jumped,
     /// since jumps may be that near to each other, however large the orbit once was.
     jump_scale: Option<f64>,
@@ -97,13 +98,12 @@ impl Differences {
 
     const SCRATCH_VECTORS: usize = 9;
 
-    /// Whether to calibrate after this many steps. While a variable is far below its peak and f is curved on that scale,
-    /// the period is the `short` one.
+    /// Whether to calibrate after this many steps. The period is the `short` one while a cap is in use, and in a wary run, since
+    /// a variable may fall past its first cap between two calibrations.
     #[inline]
-    pub fn is_due(&self, steps: u64, short: u64) -> bool {
-        steps < Self::FIRST_CALIBRATIONS
-            || steps.is_multiple_of(Self::PERIOD)
-            || (self.is_low && steps.is_multiple_of(short))
+    pub fn is_due(&self, steps: u64, short: u64, is_wary: bool) -> bool {
+        let period = if self.is_cap_in_use || is_wary { short } else { Self::PERIOD };
+        steps < Self::FIRST_CALIBRATIONS || steps.is_multiple_of(period)
     }
 
     pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
@@ -113,7 +113,7 @@ impl Differences {
             in_range(self.scales.iter().all(|&factor| factor > 0.0))
         })?;
         archive.section(b"caps   1", &mut |archive| {
-            archive.flag(&mut self.is_low)?;
+            archive.flag(&mut self.is_cap_in_use)?;
             archive.flag(&mut self.clips)?;
             archive.sizes(self.caps.iter_mut())?;
             in_range(self.caps.iter().all(|&cap| cap > 0.0))
@@ -134,7 +134,7 @@ impl Differences {
             peaks: vector()?,
             scales,
             caps,
-            is_low: false,
+            is_cap_in_use: false,
             jump_scale: None,
             caution: 0,
             clips: false,
@@ -156,12 +156,12 @@ impl Differences {
         self.peaks.fill(0.0);
         self.scales.fill(1.0);
         self.caps.fill(f64::MAX);
-        (self.clips, self.is_low, self.are_current) = (false, false, false);
+        (self.clips, self.is_cap_in_use, self.are_current) = (false, false, false);
     }
 
     /// An increment that serves every variable at `y`, unless they have unlike units or one is coarse.
     pub fn common_increment(&mut self, y: &[f64]) -> Option<f64> {
-        let is_plain = !(self.refit(y) || self.spans_decades() || self.is_low || self.avoids_jumps());
+        let is_plain = !(self.refit(y) || self.spans_decades() || self.is_cap_in_use || self.avoids_jumps());
         is_plain.then(|| self.increments.iter().copied().fold(f64::MAX, smaller))
     }
 

@@ -55,7 +55,7 @@ impl Differences {
     ) -> Result<(), Stop> {
         let avoids_jumps = self.avoids_jumps();
         let mut vectors = self.scratch.chunks_exact_mut(n);
-        let [centre, part, quotient, doubts, rounding, values @ ..] =
+        let [centre, part, quotient, trusts, rounding, values @ ..] =
             std::array::from_fn::<_, { Self::SCRATCH_VECTORS }, _>(|_| vectors.next().expect("the scratch holds them"));
         let most = self.jump_scale.map_or(f64::MAX, |size| LARGEST_AMONG_JUMPS * size.max(largest(at.y)));
         let shifted = &mut self.shifted[..n];
@@ -67,10 +67,10 @@ impl Differences {
             shifted,
             centre,
             values,
-            doubts,
+            trusts,
             rounding,
             has_met_kink: &mut self.has_met_kink,
-            is_outward: self.clips,
+            clips: self.clips,
         };
         let is_coarse = |i: usize| self.increments[i] < COARSE * at.y[i].abs();
         let increment = |i: usize| self.increments[i].min(most) / if is_coarse(i) { COARSE_REDUCTION } else { 1.0 };

@@ -90,12 +90,12 @@ pub struct Stencil<'a> {
     /// f at these multiples of the increment: 1, −1, `PART` and −`PART`.
     pub values: [&'a mut [f64]; 4],
     /// How far each row's quotient is to be trusted.
-    pub doubts: &'a mut [f64],
+    pub trusts: &'a mut [f64],
     /// The change in each row that may be mere rounding.
     pub rounding: &'a mut [f64],
     pub has_met_kink: &'a mut bool,
-    /// Whether each direction leads away from 0, in the variables that are within reach of it.
-    pub is_outward: bool,
+    /// Whether f clips a variable at 0. Each direction then leads away from 0, in the variables that are within reach of it.
+    pub clips: bool,
 }
 
 impl Stencil<'_> {
@@ -141,17 +141,17 @@ impl Stencil<'_> {
         let [ahead, behind, ..] = &self.values;
         (0..out.len()).for_each(|i| out[i] = (ahead[i] - behind[i]) * (0.5 / delta));
         let Some(centre) = self.centre else { return Ok(()) };
-        for (i, doubt) in self.doubts.iter_mut().enumerate() {
+        for (i, trust) in self.trusts.iter_mut().enumerate() {
             // At the very middle of a layer f is symmetric too, but changes by a good part of itself.
             let is_steep = (ahead[i] - behind[i]).abs() > GENTLE * centre[i].abs();
-            *doubt =
+            *trust =
                 if is_steep || !is_symmetric([behind[i], centre[i], ahead[i]], ASYMMETRY) { IN_DOUBT } else { SETTLED };
             self.rounding[i] = rounding_bound(centre[i]);
         }
         // The displacements at which the variables that move would come to 0.
         let to_zero = || at.y.iter().zip(x).filter(|(_, x)| **x != 0.0).map(|(y, x)| (y / x).abs());
         for shrinks in 0..=MOST_SHRINKS {
-            if self.doubts.iter().all(|&doubt| doubt == SETTLED) {
+            if self.trusts.iter().all(|&trust| trust == SETTLED) {
                 break;
             }
             if shrinks == 0 {
@@ -160,7 +160,7 @@ impl Stencil<'_> {
                 *self.has_met_kink = true;
                 // An increment that is too wide falls at once to that of the variables' own sizes.
                 let own = to_zero().filter(|size| (LEAST_SIZE..delta).contains(size)).reduce(f64::min);
-                delta = match own.filter(|_| self.doubts.contains(&TOO_WIDE)) {
+                delta = match own.filter(|_| self.trusts.contains(&TOO_WIDE)) {
                     Some(size) => RELATIVE_INCREMENT * size,
                     None => delta / SHRINK,
                 };
@@ -168,8 +168,8 @@ impl Stencil<'_> {
             }
             self.evaluate(field, at, (x, PART * delta), 2)?;
             let ([ahead, behind, near_ahead, near_behind], passes_zero) =
-                (&self.values, self.is_outward && to_zero().any(|size| size < delta));
-            for (i, doubt) in self.doubts.iter_mut().enumerate().filter(|(_, doubt)| **doubt != SETTLED) {
+                (&self.values, self.clips && to_zero().any(|size| size < delta));
+            for (i, earlier) in self.trusts.iter_mut().enumerate().filter(|(_, trust)| **trust != SETTLED) {
                 let forth = Side { part: near_ahead[i] - centre[i], whole: ahead[i] - centre[i] };
                 let back = Side { part: centre[i] - near_behind[i], whole: centre[i] - behind[i] };
                 let rounding = self.rounding[i];
@@ -177,14 +177,14 @@ impl Stencil<'_> {
                 // The earlier quotient has less noise.
                 let is_same = (slope - out[i] * delta).abs() <= CONFIRMED * slope.abs() + rounding;
                 if shrinks > 0 && is_same && trust != TOO_WIDE {
-                    *doubt = SETTLED;
+                    *earlier = SETTLED;
                     continue;
                 }
                 // A change that has sunk into rounding tells nothing against a quotient that looked right.
-                if shrinks == 0 || (trust != IN_DOUBT && (slope.abs() > rounding || *doubt == IN_DOUBT)) {
+                if shrinks == 0 || (trust != IN_DOUBT && (slope.abs() > rounding || *earlier == IN_DOUBT)) {
                     out[i] = slope / delta;
                 }
-                *doubt = trust;
+                *earlier = trust;
             }
         }
         Ok(())
