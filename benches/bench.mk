@@ -35,7 +35,7 @@ $(BENCH)/lorenz_callbacks.so: benches/lorenz_callbacks.c $(BENCH_HEADERS)
 	$(COMPILE_C) -march=native -fopenmp-simd -shared -fPIC $< -lm -o $@
 
 BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race own_step_race auto_race work_precision scaling long_run lorenz_runs \
-	ensemble_race vectors_cost fit_prices stiff_race lorenz_callbacks.so)
+	ensemble_race vectors_cost verification_cost fit_prices stiff_race lorenz_callbacks.so)
 
 .PHONY: bench bench-against bench-long bench-prices figures
 
@@ -48,6 +48,7 @@ bench:
 	@$(CARGO) build --release --locked -p qrflow --no-default-features --target-dir $(TARGET)/without-blas
 	@printf '\n## A step\n\n' && $(BENCH)/step_race
 	@printf '\n## A spectrum\n\n' && $(BENCH)/spectrum_race
+	@printf '\n## Verification\n\n' && $(BENCH)/verification_cost
 	@printf '\n## Ensembles\n\n' && $(BENCH)/ensemble_race
 	@printf '\n## Covariant vectors\n\n' && $(BENCH)/vectors_cost
 	@printf '\n## A stiff PDE\n\n' && $(BENCH)/stiff_race

@@ -66,6 +66,10 @@ FIELD(by_ratio) {
     const double eaten = y[0] * (y[1] / (y[0] + y[1]));
     return d[0] = y[0] * (1 - y[0]) - 2 * eaten, d[1] = .5 * eaten - .2 * y[1], SPENT;
 }
+FIELD(by_ratio_in_units) {
+    const int stop = by_ratio(n, t, (double[]){y[0] / 1e10, y[1] / 1e-16}, d, user);
+    return d[0] *= 1e10, d[1] *= 1e-16, stop;
+}
 /* A dose is cleared to the level c, at which the uptake is half saturated and the slope is -1.75. */
 FIELD(uptake) { return *d = 2.5 * PARAMETER - *y - 3 * PARAMETER * *y / (PARAMETER + *y), SPENT; }
 JACOBIAN(without_uptake) { return *a = -1, 0; }
@@ -77,6 +81,10 @@ FIELD(root_law) { return *d = .5 * *y * sqrt(*y) - *y, SPENT; }
 static void increments_follow_a_species_down(void) {
     context("a predator that depends on the ratio");
     Found found = one_call(&(Model){2, by_ratio, NULL, {1, 1}, 0, 0}, 2, BY_DIFFERENCES, 100, 300, 1e-8);
+    OK(found.status);
+    AT_MOST(largest_gap(found.exponents, (double[]){-.2, -1}, 2), 1e-6);
+    context("the same in unlike units");
+    found = one_call(&(Model){2, by_ratio_in_units, NULL, {1e10, 1e-16}, 0, 0}, 2, BY_DIFFERENCES, 100, 300, 1e-8);
     OK(found.status);
     AT_MOST(largest_gap(found.exponents, (double[]){-.2, -1}, 2), 1e-6);
     context("a law with a root");

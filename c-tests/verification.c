@@ -293,14 +293,14 @@ FIELD(pulsed_at_rest) { return *d = (fmod(t + 3, 10) < .02 ? 10 : -.1) * (*y - 2
 FIELD(settling) { return *d = 1 - exp(*y), 0; }
 JACOBIAN(settling_jacobian) { return *a = -exp(*y), 0; }
 
-/* Its rate doubles at the time that is the parameter, and that of the Jacobian does not. */
-FIELD(quickening) { return *d = cos(t) - (1.5 + .5 * tanh(t - PARAMETER)) * *y, 0; }
-JACOBIAN(steady) { return *a = -1, 0; }
+/* Its first rate doubles at the time that is the parameter, and that of the Jacobian does not. */
+FIELD(quickening) { return d[0] = 1 + sin(t) - (t > PARAMETER ? 2 : 1) * y[0], d[1] = y[0] - 3 * y[1], 0; }
+JACOBIAN(steady) { return a[0] = -1, a[1] = 1, a[3] = -3, 0; }
 
 static void faults_that_hide_well_are_found(void) {
     for (double onset = 800; onset < 990; onset += 40) {
         context("a Jacobian that is wrong from %g on", onset);
-        EQUAL(one_call(&(Model){1, quickening, steady, {1}, onset, 0}, 1, BY_MATRIX, 100, 1000, 1e-8).status, QRFLOW_BAD_JACOBIAN);
+        EQUAL(one_call(&(Model){2, quickening, steady, {.1, .2}, onset, 0}, 2, BY_MATRIX, 100, 1000, 1e-8).status, QRFLOW_BAD_JACOBIAN);
     }
     context("a map in single precision");
     Found found = of_map(&(Model){2, single_henon, NULL, {.1, .1}, 0, 0}, BY_DIFFERENCES, 1e5);

@@ -33,7 +33,7 @@ const FIXTURES: [(&str, Method, Pair); 10] = [
 type Resume = fn(&Path, &str) -> Vec<f64>;
 
 /// The files whose sections have tags.
-const TAGGED: [(&str, Resume); 9] = [
+const TAGGED: [(&str, Resume); 10] = [
     ("v3-theta", resume_lorenz),
     ("v3-radau", resume_lorenz),
     ("v3-sparse", resume_lorenz),
@@ -43,6 +43,7 @@ const TAGGED: [(&str, Resume); 9] = [
     ("v3-lattice", resume_lattice),
     ("v3-loose", resume_lattice),
     ("v3-events", resume_neuron),
+    ("v3-caps", resume_uptake),
 ];
 
 fn fixture(name: &str) -> PathBuf {
@@ -93,6 +94,11 @@ fn write_fixtures() {
             has_unfactored_columns("v3-loose")
         });
         assert!(is_loose, "no step left its columns unfactored, so delete v3-loose");
+    }
+    if !fixture("v3-caps").exists() {
+        let mut solver = uptake();
+        solver.start(0.0, &[1.0], None).and_then(|()| solver.advance(100.0)).unwrap();
+        solver.save(fixture("v3-caps")).unwrap();
     }
     if !fixture("v3-events").exists() {
         let mut solver = neuron();
@@ -191,6 +197,32 @@ fn files_of_a_map_and_of_a_push_resume_to_the_exact_answer() {
         resume_map(&fixture(map), map);
         resume_push(&fixture(push), push);
     }
+}
+
+/// A map that falls from 1 to its fixed point 1e-12, where it bends and has the slope 1/4. Its file is of step 100.
+fn uptake() -> Solver<impl System> {
+    let next = Field(|_: f64, y: &[f64], next: &mut [f64]| next[0] = 0.5 * y[0] + 1e-24 / (1e-12 + y[0]));
+    Solver::new(Map(next, 1.0), 1, 1).unwrap()
+}
+
+/// Without its caps, the run is right again from the next calibration on.
+fn resume_uptake(path: &Path, case: &str) -> Vec<f64> {
+    let mut solver = uptake();
+    solver.load(path).and_then(|()| solver.advance(130.0)).and_then(|()| solver.reset_averages()).expect(case);
+    solver.advance(140.0).expect(case);
+    assert_close(&solver.exponents().unwrap(), &[0.25f64.ln()], 1e-7, case);
+    solver.log_r().unwrap()
+}
+
+#[test]
+fn a_file_keeps_the_increment_of_a_fallen_variable() {
+    let mut solver = uptake();
+    solver
+        .load(fixture("v3-caps"))
+        .and_then(|()| solver.reset_averages())
+        .and_then(|()| solver.advance(101.0))
+        .unwrap();
+    assert_close(&solver.exponents().unwrap(), &[0.25f64.ln()], 1e-7, "the first step");
 }
 
 /// A leaky integrate-and-fire neuron. From 0.5 it fires at ln 2, and then every ln 3. Its file is of the second firing.
@@ -313,7 +345,7 @@ fn any_section_may_be_missing() {
             resume(&path, &format!("{name} without {tag}"));
         }
     }
-    assert_eq!(tags.len(), 18, "the fixtures must have every section of docs/checkpoints.md: {tags:?}");
+    assert_eq!(tags.len(), 19, "the fixtures must have every section of docs/checkpoints.md: {tags:?}");
 }
 
 /// Loads `bytes` under a correct checksum, so that the checks behind it are reached. A file that

@@ -67,7 +67,7 @@ fn classes_among<F: Fn(f64, f64) -> Option<u32>>(
 }
 
 fn has_fallen(y: f64, peak: f64) -> bool {
-    (LEAST_SIZE..FALLEN * peak).contains(&y.abs())
+    y.abs() < FALLEN * peak
 }
 
 /// The size against which a variable's changes are measured.
@@ -101,29 +101,31 @@ impl Differences {
                         *factor = if may_shrink { scale } else { scale.max(*factor) };
                     }
                 }
+                if is_fallen {
+                    self.fit_caps(&mut field, at, step, is_member)?;
+                }
             }
         }
-        self.fit_caps(&mut field, at, step)?;
+        self.is_cap_in_use = (0..at.y.len()).any(|i| self.caps[i] < f64::MAX && has_fallen(at.y[i], self.peaks[i]));
         self.clips = self.is_clipped(&mut field, at)?;
         Ok(())
     }
 
-    /// Lowers the caps of fallen variables, in classes by their present sizes.
-    fn fit_caps(&mut self, field: &mut CountedField, at: Instant, step: f64) -> Result<(), Stop> {
-        let (rows, class_for) = (0..at.y.len(), |y: f64, peak: f64| has_fallen(y, peak).then(|| class_of(y.abs())));
-        let present_size = |y: f64, peak: f64| if has_fallen(y, peak) { y.abs() } else { peak };
-        for class in classes_among(at.y, &self.peaks, class_for) {
-            let is_member = |y: f64, peak: f64| class_for(y, peak) == Some(class);
-            let members = rows.clone().filter(|&i| is_member(at.y[i], self.peaks[i]));
+    /// Lowers the caps in one class of fallen variables, which is split by how far they have fallen.
+    fn fit_caps(&mut self, field: &mut CountedField, at: Instant, step: f64, is_in_class: impl Fn(f64, f64) -> bool) -> Result<(), Stop> {
+        let present_size = |y: f64, peak: f64| if has_fallen(y, peak) { y.abs().max(LEAST_SIZE) } else { peak };
+        let depth_for = |y: f64, peak: f64| is_in_class(y, peak).then(|| class_of(present_size(y, peak) / peak));
+        for depth in classes_among(at.y, &self.peaks, depth_for) {
+            let is_member = |y: f64, peak: f64| depth_for(y, peak) == Some(depth);
+            let members = (0..at.y.len()).filter(|&i| is_member(at.y[i], self.peaks[i]));
             let increment = members.clone().fold(0.0, |most, i| self.increment(i, at.y[i]).max(most)) / self.factor;
             let is_capped = members.clone().all(|i| self.caps[i] < f64::MAX);
             let search = Search::new(self, field, at, step, present_size, is_member);
             let Some(cap) = search.deepen(increment, is_capped)? else { continue };
-            for i in rows.clone().filter(|&i| is_member(at.y[i], self.peaks[i])) {
+            for i in (0..at.y.len()).filter(|&i| is_member(at.y[i], self.peaks[i])) {
                 self.caps[i] = self.caps[i].min(cap);
             }
         }
-        self.is_cap_in_use = rows.into_iter().any(|i| self.caps[i] < f64::MAX && has_fallen(at.y[i], self.peaks[i]));
         Ok(())
     }
 }
@@ -205,7 +207,7 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
         }
         self.evaluate(increment / default)?;
         let selection = self.descend(natural)?;
-        Ok((selection.is_convinced || is_capped).then_some(selection.scale * default))
+        Ok((selection.is_convinced || is_capped).then_some((selection.scale * default).max(f64::MIN_POSITIVE)))
     }
 
     /// Takes the quotient at `scale` times the default increment.
