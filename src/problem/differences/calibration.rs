@@ -97,8 +97,9 @@ impl Differences {
                 let scale = Search::new(self, &mut field, at, step, |_, peak| peak, is_member).run()?;
                 for ((factor, &peak), &y) in self.scales.iter_mut().zip(self.peaks.iter()).zip(at.y) {
                     if is_member(y, peak) {
-                        let scale = scale.min(ceiling(*factor, peak));
-                        *factor = if may_shrink { scale } else { scale.max(*factor) };
+                        // Beside a kink it may still come down to the variable's own size, or a tiny unit would be lost for good.
+                        let floor = if may_shrink { 0.0 } else { factor.min(unit(peak).min(1.0)) };
+                        *factor = scale.min(ceiling(*factor, peak)).max(floor);
                     }
                 }
                 if is_fallen {
