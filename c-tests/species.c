@@ -76,7 +76,7 @@ JACOBIAN(without_uptake) { return *a = -1, 0; }
 /* The same as a map, with the slope 1/4 at the fixed point c. */
 FIELD(uptake_map) { return *d = .5 * *y + PARAMETER - PARAMETER * *y / (PARAMETER + *y), SPENT; }
 /* It is not defined below 0. */
-FIELD(root_law) { return *d = .5 * *y * sqrt(*y) - *y, SPENT; }
+FIELD(root_law) { return *d = .5 * *y * sqrt(*y / PARAMETER) - *y, SPENT; }
 
 static void increments_follow_a_species_down(void) {
     context("a predator that depends on the ratio");
@@ -87,10 +87,12 @@ static void increments_follow_a_species_down(void) {
     found = one_call(&(Model){2, by_ratio_in_units, NULL, {1e10, 1e-16}, 0, 0}, 2, BY_DIFFERENCES, 100, 300, 1e-8);
     OK(found.status);
     AT_MOST(largest_gap(found.exponents, (double[]){-.2, -1}, 2), 1e-6);
-    context("a law with a root");
-    found = one_call(&(Model){1, root_law, NULL, {1}, 0, 0}, 1, BY_DIFFERENCES, 50, 100, 1e-8);
-    OK(found.status);
-    NEAR(found.exponents[0], -1, 1e-5);
+    for (double unit = 1e-15; unit < (is_brief() ? 1e-14 : 1e16); unit *= 1e15) {
+        context("a law with a root, in the unit %g", unit);
+        found = one_call(&(Model){1, root_law, NULL, {unit}, unit, 0}, 1, BY_DIFFERENCES, 50, 300, 1e-8);
+        OK(found.status);
+        NEAR(found.exponents[0], -1, 1e-5);
+    }
     for (double level = 1e-7; level > (is_brief() ? 2e-8 : 2e-16); level /= 10) {
         context("uptake that saturates at %g", level);
         found = one_call(&(Model){1, uptake, NULL, {1}, level, 0}, 1, BY_DIFFERENCES, 80, 300, 1e-8);

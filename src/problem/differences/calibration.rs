@@ -96,7 +96,7 @@ impl Differences {
                 let is_member = |y: f64, peak: f64| class_for(y, peak) == Some(class);
                 let scale = Search::new(self, &mut field, at, step, |_, peak| peak, is_member).run()?;
                 for ((factor, &peak), &y) in self.scales.iter_mut().zip(self.peaks.iter()).zip(at.y) {
-                    if is_member(y, peak) {
+                    if let Some(scale) = scale.filter(|_| is_member(y, peak)) {
                         // Beside a kink it may still come down to the variable's own size, or a tiny unit would be lost for good.
                         let floor = if may_shrink { 0.0 } else { factor.min(unit(peak).min(1.0)) };
                         *factor = scale.min(ceiling(*factor, peak)).max(floor);
@@ -218,8 +218,8 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
         Differences::quotient(self.field, (self.shifted, self.f), self.at, self.direction, scale, self.lower)
     }
 
-    /// The entry of `Differences::scales` for this class.
-    fn run(mut self) -> Result<f64, Stop> {
+    /// The entry of `Differences::scales` for this class, or `None` if f ends so near the point that no trial tells.
+    fn run(mut self) -> Result<Option<f64>, Stop> {
         let (size, largest_peak) = (self.size.max(1.0), self.largest_peak);
         // At this scale, the increment is the default fraction of the variable's own size.
         let natural = if self.size > 0.0 { self.size.min(1.0) } else { UNKNOWN_SIZE };
@@ -230,6 +230,9 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
             self.evaluate(rise)?;
         }
         let mut scale = self.descend(natural)?.scale;
+        if !self.lower.iter().all(|quotient| quotient.is_finite()) {
+            return Ok(None);
+        }
 
         // A term that is flat here may be steep before the next calibration. So if all variables are
         // small, their size is taken for their unit, provided that the quotient stays the same.
@@ -248,7 +251,7 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
                 scale = if gap < DISTANT_AGREEMENT { cautious } else { scale };
             }
         }
-        Ok(if scale > 1.0 { scale * size } else { scale })
+        Ok(Some(if scale > 1.0 { scale * size } else { scale }))
     }
 
     /// Tries ever smaller increments after the latest, at least down to the scale `natural`.

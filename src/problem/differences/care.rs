@@ -32,7 +32,7 @@ impl Profile {
 
     /// Whether it has a kink at the point, or ends there as a square root does.
     fn is_kinked(&self) -> bool {
-        (self.bends_by(NEARER) && !is_symmetric(self.inner, GENTLE)) || !self.inner.iter().all(|f| f.is_finite())
+        (self.bends_by(NEARER) && !is_symmetric(self.inner, GENTLE)) || !self.outer.iter().all(|f| f.is_finite())
     }
 }
 
