@@ -325,6 +325,9 @@ int main(int argc, char **argv) {
         return 2;
     }
     for (long seed = first; seed < first + count; seed++) counts[verdict_on(seed, is_verbose)]++;
+    /* With no Jacobian: a layer in unlike units, and a contact that was once taken for a clip. */
+    static const long ONCE_FAILED[] = {898, 1703};
+    for (int k = 0; k < COUNT(ONCE_FAILED) && argc == 1 && !is_brief(); k++) EQUAL(verdict_on(ONCE_FAILED[k], 0), RIGHT);
     context("all seeds");
     EQUAL(counts[WRONG], 0);
     AT_MOST(counts[REFUSED] + counts[SLOW], ceil(0.05 * count));

@@ -164,7 +164,11 @@ impl Driver for Flow {
         control.events.begin(control.task.n, events)?;
         self.integrator.get_mut().forget();
         control.store.forget_matrix();
-        control.store.differences.iter_mut().for_each(|differences| differences.set_factor(settings.increment_factor));
+        control
+            .store
+            .differences
+            .iter_mut()
+            .for_each(|differences| differences.begin(settings.increment_factor, &settings.state_atol));
         if settings.known_pulse > 0.0 && record.statistics.steps == 0 {
             control.events.expect_pulse(settings.known_pulse);
         }

@@ -12,6 +12,7 @@
 mod calibration;
 mod care;
 mod safeguarded;
+mod search;
 mod selection;
 mod sparse;
 mod stencil;
@@ -70,6 +71,8 @@ pub struct Differences {
     pub has_met_kink: bool,
     /// A factor on every increment, by which an analysis can see their error.
     factor: f64,
+    /// The atol that the user has given to each variable, or 0. It tells a tiny unit from a variable that is tiny in passing.
+    atol: Buffer,
     increments: Buffer,
     /// Whether `increments` hold for every y within the peaks, and the one that serves for all, if any.
     are_current: bool,
@@ -140,6 +143,7 @@ impl Differences {
             clips: false,
             has_met_kink: false,
             factor: 1.0,
+            atol: vector()?,
             increments: vector()?,
             are_current: false,
             uniform: None,
@@ -178,7 +182,9 @@ impl Differences {
         }
     }
 
-    pub fn set_factor(&mut self, factor: f64) {
+    /// Begins a call. `atol` has a value for each variable, or none.
+    pub fn begin(&mut self, factor: f64, atol: &[f64]) {
+        self.atol.iter_mut().enumerate().for_each(|(i, own)| *own = atol.get(i).copied().unwrap_or(0.0));
         (self.factor, self.are_current) = (factor, false);
     }
 
