@@ -20,7 +20,7 @@ pub use closures::{
 };
 pub(crate) use differences::{Differences, Sparse};
 pub use jacobian_check::check_jacobian;
-pub(crate) use noise::{FOURTH_DIFFERENCE, NoiseEstimator, rounding, rounding_bound};
+pub(crate) use noise::{FOURTH_DIFFERENCE, NoiseEstimator, nudge, rounding, rounding_bound};
 pub(crate) use operator::{Calls, Instant, Operator, OperatorStore, Stop};
 pub(crate) use rescaled::Rescaled;
 pub(crate) use sparsity::{Probe, most_entries};

@@ -29,6 +29,13 @@ pub fn rounding_bound(size: f64) -> f64 {
     ROUNDINGS * rounding(size)
 }
 
+/// A change of variable `i` from the value `y` that is just large enough for f to round afresh. It is generic, so that
+/// it also changes the differences of variables.
+#[inline]
+pub fn nudge(i: usize, y: f64) -> f64 {
+    rounding_bound(y) * (0.5 + (GOLDEN_RATIO * (i + 1) as f64).fract())
+}
+
 pub struct NoiseEstimator {
     point: Buffer,
     f: Buffer,
@@ -54,8 +61,7 @@ impl NoiseEstimator {
             let tau = k as f64 * (SPACING * h.abs()).max(rounding_bound(from.t)).copysign(h);
             for (i, ((point, y), velocity)) in self.point.iter_mut().zip(from.y).zip(velocity).enumerate() {
                 // A variable that is all but at rest must still climb the stairs of its own rounding.
-                let drift = k as f64 * rounding_bound(*y) * (0.5 + (GOLDEN_RATIO * (i + 1) as f64).fract());
-                *point = y + (tau * velocity + drift);
+                *point = y + (tau * velocity + k as f64 * nudge(i, *y));
             }
             field(Instant { t: from.t + tau, y: &self.point }, &mut self.f)?;
             self.noise.iter_mut().zip(self.f.iter()).for_each(|(sum, f)| *sum += weight * f);

@@ -3,13 +3,13 @@
 //! The system is sampled at random times along a [`Chord`]: a path on which a smooth f has no brief feature. So any such
 //! feature is a pulse, whatever its shape. One chord is the straight line from the run's first state to its last. On it a
 //! clock or a phase has the right value, and every other variable hardly moves. The others are single steps of the run,
-//! which also show the pulses that the state triggers.
+//! and their continuations, which also show the pulses that the state triggers.
 
 use crate::drivers::Stepped;
 use crate::error::{Doubt, Error, Result};
 use crate::events::DenseOutput;
 use crate::frame::generic_column;
-use crate::problem::{Form, Instant, Operator, OperatorStore, Stop, System};
+use crate::problem::{Form, Instant, Operator, OperatorStore, Stop, System, nudge};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::Buffer;
 use qrflow_kernels::simd::{Isa, Portable};
@@ -36,6 +36,9 @@ const LEAST_EFFECT: f64 = 10.0;
 /// Its ends are where it has fallen to this share, and are found to 2⁻⁴⁰ of a step.
 const EDGE: f64 = 1e-2;
 const HALVINGS: u32 = 40;
+/// It must still be there on this many paths that differ by little more than rounding. Two roundings that cancel in f
+/// also make pulses, but each path keeps one by a chance of at most a half.
+const NUDGES: u32 = 24;
 /// A variable at rest is moved by this share of itself, or by the second if it is 0, so that a pulse in the Jacobian
 /// shows in f.
 const OFF_REST: f64 = 1e-3;
@@ -60,7 +63,7 @@ pub struct Chord<'a> {
 #[derive(Clone, Copy)]
 pub struct Pulse {
     t: f64,
-    width: f64,
+    pub width: f64,
     is_rectangular: bool,
 }
 
@@ -100,8 +103,11 @@ struct Scan<'a, S> {
     system: &'a mut S,
     store: OperatorStore,
     chord: Chord<'a>,
-    /// The curve that the path follows between the chord's ends, unless it is straight.
+    /// The curve that the path follows through the chord's ends, unless it is straight, and the time at which it stops.
     curve: Option<&'a DenseOutput>,
+    last: f64,
+    /// The path is moved aside by this many times a [`nudge`].
+    nudges: f64,
     /// A pulse counts if it is briefer than one of the first, and changes a variable by the second times its size.
     spacings: &'a [f64],
     effect: f64,
@@ -126,6 +132,8 @@ impl<'a, S: System> Scan<'a, S> {
             store,
             chord,
             curve: None,
+            last: chord.times[1],
+            nudges: 0.0,
             spacings,
             effect: LEAST_EFFECT * tolerance,
             point,
@@ -140,12 +148,15 @@ impl<'a, S: System> Scan<'a, S> {
         for (i, y) in self.point.iter_mut().enumerate() {
             let curve = self.curve.filter(|_| offset(start[i], end[i]).is_none());
             *y = curve.map_or(between(start[i], end[i], share), |curve| curve.at(share, i));
+            if self.nudges > 0.0 {
+                *y += self.nudges * nudge(i, *y);
+            }
         }
     }
 
     /// Writes f at the time `t` of the chord, or A times a generic vector, to a slot of the values.
     fn sample(&mut self, t: f64, slot: usize) -> std::result::Result<(), Stop> {
-        let [first, last] = self.chord.times;
+        let (first, last) = (self.chord.times[0], self.last);
         let t = t.clamp(first.min(last), first.max(last));
         self.move_to(t);
         let (at, mut operator) =
@@ -174,26 +185,47 @@ impl<'a, S: System> Scan<'a, S> {
         Ok(self.sides[0].iter().zip(self.sides[1].iter()).any(|(before, after)| before * after <= 0.0))
     }
 
+    /// Samples at `t`, and at the `spacing` before and after.
+    fn sample_around(&mut self, t: f64, spacing: f64) -> std::result::Result<(), Stop> {
+        [1, 3, 2].into_iter().try_for_each(|slot| self.sample(t + (slot as f64 - 2.0) * spacing, slot))
+    }
+
+    /// How far the middle one of those samples stands from the others in this `row`.
+    fn height(&self, row: usize) -> f64 {
+        (self.values[2][row] - 0.5 * (self.values[1][row] + self.values[3][row])).abs()
+    }
+
+    /// Whether the pulse at `t` is only the rounding of f, so that a nudge takes it below this `height`.
+    fn is_rounding(&mut self, t: f64, spacing: f64, (row, height): (usize, f64)) -> std::result::Result<bool, Stop> {
+        let mut is_gone = false;
+        while !is_gone && self.nudges < f64::from(NUDGES) {
+            self.nudges += 1.0;
+            self.sample_around(t, spacing)?;
+            is_gone = self.height(row) < height;
+        }
+        self.nudges = 0.0;
+        Ok(is_gone)
+    }
+
     /// The pulse at `t`, if there is one that steps could miss.
     fn examine(&mut self, t: f64, spacing: f64) -> std::result::Result<Option<Pulse>, Stop> {
         let effect = self.effect;
-        let height = |values: &[Buffer; 5], i: usize| values[2][i] - 0.5 * (values[1][i] + values[3][i]);
-        for slot in [1, 3, 2] {
-            self.sample(t + (slot as f64 - 2.0) * spacing, slot)?;
-        }
+        self.sample_around(t, spacing)?;
         let stands_out = |i: &usize| {
-            let height = height(&self.values, *i).abs();
+            let height = self.height(*i);
             height * spacing > effect * self.size(*i)
                 && height > CONTRAST * (self.values[3][*i] - self.values[1][*i]).abs()
         };
         let Some(row) = (0..self.generic.len()).find(stands_out) else { return Ok(None) };
-        let (height, size) = (height(&self.values, row).abs(), self.size(row));
+        let (height, size) = (self.height(row), self.size(row));
         self.sample(t - 2.0 * spacing, 0)?;
         self.sample(t + 2.0 * spacing, 4)?;
         let [far_left, left, _, right, far_right] = self.values.each_ref().map(|values| values[row]);
         // The top of a smooth hill stands out too, but the hill goes on falling.
         let unevenness = (right - left).abs() + 0.5 * ((far_left + far_right) - (left + right)).abs();
-        if !(height > CONTRAST * unevenness && height.is_finite()) {
+        if !(height > CONTRAST * unevenness && height.is_finite())
+            || self.is_rounding(t, spacing, (row, 0.5 * height))?
+        {
             return Ok(None);
         }
         let (mut edges, mut is_rectangular) = ([t - spacing, t + spacing], true);
@@ -301,17 +333,26 @@ pub fn find<S: System>(
     search().map_err(|Stop| Error::Stopped { t: last })
 }
 
-/// The briefest pulse that lies within an accepted `step`, from this many samples.
+/// The briefest pulse that lies within an accepted `step`, from this many samples. Or else a smooth one on its continuation
+/// to the time `last`: the step has had no warning of that, so only luck would make the next meet it.
 pub fn find_in_step(
     system: &mut impl System,
-    step: &DenseOutput,
+    (step, last): (&DenseOutput, f64),
     samples: u64,
     tolerance: f64,
 ) -> Result<Option<Pulse>> {
     let (states, span) = (step.ends(), step.span);
     let chord = Chord { n: states[0].len(), times: [span.t, span.end], states };
     let spacings = SPACINGS_IN_STEP.map(|share| share * span.h.abs());
-    let mut scan = Scan { curve: Some(step), ..Scan::new(system, chord, &spacings, tolerance)? };
+    let mut scan = Scan { curve: Some(step), last, ..Scan::new(system, chord, &spacings, tolerance)? };
     let scratch = &mut [Buffer::zeroed(chord.n)?, Buffer::zeroed(chord.n)?, Buffer::default()];
-    scan.search(&mut None, scratch, (chord.times, samples), |_| true).map_err(|Stop| Error::Stopped { t: span.end })
+    let mut search = || {
+        let within = scan.search(&mut None, scratch, (chord.times, samples), |_| true)?;
+        if within.is_some() || last == span.end || scan.is_declared([span.t, last])? {
+            return Ok(within);
+        }
+        // The run guards itself against a rectangular pulse that it meets.
+        scan.search(&mut None, scratch, ([span.end, last], samples), |pulse| !pulse.is_rectangular)
+    };
+    search().map_err(|Stop| Error::Stopped { t: span.end })
 }

@@ -58,6 +58,10 @@ impl StepSamples {
         self.due = t + self.interval() * (0.5 + (GOLDEN_RATIO * self.count as f64).fract());
         let by_length = (SAMPLES as f64 * self.step.span.h.abs() / self.duration) as u64;
         let samples = if is_ahead { IN_STEP_AHEAD } else { by_length.max(LEAST_IN_STEP) };
-        Ok((pulses::find_in_step(system, &self.step, samples, settings.frame_tolerance(run.task().form))?, 1))
+        // A run that meets most of its pulses misses too few for the samples to find, so they also look a step further.
+        // Past a switch, the continuation is not the orbit.
+        let looks_further = stepped.was_rough && !stepped.has_switches && t + self.step.span.h < self.duration;
+        let last = self.step.span.end + if looks_further { self.step.span.h } else { 0.0 };
+        Ok((pulses::find_in_step(system, (&self.step, last), samples, settings.frame_tolerance(run.task().form))?, 1))
     }
 }

@@ -4,7 +4,7 @@
 //! Its quotient is then taken on the straighter side, or again with a smaller increment if neither side is straight.
 
 use super::{CountedField, Differences, GOLDEN_RATIO, LEAST_SIZE, RELATIVE_INCREMENT};
-use crate::problem::{Instant, Stop, rounding_bound};
+use crate::problem::{Instant, Stop, nudge, rounding_bound};
 
 /// A quotient may straddle a jump or a kink if its two halves differ by this fraction. For a smooth f they
 /// differ by about `RELATIVE_INCREMENT`. Without this test, `differences_cross_wraps_and_kinks` fails.
@@ -117,7 +117,7 @@ impl Stencil<'_> {
         let [_, _, ahead, behind] = &mut self.values;
         for (sign, f) in [(1.0, &mut **ahead), (-1.0, &mut **behind)] {
             for (i, (shifted, &y)) in self.shifted.iter_mut().zip(at.y).enumerate() {
-                *shifted = y + sign * rounding_bound(y) * (0.5 + (GOLDEN_RATIO * i as f64).fract());
+                *shifted = y + sign * nudge(i, y);
             }
             *field.1 += 1;
             field.0.field(Instant { t: at.t, y: self.shifted }, f)?;
