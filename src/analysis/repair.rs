@@ -61,8 +61,16 @@ impl<S: System> Solver<S> {
         }
     }
 
+    /// Whether a run to the time `end` has failed its `verification`, and is to be made again.
+    pub(super) fn will_repair(&self, verification: &Verification, end: f64) -> bool {
+        match verification.pulse {
+            Some(pulse) => self.can_afford(end / pulse.width),
+            None => verification.has_failed() && self.is_repairable(),
+        }
+    }
+
     /// Whether a run whose tangents are doubted can be made with more care. Nothing helps a fixed step.
-    pub(super) fn is_repairable(&self) -> bool {
+    fn is_repairable(&self) -> bool {
         !self.settings.is_wary && (self.system().time_step().is_some() || self.settings.fixed_step == 0.0)
     }
 

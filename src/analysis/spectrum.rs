@@ -106,7 +106,6 @@ impl<S: System> Solver<S> {
 
     /// Advances to `tend`, on the way to the run's `end`.
     fn advance_verified(&mut self, verification: &mut Option<Verification>, tend: f64, end: f64) -> Result<()> {
-        let is_repairable = self.is_repairable();
         let mut look = |solver: &mut Self| {
             let must_restart = verification.is_some() && solver.should_restart_for_pulse(end);
             let (run, system, settings) = solver.live()?;
@@ -121,11 +120,11 @@ impl<S: System> Solver<S> {
             let Some(verification) = verification.as_mut() else { return Ok(steps) };
             let steps = steps.min(verification.look(run, system, settings)?);
             // A run that is not to be made again goes on to its end, so that it has exponents to show.
-            if verification.has_failed() && is_repairable {
-                verification.finish(run, system, settings).map(|()| 0)
-            } else {
-                Ok(steps)
+            if !solver.will_repair(verification, end) {
+                return Ok(steps);
             }
+            let (run, system, settings) = solver.live()?;
+            verification.finish(run, system, settings).map(|()| 0)
         };
         loop {
             let (from, steps) = (self.time()?, look(self)?);

@@ -79,7 +79,7 @@ pub struct Verification {
     recent_steps: RecentSteps,
     step_samples: StepSamples,
     /// A pulse that a step has passed over.
-    pulse: Option<Pulse>,
+    pub pulse: Option<Pulse>,
     schedule: Schedule,
     record: StretchRecord,
     pub ranges: Ranges,
