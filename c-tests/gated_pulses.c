@@ -42,6 +42,17 @@ static void every_phase_gives_the_same_spectrum(void) {
     }
 }
 
+/* Stages meet most of these pulses, and so few are missed that a scan of the steps alone would not find one. */
+static void a_pulse_that_is_seldom_missed_is_not_lost(void) {
+    for (int phase = 0; phase < 3 * PHASES; phase++) {
+        const double width = phase % 2 ? .014 : .016, angle = .5 + .15 * phase;
+        context("seldom missed, phase %d", phase);
+        const Found found = one_call(&(Model){3, gated, NULL, {cos(angle), sin(angle), 1}, width, 0}, 3, BY_DIFFERENCES, 20 * PI, 100 * PI, 1e-8);
+        OK(found.status);
+        NEAR(found.exponents[0] + found.exponents[1] + found.exponents[2], exponent_for(width), 1e-5);
+    }
+}
+
 /* With no transient, every pulse counts. */
 static void those_before_the_first_that_is_met_are_not_lost(void) {
     for (int phase = 0; phase < PHASES; phase++) {
@@ -81,6 +92,7 @@ static void a_slow_zone_leaves_no_growth(void) {
 int main(void) {
     every_phase_gives_the_same_spectrum();
     if (is_brief()) return finish();
+    a_pulse_that_is_seldom_missed_is_not_lost();
     those_before_the_first_that_is_met_are_not_lost();
     a_handle_is_told_of_them();
     a_slow_zone_leaves_no_growth();
