@@ -62,9 +62,18 @@ impl Divergence {
         escapes
     }
 
+    fn has_quickened(&self) -> bool {
+        self.peak.rate > CLEAR_RISE * self.calm.rate
+    }
+
+    /// The count of steps at the last doubling, if the rate had clearly risen by then. Otherwise it is 0.
+    pub fn last_sign(&self) -> u64 {
+        if self.has_quickened() { self.steps } else { 0 }
+    }
+
     /// Whether a state of this `size` is near its peak, after a clear rise of the rate with the size.
     pub fn is_likely(&self, size: f64) -> bool {
-        size > HUGE || (2.0 * size > self.peak.size && self.peak.rate > CLEAR_RISE * self.calm.rate)
+        size > HUGE || (2.0 * size > self.peak.size && self.has_quickened())
     }
 
     /// The reason to give for a run that cannot go on from a state of this `size`.

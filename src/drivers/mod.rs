@@ -68,9 +68,15 @@ pub struct Stepped {
     pub has_switches: bool,
     /// Whether AUTO has no implicit method that could take the problem.
     pub must_stay_explicit: bool,
+    /// The count of steps at the last sign of an escape to infinity, or 0.
+    pub last_sign_of_escape: u64,
 }
 
 impl Stepped {
+    pub fn may_be_escaping(&self) -> bool {
+        self.last_sign_of_escape > self.count / 2
+    }
+
     /// Whether the stages have fallen at random, and none has met a pulse, which would have failed its step by far.
     pub fn are_stages_samples(&self) -> bool {
         self.are_irregular && !self.was_rough

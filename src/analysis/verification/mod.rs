@@ -159,7 +159,8 @@ impl Verification {
         let (at, steps) = (Instant { t: run.record().clock.t, y: run.state() }, run.record().statistics.steps);
         self.ranges.include(at.y);
         self.recent_steps.note(run);
-        if steps >= self.extents_due {
+        // The extents of an orbit that escapes are no units.
+        if steps >= self.extents_due && !run.stepped().may_be_escaping() {
             self.extents_due = (EXTENTS_SPREAD * steps).max(steps + 2);
             cancellation::widen(system.call_table(), at, steps, &mut self.ranges)?;
             let is_judged = self.minds_units && steps >= STEPS_BEFORE_SCALING;

@@ -145,6 +145,7 @@ impl Driver for Flow {
             pulse_width: events.pulse_width(),
             has_switches: events.has_switches(),
             must_stay_explicit: self.control.choice.must_stay_explicit(),
+            last_sign_of_escape: self.control.divergence.last_sign(),
             ..self.control.stepped
         }
     }
