@@ -116,7 +116,7 @@ impl<S: System> Solver<S> {
                 Err(Error::Unverified { doubt: Doubt::Pulse(step) | Doubt::DampedMode(step), .. })
                     if self.can_afford(ends[1] / step) =>
                 {
-                    self.settings.max_step = step;
+                    (self.settings.max_step, self.settings.repair_budget) = (step, Some(self.affordable_steps()));
                     self.start(0.0, y0, None)?;
                 }
                 outcome => return outcome,
@@ -133,8 +133,12 @@ impl<S: System> Solver<S> {
     }
 
     fn can_afford(&self, steps: f64) -> bool {
+        self.settings.fixed_step == 0.0 && steps < self.affordable_steps()
+    }
+
+    fn affordable_steps(&self) -> f64 {
         let taken = self.statistics().map_or(0.0, |statistics| statistics.steps as f64);
-        self.settings.fixed_step == 0.0 && steps < MOST_SLOWING * taken.max(SHORT_RUN)
+        self.settings.repair_budget.unwrap_or(MOST_SLOWING * taken.max(SHORT_RUN))
     }
 }
 
