@@ -36,9 +36,10 @@ const LEAST_EFFECT: f64 = 10.0;
 /// Its ends are where it has fallen to this share, and are found to 2⁻⁴⁰ of a step.
 const EDGE: f64 = 1e-2;
 const HALVINGS: u32 = 40;
-/// It must still be there on this many paths that differ by little more than rounding. Two roundings that cancel in f
-/// also make pulses, but each path keeps one by a chance of at most a half.
-const NUDGES: u32 = 24;
+/// It must keep its height at this many points that differ by a [`nudge`], and in time also by this share of the spacing.
+/// Terms that cancel in f also make pulses, of their rounding, but each point keeps one by a chance of about a half.
+const NUDGES: u32 = 32;
+const NUDGE_IN_TIME: f64 = 1e-10;
 /// A variable at rest is moved by this share of itself, or by the second if it is 0, so that a pulse in the Jacobian
 /// shows in f.
 const OFF_REST: f64 = 1e-3;
@@ -185,47 +186,38 @@ impl<'a, S: System> Scan<'a, S> {
         Ok(self.sides[0].iter().zip(self.sides[1].iter()).any(|(before, after)| before * after <= 0.0))
     }
 
-    /// Samples at `t`, and at the `spacing` before and after.
-    fn sample_around(&mut self, t: f64, spacing: f64) -> std::result::Result<(), Stop> {
-        [1, 3, 2].into_iter().try_for_each(|slot| self.sample(t + (slot as f64 - 2.0) * spacing, slot))
-    }
-
-    /// How far the middle one of those samples stands from the others in this `row`.
-    fn height(&self, row: usize) -> f64 {
-        (self.values[2][row] - 0.5 * (self.values[1][row] + self.values[3][row])).abs()
-    }
-
-    /// Whether the pulse at `t` is only the rounding of f, so that a nudge takes it below this `height`.
+    /// Whether the sample at `t` owes its `height` in this `row` to the rounding of f.
     fn is_rounding(&mut self, t: f64, spacing: f64, (row, height): (usize, f64)) -> std::result::Result<bool, Stop> {
-        let mut is_gone = false;
-        while !is_gone && self.nudges < f64::from(NUDGES) {
+        let (top, mut has_changed) = (self.values[2][row], false);
+        while !has_changed && self.nudges < f64::from(NUDGES) {
             self.nudges += 1.0;
-            self.sample_around(t, spacing)?;
-            is_gone = self.height(row) < height;
+            self.sample(t + self.nudges * (nudge(0, t) + NUDGE_IN_TIME * spacing), 2)?;
+            has_changed = (self.values[2][row] - top).abs() > 0.5 * height;
         }
         self.nudges = 0.0;
-        Ok(is_gone)
+        Ok(has_changed)
     }
 
-    /// The pulse at `t`, if there is one that steps could miss.
+    /// The pulse at `t`, if there is one that steps could miss. The middle slot has the sample there.
     fn examine(&mut self, t: f64, spacing: f64) -> std::result::Result<Option<Pulse>, Stop> {
         let effect = self.effect;
-        self.sample_around(t, spacing)?;
+        let height = |values: &[Buffer; 5], i: usize| values[2][i] - 0.5 * (values[1][i] + values[3][i]);
+        self.sample(t - spacing, 1)?;
+        self.sample(t + spacing, 3)?;
+        self.move_to(t);
         let stands_out = |i: &usize| {
-            let height = self.height(*i);
+            let height = height(&self.values, *i).abs();
             height * spacing > effect * self.size(*i)
                 && height > CONTRAST * (self.values[3][*i] - self.values[1][*i]).abs()
         };
         let Some(row) = (0..self.generic.len()).find(stands_out) else { return Ok(None) };
-        let (height, size) = (self.height(row), self.size(row));
+        let (height, size) = (height(&self.values, row).abs(), self.size(row));
         self.sample(t - 2.0 * spacing, 0)?;
         self.sample(t + 2.0 * spacing, 4)?;
         let [far_left, left, _, right, far_right] = self.values.each_ref().map(|values| values[row]);
         // The top of a smooth hill stands out too, but the hill goes on falling.
         let unevenness = (right - left).abs() + 0.5 * ((far_left + far_right) - (left + right)).abs();
-        if !(height > CONTRAST * unevenness && height.is_finite())
-            || self.is_rounding(t, spacing, (row, 0.5 * height))?
-        {
+        if !(height > CONTRAST * unevenness && height.is_finite()) || self.is_rounding(t, spacing, (row, height))? {
             return Ok(None);
         }
         let (mut edges, mut is_rectangular) = ([t - spacing, t + spacing], true);
@@ -283,13 +275,17 @@ impl<'a, S: System> Scan<'a, S> {
                 // Here `states` and `f` hold the two samples before.
                 self.sample(times[2], 2)?;
                 let samples = states.iter().zip(f.iter()).zip(self.values[2].iter());
-                suspects[0] =
-                    samples.fold(false, |any, ((&before, &own), &after)| any | is_extreme(before, own, after));
+                suspects[0] = round > 0
+                    && samples.fold(false, |any, ((&before, &own), &after)| any | is_extreme(before, own, after));
                 std::mem::swap(states, f);
                 std::mem::swap(f, &mut self.values[2]);
             }
             let spacings = self.spacings;
             for (k, &spacing) in (0..m).filter(|&k| suspects[k]).flat_map(|k| spacings.iter().map(move |x| (k, x))) {
+                match batch {
+                    Some(_) => self.sample(times[k + 1], 2)?,
+                    None => self.values[2].copy_from_slice(states),
+                }
                 let found = self.examine(times[k + 1], spacing)?.filter(&counts);
                 briefest =
                     found.filter(|found| briefest.is_none_or(|briefest| found.width < briefest.width)).or(briefest);

@@ -60,7 +60,8 @@ impl StepSamples {
         let samples = if is_ahead { IN_STEP_AHEAD } else { by_length.max(LEAST_IN_STEP) };
         // A run that meets most of its pulses misses too few for the samples to find, so they also look a step further.
         // Past a switch, the continuation is not the orbit.
-        let looks_further = stepped.was_rough && !stepped.has_switches && t + self.step.span.h < self.duration;
+        let has_met_one = stepped.was_rough && settings.fixed_step == 0.0;
+        let looks_further = has_met_one && !stepped.has_switches && t + self.step.span.h < self.duration;
         let last = self.step.span.end + if looks_further { self.step.span.h } else { 0.0 };
         Ok((pulses::find_in_step(system, (&self.step, last), samples, settings.frame_tolerance(run.task().form))?, 1))
     }
