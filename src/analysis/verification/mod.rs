@@ -175,7 +175,8 @@ impl Verification {
         }
         let mut until_scan = u64::MAX;
         if run.task().kind == Kind::Flow && !self.has_failed() {
-            (self.pulse, until_scan) = self.step_samples.look(run, system, settings, self.schedule.mean_step(run))?;
+            let scales = (self.schedule.mean_step(run), self.ranges.extents());
+            (self.pulse, until_scan) = self.step_samples.look(run, system, settings, scales)?;
             if self.pulse.is_some() {
                 self.fail(run);
             }

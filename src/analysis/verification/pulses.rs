@@ -46,6 +46,9 @@ const OFF_REST: f64 = 1e-3;
 const OFF_ZERO: f64 = 1e-9;
 /// A variable is at rest if it has moved by less than this share of itself.
 const AT_REST: f64 = 1e-9;
+/// One that moves by no more than the rounding of its extent may wander over the stairs of terms that cancel. It is held at
+/// rest, and at no less than this share of that extent, where a pulse in its rate still shows.
+const LEAST_HELD: f64 = 1e-6;
 
 /// The points in one call of a [`Batch`].
 pub const BATCH: usize = 16;
@@ -334,11 +337,18 @@ pub fn find<S: System>(
 pub fn find_in_step(
     system: &mut impl System,
     (step, last): (&DenseOutput, f64),
+    extents: &[f64],
     samples: u64,
     tolerance: f64,
 ) -> Result<Option<Pulse>> {
-    let (states, span) = (step.ends(), step.span);
-    let chord = Chord { n: states[0].len(), times: [span.t, span.end], states };
+    let (span, mut start, mut end) = (step.span, Buffer::copy_of(step.ends()[0])?, Buffer::copy_of(step.ends()[1])?);
+    for ((start, end), &extent) in start.iter_mut().zip(end.iter_mut()).zip(extents) {
+        if (*end - *start).abs() <= AT_REST * extent {
+            *start = start.abs().max(LEAST_HELD * extent).copysign(*start);
+            *end = *start;
+        }
+    }
+    let chord = Chord { n: start.len(), times: [span.t, span.end], states: [&start, &end] };
     let spacings = SPACINGS_IN_STEP.map(|share| share * span.h.abs());
     let mut scan = Scan { curve: Some(step), last, ..Scan::new(system, chord, &spacings, tolerance)? };
     let scratch = &mut [Buffer::zeroed(chord.n)?, Buffer::zeroed(chord.n)?, Buffer::default()];

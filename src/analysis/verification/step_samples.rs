@@ -39,7 +39,7 @@ impl StepSamples {
         run: &Run,
         system: &mut impl System,
         settings: &Settings,
-        mean_step: f64,
+        (mean_step, extents): (f64, &[f64]),
     ) -> Result<(Option<Pulse>, u64)> {
         let (t, stepped, is_ahead) = (run.record().clock.t, run.stepped(), self.duration.is_infinite());
         let has_enough_stages = mean_step * (SAMPLES as f64) < self.duration * SAMPLES_IN_STEP as f64;
@@ -63,6 +63,15 @@ impl StepSamples {
         let has_met_one = stepped.was_rough && settings.fixed_step == 0.0;
         let looks_further = has_met_one && !stepped.has_switches && t + self.step.span.h < self.duration;
         let last = self.step.span.end + if looks_further { self.step.span.h } else { 0.0 };
-        Ok((pulses::find_in_step(system, (&self.step, last), samples, settings.frame_tolerance(run.task().form))?, 1))
+        Ok((
+            pulses::find_in_step(
+                system,
+                (&self.step, last),
+                extents,
+                samples,
+                settings.frame_tolerance(run.task().form),
+            )?,
+            1,
+        ))
     }
 }
