@@ -46,8 +46,8 @@ const OFF_REST: f64 = 1e-3;
 const OFF_ZERO: f64 = 1e-9;
 /// A variable is at rest if it has moved by less than this share of itself.
 const AT_REST: f64 = 1e-9;
-/// One that moves by no more than the rounding of its extent may wander over the stairs of terms that cancel. It is held at
-/// rest, and at no less than this share of that extent, where a pulse in its rate still shows.
+/// Within a step, so is one that has moved by less than that share of its extent: it may only be wandering over the stairs
+/// of terms that cancel. It is held at no less than this share of the extent, where a pulse in its rate still shows.
 const LEAST_HELD: f64 = 1e-6;
 
 /// The points in one call of a [`Batch`].
@@ -171,10 +171,11 @@ impl<'a, S: System> Scan<'a, S> {
         }
     }
 
-    /// The least change of variable `i` that matters, over the tolerance.
-    fn size(&self, i: usize) -> f64 {
+    /// Whether a pulse of this `height` and `width` in row `i` would move its variable by enough to count.
+    fn matters(&self, i: usize, height: f64, width: f64) -> bool {
         let [start, end] = self.chord.states;
-        self.point.get(i).map_or(1.0, |&y| offset(start[i], end[i]).unwrap_or(y).abs().max(AT_REST * start[i].abs()))
+        let size = |&y: &f64| offset(start[i], end[i]).unwrap_or(y).abs().max(AT_REST * start[i].abs());
+        height.abs() * width > self.effect * self.point.get(i).map_or(1.0, size)
     }
 
     /// Whether a declared event ends a step between two times.
@@ -203,18 +204,16 @@ impl<'a, S: System> Scan<'a, S> {
 
     /// The pulse at `t`, if there is one that steps could miss. The middle slot has the sample there.
     fn examine(&mut self, t: f64, spacing: f64) -> std::result::Result<Option<Pulse>, Stop> {
-        let effect = self.effect;
         let height = |values: &[Buffer; 5], i: usize| values[2][i] - 0.5 * (values[1][i] + values[3][i]);
         self.sample(t - spacing, 1)?;
         self.sample(t + spacing, 3)?;
         self.move_to(t);
         let stands_out = |i: &usize| {
             let height = height(&self.values, *i).abs();
-            height * spacing > effect * self.size(*i)
-                && height > CONTRAST * (self.values[3][*i] - self.values[1][*i]).abs()
+            self.matters(*i, height, spacing) && height > CONTRAST * (self.values[3][*i] - self.values[1][*i]).abs()
         };
         let Some(row) = (0..self.generic.len()).find(stands_out) else { return Ok(None) };
-        let (height, size) = (height(&self.values, row).abs(), self.size(row));
+        let height = height(&self.values, row).abs();
         self.sample(t - 2.0 * spacing, 0)?;
         self.sample(t + 2.0 * spacing, 4)?;
         let [far_left, left, _, right, far_right] = self.values.each_ref().map(|values| values[row]);
@@ -240,7 +239,7 @@ impl<'a, S: System> Scan<'a, S> {
         }
         let width = edges[1] - edges[0];
         let is_missed =
-            width < spacing && height * width > effect * size && !self.is_declared([edges[0] - width, t])?;
+            width < spacing && self.matters(row, height, width) && !self.is_declared([edges[0] - width, t])?;
         Ok((is_missed && !self.is_declared([t, edges[1] + width])?).then_some(Pulse { t, width, is_rectangular }))
     }
 
@@ -277,9 +276,11 @@ impl<'a, S: System> Scan<'a, S> {
             } else {
                 // Here `states` and `f` hold the two samples before.
                 self.sample(times[2], 2)?;
-                let samples = states.iter().zip(f.iter()).zip(self.values[2].iter());
-                suspects[0] = round > 0
-                    && samples.fold(false, |any, ((&before, &own), &after)| any | is_extreme(before, own, after));
+                let is_suspect = |i: usize| {
+                    let (before, own, after) = (states[i], f[i], self.values[2][i]);
+                    is_extreme(before, own, after) && self.matters(i, 2.0 * own - before - after, self.spacings[0])
+                };
+                suspects[0] = round > 0 && (0..f.len()).any(is_suspect);
                 std::mem::swap(states, f);
                 std::mem::swap(f, &mut self.values[2]);
             }
