@@ -103,9 +103,32 @@ fn is_extreme(before: f64, own: f64, after: f64) -> bool {
     (own >= before) & (own > after) | (own <= before) & (own < after)
 }
 
+/// The memory of a scan.
+struct Room {
+    store: OperatorStore,
+    point: Buffer,
+    generic: Buffer,
+    /// The values at five times, and those of the event functions at two.
+    values: [Buffer; 5],
+    sides: [Buffer; 2],
+}
+
+impl Room {
+    fn new(system: &impl System, n: usize) -> Result<Self> {
+        let (vector, sides) = (|| Buffer::zeroed(n), || Buffer::zeroed(system.events().len()));
+        let (values, sides) = ([vector()?, vector()?, vector()?, vector()?, vector()?], [sides()?, sides()?]);
+        // A field is not asked for its Jacobian, and needs no room for one.
+        let (form, variables) = if system.form().has_field() { (Form::External, n) } else { (system.form(), 0) };
+        let store = OperatorStore::new(form, Frame { n, p: 1, ld: n }, Isa::Portable(Portable))?;
+        let (point, mut generic) = (Buffer::zeroed(variables)?, vector()?);
+        generic_column(0, &mut generic);
+        Ok(Self { store, point, generic, values, sides })
+    }
+}
+
 struct Scan<'a, S> {
     system: &'a mut S,
-    store: OperatorStore,
+    room: &'a mut Room,
     chord: Chord<'a>,
     /// The curve that the path follows through the chord's ends, unless it is straight, and the time at which it stops.
     curve: Option<&'a DenseOutput>,
@@ -115,41 +138,17 @@ struct Scan<'a, S> {
     /// A pulse counts if it is briefer than one of the first, and changes a variable by the second times its size.
     spacings: &'a [f64],
     effect: f64,
-    point: Buffer,
-    generic: Buffer,
-    /// The values at five times, and those of the event functions at two.
-    values: [Buffer; 5],
-    sides: [Buffer; 2],
 }
 
 impl<'a, S: System> Scan<'a, S> {
-    fn new(system: &'a mut S, chord: Chord<'a>, spacings: &'a [f64], tolerance: f64) -> Result<Self> {
-        let (vector, sides) = (|| Buffer::zeroed(chord.n), || Buffer::zeroed(system.events().len()));
-        let (values, sides) = ([vector()?, vector()?, vector()?, vector()?, vector()?], [sides()?, sides()?]);
-        // A field is not asked for its Jacobian, and needs no room for one.
-        let form = if system.form().has_field() { Form::External } else { system.form() };
-        let store = OperatorStore::new(form, Frame { n: chord.n, p: 1, ld: chord.n }, Isa::Portable(Portable))?;
-        let (point, mut generic) = (Buffer::zeroed(chord.states[0].len())?, vector()?);
-        generic_column(0, &mut generic);
-        Ok(Self {
-            system,
-            store,
-            chord,
-            curve: None,
-            last: chord.times[1],
-            nudges: 0.0,
-            spacings,
-            effect: LEAST_EFFECT * tolerance,
-            point,
-            generic,
-            values,
-            sides,
-        })
+    fn new(system: &'a mut S, room: &'a mut Room, chord: Chord<'a>, spacings: &'a [f64], tolerance: f64) -> Self {
+        let (last, effect) = (chord.times[1], LEAST_EFFECT * tolerance);
+        Self { system, room, chord, curve: None, last, nudges: 0.0, spacings, effect }
     }
 
     fn move_to(&mut self, t: f64) {
         let (share, [start, end]) = (self.chord.share(t), self.chord.states);
-        for (i, y) in self.point.iter_mut().enumerate() {
+        for (i, y) in self.room.point.iter_mut().enumerate() {
             let curve = self.curve.filter(|_| offset(start[i], end[i]).is_none());
             *y = curve.map_or(between(start[i], end[i], share), |curve| curve.at(share, i));
             if self.nudges > 0.0 {
@@ -163,11 +162,13 @@ impl<'a, S: System> Scan<'a, S> {
         let (first, last) = (self.chord.times[0], self.last);
         let t = t.clamp(first.min(last), first.max(last));
         self.move_to(t);
-        let (at, mut operator) =
-            (Instant { t, y: &self.point }, Operator { system: self.system.call_table(), store: &mut self.store });
+        let (at, mut operator) = (
+            Instant { t, y: &self.room.point },
+            Operator { system: self.system.call_table(), store: &mut self.room.store },
+        );
         match at.y.is_empty() {
-            true => operator.vector_product(at, &self.generic, &mut self.values[slot]),
-            false => operator.field(at, &mut self.values[slot]),
+            true => operator.vector_product(at, &self.room.generic, &mut self.room.values[slot]),
+            false => operator.field(at, &mut self.room.values[slot]),
         }
     }
 
@@ -175,28 +176,28 @@ impl<'a, S: System> Scan<'a, S> {
     fn matters(&self, i: usize, height: f64, width: f64) -> bool {
         let [start, end] = self.chord.states;
         let size = |&y: &f64| offset(start[i], end[i]).unwrap_or(y).abs().max(AT_REST * start[i].abs());
-        height.abs() * width > self.effect * self.point.get(i).map_or(1.0, size)
+        height.abs() * width > self.effect * self.room.point.get(i).map_or(1.0, size)
     }
 
     /// Whether a declared event ends a step between two times.
     fn is_declared(&mut self, times: [f64; 2]) -> std::result::Result<bool, Stop> {
-        if self.sides[0].is_empty() {
+        if self.room.sides[0].is_empty() {
             return Ok(false);
         }
         for (k, t) in times.into_iter().enumerate() {
             self.move_to(t);
-            self.system.call_table().event_functions(Instant { t, y: &self.point }, &mut self.sides[k])?;
+            self.system.call_table().event_functions(Instant { t, y: &self.room.point }, &mut self.room.sides[k])?;
         }
-        Ok(self.sides[0].iter().zip(self.sides[1].iter()).any(|(before, after)| before * after <= 0.0))
+        Ok(self.room.sides[0].iter().zip(self.room.sides[1].iter()).any(|(before, after)| before * after <= 0.0))
     }
 
     /// Whether the sample at `t` owes its `height` in this `row` to the rounding of f.
     fn is_rounding(&mut self, t: f64, spacing: f64, (row, height): (usize, f64)) -> std::result::Result<bool, Stop> {
-        let (top, mut has_changed) = (self.values[2][row], false);
+        let (top, mut has_changed) = (self.room.values[2][row], false);
         while !has_changed && self.nudges < f64::from(NUDGES) {
             self.nudges += 1.0;
             self.sample(t + self.nudges * (nudge(0, t) + NUDGE_IN_TIME * spacing), 2)?;
-            has_changed = (self.values[2][row] - top).abs() > 0.5 * height;
+            has_changed = (self.room.values[2][row] - top).abs() > 0.5 * height;
         }
         self.nudges = 0.0;
         Ok(has_changed)
@@ -209,14 +210,15 @@ impl<'a, S: System> Scan<'a, S> {
         self.sample(t + spacing, 3)?;
         self.move_to(t);
         let stands_out = |i: &usize| {
-            let height = height(&self.values, *i).abs();
-            self.matters(*i, height, spacing) && height > CONTRAST * (self.values[3][*i] - self.values[1][*i]).abs()
+            let height = height(&self.room.values, *i).abs();
+            self.matters(*i, height, spacing)
+                && height > CONTRAST * (self.room.values[3][*i] - self.room.values[1][*i]).abs()
         };
-        let Some(row) = (0..self.generic.len()).find(stands_out) else { return Ok(None) };
-        let height = height(&self.values, row).abs();
+        let Some(row) = (0..self.room.generic.len()).find(stands_out) else { return Ok(None) };
+        let height = height(&self.room.values, row).abs();
         self.sample(t - 2.0 * spacing, 0)?;
         self.sample(t + 2.0 * spacing, 4)?;
-        let [far_left, left, _, right, far_right] = self.values.each_ref().map(|values| values[row]);
+        let [far_left, left, _, right, far_right] = self.room.values.each_ref().map(|values| values[row]);
         // The top of a smooth hill stands out too, but the hill goes on falling.
         let unevenness = (right - left).abs() + 0.5 * ((far_left + far_right) - (left + right)).abs();
         if !(height > CONTRAST * unevenness && height.is_finite()) || self.is_rounding(t, spacing, (row, height))? {
@@ -228,7 +230,7 @@ impl<'a, S: System> Scan<'a, S> {
             for _ in 0..HALVINGS {
                 let middle = 0.5 * (inside + *outside);
                 self.sample(middle, 2)?;
-                let rise = (self.values[2][row] - 0.5 * (left + right)).abs();
+                let rise = (self.room.values[2][row] - 0.5 * (left + right)).abs();
                 if rise > EDGE * height + 2.0 * unevenness {
                     (inside, at_edge) = (middle, rise)
                 } else {
@@ -277,18 +279,18 @@ impl<'a, S: System> Scan<'a, S> {
                 // Here `states` and `f` hold the two samples before.
                 self.sample(times[2], 2)?;
                 let is_suspect = |i: usize| {
-                    let (before, own, after) = (states[i], f[i], self.values[2][i]);
+                    let (before, own, after) = (states[i], f[i], self.room.values[2][i]);
                     is_extreme(before, own, after) && self.matters(i, 2.0 * own - before - after, self.spacings[0])
                 };
                 suspects[0] = round > 0 && (0..f.len()).any(is_suspect);
                 std::mem::swap(states, f);
-                std::mem::swap(f, &mut self.values[2]);
+                std::mem::swap(f, &mut self.room.values[2]);
             }
             let spacings = self.spacings;
             for (k, &spacing) in (0..m).filter(|&k| suspects[k]).flat_map(|k| spacings.iter().map(move |x| (k, x))) {
                 match batch {
                     Some(_) => self.sample(times[k + 1], 2)?,
-                    None => self.values[2].copy_from_slice(states),
+                    None => self.room.values[2].copy_from_slice(states),
                 }
                 let found = self.examine(times[k + 1], spacing)?.filter(&counts);
                 briefest =
@@ -316,7 +318,8 @@ pub fn find<S: System>(
         return Ok(None);
     }
     let spacings = [SPACING * stepped.longest];
-    let mut scan = Scan::new(system, chord, &spacings, tolerance)?;
+    let mut room = Room::new(system, n)?;
+    let mut scan = Scan::new(system, &mut room, chord, &spacings, tolerance);
     let m = if batch.is_some() { BATCH } else { 1 };
     let scratch =
         &mut [Buffer::zeroed(n * m)?, Buffer::zeroed(n * m)?, Buffer::zeroed(if m > 1 { n * (m + 2) } else { 0 })?];
@@ -333,33 +336,50 @@ pub fn find<S: System>(
     search().map_err(|Stop| Error::Stopped { t: last })
 }
 
-/// The briefest pulse that lies within an accepted `step`, from this many samples. Or else a smooth one on its continuation
-/// to the time `last`: the step has had no warning of that, so only luck would make the next meet it.
-pub fn find_in_step(
-    system: &mut impl System,
-    (step, last): (&DenseOutput, f64),
-    extents: &[f64],
-    samples: u64,
+/// Scans single steps of a run with a field, and allocates nothing to do so.
+pub struct StepScanner {
+    room: Room,
+    scratch: [Buffer; 3],
+    /// The ends of the step, with the variables that are held.
+    ends: [Buffer; 2],
     tolerance: f64,
-) -> Result<Option<Pulse>> {
-    let (span, mut start, mut end) = (step.span, Buffer::copy_of(step.ends()[0])?, Buffer::copy_of(step.ends()[1])?);
-    for ((start, end), &extent) in start.iter_mut().zip(end.iter_mut()).zip(extents) {
-        if (*end - *start).abs() <= AT_REST * extent {
-            *start = start.abs().max(LEAST_HELD * extent).copysign(*start);
-            *end = *start;
-        }
+}
+
+impl StepScanner {
+    pub fn new(system: &impl System, n: usize, tolerance: f64) -> Result<Self> {
+        let vector = || Buffer::zeroed(n);
+        let (scratch, ends) = ([vector()?, vector()?, Buffer::default()], [vector()?, vector()?]);
+        Ok(Self { room: Room::new(system, n)?, scratch, ends, tolerance })
     }
-    let chord = Chord { n: start.len(), times: [span.t, span.end], states: [&start, &end] };
-    let spacings = SPACINGS_IN_STEP.map(|share| share * span.h.abs());
-    let mut scan = Scan { curve: Some(step), last, ..Scan::new(system, chord, &spacings, tolerance)? };
-    let scratch = &mut [Buffer::zeroed(chord.n)?, Buffer::zeroed(chord.n)?, Buffer::default()];
-    let mut search = || {
-        let within = scan.search(&mut None, scratch, (chord.times, samples), |_| true)?;
-        if within.is_some() || last == span.end || scan.is_declared([span.t, last])? {
-            return Ok(within);
+
+    /// The briefest pulse that lies within an accepted `step`, from this many samples. Or else a smooth one on its
+    /// continuation to the time `last`: the step has had no warning of that, so only luck would make the next meet it.
+    pub fn find(
+        &mut self,
+        system: &mut impl System,
+        (step, last): (&DenseOutput, f64),
+        extents: &[f64],
+        samples: u64,
+    ) -> Result<Option<Pulse>> {
+        let (Self { room, scratch, ends: [start, end], tolerance }, span) = (self, step.span);
+        for (i, &extent) in extents.iter().enumerate() {
+            let [from, to] = step.ends().map(|y| y[i]);
+            let held = from.abs().max(LEAST_HELD * extent).copysign(from);
+            (start[i], end[i]) = if (to - from).abs() <= AT_REST * extent { (held, held) } else { (from, to) };
         }
-        // The run guards itself against a rectangular pulse that it meets.
-        scan.search(&mut None, scratch, ([span.end, last], samples), |pulse| !pulse.is_rectangular)
-    };
-    search().map_err(|Stop| Error::Stopped { t: span.end })
+        let chord = Chord { n: start.len(), times: [span.t, span.end], states: [start, end] };
+        let spacings = SPACINGS_IN_STEP.map(|share| share * span.h.abs());
+        let mut scan = Scan { curve: Some(step), last, ..Scan::new(system, room, chord, &spacings, *tolerance) };
+        // The first sample has none before it, and against 0 a pulse stands out as well.
+        scratch.iter_mut().for_each(|samples| samples.fill(0.0));
+        let mut search = || {
+            let within = scan.search(&mut None, scratch, (chord.times, samples), |_| true)?;
+            if within.is_some() || last == span.end || scan.is_declared([span.t, last])? {
+                return Ok(within);
+            }
+            // The run guards itself against a rectangular pulse that it meets.
+            scan.search(&mut None, scratch, ([span.end, last], samples), |pulse| !pulse.is_rectangular)
+        };
+        search().map_err(|Stop| Error::Stopped { t: span.end })
+    }
 }

@@ -1,6 +1,6 @@
-//! Chooses the steps of a flow that are scanned for [`pulses`], at random times all through the run.
+//! Chooses the steps of a flow that are scanned for [pulses](super::pulses), at random times all through the run.
 
-use super::pulses::{self, Pulse, SAMPLES, SAMPLES_IN_STEP};
+use super::pulses::{Pulse, SAMPLES, SAMPLES_IN_STEP, StepScanner};
 use super::schedule::ORDINARY_STEP;
 use crate::error::Result;
 use crate::events::DenseOutput;
@@ -16,6 +16,8 @@ const IN_STEP_AHEAD: u64 = 32;
 
 pub struct StepSamples {
     step: DenseOutput,
+    /// It is made for the first step that is scanned.
+    scanner: Option<StepScanner>,
     /// The run's duration, which is infinite for a look ahead.
     duration: f64,
     /// The time from which the next step is scanned, and the number scanned so far.
@@ -25,7 +27,7 @@ pub struct StepSamples {
 
 impl StepSamples {
     pub fn new(n: usize, duration: f64) -> Result<Self> {
-        Ok(Self { step: DenseOutput::new(n)?, duration, due: 0.0, count: 0 })
+        Ok(Self { step: DenseOutput::new(n)?, scanner: None, duration, due: 0.0, count: 0 })
     }
 
     /// The mean time from one scanned step to the next.
@@ -63,15 +65,10 @@ impl StepSamples {
         let has_met_one = stepped.was_rough && settings.fixed_step == 0.0;
         let looks_further = has_met_one && !stepped.has_switches && t + self.step.span.h < self.duration;
         let last = self.step.span.end + if looks_further { self.step.span.h } else { 0.0 };
-        Ok((
-            pulses::find_in_step(
-                system,
-                (&self.step, last),
-                extents,
-                samples,
-                settings.frame_tolerance(run.task().form),
-            )?,
-            1,
-        ))
+        let scanner = match &mut self.scanner {
+            Some(scanner) => scanner,
+            none => none.insert(StepScanner::new(system, extents.len(), settings.frame_tolerance(run.task().form))?),
+        };
+        Ok((scanner.find(system, (&self.step, last), extents, samples)?, 1))
     }
 }
