@@ -147,7 +147,7 @@ fn refuse_stiffness(run: &Run, settings: &Settings, end: f64) -> Result<u64> {
         return Ok(u64::MAX);
     }
     let (t, steps) = (record.clock.t, (end - record.clock.t) / record.clock.proposal);
-    if run.stepped().must_stay_explicit && record.statistics.is_stiff() && steps > settings.attempts_per_call() as f64 {
+    if record.statistics.is_stiff() && steps > settings.attempts_per_call() as f64 && run.stepped().must_stay_explicit {
         return Err(Error::TooStiff { t, steps });
     }
     Ok(STIFFNESS_PERIOD.max(record.statistics.steps / 4))

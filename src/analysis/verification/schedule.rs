@@ -125,7 +125,7 @@ impl Schedule {
         (is_ordinary && (is_due || self.has_lasted(run))) || steps >= self.due[1].saturating_add(MOST_WAITING)
     }
 
-    /// The steps until the next pause. Implicit steps are dear, so a pause after each costs nothing.
+    /// The steps until the next pause. Implicit steps may grow by decades in a few, and are dear enough for a pause after each.
     pub fn steps_to_pause(&self, run: &Run) -> u64 {
         match self.phase {
             Phase::Done => u64::MAX,

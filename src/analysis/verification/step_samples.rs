@@ -43,13 +43,14 @@ impl StepSamples {
         settings: &Settings,
         (mean_step, extents): (f64, &[f64]),
     ) -> Result<(Option<Pulse>, u64)> {
-        let (t, stepped, is_ahead) = (run.record().clock.t, run.stepped(), self.duration.is_infinite());
+        let (t, is_ahead) = (run.record().clock.t, self.duration.is_infinite());
+        if !is_ahead && t < self.due {
+            return Ok((None, (((self.due - t) / mean_step) as u64).max(1)));
+        }
+        let stepped = run.stepped();
         let has_enough_stages = mean_step * (SAMPLES as f64) < self.duration * SAMPLES_IN_STEP as f64;
         if !is_ahead && has_enough_stages && stepped.are_stages_samples() {
             return Ok((None, stepped.count));
-        }
-        if !is_ahead && t < self.due {
-            return Ok((None, (((self.due - t) / mean_step) as u64).max(1)));
         }
         // A pulse is missed in an ordinary step, and not in the short ones that resolve another.
         if !run.write_last_step(&mut self.step) || self.step.span.h.abs() < ORDINARY_STEP * mean_step {
