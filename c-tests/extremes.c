@@ -26,6 +26,22 @@ static void tiny_variables_keep_their_digits(void) {
     AT_MOST(model.calls, 3e5);
 }
 
+/* The terms that cancel in the trough leave pulses of their rounding, which must not restart the run. */
+static void rounding_is_no_pulse(void) {
+    for (int k = 0; k < 10; k++) {
+        Model model = {2, trough, NULL, {1, 1}, 40 + .01 * k, 0};
+        qrflow *s = handle_for(&model, 1, BY_DIFFERENCES);
+        int64_t steps[2];
+        context("rounding %d", k);
+        for (int verifies = 0; verifies < 2; verifies++) {
+            OK(qrflow_set_verification(s, verifies) || qrflow_find_spectrum(s, model.y0, 0, 41 * PI));
+            OK(qrflow_get_statistic(s, QRFLOW_STEPS, steps + verifies));
+        }
+        EQUAL(steps[1], steps[0]);
+        qrflow_free(s);
+    }
+}
+
 FIELD(duffing) {
     d[0] = y[1], d[1] = y[0] - y[0] * y[0] * y[0] - .25 * y[1] + .4 * cos(PARAMETER * y[2]), d[2] = 1 / PARAMETER;
     return 0;
@@ -190,6 +206,7 @@ int main(void) {
     tiny_variables_keep_their_digits();
     the_jacobian_is_checked_along_the_orbit();
     if (!is_brief()) {
+        rounding_is_no_pulse();
         a_large_phase_costs_little();
         noise_does_not_collapse_the_steps();
         an_escape_ends_promptly();

@@ -78,24 +78,6 @@ static void a_handle_is_told_of_them(void) {
     qrflow_free(s);
 }
 
-/* The last variable sinks to 0, where the terms of its equation cancel and leave pulses of their rounding. */
-FIELD(sunk) { return d[0] = -PARAMETER * sin(t) * y[0], d[1] = 1 - exp(y[1]) + ((1 + sin(t)) - 1 - sin(t)), 0; }
-
-static void rounding_is_no_pulse(void) {
-    for (int k = 0; k < 10; k++) {
-        Model model = {2, sunk, NULL, {1, 1}, 40 + .01 * k, 0};
-        qrflow *s = handle_for(&model, 1, BY_DIFFERENCES);
-        int64_t steps[2];
-        context("rounding %d", k);
-        for (int verifies = 0; verifies < 2; verifies++) {
-            OK(qrflow_set_verification(s, verifies) || qrflow_find_spectrum(s, model.y0, 0, 41 * PI));
-            OK(qrflow_get_statistic(s, QRFLOW_STEPS, steps + verifies));
-        }
-        EQUAL(steps[1], steps[0]);
-        qrflow_free(s);
-    }
-}
-
 /* A phase that slows to a tenth in a zone of this width. Its tangent is f(y) / f(y0), and the exponent over whole turns is 0. */
 FIELD(slowed) { return *d = *y - floor(*y) < PARAMETER ? .1 : 1, 0; }
 
@@ -113,7 +95,6 @@ int main(void) {
     a_pulse_that_is_seldom_missed_is_not_lost();
     those_before_the_first_that_is_met_are_not_lost();
     a_handle_is_told_of_them();
-    rounding_is_no_pulse();
     a_slow_zone_leaves_no_growth();
     return finish();
 }
