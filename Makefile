@@ -25,8 +25,15 @@ include platform.mk
 .PHONY: libraries demo test test-all lint sweep sweep-mpi header tables clean
 .SUFFIXES:
 
+# Programs load a library by its versioned name. That link is renamed into place, as sub-makes may run side by side.
 libraries:
-	$(CARGO) build --release --workspace --locked $(CARGO_FLAGS)
+	$(CARGO) build --release --locked $(CARGO_FLAGS)
+ifneq ($(SYSTEM),windows)
+	@set -e; for name in $(LIBRARIES); do \
+	  file=$(call SHARED,$$name) link="$(LIB)/$(call VERSIONED,$$name)"; \
+	  [ "$$(readlink "$$link")" = $$file ] || { ln -sf $$file "$$link.$$$$"; mv -f "$$link.$$$$" "$$link"; }; \
+	done
+endif
 
 # Tools from PyPI go in an environment of their own. Targets ask for them before any parallel work, as pip takes no lock.
 PYTHON ?= python3

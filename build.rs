@@ -52,5 +52,5 @@ fn main() {
     println!("cargo::rerun-if-changed=cbindgen.toml");
 
     blas::link();
-    soname::set("qrflow");
+    soname::set();
 }

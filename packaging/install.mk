@@ -16,8 +16,6 @@ override BINDIR := $(call expand_home,$(BINDIR))
 override DESTDIR := $(call expand_home,$(DESTDIR))
 
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
-ABI := $(shell sed -n 's/^const ABI_VERSION.* = \(.*\);/\1/p' build/soname.rs)
-LIBRARIES := qrflow qrflow_lesnls
 HEADERS := $(notdir $(wildcard include/*))
 TEMPLATES := pkgconfig/qrflow.pc pkgconfig/qrflow_lesnls.pc cmake/qrflow/qrflowConfig.cmake cmake/qrflow/qrflowConfigVersion.cmake
 

@@ -1,6 +1,7 @@
 //! Turns qrflow.h into the declarations that cffi reads, where maturin looks for them: `target/header.h`.
 
-use std::path::Path;
+use std::path::PathBuf;
+use std::process::{Command, Stdio};
 use std::{env, fs};
 
 const HEADER: &str = "../include/qrflow.h";
@@ -12,17 +13,27 @@ fn is_for_cffi(line: &&str) -> bool {
     is_constant || !(line.starts_with('#') || line.contains("extern \"C\""))
 }
 
+/// Asks Cargo as maturin does: from the project's root, against which a relative setting counts.
+fn target_folder() -> PathBuf {
+    let answer = Command::new(env::var_os("CARGO").expect("Cargo sets CARGO"))
+        .args(["metadata", "--no-deps", "--offline", "--format-version=1", "--manifest-path=python/Cargo.toml"])
+        .current_dir("..")
+        .stderr(Stdio::inherit())
+        .output()
+        .expect("Cargo can be run");
+    let metadata: serde_json::Value = serde_json::from_slice(&answer.stdout).expect("cargo metadata succeeds");
+    metadata["target_directory"].as_str().expect("the metadata name the target folder").into()
+}
+
 fn main() {
     let header = fs::read_to_string(HEADER).expect("the header is readable");
     let declarations = header.lines().filter(is_for_cffi).collect::<Vec<_>>().join("\n") + "\n" + OWN;
 
-    // OUT_DIR is target/[TRIPLE/]PROFILE/build/PACKAGE/out.
-    let [out, triple] = ["OUT_DIR", "TARGET"].map(|name| env::var(name).expect("Cargo sets it"));
-    let target = Path::new(&out).ancestors().skip(4).find(|folder| !folder.ends_with(&triple));
-    let file = target.expect("OUT_DIR is within the target folder").join("header.h");
+    let target = target_folder();
+    let file = target.join("header.h");
     if !fs::read_to_string(&file).is_ok_and(|old| old == declarations) {
-        fs::write(&file, declarations).expect("the target folder is writable");
+        fs::create_dir_all(target).and_then(|()| fs::write(file, declarations)).expect("the target folder is writable");
     }
-    println!("cargo::rerun-if-changed={HEADER}");
-    println!("cargo::rerun-if-changed={}", file.display());
+    // One build folder may serve several target folders, so every build must look. A missing file has that effect.
+    println!("cargo::rerun-if-changed=always");
 }

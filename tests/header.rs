@@ -44,9 +44,3 @@ fn each_wrapper_calls_every_exported_function() {
     }
     assert!(missing.is_empty(), "{missing:#?}");
 }
-
-#[test]
-fn both_libraries_are_named_by_the_same_code() {
-    let read = |path| std::fs::read_to_string(std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join(path)).unwrap();
-    assert_eq!(read("build/soname.rs"), read("lesnls/soname.rs"));
-}

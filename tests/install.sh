@@ -12,9 +12,9 @@ source "$project/tests/snapshot.sh"
 folder=$(mktemp -d)
 trap 'rm -rf "$folder"' EXIT
 cd "$folder"
-export CARGO_TARGET_DIR=$folder/target OPENBLAS_NUM_THREADS=1 MAKEFLAGS=
+export CARGO_TARGET_DIR=$folder/target CARGO_BUILD_BUILD_DIR=$folder/target OPENBLAS_NUM_THREADS=1 MAKEFLAGS=
 
-# The dependencies come ready from the project's own build. Our crates are compiled afresh.
+# The dependencies come ready from the project's own build, unless it keeps them in a build folder. Our crates are compiled afresh.
 mkdir target
 cp -a "$built" target
 
@@ -116,7 +116,9 @@ quietly cargo build --release --manifest-path rust/Cargo.toml
 prints_lorenz "$CARGO_TARGET_DIR/release/consumer"
 
 mkdir blas-free
-cp "$CARGO_TARGET_DIR"/release/deps/libqrflow-*.so blas-free/libqrflow.so
+# Only Cargo knows where it keeps a dependency's files.
+quietly cargo build --release --manifest-path rust/Cargo.toml --message-format=json
+cp "$(grep -o '[^"]*/libqrflow[-0-9a-f]*\.so' "$folder/log")" blas-free/libqrflow.so
 [[ $(objdump -p blas-free/libqrflow.so | grep NEEDED) != *blas* ]] || fail "the BLAS-free library needs a BLAS"
 ln -s libqrflow.so "blas-free/$(objdump -p blas-free/libqrflow.so | awk '/SONAME/ {print $2}')"
 for test in c-tests/paper_tables.c c-tests/linear_cases.c; do
