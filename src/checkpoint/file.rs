@@ -1,7 +1,7 @@
 //! Opens a checkpoint's file, and replaces one so that a crash leaves either the old or the new.
 
 use crate::error::CheckpointFault;
-use crate::platform::Name;
+use crate::platform::{Name, flush_and_close};
 use std::fs::{File, Metadata};
 use std::io::{self, ErrorKind};
 use std::path::Path;
@@ -45,7 +45,7 @@ impl Draft {
         let draft = Self { name, temporary, is_committed: false };
         draft.name.pass_access_to(&file)?;
         fill(&mut file)?;
-        file.sync_all()?;
+        flush_and_close(file)?;
         Ok(draft)
     }
 

@@ -6,7 +6,7 @@
 #[cfg_attr(windows, path = "windows.rs")]
 mod system;
 
-pub use system::{LONGEST_NAME, Name, can_map, path_from, write_error};
+pub use system::{LONGEST_NAME, Name, can_map, flush_and_close, path_from, write_error};
 
 /// A longer chain of links counts as a loop, as it does in Linux.
 const MOST_LINKS: usize = 40;

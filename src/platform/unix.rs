@@ -2,13 +2,13 @@
 //! cannot allocate a path.
 
 use super::MOST_LINKS;
-use libc::{c_char, c_int};
+use libc::{c_char, c_int, c_uint};
 use qrflow_kernels::memory::try_filled;
 use std::ffi::{CStr, OsStr};
 use std::fmt;
 use std::fs::{File, Permissions};
 use std::io::{self, Write};
-use std::os::fd::FromRawFd;
+use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{PermissionsExt, fchown};
 use std::path::Path;
@@ -50,6 +50,37 @@ fn checked(result: c_int) -> io::Result<c_int> {
     if result < 0 { Err(io::Error::last_os_error()) } else { Ok(result) }
 }
 
+/// The errors of a file system that lacks an operation.
+const UNSUPPORTED: [c_int; 5] = [libc::EINVAL, libc::ENOTSUP, libc::EOPNOTSUPP, libc::ENOSYS, libc::ENOTTY];
+
+fn is_among(error: &io::Error, codes: &[c_int]) -> bool {
+    error.raw_os_error().is_some_and(|code| codes.contains(&code))
+}
+
+/// Counts these errors as success.
+fn forgive(outcome: io::Result<()>, codes: &[c_int]) -> io::Result<()> {
+    outcome.or_else(|error| if is_among(&error, codes) { Ok(()) } else { Err(error) })
+}
+
+/// Flushes a file as far as its file system can.
+pub fn flush_and_close(file: File) -> io::Result<()> {
+    let mut outcome = file.sync_all();
+    // On macOS that was F_FULLFSYNC, which network drives lack.
+    if cfg!(target_vendor = "apple") && outcome.as_ref().is_err_and(|error| is_among(error, &UNSUPPORTED)) {
+        outcome = loop {
+            // SAFETY: the descriptor is open.
+            match checked(unsafe { libc::fsync(file.as_raw_fd()) }) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                outcome => break outcome.map(drop),
+            }
+        };
+    }
+    forgive(outcome, &UNSUPPORTED)?;
+    // A drive that cannot flush reports a failed write here, and dropping the file would hide that.
+    // SAFETY: the descriptor is open, and has no other owner.
+    forgive(checked(unsafe { libc::close(file.into_raw_fd()) }).map(drop), &[libc::EINTR])
+}
+
 impl Name {
     pub fn new(path: &Path) -> io::Result<Self> {
         Self::of(path.as_os_str().as_bytes())
@@ -83,14 +114,14 @@ impl Name {
         Err(io::Error::from_raw_os_error(libc::ELOOP))
     }
 
-    fn open(&self, flags: c_int) -> io::Result<File> {
+    fn open(&self, flags: c_int, mode: c_uint) -> io::Result<File> {
         // SAFETY: the name ends in NUL, and the new descriptor has no other owner.
-        unsafe { checked(libc::open(self.pointer(), flags | libc::O_CLOEXEC, 0o666)).map(|fd| File::from_raw_fd(fd)) }
+        unsafe { checked(libc::open(self.pointer(), flags | libc::O_CLOEXEC, mode)).map(|fd| File::from_raw_fd(fd)) }
     }
 
     /// It does not wait for the other end of a pipe.
     pub fn open_to_read(&self) -> io::Result<File> {
-        self.open(libc::O_RDONLY | libc::O_NONBLOCK)
+        self.open(libc::O_RDONLY | libc::O_NONBLOCK, 0)
     }
 
     /// `None` if there is no such file yet. A name that no file can have is an error.
@@ -108,20 +139,24 @@ impl Name {
         Ok(self.status()?.is_none_or(|old| old.st_mode & libc::S_IFMT == libc::S_IFREG))
     }
 
-    /// Makes a new file with this `name` in the same folder.
+    /// Makes a new file with this `name` in the same folder. Its mode is no wider than this file's, since some drives
+    /// refuse to change a mode later.
     pub fn create_beside(&self, name: fmt::Arguments) -> io::Result<(Self, File)> {
         let mut sibling = self.sibling(b"")?;
         sibling.write_fmt(name)?;
-        sibling.open(libc::O_WRONLY | libc::O_CREAT | libc::O_EXCL).map(|file| (sibling, file))
+        let mode = self.status()?.map_or(0o666, |old| old.st_mode & 0o777);
+        #[allow(clippy::useless_conversion, reason = "a mode has 16 bits on macOS")]
+        sibling.open(libc::O_WRONLY | libc::O_CREAT | libc::O_EXCL, mode.into()).map(|file| (sibling, file))
     }
 
-    /// Gives the owner and the permissions of this file, if it exists, to its `successor`.
+    /// Gives the owner and the permissions of this file, if it exists, to its `successor`, as far as the drive allows.
     pub fn pass_access_to(&self, successor: &File) -> io::Result<()> {
         let Some(libc::stat { st_uid, st_gid, st_mode, .. }) = self.status()? else { return Ok(()) };
         // Only root may give a file away, but a member of its group may keep that.
         let _ = fchown(successor, Some(st_uid), Some(st_gid)).or_else(|_| fchown(successor, None, Some(st_gid)));
         #[allow(clippy::useless_conversion, reason = "a mode has 16 bits on macOS")]
-        successor.set_permissions(Permissions::from_mode(u32::from(st_mode & 0o7777)))
+        let outcome = successor.set_permissions(Permissions::from_mode(u32::from(st_mode & 0o7777)));
+        forgive(forgive(outcome, &UNSUPPORTED), &[libc::EPERM, libc::EACCES])
     }
 
     /// Renames this file over `old`, atomically.
@@ -129,7 +164,7 @@ impl Name {
         // SAFETY: both names end in NUL.
         checked(unsafe { libc::rename(self.pointer(), old.pointer()) })?;
         // The file is whole either way, and some file systems cannot flush a folder.
-        let _ = old.sibling(b".").and_then(|folder| folder.open(libc::O_RDONLY)?.sync_all());
+        let _ = old.sibling(b".").and_then(|folder| flush_and_close(folder.open(libc::O_RDONLY, 0)?));
         Ok(())
     }
 

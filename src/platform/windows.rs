@@ -60,6 +60,15 @@ impl Name {
     }
 }
 
+pub fn flush_and_close(file: File) -> io::Result<()> {
+    const INVALID_FUNCTION: i32 = 1;
+    const NOT_SUPPORTED: i32 = 50;
+    match file.sync_all() {
+        Err(error) if matches!(error.raw_os_error(), Some(INVALID_FUNCTION | NOT_SUPPORTED)) => Ok(()),
+        outcome => outcome,
+    }
+}
+
 pub fn write_error(error: &io::Error, out: &mut fmt::Formatter) -> fmt::Result {
     write!(out, "{error}")
 }
