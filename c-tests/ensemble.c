@@ -211,13 +211,60 @@ static void stops_and_refusals(void) {
     enrol(&family, 0, 0, 1), enrol(&family, 1, 0, 2);
     EQUAL(run(&family, 2, 2, 1, 0, 0, 100), QRFLOW_STOPPED);
     CHECK(statuses[0] == QRFLOW_STOPPED && statuses[1] == QRFLOW_STOPPED && isnan(exponents[3]) && family.stop_after == 0);
-    exponents[0] = 7;
+    enrol(&family, 0, 0, 1), exponents[0] = 7;
     EQUAL(run(&family, 3, 2, 1, 0, 0, 100), QRFLOW_BAD_ARGUMENT);
     EQUAL(run(&family, 2, 2, 1, -1, 0, 100), QRFLOW_BAD_ARGUMENT);
     EQUAL(run(&family, 2, 2, 1, 0, 0, 0), QRFLOW_BAD_ARGUMENT);
     MESSAGE_HAS("duration");
     CHECK(exponents[0] == 7 && y[0] == 2);
     OK(run(&family, 2, 0, 1, 0, 0, 100));
+}
+
+/* Each member has a clock y[0], and y[1] = size exp(-y[0] / 8). Its parameters are its number and its size. */
+typedef struct {
+    double dt, latest[MEMBERS];
+    long calls, stop_at;
+} Decays;
+
+BATCH(decays) {
+    Decays *d = user;
+    for (int l = 0; l < m; l++) {
+        out[l] = d->dt ? y[l] + d->dt : 1, out[l + m] = y[l + m] * (d->dt ? exp(-d->dt / 8) : -1. / 8);
+        /* Calls at one point are checks and single runs. */
+        if (m > 1 && t[l] > d->latest[(int)c[l]]) d->latest[(int)c[l]] = t[l];
+    }
+    return ++d->calls == d->stop_at;
+}
+
+/* Every third member is so small that it is run again singly. The stops fall all over the call. */
+static void a_stop_leaves_the_last_good_states(double dt) {
+    const double end = 12;
+    int status = QRFLOW_STOPPED, moved = 0, waiting = 0, arrived = 0;
+    for (long stop_at = 1; status == QRFLOW_STOPPED; stop_at += 1 + stop_at / (is_brief() ? 4 : 200)) {
+        Decays d = {dt, {0}, 0, stop_at};
+        int behind = 0;
+        context("stop at call %ld, dt %g", stop_at, dt);
+        for (int k = 0; k < MEMBERS; k++) c[2 * k] = k, y[2 * k] = 0, y[2 * k + 1] = c[2 * k + 1] = k % 3 == 1 ? 1e-9 : 1 + k;
+        status = qrflow_ensemble(2, 1, MEMBERS, 2, decays, NULL, &d, dt, c, y, 0, end, 1e-10, exponents, NULL, statuses);
+        for (int k = 0; k < MEMBERS; k++) {
+            const double t = y[2 * k];
+            NEAR(y[2 * k + 1] / c[2 * k + 1], exp(-t / 8), 1e-7);
+            if (statuses[k] == QRFLOW_OK) {
+                NEAR(t, end, 1e-7);
+                continue;
+            }
+            CHECK(statuses[k] == QRFLOW_STOPPED && isnan(exponents[k]));
+            if (d.latest[k] == 0 && !dt) CHECK(t == 0 && y[2 * k + 1] == c[2 * k + 1]);
+            /* The last call lies within a step of the state, and no step of this flow is half of the run. */
+            if (d.latest[k] > end / 2) CHECK(t > 0);
+            behind += t < d.latest[k] - (dt ? 0 : end / 2);
+            moved += t > 0 && t < end - 1e-7, waiting += t == 0, arrived += t >= end - 1e-7;
+        }
+        /* Only a member whose single run has begun may have gone back. */
+        AT_MOST(behind, 1);
+    }
+    OK(status);
+    CHECK(moved > 0 && waiting > 0 && arrived > 0);
 }
 
 FIELD(wary_cycle) { return cycle(n, t, y, d, user) || !isfinite(y[0] + y[1]); }
@@ -244,5 +291,7 @@ int main(void) {
     members_of_extreme_size_leave_the_lanes();
     members_take_the_steps_of_single_runs();
     stops_and_refusals();
+    a_stop_leaves_the_last_good_states(0);
+    a_stop_leaves_the_last_good_states(.5);
     return finish();
 }

@@ -93,6 +93,8 @@ fn run(
     let (frame_tolerance, mut has_ended) = (model.settings.frame_tolerance(form), try_filled(false, count)?);
     let (mut starts, mut stopped_at, all_parameters) = (Buffer::zeroed(n * count)?, None, members.parameters);
     starts.iter_mut().zip(members.y.t()).for_each(|(to, from)| *to = *from);
+    let mut reached = Buffer::zeroed(n * count)?;
+    reached.copy_from_slice(&starts);
     (0..count).for_each(|member| members.write(member, std::iter::repeat_n((f64::NAN, f64::NAN), p)));
 
     if n <= LARGEST_N_IN_LANES && goals[1] > goals[0] {
@@ -109,7 +111,7 @@ fn run(
             frame_tolerance,
             keeps_history: members.standard_errors.is_some(),
         };
-        let outcome = run_in_lanes(isa, &job, family, &mut |family, member, y, growth, stepped| {
+        let outcome = run_in_lanes(isa, &job, &mut reached, family, &mut |family, member, y, growth, stepped| {
             parameters.iter_mut().zip(all_parameters.column(member)).for_each(|(to, from)| *to = *from);
             let (system, states) = (&mut Member { family, parameters: &parameters }, [&starts[member * n..][..n], y]);
             repeated.chunks_exact_mut(pulses::BATCH).zip(system.parameters).for_each(|(to, from)| to.fill(*from));
@@ -170,6 +172,10 @@ fn run(
         });
         if let Err(Error::Stopped { t }) = outcome {
             stopped_at = Some(t);
+            // With no step of a single run, the last good state is the lanes'.
+            if members.y.column(member) == aview1(&start) {
+                members.y.column_mut(member).assign(&aview1(&reached[member * n..][..n]));
+            }
         }
         report(member, outcome);
     }

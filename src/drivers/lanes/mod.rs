@@ -51,9 +51,17 @@ pub type Arrival<'a> =
     &'a mut dyn FnMut(&mut dyn BatchSystem, usize, &[f64], &Growth, Stepped) -> std::result::Result<(), Stop>;
 
 /// Runs every member until it arrives or is dropped.
-pub fn run_in_lanes<'a>(isa: Isa, job: &'a Job<'a>, system: &mut dyn BatchSystem, arrival: Arrival) -> Result<()> {
+///
+/// Each member that had a lane leaves its last accepted state in its n entries of `reached`, also after a stop.
+pub fn run_in_lanes<'a>(
+    isa: Isa,
+    job: &'a Job<'a>,
+    reached: &'a mut [f64],
+    system: &mut dyn BatchSystem,
+    arrival: Arrival,
+) -> Result<()> {
     let Some(first) = (0..job.starts.ncols()).find(|&member| job.can_start(member)) else { return Ok(()) };
-    with_token!(isa, |simd| Lanes::new(simd, job, first)?.run(system, arrival))
+    with_token!(isa, |simd| Lanes::new(simd, job, reached, first)?.run(system, arrival))
 }
 
 impl Job<'_> {
@@ -73,6 +81,7 @@ struct Seat {
 struct Lanes<'a, S: Simd> {
     simd: S,
     job: &'a Job<'a>,
+    reached: &'a mut [f64],
     registers: Registers<S>,
     clocks: Clocks<S>,
     /// For each column, the factors of R that its growth has not yet been given.
@@ -93,7 +102,7 @@ fn gather<S: Simd>(packs: &[Pack<S>], lane: usize, values: &mut [f64]) {
 }
 
 impl<'a, S: Simd> Lanes<'a, S> {
-    fn new(simd: S, job: &'a Job<'a>, first: usize) -> Result<Self> {
+    fn new(simd: S, job: &'a Job<'a>, reached: &'a mut [f64], first: usize) -> Result<Self> {
         let (one, mut seats) = (Pack::splat(simd, 1.0), try_with_capacity(Pack::<S>::LANES)?);
         for _ in 0..Pack::<S>::LANES {
             let growth = Growth::new(job.p, 0.0, job.keeps_history)?;
@@ -102,6 +111,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
         Ok(Self {
             simd,
             job,
+            reached,
             registers: Registers::new(simd, job)?,
             clocks: Clocks::new(simd),
             products: try_filled(one, job.p)?,
@@ -115,8 +125,16 @@ impl<'a, S: Simd> Lanes<'a, S> {
         })
     }
 
+    /// Takes the member out of `lane`, and keeps its state.
+    fn unseat(&mut self, lane: usize) {
+        if let Some(member) = self.seats[lane].member.take() {
+            gather(&self.registers.point, lane, &mut self.reached[member * self.job.n..][..self.job.n]);
+        }
+    }
+
     /// Gives `lane` to the next member. With none left it rests at the first one's start, where f is defined.
     fn seat(&mut self, lane: usize, system: &mut dyn BatchSystem) -> std::result::Result<(), Stop> {
+        self.unseat(lane);
         let (job, mut member) = (self.job, None);
         while let Some(next) = self.waiting.find(|&member| job.can_start(member)) {
             self.seats[lane].findings.clear();
@@ -257,6 +275,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
             }
             Ok(())
         });
+        (0..Pack::<S>::LANES).for_each(|lane| self.unseat(lane));
         outcome.map_err(|Stop| Error::Stopped { t: self.clocks.t[0] })
     }
 }
