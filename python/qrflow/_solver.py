@@ -6,6 +6,7 @@ import contextlib
 import math
 import operator
 import os
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -27,6 +28,8 @@ _STATISTICS = """steps rejections reimbeddings field_calls matrix_calls product_
     discrete_steps chart_steps radau_steps switches""".split()
 # Enough for a smooth plot, and fewer than the batches from which the library interpolates them.
 _HISTORY_POINTS = 200
+# The default look-ahead over the time that convergence should take. Growth rates vary along an orbit.
+_LOOKAHEAD_MARGIN = 10
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,8 @@ class Solver:
     _event_count = 0
     # The time at which the average began, or None before the start.
     _origin: float | None = None
+    # The time and log R from which the run has gone forward, or None if it has not. After a load the time is unknown.
+    _past: tuple[float | None, Reals] | None = None
 
     def __init__(
         self,
@@ -187,6 +192,7 @@ class Solver:
 
         With a `target_error` it ends as soon as every standard error is that small, and fails if `t` comes first.
         """
+        self._head_for(t)
         with self._progress(progress, t):
             if target_error is None:
                 self._run(lib.qrflow_advance, t)
@@ -195,6 +201,7 @@ class Solver:
 
     def step(self, t: float) -> None:
         """Takes one step towards the time `t`, and not past it. A step ends at each event."""
+        self._head_for(t)
         self._call(lib.qrflow_step, t)
 
     def push(self, t: float, x: ArrayLike) -> Reals:
@@ -239,12 +246,15 @@ class Solver:
     ) -> CovariantVectors:
         """The vectors at `count` times, from now and `spacing` apart. The run ends one spacing after the last.
 
-        It looks ahead until their angles are within `tol`, but no further than the time `lookahead`, which by default
-        is a thousand spacings. If that is not enough, the `Error` has the vectors as its `results`.
+        It looks ahead until their angles are within `tol`, but no further than the time `lookahead`. By default that
+        is ten times the run's past, which Q needed for the same convergence. It is less if two exponents have not
+        parted in that past, as no look-ahead helps then. If the angles stay above `tol`, the `Error` has the vectors as
+        its `results`.
         """
         n, p, start, samples = self.n, self.p, self.t, max(count, 0)
         y, v, growth, errors = blank(n, samples), blank(n, p, samples), blank(p, samples), blank(p)
-        longest = 1000 * abs(spacing) if lookahead is None else lookahead
+        self._head_for(math.inf)
+        longest = self._lookahead(tol, samples * spacing) if lookahead is None else lookahead
         error = self._attempt(lib.qrflow_covariant_vectors, count, spacing, tol, longest, y, v, growth, errors)
         along = None if self._system.dtype is None else y.T.view(self._system.dtype)
         times = np.linspace(start, self.t, samples, endpoint=False)
@@ -279,7 +289,7 @@ class Solver:
     def load(self, path: str | os.PathLike[str]) -> None:
         """Resumes from a checkpoint of the same system and p, with its settings, whichever language wrote it."""
         self._call(lib.qrflow_load, _encoded(path))
-        self._pushed = None
+        self._pushed, self._past = None, (None, np.zeros(self.p))
 
     @property
     def n(self) -> int:
@@ -388,6 +398,39 @@ class Solver:
             each = np.repeat(reals(absolute, "atol", (self.n // parts,)), parts)
             self._call(lib.qrflow_set_tolerance, rtol, float(each.max()))
             self._call(lib.qrflow_set_state_tolerances, each)
+
+    def _head_for(self, t: float) -> None:
+        """Notes where the run turns forward, since the past of covariant vectors counts from there."""
+        now = self.t
+        if t < now:
+            self._past = None
+        elif t > now and self._past is None:
+            self._past = now, self.log_r
+
+    def _lookahead(self, tol: float, span: float) -> float:
+        """The default look-ahead for samples that cover the time `span`."""
+        if self._past is None or not 0 < tol <= 1:
+            return 0.0
+        (began, before), log_r, wanted = self._past, self.log_r, -math.log(tol)
+        time = self._age() if began is None else self.t - began
+        # Columns that joined later have no growth to compare.
+        if before.size == log_r.size:
+            with np.errstate(invalid="ignore"):
+                leads = abs(np.diff(log_r - before))
+            # The past must give each column the lead `wanted` over the next. Far short of that the call will fail, so
+            # look only as far as the other vectors need. With too short a past to tell that, the samples set the scale.
+            if (leads < wanted / 2).any():
+                least = leads[leads >= wanted / 2].min(initial=math.inf)
+                time = max(time * wanted / least, span)
+        return min(_LOOKAHEAD_MARGIN * float(time), sys.float_info.max)
+
+    def _age(self) -> float:
+        """Roughly how long a loaded run has lasted: since our own start, or as its growth takes at the present rate."""
+        rates, growth = blank(self.p), abs(self.log_r)
+        self._status(lib.qrflow_get_instant_exponents, rates)
+        is_known = np.isfinite(rates) & np.isfinite(growth)
+        rate = float(abs(rates[is_known]).sum())
+        return max(abs(self.t - (self._origin or 0.0)), float(growth[is_known].sum()) / rate if rate else 0.0)
 
     def _find_spectrum(self, transient: float, duration: float, verify: bool, progress: bool) -> Spectrum:
         """The one call, from the present state."""

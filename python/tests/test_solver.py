@@ -1,5 +1,6 @@
 import copy
 
+import numba
 import numpy as np
 import pytest
 import scipy.sparse
@@ -70,6 +71,70 @@ def test_vectors_that_do_not_converge_come_with_the_error():
     with pytest.raises(qrflow.Error) as raised:
         qrflow.Solver.linear([[0, 1], [-1, 0]], 2).covariant_vectors(2, 0.5, lookahead=5)
     assert raised.value.results.errors.max() > 1e-6
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+@pytest.mark.parametrize("spacing", [1e-3, 1])
+def test_the_default_lookahead_suits_any_spacing_and_unit_of_time(unit, spacing):
+    solver = qrflow.Solver.linear(np.array([[1, -2], [0, -1]]) / unit, 2)
+    solver.advance(10 * unit)
+    found = solver.covariant_vectors(1, spacing * unit)
+    assert_allclose(abs(found.vectors[0]), [[1, 0.5**0.5], [0, 0.5**0.5]], atol=1e-5)
+
+
+def test_the_default_lookahead_serves_lorenz_and_rossler(lorenz):
+    rossler = numba.njit(lambda t, y: (-y[1] - y[2], y[0] + 0.2 * y[1], 0.2 + y[2] * (y[0] - 5.7)))
+    for field, past, spacing in [(lorenz, 50, 0.01), (rossler, 500, 0.1)]:
+        solver = qrflow.Solver(field, [1, 1, 1], rtol=1e-10)
+        solver.advance(past)
+        solver.reset_averages()
+        found = solver.covariant_vectors(1000, spacing)
+        # The second vector lies along the flow.
+        flow = np.array([field(0.0, y) for y in found.y])
+        sines = np.linalg.norm(np.cross(flow, found.vectors[:, :, 1]), axis=1) / np.linalg.norm(flow, axis=1)
+        assert sines.max() < 1e-5
+
+
+@pytest.mark.parametrize("history", ["steps", "load", "columns"])
+def test_the_default_lookahead_finds_the_past(history, tmp_path):
+    matrix = [[1, -2], [0, -1]]
+    solver = qrflow.Solver.linear(matrix, 2, t0=-20, p=1 if history == "columns" else 2)
+    solver.advance(-19)
+    if history == "columns":
+        solver.add_columns(1)
+    while history == "steps" and solver.t < 0:
+        solver.step(0)
+    solver.advance(0)
+    if history == "load":
+        solver.save(tmp_path / "run")
+        solver = qrflow.Solver.linear(matrix, 2)
+        solver.load(tmp_path / "run")
+    assert_allclose(abs(solver.covariant_vectors(1, 1e-3).vectors[0, :, 1]), 0.5**0.5, atol=1e-5)
+
+
+def test_the_default_lookahead_counts_the_past_from_a_turn():
+    # The matrix is 0 on the way back, or Q would come to rest on the stable direction.
+    matrix = np.zeros((2, 2))
+    solver = qrflow.Solver.linear(lambda t: matrix, 2)
+    solver.advance(-20)
+    matrix[:] = [[1, -2], [0, -1]]
+    solver.advance(0)
+    assert_allclose(abs(solver.covariant_vectors(1, 1e-3).vectors[0, :, 1]), 0.5**0.5, atol=1e-5)
+
+
+def test_the_default_lookahead_is_short_where_exponents_are_equal():
+    times = []
+    solver = qrflow.Solver.linear(lambda t: times.append(t) or [[0, 1, 0], [-1, 0, 0], [0, 0, -2]], 3)
+    solver.advance(500)
+    with pytest.raises(qrflow.Error) as raised:
+        solver.covariant_vectors(2, 0.5)
+    assert max(times) < 600
+    assert raised.value.results.errors[1] > 1e-6 > raised.value.results.errors[2]
+
+
+def test_the_default_lookahead_leaves_the_blame_on_a_missing_past(lorenz):
+    with pytest.raises(qrflow.Error, match="before the first sample"):
+        qrflow.Solver(lorenz, [10, 10, 5]).covariant_vectors(100, 0.1)
 
 
 def test_floquet_exponents_of_markus_and_yamabe():
