@@ -50,6 +50,7 @@ mod run;
 mod solver;
 mod sparse;
 mod task;
+mod verify;
 
 pub use analysis::{
     Bound, Covariant, Members, Sampling, Spectrum, ensemble, kaplan_yorke_dimension, positive_sum, spectrum,

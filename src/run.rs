@@ -9,6 +9,7 @@ use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
 use crate::problem::{CallTable, Direction, Form, Kind};
 use crate::record::{Clock, Record, Segment, Settings, least_step};
+use crate::sparse::Pattern;
 use crate::task::Task;
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use qrflow_kernels::chart::Frame;
@@ -30,6 +31,7 @@ fn take_columns(
     kept: usize,
     x: Option<ArrayView2<f64>>,
 ) -> impl FnMut(Isa, Frame, &mut [f64]) -> Result<()> {
+    record.has_generic_columns &= x.is_none();
     move |isa, frame, q| {
         for (j, column) in q.chunks_exact_mut(frame.ld).enumerate().skip(kept) {
             let column = &mut column[..frame.n];
@@ -167,6 +169,11 @@ impl Run {
         Ok(())
     }
 
+    /// The entries of A that the run has found, or else those that are declared, so that a run beside it need not search.
+    pub fn copy_of_sparsity(&self, settings: &Settings) -> Result<Option<Pattern>> {
+        Ok(self.driver.sparsity().or(settings.sparsity.as_ref()).map(Pattern::duplicate).transpose()?)
+    }
+
     pub fn tracks_r(&self) -> bool {
         !self.record.unit_triangle.is_empty()
     }
@@ -222,11 +229,12 @@ impl Run {
         settings: &Settings,
         work: impl FnOnce(&mut dyn Driver, &mut Context) -> T,
     ) -> T {
+        let before = system.meter.read();
         let outcome = work(
             &mut *self.driver,
             &mut Context { system: system.reborrow(), settings, record: &mut self.record, is_last: true },
         );
-        self.record.statistics.count_calls(self.driver.take_calls());
+        self.record.statistics.count_calls(system.meter.read() - before);
         outcome
     }
 
@@ -333,6 +341,9 @@ impl Run {
         }
         record.clock.transfer_steering(archive)?;
         record.statistics.transfer_steering(archive)?;
+        // A file with no such section does not tell where its columns came from.
+        record.has_generic_columns &= !archive.is_reading();
+        archive.section(b"origin 1", &mut |archive| archive.flag(&mut record.has_generic_columns))?;
         self.driver.transfer_steering(archive)
     }
 }

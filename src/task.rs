@@ -21,8 +21,8 @@ pub struct Task {
 }
 
 impl Task {
-    /// The same system with one column, by discrete QR with this `pair`, for a check beside the run.
-    pub fn with_one_column(self, pair: Pair) -> Self {
-        Self { p: 1, method: Method::Discrete, pair, resumes: None, needs_factors: false, ..self }
+    /// The same system with `p` columns, by discrete QR with this `pair`, for a check beside the run.
+    pub fn beside(self, p: usize, pair: Pair) -> Self {
+        Self { p, method: Method::Discrete, pair, resumes: None, needs_factors: false, ..self }
     }
 }

@@ -25,7 +25,7 @@ from ._system import Function, System
 _METHODS = ("auto", "theta", "cos_sin", "u", "v", "w", "projected", "discrete")
 _PAIRS = ("auto", "rk38", "dp5", "rkf45", "dop853", "radau", "sparse_radau")
 _STATISTICS = """steps rejections reimbeddings field_calls matrix_calls product_calls stiff_steps is_stiff crossings
-    discrete_steps chart_steps radau_steps switches""".split()
+    discrete_steps chart_steps radau_steps switches verification_calls""".split()
 # Enough for a smooth plot, and fewer than the batches from which the library interpolates them.
 _HISTORY_POINTS = 200
 # The default look-ahead over the time that convergence should take. Growth rates vary along an orbit.

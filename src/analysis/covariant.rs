@@ -86,7 +86,7 @@ impl<S: System> Solver<S> {
         let (p, (run, system, settings)) = (self.shape().1, self.live()?);
         let mut copy = run.duplicate(settings)?;
         let forward = copy.record().clock.t + sampling.spacing;
-        copy.begin(&system.call_table(), settings, forward).inspect_err(|error| {
+        copy.begin(&system, settings, forward).inspect_err(|error| {
             if !error.is_refusal() {
                 out.invalidate()
             }
@@ -178,7 +178,7 @@ impl<S: System> Solver<S> {
     /// Adds the factors of a copy of the run, which lands on the same samples as the next call will,
     /// and so follows the same orbit. Writes the errors that are left, also after a failure.
     fn look_ahead(&mut self, sampling: Sampling, backward: &mut BackwardIteration, errors: &mut [f64]) -> Result<()> {
-        let (Sampling { count, spacing, tolerance, longest }, (run, system, settings)) = (sampling, self.live()?);
+        let (Sampling { count, spacing, tolerance, longest }, (run, mut system, settings)) = (sampling, self.live()?);
         let (from, p) = (run.record().clock.t, errors.len());
         let horizon = from + (longest - spacing);
         backward.compare(count, tolerance, errors);
@@ -192,7 +192,7 @@ impl<S: System> Solver<S> {
             ahead.record().statistics.steps.saturating_add(MOST_STEPS_AHEAD.max(settings.step_limit.unwrap_or(0)));
         loop {
             let (before, next) = (ahead.record().clock.t, ahead.record_mut().next_sample(spacing).min(horizon));
-            let outcome = ahead.advance_to(system.call_table(), settings, next);
+            let outcome = ahead.advance_to(system.reborrow(), settings, next);
             let record = ahead.record_mut();
             let (t, stretch) = (record.clock.t, |j| whole.stretch(&record.growth, j));
             // A map may stop a rounding error short of the horizon, and a spacing may be lost in a large t.

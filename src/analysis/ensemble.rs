@@ -1,13 +1,12 @@
 //! Spectra for many members of one family: side by side in SIMD lanes, or singly for members that the lanes cannot
 //! handle.
 
-use super::spectrum::{end_of_run, has_collapsed};
-use super::verification::pulses::{self, Chord};
-use super::verification::{LOOSE, is_badly_scaled};
+use super::spectrum::end_of_run;
 use crate::drivers::{Job, LARGEST_N_IN_LANES, run_in_lanes, whole_steps};
 use crate::error::{Error, Result, require_size};
-use crate::problem::{BatchSystem, Instant, Member, Points, Stop, System};
+use crate::problem::{BatchSystem, Member, Stop, System};
 use crate::solver::Solver;
+use crate::verify::MemberCheck;
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder, aview1};
 use qrflow_kernels::memory::{Buffer, try_filled};
 use qrflow_kernels::simd::{Isa, MAX_LANES};
@@ -89,7 +88,6 @@ fn run(
     model.start(0.0, &start, None)?;
     model.write_q(ArrayViewMut2::from_shape((n, p).f(), &mut q).expect("q has n p entries"))?;
     let (form, mut parameters) = (model.system().form(), Buffer::zeroed(members.parameters.nrows())?);
-    let (mut repeated, mut sizes) = (Buffer::zeroed(pulses::BATCH * parameters.len())?, Buffer::zeroed(n)?);
     let (frame_tolerance, mut has_ended) = (model.settings.frame_tolerance(form), try_filled(false, count)?);
     let (mut starts, mut stopped_at, all_parameters) = (Buffer::zeroed(n * count)?, None, members.parameters);
     starts.iter_mut().zip(members.y.t()).for_each(|(to, from)| *to = *from);
@@ -111,36 +109,12 @@ fn run(
             frame_tolerance,
             keeps_history: members.standard_errors.is_some(),
         };
+        let mut check = MemberCheck::new(&job)?;
         let outcome = run_in_lanes(isa, &job, &mut reached, family, &mut |family, member, y, growth, stepped| {
             parameters.iter_mut().zip(all_parameters.column(member)).for_each(|(to, from)| *to = *from);
             let (system, states) = (&mut Member { family, parameters: &parameters }, [&starts[member * n..][..n], y]);
-            repeated.chunks_exact_mut(pulses::BATCH).zip(system.parameters).for_each(|(to, from)| to.fill(*from));
-            let chord = Chord { n, times: [0.0, goals[1]], states };
-            let is_in_doubt = match dt {
-                Some(dt) => has_collapsed(system.call_table(), dt * (whole_steps(0.0, goals[1], dt) - 1.0), states)
-                    .map(|has| has && growth.log_r(0) > growth.columns[0].start),
-                None => pulses::find(
-                    system,
-                    Some(&mut |member, t, y, out| member.family.field(&Points { t, y, c: &repeated }, out)),
-                    chord,
-                    stepped,
-                    frame_tolerance,
-                )
-                .map(|pulse| pulse.is_some()),
-            };
-            // The lanes' own check is blind in such units.
-            sizes
-                .iter_mut()
-                .zip(states[0].iter().zip(y))
-                .for_each(|(size, (start, end))| *size = start.abs().max(end.abs()));
-            // Their error test and their first increments are too loose for a variable that is small all along.
-            let is_loose =
-                (dt.is_none() || !form.has_matrix()) && sizes.iter().any(|&size| size > 0.0 && LOOSE * size < 1.0);
-            let at = Instant { t: goals[1] - dt.unwrap_or(0.0), y };
-            match is_in_doubt.and_then(|is_in_doubt| {
-                Ok(is_in_doubt || is_loose || is_badly_scaled(system.call_table(), at, &sizes)?)
-            }) {
-                Ok(false) => {}
+            match check.passes(&job, system, states, (growth, stepped)) {
+                Ok(true) => {}
                 Err(Error::Stopped { .. }) => return Err(Stop),
                 // A single run will see to it.
                 _ => return Ok(()),
@@ -189,6 +163,7 @@ fn unless_stopped(at: Option<f64>) -> Result<()> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::problem::Points;
     use ndarray::Array2;
 
     /// r′ = r(c − r²) and θ′ = 1, whose cycle has the exponents 0 and −2c.

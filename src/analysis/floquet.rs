@@ -7,7 +7,7 @@
 use super::multipliers::{Multiplier, Product};
 use crate::error::{Cause, Error, Result, require, require_size};
 use crate::numbers::{largest, largest_gap};
-use crate::problem::{Form, Kind, System};
+use crate::problem::{CallTable, Form, Kind, System};
 use crate::record::SLIVER;
 use crate::record::Settings;
 use crate::record::settings::LEAST_TOLERANCE;
@@ -55,8 +55,8 @@ struct PeriodResult {
     gap: f64,
 }
 
-struct Periods<'a, S> {
-    system: &'a mut S,
+struct Periods<'a> {
+    system: CallTable<'a>,
     settings: Settings,
     base: Run,
     period: f64,
@@ -68,7 +68,7 @@ struct Periods<'a, S> {
     frames: [Buffer; 2],
 }
 
-impl<S: System> Periods<'_, S> {
+impl Periods<'_> {
     fn tighten(&mut self, fraction: f64) {
         let (rtol, atol) = self.tolerances;
         let tighter = |tolerance: f64| (fraction * tolerance).max(LEAST_TOLERANCE.min(tolerance));
@@ -100,7 +100,7 @@ impl<S: System> Periods<'_, S> {
         run.open_segment()?;
         for leg in 1..=self.legs {
             run.advance_to(
-                self.system.call_table(),
+                self.system.reborrow(),
                 &self.settings,
                 t + self.period * (f64::from(leg) / f64::from(self.legs)),
             )?;
@@ -125,7 +125,7 @@ impl<S: System> Periods<'_, S> {
         let (mut later, t) = (self.base.duplicate(&self.settings)?, self.base.record().clock.t);
         later.record_mut().clock.t = t + self.period;
         let mut first = self.base.duplicate(&self.settings)?;
-        let [first, later] = [&mut first, &mut later].map(|run| run.rates(self.system.call_table(), &self.settings));
+        let [first, later] = [&mut first, &mut later].map(|run| run.rates(self.system.reborrow(), &self.settings));
         let (first, later) = (first?, later?);
         let gap = largest_gap(&first, &later);
         let is_periodic = gap <= SAME_RATES * (largest(&first) + 1.0 / self.period);
@@ -238,7 +238,7 @@ impl<S: System> Solver<S> {
         };
         periods.tighten(LAST_TIGHTENING);
         if kind == Kind::Flow {
-            periods.base.advance_to(periods.system.call_table(), &periods.settings, t + OFFSET * period)?;
+            periods.base.advance_to(periods.system.reborrow(), &periods.settings, t + OFFSET * period)?;
         }
         periods.base.replace_columns(None)?;
         periods.base.write_packed_q(&mut periods.frames[0])?;

@@ -7,9 +7,7 @@ mod ensemble;
 mod factors;
 mod floquet;
 mod multipliers;
-mod repair;
 mod spectrum;
-mod verification;
 
 pub use covariant::{Covariant, Sampling};
 pub use dimension::{Bound, kaplan_yorke_dimension, positive_sum};

@@ -18,8 +18,9 @@ use crate::events::DenseOutput;
 use crate::frame::{Basis, Fill};
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
-use crate::problem::{CallTable, Calls, Direction, Kind};
+use crate::problem::{CallTable, Direction, Kind};
 use crate::record::{Growth, Record, Settings, Statistics};
+use crate::sparse::Pattern;
 use crate::task::Task;
 use ndarray::ArrayViewMut2;
 use qrflow_kernels::memory::{Buffer, try_box};
@@ -133,6 +134,11 @@ pub trait Driver: Send {
         Stepped::default()
     }
 
+    /// The entries of A, if its method has needed them.
+    fn sparsity(&self) -> Option<&Pattern> {
+        None
+    }
+
     /// Gives all of each step's factor R from now on. On failure nothing changes.
     fn give_factors(&mut self) -> Result<()> {
         Ok(())
@@ -175,11 +181,6 @@ pub trait Driver: Send {
 
     /// The system has been touched, and may now write other entries of its matrix.
     fn forget_system(&mut self) {}
-
-    /// The calls of the system since this was last asked.
-    fn take_calls(&mut self) -> Calls {
-        Calls::default()
-    }
 
     /// y; empty for a linear system.
     fn state(&self) -> &[f64] {

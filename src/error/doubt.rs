@@ -35,11 +35,16 @@ pub enum Doubt {
         "the system has a pulse of width {0:.3e}, which steps can miss: declare it as an event, or set the largest step to {0:.3e}"
     )]
     Pulse(f64),
-    /// Implicit steps have damped a mode that grows, and that steps of this size would follow.
+    /// The steps have damped a mode that grows, and that steps of this size would follow.
     #[error(
-        "a mode outside the columns grows too fast for the implicit steps, which damp it: set the largest step to {0:.3e}"
+        "a mode outside the columns outgrows them, but is too fast for the steps, which damp it: start again with the largest step set to {0:.3e}"
     )]
     DampedMode(f64),
+    /// A mode that grows has underflowed in the columns, while it still decayed.
+    #[error(
+        "a mode outside the columns outgrows them, but it had decayed so far that it has underflowed: start again at a time when it no longer decays, from a state that is not at rest in its variables"
+    )]
+    LostMode,
     /// Rounding has put the orbit of a map on a repelling fixed point.
     #[error(
         "the orbit is frozen on a repelling fixed point, where rounding has put it, and the exponents are now those of that point: take another start, or a shorter run"

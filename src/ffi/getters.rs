@@ -12,7 +12,7 @@ pub const QRFLOW_STEPS: c_int = 0;
 pub const QRFLOW_REJECTIONS: c_int = 1;
 /// Statistic: steps before which Q was embedded afresh.
 pub const QRFLOW_REIMBEDDINGS: c_int = 2;
-/// Statistic: calls of the field, those for differences included.
+/// Statistic: calls of the field, those for differences and for verification included.
 pub const QRFLOW_FIELD_CALLS: c_int = 3;
 /// Statistic: calls for the matrix.
 pub const QRFLOW_MATRIX_CALLS: c_int = 4;
@@ -32,6 +32,9 @@ pub const QRFLOW_CHART_STEPS: c_int = 10;
 pub const QRFLOW_RADAU_STEPS: c_int = 11;
 /// Statistic: changes of method under QRFLOW_AUTO.
 pub const QRFLOW_SWITCHES: c_int = 12;
+/// Statistic: the calls of the field, the matrix and products that verification made, with those of any runs that it
+/// gave up. They are also in the three counts of calls.
+pub const QRFLOW_VERIFICATION_CALLS: c_int = 13;
 
 fn require_state(solver: &CSolver) -> Outcome<&[f64]> {
     match solver.state()? {
@@ -251,7 +254,9 @@ pub unsafe extern "C" fn qrflow_get_statistic(s: *const qrflow, which: c_int, va
                 QRFLOW_CHART_STEPS => counts.chart_steps,
                 QRFLOW_RADAU_STEPS => counts.radau_steps,
                 QRFLOW_SWITCHES => counts.switches,
-                _ => Err(Named("which").refuse(format_args!("is {which}, but must be from 0 to {QRFLOW_SWITCHES}")))?,
+                QRFLOW_VERIFICATION_CALLS => counts.verification_calls,
+                _ => Err(Named("which")
+                    .refuse(format_args!("is {which}, but must be from 0 to {QRFLOW_VERIFICATION_CALLS}")))?,
             };
             Named("value").write(value.cast(), &[count])
         })

@@ -42,6 +42,11 @@ impl Units {
         Ok(Self(units))
     }
 
+    /// Makes these, which are measured in the `earlier` units, measured in the given ones.
+    pub fn multiply(&mut self, earlier: &Self) {
+        earlier.to_given(&mut self.0);
+    }
+
     pub fn are_unlike(extents: &[f64]) -> bool {
         let most = largest(extents);
         extents.iter().any(|&extent| extent > 0.0 && extent * UNLIKE < most)

@@ -19,6 +19,7 @@ use crate::frame::{Basis, Fill};
 use crate::method::{Method, Pair};
 use crate::problem::{Operator, Stop};
 use crate::record::{Growth, Record, Settings, Span};
+use crate::sparse::Pattern;
 use ndarray::ArrayViewMut2;
 
 /// Where [`Solver::interpolate`](crate::Solver::interpolate) writes. Leave out what is not wanted.
@@ -170,6 +171,11 @@ pub trait Integrator: Send {
     /// Σ |aᵢⱼ yⱼ|, the scale of the rounding in row `i` of f, where a step can be long against 1/|A|.
     fn size_of_terms(&self, _i: usize) -> f64 {
         0.0
+    }
+
+    /// The entries of A, if it keeps them.
+    fn sparsity(&self) -> Option<&Pattern> {
+        None
     }
 
     /// Tells it about the next attempt. The hints are worked out only for an integrator that can use them.

@@ -4,7 +4,9 @@
 //! that counts, so a kink, a jump or a cancellation is not taken for a fault.
 
 use super::differences::TRIAL_RATIO;
-use super::{Differences, Form, Instant, Operator, OperatorStore, Stop, System, rounding, rounding_bound};
+use super::{
+    CallTable, Differences, Form, Instant, Meter, Operator, OperatorStore, Stop, System, rounding, rounding_bound,
+};
 use crate::error::{Cause, Error, JacobianReport, Result, require, require_finite};
 use crate::frame::{check_sizes, generic_column};
 use qrflow_kernels::chart::Frame;
@@ -30,7 +32,11 @@ const CLOSE_MATCH: f64 = 1e-7;
 ///
 /// A mismatch is [`Error::BadJacobian`]; otherwise the worst entry is returned.
 pub fn check_jacobian(system: &mut impl System, t: f64, y: &[f64]) -> Result<JacobianReport> {
-    let (form, n) = (system.form(), y.len());
+    check_entries(system.call_table(&Meter::default()), t, y)
+}
+
+pub fn check_entries(system: CallTable, t: f64, y: &[f64]) -> Result<JacobianReport> {
+    let (form, n) = (system.system().form(), y.len());
     if !matches!(form, Form::FieldAndMatrix | Form::FieldAndProducts) {
         return Err(Error::Misuse("the Jacobian check needs a field, and a matrix or products"));
     }
@@ -39,7 +45,7 @@ pub fn check_jacobian(system: &mut impl System, t: f64, y: &[f64]) -> Result<Jac
     require_finite("an entry of y", y)?;
     let mut store = OperatorStore::new(form, Frame { n, p: 1, ld: n }, Isa::Portable(Portable))?;
     let mut checker = Checker {
-        operator: Operator { system: system.call_table(), store: &mut store },
+        operator: Operator { system, store: &mut store },
         differences: Differences::new(n)?,
         scratch: Buffer::zeroed(11 * n)?,
     };
@@ -79,7 +85,7 @@ impl Checker<'_> {
             return Ok(None);
         }
         self.differences.observe(at.y);
-        self.differences.calibrate((&mut operator.system, &mut 0), at, 0.0, true)?;
+        self.differences.calibrate(&mut operator.system, at, 0.0, true)?;
 
         // For a generic v, a transposed Jacobian gives Jᵀv, whose entry j is column j of J times v.
         generic_column(1, generic);

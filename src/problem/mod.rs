@@ -6,6 +6,7 @@ mod blas;
 mod closures;
 mod differences;
 mod jacobian_check;
+mod meter;
 mod noise;
 mod operator;
 mod rescaled;
@@ -19,9 +20,11 @@ pub use closures::{
     Distributed, Events, External, Field, FieldAndMatrix, FieldAndProducts, Map, Matrix, Products, Resets,
 };
 pub(crate) use differences::{Differences, Sparse};
+pub(crate) use jacobian_check::check_entries;
 pub use jacobian_check::check_jacobian;
+pub(crate) use meter::{Calls, Meter};
 pub(crate) use noise::{FOURTH_DIFFERENCE, NoiseEstimator, nudge, rounding, rounding_bound};
-pub(crate) use operator::{Calls, Instant, Operator, OperatorStore, Stop};
+pub(crate) use operator::{Instant, Operator, OperatorStore, Stop};
 pub(crate) use rescaled::Rescaled;
 pub(crate) use sparsity::{Probe, most_entries};
 pub use table::CallTable;
@@ -157,10 +160,10 @@ pub trait System {
 
     /// Not for use or override outside this crate.
     #[doc(hidden)]
-    fn call_table(&mut self) -> CallTable<'_>
+    fn call_table<'a>(&'a mut self, meter: &'a Meter) -> CallTable<'a>
     where
         Self: Sized,
     {
-        CallTable::of(self)
+        CallTable::of(self, meter)
     }
 }

@@ -22,18 +22,9 @@ pub struct Instant<'a> {
     pub y: &'a [f64],
 }
 
-/// Calls of each callback.
-#[derive(Clone, Copy, Default)]
-pub struct Calls {
-    pub field: u64,
-    pub matrix: u64,
-    pub products: u64,
-}
-
 /// What an [`Operator`] keeps between calls.
 pub struct OperatorStore {
     pub form: Form,
-    pub calls: Calls,
     pub differences: Option<Differences>,
     /// The pattern of a differenced Jacobian, where a flow has many columns.
     pub sparse: Option<Sparse>,
@@ -51,7 +42,6 @@ impl OperatorStore {
     pub fn new(form: Form, frame: Frame, isa: Isa) -> Result<Self, OutOfMemory> {
         let mut store = Self {
             form,
-            calls: Calls::default(),
             differences: (form == Form::Field).then(|| Differences::new(frame.n)).transpose()?,
             sparse: None,
             matrix: Buffer::zeroed(if form.has_matrix() { frame.n * frame.n } else { 0 })?,
@@ -94,18 +84,13 @@ impl OperatorStore {
         self.differences.as_ref().is_some_and(|differences| !differences.avoids_jumps())
     }
 
-    /// For a stepper that calls the matrix of a field itself, and counts.
-    #[inline(always)]
-    pub fn matrix_and_calls(&mut self) -> (&mut [f64], &mut Calls) {
-        (&mut self.matrix, &mut self.calls)
-    }
-
     /// The matrix of the last evaluation.
     pub fn last_matrix(&self) -> &[f64] {
         &self.matrix
     }
 
     /// The buffer for a caller that evaluates the matrix of a nonlinear system itself.
+    #[inline(always)]
     pub fn matrix_mut(&mut self) -> &mut [f64] {
         &mut self.matrix
     }
@@ -131,7 +116,6 @@ pub struct Operator<'a> {
 impl Operator<'_> {
     #[inline(always)]
     pub fn field(&mut self, at: Instant, dydt: &mut [f64]) -> Result<(), Stop> {
-        self.store.calls.field += 1;
         self.system.field(at, dydt)
     }
 
@@ -141,7 +125,6 @@ impl Operator<'_> {
         let store = &mut *self.store;
         let is_linear = at.y.is_empty();
         if !is_linear || at.t != store.matrix_time {
-            store.calls.matrix += 1;
             // After a stop the matrix may be incomplete, but the next call starts by forgetting it.
             store.matrix_time = at.t;
             self.system.matrix(at, n, &mut store.matrix)?;
@@ -177,8 +160,7 @@ impl Operator<'_> {
     pub fn packed_product(&mut self, at: Instant, n: usize, x: &[f64], z: &mut [f64]) -> Result<(), Stop> {
         let (frame, store) = (Frame { n, p: x.len() / n, ld: n }, &mut *self.store);
         with_token!(Isa::widest(MAX_LANES), |simd| match &mut store.differences {
-            Some(differences) =>
-                differences.scaled_product(simd, (&mut self.system, &mut store.calls.field), at, frame, (x, z)),
+            Some(differences) => differences.scaled_product(simd, &mut self.system, at, frame, (x, z)),
             None if store.form.has_matrix() =>
                 self.matrix(at, n).map(|a| multiply_sparse(simd, a, x, z, frame.shape())),
             None => self.product(Portable, at, frame, x, z),
@@ -219,15 +201,13 @@ impl Operator<'_> {
         let store = &mut *self.store;
         if let Some(differences) = &mut store.differences {
             if let Some(sparse) = &mut store.sparse
-                && let Some(a) =
-                    sparse.matrix(simd, (differences, (&mut self.system, &mut store.calls.field)), at, p)?
+                && let Some(a) = sparse.matrix(simd, (differences, &mut self.system), at, p)?
             {
                 multiply_sparse(simd, a, x, z, frame.shape());
                 return Ok(());
             }
-            return differences.product::<S, 0>(simd, (&mut self.system, &mut store.calls.field), at, frame, (x, z));
+            return differences.product::<S, 0>(simd, &mut self.system, at, frame, (x, z));
         }
-        store.calls.products += 1;
         let mut apply = |x: &[f64], z: &mut [f64]| self.system.apply(at, (n, p), x, z);
         if ld == n {
             return apply(x, z);

@@ -4,7 +4,7 @@
 //! stage makes one indirect call for each callback; a second one would cost Lorenz-63 a quarter of
 //! its time.
 
-use super::{Direction, Instant, Stop, System};
+use super::{Direction, Instant, Meter, Stop, System};
 use libc::{c_int, c_void};
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use std::marker::PhantomData;
@@ -28,6 +28,7 @@ pub struct CallTable<'a> {
     user: *mut c_void,
     /// For the callbacks of events, which are not worth a table.
     system: NonNull<dyn System + 'a>,
+    pub(crate) meter: &'a Meter,
     borrow: PhantomData<&'a mut ()>,
 }
 
@@ -43,10 +44,10 @@ fn state_pointer(y: &[f64], n: usize) -> *const f64 {
 }
 
 impl<'a> CallTable<'a> {
-    pub(crate) fn of<S: System>(system: &'a mut S) -> Self {
+    pub(crate) fn of<S: System>(system: &'a mut S, meter: &'a Meter) -> Self {
         let system = NonNull::from(system);
         let user = system.as_ptr().cast();
-        Self { field: field::<S>, matrix: matrix::<S>, apply: apply::<S>, user, system, borrow: PhantomData }
+        Self { field: field::<S>, matrix: matrix::<S>, apply: apply::<S>, user, system, meter, borrow: PhantomData }
     }
 
     /// # Safety
@@ -56,6 +57,7 @@ impl<'a> CallTable<'a> {
         apply: Option<ApplyFn>,
         user: *mut c_void,
         system: &'a mut dyn System,
+        meter: &'a Meter,
     ) -> Self {
         // SAFETY: a "C" function may be called as "C-unwind", and `None` is null in both.
         let (field, matrix, apply) = unsafe {
@@ -66,7 +68,15 @@ impl<'a> CallTable<'a> {
             )
         };
         let (field, matrix) = (field.unwrap_or(no_fill), matrix.unwrap_or(no_fill));
-        Self { field, matrix, apply: apply.unwrap_or(no_apply), user, system: system.into(), borrow: PhantomData }
+        Self {
+            field,
+            matrix,
+            apply: apply.unwrap_or(no_apply),
+            user,
+            system: system.into(),
+            meter,
+            borrow: PhantomData,
+        }
     }
 
     #[inline(always)]
@@ -76,6 +86,13 @@ impl<'a> CallTable<'a> {
 
     #[inline(always)]
     pub(crate) fn field(&mut self, at: Instant, dydt: &mut [f64]) -> Result<(), Stop> {
+        self.meter.count(|calls| calls.field += 1);
+        self.uncounted_field(at, dydt)
+    }
+
+    /// For a loop so tight that it counts its calls together.
+    #[inline(always)]
+    pub(crate) fn uncounted_field(&mut self, at: Instant, dydt: &mut [f64]) -> Result<(), Stop> {
         let n = at.y.len();
         // SAFETY: both vectors have n entries, and n fits an int (`check_sizes`).
         go_on(unsafe { (self.field)(n as c_int, at.t, at.y.as_ptr(), dydt[..n].as_mut_ptr(), self.user) })
@@ -83,6 +100,12 @@ impl<'a> CallTable<'a> {
 
     #[inline(always)]
     pub(crate) fn matrix(&mut self, at: Instant, n: usize, a: &mut [f64]) -> Result<(), Stop> {
+        self.meter.count(|calls| calls.matrix += 1);
+        self.uncounted_matrix(at, n, a)
+    }
+
+    #[inline(always)]
+    pub(crate) fn uncounted_matrix(&mut self, at: Instant, n: usize, a: &mut [f64]) -> Result<(), Stop> {
         // SAFETY: `a` has n² entries, and the state is null or has n.
         go_on(unsafe { (self.matrix)(n as c_int, at.t, state_pointer(at.y, n), a[..n * n].as_mut_ptr(), self.user) })
     }
@@ -119,6 +142,7 @@ impl<'a> CallTable<'a> {
     }
 
     pub(crate) fn apply(&mut self, at: Instant, (n, k): (usize, usize), x: &[f64], ax: &mut [f64]) -> Result<(), Stop> {
+        self.meter.count(|calls| calls.products += 1);
         let (y, x, ax) = (state_pointer(at.y, n), x[..n * k].as_ptr(), ax[..n * k].as_mut_ptr());
         // SAFETY: both matrices have n·k entries, and the state is null or has n.
         go_on(unsafe { (self.apply)(n as c_int, k as c_int, at.t, y, x, ax, self.user) })

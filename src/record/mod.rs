@@ -35,6 +35,8 @@ pub struct Record {
     pub segment: Option<Segment>,
     /// Samples lie on a grid that outlasts a call, so that every call lands on the same times.
     pub samples: Grid,
+    /// Whether no column has come from the user, so that together they should find the leading exponents.
+    pub has_generic_columns: bool,
 }
 
 impl Record {
@@ -48,6 +50,7 @@ impl Record {
             unit_triangle,
             segment: None,
             samples: Grid::default(),
+            has_generic_columns: true,
         })
     }
 
@@ -57,7 +60,8 @@ impl Record {
         for (to, from) in self.unit_triangle.chunks_exact_mut(p).zip(narrow.unit_triangle.chunks_exact(kept)) {
             to[..kept].copy_from_slice(from);
         }
-        (self.clock, self.samples) = (narrow.clock, narrow.samples);
+        (self.clock, self.samples, self.has_generic_columns) =
+            (narrow.clock, narrow.samples, narrow.has_generic_columns);
         self.growth.copy_columns(&narrow.growth);
         self.statistics.continue_from(&narrow.statistics);
     }

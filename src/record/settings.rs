@@ -51,8 +51,6 @@ pub struct Settings {
     pub is_wary: bool,
     /// The width of a pulse that an earlier run has met, or 0. The steps guard against it from the start.
     pub known_pulse: f64,
-    /// The steps that repairs may take. The first that shortens the steps sets it, so that later ones do not compound.
-    pub repair_budget: Option<f64>,
     /// The tolerance of Q, for an analysis that wants only the state to be more exact.
     pub own_frame_tolerance: Option<f64>,
     /// Terms that cancel in f may be this many times the state's largest size. Only a change of units raises it.
@@ -79,7 +77,6 @@ impl Default for Settings {
             verifies: true,
             is_wary: false,
             known_pulse: 0.0,
-            repair_budget: None,
             own_frame_tolerance: None,
             hidden_terms: 1.0,
         }

@@ -20,7 +20,7 @@ pub struct Statistics {
     pub column_rejections: Vec<u64>,
     /// Steps before which a scaling test failed and Q was embedded afresh.
     pub reimbeddings: u64,
-    /// Calls of the field, those for differences included.
+    /// Calls of the field, those for differences and for verification included.
     pub field_calls: u64,
     /// Calls for the matrix.
     pub matrix_calls: u64,
@@ -36,6 +36,8 @@ pub struct Statistics {
     pub radau_steps: u64,
     /// Changes of method under `Auto`.
     pub switches: u64,
+    /// The calls of the field, the matrix and products that verification made, with those of any runs that it gave up.
+    pub verification_calls: u64,
     /// The outcomes of the latest tests for stiffness, one bit each.
     pub(crate) stiffness_record: u64,
 }
@@ -85,8 +87,28 @@ impl Statistics {
         self.product_calls += calls.products;
     }
 
+    pub(crate) fn count_verification(&mut self, calls: Calls) {
+        self.count_calls(calls);
+        self.verification_calls += calls.total();
+    }
+
+    pub(crate) fn calls(&self) -> Calls {
+        Calls { field: self.field_calls, matrix: self.matrix_calls, products: self.product_calls }
+    }
+
+    /// The calls that the run has made for itself.
+    pub(crate) fn own_calls(&self) -> u64 {
+        self.calls().total().saturating_sub(self.verification_calls)
+    }
+
+    /// Their mean for an attempt, and at least 1.
+    pub(crate) fn calls_in_attempt(&self) -> f64 {
+        (self.own_calls() as f64 / self.attempts() as f64).max(1.0)
+    }
+
     pub(crate) fn transfer_steering(&mut self, archive: &mut dyn Archive) -> Outcome {
-        archive.section(b"stiff  1", &mut |archive| archive.word(&mut self.stiffness_record))
+        archive.section(b"stiff  1", &mut |archive| archive.word(&mut self.stiffness_record))?;
+        archive.section(b"verify 1", &mut |archive| archive.counts([&mut self.verification_calls]))
     }
 
     pub(crate) fn transfer(&mut self, archive: &mut dyn Archive, version: u32) -> Outcome {

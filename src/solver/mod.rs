@@ -5,11 +5,12 @@ mod files;
 mod ranks;
 mod results;
 mod setters;
+mod verification;
 
 use crate::error::{Error, Result, require, require_finite, require_size};
 use crate::frame::check_sizes;
 use crate::method::{Method, Pair};
-use crate::problem::{Form, Kind, System};
+use crate::problem::{CallTable, Form, Kind, Meter, System};
 use crate::record::{Record, Settings};
 use crate::run::Run;
 use crate::task::Task;
@@ -23,6 +24,7 @@ use std::path::Path;
 /// allocates only when `Auto` changes its method, or the sparse Radau its pattern.
 pub struct Solver<S> {
     system: S,
+    meter: Meter,
     n: usize,
     p: usize,
     pub(crate) settings: Settings,
@@ -42,6 +44,7 @@ impl<S: System> Solver<S> {
         check_sizes(n, p, false)?;
         Ok(Self {
             system,
+            meter: Meter::default(),
             n,
             p,
             settings: Settings::default(),
@@ -73,16 +76,12 @@ impl<S: System> Solver<S> {
         self.run.as_ref().ok_or(NOT_STARTED)
     }
 
-    pub(crate) fn into_run(self) -> Result<Run> {
-        self.run.ok_or(NOT_STARTED)
-    }
-
     fn record_mut(&mut self) -> Result<&mut Record> {
         self.run.as_mut().map(Run::record_mut).ok_or(NOT_STARTED)
     }
 
     /// The run with its system and settings, if these still belong together.
-    pub(crate) fn live(&mut self) -> Result<(&mut Run, &mut S, &mut Settings)> {
+    pub(crate) fn live(&mut self) -> Result<(&mut Run, CallTable<'_>, &mut Settings)> {
         let run = self.run.as_mut().ok_or(NOT_STARTED)?;
         let (Settings { method, pair, .. }, (old_method, old_pair)) = (&self.settings, self.choice_at_start);
         let is_unchanged = [old_method, run.task().method, run.method().0].contains(method)
@@ -90,7 +89,7 @@ impl<S: System> Solver<S> {
         if !is_unchanged || (run.task().form, run.task().kind) != (self.system.form(), Kind::of(&self.system)) {
             return Err(CHANGED);
         }
-        Ok((run, &mut self.system, &mut self.settings))
+        Ok((run, self.system.call_table(&self.meter), &mut self.settings))
     }
 
     /// Starts, or starts again, at time `t0`.
@@ -99,10 +98,11 @@ impl<S: System> Solver<S> {
     /// at any scale. `None` gives generic columns from a fixed seed: columns of the identity can
     /// lie in an invariant subspace, and so miss the largest exponents.
     pub fn start(&mut self, t0: f64, y0: &[f64], x0: Option<ArrayView2<f64>>) -> Result<()> {
-        self.new_run(t0, y0, x0).map(|run| self.adopt(run))
+        self.check_start(t0, y0, x0)?;
+        Run::start(self.task(), &self.settings, t0, y0, x0).map(|run| self.adopt(run))
     }
 
-    pub(crate) fn new_run(&self, t0: f64, y0: &[f64], x0: Option<ArrayView2<f64>>) -> Result<Run> {
+    fn check_start(&self, t0: f64, y0: &[f64], x0: Option<ArrayView2<f64>>) -> Result<()> {
         let form = self.system.form();
         if form == Form::External {
             return Err(Error::Misuse("the solver has no system: start it as a caller's own loop"));
@@ -116,10 +116,7 @@ impl<S: System> Solver<S> {
             "n with a field, and 0 without",
         )?;
         require_finite("an entry of y0", y0)?;
-        if let Some(x0) = x0 {
-            check_shape(x0.dim(), (self.n, self.p))?;
-        }
-        Run::start(self.task(), &self.settings, t0, y0, x0)
+        x0.map_or(Ok(()), |x0| check_shape(x0.dim(), (self.n, self.p)))
     }
 
     /// Does `work` with `run` in place of the solver's own, which comes back after a refusal.
@@ -155,15 +152,15 @@ impl<S: System> Solver<S> {
     /// Takes one accepted step towards `tend`, and not past it.
     pub fn step(&mut self, tend: f64) -> Result<()> {
         let (run, system, settings) = self.live()?;
-        let mut call = run.begin(&system.call_table(), settings, tend)?;
-        run.advance(system.call_table(), settings, &mut call, 1)
+        let mut call = run.begin(&system, settings, tend)?;
+        run.advance(system, settings, &mut call, 1)
     }
 
     /// Integrates to exactly `tend`, which may lie on either side of the current time. A map ends
     /// at the first time on its grid that is not before `tend`, and cannot go backward.
     pub fn advance(&mut self, tend: f64) -> Result<()> {
         let (run, system, settings) = self.live()?;
-        run.advance_to(system.call_table(), settings, tend)
+        run.advance_to(system, settings, tend)
     }
 
     /// [`advance`](Self::advance), with `observer` called after each accepted step. It may read
@@ -173,25 +170,14 @@ impl<S: System> Solver<S> {
         tend: f64,
         mut observer: impl FnMut(&mut Self) -> ControlFlow<()>,
     ) -> Result<()> {
-        self.advance_in_legs(tend, 1, |solver| match observer(solver) {
-            ControlFlow::Continue(()) => Ok(1),
-            ControlFlow::Break(()) => Err(Error::Stopped { t: solver.time()? }),
-        })
-    }
-
-    /// Advances by `steps` steps, and then by as many as `pause` returns each time, until it returns 0.
-    pub(crate) fn advance_in_legs(
-        &mut self,
-        tend: f64,
-        mut steps: u64,
-        mut pause: impl FnMut(&mut Self) -> Result<u64>,
-    ) -> Result<()> {
         let (run, system, settings) = self.live()?;
-        let mut call = run.begin(&system.call_table(), settings, tend)?;
-        while self.time()? != call.tend && steps > 0 {
+        let mut call = run.begin(&system, settings, tend)?;
+        while self.time()? != call.tend {
             let (run, system, settings) = self.live()?;
-            run.advance(system.call_table(), settings, &mut call, steps)?;
-            steps = pause(self)?;
+            run.advance(system, settings, &mut call, 1)?;
+            if observer(self).is_break() {
+                return Err(Error::Stopped { t: self.time()? });
+            }
         }
         Ok(())
     }
@@ -224,7 +210,7 @@ impl<S: System> Solver<S> {
             if converged { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         };
         let (run, system, settings) = self.live()?;
-        run.begin(&system.call_table(), settings, tend)?;
+        run.begin(&system, settings, tend)?;
         if look(self).is_break() {
             return Ok(());
         }

@@ -84,7 +84,7 @@ impl<S: System> Solver<S> {
     pub fn a_tilde(&mut self, a_tilde: ArrayViewMut2<f64>) -> Result<()> {
         check_shape(a_tilde.dim(), (self.p, self.p))?;
         let (run, system, settings) = self.live()?;
-        copy_columns(&run.a_tilde(system.call_table(), settings)?, run.task().p, a_tilde);
+        copy_columns(&run.a_tilde(system, settings)?, run.task().p, a_tilde);
         Ok(())
     }
 
@@ -154,7 +154,7 @@ impl<S: System> Solver<S> {
     /// of the next step. It calls the system.
     pub fn instant_exponents(&mut self) -> Result<Vec<f64>> {
         let (run, system, settings) = self.live()?;
-        collect(run.rates(system.call_table(), settings)?.iter().copied())
+        collect(run.rates(system, settings)?.iter().copied())
     }
 
     /// The standard error of each exponent as an estimate of its long-time limit, allowing for

@@ -25,8 +25,9 @@ use crate::frame::{Basis, Fill, triangular_coefficient};
 use crate::integrators::{AnyIntegrator, Interpolated, with_integrator};
 use crate::method::{Method, Pair};
 use crate::numbers::largest;
-use crate::problem::{Calls, Direction, Form, Instant, Operator, OperatorStore, Sparse, Stop};
+use crate::problem::{Direction, Form, Instant, Operator, OperatorStore, Sparse, Stop};
 use crate::record::{Growth, Record, Settings, Span};
+use crate::sparse::Pattern;
 use crate::task::Task;
 use qrflow_kernels::memory::Buffer;
 use qrflow_kernels::with_token;
@@ -150,6 +151,10 @@ impl Driver for Flow {
         }
     }
 
+    fn sparsity(&self) -> Option<&Pattern> {
+        self.integrator.get().sparsity()
+    }
+
     fn give_factors(&mut self) -> Result<()> {
         let (task, method) = (Task { needs_factors: true, ..self.control.task }, self.method());
         // The others have their factor in any case.
@@ -229,10 +234,6 @@ impl Driver for Flow {
     fn forget_system(&mut self) {
         self.integrator.get_mut().forget();
         self.control.store.clear_matrix();
-    }
-
-    fn take_calls(&mut self) -> Calls {
-        std::mem::take(&mut self.control.store.calls)
     }
 
     fn state(&self) -> &[f64] {

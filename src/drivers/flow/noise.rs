@@ -57,7 +57,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         let (stopped, store) = (self.stopped(), &mut self.control.store);
         let Some(differences) = &mut store.differences else { return Ok(()) };
         let at = Instant { t: self.record.clock.t, y: self.integrator.y() };
-        if differences.relax((self.system, &mut store.calls.field), at).map_err(stopped)? {
+        if differences.relax(self.system, at).map_err(stopped)? {
             self.forget();
         }
         Ok(())
@@ -71,9 +71,9 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         let (at, step) = (Instant { t: clock.t, y: self.integrator.y() }, clock.last_size);
         // Careful quotients shrink their own increments beside a kink, and those would be noisy elsewhere.
         let may_shrink = !differences.avoids_jumps() || self.record.statistics.steps < Differences::FIRST_CALIBRATIONS;
-        differences.calibrate((self.system, &mut store.calls.field), at, step, may_shrink).map_err(stopped)?;
+        differences.calibrate(self.system, at, step, may_shrink).map_err(stopped)?;
         let Some(sparse) = &mut store.sparse else { return Ok(()) };
-        sparse.learn(differences, (self.system, &mut store.calls.field), at, self.control.task.p).map_err(stopped)
+        sparse.learn(differences, self.system, at, self.control.task.p).map_err(stopped)
     }
 
     /// Reads the noise in the error test of Q. It tries a very short step each way, since a kink may lie on

@@ -6,7 +6,7 @@ use crate::frame::{Coordinates, factor, generic_column};
 use crate::integrators::AnyIntegrator;
 use crate::integrators::explicit::{Explicit, Path, Plan};
 use crate::method::{Method, Pair};
-use crate::problem::{FieldAndMatrix, Kind, Matrix, System};
+use crate::problem::{FieldAndMatrix, Kind, Matrix, Meter, System};
 use crate::record::{Record, Settings, Statistics};
 use crate::task::Task;
 use ndarray::Array2;
@@ -34,7 +34,7 @@ fn outcome(system: &mut impl System, (task, plan): (Task, Plan), settings: &Sett
     .unwrap();
     let mut call = flow.begin(&mut record, settings, &[], 1.0).unwrap();
     flow.advance(
-        &mut Context { system: system.call_table(), settings, record: &mut record, is_last: true },
+        &mut Context { system: system.call_table(&Meter::default()), settings, record: &mut record, is_last: true },
         &mut call,
         u64::MAX,
     )

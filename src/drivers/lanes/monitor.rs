@@ -10,7 +10,7 @@ use crate::control::nearby::{Claim, LEAST_RANGE, Nearby, Stretch};
 use crate::error::Error;
 use crate::events::{Line, Path, Scanner, Signal};
 use crate::numbers::{largest, largest_gap};
-use crate::problem::{Differences, Instant, Member, Operator, OperatorStore, Stop, System};
+use crate::problem::{Differences, Instant, Member, Meter, Operator, OperatorStore, Stop, System};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::rk::DOP853;
@@ -81,7 +81,7 @@ impl Findings {
     pub fn fit_increment(&mut self, member: &mut Member, at: Instant, step: f64) -> Result<Option<f64>, Stop> {
         let Some(differences) = &mut self.differences else { return Ok(Some(0.0)) };
         differences.observe(at.y);
-        differences.calibrate((&mut member.call_table(), &mut 0), at, step, true)?;
+        differences.calibrate(&mut member.call_table(&Meter::default()), at, step, true)?;
         Ok(differences.common_increment(at.y))
     }
 }
@@ -130,7 +130,8 @@ impl Monitor {
             .iter_mut()
             .zip(y.iter().zip(self.ends[1].iter()))
             .for_each(|(v, (from, to))| *v = (to - from) / h);
-        let operator = &mut Operator { system: member.call_table(), store: &mut self.store };
+        let meter = Meter::default();
+        let operator = &mut Operator { system: member.call_table(&meter), store: &mut self.store };
         let searches = [(Signal::Field, &self.velocity), (Signal::Field, &self.slope), (Signal::Matrix, &self.slope)];
         let is_thorough = rejections > 1.0;
         let (count, pieces) = if is_thorough { (2 + usize::from(job.form.has_matrix()), 4) } else { (1, 1) };

@@ -12,7 +12,7 @@ use crate::error::{Cause, Error, Result, require};
 use crate::frame::{Basis, CarefulQr, Conditioning, Fill, Noise, factor_after_step, is_orthonormal};
 use crate::method::{Method, Pair};
 use crate::numbers::{larger, largest};
-use crate::problem::{Calls, Form, Instant, Operator, OperatorStore, Stop};
+use crate::problem::{Form, Instant, Operator, OperatorStore, Stop};
 use crate::record::{Growth, Record, SLIVER, Settings, least_step};
 use crate::task::Task;
 use qrflow_kernels::chart::Frame;
@@ -90,7 +90,7 @@ impl Map {
             differences.observe(at.y);
             // A map may shrink a variable by any factor in one step.
             if differences.is_due(record.statistics.steps, 1, context.settings.is_wary) {
-                differences.calibrate((&mut context.system, &mut store.calls.field), at, 1.0, true).map_err(stopped)?;
+                differences.calibrate(&mut context.system, at, 1.0, true).map_err(stopped)?;
             }
         }
         let Tangents { frame, q, z, next, r, careful } = &mut self.tangents;
@@ -175,7 +175,6 @@ impl Driver for Map {
         let t = context.record.clock.t;
         let stopped = |Stop| Error::Stopped { t };
         if !self.y.is_empty() {
-            self.store.calls.field += 1;
             context.system.field(Instant { t, y: &self.y }, &mut self.next_y).map_err(stopped)?;
             if !self.next_y.iter().all(|y| y.is_finite()) {
                 return Err(self.not_finite(t));
@@ -194,10 +193,6 @@ impl Driver for Map {
 
     fn forget_system(&mut self) {
         self.store.clear_matrix();
-    }
-
-    fn take_calls(&mut self) -> Calls {
-        std::mem::take(&mut self.store.calls)
     }
 
     fn state(&self) -> &[f64] {

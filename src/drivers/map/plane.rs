@@ -34,7 +34,8 @@ impl Map {
         let (y, next_y, q) = (&mut self.y[..2], &mut self.next_y[..2], &mut self.tangents.q[..4]);
         let a = &mut self.store.matrix_mut()[..4];
         loop {
-            if system.field(Instant { t, y }, next_y).and_then(|()| system.matrix(Instant { t, y }, 2, a)).is_err() {
+            let at = Instant { t, y };
+            if system.uncounted_field(at, next_y).and_then(|()| system.uncounted_matrix(at, 2, a)).is_err() {
                 last = Err(Stop);
                 break;
             }
@@ -67,8 +68,12 @@ impl Map {
             record.finish_step(t);
             taken += 1;
         }
-        self.store.calls.field += taken;
-        self.store.calls.matrix += taken;
+        // A step that this loop has left to the general one has been evaluated too.
+        let evaluations = taken + u64::from(!matches!(last, Ok(Some(_))));
+        system.meter.count(|calls| {
+            calls.field += evaluations;
+            calls.matrix += evaluations;
+        });
         last.map(|_| taken).map_err(|Stop| Error::Stopped { t })
     }
 }

@@ -22,11 +22,14 @@ const STEADY: f64 = 1.25;
 
 /// At most this many steps share a factoring.
 const MOST_STEPS: f64 = 8.0;
+/// A step passes its error test with a decay of at most about this times tol^(1/power), in log R.
+const REACH: f64 = 9.5;
 
-/// The most steps that share a factoring: 8 from tolerance 1e-8 down, and 1 from 1e-4 up. A decay
-/// that sets in between two factorings is missed sooner at the long steps of a coarse tolerance.
-fn most_steps(tolerance: f64) -> f64 {
-    (tolerance.powf(-0.125) - 1.5).min(MOST_STEPS)
+/// The most steps that share a factoring. A decay that sets in between two factorings soon makes its own errors too small
+/// for the test to see. So even the fastest that could pass must stay within `MOST_SPREAD` in the steps before the last.
+/// With DOP853 that is 4 steps at tolerance 1e-8, and 1 from 1e-4 up.
+fn most_steps(tolerance: f64, error_power: u32) -> f64 {
+    (1.0 + MOST_SPREAD / (REACH * tolerance.powf(1.0 / f64::from(error_power)))).min(MOST_STEPS)
 }
 
 #[derive(Clone, Copy, Default)]
@@ -52,8 +55,9 @@ impl Deferral {
     }
 
     /// Decides on the next attempt.
-    pub fn plan(&mut self, Hints { size, steps_to_sample, tolerance, .. }: Hints) {
-        let may_defer = tolerance.is_some_and(|tolerance| (self.deferred_steps + 2) as f64 <= most_steps(tolerance));
+    pub fn plan(&mut self, Hints { size, steps_to_sample, tolerance, .. }: Hints, error_power: u32) {
+        let may_defer =
+            tolerance.is_some_and(|tolerance| (self.deferred_steps + 2) as f64 <= most_steps(tolerance, error_power));
         // A diagnosis needs a step that starts and ends with orthonormal columns.
         let is_sampled = steps_to_sample < 2;
         let is_steady = !self.is_unfactored() || (1.0 / STEADY..STEADY).contains(&(size / self.first_size));

@@ -46,8 +46,7 @@ fn product<S: Simd, const N: usize, const MATRIX: bool>(simd: S, stage: &mut Sta
     }
     let Operator { system, store } = stage.operator;
     if let Some(differences) = store.differences.as_mut().filter(|_| N > 0) {
-        let field = (&mut *system, &mut store.calls.field);
-        return differences.product::<S, N>(simd, field, stage.at, stage.frame, (stage.coordinates, z));
+        return differences.product::<S, N>(simd, system, stage.at, stage.frame, (stage.coordinates, z));
     }
     stage.operator.product(simd, stage.at, stage.frame, stage.coordinates, z)
 }

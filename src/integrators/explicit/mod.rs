@@ -245,7 +245,7 @@ impl Integrator for Explicit {
             let hints = hints();
             self.work.keeps_derivatives = hints.may_be_last || hints.steps_to_sample == 0;
             if self.plan.can_defer() {
-                self.work.deferral.plan(hints);
+                self.work.deferral.plan(hints, self.work.tableau.error_power);
             }
         }
     }

@@ -33,11 +33,13 @@ impl<S: Simd, const N: usize, const P: usize> Unrolled<S, N, P> {
 
     #[inline(always)]
     fn with_callbacks<R>(operator: &mut Operator, body: impl FnOnce(&mut Callbacks) -> R) -> R {
-        let (matrix, calls) = operator.store.matrix_and_calls();
+        let matrix = operator.store.matrix_mut();
         let mut callbacks = Callbacks { system: operator.system.reborrow(), matrix: &mut matrix[..N * N], count: 0 };
         let outcome = body(&mut callbacks);
-        calls.field += callbacks.count.div_ceil(2);
-        calls.matrix += callbacks.count / 2;
+        callbacks.system.meter.count(|calls| {
+            calls.field += callbacks.count.div_ceil(2);
+            calls.matrix += callbacks.count / 2;
+        });
         outcome
     }
 
@@ -47,9 +49,9 @@ impl<S: Simd, const N: usize, const P: usize> Unrolled<S, N, P> {
         let (simd, layout) = (self.0, Self::layout());
         let (at, (products, dydt)) = (Instant { t, y: &z[layout.y()] }, k.split_at_mut(layout.state));
         with.count += 1;
-        with.system.field(at, dydt)?;
+        with.system.uncounted_field(at, dydt)?;
         with.count += 1;
-        with.system.matrix(at, N, with.matrix)?;
+        with.system.uncounted_matrix(at, N, with.matrix)?;
         let register = simd.gather(&dydt[..N], 0);
         simd.put_assembled(dydt, 0, register);
         multiply_small::<S, N>(simd, with.matrix, &z[..layout.state], products);

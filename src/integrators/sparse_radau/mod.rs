@@ -19,6 +19,7 @@ use crate::method::{Method, Pair};
 use crate::numbers::{largest, largest_gap};
 use crate::problem::{Instant, Operator, Stop};
 use crate::record::{Growth, Record, Settings, Span};
+use crate::sparse::Pattern;
 use crate::task::Task;
 use columns::Columns;
 use qrflow_kernels::chart::Frame;
@@ -169,6 +170,10 @@ impl Integrator for SparseRadau {
             self.is_prepared = is_finite(&self.state.derivative) && is_finite(&columns.derivative);
         }
         Ok(self.is_prepared)
+    }
+
+    fn sparsity(&self) -> Option<&Pattern> {
+        self.upkeep.matrix.as_ref().map(|matrix| &matrix.pattern)
     }
 
     fn size_of_terms(&self, i: usize) -> f64 {

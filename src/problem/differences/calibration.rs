@@ -13,8 +13,8 @@
 //!    a rate. The search goes on down to that scale, and what it finds there is kept as a *cap* on the increment.
 
 use super::search::{Search, unit};
-use super::{COARSE, CountedField, Differences, LEAST_SIZE, RELATIVE_INCREMENT};
-use crate::problem::{Instant, Stop};
+use super::{COARSE, Differences, LEAST_SIZE, RELATIVE_INCREMENT};
+use crate::problem::{CallTable, Instant, Stop};
 
 /// Each class is a bit of one word. With size 1 in this class, they span the sizes from 1e-23 to 1e14.
 const CLASSES: u32 = u64::BITS;
@@ -58,14 +58,14 @@ fn ceiling(factor: f64, peak: f64) -> f64 {
 impl Differences {
     /// Chooses the increments at an accepted state. `step` is the last step, or 0. An error that is
     /// invisible over one step is not worth a smaller increment.
-    pub fn calibrate(&mut self, mut field: CountedField, at: Instant, step: f64, may_shrink: bool) -> Result<(), Stop> {
+    pub fn calibrate(&mut self, model: &mut CallTable, at: Instant, step: f64, may_shrink: bool) -> Result<(), Stop> {
         self.are_current = false;
         // A variable that has fallen may need a far smaller increment than one that has not.
         for is_fallen in [false, true] {
             let class_for = |y: f64, peak: f64| (has_fallen(y, peak) == is_fallen).then(|| class_of(peak));
             for class in classes_among(at.y, &self.peaks, class_for) {
                 let is_member = |y: f64, peak: f64| class_for(y, peak) == Some(class);
-                let scale = Search::new(self, &mut field, at, step, |_, peak| peak, is_member).run()?;
+                let scale = Search::new(self, model, at, step, |_, peak| peak, is_member).run()?;
                 for ((factor, &peak), &y) in self.scales.iter_mut().zip(self.peaks.iter()).zip(at.y) {
                     if let Some(scale) = scale.filter(|_| is_member(y, peak)) {
                         // Beside a kink it may still come down to the variable's own size, or a tiny unit would be lost for good.
@@ -74,19 +74,19 @@ impl Differences {
                     }
                 }
                 if is_fallen {
-                    self.fit_caps(&mut field, at, step, is_member)?;
+                    self.fit_caps(model, at, step, is_member)?;
                 }
             }
         }
         self.is_cap_in_use = (0..at.y.len()).any(|i| self.caps[i] < f64::MAX && has_fallen(at.y[i], self.peaks[i]));
-        self.clips = self.is_clipped(&mut field, at)?;
+        self.clips = self.is_clipped(model, at)?;
         Ok(())
     }
 
     /// Lowers the caps in one class of fallen variables, which is split by how far they have fallen.
     fn fit_caps(
         &mut self,
-        field: &mut CountedField,
+        model: &mut CallTable,
         at: Instant,
         step: f64,
         is_in_class: impl Fn(f64, f64) -> bool,
@@ -98,7 +98,7 @@ impl Differences {
             let members = (0..at.y.len()).filter(|&i| is_member(at.y[i], self.peaks[i]));
             let increment = members.clone().fold(0.0, |most, i| self.increment(i, at.y[i]).max(most)) / self.factor;
             let is_capped = members.clone().all(|i| self.caps[i] < f64::MAX);
-            let search = Search::new(self, field, at, step, present_size, is_member);
+            let search = Search::new(self, model, at, step, present_size, is_member);
             let Some(cap) = search.deepen(increment, is_capped)? else { continue };
             for i in (0..at.y.len()).filter(|&i| is_member(at.y[i], self.peaks[i])) {
                 self.caps[i] = self.caps[i].min(cap);

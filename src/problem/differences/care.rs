@@ -1,8 +1,8 @@
 //! When quotients must be safeguarded against kinks, and when that may end.
 
 use super::stencil::{GENTLE, is_symmetric};
-use super::{CountedField, Differences, GOLDEN_RATIO};
-use crate::problem::{Instant, Stop};
+use super::{Differences, GOLDEN_RATIO};
+use crate::problem::{CallTable, Instant, Stop};
 
 /// The inner points lie at this share of the displacement. The second difference there is the same share of the outer one
 /// for a kink at the point, its square for a parabola, and about 1 for noise.
@@ -55,19 +55,19 @@ impl Differences {
 
     /// Counts down the caution, unless a quotient at the accepted state `at` still needs it. Returns whether
     /// quotients are taken in another way from now on.
-    pub fn relax(&mut self, mut field: CountedField, at: Instant) -> Result<bool, Stop> {
+    pub fn relax(&mut self, model: &mut CallTable, at: Instant) -> Result<bool, Stop> {
         if self.caution == 0 || self.jump_scale.is_some() {
             return Ok(false);
         }
-        let is_smooth = self.profiles(&mut field, at, false)?.all(|row| row.is_smooth());
+        let is_smooth = self.profiles(model, at, false)?.all(|row| row.is_smooth());
         self.caution -= u64::from(is_smooth);
         Ok(!self.avoids_jumps())
     }
 
     /// Whether f clips a variable at 0. The orbit never crosses that kink, so no step fails on it.
-    pub(super) fn is_clipped(&mut self, field: &mut CountedField, at: Instant) -> Result<bool, Stop> {
+    pub(super) fn is_clipped(&mut self, model: &mut CallTable, at: Instant) -> Result<bool, Stop> {
         let has_any = at.y.iter().enumerate().any(|(i, &y)| self.reaches_zero(i, y));
-        Ok(has_any && self.profiles(field, at, true)?.any(|row| row.is_kinked()))
+        Ok(has_any && self.profiles(model, at, true)?.any(|row| row.is_kinked()))
     }
 
     /// Whether a profile would take variable `i` through 0 from the value `y`.
@@ -79,7 +79,7 @@ impl Differences {
     /// `through_zero`, or else the others.
     fn profiles(
         &mut self,
-        field: &mut CountedField,
+        model: &mut CallTable,
         at: Instant,
         through_zero: bool,
     ) -> Result<impl Iterator<Item = Profile>, Stop> {
@@ -90,7 +90,7 @@ impl Differences {
         }
         let (x, values) = self.scratch.split_at_mut(n);
         for (multiple, f) in POINTS.into_iter().zip(values.chunks_exact_mut(n)) {
-            Self::shifted_field(field, &mut self.shifted, at, (x, multiple), f)?;
+            Self::shifted_field(model, &mut self.shifted, at, (x, multiple), f)?;
         }
         let values = &*values;
         let row = move |i: usize, points: [usize; 3]| points.map(|k| values[k * n + i]);

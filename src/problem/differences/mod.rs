@@ -47,9 +47,6 @@ const UNIFORM_SPREAD: f64 = 6.0;
 /// graded, `a_steep_term_may_lie_flat_for_most_of_the_orbit` fails.
 const GRADED_SPREAD: f64 = 100.0;
 
-/// The field and the count of its calls.
-type CountedField<'a, 'b> = (&'a mut CallTable<'b>, &'a mut u64);
-
 pub struct Differences {
     /// The largest |yᵢ| of the run.
     peaks: Buffer,
@@ -215,7 +212,7 @@ impl Differences {
     /// `f` = f(y + δx).
     #[inline(always)]
     fn shifted_field(
-        (system, calls): &mut CountedField,
+        model: &mut CallTable,
         shifted: &mut [f64],
         at: Instant,
         (x, delta): (&[f64], f64),
@@ -224,22 +221,21 @@ impl Differences {
         for ((shifted, y), x) in shifted.iter_mut().zip(at.y).zip(x) {
             *shifted = y + delta * x;
         }
-        **calls += 1;
-        system.field(Instant { t: at.t, y: shifted }, f)
+        model.field(Instant { t: at.t, y: shifted }, f)
     }
 
     /// `out` = (f(y + δx) − f(y − δx)) / 2δ. Leaves f(y − δx) in `backward`.
     #[inline(always)]
     fn quotient(
-        field: &mut CountedField,
+        model: &mut CallTable,
         (shifted, backward): (&mut [f64], &mut [f64]),
         at: Instant,
         x: &[f64],
         delta: f64,
         out: &mut [f64],
     ) -> Result<(), Stop> {
-        Self::shifted_field(field, shifted, at, (x, delta), out)?;
-        Self::shifted_field(field, shifted, at, (x, -delta), backward)?;
+        Self::shifted_field(model, shifted, at, (x, delta), out)?;
+        Self::shifted_field(model, shifted, at, (x, -delta), backward)?;
         let factor = 0.5 / delta;
         for (out, backward) in out.iter_mut().zip(backward) {
             *out = (*out - *backward) * factor;
@@ -282,7 +278,7 @@ impl Differences {
     pub fn product<S: Simd, const N: usize>(
         &mut self,
         simd: S,
-        mut field: CountedField,
+        model: &mut CallTable,
         at: Instant,
         frame: Frame,
         (x, z): (&[f64], &mut [f64]),
@@ -296,16 +292,16 @@ impl Differences {
                 z[..p * ld].fill(0.0);
             }
             if needs_safeguards {
-                return self.safeguarded_product(&mut field, at, frame, x, z);
+                return self.safeguarded_product(model, at, frame, x, z);
             }
             match uniform {
                 Some(delta) if N > 0 => {
-                    Self::small_product::<S, N>(simd, field, (at, delta), &mut self.pairs, (&x[..p * ld], z))
+                    Self::small_product::<S, N>(simd, model, (at, delta), &mut self.pairs, (&x[..p * ld], z))
                 }
                 Some(delta) if ld.is_multiple_of(S::LANES) => {
-                    self.uniform_product(simd, field, (at, delta), frame, (x, z)).map(drop)
+                    self.uniform_product(simd, model, (at, delta), frame, (x, z)).map(drop)
                 }
-                _ => self.graded_product(simd, field, at, frame, (x, z)),
+                _ => self.graded_product(simd, model, at, frame, (x, z)),
             }
         })
     }
@@ -314,15 +310,15 @@ impl Differences {
     pub fn scaled_product<S: Simd>(
         &mut self,
         simd: S,
-        mut field: CountedField,
+        model: &mut CallTable,
         at: Instant,
         frame: Frame,
         (x, z): (&[f64], &mut [f64]),
     ) -> Result<(), Stop> {
         if self.fit(at.y) {
-            self.safeguarded_product(&mut field, at, frame, x, z)
+            self.safeguarded_product(model, at, frame, x, z)
         } else {
-            self.graded_product(simd, field, at, frame, (x, z))
+            self.graded_product(simd, model, at, frame, (x, z))
         }
     }
 
@@ -330,7 +326,7 @@ impl Differences {
     fn graded_product<S: Simd>(
         &mut self,
         simd: S,
-        mut field: CountedField,
+        model: &mut CallTable,
         at: Instant,
         Frame { n, p, ld }: Frame,
         (x, z): (&[f64], &mut [f64]),
@@ -340,7 +336,7 @@ impl Differences {
                 let x = &x[..n];
                 let [reach] = scaled_error(simd, [x], (x, x), 0.0, &self.increments);
                 let delta = if reach > f64::MIN_POSITIVE { 1.0 / reach } else { 1.0 };
-                Self::quotient(&mut field, (&mut self.shifted, &mut self.backward), at, x, delta, &mut z[..n])?;
+                Self::quotient(model, (&mut self.shifted, &mut self.backward), at, x, delta, &mut z[..n])?;
             }
             Ok(())
         })

@@ -4,9 +4,9 @@
 //! variables, and within a group any entries that would be lost beside the others.
 
 use super::stencil::Stencil;
-use super::{COARSE, CountedField, Differences, RELATIVE_INCREMENT};
+use super::{COARSE, Differences, RELATIVE_INCREMENT};
 use crate::numbers::largest;
-use crate::problem::{Instant, Stop};
+use crate::problem::{CallTable, Instant, Stop};
 use qrflow_kernels::chart::Frame;
 
 /// The increments of coarse variables are divided by this, since noise averages out of an exponent and
@@ -47,7 +47,7 @@ impl Differences {
     #[inline(never)]
     pub(super) fn safeguarded_product(
         &mut self,
-        field: &mut CountedField,
+        model: &mut CallTable,
         at: Instant,
         Frame { n, p, ld }: Frame,
         x: &[f64],
@@ -60,7 +60,7 @@ impl Differences {
         let most = self.jump_scale.map_or(f64::MAX, |size| LARGEST_AMONG_JUMPS * size.max(largest(at.y)));
         let shifted = &mut self.shifted[..n];
         if avoids_jumps {
-            Self::shifted_field(field, shifted, at, (at.y, 0.0), centre)?;
+            Self::shifted_field(model, shifted, at, (at.y, 0.0), centre)?;
         }
         let centre = avoids_jumps.then_some(&*centre);
         let mut stencil = Stencil {
@@ -92,7 +92,7 @@ impl Differences {
                 while let Some((least, most)) = next_part(&x[..n], moves, ceiling) {
                     let is_taken = |i: usize| moves(i) > 0.0 && (least..ceiling).contains(&moves(i));
                     (0..n).for_each(|i| part[i] = if is_taken(i) { sign * x[i] } else { 0.0 });
-                    stencil.quotient(field, at, (part, 1.0 / most), quotient)?;
+                    stencil.quotient(model, at, (part, 1.0 / most), quotient)?;
                     z.iter_mut().zip(quotient.iter()).for_each(|(z, quotient)| *z += sign * quotient);
                     ceiling = least;
                 }
@@ -102,7 +102,7 @@ impl Differences {
             part.fill(0.0);
             part[axis] = 1.0;
             // This is the increment as it will be after rounding.
-            stencil.quotient(field, at, (part, (at.y[axis] + increment(axis)) - at.y[axis]), quotient)?;
+            stencil.quotient(model, at, (part, (at.y[axis] + increment(axis)) - at.y[axis]), quotient)?;
             for (x, z) in x.chunks_exact(ld).zip(z.chunks_exact_mut(ld)).take(p) {
                 z.iter_mut().zip(quotient.iter()).for_each(|(z, quotient)| *z += x[axis] * quotient);
             }

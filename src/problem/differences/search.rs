@@ -4,9 +4,9 @@
 //! smooth, and the length of such a line is what is being sought.
 
 use super::selection::{AGREEMENT, ROUGH_AGREEMENT, Selection, TRIAL_RATIO, Trial};
-use super::{CountedField, Differences, GOLDEN_RATIO, RELATIVE_INCREMENT};
+use super::{Differences, GOLDEN_RATIO, RELATIVE_INCREMENT};
 use crate::numbers::largest;
-use crate::problem::{Instant, Stop, rounding, rounding_bound};
+use crate::problem::{CallTable, Instant, Stop, rounding, rounding_bound};
 
 /// The trials end this far below the increment that suits a variable's own size, where it is
 /// 1e-13 of that size and has three digits left.
@@ -37,8 +37,8 @@ pub fn unit(peak: f64) -> f64 {
 }
 
 /// Quotients along a direction that moves every variable of one class, and no other.
-pub struct Search<'a, 'b, 'c> {
-    field: &'a mut CountedField<'b, 'c>,
+pub struct Search<'a, 'b> {
+    model: &'a mut CallTable<'b>,
     at: Instant<'a>,
     /// The variables' peaks, or in a search among fallen variables the present sizes of those.
     sizes: &'a [f64],
@@ -60,11 +60,11 @@ pub struct Search<'a, 'b, 'c> {
     hidden_rounding: &'a mut [f64],
 }
 
-impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
+impl<'a, 'b> Search<'a, 'b> {
     /// `size_of` and `is_member` take a variable's value and its peak.
     pub fn new(
         differences: &'a mut Differences,
-        field: &'a mut CountedField<'b, 'c>,
+        model: &'a mut CallTable<'b>,
         at: Instant<'a>,
         step: f64,
         size_of: impl Fn(f64, f64) -> f64,
@@ -86,7 +86,7 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
         }
         let largest_peak = largest(peaks);
         Self {
-            field,
+            model,
             at,
             sizes,
             size,
@@ -124,7 +124,7 @@ impl<'a, 'b, 'c> Search<'a, 'b, 'c> {
     fn evaluate(&mut self, scale: f64) -> Result<(), Stop> {
         std::mem::swap(&mut self.upper, &mut self.lower);
         self.scale = scale;
-        Differences::quotient(self.field, (self.shifted, self.f), self.at, self.direction, scale, self.lower)
+        Differences::quotient(self.model, (self.shifted, self.f), self.at, self.direction, scale, self.lower)
     }
 
     /// The entry of `Differences::scales` for this class, or `None` if f ends so near the point that no trial tells.

@@ -4,9 +4,9 @@
 //! Entries are looked for at each calibration. Others may become non-zero in between, so each matrix is checked along
 //! one more direction, and is not used if it fails that check.
 
-use super::{CountedField, Differences, GOLDEN_RATIO};
+use super::{Differences, GOLDEN_RATIO};
 use crate::archive::{Archive, Outcome, in_range};
-use crate::problem::{Instant, Stop, rounding_bound};
+use crate::problem::{CallTable, Instant, Stop, rounding_bound};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled, try_with_capacity};
 use qrflow_kernels::simd::{MAX_LANES, Simd};
@@ -119,7 +119,7 @@ impl Sparse {
     pub fn learn(
         &mut self,
         differences: &mut Differences,
-        mut field: CountedField,
+        model: &mut CallTable,
         at: Instant,
         p: usize,
     ) -> Result<(), Stop> {
@@ -130,11 +130,11 @@ impl Sparse {
         let Differences { shifted, backward: centre, scratch, .. } = differences;
         let (axis, moved) = scratch[..2 * self.n].split_at_mut(self.n);
         axis.fill(0.0);
-        Differences::shifted_field(&mut field, shifted, at, (axis, 0.0), centre)?;
+        Differences::shifted_field(model, shifted, at, (axis, 0.0), centre)?;
         let mut outcome = Ok(());
         for (j, rows) in self.pattern.chunks_exact_mut(self.n.div_ceil(BITS)).enumerate() {
             axis[j] = 1.0;
-            outcome = Differences::shifted_field(&mut field, shifted, at, (axis, delta), moved);
+            outcome = Differences::shifted_field(model, shifted, at, (axis, delta), moved);
             if outcome.is_err() {
                 break;
             }
@@ -154,7 +154,7 @@ impl Sparse {
     pub fn matrix<S: Simd>(
         &mut self,
         simd: S,
-        (differences, field): (&mut Differences, CountedField),
+        (differences, model): (&mut Differences, &mut CallTable),
         at: Instant,
         p: usize,
     ) -> Result<Option<&[f64]>, Stop> {
@@ -163,7 +163,7 @@ impl Sparse {
         vectorised!(simd, {
             let f = differences.uniform_product(
                 simd,
-                field,
+                model,
                 (at, delta),
                 frame,
                 (&self.directions, &mut self.quotients),

@@ -3,8 +3,8 @@
 //! The second difference f(y + δx) − 2f(y) + f(y − δx) shows all of these. A row in which it is large gets two more points.
 //! Its quotient is then taken on the straighter side, or again with a smaller increment if neither side is straight.
 
-use super::{CountedField, Differences, GOLDEN_RATIO, LEAST_SIZE, RELATIVE_INCREMENT};
-use crate::problem::{Instant, Stop, nudge, rounding_bound};
+use super::{Differences, GOLDEN_RATIO, LEAST_SIZE, RELATIVE_INCREMENT};
+use crate::problem::{CallTable, Instant, Stop, nudge, rounding_bound};
 
 /// A quotient may straddle a jump or a kink if its two halves differ by this fraction. For a smooth f they
 /// differ by about `RELATIVE_INCREMENT`. Without this test, `differences_cross_wraps_and_kinks` fails.
@@ -102,25 +102,24 @@ impl Stencil<'_> {
     /// Takes f at `delta` along x on both sides, into the values from the `first` on.
     fn evaluate(
         &mut self,
-        field: &mut CountedField,
+        model: &mut CallTable,
         at: Instant,
         (x, delta): (&[f64], f64),
         first: usize,
     ) -> Result<(), Stop> {
-        Differences::shifted_field(field, self.shifted, at, (x, delta), self.values[first])?;
-        Differences::shifted_field(field, self.shifted, at, (x, -delta), self.values[first + 1])
+        Differences::shifted_field(model, self.shifted, at, (x, delta), self.values[first])?;
+        Differences::shifted_field(model, self.shifted, at, (x, -delta), self.values[first + 1])
     }
 
     /// Adds what the rounding of the point itself does to each row. Without that, noise would pass for kinks, and the increments
     /// would shrink until a variable with an offset no longer moves. A jump may lie on one side.
-    fn measure_rounding(&mut self, field: &mut CountedField, at: Instant, centre: &[f64]) -> Result<(), Stop> {
+    fn measure_rounding(&mut self, model: &mut CallTable, at: Instant, centre: &[f64]) -> Result<(), Stop> {
         let [_, _, ahead, behind] = &mut self.values;
         for (sign, f) in [(1.0, &mut **ahead), (-1.0, &mut **behind)] {
             for (i, (shifted, &y)) in self.shifted.iter_mut().zip(at.y).enumerate() {
                 *shifted = y + sign * nudge(i, y);
             }
-            *field.1 += 1;
-            field.0.field(Instant { t: at.t, y: self.shifted }, f)?;
+            model.field(Instant { t: at.t, y: self.shifted }, f)?;
         }
         for (i, rounding) in self.rounding.iter_mut().enumerate() {
             let change = (ahead[i] - centre[i]).abs().min((behind[i] - centre[i]).abs());
@@ -132,12 +131,12 @@ impl Stencil<'_> {
     /// J x, from a displacement of x · `delta`.
     pub fn quotient(
         &mut self,
-        field: &mut CountedField,
+        model: &mut CallTable,
         at: Instant,
         (x, mut delta): (&[f64], f64),
         out: &mut [f64],
     ) -> Result<(), Stop> {
-        self.evaluate(field, at, (x, delta), 0)?;
+        self.evaluate(model, at, (x, delta), 0)?;
         let [ahead, behind, ..] = &self.values;
         (0..out.len()).for_each(|i| out[i] = (ahead[i] - behind[i]) * (0.5 / delta));
         let Some(centre) = self.centre else { return Ok(()) };
@@ -155,7 +154,7 @@ impl Stencil<'_> {
                 break;
             }
             if shrinks == 0 {
-                self.measure_rounding(field, at, centre)?;
+                self.measure_rounding(model, at, centre)?;
             } else {
                 *self.has_met_kink = true;
                 // An increment that is too wide falls at once to that of the variables' own sizes.
@@ -164,9 +163,9 @@ impl Stencil<'_> {
                     Some(size) => RELATIVE_INCREMENT * size,
                     None => delta / SHRINK,
                 };
-                self.evaluate(field, at, (x, delta), 0)?;
+                self.evaluate(model, at, (x, delta), 0)?;
             }
-            self.evaluate(field, at, (x, PART * delta), 2)?;
+            self.evaluate(model, at, (x, PART * delta), 2)?;
             let ([ahead, behind, near_ahead, near_behind], passes_zero) =
                 (&self.values, self.clips && to_zero().any(|size| size < delta));
             for (i, earlier) in self.trusts.iter_mut().enumerate().filter(|(_, trust)| **trust != SETTLED) {

@@ -1,7 +1,7 @@
 //! Products in the common case, where the increments are of like sizes and one δ serves every column.
 
-use super::{CountedField, Differences};
-use crate::problem::{Instant, Stop};
+use super::Differences;
+use crate::problem::{CallTable, Instant, Stop};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::Buffer;
 use qrflow_kernels::simd::{MAX_LANES, Simd, Vector, read_fresh};
@@ -36,7 +36,7 @@ impl Differences {
     #[inline(always)]
     pub(super) fn small_product<S: Simd, const N: usize>(
         simd: S,
-        (system, calls): CountedField,
+        model: &mut CallTable,
         (at, delta): (Instant, f64),
         scratch: &mut Pairs,
         (x, z): (&[f64], &mut [f64]),
@@ -52,9 +52,9 @@ impl Differences {
             }
         }
         let count = 2 * (x.len() / ld);
-        *calls += count as u64;
+        model.meter.count(|calls| calls.field += count as u64);
         for (side, value) in sides.as_flattened().iter().zip(values.as_flattened_mut()).take(count) {
-            system.field(Instant { t: at.t, y: &side[..N] }, value)?;
+            model.uncounted_field(Instant { t: at.t, y: &side[..N] }, value)?;
         }
         for (j, (z, [ahead, behind])) in z[..x.len()].chunks_exact_mut(ld).zip(values.iter()).enumerate() {
             for row in (0..ld).step_by(S::LANES) {
@@ -74,7 +74,7 @@ impl Differences {
     pub(super) fn uniform_product<S: Simd>(
         &mut self,
         simd: S,
-        (system, calls): CountedField,
+        model: &mut CallTable,
         (at, delta): (Instant, f64),
         Frame { n, p, ld }: Frame,
         (x, z): (&[f64], &mut [f64]),
@@ -88,9 +88,8 @@ impl Differences {
                     simd.put(ahead, row, x.mul_add(simd.splat(delta), y));
                     simd.put(behind, row, x.neg_mul_add(simd.splat(delta), y));
                 }
-                *calls += 2;
-                system.field(Instant { t: at.t, y: &ahead[..n] }, &mut z[j * ld..][..n])?;
-                system.field(Instant { t: at.t, y: &behind[..n] }, &mut newer[..n])?;
+                model.field(Instant { t: at.t, y: &ahead[..n] }, &mut z[j * ld..][..n])?;
+                model.field(Instant { t: at.t, y: &behind[..n] }, &mut newer[..n])?;
             }
             if j > 0 {
                 let z = &mut z[(j - 1) * ld..][..ld];

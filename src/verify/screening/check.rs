@@ -6,7 +6,7 @@ use super::stretch::StretchRecord;
 use crate::control::nearby::{Claim, Image, Nearby};
 use crate::error::{Error, Result};
 use crate::frame::{Reframer, Units};
-use crate::problem::{CallTable, Differences, Instant, Kind, Rescaled, Stop, System};
+use crate::problem::{CallTable, Differences, Instant, Kind, Meter, Rescaled, Stop, System};
 use crate::record::Settings;
 use crate::run::Run;
 use qrflow_kernels::memory::Buffer;
@@ -84,9 +84,9 @@ impl OwnView {
     pub fn check(&mut self, given: Check, screened: Range<usize>, evidence: &mut Evidence) -> Result<Finding> {
         let Self { units, record, orbits, reframer, scratch, columns } = self;
         record.convert(given.record, units, reframer);
-        let system = &mut Rescaled::new(given.system, units, scratch);
+        let (mut system, meter) = (Rescaled::new(given.system, units, scratch), Meter::default());
         let origin = Some(Origin { logs: &given.record.logs, units, reframer, columns });
-        Check { run: given.run, nearby: given.nearby, system: system.call_table(), record, orbits, origin }
+        Check { run: given.run, nearby: given.nearby, system: system.call_table(&meter), record, orbits, origin }
             .make(screened, evidence)
     }
 }
@@ -166,7 +166,7 @@ impl Check<'_> {
         let mut differences = Differences::new(end.len())?;
         differences.observe(extents);
         differences.observe(end);
-        differences.calibrate((&mut self.system, &mut 0), at, step, true).map_err(|Stop| Error::Stopped { t: at.t })?;
+        differences.calibrate(&mut self.system, at, step, true).map_err(|Stop| Error::Stopped { t: at.t })?;
         Ok(!differences.is_cap_in_use)
     }
 

@@ -35,6 +35,8 @@ const FEW_STAIRS: f64 = 1e12;
 pub const HIDDEN_TERMS: f64 = 1.0 / (FEW_STAIRS * f64::EPSILON);
 /// This bounds the cost. With more variables, some are moved together.
 const MOST_GROUPS: usize = 32;
+/// A group has about a dozen trials, and the screening needs as many calls for itself.
+const CALLS_FOR_GROUP: f64 = 120.0;
 
 /// Stairs of this width in a variable, along a line of this slope.
 #[derive(Clone, Copy)]
@@ -87,18 +89,24 @@ impl Trial<'_> {
 }
 
 /// Widens the `ranges` of such variables, from trials `at` a point of the orbit. Their spacings vary with the count of
-/// `steps`, so that stairs which one test misses are not missed again.
-pub fn widen<'a>(system: CallTable<'a>, at: Instant<'a>, steps: u64, ranges: &mut Ranges) -> Result<()> {
+/// `steps`, so that stairs which one test misses are not missed again. Few `calls` make the groups larger.
+pub fn widen<'a>(
+    system: CallTable<'a>,
+    at: Instant<'a>,
+    (steps, calls): (u64, f64),
+    ranges: &mut Ranges,
+) -> Result<()> {
     let (n, size) = (at.y.len(), largest(ranges.extents()).max(1.0));
     let is_tried = |extent: f64, spacing: f64| extent > 0.0 && extent < (SMALL * size).min(spacing / LEAST_SPACING);
-    if !ranges.extents().iter().any(|&extent| is_tried(extent, f64::MAX)) {
+    let groups = ((calls / CALLS_FOR_GROUP) as usize).min(MOST_GROUPS).min(n);
+    if groups == 0 || !ranges.extents().iter().any(|&extent| is_tried(extent, f64::MAX)) {
         return Ok(());
     }
     let mut trial = Trial { system, at, moved: Buffer::zeroed(n)?, f: Buffer::zeroed(FOURTH_DIFFERENCE.len() * n)? };
     let first = FIRST_SPACING * size * (1.0 + (GOLDEN_RATIO * steps as f64).fract());
-    let mut flights = try_with_capacity(n.div_ceil(MOST_GROUPS))?;
-    for group in 0..n.min(MOST_GROUPS) {
-        let (members, mut spacing) = ((group..n).step_by(MOST_GROUPS), first);
+    let mut flights = try_with_capacity(n.div_ceil(groups))?;
+    for group in 0..groups {
+        let (members, mut spacing) = ((group..n).step_by(groups), first);
         for _ in 0..MOST_TRIALS {
             let tried = members.clone().filter(|&i| is_tried(ranges.extents()[i], spacing));
             if tried.clone().next().is_none() {

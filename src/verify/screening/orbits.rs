@@ -95,7 +95,8 @@ impl Orbits {
     fn follow_method(&mut self, main: &Run, y: &[f64]) -> Result<()> {
         let pair = if main.is_implicit() { main.method().1 } else { Pair::Dop853 };
         if self.dt == 0.0 && self.run.as_ref().is_none_or(|run| run.method().1 != pair) {
-            let task = main.task().with_one_column(pair);
+            self.settings.sparsity = main.copy_of_sparsity(&self.settings)?;
+            let task = main.task().beside(1, pair);
             self.run = Some(Run::start(task, &self.settings, main.record().clock.t, y, None)?);
         }
         Ok(())

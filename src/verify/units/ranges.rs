@@ -2,6 +2,7 @@
 
 use crate::control::nearby::LEAST_RANGE;
 use crate::error::Result;
+use crate::record::Settings;
 use qrflow_kernels::memory::Buffer;
 
 /// A size below this counts as 0. A displacement of 1e-10 of it would underflow in an f that divides by a unit of 1e20.
@@ -56,6 +57,13 @@ impl Ranges {
     /// The least atol that variable `i` can be held to. One that changes sign may come to rest in the rounding of its terms.
     pub fn least_atol(&self, i: usize) -> f64 {
         if self.keeps_sign(i) { 0.0 } else { LEAST_SHARE * self.width(i) }
+    }
+
+    /// The user's atol for variable `i`, brought within what suits its range. A variable in a tiny unit lies far below a
+    /// common atol, and so do the jumps in its equation.
+    pub fn fitting_atol(&self, i: usize, settings: &Settings) -> f64 {
+        let (atol, most) = (settings.atol_of(i).max(self.least_atol(i)), settings.rtol * self.peak(i));
+        if most > 0.0 { atol.min(most) } else { atol }
     }
 
     /// The value that lies this `share` of the way from the least of variable `i` to its most.

@@ -1,10 +1,10 @@
 //! What a run did over one stretch of its orbit.
 
-use super::ranges::{Ranges, magnitude};
 use crate::control::nearby::{LEAST_RANGE, norm};
 use crate::error::Result;
 use crate::frame::{Reframer, Units};
 use crate::run::Run;
+use crate::verify::units::{Ranges, magnitude};
 use qrflow_kernels::memory::Buffer;
 
 /// The times of a stretch, and the attempts that the run needed for it.

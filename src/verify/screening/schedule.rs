@@ -27,13 +27,11 @@ const LEAST_SAMPLE: u64 = 200;
 pub enum Phase {
     BetweenStretches,
     InStretch,
-    /// The outcome is known.
-    Done,
 }
 
 pub struct Schedule {
     pub phase: Phase,
-    /// Whether to screen every stretch, whatever it costs.
+    /// Whether each stretch follows at once on the last.
     pub is_thorough: bool,
     /// The time and the count of steps at which it began.
     since: (f64, u64),
@@ -51,20 +49,22 @@ fn progress(run: &Run) -> (f64, u64) {
 
 impl Schedule {
     /// The first stretch begins after `wait` steps.
-    pub fn new(run: &Run, wait: u64, longest: f64) -> Self {
+    pub fn new(run: &Run, wait: u64, longest: f64, is_thorough: bool) -> Self {
         let now = progress(run);
         let (phase, due) = (Phase::BetweenStretches, [now.1 + wait; 2]);
-        Self { phase, is_thorough: false, since: now, due, longest, last_pause: now, recent_step: f64::INFINITY }
+        Self { phase, is_thorough, since: now, due, longest, last_pause: now, recent_step: f64::INFINITY }
     }
 
-    /// Begins a stretch: the screening with this number, or else a compared one. It may have to be a single step.
-    pub fn begin_stretch(&mut self, run: &Run, screening: Option<u64>, is_single: bool) {
+    /// The steps of the screening with this number, or else of a compared stretch, and the most if it hardly moves.
+    pub fn lengths(&self, run: &Run, screening: Option<u64>) -> [u64; 2] {
         let (length, may_lengthen) =
             screening.map_or(COMPARED_LENGTH, |number| LENGTHS[number as usize % LENGTHS.len()]);
         let share = (MOST_LENGTHENING * progress(run).1 as f64) as u64;
-        let most =
-            if may_lengthen { share.max(if self.is_thorough { THOROUGH_LENGTH } else { length }) } else { length };
-        self.begin(Phase::InStretch, run, if is_single { [1; 2] } else { [length, most] });
+        [length, if may_lengthen { share.max(if self.is_thorough { THOROUGH_LENGTH } else { length }) } else { length }]
+    }
+
+    pub fn begin_stretch(&mut self, run: &Run, lengths: [u64; 2]) {
+        self.begin(Phase::InStretch, run, lengths);
     }
 
     /// Ends a stretch. The next waits for these `steps`, unless the verification is thorough.
@@ -115,7 +115,6 @@ impl Schedule {
         let is_ordinary =
             steps == 0 || (steps == last_steps + 1 && (t - last_t).abs() >= ORDINARY_STEP * mean_step && !is_chosen);
         let is_due = match self.phase {
-            Phase::Done => return false,
             Phase::BetweenStretches => steps >= self.due[0],
             Phase::InStretch => {
                 let has_moved = growth.abs().max(motion) > ENOUGH_MOTION;
@@ -128,7 +127,6 @@ impl Schedule {
     /// The steps until the next pause. Implicit steps may grow by decades in a few, and are dear enough for a pause after each.
     pub fn steps_to_pause(&self, run: &Run) -> u64 {
         match self.phase {
-            Phase::Done => u64::MAX,
             Phase::BetweenStretches if !run.is_implicit() => {
                 let (t, steps) = progress(run);
                 let until_lasted = (self.longest - (t - self.since.0).abs()) / self.mean_step(run);

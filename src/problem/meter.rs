@@ -1,0 +1,47 @@
+//! Counts the calls of a system, whoever makes them.
+
+use std::cell::Cell;
+use std::ops::Sub;
+
+/// Calls of each callback.
+#[derive(Clone, Copy, Default)]
+pub struct Calls {
+    pub field: u64,
+    pub matrix: u64,
+    pub products: u64,
+}
+
+impl Calls {
+    pub fn total(self) -> u64 {
+        self.field + self.matrix + self.products
+    }
+}
+
+impl Sub for Calls {
+    type Output = Self;
+
+    fn sub(self, earlier: Self) -> Self {
+        Self {
+            field: self.field - earlier.field,
+            matrix: self.matrix - earlier.matrix,
+            products: self.products - earlier.products,
+        }
+    }
+}
+
+/// It only ever rises, so the calls of some work are the difference of two readings.
+#[derive(Default)]
+pub struct Meter(Cell<Calls>);
+
+impl Meter {
+    pub(crate) fn read(&self) -> Calls {
+        self.0.get()
+    }
+
+    #[inline(always)]
+    pub(crate) fn count(&self, add: impl FnOnce(&mut Calls)) {
+        let mut calls = self.0.get();
+        add(&mut calls);
+        self.0.set(calls);
+    }
+}

@@ -1,0 +1,37 @@
+//! The calls that check a run.
+
+use super::Solver;
+use crate::error::Result;
+use crate::problem::System;
+use crate::verify::{self, Report, Request};
+
+impl<S: System> Solver<S> {
+    /// Compares the tangent flow over a stretch ahead with orbits that start nearby, and returns their relative
+    /// difference. The solver is left as it was, but for its counts of calls.
+    ///
+    /// If the exponents would be off, the result is [`Error::BadJacobian`](crate::Error::BadJacobian) or
+    /// [`Error::Unverified`](crate::Error::Unverified). A linear system has no orbits, and is only searched for pulses
+    /// and for modes that its columns lack.
+    pub fn verify(&mut self) -> Result<f64> {
+        let mut discrepancy = 0.0;
+        self.verify_into(&mut discrepancy).map(|()| discrepancy)
+    }
+
+    /// The same, with the `discrepancy` also after a failure of the verification.
+    pub(crate) fn verify_into(&mut self, discrepancy: &mut f64) -> Result<()> {
+        let (run, model, settings) = self.live()?;
+        verify::look_ahead(run, model, settings, discrepancy)
+    }
+
+    /// Replaces its run by a verified one from `y0` at t = 0, whose averages begin at the first of the `ends`.
+    pub(crate) fn run_verified(&mut self, y0: &[f64], ends: [f64; 2]) -> Result<()> {
+        self.check_start(0.0, y0, None)?;
+        let request = Request { task: self.task(), y0, ends };
+        let Report { run, outcome } =
+            verify::run_verified(self.system.call_table(&self.meter), &self.settings, request)?;
+        if !outcome.as_ref().is_err_and(|error| error.is_refusal()) {
+            self.adopt(run);
+        }
+        outcome
+    }
+}

@@ -1,0 +1,194 @@
+//! Looks for a mode that the columns lack, and that outgrows the last of them.
+//!
+//! A mode that has decayed out of the columns is no part of the error test. If it later turns unstable, steps that do not
+//! resolve it go on damping it, whatever the pair. And where it has variables of its own, its entries may have underflowed.
+//! Nearby orbits that are displaced along the columns lack it too.
+//!
+//! So a copy of the run goes ahead with one more column. That is generic, and has every mode, so its error test resolves
+//! each until it has decayed. Nothing is hidden if the copy's steps come up to the run's, or the fresh column falls behind.
+
+use super::budget::{Account, Budget};
+use super::checks::Objection;
+use crate::error::{Doubt, Error, Result};
+use crate::frame::generic_column;
+use crate::integrators::Interpolated;
+use crate::method::Pair;
+use crate::problem::{CallTable, Kind};
+use crate::record::Settings;
+use crate::run::Run;
+use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
+use qrflow_kernels::memory::Buffer;
+
+/// A one-call run is checked after each of this many parts of its time but the last.
+const PARTS: u32 = 10;
+/// If its budget has allowed no check before, it gets one after this many. The rest leaves a mode the time to show.
+const LATEST: u32 = 7;
+/// A check takes about this many steps, until one has been made to tell.
+const USUAL_STEPS: f64 = 30.0;
+
+/// Each mode has a share of about 1/√n in a generic column, which is above this tolerance for any n that fits in memory.
+const TOLERANCE: f64 = 1e-4;
+/// Steps of this share of the run's, that pass that test, show that the run's damp a mode by under 1e-3 of a radian each.
+const RESOLVED: f64 = 0.7;
+/// The fresh column has fallen behind once it has lost this much in log R. A mode with a share of 1e-3 would rule it by then.
+const SETBACK: f64 = 7.0;
+/// Its gain is measured over spans in which the elapsed time grows by at most this factor. Where small variables drive large
+/// ones it grows as a power of t, and t⁷ gains less than `DAMPED_GAIN` in such a span.
+const SPAN: f64 = 4.0;
+/// This gain shows a mode that the steps damp. It would take the default tolerance to 1e-4.
+const DAMPED_GAIN: f64 = 10.0;
+/// This one shows a mode that has underflowed. Two exponents that are nearly equal gain on each other by chance, but so
+/// far with no setback only once in a million times.
+const LOST_GAIN: f64 = 50.0;
+/// Below this an entry has lost its digits, or will in a few more steps.
+const UNDERFLOW: f64 = 1e-300;
+/// Steps are still lengthening while each is this share of the time so far.
+const LENGTHENING: f64 = 1.0 / 16.0;
+
+/// When a one-call run is checked.
+#[derive(Default)]
+pub struct HiddenGrowth {
+    /// The parts of its time that have been seen to.
+    parts: u32,
+    /// The calls that the last check took.
+    price: Option<f64>,
+}
+
+/// With all n columns, no mode lies outside them.
+pub fn can_hide_growth(run: &Run) -> bool {
+    run.task().kind == Kind::Flow && run.task().p < run.task().n
+}
+
+impl HiddenGrowth {
+    fn due(&self, end: f64) -> f64 {
+        end * f64::from(self.parts + 1) / f64::from(PARTS)
+    }
+
+    /// Makes the checks that are due in a run from t = 0 to `end`. One implicit step may span several.
+    pub fn look(
+        &mut self,
+        run: &Run,
+        model: &mut CallTable,
+        settings: &Settings,
+        end: f64,
+        budget: &mut Budget,
+    ) -> Result<Option<Objection>> {
+        while can_hide_growth(run) && self.parts + 1 < PARTS && self.due(end) <= run.record().clock.t {
+            let (times, calls, before) = ([self.due(end), end], budget.left(Account::HiddenGrowth), model.meter.read());
+            self.parts += 1;
+            let price = self.price.unwrap_or(USUAL_STEPS * run.record().statistics.calls_in_attempt());
+            if calls >= price || (self.price.is_none() && self.parts >= LATEST) {
+                let found =
+                    budget.charge(Account::HiddenGrowth, model, |model| check(run, model, settings, times, calls))?;
+                self.price = Some((model.meter.read() - before).total() as f64);
+                if found.is_some() {
+                    return Ok(found);
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// The steps until a check may be due. They may lengthen, so it pauses half way.
+    pub fn steps_to_pause(&self, run: &Run, end: f64) -> u64 {
+        let (clock, steps) = (&run.record().clock, run.record().statistics.steps);
+        match can_hide_growth(run) && self.parts + 1 < PARTS {
+            true if run.is_implicit() => 1,
+            true => ((0.5 * (self.due(end) - clock.t) / clock.proposal) as u64).min(steps).max(1),
+            false => u64::MAX,
+        }
+    }
+}
+
+/// How the fresh column does against the last of the run's, in log R.
+struct Race {
+    /// Its lead, and the largest so far. The length of a column may oscillate.
+    lead: f64,
+    best: f64,
+    /// The elapsed time and the largest lead at the start of the present span.
+    span_start: (f64, f64),
+}
+
+impl Race {
+    fn note(&mut self, elapsed: f64, lead: f64) {
+        (self.lead, self.best) = (lead, self.best.max(lead));
+        if elapsed > SPAN * self.span_start.0 {
+            self.span_start = (elapsed, self.best);
+        }
+    }
+
+    fn gain(&self) -> f64 {
+        self.best - self.span_start.1
+    }
+
+    fn is_lost(&self) -> bool {
+        !self.lead.is_finite() || self.lead < self.best - SETBACK
+    }
+}
+
+/// Races a fresh column between two `times`, of which the first lies in the last step of `main`. It stops after this many
+/// `calls`, unless the column is gaining, or has not yet shed the modes that decay fastest.
+pub fn check(
+    main: &Run,
+    model: &mut CallTable,
+    settings: &Settings,
+    [from, to]: [f64; 2],
+    calls: f64,
+) -> Result<Option<Objection>> {
+    let own_step = if settings.fixed_step > 0.0 { settings.fixed_step } else { main.record().clock.last_size };
+    let (settings, p) = (settings_of_copy(main, settings)?, main.task().p);
+    let (mut copy, has_underflowed) = copy_with_fresh_column(main, &settings, from)?;
+    let (from, mut call) = (copy.record().clock.t, copy.begin(model, &settings, to)?);
+    let mut race = Race { lead: 0.0, best: 0.0, span_start: (0.0, 0.0) };
+    while copy.record().clock.t != call.tend {
+        match copy.advance(model.reborrow(), &settings, &mut call, 1) {
+            Err(error @ (Error::Stopped { .. } | Error::OutOfMemory { .. })) => return Err(error),
+            // What lies ahead will fail the run itself.
+            Err(_) => break,
+            Ok(()) => {}
+        }
+        let record = copy.record();
+        let (elapsed, step) = ((record.clock.t - from).abs(), record.clock.last_size);
+        let growth = |j: usize| record.growth.log_since(j, 0.0, from);
+        race.note(elapsed, growth(p) - growth(p - 1));
+        let is_resolved = step >= RESOLVED * own_step;
+        let doubt = match is_resolved {
+            false if race.gain() > DAMPED_GAIN => Some(Doubt::DampedMode(step)),
+            true if race.gain() > LOST_GAIN => Some(Doubt::LostMode),
+            _ => None,
+        };
+        let may_go_on = (record.statistics.calls().total() as f64) < calls
+            || race.gain() > 0.0
+            || (!is_resolved && step > LENGTHENING * elapsed);
+        if doubt.is_some() || race.is_lost() || (is_resolved && !has_underflowed) || !may_go_on {
+            return Ok(doubt.map(|doubt| Objection { t: from, doubt }));
+        }
+    }
+    Ok(None)
+}
+
+fn settings_of_copy(main: &Run, settings: &Settings) -> Result<Settings> {
+    let max_step = main.stepped().bound.unwrap_or(f64::INFINITY).min(settings.max_step);
+    let sparsity = main.copy_of_sparsity(settings)?;
+    let copy = Settings { own_frame_tolerance: Some(TOLERANCE), max_step, sparsity, ..settings.duplicate()? };
+    Ok(Settings { fixed_step: 0.0, first_step: 0.0, step_limit: None, ..copy })
+}
+
+/// Returns the copy from the time `t`, and whether some variable has underflowed in all the columns that it takes over.
+fn copy_with_fresh_column(main: &Run, settings: &Settings, t: f64) -> Result<(Run, bool)> {
+    let (n, p) = (main.task().n, main.task().p);
+    let (mut y, mut x) = (Buffer::zeroed(main.state().len())?, Buffer::zeroed(n * (p + 1))?);
+    let (old, fresh) = x.split_at_mut(n * p);
+    let mut take_point = |t: f64| {
+        let q = ArrayViewMut2::from_shape((n, p).f(), &mut *old).ok();
+        main.interpolate(t, Interpolated { q, log_r: None, state: (!y.is_empty()).then_some(&mut y) }).map(|()| t)
+    };
+    let t = take_point(t).or_else(|_| take_point(main.record().clock.t))?;
+    generic_column(p, fresh);
+    // Columns that the user has chosen may keep to a subspace on purpose.
+    let has_underflowed =
+        main.record().has_generic_columns && (0..n).any(|i| old[i..].iter().step_by(n).all(|x| x.abs() < UNDERFLOW));
+    let pair = if main.is_implicit() { Pair::SparseRadau } else { main.method().1 };
+    let columns = ArrayView2::from_shape((n, p + 1).f(), &x).expect("x has p + 1 columns");
+    Ok((Run::start(main.task().beside(p + 1, pair), settings, t, &y, Some(columns))?, has_underflowed))
+}

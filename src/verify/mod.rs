@@ -1,0 +1,56 @@
+//! Checks a run before it is reported as a success.
+//!
+//! A one-call run is one loop: make a [`trial`] under the [`checks`], and then report it, or start again with a remedy
+//! added to its [`plan`]. A handle's run is checked over a stretch [`ahead`] of it, and a [`member`] of an ensemble when it
+//! has arrived. No check changes a step of the run, and all of them share one [`budget`].
+
+mod ahead;
+mod budget;
+mod checks;
+mod frozen;
+mod hidden_growth;
+mod member;
+mod plan;
+mod pulses;
+mod screening;
+mod trial;
+mod units;
+
+pub use ahead::look_ahead;
+pub use member::MemberCheck;
+
+use crate::error::Result;
+use crate::problem::CallTable;
+use crate::record::Settings;
+use crate::run::Run;
+use crate::task::Task;
+use plan::Plan;
+
+/// A run from `y0` at t = 0, whose averages begin at the first of the `ends`.
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    pub task: Task,
+    pub y0: &'a [f64],
+    pub ends: [f64; 2],
+}
+
+/// A run as far as it has come, and whether it has arrived and passed its checks.
+pub struct Report {
+    pub run: Run,
+    pub outcome: Result<()>,
+}
+
+/// Fails only if there is no run to report.
+pub fn run_verified(mut model: CallTable, settings: &Settings, request: Request) -> Result<Report> {
+    let (mut plan, before) = (Plan::new(settings)?, model.meter.read());
+    let mut report = loop {
+        let trial = plan.make_trial(model.reborrow(), request)?;
+        match plan.remedy_for(&trial) {
+            Some(remedy) => plan.add(remedy, &trial)?,
+            None => break plan.report(trial, model.reborrow())?,
+        }
+    };
+    let statistics = &mut report.run.record_mut().statistics;
+    statistics.count_verification(model.meter.read() - before - statistics.calls());
+    Ok(report)
+}
