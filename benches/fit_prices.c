@@ -6,6 +6,8 @@
 
 enum { MATRIX, PRODUCTS, FIELD_ALONE, FIELD_AND_MATRIX, FIELD_AND_PRODUCTS, FORMS };
 enum { CANDIDATES = 4, RADAU = 2, ROUNDS = 15, MOST_ROWS = 800, MOST_ENTRIES = 6400, MOST_RADAU_ENTRIES = 3200 };
+/* This is not fitted. It is as in src/integrators/radau/candidate.rs. */
+enum { HALF_SPEED_N = 150 };
 
 /* The explicit methods share the price of a stage's callbacks, so that noise in it cannot favour one of them. */
 enum { STAGE = 0, DISCRETE = 4, CHART = 9, PROJECTION = 14, IMPLICIT = 19, TERMS = 25 };
@@ -22,6 +24,7 @@ static void find_terms(int candidate, int form, double n, double p, double *term
     const double own[] = {1, p, !has_matrix * p, n * p, n * p * p}, radau[] = {1, systems, squares, cubes, n * n * n, !has_matrix * n * n};
     for (int k = 0; k < COUNT(stage); k++) terms[STAGE + k] = STAGES[candidate] * stage[k];
     memcpy(terms + FIRST_TERM[candidate], candidate == RADAU ? radau : own, candidate == RADAU ? sizeof radau : sizeof own);
+    for (int k = 0; candidate == RADAU && k < COUNT(radau); k++) terms[IMPLICIT + k] *= 1 + n / HALF_SPEED_N;
 }
 
 /* A linear system on a ring, with one sine for its dependence on time. As a matrix it is made dense. */

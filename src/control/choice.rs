@@ -1,48 +1,40 @@
 //! AUTO: which integrator a flow should use now. It decides from counts and estimates, never from a clock.
 //!
 //! Every few steps, a sample of the solution says how many steps each other candidate would need, at best. One that
-//! promises to be clearly cheaper gets a trial, which measures it. If it disappoints, the run returns to its previous
-//! method, and that candidate waits until the trial's cost is small compared with the work done since.
-//!
-//! Callbacks count as cheap, except where the problem shows itself to be stiff.
+//! promises to be clearly cheaper gets a trial, which measures it. A promise can be far out, so a trial waits until the
+//! run can afford it, and ends once it has lost its stake. A loser waits until that loss is small beside the work since.
 //!
 //! A candidate is named by its place in [`CANDIDATES`]. Its *promise* is its predicted cost divided by the cost that
-//! the run has had, in the same window of samples.
+//! the run has had, in the same window of samples. A *rate* is a cost for a unit of time.
 
+use super::prices::{Prices, Stiffness};
 use crate::archive::{Archive, Outcome};
-use crate::integrators::candidate::{CANDIDATES, Sample, call_price};
-use crate::method::Pair;
+use crate::integrators::candidate::{CANDIDATES, COUNT, Sample, Survey};
 use crate::record::STIFFNESS_PERIOD;
 use crate::task::Task;
-use std::array::from_fn;
 
-const COUNT: usize = CANDIDATES.len();
-
-/// Costs are compared over a window of this many samples.
-/// c-tests/implicit.c fails with 1 and with 40.
+/// Costs are compared over this many samples. One step is too erratic, and a long window outlasts a stiff stretch.
 const WINDOW: u64 = 4;
-/// A candidate must promise at most this fraction of the present cost.
-/// c-tests/implicit.c fails with 0.07 and with 7.
+/// A candidate must promise at most this fraction of the present cost. A smaller gain is within the error of the prices.
 const PROMISING: f64 = 0.7;
-/// An implicit candidate that promises this fraction starts at once, without a full window or the wait for a first trial.
-/// Where stability bounds the step, [`PROMISING`] is enough for that.
+/// An implicit candidate that promises this fraction need not wait for a full window, as no erratic step explains it.
+/// Where stability bounds the step, the steps are even, and [`PROMISING`] is enough.
 const PLAIN: f64 = 0.2;
-/// A problem is stiff where an implicit method would need less than this share of the steps.
-const FEW_STEPS: f64 = 0.25;
-/// A trial that costs this many times what it replaced ends at once.
+/// A trial whose rate is this many times the old one cannot recover within its window, and ends at once.
 const HOPELESS: f64 = 3.0;
+/// An implicit method keeps its place at this many times an explicit one's rate, as its steps are often still growing.
+const NEAR_TIE: f64 = 1.2;
 /// The loser waits for this many times the trial's cost, and twice as long after each further loss.
 /// Its repeated trials then cost at most 1/60 of the run, unless its promise improves.
 const PATIENCE: f64 = 60.0;
-/// It need not wait once its promise is this many times better than it was.
-/// c-tests/implicit.c fails without this rule. In benches/auto_race.c, 1 and 4 each cost more in some cases.
+/// It need not wait once its promise is this many times better, since the solution has then changed its character.
 const NEW_REGIME: f64 = 1.5;
-/// A first trial waits until the run has cost as much as this many of the candidate's steps.
-/// A trial takes a window and one sample more, or 85 steps, so it then costs at most about three times what the run has cost.
-const ENTRY_STEPS: f64 = 30.0;
-
-/// The surcharge of a candidate that can never take this system.
-const RULED_OUT: f64 = f64::MAX;
+/// An implicit trial may fall behind the old method by this share of the run's cost. A run that then ends has not doubled.
+const STAKE: f64 = 0.6;
+/// A trial waits until the run has cost this many of its steps. The stake then pays for the few in which the step grows.
+const ENTRY_STEPS: f64 = 12.0;
+/// Each loss adds this many to that wait. It is twice a whole trial, so a promise that keeps improving cannot ruin a run.
+const STEPS_PER_LOSS: f64 = 170.0;
 
 /// What the run has learnt of one candidate.
 #[derive(Clone, Copy, Default)]
@@ -64,22 +56,14 @@ struct WindowStart {
 
 #[derive(Clone, Default)]
 pub struct Choice {
-    /// The price is infinite for a candidate that does not suit the task.
-    prices: [f64; COUNT],
-    /// Whether calls count as dear, and what each candidate has found that this system adds to its price.
-    is_stiff: bool,
-    surcharges: [f64; COUNT],
-    /// Calls stay dear once an implicit step has confirmed the stiffness, by the eigenvalues of A, which have no units.
-    is_surely_stiff: bool,
-    /// The densities are kept with their tolerance, since each takes a power to compute.
-    densities: (f64, [f64; COUNT]),
+    pub prices: Prices,
     standings: [Standing; COUNT],
     /// The cost of the run, up to this count of attempts.
     cost: f64,
     attempts: u64,
     window: WindowStart,
     samples: u64,
-    /// The candidate that a trial replaced, its cost for a unit of time, and the run's cost then.
+    /// The candidate that a trial replaced, its rate, and the run's cost then.
     replaced: Option<usize>,
     replaced_rate: f64,
     cost_before_trial: f64,
@@ -92,84 +76,53 @@ pub struct Choice {
 impl Choice {
     pub fn new(task: Task) -> Self {
         let mut choice = Self::default();
-        choice.reprice(task);
+        choice.prices.update(task);
         choice
-    }
-
-    pub fn reprice(&mut self, task: Task) {
-        let call = if self.is_stiff { call_price(task.n) } else { 0.0 };
-        self.prices = from_fn(|i| match &CANDIDATES[i] {
-            candidate if !(candidate.suits)(task) || self.surcharges[i] == RULED_OUT => f64::INFINITY,
-            candidate => (candidate.price)(task) + call * (candidate.calls)(task) + self.surcharges[i],
-        });
-    }
-
-    /// Whether no implicit candidate suits the task.
-    pub fn must_stay_explicit(&self) -> bool {
-        CANDIDATES.iter().zip(self.prices).all(|(candidate, price)| !candidate.is_implicit || price.is_infinite())
-    }
-
-    /// Whether a sample of an explicit step shows stiffness: stability bounds it, or it follows a fast decay alone.
-    fn shows_stiffness(&self, task: Task, current: usize, sample: &Sample) -> bool {
-        let steps = |i: usize| (CANDIDATES[i].steps_needed)(task, sample, self.densities.1[i]);
-        // While the step is still growing, every method promises to spare steps, the present one included.
-        let few = FEW_STEPS * steps(current).min(1.0);
-        let spares_steps = |i: usize| CANDIDATES[i].is_implicit && self.prices[i].is_finite() && steps(i) < few;
-        task.pair == Pair::Auto
-            && sample.diagnosis.is_stiff
-            && (sample.is_at_stability_limit() || (0..COUNT).any(spares_steps))
-    }
-
-    /// Takes up what a sample of the `current` candidate, which ends at `t`, tells of the prices.
-    fn learn_prices(&mut self, task: Task, current: usize, t: f64, sample: &Sample) {
-        self.is_surely_stiff |= self.is_stiff && CANDIDATES[current].is_implicit && sample.diagnosis.radius > 1.0;
-        let is_free = !self.is_surely_stiff && self.replaced.is_none() && !CANDIDATES[current].is_implicit;
-        // A window that has seen stiffness keeps its prices to its end.
-        let is_stiff = if is_free {
-            self.shows_stiffness(task, current, sample) || (self.is_stiff && self.samples > 0)
-        } else {
-            self.is_stiff
-        };
-        if is_stiff != self.is_stiff {
-            self.open_window(t - sample.h * STIFFNESS_PERIOD as f64);
-        }
-        if is_stiff != self.is_stiff || sample.diagnosis.surcharge != self.surcharges[current] {
-            (self.is_stiff, self.surcharges[current]) = (is_stiff, sample.diagnosis.surcharge);
-            self.reprice(task);
-        }
     }
 
     /// Takes a sample of the step that ended at `t`, after this many attempts in all.
     pub fn sample(&mut self, task: Task, (t, attempts): (f64, u64), sample: &Sample, tolerance: f64) {
         let Some(current) = sample.taken_by.candidate() else { return };
         // More columns can make a task unfit for the method in use.
-        if self.prices[current].is_infinite() {
-            (self.wanted, self.replaced) = (self.prices.iter().position(|price| price.is_finite()), None);
+        if self.prices.of(current).is_infinite() {
+            (self.wanted, self.replaced) = ((0..COUNT).find(|&i| self.prices.of(i).is_finite()), None);
             return self.skip(t, attempts);
         }
-        if self.densities.0 != tolerance {
-            self.densities = (tolerance, from_fn(|i| (CANDIDATES[i].density)(task, tolerance)));
+        let sample = &self.prices.complete(task, sample, tolerance);
+        let stiffness = self.stiffness_after(task, current, sample);
+        // Calls become dear or cheap, and the costs in a window must all be at the same prices.
+        if (stiffness == Stiffness::Unseen) != (self.prices.stiffness() == Stiffness::Unseen) {
+            self.open_window(t - sample.h * STIFFNESS_PERIOD as f64);
         }
-        self.learn_prices(task, current, t, sample);
-        self.cost += attempts.saturating_sub(self.attempts) as f64 * self.prices[current];
-        (self.attempts, self.samples) = (attempts, self.samples + 1);
+        self.prices.learn(task, current, stiffness, sample.diagnosis.surcharge);
+        (self.cost, self.attempts) = (self.cost_after(current, attempts), attempts);
         if std::mem::take(&mut self.is_settling) {
             return self.open_window(t);
         }
         self.predict(task, current, sample);
-        let spent = self.cost - self.window.cost;
-        let rate = (spent / (t - self.window.t).abs()).min(f64::MAX);
-        let is_hopeless = self.replaced.is_some() && rate > HOPELESS * self.replaced_rate;
-        let promises = self.standings.map(|standing| (standing.estimate / spent).min(f64::MAX));
-        let is_plain = !CANDIDATES[current].is_implicit && (0..COUNT).any(|i| self.is_plain(i, promises[i], sample));
-        if self.samples < WINDOW && !is_hopeless && !is_plain {
-            return;
+        match self.replaced {
+            Some(replaced) => self.judge_trial(task, (current, replaced), t),
+            None => self.seek_trial(current, t, sample),
         }
-        match self.replaced.take() {
-            Some(replaced) => self.end_trial(task, (current, replaced), (spent, rate), promises),
-            None => self.start_trial(current, rate, promises, sample),
+    }
+
+    /// What is known of stiffness after this sample of the `current` candidate.
+    fn stiffness_after(&self, task: Task, current: usize, sample: &Sample) -> Stiffness {
+        match (self.prices.stiffness(), CANDIDATES[current].is_implicit) {
+            (Stiffness::Suspected, true) if sample.diagnosis.radius > 1.0 => Stiffness::Confirmed,
+            (known @ Stiffness::Confirmed, _) | (known, true) => known,
+            // A trial is judged at the prices with which it began.
+            (known, false) if self.replaced.is_some() => known,
+            _ if self.prices.shows_stiffness(task, current, sample) => Stiffness::Suspected,
+            // A suspicion lasts to the end of its window.
+            (known, false) if self.samples > 0 => known,
+            _ => Stiffness::Unseen,
         }
-        self.open_window(t);
+    }
+
+    fn cost_after(&self, current: usize, attempts: u64) -> f64 {
+        let price = if self.is_settling { self.prices.of_first_steps(current) } else { self.prices.of(current) };
+        self.cost + attempts.saturating_sub(self.attempts) as f64 * price
     }
 
     /// Leaves out the steps up to `t`, whose sizes say nothing of the method that took them.
@@ -180,55 +133,110 @@ impl Choice {
 
     /// Adds to each estimate the cost of the steps for which the sample stands.
     fn predict(&mut self, task: Task, current: usize, sample: &Sample) {
+        self.samples += 1;
         for (i, (candidate, standing)) in CANDIDATES.iter().zip(&mut self.standings).enumerate() {
             let is_unsafe = candidate.is_charted && sample.diagnosis.is_graded && i != current;
-            let steps = if is_unsafe { f64::MAX } else { (candidate.steps_needed)(task, sample, self.densities.1[i]) };
-            standing.estimate = (standing.estimate + STIFFNESS_PERIOD as f64 * steps * self.prices[i]).min(f64::MAX);
+            let steps = if is_unsafe { f64::MAX } else { self.prices.steps_needed(task, i, sample) };
+            standing.estimate = (standing.estimate + STIFFNESS_PERIOD as f64 * steps * self.prices.of(i)).min(f64::MAX);
         }
     }
 
-    fn has_waited(&self, candidate: usize, promise: f64) -> bool {
-        self.cost >= self.standings[candidate].waits_until || promise < self.standings[candidate].promise
+    /// The cost of the window that ends at `t`, its rate, and each candidate's promise.
+    fn account(&self, t: f64) -> (f64, f64, [f64; COUNT]) {
+        let spent = self.cost - self.window.cost;
+        let promises = self.standings.map(|standing| (standing.estimate / spent).min(f64::MAX));
+        (spent, (spent / (t - self.window.t).abs()).min(f64::MAX), promises)
     }
 
-    /// Whether stiffness is so plain that a `candidate` with this `promise` should start at once.
-    fn is_plain(&self, candidate: usize, promise: f64, sample: &Sample) -> bool {
-        let enough = if sample.is_at_stability_limit() { PROMISING } else { PLAIN };
-        self.is_stiff && CANDIDATES[candidate].is_implicit && promise < enough && self.has_waited(candidate, promise)
+    /// Whether a `candidate` with this `promise` is worth a trial, and the run can afford one.
+    fn has_earned_trial(&self, candidate: usize, promise: f64) -> bool {
+        let standing = &self.standings[candidate];
+        let entry = ENTRY_STEPS * self.prices.of_first_steps(candidate)
+            + STEPS_PER_LOSS * standing.losses as f64 * self.prices.of(candidate);
+        promise < PROMISING && self.cost > entry && (self.cost >= standing.waits_until || promise < standing.promise)
     }
 
-    /// Gives a trial to the most promising candidate, if any has earned one.
-    fn start_trial(&mut self, current: usize, rate: f64, promises: [f64; COUNT], sample: &Sample) {
-        let eligible = (0..COUNT).filter(|&i| {
-            let may_enter = self.cost > ENTRY_STEPS * self.prices[i] && self.has_waited(i, promises[i]);
-            i != current && promises[i] < PROMISING && (may_enter || self.is_plain(i, promises[i], sample))
-        });
-        if let Some(best) = eligible.min_by(|&a, &b| promises[a].total_cmp(&promises[b])) {
+    /// Gives a trial to the most promising candidate that has earned one, once the window is full or the case is plain.
+    fn seek_trial(&mut self, current: usize, t: f64, sample: &Sample) {
+        let (_, rate, promises) = self.account(t);
+        let earners = (0..COUNT).filter(|&i| i != current && self.has_earned_trial(i, promises[i]));
+        let plain = if sample.is_at_stability_limit() { PROMISING } else { PLAIN };
+        let is_plain = self.prices.stiffness() != Stiffness::Unseen
+            && earners.clone().any(|i| CANDIDATES[i].is_implicit && promises[i] < plain);
+        if self.samples < WINDOW && !is_plain {
+            return;
+        }
+        if let Some(best) = earners.min_by(|&a, &b| promises[a].total_cmp(&promises[b])) {
             self.standings[best].promise = promises[best] / NEW_REGIME;
             (self.replaced, self.replaced_rate, self.cost_before_trial) = (Some(current), rate, self.cost);
             (self.wanted, self.is_settling) = (Some(best), true);
         }
+        self.open_window(t);
     }
 
-    /// Keeps the candidate on trial, or goes back to the one that it replaced.
-    fn end_trial(
-        &mut self,
-        task: Task,
-        (current, replaced): (usize, usize),
-        (spent, rate): (f64, f64),
-        promises: [f64; COUNT],
-    ) {
-        let is_false_alarm = self.is_stiff && !self.is_surely_stiff && CANDIDATES[current].is_implicit;
-        if rate > self.replaced_rate || is_false_alarm {
-            self.postpone(current, self.cost - self.cost_before_trial);
-            self.wanted = Some(replaced);
+    /// Takes up a survey for the `candidate` whose trial is about to begin. Returns false if that calls the trial off.
+    pub fn take_survey(&mut self, task: Task, candidate: usize, survey: &Survey) -> bool {
+        let before = self.prices.clone();
+        self.prices.take_survey(task, candidate, survey);
+        let Some(replaced) = self.replaced else { return true };
+        let [rise, rise_of_old] = [candidate, replaced].map(|i| self.prices.of(i) / before.of(i));
+        // The run so far was dearer too, if its calls were.
+        for cost in [&mut self.cost, &mut self.window.cost, &mut self.cost_before_trial, &mut self.replaced_rate] {
+            *cost = (*cost * rise_of_old).min(f64::MAX);
+        }
+        self.standings[candidate].promise *= rise / rise_of_old;
+        if !self.has_earned_trial(candidate, NEW_REGIME * self.standings[candidate].promise) {
+            (self.replaced, self.is_settling) = (None, false);
+        }
+        self.replaced.is_some()
+    }
+
+    /// Whether a switch is wanted, or a trial is under way.
+    pub fn is_unsettled(&self) -> bool {
+        self.wanted.is_some() || self.replaced.is_some()
+    }
+
+    /// Ends a trial that has lost its stake. The steps up to the next sample may cost more than the whole run so far.
+    pub fn watch_trial(&mut self, current: usize, (t, attempts): (f64, u64)) {
+        let (Some(replaced), cost) = (self.replaced, self.cost_after(current, attempts)) else { return };
+        let loss = cost - self.window.cost - self.replaced_rate * (t - self.window.t).abs();
+        if CANDIDATES[current].is_implicit && cost.is_finite() && loss > STAKE * self.cost_before_trial {
+            self.cost = cost;
+            // So brief a trial proves little, and the next waits only until the run can afford a whole one.
+            self.go_back(current, replaced, 0.0);
+            self.skip(t, attempts);
+        }
+    }
+
+    /// Keeps the candidate on trial or goes back, once the window is full or the case is hopeless.
+    fn judge_trial(&mut self, task: Task, (current, replaced): (usize, usize), t: f64) {
+        let (spent, rate, promises) = self.account(t);
+        if self.samples < WINDOW && rate <= HOPELESS * self.replaced_rate {
             return;
         }
+        let is_implicit = CANDIDATES[current].is_implicit;
+        let is_false_alarm = is_implicit && self.prices.stiffness() == Stiffness::Suspected;
+        let allowance = if is_implicit && !CANDIDATES[replaced].is_implicit { NEAR_TIE } else { 1.0 };
+        if rate > allowance * self.replaced_rate || is_false_alarm {
+            self.go_back(current, replaced, self.cost - self.cost_before_trial);
+        } else {
+            self.keep(task, (current, replaced), spent, promises[replaced]);
+        }
+        self.open_window(t);
+    }
+
+    fn go_back(&mut self, current: usize, replaced: usize, trial_cost: f64) {
+        self.postpone(current, trial_cost);
+        (self.wanted, self.replaced, self.is_settling) = (Some(replaced), None, false);
+    }
+
+    /// Ends a trial that has won. Its window cost `spent`, and there the replaced candidate had this `promise`.
+    fn keep(&mut self, task: Task, (current, replaced): (usize, usize), spent: f64, promise: f64) {
         // An implicit method gives way only for a quick stretch, and may come back as soon as that is over.
         let least = if CANDIDATES[replaced].is_implicit && !CANDIDATES[current].is_implicit { PLAIN } else { 0.0 };
-        self.standings[replaced].promise = (promises[replaced].min(1.0) / NEW_REGIME).max(least);
+        self.standings[replaced].promise = (promise.min(1.0) / NEW_REGIME).max(least);
         self.postpone(replaced, spent);
-        self.standings[current].losses = 0;
+        (self.standings[current].losses, self.replaced) = (0, None);
         // A stiff field's quick stretches are badly scaled, which discrete QR bears and a chart does not.
         if CANDIDATES[current].is_implicit && task.form.has_field() {
             for (standing, _) in self.standings.iter_mut().zip(CANDIDATES).filter(|(_, other)| other.is_charted) {
@@ -255,22 +263,8 @@ impl Choice {
         (self.replaced, self.is_settling) = (None, false);
     }
 
-    /// Notes that `candidate` can never take this system.
-    pub fn rule_out(&mut self, task: Task, candidate: usize) {
-        self.surcharges[candidate] = RULED_OUT;
-        self.give_up(candidate);
-        self.reprice(task);
-    }
-
     pub fn transfer(&mut self, archive: &mut dyn Archive, task: Task) -> Outcome {
-        archive.section(b"prices 1", &mut |archive| {
-            let mut count = COUNT;
-            archive.flag(&mut self.is_stiff)?;
-            archive.flag(&mut self.is_surely_stiff)?;
-            archive.index(&mut count, 0..COUNT + 1)?;
-            archive.sizes(&mut self.surcharges[..count])
-        })?;
-        self.reprice(task);
+        self.prices.transfer(archive, task)?;
         // The first revision always held four candidates, and did not say so.
         archive.old_section(b"choice 1", &mut |archive| self.transfer_fields(archive, 4))?;
         archive.section(b"choice 2", &mut |archive| {

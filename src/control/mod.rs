@@ -6,6 +6,7 @@ pub mod choice;
 pub mod divergence;
 pub mod nearby;
 pub mod noise;
+pub mod prices;
 pub mod stall;
 pub mod step_size;
 pub mod tolerances;

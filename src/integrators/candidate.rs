@@ -4,8 +4,10 @@
 //! integrator describes its own methods as [`Candidate`]s, and `control::choice` compares them.
 
 use super::{Diagnosis, Properties, explicit, radau, sparse_radau};
+use crate::error::Result;
 use crate::method::{Method, Pair};
-use crate::problem::Form;
+use crate::problem::{Form, Instant, Operator};
+use crate::sparse::Pattern;
 use crate::task::Task;
 
 /// Checkpoints refer to a candidate by its place here, so a new one goes at the end.
@@ -16,6 +18,7 @@ pub const CANDIDATES: &[Candidate] = &[
     explicit::candidates::PROJECTION,
     sparse_radau::candidate::SPARSE_RADAU,
 ];
+pub const COUNT: usize = CANDIDATES.len();
 
 pub struct Candidate {
     /// The method and the pair with which it would run a task.
@@ -26,6 +29,8 @@ pub struct Candidate {
     pub suits: fn(Task) -> bool,
     /// The cost of an attempt, in nanoseconds with cheap callbacks. `make bench-prices` fits it.
     pub price: fn(Task) -> f64,
+    /// How to look at the system before a first trial, if the price depends on its pattern.
+    pub survey: Option<Surveyor>,
     /// The calls of an attempt, with a product counted once for each column.
     pub calls: fn(Task) -> f64,
     /// The steps that it needs at a tolerance while the solution changes by its own size.
@@ -35,6 +40,16 @@ pub struct Candidate {
     /// These two mean what they do in [`Properties`].
     pub is_implicit: bool,
     pub is_charted: bool,
+}
+
+/// Surveys a system at an instant. It is given the pattern that the user has declared, if any.
+pub type Surveyor = fn(Task, &mut Operator, Instant, Option<&Pattern>) -> Result<Survey>;
+
+/// The pattern of the Jacobian, what that adds to a candidate's price, and the price of a factoring.
+pub struct Survey {
+    pub pattern: Pattern,
+    pub surcharge: f64,
+    pub factoring: f64,
 }
 
 /// An accepted step, from which the candidates predict their own steps.
@@ -60,7 +75,7 @@ impl Sample {
 }
 
 /// An error of tol allows a step of about this times tol^(1/power), in units of the solution's time scale.
-/// c-tests/implicit.c fails with 0.5 and with 50.
+/// It is above 1 because the leading term of an error is divided by a factorial.
 const REACH: f64 = 5.0;
 
 /// The density of a method whose error estimate is of order `power` in h.
@@ -68,10 +83,32 @@ pub(super) fn density(tolerance: f64, power: u32) -> f64 {
     1.0 / (REACH * tolerance.powf(1.0 / f64::from(power)))
 }
 
-/// The price of a call for a stiff model, in nanoseconds. Such models are full of exponentials and powers, and
-/// a reaction mechanism takes more than this.
-pub fn call_price(n: usize) -> f64 {
+/// A stiff model up to this size is taken for a reaction mechanism or a circuit, and a larger one for a grid or a network.
+const LARGEST_MECHANISM: usize = 32;
+/// Its call takes about this many nanoseconds for each entry of the Jacobian. A bare stencil takes less, and a reaction more.
+const ENTRY_PRICE: f64 = 1.6;
+/// A variable of a grid depends on about this many, which serves until a survey has counted them.
+const USUAL_LINKS: f64 = 3.0;
+
+/// The price of a call that is full of exponentials and powers, in nanoseconds.
+pub(super) fn dear_call_price(n: usize) -> f64 {
     2000.0 + 20.0 * n as f64
+}
+
+/// The price of a call for a stiff model whose Jacobian has this many `entries`.
+pub fn call_price(n: usize, entries: f64) -> f64 {
+    if n <= LARGEST_MECHANISM { dear_call_price(n) } else { ENTRY_PRICE * entries.max(USUAL_LINKS * n as f64) }
+}
+
+/// The price of evaluating the matrix, if there is one, and of its product with the columns.
+pub(super) fn matrix_price(Task { n, p, form, .. }: Task) -> f64 {
+    let (matrix, matrix_product) = (0.218, 0.0291);
+    if form.has_matrix() { n as f64 * n as f64 * (matrix + matrix_product * p as f64) } else { 0.0 }
+}
+
+/// The calls for the field, which a linear system lacks.
+pub(super) fn fields(task: Task) -> f64 {
+    f64::from(task.form.has_field())
 }
 
 /// The calls for a product with this many `columns`.

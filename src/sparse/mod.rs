@@ -5,4 +5,5 @@ mod ordering;
 mod pattern;
 
 pub use lu::{Shifted, ShiftedLu};
+pub use ordering::elimination_order;
 pub use pattern::Pattern;

@@ -126,7 +126,7 @@ impl Driver for Flow {
         self.install(integrator, None)?;
         self.control.task = task;
         self.control.store.sparse = self.control.store.sparse.take().or(sparse);
-        self.control.choice.reprice(task);
+        self.control.choice.prices.update(task);
         Ok(())
     }
 
@@ -145,7 +145,7 @@ impl Driver for Flow {
             bound,
             pulse_width: events.pulse_width(),
             has_switches: events.has_switches(),
-            must_stay_explicit: self.control.choice.must_stay_explicit(),
+            must_stay_explicit: self.control.choice.prices.must_stay_explicit(),
             last_sign_of_escape: self.control.divergence.last_sign(),
             ..self.control.stepped
         }
@@ -203,9 +203,8 @@ impl Driver for Flow {
 
     #[inline(always)]
     fn attempt(&mut self, context: &mut Context, tend: f64) -> Result<()> {
-        if let Some(candidate) = self.control.choice.wanted {
-            self.control.choice.wanted = None;
-            self.switch(candidate, context);
+        if self.control.choice.is_unsettled() {
+            self.follow_choice(context)?;
         }
         if context.record.clock.proposal == 0.0 && self.take_first_step_in_parts(context, tend)? {
             return Ok(());

@@ -7,6 +7,7 @@ use crate::error::{Cause, Error, Result};
 use crate::integrators::candidate::{CANDIDATES, Sample};
 use crate::integrators::{AnyIntegrator, Diagnosis, Integrator};
 use crate::method::{Method, Pair};
+use crate::problem::{Instant, Operator};
 use crate::record::Settings;
 use crate::task::Task;
 
@@ -44,11 +45,47 @@ impl Flow {
         Ok(())
     }
 
-    /// Changes to the candidate that AUTO wants, unless there is no memory for it.
+    /// Watches a trial, and changes to the candidate that AUTO wants, unless there is no memory for it.
     #[cold]
-    pub(super) fn switch(&mut self, candidate: usize, context: &mut Context) {
-        if self.change_method((CANDIDATES[candidate].method)(self.control.task), context).is_err() {
-            self.control.choice.give_up(candidate);
+    pub(super) fn follow_choice(&mut self, context: &mut Context) -> Result<()> {
+        let (choice, record) = (&mut self.control.choice, &*context.record);
+        if let (None, Some(current)) = (choice.wanted, self.integrator.get().properties().candidate()) {
+            choice.watch_trial(current, (record.clock.t, record.statistics.attempts()));
+        }
+        let Some(candidate) = choice.wanted else { return Ok(()) };
+        match self.switch(candidate, context) {
+            // The switch is still wanted when the run resumes.
+            Err(error @ Error::Stopped { .. }) => return Err(error),
+            Err(error) => self.give_up(candidate, &error),
+            Ok(()) => {}
+        }
+        self.control.choice.wanted = None;
+        Ok(())
+    }
+
+    /// Changes to `candidate`, unless a survey of the system shows it to be too dear.
+    fn switch(&mut self, candidate: usize, context: &mut Context) -> Result<()> {
+        let (control, mut pattern) = (&mut self.control, None);
+        if let Some(survey) = CANDIDATES[candidate].survey.filter(|_| !control.choice.prices.is_surveyed()) {
+            let at = Instant { t: context.record.clock.t, y: self.integrator.get().y() };
+            let operator = &mut Operator { system: context.system.reborrow(), store: &mut control.store };
+            let survey = survey(control.task, operator, at, context.settings.sparsity.as_ref())?;
+            if !control.choice.take_survey(control.task, candidate, &survey) {
+                return Ok(());
+            }
+            pattern = Some(survey.pattern);
+        }
+        self.change_method((CANDIDATES[candidate].method)(self.control.task), context)?;
+        if let AnyIntegrator::SparseRadau(radau) = &mut self.integrator {
+            radau.start_from(pattern);
+        }
+        Ok(())
+    }
+
+    fn give_up(&mut self, candidate: usize, error: &Error) {
+        self.control.choice.give_up(candidate);
+        if matches!(error, Error::TooDense) {
+            self.control.choice.prices.rule_out(self.control.task, candidate);
         }
     }
 
@@ -64,10 +101,8 @@ impl Flow {
         if !may_help || self.change_method(first, context).is_err() {
             return Err(error);
         }
-        match failed {
-            Some(failed) if matches!(error, Error::TooDense) => self.control.choice.rule_out(self.control.task, failed),
-            Some(failed) => self.control.choice.give_up(failed),
-            None => {}
+        if let Some(failed) = failed {
+            self.give_up(failed, &error);
         }
         // A method that could not be set up has left the size of the step as it was.
         if matches!(error, Error::StepTooSmall { .. }) {

@@ -2,14 +2,13 @@
 //!
 //! `make bench-prices` prints the coefficients of the prices, under the names that they have here.
 
-use crate::integrators::candidate::{Candidate, Sample, density, products};
+use crate::integrators::candidate::{Candidate, Sample, density, fields, matrix_price, products};
 use crate::method::{Method, Pair};
 use crate::problem::Form;
 use crate::task::Task;
 use qrflow_kernels::rk::{DOP853, RK38, Tableau};
 
-/// The equation of Q is nonlinear, so it needs steps shorter by this factor for the same turn.
-/// With 1, `auto_finds_the_method_that_suits` in c-tests/implicit.c fails.
+/// The equation of Q is nonlinear, and a turn shows in it at twice its frequency. So its steps are shorter by this factor.
 const CHART_REACH: f64 = 0.5;
 
 /// Discrete QR must follow the growth and the decay of its columns, as well as their turning.
@@ -27,6 +26,7 @@ pub const DISCRETE: Candidate = Candidate {
         };
         price(task, overhead)
     },
+    survey: None,
     calls: |task| calls(task, tableau(task)),
     density: |task, tolerance| density(tolerance, tableau(task).error_power),
     steps_needed: |task, sample, density| {
@@ -56,6 +56,7 @@ pub const CHART: Candidate = Candidate {
         };
         price(task, overhead)
     },
+    survey: None,
     calls: |task| calls(task, tableau(task)),
     density: |task, tolerance| density(tolerance, tableau(task).error_power) / CHART_REACH,
     steps_needed: |task, sample, density| {
@@ -82,6 +83,7 @@ pub const PROJECTION: Candidate = Candidate {
         };
         RK38.end() as f64 * stage_price(task) + overhead.of(task)
     },
+    survey: None,
     calls: |task| calls(task, &RK38),
     density: |_, tolerance| density(tolerance, RK38.error_power) / CHART_REACH,
     steps_needed: |_, sample, density| stable_steps(&RK38, sample).max(density * sample.motion_or_turning()),
@@ -94,7 +96,7 @@ fn tableau(task: Task) -> &'static Tableau {
 }
 
 fn calls(task: Task, tableau: &Tableau) -> f64 {
-    tableau.end() as f64 * (1.0 + products(task, task.p))
+    tableau.end() as f64 * (fields(task) + products(task, task.p))
 }
 
 /// The price of an attempt with the task's pair, for an overhead that was fitted with DOP853.
@@ -103,13 +105,12 @@ fn price(task: Task, overhead: Overhead) -> f64 {
 }
 
 /// The price of the callbacks and the product A·Q of one stage, which is the same for every method.
-fn stage_price(Task { n, p, form, .. }: Task) -> f64 {
-    let (n, p) = (n as f64, p as f64);
-    let (matrix, matrix_product, product_entries, differenced_entries) = (0.218, 0.0291, 0.311, 3.04);
+fn stage_price(task @ Task { n, p, form, .. }: Task) -> f64 {
+    let (product_entries, differenced_entries) = (0.311, 3.04);
     match form {
-        Form::Matrix | Form::FieldAndMatrix => n * n * (matrix + matrix_product * p),
-        Form::Field => differenced_entries * n * p,
-        _ => product_entries * n * p,
+        Form::Matrix | Form::FieldAndMatrix => matrix_price(task),
+        Form::Field => differenced_entries * n as f64 * p as f64,
+        _ => product_entries * n as f64 * p as f64,
     }
 }
 

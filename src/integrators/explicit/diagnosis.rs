@@ -9,12 +9,12 @@ use qrflow_kernels::rk::largest_ratio;
 use qrflow_kernels::simd::Isa;
 
 /// A step of discrete QR follows a decay if an Rⱼⱼ is below this, and if the decay is this many times the growth.
-/// With 0 for either, `stiffness_is_reported_only_when_present` in c-tests/handle_control.c fails.
+/// A smaller decay cannot have set the step, and one that is nearer to the growth is the solution's own time scale.
 const CLEAR_DECAY: f64 = 0.99;
 const DECAY_OVER_GROWTH: f64 = 200.0;
 /// Stability limits a step whose |hλ| is above this fraction of the pair's limit.
-/// The same test fails with 70.
-const NEAR_THE_LIMIT: f64 = 0.7;
+/// The controller swings about that limit, and the estimate of |hλ| tends to be low.
+pub const NEAR_THE_LIMIT: f64 = 0.7;
 
 /// The largest relative rate of change at the current point, from derivative 0.
 pub fn speed(isa: Isa, work: &Work) -> f64 {

@@ -9,7 +9,7 @@ mod by_columns;
 mod by_stages;
 pub(super) mod candidates;
 mod deferral;
-mod diagnosis;
+pub mod diagnosis;
 mod equation;
 mod estimate;
 mod output;

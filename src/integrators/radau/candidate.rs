@@ -1,18 +1,22 @@
 //! Radau as AUTO sees it. Its steps follow only the state and the turning of Q, however fast the decay.
 
 use super::LARGEST_N;
-use crate::integrators::candidate::{Candidate, density, products};
+use crate::integrators::candidate::{Candidate, density, fields, products};
 use crate::integrators::collocation::{ERROR_POWER, slack};
 use crate::method::{Method, Pair};
 use crate::task::Task;
+
+/// The matrices outgrow one cache after another, so that at this n an operation takes twice as long as in a small one.
+const HALF_SPEED_N: f64 = 150.0;
 
 pub const RADAU: Candidate = Candidate {
     method: |_| (Method::Projected, Pair::Radau),
     matches: |integrator| integrator.pair == Pair::Radau,
     suits: |task| task.pair == Pair::Auto && task.n <= LARGEST_N,
     price,
+    survey: None,
     // The state takes three iterations, and each stage needs all of A.
-    calls: |task| 10.0 + 3.0 * products(task, task.n),
+    calls: |task| 10.0 * fields(task) + 3.0 * products(task, task.n),
     density: |_, tolerance| density(slack(tolerance) * tolerance, ERROR_POWER),
     steps_needed: |_, sample, density| density * sample.motion_or_turning(),
     is_implicit: true,
@@ -27,5 +31,6 @@ fn price(Task { n, p, form, .. }: Task) -> f64 {
     let sizes = ((n - p).max(1)..n + usize::from(form.has_field())).map(|m| m as f64);
     let newton: f64 = sizes.map(|m| systems + m * m * (squares + cubes * m)).sum();
     let n = n as f64;
-    constant + newton + n * n * (change_of_basis * n + if form.has_matrix() { 0.0 } else { matrix_by_products })
+    let basis = n * n * (change_of_basis * n + if form.has_matrix() { 0.0 } else { matrix_by_products });
+    (constant + newton + basis) * (1.0 + n / HALF_SPEED_N)
 }

@@ -8,6 +8,7 @@
 pub(super) mod candidate;
 mod columns;
 mod matrix;
+mod survey;
 mod upkeep;
 
 use super::collocation::{Breakdown, ERROR_POWER, ErrorTest, State, spectral_radius, verdict};
@@ -53,6 +54,11 @@ impl SparseRadau {
             is_prepared: false,
             is_retry: false,
         })
+    }
+
+    /// Spares the first step its search, if the `pattern` at this point is known.
+    pub fn start_from(&mut self, pattern: Option<Pattern>) {
+        self.upkeep.surveyed = pattern;
     }
 
     /// The shape of its products, and the instruction set for them.
@@ -238,7 +244,7 @@ impl Integrator for SparseRadau {
             radius: radius * h.abs(),
             is_stiff: false,
             is_graded: false,
-            surcharge: self.upkeep.surcharge(),
+            surcharge: self.upkeep.surcharge(candidate::solves(!self.state.y.is_empty(), frame.p)),
         }
     }
 

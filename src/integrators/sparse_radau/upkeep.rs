@@ -31,6 +31,8 @@ pub struct Upkeep {
     isa: Isa,
     p: usize,
     pub matrix: Option<NewtonMatrix>,
+    /// What the first search would find, if that is known.
+    pub surveyed: Option<Pattern>,
     probe: Probe,
     /// Σ |Jᵢⱼ xⱼ| for each row, with the probe's direction.
     terms: Buffer,
@@ -53,6 +55,7 @@ impl Upkeep {
             isa,
             p,
             matrix: None,
+            surveyed: None,
             probe: Probe::new(n)?,
             terms: Buffer::zeroed(n)?,
             is_checked: false,
@@ -79,7 +82,10 @@ impl Upkeep {
         let stopped = |Stop| Error::Stopped { t: at.t };
         let is_first = self.matrix.is_none();
         if is_first {
-            let found = if given.is_none() { self.probe.find_pattern(operator, at)? } else { None };
+            let found = match self.surveyed.take() {
+                None if given.is_none() => self.probe.find_pattern(operator, at)?,
+                surveyed => surveyed,
+            };
             if !self.add_entries(given.or(found.as_ref()))? {
                 return Err(Error::TooDense);
             }
@@ -165,19 +171,20 @@ impl Upkeep {
         Ok(true)
     }
 
-    /// The costs of an iteration, of new values and of a factoring, in nanoseconds as AUTO counts them.
+    /// The costs of an iteration, of new values and of a factoring, in nanoseconds with dear calls.
     fn costs(&self) -> (f64, f64, f64) {
         let Some(NewtonMatrix { lu, groups, .. }) = &self.matrix else { return (0.0, 0.0, 0.0) };
-        let (product, solves) = (crate::integrators::candidate::call_price(self.terms.len()), 1 + self.p.div_ceil(4));
+        let (product, solves) =
+            (crate::integrators::candidate::dear_call_price(self.terms.len()), 1 + self.p.div_ceil(4));
         let iteration = (3 * (self.p + 1)) as f64 * product + (2 * solves * lu.entries()) as f64;
-        (iteration, groups.lists() as f64 * product, 2.0 * lu.operations + (5 * lu.entries()) as f64)
+        (iteration, groups.lists() as f64 * product, super::candidate::factoring(lu.entries() as f64, lu.operations))
     }
 
-    /// What the linear algebra adds to the price of an attempt, if a factoring lasts for ten.
-    pub fn surcharge(&self) -> f64 {
-        let ((_, values, factoring), entries) =
-            (self.costs(), self.matrix.as_ref().map_or(0, |matrix| matrix.lu.entries()));
-        0.1 * (values + factoring) + (8 * (1 + self.p.div_ceil(4)) * entries) as f64
+    /// What the matrix adds to the price of an attempt.
+    pub fn surcharge(&self, solves: f64) -> f64 {
+        self.matrix.as_ref().map_or(0.0, |NewtonMatrix { pattern, groups, lu, .. }| {
+            super::candidate::surcharge(solves, pattern, groups.lists(), lu.entries() as f64, lu.operations)
+        })
     }
 
     /// Whether a step of size `h` is too long for the entries that are left out.
