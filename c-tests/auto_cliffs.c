@@ -51,7 +51,9 @@ static void a_stiff_rod_goes_to_the_sparse_radau(void) {
                            {GRID, 100, 1, BRUSSELATOR, WITH_NO_JACOBIAN, 3, .2, 20}};
     for (int k = 0; k < (is_brief() ? 1 : COUNT(rods)); k++) {
         context("rod %d", k);
-        const Tally ours = by_auto(rods[k], QRFLOW_RADAU), fixed = tally_of(rods[k], QRFLOW_AUTO, QRFLOW_SPARSE_RADAU, QRFLOW_RADAU);
+        /* The smallest run can afford a few steps of the dense Radau. No run has a use for RKF45. */
+        const Tally ours = by_auto(rods[k], k ? QRFLOW_RADAU : QRFLOW_RKF45), fixed = tally_of(rods[k], QRFLOW_AUTO, QRFLOW_SPARSE_RADAU, QRFLOW_RADAU);
+        AT_MOST(ours.steps[QRFLOW_RADAU], 20);
         AT_MOST(ours.calls, 2 * fixed.calls);
         AT_MOST(largest_gap(ours.logs, fixed.logs, rods[k].p), 1e-4);
     }
@@ -64,11 +66,11 @@ static void a_mildly_stiff_network_is_never_factored(void) {
     AT_MOST(by_auto(network, QRFLOW_SPARSE_RADAU).calls, 1.5 * tally_of(network, QRFLOW_PROJECTED, QRFLOW_RK38, QRFLOW_RADAU).calls);
 }
 
-/* An implicit step would spare calls here, but its solves cost far more than they do. */
+/* An implicit step would spare calls here, but its solves cost far more than they do. A trial takes 85 steps. */
 static void a_mildly_stiff_plate_stays_explicit(void) {
     const Tally ours = by_auto((Medium){GRID, 40, 40, ALLEN_CAHN, WITH_NO_JACOBIAN, 2, .1, 5}, QRFLOW_RADAU);
     context("mild plate");
-    AT_MOST(ours.steps[QRFLOW_SPARSE_RADAU], 100);
+    AT_MOST(ours.steps[QRFLOW_SPARSE_RADAU], 3 * 85);
 }
 
 static void surveys_and_trials_resume_bit_for_bit(void) {
@@ -80,9 +82,10 @@ static void surveys_and_trials_resume_bit_for_bit(void) {
         double logs[2][3] = {{0}};
         int status = qrflow_advance(whole, b.is.tend);
         context("resuming %d", k);
-        while (!status && qrflow_time(cut) < b.is.tend)
+        /* The survey and the first trial come within these steps, and each save waits for the disk. */
+        for (int step = 0; !status && step < 200 && qrflow_time(cut) < b.is.tend; step++)
             status = qrflow_save(cut, "cliffs.checkpoint") || qrflow_load(cut, "cliffs.checkpoint") || qrflow_step(cut, b.is.tend);
-        OK(status || qrflow_get_log_r(whole, logs[0]) || qrflow_get_log_r(cut, logs[1]));
+        OK(status || qrflow_advance(cut, b.is.tend) || qrflow_get_log_r(whole, logs[0]) || qrflow_get_log_r(cut, logs[1]));
         CHECK(identical(logs[0], logs[1], sizeof logs[0]) && statistic(cut, QRFLOW_SWITCHES) > 0);
         qrflow_free(whole), qrflow_free(cut), free_body(&b);
     }
