@@ -34,7 +34,7 @@ $(BENCH)/lorenz_callbacks.so: benches/lorenz_callbacks.c $(BENCH_HEADERS)
 	@mkdir -p $(@D)
 	$(COMPILE_C) -march=native -fopenmp-simd -shared -fPIC $< -lm -o $@
 
-BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race own_step_race auto_race work_precision scaling long_run lorenz_runs \
+BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race own_step_race auto_race auto_cliffs work_precision scaling long_run lorenz_runs \
 	ensemble_race vectors_cost verification_cost fit_prices stiff_race lorenz_callbacks.so)
 
 .PHONY: bench bench-against bench-long bench-prices figures
@@ -53,6 +53,7 @@ bench:
 	@printf '\n## Covariant vectors\n\n' && $(BENCH)/vectors_cost
 	@printf '\n## A stiff PDE\n\n' && $(BENCH)/stiff_race
 	@printf '\n## AUTO\n\n' && $(BENCH)/auto_race
+	@printf '\n## AUTO on rods, plates and networks\n\n' && $(BENCH)/auto_cliffs
 	@printf '\n## Maps and pushes\n\n' && $(BENCH)/own_step_race
 	@for ranks in 1 2 1 2; do mpiexec -n $$ranks $(OUT)/examples/lorenz96_mpi 1000000 32 0 0.5 | tail -n 1; done
 	@printf '\n## Work against precision\n\n' && $(BENCH)/work_precision > $(BENCH)/work_precision.csv
