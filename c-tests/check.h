@@ -51,4 +51,8 @@ static inline int64_t statistic(const qrflow *s, int which) {
     return value;
 }
 
+static inline int64_t all_calls(const qrflow *s) {
+    return statistic(s, QRFLOW_FIELD_CALLS) + statistic(s, QRFLOW_MATRIX_CALLS) + statistic(s, QRFLOW_PRODUCT_CALLS);
+}
+
 #endif

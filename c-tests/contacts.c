@@ -61,6 +61,20 @@ static void a_buck_converter_crosses_its_ramp(void) {
     }
 }
 
+FIELD(buck_at) { return d[0] = (y[1] - y[0] / 22) / 47e-6, d[1] = (PARAMETER * (ramp_gap(t, y) < 0) - y[0]) / .02, 0; }
+
+/* Its chaotic orbits graze the ramp, for times of any length. */
+static void grazes_by_chance_are_no_pulses(void) {
+    for (int k = 0; k < 60; k++) {
+        Model model = {2, buck_at, buck_jacobian, {12, .6}, 32.5 + 2.5 * fmod(.618034 * k, 1), 0};
+        qrflow *s = handle_for(&model, 2, BY_MATRIX);
+        context("a converter at %g V", model.c);
+        if (k % 4) OK(qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_advance(s, .1) || qrflow_verify(s, NULL));
+        else OK(qrflow_find_spectrum(s, model.y0, .05, .5));
+        qrflow_free(s);
+    }
+}
+
 FIELD(chase) { return d[0] = y[1], d[1] = -sign(y[0] - t), 0; }
 JACOBIAN(free_flight) { return a[2] = 1, 0; }
 SURFACES(at_target) { return *g = *y - t, 0; }
@@ -173,6 +187,7 @@ int main(void) {
     if (is_brief()) return finish();
     two_relays_in_step_have_a_delay_each();
     a_buck_converter_crosses_its_ramp();
+    grazes_by_chance_are_no_pulses();
     a_stiff_floor_is_no_chaos();
     differences_do_not_soften_a_contact();
     brief_contacts_are_not_stepped_over();

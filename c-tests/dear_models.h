@@ -88,6 +88,8 @@ static inline int heart_cell(int n, double t, const double *y, double *d, void *
     return 0;
 }
 
+enum { SHORT_ROD, ROD, LONG_ROD, LARGE_ROD, PLATE, LARGE_PLATE, NETWORK, LONG_NETWORK, ONE_COLUMN_NETWORK, CELL, RESOLVED_CELL };
+
 static const Dear DEAR_MODELS[] = {
     {"rod", 2000, 1, allen_cahn, allen_cahn_products, 1e-5, 3, 0, 2000, NULL, 0, 0},
     {"rod", 2000, 1, allen_cahn, NULL, 1e-6, 10, 0, 2000, NULL, 0, 0},
@@ -108,7 +110,7 @@ static inline qrflow *dear_handle(Dear *m, double **y) {
     m->field_calls = m->product_columns = 0;
     /* The weights lie behind the start, and are freed with it. */
     *y = calloc(m->n + NEURONS * NEURONS, sizeof **y), m->weights = *y + m->n;
-    for (int k = 0; k < NEURONS * NEURONS; k++) random = random * 1664525 + 1013904223, m->weights[k] = .7 * (random / 4294967296. - .5);
+    for (int k = 0; k < NEURONS * NEURONS; k++) random = random * 1664525 + 1013904223, m->weights[k] = .4 * (random / 4294967296. - .5);
     for (int i = 0; i < m->n; i++) {
         const double angle = 3.141592653589793 / (m->width + 1);
         if (m->width) (*y)[i] = .5 * sin(angle * (i % m->width + 1)) * (m->n > m->width ? sin(angle * (i / m->width + 1)) : 1);

@@ -41,7 +41,8 @@ static void verify_tells_a_right_tangent_from_a_wrong_one(void) {
         /* The handle is as it was. */
         OK(qrflow_advance(s, 30) || qrflow_advance(twin, 30) || qrflow_get_log_r(s, log_r[0]) || qrflow_get_log_r(twin, log_r[1]));
         EQUAL(largest_gap(log_r[0], log_r[1], 3), 0);
-        EQUAL(statistic(s, QRFLOW_FIELD_CALLS), statistic(twin, QRFLOW_FIELD_CALLS));
+        EQUAL(all_calls(s) - statistic(s, QRFLOW_VERIFICATION_CALLS), all_calls(twin));
+        EQUAL(statistic(s, QRFLOW_FIELD_CALLS) + statistic(twin, QRFLOW_FIELD_CALLS), model.calls);
         qrflow_free(s), qrflow_free(twin);
     }
 }

@@ -294,7 +294,9 @@ void verify_blames_a_jacobian_and_passes_exceptions_on() {
     solver.set_matrix([&](double, const double *, double *a) { *a = slope; });
     solver.start(0, {1});
     solver.advance(10);
+    EQUAL(solver.statistic(QRFLOW_VERIFICATION_CALLS), 0);
     AT_MOST(solver.verify(), 1e-4);
+    CHECK(solver.statistic(QRFLOW_VERIFICATION_CALLS) > 0);
     slope = -2;
     EQUAL(status_thrown([&] { solver.verify(); }), QRFLOW_BAD_JACOBIAN);
     EQUAL(solver.time(), 10);

@@ -74,6 +74,7 @@ contains
     discrepancy = 9
     call solver%verify(discrepancy, stat)
     call check('a right tangent', stat == QRFLOW_OK .and. within(discrepancy, 1e-4_dp))
+    call check('its calls are counted', solver%statistic(QRFLOW_VERIFICATION_CALLS) > 0)
     call check('the solver stays', within(solver%time() - 10, tiny(1.0_dp)))
     call solver%set_system(matrix=doubled)
     call solver%start(0.0_dp, [1.0_dp])

@@ -186,7 +186,7 @@
 #define QRFLOW_REIMBEDDINGS 2
 
 /**
- * Statistic: calls of the field, those for differences included.
+ * Statistic: calls of the field, those for differences and for verification included.
  */
 #define QRFLOW_FIELD_CALLS 3
 
@@ -234,6 +234,12 @@
  * Statistic: changes of method under QRFLOW_AUTO.
  */
 #define QRFLOW_SWITCHES 12
+
+/**
+ * Statistic: the calls of the field, the matrix and products that verification made, with those of any runs that it
+ * gave up. They are also in the three counts of calls.
+ */
+#define QRFLOW_VERIFICATION_CALLS 13
 
 /**
  * A solver. Its matrix, product and field callbacks may not use it: such calls get status 7.

@@ -47,6 +47,7 @@ module qrflow_c
   integer(c_int), parameter :: QRFLOW_CHART_STEPS = 10
   integer(c_int), parameter :: QRFLOW_RADAU_STEPS = 11
   integer(c_int), parameter :: QRFLOW_SWITCHES = 12
+  integer(c_int), parameter :: QRFLOW_VERIFICATION_CALLS = 13
 
   abstract interface
     subroutine qrflow_geta(n, t, a, inarr, rearr) bind(c)

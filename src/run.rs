@@ -171,7 +171,18 @@ impl Run {
 
     /// The entries of A that the run has found, or else those that are declared, so that a run beside it need not search.
     pub fn copy_of_sparsity(&self, settings: &Settings) -> Result<Option<Pattern>> {
-        Ok(self.driver.sparsity().or(settings.sparsity.as_ref()).map(Pattern::duplicate).transpose()?)
+        Ok(self
+            .driver
+            .newton_matrix()
+            .map(|matrix| matrix.pattern)
+            .or(settings.sparsity.as_ref())
+            .map(Pattern::duplicate)
+            .transpose()?)
+    }
+
+    /// A bound on |λ| for the eigenvalues of A that `decay` more slowly than at this rate, or ∞ if none is known.
+    pub fn fastest_lasting_mode(&self, decay: f64) -> f64 {
+        self.driver.newton_matrix().map_or(f64::INFINITY, |matrix| matrix.fastest_lasting_mode(decay))
     }
 
     pub fn tracks_r(&self) -> bool {

@@ -81,6 +81,28 @@ fn a_decay_that_sets_in_among_unfactored_columns_is_followed() {
     }
 }
 
+/// The dip falls between two factorings for some n and not for others.
+#[test]
+fn a_brief_deep_decay_costs_no_more_digits_than_with_few_columns() {
+    let dip = |t: f64| (-56.0 / ((t - 2.9) / 0.2).cosh().powi(2), -56.0 * 0.2 * ((t - 2.9) / 0.2).tanh());
+    let rate = |i: usize, row: usize, t: f64| {
+        let (mean, phase, (depth, area)) =
+            (0.5 - i as f64 / 64.0, 11.0 * t + i as f64, if i == row { dip(t) } else { (0.0, 0.0) });
+        (mean + 0.6 * phase.cos() + depth, mean * t + 0.6 * phase.sin() / 11.0 + area)
+    };
+    for (n, row, tolerance) in (63..72).flat_map(|n| [(n, 0, 1e-6), (n, 0, 1e-7), (n, 29, 1e-6), (n, 58, 1e-5)]) {
+        let system = Products(|t, x: ArrayView2<f64>, mut ax: ArrayViewMut2<f64>| {
+            (0..n).for_each(|i| ax.row_mut(i).assign(&(&x.row(i) * rate(i, row, t).0)));
+        });
+        let mut solver = Solver::new(system, n, n).unwrap();
+        solver.set_tolerance(tolerance, tolerance).and_then(|()| solver.start(0.0, &[], None)).unwrap();
+        solver.advance(6.0).unwrap();
+        let trace: f64 = (0..n).map(|i| rate(i, row, 6.0).1 - rate(i, row, 0.0).1).sum();
+        let sum = 6.0 * solver.exponents().unwrap().iter().sum::<f64>();
+        assert_close(&[sum - trace], &[0.0], 150.0 * tolerance, (n, row, tolerance));
+    }
+}
+
 #[test]
 fn every_step_shows_the_exact_solution_and_looking_changes_no_bit() {
     let (orthonormal, folder) = (Cell::new(0), tempfile::tempdir().unwrap());

@@ -29,6 +29,9 @@ fn a_right_tangent_passes_and_the_solver_is_left_alone() {
         [(); 2].map(|()| advanced(FieldAndMatrix(lorenz, lorenz_jacobian), &[10.0, 10.0, 5.0], 20.0));
     assert_close(&[solver.verify().unwrap()], &[0.0], 1e-4, "the discrepancy");
     assert_eq!(solver.time().unwrap(), 20.0);
+    let [own, plain] = [&solver, &twin].map(|solver| solver.statistics().unwrap());
+    assert!(own.verification_calls > 0);
+    assert_eq!(own.field_calls + own.matrix_calls, plain.field_calls + plain.matrix_calls + own.verification_calls);
     solver.advance(30.0).unwrap();
     twin.advance(30.0).unwrap();
     assert_eq!(solver.log_r().unwrap(), twin.log_r().unwrap());

@@ -23,6 +23,15 @@ def test_events_reset_the_state_and_its_tangent(wrap):
     assert solver.statistics["crossings"] == 3
 
 
+def test_every_call_is_counted_and_those_of_verification_apart():
+    calls = []
+    solver = qrflow.Solver(lambda t, y: calls.append(t) or np.cos(t) - y, [1])
+    solver.advance(5)
+    before = len(calls)
+    solver.verify()
+    assert solver.statistics["verification_calls"] == len(calls) - before > 0
+
+
 def test_a_wrong_jacobian_warns_before_the_spectrum_is_reported(lorenz, lorenz_jacobian):
     solver = qrflow.Solver(lorenz, [10, 10, 5], jac=lambda t, y: lorenz_jacobian(t, y).T)
     solver.advance(5)

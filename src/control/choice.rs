@@ -9,7 +9,7 @@
 
 use super::prices::{Prices, Stiffness};
 use crate::archive::{Archive, Outcome};
-use crate::integrators::candidate::{CANDIDATES, COUNT, Sample, Survey};
+use crate::integrators::candidate::{CANDIDATES, COUNT, DISCRETE_QR, Sample, Survey};
 use crate::record::STIFFNESS_PERIOD;
 use crate::task::Task;
 
@@ -217,7 +217,9 @@ impl Choice {
         let is_implicit = CANDIDATES[current].is_implicit;
         let is_false_alarm = is_implicit && self.prices.stiffness() == Stiffness::Suspected;
         let allowance = if is_implicit && !CANDIDATES[replaced].is_implicit { NEAR_TIE } else { 1.0 };
-        if rate > allowance * self.replaced_rate || is_false_alarm {
+        // So plain a promise of discrete QR is sound, and a chart's win then shows only that a quick stretch has ended.
+        let is_luck = CANDIDATES[current].is_charted && replaced == DISCRETE_QR && promises[replaced] < PLAIN;
+        if rate > allowance * self.replaced_rate || is_false_alarm || is_luck {
             self.go_back(current, replaced, self.cost - self.cost_before_trial);
         } else {
             self.keep(task, (current, replaced), spent, promises[replaced]);

@@ -20,7 +20,7 @@ use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
 use crate::problem::{CallTable, Direction, Kind};
 use crate::record::{Growth, Record, Settings, Statistics};
-use crate::sparse::Pattern;
+use crate::sparse::SparseMatrix;
 use crate::task::Task;
 use ndarray::ArrayViewMut2;
 use qrflow_kernels::memory::{Buffer, try_box};
@@ -65,8 +65,8 @@ pub struct Stepped {
     pub first_pulse: Option<f64>,
     /// The bound that pulses have put on the steps, if any.
     pub bound: Option<f64>,
-    /// Whether the state decides when f jumps. A pulse's width is then a matter of chance.
-    pub has_switches: bool,
+    /// The size of the last jump of f whose time the state decided, or 0.
+    pub switch: f64,
     /// Whether AUTO has no implicit method that could take the problem.
     pub must_stay_explicit: bool,
     /// The count of steps at the last sign of an escape to infinity, or 0.
@@ -74,6 +74,11 @@ pub struct Stepped {
 }
 
 impl Stepped {
+    /// A pulse's width is then a matter of chance.
+    pub fn has_switches(&self) -> bool {
+        self.switch > 0.0
+    }
+
     pub fn may_be_escaping(&self) -> bool {
         self.last_sign_of_escape > self.count / 2
     }
@@ -85,7 +90,7 @@ impl Stepped {
 
     /// Whether the run has kept watch for a rectangular pulse of this `width`, since it first met one.
     pub fn guards_against(&self, width: f64) -> bool {
-        self.pulse_width > 0.0 && (self.has_switches || self.pulse_width < 1.1 * width)
+        self.pulse_width > 0.0 && (self.has_switches() || self.pulse_width < 1.1 * width)
     }
 }
 
@@ -134,8 +139,8 @@ pub trait Driver: Send {
         Stepped::default()
     }
 
-    /// The entries of A, if its method has needed them.
-    fn sparsity(&self) -> Option<&Pattern> {
+    /// A, if its method keeps it as a sparse matrix.
+    fn newton_matrix(&self) -> Option<SparseMatrix<'_>> {
         None
     }
 

@@ -32,6 +32,7 @@ pub use dense_output::DenseOutput;
 pub use discontinuity::Scanner;
 pub use landing::blur;
 pub use probe::{Line, Path, Signal};
+pub use pulses::are_alike;
 pub use undeclared::{FAR_OFF, LEAP, ROUGH};
 
 use crate::archive::{Archive, Outcome};
@@ -170,9 +171,9 @@ impl Events {
         self.pulses.width
     }
 
-    /// Whether the tangents have felt an undeclared jump.
-    pub fn has_switches(&self) -> bool {
-        self.suspicion.last_jump > 0.0
+    /// The size of the last undeclared jump that the tangents have felt, or 0.
+    pub fn last_switch(&self) -> f64 {
+        self.suspicion.last_jump
     }
 
     /// From now on every attempt is searched for jumps.

@@ -18,6 +18,11 @@ const ALIKE: std::ops::Range<f64> = 0.6..1.6;
 const MOST_HELD_STEPS: u64 = 2_000_000;
 const MOST_SLOWING: f64 = 1e3;
 
+/// Whether jumps of these sizes may be one and the same.
+pub fn are_alike(size: f64, other: f64) -> bool {
+    ALIKE.contains(&(size / other))
+}
+
 #[derive(Clone, Copy, Default)]
 pub struct Pulses {
     /// The briefest pulse, or 0.
@@ -51,8 +56,7 @@ impl Pulses {
     /// Notes a discontinuity, and the width of the pulse that it ends.
     pub fn note_jump(&mut self, jump: Indicator, width: Option<f64>, usual_step: f64) {
         // A pulse that is only expected has no size yet, and any jump counts against it.
-        let is_alike =
-            self.size == 0.0 || (jump.row as u64 == self.row && ALIKE.contains(&(jump.jump.abs() / self.size)));
+        let is_alike = self.size == 0.0 || (jump.row as u64 == self.row && are_alike(jump.jump.abs(), self.size));
         match width {
             Some(width) if self.width == 0.0 || width < self.width => {
                 self.free_step = self.free_step.max(usual_step);

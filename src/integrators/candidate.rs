@@ -19,6 +19,7 @@ pub const CANDIDATES: &[Candidate] = &[
     sparse_radau::candidate::SPARSE_RADAU,
 ];
 pub const COUNT: usize = CANDIDATES.len();
+pub const DISCRETE_QR: usize = 0;
 
 pub struct Candidate {
     /// The method and the pair with which it would run a task.

@@ -19,7 +19,7 @@ use crate::frame::{Basis, Fill};
 use crate::method::{Method, Pair};
 use crate::problem::{Operator, Stop};
 use crate::record::{Growth, Record, Settings, Span};
-use crate::sparse::Pattern;
+use crate::sparse::SparseMatrix;
 use ndarray::ArrayViewMut2;
 
 /// Where [`Solver::interpolate`](crate::Solver::interpolate) writes. Leave out what is not wanted.
@@ -173,8 +173,8 @@ pub trait Integrator: Send {
         0.0
     }
 
-    /// The entries of A, if it keeps them.
-    fn sparsity(&self) -> Option<&Pattern> {
+    /// A as it last evaluated it, if it keeps it as a sparse matrix.
+    fn newton_matrix(&self) -> Option<SparseMatrix<'_>> {
         None
     }
 

@@ -31,17 +31,30 @@ impl Sub for Calls {
 
 /// It only ever rises, so the calls of some work are the difference of two readings.
 #[derive(Default)]
-pub struct Meter(Cell<Calls>);
+pub struct Meter {
+    calls: Cell<Calls>,
+    /// The factorings of large matrices, as the calls that would take as long.
+    algebra: Cell<f64>,
+}
 
 impl Meter {
     pub(crate) fn read(&self) -> Calls {
-        self.0.get()
+        self.calls.get()
+    }
+
+    /// The calls, and the linear algebra that they do not show.
+    pub(crate) fn work(&self) -> f64 {
+        self.read().total() as f64 + self.algebra.get()
     }
 
     #[inline(always)]
     pub(crate) fn count(&self, add: impl FnOnce(&mut Calls)) {
-        let mut calls = self.0.get();
+        let mut calls = self.calls.get();
         add(&mut calls);
-        self.0.set(calls);
+        self.calls.set(calls);
+    }
+
+    pub(crate) fn count_algebra(&self, calls: f64) {
+        self.algebra.update(|algebra| algebra + calls);
     }
 }

@@ -20,6 +20,8 @@ const MOST_STEPS: f64 = 3000.0;
 const UNBOUNDED: f64 = 1e100;
 /// A pulse is held against points a step to either side, so a scan needs a line of several steps.
 const LEAST_CHORD: f64 = 8.0;
+/// A scan that is not the last takes this share of the calls, so that the other checks keep theirs.
+const FIRST_SCAN: f64 = 0.15;
 /// In units that are this far apart, a step can leave columns parallel to within the rounding of its products.
 const PARALLEL: f64 = 1e12;
 
@@ -67,25 +69,36 @@ impl LookAhead {
     fn check(&mut self, main: &Run, model: &mut CallTable) -> Result<Option<Objection>> {
         let (task, t) = (main.task(), main.record().clock.t);
         let (first, y) = (main.record().growth.columns[0].past.t, main.state());
-        // A pulse that the run has missed comes first. It would explain any other doubt, and has a plainer remedy.
-        if let Some(pulse) = self.scan(main, model, Chord { n: task.n, times: [first, t], states: [y, y] })? {
+        // A pulse that the run has missed would explain any other doubt, and has a plainer remedy. So it is sought first,
+        // and again with the calls that the other checks leave.
+        let by_time = |end: f64| Chord { n: task.n, times: [first, end], states: [y, y] };
+        if let Some(pulse) = self.scan(main, model, by_time(t), FIRST_SCAN)? {
             return Ok(Some(pulse));
         }
-        if self.checks.of_orbit.is_some() {
-            self.advance(model)?;
-            self.checks.finish(&self.copy, model, &self.settings)?;
-            let (end, drifted) = (self.copy.record().clock.t, self.drifted_state(y)?);
-            if (end - t).abs() > LEAST_CHORD * self.longest_step(main) && (*drifted != *y || t == first) {
-                let pulse = self.scan(main, model, Chord { n: task.n, times: [t, end], states: [y, &drifted] })?;
-                self.checks.doubt = pulse.or(self.checks.doubt);
+        let doubt = self.check_columns(main, model)?;
+        let (end, drifted) = (self.copy.record().clock.t, self.drifted_state(y)?);
+        if *drifted != *y && (end - t).abs() > LEAST_CHORD * self.longest_step(main) {
+            let by_clocks = Chord { n: task.n, times: [t, end], states: [y, &drifted] };
+            if let Some(pulse) = self.scan(main, model, by_clocks, FIRST_SCAN)? {
+                return Ok(Some(pulse));
             }
         }
+        Ok(self.scan(main, model, by_time(end), 1.0)?.or(doubt))
+    }
+
+    fn check_columns(&mut self, main: &Run, model: &mut CallTable) -> Result<Option<Objection>> {
+        let t = main.record().clock.t;
+        self.advance(model)?;
+        self.checks.finish(&self.copy, model, &self.settings)?;
         match self.checks.doubt.or_else(|| self.lone_loss(t)) {
-            None if hidden_growth::can_hide_growth(main) && t != first => {
-                let calls = self.checks.budget.left(Account::HiddenGrowth);
-                hidden_growth::check(main, model, &self.settings, [t, self.horizon], calls)
+            None if hidden_growth::can_hide_growth(main) && main.record().statistics.steps > 0 => {
+                let (budget, times) = (&mut self.checks.budget, [t, self.horizon]);
+                let calls = budget.left(Account::HiddenGrowth);
+                budget.charge(Account::HiddenGrowth, model, |model| {
+                    hidden_growth::check(main, model, &self.settings, times, calls)
+                })
             }
-            None if task.kind != Kind::Flow => Ok(frozen::after_look_ahead(main, &self.copy)),
+            None if main.task().kind != Kind::Flow => Ok(frozen::after_look_ahead(main, &self.copy)),
             doubt => Ok(doubt),
         }
     }
@@ -97,7 +110,7 @@ impl LookAhead {
         while let (None, Some(of_orbit)) = (checks.doubt, &checks.of_orbit) {
             let (screenings, is_comparing) = (of_orbit.screening.count(), of_orbit.screening.is_comparing());
             let is_over = screenings >= SCREENINGS || checks.budget.left(Account::StepScans) <= 0.0;
-            if copy.record().clock.t == call.tend || (is_over && !is_comparing && of_orbit.screening.can_finish(copy)) {
+            if copy.record().clock.t == call.tend || (is_over && !is_comparing && screenings > 0) {
                 break;
             }
             call.attempts = 0;
@@ -129,15 +142,17 @@ impl LookAhead {
         main.stepped().longest.max(self.copy.stepped().longest)
     }
 
-    fn scan(&mut self, main: &Run, model: &mut CallTable, chord: Chord) -> Result<Option<Objection>> {
+    /// Scans a `chord` with this `share` of the calls that are left for that.
+    fn scan(&mut self, main: &Run, model: &mut CallTable, chord: Chord, share: f64) -> Result<Option<Objection>> {
         if main.task().kind != Kind::Flow {
             return Ok(None);
         }
         // The pulses before the first that was met are too few to matter in a long run.
         let stepped =
             Stepped { longest: self.longest_step(main), was_rough: true, first_pulse: None, ..main.stepped() };
-        let (tolerance, calls) = (self.settings.frame_tolerance(main.task().form), self.checks.budget.rest());
-        pulses::find(model, chord, stepped, tolerance, 0.5 * calls)
+        let (tolerance, calls) =
+            (self.settings.frame_tolerance(main.task().form), share * self.checks.budget.left(Account::Chord));
+        self.checks.budget.charge(Account::Chord, model, |model| pulses::find(model, chord, stepped, tolerance, calls))
     }
 
     /// Objects to a column that was annihilated before `t` if unlike units can explain that, unless the copy loses it again.

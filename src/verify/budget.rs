@@ -12,50 +12,54 @@ const SHARE: f64 = 0.06;
 /// makes fewer. But they are at most this share of its own.
 const START: f64 = 12_000.0;
 const SHARE_OF_SHORT_RUN: f64 = 0.6;
-/// A tiny model also gets this many calls over n², which take a few milliseconds.
-const TINY: f64 = 1e6;
+/// A tiny model also gets up to this many calls, which take a few milliseconds. They halve at this n, and then fall as 1/n².
+const TINY: f64 = 80_000.0;
+const TINY_N: f64 = 4.0;
 
-/// Each check may spend a quarter. The last quarter, and all that they leave, is for the scan of the whole run at its end.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Account {
     Screening,
     HiddenGrowth,
     StepScans,
+    /// The scan of the whole run for pulses, which has all that the others leave.
+    Chord,
 }
+/// The share of each of the others. A run gets one screening and one search for growth whatever they cost, and the chord
+/// then keeps the second share.
 const PART: f64 = 0.25;
+const LEAST_FOR_CHORD: f64 = 0.1;
 
 #[derive(Default)]
 pub struct Budget {
     whole: f64,
     /// The share of it that may be spent by now.
     released: f64,
-    spent: [u64; 3],
+    spent: [f64; 4],
 }
 
 impl Budget {
     /// Takes up the work of a `run` that has come this share of its way.
     pub fn follow(&mut self, run: &Run, progress: f64) {
         let (calls, n) = (run.record().statistics.own_calls() as f64, run.task().n as f64);
-        self.whole = SHARE * calls + START.min(SHARE_OF_SHORT_RUN * calls) + TINY / (n * n);
+        self.whole = SHARE * calls + START.min(SHARE_OF_SHORT_RUN * calls) + TINY / (1.0 + (n / TINY_N).powi(2));
         // A stiff run may do most of its work at the start, and its later part needs checks too.
         self.released = 0.5 * (1.0 + progress);
     }
 
     /// The calls that an `account` has left. They are below 0 if it has overspent.
     pub fn left(&self, account: Account) -> f64 {
-        PART * self.released * self.whole - self.spent[account as usize] as f64
+        let (own, all) = (self.spent[account as usize], self.spent.iter().sum::<f64>());
+        match account {
+            Account::Chord => (self.whole - all).max(LEAST_FOR_CHORD * self.whole - own),
+            _ => PART * self.released * self.whole - own,
+        }
     }
 
-    /// The calls for the scan at the end.
-    pub fn rest(&self) -> f64 {
-        (self.whole - self.spent.iter().sum::<u64>() as f64).max(PART * self.whole)
-    }
-
-    /// Does `work`, and charges its calls to an `account`.
+    /// Does `work`, and charges its calls and its factorings to an `account`.
     pub fn charge<T>(&mut self, account: Account, model: &mut CallTable, work: impl FnOnce(&mut CallTable) -> T) -> T {
-        let before = model.meter.read();
+        let before = model.meter.work();
         let outcome = work(model);
-        self.spent[account as usize] += (model.meter.read() - before).total();
+        self.spent[account as usize] += model.meter.work() - before;
         outcome
     }
 }

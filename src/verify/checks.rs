@@ -96,8 +96,13 @@ impl Checks {
         let task = run.task();
         if task.kind == Kind::Flow && !matches!(self.doubt, Some(Objection { doubt: Doubt::Pulse(_), .. })) {
             let chord = Chord { n: task.n, times: [0.0, run.record().clock.t], states: [y0, run.state()] };
-            let found =
-                pulses::find(model, chord, run.stepped(), settings.frame_tolerance(task.form), self.budget.rest())?;
+            let found = pulses::find(
+                model,
+                chord,
+                run.stepped(),
+                settings.frame_tolerance(task.form),
+                self.budget.left(Account::Chord),
+            )?;
             self.doubt = found.or(self.doubt);
         }
         Ok(())

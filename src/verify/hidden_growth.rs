@@ -6,6 +6,7 @@
 //!
 //! So a copy of the run goes ahead with one more column. That is generic, and has every mode, so its error test resolves
 //! each until it has decayed. Nothing is hidden if the copy's steps come up to the run's, or the fresh column falls behind.
+//! Nor is it if the copy's matrix shows that all fast modes decay, which spares a large system most of the work.
 
 use super::budget::{Account, Budget};
 use super::checks::Objection;
@@ -18,6 +19,7 @@ use crate::record::Settings;
 use crate::run::Run;
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use qrflow_kernels::memory::Buffer;
+use std::f64::consts::LN_2;
 
 /// A one-call run is checked after each of this many parts of its time but the last.
 const PARTS: u32 = 10;
@@ -26,8 +28,9 @@ const LATEST: u32 = 7;
 /// A check takes about this many steps, until one has been made to tell.
 const USUAL_STEPS: f64 = 30.0;
 
-/// Each mode has a share of about 1/√n in a generic column, which is above this tolerance for any n that fits in memory.
-const TOLERANCE: f64 = 1e-4;
+/// Each mode has a share of about 1/√n in a generic column, which is above the first tolerance for any n that fits in memory.
+/// As the column sheds the modes that decay, the share of one that does not rises, and the tolerance with it, to the second.
+const TOLERANCES: [f64; 2] = [1e-4, 1e-2];
 /// Steps of this share of the run's, that pass that test, show that the run's damp a mode by under 1e-3 of a radian each.
 const RESOLVED: f64 = 0.7;
 /// The fresh column has fallen behind once it has lost this much in log R. A mode with a share of 1e-3 would rule it by then.
@@ -42,8 +45,6 @@ const DAMPED_GAIN: f64 = 10.0;
 const LOST_GAIN: f64 = 50.0;
 /// Below this an entry has lost its digits, or will in a few more steps.
 const UNDERFLOW: f64 = 1e-300;
-/// Steps are still lengthening while each is this share of the time so far.
-const LENGTHENING: f64 = 1.0 / 16.0;
 
 /// When a one-call run is checked.
 #[derive(Default)]
@@ -74,13 +75,13 @@ impl HiddenGrowth {
         budget: &mut Budget,
     ) -> Result<Option<Objection>> {
         while can_hide_growth(run) && self.parts + 1 < PARTS && self.due(end) <= run.record().clock.t {
-            let (times, calls, before) = ([self.due(end), end], budget.left(Account::HiddenGrowth), model.meter.read());
+            let (times, calls, before) = ([self.due(end), end], budget.left(Account::HiddenGrowth), model.meter.work());
             self.parts += 1;
             let price = self.price.unwrap_or(USUAL_STEPS * run.record().statistics.calls_in_attempt());
             if calls >= price || (self.price.is_none() && self.parts >= LATEST) {
                 let found =
                     budget.charge(Account::HiddenGrowth, model, |model| check(run, model, settings, times, calls))?;
-                self.price = Some((model.meter.read() - before).total() as f64);
+                self.price = Some(model.meter.work() - before);
                 if found.is_some() {
                     return Ok(found);
                 }
@@ -107,13 +108,15 @@ struct Race {
     best: f64,
     /// The elapsed time and the largest lead at the start of the present span.
     span_start: (f64, f64),
+    /// Whether that rose in the span before.
+    has_gained: bool,
 }
 
 impl Race {
     fn note(&mut self, elapsed: f64, lead: f64) {
         (self.lead, self.best) = (lead, self.best.max(lead));
         if elapsed > SPAN * self.span_start.0 {
-            self.span_start = (elapsed, self.best);
+            (self.has_gained, self.span_start) = (self.gain() > 0.0, (elapsed, self.best));
         }
     }
 
@@ -121,13 +124,17 @@ impl Race {
         self.best - self.span_start.1
     }
 
+    fn is_gaining(&self) -> bool {
+        self.has_gained || self.gain() > 0.0
+    }
+
     fn is_lost(&self) -> bool {
         !self.lead.is_finite() || self.lead < self.best - SETBACK
     }
 }
 
-/// Races a fresh column between two `times`, of which the first lies in the last step of `main`. It stops after this many
-/// `calls`, unless the column is gaining, or has not yet shed the modes that decay fastest.
+/// Races a fresh column between two `times`, of which the first lies in the last step of `main`. Only the search for a mode
+/// that has underflowed can stop early, after this many `calls`: short steps are themselves a cause for doubt.
 pub fn check(
     main: &Run,
     model: &mut CallTable,
@@ -136,10 +143,12 @@ pub fn check(
     calls: f64,
 ) -> Result<Option<Objection>> {
     let own_step = if settings.fixed_step > 0.0 { settings.fixed_step } else { main.record().clock.last_size };
-    let (settings, p) = (settings_of_copy(main, settings)?, main.task().p);
+    let (mut settings, p) = (settings_of_copy(main, settings)?, main.task().p);
     let (mut copy, has_underflowed) = copy_with_fresh_column(main, &settings, from)?;
     let (from, mut call) = (copy.record().clock.t, copy.begin(model, &settings, to)?);
-    let mut race = Race { lead: 0.0, best: 0.0, span_start: (0.0, 0.0) };
+    let last = &main.record().growth.columns[p - 1];
+    let decay = -last.average(last.past, main.record().clock.t).unwrap_or(0.0).min(0.0);
+    let mut race = Race { lead: 0.0, best: 0.0, span_start: (0.0, 0.0), has_gained: false };
     while copy.record().clock.t != call.tend {
         match copy.advance(model.reborrow(), &settings, &mut call, 1) {
             Err(error @ (Error::Stopped { .. } | Error::OutOfMemory { .. })) => return Err(error),
@@ -151,17 +160,20 @@ pub fn check(
         let (elapsed, step) = ((record.clock.t - from).abs(), record.clock.last_size);
         let growth = |j: usize| record.growth.log_since(j, 0.0, from);
         race.note(elapsed, growth(p) - growth(p - 1));
-        let is_resolved = step >= RESOLVED * own_step;
+        let is_resolved = step >= RESOLVED * own_step || own_step * copy.fastest_lasting_mode(decay) <= 1.0;
         let doubt = match is_resolved {
             false if race.gain() > DAMPED_GAIN => Some(Doubt::DampedMode(step)),
             true if race.gain() > LOST_GAIN => Some(Doubt::LostMode),
             _ => None,
         };
-        let may_go_on = (record.statistics.calls().total() as f64) < calls
-            || race.gain() > 0.0
-            || (!is_resolved && step > LENGTHENING * elapsed);
-        if doubt.is_some() || race.is_lost() || (is_resolved && !has_underflowed) || !may_go_on {
+        let is_spent = record.statistics.own_calls() as f64 > calls && !race.is_gaining();
+        if doubt.is_some() || race.is_lost() || (is_resolved && (!has_underflowed || is_spent)) {
             return Ok(doubt.map(|doubt| Objection { t: from, doubt }));
+        }
+        // A new tolerance costs an evaluation, so it changes by factors of 2.
+        let tolerance = (TOLERANCES[0] * (-race.lead / LN_2).floor().exp2()).clamp(TOLERANCES[0], TOLERANCES[1]);
+        if settings.own_frame_tolerance.replace(tolerance) != Some(tolerance) {
+            call = copy.begin(model, &settings, to)?;
         }
     }
     Ok(None)
@@ -170,7 +182,7 @@ pub fn check(
 fn settings_of_copy(main: &Run, settings: &Settings) -> Result<Settings> {
     let max_step = main.stepped().bound.unwrap_or(f64::INFINITY).min(settings.max_step);
     let sparsity = main.copy_of_sparsity(settings)?;
-    let copy = Settings { own_frame_tolerance: Some(TOLERANCE), max_step, sparsity, ..settings.duplicate()? };
+    let copy = Settings { own_frame_tolerance: Some(TOLERANCES[0]), max_step, sparsity, ..settings.duplicate()? };
     Ok(Settings { fixed_step: 0.0, first_step: 0.0, step_limit: None, ..copy })
 }
 

@@ -27,7 +27,7 @@ use crate::method::{Method, Pair};
 use crate::numbers::largest;
 use crate::problem::{Direction, Form, Instant, Operator, OperatorStore, Sparse, Stop};
 use crate::record::{Growth, Record, Settings, Span};
-use crate::sparse::Pattern;
+use crate::sparse::SparseMatrix;
 use crate::task::Task;
 use qrflow_kernels::memory::Buffer;
 use qrflow_kernels::with_token;
@@ -144,15 +144,15 @@ impl Driver for Flow {
         Stepped {
             bound,
             pulse_width: events.pulse_width(),
-            has_switches: events.has_switches(),
+            switch: events.last_switch(),
             must_stay_explicit: self.control.choice.prices.must_stay_explicit(),
             last_sign_of_escape: self.control.divergence.last_sign(),
             ..self.control.stepped
         }
     }
 
-    fn sparsity(&self) -> Option<&Pattern> {
-        self.integrator.get().sparsity()
+    fn newton_matrix(&self) -> Option<SparseMatrix<'_>> {
+        self.integrator.get().newton_matrix()
     }
 
     fn give_factors(&mut self) -> Result<()> {

@@ -42,7 +42,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         };
         let (stepped, width) = (&mut self.control.stepped, self.control.events.pulse_width());
         stepped.was_rough = true;
-        let is_briefer = width < 0.5 * stepped.pulse_width && !self.control.events.has_switches();
+        let is_briefer = width < 0.5 * stepped.pulse_width && self.control.events.last_switch() == 0.0;
         if width > 0.0 && (stepped.first_pulse.is_none() || is_briefer) {
             (stepped.first_pulse, stepped.pulse_width) = (Some(span.t - width * self.record.clock.direction), width);
         }

@@ -20,7 +20,7 @@ use crate::method::{Method, Pair};
 use crate::numbers::{largest, largest_gap};
 use crate::problem::{Instant, Operator, Stop};
 use crate::record::{Growth, Record, Settings, Span};
-use crate::sparse::Pattern;
+use crate::sparse::{Pattern, SparseMatrix};
 use crate::task::Task;
 use columns::Columns;
 use qrflow_kernels::chart::Frame;
@@ -84,6 +84,7 @@ impl SparseRadau {
     ) -> std::result::Result<f64, Breakdown> {
         *part = if self.state.y.is_empty() { Part::Column(0) } else { Part::State };
         let is_too_long = self.upkeep.is_too_long(span.h);
+        operator.system.meter.count_algebra(self.upkeep.calls_to_factor(span.h));
         let newton = self.upkeep.matrix.as_mut().filter(|_| !is_too_long).ok_or(Breakdown::Diverged)?;
         if !newton.factor(span.h) {
             return Err(Breakdown::Diverged);
@@ -178,8 +179,8 @@ impl Integrator for SparseRadau {
         Ok(self.is_prepared)
     }
 
-    fn sparsity(&self) -> Option<&Pattern> {
-        self.upkeep.matrix.as_ref().map(|matrix| &matrix.pattern)
+    fn newton_matrix(&self) -> Option<SparseMatrix<'_>> {
+        self.upkeep.matrix.as_ref().map(|matrix| SparseMatrix { pattern: &matrix.pattern, values: &matrix.values })
     }
 
     fn size_of_terms(&self, i: usize) -> f64 {

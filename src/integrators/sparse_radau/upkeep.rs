@@ -180,6 +180,12 @@ impl Upkeep {
         (iteration, groups.lists() as f64 * product, super::candidate::factoring(lu.entries() as f64, lu.operations))
     }
 
+    /// The calls that would take as long as any factoring that a step of size `h` needs.
+    pub fn calls_to_factor(&self, h: f64) -> f64 {
+        let Some(matrix) = self.matrix.as_ref().filter(|matrix| !matrix.suits(h)) else { return 0.0 };
+        self.costs().2 / crate::integrators::candidate::call_price(self.terms.len(), matrix.pattern.entries() as f64)
+    }
+
     /// What the matrix adds to the price of an attempt.
     pub fn surcharge(&self, solves: f64) -> f64 {
         self.matrix.as_ref().map_or(0.0, |NewtonMatrix { pattern, groups, lu, .. }| {

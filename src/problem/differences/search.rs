@@ -29,7 +29,8 @@ const LEAST_ENTRY: f64 = 0.1;
 /// Two quotients that are each within `AGREEMENT` of the truth differ by no more than this.
 const DISTANT_AGREEMENT: f64 = 2.0 * AGREEMENT;
 /// The increment of a fallen variable stands if the quotient is within this of one on its own scale, where rounding may be well above `AGREEMENT`.
-const FALLEN_AGREEMENT: f64 = 1e-7;
+/// It falls further before the next calibration, and the error grows as the square of that.
+const FALLEN_AGREEMENT: f64 = 2e-8;
 
 /// The size against which a variable's changes are measured.
 pub fn unit(peak: f64) -> f64 {

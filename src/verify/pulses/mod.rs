@@ -15,7 +15,7 @@ use super::checks::Objection;
 use super::screening::ORDINARY_STEP;
 use crate::drivers::Stepped;
 use crate::error::{Doubt, Error, Result};
-use crate::events::DenseOutput;
+use crate::events::{DenseOutput, are_alike};
 use crate::numbers::GOLDEN_RATIO;
 use crate::problem::{CallTable, Stop};
 use crate::record::Settings;
@@ -35,6 +35,8 @@ const SPACING: f64 = 0.4721;
 const LEAST_IN_STEP: u64 = 16;
 /// A look ahead takes about 300 steps, and so has as many samples as a whole run.
 const IN_STEP_AHEAD: u64 = 32;
+/// The pulses of a periodic orbit have the same width to within this share, and two grazes seldom do.
+const SAME_WIDTH: f64 = 1e-2;
 
 impl From<Pulse> for Objection {
     fn from(Pulse { t, width, .. }: Pulse) -> Self {
@@ -106,12 +108,22 @@ pub struct StepScans {
     /// The time from which the next step is scanned, and the number scanned so far.
     due: f64,
     count: u64,
+    /// The width of the last pulse that was put down to chance.
+    chance_width: f64,
     pub steps_to_pause: u64,
 }
 
 impl StepScans {
     pub fn new(n: usize, end: Option<f64>) -> Result<Self> {
-        Ok(Self { step: DenseOutput::new(n)?, scanner: None, end, due: 0.0, count: 0, steps_to_pause: 1 })
+        Ok(Self {
+            step: DenseOutput::new(n)?,
+            scanner: None,
+            end,
+            due: 0.0,
+            count: 0,
+            chance_width: 0.0,
+            steps_to_pause: 1,
+        })
     }
 
     /// The steps to let pass before one is scanned.
@@ -154,13 +166,22 @@ impl StepScans {
         // A run that meets most of its pulses misses too few for the samples to find, so they also look a step further.
         // Past a switch, the continuation is not the orbit.
         let has_met_one = stepped.was_rough && settings.fixed_step == 0.0;
-        let looks_further = has_met_one && !stepped.has_switches && self.end.is_none_or(|end| t + h < end);
+        let looks_further = has_met_one && !stepped.has_switches() && self.end.is_none_or(|end| t + h < end);
         let last = self.step.span.end + if looks_further { h } else { 0.0 };
         let scanner = match &mut self.scanner {
             Some(scanner) => scanner,
             none => none.insert(StepScanner::new(model, extents.len(), settings.frame_tolerance(run.task().form))?),
         };
         let scan = |model: &mut CallTable| scanner.find(model, (&self.step, last), extents, samples.min(calls));
-        Ok(budget.charge(Account::StepScans, model, scan)?.map(Objection::from))
+        let found = budget.charge(Account::StepScans, model, scan)?;
+        Ok(found.filter(|pulse| !self.is_by_chance(pulse, stepped)).map(Objection::from))
+    }
+
+    /// Whether a `pulse` is a graze of a switch that the run crosses again and again. An irregular orbit has grazes of every
+    /// width, so no step is short enough for all, and the few that it misses do no harm. One that recurs is no chance.
+    fn is_by_chance(&mut self, pulse: &Pulse, stepped: Stepped) -> bool {
+        let is_known_switch = pulse.is_rectangular && are_alike(pulse.height, stepped.switch);
+        is_known_switch
+            && (std::mem::replace(&mut self.chance_width, pulse.width) / pulse.width - 1.0).abs() > SAME_WIDTH
     }
 }

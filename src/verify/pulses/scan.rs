@@ -50,6 +50,7 @@ pub struct Chord<'a> {
 pub struct Pulse {
     pub t: f64,
     pub width: f64,
+    pub height: f64,
     pub is_rectangular: bool,
 }
 
@@ -246,7 +247,12 @@ impl<'a, 'b> Scan<'a, 'b> {
         let width = edges[1] - edges[0];
         let is_missed =
             width < spacing && self.matters(row, height, width) && !self.is_declared([edges[0] - width, t])?;
-        Ok((is_missed && !self.is_declared([t, edges[1] + width])?).then_some(Pulse { t, width, is_rectangular }))
+        Ok((is_missed && !self.is_declared([t, edges[1] + width])?).then_some(Pulse {
+            t,
+            width,
+            height,
+            is_rectangular,
+        }))
     }
 
     /// The pulse at the time `t`, if there is one.

@@ -144,7 +144,15 @@ impl Check<'_> {
             if gap <= SUSPICIOUS {
                 return Ok(Finding::Screened(gap));
             }
-            evidence.carried.iter_mut().zip(self.record.frames[0].iter()).for_each(|(to, from)| *to = *from);
+            // Where the state throws a switch the run may miss a graze by chance, and a screening is likeliest to stop at
+            // just that stretch. So the comparison starts after it. A true fault comes again.
+            let may_graze = self.run.stepped().has_switches();
+            let frame = &self.record.frames[usize::from(may_graze)];
+            evidence.carried.iter_mut().zip(frame.iter()).for_each(|(to, from)| *to = *from);
+            if may_graze {
+                evidence.comparison = Some(Comparison::new(evidence.accuracy, gap));
+                return Ok(Finding::Compared(gap));
+            }
         }
         let comparison = evidence.comparison.get_or_insert(Comparison::new(evidence.accuracy, gap));
         let compared = self.carry(&mut evidence.carried, comparison)?;

@@ -106,11 +106,6 @@ impl Screening {
         self.evidence.comparison.is_some()
     }
 
-    /// Whether a stretch has been screened, or one is in hand for [`Screening::finish`].
-    pub fn can_finish(&self, run: &Run) -> bool {
-        self.count() > 0 || self.schedule.has_stepped(run)
-    }
-
     pub fn mean_step(&self, run: &Run) -> f64 {
         self.schedule.mean_step(run)
     }
@@ -144,7 +139,8 @@ impl Screening {
         if !self.schedule.is_over(run, change) {
             return Ok(None);
         }
-        if is_in_stretch && self.affordable(run, budget) < 1.0 {
+        let is_owed = self.count() == 0 && self.schedule.is_thorough;
+        if is_in_stretch && self.affordable(run, budget) < 1.0 && !is_owed {
             // Until there has been a screening, a stretch is always in hand, in case the run ends.
             let wait = if self.count() == 0 { 0.0 } else { SPREAD * run.record().statistics.steps as f64 };
             self.schedule.wait(run, wait as u64);
@@ -223,7 +219,7 @@ impl Screening {
         budget: &mut Budget,
     ) -> Result<bool> {
         self.record.close(run, ranges)?;
-        let (attempts, before) = (self.record.interval.attempts as f64, model.meter.read());
+        let (attempts, before) = (self.record.interval.attempts as f64, model.meter.work());
         let columns = self.screened_columns(run, self.affordable(run, budget) / attempts);
         let (size, was_screening) = (columns.len() as f64 * attempts, !self.is_comparing());
         let finding =
@@ -240,7 +236,7 @@ impl Screening {
             Finding::Unrepeatable => (self.has_memory, self.evidence.comparison) = (true, None),
             Finding::Screened(gap) => {
                 self.discrepancy = self.discrepancy.max(gap);
-                self.price = Some((model.meter.read() - before).total() as f64 / size);
+                self.price = Some((model.meter.work() - before) / size);
                 let wait =
                     (SPREAD * steps as f64).min(WAIT_IN_SCREENINGS * std::mem::take(&mut self.evidence.work) as f64);
                 self.schedule.wait(run, wait as u64);

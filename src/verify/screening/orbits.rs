@@ -9,10 +9,14 @@ use crate::problem::{CallTable, Instant, Kind, NoiseEstimator, Stop};
 use crate::record::settings::LEAST_ATOL;
 use crate::record::{Clock, Settings};
 use crate::run::Run;
+use ndarray::{Axis, aview1};
 use qrflow_kernels::memory::Buffer;
 
 /// The error of a step, relative to each variable's scale. With a displacement of 1e-5 it leaves five digits.
 const TOLERANCE: f64 = 1e-10;
+/// Beside a loose implicit run the orbits have this share of its tolerance, or each would follow the fast decay of the run's
+/// own errors, with a factoring for every step. At the largest displacement their error is then that allowed to the run.
+const SHARE_OF_TOLERANCE: f64 = 3e-3;
 /// The part that is relative to the variable itself is smaller, so that an offset costs no digits.
 const RELATIVE_TOLERANCE: f64 = 2e-14;
 /// A stretch has the error of this many steps.
@@ -91,13 +95,20 @@ impl Orbits {
         })
     }
 
-    /// Takes the integrator that suits the run now, for orbits near `y`.
-    fn follow_method(&mut self, main: &Run, y: &[f64]) -> Result<()> {
+    /// Takes the integrator that suits the run now, for orbits near `y`. The run's own `column` has long shed the modes that
+    /// decay fast, which a generic one would have to follow.
+    fn follow_method(&mut self, main: &Run, y: &[f64], column: &[f64]) -> Result<()> {
         let pair = if main.is_implicit() { main.method().1 } else { Pair::Dop853 };
         if self.dt == 0.0 && self.run.as_ref().is_none_or(|run| run.method().1 != pair) {
             self.settings.sparsity = main.copy_of_sparsity(&self.settings)?;
             let task = main.task().beside(1, pair);
-            self.run = Some(Run::start(task, &self.settings, main.record().clock.t, y, None)?);
+            self.run = Some(Run::start(
+                task,
+                &self.settings,
+                main.record().clock.t,
+                y,
+                Some(aview1(column).insert_axis(Axis(1))),
+            )?);
         }
         Ok(())
     }
@@ -136,11 +147,12 @@ impl Orbits {
         let StretchRecord { interval, states: [start, end], scales, extents, .. } = record;
         let (interval, scales) = (*interval, if by_extents { extents } else { scales });
         // Without the memory for another integrator, the old one does what it can.
-        self.follow_method(main, end).or_else(|error| self.run.as_ref().map(drop).ok_or(error))?;
+        self.follow_method(main, end, &record.frames[0][..end.len()])
+            .or_else(|error| self.run.as_ref().map(drop).ok_or(error))?;
         // A short orbit has no time to learn for itself that there are jumps and pulses.
         let stepped = main.stepped();
         self.clock = main.record().clock;
-        self.settings.is_wary |= stepped.has_switches || stepped.bound.is_some();
+        self.settings.is_wary |= stepped.has_switches() || stepped.bound.is_some();
         self.settings.max_step = stepped.bound.map_or(self.max_step, |bound| bound.min(self.max_step));
         self.given_up += usize::from(self.is_feasible.take() == Some(false));
         self.start.copy_from_slice(start);
@@ -151,6 +163,8 @@ impl Orbits {
             0 => (scales, TOLERANCE),
             count => (extents, TOLERANCE * LOOSENINGS[count - 1]),
         };
+        let of_run = if main.is_implicit() { self.settings.frame_tolerance(main.task().form) } else { 0.0 };
+        let tolerance = tolerance.max(SHARE_OF_TOLERANCE * of_run);
         // All of it is absolute, or the orbits' own rule for small variables would undo the allowance for noise.
         for (i, (atol, &scale)) in self.atol.iter_mut().zip(scales.iter()).enumerate() {
             let rounding = RELATIVE_TOLERANCE * start[i].abs().max(end[i].abs());
