@@ -31,6 +31,18 @@ static void a_clipped_species_has_the_exponent_of_its_own_side(void) {
     }
 }
 
+static void the_clip_is_seen_as_soon_as_a_species_reaches_it(void) {
+    double log_r[2][3];
+    for (int way = 0; way < 2; way++) {
+        Model model = {3, dying, dying_jacobian, {.5, .5, .5}, .2, 0};
+        qrflow *s = handle_for(&model, 3, way ? BY_DIFFERENCES : BY_MATRIX);
+        OK(qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_advance(s, 30) || qrflow_get_log_r(s, log_r[way]));
+        qrflow_free(s);
+    }
+    context("differences on the way down");
+    AT_MOST(largest_gap(log_r[0], log_r[1], 3), 1e-4);
+}
+
 /* Beverton and Holt's map rests at x = 1/2, with the slope 1/2. There the invader is multiplied by 0.8. */
 FIELD(invaded) {
     const double u = larger(y[0], 0), v = larger(y[1], 0);
@@ -115,6 +127,7 @@ int main(void) {
     if (!is_brief()) a_jacobian_is_checked_on_the_scale_of_a_fallen_species();
     increments_follow_a_species_down();
     a_clipped_species_has_the_exponent_of_its_own_side();
+    the_clip_is_seen_as_soon_as_a_species_reaches_it();
     so_it_has_in_a_map();
     a_source_may_set_in_on_a_vanished_species();
     return finish();

@@ -16,7 +16,7 @@ use std::sync::LazyLock;
 use support::{assert_close, lorenz, lorenz_jacobian};
 
 /// Lorenz from (1, 1, 1) and I, saved at t = 0.25 by `write_fixtures`. Never replace these.
-const FIXTURES: [(&str, Method, Pair); 11] = [
+const FIXTURES: [(&str, Method, Pair); 12] = [
     ("v1-cos-sin", Method::CosSin, Pair::Dop853),
     ("v1-w", Method::W, Pair::Dop853),
     ("v1-discrete", Method::Discrete, Pair::Dop853),
@@ -28,18 +28,20 @@ const FIXTURES: [(&str, Method, Pair); 11] = [
     ("v3-sparse", Method::Discrete, Pair::SparseRadau),
     ("v3-auto", Method::Auto, Pair::Auto),
     ("v3-survey", Method::Auto, Pair::Auto),
+    ("v3-origin", Method::Auto, Pair::Auto),
 ];
 
 /// Takes a file to the end of its run and checks the answer, which it returns. The text names the case.
 type Resume = fn(&Path, &str) -> Vec<f64>;
 
 /// The files whose sections have tags.
-const TAGGED: [(&str, Resume); 11] = [
+const TAGGED: [(&str, Resume); 12] = [
     ("v3-theta", resume_lorenz),
     ("v3-radau", resume_lorenz),
     ("v3-sparse", resume_lorenz),
     ("v3-auto", resume_lorenz),
     ("v3-survey", resume_lorenz),
+    ("v3-origin", resume_lorenz),
     ("v3-map", resume_map),
     ("v3-push", resume_push),
     ("v3-lattice", resume_lattice),
@@ -347,7 +349,7 @@ fn any_section_may_be_missing() {
             resume(&path, &format!("{name} without {tag}"));
         }
     }
-    assert_eq!(tags.len(), 20, "the fixtures must have every section of docs/checkpoints.md: {tags:?}");
+    assert_eq!(tags.len(), 23, "the fixtures must have every section of docs/checkpoints.md: {tags:?}");
 }
 
 /// Loads `bytes` under a correct checksum, so that the checks behind it are reached. A file that

@@ -81,12 +81,13 @@ pub unsafe extern "C" fn qrflow_check_jacobian(
     }
 }
 
-/// Compares the tangent flow, over a few hundred steps ahead or more, with orbits that start nearby, and scans the time
-/// since the start for brief pulses. The handle is left as it was, and the observer is not called.
+/// Compares the tangent flow, over up to a few hundred steps ahead, with orbits that start nearby. It also looks for a
+/// growing mode that the columns lack, and scans the time since the start for brief pulses. The handle is left as it was,
+/// but for its counts of calls, and the observer is not called.
 ///
 /// The status is 0 if they agree, 10 if a given Jacobian is at fault, and otherwise 13, with a message that says
 /// what to supply. With those three, `*discrepancy` gets their relative difference; it may be NULL. A gap counts
-/// by what it does to the exponents. A linear system has no orbits, and is only scanned for pulses. If no step
+/// by what it does to the exponents. A linear system has no orbits, and gets only the other two checks. If no step
 /// can be taken ahead, the status is that of the step.
 // Fortran: discrepancy?
 #[unsafe(no_mangle)]

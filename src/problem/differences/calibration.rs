@@ -59,7 +59,7 @@ impl Differences {
     /// Chooses the increments at an accepted state. `step` is the last step, or 0. An error that is
     /// invisible over one step is not worth a smaller increment.
     pub fn calibrate(&mut self, model: &mut CallTable, at: Instant, step: f64, may_shrink: bool) -> Result<(), Stop> {
-        self.are_current = false;
+        (self.are_current, self.calibrated_near_zero) = (false, self.near_zero);
         // A variable that has fallen may need a far smaller increment than one that has not.
         for is_fallen in [false, true] {
             let class_for = |y: f64, peak: f64| (has_fallen(y, peak) == is_fallen).then(|| class_of(peak));

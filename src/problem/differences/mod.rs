@@ -64,6 +64,9 @@ pub struct Differences {
     caution: u64,
     /// Whether f was last seen to clip a variable at 0.
     clips: bool,
+    /// The variables that lay within two default increments of 0, at the last accepted state and at the last calibration.
+    near_zero: u64,
+    calibrated_near_zero: u64,
     /// Whether a quotient has had to shrink its increment, since this was last cleared.
     pub has_met_kink: bool,
     /// A factor on every increment, by which an analysis can see their error.
@@ -103,7 +106,9 @@ impl Differences {
     #[inline]
     pub fn is_due(&self, steps: u64, short: u64, is_wary: bool) -> bool {
         let period = if self.is_cap_in_use || is_wary { short } else { Self::PERIOD };
-        steps < Self::FIRST_CALIBRATIONS || steps.is_multiple_of(period)
+        // f may clip a variable that comes to 0, and quotients would straddle that kink until the next calibration.
+        let may_clip = !self.clips && self.near_zero > self.calibrated_near_zero + self.calibrated_near_zero / 2;
+        steps < Self::FIRST_CALIBRATIONS || steps.is_multiple_of(period) || may_clip
     }
 
     pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
@@ -117,6 +122,9 @@ impl Differences {
             archive.flag(&mut self.clips)?;
             archive.sizes(self.caps.iter_mut())?;
             in_range(self.caps.iter().all(|&cap| cap > 0.0))
+        })?;
+        archive.section(b"zeros  1", &mut |archive| {
+            archive.counts([&mut self.near_zero, &mut self.calibrated_near_zero])
         })?;
         archive.section(b"care   1", &mut |archive| archive.counts([&mut self.caution]))?;
         archive.section(b"sided  1", &mut |archive| {
@@ -138,6 +146,8 @@ impl Differences {
             jump_scale: None,
             caution: 0,
             clips: false,
+            near_zero: 0,
+            calibrated_near_zero: 0,
             has_met_kink: false,
             factor: 1.0,
             atol: vector()?,
@@ -168,6 +178,7 @@ impl Differences {
 
     /// Notes the sizes of an accepted state.
     pub fn observe(&mut self, y: &[f64]) {
+        self.near_zero = 0;
         for ((peak, scale), y) in self.peaks.iter_mut().zip(self.scales.iter_mut()).zip(y) {
             if y.abs() > *peak {
                 // An increment that suited the variable's size grows with it.
@@ -176,6 +187,7 @@ impl Differences {
                 }
                 (*peak, self.are_current) = (y.abs(), false);
             }
+            self.near_zero += u64::from(y.abs() < 2.0 * RELATIVE_INCREMENT * larger(*peak, 1.0));
         }
     }
 
