@@ -28,7 +28,6 @@
 
 #![deny(unsafe_code)]
 
-mod analysis;
 mod archive;
 mod checkpoint;
 mod control;
@@ -39,12 +38,14 @@ mod events;
 #[expect(unsafe_code, reason = "the C boundary")]
 mod ffi;
 mod frame;
+mod infer;
 mod integrators;
+mod jobs;
 mod method;
+mod model;
 mod numbers;
 #[cfg_attr(unix, expect(unsafe_code, reason = "calls into the C library"))]
 mod platform;
-mod problem;
 mod record;
 mod run;
 mod solver;
@@ -52,19 +53,20 @@ mod sparse;
 mod task;
 mod verify;
 
-pub use analysis::{
-    Bound, Covariant, Members, Sampling, Spectrum, ensemble, kaplan_yorke_dimension, positive_sum, spectrum,
-};
 pub use error::{Cause, CheckpointFault, Doubt, Error, JacobianReport, Result};
 pub use integrators::Interpolated;
-pub use method::{Method, Pair};
-pub use ndarray;
-pub use problem::{
-    BatchSystem, Direction, Distributed, Events, External, Field, FieldAndMatrix, FieldAndProducts, Form, Map, Matrix,
-    Points, Products, Resets, System, check_jacobian,
+pub use jobs::{
+    Bound, Covariant, Members, Sampling, Spectrum, ensemble, kaplan_yorke_dimension, positive_sum, spectrum,
 };
+pub use method::{Method, Pair};
+pub use model::{
+    BatchSystem, Direction, Distributed, Events, External, Field, FieldAndMatrix, FieldAndProducts, Form, Map, Matrix,
+    Points, Products, Resets, System,
+};
+pub use ndarray;
 pub use record::Statistics;
 pub use solver::Solver;
+pub use verify::check_jacobian;
 
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]

@@ -3,13 +3,11 @@
 use crate::archive::{Archive, Memory, NEWEST_VERSION, Outcome, in_range};
 use crate::drivers::{self, Call, Context, Driver, Push, Stepped};
 use crate::error::{Cause, CheckpointFault, Error, Result, require, require_finite};
-use crate::events::DenseOutput;
 use crate::frame::{Basis, Reframer, Units, check_sizes, complement, copy_columns, factor_columns, generic_column};
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
-use crate::problem::{CallTable, Direction, Form, Kind};
-use crate::record::{Clock, Record, Segment, Settings, least_step};
-use crate::sparse::Pattern;
+use crate::model::{Direction, Kind, Model};
+use crate::record::{Clock, DenseOutput, Record, Segment, Settings, least_step};
 use crate::task::Task;
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use qrflow_kernels::chart::Frame;
@@ -50,7 +48,7 @@ fn take_columns(
 }
 
 fn check_events(task: Task) -> Result<()> {
-    if task.events > 0 && !(task.kind == Kind::Flow && task.form.has_field()) {
+    if task.events > 0 && !(task.kind == Kind::Flow && task.offers.field) {
         return Err(Error::Misuse(
             "events need a field: a map, a linear system or a caller's own loop cannot have them",
         ));
@@ -61,7 +59,7 @@ fn check_events(task: Task) -> Result<()> {
 impl Run {
     /// Allocates a run at time `t`, with no columns in it yet.
     pub fn blank(task: Task, settings: &Settings, t: f64) -> Result<Self> {
-        check_sizes(task.n, task.p, task.form.has_matrix())?;
+        check_sizes(task.n, task.p, task.offers.matrix)?;
         check_events(task)?;
         Ok(Self {
             task,
@@ -80,7 +78,7 @@ impl Run {
     /// Goes on with `count` more columns: `x`, or generic ones. On failure nothing changes.
     pub fn widen(&mut self, count: usize, settings: &Settings, x: Option<ArrayView2<f64>>) -> Result<()> {
         let task = Task { p: self.task.p + count, ..self.task };
-        check_sizes(task.n, task.p, task.form.has_matrix())?;
+        check_sizes(task.n, task.p, task.offers.matrix)?;
         let mut record = Record::new(task.p, self.record.clock.t, settings, self.tracks_r())?;
         record.continue_from(&self.record);
         self.driver.widen(task, &mut take_columns(&mut record, self.task.p, x))?;
@@ -115,7 +113,7 @@ impl Run {
     pub fn in_given_units(
         &mut self,
         units: &Units,
-        (system, settings): (CallTable, &Settings),
+        (system, settings): (Model, &Settings),
         may_call: bool,
     ) -> Result<Self> {
         self.driver.catch_up(&mut self.record.growth)?;
@@ -129,7 +127,7 @@ impl Run {
         let columns = ArrayView2::from_shape((n, p).f(), &q).expect("q has n p entries");
         let mut run = Self::start(task, settings, self.record.clock.t, &y, Some(columns))?;
         run.begin(&system, settings, self.record.clock.t)?;
-        if may_call && task.form == Form::Field {
+        if may_call && task.offers.has_noisy_products() {
             // A run that has taken no step fits them for this. Any failure will show when it goes on.
             run.rates(system, settings).ok();
         }
@@ -169,15 +167,11 @@ impl Run {
         Ok(())
     }
 
-    /// The entries of A that the run has found, or else those that are declared, so that a run beside it need not search.
-    pub fn copy_of_sparsity(&self, settings: &Settings) -> Result<Option<Pattern>> {
-        Ok(self
-            .driver
-            .newton_matrix()
-            .map(|matrix| matrix.pattern)
-            .or(settings.sparsity.as_ref())
-            .map(Pattern::duplicate)
-            .transpose()?)
+    /// Takes over the entries of A that the `main` run has found, so that it need not search for them.
+    pub fn share_sparsity(&mut self, main: &Self) -> Result<()> {
+        let found = main.driver.newton_matrix().map(|matrix| matrix.pattern.duplicate()).transpose()?;
+        self.driver.start_from(found);
+        Ok(())
     }
 
     /// A bound on |λ| for the eigenvalues of A that `decay` more slowly than at this rate, or ∞ if none is known.
@@ -218,12 +212,12 @@ impl Run {
     }
 
     /// Begins a user's call that heads for `tend`.
-    pub fn begin(&mut self, system: &CallTable, settings: &Settings, tend: f64) -> Result<Call> {
+    pub fn begin(&mut self, system: &Model, settings: &Settings, tend: f64) -> Result<Call> {
         require(tend.is_finite(), "tend", tend, "finite")?;
         check_events(Task { events: system.events().len(), ..self.task })?;
         let is_reversible = !system.has_reset() || tend >= self.record.clock.t;
         require(is_reversible, "tend", tend, "ahead: a system with a reset cannot go backward")?;
-        let call = self.driver.begin(&mut self.record, settings, system.events(), tend)?;
+        let call = self.driver.begin(&mut self.record, settings, system, tend)?;
         self.task.events = system.events().len();
         Ok(call)
     }
@@ -236,7 +230,7 @@ impl Run {
     /// Lends the driver its context, and counts the calls that it makes.
     fn with_context<T>(
         &mut self,
-        mut system: CallTable,
+        mut system: Model,
         settings: &Settings,
         work: impl FnOnce(&mut dyn Driver, &mut Context) -> T,
     ) -> T {
@@ -250,7 +244,7 @@ impl Run {
     }
 
     /// Takes accepted steps until the call's end, but at most `most_steps`. It pauses after a switch of method.
-    pub fn advance(&mut self, system: CallTable, settings: &Settings, call: &mut Call, most_steps: u64) -> Result<()> {
+    pub fn advance(&mut self, system: Model, settings: &Settings, call: &mut Call, most_steps: u64) -> Result<()> {
         let outcome = self.with_context(system, settings, |driver, context| driver.advance(context, call, most_steps));
         if self.record.growth.is_behind {
             self.driver.measure_growth(&mut self.record.growth);
@@ -258,7 +252,7 @@ impl Run {
         outcome
     }
 
-    pub fn advance_to(&mut self, mut system: CallTable, settings: &Settings, tend: f64) -> Result<()> {
+    pub fn advance_to(&mut self, mut system: Model, settings: &Settings, tend: f64) -> Result<()> {
         let mut call = self.begin(&system, settings, tend)?;
         let h = settings.fixed_step;
         // Such steps would stop moving t on the driver, and nothing else would end the call.
@@ -273,11 +267,11 @@ impl Run {
         }
     }
 
-    pub fn a_tilde(&mut self, system: CallTable, settings: &Settings) -> Result<Buffer> {
+    pub fn a_tilde(&mut self, system: Model, settings: &Settings) -> Result<Buffer> {
         self.with_context(system, settings, |driver, context| driver.a_tilde(context))
     }
 
-    pub fn rates(&mut self, system: CallTable, settings: &Settings) -> Result<Buffer> {
+    pub fn rates(&mut self, system: Model, settings: &Settings) -> Result<Buffer> {
         self.with_context(system, settings, |driver, context| driver.rates(context))
     }
 
@@ -343,7 +337,7 @@ impl Run {
         if archive.is_reading() {
             self.driver.measure_growth(&mut record.growth);
         }
-        let can_lose = matches!(self.task.kind, Kind::Map(_)) || self.task.form.has_field();
+        let can_lose = matches!(self.task.kind, Kind::Map(_)) || self.task.offers.field;
         in_range(can_lose || record.growth.columns.iter().all(|column| column.lost_at.is_infinite()))?;
         record.unit_triangle.iter_mut().try_for_each(|entry| archive.float(entry))?;
         if version > 1 {

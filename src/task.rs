@@ -1,14 +1,15 @@
 //! What a run is to follow, and by which method.
 
 use crate::method::{Method, Pair};
-use crate::problem::{Form, Kind};
+use crate::model::{Capabilities, Kind};
+use crate::record::Settings;
 
 /// It is fixed at the start, but for added columns and for an analysis that comes to need the factors.
 #[derive(Clone, Copy, Debug)]
 pub struct Task {
     pub n: usize,
     pub p: usize,
-    pub form: Form,
+    pub offers: Capabilities,
     pub kind: Kind,
     /// The number of declared events.
     pub events: usize,
@@ -21,6 +22,11 @@ pub struct Task {
 }
 
 impl Task {
+    /// The tolerance of Q and log R, as far as the model's products allow it.
+    pub fn frame_tolerance(self, settings: &Settings) -> f64 {
+        settings.asked_frame_tolerance().max(self.offers.least_tolerance())
+    }
+
     /// The same system with `p` columns, by discrete QR with this `pair`, for a check beside the run.
     pub fn beside(self, p: usize, pair: Pair) -> Self {
         Self { p, method: Method::Discrete, pair, resumes: None, needs_factors: false, ..self }

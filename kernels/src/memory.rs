@@ -102,7 +102,14 @@ pub fn try_with_capacity<T>(capacity: usize) -> Result<Vec<T>, OutOfMemory> {
 
 /// `vec![value; len]` that can fail.
 pub fn try_filled<T: Clone>(value: T, len: usize) -> Result<Vec<T>, OutOfMemory> {
-    let mut items = try_with_capacity(len)?;
+    let mut items = Vec::new();
+    try_refill(&mut items, value, len).map(|()| items)
+}
+
+/// The same in place. It allocates only if `items` has too little room.
+pub fn try_refill<T: Clone>(items: &mut Vec<T>, value: T, len: usize) -> Result<(), OutOfMemory> {
+    items.clear();
+    items.try_reserve_exact(len).map_err(|_| OutOfMemory(len.saturating_mul(size_of::<T>())))?;
     items.resize(len, value);
-    Ok(items)
+    Ok(())
 }

@@ -8,7 +8,7 @@ mod stream;
 use crate::archive::{Archive, NEWEST_VERSION, Outcome, in_range};
 use crate::error::{CheckpointFault, Error, Result};
 use crate::method::{Method, Pair};
-use crate::problem::{Form, Kind};
+use crate::model::Kind;
 use crate::record::{History, Settings};
 use crate::run::Run;
 use crate::task::Task;
@@ -74,11 +74,11 @@ pub fn save(run: &mut Run, settings: &mut Settings, path: &Path) -> Result<file:
 fn write(run: &mut Run, settings: &mut Settings, file: &mut File) -> std::result::Result<(), CheckpointFault> {
     let (task, (method, pair)) = (run.task(), run.method());
     let flags = [
-        (HAS_STATE, task.form.has_field()),
+        (HAS_STATE, task.offers.field),
         (HAS_TRIANGLE, run.tracks_r()),
         (GIVES_FACTORS, task.needs_factors),
         (HAS_STATE_TOLERANCES, !settings.state_atol.is_empty()),
-        (HAS_DIFFERENCES, task.form == Form::Field),
+        (HAS_DIFFERENCES, task.offers.has_noisy_products()),
         (CHOOSES_METHOD, task.method == Method::Auto),
         (CHOOSES_PAIR, task.pair == Pair::Auto),
         (PAPER_CONTROL, settings.paper_control),
@@ -186,7 +186,7 @@ fn read_header(header: &[u8], task: Task) -> std::result::Result<(u32, Method, P
         _ if flags & (IS_MAP + IS_EXTERNAL + IS_DISTRIBUTED) != kind_words(task.kind).0 => {
             Err(CheckpointFault::OtherKind)
         }
-        _ if (flags & HAS_STATE != 0) != task.form.has_field() => Err(CheckpointFault::OtherSystem),
+        _ if (flags & HAS_STATE != 0) != task.offers.field => Err(CheckpointFault::OtherSystem),
         (Some(method), Some(pair)) if version > 0 && flags <= KNOWN_FLAGS[version as usize - 1] => {
             Ok((version, method, pair, flags))
         }

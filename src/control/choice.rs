@@ -240,7 +240,7 @@ impl Choice {
         self.postpone(replaced, spent);
         (self.standings[current].losses, self.replaced) = (0, None);
         // A stiff field's quick stretches are badly scaled, which discrete QR bears and a chart does not.
-        if CANDIDATES[current].is_implicit && task.form.has_field() {
+        if CANDIDATES[current].is_implicit && task.offers.field {
             for (standing, _) in self.standings.iter_mut().zip(CANDIDATES).filter(|(_, other)| other.is_charted) {
                 (standing.waits_until, standing.promise) = (f64::MAX, 0.0);
             }

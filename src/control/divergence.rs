@@ -3,8 +3,7 @@
 //! Each time the state doubles, the rate of its dynamics is noted. In a linear field that rate stays constant. In a
 //! blow-up or an escape it rises with the size, and the run would never reach its end time.
 //!
-//! The test `an_escape_ends_promptly` bounds the thresholds from above. The spikes of the tests
-//! `every_stiff_exponent_is_right` and `tiny_variables_keep_their_digits` must not reach them.
+//! Higher thresholds would let an escape run for hours, and lower ones would take the spike of a stiff oscillator for one.
 
 use crate::archive::{Archive, Outcome};
 use crate::error::Cause;

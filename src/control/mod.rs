@@ -4,8 +4,6 @@
 
 pub mod choice;
 pub mod divergence;
-pub mod nearby;
-pub mod noise;
 pub mod prices;
 pub mod stall;
 pub mod step_size;

@@ -38,7 +38,7 @@ fn rough_exp<T: Real>(x: T) -> T {
 
 /// What the prediction remembers of the last accepted step.
 #[derive(Clone, Copy)]
-pub struct Memory<T> {
+pub struct Trend<T> {
     /// It is 0 if there was no such step.
     pub size: T,
     /// The log of the squared error.
@@ -80,7 +80,7 @@ impl Controller {
             clock.last_size = size;
             return self.paper_factor(squared_error + LEAST_SQUARED_ERROR).min(MOST_FACTOR);
         }
-        let last = Memory { size: clock.last_size, log_error: clock.last_log_error };
+        let last = Trend { size: clock.last_size, log_error: clock.last_log_error };
         let (factor, memory) = self.predict(last, size, squared_error, f64::from(clock.retrying));
         (clock.last_size, clock.last_log_error) = (memory.size, memory.log_error);
         factor
@@ -89,7 +89,7 @@ impl Controller {
     /// The predictive rule's factor on a step that passed, and what to remember of that step.
     /// A step that followed any `rejections` does not grow.
     #[inline(always)]
-    pub fn predict<T: Real>(self, last: Memory<T>, size: T, squared_error: T, rejections: T) -> (T, Memory<T>) {
+    pub fn predict<T: Real>(self, last: Trend<T>, size: T, squared_error: T, rejections: T) -> (T, Trend<T>) {
         let (zero, two) = (size.constant(0.0), size.constant(2.0));
         let (safety, gain) = (size.constant(LOG_SAFETY), size.constant(0.5 * self.exponent));
         let log_error = (squared_error + size.constant(LEAST_SQUARED_ERROR)).map(rough_ln);
@@ -99,7 +99,7 @@ impl Controller {
         // As in RADAU5, the prediction is used only where it gives the smaller step.
         let log_factor = (safety - gain * log_error).smaller((safety + trend) - two * gain * log_error);
         let most = zero.if_below(rejections, size.constant(1.0), size.constant(MOST_FACTOR));
-        let memory = Memory { size, log_error: log_error.larger(size.constant(LEAST_LOG_ERROR)) };
+        let memory = Trend { size, log_error: log_error.larger(size.constant(LEAST_LOG_ERROR)) };
         (rough_exp(log_factor).smaller(most), memory)
     }
 

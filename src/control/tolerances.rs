@@ -4,15 +4,15 @@
 //! it turn negative. Such a variable is held to a relative error, down to the noise in its own equation.
 
 use crate::archive::{Archive, Outcome};
+use crate::infer::{NoiseEstimator, Operator};
 use crate::integrators::Tolerance;
+use crate::model::{Instant, Stop};
 use crate::numbers::{larger, smaller};
-use crate::problem::{Instant, NoiseEstimator, Operator, Stop};
 use crate::record::Settings;
 use crate::record::settings::{LEAST_ATOL, relative_floor};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_with_capacity};
 
-/// The tolerance stays this far above h times the noise, since one sample may be far too low. At 1,
-/// `a_small_variable_may_sink_into_the_noise_of_its_equation` fails.
+/// The tolerance stays this far above h times the noise, since one sample may be far too low.
 const NOISE_MARGIN: f64 = 1e3;
 
 #[derive(Clone, Copy, Default)]

@@ -8,19 +8,18 @@ mod lanes;
 mod map;
 mod push;
 
-pub use lanes::{Job, LARGEST_N as LARGEST_N_IN_LANES, run_in_lanes};
+pub use lanes::{Attempt, Job, LARGEST_N as LARGEST_N_IN_LANES, LaneClaim, run_in_lanes};
 pub use map::whole_steps;
 pub use push::OTHER_RANK;
 
 use crate::archive::{Archive, Outcome};
 use crate::error::{Error, Result};
-use crate::events::DenseOutput;
 use crate::frame::{Basis, Fill};
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
-use crate::problem::{CallTable, Direction, Kind};
-use crate::record::{Growth, Record, Settings, Statistics};
-use crate::sparse::SparseMatrix;
+use crate::model::{Direction, Kind, Model};
+use crate::record::{DenseOutput, Growth, Record, Settings, Statistics};
+use crate::sparse::{Pattern, SparseMatrix};
 use crate::task::Task;
 use ndarray::ArrayViewMut2;
 use qrflow_kernels::memory::{Buffer, try_box};
@@ -29,14 +28,14 @@ use qrflow_kernels::memory::{Buffer, try_box};
 pub fn for_task(task: Task) -> Result<Box<dyn Driver>> {
     Ok(match task.kind {
         Kind::Flow => try_box(flow::Flow::new(task)?)?,
-        Kind::Map(dt) => try_box(map::Map::new(task, dt)?)?,
+        Kind::Map(dt) => try_box(map::MapDriver::new(task, dt)?)?,
         Kind::External(_) => try_box(push::Pushed::new(task.n, task.p)?)?,
     })
 }
 
 /// What a driver is lent while it steps.
 pub struct Context<'a> {
-    pub system: CallTable<'a>,
+    pub system: Model<'a>,
     pub settings: &'a Settings,
     pub record: &'a mut Record,
     /// Whether the loop allows no step after this one.
@@ -144,13 +143,16 @@ pub trait Driver: Send {
         None
     }
 
+    /// Takes the entries of A that are known at its start.
+    fn start_from(&mut self, pattern: Option<Pattern>) {}
+
     /// Gives all of each step's factor R from now on. On failure nothing changes.
     fn give_factors(&mut self) -> Result<()> {
         Ok(())
     }
 
     /// Begins a user's call that heads for `tend`. Parameters and settings may have changed since the last.
-    fn begin(&mut self, record: &mut Record, settings: &Settings, events: &[Direction], tend: f64) -> Result<Call> {
+    fn begin(&mut self, record: &mut Record, settings: &Settings, model: &Model, tend: f64) -> Result<Call> {
         Err(HOLDS_NOTHING)
     }
 

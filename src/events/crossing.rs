@@ -2,16 +2,17 @@
 //! longer undo the crossing. An orbit that f⁺ does not take off the surface slides (Filippov), and has no
 //! tangent flow.
 
-use super::discontinuity::LEAST_SHARE;
-use super::landing::{Approach, blur};
-use super::probe::{Line, Probe, Probed, Signal};
+use super::landing::Approach;
 use super::reset::apply_resets;
 use super::surface::{Indicator, Offset, Surface};
-use super::{Events, Finding, Site};
+use super::{Finding, Site, Surfaces};
 use crate::error::{Cause, Error, Result};
 use crate::frame::generic_column;
-use crate::problem::Instant;
+use crate::infer::jumps::LEAST_SHARE;
+use crate::infer::probe::{Line, Probe, Probed, Signal};
+use crate::model::Instant;
 use crate::record::Span;
+use crate::record::blur;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
 /// Where pulses hold the steps down, the field is smooth over more than a step. The time scale of a
@@ -24,7 +25,7 @@ pub const AT_ONCE: f64 = 1e-6;
 /// An orbit slides only if it also does so with margins of these shares of a step. The last errs by its square.
 const WIDER_MARGINS: [f64; 3] = [1e-10, 1e-8, 1e-6];
 
-/// A differenced Jacobian is taken this many short steps past a kink. With 0, differenced contacts in c-tests/invariance.c fail.
+/// A differenced Jacobian is taken this many short steps past a kink. Nearer to it, rounding hides which side is straight.
 const CLEAR_OF_KINK: f64 = 16.0;
 
 /// The points and the velocities of one crossing.
@@ -133,11 +134,12 @@ impl Place {
 struct Effect {
     /// The time from the surface to the end of the step.
     tau: f64,
-    /// Whether the tangents jumped.
+    /// Whether a reset has moved the state, and whether the tangents jumped.
+    is_reset: bool,
     has_saltation: bool,
 }
 
-impl Events {
+impl Surfaces {
     /// Crosses the surface that lies at `tau` on the line.
     pub(super) fn cross(&mut self, site: &mut Site, indicator: Indicator, tau: f64) -> Result<Finding> {
         // A system that adds an epoch to t stands still between the stairs of that sum, and may hold the orbit so long.
@@ -152,7 +154,7 @@ impl Events {
 
     fn cross_with_margin(&mut self, site: &mut Site, indicator: Indicator, tau: f64, least: f64) -> Result<Finding> {
         let (t, stopped, step) = (site.t(), site.stopped(), self.usual_step(site));
-        let gap = self.pulses.time_since_crossing(t + tau);
+        let gap = self.jumps.guard.time_since_crossing(t + tau);
         let scale = gap
             .filter(|_| !indicator.is_declared())
             .map_or(step, |gap| (0.1 * gap).clamp(step, MOST_STEPS_IN_SCALE * step));
@@ -200,11 +202,15 @@ impl Events {
             // A kink that the state runs into is no jump of the model.
             site.record.statistics.crossings +=
                 u64::from(indicator.signal == Signal::Field || is_timed || effect.has_saltation);
-            self.pulses.note_jump(indicator, pulse, step);
-            self.suspicion.note_crossing(indicator, is_timed, effect.has_saltation);
+            self.jumps.guard.note_jump((indicator.row, indicator.jump.abs()), pulse, step);
+            self.jumps.suspicion.note_crossing(
+                (indicator.signal, indicator.jump.abs()),
+                is_timed,
+                effect.has_saltation,
+            );
             effect.has_saltation && self.zeno.note(place.t)
         };
-        self.pulses.note_crossing(end, number);
+        self.jumps.guard.note_crossing(end, number);
         site.integrator.y_mut().copy_from_slice(&self.passage.end);
         site.record.finish_step(end);
         (site.record.clock.proposal, site.record.clock.retrying) = (step, false);
@@ -217,22 +223,42 @@ impl Events {
         Ok(Finding::Crossed { span: Span::between(t, end), orbit_size, accumulates })
     }
 
-    /// Takes the state to the end of the step in the passage, and the columns in the integrator.
-    /// After a failure both are as they were.
+    /// Takes the state to the end of the step in the passage, and the columns in the integrator. After a failure both are
+    /// as they were. The surface lies at `tau` on the line, and unless the orbit `is_passing` it has no δτ there.
     fn pass(&mut self, site: &mut Site, place: Place, tau: f64, is_passing: bool) -> Result<Effect> {
-        let (t, stopped, is_declared) = (site.t(), site.stopped(), place.indicator.is_declared());
-        // Within rounding of a kink, differences cannot tell which side is the straight one.
-        let is_blurred = place.indicator.signal != Signal::Field && site.operator.store.differences.is_some();
-        let least_tau =
-            if is_blurred && !site.operator.system.has_reset() { CLEAR_OF_KINK * self.short_step(site) } else { 0.0 };
+        let mut effect = self.pass_state(site, place, tau, is_passing)?;
+        if place.indicator.is_declared() {
+            // No side is known after the crossing, so an event on the way off the surface must fire now.
+            while self.fire_passed_events(site, place, effect.tau)? {
+                effect = self.pass_state(site, place, tau, is_passing)?;
+            }
+            effect.has_saltation = effect.is_reset || *self.passage.before != *self.passage.after;
+            if effect.has_saltation {
+                let probe = &mut self.sampler.probe(&mut site.operator);
+                self.declared.refuse_grazing(probe, &mut self.passage, place, site.settings)?;
+            }
+        }
+        self.pass_columns(site, place, (tau, is_passing), effect)
+    }
+
+    fn fire_passed_events(&mut self, site: &mut Site, place: Place, tau: f64) -> Result<bool> {
+        let stopped = site.stopped();
+        self.declared
+            .add_passed(&mut self.sampler.probe(&mut site.operator), &self.passage, (place.t, tau))
+            .map_err(stopped)
+    }
+
+    /// Finds f⁻, applies the resets, and finds f⁺ and the end of the step.
+    fn pass_state(&mut self, site: &mut Site, place: Place, tau: f64, is_passing: bool) -> Result<Effect> {
+        let (t, stopped, least_tau) = (site.t(), site.stopped(), self.least_departure(site, place));
+        let is_declared = place.indicator.is_declared();
         let (passage, fired) = (&mut self.passage, if is_declared { &self.declared.firing[..] } else { &[] });
         let probe = &mut self.sampler.probe(&mut site.operator);
         // The line's start is clear of any surface that has just been crossed, and a point behind it may not be.
         let is_behind = (tau - place.margin) * place.step < 0.0 && tau * place.step > 0.0 && !is_declared;
         let line = Line { from: Instant { t, y: site.integrator.y() }, velocity: &self.velocity };
-        passage.before.copy_from_slice(
-            probe.along(Signal::Field, line, if is_behind { 0.0 } else { tau - place.margin }).map_err(stopped)?,
-        );
+        let before = probe.along(Signal::Field, line, if is_behind { 0.0 } else { tau - place.margin });
+        passage.before.copy_from_slice(before.map_err(stopped)?);
         passage.start.copy_from_slice(line.from.y);
         passage.reset.copy_from_slice(&passage.y);
         apply_resets(probe.operator, fired, place.t, &mut passage.reset, &mut passage.end).map_err(stopped)?;
@@ -241,49 +267,54 @@ impl Events {
         if !passage.end.iter().chain(passage.after.iter()).all(|entry| entry.is_finite()) {
             return Err(Error::NotFinite { t, cause: Cause::Callback });
         }
-        let mut effect = match departure {
-            Some((tau, is_after)) if is_after || is_reset => Effect { tau, has_saltation: is_reset },
-            // Beside a touch, or two jumps within rounding of each other, the sides tell nothing.
-            _ if !is_passing && (departure.is_none() || site.record.statistics.steps > 0) => {
-                Effect { tau: place.margin, ..Effect::default() }
-            }
+        // Beside a touch, or two jumps within rounding of each other, the sides tell nothing.
+        let is_unclear = !is_passing && (departure.is_none() || site.record.statistics.steps > 0);
+        let mut tau = match departure {
+            Some((tau, is_after)) if is_after || is_reset => tau,
             // Only a jump of f itself can hold an orbit.
-            _ if place.indicator.signal == Signal::Matrix => Effect { tau: place.margin, ..Effect::default() },
+            _ if is_unclear || place.indicator.signal == Signal::Matrix => place.margin,
             _ => return Err(Error::Sliding { t }),
         };
         if !is_reset {
-            passage.keep_only_jumps(probe, place.t + effect.tau, effect.tau).map_err(stopped)?;
+            passage.keep_only_jumps(probe, place.t + tau, tau).map_err(stopped)?;
         }
-        if *passage.before == *passage.after && effect.tau.abs() < least_tau {
-            effect.tau = least_tau.copysign(effect.tau);
-            (0..passage.end.len()).for_each(|i| passage.end[i] = passage.y[i] + effect.tau * passage.before[i]);
+        if *passage.before == *passage.after && tau.abs() < least_tau {
+            tau = least_tau.copysign(tau);
+            (0..passage.end.len()).for_each(|i| passage.end[i] = passage.y[i] + tau * passage.before[i]);
         }
-        // No side is known after the crossing, so an event on the way off the surface must fire now.
-        if is_declared && self.declared.add_passed(probe, passage, (place.t, effect.tau)).map_err(stopped)? {
-            return self.pass(site, place, tau, is_passing);
-        }
-        if is_declared && (is_reset || *passage.before != *passage.after) {
-            effect.has_saltation = true;
-            self.declared.refuse_grazing(probe, passage, place, site.settings)?;
-        }
-        Passage::draw(&mut passage.generic, 0, |i| passage.before[i].abs().max(passage.after[i].abs()));
+        Ok(Effect { tau, is_reset, has_saltation: false })
+    }
 
-        let (tangents, passage, fired) = (&mut self.tangents, &self.passage, &self.declared.firing[..]);
+    /// The least time from a kink at `place` to the end of the step.
+    fn least_departure(&self, site: &Site, place: Place) -> f64 {
+        let is_blurred = place.indicator.signal != Signal::Field && site.operator.store.offers.has_noisy_products();
+        if is_blurred && !site.operator.system.has_reset() { CLEAR_OF_KINK * self.short_step(site) } else { 0.0 }
+    }
+
+    /// Takes the columns to the surface, through the saltation matrix and on to the end of the step, and factors them.
+    fn pass_columns(
+        &mut self,
+        site: &mut Site,
+        place: Place,
+        (tau, is_passing): (f64, bool),
+        mut effect: Effect,
+    ) -> Result<Effect> {
+        let (t, stopped, passage) = (site.t(), site.stopped(), &mut self.passage);
+        Passage::draw(&mut passage.generic, 0, |i| passage.before[i].abs().max(passage.after[i].abs()));
+        let (tangents, passage, declared) = (&mut self.tangents, &self.passage, &self.declared);
+        let (probe, surface) = (&mut self.sampler.probe(&mut site.operator), passage.incoming(place));
+        let no_delay = || if place.indicator.is_declared() { Error::Grazing { t } } else { Error::Sliding { t } };
         // A reset that leaves this point alone, as a kick of sin θ does at 0, may still act on its neighbours.
-        let has_reset = is_declared && probe.operator.system.has_reset();
+        let has_reset = place.indicator.is_declared() && probe.operator.system.has_reset();
         site.integrator.catch_up(&mut site.record.growth)?;
         site.integrator.write_q(true, &mut |isa, frame, x| {
             tangents.drift(probe.operator, Instant { t, y: &passage.start }, tau, (isa, frame, x)).map_err(stopped)?;
             if has_reset {
-                let exists = tangents
-                    .reset(probe, passage.incoming(place), (passage, fired, &self.declared.sizes), (frame, x))
-                    .map_err(stopped)?;
-                exists.then_some(()).ok_or(Error::Grazing { t })?;
+                let exists = tangents.reset(probe, surface, (passage, &declared.firing, &declared.sizes), (frame, x));
+                exists.map_err(stopped)?.then_some(()).ok_or_else(no_delay)?;
             } else if is_passing {
-                effect.has_saltation = tangents
-                    .jump(probe, passage.incoming(place), passage, (frame, x))
-                    .map_err(stopped)?
-                    .ok_or(if is_declared { Error::Grazing { t } } else { Error::Sliding { t } })?;
+                effect.has_saltation =
+                    tangents.jump(probe, surface, passage, (frame, x)).map_err(stopped)?.ok_or_else(no_delay)?;
             }
             let end = Instant { t: place.t + effect.tau, y: &passage.end };
             tangents.drift(probe.operator, end, effect.tau, (isa, frame, x)).map_err(stopped)?;

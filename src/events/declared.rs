@@ -5,19 +5,19 @@
 //! attempted step that does contain an event is discarded. In both cases three short steps then land on the event.
 
 use super::crossing::{Passage, Place};
-use super::discontinuity::{Discontinuity, Shape};
 use super::grazing::grazes;
-use super::landing::blur;
-use super::probe::{Line, Probe, Probed, Signal};
 use super::reset::apply_resets;
 use super::roots::{RootFinder, fires, side_of};
 use super::surface::{Indicator, find_root};
 use super::zeno::Zeno;
-use super::{Events, Finding, Site};
+use super::{Finding, Site, Surfaces};
 use crate::archive::{Archive, Outcome, in_range};
 use crate::error::{Cause, Error, Result};
+use crate::infer::jumps::{Discontinuity, Sharpness};
+use crate::infer::probe::{Line, Probe, Probed, Signal};
+use crate::model::{Direction, Instant, Stop};
 use crate::numbers::{larger, largest};
-use crate::problem::{Direction, Instant, Stop};
+use crate::record::blur;
 use crate::record::{Settings, Span};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled, try_with_capacity};
 
@@ -191,7 +191,7 @@ fn last_theta(span: Span, tend: f64) -> f64 {
     if span.end == tend { 1.0 + blur(tend) / span.h.abs() } else { 1.0 }
 }
 
-impl Events {
+impl Surfaces {
     /// Makes sure of the side of each surface at the current point.
     fn find_sides(&mut self, site: &mut Site) -> Result<()> {
         if self.declared.has_sides {
@@ -259,7 +259,7 @@ impl Events {
                         row,
                         levels: [-0.5 * jump, 0.5 * jump],
                         size: 1.0,
-                        shape: Shape::Jump,
+                        shape: Sharpness::Jump,
                     });
                 }
             }
@@ -276,7 +276,7 @@ impl Events {
         if has_passed {
             self.find_sides(site)?;
             let (from, declared) = ((self.declared.first_time(site) - span.t) / span.h, &mut self.declared);
-            self.dense.take(site.integrator, span);
+            site.integrator.write_dense_output(span, &mut self.dense);
             declared.finder.sides.iter_mut().zip(&declared.events).for_each(|(side, event)| *side = event.side);
             let range = [from, last_theta(span, site.tend)];
             let probe = &mut self.sampler.probe(&mut site.operator);

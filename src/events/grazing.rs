@@ -3,9 +3,9 @@
 //! At a graze the orbit's own error decides whether it crosses at all, and the saltation matrix grows without bound as
 //! that error shrinks. No number computed from it means anything.
 
-use super::probe::{Line, Probe, Signal};
 use super::surface::{Offset, Surface};
-use crate::problem::{Instant, Stop};
+use crate::infer::probe::{Line, Probe, Signal};
+use crate::model::{Instant, Stop};
 
 /// Whether the orbit, or the surface, turns away within the time by which an `error` of the state moves the
 /// crossing. `error` is overwritten.

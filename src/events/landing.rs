@@ -3,13 +3,13 @@
 //! Each step aims a little short of where the surface is expected. From its end the surface is found
 //! again, far more exactly, until what is left is so short that a step of Euler's method can cross it.
 
-use super::discontinuity::{Discontinuity, Shape};
-use super::probe::Signal;
 use super::surface::Indicator;
-use super::{Events, Finding, Site};
+use super::{Finding, Site, Surfaces};
 use crate::archive::{Archive, Outcome};
 use crate::error::Result;
-use crate::record::{Clock, STIFFNESS_PERIOD, Span, least_step};
+use crate::infer::jumps::{Discontinuity, Expected, Sharpness};
+use crate::infer::probe::Signal;
+use crate::record::{Clock, STIFFNESS_PERIOD, Span, blur, least_step};
 
 /// A step that was aimed along a straight line stops at most this share short. That is about what a
 /// line misses by over a step of DOP853, which turns through half a radian.
@@ -31,11 +31,6 @@ const MOST_DOUBLINGS: u64 = 10;
 const CREEP: f64 = 0.2;
 /// That takes at most this many steps, which span 80 widths, and all attempts are searched for as many.
 const LAYER_STEPS: u64 = 400;
-
-/// Within this of `t`, rounding leaves no room for a step and its stages.
-pub fn blur(t: f64) -> f64 {
-    32.0 * least_step(t)
-}
 
 /// A surface that the run is closing in on.
 #[derive(Clone, Copy, Default)]
@@ -69,6 +64,11 @@ impl Approach {
         is_ahead(self.goal, clock.t).then_some(if is_ahead(tend, self.goal) { self.goal } else { tend })
     }
 
+    #[inline(always)]
+    pub fn expected(&self) -> Expected {
+        (self.tries > 0).then_some((self.signal, if self.width > 0.0 { Sharpness::Layer } else { Sharpness::Jump }))
+    }
+
     /// Whether it leaves a step over `span` as it is.
     pub fn allows(&self, span: Span) -> bool {
         self.is_active && (self.goal - span.end) * span.h >= 0.0
@@ -97,14 +97,14 @@ impl Approach {
     }
 }
 
-impl Events {
+impl Surfaces {
     /// The size of step that the problem allows here. It is the time scale of all that is done near a surface.
     pub(super) fn usual_step(&self, site: &Site) -> f64 {
         if site.settings.fixed_step > 0.0 {
             return site.settings.fixed_step;
         }
         let proposal = site.record.clock.proposal.max(self.approach.usual_step);
-        proposal.min(site.settings.max_step).min(self.pulses.largest_step())
+        proposal.min(site.settings.max_step).min(self.jumps.guard.largest_step())
     }
 
     /// A step this short adds little error, even by Euler's method.
@@ -132,13 +132,13 @@ impl Events {
         self.use_tangent_as_line(site);
         let found = match approach.signal {
             Signal::Events => self.first_root(site, length)?,
-            signal => self.search(site, signal, length, (1, false))?,
+            signal => self.search(site, signal, length)?,
         };
         // From close by, a kink of f looks like a layer.
         if approach.signal == Signal::Field
-            && found.is_some_and(|found| found.shape != Shape::Jump)
+            && found.is_some_and(|found| found.shape != Sharpness::Jump)
             && let Some(jump) =
-                self.search(site, Signal::Matrix, length, (1, false))?.filter(|found| found.shape == Shape::Jump)
+                self.search(site, Signal::Matrix, length)?.filter(|found| found.shape == Sharpness::Jump)
         {
             return self.close_in(site, Signal::Matrix, jump, jump.before, t + jump.after);
         }
@@ -168,8 +168,8 @@ impl Events {
         let shortfall = LINE_SHORTFALL.min((length.abs() / self.usual_step(site)).powf(SHORTFALL_POWER));
         // An event that rounding puts just past the end of the call belongs to it.
         let distance = (found.before * site.direction()).min((site.tend - site.t()).abs());
-        if found.shape == Shape::Layer {
-            let vigilance = &mut self.suspicion.vigilant_until[signal as usize];
+        if found.shape == Sharpness::Layer {
+            let vigilance = &mut self.jumps.suspicion.vigilant_until[signal as usize];
             *vigilance = (*vigilance).max(site.record.statistics.steps + LAYER_STEPS);
             self.aim(site, (signal, (found.after - found.before).abs()), distance, shortfall, past);
             return Ok(Finding::Ahead);
@@ -181,8 +181,10 @@ impl Events {
         }
         // The search takes the plainest row, and another may jump first, as in units that have all but synchronised.
         while signal == Signal::Field
-            && let Some(earlier) = self.search(site, signal, found.before, (1, false))?
-            && (earlier.shape == Shape::Jump && earlier.row != found.row && earlier.before.abs() < found.before.abs())
+            && let Some(earlier) = self.search(site, signal, found.before)?
+            && (earlier.shape == Sharpness::Jump
+                && earlier.row != found.row
+                && earlier.before.abs() < found.before.abs())
         {
             found = earlier;
         }

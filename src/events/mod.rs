@@ -4,22 +4,17 @@
 //! is treated in three stages, of which only the first depends on whether it was declared.
 //!
 //! 1. It is found: as a root of the user's g ([`declared`], [`roots`]), or as a discontinuity of f or of A along
-//!    a step ([`undeclared`], [`discontinuity`]).
+//!    a step ([`undeclared`]).
 //! 2. Ordinary steps land ever nearer to it ([`landing`]).
 //! 3. The rest of the way is a step of its own ([`crossing`]), which applies the saltation matrix
 //!    ([`saltation`]), or finds that the orbit slides.
 //!
-//! Two monitors look at the crossings together: for pulses that steps could miss ([`pulses`]), and for
-//! Zeno behaviour ([`zeno`]).
+//! Crossings that accumulate are refused ([`zeno`]).
 
 mod crossing;
 mod declared;
-mod dense_output;
-mod discontinuity;
 mod grazing;
 mod landing;
-mod probe;
-mod pulses;
 mod reset;
 mod roots;
 mod saltation;
@@ -28,27 +23,20 @@ mod surface;
 mod undeclared;
 mod zeno;
 
-pub use dense_output::DenseOutput;
-pub use discontinuity::Scanner;
-pub use landing::blur;
-pub use probe::{Line, Path, Signal};
-pub use pulses::are_alike;
-pub use undeclared::{FAR_OFF, LEAP, ROUGH};
-
 use crate::archive::{Archive, Outcome};
 use crate::error::{Error, Result};
+use crate::infer::Operator;
+use crate::infer::jumps::Jumps;
+use crate::infer::probe::{Sampler, Signal};
 use crate::integrators::{Integrator, Verdict};
-use crate::problem::{Direction, Operator};
-use crate::record::{Clock, Record, Settings, Span};
+use crate::model::Direction;
+use crate::record::{Clock, DenseOutput, Record, Settings, Span};
 use crate::task::Task;
 use crossing::Passage;
 use declared::Declared;
 use landing::Approach;
-use probe::Sampler;
-use pulses::Pulses;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use saltation::Tangents;
-use undeclared::Suspicion;
 use zeno::Zeno;
 
 /// The run at its current point, as a driver lends it.
@@ -82,10 +70,9 @@ pub enum Finding {
     },
 }
 
-pub struct Events {
+pub struct Surfaces {
     declared: Declared,
-    scanner: Scanner,
-    suspicion: Suspicion,
+    pub jumps: Jumps,
     approach: Approach,
     sampler: Sampler,
     dense: DenseOutput,
@@ -93,25 +80,22 @@ pub struct Events {
     velocity: Buffer,
     passage: Passage,
     tangents: Tangents,
-    pulses: Pulses,
     /// For the undeclared surfaces together. Each declared one has its own.
     zeno: Zeno,
 }
 
-impl Events {
+impl Surfaces {
     pub fn new(task: Task) -> std::result::Result<Self, OutOfMemory> {
-        let states = if task.form.has_field() { task.n } else { 0 };
+        let states = if task.offers.field { task.n } else { 0 };
         Ok(Self {
             declared: Declared::new(states, task.events)?,
-            scanner: Scanner::new(task.n)?,
-            suspicion: Suspicion::default(),
+            jumps: Jumps::new(task.n, states)?,
             approach: Approach::default(),
             sampler: Sampler::new(task.n, task.events)?,
             dense: DenseOutput::new(states)?,
             velocity: Buffer::zeroed(states)?,
             passage: Passage::new(states)?,
             tangents: Tangents::new(task)?,
-            pulses: Pulses::default(),
             zeno: Zeno::default(),
         })
     }
@@ -135,7 +119,7 @@ impl Events {
     /// The run turns round, and will meet the last surface again.
     pub fn reverse(&mut self) {
         (self.approach, self.zeno) = (Approach::default(), Zeno::default());
-        self.pulses.forget_last_crossing();
+        self.jumps.guard.forget_last_crossing();
         self.declared.reverse();
     }
 
@@ -154,44 +138,16 @@ impl Events {
         !self.velocity.is_empty()
     }
 
-    /// The time at which the next step must end at the latest, or `None` if it is time for [`Events::look_ahead`].
+    /// The time at which the next step must end at the latest, or `None` if it is time for [`Surfaces::look_ahead`].
     #[inline(always)]
     pub fn goal(&self, clock: &Clock, tend: f64) -> Option<f64> {
         self.approach.goal(clock, tend)
     }
 
-    /// Longer steps could pass over a pulse.
-    #[inline(always)]
-    pub fn largest_step(&self) -> f64 {
-        self.pulses.largest_step()
-    }
-
-    /// That of the briefest pulse so far, or 0.
-    pub fn pulse_width(&self) -> f64 {
-        self.pulses.width
-    }
-
-    /// The size of the last undeclared jump that the tangents have felt, or 0.
-    pub fn last_switch(&self) -> f64 {
-        self.suspicion.last_jump
-    }
-
-    /// From now on every attempt is searched for jumps.
-    pub fn search_always(&mut self) {
-        self.suspicion.vigilant_until = [Suspicion::ALWAYS; 2];
-    }
-
-    /// Keeps watch as if f had had a pulse of this `width`. The first true one takes its place.
-    pub fn expect_pulse(&mut self, width: f64) {
-        // A little wider, so that the true pulse counts as briefer.
-        self.pulses.width = 1.01 * width;
-        self.suspicion.vigilant_until[Signal::Field as usize] = Suspicion::ALWAYS;
-    }
-
     /// Whether the run is closing in on a surface, or has just crossed one at `t`.
     #[inline]
     pub fn is_near(&self, t: f64) -> bool {
-        self.approach.tries > 0 || self.pulses.time_since_crossing(t) == Some(0.0)
+        self.approach.tries > 0 || self.jumps.guard.time_since_crossing(t) == Some(0.0)
     }
 
     /// Whether the steps are held to the width of a thin layer that only the Jacobian has. Such a layer is never stiff.
@@ -202,7 +158,7 @@ impl Events {
     /// For the field and for the matrix, whether to search the attempt with this verdict for a discontinuity.
     #[inline(always)]
     pub fn suspects(&mut self, verdict: Verdict, record: &Record) -> [bool; 2] {
-        self.suspicion.suspects(verdict, record, &self.approach)
+        self.jumps.suspects(verdict, record, self.approach.expected())
     }
 
     /// Searches an attempt for declared events, and for the `suspect` discontinuities. Unless it finds
@@ -242,16 +198,16 @@ impl Events {
     pub fn review(&mut self, record: &Record, settings: &Settings) -> Result<()> {
         let (t, steps) = (record.clock.t, record.statistics.steps);
         self.approach.expire(steps);
-        self.pulses.too_brief(steps, settings.max_step).map_or(Ok(()), |width| Err(Error::BriefPulse { t, width }))
+        self.jumps.guard.too_brief(steps, settings.max_step).map_or(Ok(()), |width| Err(Error::BriefPulse { t, width }))
     }
 
     pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
         archive.section(b"search 1", &mut |archive| {
-            archive.counts(&mut self.suspicion.vigilant_until)?;
+            archive.counts(&mut self.jumps.suspicion.vigilant_until)?;
             self.approach.transfer(archive)?;
-            archive.sizes([&mut self.suspicion.last_jump, &mut self.suspicion.last_squared_error])
+            archive.sizes([&mut self.jumps.suspicion.last_jump, &mut self.jumps.suspicion.last_squared_error])
         })?;
-        archive.section(b"pulses 1", &mut |archive| self.pulses.transfer(archive))?;
+        archive.section(b"pulses 1", &mut |archive| self.jumps.guard.transfer(archive))?;
         archive.section(b"zeno   1", &mut |archive| self.zeno.transfer(archive))?;
         archive.section(b"events 1", &mut |archive| self.declared.transfer(archive))
     }
@@ -267,7 +223,7 @@ impl Site<'_, '_> {
     }
 
     /// The error for a callback that asks to stop.
-    fn stopped(&self) -> impl Fn(crate::problem::Stop) -> Error + Copy + use<> {
+    fn stopped(&self) -> impl Fn(crate::model::Stop) -> Error + Copy + use<> {
         let t = self.t();
         move |_| Error::Stopped { t }
     }

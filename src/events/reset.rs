@@ -4,9 +4,10 @@
 //! 1e-17 before a kick of 1. So quotients are taken from a very small increment upward, and each row keeps the most
 //! exact one that the smaller increments confirm.
 
-use super::probe::Probed;
+use crate::infer::Operator;
+use crate::infer::probe::Probed;
+use crate::model::Instant;
 use crate::numbers::largest;
-use crate::problem::{Instant, Operator};
 
 /// The increments, relative to the variables. The least leaves five digits, and a quotient of the fourth order
 /// has its least error near the largest, which is the fifth root of ε.

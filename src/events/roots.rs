@@ -5,13 +5,13 @@
 //! is. A piece is resolved if, by the second differences of its samples, each gᵢ is monotone in it or stays
 //! clear of zero. The steps themselves are left alone.
 
-use super::dense_output::DenseOutput;
-use super::landing::blur;
-use super::probe::{Probe, Probed, Signal};
 use super::surface::find_root;
 use crate::error::{Cause, Error, Result};
+use crate::infer::probe::{Probe, Probed, Signal};
+use crate::model::Stop;
 use crate::numbers::{larger, smaller};
-use crate::problem::Stop;
+use crate::record::DenseOutput;
+use crate::record::blur;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
 /// The intervals of a piece, which give three second differences.

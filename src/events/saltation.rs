@@ -11,12 +11,13 @@
 //! Lyapunov exponents. It is applied to one column at a time, and is never formed.
 
 use super::crossing::Passage;
-use super::probe::{Probe, Probed, Signal};
 use super::reset::Reset;
 use super::surface::{Indicator, Offset, Surface};
-use crate::frame::{CarefulQr, Noise};
+use crate::frame::{CarefulQr, ColumnError};
+use crate::infer::Operator;
+use crate::infer::probe::{Probe, Probed, Signal};
+use crate::model::Instant;
 use crate::numbers::largest;
-use crate::problem::{Instant, Operator};
 use crate::task::Task;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -40,8 +41,8 @@ pub struct Tangents {
 
 impl Tangents {
     /// A linear system's columns do not jump.
-    pub fn new(Task { n, p, form, .. }: Task) -> Result<Self, OutOfMemory> {
-        let (n, p) = if form.has_field() { (n, p) } else { (0, 0) };
+    pub fn new(Task { n, p, offers, .. }: Task) -> Result<Self, OutOfMemory> {
+        let (n, p) = if offers.field { (n, p) } else { (0, 0) };
         let (spare, scratch) =
             (Buffer::zeroed(n.next_multiple_of(MAX_LANES) * p)?, Buffer::zeroed((Reset::VECTORS + 1) * n)?);
         Ok(Self { spare, r: Buffer::zeroed(p * p)?, qr: CarefulQr::new(n, p)?, scratch })
@@ -125,7 +126,7 @@ impl Tangents {
     /// move with it. The sums of log R need not: the exponents keep their places, and −∞ is the last of them.
     pub fn factor(&mut self, (isa, frame, x): (Isa, Frame, &mut [f64]), was_reset: bool) {
         let (r, p) = (&mut self.r[..frame.p * frame.p], frame.p);
-        let noise = if was_reset { Noise::Rows(RESET_NOISE) } else { Noise::ROUNDING };
+        let noise = if was_reset { ColumnError::Rows(RESET_NOISE) } else { ColumnError::ROUNDING };
         // A column's error is relative to its own size, and after a saltation those may be far apart.
         let sizes = &mut self.scratch[..p];
         for (column, size) in x.chunks_exact_mut(frame.ld).zip(sizes.iter_mut()) {

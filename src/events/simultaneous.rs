@@ -5,12 +5,12 @@
 //! those of that nearby orbit. Events on one and the same surface fire together.
 
 use super::crossing::{AT_ONCE, Passage, Place};
-use super::probe::{Line, Probe, Probed, Signal};
 use super::reset::apply_resets;
 use super::surface::{Indicator, Offset, Surface};
-use super::{Events, Site};
+use super::{Site, Surfaces};
 use crate::error::Result;
-use crate::problem::Instant;
+use crate::infer::probe::{Line, Probe, Probed, Signal};
+use crate::model::Instant;
 
 /// Events within this many margins are at one time. The step across is shorter, unless f⁺ is much slower than f⁻.
 const TOGETHER: f64 = 16.0;
@@ -20,7 +20,7 @@ const PARTING: f64 = 1024.0;
 /// Surfaces that are still together after this many tries at landing and parting count as one.
 const MOST_PARTINGS: u64 = 32;
 
-impl Events {
+impl Surfaces {
     /// Lists the events that fire at `place`. If distinct surfaces meet there, it moves the state instead, and returns true.
     pub(super) fn part_simultaneous(&mut self, site: &mut Site, place: Place) -> Result<bool> {
         let (stopped, tries, velocity) = (site.stopped(), self.approach.tries, &self.velocity);

@@ -4,8 +4,8 @@
 //! quantity here is a time along a straight line, so it is measured by the speed across the surface,
 //! whatever the units of the variables and however fast the orbit moves along it.
 
-use super::discontinuity::Discontinuity;
-use super::probe::{Probe, Probed, Signal};
+use crate::infer::jumps::Discontinuity;
+use crate::infer::probe::{Probe, Probed, Signal};
 use crate::numbers::largest;
 
 /// A point is clear of the surface if it stays on its side when moved by this many roundings. The

@@ -1,7 +1,4 @@
 //! Notices Zeno behaviour: crossings that come ever faster, as when a relay closes in on a point of rest.
-//!
-//! The test `an_orbit_that_sticks_is_status_12` needs both rules, and the decaying spring of
-//! `a_crossing_is_right_by_every_means` must meet neither.
 
 use crate::archive::{Archive, Outcome};
 

@@ -1,7 +1,7 @@
 //! A system made of C function pointers.
 
 use super::events::{qrflow_event_fn, qrflow_reset_fn};
-use crate::problem::{CallTable, Meter};
+use crate::model::{Meter, Model, Statements};
 use crate::{Direction, Form, System};
 use libc::{c_int, c_void};
 use std::ops::ControlFlow;
@@ -120,8 +120,8 @@ impl System for Callbacks {
         go_on(self.reset.map(|reset| unsafe { reset(n, event as c_int, t, y.as_ptr(), after, self.user) }))
     }
 
-    fn call_table<'a>(&'a mut self, meter: &'a Meter) -> CallTable<'a> {
+    fn model<'a>(&'a mut self, stated: &'a Statements, meter: &'a Meter) -> Model<'a> {
         // SAFETY: whoever filled this in vouched for it.
-        unsafe { CallTable::of_c([self.field, self.matrix], self.apply, self.user, self, meter) }
+        unsafe { Model::of_c([self.field, self.matrix], self.apply, self.user, self, (stated, meter)) }
     }
 }

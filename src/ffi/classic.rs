@@ -2,7 +2,7 @@
 
 use super::one_call::{qrflow_getf, serve_classic};
 use super::pointers::{self, Argument, Argument::Numbered};
-use super::{Outcome, guard};
+use super::{Answer, guard};
 use crate::frame::check_sizes;
 use crate::record::settings::LEAST_TOLERANCE;
 use crate::{Matrix, Method, Pair, Solver, System};
@@ -89,7 +89,7 @@ struct Arguments {
 ///
 /// # Safety
 /// `info` is null or writable.
-pub(super) unsafe fn report(name: Argument, info: *mut c_int, body: impl FnOnce() -> Outcome) {
+pub(super) unsafe fn report(name: Argument, info: *mut c_int, body: impl FnOnce() -> Answer) {
     let status = guard(|| name.non_null(info).and_then(|()| body()));
     // SAFETY: the caller's promise.
     unsafe { pointers::write_optional(info, &[status]) }
@@ -99,7 +99,7 @@ pub(super) unsafe fn report(name: Argument, info: *mut c_int, body: impl FnOnce(
 ///
 /// # Safety
 /// Each pointer is null or readable.
-pub(super) unsafe fn read_shape(position: c_int, n: *const c_int, p: *const c_int) -> Outcome<(usize, usize)> {
+pub(super) unsafe fn read_shape(position: c_int, n: *const c_int, p: *const c_int) -> Answer<(usize, usize)> {
     // SAFETY: the caller's promise.
     unsafe {
         let n = Numbered(position, "N").read_valid(n, |n| n >= 1, "at least 1")?;
@@ -111,7 +111,7 @@ pub(super) unsafe fn read_shape(position: c_int, n: *const c_int, p: *const c_in
 
 /// # Safety
 /// `tol` is null or readable.
-pub(super) unsafe fn read_tolerance(position: c_int, tol: *const f64) -> Outcome<f64> {
+pub(super) unsafe fn read_tolerance(position: c_int, tol: *const f64) -> Answer<f64> {
     // SAFETY: the caller's promise.
     unsafe {
         Numbered(position, "TOL").read_valid(tol, |tol| (LEAST_TOLERANCE..=1.0).contains(&tol), "from 1e-14 to 1")
@@ -120,7 +120,7 @@ pub(super) unsafe fn read_tolerance(position: c_int, tol: *const f64) -> Outcome
 
 /// # Safety
 /// The contract of [`qrflow_classic_code`].
-unsafe fn integrate(code: Code, arguments: Arguments) -> Outcome {
+unsafe fn integrate(code: Code, arguments: Arguments) -> Answer {
     let Arguments { geta, n, p, t, tend, q, ldq, rlog, h, tol, istat, inarr, rearr } = arguments;
     let (q_name, ldq_name, rlog_name) = (Numbered(6, "Q"), Numbered(7, "LDQ"), Numbered(8, "RLOG"));
     // SAFETY: each pointer is checked for null before its use, and the caller vouches for its
@@ -167,7 +167,7 @@ unsafe fn integrate(code: Code, arguments: Arguments) -> Outcome {
 ///
 /// # Safety
 /// Those four arguments are valid.
-unsafe fn write_scalars(solver: &Solver<impl System>, to: Arguments, step_moved: bool) -> Outcome {
+unsafe fn write_scalars(solver: &Solver<impl System>, to: Arguments, step_moved: bool) -> Answer {
     let counts = solver.statistics()?;
     let totals = [counts.steps, counts.rejections, counts.reimbeddings, counts.matrix_calls];
     // SAFETY: the caller's promise.

@@ -1,6 +1,6 @@
 //! Calls that read from a handle. The observer may make all of them.
 
-use super::Outcome;
+use super::Answer;
 use super::handle::{CSolver, between_steps, qrflow};
 use super::pointers::{self, Argument::Named};
 use crate::{Error, Interpolated};
@@ -36,7 +36,7 @@ pub const QRFLOW_SWITCHES: c_int = 12;
 /// gave up. They are also in the three counts of calls.
 pub const QRFLOW_VERIFICATION_CALLS: c_int = 13;
 
-fn require_state(solver: &CSolver) -> Outcome<&[f64]> {
+fn require_state(solver: &CSolver) -> Answer<&[f64]> {
     match solver.state()? {
         [] => Err(Error::Misuse("a linear system, or a caller's own loop, has no state y"))?,
         y => Ok(y),

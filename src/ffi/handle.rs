@@ -2,7 +2,7 @@
 
 use super::callbacks::Callbacks;
 use super::pointers::Argument::Named;
-use super::{Outcome, guard};
+use super::{Answer, guard};
 use crate::{Error, Solver};
 use libc::{c_int, c_void};
 use qrflow_kernels::memory::try_box;
@@ -46,7 +46,7 @@ impl qrflow {
 ///
 /// # Safety
 /// `s` is null or a live handle.
-pub(super) unsafe fn when_idle(s: *const qrflow, body: impl FnOnce(&qrflow, &mut CSolver) -> Outcome) -> c_int {
+pub(super) unsafe fn when_idle(s: *const qrflow, body: impl FnOnce(&qrflow, &mut CSolver) -> Answer) -> c_int {
     guard(|| {
         // SAFETY: the caller's promise.
         let handle = Named("s, the handle,").present(unsafe { s.as_ref() })?;
@@ -58,7 +58,7 @@ pub(super) unsafe fn when_idle(s: *const qrflow, body: impl FnOnce(&qrflow, &mut
 ///
 /// # Safety
 /// `s` is null or a live handle.
-pub(super) unsafe fn between_steps(s: *const qrflow, body: impl FnOnce(&mut CSolver) -> Outcome) -> c_int {
+pub(super) unsafe fn between_steps(s: *const qrflow, body: impl FnOnce(&mut CSolver) -> Answer) -> c_int {
     // SAFETY: the caller's promise. A lent solver is not touched by its lender until the observer
     // returns, and taking it from the cell makes this the only use.
     unsafe {

@@ -32,7 +32,7 @@ use std::sync::OnceLock;
 /// A status other than success, whose message has been recorded.
 struct Failure(c_int);
 
-type Outcome<T = ()> = Result<T, Failure>;
+type Answer<T = ()> = Result<T, Failure>;
 
 impl Failure {
     fn new(status: c_int, message: std::fmt::Arguments) -> Self {
@@ -67,7 +67,7 @@ fn silence_panics() {
 }
 
 /// Runs the body of an entry point in the default floating-point environment, with panics caught, and gives its status.
-fn guard(body: impl FnOnce() -> Outcome) -> c_int {
+fn guard(body: impl FnOnce() -> Answer) -> c_int {
     let _environment = DefaultEnvironment::enter();
     let outer = GUARDED.replace(true);
     let outcome = panic::catch_unwind(AssertUnwindSafe(|| {

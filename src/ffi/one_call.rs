@@ -3,12 +3,12 @@
 use super::callbacks::{Callbacks, qrflow_field_fn, qrflow_matrix_fn};
 use super::classic::{read_shape, read_tolerance, report};
 use super::pointers::{self, Argument::Named, Argument::Numbered};
-use super::{Outcome, guard};
+use super::{Answer, guard};
 use crate::{Error, Solver};
 use libc::{c_int, c_void};
 
 /// The arguments of the one-call routines. `standard_errors` and `t` may be null.
-struct Request {
+struct OneCall {
     shape: (usize, usize),
     y: *mut f64,
     transient: f64,
@@ -20,10 +20,10 @@ struct Request {
     t: *mut f64,
 }
 
-impl Request {
+impl OneCall {
     /// # Safety
     /// `y` has n entries, and the other pointers are as the header describes them.
-    unsafe fn serve(self, system: Callbacks) -> Outcome {
+    unsafe fn serve(self, system: Callbacks) -> Answer {
         Named("y").non_null(self.y)?;
         Named("exponents").non_null(self.exponents)?;
         let mut solver = Solver::new(system, self.shape.0, self.shape.1)?;
@@ -87,7 +87,7 @@ pub unsafe extern "C" fn qrflow_spectrum(
         let shape = (Named("n").size(n, 1)?, Named("p").size(p, 1)?);
         Named("field").present(field)?;
         let request =
-            Request { shape, y, transient, duration, tolerance: Some(tolerance), exponents, standard_errors, t };
+            OneCall { shape, y, transient, duration, tolerance: Some(tolerance), exponents, standard_errors, t };
         // SAFETY: the pointers are null or as the header describes them.
         unsafe { request.serve(Callbacks { field, matrix: jacobian, ..Callbacks::none(user) }) }
     })
@@ -114,7 +114,7 @@ pub unsafe extern "C" fn qrflow_map_spectrum(
     guard(|| {
         let shape = (Named("n").size(n, 1)?, Named("p").size(p, 1)?);
         Named("map").present(map)?;
-        let request = Request { shape, y, transient, duration, tolerance: None, exponents, standard_errors, t };
+        let request = OneCall { shape, y, transient, duration, tolerance: None, exponents, standard_errors, t };
         // SAFETY: the pointers are null or as the header describes them.
         unsafe { request.serve(Callbacks { field: map, matrix: jacobian, dt: Some(dt), ..Callbacks::none(user) }) }
     })
@@ -207,7 +207,7 @@ pub(super) unsafe fn serve_classic(
             let matrix: qrflow_matrix_fn = if has_jacobian { Some(call_routine::<1>) } else { None };
             let system =
                 Callbacks { field: Some(call_routine::<0>), matrix, dt, ..Callbacks::none((&raw mut routines).cast()) };
-            Request { shape, y, transient, duration, tolerance, exponents, standard_errors, t: times.add(2) }
+            OneCall { shape, y, transient, duration, tolerance, exponents, standard_errors, t: times.add(2) }
                 .serve(system)
         })
     }

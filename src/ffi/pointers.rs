@@ -1,7 +1,7 @@
 //! From the caller's pointers to checked slices and views.
 
 use super::status::QRFLOW_BAD_ARGUMENT;
-use super::{Failure, Outcome};
+use super::{Answer, Failure};
 use libc::c_int;
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use std::fmt;
@@ -25,26 +25,26 @@ impl Argument {
         }
     }
 
-    pub fn check<T: fmt::Debug>(self, value: T, valid: bool, allowed: impl fmt::Display) -> Outcome<T> {
+    pub fn check<T: fmt::Debug>(self, value: T, valid: bool, allowed: impl fmt::Display) -> Answer<T> {
         if valid { Ok(value) } else { Err(self.refuse(format_args!("is {value:?}, but must be {allowed}"))) }
     }
 
-    pub fn present<T>(self, value: Option<T>) -> Outcome<T> {
+    pub fn present<T>(self, value: Option<T>) -> Answer<T> {
         value.ok_or_else(|| self.refuse(format_args!("is a null pointer")))
     }
 
-    pub fn non_null<T>(self, pointer: *const T) -> Outcome {
+    pub fn non_null<T>(self, pointer: *const T) -> Answer {
         self.present((!pointer.is_null()).then_some(()))
     }
 
     /// A size of at least `least`.
-    pub fn size(self, value: c_int, least: usize) -> Outcome<usize> {
+    pub fn size(self, value: c_int, least: usize) -> Answer<usize> {
         self.check(value, value >= 0 && value as usize >= least, format_args!("at least {least}"))
             .map(|value| value as usize)
     }
 
     /// Refuses the first entry that is NaN or infinite.
-    pub fn finite<'a>(self, values: impl IntoIterator<Item = &'a f64>) -> Outcome {
+    pub fn finite<'a>(self, values: impl IntoIterator<Item = &'a f64>) -> Answer {
         match values.into_iter().enumerate().find(|(_, value)| !value.is_finite()) {
             Some((index, value)) => {
                 Err(self.refuse(format_args!("has {value} as its entry {}, but must be finite", index + 1)))
@@ -55,7 +55,7 @@ impl Argument {
 
     /// # Safety
     /// `pointer` is null or readable.
-    pub unsafe fn read<T: Copy>(self, pointer: *const T) -> Outcome<T> {
+    pub unsafe fn read<T: Copy>(self, pointer: *const T) -> Answer<T> {
         // SAFETY: the caller's promise.
         self.present(unsafe { pointer.as_ref() }).copied()
     }
@@ -69,7 +69,7 @@ impl Argument {
         pointer: *const T,
         valid: impl Fn(T) -> bool,
         allowed: impl fmt::Display,
-    ) -> Outcome<T> {
+    ) -> Answer<T> {
         // SAFETY: the caller's promise.
         let value = unsafe { self.read(pointer) }?;
         self.check(value, valid(value), allowed)
@@ -77,7 +77,7 @@ impl Argument {
 
     /// # Safety
     /// `pointer` is null or has room for `values`.
-    pub unsafe fn write<T: Copy>(self, pointer: *mut T, values: &[T]) -> Outcome {
+    pub unsafe fn write<T: Copy>(self, pointer: *mut T, values: &[T]) -> Answer {
         self.non_null(pointer)?;
         // SAFETY: the caller's promise.
         unsafe { write_optional(pointer, values) };
@@ -117,7 +117,7 @@ pub unsafe fn matrix<'a>(
     shape: (usize, usize),
     ld: c_int,
     ld_name: Argument,
-) -> Outcome<Option<ArrayView2<'a, f64>>> {
+) -> Answer<Option<ArrayView2<'a, f64>>> {
     if pointer.is_null() {
         return Ok(None);
     }
@@ -133,7 +133,7 @@ pub unsafe fn matrix_mut<'a>(
     shape: (usize, usize),
     ld: c_int,
     ld_name: Argument,
-) -> Outcome<Option<ArrayViewMut2<'a, f64>>> {
+) -> Answer<Option<ArrayViewMut2<'a, f64>>> {
     if pointer.is_null() {
         return Ok(None);
     }

@@ -4,7 +4,7 @@ use super::handle::{CSolver, between_steps, qrflow, when_idle};
 use super::pointers::{self, Argument::Named};
 use super::status::QRFLOW_TOO_FEW_COLUMNS;
 use super::stepping::{require_system, starting_state};
-use super::{Failure, Outcome};
+use super::{Answer, Failure};
 use crate::{Bound, Error, check_jacobian, kaplan_yorke_dimension, positive_sum};
 use libc::c_int;
 
@@ -15,7 +15,7 @@ unsafe fn write_bound(
     derive: fn(&[f64], usize) -> Bound,
     name: &'static str,
     out: *mut f64,
-) -> Outcome {
+) -> Answer {
     let (n, p) = solver.shape();
     let bound = derive(&solver.exponents()?, n);
     let (Bound::Exact(value) | Bound::AtLeast(value)) = bound;

@@ -1,13 +1,14 @@
 //! Calls that start, move, save and restore a run.
 
-use super::Outcome;
+use super::Answer;
 use super::handle::{CSolver, between_steps, qrflow, when_idle};
 use super::pointers::{self, Argument::Named};
-use crate::{CheckpointFault, Error, Form, System};
+use crate::model::Capabilities;
+use crate::{CheckpointFault, Error};
 use libc::{c_char, c_int};
 
-pub(super) fn require_system(solver: &CSolver) -> Outcome {
-    if solver.system().form() == Form::External {
+pub(super) fn require_system(solver: &CSolver) -> Answer {
+    if solver.task().offers.is_empty() {
         Err(Error::Misuse("the handle has no callback: first give it a matrix, products, a field or a map"))?;
     }
     if solver.system().ranks.is_some() {
@@ -18,10 +19,10 @@ pub(super) fn require_system(solver: &CSolver) -> Outcome {
 
 /// # Safety
 /// `y0` is null or has n entries, which outlive the result.
-pub(super) unsafe fn starting_state<'a>(solver: &CSolver, y0: *const f64) -> Outcome<&'a [f64]> {
+pub(super) unsafe fn starting_state<'a>(solver: &CSolver, y0: *const f64) -> Answer<&'a [f64]> {
     require_system(solver)?;
     // SAFETY: the caller's promise.
-    match (unsafe { pointers::slice(y0, solver.shape().0) }, solver.system().form().has_field()) {
+    match (unsafe { pointers::slice(y0, solver.shape().0) }, Capabilities::of(solver.system()).field) {
         (y0, true) => Named("y0").present(y0),
         (None, false) => Ok(&[]),
         (Some(_), false) => Err(Named("y0").refuse(format_args!("must be NULL, as no field has been set"))),

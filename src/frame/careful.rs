@@ -19,15 +19,15 @@ const MOST_PASSES: usize = 40;
 
 /// How little must be left of a column for it to count as annihilated.
 #[derive(Clone, Copy)]
-pub enum Noise {
+pub enum ColumnError {
     /// This fraction of each row's largest entry so far, so rows may have unlike units.
     Rows(f64),
     /// This fraction of the column's length, or of the unit length that it had in Q if that is more.
     Relative(f64),
 }
 
-impl Noise {
-    /// A few rounding errors. `annihilated_columns_are_minus_infinity` in c-tests/maps.c fails at none.
+impl ColumnError {
+    /// A few rounding errors. A column that a map annihilates comes out about this long, and not as 0.
     pub const ROUNDING: Self = Self::Rows(8.0 * f64::EPSILON);
 }
 
@@ -55,7 +55,7 @@ impl CarefulQr {
         frame @ Frame { n, p, ld }: Frame,
         (x, r): (&mut [f64], &mut [f64]),
         kept: usize,
-        noise: Noise,
+        noise: ColumnError,
         is_lost: &dyn Fn(usize) -> bool,
     ) {
         self.row_sizes.fill(0.0);
@@ -68,11 +68,11 @@ impl CarefulQr {
             self.row_sizes.iter_mut().zip(&x[j * ld..]).for_each(|(size, x)| *size = size.max(x.abs()));
             let left = self.orthonormalise(isa, frame, x, j, &mut |i, overlap| r[i] += overlap);
             let floor = match noise {
-                Noise::Rows(level) => {
+                ColumnError::Rows(level) => {
                     let rows = x[j * ld..].iter().zip(self.row_sizes.iter());
                     rows.map(|(q, size)| level * size * q.abs()).sum::<f64>()
                 }
-                Noise::Relative(level) => {
+                ColumnError::Relative(level) => {
                     let unit = 1.0 / largest(r).max(left).max(1.0);
                     let square: f64 = r.iter().chain([&left]).map(|part| (part * unit).powi(2)).sum();
                     level * (square.sqrt() / unit).max(1.0)
@@ -146,7 +146,7 @@ mod tests {
     #[test]
     fn relative_noise_annihilates_what_rounding_keeps() {
         let (frame, z) = (Frame { n: 3, p: 3, ld: 3 }, [0.0, 1e-10, 0.0, 2.0, 1e-10, 1.0, 1.0, 0.0, 3.0]);
-        for (noise, rank) in [(Noise::ROUNDING, 3), (Noise::Relative(1e-8), 2)] {
+        for (noise, rank) in [(ColumnError::ROUNDING, 3), (ColumnError::Relative(1e-8), 2)] {
             for isa in Isa::available() {
                 let (mut q, mut r) = (z, [f64::NAN; 9]);
                 CarefulQr::new(3, 3).unwrap().factor(isa, frame, (&mut q, &mut r), 0, noise, &|_| false);

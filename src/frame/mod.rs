@@ -7,7 +7,7 @@ mod scaling;
 mod start;
 mod units;
 
-pub use careful::{CarefulQr, Noise};
+pub use careful::{CarefulQr, ColumnError};
 pub use complement::{complement, complete_basis};
 pub use factor::{Conditioning, LEAST_PIVOT_SHARE, factor, factor_after_step};
 pub use scaling::{exponent_of, power_of_two, scale_exactly};

@@ -1,7 +1,7 @@
 //! The starting columns: generic ones if the user gives none, and their QR factorisation. R is kept as
 //! logs and ratios, since columns may be of any scale.
 
-use super::{CarefulQr, Noise, exponent_of, scale_exactly};
+use super::{CarefulQr, ColumnError, exponent_of, scale_exactly};
 use crate::error::{Error, Result};
 use crate::numbers::largest;
 use qrflow_kernels::chart::Frame;
@@ -47,7 +47,7 @@ pub fn factor_columns(
         *log_scale = if size == 0.0 { 0.0 } else { 2.0 * scale_exactly(column, exponent_of(size)).ln() };
     }
     // An inner product of n terms is good to about n ε, and the manual's rule of rank allows ten times that.
-    let noise = Noise::Relative(10.0 * n as f64 * f64::EPSILON);
+    let noise = ColumnError::Relative(10.0 * n as f64 * f64::EPSILON);
     CarefulQr::new(n, p)?.factor(isa, frame, (q, &mut r), kept, noise, &|_| false);
     for (j, r) in r.chunks_exact(p).enumerate().skip(kept) {
         if r[j] == 0.0 {

@@ -4,7 +4,7 @@
 //! sees a variable in a tiny unit, though the Jacobian may magnify its entry by the whole ratio of the units. In its own
 //! units every variable counts alike. Powers of two make the change exact.
 
-use super::{CarefulQr, Noise, exponent_of, power_of_two};
+use super::{CarefulQr, ColumnError, exponent_of, power_of_two};
 use crate::numbers::largest;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -103,8 +103,14 @@ impl Reframer {
 
     /// Replaces `columns` by their Q, and returns their R. They are independent, however parallel they have become.
     pub fn factor(&mut self, columns: &mut [f64]) -> &[f64] {
-        self.careful
-            .factor(Isa::Portable(Portable), self.frame, (columns, &mut self.r), 0, Noise::Rows(0.0), &|_| false);
+        self.careful.factor(
+            Isa::Portable(Portable),
+            self.frame,
+            (columns, &mut self.r),
+            0,
+            ColumnError::Rows(0.0),
+            &|_| false,
+        );
         &self.r
     }
 

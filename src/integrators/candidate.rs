@@ -5,8 +5,9 @@
 
 use super::{Diagnosis, Properties, explicit, radau, sparse_radau};
 use crate::error::Result;
+use crate::infer::Operator;
 use crate::method::{Method, Pair};
-use crate::problem::{Form, Instant, Operator};
+use crate::model::Instant;
 use crate::sparse::Pattern;
 use crate::task::Task;
 
@@ -44,7 +45,7 @@ pub struct Candidate {
 }
 
 /// Surveys a system at an instant. It is given the pattern that the user has declared, if any.
-pub type Surveyor = fn(Task, &mut Operator, Instant, Option<&Pattern>) -> Result<Survey>;
+pub type Surveyor = fn(Task, &mut Operator, Instant) -> Result<Survey>;
 
 /// The pattern of the Jacobian, what that adds to a candidate's price, and the price of a factoring.
 pub struct Survey {
@@ -102,21 +103,12 @@ pub fn call_price(n: usize, entries: f64) -> f64 {
 }
 
 /// The price of evaluating the matrix, if there is one, and of its product with the columns.
-pub(super) fn matrix_price(Task { n, p, form, .. }: Task) -> f64 {
+pub(super) fn matrix_price(Task { n, p, offers, .. }: Task) -> f64 {
     let (matrix, matrix_product) = (0.218, 0.0291);
-    if form.has_matrix() { n as f64 * n as f64 * (matrix + matrix_product * p as f64) } else { 0.0 }
+    if offers.matrix { n as f64 * n as f64 * (matrix + matrix_product * p as f64) } else { 0.0 }
 }
 
 /// The calls for the field, which a linear system lacks.
 pub(super) fn fields(task: Task) -> f64 {
-    f64::from(task.form.has_field())
-}
-
-/// The calls for a product with this many `columns`.
-pub(super) fn products(task: Task, columns: usize) -> f64 {
-    match task.form {
-        Form::Matrix | Form::FieldAndMatrix => 1.0,
-        Form::Field => 2.0 * columns as f64,
-        _ => columns as f64,
-    }
+    f64::from(task.offers.field)
 }

@@ -16,9 +16,11 @@ pub(crate) use any::with_integrator;
 use crate::archive::{Archive, Outcome};
 use crate::error::Result;
 use crate::frame::{Basis, Fill};
+use crate::infer::Operator;
 use crate::method::{Method, Pair};
-use crate::problem::{Operator, Stop};
-use crate::record::{Growth, Record, Settings, Span};
+use crate::model::Stop;
+use crate::record::{DenseOutput, Growth, Record, Settings, Span};
+pub use crate::record::{Part, Verdict};
 use crate::sparse::SparseMatrix;
 use ndarray::ArrayViewMut2;
 
@@ -32,9 +34,6 @@ pub struct Interpolated<'a> {
     /// n values, for a nonlinear system.
     pub state: Option<&'a mut [f64]>,
 }
-
-/// The vectors that [`Integrator::write_dense_terms`] writes.
-pub const DENSE_TERMS: usize = 5;
 
 /// What others need to know of an integrator, so that none need ask for it by name.
 #[derive(Clone, Copy, Debug)]
@@ -81,31 +80,6 @@ pub struct Hints {
     pub may_be_last: bool,
     /// The tolerance of Q, if the step may leave the columns unfactored and their growth unrecorded.
     pub tolerance: Option<f64>,
-}
-
-/// The part of the unknowns to which a rejection is charged.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Part {
-    State,
-    Column(usize),
-}
-
-impl Part {
-    pub fn column(self) -> Option<usize> {
-        if let Self::Column(j) = self { Some(j) } else { None }
-    }
-}
-
-/// The outcome of an attempt. Errors are in units of the tolerance, and squared: the root would
-/// only lengthen the wait for the next step size.
-#[derive(Clone, Copy, Debug)]
-pub enum Verdict {
-    /// Every part passed, the worst with this error.
-    Passed { squared_error: f64 },
-    /// The first part to fail had this error.
-    Failed { squared_error: f64, part: Part },
-    /// A part met NaN or infinity.
-    NotFinite(Part),
 }
 
 /// What an accepted step shows of the problem.
@@ -209,6 +183,11 @@ pub trait Integrator: Send {
     /// Writes the terms of the state's dense output u(θ), for an attempt of size `h` that has passed, accepted or not: u′(0),
     /// u′(1), and the coefficients of the quadratic which times θ²(1 − θ)² is added to Hermite's cubic.
     fn write_dense_terms(&self, h: f64, terms: &mut [f64]);
+
+    /// Writes that dense output, for an attempt over `span` that is not yet accepted.
+    fn write_dense_output(&self, span: Span, dense: &mut DenseOutput) {
+        self.write_dense_terms(span.h, dense.begin(span, [self.y(), self.trial_y()]));
+    }
 
     /// Moves to the end of the last attempt, and records the growth of R.
     fn accept(&mut self, record: &mut Record);

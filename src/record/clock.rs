@@ -10,6 +10,11 @@ pub const STRETCH: f64 = 1.01;
 pub const SLIVER: f64 = 1e-9;
 
 /// The interval of a step. `end` is exact, where `t + h` might round.
+/// Within this of `t`, rounding leaves no room for a step and its stages.
+pub fn blur(t: f64) -> f64 {
+    32.0 * least_step(t)
+}
+
 #[derive(Clone, Copy, Debug)]
 pub struct Span {
     pub t: f64,

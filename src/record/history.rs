@@ -22,8 +22,7 @@ const SLOWEST_COSINES: usize = 8;
 /// second quarter of the run to the last. Growth that is no faster may all be shear, which the error
 /// then covers: fully below this range, and not at all above it.
 const SHEAR: std::ops::Range<f64> = 2.5..4.0;
-/// With an error of more than half the exponent, zero is within two errors.
-/// `shear_is_not_chaos` in c-tests/extremes.c fails at 0.
+/// With an error of more than half the exponent, zero is within two errors. So shear does not pass for chaos.
 const SHEAR_SHARE: f64 = 0.6;
 /// An error is believed if, at each of these fractions of the run, it was within this factor of the target. At the
 /// first it must have been there already. At the second it need only have been on its way, as 1/√t: so a run must last

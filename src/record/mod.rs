@@ -1,19 +1,23 @@
 //! What every run has, however it advances: its settings, its clock, the growth of R, and its counts.
 
 mod clock;
+mod dense_output;
 mod growth;
 mod history;
 mod segment;
 pub mod settings;
 mod statistics;
 mod triangle;
+mod verdict;
 
-pub use clock::{Clock, SLIVER, STRETCH, Span, least_step};
+pub use clock::{Clock, SLIVER, STRETCH, Span, blur, least_step};
+pub use dense_output::{DENSE_TERMS, DenseOutput};
 pub use growth::{Growth, Mark};
 pub use history::History;
-pub use segment::{Segment, Stretch};
+pub use segment::{Magnification, Segment};
 pub use settings::Settings;
 pub use statistics::{STIFFNESS_PERIOD, Statistics};
+pub use verdict::{Part, Verdict};
 
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 

@@ -8,12 +8,12 @@ use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled};
 
 /// exp(`log`) · `factor`. The factor of a column that a map has annihilated is 0.
 #[derive(Clone, Copy)]
-pub struct Stretch {
+pub struct Magnification {
     pub log: f64,
     pub factor: f64,
 }
 
-impl Stretch {
+impl Magnification {
     pub fn ln(self) -> f64 {
         self.log + self.factor.ln()
     }
@@ -67,10 +67,10 @@ impl Segment {
 
     /// Dⱼ so far.
     #[inline]
-    pub fn stretch(&self, growth: &Growth, j: usize) -> Stretch {
+    pub fn stretch(&self, growth: &Growth, j: usize) -> Magnification {
         let (start, column) = (self.starts[j], &growth.columns[j]);
         let factor = if column.lost_at == start.lost_at { column.product * start.inverse_product } else { 0.0 };
-        Stretch { log: (column.sum - start.sum) + (column.compensation - start.compensation), factor }
+        Magnification { log: (column.sum - start.sum) + (column.compensation - start.compensation), factor }
     }
 
     /// U ← (diag(T) D)⁻¹ T D U for a `step` T, before its growth is recorded.

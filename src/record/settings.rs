@@ -4,8 +4,6 @@ use crate::archive::{Archive, Outcome, in_range};
 use crate::error::{Result, require};
 use crate::method::{Method, Pair};
 use crate::numbers::larger;
-use crate::problem::{Differences, Form};
-use crate::sparse::Pattern;
 use qrflow_kernels::memory::Buffer;
 
 /// This is 45 ε. At a tighter tolerance, the rounding errors of a step would fail the error test by themselves.
@@ -30,8 +28,6 @@ pub struct Settings {
     pub atol: f64,
     /// One for each component of the state, or empty. Padded with ones for any register width.
     pub state_atol: Buffer,
-    /// The entries of A that the user has declared, by columns.
-    pub sparsity: Option<Pattern>,
     /// The size of fixed steps, or 0 for variable ones.
     pub fixed_step: f64,
     /// The size of the first step, or 0 to have it chosen.
@@ -65,7 +61,6 @@ impl Default for Settings {
             rtol: 1e-8,
             atol: 1e-8,
             state_atol: Buffer::default(),
-            sparsity: None,
             fixed_step: 0.0,
             first_step: 0.0,
             max_step: f64::INFINITY,
@@ -104,10 +99,9 @@ pub fn check_atol(atol: f64) -> Result<()> {
 }
 
 impl Settings {
-    /// The tolerance of Q and log R. They have no units, so the state's atol must not loosen it.
-    pub fn frame_tolerance(&self, form: Form) -> f64 {
-        let tolerance = self.own_frame_tolerance.unwrap_or(if self.rtol > 0.0 { self.rtol } else { self.atol });
-        if form == Form::Field { tolerance.max(Differences::LEAST_TOLERANCE) } else { tolerance }
+    /// The tolerance that is asked for Q and log R. They have no units, so the state's atol must not loosen it.
+    pub fn asked_frame_tolerance(&self) -> f64 {
+        self.own_frame_tolerance.unwrap_or(if self.rtol > 0.0 { self.rtol } else { self.atol })
     }
 
     /// The atol of variable `i`.
@@ -140,11 +134,7 @@ impl Settings {
         in_range(self.state_atol.iter().all(|&atol| atol > 0.0))
     }
 
-    pub fn copy_of_sparsity(&self) -> Result<Option<Pattern>> {
-        Ok(self.sparsity.as_ref().map(Pattern::duplicate).transpose()?)
-    }
-
     pub fn duplicate(&self) -> Result<Self> {
-        Ok(Self { state_atol: Buffer::copy_of(&self.state_atol)?, sparsity: self.copy_of_sparsity()?, ..*self })
+        Ok(Self { state_atol: Buffer::copy_of(&self.state_atol)?, ..*self })
     }
 }

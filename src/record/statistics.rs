@@ -1,7 +1,7 @@
 //! Counts of the work done.
 
 use crate::archive::{Archive, Outcome};
-use crate::problem::Calls;
+use crate::model::Calls;
 use qrflow_kernels::memory::{OutOfMemory, try_filled};
 
 /// Accepted steps from one test for stiffness to the next.

@@ -5,7 +5,7 @@ use super::{CHANGED, NOT_STARTED, Solver, check_shape};
 use crate::drivers::Push;
 use crate::error::{Error, Result, require};
 use crate::frame::generic_rows;
-use crate::problem::{Kind, System};
+use crate::model::{Kind, System};
 use crate::run::Run;
 use ndarray::ArrayViewMut2;
 use std::path::Path;

@@ -4,7 +4,7 @@ use super::Solver;
 use super::ranks::{Collective, Ranks, time_word};
 use crate::checkpoint;
 use crate::error::{CheckpointFault, Error, Result};
-use crate::problem::{Form, System};
+use crate::model::System;
 use crate::record::Settings;
 use crate::run::Run;
 use std::path::Path;
@@ -46,7 +46,7 @@ impl<S: System> Solver<S> {
         let t = self.run.as_ref().map_or(0.0, |run| run.record().clock.t);
         let mut ranks = Ranks::new(&mut self.system, t, name);
         if ranks.is_distributed() {
-            if loaded.is_ok() && task.form != Form::External {
+            if loaded.is_ok() && !task.offers.is_empty() {
                 loaded = Err(Error::Misuse("only a caller's own loop can be distributed, and that has no callbacks"));
             }
             self.has_unlike_p = !ranks.meet(Collective::Load, task.p)?;
@@ -72,8 +72,8 @@ impl<S: System> Solver<S> {
         }
         let (run, settings, _) = loaded?;
         self.adopt(run);
-        let Settings { step_limit, verifies, sparsity, .. } = std::mem::take(&mut self.settings);
-        self.settings = Settings { step_limit, verifies, sparsity, ..settings };
+        let Settings { step_limit, verifies, .. } = std::mem::take(&mut self.settings);
+        self.settings = Settings { step_limit, verifies, ..settings };
         Ok(())
     }
 }

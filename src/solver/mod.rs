@@ -10,7 +10,7 @@ mod verification;
 use crate::error::{Error, Result, require, require_finite, require_size};
 use crate::frame::check_sizes;
 use crate::method::{Method, Pair};
-use crate::problem::{CallTable, Form, Kind, Meter, System};
+use crate::model::{Capabilities, Kind, Meter, Model, Statements, System};
 use crate::record::{Record, Settings};
 use crate::run::Run;
 use crate::task::Task;
@@ -24,6 +24,7 @@ use std::path::Path;
 /// allocates only when `Auto` changes its method, or the sparse Radau its pattern.
 pub struct Solver<S> {
     system: S,
+    stated: Statements,
     meter: Meter,
     n: usize,
     p: usize,
@@ -44,6 +45,7 @@ impl<S: System> Solver<S> {
         check_sizes(n, p, false)?;
         Ok(Self {
             system,
+            stated: Statements::default(),
             meter: Meter::default(),
             n,
             p,
@@ -81,15 +83,17 @@ impl<S: System> Solver<S> {
     }
 
     /// The run with its system and settings, if these still belong together.
-    pub(crate) fn live(&mut self) -> Result<(&mut Run, CallTable<'_>, &mut Settings)> {
+    pub(crate) fn live(&mut self) -> Result<(&mut Run, Model<'_>, &mut Settings)> {
         let run = self.run.as_mut().ok_or(NOT_STARTED)?;
         let (Settings { method, pair, .. }, (old_method, old_pair)) = (&self.settings, self.choice_at_start);
         let is_unchanged = [old_method, run.task().method, run.method().0].contains(method)
             && [old_pair, run.task().pair, run.method().1].contains(pair);
-        if !is_unchanged || (run.task().form, run.task().kind) != (self.system.form(), Kind::of(&self.system)) {
+        if !is_unchanged
+            || (run.task().offers, run.task().kind) != (Capabilities::of(&self.system), Kind::of(&self.system))
+        {
             return Err(CHANGED);
         }
-        Ok((run, self.system.call_table(&self.meter), &mut self.settings))
+        Ok((run, self.system.model(&self.stated, &self.meter), &mut self.settings))
     }
 
     /// Starts, or starts again, at time `t0`.
@@ -103,16 +107,16 @@ impl<S: System> Solver<S> {
     }
 
     fn check_start(&self, t0: f64, y0: &[f64], x0: Option<ArrayView2<f64>>) -> Result<()> {
-        let form = self.system.form();
-        if form == Form::External {
+        let offers = Capabilities::of(&self.system);
+        if offers.is_empty() {
             return Err(Error::Misuse("the solver has no system: start it as a caller's own loop"));
         }
         require(t0.is_finite(), "t0", t0, "finite")?;
-        check_sizes(self.n, self.p, form.has_matrix())?;
+        check_sizes(self.n, self.p, offers.matrix)?;
         require_size(
             "the length of y0",
             y0.len(),
-            if form.has_field() { self.n } else { 0 },
+            if offers.field { self.n } else { 0 },
             "n with a field, and 0 without",
         )?;
         require_finite("an entry of y0", y0)?;
@@ -130,12 +134,12 @@ impl<S: System> Solver<S> {
         outcome
     }
 
-    fn task(&self) -> Task {
+    pub(crate) fn task(&self) -> Task {
         let Settings { method, pair, tracks_r, .. } = self.settings;
         Task {
             n: self.n,
             p: self.p,
-            form: self.system.form(),
+            offers: Capabilities::of(&self.system),
             kind: Kind::of(&self.system),
             events: self.system.events().len(),
             method,

@@ -6,7 +6,7 @@
 use crate::checkpoint;
 use crate::drivers::OTHER_RANK;
 use crate::error::{CheckpointFault, Error, Result};
-use crate::problem::System;
+use crate::model::System;
 use qrflow_kernels::memory::Buffer;
 use rand_xoshiro::SplitMix64;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
@@ -29,13 +29,13 @@ pub enum Collective {
 
 /// The statuses with which one rank can fail alone.
 #[derive(Clone, Copy, PartialEq)]
-enum Failure {
+enum RankFailure {
     Misuse,
     Memory,
     File,
 }
 
-impl Failure {
+impl RankFailure {
     /// The first of these that any rank has is the status of all. Misuse leads, as trying again cannot cure it.
     const BY_PRECEDENCE: [Self; 3] = [Self::Misuse, Self::Memory, Self::File];
 
@@ -88,13 +88,13 @@ pub struct Vote(f64);
 impl Vote {
     /// For a rank with this outcome so far, whose `words` must be those of all ranks.
     pub fn new<T>(own: &Result<T>, words: &[u64]) -> Self {
-        Self(own.as_ref().map_or_else(|error| Failure::of(error).vote(), |_| hash(words)))
+        Self(own.as_ref().map_or_else(|error| RankFailure::of(error).vote(), |_| hash(words)))
     }
 
     /// The outcome for all ranks, from the `total` of their votes. Where words differ, it is `unlike`.
     pub fn verdict<T>(self, total: f64, own: Result<T>, path: &Path, unlike: impl FnOnce() -> Error) -> Result<T> {
-        match (Failure::BY_PRECEDENCE.into_iter().find(|failure| total < 0.5 * failure.vote()), own) {
-            (Some(failure), Err(error)) if Failure::of(&error) == failure => Err(error),
+        match (RankFailure::BY_PRECEDENCE.into_iter().find(|failure| total < 0.5 * failure.vote()), own) {
+            (Some(failure), Err(error)) if RankFailure::of(&error) == failure => Err(error),
             (Some(failure), _) => Err(failure.elsewhere(path)),
             (None, Ok(_)) if !is_unanimous(self.0, total) => Err(unlike()),
             (None, own) => own,

@@ -7,7 +7,7 @@ use crate::error::{Error, Result, require, require_size};
 use crate::frame::copy_columns;
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
-use crate::problem::{Direction, Kind, System};
+use crate::model::{Direction, Kind, System};
 use crate::record::{History, Mark, Statistics};
 use ndarray::{Array2, ArrayViewMut2, ShapeBuilder};
 use qrflow_kernels::memory::{try_filled, try_with_capacity};
@@ -166,7 +166,7 @@ impl<S: System> Solver<S> {
 
     fn errors(&self) -> Result<impl ExactSizeIterator<Item = f64>> {
         let run = self.run()?;
-        Ok(run.record().growth.errors(run.record().clock.t, self.settings.frame_tolerance(run.task().form)))
+        Ok(run.record().growth.errors(run.record().clock.t, run.task().frame_tolerance(&self.settings)))
     }
 
     pub(super) fn largest_error(&self) -> f64 {
@@ -176,7 +176,7 @@ impl<S: System> Solver<S> {
     /// Whether every error is at most `target`, and can be believed.
     pub(super) fn has_settled(&self, target: f64) -> bool {
         self.run.as_ref().is_some_and(|run| {
-            let noise = History::NOISE * self.settings.frame_tolerance(run.task().form);
+            let noise = History::NOISE * run.task().frame_tolerance(&self.settings);
             let mut columns = run.record().growth.histories.iter().zip(&run.record().growth.columns);
             let is_long = run.record().statistics.steps >= History::CONVINCING_STEPS;
             columns.all(|(history, column)| {

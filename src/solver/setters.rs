@@ -3,7 +3,7 @@
 use super::Solver;
 use crate::error::{Result, require, require_size};
 use crate::method::{Method, Pair};
-use crate::problem::{Kind, System};
+use crate::model::{Kind, System};
 use crate::record::Settings;
 use crate::record::settings::check_tolerances;
 use crate::sparse::Pattern;
@@ -44,7 +44,7 @@ impl<S: System> Solver<S> {
     pub fn set_sparsity(&mut self, pattern: Option<(&[usize], &[usize])>) -> Result<()> {
         match pattern {
             Some((column_starts, rows)) => self.take_sparsity(column_starts, rows, |index| index as f64)?,
-            None => self.settings.sparsity = None,
+            None => self.stated.sparsity = None,
         }
         Ok(())
     }
@@ -70,7 +70,7 @@ impl<S: System> Solver<S> {
         let pattern = Pattern::collect(n, |emit| {
             (0..n).for_each(|j| column(j).iter().for_each(|&i| emit(j, value(i) as usize)))
         })?;
-        self.settings.sparsity = Some(pattern);
+        self.stated.sparsity = Some(pattern);
         Ok(())
     }
 

@@ -2,7 +2,7 @@
 
 use super::Solver;
 use crate::error::Result;
-use crate::problem::System;
+use crate::model::System;
 use crate::verify::{self, Report, Request};
 
 impl<S: System> Solver<S> {
@@ -28,7 +28,7 @@ impl<S: System> Solver<S> {
         self.check_start(0.0, y0, None)?;
         let request = Request { task: self.task(), y0, ends };
         let Report { run, outcome } =
-            verify::run_verified(self.system.call_table(&self.meter), &self.settings, request)?;
+            verify::run_verified(self.system.model(&self.stated, &self.meter), &self.settings, request)?;
         if !outcome.as_ref().is_err_and(|error| error.is_refusal()) {
             self.adopt(run);
         }

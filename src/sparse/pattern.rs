@@ -1,6 +1,6 @@
 //! The places of a sparse matrix's entries, as a sorted list of rows for each column, or the other way round.
 
-use qrflow_kernels::memory::{OutOfMemory, try_filled};
+use qrflow_kernels::memory::{OutOfMemory, try_refill, try_with_capacity};
 use std::ops::Range;
 
 /// Takes a pair (list, index).
@@ -13,12 +13,24 @@ pub struct Pattern {
 }
 
 impl Pattern {
+    /// An empty pattern that can be [refilled](Self::refill) up to this size without allocating.
+    pub fn with_capacity(lists: usize, entries: usize) -> Result<Self, OutOfMemory> {
+        Ok(Self { starts: try_with_capacity(lists + 1)?, indices: try_with_capacity(entries)? })
+    }
+
     /// The pattern of the pairs that `pairs` emits, in any order and with any repeats. It is called twice.
-    pub fn collect(lists: usize, mut pairs: impl FnMut(Emit)) -> Result<Self, OutOfMemory> {
-        let mut starts = try_filled(0, lists + 1)?;
+    pub fn collect(lists: usize, pairs: impl FnMut(Emit)) -> Result<Self, OutOfMemory> {
+        let mut pattern = Self::default();
+        pattern.refill(lists, pairs).map(|()| pattern)
+    }
+
+    /// The same in place.
+    pub fn refill(&mut self, lists: usize, mut pairs: impl FnMut(Emit)) -> Result<(), OutOfMemory> {
+        let Self { starts, indices } = self;
+        try_refill(starts, 0, lists + 1)?;
         pairs(&mut |list, _| starts[list + 1] += 1);
         (0..lists).for_each(|list| starts[list + 1] += starts[list]);
-        let mut indices = try_filled(0, starts[lists])?;
+        try_refill(indices, 0, starts[lists])?;
         // Each start moves to the end of its list, and is then put back.
         pairs(&mut |list, index| {
             indices[starts[list]] = index as u32;
@@ -38,7 +50,7 @@ impl Pattern {
         }
         starts[lists] = kept;
         indices.truncate(kept);
-        Ok(Self { starts, indices })
+        Ok(())
     }
 
     pub fn lists(&self) -> usize {
@@ -78,28 +90,5 @@ impl Pattern {
 
     pub fn duplicate(&self) -> Result<Self, OutOfMemory> {
         Self::collect(self.lists(), |emit| self.each(emit))
-    }
-
-    /// Puts each column in the first group that has none of its `rows` (Curtis, Powell and Reid, 1974). Returns the
-    /// columns of each group.
-    pub fn groups(&self, rows: usize) -> Result<Self, OutOfMemory> {
-        let by_rows = Self::collect(rows, |emit| self.each(&mut |j, i| emit(i, j)))?;
-        let (mut group_of, mut closed_to) = (try_filled(0, self.lists())?, try_filled(usize::MAX, self.lists())?);
-        let mut count = 0;
-        for j in 0..self.lists() {
-            let mut open = count;
-            for i in self.list(j) {
-                for k in by_rows.list(i).take_while(|&k| k < j) {
-                    open -= usize::from(std::mem::replace(&mut closed_to[group_of[k]], j) != j);
-                }
-                // Without this, a dense matrix would take n³ operations.
-                if open == 0 {
-                    break;
-                }
-            }
-            group_of[j] = (0..count).find(|&group| closed_to[group] != j).unwrap_or(count);
-            count = count.max(group_of[j] + 1);
-        }
-        Self::collect(count, |emit| group_of.iter().enumerate().for_each(|(j, &group)| emit(group, j)))
     }
 }

@@ -2,12 +2,13 @@
 
 use super::budget::Account;
 use super::checks::{Checks, Objection};
-use super::pulses::{self, Chord};
+use super::pulses;
 use super::{frozen, hidden_growth};
 use crate::drivers::Stepped;
 use crate::error::{Doubt, Error, Result};
+use crate::infer::pulses::Chord;
+use crate::model::{Kind, Model};
 use crate::numbers::largest;
-use crate::problem::{CallTable, Form, Kind};
 use crate::record::Settings;
 use crate::run::Run;
 use qrflow_kernels::memory::Buffer;
@@ -27,7 +28,7 @@ const PARALLEL: f64 = 1e12;
 
 /// Checks the `main` run, and changes nothing in it but the counts of calls. The largest relative difference from nearby
 /// orbits goes to `discrepancy`, also after a failure.
-pub fn look_ahead(main: &mut Run, mut model: CallTable, settings: &Settings, discrepancy: &mut f64) -> Result<()> {
+pub fn look_ahead(main: &mut Run, mut model: Model, settings: &Settings, discrepancy: &mut f64) -> Result<()> {
     let before = model.meter.read();
     *discrepancy = 0.0;
     let found = LookAhead::new(main, &model, settings).and_then(|mut ahead| {
@@ -48,7 +49,7 @@ struct LookAhead {
 }
 
 impl LookAhead {
-    fn new(main: &mut Run, model: &CallTable, settings: &Settings) -> Result<Self> {
+    fn new(main: &mut Run, model: &Model, settings: &Settings) -> Result<Self> {
         let (column, clock) = (main.record().growth.columns[0], main.record().clock);
         let reach = match main.task().kind {
             Kind::Map(dt) => MOST_STEPS * dt,
@@ -66,7 +67,7 @@ impl LookAhead {
         Ok(Self { copy, settings, checks, horizon: clock.t + reach.copysign(clock.direction) })
     }
 
-    fn check(&mut self, main: &Run, model: &mut CallTable) -> Result<Option<Objection>> {
+    fn check(&mut self, main: &Run, model: &mut Model) -> Result<Option<Objection>> {
         let (task, t) = (main.task(), main.record().clock.t);
         let (first, y) = (main.record().growth.columns[0].past.t, main.state());
         // A pulse that the run has missed would explain any other doubt, and has a plainer remedy. So it is sought first,
@@ -86,7 +87,7 @@ impl LookAhead {
         Ok(self.scan(main, model, by_time(end), 1.0)?.or(doubt))
     }
 
-    fn check_columns(&mut self, main: &Run, model: &mut CallTable) -> Result<Option<Objection>> {
+    fn check_columns(&mut self, main: &Run, model: &mut Model) -> Result<Option<Objection>> {
         let t = main.record().clock.t;
         self.advance(model)?;
         self.checks.finish(&self.copy, model, &self.settings)?;
@@ -104,7 +105,7 @@ impl LookAhead {
     }
 
     /// Takes steps for as long as the screening has any use for them.
-    fn advance(&mut self, model: &mut CallTable) -> Result<()> {
+    fn advance(&mut self, model: &mut Model) -> Result<()> {
         let Self { copy, settings, checks, horizon } = self;
         let mut call = copy.begin(model, settings, *horizon)?;
         while let (None, Some(of_orbit)) = (checks.doubt, &checks.of_orbit) {
@@ -143,7 +144,7 @@ impl LookAhead {
     }
 
     /// Scans a `chord` with this `share` of the calls that are left for that.
-    fn scan(&mut self, main: &Run, model: &mut CallTable, chord: Chord, share: f64) -> Result<Option<Objection>> {
+    fn scan(&mut self, main: &Run, model: &mut Model, chord: Chord, share: f64) -> Result<Option<Objection>> {
         if main.task().kind != Kind::Flow {
             return Ok(None);
         }
@@ -151,7 +152,7 @@ impl LookAhead {
         let stepped =
             Stepped { longest: self.longest_step(main), was_rough: true, first_pulse: None, ..main.stepped() };
         let (tolerance, calls) =
-            (self.settings.frame_tolerance(main.task().form), share * self.checks.budget.left(Account::Chord));
+            (main.task().frame_tolerance(&self.settings), share * self.checks.budget.left(Account::Chord));
         self.checks.budget.charge(Account::Chord, model, |model| pulses::find(model, chord, stepped, tolerance, calls))
     }
 
@@ -161,8 +162,8 @@ impl LookAhead {
         let most = largest(extents);
         let is_graded = extents.iter().any(|&extent| extent > 0.0 && extent * PARALLEL < most);
         // A map's differences can lose one now and then, so only its latest step counts.
-        let since = match (task.kind, task.form) {
-            (Kind::Map(dt), Form::Field) => record.clock.t - 0.5 * dt,
+        let since = match task.kind {
+            Kind::Map(dt) if task.offers.has_noisy_products() => record.clock.t - 0.5 * dt,
             _ => t,
         };
         let is_lone = record.growth.columns.iter().skip(1).any(|column| column.is_lost() && column.lost_at <= since);

@@ -3,7 +3,7 @@
 //! It bounds the routine checks of a run that gives no cause for doubt. A check that has found such a cause goes on until it
 //! has an answer.
 
-use crate::problem::CallTable;
+use crate::model::Model;
 use crate::run::Run;
 
 /// The share of a long run's calls.
@@ -56,7 +56,7 @@ impl Budget {
     }
 
     /// Does `work`, and charges its calls and its factorings to an `account`.
-    pub fn charge<T>(&mut self, account: Account, model: &mut CallTable, work: impl FnOnce(&mut CallTable) -> T) -> T {
+    pub fn charge<T>(&mut self, account: Account, model: &mut Model, work: impl FnOnce(&mut Model) -> T) -> T {
         let before = model.meter.work();
         let outcome = work(model);
         self.spent[account as usize] += model.meter.work() - before;

@@ -2,11 +2,12 @@
 
 use super::budget::{Account, Budget};
 use super::hidden_growth::HiddenGrowth;
-use super::pulses::{self, Chord, StepScans};
+use super::pulses::{self, StepScans};
 use super::screening::Screening;
-use super::units::{Ranges, UnitWatch};
 use crate::error::{Doubt, Error, Result};
-use crate::problem::{CallTable, Kind};
+use crate::infer::pulses::Chord;
+use crate::infer::units::{Ranges, UnitWatch};
+use crate::model::{Instant, Kind, Model};
 use crate::record::Settings;
 use crate::run::Run;
 
@@ -46,7 +47,7 @@ impl Checks {
             let (units, screening) = (UnitWatch::new(run.state(), end.is_some())?, Screening::new(run, settings, end)?);
             StepScans::new(run.task().n, end).map(|step_scans| OfOrbit { units, screening, step_scans })
         };
-        let of_orbit = run.task().form.has_field().then(of_orbit).transpose()?;
+        let of_orbit = run.task().offers.field.then(of_orbit).transpose()?;
         Ok(Self { budget: Budget::default(), of_orbit, hidden_growth: HiddenGrowth::default(), end, doubt: None })
     }
 
@@ -59,7 +60,7 @@ impl Checks {
     }
 
     /// Looks at the run between two steps. Returns the steps until the next look.
-    pub fn look(&mut self, run: &Run, model: &mut CallTable, settings: &Settings) -> Result<u64> {
+    pub fn look(&mut self, run: &Run, model: &mut Model, settings: &Settings) -> Result<u64> {
         let (budget, mut steps) = (&mut self.budget, u64::MAX);
         if self.doubt.is_some() {
             return Ok(steps);
@@ -71,8 +72,14 @@ impl Checks {
         }
         let Some(OfOrbit { units, screening, step_scans }) = &mut self.of_orbit else { return Ok(steps) };
         let calls = budget.left(Account::Screening);
-        budget.charge(Account::Screening, model, |model| units.look(run, model, settings, calls))?;
-        if run.task().kind == Kind::Flow && self.doubt.is_none() {
+        let (at, steps_taken) = (Instant { t: run.record().clock.t, y: run.state() }, run.record().statistics.steps);
+        units.ranges.include(at.y);
+        // The extents of an orbit that escapes are no units.
+        if units.is_due(steps_taken) && !run.stepped().may_be_escaping() {
+            budget
+                .charge(Account::Screening, model, |model| units.sample(model, at, settings, (steps_taken, calls)))?;
+        }
+        if run.task().kind == Kind::Flow && !model.stated.is_smooth && self.doubt.is_none() {
             let (mean_step, extents) = (screening.mean_step(run), units.ranges.extents());
             self.doubt = step_scans.look(run, model, settings, (mean_step, extents), budget)?;
             steps = steps.min(step_scans.steps_to_pause);
@@ -84,7 +91,7 @@ impl Checks {
     }
 
     /// Ends the screening, where the run has ended.
-    pub fn finish(&mut self, run: &Run, model: &mut CallTable, settings: &Settings) -> Result<()> {
+    pub fn finish(&mut self, run: &Run, model: &mut Model, settings: &Settings) -> Result<()> {
         if let (None, Some(OfOrbit { units, screening, .. })) = (self.doubt, &mut self.of_orbit) {
             self.doubt = screening.finish(run, model, settings, &mut units.ranges, &mut self.budget)?;
         }
@@ -92,7 +99,7 @@ impl Checks {
     }
 
     /// Scans the whole of a run from `y0` for pulses. One would explain any other doubt, and has a plainer remedy.
-    pub fn scan_chord(&mut self, run: &Run, model: &mut CallTable, settings: &Settings, y0: &[f64]) -> Result<()> {
+    pub fn scan_chord(&mut self, run: &Run, model: &mut Model, settings: &Settings, y0: &[f64]) -> Result<()> {
         let task = run.task();
         if task.kind == Kind::Flow && !matches!(self.doubt, Some(Objection { doubt: Doubt::Pulse(_), .. })) {
             let chord = Chord { n: task.n, times: [0.0, run.record().clock.t], states: [y0, run.state()] };
@@ -100,7 +107,7 @@ impl Checks {
                 model,
                 chord,
                 run.stepped(),
-                settings.frame_tolerance(task.form),
+                task.frame_tolerance(settings),
                 self.budget.left(Account::Chord),
             )?;
             self.doubt = found.or(self.doubt);

@@ -2,7 +2,7 @@
 
 use super::checks::Objection;
 use crate::error::{Doubt, Error, Result};
-use crate::problem::{CallTable, Instant, Kind, Stop};
+use crate::model::{Instant, Kind, Model, Stop};
 use crate::record::Settings;
 use crate::run::Run;
 use qrflow_kernels::memory::Buffer;
@@ -11,14 +11,14 @@ use qrflow_kernels::memory::Buffer;
 const OTHER_RATE: f64 = 0.1;
 
 /// Whether the orbit has landed exactly on a fixed point of its last step, at `t`, from another start.
-pub fn has_collapsed(model: &mut CallTable, t: f64, [start, end]: [&[f64]; 2]) -> Result<bool> {
+pub fn has_collapsed(model: &mut Model, t: f64, [start, end]: [&[f64]; 2]) -> Result<bool> {
     let mut next = Buffer::zeroed(end.len())?;
     model.field(Instant { t, y: end }, &mut next).map_err(|Stop| Error::Stopped { t })?;
     Ok(*next == *end && start != end)
 }
 
 /// For a run from `y0` that has ended.
-pub fn after_run(run: &mut Run, model: &mut CallTable, settings: &Settings, y0: &[f64]) -> Result<Option<Objection>> {
+pub fn after_run(run: &mut Run, model: &mut Model, settings: &Settings, y0: &[f64]) -> Result<Option<Objection>> {
     let (Kind::Map(dt), clock, first) = (run.task().kind, run.record().clock, run.record().growth.columns[0]) else {
         return Ok(None);
     };

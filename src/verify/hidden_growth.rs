@@ -14,7 +14,7 @@ use crate::error::{Doubt, Error, Result};
 use crate::frame::generic_column;
 use crate::integrators::Interpolated;
 use crate::method::Pair;
-use crate::problem::{CallTable, Kind};
+use crate::model::{Kind, Model};
 use crate::record::Settings;
 use crate::run::Run;
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
@@ -69,7 +69,7 @@ impl HiddenGrowth {
     pub fn look(
         &mut self,
         run: &Run,
-        model: &mut CallTable,
+        model: &mut Model,
         settings: &Settings,
         end: f64,
         budget: &mut Budget,
@@ -137,7 +137,7 @@ impl Race {
 /// that has underflowed can stop early, after this many `calls`: short steps are themselves a cause for doubt.
 pub fn check(
     main: &Run,
-    model: &mut CallTable,
+    model: &mut Model,
     settings: &Settings,
     [from, to]: [f64; 2],
     calls: f64,
@@ -145,6 +145,7 @@ pub fn check(
     let own_step = if settings.fixed_step > 0.0 { settings.fixed_step } else { main.record().clock.last_size };
     let (mut settings, p) = (settings_of_copy(main, settings)?, main.task().p);
     let (mut copy, has_underflowed) = copy_with_fresh_column(main, &settings, from)?;
+    copy.share_sparsity(main)?;
     let (from, mut call) = (copy.record().clock.t, copy.begin(model, &settings, to)?);
     let last = &main.record().growth.columns[p - 1];
     let decay = -last.average(last.past, main.record().clock.t).unwrap_or(0.0).min(0.0);
@@ -181,8 +182,7 @@ pub fn check(
 
 fn settings_of_copy(main: &Run, settings: &Settings) -> Result<Settings> {
     let max_step = main.stepped().bound.unwrap_or(f64::INFINITY).min(settings.max_step);
-    let sparsity = main.copy_of_sparsity(settings)?;
-    let copy = Settings { own_frame_tolerance: Some(TOLERANCES[0]), max_step, sparsity, ..settings.duplicate()? };
+    let copy = Settings { own_frame_tolerance: Some(TOLERANCES[0]), max_step, ..settings.duplicate()? };
     Ok(Settings { fixed_step: 0.0, first_step: 0.0, step_limit: None, ..copy })
 }
 

@@ -1,7 +1,7 @@
 //! Checks a run before it is reported as a success.
 //!
 //! A one-call run is one loop: make a [`trial`] under the [`checks`], and then report it, or start again with a remedy
-//! added to its [`plan`]. A handle's run is checked over a stretch [`ahead`] of it, and a [`member`] of an ensemble when it
+//! added to its [`remedies`]. A handle's run is checked over a stretch [`ahead`] of it, and a [`member`] of an ensemble when it
 //! has arrived. No check changes a step of the run, and all of them share one [`budget`].
 
 mod ahead;
@@ -9,22 +9,24 @@ mod budget;
 mod checks;
 mod frozen;
 mod hidden_growth;
+mod jacobian;
 mod member;
-mod plan;
+mod nearby;
 mod pulses;
+mod remedies;
 mod screening;
 mod trial;
-mod units;
 
 pub use ahead::look_ahead;
-pub use member::MemberCheck;
+pub use jacobian::check_jacobian;
+pub use member::{MemberCheck, StepCheck};
 
 use crate::error::Result;
-use crate::problem::CallTable;
+use crate::model::Model;
 use crate::record::Settings;
 use crate::run::Run;
 use crate::task::Task;
-use plan::Plan;
+use remedies::Remedies;
 
 /// A run from `y0` at t = 0, whose averages begin at the first of the `ends`.
 #[derive(Clone, Copy)]
@@ -41,13 +43,13 @@ pub struct Report {
 }
 
 /// Fails only if there is no run to report.
-pub fn run_verified(mut model: CallTable, settings: &Settings, request: Request) -> Result<Report> {
-    let (mut plan, before) = (Plan::new(settings)?, model.meter.read());
+pub fn run_verified(mut model: Model, settings: &Settings, request: Request) -> Result<Report> {
+    let (mut remedies, before) = (Remedies::new(settings)?, model.meter.read());
     let mut report = loop {
-        let trial = plan.make_trial(model.reborrow(), request)?;
-        match plan.remedy_for(&trial) {
-            Some(remedy) => plan.add(remedy, &trial)?,
-            None => break plan.report(trial, model.reborrow())?,
+        let trial = remedies.make_trial(model.reborrow(), request)?;
+        match remedies.remedy_for(&trial) {
+            Some(remedy) => remedies.add(remedy, &trial)?,
+            None => break remedies.report(trial, model.reborrow())?,
         }
     };
     let statistics = &mut report.run.record_mut().statistics;

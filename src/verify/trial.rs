@@ -4,7 +4,7 @@ use super::checks::Checks;
 use super::{Request, frozen};
 use crate::error::{Error, Result};
 use crate::method::{Method, Pair};
-use crate::problem::{CallTable, Kind};
+use crate::model::{Kind, Model};
 use crate::record::{STIFFNESS_PERIOD, Settings};
 use crate::run::Run;
 use crate::task::Task;
@@ -26,7 +26,7 @@ pub struct Trial {
 impl Trial {
     /// Runs to the end, unless it fails or `is_futile` says that it will be made again.
     pub fn make(
-        mut model: CallTable,
+        mut model: Model,
         settings: Settings,
         request: Request,
         is_futile: impl Fn(&Self) -> bool,
@@ -38,7 +38,7 @@ impl Trial {
         Ok(trial)
     }
 
-    fn complete(&mut self, model: &mut CallTable, request: Request, is_futile: &dyn Fn(&Self) -> bool) -> Result<()> {
+    fn complete(&mut self, model: &mut Model, request: Request, is_futile: &dyn Fn(&Self) -> bool) -> Result<()> {
         let [transient, end] = request.ends;
         if !self.advance(model, transient, is_futile)? {
             return Ok(());
@@ -59,7 +59,7 @@ impl Trial {
     }
 
     /// Advances to `tend`, with pauses for the checks. Returns false if it has been found futile.
-    fn advance(&mut self, model: &mut CallTable, tend: f64, is_futile: &dyn Fn(&Self) -> bool) -> Result<bool> {
+    fn advance(&mut self, model: &mut Model, tend: f64, is_futile: &dyn Fn(&Self) -> bool) -> Result<bool> {
         let mut call = self.run.begin(model, &self.settings, tend)?;
         let mut called_at = self.run.record().clock.t;
         loop {

@@ -6,10 +6,10 @@
 use super::{Flow, LastStep, Stepping};
 use crate::drivers::{Context, Driver};
 use crate::error::{Error, Result};
-use crate::events::blur;
+use crate::infer::Operator;
 use crate::integrators::{Verdict, with_integrator};
-use crate::problem::{Operator, Stop};
-use crate::record::{Record, Span, least_step};
+use crate::model::Stop;
+use crate::record::{Record, Span, blur, least_step};
 
 /// Doubling takes 250 parts to cross the 76 decades of units from 1e-38 to 1e38. Parts that stop growing show a system
 /// that is truly too fast for its t.

@@ -4,7 +4,7 @@
 //! [`control`](crate::control) and [`events`](crate::events), in the same way for every integrator.
 
 mod first_step;
-mod noise;
+mod learning;
 #[cfg(test)]
 mod paths_agree;
 mod step;
@@ -15,19 +15,19 @@ use super::{Call, Context, Driver, NO_LAST_STEP, Stepped};
 use crate::archive::{Archive, Outcome};
 use crate::control::choice::Choice;
 use crate::control::divergence::Divergence;
-use crate::control::noise::Noise;
 use crate::control::stall::Stall;
 use crate::control::step_size::Controller;
 use crate::control::tolerances::SmallVariables;
 use crate::error::{Cause, Error, Result, require};
-use crate::events::{DenseOutput, Events};
+use crate::events::Surfaces;
 use crate::frame::{Basis, Fill, triangular_coefficient};
+use crate::infer::{Operator, OperatorStore, ProductNoise};
 use crate::integrators::{AnyIntegrator, Interpolated, with_integrator};
 use crate::method::{Method, Pair};
+use crate::model::{Direction, Instant, Model, Stop};
 use crate::numbers::largest;
-use crate::problem::{Direction, Form, Instant, Operator, OperatorStore, Sparse, Stop};
-use crate::record::{Growth, Record, Settings, Span};
-use crate::sparse::SparseMatrix;
+use crate::record::{DenseOutput, Growth, Record, Settings, Span};
+use crate::sparse::{Pattern, SparseMatrix};
 use crate::task::Task;
 use qrflow_kernels::memory::Buffer;
 use qrflow_kernels::with_token;
@@ -46,9 +46,9 @@ enum LastStep {
 struct Control {
     task: Task,
     store: OperatorStore,
-    events: Events,
+    events: Surfaces,
     tolerances: SmallVariables,
-    noise: Noise,
+    noise: ProductNoise,
     divergence: Divergence,
     choice: Choice,
     last_step: LastStep,
@@ -66,10 +66,6 @@ pub struct Flow {
     control: Control,
 }
 
-fn sparse_differences(task: Task) -> Result<Option<Sparse>> {
-    Ok((task.form == Form::Field && Sparse::suits(task.n, task.p)).then(|| Sparse::new(task.n)).transpose()?)
-}
-
 impl Flow {
     pub fn new(task: Task) -> Result<Self> {
         Self::with_integrator(task, AnyIntegrator::new(task, task.resumes.unwrap_or(first_method(task)))?)
@@ -77,16 +73,16 @@ impl Flow {
 
     pub fn with_integrator(task: Task, integrator: AnyIntegrator) -> Result<Self> {
         let (frame, isa) = integrator.products(task.n);
-        let mut store = OperatorStore::new(task.form, frame, isa)?;
-        store.sparse = sparse_differences(task)?;
-        let states = if task.form.has_field() { task.n } else { 0 };
+        let mut store = OperatorStore::new(task.offers, frame, isa)?;
+        store.expect_columns(task.n, task.p)?;
+        let states = if task.offers.field { task.n } else { 0 };
         let control = Control {
             task,
             store,
             choice: Choice::new(task),
-            events: Events::new(task)?,
+            events: Surfaces::new(task)?,
             tolerances: SmallVariables::new(states)?,
-            noise: Noise::default(),
+            noise: ProductNoise::default(),
             divergence: Divergence::default(),
             last_step: LastStep::Gone,
             stepped: Stepped::default(),
@@ -95,15 +91,6 @@ impl Flow {
             stall: Stall::default(),
         };
         Ok(Self { integrator, control })
-    }
-
-    /// Takes the sizes of a state that comes from outside.
-    fn observe(&mut self) {
-        self.control
-            .store
-            .differences
-            .iter_mut()
-            .for_each(|differences| differences.observe(self.integrator.get().y()));
     }
 }
 
@@ -115,36 +102,36 @@ impl Driver for Flow {
 
     fn start(&mut self, y: &[f64], fill: Fill) -> Result<()> {
         self.integrator.get_mut().y_mut().copy_from_slice(y);
-        self.observe();
+        self.control.store.observe(y);
         self.control.tolerances.start(y);
         self.integrator.get_mut().write_q(false, fill)
     }
 
     fn widen(&mut self, task: Task, fill: Fill) -> Result<()> {
-        let (integrator, sparse) = (self.integrator.widened(task, fill)?, sparse_differences(task)?);
+        let integrator = self.integrator.widened(task, fill)?;
+        self.control.store.expect_columns(task.n, task.p)?;
         self.control.events.widen(task)?;
         self.install(integrator, None)?;
         self.control.task = task;
-        self.control.store.sparse = self.control.store.sparse.take().or(sparse);
         self.control.choice.prices.update(task);
         Ok(())
     }
 
     fn relocate(&mut self, y: &[f64]) -> Result<()> {
         self.integrator.get_mut().y_mut().copy_from_slice(y);
-        self.observe();
+        self.control.store.observe(y);
         self.control.events.reverse();
         self.control.divergence = Divergence::default();
         Ok(())
     }
 
     fn stepped(&self) -> Stepped {
-        let events = &self.control.events;
-        let bound = Some(events.largest_step()).filter(|step| step.is_finite());
+        let jumps = &self.control.events.jumps;
+        let bound = Some(jumps.guard.largest_step()).filter(|step| step.is_finite());
         Stepped {
             bound,
-            pulse_width: events.pulse_width(),
-            switch: events.last_switch(),
+            pulse_width: jumps.guard.width,
+            switch: jumps.last_switch(),
             must_stay_explicit: self.control.choice.prices.must_stay_explicit(),
             last_sign_of_escape: self.control.divergence.last_sign(),
             ..self.control.stepped
@@ -153,6 +140,12 @@ impl Driver for Flow {
 
     fn newton_matrix(&self) -> Option<SparseMatrix<'_>> {
         self.integrator.get().newton_matrix()
+    }
+
+    fn start_from(&mut self, pattern: Option<Pattern>) {
+        if let AnyIntegrator::SparseRadau(radau) = &mut self.integrator {
+            radau.start_from(pattern);
+        }
     }
 
     fn give_factors(&mut self) -> Result<()> {
@@ -165,29 +158,19 @@ impl Driver for Flow {
         Ok(())
     }
 
-    fn begin(&mut self, record: &mut Record, settings: &Settings, events: &[Direction], tend: f64) -> Result<Call> {
+    fn begin(&mut self, record: &mut Record, settings: &Settings, model: &Model, tend: f64) -> Result<Call> {
         let control = &mut self.control;
-        control.events.begin(control.task.n, events)?;
+        control.events.begin(control.task.n, model.events())?;
+        control.events.jumps.begin(model.stated, settings, record.statistics.steps);
         self.integrator.get_mut().forget();
-        control.store.forget_matrix();
-        control
-            .store
-            .differences
-            .iter_mut()
-            .for_each(|differences| differences.begin(settings.increment_factor, &settings.state_atol));
-        if settings.known_pulse > 0.0 && record.statistics.steps == 0 {
-            control.events.expect_pulse(settings.known_pulse);
-        }
-        if settings.is_wary {
-            control.events.search_always();
-        }
+        control.store.begin(settings);
         // With fixed steps, no error test would notice a quotient that straddles a surface.
-        if settings.is_wary || (settings.fixed_step > 0.0 && !events.is_empty()) {
-            control.store.differences.iter_mut().for_each(|differences| differences.avoid_jumps(None));
+        if settings.is_wary || (settings.fixed_step > 0.0 && !model.events().is_empty()) {
+            control.store.expect_jumps(None);
         }
         control.tolerances.reset(settings, self.integrator.get().y());
         control.controller = Controller::new(self.integrator.get().properties().error_power, settings.paper_control);
-        control.frame_tolerance = settings.frame_tolerance(control.task.form);
+        control.frame_tolerance = control.task.frame_tolerance(settings);
         control.stall = Stall::from(record.clock.t);
         if tend != record.clock.t && record.face(tend) {
             control.events.reverse();
@@ -277,7 +260,9 @@ impl Driver for Flow {
 
     fn write_last_step(&self, dense: &mut DenseOutput) -> bool {
         let LastStep::Ordinary(span) = self.control.last_step else { return false };
-        dense.take_accepted(self.integrator.get(), span);
+        self.integrator.get().write_dense_output(span, dense);
+        // Once a step has been accepted, the integrator has its ends the other way round.
+        dense.swap_ends();
         true
     }
 
@@ -292,7 +277,7 @@ impl Driver for Flow {
         let y = integrator.y();
         if archive.is_reading() {
             // This serves where the file has no section for them.
-            control.store.differences.iter_mut().for_each(|differences| differences.observe(y));
+            control.store.observe(y);
             control.tolerances.start(y);
         }
         control.choice.transfer(archive, control.task)?;

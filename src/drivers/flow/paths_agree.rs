@@ -4,9 +4,9 @@ use super::Flow;
 use crate::drivers::{Context, Driver};
 use crate::frame::{Coordinates, factor, generic_column};
 use crate::integrators::AnyIntegrator;
-use crate::integrators::explicit::{Explicit, Path, Plan};
+use crate::integrators::explicit::{Explicit, Plan, Route};
 use crate::method::{Method, Pair};
-use crate::problem::{FieldAndMatrix, Kind, Matrix, Meter, System};
+use crate::model::{FieldAndMatrix, Kind, Matrix, Meter, Statements, System};
 use crate::record::{Record, Settings, Statistics};
 use crate::task::Task;
 use ndarray::Array2;
@@ -26,15 +26,20 @@ fn outcome(system: &mut impl System, (task, plan): (Task, Plan), settings: &Sett
         Flow::with_integrator(task, AnyIntegrator::Explicit(Explicit::new(plan).unwrap())).unwrap(),
         Record::new(task.p, 0.0, settings, false).unwrap(),
     );
-    flow.start(&vec![0.7; if task.form.has_field() { task.n } else { 0 }], &mut |isa, frame, q| {
+    flow.start(&vec![0.7; if task.offers.field { task.n } else { 0 }], &mut |isa, frame, q| {
         q.chunks_exact_mut(frame.ld).enumerate().for_each(|(j, column)| generic_column(j, &mut column[..frame.n]));
         factor(isa, frame, q, &mut vec![0.0; frame.p * frame.p]);
         Ok(())
     })
     .unwrap();
-    let mut call = flow.begin(&mut record, settings, &[], 1.0).unwrap();
+    let mut call = flow.begin(&mut record, settings, &system.model(Statements::NONE, &Meter::default()), 1.0).unwrap();
     flow.advance(
-        &mut Context { system: system.call_table(&Meter::default()), settings, record: &mut record, is_last: true },
+        &mut Context {
+            system: system.model(Statements::NONE, &Meter::default()),
+            settings,
+            record: &mut record,
+            is_last: true,
+        },
         &mut call,
         u64::MAX,
     )
@@ -53,7 +58,7 @@ fn assert_paths_agree(system: &mut impl System, (n, p): (usize, usize), pair: Pa
         let task = Task {
             n,
             p,
-            form: system.form(),
+            offers: Capabilities::of(system),
             kind: Kind::Flow,
             events: 0,
             method,
@@ -64,9 +69,9 @@ fn assert_paths_agree(system: &mut impl System, (n, p): (usize, usize), pair: Pa
         let chosen = Plan::new(task);
         let (expected, counts) = outcome(system, (task, chosen), settings);
         for isa in Isa::available() {
-            for path in [Path::Small, Path::Columns, Path::Block] {
-                if (path == Path::Small && n > 8)
-                    || (path == Path::Columns && chosen.coordinates() == Coordinates::Entries)
+            for path in [Route::Small, Route::Columns, Route::Block] {
+                if (path == Route::Small && n > 8)
+                    || (path == Route::Columns && chosen.coordinates() == Coordinates::Entries)
                 {
                     continue;
                 }

@@ -3,17 +3,19 @@
 use super::{Control, LastStep};
 use crate::drivers::Context;
 use crate::error::{Cause, Error, Result};
-use crate::events::{Events, ROUGH};
+use crate::events::Surfaces;
+use crate::infer::Operator;
+use crate::infer::jumps::ROUGH;
 use crate::integrators::{Hints, Integrator, Part, Verdict};
+use crate::model::{Model, Stop};
 use crate::numbers::{larger, largest, smaller};
-use crate::problem::{CallTable, Operator, Stop};
 use crate::record::{Record, STIFFNESS_PERIOD, Settings, Span, least_step};
 
 /// All that an attempt works on.
 pub struct Stepping<'a, 'b, I> {
     pub integrator: &'a mut I,
     pub control: &'a mut Control,
-    pub system: &'a mut CallTable<'b>,
+    pub system: &'a mut Model<'b>,
     pub settings: &'a Settings,
     pub record: &'a mut Record,
     is_last: bool,
@@ -44,7 +46,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         }
         let span = self.next_span(goal)?;
         self.hint(span, goal);
-        if self.control.store.differences.is_some() && self.control.noise.is_due(self.record.statistics.steps) {
+        if self.control.task.offers.has_noisy_products() && self.control.noise.is_due(self.record.statistics.steps) {
             self.measure_noise(span)?;
         }
         let (stopped, control) = (self.stopped(), &mut *self.control);
@@ -82,15 +84,14 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     #[cold]
     fn look_ahead(&mut self, tend: f64) -> Result<()> {
         self.note_setback(0.0)?;
-        self.consult(tend, Events::look_ahead).map(drop)
+        self.consult(tend, Surfaces::look_ahead).map(drop)
     }
 
     /// Whether an attempt contains a switching surface, and so is of no use.
     #[inline(never)]
     fn is_void(&mut self, (span, tend): (Span, f64), verdict: Verdict, suspect: [bool; 2]) -> Result<bool> {
         let has_passed = matches!(verdict, Verdict::Passed { .. });
-        let is_void = !self.settings.is_classic
-            && self.consult(tend, |events, site| events.inspect(site, span, has_passed, suspect))?;
+        let is_void = self.consult(tend, |events, site| events.inspect(site, span, has_passed, suspect))?;
         if is_void {
             // A linear system has no state to charge, so its first column takes the rejection.
             self.record.statistics.count_rejection(self.integrator.y().is_empty().then_some(0));
@@ -101,7 +102,11 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
 
     #[inline(always)]
     fn follow_declared(&mut self, tend: f64) -> Result<()> {
-        if self.control.events.has_declared() { self.consult(tend, Events::follow_declared).map(drop) } else { Ok(()) }
+        if self.control.events.has_declared() {
+            self.consult(tend, Surfaces::follow_declared).map(drop)
+        } else {
+            Ok(())
+        }
     }
 
     /// Counts an attempt of size `h` that has not moved t, and gives up if none does.
@@ -117,7 +122,10 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     #[inline(always)]
     pub fn prepare(&mut self) -> Result<()> {
         self.control.last_step = LastStep::Gone;
-        if self.control.store.differences.is_some() && !self.integrator.is_prepared() && self.is_due_for_calibration() {
+        if self.control.task.offers.has_noisy_products()
+            && !self.integrator.is_prepared()
+            && self.is_due_for_calibration()
+        {
             self.calibrate()?;
         }
         let stopped = self.stopped();
@@ -135,7 +143,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         self.integrator.hint(|| {
             // Unfactored columns would magnify the noise of differences.
             let always_factors = control.task.needs_factors
-                || control.store.differences.is_some()
+                || control.task.offers.has_noisy_products()
                 || settings.paper_control
                 || settings.fixed_step > 0.0;
             Hints {
@@ -193,7 +201,10 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         if self.record.clock.proposal == 0.0 {
             self.record.clock.proposal = self.first_size().max(least_step(self.record.clock.t));
         }
-        Ok(self.record.clock.variable_span(smaller(self.settings.max_step, self.control.events.largest_step()), goal))
+        Ok(self
+            .record
+            .clock
+            .variable_span(smaller(self.settings.max_step, self.control.events.jumps.guard.largest_step()), goal))
     }
 
     /// The size for a step from the prepared point that has no step before it.
@@ -209,9 +220,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         if span.end == tend {
             self.record.clock.set_anchor();
         }
-        if let Some(differences) = &mut self.control.store.differences {
-            differences.observe(self.integrator.y());
-        }
+        self.control.store.observe(self.integrator.y());
         self.control.last_step = LastStep::Ordinary(span);
     }
 
@@ -260,7 +269,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         if self.control.chooses(self.settings) {
             self.reconsider(diagnosis, was_stiff, span.h);
         }
-        self.relax_differences()?;
+        self.relax_products()?;
         let (t, steps, size) = (span.end, self.record.statistics.steps, largest(self.integrator.y()));
         if self.control.divergence.note(t, steps, size, diagnosis.radius / span.h.abs()) {
             return Err(Error::Escaped { t, size });

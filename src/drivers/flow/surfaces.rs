@@ -1,15 +1,19 @@
-//! Gives [`Events`] access to the run, and updates the other control rules for the surfaces that it finds.
+//! Gives [`Surfaces`] access to the run, and updates the other control rules for the surfaces that it finds.
 
 use super::LastStep;
 use super::step::Stepping;
 use crate::error::{Error, Result};
-use crate::events::{Events, Finding, Site};
+use crate::events::{Finding, Site, Surfaces};
+use crate::infer::Operator;
 use crate::integrators::Integrator;
-use crate::problem::Operator;
 
 impl<I: Integrator> Stepping<'_, '_, I> {
     /// Has the events `look` at the run. Returns whether they found a surface.
-    pub fn consult(&mut self, tend: f64, look: impl FnOnce(&mut Events, &mut Site) -> Result<Finding>) -> Result<bool> {
+    pub fn consult(
+        &mut self,
+        tend: f64,
+        look: impl FnOnce(&mut Surfaces, &mut Site) -> Result<Finding>,
+    ) -> Result<bool> {
         let control = &mut *self.control;
         let mut site = Site {
             integrator: self.integrator,
@@ -29,29 +33,24 @@ impl<I: Integrator> Stepping<'_, '_, I> {
 
     #[cold]
     fn follow_up(&mut self, finding: Finding, tend: f64) -> Result<()> {
-        let differences = self.control.store.differences.as_mut();
         let Finding::Crossed { span, orbit_size, accumulates } = finding else {
-            if let (Finding::MayJump, Some(differences)) = (finding, differences) {
-                let was_careful = differences.avoids_jumps();
-                differences.avoid_jumps(None);
-                if !was_careful {
-                    self.forget();
-                }
+            if matches!(finding, Finding::MayJump) && self.control.store.expect_jumps(None) {
+                self.forget();
             }
             return Ok(());
         };
-        let (stepped, width) = (&mut self.control.stepped, self.control.events.pulse_width());
+        let (stepped, width) = (&mut self.control.stepped, self.control.events.jumps.guard.width);
         stepped.was_rough = true;
-        let is_briefer = width < 0.5 * stepped.pulse_width && self.control.events.last_switch() == 0.0;
+        let is_briefer = width < 0.5 * stepped.pulse_width && self.control.events.jumps.last_switch() == 0.0;
         if width > 0.0 && (stepped.first_pulse.is_none() || is_briefer) {
             (stepped.first_pulse, stepped.pulse_width) = (Some(span.t - width * self.record.clock.direction), width);
         }
         if let Some(size) = orbit_size {
             // Later surfaces may be as near as that, however large the orbit once was.
             self.control.tolerances.orbit_size = size;
-            differences.into_iter().for_each(|differences| differences.avoid_jumps(Some(size)));
+            self.control.store.expect_jumps(Some(size));
         }
-        self.control.store.differences.iter_mut().for_each(|differences| differences.observe(self.integrator.y()));
+        self.control.store.observe(self.integrator.y());
         self.control.tolerances.reset(self.settings, self.integrator.y());
         self.record.clock.keep_grid(self.settings.fixed_step, tend);
         self.control.last_step = LastStep::Crossing(span);

@@ -4,16 +4,17 @@ use super::{Control, Flow, LastStep, Stepping};
 use crate::control::step_size::Controller;
 use crate::drivers::{Context, Driver};
 use crate::error::{Cause, Error, Result};
+use crate::infer::Operator;
 use crate::integrators::candidate::{CANDIDATES, Sample};
 use crate::integrators::{AnyIntegrator, Diagnosis, Integrator};
 use crate::method::{Method, Pair};
-use crate::problem::{Instant, Operator};
+use crate::model::Instant;
 use crate::record::Settings;
 use crate::task::Task;
 
 /// The method and the pair with which a run starts.
 pub fn first_method(task: Task) -> (Method, Pair) {
-    (task.method.resolve(task.n, !task.form.has_field()), task.pair.resolve())
+    (task.method.resolve(task.n, !task.offers.field), task.pair.resolve())
 }
 
 impl Control {
@@ -69,16 +70,14 @@ impl Flow {
         if let Some(survey) = CANDIDATES[candidate].survey.filter(|_| !control.choice.prices.is_surveyed()) {
             let at = Instant { t: context.record.clock.t, y: self.integrator.get().y() };
             let operator = &mut Operator { system: context.system.reborrow(), store: &mut control.store };
-            let survey = survey(control.task, operator, at, context.settings.sparsity.as_ref())?;
+            let survey = survey(control.task, operator, at)?;
             if !control.choice.take_survey(control.task, candidate, &survey) {
                 return Ok(());
             }
             pattern = Some(survey.pattern);
         }
         self.change_method((CANDIDATES[candidate].method)(self.control.task), context)?;
-        if let AnyIntegrator::SparseRadau(radau) = &mut self.integrator {
-            radau.start_from(pattern);
-        }
+        self.start_from(pattern);
         Ok(())
     }
 

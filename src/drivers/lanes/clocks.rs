@@ -4,8 +4,8 @@
 //! and its rarer ones to each lane that needs them.
 
 use super::step::Registers;
-use crate::control::step_size::{Controller, FREE_GROWTH, Memory};
-use crate::events::{FAR_OFF, LEAP};
+use crate::control::step_size::{Controller, FREE_GROWTH, Trend};
+use crate::infer::jumps::{FAR_OFF, LEAP};
 use crate::numbers::GOLDEN_RATIO;
 use crate::record::{STRETCH, least_step};
 use qrflow_kernels::rk::DOP853;
@@ -28,7 +28,7 @@ pub struct Clocks<S: Simd> {
     /// The size of the next attempt, as a factor on a base. The base is 0 before a member's first.
     base: Pack<S>,
     factor: Pack<S>,
-    memory: Memory<Pack<S>>,
+    memory: Trend<Pack<S>>,
     /// The squared error of the last accepted step.
     last_error: Pack<S>,
     /// That of the last attempt, and the longest step so far.
@@ -53,7 +53,7 @@ impl<S: Simd> Clocks<S> {
             countdown: zero,
             base: zero,
             factor: zero,
-            memory: Memory { size: zero, log_error: zero },
+            memory: Trend { size: zero, log_error: zero },
             last_error: zero,
             error: zero,
             longest: zero,
@@ -102,28 +102,53 @@ impl<S: Simd> Clocks<S> {
     #[inline(always)]
     pub fn follow_attempt(&mut self, simd: S, error: Pack<S>, end: Pack<S>) {
         let (zero, one, h) = (Pack::splat(simd, 0.0), Pack::splat(simd, 1.0), self.span[1]);
-        let (factor, memory) = controller().predict(self.memory, h, error, self.rejections);
+        self.choose_size(simd, error, end);
+        self.count_down(simd, error);
+        let passed = Below(error, one);
+        self.t = passed.choose(end, self.t);
+        self.steps = passed.choose(self.steps + one, self.steps);
+        self.rejections = passed.choose(zero, self.rejections + one);
+        self.longest = passed.choose(self.longest.max(h), self.longest);
+        (self.error, self.last_error) = (error, passed.choose(error, self.last_error));
+    }
+
+    #[inline(always)]
+    fn choose_size(&mut self, simd: S, error: Pack<S>, end: Pack<S>) {
+        let (zero, one, h) = (Pack::splat(simd, 0.0), Pack::splat(simd, 1.0), self.span[1]);
+        let (factor, trend) = controller().predict(self.memory, h, error, self.rejections);
         // A step shortened to land says nothing against the size that was proposed for it.
-        let is_shortened = end.if_below(self.goal, zero, h.if_below(self.base, one, zero));
-        let is_ignored = error.max(is_shortened);
-        self.memory.size = is_ignored.if_below(one, memory.size, self.memory.size);
-        self.memory.log_error = is_ignored.if_below(one, memory.log_error, self.memory.log_error);
-        (self.base, self.factor) = (is_ignored.if_below(one, h, self.base), is_ignored.if_below(one, factor, one));
+        let has_landed = Below(end, self.goal).choose(zero, one);
+        let is_shortened = Below(h, self.base).choose(has_landed, zero);
+        let counts = Below(error.max(is_shortened), one);
+        self.memory.size = counts.choose(trend.size, self.memory.size);
+        self.memory.log_error = counts.choose(trend.log_error, self.memory.log_error);
+        (self.base, self.factor) = (counts.choose(h, self.base), counts.choose(factor, one));
         // A vacant lane fails every attempt, but has no step to shrink.
-        for lane in error.if_below(one, zero, h).lanes_above(0.0) {
+        for lane in Below(error, one).choose(zero, h).lanes_above(0.0) {
             self.base[lane] = h[lane] * controller().after_rejection(error[lane]);
         }
+    }
 
-        // An error that would make a single run search for a discontinuity calls for a look at once.
-        let leap = self.last_error.mul_add(Pack::splat(simd, LEAP), Pack::splat(simd, 1.0 / LEAP));
-        let surprise = error.if_below(one, leap, zero.if_below(self.rejections, zero, Pack::splat(simd, FAR_OFF)));
-        let countdown = self.countdown - error.if_below(one, one, Pack::splat(simd, REJECTION));
-        self.countdown = error.if_below(surprise, countdown, zero - one);
+    /// An error that would make a single run search for a discontinuity calls for a look at once.
+    #[inline(always)]
+    fn count_down(&mut self, simd: S, error: Pack<S>) {
+        let (zero, one) = (Pack::splat(simd, 0.0), Pack::splat(simd, 1.0));
+        let passed = Below(error, one);
+        let most_if_passed = self.last_error.mul_add(Pack::splat(simd, LEAP), Pack::splat(simd, 1.0 / LEAP));
+        let most_if_failed = Below(zero, self.rejections).choose(zero, Pack::splat(simd, FAR_OFF));
+        let is_expected = Below(error, passed.choose(most_if_passed, most_if_failed));
+        self.countdown =
+            is_expected.choose(self.countdown - passed.choose(one, Pack::splat(simd, REJECTION)), zero - one);
+    }
+}
 
-        (self.error, self.longest) = (error, error.if_below(one, self.longest.max(h), self.longest));
-        self.t = error.if_below(one, end, self.t);
-        self.steps = error.if_below(one, self.steps + one, self.steps);
-        self.rejections = error.if_below(one, zero, self.rejections + one);
-        self.last_error = error.if_below(one, error, self.last_error);
+/// In each lane, the condition that the first is below the second.
+#[derive(Clone, Copy)]
+struct Below<S: Simd>(Pack<S>, Pack<S>);
+
+impl<S: Simd> Below<S> {
+    #[inline(always)]
+    fn choose(self, then: Pack<S>, otherwise: Pack<S>) -> Pack<S> {
+        self.0.if_below(self.1, then, otherwise)
     }
 }

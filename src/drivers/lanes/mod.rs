@@ -10,17 +10,18 @@ mod step;
 
 use super::Stepped;
 use crate::error::{Error, Result};
-use crate::events::ROUGH;
-use crate::problem::{BatchSystem, Form, Instant, Member, Stop};
+use crate::infer::jumps::ROUGH;
+use crate::model::{BatchSystem, Capabilities, Instant, Member, Stop};
 use crate::record::{Growth, History, least_step};
 use clocks::Clocks;
-use monitor::{Attempt, Findings, Monitor};
+use monitor::{Findings, Monitor, Screen};
 use ndarray::ArrayView2;
 use qrflow_kernels::memory::{Buffer, try_filled, try_with_capacity};
 use qrflow_kernels::simd::{Isa, Pack, Simd};
 use qrflow_kernels::{vectorised, with_token};
 use step::{Registers, STAGES};
 
+pub use monitor::{Attempt, LaneClaim};
 pub use step::LARGEST_N;
 
 /// A member that gives no cause for a look gets one after this many steps.
@@ -31,7 +32,7 @@ const MOST_REJECTIONS: f64 = 10.0;
 pub struct Job<'a> {
     pub n: usize,
     pub p: usize,
-    pub form: Form,
+    pub offers: Capabilities,
     /// The step of a map.
     pub dt: Option<f64>,
     /// A column for each member.
@@ -58,10 +59,11 @@ pub fn run_in_lanes<'a>(
     job: &'a Job<'a>,
     reached: &'a mut [f64],
     system: &mut dyn BatchSystem,
+    screen: Screen<'a>,
     arrival: Arrival,
 ) -> Result<()> {
     let Some(first) = (0..job.starts.ncols()).find(|&member| job.can_start(member)) else { return Ok(()) };
-    with_token!(isa, |simd| Lanes::new(simd, job, reached, first)?.run(system, arrival))
+    with_token!(isa, |simd| Lanes::new(simd, job, (reached, screen), first)?.run(system, arrival))
 }
 
 impl Job<'_> {
@@ -94,6 +96,7 @@ struct Lanes<'a, S: Simd> {
     first: usize,
     waiting: std::ops::Range<usize>,
     monitor: Monitor,
+    screen: Screen<'a>,
     parameters: Buffer,
 }
 
@@ -102,7 +105,7 @@ fn gather<S: Simd>(packs: &[Pack<S>], lane: usize, values: &mut [f64]) {
 }
 
 impl<'a, S: Simd> Lanes<'a, S> {
-    fn new(simd: S, job: &'a Job<'a>, reached: &'a mut [f64], first: usize) -> Result<Self> {
+    fn new(simd: S, job: &'a Job<'a>, (reached, screen): (&'a mut [f64], Screen<'a>), first: usize) -> Result<Self> {
         let (one, mut seats) = (Pack::splat(simd, 1.0), try_with_capacity(Pack::<S>::LANES)?);
         for _ in 0..Pack::<S>::LANES {
             let growth = Growth::new(job.p, 0.0, job.keeps_history)?;
@@ -121,6 +124,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
             first,
             waiting: first..job.starts.ncols(),
             monitor: Monitor::new(job)?,
+            screen,
             parameters: Buffer::zeroed(job.parameters.nrows())?,
         })
     }
@@ -227,7 +231,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
             return Ok(true);
         }
         gather(&registers.diagonal, lane, &mut monitor.diagonal);
-        if !monitor.passes(member, (attempt, steps), findings, job)? {
+        if !monitor.passes(member, (attempt, steps), findings, (job, self.screen))? {
             return Ok(false);
         }
         let at = Instant { t: attempt.t + attempt.h, y: &monitor.ends[1][..job.n] };

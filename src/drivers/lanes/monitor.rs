@@ -4,26 +4,20 @@
 //! dropped is run singly, so a false alarm costs only time.
 
 use super::Job;
-use super::step::STAGES;
 use crate::control::divergence::Divergence;
-use crate::control::nearby::{Claim, LEAST_RANGE, Nearby, Stretch};
-use crate::error::Error;
-use crate::events::{Line, Path, Scanner, Signal};
+use crate::infer::jumps::Scanner;
+use crate::infer::probe::{Line, Path, Signal};
+use crate::infer::{Differences, Operator, OperatorStore};
+use crate::model::{Instant, Member, Meter, Statements, Stop, System};
 use crate::numbers::{largest, largest_gap};
-use crate::problem::{Differences, Instant, Member, Meter, Operator, OperatorStore, Stop, System};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
-use qrflow_kernels::rk::DOP853;
 use qrflow_kernels::simd::{Isa, Portable};
 
-/// Checks come at doubling counts of steps, and then this far apart. With no limit, the suite `ensemble` stalls.
+/// Checks come at doubling counts of steps, and then this far apart, since a member may turn stiff at any time.
 const PERIOD: f64 = 512.0;
-/// A step is held by stiffness if y and Q move by less than this, in two checks running. The suite `ensemble`
-/// stalls at 0, and `replicas_of_lorenz_scatter_as_their_errors_say` fails at 1.
+/// A step is held by stiffness if y and Q move by less than this, in two checks running. A free one moves them by a tenth or more.
 const LEAST_MOTION: f64 = 3e-3;
-/// The gap to nearby orbits that is allowed in one step. They take the very same step, so only the rounding of
-/// their quotient is in it. The test `hard_members_get_what_a_single_run_does` fails without the bound.
-const MOST_GAP: f64 = 1e-7;
 /// After an attempt that fails by far, this many steps are all checked, since differences may straddle a kink in any.
 const ROUGH_STEPS: f64 = 32.0;
 /// A member must have taken this many steps for each such attempt. Pulses that fill a thousandth of the time meet a stage in
@@ -46,7 +40,7 @@ pub struct Findings {
 
 impl Findings {
     pub fn new(job: &Job) -> Result<Self, OutOfMemory> {
-        let differences = (!job.form.has_matrix()).then(|| Differences::new(job.n)).transpose()?;
+        let differences = (!job.offers.matrix).then(|| Differences::new(job.n)).transpose()?;
         Ok(Self { differences, ..Self::default() })
     }
 
@@ -81,7 +75,7 @@ impl Findings {
     pub fn fit_increment(&mut self, member: &mut Member, at: Instant, step: f64) -> Result<Option<f64>, Stop> {
         let Some(differences) = &mut self.differences else { return Ok(Some(0.0)) };
         differences.observe(at.y);
-        differences.calibrate(&mut member.call_table(&Meter::default()), at, step, true)?;
+        differences.calibrate(&mut member.model(Statements::NONE, &Meter::default()), at, step, true)?;
         Ok(differences.common_increment(at.y))
     }
 }
@@ -95,6 +89,18 @@ pub struct Attempt {
     pub rejections: f64,
 }
 
+/// What that attempt says of one `column`: the columns up to it at the end, and its Rⱼⱼ.
+pub struct LaneClaim<'a> {
+    pub attempt: Attempt,
+    pub states: [&'a [f64]; 2],
+    pub column: &'a [f64],
+    pub basis: &'a [f64],
+    pub growth: f64,
+}
+
+/// Tells whether nearby orbits bear out a claim.
+pub type Screen<'a> = &'a mut dyn FnMut(&mut Member, LaneClaim) -> Result<bool, Stop>;
+
 pub struct Monitor {
     /// y and Q at the attempt's start and at its end, and f at its start.
     pub ends: [Buffer; 2],
@@ -104,22 +110,17 @@ pub struct Monitor {
     velocity: Buffer,
     /// The diagonal of the attempt's R.
     pub diagonal: Buffer,
-    nearby: Nearby,
-    /// The slopes of a nearby orbit's step, and a stage.
-    stages: Buffer,
 }
 
 impl Monitor {
-    pub fn new(&Job { n, p, form, .. }: &Job) -> Result<Self, OutOfMemory> {
+    pub fn new(&Job { n, p, offers, .. }: &Job) -> Result<Self, OutOfMemory> {
         Ok(Self {
             ends: [Buffer::zeroed(n * (p + 1))?, Buffer::zeroed(n * (p + 1))?],
             slope: Buffer::zeroed(n)?,
             scanner: Scanner::new(n)?,
-            store: OperatorStore::new(form, Frame { n, p: 1, ld: n }, Isa::Portable(Portable))?,
+            store: OperatorStore::new(offers, Frame { n, p: 1, ld: n }, Isa::Portable(Portable))?,
             velocity: Buffer::zeroed(n)?,
             diagonal: Buffer::zeroed(p)?,
-            nearby: Nearby::new(n)?,
-            stages: Buffer::zeroed((STAGES + 1) * n)?,
         })
     }
 
@@ -131,10 +132,10 @@ impl Monitor {
             .zip(y.iter().zip(self.ends[1].iter()))
             .for_each(|(v, (from, to))| *v = (to - from) / h);
         let meter = Meter::default();
-        let operator = &mut Operator { system: member.call_table(&meter), store: &mut self.store };
+        let operator = &mut Operator { system: member.model(Statements::NONE, &meter), store: &mut self.store };
         let searches = [(Signal::Field, &self.velocity), (Signal::Field, &self.slope), (Signal::Matrix, &self.slope)];
         let is_thorough = rejections > 1.0;
-        let (count, pieces) = if is_thorough { (2 + usize::from(job.form.has_matrix()), 4) } else { (1, 1) };
+        let (count, pieces) = if is_thorough { (2 + usize::from(job.offers.matrix), 4) } else { (1, 1) };
         for (signal, velocity) in searches.into_iter().take(count) {
             let line = Path::Line(Line { from: Instant { t, y }, velocity });
             let floor = |i: usize| (Scanner::LEAST_EFFECT * job.tolerance + 1e3 * f64::EPSILON) * y[i].abs() / h;
@@ -148,36 +149,13 @@ impl Monitor {
         Ok(false)
     }
 
-    /// Whether two nearby orbits bear out what the attempt did to column `j`.
-    fn is_borne_out(&mut self, member: &mut Member, attempt: Attempt, j: usize, job: &Job) -> Result<bool, Stop> {
-        let (n, [(start, q), (end, next_q)]) = (job.n, self.ends.each_ref().map(|end| end.split_at(job.n)));
-        // The flow is smooth over the distance of a step, and of the variable itself unless that is an offset.
-        let size = largest(start).min(largest_gap(start, end) / LEAST_MOTION);
-        (0..n).for_each(|i| {
-            self.velocity[i] = (end[i] - start[i]).abs().max(start[i].abs().min(size)).max(LEAST_RANGE * start[i].abs())
-        });
-        let stretch = Stretch { start, end, scales: &self.velocity, extents: &self.velocity, accuracy: 0.0 };
-        let claim =
-            Claim { column: &q[j * n..][..n], basis: &next_q[..(j + 1) * n], growth: self.diagonal[j], accuracy: 0.0 };
-        let orbit = &mut |y: &mut [f64]| {
-            take_step(member, attempt, y, &mut self.stages)
-                .map(|()| true)
-                .map_err(|Stop| Error::Stopped { t: attempt.t })
-        };
-        Ok(self
-            .nearby
-            .gap(orbit, stretch, claim, MOST_GAP)
-            .map_err(|_| Stop)?
-            .map_or(claim.growth < 1.0, |gap| gap <= MOST_GAP))
-    }
-
     /// Whether a member may stay, after its accepted step number `steps`.
     pub fn passes(
         &mut self,
         member: &mut Member,
         (attempt, steps): (Attempt, f64),
         findings: &mut Findings,
-        job: &Job,
+        (job, screen): (&Job, Screen),
     ) -> Result<bool, Stop> {
         let [(y, q), (next_y, next_q)] = self.ends.each_ref().map(|end| end.split_at(job.n));
         let (size, divergence) = (largest(next_y), &mut findings.divergence);
@@ -188,32 +166,14 @@ impl Monitor {
         let is_stiff = is_still && findings.was_still;
         (findings.steps, findings.was_still) = (steps, is_still);
         findings.checks += 1;
-        Ok(!diverges && !is_stiff && self.is_borne_out(member, attempt, findings.checks % job.p, job)?)
+        let (j, n) = (findings.checks % job.p, job.n);
+        let step = LaneClaim {
+            attempt,
+            states: [y, next_y],
+            column: &q[j * n..][..n],
+            basis: &next_q[..(j + 1) * n],
+            growth: self.diagonal[j],
+        };
+        Ok(!diverges && !is_stiff && screen(member, step)?)
     }
-}
-
-/// Takes the state `y` alone through the attempt's step.
-fn take_step(
-    member: &mut Member,
-    Attempt { t, h, .. }: Attempt,
-    y: &mut [f64],
-    scratch: &mut [f64],
-) -> Result<(), Stop> {
-    let (n, is_map) = (y.len(), member.time_step().is_some());
-    let (stage, slopes) = scratch.split_at_mut(n);
-    member.field(t, y, &mut slopes[..n]).continue_value().ok_or(Stop)?;
-    if is_map {
-        y.copy_from_slice(&slopes[..n]);
-        return Ok(());
-    }
-    for (number, (node, row)) in (1..).zip(&DOP853.stages[..STAGES]) {
-        (0..n).for_each(|i| {
-            stage[i] = y[i] + h * row.terms().iter().map(|&(k, weight)| weight * slopes[k * n + i]).sum::<f64>()
-        });
-        if number < STAGES {
-            member.field(t + node * h, stage, &mut slopes[number * n..][..n]).continue_value().ok_or(Stop)?;
-        }
-    }
-    y.copy_from_slice(stage);
-    Ok(())
 }

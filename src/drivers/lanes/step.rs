@@ -4,8 +4,8 @@
 //! its stage sum through its product.
 
 use super::Job;
+use crate::model::{BatchSystem, Points, Stop};
 use crate::numbers::larger;
-use crate::problem::{BatchSystem, Points, Stop};
 use crate::record::settings::{LEAST_ATOL, relative_floor};
 use qrflow_kernels::linear::MOST_CANCELLATION;
 use qrflow_kernels::memory::{OutOfMemory, try_filled};
@@ -28,19 +28,19 @@ const LEAST_SQUARE: f64 = 1e-14;
 /// The test `maps` fails without the bound, and at 1e-7.
 const MOST_BENDING: f64 = 1e-3;
 
-type Block<S, const N: usize> = [Pack<S>; N];
+type LaneBlock<S, const N: usize> = [Pack<S>; N];
 
 /// A variable of the state, as far as its atol depends on its past. One that has never changed sign keeps its
 /// digits when it is small, as in [`control::tolerances`](crate::control::tolerances).
 #[derive(Clone, Copy)]
-struct Variable<S: Simd> {
+struct LaneVariable<S: Simd> {
     least: Pack<S>,
     most: Pack<S>,
     /// This is 1 if it was not 0 at the start or has since fallen by half, and otherwise 0.
     has_digits: Pack<S>,
 }
 
-impl<S: Simd> Variable<S> {
+impl<S: Simd> LaneVariable<S> {
     #[inline(always)]
     fn follow(&mut self, simd: S, y: Pack<S>) {
         (self.least, self.most) = (self.least.min(y), self.most.max(y));
@@ -65,7 +65,7 @@ pub struct Registers<S: Simd> {
     pub slopes: Vec<Pack<S>>,
     /// The slopes of the columns at the start of the attempt before.
     last_slopes: Vec<Pack<S>>,
-    variables: Vec<Variable<S>>,
+    variables: Vec<LaneVariable<S>>,
     /// The increment of the central differences.
     pub increment: Pack<S>,
     /// The diagonal of the attempt's R.
@@ -80,7 +80,7 @@ pub struct Registers<S: Simd> {
 
 /// Σ weight · slope.
 #[inline(always)]
-fn weigh<S: Simd, const N: usize>(simd: S, row: &Row, slopes: &[Block<S, N>; STAGES]) -> Block<S, N> {
+fn weigh<S: Simd, const N: usize>(simd: S, row: &Row, slopes: &[LaneBlock<S, N>; STAGES]) -> LaneBlock<S, N> {
     let mut sum = [Pack::splat(simd, 0.0); N];
     for &(slope, weight) in row.terms() {
         add_multiple(&mut sum, Pack::splat(simd, weight), &slopes[slope]);
@@ -89,20 +89,24 @@ fn weigh<S: Simd, const N: usize>(simd: S, row: &Row, slopes: &[Block<S, N>; STA
 }
 
 #[inline(always)]
-fn add_multiple<S: Simd, const N: usize>(sum: &mut Block<S, N>, factor: Pack<S>, x: &Block<S, N>) {
+fn add_multiple<S: Simd, const N: usize>(sum: &mut LaneBlock<S, N>, factor: Pack<S>, x: &LaneBlock<S, N>) {
     for i in 0..N {
         sum[i] = x[i].mul_add(factor, sum[i]);
     }
 }
 
 #[inline(always)]
-fn moved<S: Simd, const N: usize>(mut from: Block<S, N>, length: Pack<S>, direction: &Block<S, N>) -> Block<S, N> {
+fn moved<S: Simd, const N: usize>(
+    mut from: LaneBlock<S, N>,
+    length: Pack<S>,
+    direction: &LaneBlock<S, N>,
+) -> LaneBlock<S, N> {
     add_multiple(&mut from, length, direction);
     from
 }
 
 #[inline(always)]
-fn dot<S: Simd, const N: usize>(a: &Block<S, N>, b: &Block<S, N>) -> Pack<S> {
+fn dot<S: Simd, const N: usize>(a: &LaneBlock<S, N>, b: &LaneBlock<S, N>) -> Pack<S> {
     let mut sum = a[0] * b[0];
     for i in 1..N {
         sum = a[i].mul_add(b[i], sum);
@@ -111,7 +115,7 @@ fn dot<S: Simd, const N: usize>(a: &Block<S, N>, b: &Block<S, N>) -> Pack<S> {
 }
 
 /// One attempt on [`Registers`] whose n is `N`.
-struct Step<'a, 'b, S: Simd, const N: usize> {
+struct LaneStep<'a, 'b, S: Simd, const N: usize> {
     simd: S,
     job: &'a Job<'b>,
     system: &'a mut dyn BatchSystem,
@@ -120,7 +124,7 @@ struct Step<'a, 'b, S: Simd, const N: usize> {
     trouble: Pack<S>,
 }
 
-impl<S: Simd, const N: usize> Step<'_, '_, S, N> {
+impl<S: Simd, const N: usize> LaneStep<'_, '_, S, N> {
     /// Evaluates the slopes of a stage, with a given Jacobian.
     #[inline(always)]
     fn multiply(&mut self, [t, h]: [Pack<S>; 2], row: &Row, stage: usize) -> Result<(), Stop> {
@@ -180,7 +184,7 @@ impl<S: Simd, const N: usize> Step<'_, '_, S, N> {
     /// Makes `x` orthonormal to the trial's first `j` columns, and puts it after them. Returns its largest
     /// overlap with them.
     #[inline(always)]
-    fn append_column(&mut self, j: usize, mut x: Block<S, N>) -> Pack<S> {
+    fn append_column(&mut self, j: usize, mut x: LaneBlock<S, N>) -> Pack<S> {
         let (zero, columns) = (Pack::splat(self.simd, 0.0), &mut self.registers.trial.as_chunks_mut::<N>().0[1..]);
         let mut largest = zero;
         for q in &columns[..j] {
@@ -219,7 +223,7 @@ impl<S: Simd, const N: usize> Step<'_, '_, S, N> {
 
     /// The end of a block's step, and its fine and its crude error in the norm of a single run.
     #[inline(always)]
-    fn conclude(&self, block: usize, h: Pack<S>) -> (Block<S, N>, [Pack<S>; 2]) {
+    fn conclude(&self, block: usize, h: Pack<S>) -> (LaneBlock<S, N>, [Pack<S>; 2]) {
         let (simd, job, registers, zero) = (self.simd, self.job, &*self.registers, Pack::splat(self.simd, 0.0));
         let tolerance = Pack::splat(simd, if block == 0 { job.tolerance } else { job.frame_tolerance });
         let (old, slopes) =
@@ -292,11 +296,7 @@ impl<S: Simd, const N: usize> Step<'_, '_, S, N> {
             for stage in stages {
                 let (node, row) = if stage == 0 { &FIRST_STAGE } else { &DOP853.stages[stage - 1] };
                 let at = [span[1].mul_add(Pack::splat(simd, *node), span[0]), span[1]];
-                if self.job.form.has_matrix() {
-                    self.multiply(at, row, stage)?
-                } else {
-                    self.difference(at, row, stage)?
-                }
+                if self.job.offers.matrix { self.multiply(at, row, stage)? } else { self.difference(at, row, stage)? }
             }
             if is_complete {
                 let mut error = if is_map { self.finish_map() } else { self.finish_flow(span[1]) };
@@ -323,19 +323,19 @@ fn relative_rate<S: Simd>(slope: &[Pack<S>], point: &[Pack<S>], lane: usize) -> 
 impl<S: Simd> Registers<S> {
     pub fn new(simd: S, job: &Job) -> Result<Self, OutOfMemory> {
         let (zero, n, len) = (Pack::splat(simd, 0.0), job.n, job.n * (job.p + 1));
-        let width = if job.form.has_matrix() { 1 } else { 2 * job.p + 1 };
+        let width = if job.offers.matrix { 1 } else { 2 * job.p + 1 };
         Ok(Self {
             point: try_filled(zero, len)?,
             trial: try_filled(zero, len)?,
             slopes: try_filled(zero, STAGES * len)?,
             last_slopes: try_filled(zero, n * job.p)?,
-            variables: try_filled(Variable { least: zero, most: zero, has_digits: zero }, n)?,
+            variables: try_filled(LaneVariable { least: zero, most: zero, has_digits: zero }, n)?,
             increment: Pack::splat(simd, 1.0),
             diagonal: try_filled(zero, job.p)?,
             times: try_filled(zero, width)?,
             states: try_filled(zero, n * width)?,
             parameters: try_filled(zero, job.parameters.nrows() * width)?,
-            values: try_filled(zero, n * if job.form.has_matrix() { n } else { width })?,
+            values: try_filled(zero, n * if job.offers.matrix { n } else { width })?,
         })
     }
 
@@ -386,7 +386,7 @@ impl<S: Simd> Registers<S> {
         macro_rules! with_n {
             ($($n:literal)*) => {
                 match job.n {
-                    $($n => Step::<S, $n> { simd, job, system, registers: self, trouble: error }.take(span, stages, &mut error)?,)*
+                    $($n => LaneStep::<S, $n> { simd, job, system, registers: self, trouble: error }.take(span, stages, &mut error)?,)*
                     _ => unreachable!("n is at most LARGEST_N"),
                 }
             };

@@ -9,10 +9,11 @@ use super::{Call, Context, Driver};
 use crate::archive::{Archive, Outcome, in_range};
 use crate::control::divergence::Divergence;
 use crate::error::{Cause, Error, Result, require};
-use crate::frame::{Basis, CarefulQr, Conditioning, Fill, Noise, factor_after_step, is_orthonormal};
+use crate::frame::{Basis, CarefulQr, ColumnError, Conditioning, Fill, factor_after_step, is_orthonormal};
+use crate::infer::{Operator, OperatorStore};
 use crate::method::{Method, Pair};
+use crate::model::{Instant, Model, Stop};
 use crate::numbers::{larger, largest};
-use crate::problem::{Form, Instant, Operator, OperatorStore, Stop};
 use crate::record::{Growth, Record, SLIVER, Settings, least_step};
 use crate::task::Task;
 use qrflow_kernels::chart::Frame;
@@ -33,7 +34,7 @@ fn is_regular(least: f64, most: f64) -> bool {
 }
 
 /// The arrays whose size depends on p.
-struct Tangents {
+struct MapColumns {
     frame: Frame,
     q: Buffer,
     /// JQ, its Q and its R.
@@ -43,7 +44,7 @@ struct Tangents {
     careful: CarefulQr,
 }
 
-impl Tangents {
+impl MapColumns {
     fn new(n: usize, p: usize, isa: Isa) -> std::result::Result<Self, OutOfMemory> {
         let frame = Frame { n, p, ld: n.next_multiple_of(isa.lanes()) };
         let matrix = || Buffer::zeroed(frame.ld * p);
@@ -52,22 +53,23 @@ impl Tangents {
     }
 }
 
-pub struct Map {
+pub struct MapDriver {
     dt: f64,
     isa: Isa,
     store: OperatorStore,
     y: Buffer,
     next_y: Buffer,
-    tangents: Tangents,
+    tangents: MapColumns,
 }
 
-impl Map {
-    pub fn new(Task { n, p, form, .. }: Task, dt: f64) -> Result<Self> {
+impl MapDriver {
+    pub fn new(Task { n, p, offers, .. }: Task, dt: f64) -> Result<Self> {
         require(dt.is_finite() && dt > 0.0, "the step dt of the map", dt, "finite and positive")?;
         let isa = Isa::widest(n.next_power_of_two().min(MAX_LANES));
-        let (tangents, state) = (Tangents::new(n, p, isa)?, || Buffer::zeroed(if form.has_field() { n } else { 0 }));
-        let mut store = OperatorStore::new(form, tangents.frame, isa)?;
-        store.differences.iter_mut().for_each(|differences| differences.avoid_jumps(None));
+        let (tangents, state) = (MapColumns::new(n, p, isa)?, || Buffer::zeroed(if offers.field { n } else { 0 }));
+        let mut store = OperatorStore::new(offers, tangents.frame, isa)?;
+        // No error test would notice a quotient that straddles a wrap.
+        store.expect_jumps(None);
         Ok(Self { dt, isa, store, y: state()?, next_y: state()?, tangents })
     }
 
@@ -86,15 +88,14 @@ impl Map {
     fn factor_next(&mut self, context: &mut Context) -> Result<bool> {
         let (at, record) = (Instant { t: context.record.clock.t, y: &self.y }, &*context.record);
         let (stopped, store) = (|Stop| Error::Stopped { t: at.t }, &mut self.store);
-        if let Some(differences) = &mut store.differences {
-            differences.observe(at.y);
-            // A map may shrink a variable by any factor in one step.
-            if differences.is_due(record.statistics.steps, 1, context.settings.is_wary) {
-                differences.calibrate(&mut context.system, at, 1.0, true).map_err(stopped)?;
-            }
-        }
-        let Tangents { frame, q, z, next, r, careful } = &mut self.tangents;
+        let MapColumns { frame, q, z, next, r, careful } = &mut self.tangents;
+        store.observe(at.y);
+        // A map may shrink a variable by any factor in one step.
+        let is_due = store.is_due(record.statistics.steps, 1, context.settings.is_wary);
         let mut operator = Operator { system: context.system.reborrow(), store };
+        if is_due {
+            operator.calibrate(at, 1.0, frame.p, true).map_err(stopped)?;
+        }
         with_token!(self.isa, |simd| operator.product(simd, at, *frame, q, z)).map_err(stopped)?;
         let is_lost = |j: usize| record.growth.columns[j].is_lost();
         if !(0..frame.p).any(is_lost) {
@@ -109,7 +110,7 @@ impl Map {
         }
         if z.iter().all(|entry| entry.is_finite()) {
             next.copy_from_slice(z);
-            careful.factor(self.isa, *frame, (next, r), 0, Noise::ROUNDING, &is_lost);
+            careful.factor(self.isa, *frame, (next, r), 0, ColumnError::ROUNDING, &is_lost);
             if r.iter().all(|entry| entry.is_finite()) {
                 return Ok(false);
             }
@@ -125,7 +126,7 @@ pub fn whole_steps(anchor: f64, tend: f64, dt: f64) -> f64 {
     ((tend - anchor) / dt - SLIVER - rounding.min(0.25)).ceil()
 }
 
-impl Driver for Map {
+impl Driver for MapDriver {
     fn method(&self) -> (Method, Pair) {
         (Method::Discrete, Pair::Auto)
     }
@@ -136,7 +137,7 @@ impl Driver for Map {
     }
 
     fn widen(&mut self, task: Task, fill: Fill) -> Result<()> {
-        let mut wide = Tangents::new(task.n, task.p, self.isa)?;
+        let mut wide = MapColumns::new(task.n, task.p, self.isa)?;
         wide.q[..self.tangents.q.len()].copy_from_slice(&self.tangents.q);
         fill(self.isa, wide.frame, &mut wide.q)?;
         self.store.refit(wide.frame, self.isa)?;
@@ -144,13 +145,7 @@ impl Driver for Map {
         Ok(())
     }
 
-    fn begin(
-        &mut self,
-        record: &mut Record,
-        settings: &Settings,
-        _: &[crate::problem::Direction],
-        tend: f64,
-    ) -> Result<Call> {
+    fn begin(&mut self, record: &mut Record, settings: &Settings, model: &Model, tend: f64) -> Result<Call> {
         let clock = &record.clock;
         let steps = whole_steps(clock.anchor, tend, self.dt);
         require(steps >= clock.steps_from_anchor as f64, "tend", tend, "ahead: a map cannot go backward")?;
@@ -158,13 +153,20 @@ impl Driver for Map {
             return Err(Error::StepTooSmall { t: clock.t, h: self.dt, cause: Cause::StepSetting });
         }
         self.store.forget_matrix();
+        if model.stated.is_smooth {
+            self.store.expect_no_jumps()
+        } else {
+            _ = self.store.expect_jumps(None)
+        }
         record.clock.direction = 1.0;
         Ok(Call { tend: self.grid_time(record, steps), attempts: 0, limit: settings.step_limit.unwrap_or(u64::MAX) })
     }
 
     fn take_routine_steps(&mut self, context: &mut Context, tend: f64, most: u64) -> Result<u64> {
-        let is_plane =
-            self.tangents.q.len() == 4 && self.tangents.frame.p == 2 && self.store.form == Form::FieldAndMatrix;
+        let is_plane = self.tangents.q.len() == 4
+            && self.tangents.frame.p == 2
+            && self.store.offers.field
+            && self.store.offers.matrix;
         if is_plane && !context.record.growth.columns.iter().any(|column| column.is_lost()) {
             return self.iterate_in_plane(context, tend, most);
         }
@@ -217,7 +219,7 @@ impl Driver for Map {
     }
 
     fn transfer_point(&mut self, archive: &mut dyn Archive, _: u32) -> Outcome {
-        let Tangents { frame, q, next, .. } = &mut self.tangents;
+        let MapColumns { frame, q, next, .. } = &mut self.tangents;
         archive
             .reals(self.y.iter_mut().chain(q.chunks_exact_mut(frame.ld).flat_map(|column| &mut column[..frame.n])))?;
         next.copy_from_slice(q);

@@ -1,11 +1,11 @@
 //! A loop for both exponents of a map of the plane with a Jacobian. Such a step is so cheap that the
 //! driver's general loop would be most of its cost.
 
-use super::{Map, is_regular};
+use super::{MapDriver, is_regular};
 use crate::drivers::Context;
 use crate::error::{Error, Result};
+use crate::model::{Instant, Stop};
 use crate::numbers::smaller;
-use crate::problem::{Instant, Stop};
 use crate::record::Growth;
 use qrflow_kernels::simd::read_fresh;
 
@@ -22,7 +22,7 @@ fn factor_plane(z: [f64; 4]) -> Option<([f64; 4], [f64; 4])> {
     holds.then_some(([c, s, -sign * s, sign * c], [length, 0.0, overlap, rest.abs()]))
 }
 
-impl Map {
+impl MapDriver {
     /// Takes regular steps for as long as the record need only multiply up the diagonal of R. The step
     /// that needs more is recorded in full, and is the last.
     pub(super) fn iterate_in_plane(&mut self, context: &mut Context, tend: f64, most: u64) -> Result<u64> {

@@ -10,7 +10,7 @@ use crate::error::{Cause, Error, Result};
 use crate::method::{Method, Pair};
 use crate::record::Record;
 use qrflow_kernels::memory::OutOfMemory;
-use tall::{Failure, Tall};
+use tall::{PushFailure, Tall};
 
 pub const OTHER_RANK: Error = Error::Misuse("the call was refused on another rank, whose message says why");
 
@@ -31,10 +31,10 @@ impl Driver for Pushed {
 
     fn push(&mut self, record: &mut Record, Push { t, x, r, sum }: Push) -> Result<()> {
         self.tall.factor(x, sum).map_err(|failure| match (failure, t) {
-            (Failure::Failed(error), _) => error,
-            (Failure::NotFinite, _) => Error::NotFinite { t: t.unwrap_or(record.clock.t), cause: Cause::Columns },
-            (Failure::Collapsed(column), None) => Error::RankDeficient { column },
-            (Failure::Collapsed(column), Some(t)) => Error::Collapsed { t, column },
+            (PushFailure::Failed(error), _) => error,
+            (PushFailure::NotFinite, _) => Error::NotFinite { t: t.unwrap_or(record.clock.t), cause: Cause::Columns },
+            (PushFailure::Collapsed(column), None) => Error::RankDeficient { column },
+            (PushFailure::Collapsed(column), Some(t)) => Error::Collapsed { t, column },
         })?;
         if let Some(mut r) = r {
             r.indexed_iter_mut().for_each(|((i, j), entry)| *entry = self.tall.r(i, j));

@@ -29,7 +29,6 @@ const UNRELIABLE: f64 = 1e13;
 const SHIFT: f64 = 30.0;
 const SHIFT_GROWTH: f64 = 100.0;
 /// With unit columns, a column of R⁻¹ this long turns the rounding of X into 1% of its Rⱼⱼ.
-/// `columns_of_any_condition_and_scale_are_factored` in c-tests/push.c fails at 1e10 and at 1e20.
 const COLLAPSE: f64 = 1e14;
 /// Two shifted rounds remove the 14 digits of [`COLLAPSE`], and two more finish. The limit is twice that.
 const MOST_ROUNDS: usize = 8;
@@ -42,14 +41,14 @@ type Reduce<'a> = &'a mut dyn FnMut(&mut [f64]) -> Result<(), Error>;
 /// changed, and its last number is spare, so that the ranks can agree to go on.
 pub type Sum<'a> = Option<Reduce<'a>>;
 
-pub enum Failure {
+pub enum PushFailure {
     /// The call was refused, or a sum failed.
     Failed(Error),
     NotFinite,
     Collapsed(usize),
 }
 
-impl From<Error> for Failure {
+impl From<Error> for PushFailure {
     fn from(error: Error) -> Self {
         Self::Failed(error)
     }
@@ -152,7 +151,7 @@ impl Tall {
     }
 
     /// Scales each column to about 1, by the same power of two on every rank.
-    fn rescale(&mut self, x: &mut ArrayViewMut2<f64>, sum: Reduce) -> Result<(), Failure> {
+    fn rescale(&mut self, x: &mut ArrayViewMut2<f64>, sum: Reduce) -> Result<(), PushFailure> {
         let sizes = &mut self.message[..2 * self.p];
         for (sizes, column) in sizes.chunks_exact_mut(2).zip(x.columns()) {
             let size = column.fold(0.0, |size, x| if x.is_finite() { largest(&[size, *x]) } else { f64::INFINITY });
@@ -160,7 +159,7 @@ impl Tall {
         }
         sum(sizes)?;
         if !sizes.iter().all(|size| size.is_finite()) {
-            return Err(Failure::NotFinite);
+            return Err(PushFailure::NotFinite);
         }
         for (j, (sizes, column)) in sizes.chunks_exact(2).zip(x.columns_mut()).enumerate() {
             if sizes[1] > 0.0 {
@@ -191,7 +190,7 @@ impl Tall {
     }
 
     /// Replaces X by its Q. A rank with no X, for a bad argument, still takes part in the first sum.
-    pub fn factor(&mut self, x: Result<ArrayViewMut2<f64>, Error>, sum: Sum) -> Result<(), Failure> {
+    pub fn factor(&mut self, x: Result<ArrayViewMut2<f64>, Error>, sum: Sum) -> Result<(), PushFailure> {
         let (p, mut alone) = (self.p, |_: &mut [f64]| Ok(()));
         // Ranks may differ in their instruction sets, and must still find the same factor.
         let (isa, sum): (Isa, Reduce) = match sum {
@@ -223,7 +222,7 @@ impl Tall {
         }
         for _ in 0..MOST_ROUNDS {
             if let Some(j) = (0..p).find(|&j| !self.square_of(j).is_normal()) {
-                return Err(Failure::Collapsed(j));
+                return Err(PushFailure::Collapsed(j));
             }
             let (mut inverse_norm, mut shift) = (self.factor_scaled(isa, 0.0), SHIFT * p as f64 * f64::EPSILON);
             let (is_last, mut is_sound) = (inverse_norm <= p as f64 + WELL_CONDITIONED, inverse_norm < UNRELIABLE);
@@ -234,7 +233,7 @@ impl Tall {
             self.absorb_factor();
             let mut squares = inverse_squares(&self.unit_r, p, &mut self.scratch);
             if let Some(j) = squares.position(|square| square.is_nan() || square > COLLAPSE * COLLAPSE) {
-                return Err(Failure::Collapsed(j));
+                return Err(PushFailure::Collapsed(j));
             }
             drop(squares);
             self.pass(&mut x, true, !is_last);
@@ -243,7 +242,7 @@ impl Tall {
             }
             sum(&mut self.message)?;
         }
-        Err(Failure::Collapsed(p - 1))
+        Err(PushFailure::Collapsed(p - 1))
     }
 
     /// Gives the factor its columns' lengths back, and multiplies `unit_r` by it on the left.

@@ -10,8 +10,8 @@ pub use state::State;
 
 use super::{Part, Tolerance, Verdict};
 use crate::frame::generic_column;
+use crate::model::Stop;
 use crate::numbers::largest;
-use crate::problem::Stop;
 use crate::record::settings::relative_floor;
 
 const ROOT_6: f64 = 2.449_489_742_783_178;
@@ -26,7 +26,7 @@ pub const GAMMA: f64 = 0.274_888_829_595_677_34;
 const ERROR: [f64; 3] = [-(13.0 + 7.0 * ROOT_6) / 3.0, (-13.0 + 7.0 * ROOT_6) / 3.0, -1.0 / 3.0];
 
 /// Newton's iteration ends when what is left of its error is this fraction of the tolerance.
-/// c-tests/implicit.c fails with 1.
+/// The error test does not see that remainder, and it adds up from step to step.
 const CONVERGED: f64 = 3e-3;
 /// A correction below this fraction that no longer shrinks is rounding.
 const ROUNDING: f64 = 0.1;
@@ -109,7 +109,7 @@ impl<'a> ErrorTest<'a> {
 }
 
 /// The estimate shrinks as h⁴ and the global error as h⁵, so the estimate may be this times tol^(4/5).
-/// RADAU5 loosens its tolerance in a like way. c-tests/implicit.c fails with 0.01 and with 30.
+/// RADAU5 loosens its tolerance in a like way. At 0.01 the steps are needlessly short, and at 30 the tolerance is missed.
 const SLACK: f64 = 0.3;
 
 /// The factor by which the error estimate may exceed this tolerance.

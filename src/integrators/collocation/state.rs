@@ -2,13 +2,14 @@
 
 use super::{Breakdown, ErrorTest, MOST_ITERATIONS, NODES, Newton, across, polynomial, raw_error, write_defect};
 use crate::archive::{Archive, Outcome};
+use crate::infer::Operator;
+use crate::model::Instant;
 use crate::numbers::largest;
-use crate::problem::{Instant, Operator};
 use crate::record::Span;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
 /// The last step's polynomial starts the iteration of a step at most this many times as long.
-/// c-tests/implicit.c fails with 0, which always starts from zero.
+/// Further out it is a worse guess than zero.
 const LONGEST_REACH: f64 = 5.0;
 
 pub struct State {

@@ -4,8 +4,9 @@
 use super::estimate::Estimate;
 use super::work::Step;
 use super::{Layout, Part, Span, Stepper, Tolerance, Verdict, Work};
+use crate::infer::Operator;
+use crate::model::{Instant, Stop};
 use crate::numbers::larger;
-use crate::problem::{Instant, Operator, Stop};
 use qrflow_kernels::chart::{Chart, Frame, Label, StageMatrix, Upkeep};
 use qrflow_kernels::linear::copy;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};

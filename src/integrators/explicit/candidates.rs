@@ -2,9 +2,8 @@
 //!
 //! `make bench-prices` prints the coefficients of the prices, under the names that they have here.
 
-use crate::integrators::candidate::{Candidate, Sample, density, fields, matrix_price, products};
+use crate::integrators::candidate::{Candidate, Sample, density, fields, matrix_price};
 use crate::method::{Method, Pair};
-use crate::problem::Form;
 use crate::task::Task;
 use qrflow_kernels::rk::{DOP853, RK38, Tableau};
 
@@ -96,7 +95,7 @@ fn tableau(task: Task) -> &'static Tableau {
 }
 
 fn calls(task: Task, tableau: &Tableau) -> f64 {
-    tableau.end() as f64 * (fields(task) + products(task, task.p))
+    tableau.end() as f64 * (fields(task) + task.offers.calls_in_product(task.p))
 }
 
 /// The price of an attempt with the task's pair, for an overhead that was fitted with DOP853.
@@ -105,13 +104,10 @@ fn price(task: Task, overhead: Overhead) -> f64 {
 }
 
 /// The price of the callbacks and the product A·Q of one stage, which is the same for every method.
-fn stage_price(task @ Task { n, p, form, .. }: Task) -> f64 {
+fn stage_price(task @ Task { n, p, offers, .. }: Task) -> f64 {
     let (product_entries, differenced_entries) = (0.311, 3.04);
-    match form {
-        Form::Matrix | Form::FieldAndMatrix => matrix_price(task),
-        Form::Field => differenced_entries * n as f64 * p as f64,
-        _ => product_entries * n as f64 * p as f64,
-    }
+    let entries = if offers.has_noisy_products() { differenced_entries } else { product_entries };
+    if offers.matrix { matrix_price(task) } else { entries * n as f64 * p as f64 }
 }
 
 /// The coefficients of what an attempt costs beyond the price of its stages.
@@ -125,9 +121,9 @@ struct Overhead {
 }
 
 impl Overhead {
-    fn of(self, Task { n, p, form, .. }: Task) -> f64 {
+    fn of(self, Task { n, p, offers, .. }: Task) -> f64 {
         let (n, p) = (n as f64, p as f64);
-        let columns = self.columns + if form.has_matrix() { 0.0 } else { self.columns_without_matrix };
+        let columns = self.columns + if offers.matrix { 0.0 } else { self.columns_without_matrix };
         self.constant + columns * p + self.entries * n * p + self.orthogonalisation * n * p * p
     }
 }

@@ -2,7 +2,8 @@
 //! restores orthonormality at the end of a step.
 
 use crate::frame::{Conditioning, factor_after_step, triangular_coefficient};
-use crate::problem::{Instant, Operator, Stop};
+use crate::infer::Operator;
+use crate::model::{Instant, Stop};
 use qrflow_kernels::chart::{Chart, Frame, Label, Motion, Upkeep};
 use qrflow_kernels::linear::{multiply_small, orthonormalise, project_slope};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -40,15 +41,11 @@ pub trait Equation: Send + 'static {
 /// Z = AX, in registers if n is the constant `N` and A is a matrix.
 #[inline(always)]
 fn product<S: Simd, const N: usize, const MATRIX: bool>(simd: S, stage: &mut Stage, z: &mut [f64]) -> Result<(), Stop> {
-    if const { N > 0 && MATRIX } && stage.operator.store.form.has_matrix() {
+    if const { N > 0 && MATRIX } && stage.operator.store.offers.matrix {
         multiply_small::<S, N>(simd, stage.operator.matrix(stage.at, N)?, stage.coordinates, z);
         return Ok(());
     }
-    let Operator { system, store } = stage.operator;
-    if let Some(differences) = store.differences.as_mut().filter(|_| N > 0) {
-        return differences.product::<S, N>(simd, system, stage.at, stage.frame, (stage.coordinates, z));
-    }
-    stage.operator.product(simd, stage.at, stage.frame, stage.coordinates, z)
+    stage.operator.product_of_size::<S, N>(simd, stage.at, stage.frame, stage.coordinates, z)
 }
 
 #[inline(always)]

@@ -19,17 +19,18 @@ mod select;
 mod unrolled;
 mod work;
 
-#[cfg(test)]
-pub use select::Path;
 pub use select::Plan;
+#[cfg(test)]
+pub use select::Route;
 
 use super::Interpolated;
 use super::{Diagnosis, Hints, Integrator, Part, Properties, Tolerance, Verdict};
 use crate::archive::{Archive, Outcome};
 use crate::error::Result;
 use crate::frame::{Basis, Converter, Fill, with_chart};
+use crate::infer::Operator;
 use crate::method::Method;
-use crate::problem::{Operator, Stop};
+use crate::model::Stop;
 use crate::record::{Growth, Record, Span};
 use qrflow_kernels::chart::{Chart, Upkeep};
 use qrflow_kernels::dispatch;

@@ -5,7 +5,8 @@
 
 use super::estimate::Estimate;
 use super::work::{Layout, Step};
-use crate::problem::{Form, Instant, Operator, Sparse, Stop};
+use crate::infer::Operator;
+use crate::model::{Capabilities, Instant, Stop};
 use crate::record::Span;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::linear::copy;
@@ -48,18 +49,19 @@ impl Panels {
     /// Returns `None` where panels would not pay. A matrix would be evaluated, or read, once for each panel.
     pub fn new(
         Layout { frame: Frame { n, p, ld }, .. }: Layout,
-        form: Form,
+        offers: Capabilities,
         tableau: &Tableau,
     ) -> Result<Option<Self>, OutOfMemory> {
-        let frame = Frame { n, p: (PANEL / ld).max(LEAST_COLUMNS), ld: if form == Form::Field { ld } else { n } };
-        let is_direct = form == Form::FieldAndProducts || (form == Form::Field && !Sparse::suits(n, p));
+        let frame =
+            Frame { n, p: (PANEL / ld).max(LEAST_COLUMNS), ld: if offers.has_noisy_products() { ld } else { n } };
+        let is_direct = offers.field && !offers.may_use_matrix(n, p);
         if !is_direct || p < LEAST_PANELS * frame.p {
             return Ok(None);
         }
         // The stride is an odd number of cache lines, or the derivatives would compete for the same few sets.
         let stride = ((frame.p * frame.ld).div_ceil(MAX_LANES) | 1) * MAX_LANES;
         let (states, buffer) = (Buffer::zeroed(MAX_SLOPES * ld)?, Buffer::zeroed((MAX_SLOPES + 2) * stride)?);
-        let judges = form != Form::Field && tableau.error.reach() <= tableau.end();
+        let judges = !offers.has_noisy_products() && tableau.error.reach() <= tableau.end();
         let estimates = try_filled(Estimate([0.0; 2]), if judges { p } else { 0 })?;
         Ok(Some(Self { frame, states, buffer, stride, estimates }))
     }

@@ -2,7 +2,8 @@
 
 use super::Layout;
 use super::equation::{Equation, Stage};
-use crate::problem::{Instant, Operator, Stop};
+use crate::infer::Operator;
+use crate::model::{Instant, Stop};
 use qrflow_kernels::chart::{Frame, Label, Motion, Upkeep};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::Simd;

@@ -24,7 +24,7 @@ use super::unrolled::Unrolled;
 use super::{Layout, Stepper, deferral};
 use crate::frame::{Coordinates, with_chart};
 use crate::method::{Method, Pair};
-use crate::problem::Form;
+use crate::model::Capabilities;
 use crate::task::Task;
 use qrflow_kernels::chart::Chart;
 use qrflow_kernels::memory::{OutOfMemory, try_box};
@@ -46,7 +46,7 @@ const LONG_ROTATORS: usize = 128;
 
 /// How the derivatives are computed. All paths give the same results but for rounding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Path {
+pub enum Route {
     /// Kernels compiled for this n.
     Small,
     /// The paper's column form. Charts with a matrix only.
@@ -60,13 +60,13 @@ pub enum Path {
 pub struct Plan {
     pub n: usize,
     pub p: usize,
-    pub form: Form,
+    pub offers: Capabilities,
     /// Never `Auto`.
     pub method: Method,
     /// Never `Auto`.
     pub pair: Pair,
     pub tracks_r: bool,
-    pub path: Path,
+    pub path: Route,
     pub isa: Isa,
 }
 
@@ -113,19 +113,19 @@ fn with_fixed_shape<S: Simd, F: Equation, const P: usize, const STATE: bool, con
 
 impl Plan {
     /// Takes the path that measured fastest for the shape.
-    pub fn new(Task { n, p, form, method, pair, needs_factors: tracks_r, .. }: Task) -> Self {
+    pub fn new(Task { n, p, offers, method, pair, needs_factors: tracks_r, .. }: Task) -> Self {
         let is_above = |(over, under): (usize, usize)| under * p > over * n;
         let coordinates = Coordinates::of(method);
         let is_small = (2..=SMALL).contains(&n);
         let path = match coordinates {
-            Coordinates::Entries if is_small => Path::Small,
-            Coordinates::Entries => Path::Block,
+            Coordinates::Entries if is_small => Route::Small,
+            Coordinates::Entries => Route::Block,
             // Only the block form has Q and AQ at hand, from which comes all of Ã.
-            _ if tracks_r || !form.has_matrix() => Path::Block,
-            _ if is_small => Path::Small,
-            Coordinates::Reflectors(_) if is_above(REFLECTOR_FRACTION) => Path::Columns,
-            Coordinates::Rotators(_) if n > LONG_ROTATORS && is_above(ROTATOR_FRACTION) => Path::Columns,
-            _ => Path::Block,
+            _ if tracks_r || !offers.matrix => Route::Block,
+            _ if is_small => Route::Small,
+            Coordinates::Reflectors(_) if is_above(REFLECTOR_FRACTION) => Route::Columns,
+            Coordinates::Rotators(_) if n > LONG_ROTATORS && is_above(ROTATOR_FRACTION) => Route::Columns,
+            _ => Route::Block,
         };
         // Wide registers are mostly padding for short columns. This must not depend on p, which can grow.
         let longest_narrow = match coordinates {
@@ -134,7 +134,7 @@ impl Plan {
             Coordinates::Rotators(_) => SMALL,
         };
         let lanes = if n <= longest_narrow { NARROW } else { MAX_LANES };
-        Self { n, p, form, method, pair, tracks_r, path, isa: Isa::widest(lanes) }
+        Self { n, p, offers, method, pair, tracks_r, path, isa: Isa::widest(lanes) }
     }
 
     /// Whether its columns may be left unfactored for some steps.
@@ -154,7 +154,7 @@ impl Plan {
             self.p,
             self.isa.lanes(),
             self.coordinates().planes(),
-            self.form.has_field(),
+            self.offers.field,
             integrates_triangle,
         )
     }
@@ -168,35 +168,35 @@ impl Plan {
     }
 
     fn charted<S: Simd, C: Chart>(&self, simd: S, chart: C) -> Built {
-        let (layout, linear_square) = (self.layout(), self.p == self.n && !self.form.has_field());
+        let (layout, linear_square) = (self.layout(), self.p == self.n && !self.offers.field);
         match (self.path, self.n) {
-            (Path::Columns, _) => Ok(try_box(ByColumns::new(simd, chart, layout, self.pair.tableau())?)?),
-            (Path::Small, 2) if const { S::LANES == NARROW } && linear_square && self.pair == Pair::Dp5 => {
+            (Route::Columns, _) => Ok(try_box(ByColumns::new(simd, chart, layout, self.pair.tableau())?)?),
+            (Route::Small, 2) if const { S::LANES == NARROW } && linear_square && self.pair == Pair::Dp5 => {
                 with_fixed_shape::<S, _, 2, false, false>(simd, Small::<C, 2>(chart), layout)
             }
-            (Path::Small, 2) if const { S::LANES == NARROW } && linear_square && self.pair == Pair::Dop853 => {
+            (Route::Small, 2) if const { S::LANES == NARROW } && linear_square && self.pair == Pair::Dop853 => {
                 with_fixed_shape::<S, _, 2, false, true>(simd, Small::<C, 2>(chart), layout)
             }
-            (Path::Small, 2) if const { S::LANES <= NARROW } => by_stages(simd, Small::<C, 2>(chart), layout),
-            (Path::Small, 3) if const { S::LANES <= NARROW } => by_stages(simd, Small::<C, 3>(chart), layout),
-            (Path::Small, 4) if const { S::LANES <= NARROW } => by_stages(simd, Small::<C, 4>(chart), layout),
-            (Path::Small, 5) if const { S::LANES == NARROW } => by_stages(simd, Small::<C, 5>(chart), layout),
-            (Path::Small, 6) if const { S::LANES == NARROW } => by_stages(simd, Small::<C, 6>(chart), layout),
-            (Path::Small, 7) if const { S::LANES == NARROW } => by_stages(simd, Small::<C, 7>(chart), layout),
-            (Path::Small, 8) if const { S::LANES == NARROW } => by_stages(simd, Small::<C, 8>(chart), layout),
+            (Route::Small, 2) if const { S::LANES <= NARROW } => by_stages(simd, Small::<C, 2>(chart), layout),
+            (Route::Small, 3) if const { S::LANES <= NARROW } => by_stages(simd, Small::<C, 3>(chart), layout),
+            (Route::Small, 4) if const { S::LANES <= NARROW } => by_stages(simd, Small::<C, 4>(chart), layout),
+            (Route::Small, 5) if const { S::LANES == NARROW } => by_stages(simd, Small::<C, 5>(chart), layout),
+            (Route::Small, 6) if const { S::LANES == NARROW } => by_stages(simd, Small::<C, 6>(chart), layout),
+            (Route::Small, 7) if const { S::LANES == NARROW } => by_stages(simd, Small::<C, 7>(chart), layout),
+            (Route::Small, 8) if const { S::LANES == NARROW } => by_stages(simd, Small::<C, 8>(chart), layout),
             _ => by_stages(simd, Block::new(chart, layout.frame)?, layout),
         }
     }
 
     fn by_entries<S: Simd>(&self, simd: S) -> Built {
         match (self.path, self.n) {
-            (Path::Small, 2) if const { S::LANES <= NARROW } => self.with_rows::<S, 2>(simd),
-            (Path::Small, 3) if const { S::LANES <= NARROW } => self.with_rows::<S, 3>(simd),
-            (Path::Small, 4) if const { S::LANES <= NARROW } => self.with_rows::<S, 4>(simd),
-            (Path::Small, 5) => self.with_rows::<S, 5>(simd),
-            (Path::Small, 6) => self.with_rows::<S, 6>(simd),
-            (Path::Small, 7) => self.with_rows::<S, 7>(simd),
-            (Path::Small, 8) => self.with_rows::<S, 8>(simd),
+            (Route::Small, 2) if const { S::LANES <= NARROW } => self.with_rows::<S, 2>(simd),
+            (Route::Small, 3) if const { S::LANES <= NARROW } => self.with_rows::<S, 3>(simd),
+            (Route::Small, 4) if const { S::LANES <= NARROW } => self.with_rows::<S, 4>(simd),
+            (Route::Small, 5) => self.with_rows::<S, 5>(simd),
+            (Route::Small, 6) => self.with_rows::<S, 6>(simd),
+            (Route::Small, 7) => self.with_rows::<S, 7>(simd),
+            (Route::Small, 8) => self.with_rows::<S, 8>(simd),
             _ => self.with_rows::<S, 0>(simd),
         }
     }
@@ -216,13 +216,13 @@ impl Plan {
             }
         }
         let stepper = ByStages::<S, _, General>::new(simd, Discrete::<N>, layout)?;
-        Ok(try_box(stepper.with_panels(Panels::new(layout, self.form, self.pair.tableau())?))?)
+        Ok(try_box(stepper.with_panels(Panels::new(layout, self.offers, self.pair.tableau())?))?)
     }
 
     fn with_field<S: Simd, const N: usize, const P: usize>(&self, simd: S) -> Built {
         if const { N > NARROW } {
             with_fixed_shape::<S, _, P, true, true>(simd, Discrete::<N>, self.layout())
-        } else if self.form == Form::FieldAndMatrix {
+        } else if self.offers.matrix {
             Ok(try_box(Unrolled::<S, N, P>(simd))?)
         } else {
             with_fixed_shape::<S, _, P, true, true>(simd, Discrete::<N, false>, self.layout())

@@ -7,7 +7,8 @@ use super::by_stages::{first_not_finite, judge};
 use super::equation::{Discrete, Equation};
 use super::work::Step;
 use super::{Layout, Span, Stepper, Tolerance, Verdict, Work};
-use crate::problem::{CallTable, Instant, Operator, Stop};
+use crate::infer::Operator;
+use crate::model::{Instant, Model, Stop};
 use qrflow_kernels::chart::Upkeep;
 use qrflow_kernels::linear::{copy, multiply_small};
 use qrflow_kernels::rk::{DOP853, Slopes, all_finite, each_stage};
@@ -18,8 +19,8 @@ use qrflow_kernels::vectorised;
 pub struct Unrolled<S, const N: usize, const P: usize>(pub S);
 
 /// The system and its matrix are held as locals, so that they need not be fetched again after a callback.
-struct Callbacks<'a> {
-    system: CallTable<'a>,
+struct HeldModel<'a> {
+    system: Model<'a>,
     matrix: &'a mut [f64],
     /// Calls of the field and of the matrix alternate, so one counter serves for both.
     count: u64,
@@ -32,9 +33,9 @@ impl<S: Simd, const N: usize, const P: usize> Unrolled<S, N, P> {
     }
 
     #[inline(always)]
-    fn with_callbacks<R>(operator: &mut Operator, body: impl FnOnce(&mut Callbacks) -> R) -> R {
+    fn with_callbacks<R>(operator: &mut Operator, body: impl FnOnce(&mut HeldModel) -> R) -> R {
         let matrix = operator.store.matrix_mut();
-        let mut callbacks = Callbacks { system: operator.system.reborrow(), matrix: &mut matrix[..N * N], count: 0 };
+        let mut callbacks = HeldModel { system: operator.system.reborrow(), matrix: &mut matrix[..N * N], count: 0 };
         let outcome = body(&mut callbacks);
         callbacks.system.meter.count(|calls| {
             calls.field += callbacks.count.div_ceil(2);
@@ -45,7 +46,7 @@ impl<S: Simd, const N: usize, const P: usize> Unrolled<S, N, P> {
 
     /// Writes the derivative at `z` to `k`, and returns that of the state.
     #[inline(always)]
-    fn derivative(&self, with: &mut Callbacks, t: f64, z: &[f64], k: &mut [f64]) -> Result<S::V, Stop> {
+    fn derivative(&self, with: &mut HeldModel, t: f64, z: &[f64], k: &mut [f64]) -> Result<S::V, Stop> {
         let (simd, layout) = (self.0, Self::layout());
         let (at, (products, dydt)) = (Instant { t, y: &z[layout.y()] }, k.split_at_mut(layout.state));
         with.count += 1;
@@ -60,7 +61,7 @@ impl<S: Simd, const N: usize, const P: usize> Unrolled<S, N, P> {
 
     /// Evaluates the inner stages, and leaves the end of the step in `step.stage`.
     #[inline(always)]
-    fn stages(&self, step: &mut Step, with: &mut Callbacks, span: Span) -> Result<(), Stop> {
+    fn stages(&self, step: &mut Step, with: &mut HeldModel, span: Span) -> Result<(), Stop> {
         let (simd, layout) = (self.0, Self::layout());
         let mut newest = simd.get(step.derivatives, layout.state);
         each_stage::<{ DOP853.end() }, Stop>(
@@ -85,7 +86,7 @@ impl<S: Simd, const N: usize, const P: usize> Unrolled<S, N, P> {
     fn step(
         &self,
         step: &mut Step,
-        with: &mut Callbacks,
+        with: &mut HeldModel,
         span: Span,
         tolerance: Option<&Tolerance>,
     ) -> Result<Verdict, Stop> {

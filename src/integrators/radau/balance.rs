@@ -5,8 +5,7 @@
 
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
-/// Only rough sizes are needed, so the balancing stops after this many sweeps.
-/// c-tests/implicit.c finds wrong exponents with 1.
+/// Only rough sizes are needed, so the balancing stops after this many sweeps. One is too few: a scale moves one link a sweep.
 const SWEEPS: usize = 3;
 /// An error is weighted by at most this, or rounding would fail the test.
 const MOST_WEIGHT: f64 = 1e4;

@@ -36,13 +36,13 @@ pub struct Unknowns {
 
 /// The trailing block of one B, from row and column `i`.
 #[derive(Clone, Copy)]
-struct Block<'a> {
+struct ColumnBlock<'a> {
     b: &'a [f64],
     n: usize,
     i: usize,
 }
 
-impl<'a> Block<'a> {
+impl<'a> ColumnBlock<'a> {
     fn of(all: &'a [f64], n: usize, stage: usize, i: usize) -> Self {
         Self { b: &all[stage * n * n..][..n * n], n, i }
     }
@@ -127,7 +127,7 @@ impl Unknowns {
         let (n, m) = (self.n, self.n - 1 - i);
         let (l, f, correction) =
             (&mut self.l[3 * n * i..][..3 * m], &mut self.f[..3 * m], &mut self.correction[..3 * m]);
-        let block = |stage: usize| Block::of(&self.b, n, stage, i);
+        let block = |stage: usize| ColumnBlock::of(&self.b, n, stage, i);
         // At l = 0 the later stages have rates that are far off, and would draw the iteration to a fast root.
         let first_rate = block(Self::START).column(0).0;
         let mut is_stable = solver.factor(m, h, |s, j, out| block(s).jacobian(&[], first_rate, j, out));
@@ -178,7 +178,7 @@ impl Unknowns {
         }
         let (l, error) = (&self.l[3 * n * i..][..3 * m], &mut self.correction[..m]);
         if m > 0 {
-            let start = Block::of(&self.b, n, Self::START, i);
+            let start = ColumnBlock::of(&self.b, n, Self::START, i);
             let (rate, derivative) = start.column(0);
             (0..m).for_each(|k| error[k] = raw_error(h, derivative[k], across(l, m, k)));
             solver.factor_filter(m, h, |j, out| start.jacobian(&[], rate, j, out));

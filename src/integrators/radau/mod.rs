@@ -14,9 +14,10 @@ use super::{Interpolated, Properties};
 use crate::archive::{Archive, Outcome, in_range};
 use crate::error::{Result, require};
 use crate::frame::{Basis, Fill, complete_basis, copy_columns, factor, is_orthonormal};
+use crate::infer::Operator;
 use crate::method::{Method, Pair};
+use crate::model::{Instant, Stop};
 use crate::numbers::largest;
-use crate::problem::{Instant, Operator, Stop};
 use crate::record::{Growth, Record, Span};
 use crate::task::Task;
 use columns::Unknowns;
@@ -60,7 +61,7 @@ pub struct Radau {
 }
 
 impl Radau {
-    pub fn new(Task { n, p, form, .. }: Task) -> Result<Self> {
+    pub fn new(Task { n, p, offers, .. }: Task) -> Result<Self> {
         require(
             n <= LARGEST_N,
             "n",
@@ -68,12 +69,12 @@ impl Radau {
             "at most 600 for Radau; a larger model needs the sparse Radau, or its own time step, as a map",
         )?;
         let (square, frame) = (|size: usize| Buffer::zeroed(size * size), Frame { n, p, ld: n });
-        let mut identity = square(if form.has_matrix() { 0 } else { n })?;
+        let mut identity = square(if offers.matrix { 0 } else { n })?;
         identity.iter_mut().step_by(n + 1).for_each(|diagonal| *diagonal = 1.0);
         Ok(Self {
             isa: Isa::widest(n.next_power_of_two().min(MAX_LANES)),
             frame,
-            state: State::new(if form.has_field() { n } else { 0 })?,
+            state: State::new(if offers.field { n } else { 0 })?,
             unknowns: Unknowns::new(n, p)?,
             q: Buffer::zeroed(n * p)?,
             trial_q: Buffer::zeroed(n * p)?,

@@ -1,6 +1,6 @@
 //! The sparse Radau as AUTO sees it. Its steps follow the state, and both the turning and the growth of the columns.
 
-use crate::integrators::candidate::{Candidate, call_price, density, fields, matrix_price, products};
+use crate::integrators::candidate::{Candidate, call_price, density, fields, matrix_price};
 use crate::integrators::collocation::{ERROR_POWER, slack};
 use crate::method::{Method, Pair};
 use crate::sparse::Pattern;
@@ -22,7 +22,7 @@ pub const SPARSE_RADAU: Candidate = Candidate {
     suits: |task| task.pair == Pair::Auto && task.n > LARGEST_DENSE && task.p < task.n,
     price,
     survey: Some(super::survey::survey),
-    calls: |task| STAGES * (fields(task) + products(task, task.p)) + products(task, 1),
+    calls: |task| STAGES * (fields(task) + task.offers.calls_in_product(task.p)) + task.offers.calls_in_product(1),
     density: |_, tolerance| density(slack(tolerance) * tolerance, ERROR_POWER),
     steps_needed: |_, sample, density| density * (sample.diagnosis.growth + sample.motion_or_turning()),
     is_implicit: true,

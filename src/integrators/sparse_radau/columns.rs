@@ -5,11 +5,11 @@
 
 use super::matrix::NewtonMatrix;
 use crate::frame::factor;
+use crate::infer::Operator;
 use crate::integrators::collocation::{
     Breakdown, ErrorTest, MOST_ITERATIONS, Newton, State, WEIGHTS, polynomial, raw_error,
 };
 use crate::numbers::larger;
-use crate::problem::Operator;
 use crate::record::Span;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::dispatch;

@@ -78,7 +78,7 @@ impl NewtonMatrix {
     /// It is `None` if the factors would be too large.
     pub fn new(isa: Isa, pattern: Pattern) -> Result<Option<Self>, OutOfMemory> {
         let Some(lu) = ShiftedLu::new(&pattern)? else { return Ok(None) };
-        let (groups, values) = (pattern.groups(pattern.lists())?, Buffer::zeroed(pattern.entries())?);
+        let (groups, values) = (pattern.groups()?, Buffer::zeroed(pattern.entries())?);
         let scratch = Buffer::zeroed(2 * pattern.lists())?;
         Ok(Some(Self { isa, pattern, groups, values, lu, h: 0.0, is_sound: None, scratch }))
     }

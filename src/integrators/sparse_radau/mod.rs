@@ -16,9 +16,10 @@ use super::{Diagnosis, Integrator, Interpolated, Part, Properties, Tolerance, Ve
 use crate::archive::{Archive, Outcome, in_range};
 use crate::error::Result;
 use crate::frame::{Basis, Fill, copy_columns, factor, is_orthonormal};
+use crate::infer::Operator;
 use crate::method::{Method, Pair};
+use crate::model::{Instant, Stop};
 use crate::numbers::{largest, largest_gap};
-use crate::problem::{Instant, Operator, Stop};
 use crate::record::{Growth, Record, Settings, Span};
 use crate::sparse::{Pattern, SparseMatrix};
 use crate::task::Task;
@@ -26,12 +27,12 @@ use columns::Columns;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::Buffer;
 use qrflow_kernels::simd::{Isa, MAX_LANES};
-use upkeep::Upkeep;
+use upkeep::NewtonUpkeep;
 
 pub struct SparseRadau {
     state: State,
     columns: Columns,
-    upkeep: Upkeep,
+    upkeep: NewtonUpkeep,
     /// Σ |Jᵢⱼ yⱼ| for each row, and two vectors of scratch.
     terms: Buffer,
     scratch: Buffer,
@@ -41,13 +42,13 @@ pub struct SparseRadau {
 }
 
 impl SparseRadau {
-    pub fn new(Task { n, p, form, .. }: Task) -> Result<Self> {
+    pub fn new(Task { n, p, offers, .. }: Task) -> Result<Self> {
         // The columns lie across the lanes of a solve.
         let isa = Isa::widest(if p > MAX_LANES / 2 { MAX_LANES } else { MAX_LANES / 2 });
         Ok(Self {
-            state: State::new(if form.has_field() { n } else { 0 })?,
-            columns: Columns::new(isa, n, p, form.has_matrix())?,
-            upkeep: Upkeep::new(isa, n, p)?,
+            state: State::new(if offers.field { n } else { 0 })?,
+            columns: Columns::new(isa, n, p, offers.matrix)?,
+            upkeep: NewtonUpkeep::new(isa, n, p)?,
             terms: Buffer::zeroed(n)?,
             scratch: Buffer::zeroed(2 * n)?,
             h: 0.0,
@@ -158,7 +159,7 @@ impl Integrator for SparseRadau {
     fn renew(&mut self, operator: &mut Operator, record: &Record, settings: &Settings) -> Result<()> {
         let h =
             if settings.fixed_step > 0.0 { settings.fixed_step } else { record.clock.proposal.min(settings.max_step) };
-        self.upkeep.renew(operator, Instant { t: record.clock.t, y: &self.state.y }, h, settings.sparsity.as_ref())?;
+        self.upkeep.renew(operator, Instant { t: record.clock.t, y: &self.state.y }, h)?;
         let terms = &mut self.terms[..];
         terms.fill(0.0);
         self.upkeep.matrix.iter().for_each(|matrix| matrix.each_term(&self.state.y, |i, term| terms[i] += term.abs()));

@@ -5,23 +5,21 @@
 
 use super::candidate::{factoring, solves, surcharge};
 use crate::error::{Error, Result};
+use crate::infer::{Operator, SparsityProbe};
 use crate::integrators::candidate::Survey;
-use crate::problem::{Instant, Operator, Probe};
+use crate::model::Instant;
 use crate::sparse::{Pattern, elimination_order};
 use crate::task::Task;
 use qrflow_kernels::memory::{OutOfMemory, try_filled};
 
 /// Fails if the Jacobian has too many entries to count as sparse.
-pub fn survey(task: Task, operator: &mut Operator, at: Instant, given: Option<&Pattern>) -> Result<Survey> {
-    let pattern = match given {
-        Some(given) => given.duplicate()?,
-        None => Probe::new(task.n)?.find_pattern(operator, at)?.ok_or(Error::TooDense)?,
-    };
+pub fn survey(task: Task, operator: &mut Operator, at: Instant) -> Result<Survey> {
+    let pattern = SparsityProbe::new(task.n)?.first_pattern(operator, at)?.ok_or(Error::TooDense)?;
     let counts = column_counts(&pattern)?;
     let entries = counts.iter().map(|&count| 2.0 * count as f64 - 1.0).sum();
     let operations = counts.iter().map(|&count| (count as f64).powi(2)).sum();
-    let solves = solves(task.form.has_field(), task.p);
-    let surcharge = surcharge(solves, &pattern, pattern.groups(task.n)?.lists(), entries, operations);
+    let solves = solves(task.offers.field, task.p);
+    let surcharge = surcharge(solves, &pattern, pattern.groups()?.lists(), entries, operations);
     Ok(Survey { pattern, surcharge, factoring: factoring(entries, operations) })
 }
 

@@ -8,7 +8,8 @@
 use super::matrix::NewtonMatrix;
 use crate::archive::{Archive, Outcome, in_range};
 use crate::error::{Error, Result};
-use crate::problem::{Instant, Operator, Probe, Stop, most_entries};
+use crate::infer::{Operator, SparsityProbe, most_entries};
+use crate::model::{Instant, Stop};
 use crate::sparse::Pattern;
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled};
 use qrflow_kernels::simd::Isa;
@@ -27,13 +28,13 @@ const WORTHWHILE_GROWTH: [f64; 2] = [1.2, 2.0];
 /// It is kept unless it should shrink by more than this, which the controller's safety factor covers.
 const HARMLESS_SHRINKING: f64 = 0.9;
 
-pub struct Upkeep {
+pub struct NewtonUpkeep {
     isa: Isa,
     p: usize,
     pub matrix: Option<NewtonMatrix>,
     /// What the first search would find, if that is known.
     pub surveyed: Option<Pattern>,
-    probe: Probe,
+    probe: SparsityProbe,
     /// Σ |Jᵢⱼ xⱼ| for each row, with the probe's direction.
     terms: Buffer,
     /// Whether the matrix has been looked at since the last step, and whether it then got new values.
@@ -49,14 +50,14 @@ pub struct Upkeep {
     missing_rate: f64,
 }
 
-impl Upkeep {
+impl NewtonUpkeep {
     pub fn new(isa: Isa, n: usize, p: usize) -> std::result::Result<Self, OutOfMemory> {
         Ok(Self {
             isa,
             p,
             matrix: None,
             surveyed: None,
-            probe: Probe::new(n)?,
+            probe: SparsityProbe::new(n)?,
             terms: Buffer::zeroed(n)?,
             is_checked: false,
             is_fresh: false,
@@ -75,7 +76,7 @@ impl Upkeep {
     }
 
     /// Brings the matrix up to date at a step's start, for a step of about the size `h`.
-    pub fn renew(&mut self, operator: &mut Operator, at: Instant, h: f64, given: Option<&Pattern>) -> Result<()> {
+    pub fn renew(&mut self, operator: &mut Operator, at: Instant, h: f64) -> Result<()> {
         if self.is_checked {
             return Ok(());
         }
@@ -83,10 +84,10 @@ impl Upkeep {
         let is_first = self.matrix.is_none();
         if is_first {
             let found = match self.surveyed.take() {
-                None if given.is_none() => self.probe.find_pattern(operator, at)?,
+                None => self.probe.first_pattern(operator, at)?,
                 surveyed => surveyed,
             };
-            if !self.add_entries(given.or(found.as_ref()))? {
+            if !self.add_entries(found.as_ref())? {
                 return Err(Error::TooDense);
             }
         }
@@ -126,7 +127,7 @@ impl Upkeep {
     /// The rate by which the matrix misses a true product, beyond this `share` of the terms.
     fn miss(&mut self, operator: &mut Operator, at: Instant, share: f64) -> std::result::Result<f64, Stop> {
         self.probe.move_all(operator, at)?;
-        let (Probe { generic, image, .. }, terms) = (&mut self.probe, &mut self.terms[..]);
+        let (SparsityProbe { generic, image, .. }, terms) = (&mut self.probe, &mut self.terms[..]);
         terms.fill(0.0);
         self.matrix.iter().for_each(|matrix| {
             matrix.each_term(generic, |i, term| (image[i], terms[i]) = (image[i] - term, terms[i] + term.abs()))

@@ -3,12 +3,13 @@
 use super::comparison::{Comparison, InBothUnits, MOST_COLUMNS};
 use super::orbits::Orbits;
 use super::stretch::StretchRecord;
-use crate::control::nearby::{Claim, Image, Nearby};
 use crate::error::{Error, Result};
 use crate::frame::{Reframer, Units};
-use crate::problem::{CallTable, Differences, Instant, Kind, Meter, Rescaled, Stop, System};
+use crate::infer::Differences;
+use crate::model::{Instant, Kind, Meter, Model, Rescaled, Stop, System};
 use crate::record::Settings;
 use crate::run::Run;
+use crate::verify::nearby::{Claim, Image, Nearby};
 use qrflow_kernels::memory::Buffer;
 use std::ops::Range;
 
@@ -19,7 +20,7 @@ pub const SUSPICIOUS: f64 = 1e-3;
 const MOST_BLINDNESS: i64 = 64;
 
 /// What nearby orbits say of one stretch.
-pub enum Finding {
+pub enum Reading {
     /// Not even the run's own steps can be repeated.
     Unrepeatable,
     /// A screening has passed, with this largest gap.
@@ -81,12 +82,13 @@ impl OwnView {
     }
 
     /// Makes the `given` check in these units.
-    pub fn check(&mut self, given: Check, screened: Range<usize>, evidence: &mut Evidence) -> Result<Finding> {
+    pub fn check(&mut self, given: Check, screened: Range<usize>, evidence: &mut Evidence) -> Result<Reading> {
         let Self { units, record, orbits, reframer, scratch, columns } = self;
         record.convert(given.record, units, reframer);
-        let (mut system, meter) = (Rescaled::new(given.system, units, scratch), Meter::default());
+        let (stated, mut system, meter) =
+            (given.system.stated, Rescaled::new(given.system, units, scratch), Meter::default());
         let origin = Some(Origin { logs: &given.record.logs, units, reframer, columns });
-        Check { run: given.run, nearby: given.nearby, system: system.call_table(&meter), record, orbits, origin }
+        Check { run: given.run, nearby: given.nearby, system: system.model(stated, &meter), record, orbits, origin }
             .make(screened, evidence)
     }
 }
@@ -113,7 +115,7 @@ impl Origin<'_> {
 pub struct Check<'a> {
     pub run: &'a Run,
     pub nearby: &'a mut Nearby,
-    pub system: CallTable<'a>,
+    pub system: Model<'a>,
     pub record: &'a mut StretchRecord,
     pub orbits: &'a mut Orbits,
     pub origin: Option<Origin<'a>>,
@@ -121,18 +123,18 @@ pub struct Check<'a> {
 
 impl Check<'_> {
     /// Screens these `columns`, or starts or extends a comparison.
-    pub fn make(mut self, columns: Range<usize>, evidence: &mut Evidence) -> Result<Finding> {
+    pub fn make(mut self, columns: Range<usize>, evidence: &mut Evidence) -> Result<Reading> {
         let finding = self.find(columns, evidence);
         evidence.work += std::mem::take(&mut self.orbits.work);
         finding
     }
 
-    fn find(&mut self, columns: Range<usize>, evidence: &mut Evidence) -> Result<Finding> {
+    fn find(&mut self, columns: Range<usize>, evidence: &mut Evidence) -> Result<Reading> {
         self.orbits.allow_for_noise(self.system.reborrow(), self.record)?;
         if self.run.task().kind != Kind::Flow && self.record.interval.attempts > 1 {
             let stretch = self.orbits.prepare(self.run, self.record, false)?;
             if !self.nearby.repeats(&mut |y| self.orbits.advance(self.system.reborrow(), y), stretch)? {
-                return Ok(Finding::Unrepeatable);
+                return Ok(Reading::Unrepeatable);
             }
         }
         let mut gap = 0.0;
@@ -142,7 +144,7 @@ impl Check<'_> {
                 gap = gap.min(self.screen(columns, true, evidence)?);
             }
             if gap <= SUSPICIOUS {
-                return Ok(Finding::Screened(gap));
+                return Ok(Reading::Screened(gap));
             }
             // Where the state throws a switch the run may miss a graze by chance, and a screening is likeliest to stop at
             // just that stretch. So the comparison starts after it. A true fault comes again.
@@ -151,7 +153,7 @@ impl Check<'_> {
             evidence.carried.iter_mut().zip(frame.iter()).for_each(|(to, from)| *to = *from);
             if may_graze {
                 evidence.comparison = Some(Comparison::new(evidence.accuracy, gap));
-                return Ok(Finding::Compared(gap));
+                return Ok(Reading::Compared(gap));
             }
         }
         let comparison = evidence.comparison.get_or_insert(Comparison::new(evidence.accuracy, gap));
@@ -159,7 +161,7 @@ impl Check<'_> {
         if self.record.logs[0] >= 0.0 {
             evidence.note_sight(compared.is_some());
         }
-        Ok(Finding::Compared(gap.max(compared.unwrap_or(0.0))))
+        Ok(Reading::Compared(gap.max(compared.unwrap_or(0.0))))
     }
 
     /// Whether displacements of the variables' present sizes may round to nothing in larger terms of f. They do not if f is

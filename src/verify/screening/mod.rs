@@ -14,15 +14,16 @@ pub use schedule::ORDINARY_STEP;
 
 use super::budget::{Account, Budget};
 use super::checks::Objection;
-use super::units::Ranges;
-use crate::control::nearby::Nearby;
+use super::jacobian::check_entries;
 use crate::error::{Doubt, Error, JacobianReport, Result};
 use crate::frame::Units;
+use crate::infer::units::Ranges;
+use crate::model::{Kind, Model};
 use crate::numbers::GOLDEN_RATIO;
-use crate::problem::{CallTable, Form, Kind, check_entries};
 use crate::record::Settings;
 use crate::run::Run;
-use check::{Check, Evidence, Finding, OwnView, SUSPICIOUS};
+use crate::verify::nearby::Nearby;
+use check::{Check, Evidence, OwnView, Reading, SUSPICIOUS};
 use comparison::MOST_COLUMNS;
 use orbits::Orbits;
 use schedule::{Phase, Schedule};
@@ -78,7 +79,7 @@ impl Screening {
         let wait = u64::from(task.kind != Kind::Flow && run.record().statistics.steps == 0);
         let accuracy = match task.kind {
             Kind::Flow if settings.fixed_step > 0.0 => FIXED_STEP_ERROR,
-            Kind::Flow => TOLERANCES * settings.frame_tolerance(task.form),
+            Kind::Flow => TOLERANCES * task.frame_tolerance(settings),
             _ => TOLERANCES * f64::EPSILON.sqrt(),
         };
         Ok(Self {
@@ -125,7 +126,7 @@ impl Screening {
     pub fn look(
         &mut self,
         run: &Run,
-        model: &mut CallTable,
+        model: &mut Model,
         settings: &Settings,
         ranges: &mut Ranges,
         budget: &mut Budget,
@@ -190,10 +191,10 @@ impl Screening {
     fn check_stretch(
         &mut self,
         run: &Run,
-        model: &mut CallTable,
+        model: &mut Model,
         ranges: &mut Ranges,
         columns: Range<usize>,
-    ) -> Result<Finding> {
+    ) -> Result<Reading> {
         let (nearby, record, orbits) = (&mut self.nearby, &mut self.record, &mut self.orbits);
         let (given, blindness) =
             (Check { run, nearby, system: model.reborrow(), record, orbits, origin: None }, self.evidence.blindness);
@@ -211,13 +212,7 @@ impl Screening {
     }
 
     /// Returns whether the run still stands.
-    fn end_stretch(
-        &mut self,
-        run: &Run,
-        model: &mut CallTable,
-        ranges: &mut Ranges,
-        budget: &mut Budget,
-    ) -> Result<bool> {
+    fn end_stretch(&mut self, run: &Run, model: &mut Model, ranges: &mut Ranges, budget: &mut Budget) -> Result<bool> {
         self.record.close(run, ranges)?;
         let (attempts, before) = (self.record.interval.attempts as f64, model.meter.work());
         let columns = self.screened_columns(run, self.affordable(run, budget) / attempts);
@@ -233,15 +228,15 @@ impl Screening {
         }
         let steps = run.record().statistics.steps;
         match finding {
-            Finding::Unrepeatable => (self.has_memory, self.evidence.comparison) = (true, None),
-            Finding::Screened(gap) => {
+            Reading::Unrepeatable => (self.has_memory, self.evidence.comparison) = (true, None),
+            Reading::Screened(gap) => {
                 self.discrepancy = self.discrepancy.max(gap);
                 self.price = Some((model.meter.work() - before) / size);
                 let wait =
                     (SPREAD * steps as f64).min(WAIT_IN_SCREENINGS * std::mem::take(&mut self.evidence.work) as f64);
                 self.schedule.wait(run, wait as u64);
             }
-            Finding::Compared(gap) => {
+            Reading::Compared(gap) => {
                 if gap > SUSPICIOUS {
                     self.examine_jacobian(run, model)?;
                 }
@@ -258,8 +253,8 @@ impl Screening {
     }
 
     /// Looks for a wrong entry at the start of the stretch, to name it if the comparison fails.
-    fn examine_jacobian(&mut self, run: &Run, model: &mut CallTable) -> Result<()> {
-        if run.task().form == Form::Field || self.fault.is_some() || self.examined >= EXAMINED_VARIABLES {
+    fn examine_jacobian(&mut self, run: &Run, model: &mut Model) -> Result<()> {
+        if !run.task().offers.has_derivative() || self.fault.is_some() || self.examined >= EXAMINED_VARIABLES {
             return Ok(());
         }
         let start = &self.record.states[0];
@@ -288,10 +283,10 @@ impl Screening {
 
     /// The likeliest reason why a comparison has failed.
     fn objection(&self, run: &Run, settings: &Settings, ranges: &Ranges) -> Objection {
-        let doubt = match (run.task().kind, run.task().form) {
-            (Kind::Flow, _) if settings.fixed_step > 0.0 => Doubt::FixedStep,
+        let doubt = match run.task().kind {
+            Kind::Flow if settings.fixed_step > 0.0 => Doubt::FixedStep,
             _ if Units::are_unlike(ranges.extents()) => Doubt::Units,
-            (_, Form::Field) => Doubt::Differences,
+            _ if !run.task().offers.has_derivative() => Doubt::Differences,
             _ => Doubt::Surface,
         };
         Objection { t: run.record().clock.t, doubt: doubt(self.discrepancy) }
@@ -301,7 +296,7 @@ impl Screening {
     pub fn finish(
         &mut self,
         run: &Run,
-        model: &mut CallTable,
+        model: &mut Model,
         settings: &Settings,
         ranges: &mut Ranges,
         budget: &mut Budget,
@@ -313,7 +308,8 @@ impl Screening {
             return Ok(Some(self.objection(run, settings, ranges)));
         }
         // The differences of a map are nearby orbits themselves, and no better than these.
-        let is_blind = run.task().kind != Kind::Flow && run.task().form == Form::Field && self.evidence.blindness > 0;
+        let is_blind =
+            run.task().kind != Kind::Flow && run.task().offers.has_noisy_products() && self.evidence.blindness > 0;
         Ok(is_blind.then_some(Objection { t: run.record().clock.t, doubt: Doubt::Rounding }))
     }
 }

@@ -1,14 +1,15 @@
 //! Integrates the nearby orbits, more exactly than the run and by steps of their own.
 
 use super::stretch::{Interval, StretchRecord};
-use crate::control::nearby::Stretch;
 use crate::error::{Error, Result};
+use crate::infer::NoiseEstimator;
 use crate::method::Pair;
+use crate::model::{Instant, Kind, Model, Stop};
 use crate::numbers::largest_gap;
-use crate::problem::{CallTable, Instant, Kind, NoiseEstimator, Stop};
 use crate::record::settings::LEAST_ATOL;
 use crate::record::{Clock, Settings};
 use crate::run::Run;
+use crate::verify::nearby::Stretch;
 use ndarray::{Axis, aview1};
 use qrflow_kernels::memory::Buffer;
 
@@ -70,9 +71,8 @@ impl Orbits {
             rtol: 0.0,
             atol: RELATIVE_TOLERANCE,
             state_atol: Settings::padded_atol(main.state().iter().map(|_| 1.0))?,
-            own_frame_tolerance: Some(settings.frame_tolerance(task.form)),
+            own_frame_tolerance: Some(task.frame_tolerance(settings)),
             is_wary: settings.is_wary,
-            sparsity: settings.copy_of_sparsity()?,
             ..Settings::default()
         };
         let dt = if let Kind::Map(dt) = task.kind { dt } else { 0.0 };
@@ -100,21 +100,17 @@ impl Orbits {
     fn follow_method(&mut self, main: &Run, y: &[f64], column: &[f64]) -> Result<()> {
         let pair = if main.is_implicit() { main.method().1 } else { Pair::Dop853 };
         if self.dt == 0.0 && self.run.as_ref().is_none_or(|run| run.method().1 != pair) {
-            self.settings.sparsity = main.copy_of_sparsity(&self.settings)?;
             let task = main.task().beside(1, pair);
-            self.run = Some(Run::start(
-                task,
-                &self.settings,
-                main.record().clock.t,
-                y,
-                Some(aview1(column).insert_axis(Axis(1))),
-            )?);
+            let mut run =
+                Run::start(task, &self.settings, main.record().clock.t, y, Some(aview1(column).insert_axis(Axis(1))))?;
+            run.share_sparsity(main)?;
+            self.run = Some(run);
         }
         Ok(())
     }
 
     /// Raises the scales of variables that have sunk into the noise of f, and the extents of those that have never left it.
-    pub fn allow_for_noise(&mut self, mut system: CallTable, record: &mut StretchRecord) -> Result<()> {
+    pub fn allow_for_noise(&mut self, mut system: Model, record: &mut StretchRecord) -> Result<()> {
         if self.dt > 0.0 {
             return Ok(());
         }
@@ -163,7 +159,7 @@ impl Orbits {
             0 => (scales, TOLERANCE),
             count => (extents, TOLERANCE * LOOSENINGS[count - 1]),
         };
-        let of_run = if main.is_implicit() { self.settings.frame_tolerance(main.task().form) } else { 0.0 };
+        let of_run = if main.is_implicit() { main.task().frame_tolerance(&self.settings) } else { 0.0 };
         let tolerance = tolerance.max(SHARE_OF_TOLERANCE * of_run);
         // All of it is absolute, or the orbits' own rule for small variables would undo the allowance for noise.
         for (i, (atol, &scale)) in self.atol.iter_mut().zip(scales.iter()).enumerate() {
@@ -182,7 +178,7 @@ impl Orbits {
     }
 
     /// Takes `y` over the stretch. Returns false if it cannot.
-    pub fn advance(&mut self, mut system: CallTable, y: &mut [f64]) -> Result<bool> {
+    pub fn advance(&mut self, mut system: Model, y: &mut [f64]) -> Result<bool> {
         let Interval { from, to, attempts, .. } = self.interval;
         let Some(run) = &mut self.run else {
             self.work += attempts;

@@ -1,10 +1,11 @@
 //! What a run did over one stretch of its orbit.
 
-use crate::control::nearby::{LEAST_RANGE, norm};
 use crate::error::Result;
 use crate::frame::{Reframer, Units};
+use crate::infer::units::LEAST_RANGE;
+use crate::infer::units::{Ranges, magnitude};
 use crate::run::Run;
-use crate::verify::units::{Ranges, magnitude};
+use crate::verify::nearby::norm;
 use qrflow_kernels::memory::Buffer;
 
 /// The times of a stretch, and the attempts that the run needed for it.

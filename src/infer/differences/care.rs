@@ -1,0 +1,103 @@
+//! Must quotients be safeguarded against kinks? Five values of f along one line show whether it is smooth at a state.
+
+use super::stencil::{GENTLE, is_symmetric};
+use super::{Differences, GOLDEN_RATIO};
+use crate::model::{Instant, Model, Stop};
+
+/// The inner points lie at this share of the displacement. The second difference there is the same share of the outer one
+/// for a kink at the point, its square for a parabola, and about 1 for noise.
+const NEARER: f64 = 1.0 / 16.0;
+const POINTS: [f64; 5] = [-1.0, -NEARER, 0.0, NEARER, 1.0];
+
+/// One row of f at the three inner `POINTS`, and at the three outer ones.
+struct Profile {
+    inner: [f64; 3],
+    outer: [f64; 3],
+}
+
+impl Profile {
+    /// Whether the inner second difference is about this share of the outer.
+    fn bends_by(&self, share: f64) -> bool {
+        let [inner, outer] =
+            [self.inner, self.outer].map(|[behind, centre, ahead]| (ahead - centre) - (centre - behind));
+        (0.5 * share..1.1 * share).contains(&(inner / outer))
+    }
+
+    /// Whether a central quotient is right: the row is all but straight, or else a parabola.
+    fn is_smooth(&self) -> bool {
+        let [inner, outer] = [self.inner, self.outer].map(|[behind, _, ahead]| ahead - behind);
+        let is_parabola = self.bends_by(NEARER * NEARER) && (inner / NEARER - outer).abs() <= GENTLE * outer.abs();
+        is_symmetric(self.outer, GENTLE) || is_parabola
+    }
+
+    /// Whether it has a kink at the point, or ends there as a square root does.
+    fn is_kinked(&self) -> bool {
+        (self.bends_by(NEARER) && !is_symmetric(self.inner, GENTLE)) || !self.outer.iter().all(|f| f.is_finite())
+    }
+}
+
+impl Differences {
+    /// From now on no quotient straddles a jump or a kink of f, at one more evaluation a product.
+    /// `orbit_size` is the size of the orbit where it crossed one. `None` keeps any size that is known.
+    pub fn avoid_jumps(&mut self, orbit_size: Option<f64>) {
+        self.jump_scale = orbit_size.or(self.jump_scale).or(Some(f64::MAX));
+    }
+
+    pub fn forget_jumps(&mut self) {
+        (self.jump_scale, self.caution) = (None, 0);
+    }
+
+    #[inline]
+    pub fn avoids_jumps(&self) -> bool {
+        self.jump_scale.is_some() || self.caution > 0 || self.clips
+    }
+
+    /// Avoids jumps and kinks until [`Differences::relax`] has been called this many times.
+    pub fn take_care(&mut self, count: u64) {
+        self.caution = count;
+    }
+
+    /// Counts down the caution, unless a quotient at the accepted state `at` still needs it. Returns whether
+    /// quotients are taken in another way from now on.
+    pub fn relax(&mut self, model: &mut Model, at: Instant) -> Result<bool, Stop> {
+        if self.caution == 0 || self.jump_scale.is_some() {
+            return Ok(false);
+        }
+        let is_smooth = self.profiles(model, at, false)?.all(|row| row.is_smooth());
+        self.caution -= u64::from(is_smooth);
+        Ok(!self.avoids_jumps())
+    }
+
+    /// Whether f clips a variable at 0. The orbit never crosses that kink, so no step fails on it.
+    pub(super) fn is_clipped(&mut self, model: &mut Model, at: Instant) -> Result<bool, Stop> {
+        let has_any = at.y.iter().enumerate().any(|(i, &y)| self.reaches_zero(i, y));
+        Ok(has_any && self.profiles(model, at, true)?.any(|row| row.is_kinked()))
+    }
+
+    /// Whether a profile would take variable `i` through 0 from the value `y`.
+    fn reaches_zero(&self, i: usize, y: f64) -> bool {
+        y.abs() < 2.0 * self.increment(i, y)
+    }
+
+    /// Each row of f along a generic displacement of one to two increments. It moves the variables that it takes
+    /// `through_zero`, or else the others.
+    fn profiles(
+        &mut self,
+        model: &mut Model,
+        at: Instant,
+        through_zero: bool,
+    ) -> Result<impl Iterator<Item = Profile>, Stop> {
+        let n = at.y.len();
+        for (i, &y) in at.y.iter().enumerate() {
+            let increment = if self.reaches_zero(i, y) == through_zero { self.increment(i, y) } else { 0.0 };
+            self.scratch[i] = increment * (1.0 + (GOLDEN_RATIO * i as f64).fract());
+        }
+        let (x, values) = self.scratch.split_at_mut(n);
+        for (multiple, f) in POINTS.into_iter().zip(values.chunks_exact_mut(n)) {
+            Self::shifted_field(model, &mut self.shifted, at, (x, multiple), f)?;
+        }
+        let values = &*values;
+        let row = move |i: usize, points: [usize; 3]| points.map(|k| values[k * n + i]);
+        Ok((0..n).map(move |i| Profile { inner: row(i, [1, 2, 3]), outer: row(i, [0, 2, 4]) }))
+    }
+}

@@ -1,0 +1,112 @@
+//! Products for which one central difference quotient per column is not enough.
+//!
+//! A column is split into parts, each of which gets a quotient of its own from a [`Stencil`]. The parts are the [`Group`]s of
+//! variables, and within a group any entries that would be lost beside the others.
+
+use super::stencil::Stencil;
+use super::{COARSE, Differences, RELATIVE_INCREMENT};
+use crate::model::{Instant, Model, Stop};
+use crate::numbers::largest;
+use qrflow_kernels::chart::Frame;
+
+/// The increments of coarse variables are divided by this, since noise averages out of an exponent and
+/// truncation does not.
+const COARSE_REDUCTION: f64 = 6.0;
+/// In unlike units, a column may move one variable by less than this share of its increment, and rounding would swamp
+/// that. Such entries get a quotient of their own, if they are at least the second share of the column.
+const SWAMPED: f64 = 1e-4;
+const LEAST_ENTRY: f64 = 1e-3;
+/// Among jumps, an increment is at most this fraction of the orbit's present size. It is well above the
+/// default, so it binds only for an orbit that has shrunk, and whose jumps may have closed in with it.
+const LARGEST_AMONG_JUMPS: f64 = 10.0 * RELATIVE_INCREMENT;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Group {
+    Plain,
+    /// Variables within an increment of 0, which the column takes away from it or towards it. Models often clip a species
+    /// that has died out, and only its own side of 0 then has the right slope.
+    Outward,
+    Inward,
+    /// Their rounding errors would swamp the far smaller increments of the others.
+    Coarse,
+}
+
+/// The entries of a column that share a quotient. `moves` gives each as a multiple of its increment, or 0 outside the
+/// group. Returns the least and the greatest such multiple, of those below `ceiling`.
+fn next_part(x: &[f64], moves: impl Fn(usize) -> f64, ceiling: f64) -> Option<(f64, f64)> {
+    let (rows, least_entry) = (0..x.len(), LEAST_ENTRY * largest(x));
+    let most = rows.clone().map(&moves).filter(|&moved| moved < ceiling).fold(0.0, f64::max);
+    let is_swamped = |i: usize| (f64::MIN_POSITIVE..SWAMPED * most).contains(&moves(i)) && x[i].abs() > least_entry;
+    (most > f64::MIN_POSITIVE).then(|| (if rows.into_iter().any(is_swamped) { SWAMPED * most } else { 0.0 }, most))
+}
+
+impl Differences {
+    /// Increments that differ by less than this factor swamp no entry by much.
+    pub(super) const SAFE_SPREAD: f64 = 1.0 / SWAMPED;
+
+    #[inline(never)]
+    pub(super) fn safeguarded_product(
+        &mut self,
+        model: &mut Model,
+        at: Instant,
+        Frame { n, p, ld }: Frame,
+        x: &[f64],
+        z: &mut [f64],
+    ) -> Result<(), Stop> {
+        let avoids_jumps = self.avoids_jumps();
+        let mut vectors = self.scratch.chunks_exact_mut(n);
+        let [centre, part, quotient, rounding, values @ ..] =
+            std::array::from_fn::<_, { Self::SCRATCH_VECTORS }, _>(|_| vectors.next().expect("the scratch holds them"));
+        let most = self.jump_scale.map_or(f64::MAX, |size| LARGEST_AMONG_JUMPS * size.max(largest(at.y)));
+        let shifted = &mut self.shifted[..n];
+        if avoids_jumps {
+            Self::shifted_field(model, shifted, at, (at.y, 0.0), centre)?;
+        }
+        let centre = avoids_jumps.then_some(&*centre);
+        let mut stencil = Stencil {
+            shifted,
+            centre,
+            values,
+            trusts: &mut self.trusts,
+            rounding,
+            has_met_kink: &mut self.has_met_kink,
+            clips: self.clips,
+        };
+        let is_coarse = |i: usize| self.increments[i] < COARSE * at.y[i].abs();
+        let increment = |i: usize| self.increments[i].min(most) / if is_coarse(i) { COARSE_REDUCTION } else { 1.0 };
+        // A few coarse variables cost less along their own axes, for all columns at once.
+        let by_axes = (0..n).filter(|&i| is_coarse(i)).count() <= p;
+        let groups = [Group::Plain, Group::Outward, Group::Inward, Group::Coarse];
+        for (x, z) in x.chunks_exact(ld).zip(z.chunks_exact_mut(ld)).take(p) {
+            // A trial stage may have overflowed.
+            z[..n].fill(if x.iter().all(|x| x.is_finite()) { 0.0 } else { f64::NAN });
+            let group_of = |i: usize| match at.y[i] {
+                _ if is_coarse(i) => Group::Coarse,
+                y if !self.clips || y.abs() >= increment(i) => Group::Plain,
+                y if y.is_sign_negative() == x[i].is_sign_negative() => Group::Outward,
+                _ => Group::Inward,
+            };
+            for group in groups.into_iter().filter(|&group| !(by_axes && group == Group::Coarse)) {
+                let moves = |i: usize| if group_of(i) == group { x[i].abs() / increment(i) } else { 0.0 };
+                let (sign, mut ceiling) = (if group == Group::Inward { -1.0 } else { 1.0 }, f64::INFINITY);
+                while let Some((least, most)) = next_part(&x[..n], moves, ceiling) {
+                    let is_taken = |i: usize| moves(i) > 0.0 && (least..ceiling).contains(&moves(i));
+                    (0..n).for_each(|i| part[i] = if is_taken(i) { sign * x[i] } else { 0.0 });
+                    stencil.quotient(model, at, (part, 1.0 / most), quotient)?;
+                    z.iter_mut().zip(quotient.iter()).for_each(|(z, quotient)| *z += sign * quotient);
+                    ceiling = least;
+                }
+            }
+        }
+        for axis in (0..n).filter(|&i| by_axes && is_coarse(i)) {
+            part.fill(0.0);
+            part[axis] = 1.0;
+            // This is the increment as it will be after rounding.
+            stencil.quotient(model, at, (part, (at.y[axis] + increment(axis)) - at.y[axis]), quotient)?;
+            for (x, z) in x.chunks_exact(ld).zip(z.chunks_exact_mut(ld)).take(p) {
+                z.iter_mut().zip(quotient.iter()).for_each(|(z, quotient)| *z += x[axis] * quotient);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,84 @@
+//! Which of a decreasing sequence of increments is best? The largest at which neighbouring quotients agree.
+//!
+//! Truncation error falls from one trial to the next, and rounding error rises. Two trials can also
+//! agree and both be wrong: far above the scale of a term that saturates, which is then invisible, and
+//! far below that of a term which cancels, and which then rounds to nothing.
+
+/// The ratio of neighbouring increments. It is not a power of two, so that they do not round alike.
+pub const TRIAL_RATIO: f64 = 3.7;
+/// Agreement that is good enough. The best that a central quotient can do is about ε^⅔ = 4e-11.
+pub const AGREEMENT: f64 = 1e-9;
+/// Trials that agree less well than this are never selected. A large phase does no better than 1e-7, and an
+/// increment that straddles a kink does far worse.
+pub const ROUGH_AGREEMENT: f64 = 1e-4;
+/// A truncation error falls by `TRIAL_RATIO`² = 14 or by `TRIAL_RATIO`⁴ = 187. This range holds both.
+/// A larger fall means that a term has rounded to nothing.
+const TRUNCATION_FALL: std::ops::Range<f64> = 7.0..1e3;
+/// This many such falls in a row overrule any agreement at larger increments, where a term that saturates was invisible.
+const CONVINCING_FALLS: u32 = 3;
+
+/// How the quotient at one increment differs from that at the next smaller one.
+pub struct Rung {
+    /// The factor on the default increment.
+    pub scale: f64,
+    /// The relative disagreement, which is infinite where the field is not finite.
+    pub gap: f64,
+    /// Whether that is too much to be the rounding of terms that cancel.
+    pub exceeds_rounding: bool,
+}
+
+/// What the trials have shown of f, beside its smooth part.
+#[derive(Clone, Copy, PartialEq)]
+enum Evidence {
+    Nothing,
+    /// A term has rounded to nothing, so agreement at smaller increments proves no more.
+    LostTerm,
+    /// f has a kink or a steep term on the scale of a trial. A gap that then drops at once has merely left it behind.
+    Structure,
+}
+
+pub struct Selection {
+    /// The selected scale. Until there is one, the default increment stands.
+    pub scale: f64,
+    /// Its gap, unless there is none or a later trial has refuted it.
+    gap: Option<f64>,
+    /// Whether the truncation errors of a smooth f have shown that scale.
+    pub is_convinced: bool,
+    last_gap: f64,
+    /// The number of trials in a row at which the gap fell as a truncation error does.
+    falls: u32,
+    evidence: Evidence,
+}
+
+impl Selection {
+    pub fn new() -> Self {
+        Self { scale: 1.0, gap: None, is_convinced: false, last_gap: 0.0, falls: 0, evidence: Evidence::Nothing }
+    }
+
+    /// Takes the next trial. Returns whether the selection has settled.
+    pub fn consider(&mut self, trial: Rung) -> bool {
+        self.weigh(&trial);
+        let is_convincing = self.falls >= CONVINCING_FALLS;
+        let is_better = |gap: f64| trial.gap < gap && gap > AGREEMENT && self.evidence != Evidence::LostTerm;
+        let is_selected = trial.gap < ROUGH_AGREEMENT && (is_convincing || self.gap.is_none_or(is_better));
+        if is_selected {
+            (self.scale, self.gap) = (trial.scale, Some(trial.gap));
+            self.is_convinced |= is_convincing;
+        }
+        let may_improve = trial.gap > AGREEMENT && (is_selected || self.falls > 0);
+        self.gap.is_some() && !may_improve
+    }
+
+    /// Notes what the change of the gap says about f.
+    fn weigh(&mut self, trial: &Rung) {
+        let fall = if self.last_gap > AGREEMENT { self.last_gap / trial.gap } else { 1.0 };
+        self.last_gap = trial.gap;
+        self.falls = if TRUNCATION_FALL.contains(&fall) { self.falls + 1 } else { 0 };
+        if trial.exceeds_rounding && trial.gap > ROUGH_AGREEMENT {
+            // Any agreement at larger increments was false.
+            (self.evidence, self.gap) = (Evidence::Structure, None);
+        } else if fall > TRUNCATION_FALL.end && self.evidence == Evidence::Nothing {
+            self.evidence = Evidence::LostTerm;
+        }
+    }
+}

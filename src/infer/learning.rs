@@ -1,0 +1,118 @@
+//! What a driver tells its [`Operator`] as the run goes, and what it may ask of the products in return.
+//!
+//! A model that states its derivative has nothing to learn, and all of this is then idle.
+
+use super::differences::{Differences, Grouped};
+use super::{Operator, OperatorStore};
+use crate::model::{Capabilities, Instant, Stop};
+use crate::record::Settings;
+use qrflow_kernels::memory::OutOfMemory;
+
+impl Capabilities {
+    /// Whether products carry more error than their own rounding.
+    #[inline(always)]
+    pub fn has_noisy_products(self) -> bool {
+        self.field && !self.has_derivative()
+    }
+
+    /// A tighter tolerance on Q would only shrink the steps.
+    pub fn least_tolerance(self) -> f64 {
+        if self.has_noisy_products() { Differences::LEAST_TOLERANCE } else { 0.0 }
+    }
+
+    /// The calls for a product with this many `columns`, where a stated product counts once for each.
+    pub fn calls_in_product(self, columns: usize) -> f64 {
+        match (self.matrix, self.products) {
+            (true, _) => 1.0,
+            (_, true) => columns as f64,
+            _ => 2.0 * columns as f64,
+        }
+    }
+
+    /// Whether a flow's products of this shape may come from a stored matrix, and so should take all columns at once.
+    pub fn may_use_matrix(self, n: usize, p: usize) -> bool {
+        self.matrix || (self.has_noisy_products() && Grouped::suits(n, p))
+    }
+}
+
+impl OperatorStore {
+    /// Makes room to find the whole of A, if a flow of this shape could gain by that. On failure nothing changes.
+    pub fn expect_columns(&mut self, n: usize, p: usize) -> Result<(), OutOfMemory> {
+        if self.grouped.is_none() && self.differences.is_some() && Grouped::suits(n, p) {
+            self.grouped = Some(Grouped::new(n)?);
+        }
+        Ok(())
+    }
+
+    /// Begins a call. The user may have changed a parameter since the last.
+    pub fn begin(&mut self, settings: &Settings) {
+        self.forget_matrix();
+        self.differences.iter_mut().for_each(|found| found.begin(settings.increment_factor, &settings.state_atol));
+    }
+
+    /// Notes an accepted state.
+    #[inline(always)]
+    pub fn observe(&mut self, y: &[f64]) {
+        if let Some(differences) = &mut self.differences {
+            differences.observe(y);
+        }
+    }
+
+    /// Whether to [calibrate](Operator::calibrate) after this many steps. A variable may fall far in a `short` period.
+    #[inline]
+    pub fn is_due(&self, steps: u64, short: u64, is_wary: bool) -> bool {
+        self.differences.as_ref().is_some_and(|differences| differences.is_due(steps, short, is_wary))
+    }
+
+    /// From now on f may jump, among variables of this `size` if that is known. Returns whether that changes the products.
+    pub fn expect_jumps(&mut self, size: Option<f64>) -> bool {
+        let was_smearing = self.smears_kinks();
+        self.differences.iter_mut().for_each(|differences| differences.avoid_jumps(size));
+        was_smearing
+    }
+
+    pub fn expect_no_jumps(&mut self) {
+        self.differences.iter_mut().for_each(Differences::forget_jumps);
+    }
+
+    /// f may have a kink, until [`Operator::relax`] has seen none this many times. Returns whether that changes the products.
+    pub fn expect_kink(&mut self, reviews: u64) -> bool {
+        let was_smearing = self.smears_kinks();
+        self.differences.iter_mut().for_each(|differences| differences.take_care(reviews));
+        was_smearing
+    }
+
+    /// Whether a product has met a kink since this was last asked.
+    pub fn take_kink(&mut self) -> bool {
+        self.differences.as_mut().is_some_and(|differences| std::mem::take(&mut differences.has_met_kink))
+    }
+
+    /// Whether the noise of products is far larger in some rows than in others.
+    #[inline(always)]
+    pub fn has_graded_noise(&self) -> bool {
+        self.differences.as_ref().is_some_and(Differences::is_graded)
+    }
+
+    /// Whether products near a kink or a jump of f may mix its two sides.
+    pub fn smears_kinks(&self) -> bool {
+        self.differences.as_ref().is_some_and(|differences| !differences.avoids_jumps())
+    }
+}
+
+impl Operator<'_> {
+    /// Fits the products of `p` columns to an accepted state, after a `step` of this size. Unless the run `is_new`, a kink
+    /// nearby may not shrink the increments, since they would be noisy elsewhere.
+    pub fn calibrate(&mut self, at: Instant, step: f64, p: usize, is_new: bool) -> Result<(), Stop> {
+        let Some(differences) = &mut self.store.differences else { return Ok(()) };
+        differences.calibrate(&mut self.system, at, step, is_new || !differences.avoids_jumps())?;
+        let Some(mut grouped) = self.store.grouped.take() else { return Ok(()) };
+        let outcome = grouped.learn(self, at, p);
+        self.store.grouped = Some(grouped);
+        outcome
+    }
+
+    /// Looks whether f is smooth `at` an accepted state. Returns whether that changes the products.
+    pub fn relax(&mut self, at: Instant) -> Result<bool, Stop> {
+        self.store.differences.as_mut().map_or(Ok(false), |differences| differences.relax(&mut self.system, at))
+    }
+}

@@ -1,0 +1,31 @@
+//! All that is found out about a model because it has not stated it.
+//!
+//! Each inference opens with the question that it answers, and runs only if the model has not given the answer.
+//!
+//! | Question | Here | Needless with |
+//! |---|---|---|
+//! | What is A·X? | [`differences`] | a matrix or products |
+//! | Which entries of A are not zero? | [`sparsity`] | a pattern |
+//! | How exact are the values of f? | [`precision`] | |
+//! | What are the variables' units? | [`units`] | |
+//! | Does f jump within this step? | [`jumps`] | smoothness |
+//! | Has f a pulse that steps could miss? | [`pulses`] | smoothness |
+//!
+//! An [`Operator`] is a model with these answers, and gives f, A and A·X alike whether they are stated or found.
+
+#[cfg_attr(has_blas, expect(unsafe_code, reason = "the call into the C BLAS"))]
+mod blas;
+mod differences;
+pub mod jumps;
+mod learning;
+mod operator;
+mod precision;
+pub mod probe;
+pub mod pulses;
+mod sparsity;
+pub mod units;
+
+pub use differences::{Differences, TRIAL_RATIO};
+pub use operator::{Operator, OperatorStore};
+pub use precision::{FOURTH_DIFFERENCE, NoiseEstimator, ProductNoise, TRIAL_FRACTION, nudge, rounding, rounding_bound};
+pub use sparsity::{SparsityProbe, most_entries};

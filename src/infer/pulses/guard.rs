@@ -1,0 +1,86 @@
+//! How short must steps be to meet a pulse as brief as one that the run has met?
+//!
+//! A pulse is a pair of discontinuities that a straight line passes through. No error test can see one that falls
+//! between the stages of a step, so the width of the first pulse that is met bounds all later steps.
+
+use crate::archive::{Archive, Outcome};
+
+/// After a crossing every step is searched at sixteen intervals, so it may be nearly that many widths long.
+const STEP_IN_WIDTHS: f64 = 15.0;
+/// After this many jumps like the pulse's own with no such pulse among them, it was a chance meeting of
+/// two jumps, and the width doubles. Two waves of unlike periods would else stall the run.
+const LONE_JUMPS: u64 = 16;
+/// Two jumps are alike within these factors, which keep a jump apart from one of half or twice its size.
+const ALIKE: std::ops::Range<f64> = 0.6..1.6;
+/// A run refuses after this many steps with no crossing, each this far below the size that it could have
+/// had. That is a fifth of the default limit of a call, so the refusal comes before that limit does.
+const MOST_HELD_STEPS: u64 = 2_000_000;
+const MOST_SLOWING: f64 = 1e3;
+
+/// Whether jumps of these sizes may be one and the same.
+pub fn are_alike(size: f64, other: f64) -> bool {
+    ALIKE.contains(&(size / other))
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct PulseGuard {
+    /// The briefest pulse, or 0.
+    pub width: f64,
+    /// The row and the size of the jump that closed it.
+    row: u64,
+    size: f64,
+    lone_jumps: u64,
+    /// The usual step when the first pulse was met.
+    free_step: f64,
+    /// The time of the last crossing, and the count of steps then, which is 0 if there was none.
+    last_time: f64,
+    last_step: u64,
+}
+
+impl PulseGuard {
+    #[inline]
+    pub fn largest_step(&self) -> f64 {
+        if self.width > 0.0 { STEP_IN_WIDTHS * self.width } else { f64::INFINITY }
+    }
+
+    pub fn time_since_crossing(&self, t: f64) -> Option<f64> {
+        (self.last_step > 0).then(|| (t - self.last_time).abs())
+    }
+
+    /// Notes a crossing of any kind, which step number `step` ended at `t`.
+    pub fn note_crossing(&mut self, t: f64, step: u64) {
+        (self.last_time, self.last_step) = (t, step);
+    }
+
+    /// Notes a discontinuity of this `size` in a `row`, and the width of the pulse that it ends.
+    pub fn note_jump(&mut self, (row, size): (usize, f64), width: Option<f64>, usual_step: f64) {
+        // A pulse that is only expected has no size yet, and any jump counts against it.
+        let is_alike = self.size == 0.0 || (row as u64 == self.row && are_alike(size, self.size));
+        match width {
+            Some(width) if self.width == 0.0 || width < self.width => {
+                self.free_step = self.free_step.max(usual_step);
+                (self.width, self.row, self.size, self.lone_jumps) = (width, row as u64, size, 0);
+            }
+            Some(width) if width < 2.0 * self.width => self.lone_jumps = 0,
+            _ if self.width == 0.0 => {}
+            _ if is_alike && self.lone_jumps == LONE_JUMPS => (self.width, self.lone_jumps) = (2.0 * self.width, 0),
+            _ => self.lone_jumps += u64::from(is_alike),
+        }
+    }
+
+    /// The width of a pulse that holds the run back beyond reason, unless the user's `max_step` does.
+    pub fn too_brief(&self, steps: u64, max_step: f64) -> Option<f64> {
+        let is_held = MOST_SLOWING * self.largest_step() < self.free_step && self.largest_step() < max_step;
+        (is_held && steps.saturating_sub(self.last_step) > MOST_HELD_STEPS).then_some(self.width)
+    }
+
+    pub fn forget_last_crossing(&mut self) {
+        self.last_step = 0;
+    }
+
+    pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
+        archive.sizes([&mut self.width, &mut self.size, &mut self.free_step])?;
+        archive.reals([&mut self.last_time])?;
+        archive.counts([&mut self.row, &mut self.lone_jumps, &mut self.last_step])
+    }
+}
