@@ -1,16 +1,18 @@
 //! Writes the classic entry points, the C header and its Fortran twin, finds a BLAS, and names the shared library.
 
-#[path = "build/blas.rs"]
+#[path = "tools/build-script/blas.rs"]
 mod blas;
-#[path = "build/codes.rs"]
+#[path = "tools/build-script/codes.rs"]
 mod codes;
-#[path = "build/fortran.rs"]
+#[path = "tools/build-script/fortran.rs"]
 mod fortran;
-#[path = "build/soname.rs"]
+#[path = "tools/build-script/soname.rs"]
 mod soname;
 
 use std::path::PathBuf;
 use std::{env, fs};
+
+const CBINDGEN: &str = "tools/build-script/cbindgen.toml";
 
 /// In the order of the header. `None` stands for the generated classic codes.
 const HEADER_SOURCES: &[Option<&str>] = &[
@@ -38,7 +40,7 @@ fn main() {
     fs::write(&codes, codes::source(codes::lower_case)).expect("OUT_DIR is writable");
     fs::write(out.join("upper_case.rs"), codes::source(codes::upper_case)).expect("OUT_DIR is writable");
 
-    let config = cbindgen::Config::from_file("cbindgen.toml").expect("cbindgen.toml is valid");
+    let config = cbindgen::Config::from_file(CBINDGEN).expect("cbindgen.toml is valid");
     let mut header = cbindgen::Builder::new().with_config(config);
     for source in HEADER_SOURCES {
         header = header.with_src(source.map_or(codes.clone(), |name| format!("src/ffi/{name}.rs").into()));
@@ -49,7 +51,7 @@ fn main() {
     let module = fortran::module(&source, &codes::names()).expect("a string accepts any text");
     fs::write(out.join("qrflow_c.inc"), module).expect("OUT_DIR is writable");
     println!("cargo::rerun-if-changed=src/ffi");
-    println!("cargo::rerun-if-changed=cbindgen.toml");
+    println!("cargo::rerun-if-changed={CBINDGEN}");
 
     blas::link();
     soname::set();

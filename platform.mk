@@ -7,7 +7,7 @@ matches = $(strip $(foreach word,$1,$(findstring $(word),$(PLATFORM))))
 SYSTEM := $(if $(call matches,Darwin darwin),macos,$(if $(call matches,MINGW MSYS windows),windows,linux))
 
 LIBRARIES := qrflow qrflow_lesnls
-ABI := $(shell sed -n 's/^const ABI_VERSION.* = \(.*\);/\1/p' build/soname.rs)
+ABI := $(shell sed -n 's/^const ABI_VERSION.* = \(.*\);/\1/p' tools/build-script/soname.rs)
 
 # Only Cargo knows what its configuration says. A folder within the project is given from there, as people name goals.
 CONFIGURED_TARGET = $(shell $(CARGO) metadata --no-deps --offline --format-version=1 2>/dev/null | sed -n -e 's|\\\\|/|g' \
