@@ -20,7 +20,7 @@ export CARGO_FLAGS
 
 SUBMAKE = $(MAKE) --no-print-directory
 
-include platform.mk
+include tools/make/platform.mk
 
 .PHONY: libraries demo test test-all lint sweep sweep-mpi header tables clean
 .SUFFIXES:
@@ -50,13 +50,12 @@ $(TOOLS)/%: | $(TOOLS)/pip
 	$(TOOLS)/pip install --quiet --disable-pip-version-check --only-binary :all: $(or $(PACKAGE_$*),$*)
 	@touch $@
 
-include programs.mk packaging/install.mk tests/native.mk tests/ranks.mk tests/platforms/platforms.mk
-include python/python.mk docs/site/docs.mk benches/bench.mk
+include $(patsubst %,tools/make/%.mk,programs install tests ranks platforms python docs bench)
 
 DEMOS := $(addprefix $(OUT)/fortran-demo/,paper lorenz legacy)
 
 demo:
-	@scripts/ensure-tools.sh demo
+	@tools/ensure-tools.sh demo
 	@$(SUBMAKE) -s FATAL= $(DEMOS)
 	@$(call program,$(OUT)/fortran-demo/paper) > $(OUT)/paper-tables.md && cat $(OUT)/paper-tables.md
 	@printf '\n## Summary\n\n' && awk -f fortran-demo/summary.awk $(OUT)/paper-tables.md
@@ -65,17 +64,17 @@ demo:
 	@printf '\nThe full tables are above, and in %s.\n' $(OUT)/paper-tables.md
 
 test:
-	@scripts/ensure-tools.sh test
+	@tools/ensure-tools.sh test
 	$(CARGO) test --release --workspace --locked $(CARGO_FLAGS)
 	@$(SUBMAKE) -s $(JOBS) test-native
 
 test-all: test
-	@scripts/ensure-tools.sh all
+	@tools/ensure-tools.sh all
 	@$(SUBMAKE) -s $(addprefix $(TOOLS)/,fpm maturin python-zig numba pytest mkdocs)
 	@$(SUBMAKE) -s $(JOBS) test-slow
 
 lint:
-	@scripts/ensure-tools.sh all
+	@tools/ensure-tools.sh all
 	@$(SUBMAKE) -s $(addprefix $(TOOLS)/,fortitude shellcheck ruff mypy numba)
 	$(TOOLS)/ruff check
 	$(TOOLS)/ruff format --check

@@ -42,7 +42,7 @@ BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race own_step_race au
 bench bench-against bench-long bench-prices figures: export OPENBLAS_NUM_THREADS = 1
 
 bench:
-	@scripts/ensure-tools.sh bench
+	@tools/ensure-tools.sh bench
 	@$(SUBMAKE) -s $(JOBS) $(BENCH_PROGRAMS) $(OUT)/sweep/sweep $(OUT)/sweep/sweep-mpi $(OUT)/examples/lorenz96_mpi
 	@$(SUBMAKE) -s installed-wheel
 	@$(CARGO) build --release --locked -p qrflow --no-default-features --target-dir $(TARGET)/without-blas

@@ -7,7 +7,7 @@ PLATFORM_TESTS := test-aarch64 test-windows test-macos
 PACKAGE_cargo-zigbuild := cargo-zigbuild==0.20.1
 
 platform-tools:
-	@scripts/ensure-tools.sh platforms
+	@tools/ensure-tools.sh platforms
 	@$(SUBMAKE) -s $(TOOLS)/python-zig $(TOOLS)/cargo-zigbuild
 
 $(PLATFORM_TESTS): test-%: platform-tools

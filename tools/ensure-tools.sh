@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Installs what a make target needs and the machine lacks, or prints the command that would.
-# Usage: scripts/ensure-tools.sh demo|test|all|bench|platforms
+# Usage: tools/ensure-tools.sh demo|test|all|bench|platforms
 set -euo pipefail
 
 if ! command -v cargo >/dev/null; then
