@@ -80,7 +80,7 @@ lint:
 	$(TOOLS)/ruff format --check
 	$(TOOLS)/mypy
 	$(TOOLS)/fortitude check
-	$(TOOLS)/shellcheck .ci/run $(wildcard */*.sh tests/*/*.sh python/*/*.sh)
+	$(TOOLS)/shellcheck .ci/run $(wildcard */*.sh tests/*/*.sh tools/*/*.sh python/*/*.sh)
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --release --workspace --all-targets --locked -- -D warnings
 	$(CARGO) clippy --release --workspace --all-targets --locked --no-default-features -- -D warnings

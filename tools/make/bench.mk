@@ -3,13 +3,17 @@
 BENCH := $(OUT)/benches
 TUNED = $(CC) -c -O3 -march=native -ffast-math $(WARNINGS) -Wno-unused-parameter
 BENETTIN_SHAPES := 2_2 3_1 3_3 4_4 5_5 8_8 9_9 16_16 40_40 41_41 400_20
-BENCH_HEADERS := $(wildcard benches/*.h benches/baselines/*.h c-tests/*.h)
+BENCH_HEADERS := $(wildcard tools/benches/*.h tools/benches/baselines/*.h c-tests/*.h)
 
-$(BENCH)/%.o: benches/baselines/%.c $(BENCH_HEADERS)
+$(BENCH)/%: tools/benches/%.c include/qrflow.h $(BENCH_HEADERS) $(wildcard examples/*.h) | libraries
+	@mkdir -p $(@D)
+	$(COMPILE_C) $< $(LINK) -pthread -o $@
+
+$(BENCH)/%.o: tools/benches/baselines/%.c $(BENCH_HEADERS)
 	@mkdir -p $(@D)
 	$(TUNED) $< -o $@
 
-$(BENCH)/benettin_%.o: benches/baselines/benettin.c $(BENCH_HEADERS)
+$(BENCH)/benettin_%.o: tools/benches/baselines/benettin.c $(BENCH_HEADERS)
 	@mkdir -p $(@D)
 	$(TUNED) -DROWS=$(word 1,$(subst _, ,$*)) -DCOLUMNS=$(word 2,$(subst _, ,$*)) -DNAME=benettin_$* $< -o $@
 
@@ -21,16 +25,16 @@ $(BENCH)/own_step_race: $(BENCH)/henon.o
 # Batch callbacks are written to be vectorised.
 $(BENCH)/ensemble_race $(BENCH)/lorenz_runs: VECTORISE := -march=native -fopenmp-simd
 
-$(addprefix $(BENCH)/,step_race spectrum_race own_step_race ensemble_race lorenz_runs): $(BENCH)/%: benches/%.c $(BENCH_HEADERS) | libraries
+$(addprefix $(BENCH)/,step_race spectrum_race own_step_race ensemble_race lorenz_runs): $(BENCH)/%: tools/benches/%.c $(BENCH_HEADERS) | libraries
 	@mkdir -p $(@D)
 	$(COMPILE_C) -O2 $(VECTORISE) $(filter %.c %.o,$^) $(LINK) -lqrflow_lesnls -l$(or $(QRFLOW_BLAS),openblas) -o $@
 
 # The model is compiled as well as it can be, for the library and its rivals alike.
-$(BENCH)/stiff_race: benches/stiff_race.c $(BENCH_HEADERS) | libraries
+$(BENCH)/stiff_race: tools/benches/stiff_race.c $(BENCH_HEADERS) | libraries
 	@mkdir -p $(@D)
 	$(COMPILE_C) -march=native -fassociative-math -fno-signed-zeros -fno-trapping-math $< $(LINK) -lsundials_cvodes -o $@
 
-$(BENCH)/lorenz_callbacks.so: benches/lorenz_callbacks.c $(BENCH_HEADERS)
+$(BENCH)/lorenz_callbacks.so: tools/benches/lorenz_callbacks.c $(BENCH_HEADERS)
 	@mkdir -p $(@D)
 	$(COMPILE_C) -march=native -fopenmp-simd -shared -fPIC $< -lm -o $@
 
@@ -38,6 +42,7 @@ BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race own_step_race au
 	ensemble_race vectors_cost verification_cost fit_prices stiff_race lorenz_callbacks.so)
 
 .PHONY: bench bench-against bench-long bench-prices figures
+.PRECIOUS: $(BENCH)/%
 
 bench bench-against bench-long bench-prices figures: export OPENBLAS_NUM_THREADS = 1
 
@@ -57,15 +62,15 @@ bench:
 	@printf '\n## Maps and pushes\n\n' && $(BENCH)/own_step_race
 	@for ranks in 1 2 1 2; do mpiexec -n $$ranks $(OUT)/examples/lorenz96_mpi 1000000 32 0 0.5 | tail -n 1; done
 	@printf '\n## Work against precision\n\n' && $(BENCH)/work_precision > $(BENCH)/work_precision.csv
-	@$(PYTHON) benches/work_precision.py $(BENCH)/work_precision.csv
+	@$(PYTHON) tools/benches/work_precision.py $(BENCH)/work_precision.csv
 	@printf '\n## Growth with n\n\n' && $(BENCH)/scaling
-	@printf '\n## Without a BLAS\n\n' && benches/without_blas.sh $(BENCH)/step_race $(abspath $(TARGET)/without-blas/release)
-	@printf '\n## The sweep\n\n' && benches/sweep_scaling.sh $(OUT)/sweep/sweep $(OUT)/sweep/sweep-mpi
-	@printf '\n## Python\n\n' && $(TOOLS)/python benches/against_python.py $(abspath $(BENCH))/lorenz_callbacks.so
-	@printf '\n## heyoka\n\n' && $(TOOLS)/python benches/against_heyoka.py $(BENCH)/lorenz_runs
+	@printf '\n## Without a BLAS\n\n' && tools/benches/without_blas.sh $(BENCH)/step_race $(abspath $(TARGET)/without-blas/release)
+	@printf '\n## The sweep\n\n' && tools/benches/sweep_scaling.sh $(OUT)/sweep/sweep $(OUT)/sweep/sweep-mpi
+	@printf '\n## Python\n\n' && $(TOOLS)/python tools/benches/against_python.py $(abspath $(BENCH))/lorenz_callbacks.so
+	@printf '\n## heyoka\n\n' && $(TOOLS)/python tools/benches/against_heyoka.py $(BENCH)/lorenz_runs
 
 # OTHER is the libqrflow.so of another build. The program loads both, and so must link neither.
-bench-against: benches/against_release.c | libraries
+bench-against: tools/benches/against_release.c | libraries
 	@mkdir -p $(BENCH)
 	$(COMPILE_C) -O2 $< -ldl -lm -o $(BENCH)/against_release
 	@$(BENCH)/against_release $(OTHER) $(abspath $(LIB))/libqrflow.so
@@ -85,4 +90,4 @@ figures: $(BENCH)/work_precision $(BENCH)/lorenz_runs $(OUT)/sweep/sweep $(TOOLS
 	$(BENCH)/lorenz_runs > $(BENCH)/convergence.txt
 	$(OUT)/examples/lorenz96 > $(BENCH)/spectrum.txt
 	rm -f $(BENCH)/sweep.csv* && $(OUT)/sweep/sweep $(BENCH)/sweep.csv
-	$(TOOLS)/python benches/figures.py $(BENCH) docs/figures
+	$(TOOLS)/python tools/benches/figures.py $(BENCH) docs/figures

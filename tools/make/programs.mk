@@ -19,7 +19,7 @@ $(MODULE): include/qrflow.f90 $(wildcard include/*.inc)
 	@mkdir -p $(@D)
 	$(COMPILE_F) -Wunused-dummy-argument -J$(OUT) -c $< -o $@
 
-$(OUT)/%: %.c include/qrflow.h $(wildcard c-tests/*.h examples/*.h benches/*.h) | libraries
+$(OUT)/%: %.c include/qrflow.h $(wildcard c-tests/*.h examples/*.h) | libraries
 	@mkdir -p $(@D)
 	$(COMPILE_C) $< $(LINK) -pthread -o $@
 

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # The time of a w step without the BLAS, over that with it. Each is taken relative to the baseline in its own run.
-# Usage: benches/without_blas.sh STEP_RACE FOLDER_OF_THE_BLAS_FREE_LIBRARY
+# Usage: tools/benches/without_blas.sh STEP_RACE FOLDER_OF_THE_BLAS_FREE_LIBRARY
 # shellcheck disable=SC2086 # A shape is two words.
 set -euo pipefail
 speed_up() { "$1" "$2" "$3" | awk -F'|' 'END {print $5}'; }

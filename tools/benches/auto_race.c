@@ -1,6 +1,6 @@
 /* AUTO against every fixed choice, over long runs at tolerance 1e-8. An argument picks one case by its number. */
 #include "systems.h"
-#include "../c-tests/stiff.h"
+#include "../../c-tests/stiff.h"
 
 static int linear(int n, double t, const double *y, double *a, void *user) { return (*(Coefficients **)user)(t, a), 0; }
 

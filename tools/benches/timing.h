@@ -3,8 +3,8 @@
 #define TIMING_H
 
 #define _XOPEN_SOURCE 700
-#include "../c-tests/arrays.h"
-#include "../examples/require.h"
+#include "../../c-tests/arrays.h"
+#include "../../examples/require.h"
 #include <string.h>
 #include <time.h>
 

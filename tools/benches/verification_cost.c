@@ -1,6 +1,6 @@
 /* What verification adds to a run, as a share of the run's own time and calls. An argument picks one of the larger models. */
 #include "systems.h"
-#include "../c-tests/dear_models.h"
+#include "../../c-tests/dear_models.h"
 
 static int van_der_pol(int n, double t, const double *y, double *d, void *user) {
     d[0] = y[1], d[1] = 3 * (1 - y[0] * y[0]) * y[1] - y[0];

@@ -1,7 +1,7 @@
 /* Time against error for every method and pair, as CSV. The error is the largest in Q and in the
    exponents, the latter relative to 1 + their size. */
 #include "systems.h"
-#include "../c-tests/stiff.h"
+#include "../../c-tests/stiff.h"
 
 static int linear(int n, double t, const double *y, double *a, void *user) { return (*(Coefficients **)user)(t, a), 0; }
 

@@ -2,7 +2,7 @@
    non-negative coefficients with the least squared relative error. It prints them under the names that they have
    in src/integrators/explicit/candidates.rs or src/integrators/radau/candidate.rs. */
 #include "systems.h"
-#include "../c-tests/stiff.h"
+#include "../../c-tests/stiff.h"
 
 enum { MATRIX, PRODUCTS, FIELD_ALONE, FIELD_AND_MATRIX, FIELD_AND_PRODUCTS, FORMS };
 enum { CANDIDATES = 4, RADAU = 2, ROUNDS = 15, MOST_ROWS = 800, MOST_ENTRIES = 6400, MOST_RADAU_ENTRIES = 3200 };

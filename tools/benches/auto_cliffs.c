@@ -1,7 +1,7 @@
 /* AUTO against the sensible fixed choices, on stiff rods, plates and networks at default settings.
    An argument picks one case by its number, and shows each contestant too. */
 #include "timing.h"
-#include "../c-tests/media.h"
+#include "../../c-tests/media.h"
 
 static const Medium CASES[] = {
     {GRID, 50, 1, HEAT, WITH_MATRIX, 3, 1, 5},

@@ -3,7 +3,7 @@
 #define SYSTEMS_H
 
 #include "timing.h"
-#include "../c-tests/problems.h"
+#include "../../c-tests/problems.h"
 
 static inline int rotating(int n, double t, const double *y, double *a, void *user) { return example_1(t, a), 0; }
 

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# The speed-up of the default sweep from one core to two. Usage: benches/sweep_scaling.sh SWEEP SWEEP_MPI
+# The speed-up of the default sweep from one core to two. Usage: tools/benches/sweep_scaling.sh SWEEP SWEEP_MPI
 set -euo pipefail
 folder=$(mktemp -d)
 trap 'rm -rf "$folder"' EXIT
