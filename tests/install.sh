@@ -50,7 +50,7 @@ done
 rm -rf clone qrflow-*/ stage crates
 
 mkdir user
-cp -r "$project"/{tests/consumers/*,fortran-demo/legacy.f,lesnls/tests/{caller.f,support.f,problem.inc}} user
+cp -r "$project"/{tests/consumers/*,fortran-demo/legacy.f,tests/lesnls/{caller.f,support.f,problem.inc}} user
 cd user
 for pair in c:examples/lorenz.c cpp:examples/lorenz.cpp fortran:fortran-demo/lorenz.f90; do
   from_readme "${pair%:*}" > "${pair#*/}"

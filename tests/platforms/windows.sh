@@ -21,7 +21,7 @@ for name in qrflow qrflow_lesnls; do
     sort - "$project/packaging/$name.symbols" > expected
   llvm-readobj --coff-exports "prefix/bin/$name.dll" | awk '/Name:/ {print $2}' | sort | diff expected - || fail "$name.dll differs from its list"
 done
-$FC -c "$project"/fortran-demo/legacy.f "$project"/lesnls/tests/{caller,support}.f
+$FC -c "$project"/fortran-demo/legacy.f "$project"/tests/lesnls/{caller,support}.f
 for object in *.o; do x86_64-w64-mingw32-objcopy --redefine-syms=renamed "$object"; done
 [[ $(x86_64-w64-mingw32-nm -u legacy.o caller.o) == *QRFLYP*LESNLS* ]] || fail "nothing was renamed"
 $FC legacy.o $(pkg-config --libs qrflow) -o legacy.exe

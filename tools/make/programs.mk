@@ -28,6 +28,9 @@ $(OUT)/%: %.cpp include/qrflow.h include/qrflow.hpp $(wildcard c-tests/*.h) | li
 	$(COMPILE_CXX) $< $(LINK) -o $@
 
 $(OUT)/%: %.f90 $(MODULE) | libraries
+	$(COMPILE_F) $(WITH_MODULE) $(LINK) -o $@
+
+$(OUT)/fortran-tests/%: tests/fortran/%.f90 $(MODULE) | libraries
 	$(COMPILE_F) $(THREADS) $(WITH_MODULE) $(LINK) -o $@
 
 $(OUT)/fortran-tests/host: THREADS := -fopenmp
@@ -47,14 +50,14 @@ $(OUT)/fortran-demo/legacy: fortran-demo/legacy.f | libraries
 	@mkdir -p $(@D)
 	$(COMPILE_F77) $< $(FROM_BUILD) -lqrflow -o $@
 
-$(OUT)/lesnls/%: lesnls/tests/%.f lesnls/tests/support.f lesnls/tests/problem.inc | libraries
+$(OUT)/lesnls/%: tests/lesnls/%.f tests/lesnls/support.f tests/lesnls/problem.inc | libraries
 	@mkdir -p $(@D)
 	$(COMPILE_F77) $(filter %.f,$^) $(FROM_BUILD) -lqrflow_lesnls -o $@
 
-SWEEP := sweep/member.f90 sweep/output.f90 sweep/journal.f90 sweep/sweep.f90
+SWEEP := examples/sweep/member.f90 examples/sweep/output.f90 examples/sweep/journal.f90 examples/sweep/sweep.f90
 
-$(OUT)/sweep/sweep: sweep/ranks_single.f90 $(SWEEP) $(MODULE) | libraries
+$(OUT)/sweep/sweep: examples/sweep/ranks_single.f90 $(SWEEP) $(MODULE) | libraries
 	$(COMPILE_F) -fopenmp $(WITH_MODULE) $(LINK) -o $@
 
-$(OUT)/sweep/sweep-mpi: sweep/ranks_mpi.f90 $(SWEEP) $(MODULE) | libraries
+$(OUT)/sweep/sweep-mpi: examples/sweep/ranks_mpi.f90 $(SWEEP) $(MODULE) | libraries
 	$(MPIFC) $(wordlist 2,99,$(COMPILE_F)) -fopenmp $(WITH_MODULE) $(LINK) -o $@

@@ -3,7 +3,8 @@
 # These replace malloc or fsync, read /proc or set Linux's limits on memory. The push suite needs barriers.
 UNFIT_windows := c-tests/drives c-tests/host c-tests/memory fortran-tests/sections
 UNFIT_macos := $(UNFIT_windows) c-tests/push
-SUITES := $(filter-out $(UNFIT_$(SYSTEM)),$(basename $(wildcard c-tests/*.c c-tests/*.cpp fortran-tests/*.f90))) \
+FORTRAN_SUITES := $(patsubst tests/fortran/%.f90,fortran-tests/%,$(wildcard tests/fortran/*.f90))
+SUITES := $(filter-out $(UNFIT_$(SYSTEM)),$(basename $(wildcard c-tests/*.c c-tests/*.cpp)) $(FORTRAN_SUITES)) \
 	lesnls/reference lesnls/flags lesnls/odd lesnls/caller fortran-demo/legacy
 # These check themselves, and are too long for valgrind.
 EXAMPLES := examples/kuramoto examples/banded examples/lorenz96 examples/eigen examples/henon examples/own_loop \
@@ -28,7 +29,7 @@ endif
 # Valgrind does not follow the floating-point modes.
 test-slow: test-install $(addprefix valgrind/,$(filter-out c-tests/modes,$(SUITES))) test-sweep test-mpi
 
-.PRECIOUS: $(OUT)/% $(OUT)/lesnls/%
+.PRECIOUS: $(OUT)/% $(OUT)/fortran-tests/% $(OUT)/lesnls/%
 
 run/%: $(OUT)/%
 	@$(call RUN_IN_SCRATCH,)
@@ -64,7 +65,7 @@ test-fortran-flags: | libraries
 	@mkdir -p $(OUT)/flags
 	$(COMPILE_F) -fcheck=all -fdefault-integer-8 -J$(OUT)/flags -c include/qrflow.f90 -o $(OUT)/flags/qrflow.o
 	set -e; for test in solver_type host events verification; do \
-	  $(COMPILE_F) -fopenmp -fdefault-integer-8 -J$(OUT)/flags fortran-tests/$$test.f90 $(OUT)/flags/qrflow.o $(LINK) -o $(OUT)/flags/$$test; \
+	  $(COMPILE_F) -fopenmp -fdefault-integer-8 -J$(OUT)/flags tests/fortran/$$test.f90 $(OUT)/flags/qrflow.o $(LINK) -o $(OUT)/flags/$$test; \
 	  (cd $(OUT)/flags; printf '$@: '; ./$$test); \
 	done
 
@@ -74,7 +75,7 @@ test-fortran-stack: | libraries
 	@mkdir -p $(OUT)/stack
 	$(COMPILE_F) -Ofast -fstack-usage -J$(OUT)/stack -c include/qrflow.f90 -o $(OUT)/stack/qrflow.o
 	awk '$$3 == "dynamic" && !/__final_/ {print "unbounded:", $$1; bad = 1} END {exit bad}' $(OUT)/stack/qrflow.su
-	$(COMPILE_F) -Ofast -J$(OUT)/stack fortran-tests/sections.f90 $(OUT)/stack/qrflow.o $(LINK) -o $(OUT)/stack/sections
+	$(COMPILE_F) -Ofast -J$(OUT)/stack tests/fortran/sections.f90 $(OUT)/stack/qrflow.o $(LINK) -o $(OUT)/stack/sections
 	cd $(OUT)/stack && printf '$@: ' && ulimit -s 256 && OPENBLAS_NUM_THREADS=1 ./sections
 
 # A second Fortran compiler, where there is one: Debian's flang-19, for instance.
@@ -85,6 +86,6 @@ ifeq ($(FLANG),)
 	@echo "$@: skipped, as no flang is installed"
 else
 	@mkdir -p $(OUT)/flang
-	cd $(OUT)/flang && $(FLANG) -w -O1 $(abspath include/qrflow.f90 fortran-tests/solver_type.f90) \
+	cd $(OUT)/flang && $(FLANG) -w -O1 $(abspath include/qrflow.f90 tests/fortran/solver_type.f90) \
 	  -L$(abspath $(LIB)) -Wl,-rpath,$(abspath $(LIB)) -lqrflow -o solver_type && printf '$@: ' && ./solver_type
 endif
