@@ -7,7 +7,7 @@ PACKAGE_mkdocs := mkdocs==1.6.1 mkdocs-material==9.8.3 mkdocstrings-python==2.0.
 test-slow: docs test-manual
 
 docs: $(TOOLS)/mkdocs
-	NO_MKDOCS_2_WARNING=1 $(TOOLS)/mkdocs build --site-dir $(abspath $(TARGET))/site
+	NO_MKDOCS_2_WARNING=1 $(TOOLS)/mkdocs build --config-file docs/site/mkdocs.yml --site-dir $(abspath $(TARGET))/site
 	@echo "Open $(TARGET)/site/index.html. To search it too, serve it: $(PYTHON) -m http.server -b 127.0.0.1 -d $(TARGET)/site"
 
 test-manual: installed-wheel $(TOOLS)/pytest $(MODULE) | libraries

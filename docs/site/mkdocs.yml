@@ -1,6 +1,7 @@
 # The manual as a site: `make docs`. A broken link or anchor fails the build.
 site_name: qrflow
-site_dir: target/site
+docs_dir: ..
+site_dir: ../../target/site
 strict: true
 # So that the site can also be read from a folder. Its search needs a server.
 use_directory_urls: false
@@ -17,13 +18,13 @@ theme:
   font: false
   features: [navigation.sections, navigation.footer, content.code.copy]
 
-hooks: [docs/site/pages.py]
+hooks: [pages.py]
 plugins:
   - search
   - mkdocstrings:
       handlers:
         python:
-          paths: [python]
+          paths: [../../python]
           options: {heading_level: 3, show_source: false, show_root_heading: true, members_order: source, separate_signature: false, merge_init_into_class: true}
 
 markdown_extensions:
