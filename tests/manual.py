@@ -2,11 +2,12 @@
 
 The Python blocks of a page are one program. A block in C, C++ or Fortran is a whole program, or statements of C++, or
 an excerpt from one of the examples, which `make test` runs. A block of text directly after a program is its output.
-The README's Rust is a doctest.
+The README's Rust is a doctest. The reference must list all of the Fortran module. `make docs` checks the links.
 """
 
 import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -88,3 +89,28 @@ def test_no_block_is_in_a_language_that_nothing_runs():
     known = {"python", *COMPILERS, "sh", "text", "toml", "cmake", ""}
     assert {block[0] for page in PAGES[1:] for block in BLOCK.findall(page.read_text())} <= known
     assert {block[0] for block in BLOCK.findall(PAGES[0].read_text())} <= known | {"rust"}
+
+
+def test_the_list_of_fortran_procedures_is_current():
+    plain_page = runpy.run_path(str(ROOT / "docs/site/reference.py"))["plain_page"]
+    assert (ROOT / "docs/reference.md").read_text() == plain_page(ROOT), "it is stale: run `make reference`"
+
+
+def test_the_reference_has_every_fortran_procedure_and_keyword():
+    """Reads the module without the generator, so that what the generator overlooks is missed here."""
+    files = [file for file in (ROOT / "include").glob("qrflow*") if file.suffix in (".f90", ".inc")]
+    source = "\n".join(file.read_text() for file in files if file.stem not in ("qrflow_c", "qrflow_string"))
+    source = re.sub(r"&\n *", "", source)
+    arguments = dict(re.findall(r"^[^!\n]*(?:subroutine|function) (\w+)\(([^)]*)\)", source, re.M))
+    names = {name: name for name in arguments if name.startswith("qrflow_")}
+    for line in re.findall(r"^ *procedure :: (.*)", source, re.M):
+        names |= {f"solver%{name}": target or name for name, target in re.findall(r"(\w+)(?: => (\w+))?", line)}
+    assert {"qrflow_lyapunov", "qrflow_field", "solver%set", "solver%verify"} <= names.keys()
+
+    page = (ROOT / "docs/reference.md").read_text()
+    listed = dict(re.findall(r"^([\w%]+)\((.*)\)", page.replace("\n    ", " "), re.M))
+    for name, procedure in names.items():
+        assert name in listed
+        assert re.findall(r"\w+", listed[name]) == re.findall(r"\b(?!self\b)\w+", arguments[procedure]), name
+    for keyword in set(re.findall(r"\w+", arguments["set"])) - {"self", "stat", "errmsg"}:
+        assert f"`{keyword}`" in page, "the table of the keywords of `set` lacks it"
