@@ -40,6 +40,6 @@ nav:
   - Learn: [install.md, tutorial.md, recipes.md, theory.md]
   - Use:
       [lyapunov.md, events.md, own-step.md, vectors.md, sweep.md, handle.md, classic.md, lesnls.md, bindings.md, python.md,
-       statuses.md, checkpoints.md]
+       checkpoints.md, statuses.md, troubleshooting.md]
   - Reference: [reference.md, reference-c.md, reference-fortran.md, reference-python.md]
   - Background: [methods.md, paper-tables.md, performance.md, bibliography.md, architecture.md]
