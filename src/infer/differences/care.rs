@@ -79,8 +79,8 @@ impl Differences {
         y.abs() < 2.0 * self.increment(i, y)
     }
 
-    /// Each row of f along a generic displacement of one to two increments. It moves the variables that it takes
-    /// `through_zero`, or else the others.
+    /// Each row of f along a generic displacement of one to two increments. It moves the variables that it would take
+    /// `through_zero`, and those from 0 itself, where a clip lies. Or else it moves the others.
     fn profiles(
         &mut self,
         model: &mut Model,
@@ -89,10 +89,12 @@ impl Differences {
     ) -> Result<impl Iterator<Item = Profile>, Stop> {
         let n = at.y.len();
         for (i, &y) in at.y.iter().enumerate() {
-            let increment = if self.reaches_zero(i, y) == through_zero { self.increment(i, y) } else { 0.0 };
+            let moves = self.reaches_zero(i, y) == through_zero;
+            let increment = if moves { self.increment(i, y) } else { 0.0 };
             self.scratch[i] = increment * (1.0 + (GOLDEN_RATIO * i as f64).fract());
+            self.backward[i] = if moves && through_zero { 0.0 } else { y };
         }
-        let (x, values) = self.scratch.split_at_mut(n);
+        let (at, (x, values)) = (Instant { t: at.t, y: &self.backward }, self.scratch.split_at_mut(n));
         for (multiple, f) in POINTS.into_iter().zip(values.chunks_exact_mut(n)) {
             Self::shifted_field(model, &mut self.shifted, at, (x, multiple), f)?;
         }
