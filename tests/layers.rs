@@ -1,4 +1,4 @@
-//! Every import must agree with the diagram in docs/architecture.md.
+//! The source must agree with docs/architecture.md.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -30,4 +30,36 @@ fn imports_run_downward() {
         }
     }
     assert!(imports > 100);
+}
+
+/// Each line of code in `src`, with its path there.
+fn lines_of_code() -> Vec<(PathBuf, String)> {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let mut lines = Vec::new();
+    for path in sources(&root) {
+        let text = fs::read_to_string(&path).unwrap();
+        let code = text.lines().filter(|line| !line.trim_start().starts_with("//"));
+        lines.extend(code.map(|line| (path.strip_prefix(&root).unwrap().to_owned(), line.to_owned())));
+    }
+    lines
+}
+
+#[test]
+fn only_adaptors_know_the_forms() {
+    for (path, line) in lines_of_code().into_iter().filter(|(_, line)| line.contains("Form::")) {
+        assert!(path.starts_with("model") || path == Path::new("ffi/callbacks.rs"), "{path:?} tests a form: {line}");
+    }
+}
+
+#[test]
+fn each_type_is_named_once() {
+    let mut homes = std::collections::HashMap::new();
+    for (path, line) in lines_of_code().into_iter().filter(|(_, line)| !line.starts_with(' ')) {
+        let mut words = line.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
+        if words.any(|word| ["struct", "enum", "trait"].contains(&word)) {
+            let earlier = homes.insert(words.next().unwrap().to_owned(), path.clone());
+            assert_eq!(earlier, None, "{path:?} uses the name again: {line}");
+        }
+    }
+    assert!(homes.len() > 100);
 }
