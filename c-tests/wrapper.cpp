@@ -297,6 +297,10 @@ void verify_blames_a_jacobian_and_passes_exceptions_on() {
     EQUAL(solver.statistic(QRFLOW_VERIFICATION_CALLS), 0);
     AT_MOST(solver.verify(), 1e-4);
     CHECK(solver.statistic(QRFLOW_VERIFICATION_CALLS) > 0);
+    const auto searched = solver.statistic(QRFLOW_VERIFICATION_CALLS);
+    solver.set_smooth(true);
+    AT_MOST(solver.verify(), 1e-4);
+    AT_MOST(solver.statistic(QRFLOW_VERIFICATION_CALLS) - searched, searched / 2);
     slope = -2;
     EQUAL(status_thrown([&] { solver.verify(); }), QRFLOW_BAD_JACOBIAN);
     EQUAL(solver.time(), 10);

@@ -1159,10 +1159,16 @@ int qrflow_set_tolerance(qrflow *s, double rtol, double atol);
 int qrflow_set_state_tolerances(qrflow *s, const double *atol);
 
 /**
+ * Unless `smooth` is 0, promises that f has no jump or pulse but at declared events, so that nothing searches for one.
+ * Nearby orbits still verify the run. It acts from the next call, and is not kept in a checkpoint.
+ */
+int qrflow_set_smooth(qrflow *s, int smooth);
+
+/**
  * Gives the entries of A that are ever non-zero, in compressed columns counted from 0: column j has the rows
  * `rows`[k] for `column_starts`[j] <= k < `column_starts`[j + 1]. They are copied, and NULL `column_starts` forgets them.
  *
- * It is optional: without it the sparse Radau finds the pattern itself. The values come from the matrix, the products
+ * It is optional: without it the library finds the pattern itself. The values come from the matrix, the products
  * or the field, as ever. A pattern that lacks an entry may cost time, but never gives a wrong result. A run that is
  * already using a pattern keeps that one.
  */
@@ -1454,15 +1460,17 @@ int qrflow_get_positive_sum(const qrflow *s, double *sum);
 int qrflow_check_jacobian(qrflow *s, double t, const double *y, int *row, int *column, double *error, int *transposed);
 
 /**
- * Compares the tangent flow, over a few hundred steps ahead or more, with orbits that start nearby, and scans the time
- * since the start for brief pulses. The handle is left as it was, and the observer is not called.
+ * Compares the tangent flow, over up to a few hundred steps ahead, with orbits that start nearby. It also looks for a
+ * growing mode that the columns lack, and scans the time since the start for brief pulses. The handle is left as it was,
+ * but for its counts of calls, and the observer is not called.
  *
  * The status is 0 if they agree, 10 if a given Jacobian is at fault, and otherwise 13, with a message that says
  * what to supply. With those three, `*discrepancy` gets their relative difference; it may be NULL. A gap counts
- * by what it does to the exponents. A linear system has no orbits, and is only scanned for pulses. If no step
+ * by what it does to the exponents. A linear system has no orbits, and gets only the other two checks. If no step
  * can be taken ahead, the status is that of the step.
  */
-int qrflow_verify(qrflow *s, double *discrepancy);
+int qrflow_verify(qrflow *s,
+                  double *discrepancy);
 
 /**
  * Turns every check and repair of qrflow_find_spectrum off if `on` is 0, and otherwise on, as by default. That is for a tangent

@@ -199,6 +199,7 @@ public:
     void set_max_step(double h) { check(qrflow_set_max_step(handle(), h)); }
     void set_step_limit(int64_t attempts) { check(qrflow_set_step_limit(handle(), attempts)); }
     void set_track_r(bool track = true) { check(qrflow_set_track_r(handle(), track)); }
+    void set_smooth(bool smooth) { check(qrflow_set_smooth(handle(), smooth)); }
     void set_verification(bool on) { check(qrflow_set_verification(handle(), on)); }
 
     // y0 is empty for a linear system. x0 is n by p and packed, or null for generic columns.

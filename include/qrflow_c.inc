@@ -243,6 +243,12 @@ module qrflow_c
       type(c_ptr), value :: s
       real(c_double), intent(in), optional :: atol(*)
     end function qrflow_set_state_tolerances
+    integer(c_int) function qrflow_set_smooth(s, smooth) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      integer(c_int), value :: smooth
+    end function qrflow_set_smooth
     integer(c_int) function qrflow_set_sparsity(s, column_starts, rows) bind(c)
       import
       implicit none (type, external)

@@ -77,7 +77,7 @@ impl Pair {
         matches!(self, Self::Auto | Self::Rk38 | Self::Dp5 | Self::Rkf45 | Self::Dop853)
     }
 
-    /// The pair with which a run starts. In benches/work_precision.c, DOP853 is fastest, or nearly, at every tolerance.
+    /// The pair with which a run starts. In tools/benches/work_precision.c, DOP853 is fastest, or nearly, at every tolerance.
     pub(crate) fn resolve(self) -> Self {
         if self == Self::Auto { Self::Dop853 } else { self }
     }

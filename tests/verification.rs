@@ -24,6 +24,17 @@ fn pulsed(width: f64) -> impl System {
 }
 
 #[test]
+fn a_smooth_model_is_verified_but_not_searched() {
+    let [searched, promised] = [false, true].map(|smooth| {
+        let mut solver = advanced(forced(-1.0), &[1.0], 10.0);
+        solver.set_smooth(smooth);
+        solver.verify().unwrap();
+        solver.statistics().unwrap().verification_calls
+    });
+    assert!(0 < promised && promised < searched / 2, "{promised} against {searched}");
+}
+
+#[test]
 fn a_right_tangent_passes_and_the_solver_is_left_alone() {
     let [mut solver, mut twin] =
         [(); 2].map(|()| advanced(FieldAndMatrix(lorenz, lorenz_jacobian), &[10.0, 10.0, 5.0], 20.0));

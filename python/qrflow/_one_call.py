@@ -40,6 +40,7 @@ def spectrum(
     dt: float | None = None,
     events: Event | Sequence[Event] = (),
     sparsity: Any = None,
+    smooth: bool = False,
     verify: bool = True,
     progress: bool = False,
 ) -> Spectrum:
@@ -59,6 +60,7 @@ def spectrum(
         dt: Makes the system a map with this step. With 1, times count iterations.
         events: The resets and switching surfaces of a flow.
         sparsity: A dense or SciPy sparse matrix with an entry wherever the Jacobian can have one.
+        smooth: Promises that `fun` has no jump or pulse but at the `events`, so that nothing searches for one.
         verify: False skips the checks, for a tangent that differs from the field's on purpose.
         progress: Shows a bar on standard error.
 
@@ -66,7 +68,7 @@ def spectrum(
         Error: For any failure. With the status `UNVERIFIED`, its `results` are the spectrum that is in doubt.
     """
     system: dict[str, Any] = {"jac": jac, "products": products, "args": args, "dt": dt, "events": events}
-    solver = Solver(fun, y0, p=p, rtol=tol, max_step=max_step, sparsity=sparsity, **system)
+    solver = Solver(fun, y0, p=p, rtol=tol, max_step=max_step, sparsity=sparsity, smooth=smooth, **system)
     return solver._find_spectrum(transient, duration, verify, progress)
 
 

@@ -150,6 +150,7 @@ class Solver:
         pair: str | None = None,
         sparsity: Any = None,
         track_r: bool | None = None,
+        smooth: bool | None = None,
     ) -> None:
         """Changes the settings that are given. `method`, `pair` and `track_r` must be given to the constructor.
 
@@ -165,6 +166,7 @@ class Solver:
             pair: "auto", "rk38", "dp5", "rkf45", "dop853", "radau" or "sparse_radau".
             sparsity: A dense or SciPy sparse matrix with an entry wherever the Jacobian can have one.
             track_r: Keeps all of R, for `unit_triangle`.
+            smooth: Promises that `fun` has no jump or pulse but at the `events`, so that nothing searches for one.
         """
         if self._origin is not None and (method, pair, track_r) != (None, None, None):
             raise ArgumentError("method, pair and track_r can only be given to the constructor")
@@ -183,6 +185,7 @@ class Solver:
             (lib.qrflow_set_fixed_step, fixed_step),
             (lib.qrflow_set_step_limit, step_limit),
             (lib.qrflow_set_track_r, track_r),
+            (lib.qrflow_set_smooth, smooth),
         ]:
             if value is not None:
                 self._call(setter, value)

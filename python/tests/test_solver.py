@@ -23,6 +23,16 @@ def test_events_reset_the_state_and_its_tangent(wrap):
     assert solver.statistics["crossings"] == 3
 
 
+def test_a_smooth_model_is_not_searched():
+    def calls_with(**options):
+        calls = []
+        found = qrflow.spectrum(lambda t, y: calls.append(t) or np.cos(t) - y, [1], transient=0, duration=9, **options)
+        assert_allclose(found.exponents, [-1], atol=1e-6)
+        return len(calls)
+
+    assert calls_with(smooth=True) < calls_with() / 2
+
+
 def test_every_call_is_counted_and_those_of_verification_apart():
     calls = []
     solver = qrflow.Solver(lambda t, y: calls.append(t) or np.cos(t) - y, [1])

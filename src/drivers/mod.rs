@@ -83,6 +83,7 @@ impl Stepped {
     }
 
     /// Whether the stages have fallen at random, and none has met a pulse, which would have failed its step by far.
+    /// The steps of a regular orbit can lock to its period, and would then pass the same pulse every time.
     pub fn are_stages_samples(&self) -> bool {
         self.are_irregular && !self.was_rough
     }

@@ -1,4 +1,4 @@
-//! The paper's codes. build/codes.rs writes their entry points, which all come to `integrate`.
+//! The paper's codes. tools/build-script/codes.rs writes their entry points, which all come to `integrate`.
 
 use super::one_call::{qrflow_getf, serve_classic};
 use super::pointers::{self, Argument, Argument::Numbered};

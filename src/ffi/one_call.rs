@@ -160,7 +160,7 @@ unsafe extern "C" fn call_routine<const WHICH: usize>(
     }
 }
 
-/// The one-call forms of Fortran 77, whose entry points build/codes.rs writes.
+/// The one-call forms of Fortran 77, whose entry points tools/build-script/codes.rs writes.
 ///
 /// # Safety
 /// The contract of qrflyp.

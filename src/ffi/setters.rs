@@ -161,10 +161,23 @@ pub unsafe extern "C" fn qrflow_set_state_tolerances(s: *mut qrflow, atol: *cons
     unsafe { when_idle(s, |_, solver| Ok(solver.set_state_tolerances(pointers::slice(atol, solver.shape().0))?)) }
 }
 
+/// Unless `smooth` is 0, promises that f has no jump or pulse but at declared events, so that nothing searches for one.
+/// Nearby orbits still verify the run. It acts from the next call, and is not kept in a checkpoint.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_smooth(s: *mut qrflow, smooth: c_int) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            solver.set_smooth(smooth != 0);
+            Ok(())
+        })
+    }
+}
+
 /// Gives the entries of A that are ever non-zero, in compressed columns counted from 0: column j has the rows
 /// `rows`[k] for `column_starts`[j] <= k < `column_starts`[j + 1]. They are copied, and NULL `column_starts` forgets them.
 ///
-/// It is optional: without it the sparse Radau finds the pattern itself. The values come from the matrix, the products
+/// It is optional: without it the library finds the pattern itself. The values come from the matrix, the products
 /// or the field, as ever. A pattern that lacks an entry may cost time, but never gives a wrong result. A run that is
 /// already using a pattern keeps that one.
 // Fortran: column_starts(*)?; rows(*)?

@@ -11,7 +11,7 @@ mod triangle;
 mod verdict;
 
 pub use clock::{Clock, SLIVER, STRETCH, Span, blur, least_step};
-pub use dense_output::{DENSE_TERMS, DenseOutput};
+pub use dense_output::DenseOutput;
 pub use growth::{Growth, Mark};
 pub use history::History;
 pub use segment::{Magnification, Segment};

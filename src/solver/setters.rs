@@ -37,9 +37,15 @@ impl<S: System> Solver<S> {
         Ok(())
     }
 
+    /// Promises that f has no jump or pulse but at declared events, so that nothing searches for one. Nearby orbits still
+    /// verify the run. It is not kept in a checkpoint.
+    pub fn set_smooth(&mut self, smooth: bool) {
+        self.stated.is_smooth = smooth;
+    }
+
     /// Gives the entries of A that are ever non-zero, as `(column_starts, rows)` of compressed columns. `None` forgets them.
     ///
-    /// Without them the sparse Radau finds the pattern itself. One that lacks an entry may cost time, but never gives
+    /// Without them the library finds the pattern itself. One that lacks an entry may cost time, but never gives
     /// a wrong result. A run that is already using a pattern keeps that one.
     pub fn set_sparsity(&mut self, pattern: Option<(&[usize], &[usize])>) -> Result<()> {
         match pattern {

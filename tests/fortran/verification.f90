@@ -61,7 +61,7 @@ contains
 
   subroutine verify_judges_a_tangent()
     type(qrflow_solver) :: solver
-    real(dp) :: discrepancy
+    real(dp) :: discrepancy, searched
     integer :: stat
     character(400) :: message
     call solver%verify(stat=stat, errmsg=message)
@@ -75,6 +75,10 @@ contains
     call solver%verify(discrepancy, stat)
     call check('a right tangent', stat == QRFLOW_OK .and. within(discrepancy, 1e-4_dp))
     call check('its calls are counted', solver%statistic(QRFLOW_VERIFICATION_CALLS) > 0)
+    searched = real(solver%statistic(QRFLOW_VERIFICATION_CALLS), dp)
+    call solver%set(smooth=.true.)
+    call solver%verify()
+    call check('a smooth model is not searched', real(solver%statistic(QRFLOW_VERIFICATION_CALLS), dp) < 1.5_dp*searched)
     call check('the solver stays', within(solver%time() - 10, tiny(1.0_dp)))
     call solver%set_system(matrix=doubled)
     call solver%start(0.0_dp, [1.0_dp])

@@ -6,7 +6,7 @@ use crate::frame::{Coordinates, factor, generic_column};
 use crate::integrators::AnyIntegrator;
 use crate::integrators::explicit::{Explicit, Plan, Route};
 use crate::method::{Method, Pair};
-use crate::model::{FieldAndMatrix, Kind, Matrix, Meter, Statements, System};
+use crate::model::{Capabilities, FieldAndMatrix, Kind, Matrix, Meter, Statements, System};
 use crate::record::{Record, Settings, Statistics};
 use crate::task::Task;
 use ndarray::Array2;

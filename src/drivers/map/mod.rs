@@ -154,9 +154,9 @@ impl Driver for MapDriver {
         }
         self.store.forget_matrix();
         if model.stated.is_smooth {
-            self.store.expect_no_jumps()
+            self.store.expect_no_jumps();
         } else {
-            _ = self.store.expect_jumps(None)
+            self.store.expect_jumps(None);
         }
         record.clock.direction = 1.0;
         Ok(Call { tend: self.grid_time(record, steps), attempts: 0, limit: settings.step_limit.unwrap_or(u64::MAX) })

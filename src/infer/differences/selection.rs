@@ -29,7 +29,7 @@ pub struct Rung {
 
 /// What the trials have shown of f, beside its smooth part.
 #[derive(Clone, Copy, PartialEq)]
-enum Evidence {
+enum Shown {
     Nothing,
     /// A term has rounded to nothing, so agreement at smaller increments proves no more.
     LostTerm,
@@ -47,19 +47,19 @@ pub struct Selection {
     last_gap: f64,
     /// The number of trials in a row at which the gap fell as a truncation error does.
     falls: u32,
-    evidence: Evidence,
+    shown: Shown,
 }
 
 impl Selection {
     pub fn new() -> Self {
-        Self { scale: 1.0, gap: None, is_convinced: false, last_gap: 0.0, falls: 0, evidence: Evidence::Nothing }
+        Self { scale: 1.0, gap: None, is_convinced: false, last_gap: 0.0, falls: 0, shown: Shown::Nothing }
     }
 
     /// Takes the next trial. Returns whether the selection has settled.
     pub fn consider(&mut self, trial: Rung) -> bool {
         self.weigh(&trial);
         let is_convincing = self.falls >= CONVINCING_FALLS;
-        let is_better = |gap: f64| trial.gap < gap && gap > AGREEMENT && self.evidence != Evidence::LostTerm;
+        let is_better = |gap: f64| trial.gap < gap && gap > AGREEMENT && self.shown != Shown::LostTerm;
         let is_selected = trial.gap < ROUGH_AGREEMENT && (is_convincing || self.gap.is_none_or(is_better));
         if is_selected {
             (self.scale, self.gap) = (trial.scale, Some(trial.gap));
@@ -76,9 +76,9 @@ impl Selection {
         self.falls = if TRUNCATION_FALL.contains(&fall) { self.falls + 1 } else { 0 };
         if trial.exceeds_rounding && trial.gap > ROUGH_AGREEMENT {
             // Any agreement at larger increments was false.
-            (self.evidence, self.gap) = (Evidence::Structure, None);
-        } else if fall > TRUNCATION_FALL.end && self.evidence == Evidence::Nothing {
-            self.evidence = Evidence::LostTerm;
+            (self.shown, self.gap) = (Shown::Structure, None);
+        } else if fall > TRUNCATION_FALL.end && self.shown == Shown::Nothing {
+            self.shown = Shown::LostTerm;
         }
     }
 }
