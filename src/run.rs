@@ -113,7 +113,8 @@ impl Run {
     pub fn in_given_units(
         &mut self,
         units: &Units,
-        (system, settings): (Model, &Settings),
+        system: Model,
+        settings: &Settings,
         may_call: bool,
     ) -> Result<Self> {
         self.driver.catch_up(&mut self.record.growth)?;
@@ -187,6 +188,14 @@ impl Run {
         self.task
     }
 
+    pub fn t(&self) -> f64 {
+        self.record.clock.t
+    }
+
+    pub fn steps(&self) -> u64 {
+        self.record.statistics.steps
+    }
+
     pub fn record(&self) -> &Record {
         &self.record
     }
@@ -252,13 +261,19 @@ impl Run {
         outcome
     }
 
-    pub fn advance_to(&mut self, mut system: Model, settings: &Settings, tend: f64) -> Result<()> {
-        let mut call = self.begin(&system, settings, tend)?;
+    /// [`Run::begin`], for a call that nothing but its end will stop.
+    pub fn begin_whole(&mut self, system: &Model, settings: &Settings, tend: f64) -> Result<Call> {
+        let call = self.begin(system, settings, tend)?;
         let h = settings.fixed_step;
-        // Such steps would stop moving t on the driver, and nothing else would end the call.
+        // Such steps would stop moving t on the way.
         if h > 0.0 && h < least_step(tend) && settings.step_limit.is_none() && tend != self.record.clock.t {
             return Err(Error::StepTooSmall { t: tend, h, cause: Cause::StepSetting });
         }
+        Ok(call)
+    }
+
+    pub fn advance_to(&mut self, mut system: Model, settings: &Settings, tend: f64) -> Result<()> {
+        let mut call = self.begin_whole(&system, settings, tend)?;
         loop {
             self.advance(system.reborrow(), settings, &mut call, u64::MAX)?;
             if self.record.clock.t == call.tend {

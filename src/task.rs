@@ -4,7 +4,7 @@ use crate::method::{Method, Pair};
 use crate::model::{Capabilities, Kind};
 use crate::record::Settings;
 
-/// It is fixed at the start, but for added columns and for an analysis that comes to need the factors.
+/// It is fixed at the start, but for added columns and for a job that comes to need the factors.
 #[derive(Clone, Copy, Debug)]
 pub struct Task {
     pub n: usize,
@@ -17,7 +17,7 @@ pub struct Task {
     pub pair: Pair,
     /// What was in use when a checkpoint was written.
     pub resumes: Option<(Method, Pair)>,
-    /// Whether each step must give all of its factor R, as for tracking R or for an analysis.
+    /// Whether each step must give all of its factor R, as for tracking R or for a job.
     pub needs_factors: bool,
 }
 

@@ -71,7 +71,7 @@ pub fn save(run: &mut Run, settings: &mut Settings, path: &Path) -> Result<file:
     file::Draft::write(path, |file| write(run, settings, file)).map_err(at(path))
 }
 
-fn write(run: &mut Run, settings: &mut Settings, file: &mut File) -> std::result::Result<(), CheckpointFault> {
+fn write(run: &mut Run, settings: &mut Settings, file: &mut File) -> Result<(), CheckpointFault> {
     let (task, (method, pair)) = (run.task(), run.method());
     let flags = [
         (HAS_STATE, task.offers.field),
@@ -167,7 +167,7 @@ pub fn load(path: &Path, task: Task) -> Result<(Run, Settings, u32)> {
     Ok((run, settings, version))
 }
 
-fn read_header(header: &[u8], task: Task) -> std::result::Result<(u32, Method, Pair, u32), CheckpointFault> {
+fn read_header(header: &[u8], task: Task) -> Result<(u32, Method, Pair, u32), CheckpointFault> {
     if !header.starts_with(MAGIC) {
         return Err(CheckpointFault::Foreign);
     }

@@ -39,9 +39,9 @@ const STEPS_PER_LOSS: f64 = 170.0;
 /// What the run has learnt of one candidate.
 #[derive(Clone, Copy, Default)]
 struct Standing {
-    /// It gets no trial until the run has cost this much, unless it promises less than `promise`.
+    /// It gets no trial until the run has cost this much, unless it promises less than `retry_below`.
     waits_until: f64,
-    promise: f64,
+    retry_below: f64,
     losses: u64,
     /// Its predicted cost for the samples of this window.
     estimate: f64,
@@ -153,7 +153,9 @@ impl Choice {
         let standing = &self.standings[candidate];
         let entry = ENTRY_STEPS * self.prices.of_first_steps(candidate)
             + STEPS_PER_LOSS * standing.losses as f64 * self.prices.of(candidate);
-        promise < PROMISING && self.cost > entry && (self.cost >= standing.waits_until || promise < standing.promise)
+        promise < PROMISING
+            && self.cost > entry
+            && (self.cost >= standing.waits_until || promise < standing.retry_below)
     }
 
     /// Gives a trial to the most promising candidate that has earned one, once the window is full or the case is plain.
@@ -167,7 +169,7 @@ impl Choice {
             return;
         }
         if let Some(best) = earners.min_by(|&a, &b| promises[a].total_cmp(&promises[b])) {
-            self.standings[best].promise = promises[best] / NEW_REGIME;
+            self.standings[best].retry_below = promises[best] / NEW_REGIME;
             (self.replaced, self.replaced_rate, self.cost_before_trial) = (Some(current), rate, self.cost);
             (self.wanted, self.is_settling) = (Some(best), true);
         }
@@ -184,8 +186,8 @@ impl Choice {
         for cost in [&mut self.cost, &mut self.window.cost, &mut self.cost_before_trial, &mut self.replaced_rate] {
             *cost = (*cost * rise_of_old).min(f64::MAX);
         }
-        self.standings[candidate].promise *= rise / rise_of_old;
-        if !self.has_earned_trial(candidate, NEW_REGIME * self.standings[candidate].promise) {
+        self.standings[candidate].retry_below *= rise / rise_of_old;
+        if !self.has_earned_trial(candidate, NEW_REGIME * self.standings[candidate].retry_below) {
             (self.replaced, self.is_settling) = (None, false);
         }
         self.replaced.is_some()
@@ -236,13 +238,13 @@ impl Choice {
     fn keep(&mut self, task: Task, (current, replaced): (usize, usize), spent: f64, promise: f64) {
         // An implicit method gives way only for a quick stretch, and may come back as soon as that is over.
         let least = if CANDIDATES[replaced].is_implicit && !CANDIDATES[current].is_implicit { PLAIN } else { 0.0 };
-        self.standings[replaced].promise = (promise.min(1.0) / NEW_REGIME).max(least);
+        self.standings[replaced].retry_below = (promise.min(1.0) / NEW_REGIME).max(least);
         self.postpone(replaced, spent);
         (self.standings[current].losses, self.replaced) = (0, None);
         // A stiff field's quick stretches are badly scaled, which discrete QR bears and a chart does not.
         if CANDIDATES[current].is_implicit && task.offers.field {
             for (standing, _) in self.standings.iter_mut().zip(CANDIDATES).filter(|(_, other)| other.is_charted) {
-                (standing.waits_until, standing.promise) = (f64::MAX, 0.0);
+                (standing.waits_until, standing.retry_below) = (f64::MAX, 0.0);
             }
         }
     }
@@ -261,7 +263,7 @@ impl Choice {
     /// Notes that `candidate` failed, or found no memory. It waits until the run has cost twice as much.
     pub fn give_up(&mut self, candidate: usize) {
         let standing = &mut self.standings[candidate];
-        (standing.waits_until, standing.promise) = (2.0 * self.cost, 0.0);
+        (standing.waits_until, standing.retry_below) = (2.0 * self.cost, 0.0);
         (self.replaced, self.is_settling) = (None, false);
     }
 
@@ -278,8 +280,8 @@ impl Choice {
 
     /// Saves or loads the choice among the first `count` candidates. The number `count` stands for none of them.
     fn transfer_fields(&mut self, archive: &mut dyn Archive, count: usize) -> Outcome {
-        for Standing { waits_until, promise, losses, estimate } in &mut self.standings[..count] {
-            archive.sizes([waits_until, promise, estimate])?;
+        for Standing { waits_until, retry_below, losses, estimate } in &mut self.standings[..count] {
+            archive.sizes([waits_until, retry_below, estimate])?;
             archive.counts([losses])?;
         }
         archive.sizes([&mut self.cost, &mut self.window.cost, &mut self.replaced_rate, &mut self.cost_before_trial])?;

@@ -83,6 +83,7 @@ impl Prices {
             self.densities = (tolerance, from_fn(|i| (CANDIDATES[i].density)(task, tolerance)));
         }
         let (mut diagnosis, h, limit) = (sample.diagnosis, sample.h.abs(), RK38.stability_limit);
+        // A step of a higher order sees the fastest decay, and it is remembered for those of the 3/8 rule.
         if task.pair != Pair::Auto || sample.taken_by.pair != Pair::Rk38 {
             self.fastest_decay = (diagnosis.radius / h).max(FADING * self.fastest_decay).min(f64::MAX);
         } else if self.fastest_decay * h < OUTGROWN * limit {

@@ -6,7 +6,7 @@
 use crate::archive::{Archive, Outcome};
 use crate::infer::{NoiseEstimator, Operator};
 use crate::integrators::Tolerance;
-use crate::model::{Instant, Stop};
+use crate::model::{Called, Instant};
 use crate::numbers::{larger, smaller};
 use crate::record::Settings;
 use crate::record::settings::{LEAST_ATOL, relative_floor};
@@ -120,13 +120,7 @@ impl SmallVariables {
     }
 
     /// Fits the floors to the noise of f, for a step of size `h` from a point where y′ is `velocity`.
-    pub fn measure_floors(
-        &mut self,
-        operator: &mut Operator,
-        at: Instant,
-        velocity: &[f64],
-        h: f64,
-    ) -> Result<(), Stop> {
+    pub fn measure_floors(&mut self, operator: &mut Operator, at: Instant, velocity: &[f64], h: f64) -> Called {
         let noise = self.estimator.estimate(|at, f| operator.field(at, f), at, velocity, h)?;
         for variable in &mut self.watched {
             let (y, measured) = (at.y[variable.index], NOISE_MARGIN * h.abs() * noise[variable.index]);

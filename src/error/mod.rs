@@ -259,7 +259,7 @@ impl From<OutOfMemory> for CheckpointFault {
 }
 
 /// The result of a call.
-pub type Result<T> = std::result::Result<T, Error>;
+pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// A [`Error::BadArgument`] unless `valid`.
 pub(crate) fn require(valid: bool, name: &'static str, value: f64, allowed: &'static str) -> Result<()> {

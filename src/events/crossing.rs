@@ -9,8 +9,8 @@ use super::{Finding, Site, Surfaces};
 use crate::error::{Cause, Error, Result};
 use crate::frame::generic_column;
 use crate::infer::jumps::LEAST_SHARE;
-use crate::infer::probe::{Line, Probe, Probed, Signal};
-use crate::model::Instant;
+use crate::infer::probe::{Line, Probe, Signal};
+use crate::model::{Called, Instant, StoppedAt};
 use crate::record::Span;
 use crate::record::blur;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -34,7 +34,7 @@ pub struct Passage {
     pub y: Buffer,
     pub reset: Buffer,
     pub end: Buffer,
-    /// That at the start of the step.
+    /// The state at the start of the step.
     start: Buffer,
     /// f⁻ and f⁺.
     pub before: Buffer,
@@ -44,17 +44,10 @@ pub struct Passage {
 }
 
 impl Passage {
-    pub fn new(n: usize) -> std::result::Result<Self, OutOfMemory> {
+    pub fn new(n: usize) -> Result<Self, OutOfMemory> {
         let vector = || Buffer::zeroed(n);
-        Ok(Self {
-            y: vector()?,
-            reset: vector()?,
-            end: vector()?,
-            start: vector()?,
-            before: vector()?,
-            after: vector()?,
-            generic: vector()?,
-        })
+        let (y, reset, end, start) = (vector()?, vector()?, vector()?, vector()?);
+        Ok(Self { y, reset, end, start, before: vector()?, after: vector()?, generic: vector()? })
     }
 
     /// Makes `generic` the vector of this `seed`, with each entry times `scale` of its number.
@@ -84,8 +77,9 @@ impl Passage {
 
     /// Finds f⁺ and the end of the step. Returns the time from the surface to that end, and whether the
     /// orbit leaves to the far side; or `None` if it stays on the surface.
-    fn leave(&mut self, probe: &mut Probe, place: Place, is_reset: bool) -> Probed<Option<(f64, bool)>> {
-        // Where f jumps on the surface, only a point that has left it shows f⁺.
+    fn leave(&mut self, probe: &mut Probe, place: Place, is_reset: bool) -> Called<Option<(f64, bool)>> {
+        // Where f jumps on the surface, only a point that has left it shows f⁺. After a reset, f⁻ is no guide to the way off,
+        // so a first value must show that.
         self.after.copy_from_slice(&self.before);
         for _ in 0..=usize::from(is_reset) {
             let line = Line { from: Instant { t: place.t, y: &self.reset }, velocity: &self.after };
@@ -100,7 +94,7 @@ impl Passage {
     }
 
     /// Sets f⁺ to f⁻ in the rows that differ only by their smooth change over the time `tau`, which goes on.
-    fn keep_only_jumps(&mut self, probe: &mut Probe, t: f64, tau: f64) -> Probed<()> {
+    fn keep_only_jumps(&mut self, probe: &mut Probe, t: f64, tau: f64) -> Called {
         let line = Line { from: Instant { t, y: &self.end }, velocity: &self.after };
         let later = probe.along(Signal::Field, line, 16.0 * tau)?;
         for (i, later) in later.iter().enumerate() {
@@ -133,7 +127,7 @@ impl Place {
 #[derive(Clone, Copy, Default)]
 struct Effect {
     /// The time from the surface to the end of the step.
-    tau: f64,
+    off_surface: f64,
     /// Whether a reset has moved the state, and whether the tangents jumped.
     is_reset: bool,
     has_saltation: bool,
@@ -153,7 +147,7 @@ impl Surfaces {
     }
 
     fn cross_with_margin(&mut self, site: &mut Site, indicator: Indicator, tau: f64, least: f64) -> Result<Finding> {
-        let (t, stopped, step) = (site.t(), site.stopped(), self.usual_step(site));
+        let (t, step) = (site.t(), self.usual_step(site));
         let gap = self.jumps.guard.time_since_crossing(t + tau);
         let scale = gap
             .filter(|_| !indicator.is_declared())
@@ -164,36 +158,28 @@ impl Surfaces {
         (0..y.len()).for_each(|i| passage.y[i] = y[i] + tau * self.velocity[i]);
         Passage::draw(&mut passage.generic, 0, |i| passage.y[i]);
         let probe = &mut self.sampler.probe(&mut site.operator);
-        let clear = place.surface(&passage.y, &self.velocity).find_margin(probe, &passage.generic).map_err(stopped)?;
-        let margin = clear.map(|(margin, _)| margin);
+        let clear = place.surface(&passage.y, &self.velocity).find_margin(probe, &passage.generic).at(t)?;
         (place.margin, place.indicator) = clear.unwrap_or((blur(t).copysign(place.step), indicator));
-        if margin.is_some() {
-            place.step = place.surface(&passage.y, &self.velocity).time_scale(probe).map_err(stopped)?;
-        }
-        if indicator.is_declared() || least > 0.0 {
-            margin.ok_or(Error::Sliding { t })?;
+        if clear.is_some() {
+            place.step = place.surface(&passage.y, &self.velocity).time_scale(probe).at(t)?;
+        } else if indicator.is_declared() || least > 0.0 {
+            return Err(Error::Sliding { t });
         }
         if indicator.is_declared() && self.part_simultaneous(site, place)? {
             return Ok(Finding::MayJump);
         }
         let (is_timed, pulse) =
-            if indicator.is_declared() { (false, None) } else { self.classify(site, place, gap).map_err(stopped)? };
-        let mut effect = Effect { tau: place.margin, ..Effect::default() };
+            if indicator.is_declared() { (false, None) } else { self.classify(site, place, gap).at(t)? };
+        let mut effect = Effect { off_surface: place.margin, ..Effect::default() };
         if self.has_state() {
             // An orbit that starts on a discontinuity has no past, and one that only touches has no δτ.
-            let is_passing = indicator.is_declared() || (margin.is_some() && site.record.statistics.steps > 0);
+            let is_passing = indicator.is_declared() || (clear.is_some() && site.record.statistics.steps > 0);
             effect = self.pass(site, place, tau, is_passing)?;
         }
 
-        let exact_end = place.t + effect.tau;
-        let is_last = (site.tend - exact_end) * site.direction() <= 0.0;
-        let end = if is_last {
-            site.tend
-        } else if (exact_end - t) * site.direction() > 0.0 {
-            exact_end
-        } else {
-            t
-        };
+        let exact_end = place.t + effect.off_surface;
+        // The step ends within the call, and not before its own start.
+        let end = exact_end.clamp(t.min(site.tend), t.max(site.tend));
         let number = site.record.statistics.steps + 1;
         let accumulates = if indicator.is_declared() {
             site.record.statistics.crossings += self.declared.firing.len() as u64;
@@ -226,10 +212,14 @@ impl Surfaces {
     /// Takes the state to the end of the step in the passage, and the columns in the integrator. After a failure both are
     /// as they were. The surface lies at `tau` on the line, and unless the orbit `is_passing` it has no δτ there.
     fn pass(&mut self, site: &mut Site, place: Place, tau: f64, is_passing: bool) -> Result<Effect> {
-        let mut effect = self.pass_state(site, place, tau, is_passing)?;
+        let (t, mut effect) = (site.t(), self.pass_state(site, place, tau, is_passing)?);
         if place.indicator.is_declared() {
             // No side is known after the crossing, so an event on the way off the surface must fire now.
-            while self.fire_passed_events(site, place, effect.tau)? {
+            while self
+                .declared
+                .add_passed(&mut self.sampler.probe(&mut site.operator), &self.passage, (place.t, effect.off_surface))
+                .at(t)?
+            {
                 effect = self.pass_state(site, place, tau, is_passing)?;
             }
             effect.has_saltation = effect.is_reset || *self.passage.before != *self.passage.after;
@@ -241,16 +231,9 @@ impl Surfaces {
         self.pass_columns(site, place, (tau, is_passing), effect)
     }
 
-    fn fire_passed_events(&mut self, site: &mut Site, place: Place, tau: f64) -> Result<bool> {
-        let stopped = site.stopped();
-        self.declared
-            .add_passed(&mut self.sampler.probe(&mut site.operator), &self.passage, (place.t, tau))
-            .map_err(stopped)
-    }
-
     /// Finds f⁻, applies the resets, and finds f⁺ and the end of the step.
     fn pass_state(&mut self, site: &mut Site, place: Place, tau: f64, is_passing: bool) -> Result<Effect> {
-        let (t, stopped, least_tau) = (site.t(), site.stopped(), self.least_departure(site, place));
+        let (t, least_tau) = (site.t(), self.least_departure(site, place));
         let is_declared = place.indicator.is_declared();
         let (passage, fired) = (&mut self.passage, if is_declared { &self.declared.firing[..] } else { &[] });
         let probe = &mut self.sampler.probe(&mut site.operator);
@@ -258,31 +241,31 @@ impl Surfaces {
         let is_behind = (tau - place.margin) * place.step < 0.0 && tau * place.step > 0.0 && !is_declared;
         let line = Line { from: Instant { t, y: site.integrator.y() }, velocity: &self.velocity };
         let before = probe.along(Signal::Field, line, if is_behind { 0.0 } else { tau - place.margin });
-        passage.before.copy_from_slice(before.map_err(stopped)?);
+        passage.before.copy_from_slice(before.at(t)?);
         passage.start.copy_from_slice(line.from.y);
         passage.reset.copy_from_slice(&passage.y);
-        apply_resets(probe.operator, fired, place.t, &mut passage.reset, &mut passage.end).map_err(stopped)?;
+        apply_resets(probe.operator, fired, place.t, &mut passage.reset, &mut passage.end).at(t)?;
         let is_reset = *passage.reset != *passage.y;
-        let departure = passage.leave(probe, place, is_reset).map_err(stopped)?;
+        let departure = passage.leave(probe, place, is_reset).at(t)?;
         if !passage.end.iter().chain(passage.after.iter()).all(|entry| entry.is_finite()) {
             return Err(Error::NotFinite { t, cause: Cause::Callback });
         }
         // Beside a touch, or two jumps within rounding of each other, the sides tell nothing.
         let is_unclear = !is_passing && (departure.is_none() || site.record.statistics.steps > 0);
-        let mut tau = match departure {
-            Some((tau, is_after)) if is_after || is_reset => tau,
+        let mut off_surface = match departure {
+            Some((off_surface, is_after)) if is_after || is_reset => off_surface,
             // Only a jump of f itself can hold an orbit.
             _ if is_unclear || place.indicator.signal == Signal::Matrix => place.margin,
             _ => return Err(Error::Sliding { t }),
         };
         if !is_reset {
-            passage.keep_only_jumps(probe, place.t + tau, tau).map_err(stopped)?;
+            passage.keep_only_jumps(probe, place.t + off_surface, off_surface).at(t)?;
         }
-        if *passage.before == *passage.after && tau.abs() < least_tau {
-            tau = least_tau.copysign(tau);
-            (0..passage.end.len()).for_each(|i| passage.end[i] = passage.y[i] + tau * passage.before[i]);
+        if *passage.before == *passage.after && off_surface.abs() < least_tau {
+            off_surface = least_tau.copysign(off_surface);
+            (0..passage.end.len()).for_each(|i| passage.end[i] = passage.y[i] + off_surface * passage.before[i]);
         }
-        Ok(Effect { tau, is_reset, has_saltation: false })
+        Ok(Effect { off_surface, is_reset, has_saltation: false })
     }
 
     /// The least time from a kink at `place` to the end of the step.
@@ -299,7 +282,7 @@ impl Surfaces {
         (tau, is_passing): (f64, bool),
         mut effect: Effect,
     ) -> Result<Effect> {
-        let (t, stopped, passage) = (site.t(), site.stopped(), &mut self.passage);
+        let (t, passage) = (site.t(), &mut self.passage);
         Passage::draw(&mut passage.generic, 0, |i| passage.before[i].abs().max(passage.after[i].abs()));
         let (tangents, passage, declared) = (&mut self.tangents, &self.passage, &self.declared);
         let (probe, surface) = (&mut self.sampler.probe(&mut site.operator), passage.incoming(place));
@@ -308,28 +291,28 @@ impl Surfaces {
         let has_reset = place.indicator.is_declared() && probe.operator.system.has_reset();
         site.integrator.catch_up(&mut site.record.growth)?;
         site.integrator.write_q(true, &mut |isa, frame, x| {
-            tangents.drift(probe.operator, Instant { t, y: &passage.start }, tau, (isa, frame, x)).map_err(stopped)?;
+            tangents.drift(probe.operator, Instant { t, y: &passage.start }, tau, (isa, frame, x)).at(t)?;
             if has_reset {
                 let exists = tangents.reset(probe, surface, (passage, &declared.firing, &declared.sizes), (frame, x));
-                exists.map_err(stopped)?.then_some(()).ok_or_else(no_delay)?;
+                exists.at(t)?.then_some(()).ok_or_else(no_delay)?;
             } else if is_passing {
                 effect.has_saltation =
-                    tangents.jump(probe, surface, passage, (frame, x)).map_err(stopped)?.ok_or_else(no_delay)?;
+                    tangents.jump(probe, surface, passage, (frame, x)).at(t)?.ok_or_else(no_delay)?;
             }
-            let end = Instant { t: place.t + effect.tau, y: &passage.end };
-            tangents.drift(probe.operator, end, effect.tau, (isa, frame, x)).map_err(stopped)?;
+            let end = Instant { t: place.t + effect.off_surface, y: &passage.end };
+            tangents.drift(probe.operator, end, effect.off_surface, (isa, frame, x)).at(t)?;
             if !x.iter().all(|entry| entry.is_finite()) {
                 return Err(Error::NotFinite { t, cause: Cause::Callback });
             }
             tangents.factor((isa, frame, x), has_reset);
             Ok(())
         })?;
-        site.record.multiply_singular(&self.tangents.r, place.t + effect.tau);
+        site.record.multiply_singular(&self.tangents.r, place.t + effect.off_surface);
         Ok(effect)
     }
 
     /// Whether a discontinuity is in time alone, and the width of the pulse that it ends, `gap` after the last crossing.
-    fn classify(&mut self, site: &mut Site, place: Place, gap: Option<f64>) -> Probed<(bool, Option<f64>)> {
+    fn classify(&mut self, site: &mut Site, place: Place, gap: Option<f64>) -> Called<(bool, Option<f64>)> {
         Passage::draw(&mut self.passage.generic, 0, |_| 1.0);
         let probe = &mut self.sampler.probe(&mut site.operator);
         let surface = place.surface(&self.passage.y, &self.velocity);
@@ -337,6 +320,7 @@ impl Surfaces {
         // Two crossings that differ by rounding are one.
         let Some(gap) = gap.filter(|&gap| gap > ROUNDING_GAP * place.margin.abs()) else { return Ok((is_timed, None)) };
         // Before a pulse the signal is flat, at the level that follows it. Behind a contact or a graze it is not.
+        // The values are in units of the jump, and positive on its far side.
         let mut earlier = |gaps: f64| surface.value(probe, Offset::default(), -gaps * gap.copysign(place.step));
         let is_pulse = is_timed
             || place.indicator.signal == Signal::Field && {

@@ -14,8 +14,8 @@ use super::{Finding, Site, Surfaces};
 use crate::archive::{Archive, Outcome, in_range};
 use crate::error::{Cause, Error, Result};
 use crate::infer::jumps::{Discontinuity, Sharpness};
-use crate::infer::probe::{Line, Probe, Probed, Signal};
-use crate::model::{Direction, Instant, Stop};
+use crate::infer::probe::{Line, Probe, Signal};
+use crate::model::{Called, Direction, Instant, StoppedAt};
 use crate::numbers::{larger, largest};
 use crate::record::blur;
 use crate::record::{Settings, Span};
@@ -59,7 +59,7 @@ pub struct Declared {
 }
 
 impl Declared {
-    pub fn new(n: usize, m: usize) -> std::result::Result<Self, OutOfMemory> {
+    pub fn new(n: usize, m: usize) -> Result<Self, OutOfMemory> {
         let n = if m > 0 { n } else { 0 };
         Ok(Self {
             events: try_filled(Event::default(), m)?,
@@ -114,7 +114,7 @@ impl Declared {
     }
 
     /// Marks the events that fire by `tau` on the `line`.
-    pub fn find_due(&mut self, probe: &mut Probe, line: Line, tau: f64) -> Probed<()> {
+    pub fn find_due(&mut self, probe: &mut Probe, line: Line, tau: f64) -> Called {
         let events = self.events.iter_mut().zip(self.finder.directions.iter());
         for ((event, &direction), &g) in events.zip(probe.along(Signal::Events, line, tau)?) {
             event.is_due = fires(direction, event.side, g);
@@ -124,7 +124,7 @@ impl Declared {
 
     /// Adds to the firing events those that the orbit passes in the time `tau` after its reset at `t`.
     /// Returns whether there were any.
-    pub fn add_passed(&mut self, probe: &mut Probe, passage: &Passage, (t, tau): (f64, f64)) -> Probed<bool> {
+    pub fn add_passed(&mut self, probe: &mut Probe, passage: &Passage, (t, tau): (f64, f64)) -> Called<bool> {
         let (line, count) =
             (Line { from: Instant { t, y: &passage.reset }, velocity: &passage.after }, self.firing.len());
         if count < self.count() {
@@ -156,7 +156,7 @@ impl Declared {
         let tolerance = (if settings.rtol > 0.0 { settings.rtol } else { settings.atol }).min(LOOSEST_GRAZE);
         Passage::draw(&mut passage.generic, 0, |i| tolerance * self.sizes[i].max(passage.y[i].abs()));
         let surface = place.surface(&passage.y, &passage.before);
-        let grazes = grazes(probe, surface, &mut passage.generic).map_err(|Stop| Error::Stopped { t: place.t })?;
+        let grazes = grazes(probe, surface, &mut passage.generic).at(place.t)?;
         let was_transversal = std::mem::replace(&mut self.events[place.indicator.row].was_transversal, !grazes);
         if grazes && !was_transversal { Err(Error::Grazing { t: place.t }) } else { Ok(()) }
     }
@@ -197,10 +197,10 @@ impl Surfaces {
         if self.declared.has_sides {
             return Ok(());
         }
-        let (t, stopped, direction) = (self.declared.first_time(site), site.stopped(), site.direction());
+        let (t, now, direction) = (self.declared.first_time(site), site.t(), site.direction());
         let (probe, y) = (&mut self.sampler.probe(&mut site.operator), site.integrator.y());
         let Declared { events, finder, sizes, .. } = &mut self.declared;
-        let g = probe.at(Signal::Events, t, |i| y[i]).map_err(stopped)?;
+        let g = probe.at(Signal::Events, t, |i| y[i]).at(now)?;
         if !g.iter().all(|g| g.is_finite()) {
             return Err(Error::NotFinite { t, cause: Cause::EventFunction });
         }
@@ -209,7 +209,7 @@ impl Surfaces {
         }
         sizes.iter_mut().zip(y).for_each(|(size, y)| *size = size.max(y.abs()));
         if site.record.statistics.steps == 0 {
-            self.arm_at_start(site).map_err(stopped)?;
+            self.arm_at_start(site).at(now)?;
         }
         self.declared.has_sides = true;
         Ok(())
@@ -218,7 +218,7 @@ impl Surfaces {
     /// A start on a surface is no passage through it. But a neuron that starts at its threshold, or a ball
     /// at the floor, would then leave the model's range for good. So an event with a direction counts as
     /// coming from the near side, if its reset does something and its g is not of time alone.
-    fn arm_at_start(&mut self, site: &mut Site) -> Probed<()> {
+    fn arm_at_start(&mut self, site: &mut Site) -> Called {
         let (t, y, passage) = (site.t(), site.integrator.y(), &mut self.passage);
         let probe = &mut self.sampler.probe(&mut site.operator);
         Passage::draw(&mut passage.generic, 0, |_| f64::EPSILON.sqrt() * (largest(y) + f64::MIN_POSITIVE.sqrt()));
@@ -239,19 +239,19 @@ impl Surfaces {
     /// The first event within `length` along the line, or a few roundings more.
     pub(super) fn first_root(&mut self, site: &mut Site, length: f64) -> Result<Option<Discontinuity>> {
         self.find_sides(site)?;
-        let (t, stopped, reach) = (site.t(), site.stopped(), self.reach(site) * site.direction());
+        let (t, reach) = (site.t(), self.reach(site) * site.direction());
         let far = length + blur(t) * site.direction() + (self.declared.first_time(site) - t);
         let line = Line { from: Instant { t, y: site.integrator.y() }, velocity: &self.velocity };
         let (probe, mut first) = (&mut self.sampler.probe(&mut site.operator), None::<Discontinuity>);
-        self.declared.find_due(probe, line, far).map_err(stopped)?;
+        self.declared.find_due(probe, line, far).at(t)?;
         for Indicator { row, jump, .. } in (0..self.declared.count()).filter_map(|index| self.declared.due(index)) {
             let mut value = |tau: f64| Ok(jump * probe.along(Signal::Events, line, tau)?[row]);
             // The parting of simultaneous events may have left the state just past an oblique surface.
-            let near = if value(0.0).map_err(stopped)? <= 0.0 { 0.0 } else { -reach };
-            let values = [value(near).map_err(stopped)?, value(far).map_err(stopped)?];
+            let near = if value(0.0).at(t)? <= 0.0 { 0.0 } else { -reach };
+            let values = [value(near).at(t)?, value(far).at(t)?];
             if values[0] <= 0.0 {
                 let precision = 4.0 * f64::EPSILON * far.abs();
-                let [before, after] = find_root(value, ([near, far], values), precision, true).map_err(stopped)?;
+                let [before, after] = find_root(value, ([near, far], values), precision, true).at(t)?;
                 if first.is_none_or(|first| (first.before - before) * far > 0.0) {
                     first = Some(Discontinuity {
                         before,

@@ -5,14 +5,14 @@
 
 use super::surface::{Offset, Surface};
 use crate::infer::probe::{Line, Probe, Signal};
-use crate::model::{Instant, Stop};
+use crate::model::{Called, Instant};
 
 /// Whether the orbit, or the surface, turns away within the time by which an `error` of the state moves the
 /// crossing. `error` is overwritten.
 ///
 /// With g = ġτ + g̈τ²/2, the error δg moves the crossing by δg/ġ and the orbit goes ġ²/2g̈ deep. So it
 /// grazes if that time is above ġ/2g̈, which is where the second term is a quarter of the first.
-pub fn grazes(probe: &mut Probe, surface: Surface, error: &mut [f64]) -> Result<bool, Stop> {
+pub fn grazes(probe: &mut Probe, surface: Surface, error: &mut [f64]) -> Called<bool> {
     let Some(doubt) = surface.delay(probe, error)? else { return Ok(true) };
     let doubt = doubt.abs().copysign(surface.step);
     if doubt.abs() <= surface.margin.abs() {

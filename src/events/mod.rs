@@ -76,7 +76,7 @@ pub struct Surfaces {
     approach: Approach,
     sampler: Sampler,
     dense: DenseOutput,
-    /// That of the straight line along which a surface is being sought or crossed.
+    /// The velocity of the straight line along which a surface is being sought or crossed.
     velocity: Buffer,
     passage: Passage,
     tangents: Tangents,
@@ -85,7 +85,7 @@ pub struct Surfaces {
 }
 
 impl Surfaces {
-    pub fn new(task: Task) -> std::result::Result<Self, OutOfMemory> {
+    pub fn new(task: Task) -> Result<Self, OutOfMemory> {
         let states = if task.offers.field { task.n } else { 0 };
         Ok(Self {
             declared: Declared::new(states, task.events)?,
@@ -101,12 +101,12 @@ impl Surfaces {
     }
 
     /// Makes room for the columns of `task`. On failure nothing changes.
-    pub fn widen(&mut self, task: Task) -> std::result::Result<(), OutOfMemory> {
+    pub fn widen(&mut self, task: Task) -> Result<(), OutOfMemory> {
         Tangents::new(task).map(|tangents| self.tangents = tangents)
     }
 
     /// Begins a call, for a system whose events may have changed. On failure nothing changes.
-    pub fn begin(&mut self, n: usize, directions: &[Direction]) -> std::result::Result<(), OutOfMemory> {
+    pub fn begin(&mut self, n: usize, directions: &[Direction]) -> Result<(), OutOfMemory> {
         if directions.len() != self.declared.count() {
             let m = directions.len();
             (self.declared, self.sampler) = (Declared::new(self.velocity.len(), m)?, Sampler::new(n, m)?);
@@ -169,29 +169,18 @@ impl Surfaces {
         if is_untried {
             site.record.clock.proposal = clock.proposal.min(span.h.abs().max(self.approach.usual_step));
         }
-        let found = self.search_everything(site, span, has_passed, suspect)?;
+        let found = match self.inspect_declared(site, span, has_passed)? {
+            Finding::Nothing => match self.inspect_undeclared(site, span, has_passed, suspect)? {
+                // An attempt that ends before the goal would only be made again, and so for ever.
+                Finding::Ahead if self.approach.allows(span) => Finding::Nothing,
+                found => found,
+            },
+            found => found,
+        };
         if matches!(found, Finding::Nothing) {
             site.record.clock.proposal = clock.proposal;
         }
         Ok(found)
-    }
-
-    fn search_everything(
-        &mut self,
-        site: &mut Site,
-        span: Span,
-        has_passed: bool,
-        suspect: [bool; 2],
-    ) -> Result<Finding> {
-        match self.inspect_declared(site, span, has_passed)? {
-            Finding::Nothing => {}
-            found => return Ok(found),
-        }
-        // An attempt that ends before the goal would only be made again, and so for ever.
-        Ok(match self.inspect_undeclared(site, span, has_passed, suspect)? {
-            Finding::Ahead if self.approach.allows(span) => Finding::Nothing,
-            found => found,
-        })
     }
 
     /// The upkeep that follows a sample of the accepted steps.
@@ -220,11 +209,5 @@ impl Site<'_, '_> {
 
     fn direction(&self) -> f64 {
         self.record.clock.direction
-    }
-
-    /// The error for a callback that asks to stop.
-    fn stopped(&self) -> impl Fn(crate::model::Stop) -> Error + Copy + use<> {
-        let t = self.t();
-        move |_| Error::Stopped { t }
     }
 }

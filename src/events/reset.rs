@@ -5,8 +5,7 @@
 //! exact one that the smaller increments confirm.
 
 use crate::infer::Operator;
-use crate::infer::probe::Probed;
-use crate::model::Instant;
+use crate::model::{Called, Instant};
 use crate::numbers::largest;
 
 /// The increments, relative to the variables. The least leaves five digits, and a quotient of the fourth order
@@ -19,7 +18,7 @@ const MOST_INCREMENTS: usize = 30;
 const CHANCE: f64 = 100.0;
 
 /// Applies the resets of the `fired` events in turn to the state in `y`. `before` is scratch.
-pub fn apply_resets(operator: &mut Operator, fired: &[usize], t: f64, y: &mut [f64], before: &mut [f64]) -> Probed<()> {
+pub fn apply_resets(operator: &mut Operator, fired: &[usize], t: f64, y: &mut [f64], before: &mut [f64]) -> Called {
     fired.iter().try_for_each(|&event| {
         before.copy_from_slice(y);
         operator.system.reset(event, Instant { t, y: before }, y)
@@ -42,13 +41,7 @@ impl Reset<'_, '_> {
     pub const VECTORS: usize = 6;
 
     /// Writes the central quotient of G along the tangent (`u`, `delay`) to `out`.
-    fn quotient(
-        &mut self,
-        (u, delay): (&[f64], f64),
-        delta: f64,
-        out: &mut [f64],
-        scratch: [&mut [f64]; 2],
-    ) -> Probed<()> {
+    fn quotient(&mut self, (u, delay): (&[f64], f64), delta: f64, out: &mut [f64], scratch: [&mut [f64]; 2]) -> Called {
         let ([ahead, before], Instant { t, y }) = (scratch, self.at);
         let point = |i: usize, delta: f64| y[i] + delta * u[i];
         for (delta, image) in [(delta, &mut *ahead), (-delta, &mut *out)] {
@@ -75,7 +68,7 @@ impl Reset<'_, '_> {
     }
 
     /// Replaces `u` by DG u + Gₜ δτ, where δτ is the `delay`.
-    pub fn differentiate(&mut self, u: &mut [f64], delay: f64, scratch: &mut [f64]) -> Probed<()> {
+    pub fn differentiate(&mut self, u: &mut [f64], delay: f64, scratch: &mut [f64]) -> Called {
         let mut vectors = scratch.chunks_exact_mut(u.len());
         let [tangent, rough, fine, errors, ahead, before] =
             std::array::from_fn::<_, { Reset::VECTORS }, _>(|_| vectors.next().expect("the scratch holds them"));

@@ -7,8 +7,8 @@
 
 use super::surface::find_root;
 use crate::error::{Cause, Error, Result};
-use crate::infer::probe::{Probe, Probed, Signal};
-use crate::model::Stop;
+use crate::infer::probe::{Probe, Signal};
+use crate::model::{Called, StoppedAt};
 use crate::numbers::{larger, smaller};
 use crate::record::DenseOutput;
 use crate::record::blur;
@@ -53,7 +53,7 @@ pub struct RootFinder {
 }
 
 impl RootFinder {
-    pub fn new(m: usize) -> std::result::Result<Self, OutOfMemory> {
+    pub fn new(m: usize) -> Result<Self, OutOfMemory> {
         let values = || Buffer::zeroed(m);
         let samples = [values()?, values()?, values()?, values()?, values()?];
         Ok(Self { directions: values()?, sides: values()?, piece: 0.0, samples, spacing: 0.0 })
@@ -62,9 +62,7 @@ impl RootFinder {
     /// Returns whether g is finite there.
     fn sample(&mut self, probe: &mut Probe, dense: &DenseOutput, theta: f64, slot: usize) -> Result<bool> {
         let span = dense.span;
-        let g = probe
-            .at(Signal::Events, span.time_at(theta), |i| dense.at(theta, i))
-            .map_err(|Stop| Error::Stopped { t: span.t })?;
+        let g = probe.at(Signal::Events, span.time_at(theta), |i| dense.at(theta, i)).at(span.t)?;
         let mut is_finite = true;
         self.samples[slot].iter_mut().zip(g).for_each(|(to, g)| (*to, is_finite) = (*g, is_finite & g.is_finite()));
         Ok(is_finite)
@@ -83,7 +81,7 @@ impl RootFinder {
     }
 
     /// The first root that fires an event in the piece from θ = `from`. Moves the sides on.
-    fn first_root_in_piece(&mut self, probe: &mut Probe, dense: &DenseOutput, from: f64) -> Probed<Option<f64>> {
+    fn first_root_in_piece(&mut self, probe: &mut Probe, dense: &DenseOutput, from: f64) -> Called<Option<f64>> {
         let mut first = None::<f64>;
         for (k, pair) in self.samples.windows(2).enumerate() {
             for (i, (side, &direction)) in self.sides.iter_mut().zip(self.directions.iter()).enumerate() {
@@ -135,9 +133,7 @@ impl RootFinder {
             }
             is_finite.then_some(()).ok_or_else(not_finite)?;
             self.piece = larger(self.piece, LENGTHEN * length * size);
-            if let Some(root) =
-                self.first_root_in_piece(probe, dense, from).map_err(|Stop| Error::Stopped { t: span.t })?
-            {
+            if let Some(root) = self.first_root_in_piece(probe, dense, from).at(span.t)? {
                 return Ok(Some(root));
             }
             self.samples.swap(0, INTERVALS);

@@ -15,8 +15,8 @@ use super::reset::Reset;
 use super::surface::{Indicator, Offset, Surface};
 use crate::frame::{CarefulQr, ColumnError};
 use crate::infer::Operator;
-use crate::infer::probe::{Probe, Probed, Signal};
-use crate::model::Instant;
+use crate::infer::probe::{Probe, Signal};
+use crate::model::{Called, Instant};
 use crate::numbers::largest;
 use crate::task::Task;
 use qrflow_kernels::chart::Frame;
@@ -56,7 +56,7 @@ impl Tangents {
         at: Instant,
         tau: f64,
         (isa, frame, x): (Isa, Frame, &mut [f64]),
-    ) -> Probed<()> {
+    ) -> Called {
         let product = &mut self.spare[..x.len()];
         with_token!(isa, |simd| operator.product(simd, at, frame, x, product))?;
         x.iter_mut().zip(product).for_each(|(x, product)| *x += tau * *product);
@@ -73,7 +73,7 @@ impl Tangents {
         mut surface: Surface,
         passage: &Passage,
         (frame, x): (Frame, &mut [f64]),
-    ) -> Probed<Option<bool>> {
+    ) -> Called<Option<bool>> {
         let (n, mut has_jumped) = (frame.n, false);
         let (incoming, (left, part)) = (&mut self.spare[..x.len()], self.scratch[..2 * n].split_at_mut(n));
         incoming.copy_from_slice(x);
@@ -107,7 +107,7 @@ impl Tangents {
         surface: Surface,
         (passage, fired, recent_sizes): (&Passage, &[usize], &[f64]),
         (frame, x): (Frame, &mut [f64]),
-    ) -> Probed<bool> {
+    ) -> Called<bool> {
         let (sizes, scratch) = self.scratch.split_at_mut(frame.n);
         (0..frame.n).for_each(|i| sizes[i] = recent_sizes[i].max(passage.y[i].abs()).max(passage.reset[i].abs()));
         for x in x.chunks_exact_mut(frame.ld).map(|column| &mut column[..frame.n]) {
@@ -146,7 +146,7 @@ impl Tangents {
 }
 
 /// Clears the entries of `jump` whose rows do not jump together with the surface's own, on a displaced line.
-fn keep_own_rows(probe: &mut Probe, surface: Surface, x: &[f64], jump: &mut [f64]) -> Probed<()> {
+fn keep_own_rows(probe: &mut Probe, surface: Surface, x: &[f64], jump: &mut [f64]) -> Called {
     // The displacement parts distinct surfaces by about a thousand margins.
     let window = 1e4 * surface.margin;
     let offset = Offset { x, delta: 0.1 * window, dt: 0.0 };

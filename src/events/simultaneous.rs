@@ -9,8 +9,8 @@ use super::reset::apply_resets;
 use super::surface::{Indicator, Offset, Surface};
 use super::{Site, Surfaces};
 use crate::error::Result;
-use crate::infer::probe::{Line, Probe, Probed, Signal};
-use crate::model::Instant;
+use crate::infer::probe::{Line, Probe, Signal};
+use crate::model::{Called, Instant, StoppedAt};
 
 /// Events within this many margins are at one time. The step across is shorter, unless f⁺ is much slower than f⁻.
 const TOGETHER: f64 = 16.0;
@@ -23,7 +23,7 @@ const MOST_PARTINGS: u64 = 32;
 impl Surfaces {
     /// Lists the events that fire at `place`. If distinct surfaces meet there, it moves the state instead, and returns true.
     pub(super) fn part_simultaneous(&mut self, site: &mut Site, place: Place) -> Result<bool> {
-        let (stopped, tries, velocity) = (site.stopped(), self.approach.tries, &self.velocity);
+        let (t, tries, velocity) = (site.t(), self.approach.tries, &self.velocity);
         let seed = (site.record.statistics.crossings + tries) as usize;
         Passage::draw(&mut self.passage.generic, seed, |_| 1.0);
         self.passage.generic.iter_mut().zip(velocity.iter()).for_each(|(x, velocity)| *x = (0.5 * *x - 1.0) * velocity);
@@ -31,12 +31,12 @@ impl Surfaces {
         let (surface, probe) = (place.surface(&self.passage.y, velocity), &mut self.sampler.probe(&mut site.operator));
         let line = Line { from: Instant { t: place.t, y: surface.y }, velocity };
 
-        self.declared.find_due(probe, line, TOGETHER * place.margin).map_err(stopped)?;
+        self.declared.find_due(probe, line, TOGETHER * place.margin).at(t)?;
         self.declared.firing.clear();
         for event in 0..self.declared.count() {
             let is_own = event == place.indicator.row;
             let Some(indicator) = self.declared.due(event).or(is_own.then_some(place.indicator)) else { continue };
-            if !is_own && tries < MOST_PARTINGS && are_distinct(probe, surface, indicator, offset).map_err(stopped)? {
+            if !is_own && tries < MOST_PARTINGS && are_distinct(probe, surface, indicator, offset).at(t)? {
                 site.integrator.y_mut().iter_mut().zip(offset.x).for_each(|(y, x)| *y += offset.delta * x);
                 site.integrator.forget();
                 self.set_goal(site, (Signal::Events, 0.0), site.t(), place.t + AT_ONCE * place.step);
@@ -45,14 +45,14 @@ impl Surfaces {
             self.declared.firing.push(event);
         }
         if self.declared.count() > 1 && probe.operator.system.has_reset() {
-            self.add_absorbed(site, place).map_err(stopped)?;
+            self.add_absorbed(site, place).at(t)?;
         }
         Ok(false)
     }
 
     /// Adds the events that were about to fire, and that the resets carry over their surfaces. So a neuron
     /// that is in step with another, and is kicked by it, fires with it.
-    fn add_absorbed(&mut self, site: &mut Site, place: Place) -> Probed<()> {
+    fn add_absorbed(&mut self, site: &mut Site, place: Place) -> Called {
         let (probe, passage) = (&mut self.sampler.probe(&mut site.operator), &mut self.passage);
         let line = Line { from: Instant { t: place.t, y: &passage.y }, velocity: &self.velocity };
         self.declared.find_due(probe, line, AT_ONCE * place.step)?;
@@ -78,7 +78,7 @@ impl Surfaces {
 }
 
 /// Whether the displacement by `offset` moves the crossing of the `other` surface away from that of this one.
-fn are_distinct(probe: &mut Probe, surface: Surface, other: Indicator, offset: Offset) -> Probed<bool> {
+fn are_distinct(probe: &mut Probe, surface: Surface, other: Indicator, offset: Offset) -> Called<bool> {
     // The window is wide, as a surface that the orbit meets obliquely moves by many times the displacement.
     let window = PARTING * offset.delta;
     let own = surface.crossing_time(probe, offset, window)?;

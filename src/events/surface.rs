@@ -5,7 +5,8 @@
 //! whatever the units of the variables and however fast the orbit moves along it.
 
 use crate::infer::jumps::Discontinuity;
-use crate::infer::probe::{Probe, Probed, Signal};
+use crate::infer::probe::{Probe, Signal};
+use crate::model::Called;
 use crate::numbers::largest;
 
 /// A point is clear of the surface if it stays on its side when moved by this many roundings. The
@@ -58,11 +59,11 @@ impl Indicator {
 /// they are within `precision`. A function that is `smooth` gets some steps of the Illinois method
 /// (Dowell and Jarratt, 1971) before plain bisection.
 pub fn find_root(
-    mut value: impl FnMut(f64) -> Probed<f64>,
+    mut value: impl FnMut(f64) -> Called<f64>,
     (mut ends, mut values): ([f64; 2], [f64; 2]),
     precision: f64,
     is_smooth: bool,
-) -> Probed<[f64; 2]> {
+) -> Called<[f64; 2]> {
     // Of order 1.44, it gains all the digits of a double in this many steps.
     const ILLINOIS_STEPS: usize = 12;
     let mut last_side = None;
@@ -107,14 +108,14 @@ pub struct Surface<'a> {
 
 impl Surface<'_> {
     /// The indicator at `tau` on the line through the displaced point.
-    pub fn value(&self, probe: &mut Probe, Offset { x, delta, dt }: Offset, tau: f64) -> Probed<f64> {
+    pub fn value(&self, probe: &mut Probe, Offset { x, delta, dt }: Offset, tau: f64) -> Called<f64> {
         let y = |i: usize| self.y[i] + (tau * self.velocity[i] + x.get(i).map_or(0.0, |x| delta * x));
         let Indicator { signal, row, middle, jump } = self.indicator;
         Ok((probe.at(signal, self.t + (tau + dt), y)?[row] - middle) / jump)
     }
 
     /// Whether the points at `tau` that are displaced each way by `offset` are after the surface, if they agree.
-    fn side_of_both(&self, probe: &mut Probe, offset: Offset, tau: f64) -> Probed<Option<bool>> {
+    fn side_of_both(&self, probe: &mut Probe, offset: Offset, tau: f64) -> Called<Option<bool>> {
         let Some(side) = self.indicator.is_after(self.value(probe, offset, tau)?) else { return Ok(None) };
         let opposite = Offset { delta: -offset.delta, dt: -offset.dt, ..offset };
         Ok(self.indicator.is_after(self.value(probe, opposite, tau)?).filter(|&other| other == side))
@@ -122,7 +123,7 @@ impl Surface<'_> {
 
     /// The least time from `self.margin` on, before and after the point, at which the line is clear of the surface, and the
     /// indicator as it is there; or `None` if the line only touches. `sizes` is y with generic weights.
-    pub fn find_margin(&self, probe: &mut Probe, sizes: &[f64]) -> Probed<Option<(f64, Indicator)>> {
+    pub fn find_margin(&self, probe: &mut Probe, sizes: &[f64]) -> Called<Option<(f64, Indicator)>> {
         let rounding = ROUNDINGS * f64::EPSILON;
         // The state and the time are moved apart, since on a moving surface their effects could cancel.
         let offsets =
@@ -150,7 +151,7 @@ impl Surface<'_> {
 
     /// For the line on which the orbit leaves, having come with the velocity `incoming`: the time at which
     /// it is clear, and whether it is then after the surface. `None` if it runs along it.
-    pub fn departure(&self, probe: &mut Probe, incoming: &[f64]) -> Probed<Option<(f64, bool)>> {
+    pub fn departure(&self, probe: &mut Probe, incoming: &[f64]) -> Called<Option<(f64, bool)>> {
         let (offset, mut tau) =
             (Offset { x: incoming, delta: self.margin, dt: self.margin }, 0.5 * RETRY * self.margin);
         let longest = (MOST_OBLIQUITY * self.margin.abs()).min(LONGEST_LINE * self.step.abs()).max(RETRY * tau.abs());
@@ -164,7 +165,7 @@ impl Surface<'_> {
     }
 
     /// When the line through the displaced point meets the surface, if it does so within `window` either way.
-    pub fn crossing_time(&self, probe: &mut Probe, offset: Offset, window: f64) -> Probed<Option<f64>> {
+    pub fn crossing_time(&self, probe: &mut Probe, offset: Offset, window: f64) -> Called<Option<f64>> {
         let ends = [-window, window];
         let values = [self.value(probe, offset, ends[0])?, self.value(probe, offset, ends[1])?];
         if values.map(|value| self.indicator.is_after(value)) != [Some(false), Some(true)] {
@@ -187,7 +188,7 @@ impl Surface<'_> {
 
     /// The usual step, or a shorter time if the line meets another surface within the window, or the signal's own
     /// change hides a small jump there. The line is followed outward, since any two far points may look right.
-    pub fn time_scale(&self, probe: &mut Probe) -> Probed<f64> {
+    pub fn time_scale(&self, probe: &mut Probe) -> Called<f64> {
         let (window, mut tau) = (self.window(), ROUNDINGS * ROUNDINGS * self.margin);
         while tau.abs() < window.abs() {
             let further = (RETRY * RETRY * tau.abs()).min(window.abs()).copysign(window);
@@ -218,7 +219,7 @@ impl Surface<'_> {
 
     /// The central quotient of the crossing time along `x`, if both lines cross and nearly mirror each other.
     /// `shift` is how far a displacement of this size moves the crossing, if it is not along the surface.
-    fn quotient(&self, probe: &mut Probe, x: &[f64], delta: f64, [window, shift]: [f64; 2]) -> Probed<Option<f64>> {
+    fn quotient(&self, probe: &mut Probe, x: &[f64], delta: f64, [window, shift]: [f64; 2]) -> Called<Option<f64>> {
         let mut time = |delta: f64| self.crossing_time(probe, Offset { x, delta, dt: 0.0 }, window);
         let Some(ahead) = time(delta)? else { return Ok(None) };
         // The quotient's error is about the square of this lack of symmetry, or all of it beside a corner.
@@ -229,13 +230,13 @@ impl Surface<'_> {
     }
 
     /// Whether the crossing stays within `margin`, when the point is displaced each way by `offset`.
-    fn stays(&self, probe: &mut Probe, offset: Offset, margin: f64) -> Probed<bool> {
+    fn stays(&self, probe: &mut Probe, offset: Offset, margin: f64) -> Called<bool> {
         Ok(self.side_of_both(probe, offset, -margin)? == Some(false)
             && self.side_of_both(probe, offset, margin)? == Some(true))
     }
 
     /// Whether the surface does not depend on the state. `x` is a generic direction.
-    pub fn is_in_time_alone(&self, probe: &mut Probe, x: &[f64]) -> Probed<bool> {
+    pub fn is_in_time_alone(&self, probe: &mut Probe, x: &[f64]) -> Called<bool> {
         if x.is_empty() {
             return Ok(true);
         }
@@ -245,7 +246,7 @@ impl Surface<'_> {
 
     /// δτ, the change in the crossing time that the tangent `x` causes: −(∇g · x)/(∇g · f + gₜ) for a
     /// smooth g. It is exactly 0 for a surface in time alone, and `None` if the orbit only touches.
-    pub fn delay(&self, probe: &mut Probe, x: &[f64]) -> Probed<Option<f64>> {
+    pub fn delay(&self, probe: &mut Probe, x: &[f64]) -> Called<Option<f64>> {
         if largest(x) == 0.0 {
             return Ok(Some(0.0));
         }

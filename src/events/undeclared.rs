@@ -3,17 +3,18 @@
 use super::{Finding, Site, Surfaces};
 use crate::error::Result;
 use crate::infer::jumps::{Attempted, Discontinuity, Jumps, Scene, Sighting};
-use crate::infer::probe::{Probed, Signal};
+use crate::infer::probe::Signal;
 use crate::integrators::Integrator;
+use crate::model::{Called, StoppedAt};
 use crate::record::{DenseOutput, Span};
 
 impl Surfaces {
     fn with_scene<T>(
         &mut self,
         site: &mut Site,
-        look: impl FnOnce(&mut Jumps, &mut Scene, &dyn Integrator) -> Probed<T>,
+        look: impl FnOnce(&mut Jumps, &mut Scene, &dyn Integrator) -> Called<T>,
     ) -> Result<T> {
-        let (usual_step, stopped, integrator) = (self.usual_step(site), site.stopped(), &*site.integrator);
+        let (usual_step, t, integrator) = (self.usual_step(site), site.t(), &*site.integrator);
         let mut scene = Scene {
             operator: &mut site.operator,
             record: site.record,
@@ -28,7 +29,7 @@ impl Surfaces {
             expected: self.approach.expected(),
             velocity: &mut self.velocity,
         };
-        look(&mut self.jumps, &mut scene, integrator).map_err(stopped)
+        look(&mut self.jumps, &mut scene, integrator).at(t)
     }
 
     /// The first discontinuity within `length` along the line.
@@ -46,11 +47,8 @@ impl Surfaces {
     ) -> Result<Finding> {
         let sighting = self.with_scene(site, |jumps, scene, integrator| {
             let write = |dense: &mut DenseOutput| integrator.write_dense_output(span, dense);
-            jumps.inspect(
-                scene,
-                &Attempted { span, end: integrator.trial_y(), orbit: has_passed.then_some(&write) },
-                suspect,
-            )
+            let attempt = Attempted { span, end: integrator.trial_y(), orbit: has_passed.then_some(&write) };
+            jumps.inspect(scene, &attempt, suspect)
         })?;
         match sighting {
             Sighting::Nothing => Ok(Finding::Nothing),

@@ -39,6 +39,7 @@ pub type qrflow_field_fn =
 pub type qrflow_sum_fn = Option<unsafe extern "C" fn(count: c_int, values: *mut f64, user: *mut c_void) -> c_int>;
 
 /// Whoever fills this in vouches that the functions keep their contracts with `user`.
+#[derive(Default)]
 pub(super) struct Callbacks {
     pub field: qrflow_field_fn,
     /// At most one of `matrix` and `apply` is set.
@@ -56,17 +57,7 @@ pub(super) struct Callbacks {
 
 impl Callbacks {
     pub fn none(user: *mut c_void) -> Self {
-        Self {
-            field: None,
-            matrix: None,
-            apply: None,
-            dt: None,
-            ranks: None,
-            directions: Vec::new(),
-            g: None,
-            reset: None,
-            user,
-        }
+        Self { user, ..Self::default() }
     }
 }
 

@@ -117,12 +117,8 @@ pub unsafe extern "C" fn qrflow_get_complement(s: *const qrflow, basis: *mut f64
     unsafe {
         between_steps(s, |solver| {
             let (n, p) = solver.shape();
-            Ok(solver.complement(Named("basis").present(pointers::matrix_mut(
-                basis,
-                (n, n - p),
-                ldb,
-                Named("ldb"),
-            )?)?)?)
+            let basis = pointers::matrix_mut(basis, (n, n - p), ldb, Named("ldb"))?;
+            Ok(solver.complement(Named("basis").present(basis)?)?)
         })
     }
 }
@@ -175,10 +171,8 @@ pub unsafe extern "C" fn qrflow_interpolate(
                 require_state(solver)?;
             }
             let q = pointers::matrix_mut(q, (n, p), ldq, Named("ldq"))?;
-            Ok(solver.interpolate(
-                t,
-                Interpolated { q, log_r: pointers::slice_mut(rlog, p), state: pointers::slice_mut(y, n) },
-            )?)
+            let out = Interpolated { q, log_r: pointers::slice_mut(rlog, p), state: pointers::slice_mut(y, n) };
+            Ok(solver.interpolate(t, out)?)
         })
     }
 }

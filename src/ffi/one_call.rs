@@ -194,13 +194,8 @@ pub(super) unsafe fn serve_classic(
             };
             let allowed = "a finite transient, not negative, and a positive duration";
             let [transient, duration] = Numbered(7, "TIMES").read_valid(times.cast(), are_times, allowed)?;
-            let (tolerance, dt) = match is_map {
-                true => (
-                    None,
-                    Some(Numbered(8, "DT").read_valid(tol, |dt| dt.is_finite() && dt > 0.0, "finite and positive")?),
-                ),
-                false => (Some(read_tolerance(8, tol)?), None),
-            };
+            let read_dt = || Numbered(8, "DT").read_valid(tol, |dt| dt.is_finite() && dt > 0.0, "finite and positive");
+            let (tolerance, dt) = if is_map { (None, Some(read_dt()?)) } else { (Some(read_tolerance(8, tol)?), None) };
             Numbered(9, "EXPO").non_null(exponents)?;
             Numbered(10, "STDERRS").non_null(standard_errors)?;
             let mut routines = Routines { routines: [getf, getdf], inarr, rearr };

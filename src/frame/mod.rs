@@ -107,7 +107,7 @@ pub struct Converter {
 }
 
 impl Converter {
-    pub fn new(isa: Isa, frame: Frame, coordinates: Coordinates) -> std::result::Result<Self, OutOfMemory> {
+    pub fn new(isa: Isa, frame: Frame, coordinates: Coordinates) -> Result<Self, OutOfMemory> {
         let scratch = Buffer::zeroed(with_chart!(coordinates, |chart| chart.block_scratch(frame), 0))?;
         Ok(Self { isa, frame, coordinates, q: Buffer::zeroed(frame.ld * frame.p)?, scratch })
     }

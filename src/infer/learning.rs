@@ -1,11 +1,10 @@
 //! What a driver tells its [`Operator`] as the run goes, and what it may ask of the products in return.
 //!
-//! A model that states its derivative has nothing to learn, and all of this is then idle.
+//! A model that states its derivative has nothing to learn, and the telling is then idle.
 
 use super::differences::{Differences, Grouped};
 use super::{Operator, OperatorStore};
-use crate::model::{Capabilities, Instant, Stop};
-use crate::record::Settings;
+use crate::model::{Called, Capabilities, Instant};
 use qrflow_kernels::memory::OutOfMemory;
 
 impl Capabilities {
@@ -45,9 +44,9 @@ impl OperatorStore {
     }
 
     /// Begins a call. The user may have changed a parameter since the last.
-    pub fn begin(&mut self, settings: &Settings) {
+    pub fn begin(&mut self, increment_factor: f64, atol: &[f64]) {
         self.forget_matrix();
-        self.differences.iter_mut().for_each(|found| found.begin(settings.increment_factor, &settings.state_atol));
+        self.differences.iter_mut().for_each(|found| found.begin(increment_factor, atol));
     }
 
     /// Notes an accepted state.
@@ -102,9 +101,9 @@ impl OperatorStore {
 impl Operator<'_> {
     /// Fits the products of `p` columns to an accepted state, after a `step` of this size. Unless the run `is_new`, a kink
     /// nearby may not shrink the increments, since they would be noisy elsewhere.
-    pub fn calibrate(&mut self, at: Instant, step: f64, p: usize, is_new: bool) -> Result<(), Stop> {
+    pub fn calibrate(&mut self, at: Instant, step: f64, p: usize, is_new: bool) -> Called {
         let Some(differences) = &mut self.store.differences else { return Ok(()) };
-        differences.calibrate(&mut self.system, at, step, is_new || !differences.avoids_jumps())?;
+        differences.calibrate(&mut self.system.around(at), step, is_new || !differences.avoids_jumps())?;
         let Some(mut grouped) = self.store.grouped.take() else { return Ok(()) };
         let outcome = grouped.learn(self, at, p);
         self.store.grouped = Some(grouped);
@@ -112,7 +111,7 @@ impl Operator<'_> {
     }
 
     /// Looks whether f is smooth `at` an accepted state. Returns whether that changes the products.
-    pub fn relax(&mut self, at: Instant) -> Result<bool, Stop> {
-        self.store.differences.as_mut().map_or(Ok(false), |differences| differences.relax(&mut self.system, at))
+    pub fn relax(&mut self, at: Instant) -> Called<bool> {
+        self.store.differences.as_mut().map_or(Ok(false), |differences| differences.relax(&mut self.system.around(at)))
     }
 }

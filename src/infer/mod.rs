@@ -1,6 +1,6 @@
 //! All that is found out about a model because it has not stated it.
 //!
-//! Each inference opens with the question that it answers, and runs only if the model has not given the answer.
+//! Each inference opens with the question that it answers, and does not run where the model has stated the answer.
 //!
 //! | Question | Here | Needless with |
 //! |---|---|---|
@@ -12,6 +12,7 @@
 //! | Has f a pulse that steps could miss? | [`pulses`] | smoothness |
 //!
 //! An [`Operator`] is a model with these answers, and gives f, A and A·X alike whether they are stated or found.
+//! A [`probe`] evaluates it beside the orbit, and [`blas`] multiplies by a large A.
 
 #[cfg_attr(has_blas, expect(unsafe_code, reason = "the call into the C BLAS"))]
 mod blas;

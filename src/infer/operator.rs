@@ -1,9 +1,9 @@
 //! f, A and A·X on padded columns, whichever of them the model states.
 
 use super::blas;
-use super::differences::{Differences, Grouped};
+use super::differences::{Differences, Grouped, Operands};
 use crate::archive::{Archive, Outcome};
-use crate::model::{Capabilities, Instant, Model, Stop};
+use crate::model::{Called, Capabilities, Instant, Model};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::linear::{is_mostly_zero, multiply, multiply_sparse};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -90,13 +90,13 @@ pub struct Operator<'a> {
 
 impl Operator<'_> {
     #[inline(always)]
-    pub fn field(&mut self, at: Instant, dydt: &mut [f64]) -> Result<(), Stop> {
+    pub fn field(&mut self, at: Instant, dydt: &mut [f64]) -> Called {
         self.system.field(at, dydt)
     }
 
     /// The packed n × n matrix. Two stages of a linear system at one time share an evaluation.
     #[inline(always)]
-    pub fn matrix(&mut self, at: Instant, n: usize) -> Result<&[f64], Stop> {
+    pub fn matrix(&mut self, at: Instant, n: usize) -> Called<&[f64]> {
         let store = &mut *self.store;
         let is_linear = at.y.is_empty();
         if !is_linear || at.t != store.matrix_time {
@@ -108,7 +108,7 @@ impl Operator<'_> {
     }
 
     /// z = Ax, for a check beside the run.
-    pub fn vector_product(&mut self, at: Instant, x: &[f64], z: &mut [f64]) -> Result<(), Stop> {
+    pub fn vector_product(&mut self, at: Instant, x: &[f64], z: &mut [f64]) -> Called {
         let n = x.len();
         // The kernel takes longer to set out than a short product takes.
         if n > MAX_LANES || !self.store.offers.matrix {
@@ -123,7 +123,7 @@ impl Operator<'_> {
 
     /// The same, but differences give D⁻¹ADx, where D holds their increments. For Ax, the noise in the column of a tiny
     /// variable would drown the rest, and each size of variable would cost a quotient of its own.
-    pub fn balanced_product(&mut self, at: Instant, x: &[f64], scratch: &mut [f64], z: &mut [f64]) -> Result<(), Stop> {
+    pub fn balanced_product(&mut self, at: Instant, x: &[f64], scratch: &mut [f64], z: &mut [f64]) -> Called {
         let Some(differences) = &self.store.differences else { return self.vector_product(at, x, z) };
         scratch.iter_mut().enumerate().for_each(|(i, scaled)| *scaled = x[i] * differences.increment(i, 0.0));
         self.packed_product(at, x.len(), scratch, z)?;
@@ -132,10 +132,11 @@ impl Operator<'_> {
     }
 
     /// Z = AX for packed columns of length `n`, which may be of any size.
-    pub fn packed_product(&mut self, at: Instant, n: usize, x: &[f64], z: &mut [f64]) -> Result<(), Stop> {
+    pub fn packed_product(&mut self, at: Instant, n: usize, x: &[f64], z: &mut [f64]) -> Called {
         let (frame, store) = (Frame { n, p: x.len() / n, ld: n }, &mut *self.store);
         with_token!(Isa::widest(MAX_LANES), |simd| match &mut store.differences {
-            Some(differences) => differences.scaled_product(simd, &mut self.system, at, frame, (x, z)),
+            Some(differences) =>
+                differences.scaled_product(simd, &mut self.system.around(at), Operands { frame, x, z }),
             None if store.offers.matrix => self.matrix(at, n).map(|a| multiply_sparse(simd, a, x, z, frame.shape())),
             None => self.product(Portable, at, frame, x, z),
         })
@@ -150,22 +151,17 @@ impl Operator<'_> {
         frame: Frame,
         x: &[f64],
         z: &mut [f64],
-    ) -> Result<(), Stop> {
+    ) -> Called {
         match &mut self.store.differences {
-            Some(differences) if N > 0 => differences.product::<S, N>(simd, &mut self.system, at, frame, (x, z)),
+            Some(differences) if N > 0 => {
+                differences.product::<S, N>(simd, &mut self.system.around(at), Operands { frame, x, z })
+            }
             _ => self.product(simd, at, frame, x, z),
         }
     }
 
     /// Z = AX, with zero padding.
-    pub fn product<S: Simd>(
-        &mut self,
-        simd: S,
-        at: Instant,
-        frame: Frame,
-        x: &[f64],
-        z: &mut [f64],
-    ) -> Result<(), Stop> {
+    pub fn product<S: Simd>(&mut self, simd: S, at: Instant, frame: Frame, x: &[f64], z: &mut [f64]) -> Called {
         let Frame { n, p, ld } = frame;
         debug_assert!(ld >= n && x.len() >= ld * p && z.len() >= ld * p, "both matrices have p columns of ld entries");
         if ld > n {
@@ -192,12 +188,12 @@ impl Operator<'_> {
         let store = &mut *self.store;
         if let Some(differences) = &mut store.differences {
             if let Some(grouped) = &mut store.grouped
-                && let Some(a) = grouped.matrix(simd, (differences, &mut self.system), at, p)?
+                && let Some(a) = grouped.matrix(simd, differences, &mut self.system.around(at), p)?
             {
                 multiply_sparse(simd, a, x, z, frame.shape());
                 return Ok(());
             }
-            return differences.product::<S, 0>(simd, &mut self.system, at, frame, (x, z));
+            return differences.product::<S, 0>(simd, &mut self.system.around(at), Operands { frame, x, z });
         }
         let mut apply = |x: &[f64], z: &mut [f64]| self.system.apply(at, (n, p), x, z);
         if ld == n {

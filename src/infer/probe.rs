@@ -2,12 +2,9 @@
 
 use crate::frame::generic_column;
 use crate::infer::Operator;
-use crate::model::{Instant, Stop};
+use crate::model::{Called, Instant};
 use crate::record::DenseOutput;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
-
-/// What was found, unless a callback asked to stop.
-pub type Probed<T> = Result<T, Stop>;
 
 /// A vector function of (t, y) that shows a surface.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -84,7 +81,7 @@ pub struct Probe<'a, 'b> {
 impl Probe<'_, '_> {
     /// The signal at time `t`, and at the state whose entries `y` gives.
     #[inline]
-    pub fn at(&mut self, signal: Signal, t: f64, y: impl Fn(usize) -> f64) -> Result<&[f64], Stop> {
+    pub fn at(&mut self, signal: Signal, t: f64, y: impl Fn(usize) -> f64) -> Called<&[f64]> {
         let Sampler { point, values, generic, scaled, events } = &mut *self.sampler;
         let point = &mut point[..if self.operator.store.offers.field { generic.len() } else { 0 }];
         point.iter_mut().enumerate().for_each(|(i, entry)| *entry = y(i));
@@ -99,7 +96,7 @@ impl Probe<'_, '_> {
     }
 
     /// The signal at `tau` on a line.
-    pub fn along(&mut self, signal: Signal, Line { from, velocity }: Line, tau: f64) -> Result<&[f64], Stop> {
+    pub fn along(&mut self, signal: Signal, Line { from, velocity }: Line, tau: f64) -> Called<&[f64]> {
         self.at(signal, from.t + tau, |i| from.y[i] + tau * velocity[i])
     }
 }

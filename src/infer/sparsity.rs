@@ -5,9 +5,9 @@
 //! multiplied together, as one direction, so a stencil takes O(log n) products. The values are found in the same way.
 
 use super::Operator;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::frame::generic_column;
-use crate::model::{Instant, Stop};
+use crate::model::{Called, Instant, StoppedAt};
 use crate::sparse::{Colouring, Pattern};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_refill, try_with_capacity};
 
@@ -33,7 +33,7 @@ pub struct Refinement {
 
 impl Refinement {
     /// Makes room for a search that gives up past this many `entries`.
-    pub fn new(n: usize, entries: usize) -> std::result::Result<Self, OutOfMemory> {
+    pub fn new(n: usize, entries: usize) -> Result<Self, OutOfMemory> {
         let pattern = || Pattern::with_capacity(n, PARTS * entries);
         let responds = try_with_capacity(PARTS * entries)?;
         Ok(Self { pattern: pattern()?, parts: pattern()?, responds, colouring: Colouring::new(n)? })
@@ -49,7 +49,7 @@ pub struct SparsityProbe {
 }
 
 impl SparsityProbe {
-    pub fn new(n: usize) -> std::result::Result<Self, OutOfMemory> {
+    pub fn new(n: usize) -> Result<Self, OutOfMemory> {
         Ok(Self { generic: Buffer::zeroed(n)?, direction: Buffer::zeroed(n)?, image: Buffer::zeroed(n)? })
     }
 
@@ -68,7 +68,7 @@ impl SparsityProbe {
 
     /// Writes a `generic` direction and its `image`. It is not the one that gives the values, which even a wrong
     /// pattern would reproduce.
-    pub fn move_all(&mut self, operator: &mut Operator, at: Instant) -> std::result::Result<(), Stop> {
+    pub fn move_all(&mut self, operator: &mut Operator, at: Instant) -> Called {
         self.aim(operator, at.y, 1);
         operator.packed_product(at, self.image.len(), &self.generic, &mut self.image)
     }
@@ -81,7 +81,7 @@ impl SparsityProbe {
         at: Instant,
         (pattern, groups, width): (&Pattern, &Pattern, usize),
         mut found: impl FnMut(usize, f64, f64),
-    ) -> std::result::Result<(), Stop> {
+    ) -> Called {
         let n = self.image.len();
         for group in 0..groups.lists() {
             self.direction.fill(0.0);
@@ -107,7 +107,7 @@ impl SparsityProbe {
         at: Instant,
         (pattern, groups): (&Pattern, &Pattern),
         values: &mut [f64],
-    ) -> std::result::Result<(), Stop> {
+    ) -> Called {
         if !operator.store.offers.matrix {
             self.aim(operator, at.y, 0);
             return self
@@ -132,7 +132,7 @@ impl SparsityProbe {
     pub fn find_pattern(&mut self, operator: &mut Operator, at: Instant) -> Result<Option<Pattern>> {
         let n = self.image.len();
         if operator.store.offers.matrix {
-            let a = operator.matrix(at, n).map_err(|Stop| Error::Stopped { t: at.t })?;
+            let a = operator.matrix(at, n).at(at.t)?;
             let entries = || (0..n * n).filter(|&k| a[k] != 0.0);
             let is_sparse = entries().nth(most_entries(n)).is_none();
             return Ok(is_sparse
@@ -163,8 +163,7 @@ impl SparsityProbe {
             colouring.colour(parts)?;
             try_refill(responds, false, parts.entries())?;
             let note = |entry: usize, _, image: f64| responds[entry] = image != 0.0;
-            self.each_entry(operator, at, (parts, &colouring.groups, width), note)
-                .map_err(|Stop| Error::Stopped { t: at.t })?;
+            self.each_entry(operator, at, (parts, &colouring.groups, width), note).at(at.t)?;
             pattern.refill(blocks, |emit| {
                 for block in 0..blocks {
                     let entries = parts.range(block).zip(parts.list(block));

@@ -44,7 +44,7 @@ pub struct Candidate {
     pub is_charted: bool,
 }
 
-/// Surveys a system at an instant. It is given the pattern that the user has declared, if any.
+/// Surveys a system at an instant.
 pub type Surveyor = fn(Task, &mut Operator, Instant) -> Result<Survey>;
 
 /// The pattern of the Jacobian, what that adds to a candidate's price, and the price of a factoring.

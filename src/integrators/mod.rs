@@ -18,7 +18,7 @@ use crate::error::Result;
 use crate::frame::{Basis, Fill};
 use crate::infer::Operator;
 use crate::method::{Method, Pair};
-use crate::model::Stop;
+use crate::model::Called;
 use crate::record::{DenseOutput, Growth, Record, Settings, Span};
 pub use crate::record::{Part, Verdict};
 use crate::sparse::SparseMatrix;
@@ -83,7 +83,7 @@ pub struct Hints {
 }
 
 /// What an accepted step shows of the problem.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Diagnosis {
     /// The largest change of log R, and of an entry of Q.
     pub growth: f64,
@@ -137,7 +137,7 @@ pub trait Integrator: Send {
     }
 
     /// Evaluates the derivatives at the current point, unless they are known. Returns whether they are finite.
-    fn prepare(&mut self, operator: &mut Operator, record: &mut Record) -> std::result::Result<bool, Stop>;
+    fn prepare(&mut self, operator: &mut Operator, record: &mut Record) -> Called<bool>;
 
     /// The largest relative rate of change at the prepared point.
     fn speed(&self) -> f64;
@@ -173,12 +173,7 @@ pub trait Integrator: Send {
     }
 
     /// Tries one step. Without a tolerance, a finite step fails only if its implicit equations cannot be solved.
-    fn attempt(
-        &mut self,
-        operator: &mut Operator,
-        span: Span,
-        tolerance: Option<&Tolerance>,
-    ) -> std::result::Result<Verdict, Stop>;
+    fn attempt(&mut self, operator: &mut Operator, span: Span, tolerance: Option<&Tolerance>) -> Called<Verdict>;
 
     /// Writes the terms of the state's dense output u(θ), for an attempt of size `h` that has passed, accepted or not: u′(0),
     /// u′(1), and the coefficients of the quadratic which times θ²(1 − θ)² is added to Hermite's cubic.
@@ -199,7 +194,9 @@ pub trait Integrator: Send {
     }
 
     /// How much the largest derivative of Q's coordinates grew over the accepted step; 1 if it was zero.
-    fn derivative_ratio(&self) -> f64;
+    fn derivative_ratio(&self) -> f64 {
+        1.0
+    }
 
     /// Examines the accepted step, whose size was `h`.
     fn diagnose(&mut self, h: f64) -> Diagnosis;

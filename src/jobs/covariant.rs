@@ -85,7 +85,7 @@ impl<S: System> Solver<S> {
         let sampling = self.check_sampling(sampling, &out)?;
         let (p, (run, system, settings)) = (self.shape().1, self.live()?);
         let mut copy = run.duplicate(settings)?;
-        let forward = copy.record().clock.t + sampling.spacing;
+        let forward = copy.t() + sampling.spacing;
         copy.begin(&system, settings, forward).inspect_err(|error| {
             if !error.is_refusal() {
                 out.invalidate()
@@ -115,7 +115,7 @@ impl<S: System> Solver<S> {
     fn check_sampling(&mut self, sampling: Sampling, out: &Covariant) -> Result<Sampling> {
         let (Sampling { count, mut spacing, tolerance, longest }, (n, p)) = (sampling, self.shape());
         let (run, ..) = self.live()?;
-        let t = run.record().clock.t;
+        let t = run.t();
         require(count > 0, "count", 0.0, "positive")?;
         let end = t + count as f64 * spacing;
         require(
@@ -179,7 +179,7 @@ impl<S: System> Solver<S> {
     /// and so follows the same orbit. Writes the errors that are left, also after a failure.
     fn look_ahead(&mut self, sampling: Sampling, backward: &mut BackwardIteration, errors: &mut [f64]) -> Result<()> {
         let (Sampling { count, spacing, tolerance, longest }, (run, mut system, settings)) = (sampling, self.live()?);
-        let (from, p) = (run.record().clock.t, errors.len());
+        let (from, p) = (run.t(), errors.len());
         let horizon = from + (longest - spacing);
         backward.compare(count, tolerance, errors);
         if largest(errors) <= tolerance || horizon <= from {
@@ -188,10 +188,9 @@ impl<S: System> Solver<S> {
         let mut ahead = run.duplicate(settings)?;
         ahead.open_segment()?;
         let (whole, mut next_test) = (Segment::new(&ahead.record().growth)?, from);
-        let last_step =
-            ahead.record().statistics.steps.saturating_add(MOST_STEPS_AHEAD.max(settings.step_limit.unwrap_or(0)));
+        let last_step = ahead.steps().saturating_add(MOST_STEPS_AHEAD.max(settings.step_limit.unwrap_or(0)));
         loop {
-            let (before, next) = (ahead.record().clock.t, ahead.record_mut().next_sample(spacing).min(horizon));
+            let (before, next) = (ahead.t(), ahead.record_mut().next_sample(spacing).min(horizon));
             let outcome = ahead.advance_to(system.reborrow(), settings, next);
             let record = ahead.record_mut();
             let (t, stretch) = (record.clock.t, |j| whole.stretch(&record.growth, j));

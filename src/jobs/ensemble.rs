@@ -18,7 +18,7 @@ pub struct Members<'a> {
     pub parameters: ArrayView2<'a, f64>,
     /// n rows: the states at t = 0, and afterwards the last good ones.
     pub y: ArrayViewMut2<'a, f64>,
-    /// p rows. They are NaN for a member that has not finished. One that is not verified has finished.
+    /// p rows. They are NaN for a member that has failed, unless it is only unverified.
     pub exponents: ArrayViewMut2<'a, f64>,
     /// Likewise.
     pub standard_errors: Option<ArrayViewMut2<'a, f64>>,
@@ -91,8 +91,7 @@ fn run(
     let (frame_tolerance, mut has_ended) = (task.frame_tolerance(&model.settings), try_filled(false, count)?);
     let (mut starts, mut stopped_at, all_parameters) = (Buffer::zeroed(n * count)?, None, members.parameters);
     starts.iter_mut().zip(members.y.t()).for_each(|(to, from)| *to = *from);
-    let mut reached = Buffer::zeroed(n * count)?;
-    reached.copy_from_slice(&starts);
+    let mut reached = Buffer::copy_of(&starts)?;
     (0..count).for_each(|member| members.write(member, std::iter::repeat_n((f64::NAN, f64::NAN), p)));
 
     if n <= LARGEST_N_IN_LANES && goals[1] > goals[0] {

@@ -18,7 +18,7 @@ pub struct Factors {
     ratios: Buffer,
 }
 
-fn reserve<T>(items: &mut Vec<T>, more: usize) -> std::result::Result<(), OutOfMemory> {
+fn reserve<T>(items: &mut Vec<T>, more: usize) -> Result<(), OutOfMemory> {
     items.try_reserve(more).map_err(|_| OutOfMemory(more.saturating_mul(size_of::<T>())))
 }
 

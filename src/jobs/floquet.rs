@@ -91,7 +91,7 @@ impl Periods<'_> {
     /// Runs a period from Q₀. Returns the run, and the fraction by which the orbit missed its start.
     fn integrate(&mut self) -> Result<(Run, f64)> {
         let mut run = self.base.duplicate(&self.settings)?;
-        let (task, start, t) = (self.base.task(), self.base.state(), self.base.record().clock.t);
+        let (task, start, t) = (self.base.task(), self.base.state(), self.base.t());
         let q = ArrayView2::from_shape((task.n, task.p).f(), &self.frames[0]).expect("n·p entries");
         let mut sizes = Buffer::copy_of(start)?;
         run.replace_columns(Some(q))?;
@@ -120,7 +120,7 @@ impl Periods<'_> {
 
     /// A linear system has no orbit to close, but the same columns must grow alike a period apart.
     fn check_matrix(&mut self) -> Result<()> {
-        let (mut later, t) = (self.base.duplicate(&self.settings)?, self.base.record().clock.t);
+        let (mut later, t) = (self.base.duplicate(&self.settings)?, self.base.t());
         later.record_mut().clock.t = t + self.period;
         let mut first = self.base.duplicate(&self.settings)?;
         let [first, later] = [&mut first, &mut later].map(|run| run.rates(self.system.reborrow(), &self.settings));
@@ -200,7 +200,7 @@ impl<S: System> Solver<S> {
         errors: Option<&mut [f64]>,
     ) -> Result<()> {
         let ((n, p), (run, system, settings)) = (self.shape(), self.live()?);
-        let (t, kind) = (run.record().clock.t, run.task().kind);
+        let (t, kind) = (run.t(), run.task().kind);
         require(
             (t + period).is_finite() && t + period > t,
             "the period",

@@ -87,9 +87,13 @@ where
     }
 }
 
-/// The form and the derivatives of the system that is wrapped.
+/// The form and the derivatives of the system that is wrapped, and any other methods that are listed.
 macro_rules! of_inner_system {
-    () => {
+    ($($query:ident -> $answer:ty),*) => {
+        $(fn $query(&self) -> $answer {
+            self.0.$query()
+        })*
+
         fn form(&self) -> Form {
             self.0.form()
         }
@@ -119,15 +123,11 @@ macro_rules! of_inner_system {
 pub struct Map<S>(pub S, pub f64);
 
 impl<S: System> System for Map<S> {
-    of_inner_system!();
+    // A run refuses the events, which is better than leaving them out.
+    of_inner_system!(events -> &[Direction]);
 
     fn time_step(&self) -> Option<f64> {
         Some(self.1)
-    }
-
-    /// A run refuses them, which is better than leaving them out.
-    fn events(&self) -> &[Direction] {
-        self.0.events()
     }
 }
 
@@ -149,11 +149,7 @@ pub struct Events<S, D: AsRef<[Direction]>, G: FnMut(f64, &[f64], &mut [f64])>(p
 pub struct Resets<S, R: FnMut(usize, f64, &[f64], &mut [f64])>(pub S, pub R);
 
 impl<S: System, D: AsRef<[Direction]>, G: FnMut(f64, &[f64], &mut [f64])> System for Events<S, D, G> {
-    of_inner_system!();
-
-    fn time_step(&self) -> Option<f64> {
-        self.0.time_step()
-    }
+    of_inner_system!(time_step -> Option<f64>, has_reset -> bool);
 
     fn events(&self) -> &[Direction] {
         self.1.as_ref()
@@ -164,25 +160,13 @@ impl<S: System, D: AsRef<[Direction]>, G: FnMut(f64, &[f64], &mut [f64])> System
         Continue(())
     }
 
-    fn has_reset(&self) -> bool {
-        self.0.has_reset()
-    }
-
     fn reset(&mut self, event: usize, t: f64, y: &[f64], after: &mut [f64]) -> ControlFlow<()> {
         self.0.reset(event, t, y, after)
     }
 }
 
 impl<S: System, R: FnMut(usize, f64, &[f64], &mut [f64])> System for Resets<S, R> {
-    of_inner_system!();
-
-    fn time_step(&self) -> Option<f64> {
-        self.0.time_step()
-    }
-
-    fn events(&self) -> &[Direction] {
-        self.0.events()
-    }
+    of_inner_system!(time_step -> Option<f64>, events -> &[Direction]);
 
     fn event_functions(&mut self, t: f64, y: &[f64], g: &mut [f64]) -> ControlFlow<()> {
         self.0.event_functions(t, y, g)

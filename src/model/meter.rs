@@ -34,7 +34,7 @@ impl Sub for Calls {
 pub struct Meter {
     calls: Cell<Calls>,
     /// The factorings of large matrices, as the calls that would take as long.
-    algebra: Cell<f64>,
+    pub(crate) algebra: Cell<f64>,
 }
 
 impl Meter {

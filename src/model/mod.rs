@@ -5,6 +5,7 @@
 //! flow or map, as [`Rescaled`] does for a change of units.
 
 mod batch;
+mod call;
 mod capabilities;
 mod closures;
 mod meter;
@@ -14,6 +15,7 @@ mod table;
 
 pub(crate) use batch::Member;
 pub use batch::{BatchSystem, Points};
+pub(crate) use call::{Called, Instant, Stop, StoppedAt};
 pub(crate) use capabilities::{Capabilities, Kind, Statements};
 pub use closures::{
     Distributed, Events, External, Field, FieldAndMatrix, FieldAndProducts, Map, Matrix, Products, Resets,
@@ -21,7 +23,6 @@ pub use closures::{
 pub(crate) use meter::{Calls, Meter};
 pub(crate) use rescaled::Rescaled;
 pub use table::Model;
-pub(crate) use table::{Instant, Stop};
 
 use ndarray::{ArrayView2, ArrayViewMut2};
 use std::ops::ControlFlow;

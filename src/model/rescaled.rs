@@ -1,6 +1,6 @@
 //! A system in other [`Units`]: with D their diagonal, u = D⁻¹y has the field D⁻¹f(t, Du) and the Jacobian D⁻¹AD.
 
-use super::{Direction, Form, Instant, Model, Stop, System};
+use super::{Called, Direction, Form, Instant, Model, System};
 use crate::frame::Units;
 use ndarray::{ArrayView2, ArrayViewMut2};
 use std::ops::ControlFlow;
@@ -26,7 +26,7 @@ impl<'a> Rescaled<'a> {
     }
 }
 
-fn to_control_flow(outcome: Result<(), Stop>) -> ControlFlow<()> {
+fn to_control_flow(outcome: Called) -> ControlFlow<()> {
     outcome.map_or(ControlFlow::Break(()), ControlFlow::Continue)
 }
 

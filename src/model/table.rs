@@ -4,7 +4,7 @@
 //! stage makes one indirect call for each callback; a second one would cost Lorenz-63 a quarter of
 //! its time.
 
-use super::{Capabilities, Direction, Meter, Statements, System};
+use super::{Called, Capabilities, Direction, Instant, Meter, Statements, Stop, System};
 use libc::{c_int, c_void};
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use std::marker::PhantomData;
@@ -12,24 +12,17 @@ use std::mem::transmute;
 use std::ptr::NonNull;
 use std::slice::{from_raw_parts, from_raw_parts_mut};
 
+/// Arrays that a callback reads, and that it writes.
+type In = *const f64;
+type Out = *mut f64;
+
 /// The field or the matrix, and products, as a C caller gives them.
-pub type FillFn = unsafe extern "C" fn(c_int, f64, *const f64, *mut f64, *mut c_void) -> c_int;
-pub type ApplyFn = unsafe extern "C" fn(c_int, c_int, f64, *const f64, *const f64, *mut f64, *mut c_void) -> c_int;
+pub type FillFn = unsafe extern "C" fn(c_int, f64, In, Out, *mut c_void) -> c_int;
+pub type ApplyFn = unsafe extern "C" fn(c_int, c_int, f64, In, In, Out, *mut c_void) -> c_int;
 
 /// The same as they are called. A panic in a Rust system may unwind through it.
-type FillCall = unsafe extern "C-unwind" fn(c_int, f64, *const f64, *mut f64, *mut c_void) -> c_int;
-type ApplyCall = unsafe extern "C-unwind" fn(c_int, c_int, f64, *const f64, *const f64, *mut f64, *mut c_void) -> c_int;
-
-/// A callback asked to stop.
-#[derive(Clone, Copy, Debug)]
-pub struct Stop;
-
-/// Where a system is evaluated. `y` is empty for a linear one.
-#[derive(Clone, Copy)]
-pub struct Instant<'a> {
-    pub t: f64,
-    pub y: &'a [f64],
-}
+type FillCall = unsafe extern "C-unwind" fn(c_int, f64, In, Out, *mut c_void) -> c_int;
+type ApplyCall = unsafe extern "C-unwind" fn(c_int, c_int, f64, In, In, Out, *mut c_void) -> c_int;
 
 /// A system that is borrowed for `'a`, with all else that is stated of it.
 pub struct Model<'a> {
@@ -45,30 +38,21 @@ pub struct Model<'a> {
 }
 
 #[inline(always)]
-fn go_on(answer: c_int) -> Result<(), Stop> {
+fn go_on(answer: c_int) -> Called {
     if answer == 0 { Ok(()) } else { Err(Stop) }
 }
 
 /// Null for a linear system.
 #[inline(always)]
-fn state_pointer(y: &[f64], n: usize) -> *const f64 {
+fn state_pointer(y: &[f64], n: usize) -> In {
     if y.is_empty() { std::ptr::null() } else { y[..n].as_ptr() }
 }
 
 impl<'a> Model<'a> {
     pub(crate) fn of<S: System>(system: &'a mut S, stated: &'a Statements, meter: &'a Meter) -> Self {
         let system = NonNull::from(system);
-        let user = system.as_ptr().cast();
-        Self {
-            field: field::<S>,
-            matrix: matrix::<S>,
-            apply: apply::<S>,
-            user,
-            system,
-            stated,
-            meter,
-            borrow: PhantomData,
-        }
+        let (field, matrix, apply, user) = (field::<S>, matrix::<S>, apply::<S>, system.as_ptr().cast());
+        Self { field, matrix, apply, user, system, stated, meter, borrow: PhantomData }
     }
 
     /// # Safety
@@ -88,17 +72,8 @@ impl<'a> Model<'a> {
                 transmute::<Option<ApplyFn>, Option<ApplyCall>>(apply),
             )
         };
-        let (field, matrix) = (field.unwrap_or(no_fill), matrix.unwrap_or(no_fill));
-        Self {
-            field,
-            matrix,
-            apply: apply.unwrap_or(no_apply),
-            user,
-            system: system.into(),
-            stated,
-            meter,
-            borrow: PhantomData,
-        }
+        let (field, matrix, apply) = (field.unwrap_or(no_fill), matrix.unwrap_or(no_fill), apply.unwrap_or(no_apply));
+        Self { field, matrix, apply, user, system: system.into(), stated, meter, borrow: PhantomData }
     }
 
     #[inline(always)]
@@ -107,27 +82,27 @@ impl<'a> Model<'a> {
     }
 
     #[inline(always)]
-    pub(crate) fn field(&mut self, at: Instant, dydt: &mut [f64]) -> Result<(), Stop> {
+    pub(crate) fn field(&mut self, at: Instant, dydt: &mut [f64]) -> Called {
         self.meter.count(|calls| calls.field += 1);
         self.uncounted_field(at, dydt)
     }
 
     /// For a loop so tight that it counts its calls together.
     #[inline(always)]
-    pub(crate) fn uncounted_field(&mut self, at: Instant, dydt: &mut [f64]) -> Result<(), Stop> {
+    pub(crate) fn uncounted_field(&mut self, at: Instant, dydt: &mut [f64]) -> Called {
         let n = at.y.len();
         // SAFETY: both vectors have n entries, and n fits an int (`check_sizes`).
         go_on(unsafe { (self.field)(n as c_int, at.t, at.y.as_ptr(), dydt[..n].as_mut_ptr(), self.user) })
     }
 
     #[inline(always)]
-    pub(crate) fn matrix(&mut self, at: Instant, n: usize, a: &mut [f64]) -> Result<(), Stop> {
+    pub(crate) fn matrix(&mut self, at: Instant, n: usize, a: &mut [f64]) -> Called {
         self.meter.count(|calls| calls.matrix += 1);
         self.uncounted_matrix(at, n, a)
     }
 
     #[inline(always)]
-    pub(crate) fn uncounted_matrix(&mut self, at: Instant, n: usize, a: &mut [f64]) -> Result<(), Stop> {
+    pub(crate) fn uncounted_matrix(&mut self, at: Instant, n: usize, a: &mut [f64]) -> Called {
         // SAFETY: `a` has n² entries, and the state is null or has n.
         go_on(unsafe { (self.matrix)(n as c_int, at.t, state_pointer(at.y, n), a[..n * n].as_mut_ptr(), self.user) })
     }
@@ -137,12 +112,12 @@ impl<'a> Model<'a> {
     }
 
     pub(super) fn system(&self) -> &dyn System {
-        // SAFETY: the table holds the only borrow of the system, and no callback is running.
+        // SAFETY: the model holds the only borrow of the system, and no callback is running.
         unsafe { self.system.as_ref() }
     }
 
     fn system_mut(&mut self) -> &mut (dyn System + 'a) {
-        // SAFETY: as above, and the table itself is borrowed exclusively.
+        // SAFETY: as above, and the model itself is borrowed exclusively.
         unsafe { self.system.as_mut() }
     }
 
@@ -155,19 +130,19 @@ impl<'a> Model<'a> {
     }
 
     #[inline]
-    pub(crate) fn event_functions(&mut self, at: Instant, g: &mut [f64]) -> Result<(), Stop> {
+    pub(crate) fn event_functions(&mut self, at: Instant, g: &mut [f64]) -> Called {
         self.system_mut().event_functions(at.t, at.y, g).continue_value().ok_or(Stop)
     }
 
     /// `after` holds the state on entry, and keeps it if there is no reset.
-    pub(crate) fn reset(&mut self, event: usize, at: Instant, after: &mut [f64]) -> Result<(), Stop> {
+    pub(crate) fn reset(&mut self, event: usize, at: Instant, after: &mut [f64]) -> Called {
         if !self.has_reset() {
             return Ok(());
         }
         self.system_mut().reset(event, at.t, at.y, after).continue_value().ok_or(Stop)
     }
 
-    pub(crate) fn apply(&mut self, at: Instant, (n, k): (usize, usize), x: &[f64], ax: &mut [f64]) -> Result<(), Stop> {
+    pub(crate) fn apply(&mut self, at: Instant, (n, k): (usize, usize), x: &[f64], ax: &mut [f64]) -> Called {
         self.meter.count(|calls| calls.products += 1);
         let (y, x, ax) = (state_pointer(at.y, n), x[..n * k].as_ptr(), ax[..n * k].as_mut_ptr());
         // SAFETY: both matrices have n·k entries, and the state is null or has n.
@@ -175,48 +150,28 @@ impl<'a> Model<'a> {
     }
 }
 
-extern "C-unwind" fn no_fill(_: c_int, _: f64, _: *const f64, _: *mut f64, _: *mut c_void) -> c_int {
+extern "C-unwind" fn no_fill(_: c_int, _: f64, _: In, _: Out, _: *mut c_void) -> c_int {
     1
 }
 
-extern "C-unwind" fn no_apply(
-    _: c_int,
-    _: c_int,
-    _: f64,
-    _: *const f64,
-    _: *const f64,
-    _: *mut f64,
-    _: *mut c_void,
-) -> c_int {
+extern "C-unwind" fn no_apply(_: c_int, _: c_int, _: f64, _: In, _: In, _: Out, _: *mut c_void) -> c_int {
     1
 }
 
 /// # Safety
 /// This and the trampolines below are called only by a [`Model`] made for `S`.
-unsafe fn state<'a>(y: *const f64, n: usize) -> &'a [f64] {
-    // SAFETY: the table passes null or n entries.
+unsafe fn state<'a>(y: In, n: usize) -> &'a [f64] {
+    // SAFETY: the model passes null or n entries.
     if y.is_null() { &[] } else { unsafe { from_raw_parts(y, n) } }
 }
 
-unsafe extern "C-unwind" fn field<S: System>(
-    n: c_int,
-    t: f64,
-    y: *const f64,
-    dydt: *mut f64,
-    user: *mut c_void,
-) -> c_int {
+unsafe extern "C-unwind" fn field<S: System>(n: c_int, t: f64, y: In, dydt: Out, user: *mut c_void) -> c_int {
     let n = n as usize;
-    // SAFETY: the table holds the only borrow of the system, and passes these lengths.
+    // SAFETY: the model holds the only borrow of the system, and passes these lengths.
     unsafe { (*user.cast::<S>()).field(t, from_raw_parts(y, n), from_raw_parts_mut(dydt, n)) }.is_break().into()
 }
 
-unsafe extern "C-unwind" fn matrix<S: System>(
-    n: c_int,
-    t: f64,
-    y: *const f64,
-    a: *mut f64,
-    user: *mut c_void,
-) -> c_int {
+unsafe extern "C-unwind" fn matrix<S: System>(n: c_int, t: f64, y: In, a: Out, user: *mut c_void) -> c_int {
     let n = n as usize;
     // SAFETY: as in `field`.
     unsafe { (*user.cast::<S>()).matrix(t, state(y, n), ArrayViewMut2::from_shape_ptr((n, n).strides((1, n)), a)) }
@@ -228,9 +183,9 @@ unsafe extern "C-unwind" fn apply<S: System>(
     n: c_int,
     k: c_int,
     t: f64,
-    y: *const f64,
-    x: *const f64,
-    ax: *mut f64,
+    y: In,
+    x: In,
+    ax: Out,
     user: *mut c_void,
 ) -> c_int {
     let (n, k) = (n as usize, k as usize);

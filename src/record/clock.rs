@@ -9,13 +9,13 @@ pub const STRETCH: f64 = 1.01;
 /// steps is off by less, and no user means a step so short.
 pub const SLIVER: f64 = 1e-9;
 
-/// The interval of a step. `end` is exact, where `t + h` might round.
 /// Within this of `t`, rounding leaves no room for a step and its stages.
 pub fn blur(t: f64) -> f64 {
     32.0 * least_step(t)
 }
 
-#[derive(Clone, Copy, Debug)]
+/// The interval of a step. `end` is exact, where `t + h` might round.
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Span {
     pub t: f64,
     pub h: f64,

@@ -9,6 +9,7 @@ use qrflow_kernels::memory::{Buffer, OutOfMemory};
 /// u′(0), u′(1), and the three coefficients of that quadratic.
 pub const DENSE_TERMS: usize = 5;
 
+#[derive(Default)]
 pub struct DenseOutput {
     pub span: Span,
     start: Buffer,

@@ -35,7 +35,7 @@ pub struct Record {
     pub statistics: Statistics,
     /// diag(R)⁻¹R, p × p and packed, if R is tracked.
     pub unit_triangle: Buffer,
-    /// The R since some time, while an analysis wants it.
+    /// The R since some time, while a job wants it.
     pub segment: Option<Segment>,
     /// Samples lie on a grid that outlasts a call, so that every call lands on the same times.
     pub samples: Grid,

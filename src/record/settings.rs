@@ -39,7 +39,7 @@ pub struct Settings {
     pub paper_control: bool,
     /// The classic codes keep the paper's steps across jumps, and no history for standard errors.
     pub is_classic: bool,
-    /// A factor on the increments of differences. Only an analysis changes it, on its own copy.
+    /// A factor on the increments of differences. Only a job changes it, on its own copy.
     pub increment_factor: f64,
     /// Whether `find_spectrum` verifies its run.
     pub verifies: bool,
@@ -47,7 +47,7 @@ pub struct Settings {
     pub is_wary: bool,
     /// The width of a pulse that an earlier run has met, or 0. The steps guard against it from the start.
     pub known_pulse: f64,
-    /// The tolerance of Q, for an analysis that wants only the state to be more exact.
+    /// The tolerance of Q, for a job that wants only the state to be more exact.
     pub own_frame_tolerance: Option<f64>,
     /// Terms that cancel in f may be this many times the state's largest size. Only a change of units raises it.
     pub hidden_terms: f64,

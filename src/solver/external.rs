@@ -69,7 +69,7 @@ impl<S: System> Solver<S> {
         r: Option<ArrayViewMut2<f64>>,
     ) -> Result<()> {
         let ((n, p), kind) = (self.shape(), Kind::of(&self.system));
-        let mut ranks = Ranks::new(&mut self.system, self.run.as_ref().map_or(t, |run| run.record().clock.t), None);
+        let mut ranks = Ranks::new(&mut self.system, self.run.as_ref().map_or(t, |run| run.t()), None);
         let run = match &mut self.run {
             Some(run) if matches!(run.task().kind, Kind::External(_)) => run,
             Some(run) if run.task().kind == kind && !ranks.is_distributed() => run,
@@ -77,7 +77,7 @@ impl<S: System> Solver<S> {
             None if self.has_unlike_p => return Err(NOT_STARTED),
             run => return ranks.refuse(Push::message_length(p), if run.is_some() { CHANGED } else { NOT_STARTED }),
         };
-        let (clock, pushes) = (run.record().clock, run.record().statistics.steps);
+        let (clock, pushes) = (run.record().clock, run.steps());
         let x = if run.task().kind == kind { x } else { Err(CHANGED) }.and_then(|x| {
             let is_ahead = t.is_finite() && t != clock.t && (t - clock.t) * clock.direction >= 0.0;
             require(is_ahead, "t", t, "finite, and past the time of the last push")?;

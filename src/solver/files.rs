@@ -32,7 +32,7 @@ impl<S: System> Solver<S> {
             let (run, _, settings) = self.live()?;
             Ok((checkpoint::save(run, settings, path)?, path))
         });
-        let (t, words) = self.run.as_ref().map(|run| (run.record().clock.t, position(run))).unwrap_or_default();
+        let (t, words) = self.run.as_ref().map(|run| (run.t(), position(run))).unwrap_or_default();
         let mut ranks = Ranks::new(&mut self.system, t, name);
         ranks.meet(Collective::Save, self.p)?;
         let (draft, path) = ranks.agree(draft, &words, || UNLIKE_SAVE)?;
@@ -43,7 +43,7 @@ impl<S: System> Solver<S> {
     pub(crate) fn load_with(&mut self, path: Result<&Path>) -> Result<()> {
         let (name, task) = (path.as_ref().ok().copied(), self.task());
         let mut loaded = path.and_then(|path| checkpoint::load(path, task));
-        let t = self.run.as_ref().map_or(0.0, |run| run.record().clock.t);
+        let t = self.run.as_ref().map_or(0.0, |run| run.t());
         let mut ranks = Ranks::new(&mut self.system, t, name);
         if ranks.is_distributed() {
             if loaded.is_ok() && !task.offers.is_empty() {
@@ -54,7 +54,7 @@ impl<S: System> Solver<S> {
             let words = loaded.as_ref().map(|(run, ..)| position(run)).unwrap_or_default();
             let (mut run, settings, version) = ranks.agree(loaded, &words, || fault(CheckpointFault::OtherTime))?;
             // The start is a factorisation too.
-            let factors = run.record().statistics.steps as f64 + 1.0;
+            let factors = run.steps() as f64 + 1.0;
             let drift = if version < 3 { DRIFT * factors + SCATTER * factors.sqrt() } else { 0.0 };
             let mut is_near = true;
             ranks.means(

@@ -21,7 +21,7 @@ fn collect(values: impl ExactSizeIterator<Item = f64>) -> Result<Vec<f64>> {
 impl<S: System> Solver<S> {
     /// The current time.
     pub fn time(&self) -> Result<f64> {
-        Ok(self.run()?.record().clock.t)
+        Ok(self.run()?.t())
     }
 
     /// The size of the next step, or 0 if none has been chosen yet.
@@ -142,7 +142,7 @@ impl<S: System> Solver<S> {
                 .growth
                 .columns
                 .iter()
-                .map(|column| column.average(since(column.origin, column.window), run.record().clock.t))
+                .map(|column| column.average(since(column.origin, column.window), run.t()))
         };
         if averages().all(|average| average.is_none()) {
             return Err(Error::Misuse("no time has elapsed over which to average the exponents: advance first"));
@@ -166,7 +166,7 @@ impl<S: System> Solver<S> {
 
     fn errors(&self) -> Result<impl ExactSizeIterator<Item = f64>> {
         let run = self.run()?;
-        Ok(run.record().growth.errors(run.record().clock.t, run.task().frame_tolerance(&self.settings)))
+        Ok(run.record().growth.errors(run.t(), run.task().frame_tolerance(&self.settings)))
     }
 
     pub(super) fn largest_error(&self) -> f64 {
@@ -178,18 +178,16 @@ impl<S: System> Solver<S> {
         self.run.as_ref().is_some_and(|run| {
             let noise = History::NOISE * run.task().frame_tolerance(&self.settings);
             let mut columns = run.record().growth.histories.iter().zip(&run.record().growth.columns);
-            let is_long = run.record().statistics.steps >= History::CONVINCING_STEPS;
+            let is_long = run.steps() >= History::CONVINCING_STEPS;
             columns.all(|(history, column)| {
-                column.is_lost() || history.has_settled(column.mark(run.record().clock.t), noise, target, is_long)
+                column.is_lost() || history.has_settled(column.mark(run.t()), noise, target, is_long)
             })
         })
     }
 
     /// The time over which the last column has been averaged.
     pub(super) fn youngest_average(&self) -> f64 {
-        self.run
-            .as_ref()
-            .map_or(0.0, |run| (run.record().clock.t - run.record().growth.columns[self.p - 1].origin.t).abs())
+        self.run.as_ref().map_or(0.0, |run| (run.t() - run.record().growth.columns[self.p - 1].origin.t).abs())
     }
 
     /// The events at which the last step ended, each with the direction in which it fired. The state is

@@ -36,6 +36,7 @@ impl Pattern {
             indices[starts[list]] = index as u32;
             starts[list] += 1;
         });
+        // Each list is sorted, its repeats are dropped, and the gaps are closed.
         let (mut from, mut kept) = (0, 0);
         for start in &mut starts[..lists] {
             let end = std::mem::replace(start, kept);

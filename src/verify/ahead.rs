@@ -1,8 +1,8 @@
 //! Verification on request: the checks watch a copy of the run that goes ahead of it.
 
 use super::budget::Account;
-use super::checks::{Checks, Objection};
-use super::pulses;
+use super::checks::{Checks, Objection, Subject};
+use super::pulses::ChordSearch;
 use super::{frozen, hidden_growth};
 use crate::drivers::Stepped;
 use crate::error::{Doubt, Error, Result};
@@ -13,7 +13,7 @@ use crate::record::Settings;
 use crate::run::Run;
 use qrflow_kernels::memory::Buffer;
 
-/// This many screenings take about 300 steps, which is some twenty turns of an orbit, and more if the steps are very short.
+/// This many screenings take about 300 steps, which is some twenty turns of an orbit, if the budget lasts.
 const SCREENINGS: u64 = 25;
 /// The look ahead is no longer than the run so far, or than this many of its longest steps. A run that has not moved
 /// has no such scale, and only the number of screenings bounds it.
@@ -60,7 +60,7 @@ impl LookAhead {
         let rate = column.average(column.origin, clock.t).filter(|rate| rate.is_finite()).map_or(0.0, f64::abs);
         let settings = Settings { max_step: settings.max_step.min(1.0 / rate), ..settings.duplicate()? };
         let mut copy = main.duplicate(&settings)?;
-        // It must be a system that can run.
+        // This fails now if the system cannot run.
         copy.begin(model, &settings, clock.t)?;
         let mut checks = Checks::new(&copy, &settings, None)?;
         checks.budget.follow(main, 1.0);
@@ -68,16 +68,15 @@ impl LookAhead {
     }
 
     fn check(&mut self, main: &Run, model: &mut Model) -> Result<Option<Objection>> {
-        let (task, t) = (main.task(), main.record().clock.t);
+        let (task, t) = (main.task(), main.t());
         let (first, y) = (main.record().growth.columns[0].past.t, main.state());
-        // A pulse that the run has missed would explain any other doubt, and has a plainer remedy. So it is sought first,
-        // and again with the calls that the other checks leave.
+        // A missed pulse outranks other doubts. It is sought first, and again with the calls that the other checks leave.
         let by_time = |end: f64| Chord { n: task.n, times: [first, end], states: [y, y] };
         if let Some(pulse) = self.scan(main, model, by_time(t), FIRST_SCAN)? {
             return Ok(Some(pulse));
         }
         let doubt = self.check_columns(main, model)?;
-        let (end, drifted) = (self.copy.record().clock.t, self.drifted_state(y)?);
+        let (end, drifted) = (self.copy.t(), self.drifted_state(y)?);
         if *drifted != *y && (end - t).abs() > LEAST_CHORD * self.longest_step(main) {
             let by_clocks = Chord { n: task.n, times: [t, end], states: [y, &drifted] };
             if let Some(pulse) = self.scan(main, model, by_clocks, FIRST_SCAN)? {
@@ -88,16 +87,17 @@ impl LookAhead {
     }
 
     fn check_columns(&mut self, main: &Run, model: &mut Model) -> Result<Option<Objection>> {
-        let t = main.record().clock.t;
+        let t = main.t();
         self.advance(model)?;
-        self.checks.finish(&self.copy, model, &self.settings)?;
+        let subject = &mut Subject { run: &self.copy, model: model.reborrow(), settings: &self.settings };
+        self.checks.finish(subject)?;
+        subject.run = main;
         match self.checks.doubt.or_else(|| self.lone_loss(t)) {
-            None if hidden_growth::can_hide_growth(main) && main.record().statistics.steps > 0 => {
+            None if hidden_growth::can_hide_growth(main) && main.steps() > 0 => {
                 let (budget, times) = (&mut self.checks.budget, [t, self.horizon]);
                 let calls = budget.left(Account::HiddenGrowth);
-                budget.charge(Account::HiddenGrowth, model, |model| {
-                    hidden_growth::check(main, model, &self.settings, times, calls)
-                })
+                budget
+                    .charge(Account::HiddenGrowth, subject.model.meter, || hidden_growth::check(subject, times, calls))
             }
             None if main.task().kind != Kind::Flow => Ok(frozen::after_look_ahead(main, &self.copy)),
             doubt => Ok(doubt),
@@ -111,15 +111,14 @@ impl LookAhead {
         while let (None, Some(of_orbit)) = (checks.doubt, &checks.of_orbit) {
             let (screenings, is_comparing) = (of_orbit.screening.count(), of_orbit.screening.is_comparing());
             let is_over = screenings >= SCREENINGS || checks.budget.left(Account::StepScans) <= 0.0;
-            if copy.record().clock.t == call.tend || (is_over && !is_comparing && screenings > 0) {
+            if copy.t() == call.tend || (is_over && !is_comparing && screenings > 0) {
                 break;
             }
             call.attempts = 0;
-            match checks
-                .budget
-                .charge(Account::StepScans, model, |model| copy.advance(model.reborrow(), settings, &mut call, 1))
-            {
-                Ok(()) => checks.look(copy, model, settings).map(drop)?,
+            // The scans' account also pays for the steps, so that a dear model's look ahead is short.
+            let (meter, step) = (model.meter, || copy.advance(model.reborrow(), settings, &mut call, 1));
+            match checks.budget.charge(Account::StepScans, meter, step) {
+                Ok(()) => checks.look(&mut Subject { run: copy, model: model.reborrow(), settings }).map(drop)?,
                 Err(error) if screenings == 0 || matches!(error, Error::Stopped { .. }) => return Err(error),
                 // What lies ahead is no fault of the run so far.
                 Err(_) => break,
@@ -151,9 +150,9 @@ impl LookAhead {
         // The pulses before the first that was met are too few to matter in a long run.
         let stepped =
             Stepped { longest: self.longest_step(main), was_rough: true, first_pulse: None, ..main.stepped() };
-        let (tolerance, calls) =
-            (main.task().frame_tolerance(&self.settings), share * self.checks.budget.left(Account::Chord));
-        self.checks.budget.charge(Account::Chord, model, |model| pulses::find(model, chord, stepped, tolerance, calls))
+        let search = ChordSearch { chord, stepped, tolerance: main.task().frame_tolerance(&self.settings) };
+        let calls = share * self.checks.budget.left(Account::Chord);
+        self.checks.budget.charge(Account::Chord, model.meter, || search.find(model, calls))
     }
 
     /// Objects to a column that was annihilated before `t` if unlike units can explain that, unless the copy loses it again.
@@ -167,6 +166,7 @@ impl LookAhead {
             _ => t,
         };
         let is_lone = record.growth.columns.iter().skip(1).any(|column| column.is_lost() && column.lost_at <= since);
+        // The relative difference of −∞ from any exponent is 1.
         (is_graded && is_lone).then_some(Objection { t, doubt: Doubt::Units(1.0) })
     }
 }

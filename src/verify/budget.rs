@@ -3,7 +3,7 @@
 //! It bounds the routine checks of a run that gives no cause for doubt. A check that has found such a cause goes on until it
 //! has an answer.
 
-use crate::model::Model;
+use crate::model::Meter;
 use crate::run::Run;
 
 /// The share of a long run's calls.
@@ -24,9 +24,10 @@ pub enum Account {
     /// The scan of the whole run for pulses, which has all that the others leave.
     Chord,
 }
-/// The share of each of the others. A run gets one screening and one search for growth whatever they cost, and the chord
-/// then keeps the second share.
+
+/// The share of each account but `Chord`.
 const PART: f64 = 0.25;
+/// `Chord` keeps this share, even if the checks that a run gets at any cost have overspent.
 const LEAST_FOR_CHORD: f64 = 0.1;
 
 #[derive(Default)]
@@ -56,10 +57,10 @@ impl Budget {
     }
 
     /// Does `work`, and charges its calls and its factorings to an `account`.
-    pub fn charge<T>(&mut self, account: Account, model: &mut Model, work: impl FnOnce(&mut Model) -> T) -> T {
-        let before = model.meter.work();
-        let outcome = work(model);
-        self.spent[account as usize] += model.meter.work() - before;
+    pub fn charge<T>(&mut self, account: Account, meter: &Meter, work: impl FnOnce() -> T) -> T {
+        let before = meter.work();
+        let outcome = work();
+        self.spent[account as usize] += meter.work() - before;
         outcome
     }
 }

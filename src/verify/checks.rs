@@ -2,7 +2,7 @@
 
 use super::budget::{Account, Budget};
 use super::hidden_growth::HiddenGrowth;
-use super::pulses::{self, StepScans};
+use super::pulses::{ChordSearch, StepScans};
 use super::screening::Screening;
 use crate::error::{Doubt, Error, Result};
 use crate::infer::pulses::Chord;
@@ -22,6 +22,13 @@ impl From<Objection> for Error {
     fn from(Objection { t, doubt }: Objection) -> Self {
         Self::Unverified { t, doubt }
     }
+}
+
+/// A run between two steps, with what a check needs to go beside it.
+pub struct Subject<'a> {
+    pub run: &'a Run,
+    pub model: Model<'a>,
+    pub settings: &'a Settings,
 }
 
 /// The checks that need an orbit, which a linear system lacks.
@@ -59,58 +66,51 @@ impl Checks {
         self.of_orbit.as_ref().is_some_and(|checks| checks.units.is_badly_scaled)
     }
 
-    /// Looks at the run between two steps. Returns the steps until the next look.
-    pub fn look(&mut self, run: &Run, model: &mut Model, settings: &Settings) -> Result<u64> {
-        let (budget, mut steps) = (&mut self.budget, u64::MAX);
+    /// Returns the steps until the next look.
+    pub fn look(&mut self, subject: &mut Subject) -> Result<u64> {
+        let (run, budget, mut steps) = (subject.run, &mut self.budget, u64::MAX);
         if self.doubt.is_some() {
             return Ok(steps);
         }
         if let Some(end) = self.end {
-            budget.follow(run, run.record().clock.t / end);
-            self.doubt = self.hidden_growth.look(run, model, settings, end, budget)?;
+            budget.follow(run, run.t() / end);
+            self.doubt = self.hidden_growth.look(subject, end, budget)?;
             steps = self.hidden_growth.steps_to_pause(run, end);
         }
         let Some(OfOrbit { units, screening, step_scans }) = &mut self.of_orbit else { return Ok(steps) };
-        let calls = budget.left(Account::Screening);
-        let (at, steps_taken) = (Instant { t: run.record().clock.t, y: run.state() }, run.record().statistics.steps);
-        units.ranges.include(at.y);
+        let Subject { model, settings, .. } = subject;
+        units.ranges.include(run.state());
         // The extents of an orbit that escapes are no units.
-        if units.is_due(steps_taken) && !run.stepped().may_be_escaping() {
+        if units.is_due(run.steps()) && !run.stepped().may_be_escaping() {
+            let (at, calls) = (Instant { t: run.t(), y: run.state() }, budget.left(Account::Screening));
             budget
-                .charge(Account::Screening, model, |model| units.sample(model, at, settings, (steps_taken, calls)))?;
+                .charge(Account::Screening, model.meter, || units.sample(model, at, settings, (run.steps(), calls)))?;
         }
         if run.task().kind == Kind::Flow && !model.stated.is_smooth && self.doubt.is_none() {
-            let (mean_step, extents) = (screening.mean_step(run), units.ranges.extents());
-            self.doubt = step_scans.look(run, model, settings, (mean_step, extents), budget)?;
+            self.doubt = step_scans.look(subject, screening.schedule.mean_step(run), units.ranges.extents(), budget)?;
             steps = steps.min(step_scans.steps_to_pause);
         }
         if self.doubt.is_none() {
-            self.doubt = screening.look(run, model, settings, &mut units.ranges, budget)?;
+            self.doubt = screening.look(subject, &mut units.ranges, budget)?;
         }
-        Ok(steps.min(screening.steps_to_pause(run)))
+        Ok(steps.min(screening.schedule.steps_to_pause(run)))
     }
 
     /// Ends the screening, where the run has ended.
-    pub fn finish(&mut self, run: &Run, model: &mut Model, settings: &Settings) -> Result<()> {
+    pub fn finish(&mut self, subject: &mut Subject) -> Result<()> {
         if let (None, Some(OfOrbit { units, screening, .. })) = (self.doubt, &mut self.of_orbit) {
-            self.doubt = screening.finish(run, model, settings, &mut units.ranges, &mut self.budget)?;
+            self.doubt = screening.finish(subject, &mut units.ranges, &mut self.budget)?;
         }
         Ok(())
     }
 
     /// Scans the whole of a run from `y0` for pulses. One would explain any other doubt, and has a plainer remedy.
-    pub fn scan_chord(&mut self, run: &Run, model: &mut Model, settings: &Settings, y0: &[f64]) -> Result<()> {
+    pub fn scan_chord(&mut self, Subject { run, model, settings }: &mut Subject, y0: &[f64]) -> Result<()> {
         let task = run.task();
         if task.kind == Kind::Flow && !matches!(self.doubt, Some(Objection { doubt: Doubt::Pulse(_), .. })) {
-            let chord = Chord { n: task.n, times: [0.0, run.record().clock.t], states: [y0, run.state()] };
-            let found = pulses::find(
-                model,
-                chord,
-                run.stepped(),
-                task.frame_tolerance(settings),
-                self.budget.left(Account::Chord),
-            )?;
-            self.doubt = found.or(self.doubt);
+            let chord = Chord { n: task.n, times: [0.0, run.t()], states: [y0, run.state()] };
+            let search = ChordSearch { chord, stepped: run.stepped(), tolerance: task.frame_tolerance(settings) };
+            self.doubt = search.find(model, self.budget.left(Account::Chord))?.or(self.doubt);
         }
         Ok(())
     }

@@ -9,12 +9,12 @@
 //! Nor is it if the copy's matrix shows that all fast modes decay, which spares a large system most of the work.
 
 use super::budget::{Account, Budget};
-use super::checks::Objection;
+use super::checks::{Objection, Subject};
 use crate::error::{Doubt, Error, Result};
 use crate::frame::generic_column;
 use crate::integrators::Interpolated;
 use crate::method::Pair;
-use crate::model::{Kind, Model};
+use crate::model::Kind;
 use crate::record::Settings;
 use crate::run::Run;
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
@@ -23,24 +23,25 @@ use std::f64::consts::LN_2;
 
 /// A one-call run is checked after each of this many parts of its time but the last.
 const PARTS: u32 = 10;
-/// If its budget has allowed no check before, it gets one after this many. The rest leaves a mode the time to show.
+/// The check after this many is made at any cost. It is late, and still leaves a mode the time to show.
 const LATEST: u32 = 7;
 /// A check takes about this many steps, until one has been made to tell.
 const USUAL_STEPS: f64 = 30.0;
 
-/// Each mode has a share of about 1/√n in a generic column, which is above the first tolerance for any n that fits in memory.
-/// As the column sheds the modes that decay, the share of one that does not rises, and the tolerance with it, to the second.
-const TOLERANCES: [f64; 2] = [1e-4, 1e-2];
-/// Steps of this share of the run's, that pass that test, show that the run's damp a mode by under 1e-3 of a radian each.
+/// Each mode has a share of about 1/√n in a generic column, which is above this for any n that fits in memory.
+const FIRST_TOLERANCE: f64 = 1e-4;
+/// As the column sheds the modes that decay, the share of one that does not rises, and so may the tolerance.
+const LOOSEST_TOLERANCE: f64 = 1e-2;
+/// Once the copy's steps are this share of the run's, the run's damp no lasting mode by more than about 0.1% each.
 const RESOLVED: f64 = 0.7;
 /// The fresh column has fallen behind once it has lost this much in log R. A mode with a share of 1e-3 would rule it by then.
 const SETBACK: f64 = 7.0;
 /// Its gain is measured over spans in which the elapsed time grows by at most this factor. Where small variables drive large
 /// ones it grows as a power of t, and t⁷ gains less than `DAMPED_GAIN` in such a span.
 const SPAN: f64 = 4.0;
-/// This gain shows a mode that the steps damp. It would take the default tolerance to 1e-4.
+/// A gain of this much shows a mode that the steps damp. It would take the default tolerance to 1e-4.
 const DAMPED_GAIN: f64 = 10.0;
-/// This one shows a mode that has underflowed. Two exponents that are nearly equal gain on each other by chance, but so
+/// A gain of this much shows a mode that has underflowed. Two exponents that are nearly equal gain on each other by chance, but so
 /// far with no setback only once in a million times.
 const LOST_GAIN: f64 = 50.0;
 /// Below this an entry has lost its digits, or will in a few more steps.
@@ -66,22 +67,15 @@ impl HiddenGrowth {
     }
 
     /// Makes the checks that are due in a run from t = 0 to `end`. One implicit step may span several.
-    pub fn look(
-        &mut self,
-        run: &Run,
-        model: &mut Model,
-        settings: &Settings,
-        end: f64,
-        budget: &mut Budget,
-    ) -> Result<Option<Objection>> {
-        while can_hide_growth(run) && self.parts + 1 < PARTS && self.due(end) <= run.record().clock.t {
-            let (times, calls, before) = ([self.due(end), end], budget.left(Account::HiddenGrowth), model.meter.work());
+    pub fn look(&mut self, subject: &mut Subject, end: f64, budget: &mut Budget) -> Result<Option<Objection>> {
+        let (run, meter) = (subject.run, subject.model.meter);
+        while can_hide_growth(run) && self.parts + 1 < PARTS && self.due(end) <= run.t() {
+            let (times, calls, before) = ([self.due(end), end], budget.left(Account::HiddenGrowth), meter.work());
             self.parts += 1;
             let price = self.price.unwrap_or(USUAL_STEPS * run.record().statistics.calls_in_attempt());
-            if calls >= price || (self.price.is_none() && self.parts >= LATEST) {
-                let found =
-                    budget.charge(Account::HiddenGrowth, model, |model| check(run, model, settings, times, calls))?;
-                self.price = Some(model.meter.work() - before);
+            if calls >= price || self.parts == LATEST {
+                let found = budget.charge(Account::HiddenGrowth, meter, || check(subject, times, calls))?;
+                self.price = Some(meter.work() - before);
                 if found.is_some() {
                     return Ok(found);
                 }
@@ -92,7 +86,7 @@ impl HiddenGrowth {
 
     /// The steps until a check may be due. They may lengthen, so it pauses half way.
     pub fn steps_to_pause(&self, run: &Run, end: f64) -> u64 {
-        let (clock, steps) = (&run.record().clock, run.record().statistics.steps);
+        let (clock, steps) = (&run.record().clock, run.steps());
         match can_hide_growth(run) && self.parts + 1 < PARTS {
             true if run.is_implicit() => 1,
             true => ((0.5 * (self.due(end) - clock.t) / clock.proposal) as u64).min(steps).max(1),
@@ -133,27 +127,22 @@ impl Race {
     }
 }
 
-/// Races a fresh column between two `times`, of which the first lies in the last step of `main`. Only the search for a mode
-/// that has underflowed can stop early, after this many `calls`: short steps are themselves a cause for doubt.
-pub fn check(
-    main: &Run,
-    model: &mut Model,
-    settings: &Settings,
-    [from, to]: [f64; 2],
-    calls: f64,
-) -> Result<Option<Objection>> {
+/// Races a fresh column between two times, of which the first lies in the run's last step. `calls` bounds only the search
+/// for a mode that has underflowed, since short steps are themselves a cause for doubt.
+pub fn check(subject: &mut Subject, [from, to]: [f64; 2], calls: f64) -> Result<Option<Objection>> {
+    let Subject { run: main, model, settings } = subject;
     let own_step = if settings.fixed_step > 0.0 { settings.fixed_step } else { main.record().clock.last_size };
     let (mut settings, p) = (settings_of_copy(main, settings)?, main.task().p);
     let (mut copy, has_underflowed) = copy_with_fresh_column(main, &settings, from)?;
     copy.share_sparsity(main)?;
-    let (from, mut call) = (copy.record().clock.t, copy.begin(model, &settings, to)?);
+    let (from, mut call) = (copy.t(), copy.begin(model, &settings, to)?);
     let last = &main.record().growth.columns[p - 1];
-    let decay = -last.average(last.past, main.record().clock.t).unwrap_or(0.0).min(0.0);
+    let decay = -last.average(last.past, main.t()).unwrap_or(0.0).min(0.0);
     let mut race = Race { lead: 0.0, best: 0.0, span_start: (0.0, 0.0), has_gained: false };
-    while copy.record().clock.t != call.tend {
+    while copy.t() != call.tend {
         match copy.advance(model.reborrow(), &settings, &mut call, 1) {
             Err(error @ (Error::Stopped { .. } | Error::OutOfMemory { .. })) => return Err(error),
-            // What lies ahead will fail the run itself.
+            // Its tolerance is looser than the run's, so the fault is in the orbit ahead, which the run will meet itself.
             Err(_) => break,
             Ok(()) => {}
         }
@@ -172,7 +161,8 @@ pub fn check(
             return Ok(doubt.map(|doubt| Objection { t: from, doubt }));
         }
         // A new tolerance costs an evaluation, so it changes by factors of 2.
-        let tolerance = (TOLERANCES[0] * (-race.lead / LN_2).floor().exp2()).clamp(TOLERANCES[0], TOLERANCES[1]);
+        let tolerance =
+            (FIRST_TOLERANCE * (-race.lead / LN_2).floor().exp2()).clamp(FIRST_TOLERANCE, LOOSEST_TOLERANCE);
         if settings.own_frame_tolerance.replace(tolerance) != Some(tolerance) {
             call = copy.begin(model, &settings, to)?;
         }
@@ -182,7 +172,7 @@ pub fn check(
 
 fn settings_of_copy(main: &Run, settings: &Settings) -> Result<Settings> {
     let max_step = main.stepped().bound.unwrap_or(f64::INFINITY).min(settings.max_step);
-    let copy = Settings { own_frame_tolerance: Some(TOLERANCES[0]), max_step, ..settings.duplicate()? };
+    let copy = Settings { own_frame_tolerance: Some(FIRST_TOLERANCE), max_step, ..settings.duplicate()? };
     Ok(Settings { fixed_step: 0.0, first_step: 0.0, step_limit: None, ..copy })
 }
 
@@ -195,7 +185,7 @@ fn copy_with_fresh_column(main: &Run, settings: &Settings, t: f64) -> Result<(Ru
         let q = ArrayViewMut2::from_shape((n, p).f(), &mut *old).ok();
         main.interpolate(t, Interpolated { q, log_r: None, state: (!y.is_empty()).then_some(&mut y) }).map(|()| t)
     };
-    let t = take_point(t).or_else(|_| take_point(main.record().clock.t))?;
+    let t = take_point(t).or_else(|_| take_point(main.t()))?;
     generic_column(p, fresh);
     // Columns that the user has chosen may keep to a subspace on purpose.
     let has_underflowed =

@@ -7,7 +7,7 @@ use crate::error::{Cause, Error, JacobianReport, Result, require, require_finite
 use crate::frame::{check_sizes, generic_column};
 use crate::infer::TRIAL_RATIO;
 use crate::infer::{Differences, Operator, OperatorStore, rounding, rounding_bound};
-use crate::model::{Instant, Meter, Model, Statements, Stop, System};
+use crate::model::{Called, Instant, Meter, Model, Statements, StoppedAt, System};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::Buffer;
 use qrflow_kernels::simd::{Isa, Portable};
@@ -48,14 +48,13 @@ pub fn check_entries(system: Model, t: f64, y: &[f64]) -> Result<JacobianReport>
         differences: Differences::new(n)?,
         scratch: Buffer::zeroed(11 * n)?,
     };
-    let stopped = |Stop| Error::Stopped { t };
-    let at_y = checker.examine(Instant { t, y }).map_err(stopped)?;
+    let at_y = checker.examine(Instant { t, y }).at(t)?;
     let mut nearby = Buffer::zeroed(n)?;
     generic_column(0, &mut nearby);
     for (i, nearby) in nearby.iter_mut().enumerate() {
         *nearby = y[i] + SECOND_POINT * (1.0 + 0.5 * *nearby) * checker.differences.increment(i, y[i]);
     }
-    let beside_y = checker.examine(Instant { t, y: &nearby }).map_err(stopped)?;
+    let beside_y = checker.examine(Instant { t, y: &nearby }).at(t)?;
     // The caller's own point is the easier one to follow up.
     let report = match (at_y, beside_y) {
         (None, _) => return Err(Error::NotFinite { t, cause: Cause::Callback }),
@@ -74,7 +73,7 @@ struct Checker<'a> {
 
 impl Checker<'_> {
     /// The worst entry at one point, or `None` where the field is not finite.
-    fn examine(&mut self, at: Instant) -> std::result::Result<Option<JacobianReport>, Stop> {
+    fn examine(&mut self, at: Instant) -> Called<Option<JacobianReport>> {
         let (n, operator) = (at.y.len(), &mut self.operator);
         let mut vectors = self.scratch.chunks_exact_mut(n);
         let [centre, forward, backward, shifted, unit, given, expected, uncertainty, generic, transposed, terms] =
@@ -84,7 +83,7 @@ impl Checker<'_> {
             return Ok(None);
         }
         self.differences.observe(at.y);
-        self.differences.calibrate(&mut operator.system, at, 0.0, true)?;
+        self.differences.calibrate(&mut operator.system.around(at), 0.0, true)?;
 
         // For a generic v, a transposed Jacobian gives Jᵀv, whose entry j is column j of J times v.
         generic_column(1, generic);
@@ -99,7 +98,7 @@ impl Checker<'_> {
         for (terms, f) in terms.iter_mut().zip(centre.iter()) {
             *terms = f.abs() + if terms.is_finite() { terms.abs() } else { 0.0 };
         }
-        let largest = at.y.iter().fold(0.0f64, |largest, y| largest.max(y.abs()));
+        let largest = crate::numbers::largest(at.y);
 
         shifted.copy_from_slice(at.y);
         unit.fill(0.0);
@@ -112,8 +111,18 @@ impl Checker<'_> {
                 operator.vector_product(at, unit, given)?;
                 unit[column] = 0.0;
             }
+            // Evaluates f above and below y in this variable, and returns the exact distance between.
+            let mut straddle = |increment: f64, values: [&mut [f64]; 2]| -> Called<f64> {
+                let ends = [at.y[column] + increment, at.y[column] - increment];
+                for (end, f) in ends.into_iter().zip(values) {
+                    shifted[column] = end;
+                    operator.field(Instant { t: at.t, y: shifted }, f)?;
+                }
+                shifted[column] = at.y[column];
+                Ok(ends[0] - ends[1])
+            };
             let increment = self.differences.increment(column, at.y[column]);
-            let width = evaluate_both_sides(operator, at.t, shifted, (column, increment), [forward, backward])?;
+            let width = straddle(increment, [forward, backward])?;
             for row in 0..n {
                 expected[row] = (forward[row] - backward[row]) / width;
                 // The one-sided quotients differ by the curvature, or by the jump at a kink.
@@ -126,13 +135,7 @@ impl Checker<'_> {
             }
             if (0..n).any(|row| relative_error(given[row], expected[row], uncertainty[row]) > THRESHOLD) {
                 for multiple in OTHER_INCREMENTS {
-                    let width = evaluate_both_sides(
-                        operator,
-                        at.t,
-                        shifted,
-                        (column, multiple * increment),
-                        [forward, backward],
-                    )?;
+                    let width = straddle(multiple * increment, [forward, backward])?;
                     for row in 0..n {
                         let scatter = ((forward[row] - backward[row]) / width - expected[row]).abs();
                         uncertainty[row] = uncertainty[row].max(if scatter.is_finite() { 2.0 * scatter } else { 0.0 });
@@ -140,7 +143,7 @@ impl Checker<'_> {
                 }
                 let trials = (1..=SMALLER_INCREMENTS).map(|trial| increment / TRIAL_RATIO.powi(trial));
                 for smaller in trials.take_while(|&smaller| smaller > 1e-11 * at.y[column].abs()) {
-                    let width = evaluate_both_sides(operator, at.t, shifted, (column, smaller), [forward, backward])?;
+                    let width = straddle(smaller, [forward, backward])?;
                     for row in 0..n {
                         let quotient = (forward[row] - backward[row]) / width;
                         let noise = rounding(terms[row]) / smaller;
@@ -167,24 +170,6 @@ impl Checker<'_> {
         worst.error = worst.error.max(0.0);
         Ok(Some(worst))
     }
-}
-
-/// Evaluates f an increment above and below `y` in one variable. Returns the exact distance between.
-fn evaluate_both_sides(
-    operator: &mut Operator,
-    t: f64,
-    y: &mut [f64],
-    (variable, increment): (usize, f64),
-    values: [&mut [f64]; 2],
-) -> std::result::Result<f64, Stop> {
-    let centre = y[variable];
-    let ends = [centre + increment, centre - increment];
-    for (end, f) in ends.into_iter().zip(values) {
-        y[variable] = end;
-        operator.field(Instant { t, y }, f)?;
-    }
-    y[variable] = centre;
-    Ok(ends[0] - ends[1])
 }
 
 fn relative_error(given: f64, expected: f64, uncertainty: f64) -> f64 {

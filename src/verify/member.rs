@@ -3,13 +3,12 @@
 
 use super::frozen::has_collapsed;
 use super::nearby::{Claim, Nearby, Stretch};
-use super::pulses;
+use super::pulses::{self, ChordSearch};
 use crate::drivers::{Attempt, Job, LaneClaim, Stepped, whole_steps};
-use crate::error::{Error, Result};
-use crate::infer::probe::Probed;
+use crate::error::Result;
 use crate::infer::pulses::{BatchScan, Chord};
 use crate::infer::units::{LEAST_RANGE, LOOSE, is_badly_scaled};
-use crate::model::{Instant, Member, Meter, Statements, Stop, System};
+use crate::model::{Called, Instant, Member, Meter, Statements, Stop, StoppedAt, System};
 use crate::numbers::{largest, largest_gap};
 use crate::record::Growth;
 use qrflow_kernels::memory::Buffer;
@@ -35,7 +34,7 @@ impl StepCheck {
     }
 
     /// Whether two nearby orbits bear out what a step did to one column.
-    pub fn passes(&mut self, member: &mut Member, claim: LaneClaim) -> Probed<bool> {
+    pub fn passes(&mut self, member: &mut Member, claim: LaneClaim) -> Called<bool> {
         let LaneClaim { attempt, states: [start, end], column, basis, growth } = claim;
         // The flow is smooth over the distance of a step, and of the variable itself unless that is an offset.
         let size = largest(start).min(largest_gap(start, end) / LEAST_MOTION);
@@ -43,16 +42,15 @@ impl StepCheck {
             *scale = (end[i] - start[i]).abs().max(start[i].abs().min(size)).max(LEAST_RANGE * start[i].abs());
         }
         let stretch = Stretch { start, end, scales: &self.scales, extents: &self.scales, accuracy: 0.0 };
-        let stopped = |Stop| Error::Stopped { t: attempt.t };
-        let orbit =
-            &mut |y: &mut [f64]| take_step(member, attempt, y, &mut self.stages).map(|()| true).map_err(stopped);
+        let orbit = &mut |y: &mut [f64]| take_step(member, attempt, y, &mut self.stages).map(|()| true).at(attempt.t);
         let gap = self.nearby.gap(orbit, stretch, Claim { column, basis, growth, accuracy: 0.0 }, MOST_GAP);
+        // If the orbits cannot tell, only a shrinking column passes.
         Ok(gap.map_err(|_| Stop)?.map_or(growth < 1.0, |gap| gap <= MOST_GAP))
     }
 }
 
 /// Takes the state `y` alone through the attempt's step.
-fn take_step(member: &mut Member, Attempt { t, h, .. }: Attempt, y: &mut [f64], scratch: &mut [f64]) -> Probed<()> {
+fn take_step(member: &mut Member, Attempt { t, h, .. }: Attempt, y: &mut [f64], scratch: &mut [f64]) -> Called {
     let (n, is_map) = (y.len(), member.time_step().is_some());
     let (stage, slopes) = scratch.split_at_mut(n);
     member.field(t, y, &mut slopes[..n]).continue_value().ok_or(Stop)?;
@@ -94,23 +92,16 @@ impl MemberCheck {
         (growth, stepped): (&Growth, Stepped),
     ) -> Result<bool> {
         let (end, meter) = (job.goals[1], Meter::default());
+        let chord = Chord { n: job.n, times: [0.0, end], states };
+        let search = ChordSearch { chord, stepped, tolerance: job.frame_tolerance };
+        let suspects = if job.dt.is_none() { self.scan.suspects(member, chord, search.samples_wanted())? } else { &[] };
+        let mut model = member.model(Statements::NONE, &meter);
         let is_in_doubt = match job.dt {
             Some(dt) => {
                 let last_step = dt * (whole_steps(0.0, end, dt) - 1.0);
-                has_collapsed(&mut member.model(Statements::NONE, &meter), last_step, states)?
-                    && growth.log_r(0) > growth.columns[0].start
+                has_collapsed(&mut model, last_step, states)? && growth.log_r(0) > growth.columns[0].start
             }
-            None => {
-                let chord = Chord { n: job.n, times: [0.0, end], states };
-                let suspects = self.scan.suspects(member, chord, pulses::samples_wanted(chord, stepped))?;
-                pulses::is_among(
-                    &mut member.model(Statements::NONE, &meter),
-                    chord,
-                    stepped,
-                    job.frame_tolerance,
-                    suspects,
-                )?
-            }
+            None => search.is_among(&mut model, suspects)?,
         };
         for (size, (first, last)) in self.sizes.iter_mut().zip(states[0].iter().zip(states[1])) {
             *size = first.abs().max(last.abs());
@@ -120,6 +111,6 @@ impl MemberCheck {
         let is_loose = (job.dt.is_none() || !job.offers.matrix) && self.sizes.iter().any(is_small);
         // Their own nearby orbits are blind in bad units.
         let at = Instant { t: end - job.dt.unwrap_or(0.0), y: states[1] };
-        Ok(!(is_in_doubt || is_loose || is_badly_scaled(member.model(Statements::NONE, &meter), at, &self.sizes)?))
+        Ok(!(is_in_doubt || is_loose || is_badly_scaled(model, at, &self.sizes)?))
     }
 }

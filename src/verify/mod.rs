@@ -2,7 +2,7 @@
 //!
 //! A one-call run is one loop: make a [`trial`] under the [`checks`], and then report it, or start again with a remedy
 //! added to its [`remedies`]. A handle's run is checked over a stretch [`ahead`] of it, and a [`member`] of an ensemble when it
-//! has arrived. No check changes a step of the run, and all of them share one [`budget`].
+//! has arrived. No check changes a step of the run, and those of a run share one [`budget`].
 
 mod ahead;
 mod budget;

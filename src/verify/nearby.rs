@@ -107,7 +107,7 @@ fn displaced(y: f64, shift: f64) -> f64 {
 }
 
 impl Nearby {
-    pub fn new(n: usize) -> std::result::Result<Self, OutOfMemory> {
+    pub fn new(n: usize) -> Result<Self, OutOfMemory> {
         let mut generic = Buffer::zeroed(n)?;
         generic_column(1, &mut generic);
         generic.iter_mut().for_each(|entry| *entry = (0.5 + 0.5 * entry.abs()).copysign(*entry));

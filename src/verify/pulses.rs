@@ -5,14 +5,14 @@
 //! the pulses that the state triggers.
 
 use super::budget::{Account, Budget};
-use super::checks::Objection;
+use super::checks::{Objection, Subject};
 use super::screening::ORDINARY_STEP;
 use crate::drivers::Stepped;
-use crate::error::{Doubt, Error, Result};
+use crate::error::{Doubt, Result};
 use crate::infer::pulses::{Chord, Pulse, Room, Scan, StepScanner, are_alike};
-use crate::model::{Model, Stop};
+use crate::model::{Called, Model, StoppedAt};
 use crate::numbers::GOLDEN_RATIO;
-use crate::record::{DenseOutput, Settings};
+use crate::record::DenseOutput;
 use crate::run::Run;
 
 /// Pulses that fill a thousandth of the time escape this many samples by a chance of e⁻¹⁰, or 5e-5.
@@ -21,12 +21,12 @@ pub const SAMPLES: u64 = 10_000;
 const SAMPLES_IN_STEP: u64 = 10;
 /// With one sample in each of this many parts of the run, no gap is a thousandth of it. Nor is any between the stages
 /// of steps that are at most four parts long.
-const PARTS: u64 = 2000;
+const LEAST_SAMPLES: u64 = 2000;
 /// A pulse is held against points this share of the longest step away. Any two stages are closer than that.
 const SPACING: f64 = 0.4721;
 /// A step gets at least this many samples. More would put them in fewer steps, and fewer would cost more pauses.
 const LEAST_IN_STEP: u64 = 16;
-/// A look ahead takes about 300 steps, and so has as many samples as a whole run.
+/// A look ahead of 300 steps then has as many samples as a whole run.
 const IN_STEP_AHEAD: u64 = 32;
 /// The pulses of a periodic orbit have the same width to within this share, and two grazes seldom do.
 const SAME_WIDTH: f64 = 1e-2;
@@ -37,55 +37,61 @@ impl From<Pulse> for Objection {
     }
 }
 
-/// The samples that a run along this `chord` needs beside its own stages.
-pub fn samples_wanted(Chord { times: [first, last], .. }: Chord, stepped: Stepped) -> u64 {
-    let of_stages = if stepped.are_stages_samples() { SAMPLES_IN_STEP * stepped.count } else { 0 };
-    let least = if stepped.longest * PARTS as f64 > 4.0 * (last - first).abs() { PARTS } else { 0 };
-    if first == last { 0 } else { SAMPLES.saturating_sub(of_stages).max(least) }
+/// The scan of a run that has `stepped` along this `chord`.
+#[derive(Clone, Copy)]
+pub struct ChordSearch<'a> {
+    pub chord: Chord<'a>,
+    pub stepped: Stepped,
+    pub tolerance: f64,
 }
 
-/// Objects to the briefest pulse that a run along this `chord` may have missed, as far as about this many `calls` show.
-pub fn find(
-    model: &mut Model,
-    chord: Chord,
-    stepped: Stepped,
-    tolerance: f64,
-    calls: f64,
-) -> Result<Option<Objection>> {
-    let (wanted, [first, last]) = (samples_wanted(chord, stepped), chord.times);
-    if wanted == 0 || model.stated.is_smooth {
-        return Ok(None);
+impl ChordSearch<'_> {
+    /// The samples that the run needs beside its own stages.
+    pub fn samples_wanted(self) -> u64 {
+        let (stepped, [first, last]) = (self.stepped, self.chord.times);
+        let of_stages = if stepped.are_stages_samples() { SAMPLES_IN_STEP * stepped.count } else { 0 };
+        let least = if stepped.longest * LEAST_SAMPLES as f64 > 4.0 * (last - first).abs() { LEAST_SAMPLES } else { 0 };
+        if first == last { 0 } else { SAMPLES.saturating_sub(of_stages).max(least) }
     }
-    let (mut room, spacings) = (Room::new(model, chord.n)?, [SPACING * stepped.longest]);
-    let mut scan = Scan::new(model, &mut room, chord, &spacings, tolerance);
-    let calls = calls as u64 / (1 + u64::from(stepped.first_pulse.is_some()));
-    let mut search = || {
-        // The steps have guarded against a pulse only since they met it.
-        if let Some(met) = stepped.first_pulse
-            && let Some(lost) =
-                scan.search([first, met], SAMPLES.min(calls), |pulse| (met - pulse.t).abs() > pulse.width)?
-        {
-            return Ok(Some(lost));
+
+    fn with_scan<T>(self, model: &mut Model, work: impl FnOnce(&mut Scan) -> Called<T>) -> Result<T> {
+        let (mut room, spacings) = (Room::new(model, self.chord.n)?, [SPACING * self.stepped.longest]);
+        work(&mut Scan::new(model, &mut room, self.chord, &spacings, self.tolerance)).at(self.chord.times[1])
+    }
+
+    /// Objects to the briefest pulse that the run may have missed, as far as about this many `calls` show.
+    pub fn find(self, model: &mut Model, calls: f64) -> Result<Option<Objection>> {
+        let (wanted, stepped, times) = (self.samples_wanted(), self.stepped, self.chord.times);
+        if wanted == 0 || model.stated.is_smooth {
+            return Ok(None);
         }
-        scan.search(chord.times, wanted.min(calls), |pulse| {
-            !(pulse.is_rectangular && stepped.guards_against(pulse.width))
-        })
-    };
-    Ok(search().map_err(|Stop| Error::Stopped { t: last })?.map(Objection::from))
-}
-
-/// Whether there is such a pulse at one of the times that are `suspects`.
-pub fn is_among(model: &mut Model, chord: Chord, stepped: Stepped, tolerance: f64, suspects: &[f64]) -> Result<bool> {
-    if suspects.is_empty() {
-        return Ok(false);
+        let calls = calls as u64 / (1 + u64::from(stepped.first_pulse.is_some()));
+        let found = self.with_scan(model, |scan| {
+            // The steps have guarded against a pulse only since they met it.
+            if let Some(met) = stepped.first_pulse {
+                let lost =
+                    scan.search([times[0], met], SAMPLES.min(calls), |pulse| (met - pulse.t).abs() > pulse.width)?;
+                if lost.is_some() {
+                    return Ok(lost);
+                }
+            }
+            scan.search(times, wanted.min(calls), |pulse| {
+                !(pulse.is_rectangular && stepped.guards_against(pulse.width))
+            })
+        });
+        Ok(found?.map(Objection::from))
     }
-    let (mut room, spacings) = (Room::new(model, chord.n)?, [SPACING * stepped.longest]);
-    let mut scan = Scan::new(model, &mut room, chord, &spacings, tolerance);
-    let found = suspects.iter().try_fold(false, |found, &t| Ok(found || scan.pulse_at(t)?.is_some()));
-    found.map_err(|Stop| Error::Stopped { t: chord.times[1] })
+
+    /// Whether there is such a pulse at one of the times that are `suspects`.
+    pub fn is_among(self, model: &mut Model, suspects: &[f64]) -> Result<bool> {
+        let any =
+            |scan: &mut Scan| suspects.iter().try_fold(false, |found, &t| Ok(found || scan.pulse_at(t)?.is_some()));
+        Ok(!suspects.is_empty() && self.with_scan(model, any)?)
+    }
 }
 
 /// Chooses the steps of a flow that are scanned, at random times.
+#[derive(Default)]
 pub struct StepScans {
     step: DenseOutput,
     /// It is made for the first step that is scanned.
@@ -102,20 +108,12 @@ pub struct StepScans {
 
 impl StepScans {
     pub fn new(n: usize, end: Option<f64>) -> Result<Self> {
-        Ok(Self {
-            step: DenseOutput::new(n)?,
-            scanner: None,
-            end,
-            due: 0.0,
-            count: 0,
-            chance_width: 0.0,
-            steps_to_pause: 1,
-        })
+        Ok(Self { step: DenseOutput::new(n)?, end, steps_to_pause: 1, ..Self::default() })
     }
 
     /// The steps to let pass before one is scanned.
     fn wait(&self, run: &Run, mean_step: f64) -> u64 {
-        let (Some(end), t) = (self.end, run.record().clock.t) else { return 0 };
+        let (Some(end), t) = (self.end, run.t()) else { return 0 };
         if t < self.due {
             return (((self.due - t) / mean_step) as u64).max(1);
         }
@@ -126,13 +124,13 @@ impl StepScans {
     /// Scans the last step if it is due.
     pub fn look(
         &mut self,
-        run: &Run,
-        model: &mut Model,
-        settings: &Settings,
-        (mean_step, extents): (f64, &[f64]),
+        subject: &mut Subject,
+        mean_step: f64,
+        extents: &[f64],
         budget: &mut Budget,
     ) -> Result<Option<Objection>> {
-        let (wait, t) = (self.wait(run, mean_step), run.record().clock.t);
+        let Subject { run, model, settings } = subject;
+        let (wait, t) = (self.wait(run, mean_step), run.t());
         self.steps_to_pause = wait.max(1);
         // A pulse is missed in an ordinary step, and not in the short ones that resolve another.
         if wait > 0 || !run.write_last_step(&mut self.step) || self.step.span.h.abs() < ORDINARY_STEP * mean_step {
@@ -159,8 +157,8 @@ impl StepScans {
             Some(scanner) => scanner,
             none => none.insert(StepScanner::new(model, extents.len(), run.task().frame_tolerance(settings))?),
         };
-        let scan = |model: &mut Model| scanner.find(model, (&self.step, last), extents, samples.min(calls));
-        let found = budget.charge(Account::StepScans, model, scan)?;
+        let (step, samples) = ((&self.step, last), samples.min(calls));
+        let found = budget.charge(Account::StepScans, model.meter, || scanner.find(model, step, extents, samples))?;
         Ok(found.filter(|pulse| !self.is_by_chance(pulse, stepped)).map(Objection::from))
     }
 

@@ -1,9 +1,9 @@
 //! How a one-call run is to be made, and what is changed when it has to start again.
 //!
 //! The loop ends, since no remedy can come for ever. Steps are guarded once, and shortened only while the run can afford
-//! them. The units are changed once for their own sake and given up once, and a wary run is not doubted into another.
+//! them. The units are changed once for their own sake and given up once, and wariness is tried once.
 
-use super::checks::Objection;
+use super::checks::Checks;
 use super::trial::Trial;
 use super::{Report, Request};
 use crate::error::{Cause, Doubt, Error, Result};
@@ -59,40 +59,44 @@ impl Remedies {
     pub fn make_trial(&self, model: Model, request: Request) -> Result<Trial> {
         let (settings, is_futile) = (self.settings.duplicate()?, |trial: &Trial| self.remedy_for(trial).is_some());
         let Some(Rescaling { units, atol }) = &self.rescaling else {
-            return Trial::make(model, settings, request, is_futile);
+            return Trial::make(model, settings, request, &is_futile);
         };
         let (mut y0, mut scratch) = (Buffer::copy_of(request.y0)?, Buffer::zeroed(units.len() * (request.task.p + 1))?);
         units.to_own(&mut y0);
         let settings = Settings { state_atol: Buffer::copy_of(atol)?, hidden_terms: HIDDEN_TERMS, ..settings };
         let (stated, mut rescaled, meter) = (model.stated, Rescaled::new(model, units, &mut scratch), Meter::default());
-        Trial::make(rescaled.model(stated, &meter), settings, Request { y0: &y0, ..request }, is_futile)
+        Trial::make(rescaled.model(stated, &meter), settings, Request { y0: &y0, ..request }, &is_futile)
     }
 
     /// What would mend a `trial` that is under way or has ended, if it needs that and anything can.
     pub fn remedy_for(&self, trial: &Trial) -> Option<Remedy> {
-        let checks = trial.checks.as_ref()?;
-        let has_ordinary_units = || checks.ranges().is_none_or(|ranges| Units::are_ordinary(ranges.extents()));
-        // Nothing helps a flow with a fixed step.
-        let can_take_care = trial.run.task().kind != Kind::Flow || self.settings.fixed_step == 0.0;
-        let stepped = trial.run.stepped();
-        let remedy = match (&trial.failure, checks.doubt) {
-            (Some(failure), _) => {
-                (is_failure_of_steps(failure) && self.reason_for_units.is_none() && !has_ordinary_units())
-                    .then_some(Remedy::OwnUnitsAfterFailure)
-            }
-            _ if stepped.bound.is_some_and(|bound| self.can_guard(trial, bound)) => {
-                Some(Remedy::Guard(stepped.pulse_width))
-            }
-            (_, Some(Objection { doubt: Doubt::Pulse(step) | Doubt::DampedMode(step), .. })) => {
-                self.can_afford(trial, step).then_some(Remedy::ShorterSteps(step))
-            }
-            _ if checks.is_badly_scaled() && self.reason_for_units.is_none() && can_take_care => Some(Remedy::OwnUnits),
-            (_, Some(Objection { doubt: Doubt::Differences(_) | Doubt::Surface(_) | Doubt::Units(_), .. })) => {
-                (!self.settings.is_wary && can_take_care).then_some(Remedy::Wariness)
-            }
-            _ => None,
-        };
+        let remedy = self.first_remedy(trial, trial.checks.as_ref()?);
         remedy.or(self.have_own_units_failed(trial).then_some(Remedy::GivenUnits))
+    }
+
+    /// The causes come in the order in which one may explain another.
+    fn first_remedy(&self, trial: &Trial, checks: &Checks) -> Option<Remedy> {
+        if let Some(failure) = &trial.failure {
+            let has_odd_units = checks.ranges().is_some_and(|ranges| !Units::are_ordinary(ranges.extents()));
+            let may_be_units = is_failure_of_steps(failure) && self.reason_for_units.is_none() && has_odd_units;
+            return may_be_units.then_some(Remedy::OwnUnitsAfterFailure);
+        }
+        let (stepped, doubt) = (trial.run.stepped(), checks.doubt.map(|objection| objection.doubt));
+        if stepped.bound.is_some_and(|bound| self.can_guard(trial, bound)) {
+            return Some(Remedy::Guard(stepped.pulse_width));
+        }
+        if let Some(Doubt::Pulse(step) | Doubt::DampedMode(step)) = doubt {
+            return self.can_afford(trial, step).then_some(Remedy::ShorterSteps(step));
+        }
+        // Nothing else helps a flow with a fixed step.
+        if trial.run.task().kind == Kind::Flow && self.settings.fixed_step > 0.0 {
+            return None;
+        }
+        if checks.is_badly_scaled() && self.reason_for_units.is_none() {
+            return Some(Remedy::OwnUnits);
+        }
+        let is_doubted = matches!(doubt, Some(Doubt::Differences(_) | Doubt::Surface(_) | Doubt::Units(_)));
+        (is_doubted && !self.settings.is_wary).then_some(Remedy::Wariness)
     }
 
     /// Whether a `trial` in units that were taken for their own sake has come to worse than the given ones would.
@@ -117,7 +121,7 @@ impl Remedies {
     }
 
     fn affordable_steps(&self, trial: &Trial) -> f64 {
-        self.most_steps.unwrap_or(MOST_SLOWING * SHORT_RUN.max(trial.run.record().statistics.steps as f64))
+        self.most_steps.unwrap_or(MOST_SLOWING * SHORT_RUN.max(trial.run.steps() as f64))
     }
 
     pub fn add(&mut self, remedy: Remedy, trial: &Trial) -> Result<()> {
@@ -155,7 +159,7 @@ impl Remedies {
         let Some(Rescaling { units, .. }) = &self.rescaling else {
             return Ok(Report { run, outcome: failure.map_or(Ok(()), Err) });
         };
-        let run = run.in_given_units(units, (model, &self.settings), failure.is_none())?;
+        let run = run.in_given_units(units, model, &self.settings, failure.is_none())?;
         let outcome = failure.map_or(Ok(()), |error| Err(in_given_units(error, units, largest(run.state()))));
         Ok(Report { run, outcome })
     }

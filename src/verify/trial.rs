@@ -1,6 +1,6 @@
 //! One run from its start to its end, under the checks.
 
-use super::checks::Checks;
+use super::checks::{Checks, Subject};
 use super::{Request, frozen};
 use crate::error::{Error, Result};
 use crate::method::{Method, Pair};
@@ -9,8 +9,11 @@ use crate::record::{STIFFNESS_PERIOD, Settings};
 use crate::run::Run;
 use crate::task::Task;
 
-/// A run whose call comes less than this share of its way before the default step limit would never arrive.
+/// If the default limit of steps covers less than this share of the time that is left, the run would never arrive.
 const LEAST_PROGRESS: f64 = 1e-6;
+
+/// Tells whether a trial that is under way will have to be made again.
+type Futility<'a> = &'a dyn Fn(&Trial) -> bool;
 
 pub struct Trial {
     pub run: Run,
@@ -24,21 +27,16 @@ pub struct Trial {
 }
 
 impl Trial {
-    /// Runs to the end, unless it fails or `is_futile` says that it will be made again.
-    pub fn make(
-        mut model: Model,
-        settings: Settings,
-        request: Request,
-        is_futile: impl Fn(&Self) -> bool,
-    ) -> Result<Self> {
+    /// Runs to the end, unless it fails or is futile.
+    pub fn make(mut model: Model, settings: Settings, request: Request, is_futile: Futility) -> Result<Self> {
         let (run, end) = (Run::start(request.task, &settings, 0.0, request.y0, None)?, request.ends[1]);
         let checks = settings.verifies.then(|| Checks::new(&run, &settings, Some(end))).transpose()?;
         let mut trial = Self { run, settings, checks, failure: None, end };
-        trial.failure = trial.complete(&mut model, request, &is_futile).err();
+        trial.failure = trial.complete(&mut model, request, is_futile).err();
         Ok(trial)
     }
 
-    fn complete(&mut self, model: &mut Model, request: Request, is_futile: &dyn Fn(&Self) -> bool) -> Result<()> {
+    fn complete(&mut self, model: &mut Model, request: Request, is_futile: Futility) -> Result<()> {
         let [transient, end] = request.ends;
         if !self.advance(model, transient, is_futile)? {
             return Ok(());
@@ -50,8 +48,9 @@ impl Trial {
         }
         forgive_first_steps(&mut self.run);
         let Some(checks) = &mut self.checks else { return Ok(()) };
-        checks.finish(&self.run, model, &self.settings)?;
-        checks.scan_chord(&self.run, model, &self.settings, request.y0)?;
+        let subject = &mut Subject { run: &self.run, model: model.reborrow(), settings: &self.settings };
+        checks.finish(subject)?;
+        checks.scan_chord(subject, request.y0)?;
         if checks.doubt.is_none() {
             checks.doubt = frozen::after_run(&mut self.run, model, &self.settings, request.y0)?;
         }
@@ -59,18 +58,19 @@ impl Trial {
     }
 
     /// Advances to `tend`, with pauses for the checks. Returns false if it has been found futile.
-    fn advance(&mut self, model: &mut Model, tend: f64, is_futile: &dyn Fn(&Self) -> bool) -> Result<bool> {
-        let mut call = self.run.begin(model, &self.settings, tend)?;
-        let mut called_at = self.run.record().clock.t;
+    fn advance(&mut self, model: &mut Model, tend: f64, is_futile: Futility) -> Result<bool> {
+        let mut call = self.run.begin_whole(model, &self.settings, tend)?;
+        let mut called_at = self.run.t();
         loop {
             let mut steps = refuse_stiffness(&self.run, &self.settings, self.end)?;
             if let Some(checks) = &mut self.checks {
-                steps = steps.min(checks.look(&self.run, model, &self.settings)?);
+                let subject = &mut Subject { run: &self.run, model: model.reborrow(), settings: &self.settings };
+                steps = steps.min(checks.look(subject)?);
             }
             if is_futile(self) {
                 return Ok(false);
             }
-            if self.run.record().clock.t == call.tend {
+            if self.run.t() == call.tend {
                 return Ok(true);
             }
             match self.run.advance(model.reborrow(), &self.settings, &mut call, steps) {
@@ -104,7 +104,7 @@ fn refuse_stiffness(run: &Run, settings: &Settings, end: f64) -> Result<u64> {
 /// In very unlike units, generic columns are parallel to rounding after a map's first step, and seem annihilated.
 /// A singular map would have annihilated them again once they had aligned, which takes a step for each.
 fn forgive_first_steps(run: &mut Run) {
-    let (Task { p, kind: Kind::Map(dt), .. }, t) = (run.task(), run.record().clock.t) else { return };
+    let (Task { p, kind: Kind::Map(dt), .. }, t) = (run.task(), run.t()) else { return };
     let aligned = dt * p as f64;
     for column in &mut run.record_mut().growth.columns[1..] {
         if column.lost_at <= aligned && t > 2.0 * aligned {

@@ -5,10 +5,10 @@
 
 use super::{Flow, LastStep, Stepping};
 use crate::drivers::{Context, Driver};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::infer::Operator;
 use crate::integrators::{Verdict, with_integrator};
-use crate::model::Stop;
+use crate::model::StoppedAt;
 use crate::record::{Record, Span, blur, least_step};
 
 /// Doubling takes 250 parts to cross the 76 decades of units from 1e-38 to 1e38. Parts that stop growing show a system
@@ -39,16 +39,15 @@ impl Flow {
         let mut record = Record::new(control.task.p, t, context.settings, false)?;
         let tolerance = control.tolerances.for_step(control.frame_tolerance, settings.rtol, false);
         let mut operator = Operator { system: context.system.reborrow(), store: &mut control.store };
-        let (stopped, mut left) = (|Stop| Error::Stopped { t }, whole.h.abs());
+        let mut left = whole.h.abs();
         for _ in 0..MOST_ATTEMPTS {
-            if !integrator.prepare(&mut operator, &mut record).map_err(stopped)? {
+            if !integrator.prepare(&mut operator, &mut record).at(t)? {
                 break;
             }
             integrator.renew(&mut operator, &record, context.settings)?;
             size = size.min(left);
             let part = Span { t, h: direction * size, end: t };
-            let Verdict::Passed { .. } = integrator.attempt(&mut operator, part, Some(&tolerance)).map_err(stopped)?
-            else {
+            let Verdict::Passed { .. } = integrator.attempt(&mut operator, part, Some(&tolerance)).at(t)? else {
                 size /= 4.0;
                 continue;
             };

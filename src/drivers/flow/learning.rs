@@ -4,7 +4,7 @@ use super::step::Stepping;
 use crate::error::Result;
 use crate::infer::{Differences, Operator, ProductNoise, TRIAL_FRACTION};
 use crate::integrators::{Integrator, Tolerance, Verdict};
-use crate::model::Instant;
+use crate::model::{Instant, StoppedAt};
 use crate::record::{Span, least_step};
 
 /// A run is still starting while each step is this many times the last. Settled steps change by less.
@@ -42,9 +42,9 @@ impl<I: Integrator> Stepping<'_, '_, I> {
 
     /// Goes back to plain products, once f has been smooth for long enough and no layer lies ahead.
     pub fn relax_products(&mut self) -> Result<()> {
-        let (stopped, at) = (self.stopped(), Instant { t: self.record.clock.t, y: self.integrator.y() });
+        let (now, at) = (self.record.clock.t, Instant { t: self.record.clock.t, y: self.integrator.y() });
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
-        if !self.control.events.is_near(at.t) && operator.relax(at).map_err(stopped)? {
+        if !self.control.events.is_near(at.t) && operator.relax(at).at(now)? {
             self.forget();
         }
         Ok(())
@@ -52,7 +52,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
 
     /// Fits noisy products to the current state.
     pub fn calibrate(&mut self) -> Result<()> {
-        let (stopped, clock, task) = (self.stopped(), &self.record.clock, self.control.task);
+        let (now, clock, task) = (self.record.clock.t, &self.record.clock, self.control.task);
         if !task.offers.has_noisy_products() {
             return Ok(());
         }
@@ -62,14 +62,14 @@ impl<I: Integrator> Stepping<'_, '_, I> {
             self.record.statistics.steps < Differences::FIRST_CALIBRATIONS,
         );
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
-        operator.calibrate(at, clock.last_size, task.p, is_new).map_err(stopped)
+        operator.calibrate(at, clock.last_size, task.p, is_new).at(now)
     }
 
     /// Reads the noise in the error test of Q. It tries a very short step each way, since a kink may lie on
     /// one side. A stiff problem cannot go backward, so an implicit method tries a shorter one instead.
     #[cold]
     pub fn measure_noise(&mut self, span: Span) -> Result<()> {
-        let (stopped, clock, control) = (self.stopped(), &self.record.clock, &mut *self.control);
+        let (now, clock, control) = (self.record.clock.t, &self.record.clock, &mut *self.control);
         let h = span.h.abs();
         if TRIAL_FRACTION * h <= least_step(span.t) || control.events.is_near(span.t) {
             return Ok(());
@@ -92,7 +92,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         let mut error = f64::MAX;
         for fraction in [1.0, if self.integrator.properties().is_implicit { SHORTER_TRIAL } else { -1.0 }] {
             let trial = Span::between(span.t, span.t + fraction * clock.direction * TRIAL_FRACTION * h);
-            error = match self.integrator.attempt(&mut operator, trial, Some(&tolerance)).map_err(stopped)? {
+            error = match self.integrator.attempt(&mut operator, trial, Some(&tolerance)).at(now)? {
                 Verdict::Passed { squared_error } => error.min(squared_error.sqrt() / fraction.abs()),
                 _ => 0.0,
             };
@@ -109,10 +109,10 @@ impl<I: Integrator> Stepping<'_, '_, I> {
     /// Measures the noise in the equations of small variables, in case it was that which failed `span`.
     #[cold]
     pub fn measure_floors(&mut self, span: Span) -> Result<()> {
-        let (stopped, y, control) = (self.stopped(), self.integrator.y(), &mut *self.control);
+        let (now, y, control) = (self.record.clock.t, self.integrator.y(), &mut *self.control);
         let (at, velocity) = (Instant { t: span.t, y }, self.integrator.dydt());
         let operator = &mut Operator { system: self.system.reborrow(), store: &mut control.store };
-        control.tolerances.measure_floors(operator, at, velocity, span.h).map_err(stopped)?;
+        control.tolerances.measure_floors(operator, at, velocity, span.h).at(now)?;
         control.tolerances.follow(self.settings, y);
         Ok(())
     }

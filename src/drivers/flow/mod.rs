@@ -24,7 +24,7 @@ use crate::frame::{Basis, Fill, triangular_coefficient};
 use crate::infer::{Operator, OperatorStore, ProductNoise};
 use crate::integrators::{AnyIntegrator, Interpolated, with_integrator};
 use crate::method::{Method, Pair};
-use crate::model::{Direction, Instant, Model, Stop};
+use crate::model::{Direction, Instant, Model, StoppedAt};
 use crate::numbers::largest;
 use crate::record::{DenseOutput, Growth, Record, Settings, Span};
 use crate::sparse::{Pattern, SparseMatrix};
@@ -131,7 +131,7 @@ impl Driver for Flow {
         Stepped {
             bound,
             pulse_width: jumps.guard.width,
-            switch: jumps.last_switch(),
+            switch: jumps.suspicion.last_jump,
             must_stay_explicit: self.control.choice.prices.must_stay_explicit(),
             last_sign_of_escape: self.control.divergence.last_sign(),
             ..self.control.stepped
@@ -163,7 +163,7 @@ impl Driver for Flow {
         control.events.begin(control.task.n, model.events())?;
         control.events.jumps.begin(model.stated, settings, record.statistics.steps);
         self.integrator.get_mut().forget();
-        control.store.begin(settings);
+        control.store.begin(settings.increment_factor, &settings.state_atol);
         // With fixed steps, no error test would notice a quotient that straddles a surface.
         if settings.is_wary || (settings.fixed_step > 0.0 && !model.events().is_empty()) {
             control.store.expect_jumps(None);
@@ -238,7 +238,7 @@ impl Driver for Flow {
         self.integrator.get().read_q(&mut |Basis { isa, frame, q }| {
             let (at, mut z) = (Instant { t, y: self.integrator.get().y() }, Buffer::zeroed(frame.ld * p)?);
             with_token!(isa, |simd| {
-                operator.product(simd, at, frame, q, &mut z).map_err(|Stop| Error::Stopped { t })?;
+                operator.product(simd, at, frame, q, &mut z).at(t)?;
                 triangular_coefficient(simd, frame, q, &z, &mut a_tilde);
             });
             Ok(())

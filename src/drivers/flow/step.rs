@@ -7,7 +7,7 @@ use crate::events::Surfaces;
 use crate::infer::Operator;
 use crate::infer::jumps::ROUGH;
 use crate::integrators::{Hints, Integrator, Part, Verdict};
-use crate::model::{Model, Stop};
+use crate::model::{Model, StoppedAt};
 use crate::numbers::{larger, largest, smaller};
 use crate::record::{Record, STIFFNESS_PERIOD, Settings, Span, least_step};
 
@@ -28,13 +28,6 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         Self { integrator, control, system, settings, record, is_last: *is_last }
     }
 
-    /// The error for a callback that asks to stop.
-    #[inline(always)]
-    pub fn stopped(&self) -> impl Fn(Stop) -> Error + Copy + use<I> {
-        let t = self.record.clock.t;
-        move |Stop| Error::Stopped { t }
-    }
-
     #[inline(always)]
     pub fn attempt(&mut self, tend: f64) -> Result<()> {
         self.prepare()?;
@@ -49,11 +42,11 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         if self.control.task.offers.has_noisy_products() && self.control.noise.is_due(self.record.statistics.steps) {
             self.measure_noise(span)?;
         }
-        let (stopped, control) = (self.stopped(), &mut *self.control);
+        let (now, control) = (self.record.clock.t, &mut *self.control);
         let frame = control.noise.tolerance(control.frame_tolerance, span.h.abs());
         let tolerance = control.tolerances.for_step(frame, self.settings.rtol, control.task.needs_factors);
         let mut operator = Operator { system: self.system.reborrow(), store: &mut control.store };
-        let verdict = self.integrator.attempt(&mut operator, span, Some(&tolerance)).map_err(stopped)?;
+        let verdict = self.integrator.attempt(&mut operator, span, Some(&tolerance)).at(now)?;
 
         if matches!(verdict, Verdict::Failed { squared_error: ROUGH.., .. }) && self.record.statistics.steps > 0 {
             self.control.stepped.was_rough = true;
@@ -70,7 +63,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         }
         match verdict {
             Verdict::Passed { squared_error } => {
-                self.propose(span, squared_error, span.end == goal, tend);
+                self.accept_and_propose(span, squared_error, span.end == goal, tend);
                 self.control.tolerances.follow(self.settings, self.integrator.y());
                 self.follow_declared(tend)?;
                 if self.record.statistics.steps.is_multiple_of(STIFFNESS_PERIOD) { self.review(span) } else { Ok(()) }
@@ -128,9 +121,9 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         {
             self.calibrate()?;
         }
-        let stopped = self.stopped();
+        let now = self.record.clock.t;
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
-        if self.integrator.prepare(&mut operator, self.record).map_err(stopped)? {
+        if self.integrator.prepare(&mut operator, self.record).at(now)? {
             self.integrator.renew(&mut operator, self.record, self.settings)
         } else {
             Err(self.not_finite(Cause::Callback))
@@ -171,13 +164,13 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     #[inline(always)]
     fn take_fixed_step(&mut self, goal: f64, tend: f64) -> Result<()> {
         self.require_movement(self.settings.fixed_step)?;
-        let (whole, stopped) = (self.record.clock.fixed_span(self.settings.fixed_step, tend), self.stopped());
+        let (whole, now) = (self.record.clock.fixed_span(self.settings.fixed_step, tend), self.record.clock.t);
         let span = if (whole.end - goal) * whole.h > 0.0 { Span::between(whole.t, goal) } else { whole };
         self.hint(span, tend);
         // Nothing tells whether a stage has met a pulse.
         self.control.stepped.was_rough = true;
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
-        let verdict = self.integrator.attempt(&mut operator, span, None).map_err(stopped)?;
+        let verdict = self.integrator.attempt(&mut operator, span, None).at(now)?;
         if self.control.events.has_declared() && self.is_void((span, tend), verdict, [false; 2])? {
             return Ok(());
         }
@@ -226,7 +219,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
 
     /// Accepts a variable step, and chooses the size of the next.
     #[inline(always)]
-    fn propose(&mut self, span: Span, squared_error: f64, landed: bool, tend: f64) {
+    fn accept_and_propose(&mut self, span: Span, squared_error: f64, landed: bool, tend: f64) {
         self.accept(span, tend);
         let (size, clock, controller) = (span.h.abs(), &mut self.record.clock, self.control.controller);
         // A step shortened to land says nothing against the size that was proposed for it.

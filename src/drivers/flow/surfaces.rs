@@ -41,7 +41,8 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         };
         let (stepped, width) = (&mut self.control.stepped, self.control.events.jumps.guard.width);
         stepped.was_rough = true;
-        let is_briefer = width < 0.5 * stepped.pulse_width && self.control.events.jumps.last_switch() == 0.0;
+        // Where the tangents feel the jumps, a brief gap between two is a graze, and no new pulse.
+        let is_briefer = width < 0.5 * stepped.pulse_width && self.control.events.jumps.suspicion.last_jump == 0.0;
         if width > 0.0 && (stepped.first_pulse.is_none() || is_briefer) {
             (stepped.first_pulse, stepped.pulse_width) = (Some(span.t - width * self.record.clock.direction), width);
         }

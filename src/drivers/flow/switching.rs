@@ -1,4 +1,4 @@
-//! Changes of integrator in mid-run, as AUTO's choice or an analysis asks for them.
+//! Changes of integrator in mid-run, as AUTO's choice or a job asks for them.
 
 use super::{Control, Flow, LastStep, Stepping};
 use crate::control::step_size::Controller;

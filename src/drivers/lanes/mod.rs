@@ -9,9 +9,9 @@ mod monitor;
 mod step;
 
 use super::Stepped;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::infer::jumps::ROUGH;
-use crate::model::{BatchSystem, Capabilities, Instant, Member, Stop};
+use crate::model::{BatchSystem, Called, Capabilities, Instant, Member, StoppedAt};
 use crate::record::{Growth, History, least_step};
 use clocks::Clocks;
 use monitor::{Findings, Monitor, Screen};
@@ -48,8 +48,7 @@ pub struct Job<'a> {
 }
 
 /// Receives a member that has arrived: its number, its state, its growth and its steps.
-pub type Arrival<'a> =
-    &'a mut dyn FnMut(&mut dyn BatchSystem, usize, &[f64], &Growth, Stepped) -> std::result::Result<(), Stop>;
+pub type Arrival<'a> = &'a mut dyn FnMut(&mut dyn BatchSystem, usize, &[f64], &Growth, Stepped) -> Called;
 
 /// Runs every member until it arrives or is dropped.
 ///
@@ -137,7 +136,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
     }
 
     /// Gives `lane` to the next member. With none left it rests at the first one's start, where f is defined.
-    fn seat(&mut self, lane: usize, system: &mut dyn BatchSystem) -> std::result::Result<(), Stop> {
+    fn seat(&mut self, lane: usize, system: &mut dyn BatchSystem) -> Called {
         self.unseat(lane);
         let (job, mut member) = (self.job, None);
         while let Some(next) = self.waiting.find(|&member| job.can_start(member)) {
@@ -177,7 +176,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
 
     /// One attempt in every lane. Returns which lanes need attention.
     #[inline(always)]
-    fn attempt(&mut self, system: &mut dyn BatchSystem) -> std::result::Result<Pack<S>, Stop> {
+    fn attempt(&mut self, system: &mut dyn BatchSystem) -> Called<Pack<S>> {
         let (simd, clocks) = (self.simd, &mut self.clocks);
         let (zero, one) = (Pack::splat(simd, 0.0), Pack::splat(simd, 1.0));
         let error;
@@ -202,7 +201,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
     }
 
     /// Whether the member in `lane` may stay there.
-    fn look_at(&mut self, lane: usize, number: usize, system: &mut dyn BatchSystem) -> std::result::Result<bool, Stop> {
+    fn look_at(&mut self, lane: usize, number: usize, system: &mut dyn BatchSystem) -> Called<bool> {
         let (job, clocks, registers, monitor) = (self.job, &mut self.clocks, &mut self.registers, &mut self.monitor);
         let attempt = Attempt { t: clocks.span[0][lane], h: clocks.span[1][lane], rejections: clocks.rejections[lane] };
         if attempt.rejections > MOST_REJECTIONS || attempt.h < least_step(attempt.t) {
@@ -240,7 +239,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
     }
 
     #[inline(never)]
-    fn attend(&mut self, lane: usize, system: &mut dyn BatchSystem, arrival: Arrival) -> std::result::Result<(), Stop> {
+    fn attend(&mut self, lane: usize, system: &mut dyn BatchSystem, arrival: Arrival) -> Called {
         let Some(member) = self.seats[lane].member else { return Ok(()) };
         if self.clocks.countdown[lane] < 0.0 && !self.look_at(lane, member, system)? {
             return self.seat(lane, system);
@@ -267,7 +266,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
     }
 
     fn run(&mut self, system: &mut dyn BatchSystem, arrival: Arrival) -> Result<()> {
-        (0..Pack::<S>::LANES).try_for_each(|lane| self.seat(lane, system)).map_err(|Stop| Error::Stopped { t: 0.0 })?;
+        (0..Pack::<S>::LANES).try_for_each(|lane| self.seat(lane, system)).at(0.0)?;
         let outcome = vectorised!(self.simd, {
             while (self.vacancy - Pack::splat(self.simd, 1.0)).any_bits() {
                 let wanted = self.attempt(system)?;
@@ -280,6 +279,6 @@ impl<'a, S: Simd> Lanes<'a, S> {
             Ok(())
         });
         (0..Pack::<S>::LANES).for_each(|lane| self.unseat(lane));
-        outcome.map_err(|Stop| Error::Stopped { t: self.clocks.t[0] })
+        outcome.at(self.clocks.t[0])
     }
 }

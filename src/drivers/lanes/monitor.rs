@@ -5,10 +5,10 @@
 
 use super::Job;
 use crate::control::divergence::Divergence;
-use crate::infer::jumps::Scanner;
+use crate::infer::jumps::{STAIRS, Scanner, Source, THOROUGH_PIECES};
 use crate::infer::probe::{Line, Path, Signal};
 use crate::infer::{Differences, Operator, OperatorStore};
-use crate::model::{Instant, Member, Meter, Statements, Stop, System};
+use crate::model::{Called, Instant, Member, Meter, Statements, System};
 use crate::numbers::{largest, largest_gap};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -72,10 +72,10 @@ impl Findings {
 
     /// Fits the increments at a point, after a `step` of this size. Returns the one that serves for all variables,
     /// or `None` if none does. With a Jacobian any will do.
-    pub fn fit_increment(&mut self, member: &mut Member, at: Instant, step: f64) -> Result<Option<f64>, Stop> {
+    pub fn fit_increment(&mut self, member: &mut Member, at: Instant, step: f64) -> Called<Option<f64>> {
         let Some(differences) = &mut self.differences else { return Ok(Some(0.0)) };
         differences.observe(at.y);
-        differences.calibrate(&mut member.model(Statements::NONE, &Meter::default()), at, step, true)?;
+        differences.calibrate(&mut member.model(Statements::NONE, &Meter::default()).around(at), step, true)?;
         Ok(differences.common_increment(at.y))
     }
 }
@@ -89,7 +89,7 @@ pub struct Attempt {
     pub rejections: f64,
 }
 
-/// What that attempt says of one `column`: the columns up to it at the end, and its Rⱼⱼ.
+/// What that attempt says of column j: it takes the `column` to Rⱼⱼ = `growth` times the last of the `basis`.
 pub struct LaneClaim<'a> {
     pub attempt: Attempt,
     pub states: [&'a [f64]; 2],
@@ -99,7 +99,7 @@ pub struct LaneClaim<'a> {
 }
 
 /// Tells whether nearby orbits bear out a claim.
-pub type Screen<'a> = &'a mut dyn FnMut(&mut Member, LaneClaim) -> Result<bool, Stop>;
+pub type Screen<'a> = &'a mut dyn FnMut(&mut Member, LaneClaim) -> Called<bool>;
 
 pub struct Monitor {
     /// y and Q at the attempt's start and at its end, and f at its start.
@@ -125,7 +125,7 @@ impl Monitor {
     }
 
     /// Whether a jump or a thin layer lies along the attempt: on its chord or, if it failed, straight ahead.
-    pub fn finds_edge(&mut self, member: &mut Member, attempt: Attempt, job: &Job) -> Result<bool, Stop> {
+    pub fn finds_edge(&mut self, member: &mut Member, attempt: Attempt, job: &Job) -> Called<bool> {
         let (Attempt { t, h, rejections }, y) = (attempt, &self.ends[0][..job.n]);
         self.velocity
             .iter_mut()
@@ -135,13 +135,14 @@ impl Monitor {
         let operator = &mut Operator { system: member.model(Statements::NONE, &meter), store: &mut self.store };
         let searches = [(Signal::Field, &self.velocity), (Signal::Field, &self.slope), (Signal::Matrix, &self.slope)];
         let is_thorough = rejections > 1.0;
-        let (count, pieces) = if is_thorough { (2 + usize::from(job.offers.matrix), 4) } else { (1, 1) };
-        for (signal, velocity) in searches.into_iter().take(count) {
-            let line = Path::Line(Line { from: Instant { t, y }, velocity });
-            let floor = |i: usize| (Scanner::LEAST_EFFECT * job.tolerance + 1e3 * f64::EPSILON) * y[i].abs() / h;
+        let (count, pieces) = if is_thorough { (searches.len(), THOROUGH_PIECES) } else { (1, 1) };
+        for &(signal, velocity) in searches[..count].iter().filter(|(of, _)| *of == Signal::Field || job.offers.matrix)
+        {
+            let path = Path::Line(Line { from: Instant { t, y }, velocity });
+            let floor = |i: usize| (Scanner::LEAST_EFFECT * job.tolerance + STAIRS) * y[i].abs() / h;
             for piece in 0..pieces {
                 let ends = [piece, piece + 1].map(|end| h * f64::from(end) / f64::from(pieces));
-                if self.scanner.locate(operator, (signal, line), ends, false, floor)?.is_some() {
+                if self.scanner.locate(&mut Source { operator, signal, path }, ends, false, floor)?.is_some() {
                     return Ok(true);
                 }
             }
@@ -156,7 +157,7 @@ impl Monitor {
         (attempt, steps): (Attempt, f64),
         findings: &mut Findings,
         (job, screen): (&Job, Screen),
-    ) -> Result<bool, Stop> {
+    ) -> Called<bool> {
         let [(y, q), (next_y, next_q)] = self.ends.each_ref().map(|end| end.split_at(job.n));
         let (size, divergence) = (largest(next_y), &mut findings.divergence);
         let diverges = divergence.note(attempt.t + attempt.h, steps as u64, size, 0.0) || divergence.is_likely(size);

@@ -4,7 +4,7 @@
 //! its stage sum through its product.
 
 use super::Job;
-use crate::model::{BatchSystem, Points, Stop};
+use crate::model::{BatchSystem, Called, Points, Stop};
 use crate::numbers::larger;
 use crate::record::settings::{LEAST_ATOL, relative_floor};
 use qrflow_kernels::linear::MOST_CANCELLATION;
@@ -127,7 +127,7 @@ struct LaneStep<'a, 'b, S: Simd, const N: usize> {
 impl<S: Simd, const N: usize> LaneStep<'_, '_, S, N> {
     /// Evaluates the slopes of a stage, with a given Jacobian.
     #[inline(always)]
-    fn multiply(&mut self, [t, h]: [Pack<S>; 2], row: &Row, stage: usize) -> Result<(), Stop> {
+    fn multiply(&mut self, [t, h]: [Pack<S>; 2], row: &Row, stage: usize) -> Called {
         let (simd, Registers { point, slopes, parameters, values, .. }) = (self.simd, &mut *self.registers);
         let (point, a) = (point.as_chunks::<N>().0, &mut values.as_chunks_mut::<N>().0[..N]);
         let (of_y, of_x) = slopes.as_chunks_mut::<N>().0.as_chunks_mut::<STAGES>().0.split_at_mut(1);
@@ -147,7 +147,7 @@ impl<S: Simd, const N: usize> LaneStep<'_, '_, S, N> {
 
     /// The same by differences. One call takes y and the points on either side of it along each column.
     #[inline(always)]
-    fn difference(&mut self, [t, h]: [Pack<S>; 2], row: &Row, stage: usize) -> Result<(), Stop> {
+    fn difference(&mut self, [t, h]: [Pack<S>; 2], row: &Row, stage: usize) -> Called {
         let (simd, Registers { point, slopes, parameters, times, states, values, increment, .. }) =
             (self.simd, &mut *self.registers);
         let (point, slopes) = (point.as_chunks::<N>().0, slopes.as_chunks_mut::<N>().0.as_chunks_mut::<STAGES>().0);
@@ -283,7 +283,7 @@ impl<S: Simd, const N: usize> LaneStep<'_, '_, S, N> {
 
     /// Evaluates `stages`. If they complete the step, it writes the squared error to `out`.
     #[inline(always)]
-    fn take(mut self, span: &[Pack<S>; 2], stages: Range<usize>, out: &mut Pack<S>) -> Result<(), Stop> {
+    fn take(mut self, span: &[Pack<S>; 2], stages: Range<usize>, out: &mut Pack<S>) -> Called {
         let (simd, is_map) = (self.simd, self.job.dt.is_some());
         vectorised!(simd, {
             let (zero, is_complete) = (Pack::splat(simd, 0.0), is_map || stages.end == STAGES);
@@ -381,7 +381,7 @@ impl<S: Simd> Registers<S> {
         span: &[Pack<S>; 2],
         stages: Range<usize>,
         job: &Job,
-    ) -> Result<Pack<S>, Stop> {
+    ) -> Called<Pack<S>> {
         let mut error = Pack::splat(simd, 0.0);
         macro_rules! with_n {
             ($($n:literal)*) => {

@@ -12,7 +12,7 @@ use crate::error::{Cause, Error, Result, require};
 use crate::frame::{Basis, CarefulQr, ColumnError, Conditioning, Fill, factor_after_step, is_orthonormal};
 use crate::infer::{Operator, OperatorStore};
 use crate::method::{Method, Pair};
-use crate::model::{Instant, Model, Stop};
+use crate::model::{Instant, Model, StoppedAt};
 use crate::numbers::{larger, largest};
 use crate::record::{Growth, Record, SLIVER, Settings, least_step};
 use crate::task::Task;
@@ -45,7 +45,7 @@ struct MapColumns {
 }
 
 impl MapColumns {
-    fn new(n: usize, p: usize, isa: Isa) -> std::result::Result<Self, OutOfMemory> {
+    fn new(n: usize, p: usize, isa: Isa) -> Result<Self, OutOfMemory> {
         let frame = Frame { n, p, ld: n.next_multiple_of(isa.lanes()) };
         let matrix = || Buffer::zeroed(frame.ld * p);
         let (r, careful) = (Buffer::zeroed(p * p)?, CarefulQr::new(n, p)?);
@@ -83,20 +83,20 @@ impl MapDriver {
         Error::NotFinite { t, cause: Divergence::default().cause(largest(&self.y), Cause::Callback) }
     }
 
-    /// Leaves the Q and the R of the coming step in `next` and `r`. Returns whether R is regular.
+    /// Leaves the Q and the R of the coming step in `next` and `r`, after any calibration. Returns whether R is regular.
     #[inline(never)]
     fn factor_next(&mut self, context: &mut Context) -> Result<bool> {
         let (at, record) = (Instant { t: context.record.clock.t, y: &self.y }, &*context.record);
-        let (stopped, store) = (|Stop| Error::Stopped { t: at.t }, &mut self.store);
+        let store = &mut self.store;
         let MapColumns { frame, q, z, next, r, careful } = &mut self.tangents;
         store.observe(at.y);
         // A map may shrink a variable by any factor in one step.
         let is_due = store.is_due(record.statistics.steps, 1, context.settings.is_wary);
         let mut operator = Operator { system: context.system.reborrow(), store };
         if is_due {
-            operator.calibrate(at, 1.0, frame.p, true).map_err(stopped)?;
+            operator.calibrate(at, 1.0, frame.p, true).at(at.t)?;
         }
-        with_token!(self.isa, |simd| operator.product(simd, at, *frame, q, z)).map_err(stopped)?;
+        with_token!(self.isa, |simd| operator.product(simd, at, *frame, q, z)).at(at.t)?;
         let is_lost = |j: usize| record.growth.columns[j].is_lost();
         if !(0..frame.p).any(is_lost) {
             dispatch!(self.isa, |simd| {
@@ -152,7 +152,7 @@ impl Driver for MapDriver {
         if self.dt < least_step(clock.t) {
             return Err(Error::StepTooSmall { t: clock.t, h: self.dt, cause: Cause::StepSetting });
         }
-        self.store.forget_matrix();
+        self.store.begin(settings.increment_factor, &[]);
         if model.stated.is_smooth {
             self.store.expect_no_jumps();
         } else {
@@ -175,9 +175,8 @@ impl Driver for MapDriver {
 
     fn attempt(&mut self, context: &mut Context, _: f64) -> Result<()> {
         let t = context.record.clock.t;
-        let stopped = |Stop| Error::Stopped { t };
         if !self.y.is_empty() {
-            context.system.field(Instant { t, y: &self.y }, &mut self.next_y).map_err(stopped)?;
+            context.system.field(Instant { t, y: &self.y }, &mut self.next_y).at(t)?;
             if !self.next_y.iter().all(|y| y.is_finite()) {
                 return Err(self.not_finite(t));
             }

@@ -3,8 +3,8 @@
 
 use super::{MapDriver, is_regular};
 use crate::drivers::Context;
-use crate::error::{Error, Result};
-use crate::model::{Instant, Stop};
+use crate::error::Result;
+use crate::model::{Instant, Stop, StoppedAt};
 use crate::numbers::smaller;
 use crate::record::Growth;
 use qrflow_kernels::simd::read_fresh;
@@ -74,6 +74,6 @@ impl MapDriver {
             calls.field += evaluations;
             calls.matrix += evaluations;
         });
-        last.map(|_| taken).map_err(|Stop| Error::Stopped { t })
+        last.map(|_| taken).at(t)
     }
 }

@@ -19,7 +19,7 @@ pub struct Pushed {
 }
 
 impl Pushed {
-    pub fn new(n: usize, p: usize) -> std::result::Result<Self, OutOfMemory> {
+    pub fn new(n: usize, p: usize) -> Result<Self, OutOfMemory> {
         Ok(Self { tall: Tall::new(n, p)? })
     }
 }

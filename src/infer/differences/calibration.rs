@@ -13,8 +13,8 @@
 //!    a rate. The search goes on down to that scale, and what it finds there is kept as a *cap* on the increment.
 
 use super::search::{Search, unit};
-use super::{COARSE, Differences, LEAST_SIZE, RELATIVE_INCREMENT};
-use crate::model::{Instant, Model, Stop};
+use super::{Around, COARSE, Differences, LEAST_SIZE, RELATIVE_INCREMENT};
+use crate::model::Called;
 
 /// Each class is a bit of one word. With size 1 in this class, they span the sizes from 1e-23 to 1e14.
 const CLASSES: u32 = u64::BITS;
@@ -46,53 +46,50 @@ fn has_fallen(y: f64, peak: f64) -> bool {
     y.abs() < FALLEN * peak
 }
 
-/// The most that may follow this `factor` on a variable's increment. A term that was steep may be flat here only in
-/// passing, so an increment that has been too small for the variable's size rises slowly.
+/// The largest factor that may follow this one on a variable's increment. A term that was steep may be flat here only in
+/// passing, so a factor below the one that suits the variable's size rises slowly. Any other may rise at once.
 fn ceiling(factor: f64, peak: f64) -> f64 {
     let natural = peak.min(1.0);
-    // It is soon out of the rounding. But over many turns of a large phase, quotients can agree by chance.
-    let least = if peak > LARGE_PHASE { 0.0 } else { natural * COARSE / RELATIVE_INCREMENT };
-    if factor < natural { (RISE * factor).max(least) } else { f64::MAX }
+    // It may still leap out of the variable's rounding, unless that is a large phase, whose quotients can agree by chance.
+    let clear_of_rounding = if peak > LARGE_PHASE { 0.0 } else { natural * COARSE / RELATIVE_INCREMENT };
+    if factor < natural { (RISE * factor).max(clear_of_rounding) } else { f64::MAX }
 }
 
 impl Differences {
     /// Chooses the increments at an accepted state. `step` is the last step, or 0. An error that is
     /// invisible over one step is not worth a smaller increment.
-    pub fn calibrate(&mut self, model: &mut Model, at: Instant, step: f64, may_shrink: bool) -> Result<(), Stop> {
+    pub fn calibrate(&mut self, near: &mut Around, step: f64, may_shrink: bool) -> Called {
+        let at = near.at;
         (self.are_current, self.calibrated_near_zero) = (false, self.near_zero);
         // A variable that has fallen may need a far smaller increment than one that has not.
         for is_fallen in [false, true] {
             let class_for = |y: f64, peak: f64| (has_fallen(y, peak) == is_fallen).then(|| class_of(peak));
             for class in classes_among(at.y, &self.peaks, class_for) {
                 let is_member = |y: f64, peak: f64| class_for(y, peak) == Some(class);
-                let found = Search::new(self, model, at, step, |_, peak| peak, is_member).run()?;
+                let found = Search::new(self, near, step, |_, peak| peak, is_member).run()?;
                 for ((fit, &peak), &y) in self.fits.iter_mut().zip(self.peaks.iter()).zip(at.y) {
                     if let Some(found) = found.filter(|_| is_member(y, peak)) {
                         // Beside a kink it may still come down to the variable's own size, or a tiny unit would be lost for good.
                         let floor = if may_shrink { 0.0 } else { fit.factor.min(unit(peak).min(1.0)) };
                         let most = ceiling(fit.factor, peak);
                         fit.factor = found.factor.min(most).max(floor);
+                        // A least size raises the increment too, and so has the same bound.
                         fit.least_size = found.least_size.min(most).max(1.0);
                     }
                 }
                 if is_fallen {
-                    self.fit_caps(model, at, step, is_member)?;
+                    self.fit_caps(near, step, is_member)?;
                 }
             }
         }
         self.is_cap_in_use = (0..at.y.len()).any(|i| self.caps[i] < f64::MAX && has_fallen(at.y[i], self.peaks[i]));
-        self.clips = self.is_clipped(model, at)?;
+        self.clips = self.is_clipped(near)?;
         Ok(())
     }
 
     /// Lowers the caps in one class of fallen variables, which is split by how far they have fallen.
-    fn fit_caps(
-        &mut self,
-        model: &mut Model,
-        at: Instant,
-        step: f64,
-        is_in_class: impl Fn(f64, f64) -> bool,
-    ) -> Result<(), Stop> {
+    fn fit_caps(&mut self, near: &mut Around, step: f64, is_in_class: impl Fn(f64, f64) -> bool) -> Called {
+        let at = near.at;
         let present_size = |y: f64, peak: f64| if has_fallen(y, peak) { y.abs().max(LEAST_SIZE) } else { peak };
         let depth_for = |y: f64, peak: f64| is_in_class(y, peak).then(|| class_of(present_size(y, peak) / peak));
         for depth in classes_among(at.y, &self.peaks, depth_for) {
@@ -100,7 +97,7 @@ impl Differences {
             let members = (0..at.y.len()).filter(|&i| is_member(at.y[i], self.peaks[i]));
             let increment = members.clone().fold(0.0, |most, i| self.increment(i, at.y[i]).max(most)) / self.factor;
             let is_capped = members.clone().all(|i| self.caps[i] < f64::MAX);
-            let search = Search::new(self, model, at, step, present_size, is_member);
+            let search = Search::new(self, near, step, present_size, is_member);
             let Some(cap) = search.deepen(increment, is_capped)? else { continue };
             for i in (0..at.y.len()).filter(|&i| is_member(at.y[i], self.peaks[i])) {
                 self.caps[i] = self.caps[i].min(cap);

@@ -1,8 +1,8 @@
 //! Must quotients be safeguarded against kinks? Five values of f along one line show whether it is smooth at a state.
 
 use super::stencil::{GENTLE, is_symmetric};
-use super::{Differences, GOLDEN_RATIO};
-use crate::model::{Instant, Model, Stop};
+use super::{Around, Differences, GOLDEN_RATIO};
+use crate::model::{Called, Instant};
 
 /// The inner points lie at this share of the displacement. The second difference there is the same share of the outer one
 /// for a kink at the point, its square for a parabola, and about 1 for noise.
@@ -38,7 +38,7 @@ impl Profile {
 
 impl Differences {
     /// From now on no quotient straddles a jump or a kink of f, at one more evaluation a product.
-    /// `orbit_size` is the size of the orbit where it crossed one. `None` keeps any size that is known.
+    /// `orbit_size` is the size of the orbit where it crossed one. `None` keeps any known size, or else sets no bound.
     pub fn avoid_jumps(&mut self, orbit_size: Option<f64>) {
         self.jump_scale = orbit_size.or(self.jump_scale).or(Some(f64::MAX));
     }
@@ -57,21 +57,21 @@ impl Differences {
         self.caution = count;
     }
 
-    /// Counts down the caution, unless a quotient at the accepted state `at` still needs it. Returns whether
+    /// Counts down the caution, unless a quotient at an accepted state still needs it. Returns whether
     /// quotients are taken in another way from now on.
-    pub fn relax(&mut self, model: &mut Model, at: Instant) -> Result<bool, Stop> {
+    pub fn relax(&mut self, near: &mut Around) -> Called<bool> {
         if self.caution == 0 || self.jump_scale.is_some() {
             return Ok(false);
         }
-        let is_smooth = self.profiles(model, at, false)?.all(|row| row.is_smooth());
+        let is_smooth = self.profiles(near, false)?.all(|row| row.is_smooth());
         self.caution -= u64::from(is_smooth);
         Ok(!self.avoids_jumps())
     }
 
     /// Whether f clips a variable at 0. The orbit never crosses that kink, so no step fails on it.
-    pub(super) fn is_clipped(&mut self, model: &mut Model, at: Instant) -> Result<bool, Stop> {
-        let has_any = at.y.iter().enumerate().any(|(i, &y)| self.reaches_zero(i, y));
-        Ok(has_any && self.profiles(model, at, true)?.any(|row| row.is_kinked()))
+    pub(super) fn is_clipped(&mut self, near: &mut Around) -> Called<bool> {
+        let has_any = near.at.y.iter().enumerate().any(|(i, &y)| self.reaches_zero(i, y));
+        Ok(has_any && self.profiles(near, true)?.any(|row| row.is_kinked()))
     }
 
     /// Whether a profile would take variable `i` through 0 from the value `y`.
@@ -79,24 +79,19 @@ impl Differences {
         y.abs() < 2.0 * self.increment(i, y)
     }
 
-    /// Each row of f along a generic displacement of one to two increments. It moves the variables that it would take
-    /// `through_zero`, and those from 0 itself, where a clip lies. Or else it moves the others.
-    fn profiles(
-        &mut self,
-        model: &mut Model,
-        at: Instant,
-        through_zero: bool,
-    ) -> Result<impl Iterator<Item = Profile>, Stop> {
-        let n = at.y.len();
+    /// Each row of f along a generic displacement of one to two increments. With `through_zero` it moves only the
+    /// variables near 0, and from 0 itself, where a clip lies. Otherwise it moves only the rest.
+    fn profiles(&mut self, near: &mut Around, through_zero: bool) -> Called<impl Iterator<Item = Profile>> {
+        let (at, n) = (near.at, near.at.y.len());
         for (i, &y) in at.y.iter().enumerate() {
             let moves = self.reaches_zero(i, y) == through_zero;
             let increment = if moves { self.increment(i, y) } else { 0.0 };
             self.scratch[i] = increment * (1.0 + (GOLDEN_RATIO * i as f64).fract());
             self.backward[i] = if moves && through_zero { 0.0 } else { y };
         }
-        let (at, (x, values)) = (Instant { t: at.t, y: &self.backward }, self.scratch.split_at_mut(n));
+        let (x, values) = self.scratch.split_at_mut(n);
         for (multiple, f) in POINTS.into_iter().zip(values.chunks_exact_mut(n)) {
-            Self::shifted_field(model, &mut self.shifted, at, (x, multiple), f)?;
+            near.model.around(Instant { t: at.t, y: &self.backward }).field(&mut self.shifted, x, multiple, f)?;
         }
         let values = &*values;
         let row = move |i: usize, points: [usize; 3]| points.map(|k| values[k * n + i]);

@@ -4,11 +4,11 @@
 //! The pattern is the stated one, or else it is searched at each calibration. Other entries may become non-zero in between,
 //! so each matrix is checked along one more direction, and is not used if it fails that check.
 
-use super::{Differences, GOLDEN_RATIO};
+use super::{Around, Differences, GOLDEN_RATIO, Operands};
 use crate::archive::{Archive, Outcome, in_range};
 use crate::infer::sparsity::{Refinement, SparsityProbe};
 use crate::infer::{Operator, rounding_bound};
-use crate::model::{Instant, Model, Stop};
+use crate::model::{Called, Instant, Stop};
 use crate::sparse::Emit;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled};
@@ -106,7 +106,7 @@ impl Grouped {
     }
 
     /// Adds the entries at an accepted state, unless the matrix has proved too dense to pay for `p` columns.
-    pub fn learn(&mut self, operator: &mut Operator, at: Instant, p: usize) -> Result<(), Stop> {
+    pub fn learn(&mut self, operator: &mut Operator, at: Instant, p: usize) -> Called {
         let is_uniform = operator.store.differences.as_mut().and_then(|found| found.uniform_increment(at.y)).is_some();
         if self.frame(p).is_none() || !is_uniform {
             return Ok(());
@@ -133,20 +133,15 @@ impl Grouped {
     pub fn matrix<S: Simd>(
         &mut self,
         simd: S,
-        (differences, model): (&mut Differences, &mut Model),
-        at: Instant,
+        differences: &mut Differences,
+        near: &mut Around,
         p: usize,
-    ) -> Result<Option<&[f64]>, Stop> {
+    ) -> Called<Option<&[f64]>> {
         let Some(frame @ Frame { n, ld, .. }) = self.frame(p) else { return Ok(None) };
-        let Some(delta) = differences.uniform_increment(at.y) else { return Ok(None) };
+        let Some(delta) = differences.uniform_increment(near.at.y) else { return Ok(None) };
         vectorised!(simd, {
-            let f = differences.uniform_product(
-                simd,
-                model,
-                (at, delta),
-                frame,
-                (&self.directions, &mut self.quotients),
-            )?;
+            let of = Operands { frame, x: &self.directions, z: &mut self.quotients };
+            let f = differences.uniform_product(simd, near, delta, of)?;
             let (misses, quotients) = self.quotients[..frame.p * ld].split_at_mut(ld);
             // A central quotient divides the rounding of f by 2δ.
             let (slack, per_increment) = (&mut self.slack[..n], 0.5 / delta);

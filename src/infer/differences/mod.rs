@@ -4,9 +4,10 @@
 //! default increment is 1e-5 · max(1, the variable's largest size so far), which is sound at y = 0. A variable may be
 //! tiny in passing or tiny by its units, and only f can tell which, so `calibration` samples f to find out.
 //!
-//! A product takes one of three paths: `uniform` where one δ serves all columns, `safeguarded` beside
-//! jumps and for coarse variables, and otherwise the general one in this file. `care` says when jumps must be avoided.
+//! A product is `uniform` where one δ serves all columns, `safeguarded` beside jumps and for coarse variables, and
+//! otherwise the general one in this file. Many columns may take a `grouped` A. `care` says when jumps must be avoided.
 
+mod around;
 mod calibration;
 mod care;
 mod grouped;
@@ -20,8 +21,9 @@ pub use grouped::Grouped;
 pub use selection::TRIAL_RATIO;
 
 use crate::archive::{Archive, Outcome, in_range};
-use crate::model::{Instant, Model, Stop};
+use crate::model::Called;
 use crate::numbers::{GOLDEN_RATIO, larger, smaller};
+use around::Around;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_box, try_filled};
 use qrflow_kernels::rk::scaled_error;
@@ -65,6 +67,13 @@ impl Fit {
     }
 }
 
+/// The columns of X and of Z = JX.
+pub struct Operands<'a> {
+    pub frame: Frame,
+    pub x: &'a [f64],
+    pub z: &'a mut [f64],
+}
+
 pub struct Differences {
     /// The largest |yᵢ| of the run.
     peaks: Buffer,
@@ -78,16 +87,16 @@ pub struct Differences {
     /// This is set once quotients must not straddle a jump. It is the size of the variables that last jumped,
     /// since jumps may be that near to each other, however large the orbit once was.
     jump_scale: Option<f64>,
-    /// They are avoided too until this has been counted down to 0.
+    /// The reviews that are left during which kinks are avoided, since a step has failed by far.
     caution: u64,
     /// Whether f was last seen to clip a variable at 0.
     clips: bool,
-    /// The variables that lay within two default increments of 0, at the last accepted state and at the last calibration.
+    /// How many variables lay within two default increments of 0, at the last accepted state and at the last calibration.
     near_zero: u64,
     calibrated_near_zero: u64,
     /// Whether a quotient has had to shrink its increment, since this was last cleared.
     pub has_met_kink: bool,
-    /// A factor on every increment, by which an analysis can see their error.
+    /// A factor on every increment, by which a job can see their error.
     factor: f64,
     /// The atol that the user has given to each variable, or 0. It tells a tiny unit from a variable that is tiny in passing.
     atol: Buffer,
@@ -125,6 +134,7 @@ impl Differences {
     pub fn is_due(&self, steps: u64, short: u64, is_wary: bool) -> bool {
         let period = if self.is_cap_in_use || is_wary { short } else { Self::PERIOD };
         // f may clip a variable that comes to 0, and quotients would straddle that kink until the next calibration.
+        // Their number must rise by half, so that a large system takes only a few calibrations more.
         let may_clip = !self.clips && self.near_zero > self.calibrated_near_zero + self.calibrated_near_zero / 2;
         steps < Self::FIRST_CALIBRATIONS || steps.is_multiple_of(period) || may_clip
     }
@@ -190,7 +200,7 @@ impl Differences {
 
     /// An increment that serves every variable at `y`, unless they have unlike units or one is coarse.
     pub fn common_increment(&mut self, y: &[f64]) -> Option<f64> {
-        let is_plain = !(self.refit(y) || self.spans_decades() || self.is_cap_in_use || self.avoids_jumps());
+        let is_plain = !(self.update(y) || self.spans_decades() || self.is_cap_in_use || self.avoids_jumps());
         is_plain.then(|| self.increments.iter().copied().fold(f64::MAX, smaller))
     }
 
@@ -241,43 +251,9 @@ impl Differences {
         most > GRADED_SPREAD * least
     }
 
-    /// `f` = f(y + δx).
-    #[inline(always)]
-    fn shifted_field(
-        model: &mut Model,
-        shifted: &mut [f64],
-        at: Instant,
-        (x, delta): (&[f64], f64),
-        f: &mut [f64],
-    ) -> Result<(), Stop> {
-        for ((shifted, y), x) in shifted.iter_mut().zip(at.y).zip(x) {
-            *shifted = y + delta * x;
-        }
-        model.field(Instant { t: at.t, y: shifted }, f)
-    }
-
-    /// `out` = (f(y + δx) − f(y − δx)) / 2δ. Leaves f(y − δx) in `backward`.
-    #[inline(always)]
-    fn quotient(
-        model: &mut Model,
-        (shifted, backward): (&mut [f64], &mut [f64]),
-        at: Instant,
-        x: &[f64],
-        delta: f64,
-        out: &mut [f64],
-    ) -> Result<(), Stop> {
-        Self::shifted_field(model, shifted, at, (x, delta), out)?;
-        Self::shifted_field(model, shifted, at, (x, -delta), backward)?;
-        let factor = 0.5 / delta;
-        for (out, backward) in out.iter_mut().zip(backward) {
-            *out = (*out - *backward) * factor;
-        }
-        Ok(())
-    }
-
-    /// Fits the increments to `y`. Returns whether a variable is coarse, or they are very unlike.
+    /// Computes the increments at `y`. Returns whether a variable is coarse, or they are very unlike.
     #[inline(never)]
-    fn refit(&mut self, y: &[f64]) -> bool {
+    fn update(&mut self, y: &[f64]) -> bool {
         let (mut has_coarse, mut least, mut most) = (false, f64::MAX, 0.0);
         self.are_current = true;
         for (i, &y) in y.iter().enumerate() {
@@ -292,83 +268,60 @@ impl Differences {
         has_coarse || most >= Self::SAFE_SPREAD * least
     }
 
-    /// Makes sure that the increments fit `y`. Returns whether quotients there need safeguards.
+    /// Brings the increments up to date at `y`. Returns whether quotients there need safeguards.
     #[inline(always)]
-    fn fit(&mut self, y: &[f64]) -> bool {
+    fn needs_safeguards(&mut self, y: &[f64]) -> bool {
         let pairs = y.iter().zip(&self.peaks[..y.len()]);
         let is_fitted = pairs.fold(self.are_current, |is_fitted, (y, peak)| is_fitted & (y.abs() <= *peak));
-        (!is_fitted && self.refit(y)) || self.avoids_jumps()
+        (!is_fitted && self.update(y)) || self.avoids_jumps()
     }
 
     /// The increment that serves every variable at `y`, if there is one.
     #[inline(always)]
     fn uniform_increment(&mut self, y: &[f64]) -> Option<f64> {
-        if self.fit(y) { None } else { self.uniform }
+        if self.needs_safeguards(y) { None } else { self.uniform }
     }
 
     /// Z = JX. `N` is n if that is a constant, else 0.
-    pub fn product<S: Simd, const N: usize>(
-        &mut self,
-        simd: S,
-        model: &mut Model,
-        at: Instant,
-        frame: Frame,
-        (x, z): (&[f64], &mut [f64]),
-    ) -> Result<(), Stop> {
+    pub fn product<S: Simd, const N: usize>(&mut self, simd: S, near: &mut Around, of: Operands) -> Called {
         vectorised!(simd, {
-            let (n, Frame { p, ld, .. }) = (if N > 0 { N } else { frame.n }, frame);
-            let needs_safeguards = self.fit(&at.y[..n]);
-            let uniform = if needs_safeguards || !uniform::are_short(simd, &x[..p * ld]) { None } else { self.uniform };
+            let (n, Frame { p, ld, .. }) = (if N > 0 { N } else { of.frame.n }, of.frame);
+            let needs_safeguards = self.needs_safeguards(&near.at.y[..n]);
+            let uniform =
+                if needs_safeguards || !uniform::are_short(simd, &of.x[..p * ld]) { None } else { self.uniform };
             if N > 0 && uniform.is_none() {
                 // A rejected attempt may have left NaN in the padding.
-                z[..p * ld].fill(0.0);
+                of.z[..p * ld].fill(0.0);
             }
             if needs_safeguards {
-                return self.safeguarded_product(model, at, frame, x, z);
+                return self.safeguarded_product(near, of);
             }
             match uniform {
-                Some(delta) if N > 0 => {
-                    Self::small_product::<S, N>(simd, model, (at, delta), &mut self.pairs, (&x[..p * ld], z))
-                }
-                Some(delta) if ld.is_multiple_of(S::LANES) => {
-                    self.uniform_product(simd, model, (at, delta), frame, (x, z)).map(drop)
-                }
-                _ => self.graded_product(simd, model, at, frame, (x, z)),
+                Some(delta) if N > 0 => Self::small_product::<S, N>(simd, near, delta, &mut self.pairs, of),
+                Some(delta) if ld.is_multiple_of(S::LANES) => self.uniform_product(simd, near, delta, of).map(drop),
+                _ => self.general_product(simd, near, of),
             }
         })
     }
 
     /// The same for columns that are far from unit length, or spread thinly over many variables.
-    pub fn scaled_product<S: Simd>(
-        &mut self,
-        simd: S,
-        model: &mut Model,
-        at: Instant,
-        frame: Frame,
-        (x, z): (&[f64], &mut [f64]),
-    ) -> Result<(), Stop> {
-        if self.fit(at.y) {
-            self.safeguarded_product(model, at, frame, x, z)
+    pub fn scaled_product<S: Simd>(&mut self, simd: S, near: &mut Around, of: Operands) -> Called {
+        if self.needs_safeguards(near.at.y) {
+            self.safeguarded_product(near, of)
         } else {
-            self.graded_product(simd, model, at, frame, (x, z))
+            self.general_product(simd, near, of)
         }
     }
 
     /// Scales each direction until it moves no variable by more than its own increment.
-    fn graded_product<S: Simd>(
-        &mut self,
-        simd: S,
-        model: &mut Model,
-        at: Instant,
-        Frame { n, p, ld }: Frame,
-        (x, z): (&[f64], &mut [f64]),
-    ) -> Result<(), Stop> {
+    fn general_product<S: Simd>(&mut self, simd: S, near: &mut Around, of: Operands) -> Called {
+        let Operands { frame: Frame { n, p, ld }, x, z } = of;
         vectorised!(simd, {
             for (x, z) in x.chunks_exact(ld).zip(z.chunks_exact_mut(ld)).take(p) {
                 let x = &x[..n];
                 let [reach] = scaled_error(simd, [x], (x, x), 0.0, &self.increments);
                 let delta = if reach > f64::MIN_POSITIVE { 1.0 / reach } else { 1.0 };
-                Self::quotient(model, (&mut self.shifted, &mut self.backward), at, x, delta, &mut z[..n])?;
+                near.quotient([&mut self.shifted, &mut self.backward], x, delta, &mut z[..n])?;
             }
             Ok(())
         })

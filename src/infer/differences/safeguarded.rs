@@ -4,8 +4,8 @@
 //! variables, and within a group any entries that would be lost beside the others.
 
 use super::stencil::Stencil;
-use super::{COARSE, Differences, RELATIVE_INCREMENT};
-use crate::model::{Instant, Model, Stop};
+use super::{Around, COARSE, Differences, Operands, RELATIVE_INCREMENT};
+use crate::model::Called;
 use crate::numbers::largest;
 use qrflow_kernels::chart::Frame;
 
@@ -15,7 +15,7 @@ const COARSE_REDUCTION: f64 = 6.0;
 /// In unlike units, a column may move one variable by less than this share of its increment, and rounding would swamp
 /// that. Such entries get a quotient of their own, if they are at least the second share of the column.
 const SWAMPED: f64 = 1e-4;
-const LEAST_ENTRY: f64 = 1e-3;
+const LEAST_WEIGHT: f64 = 1e-3;
 /// Among jumps, an increment is at most this fraction of the orbit's present size. It is well above the
 /// default, so it binds only for an orbit that has shrunk, and whose jumps may have closed in with it.
 const LARGEST_AMONG_JUMPS: f64 = 10.0 * RELATIVE_INCREMENT;
@@ -34,7 +34,7 @@ enum Group {
 /// The entries of a column that share a quotient. `moves` gives each as a multiple of its increment, or 0 outside the
 /// group. Returns the least and the greatest such multiple, of those below `ceiling`.
 fn next_part(x: &[f64], moves: impl Fn(usize) -> f64, ceiling: f64) -> Option<(f64, f64)> {
-    let (rows, least_entry) = (0..x.len(), LEAST_ENTRY * largest(x));
+    let (rows, least_entry) = (0..x.len(), LEAST_WEIGHT * largest(x));
     let most = rows.clone().map(&moves).filter(|&moved| moved < ceiling).fold(0.0, f64::max);
     let is_swamped = |i: usize| (f64::MIN_POSITIVE..SWAMPED * most).contains(&moves(i)) && x[i].abs() > least_entry;
     (most > f64::MIN_POSITIVE).then(|| (if rows.into_iter().any(is_swamped) { SWAMPED * most } else { 0.0 }, most))
@@ -45,35 +45,22 @@ impl Differences {
     pub(super) const SAFE_SPREAD: f64 = 1.0 / SWAMPED;
 
     #[inline(never)]
-    pub(super) fn safeguarded_product(
-        &mut self,
-        model: &mut Model,
-        at: Instant,
-        Frame { n, p, ld }: Frame,
-        x: &[f64],
-        z: &mut [f64],
-    ) -> Result<(), Stop> {
-        let avoids_jumps = self.avoids_jumps();
+    pub(super) fn safeguarded_product(&mut self, near: &mut Around, of: Operands) -> Called {
+        let Operands { frame: Frame { n, p, ld }, x, z } = of;
+        let (at, avoids_jumps) = (near.at, self.avoids_jumps());
         let mut vectors = self.scratch.chunks_exact_mut(n);
         let [centre, part, quotient, rounding, values @ ..] =
             std::array::from_fn::<_, { Self::SCRATCH_VECTORS }, _>(|_| vectors.next().expect("the scratch holds them"));
-        let most = self.jump_scale.map_or(f64::MAX, |size| LARGEST_AMONG_JUMPS * size.max(largest(at.y)));
+        let widest = self.jump_scale.map_or(f64::MAX, |size| LARGEST_AMONG_JUMPS * size.max(largest(at.y)));
         let shifted = &mut self.shifted[..n];
         if avoids_jumps {
-            Self::shifted_field(model, shifted, at, (at.y, 0.0), centre)?;
+            near.field(shifted, at.y, 0.0, centre)?;
         }
         let centre = avoids_jumps.then_some(&*centre);
-        let mut stencil = Stencil {
-            shifted,
-            centre,
-            values,
-            trusts: &mut self.trusts,
-            rounding,
-            has_met_kink: &mut self.has_met_kink,
-            clips: self.clips,
-        };
+        let (trusts, has_met_kink) = (&mut self.trusts[..], &mut self.has_met_kink);
+        let mut stencil = Stencil { shifted, centre, values, trusts, rounding, has_met_kink, clips: self.clips };
         let is_coarse = |i: usize| self.increments[i] < COARSE * at.y[i].abs();
-        let increment = |i: usize| self.increments[i].min(most) / if is_coarse(i) { COARSE_REDUCTION } else { 1.0 };
+        let increment = |i: usize| self.increments[i].min(widest) / if is_coarse(i) { COARSE_REDUCTION } else { 1.0 };
         // A few coarse variables cost less along their own axes, for all columns at once.
         let by_axes = (0..n).filter(|&i| is_coarse(i)).count() <= p;
         let groups = [Group::Plain, Group::Outward, Group::Inward, Group::Coarse];
@@ -92,7 +79,7 @@ impl Differences {
                 while let Some((least, most)) = next_part(&x[..n], moves, ceiling) {
                     let is_taken = |i: usize| moves(i) > 0.0 && (least..ceiling).contains(&moves(i));
                     (0..n).for_each(|i| part[i] = if is_taken(i) { sign * x[i] } else { 0.0 });
-                    stencil.quotient(model, at, (part, 1.0 / most), quotient)?;
+                    stencil.quotient(near, part, 1.0 / most, quotient)?;
                     z.iter_mut().zip(quotient.iter()).for_each(|(z, quotient)| *z += sign * quotient);
                     ceiling = least;
                 }
@@ -102,7 +89,7 @@ impl Differences {
             part.fill(0.0);
             part[axis] = 1.0;
             // This is the increment as it will be after rounding.
-            stencil.quotient(model, at, (part, (at.y[axis] + increment(axis)) - at.y[axis]), quotient)?;
+            stencil.quotient(near, part, (at.y[axis] + increment(axis)) - at.y[axis], quotient)?;
             for (x, z) in x.chunks_exact(ld).zip(z.chunks_exact_mut(ld)).take(p) {
                 z.iter_mut().zip(quotient.iter()).for_each(|(z, quotient)| *z += x[axis] * quotient);
             }

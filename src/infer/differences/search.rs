@@ -4,9 +4,9 @@
 //! smooth, and the length of such a line is what is being sought.
 
 use super::selection::{AGREEMENT, ROUGH_AGREEMENT, Rung, Selection, TRIAL_RATIO};
-use super::{Differences, Fit, GOLDEN_RATIO, RELATIVE_INCREMENT};
+use super::{Around, Differences, Fit, GOLDEN_RATIO, RELATIVE_INCREMENT};
 use crate::infer::{rounding, rounding_bound};
-use crate::model::{Instant, Model, Stop};
+use crate::model::Called;
 use crate::numbers::largest;
 
 /// The trials end this far below the increment that suits a variable's own size, where it is
@@ -38,8 +38,7 @@ pub fn unit(peak: f64) -> f64 {
 
 /// Quotients along a direction that moves every variable of one class, and no other.
 pub struct Search<'a, 'b> {
-    model: &'a mut Model<'b>,
-    at: Instant<'a>,
+    near: Around<'a, 'b>,
     /// The variables' peaks, or in a search among fallen variables the present sizes of those.
     sizes: &'a [f64],
     /// The largest size in the class, and the largest peak of all.
@@ -64,12 +63,12 @@ impl<'a, 'b> Search<'a, 'b> {
     /// `size_of` and `is_member` take a variable's value and its peak.
     pub fn new(
         differences: &'a mut Differences,
-        model: &'a mut Model<'b>,
-        at: Instant<'a>,
+        near: &'a mut Around<'_, 'b>,
         step: f64,
         size_of: impl Fn(f64, f64) -> f64,
         is_member: impl Fn(f64, f64) -> bool,
     ) -> Self {
+        let (at, near) = (near.at, near.model.around(near.at));
         let Differences { peaks, atol, shifted, backward: f, scratch, .. } = differences;
         let mut vectors = scratch.chunks_exact_mut(at.y.len());
         let [sizes, direction, upper, lower, hidden_rounding] =
@@ -86,8 +85,7 @@ impl<'a, 'b> Search<'a, 'b> {
         }
         let largest_peak = largest(peaks);
         Self {
-            model,
-            at,
+            near,
             sizes,
             size,
             largest_peak,
@@ -105,7 +103,7 @@ impl<'a, 'b> Search<'a, 'b> {
 
     /// The increment that a class of fallen variables needs, if that is less than the `increment` that it has. The first cap
     /// takes a smooth curve as evidence, since quotients also change at a clip and where terms that cancel are lost.
-    pub fn deepen(mut self, increment: f64, is_capped: bool) -> Result<Option<f64>, Stop> {
+    pub fn deepen(mut self, increment: f64, is_capped: bool) -> Called<Option<f64>> {
         let (default, natural) = (RELATIVE_INCREMENT * self.size.max(1.0), self.size.min(1.0));
         if increment < TRIAL_RATIO * default * natural {
             return Ok(None);
@@ -121,15 +119,15 @@ impl<'a, 'b> Search<'a, 'b> {
     }
 
     /// Takes the quotient at `scale` times the default increment.
-    fn evaluate(&mut self, scale: f64) -> Result<(), Stop> {
+    fn evaluate(&mut self, scale: f64) -> Called {
         debug_assert!(scale >= 0.0);
         std::mem::swap(&mut self.upper, &mut self.lower);
         self.scale = scale;
-        Differences::quotient(self.model, (self.shifted, self.f), self.at, self.direction, scale, self.lower)
+        self.near.quotient([self.shifted, self.f], self.direction, scale, self.lower)
     }
 
     /// The fit for this class, or `None` if f ends so near the point that no trial tells.
-    pub fn run(mut self) -> Result<Option<Fit>, Stop> {
+    pub fn run(mut self) -> Called<Option<Fit>> {
         let size = self.size.max(1.0);
         // At this scale, the increment is the default fraction of the variable's own size.
         let natural = if self.size > 0.0 { self.size.min(1.0) } else { UNKNOWN_SIZE };
@@ -155,7 +153,7 @@ impl<'a, 'b> Search<'a, 'b> {
 
     /// A term that is flat here may be steep before the next calibration. So if all variables are small, their size is
     /// taken for their unit, provided that the quotient stays the same as at the `selected` scale.
-    fn scale_of_small_state(&mut self, selected: f64) -> Result<Option<f64>, Stop> {
+    fn scale_of_small_state(&mut self, selected: f64) -> Called<Option<f64>> {
         if self.largest_peak == 0.0 || self.largest_peak * TRIAL_RATIO >= selected.min(1.0) {
             return Ok(None);
         }
@@ -173,7 +171,7 @@ impl<'a, 'b> Search<'a, 'b> {
     }
 
     /// Tries ever smaller increments after the latest, at least down to the scale `natural`.
-    fn descend(&mut self, natural: f64) -> Result<Selection, Stop> {
+    fn descend(&mut self, natural: f64) -> Called<Selection> {
         let moved = self.lower.iter().zip(self.direction).filter(|(_, weight)| **weight > 0.0);
         let of_class = moved.fold(0.0f64, |most, (quotient, _)| most.max(quotient.abs()));
         for (hidden, quotient) in self.hidden_rounding.iter_mut().zip(self.lower.iter()) {
@@ -223,20 +221,24 @@ impl<'a, 'b> Search<'a, 'b> {
     fn disagreement(&self) -> (f64, bool) {
         // The weights of the direction are at most 2.
         let reach = 2.0 * RELATIVE_INCREMENT / unit(self.size).min(1.0);
+        // In its variable's unit, a quotient below this would not show over a step.
         let visible = if self.step > 0.0 { LEAST_ENTRY * reach / self.step } else { 0.0 };
         let rows = self.lower.iter().zip(self.sizes);
-        let size = rows.fold(visible, |size, (quotient, &peak)| size.max(quotient.abs() / unit(peak)));
-        let (most, mut worst) = (largest(self.lower), (0.0, false));
+        let largest_in_units = rows.fold(visible, |size, (quotient, &peak)| size.max(quotient.abs() / unit(peak)));
+        let (largest_quotient, mut worst) = (largest(self.lower), (0.0, false));
         for (j, (&upper, &lower)) in self.upper.iter().zip(self.lower.iter()).enumerate() {
-            let (difference, unit) = ((upper - lower).abs(), unit(self.sizes[j]));
+            let (difference, own_unit) = ((upper - lower).abs(), unit(self.sizes[j]));
             if !difference.is_finite() {
                 return (f64::INFINITY, true);
             }
+            // The quotient has the rounding of f over the increment, unless the row does not respond at all.
             let terms = if upper == 0.0 { 0.0 } else { self.f[j] / self.scale };
             let is_real = difference > rounding_bound(terms);
             // A row is measured against itself where it can be, or one that is tiny in passing would hide the rest.
-            let stands_alone = is_real && upper.abs() < TRIAL_RATIO * lower.abs();
-            let measure = if stands_alone { lower.abs().max(most.min(visible * unit)) } else { size * unit };
+            let measure = match is_real && upper.abs() < TRIAL_RATIO * lower.abs() {
+                true => lower.abs().max(largest_quotient.min(visible * own_unit)),
+                false => largest_in_units * own_unit,
+            };
             let gap = difference.max(rounding(terms)) / measure;
             if gap > worst.0 {
                 worst = (gap, is_real && difference * self.scale > self.hidden_rounding[j]);

@@ -3,9 +3,9 @@
 //! The second difference f(y + δx) − 2f(y) + f(y − δx) shows all of these. A row in which it is large gets two more points.
 //! Its quotient is then taken on the straighter side, or again with a smaller increment if neither side is straight.
 
-use super::{Differences, GOLDEN_RATIO, LEAST_SIZE, RELATIVE_INCREMENT};
+use super::{Around, GOLDEN_RATIO, LEAST_SIZE, RELATIVE_INCREMENT};
 use crate::infer::{nudge, rounding_bound};
-use crate::model::{Instant, Model, Stop};
+use crate::model::{Called, Instant};
 
 /// A quotient may straddle a jump or a kink if its two halves differ by this fraction. For a smooth f they
 /// differ by about `RELATIVE_INCREMENT`.
@@ -104,20 +104,14 @@ pub struct Stencil<'a> {
 
 impl Stencil<'_> {
     /// Takes f at `delta` along x on both sides, into the values from the `first` on.
-    fn evaluate(
-        &mut self,
-        model: &mut Model,
-        at: Instant,
-        (x, delta): (&[f64], f64),
-        first: usize,
-    ) -> Result<(), Stop> {
-        Differences::shifted_field(model, self.shifted, at, (x, delta), self.values[first])?;
-        Differences::shifted_field(model, self.shifted, at, (x, -delta), self.values[first + 1])
+    fn evaluate(&mut self, near: &mut Around, x: &[f64], delta: f64, first: usize) -> Called {
+        near.field(self.shifted, x, delta, self.values[first])?;
+        near.field(self.shifted, x, -delta, self.values[first + 1])
     }
 
     /// Adds what the rounding of the point itself does to each row. Without that, noise would pass for kinks, and the increments
     /// would shrink until a variable with an offset no longer moves. A jump may lie on one side.
-    fn measure_rounding(&mut self, model: &mut Model, at: Instant, centre: &[f64]) -> Result<(), Stop> {
+    fn measure_rounding(&mut self, Around { model, at }: &mut Around, centre: &[f64]) -> Called {
         let [_, _, ahead, behind] = &mut self.values;
         for (sign, f) in [(1.0, &mut **ahead), (-1.0, &mut **behind)] {
             for (i, (shifted, &y)) in self.shifted.iter_mut().zip(at.y).enumerate() {
@@ -133,14 +127,8 @@ impl Stencil<'_> {
     }
 
     /// J x, from a displacement of x · `delta`.
-    pub fn quotient(
-        &mut self,
-        model: &mut Model,
-        at: Instant,
-        (x, mut delta): (&[f64], f64),
-        out: &mut [f64],
-    ) -> Result<(), Stop> {
-        self.evaluate(model, at, (x, delta), 0)?;
+    pub fn quotient(&mut self, near: &mut Around, x: &[f64], mut delta: f64, out: &mut [f64]) -> Called {
+        self.evaluate(near, x, delta, 0)?;
         let [ahead, behind, ..] = &self.values;
         (0..out.len()).for_each(|i| out[i] = (ahead[i] - behind[i]) * (0.5 / delta));
         let Some(centre) = self.centre else { return Ok(()) };
@@ -155,13 +143,14 @@ impl Stencil<'_> {
             self.rounding[i] = rounding_bound(centre[i]);
         }
         // The displacements at which the variables that move would come to 0.
-        let to_zero = || at.y.iter().zip(x).filter(|(_, x)| **x != 0.0).map(|(y, x)| (y / x).abs());
+        let y = near.at.y;
+        let to_zero = || y.iter().zip(x).filter(|(_, x)| **x != 0.0).map(|(y, x)| (y / x).abs());
         for shrinks in 0..=MOST_SHRINKS {
             if self.trusts.iter().all(|&trust| trust == Trust::Settled) {
                 break;
             }
             if shrinks == 0 {
-                self.measure_rounding(model, at, centre)?;
+                self.measure_rounding(near, centre)?;
             } else {
                 *self.has_met_kink = true;
                 // An increment that is too wide falls at once to that of the variables' own sizes.
@@ -170,9 +159,9 @@ impl Stencil<'_> {
                     Some(size) => RELATIVE_INCREMENT * size,
                     None => delta / SHRINK,
                 };
-                self.evaluate(model, at, (x, delta), 0)?;
+                self.evaluate(near, x, delta, 0)?;
             }
-            self.evaluate(model, at, (x, PART * delta), 2)?;
+            self.evaluate(near, x, PART * delta, 2)?;
             let ([ahead, behind, near_ahead, near_behind], passes_zero) =
                 (&self.values, self.clips && to_zero().any(|size| size < delta));
             for (i, earlier) in self.trusts.iter_mut().enumerate().filter(|(_, trust)| **trust != Trust::Settled) {

@@ -1,7 +1,7 @@
 //! Products in the common case, where the increments are of like sizes and one δ serves every column.
 
-use super::Differences;
-use crate::model::{Instant, Model, Stop};
+use super::{Around, Differences, Operands};
+use crate::model::{Called, Instant};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::Buffer;
 use qrflow_kernels::simd::{MAX_LANES, Simd, Vector, read_fresh};
@@ -36,11 +36,12 @@ impl Differences {
     #[inline(always)]
     pub(super) fn small_product<S: Simd, const N: usize>(
         simd: S,
-        model: &mut Model,
-        (at, delta): (Instant, f64),
+        Around { model, at }: &mut Around,
+        delta: f64,
         scratch: &mut Pairs,
-        (x, z): (&[f64], &mut [f64]),
-    ) -> Result<(), Stop> {
+        Operands { frame, x, z }: Operands,
+    ) -> Called {
+        let x = &x[..frame.p * frame.ld];
         let (ld, y, factor) = (N.next_multiple_of(S::LANES), read_fresh::<N>(at.y), simd.splat(0.5 / delta));
         let (sides, values) = (&mut scratch.sides[..N], &mut scratch.values[..N]);
         // Every point is written before the first call, and every value read after the last, so that none waits.
@@ -74,11 +75,11 @@ impl Differences {
     pub(super) fn uniform_product<S: Simd>(
         &mut self,
         simd: S,
-        model: &mut Model,
-        (at, delta): (Instant, f64),
-        Frame { n, p, ld }: Frame,
-        (x, z): (&[f64], &mut [f64]),
-    ) -> Result<&[f64], Stop> {
+        near: &mut Around,
+        delta: f64,
+        of: Operands,
+    ) -> Called<&[f64]> {
+        let (Around { model, at }, Operands { frame: Frame { n, p, ld }, x, z }) = (near, of);
         let [y, ahead, behind, mut newer, mut older]: [&mut Buffer; 5] = self.padded.each_mut();
         y[..n].copy_from_slice(at.y);
         for j in 0..=p {

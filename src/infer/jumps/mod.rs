@@ -7,13 +7,13 @@
 mod scanner;
 mod suspicion;
 
-pub use scanner::{Discontinuity, LEAST_SHARE, Scanner, Sharpness};
+pub use scanner::{Discontinuity, LEAST_SHARE, Scanner, Sharpness, Source};
 pub use suspicion::{FAR_OFF, LEAP, ROUGH, Suspicion};
 
 use super::Operator;
-use super::probe::{Line, Path, Probed, Signal};
+use super::probe::{Line, Path, Signal};
 use super::pulses::PulseGuard;
-use crate::model::{Instant, Statements};
+use crate::model::{Called, Instant, Statements};
 use crate::numbers::largest;
 use crate::record::{DenseOutput, Record, Settings, Span, Verdict, blur};
 use qrflow_kernels::memory::OutOfMemory;
@@ -22,11 +22,11 @@ use qrflow_kernels::memory::OutOfMemory;
 /// decaying orbit the jumps shrink, but their saltation matrices do not.
 const LEAST_SEQUEL: f64 = 1e-3;
 /// Terms that cancel leave stairs of up to this many roundings of their size, which are no jumps.
-const STAIRS: f64 = 1e3 * f64::EPSILON;
+pub const STAIRS: f64 = 1e3 * f64::EPSILON;
 /// A jump of the Jacobian is looked for only to this tolerance, which finite differences can still meet.
 const LEAST_MATRIX_TOLERANCE: f64 = 1e-7;
 /// A thorough search cuts the step in pieces, so that its 17 points are closer than any pair's stages.
-const THOROUGH_PIECES: u32 = 4;
+pub const THOROUGH_PIECES: u32 = 4;
 /// A jump within this share of a chord's start may be one that the orbit is leaving, and only the chord meets.
 const AT_START: f64 = 1e-2;
 /// The chord of a good step of this share of the usual one is off the orbit by its square, which is the default tolerance.
@@ -51,7 +51,7 @@ pub struct Scene<'a, 'b> {
     pub peak: f64,
     pub usual_step: f64,
     pub expected: Expected,
-    /// That of the line which is searched. The search of an attempt leaves the one on which it has found a jump.
+    /// The velocity of the line which is searched. The search of an attempt leaves the one on which it has found a jump.
     pub velocity: &'a mut [f64],
 }
 
@@ -102,11 +102,6 @@ impl Jumps {
         }
     }
 
-    /// The size of the last jump that the tangents have felt, or 0.
-    pub fn last_switch(&self) -> f64 {
-        self.suspicion.last_jump
-    }
-
     /// For the field and for the matrix, whether to search the attempt with this verdict.
     #[inline(always)]
     pub fn suspects(&mut self, verdict: Verdict, record: &Record, expected: Expected) -> [bool; 2] {
@@ -114,8 +109,8 @@ impl Jumps {
     }
 
     /// The first discontinuity within `length` along the scene's line.
-    pub fn search_line(&mut self, scene: &mut Scene, signal: Signal, length: f64) -> Probed<Option<Discontinuity>> {
-        self.search(scene, signal, length, (1, false))
+    pub fn search_line(&mut self, scene: &mut Scene, signal: Signal, length: f64) -> Called<Option<Discontinuity>> {
+        self.search(scene, signal, length, 1, false)
     }
 
     /// The same in this many pieces, and along the attempt's dense output if it `is_on_orbit`.
@@ -124,10 +119,11 @@ impl Jumps {
         scene: &mut Scene,
         signal: Signal,
         length: f64,
-        (pieces, is_on_orbit): (u32, bool),
-    ) -> Probed<Option<Discontinuity>> {
+        pieces: u32,
+        is_on_orbit: bool,
+    ) -> Called<Option<Discontinuity>> {
         let Scene { y, settings, atol, size_of_terms, tolerance, usual_step: step, expected, .. } = *scene;
-        let sequel = if self.last_switch() > 0.0 { LEAST_SEQUEL * self.last_switch() } else { f64::MAX };
+        let sequel = if self.suspicion.last_jump > 0.0 { LEAST_SEQUEL * self.suspicion.last_jump } else { f64::MAX };
         let stairs = STAIRS * settings.hidden_terms * scene.peak.max(largest(y));
         let floor = |i: usize| {
             if signal == Signal::Matrix {
@@ -138,25 +134,23 @@ impl Jumps {
             (Scanner::LEAST_EFFECT * allowed / step).min(sequel).max(rounding)
         };
         let line = Line { from: Instant { t: scene.record.clock.t, y }, velocity: scene.velocity };
-        let source = (signal, if is_on_orbit { Path::Orbit(&self.orbit) } else { Path::Line(line) });
-        let (scanner, operator, expected) = (&mut self.scanner, &mut *scene.operator, expected.map(|(_, shape)| shape));
+        let path = if is_on_orbit { Path::Orbit(&self.orbit) } else { Path::Line(line) };
+        // The noise of differences passes for a layer. A true one shows in f, or fails the steps that meet it.
+        let is_noisy = signal == Signal::Matrix && scene.operator.store.offers.has_noisy_products();
+        let source = &mut Source { operator: scene.operator, signal, path };
+        let (scanner, expected) = (&mut self.scanner, expected.map(|(_, shape)| shape));
         for piece in 0..pieces {
             let ends = [piece, piece + 1].map(|end| length * (f64::from(end) / f64::from(pieces)));
-            let Some(found) = scanner.locate(operator, source, ends, expected == Some(Sharpness::Layer), floor)? else {
+            let Some(found) = scanner.locate(source, ends, expected == Some(Sharpness::Layer), floor)? else {
                 continue;
             };
-            // The noise of differences passes for a layer. A true one shows in f, or fails the steps that meet it.
-            let may_be_noise = found.shape == Sharpness::Layer
-                && signal == Signal::Matrix
-                && operator.store.offers.has_noisy_products();
-            let flight = [0.25 * step.copysign(length), floor(found.row) * step / Scanner::LEAST_EFFECT];
-            if may_be_noise
-                || scanner.is_rounding(operator, source, found)?
-                || scanner.is_on_stairs(operator, source, found, flight)?
+            let (reach, area) = (0.25 * step.copysign(length), floor(found.row) * step / Scanner::LEAST_EFFECT);
+            let is_false = (is_noisy && found.shape == Sharpness::Layer)
+                || scanner.is_rounding(source, found)?
+                || scanner.is_on_stairs(source, found, reach, area)?;
+            if !is_false
+                && (expected == Some(Sharpness::Jump) || scanner.stands_alone(source, found, length / 256.0)?)
             {
-                continue;
-            }
-            if expected == Some(Sharpness::Jump) || scanner.stands_alone(operator, source, found, length / 256.0)? {
                 return Ok(Some(found));
             }
         }
@@ -164,7 +158,7 @@ impl Jumps {
     }
 
     /// Searches an `attempt` for the signals that are `suspect`.
-    pub fn inspect(&mut self, scene: &mut Scene, attempt: &Attempted, mut suspect: [bool; 2]) -> Probed<Sighting> {
+    pub fn inspect(&mut self, scene: &mut Scene, attempt: &Attempted, mut suspect: [bool; 2]) -> Called<Sighting> {
         let mut layer = None;
         for signal in [Signal::Field, Signal::Matrix] {
             if !suspect[signal as usize] || (signal == Signal::Field && scene.y.is_empty()) {
@@ -187,7 +181,7 @@ impl Jumps {
     }
 
     /// Searches the chord of an attempt, or its tangent where the chord is in doubt.
-    fn search_attempt(&mut self, scene: &mut Scene, signal: Signal, attempt: &Attempted) -> Probed<Sighting> {
+    fn search_attempt(&mut self, scene: &mut Scene, signal: Signal, attempt: &Attempted) -> Called<Sighting> {
         let (&Attempted { span, end, orbit }, has_state) = (attempt, !scene.y.is_empty());
         let sighting =
             |found: Option<Discontinuity>| found.map_or(Sighting::Nothing, |found| Sighting::Found(signal, found));
@@ -195,9 +189,10 @@ impl Jumps {
         let is_thorough = scene.record.clock.retrying
             || self.suspicion.is_vigilant(signal, scene.record.statistics.steps, scene.expected);
         // The dense output of a step that has passed is as good a guide as the chord, and costs little more.
-        let is_on_orbit = orbit.filter(|_| is_thorough && has_state).map(|write| write(&mut self.orbit)).is_some();
-        let on_chord =
-            self.search(scene, signal, span.h, (if is_thorough { THOROUGH_PIECES } else { 1 }, is_on_orbit))?;
+        let guide = orbit.filter(|_| is_thorough && has_state);
+        guide.iter().for_each(|write| write(&mut self.orbit));
+        let pieces = if is_thorough { THOROUGH_PIECES } else { 1 };
+        let on_chord = self.search(scene, signal, span.h, pieces, guide.is_some())?;
         let is_short =
             span.h.abs() <= blur(span.t) + if orbit.is_some() { SHORT_CHORD * scene.usual_step } else { 0.0 };
         let is_doubtful = match on_chord {

@@ -5,8 +5,8 @@
 //! of differences, as Archibald, Gelb and Yoon (2005) describe it.
 
 use crate::infer::Operator;
-use crate::infer::probe::{Path, Probe, Probed, Sampler, Signal};
-use crate::model::Stop;
+use crate::infer::probe::{Path, Sampler, Signal};
+use crate::model::Called;
 use crate::numbers::GOLDEN_RATIO;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
@@ -56,6 +56,13 @@ pub struct Discontinuity {
     pub shape: Sharpness,
 }
 
+/// A model's signal along a path.
+pub struct Source<'a, 'b> {
+    pub operator: &'a mut Operator<'b>,
+    pub signal: Signal,
+    pub path: Path<'a>,
+}
+
 pub struct Scanner {
     sampler: Sampler,
     stencil: [Buffer; POINTS],
@@ -79,19 +86,19 @@ impl Scanner {
     }
 
     /// Evaluates the signal at `tau`, into one slot of the stencil.
-    fn sample(&mut self, operator: &mut Operator, (signal, path): (Signal, Path), tau: f64, slot: usize) -> Probed<()> {
+    fn sample(&mut self, Source { operator, signal, path }: &mut Source, tau: f64, slot: usize) -> Called {
         // Central differences smear a kink of f over their increment, so they can show only a jump in time.
-        let is_held = signal == Signal::Matrix && operator.store.smears_kinks();
-        let (mut probe, reach) = (Probe { operator, sampler: &mut self.sampler }, if is_held { 0.0 } else { tau });
-        let values = probe.at(signal, path.time(tau), |i| path.variable(reach, i))?;
+        let is_held = *signal == Signal::Matrix && operator.store.smears_kinks();
+        let (mut probe, reach) = (self.sampler.probe(operator), if is_held { 0.0 } else { tau });
+        let values = probe.at(*signal, path.time(tau), |i| path.variable(reach, i))?;
         self.stencil[slot].copy_from_slice(values);
         Ok(())
     }
 
-    fn fill(&mut self, operator: &mut Operator, source: (Signal, Path), [from, to]: [f64; 2]) -> Probed<()> {
+    fn fill(&mut self, source: &mut Source, [from, to]: [f64; 2]) -> Called {
         (0..POINTS).try_for_each(|slot| {
             let tau = if slot + 1 == POINTS { to } else { from + (to - from) * slot as f64 / 4.0 };
-            self.sample(operator, source, tau, slot)
+            self.sample(source, tau, slot)
         })
     }
 
@@ -121,14 +128,13 @@ impl Scanner {
     /// A discontinuity between the two `ends`, if there is one that is above `floor(row)`.
     pub fn locate(
         &mut self,
-        operator: &mut Operator,
-        source: (Signal, Path),
+        source: &mut Source,
         mut ends: [f64; 2],
         expects_layer: bool,
         floor: impl Fn(usize) -> f64,
-    ) -> Result<Option<Discontinuity>, Stop> {
-        self.fill(operator, source, ends)?;
-        let is_differenced = source.0 == Signal::Matrix && operator.store.offers.has_noisy_products();
+    ) -> Called<Option<Discontinuity>> {
+        self.fill(source, ends)?;
+        let is_differenced = source.signal == Signal::Matrix && source.operator.store.offers.has_noisy_products();
         let least_share = if is_differenced { LEAST_DIFFERENCED_SHARE } else { LEAST_SHARE };
         for i in 0..self.floors.len() {
             let size = self.row(i).iter().fold(f64::MIN_POSITIVE, |size, value| size.max(value.abs()));
@@ -156,20 +162,14 @@ impl Scanner {
                 self.stencil.swap(0, 2);
                 self.stencil.swap(2, 3);
             }
-            self.sample(operator, source, 0.75 * ends[0] + 0.25 * ends[1], 1)?;
-            self.sample(operator, source, 0.25 * ends[0] + 0.75 * ends[1], 3)?;
+            self.sample(source, 0.75 * ends[0] + 0.25 * ends[1], 1)?;
+            self.sample(source, 0.25 * ends[0] + 0.75 * ends[1], 3)?;
         }
-        self.bisect(operator, source, ends, row)
+        self.bisect(source, ends, row)
     }
 
     /// Narrows `ends`, whose values are in the stencil, to the rounding level.
-    fn bisect(
-        &mut self,
-        operator: &mut Operator,
-        source: (Signal, Path),
-        mut ends: [f64; 2],
-        row: usize,
-    ) -> Result<Option<Discontinuity>, Stop> {
+    fn bisect(&mut self, source: &mut Source, mut ends: [f64; 2], row: usize) -> Called<Option<Discontinuity>> {
         let levels = [self.stencil[0][row], self.stencil[4][row]];
         let (mut values, size, mut is_sharp) = (levels, levels[1] - levels[0], true);
         // A third difference is up to twice the jump.
@@ -178,7 +178,7 @@ impl Scanner {
         }
         for _ in ISOLATING_HALVINGS..f64::MANTISSA_DIGITS {
             let middle = 0.5 * (ends[0] + ends[1]);
-            self.sample(operator, source, middle, 0)?;
+            self.sample(source, middle, 0)?;
             let value = self.stencil[0][row];
             let side = usize::from((value - values[1]).abs() < (value - values[0]).abs());
             (ends[side], values[side]) = (middle, value);
@@ -193,46 +193,32 @@ impl Scanner {
                 break;
             }
         }
-        let shape = if is_sharp { Sharpness::Jump } else { Sharpness::Layer };
-        Ok(Some(Discontinuity {
-            before: ends[0],
-            after: ends[1],
-            row,
-            levels: if is_sharp { levels } else { values },
-            size: size.abs(),
-            shape,
-        }))
+        let (shape, levels) = if is_sharp { (Sharpness::Jump, levels) } else { (Sharpness::Layer, values) };
+        Ok(Some(Discontinuity { before: ends[0], after: ends[1], row, levels, size: size.abs(), shape }))
     }
 
     /// Whether the rounding of the path's points could have made what was `found`, as it does in a steep layer
     /// that lies far from the origin. The signal then changes by more, a few roundings further on.
     pub fn is_rounding(
         &mut self,
-        operator: &mut Operator,
-        (signal, path): (Signal, Path),
+        Source { operator, signal, path }: &mut Source,
         found: Discontinuity,
-    ) -> Result<bool, Stop> {
+    ) -> Called<bool> {
         let onward = |start: f64, x: f64| x + (STAIR_ROUNDINGS * f64::EPSILON * x).copysign(x - start);
         let (t, y) = (path.time(found.after), |i| onward(path.variable(0.0, i), path.variable(found.after, i)));
-        let further =
-            Probe { operator, sampler: &mut self.sampler }.at(signal, onward(path.time(0.0), t), y)?[found.row];
+        let further = self.sampler.probe(operator).at(*signal, onward(path.time(0.0), t), y)?[found.row];
         // It may also have gone back over a true jump.
         Ok((further - found.levels[1]).abs() > 2.0 * found.size)
     }
 
     /// Whether what was `found` lies on a flight of stairs in time, which rises within `reach` on both sides, and whose
-    /// stairs each have an area below `tolerance`. A system makes them by adding a large epoch to t, and stiffness
+    /// stairs each have less than this `area`. A system makes them by adding a large epoch to t, and stiffness
     /// makes them high.
-    pub fn is_on_stairs(
-        &mut self,
-        operator: &mut Operator,
-        (signal, path): (Signal, Path),
-        found: Discontinuity,
-        [reach, tolerance]: [f64; 2],
-    ) -> Result<bool, Stop> {
-        let mut probe = Probe { operator, sampler: &mut self.sampler };
+    pub fn is_on_stairs(&mut self, source: &mut Source, found: Discontinuity, reach: f64, area: f64) -> Called<bool> {
+        let Source { operator, signal, path } = source;
+        let mut probe = self.sampler.probe(operator);
         let mut at = |dt: f64| {
-            probe.at(signal, path.time(found.after) + dt, |i| path.variable(found.after, i)).map(|f| f[found.row])
+            probe.at(*signal, path.time(found.after) + dt, |i| path.variable(found.after, i)).map(|f| f[found.row])
         };
         let level = at(0.0)?;
         let (mut dt, mut rise) = (reach, at(reach)? - level);
@@ -243,7 +229,7 @@ impl Scanner {
         while rise.abs() > found.size / MOST_STAIRS && rise.is_finite() && dt.abs() > f64::EPSILON * reach.abs() {
             let nearer = at(dt / FLIGHT)? - level;
             if nearer == 0.0 {
-                return Ok((rise * dt).abs() < tolerance);
+                return Ok((rise * dt).abs() < area);
             }
             (dt, rise) = (dt / FLIGHT, nearer);
         }
@@ -252,18 +238,12 @@ impl Scanner {
 
     /// Whether the signal is smooth for `width` on at least one side of a `jump`. One stair among many,
     /// as rounding makes them, is no surface.
-    pub fn stands_alone(
-        &mut self,
-        operator: &mut Operator,
-        source: (Signal, Path),
-        jump: Discontinuity,
-        width: f64,
-    ) -> Result<bool, Stop> {
+    pub fn stands_alone(&mut self, source: &mut Source, jump: Discontinuity, width: f64) -> Called<bool> {
         'sides: for (start, width) in [(jump.before, -width), (jump.after, width)] {
             // Five points among stairs are smooth by a chance of about a quarter.
             for share in [1.0, GOLDEN_RATIO, GOLDEN_RATIO * GOLDEN_RATIO] {
                 // The offset keeps the points off the jump, and off any grid that stairs may share.
-                self.fill(operator, source, [start + 0.013 * width, start + share * width])?;
+                self.fill(source, [start + 0.013 * width, start + share * width])?;
                 if !third_differences(self.row(jump.row)).iter().all(|&rough| rough < 0.5 * LEVEL * jump.size) {
                     continue 'sides;
                 }

@@ -9,7 +9,7 @@ mod products;
 
 pub use products::{ProductNoise, TRIAL_FRACTION};
 
-use crate::model::{Instant, Stop};
+use crate::model::{Called, Instant};
 use crate::numbers::GOLDEN_RATIO;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
@@ -54,11 +54,11 @@ impl NoiseEstimator {
     /// σ for each row of f, from five points (t + τ, y + τ · `velocity`) at the start of a step of size `h`.
     pub fn estimate(
         &mut self,
-        mut field: impl FnMut(Instant, &mut [f64]) -> Result<(), Stop>,
+        mut field: impl FnMut(Instant, &mut [f64]) -> Called,
         from: Instant,
         velocity: &[f64],
         h: f64,
-    ) -> Result<&[f64], Stop> {
+    ) -> Called<&[f64]> {
         self.noise.fill(0.0);
         for (k, weight) in FOURTH_DIFFERENCE.into_iter().enumerate() {
             // The points must climb the stairs of t's rounding, however short the step is.

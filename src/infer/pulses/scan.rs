@@ -4,11 +4,10 @@
 //! sampled at random times along it. A sample that is extreme among its neighbours is then held against points to both
 //! sides, and the ends of the pulse are found by bisection.
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::frame::generic_column;
-use crate::infer::probe::Probed;
 use crate::infer::{Operator, OperatorStore, nudge};
-use crate::model::{Capabilities, Instant, Model, Stop};
+use crate::model::{Called, Capabilities, Instant, Model, StoppedAt};
 use crate::record::DenseOutput;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::Buffer;
@@ -151,7 +150,7 @@ impl<'a, 'b> Scan<'a, 'b> {
     }
 
     /// f, or A times a generic vector, at the time `t` and this many `nudges` beside the path.
-    fn sample_beside(&mut self, t: f64, nudges: f64) -> Probed<&mut Buffer> {
+    fn sample_beside(&mut self, t: f64, nudges: f64) -> Called<&mut Buffer> {
         let (first, last) = (self.chord.times[0], self.last);
         let t = t.clamp(first.min(last), first.max(last));
         self.move_to(t);
@@ -168,7 +167,7 @@ impl<'a, 'b> Scan<'a, 'b> {
         Ok(value)
     }
 
-    fn sample(&mut self, t: f64) -> Probed<&mut Buffer> {
+    fn sample(&mut self, t: f64) -> Called<&mut Buffer> {
         self.sample_beside(t, 0.0)
     }
 
@@ -180,7 +179,7 @@ impl<'a, 'b> Scan<'a, 'b> {
     }
 
     /// Whether a declared event ends a step between two times.
-    fn is_declared(&mut self, times: [f64; 2]) -> Probed<bool> {
+    fn is_declared(&mut self, times: [f64; 2]) -> Called<bool> {
         if self.room.sides[0].is_empty() {
             return Ok(false);
         }
@@ -192,7 +191,7 @@ impl<'a, 'b> Scan<'a, 'b> {
     }
 
     /// Whether the value `top` of a `row` at `t` owes its `height` to the rounding of f.
-    fn is_rounding(&mut self, t: f64, spacing: f64, row: usize, [top, height]: [f64; 2]) -> Probed<bool> {
+    fn is_rounding(&mut self, t: f64, spacing: f64, row: usize, [top, height]: [f64; 2]) -> Called<bool> {
         for nudges in (1..=NUDGES).map(f64::from) {
             let nudged = self.sample_beside(t + nudges * (nudge(0, t) + NUDGE_IN_TIME * spacing), nudges)?[row];
             if (nudged - top).abs() > 0.5 * height {
@@ -203,7 +202,7 @@ impl<'a, 'b> Scan<'a, 'b> {
     }
 
     /// The first row in which the middle one of the recent samples, at `t`, stands out from the points a `spacing` away.
-    fn row_that_stands_out(&mut self, t: f64, spacing: f64) -> Probed<Option<usize>> {
+    fn row_that_stands_out(&mut self, t: f64, spacing: f64) -> Called<Option<usize>> {
         for (flank, t) in [t - spacing, t + spacing].into_iter().enumerate() {
             self.sample(t)?;
             std::mem::swap(&mut self.room.flanks[flank], &mut self.room.value);
@@ -217,7 +216,7 @@ impl<'a, 'b> Scan<'a, 'b> {
     }
 
     /// The pulse at the middle one of the recent samples, at `t`, if there is one that steps of twice the `spacing` could miss.
-    fn examine(&mut self, t: f64, spacing: f64) -> Probed<Option<Pulse>> {
+    fn examine(&mut self, t: f64, spacing: f64) -> Called<Option<Pulse>> {
         let Some(row) = self.row_that_stands_out(t, spacing)? else { return Ok(None) };
         let ([left, right], top) = (self.room.flanks.each_ref().map(|flank| flank[row]), self.room.recent[1][row]);
         let (far_left, far_right) = (self.sample(t - 2.0 * spacing)?[row], self.sample(t + 2.0 * spacing)?[row]);
@@ -255,7 +254,7 @@ impl<'a, 'b> Scan<'a, 'b> {
     }
 
     /// The pulse at the time `t`, if there is one.
-    pub fn pulse_at(&mut self, t: f64) -> Probed<Option<Pulse>> {
+    pub fn pulse_at(&mut self, t: f64) -> Called<Option<Pulse>> {
         self.sample(t)?;
         std::mem::swap(&mut self.room.recent[1], &mut self.room.value);
         self.examine(t, self.spacings[0])
@@ -271,7 +270,7 @@ impl<'a, 'b> Scan<'a, 'b> {
     }
 
     /// The briefest pulse that `counts`, from this many `samples` between two `times`.
-    pub fn search(&mut self, times: [f64; 2], samples: u64, counts: impl Fn(&Pulse) -> bool) -> Probed<Option<Pulse>> {
+    pub fn search(&mut self, times: [f64; 2], samples: u64, counts: impl Fn(&Pulse) -> bool) -> Called<Option<Pulse>> {
         // The first sample has none before it, and against 0 a pulse stands out as well.
         self.room.recent[2].fill(0.0);
         let (mut last_time, mut briefest) = (None, None::<Pulse>);
@@ -328,6 +327,6 @@ impl StepScanner {
             // The run guards itself against a rectangular pulse that it meets.
             scan.search([span.end, last], samples, |pulse| !pulse.is_rectangular)
         };
-        search().map_err(|Stop| Error::Stopped { t: span.end })
+        search().at(span.end)
     }
 }

@@ -5,9 +5,9 @@
 //! with stairs on it.
 
 use super::ranges::Ranges;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::infer::{FOURTH_DIFFERENCE, rounding_bound};
-use crate::model::{Instant, Model, Stop};
+use crate::model::{Instant, Model, StoppedAt};
 use crate::numbers::{GOLDEN_RATIO, largest};
 use qrflow_kernels::memory::{Buffer, try_with_capacity};
 
@@ -61,7 +61,7 @@ impl FivePoints<'_> {
         moved.copy_from_slice(y);
         for (k, f) in f.chunks_exact_mut(y.len()).enumerate() {
             variables.clone().for_each(|i| moved[i] = y[i] + (distance + k as f64 * spacing).copysign(y[i]));
-            system.field(Instant { t: *t, y: moved }, f).map_err(|Stop| Error::Stopped { t: *t })?;
+            system.field(Instant { t: *t, y: moved }, f).at(*t)?;
         }
         Ok(())
     }

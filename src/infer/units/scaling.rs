@@ -9,7 +9,7 @@ use super::ranges::Ranges;
 use crate::error::{Error, Result};
 use crate::frame::generic_column;
 use crate::infer::rounding_bound;
-use crate::model::{Instant, Model, Stop};
+use crate::model::{Instant, Model, StoppedAt};
 use crate::numbers::largest;
 use crate::record::Settings;
 use crate::record::settings::relative_floor;
@@ -55,7 +55,7 @@ pub fn is_loosely_held(mut system: Model, at: Instant, ranges: &Ranges, settings
         for (k, weight) in weights.iter().enumerate() {
             let share = k as f64 / (weights.len() - 1) as f64;
             (0..n).for_each(|i| moved[i] = if moves(i) { ranges.at_share(i, share) } else { at.y[i] });
-            system.field(Instant { t: at.t, y: &moved }, &mut f).map_err(|Stop| Error::Stopped { t: at.t })?;
+            system.field(Instant { t: at.t, y: &moved }, &mut f).at(at.t)?;
             sum.iter_mut().zip(f.iter()).for_each(|(sum, f)| *sum += weight * f);
         }
         Ok::<_, Error>(())
@@ -87,7 +87,7 @@ pub fn is_badly_scaled(mut system: Model, at: Instant, extents: &[f64]) -> Resul
         for ((moved, y), &extent) in moved.iter_mut().zip(at.y).zip(extents) {
             *moved = y + if extent <= most { DISPLACEMENT * extent * *moved } else { 0.0 };
         }
-        system.field(Instant { t: at.t, y: &moved }, f).map_err(|Stop| Error::Stopped { t: at.t })
+        system.field(Instant { t: at.t, y: &moved }, f).at(at.t)
     };
     respond(0.0, &mut centre)?;
     respond(f64::MAX, &mut of_all)?;

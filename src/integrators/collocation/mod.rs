@@ -10,7 +10,7 @@ pub use state::State;
 
 use super::{Part, Tolerance, Verdict};
 use crate::frame::generic_column;
-use crate::model::Stop;
+use crate::model::{Called, Stop};
 use crate::numbers::largest;
 use crate::record::settings::relative_floor;
 
@@ -118,7 +118,7 @@ pub fn slack(tolerance: f64) -> f64 {
 }
 
 /// The verdict on an attempt that ended at this `part`, with an error in units of the tolerance.
-pub fn verdict(outcome: Result<f64, Breakdown>, part: Part) -> Result<Verdict, Stop> {
+pub fn verdict(outcome: Result<f64, Breakdown>, part: Part) -> Called<Verdict> {
     match outcome {
         Ok(error) if error <= 1.0 => Ok(Verdict::Passed { squared_error: error * error }),
         Ok(error) if error.is_nan() => Ok(Verdict::NotFinite(part)),

@@ -32,17 +32,8 @@ impl State {
     pub fn new(n: usize) -> Result<Self, OutOfMemory> {
         let vectors = |count: usize| Buffer::zeroed(count * n);
         let (y, derivative, trial) = (vectors(1)?, vectors(1)?, vectors(1)?);
-        Ok(Self {
-            y,
-            derivative,
-            trial,
-            z: vectors(3)?,
-            last_z: vectors(3)?,
-            f: vectors(3)?,
-            correction: vectors(3)?,
-            last_h: 0.0,
-            iterations: 0,
-        })
+        let (z, last_z, f, correction) = (vectors(3)?, vectors(3)?, vectors(3)?, vectors(3)?);
+        Ok(Self { y, derivative, trial, z, last_z, f, correction, last_h: 0.0, iterations: 0 })
     }
 
     /// Puts stage `s` in `trial`.

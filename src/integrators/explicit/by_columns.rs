@@ -5,7 +5,7 @@ use super::estimate::Estimate;
 use super::work::Step;
 use super::{Layout, Part, Span, Stepper, Tolerance, Verdict, Work};
 use crate::infer::Operator;
-use crate::model::{Instant, Stop};
+use crate::model::{Called, Instant};
 use crate::numbers::larger;
 use qrflow_kernels::chart::{Chart, Frame, Label, StageMatrix, Upkeep};
 use qrflow_kernels::linear::copy;
@@ -51,7 +51,7 @@ impl<S: Simd, C: Chart> ByColumns<S, C> {
 
     /// Evaluates A for a stage, and pads its columns.
     #[inline(always)]
-    fn fetch(&mut self, layout: Layout, operator: &mut Operator, stage: usize, t: f64) -> Result<(), Stop> {
+    fn fetch(&mut self, layout: Layout, operator: &mut Operator, stage: usize, t: f64) -> Called {
         let (simd, frame, length) = (self.simd, layout.frame, layout.y().len());
         let a = operator.matrix(Instant { t, y: &self.states[stage * length..][..length] }, frame.n)?;
         for (from, to) in a.chunks_exact(frame.n).zip(self.matrix(frame, stage).a.chunks_exact_mut(frame.ld)) {
@@ -86,7 +86,7 @@ impl<S: Simd, C: Chart> ByColumns<S, C> {
         operator: &mut Operator,
         span: Span,
         tolerance: Option<&Tolerance>,
-    ) -> Result<Verdict, Stop> {
+    ) -> Called<Verdict> {
         let (simd, layout) = (self.simd, step.layout);
         let (range, states) = (layout.state..layout.triangle, self.states.chunks_exact_mut(layout.frame.n));
         for (stage, ((node, row), y)) in step.tableau.stages.iter().zip(states).enumerate() {
@@ -115,7 +115,7 @@ impl<S: Simd, C: Chart> ByColumns<S, C> {
         span: Span,
         tolerance: Option<&Tolerance>,
         i: usize,
-    ) -> Result<Verdict, Stop> {
+    ) -> Called<Verdict> {
         let (simd, layout, tableau) = (self.simd, step.layout, step.tableau);
         let column = layout.column(i);
         let live = column.start + i - i % S::LANES..column.end;
@@ -158,7 +158,7 @@ impl<S: Simd, C: Chart> ByColumns<S, C> {
 }
 
 impl<S: Simd, C: Chart> Stepper for ByColumns<S, C> {
-    fn first_derivative(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Result<Upkeep, Stop> {
+    fn first_derivative(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Called<Upkeep> {
         let layout = work.layout;
         if layout.has_state() {
             self.states[..layout.frame.n].copy_from_slice(work.y());
@@ -181,7 +181,7 @@ impl<S: Simd, C: Chart> Stepper for ByColumns<S, C> {
         (t, end): (f64, f64),
         h: f64,
         tolerance: Option<&Tolerance>,
-    ) -> Result<Verdict, Stop> {
+    ) -> Called<Verdict> {
         let span = Span { t, h, end };
         vectorised!(self.simd, {
             let step = &mut work.begin_attempt(self.simd, work.layout, work.tableau);

@@ -12,7 +12,7 @@ use super::work::{Step, Sums};
 use super::{Layout, Part, Span, Stepper, Tolerance, Verdict, Work};
 use crate::infer::Operator;
 use crate::integrators::Diagnosis;
-use crate::model::Stop;
+use crate::model::{Called, Stop};
 use crate::numbers::{larger, largest, smaller};
 use qrflow_kernels::chart::{Frame, Label, Upkeep};
 use qrflow_kernels::linear::{copy, deflate};
@@ -73,7 +73,7 @@ impl<S: Simd, F: Equation, K: Constants> ByStages<S, F, K> {
         t: f64,
         at: (&[f64], &[Label]),
         k: &mut [f64],
-    ) -> Result<Upkeep, Stop> {
+    ) -> Called<Upkeep> {
         if const { K::TABLEAU.is_some() || (F::ROWS > 0 && F::ROWS <= 4 && S::LANES == 4) } {
             self.side.derivative(layout, operator, t, at, k)
         } else {
@@ -83,12 +83,7 @@ impl<S: Simd, F: Equation, K: Constants> ByStages<S, F, K> {
 
     /// Evaluates the inner stages, and leaves the end of the step in `step.stage`.
     #[inline(always)]
-    fn stages<const UNROLLED: usize>(
-        &mut self,
-        step: &mut Step,
-        operator: &mut Operator,
-        span: Span,
-    ) -> Result<(), Stop> {
+    fn stages<const UNROLLED: usize>(&mut self, step: &mut Step, operator: &mut Operator, span: Span) -> Called {
         let (simd, layout, tableau) = (self.side.simd, step.layout, step.tableau);
         each_stage::<UNROLLED, Stop>(
             tableau.end(),
@@ -225,7 +220,7 @@ pub(super) fn first_not_finite(layout: Layout, z: &[f64]) -> Part {
 }
 
 impl<S: Simd, F: Equation, K: Constants> Stepper for ByStages<S, F, K> {
-    fn first_derivative(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Result<Upkeep, Stop> {
+    fn first_derivative(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Called<Upkeep> {
         self.side.derivative_out_of_line(
             work.layout,
             operator,
@@ -242,7 +237,7 @@ impl<S: Simd, F: Equation, K: Constants> Stepper for ByStages<S, F, K> {
         (t, end): (f64, f64),
         h: f64,
         tolerance: Option<&Tolerance>,
-    ) -> Result<Verdict, Stop> {
+    ) -> Called<Verdict> {
         let simd = self.side.simd;
         vectorised!(simd, {
             let (layout, span) = (self.restate(work.layout), Span { t, h, end });

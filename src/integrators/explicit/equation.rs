@@ -3,7 +3,7 @@
 
 use crate::frame::{Conditioning, factor_after_step, triangular_coefficient};
 use crate::infer::Operator;
-use crate::model::{Instant, Stop};
+use crate::model::{Called, Instant};
 use qrflow_kernels::chart::{Chart, Frame, Label, Motion, Upkeep};
 use qrflow_kernels::linear::{multiply_small, orthonormalise, project_slope};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -32,7 +32,7 @@ pub trait Equation: Send + 'static {
         1
     }
 
-    fn slope<S: Simd>(&mut self, simd: S, stage: Stage, motion: Motion) -> Result<Upkeep, Stop>;
+    fn slope<S: Simd>(&mut self, simd: S, stage: Stage, motion: Motion) -> Called<Upkeep>;
 
     /// Puts the end of a step back on the manifold. Discrete QR writes its R to `factor`.
     fn finish<S: Simd>(&self, simd: S, frame: Frame, coordinates: &mut [f64], factor: &mut [f64]);
@@ -40,7 +40,7 @@ pub trait Equation: Send + 'static {
 
 /// Z = AX, in registers if n is the constant `N` and A is a matrix.
 #[inline(always)]
-fn product<S: Simd, const N: usize, const MATRIX: bool>(simd: S, stage: &mut Stage, z: &mut [f64]) -> Result<(), Stop> {
+fn product<S: Simd, const N: usize, const MATRIX: bool>(simd: S, stage: &mut Stage, z: &mut [f64]) -> Called {
     if const { N > 0 && MATRIX } && stage.operator.store.offers.matrix {
         multiply_small::<S, N>(simd, stage.operator.matrix(stage.at, N)?, stage.coordinates, z);
         return Ok(());
@@ -64,7 +64,7 @@ impl<const N: usize, const MATRIX: bool> Equation for Discrete<N, MATRIX> {
     const DISCRETE: bool = true;
 
     #[inline(always)]
-    fn slope<S: Simd>(&mut self, simd: S, mut stage: Stage, motion: Motion) -> Result<Upkeep, Stop> {
+    fn slope<S: Simd>(&mut self, simd: S, mut stage: Stage, motion: Motion) -> Called<Upkeep> {
         product::<S, N, MATRIX>(simd, &mut stage, motion.coordinates)?;
         Ok(Upkeep::None)
     }
@@ -82,7 +82,7 @@ impl<const N: usize> Equation for Projected<N> {
     const ROWS: usize = N;
 
     #[inline(always)]
-    fn slope<S: Simd>(&mut self, simd: S, mut stage: Stage, motion: Motion) -> Result<Upkeep, Stop> {
+    fn slope<S: Simd>(&mut self, simd: S, mut stage: Stage, motion: Motion) -> Called<Upkeep> {
         product::<S, N, true>(simd, &mut stage, motion.coordinates)?;
         if !stage.a_tilde.is_empty() {
             triangular_coefficient(simd, stage.frame, stage.coordinates, motion.coordinates, stage.a_tilde);
@@ -109,7 +109,7 @@ impl<C: Chart, const N: usize> Equation for Small<C, N> {
     }
 
     #[inline(always)]
-    fn slope<S: Simd>(&mut self, simd: S, stage: Stage, motion: Motion) -> Result<Upkeep, Stop> {
+    fn slope<S: Simd>(&mut self, simd: S, stage: Stage, motion: Motion) -> Called<Upkeep> {
         let a = stage.operator.matrix(stage.at, N)?;
         Ok(self.0.small_slope::<S, N>(simd, a, (stage.coordinates, stage.labels), motion))
     }
@@ -144,7 +144,7 @@ impl<C: Chart> Equation for Block<C> {
     }
 
     #[inline(always)]
-    fn slope<S: Simd>(&mut self, simd: S, stage: Stage, motion: Motion) -> Result<Upkeep, Stop> {
+    fn slope<S: Simd>(&mut self, simd: S, stage: Stage, motion: Motion) -> Called<Upkeep> {
         let (frame, point) = (stage.frame, (stage.coordinates, stage.labels));
         self.chart.form(simd, frame, point, &mut self.q, &mut self.scratch);
         stage.operator.product(simd, stage.at, frame, &self.q, &mut self.z)?;

@@ -30,7 +30,7 @@ use crate::error::Result;
 use crate::frame::{Basis, Converter, Fill, with_chart};
 use crate::infer::Operator;
 use crate::method::Method;
-use crate::model::Stop;
+use crate::model::Called;
 use crate::record::{Growth, Record, Span};
 use qrflow_kernels::chart::{Chart, Upkeep};
 use qrflow_kernels::dispatch;
@@ -38,11 +38,9 @@ use qrflow_kernels::rk::all_finite;
 use std::cell::RefCell;
 use work::{Layout, Work};
 
-type Evaluated<T> = std::result::Result<T, Stop>;
-
 trait Stepper: Send {
     /// Evaluates derivative 0 at the current point.
-    fn first_derivative(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Evaluated<Upkeep>;
+    fn first_derivative(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Called<Upkeep>;
 
     /// Fills in the other derivatives, the trial point, and the upkeep that its chart needs.
     /// The span is passed as its ends and its size, because those fit in registers.
@@ -53,7 +51,7 @@ trait Stepper: Send {
         ends: (f64, f64),
         h: f64,
         tolerance: Option<&Tolerance>,
-    ) -> Evaluated<Verdict>;
+    ) -> Called<Verdict>;
 }
 
 /// What is known of the derivative at the current point.
@@ -109,7 +107,7 @@ impl Explicit {
         Ok(wide)
     }
 
-    fn prepare_afresh(&mut self, operator: &mut Operator, record: &mut Record) -> Evaluated<bool> {
+    fn prepare_afresh(&mut self, operator: &mut Operator, record: &mut Record) -> Called<bool> {
         let (layout, t) = (self.work.layout, record.clock.t);
         if layout.has_triangle() {
             // T′ = ÃT is integrated beside Q, from I in each step.
@@ -139,7 +137,7 @@ impl Explicit {
         self.evaluate_first_derivative(operator, t)
     }
 
-    fn evaluate_first_derivative(&mut self, operator: &mut Operator, t: f64) -> Evaluated<bool> {
+    fn evaluate_first_derivative(&mut self, operator: &mut Operator, t: f64) -> Called<bool> {
         (self.first_derivative, self.work.carry_end_derivative) = (FirstDerivative::Unknown, false);
         self.work.upkeep = self.stepper.first_derivative(&mut self.work, operator, t)?;
         Ok(dispatch!(self.plan.isa, |simd| all_finite(simd, self.work.derivative(0))))
@@ -197,7 +195,7 @@ impl Integrator for Explicit {
     }
 
     #[inline]
-    fn prepare(&mut self, operator: &mut Operator, record: &mut Record) -> Evaluated<bool> {
+    fn prepare(&mut self, operator: &mut Operator, record: &mut Record) -> Called<bool> {
         let is_finite = match self.first_derivative {
             FirstDerivative::Ready => true,
             FirstDerivative::AtEnd if self.work.upkeep == Upkeep::None && !self.work.layout.has_triangle() => {
@@ -215,7 +213,7 @@ impl Integrator for Explicit {
     }
 
     #[inline]
-    fn attempt(&mut self, operator: &mut Operator, span: Span, tolerance: Option<&Tolerance>) -> Evaluated<Verdict> {
+    fn attempt(&mut self, operator: &mut Operator, span: Span, tolerance: Option<&Tolerance>) -> Called<Verdict> {
         self.stepper.attempt(&mut self.work, operator, (span.t, span.end), span.h, tolerance)
     }
 

@@ -6,7 +6,7 @@
 use super::estimate::Estimate;
 use super::work::{Layout, Step};
 use crate::infer::Operator;
-use crate::model::{Capabilities, Instant, Stop};
+use crate::model::{Called, Capabilities, Instant};
 use crate::record::Span;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::linear::copy;
@@ -80,7 +80,7 @@ impl Panels {
         step: &mut Step,
         operator: &mut Operator,
         (span, tolerance, keeps_derivatives): (Span, f64, bool),
-    ) -> Result<(), Stop> {
+    ) -> Called {
         let (layout, tableau, stride, judges) = (step.layout, step.tableau, self.stride, !self.estimates.is_empty());
         let (Frame { n, p, ld }, inner) = (layout.frame, &tableau.stages[..tableau.end() - 1]);
         vectorised!(simd, {

@@ -3,7 +3,7 @@
 use super::Layout;
 use super::equation::{Equation, Stage};
 use crate::infer::Operator;
-use crate::model::{Instant, Stop};
+use crate::model::{Called, Instant};
 use qrflow_kernels::chart::{Frame, Label, Motion, Upkeep};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::Simd;
@@ -59,7 +59,7 @@ impl<S: Simd, F: Equation> RightHandSide<S, F> {
         t: f64,
         (z, labels): (&[f64], &[Label]),
         k: &mut [f64],
-    ) -> Result<Upkeep, Stop> {
+    ) -> Called<Upkeep> {
         let (simd, frame) = (self.simd, layout.frame);
         let at = Instant { t, y: &z[layout.y()] };
         if layout.has_state() {
@@ -91,7 +91,7 @@ impl<S: Simd, F: Equation> RightHandSide<S, F> {
         t: f64,
         at: (&[f64], &[Label]),
         k: &mut [f64],
-    ) -> Result<Upkeep, Stop> {
+    ) -> Called<Upkeep> {
         vectorised!(self.simd, self.derivative(self.restate(layout), operator, t, at, k))
     }
 }

@@ -8,7 +8,7 @@ use super::equation::{Discrete, Equation};
 use super::work::Step;
 use super::{Layout, Span, Stepper, Tolerance, Verdict, Work};
 use crate::infer::Operator;
-use crate::model::{Instant, Model, Stop};
+use crate::model::{Called, Instant, Model, Stop};
 use qrflow_kernels::chart::Upkeep;
 use qrflow_kernels::linear::{copy, multiply_small};
 use qrflow_kernels::rk::{DOP853, Slopes, all_finite, each_stage};
@@ -46,7 +46,7 @@ impl<S: Simd, const N: usize, const P: usize> Unrolled<S, N, P> {
 
     /// Writes the derivative at `z` to `k`, and returns that of the state.
     #[inline(always)]
-    fn derivative(&self, with: &mut HeldModel, t: f64, z: &[f64], k: &mut [f64]) -> Result<S::V, Stop> {
+    fn derivative(&self, with: &mut HeldModel, t: f64, z: &[f64], k: &mut [f64]) -> Called<S::V> {
         let (simd, layout) = (self.0, Self::layout());
         let (at, (products, dydt)) = (Instant { t, y: &z[layout.y()] }, k.split_at_mut(layout.state));
         with.count += 1;
@@ -61,7 +61,7 @@ impl<S: Simd, const N: usize, const P: usize> Unrolled<S, N, P> {
 
     /// Evaluates the inner stages, and leaves the end of the step in `step.stage`.
     #[inline(always)]
-    fn stages(&self, step: &mut Step, with: &mut HeldModel, span: Span) -> Result<(), Stop> {
+    fn stages(&self, step: &mut Step, with: &mut HeldModel, span: Span) -> Called {
         let (simd, layout) = (self.0, Self::layout());
         let mut newest = simd.get(step.derivatives, layout.state);
         each_stage::<{ DOP853.end() }, Stop>(
@@ -89,7 +89,7 @@ impl<S: Simd, const N: usize, const P: usize> Unrolled<S, N, P> {
         with: &mut HeldModel,
         span: Span,
         tolerance: Option<&Tolerance>,
-    ) -> Result<Verdict, Stop> {
+    ) -> Called<Verdict> {
         let (simd, layout) = (self.0, Self::layout());
         self.stages(step, with, span)?;
         let (trial, diagonal) = step.trial.split_at_mut(layout.logs);
@@ -115,7 +115,7 @@ impl<S: Simd, const N: usize, const P: usize> Unrolled<S, N, P> {
 }
 
 impl<S: Simd, const N: usize, const P: usize> Stepper for Unrolled<S, N, P> {
-    fn first_derivative(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Result<Upkeep, Stop> {
+    fn first_derivative(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Called<Upkeep> {
         vectorised!(
             self.0,
             Self::with_callbacks(
@@ -133,7 +133,7 @@ impl<S: Simd, const N: usize, const P: usize> Stepper for Unrolled<S, N, P> {
         (t, end): (f64, f64),
         h: f64,
         tolerance: Option<&Tolerance>,
-    ) -> Result<Verdict, Stop> {
+    ) -> Called<Verdict> {
         vectorised!(self.0, {
             let mut step = work.begin_attempt(self.0, Self::layout(), &DOP853);
             Self::with_callbacks(

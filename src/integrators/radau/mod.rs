@@ -16,7 +16,7 @@ use crate::error::{Result, require};
 use crate::frame::{Basis, Fill, complete_basis, copy_columns, factor, is_orthonormal};
 use crate::infer::Operator;
 use crate::method::{Method, Pair};
-use crate::model::{Instant, Stop};
+use crate::model::{Called, Instant};
 use crate::numbers::largest;
 use crate::record::{Growth, Record, Span};
 use crate::task::Task;
@@ -131,7 +131,7 @@ impl Radau {
         test: &ErrorTest,
         covers_r: bool,
         part: &mut Part,
-    ) -> std::result::Result<f64, Breakdown> {
+    ) -> Result<f64, Breakdown> {
         let (Frame { n, p, .. }, mut worst) = (self.frame, 0.0f64);
         if !self.state.y.is_empty() {
             let newton = &mut OfState::new(&mut self.solver, (&self.a, n), span.h);
@@ -168,13 +168,7 @@ impl Radau {
 }
 
 /// Writes A as a packed matrix. Returns whether it is finite.
-fn evaluate_a(
-    operator: &mut Operator,
-    at: Instant,
-    n: usize,
-    identity: &[f64],
-    a: &mut [f64],
-) -> std::result::Result<bool, Stop> {
+fn evaluate_a(operator: &mut Operator, at: Instant, n: usize, identity: &[f64], a: &mut [f64]) -> Called<bool> {
     if identity.is_empty() {
         a.copy_from_slice(operator.matrix(at, n)?);
     } else {
@@ -185,13 +179,8 @@ fn evaluate_a(
 
 impl Integrator for Radau {
     fn properties(&self) -> Properties {
-        Properties {
-            method: Method::Projected,
-            pair: Pair::Radau,
-            error_power: ERROR_POWER,
-            is_implicit: true,
-            is_charted: false,
-        }
+        let (method, pair) = (Method::Projected, Pair::Radau);
+        Properties { method, pair, error_power: ERROR_POWER, is_implicit: true, is_charted: false }
     }
 
     fn y(&self) -> &[f64] {
@@ -231,7 +220,7 @@ impl Integrator for Radau {
         self.is_prepared
     }
 
-    fn prepare(&mut self, operator: &mut Operator, record: &mut Record) -> std::result::Result<bool, Stop> {
+    fn prepare(&mut self, operator: &mut Operator, record: &mut Record) -> Called<bool> {
         self.is_retry = record.clock.retrying;
         if !self.is_prepared {
             let at = Instant { t: record.clock.t, y: &self.state.y };
@@ -255,12 +244,7 @@ impl Integrator for Radau {
         pairs.fold(largest(&self.a), |speed, (derivative, y)| speed.max(derivative.abs() / (1.0 + y.abs())))
     }
 
-    fn attempt(
-        &mut self,
-        operator: &mut Operator,
-        span: Span,
-        tolerance: Option<&Tolerance>,
-    ) -> std::result::Result<Verdict, Stop> {
+    fn attempt(&mut self, operator: &mut Operator, span: Span, tolerance: Option<&Tolerance>) -> Called<Verdict> {
         let (test, mut part) = (ErrorTest::new(tolerance, self.is_retry), Part::State);
         self.h = span.h;
         let outcome =
@@ -289,24 +273,14 @@ impl Integrator for Radau {
         self.state.write_dense_terms(terms);
     }
 
-    fn derivative_ratio(&self) -> f64 {
-        1.0
-    }
-
     fn diagnose(&mut self, h: f64) -> Diagnosis {
         let n = self.frame.n;
         let radius = spectral_radius(&mut self.scratch[..2 * n], |x, ax| {
             dispatch!(self.isa, |simd| accumulate(simd, ax, &self.a, Shape::packed(n, n), |k| x[k]));
         });
         let growth = self.unknowns.logs.iter().fold(0.0f64, |growth, logs| growth.max(logs[2].abs()));
-        Diagnosis {
-            growth,
-            turning: crate::numbers::largest_gap(&self.q, &self.trial_q),
-            radius: radius * h.abs(),
-            is_stiff: false,
-            is_graded: false,
-            surcharge: 0.0,
-        }
+        let turning = crate::numbers::largest_gap(&self.q, &self.trial_q);
+        Diagnosis { growth, turning, radius: radius * h.abs(), ..Diagnosis::default() }
     }
 
     fn interpolate(&self, span: Span, t: f64, growth: &Growth, out: &mut Interpolated) -> Result<()> {

@@ -18,7 +18,7 @@ use crate::error::Result;
 use crate::frame::{Basis, Fill, copy_columns, factor, is_orthonormal};
 use crate::infer::Operator;
 use crate::method::{Method, Pair};
-use crate::model::{Instant, Stop};
+use crate::model::{Called, Instant};
 use crate::numbers::{largest, largest_gap};
 use crate::record::{Growth, Record, Settings, Span};
 use crate::sparse::{Pattern, SparseMatrix};
@@ -82,7 +82,7 @@ impl SparseRadau {
         span: Span,
         (test, covers_r): (&ErrorTest, bool),
         part: &mut Part,
-    ) -> std::result::Result<f64, Breakdown> {
+    ) -> Result<f64, Breakdown> {
         *part = if self.state.y.is_empty() { Part::Column(0) } else { Part::State };
         let is_too_long = self.upkeep.is_too_long(span.h);
         operator.system.meter.count_algebra(self.upkeep.calls_to_factor(span.h));
@@ -107,13 +107,8 @@ impl SparseRadau {
 
 impl Integrator for SparseRadau {
     fn properties(&self) -> Properties {
-        Properties {
-            method: Method::Discrete,
-            pair: Pair::SparseRadau,
-            error_power: ERROR_POWER,
-            is_implicit: true,
-            is_charted: false,
-        }
+        let (method, pair) = (Method::Discrete, Pair::SparseRadau);
+        Properties { method, pair, error_power: ERROR_POWER, is_implicit: true, is_charted: false }
     }
 
     fn y(&self) -> &[f64] {
@@ -166,7 +161,7 @@ impl Integrator for SparseRadau {
         Ok(())
     }
 
-    fn prepare(&mut self, operator: &mut Operator, record: &mut Record) -> std::result::Result<bool, Stop> {
+    fn prepare(&mut self, operator: &mut Operator, record: &mut Record) -> Called<bool> {
         self.is_retry = record.clock.retrying;
         if !self.is_prepared {
             let (at, columns) = (Instant { t: record.clock.t, y: &self.state.y }, &mut self.columns);
@@ -194,12 +189,7 @@ impl Integrator for SparseRadau {
         pairs.fold(turning, |speed, (derivative, y)| speed.max(derivative.abs() / (1.0 + y.abs())))
     }
 
-    fn attempt(
-        &mut self,
-        operator: &mut Operator,
-        span: Span,
-        tolerance: Option<&Tolerance>,
-    ) -> std::result::Result<Verdict, Stop> {
+    fn attempt(&mut self, operator: &mut Operator, span: Span, tolerance: Option<&Tolerance>) -> Called<Verdict> {
         let (mut test, mut part) = (ErrorTest::new(tolerance, self.is_retry), Part::State);
         let covers_r = tolerance.is_some_and(|tolerance| tolerance.covers_r);
         (self.h, test.is_matrix_old) = (span.h, !self.upkeep.is_fresh);
@@ -231,10 +221,6 @@ impl Integrator for SparseRadau {
         self.state.write_dense_terms(terms);
     }
 
-    fn derivative_ratio(&self) -> f64 {
-        1.0
-    }
-
     fn diagnose(&mut self, h: f64) -> Diagnosis {
         let (Columns { q, trial, r, frame, .. }, matrix) = (&self.columns, &self.upkeep.matrix);
         let radius = spectral_radius(&mut self.scratch, |x, ax| {
@@ -244,9 +230,8 @@ impl Integrator for SparseRadau {
             growth: r.iter().step_by(frame.p + 1).fold(0.0, |growth, r| r.ln().abs().max(growth)),
             turning: largest_gap(q, trial),
             radius: radius * h.abs(),
-            is_stiff: false,
-            is_graded: false,
             surcharge: self.upkeep.surcharge(candidate::solves(!self.state.y.is_empty(), frame.p)),
+            ..Diagnosis::default()
         }
     }
 

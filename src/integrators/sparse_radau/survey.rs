@@ -25,7 +25,7 @@ pub fn survey(task: Task, operator: &mut Operator, at: Instant) -> Result<Survey
 
 /// The entries in each column of L, with its diagonal. The time goes with the entries of J, however full L is
 /// (Gilbert, Ng and Peyton, 1994).
-fn column_counts(columns: &Pattern) -> std::result::Result<Vec<i64>, OutOfMemory> {
+fn column_counts(columns: &Pattern) -> Result<Vec<i64>, OutOfMemory> {
     let n = columns.lists();
     let graph = Pattern::collect(n, |emit| {
         columns.each(&mut |j, i| [(i, j), (j, i)].into_iter().for_each(|(i, j)| emit(i, j)));
@@ -60,7 +60,7 @@ fn column_counts(columns: &Pattern) -> std::result::Result<Vec<i64>, OutOfMemory
 }
 
 /// The nodes of a tree, each straight after its descendants. A parent has a higher number than its children.
-fn postorder(parents: &[usize]) -> std::result::Result<Vec<usize>, OutOfMemory> {
+fn postorder(parents: &[usize]) -> Result<Vec<usize>, OutOfMemory> {
     let n = parents.len();
     let (mut sizes, mut next_free, mut order) = (try_filled(1, n + 1)?, try_filled(0, n + 1)?, try_filled(0, n)?);
     (0..n).for_each(|k| sizes[parents[k]] += sizes[k]);
@@ -76,7 +76,7 @@ fn postorder(parents: &[usize]) -> std::result::Result<Vec<usize>, OutOfMemory> 
 struct Forest(Vec<usize>);
 
 impl Forest {
-    fn new(nodes: usize) -> std::result::Result<Self, OutOfMemory> {
+    fn new(nodes: usize) -> Result<Self, OutOfMemory> {
         let mut links = try_filled(0, nodes)?;
         links.iter_mut().enumerate().for_each(|(k, link)| *link = k);
         Ok(Self(links))

@@ -9,7 +9,7 @@ use super::matrix::NewtonMatrix;
 use crate::archive::{Archive, Outcome, in_range};
 use crate::error::{Error, Result};
 use crate::infer::{Operator, SparsityProbe, most_entries};
-use crate::model::{Instant, Stop};
+use crate::model::{Called, Instant, StoppedAt};
 use crate::sparse::Pattern;
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled};
 use qrflow_kernels::simd::Isa;
@@ -51,7 +51,7 @@ pub struct NewtonUpkeep {
 }
 
 impl NewtonUpkeep {
-    pub fn new(isa: Isa, n: usize, p: usize) -> std::result::Result<Self, OutOfMemory> {
+    pub fn new(isa: Isa, n: usize, p: usize) -> Result<Self, OutOfMemory> {
         Ok(Self {
             isa,
             p,
@@ -80,7 +80,6 @@ impl NewtonUpkeep {
         if self.is_checked {
             return Ok(());
         }
-        let stopped = |Stop| Error::Stopped { t: at.t };
         let is_first = self.matrix.is_none();
         if is_first {
             let found = match self.surveyed.take() {
@@ -97,11 +96,11 @@ impl NewtonUpkeep {
         let factoring =
             if self.matrix.as_ref().is_some_and(|matrix| matrix.suits(h.copysign(matrix.h))) { factoring } else { 0.0 };
         let is_spent = is_first || self.waste as f64 * iteration >= values + factoring;
-        if is_spent || h * self.miss(operator, at, STALE_MISS).map_err(stopped)? > NEGLIGIBLE {
-            self.evaluate(operator, at).map_err(stopped)?;
-            let mut rate = self.miss(operator, at, FRESH_MISS).map_err(stopped)?;
+        if is_spent || h * self.miss(operator, at, STALE_MISS).at(at.t)? > NEGLIGIBLE {
+            self.evaluate(operator, at).at(at.t)?;
+            let mut rate = self.miss(operator, at, FRESH_MISS).at(at.t)?;
             if h * rate > NEGLIGIBLE && !self.is_incomplete && self.search(operator, at)? {
-                self.evaluate(operator, at).map_err(stopped)?;
+                self.evaluate(operator, at).at(at.t)?;
                 rate = 0.0;
             }
             self.missing_rate = if self.is_incomplete { rate.min(f64::MAX) } else { 0.0 };
@@ -114,7 +113,7 @@ impl NewtonUpkeep {
     }
 
     /// Gives the matrix the values at this point. Returns false if it had them.
-    pub fn evaluate(&mut self, operator: &mut Operator, at: Instant) -> std::result::Result<bool, Stop> {
+    pub fn evaluate(&mut self, operator: &mut Operator, at: Instant) -> Called<bool> {
         let Some(matrix) = self.matrix.as_mut().filter(|_| !self.is_fresh) else { return Ok(false) };
         matrix.drop_factors();
         self.probe.evaluate(operator, at, (&matrix.pattern, &matrix.groups), &mut matrix.values)?;
@@ -125,7 +124,7 @@ impl NewtonUpkeep {
     }
 
     /// The rate by which the matrix misses a true product, beyond this `share` of the terms.
-    fn miss(&mut self, operator: &mut Operator, at: Instant, share: f64) -> std::result::Result<f64, Stop> {
+    fn miss(&mut self, operator: &mut Operator, at: Instant, share: f64) -> Called<f64> {
         self.probe.move_all(operator, at)?;
         let (SparsityProbe { generic, image, .. }, terms) = (&mut self.probe, &mut self.terms[..]);
         terms.fill(0.0);
@@ -154,7 +153,7 @@ impl NewtonUpkeep {
     }
 
     /// Adds these `entries` and the diagonal to the pattern. Returns false if there are none, or too many.
-    fn add_entries(&mut self, entries: Option<&Pattern>) -> std::result::Result<bool, OutOfMemory> {
+    fn add_entries(&mut self, entries: Option<&Pattern>) -> Result<bool, OutOfMemory> {
         let (Some(entries), n, old) = (entries, self.terms.len(), self.matrix.as_ref().map(|matrix| &matrix.pattern))
         else {
             return Ok(false);

@@ -3,10 +3,10 @@
 use super::comparison::{Comparison, InBothUnits, MOST_COLUMNS};
 use super::orbits::Orbits;
 use super::stretch::StretchRecord;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::frame::{Reframer, Units};
 use crate::infer::Differences;
-use crate::model::{Instant, Kind, Meter, Model, Rescaled, Stop, System};
+use crate::model::{Instant, Kind, Meter, Model, Rescaled, StoppedAt, System};
 use crate::record::Settings;
 use crate::run::Run;
 use crate::verify::nearby::{Claim, Image, Nearby};
@@ -15,8 +15,8 @@ use std::ops::Range;
 
 /// A gap above this calls for a comparison. Runs that are right have gaps below 3e-4, and wrong ones above 3e-2.
 pub const SUSPICIOUS: f64 = 1e-3;
-/// Stretches that could be judged make up for at most this many that could not, and so many of those in excess are never
-/// made up for. A state that grows large for a part of the run gives hundreds, and chance gives a few.
+/// Blindness counts the stretches that could not be judged, less those that could. It is kept within ± this, and once at the
+/// top it stays there. A state that grows large for a part of the run gives hundreds, and chance gives a few.
 const MOST_BLINDNESS: i64 = 64;
 
 /// What nearby orbits say of one stretch.
@@ -85,11 +85,14 @@ impl OwnView {
     pub fn check(&mut self, given: Check, screened: Range<usize>, evidence: &mut Evidence) -> Result<Reading> {
         let Self { units, record, orbits, reframer, scratch, columns } = self;
         record.convert(given.record, units, reframer);
-        let (stated, mut system, meter) =
-            (given.system.stated, Rescaled::new(given.system, units, scratch), Meter::default());
+        let (stated, outer, meter) = (given.system.stated, given.system.meter, Meter::default());
+        let mut system = Rescaled::new(given.system, units, scratch);
         let origin = Some(Origin { logs: &given.record.logs, units, reframer, columns });
-        Check { run: given.run, nearby: given.nearby, system: system.model(stated, &meter), record, orbits, origin }
-            .make(screened, evidence)
+        let system = system.model(stated, &meter);
+        let reading = Check { system, record, orbits, origin, ..given }.make(screened, evidence);
+        // The given model has counted the calls itself.
+        outer.count_algebra(meter.algebra.get());
+        reading
     }
 }
 
@@ -176,7 +179,7 @@ impl Check<'_> {
         let mut differences = Differences::new(end.len())?;
         differences.observe(extents);
         differences.observe(end);
-        differences.calibrate(&mut self.system, at, step, true).map_err(|Stop| Error::Stopped { t: at.t })?;
+        differences.calibrate(&mut self.system.around(at), step, true).at(at.t)?;
         Ok(!differences.is_cap_in_use)
     }
 

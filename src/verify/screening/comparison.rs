@@ -48,7 +48,7 @@ struct Column {
     variation: f64,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Comparison {
     columns: [Column; MOST_COLUMNS],
     stretches: u64,
@@ -63,14 +63,7 @@ pub struct Comparison {
 
 impl Comparison {
     pub fn new(accuracy: f64, first_gap: f64) -> Self {
-        Self {
-            columns: [Column::default(); MOST_COLUMNS],
-            stretches: 0,
-            first_gap,
-            has_carried: false,
-            accuracy,
-            was_out: false,
-        }
+        Self { accuracy, first_gap, ..Self::default() }
     }
 
     /// Adds a stretch. For each leading column, `logs` has the run's increment of log R, and that of the nearby orbits less

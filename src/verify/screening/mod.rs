@@ -13,12 +13,12 @@ mod stretch;
 pub use schedule::ORDINARY_STEP;
 
 use super::budget::{Account, Budget};
-use super::checks::Objection;
+use super::checks::{Objection, Subject};
 use super::jacobian::check_entries;
 use crate::error::{Doubt, Error, JacobianReport, Result};
 use crate::frame::Units;
 use crate::infer::units::Ranges;
-use crate::model::{Kind, Model};
+use crate::model::Kind;
 use crate::numbers::GOLDEN_RATIO;
 use crate::record::Settings;
 use crate::run::Run;
@@ -26,18 +26,19 @@ use crate::verify::nearby::Nearby;
 use check::{Check, Evidence, OwnView, Reading, SUSPICIOUS};
 use comparison::MOST_COLUMNS;
 use orbits::Orbits;
-use schedule::{Phase, Schedule};
+use schedule::Schedule;
 use std::ops::Range;
 use stretch::StretchRecord;
 
 /// The run's own relative error over a stretch is at most this many tolerances.
-const TOLERANCES: f64 = 100.0;
+const OWN_ERROR: f64 = 100.0;
 /// Nothing tells that error for a fixed step. More than this is taken to be a fault, and not the user's choice.
 const FIXED_STEP_ERROR: f64 = 3e-3;
 /// The next screening comes when the run has grown by this share, so that every stage of a short run has some.
 const SPREAD: f64 = 0.25;
-/// It also comes once this share of the whole time has passed, or after this many times the steps that the last one took.
+/// It also comes once this share of the whole time has passed.
 const LONGEST_WAIT: f64 = 0.1;
+/// Nor does it wait for more than this many times the steps that the last one took.
 const WAIT_IN_SCREENINGS: f64 = 50.0;
 /// This many screenings in each set of units have all the leading columns, in case the run is short.
 const FULL_SCREENINGS: u64 = 5;
@@ -55,7 +56,7 @@ pub struct Screening {
     /// There is one if the variables have had unlike units. The flag says whether the present check takes it.
     own_view: Option<OwnView>,
     takes_own_view: bool,
-    schedule: Schedule,
+    pub schedule: Schedule,
     record: StretchRecord,
     /// The screenings so far in the given units, and in the system's own.
     counts: [u64; 2],
@@ -76,11 +77,11 @@ impl Screening {
     pub fn new(run: &Run, settings: &Settings, end: Option<f64>) -> Result<Self> {
         let task = run.task();
         // A map is often started on a kink, as at 0, where it has no derivative for nearby orbits to bear out.
-        let wait = u64::from(task.kind != Kind::Flow && run.record().statistics.steps == 0);
+        let wait = u64::from(task.kind != Kind::Flow && run.steps() == 0);
         let accuracy = match task.kind {
             Kind::Flow if settings.fixed_step > 0.0 => FIXED_STEP_ERROR,
-            Kind::Flow => TOLERANCES * task.frame_tolerance(settings),
-            _ => TOLERANCES * f64::EPSILON.sqrt(),
+            Kind::Flow => OWN_ERROR * task.frame_tolerance(settings),
+            _ => OWN_ERROR * f64::EPSILON.sqrt(),
         };
         Ok(Self {
             nearby: Nearby::new(task.n)?,
@@ -107,14 +108,6 @@ impl Screening {
         self.evidence.comparison.is_some()
     }
 
-    pub fn mean_step(&self, run: &Run) -> f64 {
-        self.schedule.mean_step(run)
-    }
-
-    pub fn steps_to_pause(&self, run: &Run) -> u64 {
-        self.schedule.steps_to_pause(run)
-    }
-
     /// The attempts of one column that the `budget` could screen now. It does not bound a comparison.
     fn affordable(&self, run: &Run, budget: &Budget) -> f64 {
         let first_price = || FIRST_PRICES[usize::from(run.is_implicit())] * run.record().statistics.calls_in_attempt();
@@ -125,13 +118,11 @@ impl Screening {
     /// Looks at the run between two steps.
     pub fn look(
         &mut self,
-        run: &Run,
-        model: &mut Model,
-        settings: &Settings,
+        subject: &mut Subject,
         ranges: &mut Ranges,
         budget: &mut Budget,
     ) -> Result<Option<Objection>> {
-        let (is_in_stretch, mut change) = (self.schedule.phase == Phase::InStretch, [0.0; 2]);
+        let (run, is_in_stretch, mut change) = (subject.run, self.schedule.is_in_stretch, [0.0; 2]);
         if is_in_stretch {
             let units = self.own_view.as_ref().filter(|_| self.takes_own_view).map(|view| &view.units);
             change =
@@ -143,13 +134,13 @@ impl Screening {
         let is_owed = self.count() == 0 && self.schedule.is_thorough;
         if is_in_stretch && self.affordable(run, budget) < 1.0 && !is_owed {
             // Until there has been a screening, a stretch is always in hand, in case the run ends.
-            let wait = if self.count() == 0 { 0.0 } else { SPREAD * run.record().statistics.steps as f64 };
+            let wait = if self.count() == 0 { 0.0 } else { SPREAD * run.steps() as f64 };
             self.schedule.wait(run, wait as u64);
-        } else if is_in_stretch && !self.end_stretch(run, model, ranges, budget)? {
-            return Ok(Some(self.objection(run, settings, ranges)));
+        } else if is_in_stretch && !self.end_stretch(subject, ranges, budget)? {
+            return Ok(Some(self.objection(subject, ranges)));
         }
         if !is_in_stretch || self.schedule.has_no_wait() {
-            self.start_stretch(run, settings, ranges.extents(), budget)?;
+            self.start_stretch(run, subject.settings, ranges.extents(), budget)?;
         }
         Ok(None)
     }
@@ -158,7 +149,7 @@ impl Screening {
     fn start_stretch(&mut self, run: &Run, settings: &Settings, extents: &[f64], budget: &Budget) -> Result<()> {
         let screening = (!self.is_comparing()).then(|| self.count());
         let most = if self.has_memory { 1 } else { (self.affordable(run, budget) as u64).max(1) };
-        self.schedule.begin_stretch(run, self.schedule.lengths(run, screening).map(|length| length.min(most)));
+        self.schedule.begin(true, run, self.schedule.lengths(run, screening).map(|length| length.min(most)));
         self.record.open(run)?;
         let Some(number) = screening else { return Ok(()) };
         let mut leading = self.record.frames[0].chunks_exact(extents.len()).take(MOST_COLUMNS);
@@ -188,17 +179,11 @@ impl Screening {
     }
 
     /// Screens the stretch in hand, or adds it to the comparison.
-    fn check_stretch(
-        &mut self,
-        run: &Run,
-        model: &mut Model,
-        ranges: &mut Ranges,
-        columns: Range<usize>,
-    ) -> Result<Reading> {
+    fn check_stretch(&mut self, subject: &mut Subject, ranges: &mut Ranges, columns: Range<usize>) -> Result<Reading> {
         let (nearby, record, orbits) = (&mut self.nearby, &mut self.record, &mut self.orbits);
-        let (given, blindness) =
-            (Check { run, nearby, system: model.reborrow(), record, orbits, origin: None }, self.evidence.blindness);
-        let finding = match &mut self.own_view {
+        let given = Check { run: subject.run, nearby, system: subject.model.reborrow(), record, orbits, origin: None };
+        let blindness = self.evidence.blindness;
+        let reading = match &mut self.own_view {
             Some(view) if self.takes_own_view => view.check(given, columns, &mut self.evidence)?,
             _ => given.make(columns, &mut self.evidence)?,
         };
@@ -208,37 +193,37 @@ impl Screening {
         }
         // The check raises the extent of a variable that has only been noise.
         self.record.extents.iter().enumerate().for_each(|(i, &extent)| ranges.widen(i, extent));
-        Ok(finding)
+        Ok(reading)
     }
 
     /// Returns whether the run still stands.
-    fn end_stretch(&mut self, run: &Run, model: &mut Model, ranges: &mut Ranges, budget: &mut Budget) -> Result<bool> {
+    fn end_stretch(&mut self, subject: &mut Subject, ranges: &mut Ranges, budget: &mut Budget) -> Result<bool> {
+        let (run, meter) = (subject.run, subject.model.meter);
         self.record.close(run, ranges)?;
-        let (attempts, before) = (self.record.interval.attempts as f64, model.meter.work());
+        let (attempts, before) = (self.record.interval.attempts as f64, meter.work());
         let columns = self.screened_columns(run, self.affordable(run, budget) / attempts);
         let (size, was_screening) = (columns.len() as f64 * attempts, !self.is_comparing());
-        let finding =
-            budget.charge(Account::Screening, model, |model| self.check_stretch(run, model, ranges, columns))?;
+        let reading = budget.charge(Account::Screening, meter, || self.check_stretch(subject, ranges, columns))?;
         self.counts[usize::from(self.takes_own_view)] += u64::from(was_screening);
         self.schedule.wait(run, 0);
         // No comparison can weigh an exponent of −∞. But a kink or a curve can keep a column too, so an entry must be wrong.
         if std::mem::take(&mut self.evidence.doubts_a_loss) && was_screening {
-            self.examine_jacobian(run, model)?;
+            self.examine_jacobian(subject)?;
             self.fault.take().map_or(Ok(()), |report| Err(Error::BadJacobian(report)))?;
         }
-        let steps = run.record().statistics.steps;
-        match finding {
+        let steps = run.steps();
+        match reading {
             Reading::Unrepeatable => (self.has_memory, self.evidence.comparison) = (true, None),
             Reading::Screened(gap) => {
                 self.discrepancy = self.discrepancy.max(gap);
-                self.price = Some((model.meter.work() - before) / size);
+                self.price = Some((meter.work() - before) / size);
                 let wait =
                     (SPREAD * steps as f64).min(WAIT_IN_SCREENINGS * std::mem::take(&mut self.evidence.work) as f64);
                 self.schedule.wait(run, wait as u64);
             }
             Reading::Compared(gap) => {
                 if gap > SUSPICIOUS {
-                    self.examine_jacobian(run, model)?;
+                    self.examine_jacobian(subject)?;
                 }
                 if let Some(comparison) = &mut self.evidence.comparison
                     && let Some(agrees) = comparison.verdict(SUSPICIOUS)
@@ -253,7 +238,7 @@ impl Screening {
     }
 
     /// Looks for a wrong entry at the start of the stretch, to name it if the comparison fails.
-    fn examine_jacobian(&mut self, run: &Run, model: &mut Model) -> Result<()> {
+    fn examine_jacobian(&mut self, Subject { run, model, .. }: &mut Subject) -> Result<()> {
         if !run.task().offers.has_derivative() || self.fault.is_some() || self.examined >= EXAMINED_VARIABLES {
             return Ok(());
         }
@@ -282,34 +267,35 @@ impl Screening {
     }
 
     /// The likeliest reason why a comparison has failed.
-    fn objection(&self, run: &Run, settings: &Settings, ranges: &Ranges) -> Objection {
+    fn objection(&self, Subject { run, settings, .. }: &Subject, ranges: &Ranges) -> Objection {
         let doubt = match run.task().kind {
             Kind::Flow if settings.fixed_step > 0.0 => Doubt::FixedStep,
             _ if Units::are_unlike(ranges.extents()) => Doubt::Units,
             _ if !run.task().offers.has_derivative() => Doubt::Differences,
             _ => Doubt::Surface,
         };
-        Objection { t: run.record().clock.t, doubt: doubt(self.discrepancy) }
+        Objection { t: run.t(), doubt: doubt(self.discrepancy) }
     }
 
     /// Gives the outcome, where the run has ended.
     pub fn finish(
         &mut self,
-        run: &Run,
-        model: &mut Model,
-        settings: &Settings,
+        subject: &mut Subject,
         ranges: &mut Ranges,
         budget: &mut Budget,
     ) -> Result<Option<Objection>> {
+        let run = subject.run;
         // A stretch that ends here may end on a surface, so it counts only if the run could not do without it.
         let is_needed = self.count() == 0 || (self.schedule.has_lasted(run) && self.affordable(run, budget) >= 1.0);
-        let stands = !(is_needed && self.schedule.has_stepped(run)) || self.end_stretch(run, model, ranges, budget)?;
-        if !(stands && self.conclude(self.evidence.comparison.is_none_or(|comparison| comparison.agrees()), run)?) {
-            return Ok(Some(self.objection(run, settings, ranges)));
+        if is_needed && self.schedule.has_stepped(run) && !self.end_stretch(subject, ranges, budget)? {
+            return Ok(Some(self.objection(subject, ranges)));
+        }
+        if !self.conclude(self.evidence.comparison.is_none_or(|comparison| comparison.agrees()), run)? {
+            return Ok(Some(self.objection(subject, ranges)));
         }
         // The differences of a map are nearby orbits themselves, and no better than these.
         let is_blind =
             run.task().kind != Kind::Flow && run.task().offers.has_noisy_products() && self.evidence.blindness > 0;
-        Ok(is_blind.then_some(Objection { t: run.record().clock.t, doubt: Doubt::Rounding }))
+        Ok(is_blind.then_some(Objection { t: run.t(), doubt: Doubt::Rounding }))
     }
 }

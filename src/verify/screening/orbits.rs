@@ -4,7 +4,7 @@ use super::stretch::{Interval, StretchRecord};
 use crate::error::{Error, Result};
 use crate::infer::NoiseEstimator;
 use crate::method::Pair;
-use crate::model::{Instant, Kind, Model, Stop};
+use crate::model::{Instant, Kind, Model, StoppedAt};
 use crate::numbers::largest_gap;
 use crate::record::settings::LEAST_ATOL;
 use crate::record::{Clock, Settings};
@@ -101,8 +101,7 @@ impl Orbits {
         let pair = if main.is_implicit() { main.method().1 } else { Pair::Dop853 };
         if self.dt == 0.0 && self.run.as_ref().is_none_or(|run| run.method().1 != pair) {
             let task = main.task().beside(1, pair);
-            let mut run =
-                Run::start(task, &self.settings, main.record().clock.t, y, Some(aview1(column).insert_axis(Axis(1))))?;
+            let mut run = Run::start(task, &self.settings, main.t(), y, Some(aview1(column).insert_axis(Axis(1))))?;
             run.share_sparsity(main)?;
             self.run = Some(run);
         }
@@ -122,7 +121,7 @@ impl Orbits {
         self.scratch.fill(f64::MAX);
         for (at, h) in [(Instant { t: from, y: start }, h), (Instant { t: to, y: end }, -h)] {
             let noise = self.estimator.estimate(|at, f| system.field(at, f), at, velocity, h);
-            let noise = noise.map_err(|Stop| Error::Stopped { t: to })?;
+            let noise = noise.at(to)?;
             self.scratch.iter_mut().zip(noise).for_each(|(least, &noise)| *least = noise.min(*least));
         }
         for (i, noise) in self.scratch.iter().enumerate() {
@@ -184,7 +183,7 @@ impl Orbits {
             self.work += attempts;
             for step in 0..attempts {
                 let t = self.clock.map_time(self.dt, attempts - step);
-                system.field(Instant { t, y }, &mut self.scratch).map_err(|Stop| Error::Stopped { t: to })?;
+                system.field(Instant { t, y }, &mut self.scratch).at(to)?;
                 y.copy_from_slice(&self.scratch);
                 if !y.iter().all(|y| y.is_finite()) {
                     return Ok(false);
