@@ -49,7 +49,7 @@ static void only_declared_surfaces_are_crossed(void) {
         qrflow *s = handle_for(&model, 1, BY_DIFFERENCES);
         context("a switch, declared: %d", is_declared);
         if (is_declared) OK(qrflow_set_events(s, 1, at_one, (int[]){-1}, NULL));
-        OK(qrflow_set_smooth(s, 1) || qrflow_start(s, 0, model.y0, NULL, 0));
+        OK(qrflow_set_smooth(s, 1) || qrflow_start(s, 0, model.y0, (double[]){1}, 1));
         const int status = qrflow_advance(s, 1);
         EQUAL(statistic(s, QRFLOW_CROSSINGS), is_declared);
         if (is_declared) OK(status || qrflow_get_log_r(s, &log_r));

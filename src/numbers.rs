@@ -25,3 +25,9 @@ pub fn largest(values: &[f64]) -> f64 {
 pub fn largest_gap(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).fold(0.0, |largest, (a, b)| larger((a - b).abs(), largest))
 }
+
+/// The first `K` vectors of length `n` in `scratch`.
+pub fn vectors<const K: usize>(scratch: &mut [f64], n: usize) -> [&mut [f64]; K] {
+    let mut vectors = scratch.chunks_exact_mut(n);
+    std::array::from_fn(|_| vectors.next().expect("the scratch holds them"))
+}

@@ -61,11 +61,11 @@ impl Run {
     pub fn blank(task: Task, settings: &Settings, t: f64) -> Result<Self> {
         check_sizes(task.n, task.p, task.offers.matrix)?;
         check_events(task)?;
-        Ok(Self {
-            task,
-            driver: drivers::for_task(task)?,
-            record: Record::new(task.p, t, settings, settings.tracks_r && task.needs_factors)?,
-        })
+        Self::allocate(task, settings, t, settings.tracks_r && task.needs_factors)
+    }
+
+    fn allocate(task: Task, settings: &Settings, t: f64, tracks_r: bool) -> Result<Self> {
+        Ok(Self { task, driver: drivers::for_task(task)?, record: Record::new(task.p, t, settings, tracks_r)? })
     }
 
     /// A run from the state `y` and the columns `x`, or generic ones.
@@ -89,11 +89,7 @@ impl Run {
     /// A run that will go on exactly as this one would. It is made as a checkpoint would make it.
     pub fn duplicate(&mut self, settings: &Settings) -> Result<Self> {
         let task = Task { resumes: Some(self.method()), ..self.task };
-        let mut copy = Self {
-            task,
-            driver: drivers::for_task(task)?,
-            record: Record::new(task.p, 0.0, settings, self.tracks_r())?,
-        };
+        let mut copy = Self::allocate(task, settings, 0.0, self.tracks_r())?;
         let (mut memory, t) = (Memory::default(), self.record.clock.t);
         let unsound = |fault| match fault {
             // In memory, only an allocation can fail so.

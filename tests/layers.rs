@@ -54,7 +54,9 @@ fn only_adaptors_know_the_forms() {
 #[test]
 fn each_type_is_named_once() {
     let mut homes = std::collections::HashMap::new();
-    for (path, line) in lines_of_code().into_iter().filter(|(_, line)| !line.starts_with(' ')) {
+    // A build has only one of the platforms' files.
+    let is_built = |path: &Path| path != Path::new("platform/windows.rs");
+    for (path, line) in lines_of_code().into_iter().filter(|(path, line)| is_built(path) && !line.starts_with(' ')) {
         let mut words = line.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
         if words.any(|word| ["struct", "enum", "trait"].contains(&word)) {
             let earlier = homes.insert(words.next().unwrap().to_owned(), path.clone());

@@ -154,11 +154,8 @@ pub fn load(path: &Path, task: Task) -> Result<(Run, Settings, u32)> {
     if has(HAS_STATE_TOLERANCES) {
         settings.state_atol = Settings::padded_atol(std::iter::repeat_n(0.0, n))?;
     }
-    let mut run = Run::blank(
-        Task { method, pair, resumes, needs_factors: has(HAS_TRIANGLE | GIVES_FACTORS), ..task },
-        &settings,
-        0.0,
-    )?;
+    let task = Task { method, pair, resumes, needs_factors: has(HAS_TRIANGLE | GIVES_FACTORS), ..task };
+    let mut run = Run::blank(task, &settings, 0.0)?;
     transfer(&mut reader, &mut run, &mut settings, version).and_then(|()| reader.finish()).map_err(&fault)?;
     if version == 1 && method != Method::Discrete {
         let statistics = &mut run.record_mut().statistics;

@@ -130,14 +130,12 @@ impl Prices {
 
     pub fn transfer(&mut self, archive: &mut dyn Archive, task: Task) -> Outcome {
         archive.section(b"prices 1", &mut |archive| {
-            let (mut is_seen, mut is_confirmed) =
-                (self.stiffness != Stiffness::Unseen, self.stiffness == Stiffness::Confirmed);
-            archive.flag(&mut is_seen)?;
-            archive.flag(&mut is_confirmed)?;
-            self.stiffness = match (is_seen, is_confirmed) {
-                (false, false) => Stiffness::Unseen,
-                (true, false) => Stiffness::Suspected,
-                (_, true) => Stiffness::Confirmed,
+            let mut flags = [self.stiffness != Stiffness::Unseen, self.stiffness == Stiffness::Confirmed];
+            flags.iter_mut().try_for_each(|flag| archive.flag(flag))?;
+            self.stiffness = match flags {
+                [false, false] => Stiffness::Unseen,
+                [true, false] => Stiffness::Suspected,
+                [_, true] => Stiffness::Confirmed,
             };
             let mut count = COUNT;
             archive.index(&mut count, 0..COUNT + 1)?;

@@ -4,9 +4,9 @@
 //! it turn negative. Such a variable is held to a relative error, down to the noise in its own equation.
 
 use crate::archive::{Archive, Outcome};
-use crate::infer::{NoiseEstimator, Operator};
+use crate::infer::NoiseEstimator;
 use crate::integrators::Tolerance;
-use crate::model::{Called, Instant};
+use crate::model::{Called, Instant, Model};
 use crate::numbers::{larger, smaller};
 use crate::record::Settings;
 use crate::record::settings::{LEAST_ATOL, relative_floor};
@@ -120,8 +120,8 @@ impl SmallVariables {
     }
 
     /// Fits the floors to the noise of f, for a step of size `h` from a point where y′ is `velocity`.
-    pub fn measure_floors(&mut self, operator: &mut Operator, at: Instant, velocity: &[f64], h: f64) -> Called {
-        let noise = self.estimator.estimate(|at, f| operator.field(at, f), at, velocity, h)?;
+    pub fn measure_floors(&mut self, model: &mut Model, at: Instant, velocity: &[f64], h: f64) -> Called {
+        let noise = self.estimator.estimate(model, at, velocity, h)?;
         for variable in &mut self.watched {
             let (y, measured) = (at.y[variable.index], NOISE_MARGIN * h.abs() * noise[variable.index]);
             variable.floor = if measured.is_finite() { measured } else { 0.0 };

@@ -11,8 +11,7 @@ use crate::frame::generic_column;
 use crate::infer::jumps::LEAST_SHARE;
 use crate::infer::probe::{Line, Probe, Signal};
 use crate::model::{Called, Instant, StoppedAt};
-use crate::record::Span;
-use crate::record::blur;
+use crate::record::{Span, blur};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
 /// Where pulses hold the steps down, the field is smooth over more than a step. The time scale of a
@@ -189,11 +188,8 @@ impl Surfaces {
             site.record.statistics.crossings +=
                 u64::from(indicator.signal == Signal::Field || is_timed || effect.has_saltation);
             self.jumps.guard.note_jump((indicator.row, indicator.jump.abs()), pulse, step);
-            self.jumps.suspicion.note_crossing(
-                (indicator.signal, indicator.jump.abs()),
-                is_timed,
-                effect.has_saltation,
-            );
+            let jump = (indicator.signal, indicator.jump.abs());
+            self.jumps.suspicion.note_crossing(jump, is_timed, effect.has_saltation);
             effect.has_saltation && self.zeno.note(place.t)
         };
         self.jumps.guard.note_crossing(end, number);

@@ -17,8 +17,7 @@ use crate::infer::jumps::{Discontinuity, Sharpness};
 use crate::infer::probe::{Line, Probe, Signal};
 use crate::model::{Called, Direction, Instant, StoppedAt};
 use crate::numbers::{larger, largest};
-use crate::record::blur;
-use crate::record::{Settings, Span};
+use crate::record::{Settings, Span, blur};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled, try_with_capacity};
 
 /// The dense output is extrapolated by at most this many steps. Its error there is some thousand times
@@ -253,14 +252,8 @@ impl Surfaces {
                 let precision = 4.0 * f64::EPSILON * far.abs();
                 let [before, after] = find_root(value, ([near, far], values), precision, true).at(t)?;
                 if first.is_none_or(|first| (first.before - before) * far > 0.0) {
-                    first = Some(Discontinuity {
-                        before,
-                        after,
-                        row,
-                        levels: [-0.5 * jump, 0.5 * jump],
-                        size: 1.0,
-                        shape: Sharpness::Jump,
-                    });
+                    let levels = [-0.5 * jump, 0.5 * jump];
+                    first = Some(Discontinuity { before, after, row, levels, size: 1.0, shape: Sharpness::Jump });
                 }
             }
         }

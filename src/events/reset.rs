@@ -6,7 +6,7 @@
 
 use crate::infer::Operator;
 use crate::model::{Called, Instant};
-use crate::numbers::largest;
+use crate::numbers::{largest, vectors};
 
 /// The increments, relative to the variables. The least leaves five digits, and a quotient of the fourth order
 /// has its least error near the largest, which is the fifth root of ε.
@@ -69,9 +69,7 @@ impl Reset<'_, '_> {
 
     /// Replaces `u` by DG u + Gₜ δτ, where δτ is the `delay`.
     pub fn differentiate(&mut self, u: &mut [f64], delay: f64, scratch: &mut [f64]) -> Called {
-        let mut vectors = scratch.chunks_exact_mut(u.len());
-        let [tangent, rough, fine, errors, ahead, before] =
-            std::array::from_fn::<_, { Reset::VECTORS }, _>(|_| vectors.next().expect("the scratch holds them"));
+        let [tangent, rough, fine, errors, ahead, before] = vectors(scratch, u.len());
         let [mut delta, most] = self.increments(u, delay);
         if !most.is_finite() {
             u.fill(0.0);

@@ -10,8 +10,7 @@ use crate::error::{Cause, Error, Result};
 use crate::infer::probe::{Probe, Signal};
 use crate::model::{Called, StoppedAt};
 use crate::numbers::{larger, smaller};
-use crate::record::DenseOutput;
-use crate::record::blur;
+use crate::record::{DenseOutput, blur};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
 /// The intervals of a piece, which give three second differences.

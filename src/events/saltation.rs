@@ -28,6 +28,9 @@ use qrflow_kernels::with_token;
 /// quotients are good to about 1e-12.
 const RESET_NOISE: f64 = 1e-10;
 
+/// Padded columns, as an integrator lends them.
+type Lent<'a> = (Isa, Frame, &'a mut [f64]);
+
 /// The memory for the columns' way across.
 pub struct Tangents {
     /// A second copy of the columns, padded for any register.
@@ -50,13 +53,7 @@ impl Tangents {
 
     /// A step of Euler's method of size `tau` on the columns `x`. Beside a stiff contact, even the
     /// time in which rounding blurs the surface changes them by more than the tolerance.
-    pub fn drift(
-        &mut self,
-        operator: &mut Operator,
-        at: Instant,
-        tau: f64,
-        (isa, frame, x): (Isa, Frame, &mut [f64]),
-    ) -> Called {
+    pub fn drift(&mut self, operator: &mut Operator, at: Instant, tau: f64, (isa, frame, x): Lent) -> Called {
         let product = &mut self.spare[..x.len()];
         with_token!(isa, |simd| operator.product(simd, at, frame, x, product))?;
         x.iter_mut().zip(product).for_each(|(x, product)| *x += tau * *product);
@@ -124,7 +121,7 @@ impl Tangents {
     /// Replaces the columns `x` by their Q, and writes R. A column that has been annihilated moves to the
     /// end, since later columns would be measured against whatever takes its place. R's rows and columns
     /// move with it. The sums of log R need not: the exponents keep their places, and −∞ is the last of them.
-    pub fn factor(&mut self, (isa, frame, x): (Isa, Frame, &mut [f64]), was_reset: bool) {
+    pub fn factor(&mut self, (isa, frame, x): Lent, was_reset: bool) {
         let (r, p) = (&mut self.r[..frame.p * frame.p], frame.p);
         let noise = if was_reset { ColumnError::Rows(RESET_NOISE) } else { ColumnError::ROUNDING };
         // A column's error is relative to its own size, and after a saltation those may be far apart.
@@ -155,11 +152,8 @@ fn keep_own_rows(probe: &mut Probe, surface: Surface, x: &[f64], jump: &mut [f64
     let f = probe.at(Signal::Field, surface.t + (tau - surface.margin), point(tau - surface.margin))?;
     // A row that has already jumped, or has still to jump, is at the same level on both sides.
     let has_not_jumped = |i: usize, f: f64, jump: f64| (f - surface.velocity[i]).abs() < 0.5 * jump.abs();
-    jump.iter_mut()
-        .enumerate()
-        .filter(|(i, jump)| !has_not_jumped(*i, f[*i], **jump))
-        .for_each(|(_, jump)| *jump = 0.0);
+    (0..jump.len()).for_each(|i| jump[i] = if has_not_jumped(i, f[i], jump[i]) { jump[i] } else { 0.0 });
     let f = probe.at(Signal::Field, surface.t + (tau + surface.margin), point(tau + surface.margin))?;
-    jump.iter_mut().enumerate().filter(|(i, jump)| has_not_jumped(*i, f[*i], **jump)).for_each(|(_, jump)| *jump = 0.0);
+    (0..jump.len()).for_each(|i| jump[i] = if has_not_jumped(i, f[i], jump[i]) { 0.0 } else { jump[i] });
     Ok(())
 }

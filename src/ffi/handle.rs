@@ -54,6 +54,19 @@ pub(super) unsafe fn when_idle(s: *const qrflow, body: impl FnOnce(&qrflow, &mut
     })
 }
 
+/// [`when_idle`], for a `change` that cannot fail.
+///
+/// # Safety
+/// `s` is null or a live handle.
+pub(super) unsafe fn set(s: *const qrflow, change: impl FnOnce(&mut CSolver)) -> c_int {
+    let body = |_: &qrflow, solver: &mut CSolver| {
+        change(solver);
+        Ok(())
+    };
+    // SAFETY: the caller's promise.
+    unsafe { when_idle(s, body) }
+}
+
 /// The body of a call that the observer may also make.
 ///
 /// # Safety

@@ -3,7 +3,7 @@
 #![cfg_attr(not(test), allow(dead_code, reason = "the constants are for the header"))]
 
 use super::callbacks::{Callbacks, qrflow_apply_fn, qrflow_field_fn, qrflow_matrix_fn};
-use super::handle::{qrflow, qrflow_observer_fn, when_idle};
+use super::handle::{qrflow, qrflow_observer_fn, set, when_idle};
 use super::pointers::{self, Argument::Named};
 use crate::{Method, Pair};
 use libc::c_int;
@@ -115,12 +115,7 @@ pub unsafe extern "C" fn qrflow_set_map(s: *mut qrflow, map: qrflow_field_fn, dt
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_clear_system(s: *mut qrflow) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
-    unsafe {
-        when_idle(s, |_, solver| {
-            *solver.system_mut() = Callbacks::none(solver.system().user);
-            Ok(())
-        })
-    }
+    unsafe { set(s, |solver| *solver.system_mut() = Callbacks::none(solver.system().user)) }
 }
 
 /// Chooses the `method`, QRFLOW_AUTO to QRFLOW_DISCRETE, and the `pair`, QRFLOW_AUTO to
@@ -166,12 +161,7 @@ pub unsafe extern "C" fn qrflow_set_state_tolerances(s: *mut qrflow, atol: *cons
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_set_smooth(s: *mut qrflow, smooth: c_int) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
-    unsafe {
-        when_idle(s, |_, solver| {
-            solver.set_smooth(smooth != 0);
-            Ok(())
-        })
-    }
+    unsafe { set(s, |solver| solver.set_smooth(smooth != 0)) }
 }
 
 /// Gives the entries of A that are ever non-zero, in compressed columns counted from 0: column j has the rows
@@ -222,12 +212,9 @@ pub unsafe extern "C" fn qrflow_set_max_step(s: *mut qrflow, h: f64) -> c_int {
 /// steps, and no limit on fixed ones.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_set_step_limit(s: *mut qrflow, attempts: i64) -> c_int {
+    let checked = || Named("attempts").check(attempts, attempts > 0, "positive");
     // SAFETY: the pointers are null or as the header describes them.
-    unsafe {
-        when_idle(s, |_, solver| {
-            Ok(solver.set_step_limit(Named("attempts").check(attempts, attempts > 0, "positive")? as u64)?)
-        })
-    }
+    unsafe { when_idle(s, |_, solver| Ok(solver.set_step_limit(checked()? as u64)?)) }
 }
 
 /// Sets the `observer`, or removes it if NULL. It does not change the steps taken.
@@ -247,12 +234,7 @@ pub unsafe extern "C" fn qrflow_set_observer(s: *mut qrflow, observer: qrflow_ob
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_set_track_r(s: *mut qrflow, track: c_int) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
-    unsafe {
-        when_idle(s, |_, solver| {
-            solver.set_track_r(track != 0);
-            Ok(())
-        })
-    }
+    unsafe { set(s, |solver| solver.set_track_r(track != 0)) }
 }
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! What is derived from a handle's exponents, and their checks.
 
-use super::handle::{CSolver, between_steps, qrflow, when_idle};
+use super::handle::{CSolver, between_steps, qrflow, set, when_idle};
 use super::pointers::{self, Argument::Named};
 use super::status::QRFLOW_TOO_FEW_COLUMNS;
 use super::stepping::{require_system, starting_state};
@@ -111,12 +111,7 @@ pub unsafe extern "C" fn qrflow_verify(s: *mut qrflow, discrepancy: *mut f64) ->
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_set_verification(s: *mut qrflow, on: c_int) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
-    unsafe {
-        when_idle(s, |_, solver| {
-            solver.set_verification(on != 0);
-            Ok(())
-        })
-    }
+    unsafe { set(s, |solver| solver.set_verification(on != 0)) }
 }
 
 /// qrflow_spectrum with the handle's system and settings, such as a largest step: starts from the n

@@ -20,7 +20,13 @@ pub fn generic_column(number: usize, column: &mut [f64]) {
     generic_rows(number, 0, column);
 }
 
-/// The entries of that column from `first_row` on.
+/// The same with sizes from 1/2 to 1, so that every variable takes part and no terms cancel.
+pub fn generic_weights(number: usize, weights: &mut [f64]) {
+    generic_column(number, weights);
+    weights.iter_mut().for_each(|entry| *entry = (0.5 + 0.5 * entry.abs()).copysign(*entry));
+}
+
+/// The entries of a generic column from `first_row` on.
 pub fn generic_rows<'a>(number: usize, first_row: u64, rows: impl IntoIterator<Item = &'a mut f64>) {
     let mut seeds = SplitMix64::seed_from_u64(SEED + number as u64);
     let mut random = SplitMix64::seed_from_u64(seeds.next_u64().wrapping_add(first_row.wrapping_mul(STRIDE)));

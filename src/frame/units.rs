@@ -103,14 +103,8 @@ impl Reframer {
 
     /// Replaces `columns` by their Q, and returns their R. They are independent, however parallel they have become.
     pub fn factor(&mut self, columns: &mut [f64]) -> &[f64] {
-        self.careful.factor(
-            Isa::Portable(Portable),
-            self.frame,
-            (columns, &mut self.r),
-            0,
-            ColumnError::Rows(0.0),
-            &|_| false,
-        );
+        let isa = Isa::Portable(Portable);
+        self.careful.factor(isa, self.frame, (columns, &mut self.r), 0, ColumnError::Rows(0.0), &|_| false);
         &self.r
     }
 

@@ -63,24 +63,6 @@ impl OperatorStore {
         self.differences.as_ref().is_some_and(|differences| differences.is_due(steps, short, is_wary))
     }
 
-    /// From now on f may jump, among variables of this `size` if that is known. Returns whether that changes the products.
-    pub fn expect_jumps(&mut self, size: Option<f64>) -> bool {
-        let was_smearing = self.smears_kinks();
-        self.differences.iter_mut().for_each(|differences| differences.avoid_jumps(size));
-        was_smearing
-    }
-
-    pub fn expect_no_jumps(&mut self) {
-        self.differences.iter_mut().for_each(Differences::forget_jumps);
-    }
-
-    /// f may have a kink, until [`Operator::relax`] has seen none this many times. Returns whether that changes the products.
-    pub fn expect_kink(&mut self, reviews: u64) -> bool {
-        let was_smearing = self.smears_kinks();
-        self.differences.iter_mut().for_each(|differences| differences.take_care(reviews));
-        was_smearing
-    }
-
     /// Whether a product has met a kink since this was last asked.
     pub fn take_kink(&mut self) -> bool {
         self.differences.as_mut().is_some_and(|differences| std::mem::take(&mut differences.has_met_kink))
@@ -90,11 +72,6 @@ impl OperatorStore {
     #[inline(always)]
     pub fn has_graded_noise(&self) -> bool {
         self.differences.as_ref().is_some_and(Differences::is_graded)
-    }
-
-    /// Whether products near a kink or a jump of f may mix its two sides.
-    pub fn smears_kinks(&self) -> bool {
-        self.differences.as_ref().is_some_and(|differences| !differences.avoids_jumps())
     }
 }
 

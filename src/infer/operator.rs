@@ -43,6 +43,11 @@ impl OperatorStore {
         store.refit(frame, isa).map(|()| store)
     }
 
+    /// For products with one vector at a time.
+    pub fn for_vectors(offers: Capabilities, n: usize) -> Result<Self, OutOfMemory> {
+        Self::new(offers, Frame { n, p: 1, ld: n }, Isa::Portable(Portable))
+    }
+
     /// Makes ready for products of another shape. On failure nothing changes.
     pub fn refit(&mut self, frame: Frame, isa: Isa) -> Result<(), OutOfMemory> {
         let packs = self.offers.products && frame.ld != frame.n;

@@ -96,7 +96,7 @@ impl Probe<'_, '_> {
     }
 
     /// The signal at `tau` on a line.
-    pub fn along(&mut self, signal: Signal, Line { from, velocity }: Line, tau: f64) -> Called<&[f64]> {
-        self.at(signal, from.t + tau, |i| from.y[i] + tau * velocity[i])
+    pub fn along(&mut self, signal: Signal, line: Line, tau: f64) -> Called<&[f64]> {
+        self.at(signal, line.from.t + tau, |i| Path::Line(line).variable(tau, i))
     }
 }

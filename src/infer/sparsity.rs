@@ -6,7 +6,7 @@
 
 use super::Operator;
 use crate::error::Result;
-use crate::frame::generic_column;
+use crate::frame::generic_weights;
 use crate::model::{Called, Instant, StoppedAt};
 use crate::sparse::{Colouring, Pattern};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_refill, try_with_capacity};
@@ -55,14 +55,9 @@ impl SparsityProbe {
 
     /// Fits generic direction `number` to the state `y`.
     fn aim(&mut self, operator: &Operator, y: &[f64], number: usize) {
-        generic_column(number, &mut self.generic);
-        self.generic.iter_mut().for_each(|entry| *entry = (0.5 + 0.5 * entry.abs()).copysign(*entry));
+        generic_weights(number, &mut self.generic);
         if let Some(differences) = &operator.store.differences {
-            self.generic
-                .iter_mut()
-                .zip(y)
-                .enumerate()
-                .for_each(|(i, (entry, &y))| *entry *= differences.increment(i, y));
+            (0..y.len()).for_each(|i| self.generic[i] *= differences.increment(i, y[i]));
         }
     }
 
@@ -91,10 +86,7 @@ impl SparsityProbe {
             operator.packed_product(at, n, &self.direction, &mut self.image)?;
             for block in groups.list(group) {
                 let weight = self.generic[block * width];
-                pattern
-                    .range(block)
-                    .zip(pattern.list(block))
-                    .for_each(|(entry, i)| found(entry, weight, self.image[i]));
+                pattern.numbered(block).for_each(|(entry, i)| found(entry, weight, self.image[i]));
             }
         }
         Ok(())
@@ -115,7 +107,7 @@ impl SparsityProbe {
         }
         let n = self.image.len();
         for (j, column) in operator.matrix(at, n)?.chunks_exact(n).enumerate() {
-            pattern.range(j).zip(pattern.list(j)).for_each(|(entry, i)| values[entry] = column[i]);
+            pattern.numbered(j).for_each(|(entry, i)| values[entry] = column[i]);
         }
         Ok(())
     }
@@ -166,8 +158,7 @@ impl SparsityProbe {
             self.each_entry(operator, at, (parts, &colouring.groups, width), note).at(at.t)?;
             pattern.refill(blocks, |emit| {
                 for block in 0..blocks {
-                    let entries = parts.range(block).zip(parts.list(block));
-                    entries.filter(|&(entry, _)| responds[entry]).for_each(|(_, i)| emit(block, i));
+                    parts.numbered(block).filter(|&(entry, _)| responds[entry]).for_each(|(_, i)| emit(block, i));
                 }
             })?;
             if pattern.entries() > most {

@@ -8,8 +8,7 @@ use super::factors::Factors;
 use crate::error::{Error, Result, require, require_size};
 use crate::model::{Kind, System};
 use crate::numbers::largest;
-use crate::record::SLIVER;
-use crate::record::Segment;
+use crate::record::{SLIVER, Segment};
 use crate::solver::Solver;
 use std::f64::consts::FRAC_PI_2;
 use std::ops::ControlFlow;
@@ -118,29 +117,17 @@ impl<S: System> Solver<S> {
         let t = run.t();
         require(count > 0, "count", 0.0, "positive")?;
         let end = t + count as f64 * spacing;
-        require(
-            end.is_finite() && t + spacing > t && end - spacing < end,
-            "the spacing",
-            spacing,
-            "finite, and large enough to move t",
-        )?;
+        let moves_t = end.is_finite() && t + spacing > t && end - spacing < end;
+        require(moves_t, "the spacing", spacing, "finite, and large enough to move t")?;
         require(tolerance > 0.0 && tolerance <= 1.0, "the tolerance", tolerance, "above 0 and at most 1")?;
         require(longest.is_finite() && longest >= 0.0, "the longest look-ahead", longest, "finite and not negative")?;
         require_size("the length of the vectors", out.vectors.len(), (n * p).saturating_mul(count), "n p count")?;
         require_size("the length of the errors", out.errors.len(), p, "p")?;
-        require_size(
-            "the length of the growth",
-            out.growth.as_ref().map_or(p * count, |growth| growth.len()),
-            p * count,
-            "p count",
-        )?;
+        let growths = out.growth.as_ref().map_or(p * count, |growth| growth.len());
+        require_size("the length of the growth", growths, p * count, "p count")?;
         let states = run.state().len() * count;
-        require_size(
-            "the length of the states",
-            out.states.as_ref().map_or(states, |y| y.len()),
-            states,
-            "n count with a state, and 0 without",
-        )?;
+        let length = out.states.as_ref().map_or(states, |y| y.len());
+        require_size("the length of the states", length, states, "n count with a state, and 0 without")?;
         if let Kind::Map(dt) = run.task().kind {
             spacing = dt * (spacing / dt * (1.0 - SLIVER)).ceil();
         }

@@ -8,9 +8,8 @@ use super::multipliers::{Multiplier, Product};
 use crate::error::{Cause, Error, Result, require, require_size};
 use crate::model::{Kind, Model, System};
 use crate::numbers::{largest, largest_gap};
-use crate::record::SLIVER;
-use crate::record::Settings;
 use crate::record::settings::LEAST_TOLERANCE;
+use crate::record::{SLIVER, Settings};
 use crate::run::Run;
 use crate::solver::Solver;
 use ndarray::{ArrayView2, ShapeBuilder};
@@ -97,11 +96,8 @@ impl Periods<'_> {
         run.replace_columns(Some(q))?;
         run.open_segment()?;
         for leg in 1..=self.legs {
-            run.advance_to(
-                self.system.reborrow(),
-                &self.settings,
-                t + self.period * (f64::from(leg) / f64::from(self.legs)),
-            )?;
+            let end = t + self.period * (f64::from(leg) / f64::from(self.legs));
+            run.advance_to(self.system.reborrow(), &self.settings, end)?;
             sizes.iter_mut().zip(run.state()).for_each(|(size, y)| *size = size.abs().max(y.abs()));
         }
         let (allowed, mut gap) = (self.tolerance().sqrt(), 0.0f64);
@@ -201,19 +197,11 @@ impl<S: System> Solver<S> {
     ) -> Result<()> {
         let ((n, p), (run, system, settings)) = (self.shape(), self.live()?);
         let (t, kind) = (run.t(), run.task().kind);
-        require(
-            (t + period).is_finite() && t + period > t,
-            "the period",
-            period,
-            "finite, and large enough to move t",
-        )?;
+        let moves_t = (t + period).is_finite() && t + period > t;
+        require(moves_t, "the period", period, "finite, and large enough to move t")?;
         if let Kind::Map(dt) = kind {
-            require(
-                (period / dt / (period / dt).round() - 1.0).abs() < SLIVER,
-                "the period",
-                period,
-                "a whole number of steps",
-            )?;
+            let is_whole = (period / dt / (period / dt).round() - 1.0).abs() < SLIVER;
+            require(is_whole, "the period", period, "a whole number of steps")?;
         }
         for length in [exponents.len(), phases.len(), errors.as_ref().map_or(p, |errors| errors.len())] {
             require_size("the length of an output", length, p, "p")?;

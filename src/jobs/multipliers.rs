@@ -130,10 +130,7 @@ impl Product {
             if !(exist && block.solve_directly(matrix, disturbed)?) {
                 return Ok(f64::INFINITY);
             }
-            found
-                .iter_mut()
-                .zip(disturbed)
-                .for_each(|(found, disturbed)| found.sensitivity = (found.log - disturbed.log).abs());
+            found.iter_mut().zip(disturbed).for_each(|(own, other)| own.sensitivity = (own.log - other.log).abs());
             done += size;
         }
         Ok(left_out)

@@ -1,10 +1,9 @@
 //! Windows, through the standard library, which turns names into UTF-16. See unix.rs for what each function promises.
 
 use super::MOST_LINKS;
-use std::fmt;
 use std::fs::{self, File};
-use std::io;
 use std::path::{Path, PathBuf};
+use std::{fmt, io};
 
 /// That of an extended path, in bytes.
 pub const LONGEST_NAME: usize = 1 << 16;

@@ -35,7 +35,7 @@ impl Span {
 }
 
 /// The current time, and the memory of the step-size rule.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Clock {
     pub t: f64,
     /// ±1, or 0 before the first step.
@@ -61,16 +61,7 @@ pub fn least_step(t: f64) -> f64 {
 
 impl Clock {
     pub fn new(t: f64, proposal: f64) -> Self {
-        Self {
-            t,
-            direction: 0.0,
-            proposal,
-            anchor: t,
-            steps_from_anchor: 0,
-            last_size: 0.0,
-            last_log_error: 0.0,
-            retrying: false,
-        }
+        Self { t, proposal, anchor: t, ..Self::default() }
     }
 
     /// The very time that a map with the step `dt` had, this many steps ago.

@@ -12,7 +12,7 @@ pub struct Mark {
     pub growth: f64,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct ColumnGrowth {
     /// log Rⱼⱼ of the starting matrix, which is no part of any exponent.
     pub start: f64,
@@ -84,15 +84,12 @@ impl Growth {
     pub fn new(p: usize, t: f64, keeps_history: bool) -> Result<Self, OutOfMemory> {
         let origin = Mark { t, growth: 0.0 };
         let column = ColumnGrowth {
-            start: 0.0,
-            sum: 0.0,
-            compensation: 0.0,
             product: 1.0,
-            provisional: 0.0,
             past: origin,
             origin,
             window: origin,
             lost_at: f64::NEG_INFINITY,
+            ..ColumnGrowth::default()
         };
         let count = if keeps_history { p } else { 0 };
         let mut histories = try_with_capacity(count)?;

@@ -79,19 +79,11 @@ impl Default for Settings {
 }
 
 pub fn check_tolerances(rtol: f64, atol: f64) -> Result<()> {
-    require(
-        rtol == 0.0 || (LEAST_TOLERANCE..=1.0).contains(&rtol),
-        "the tolerance rtol",
-        rtol,
-        "from 1e-14 to 1, or 0",
-    )?;
+    let is_rtol_valid = rtol == 0.0 || (LEAST_TOLERANCE..=1.0).contains(&rtol);
+    require(is_rtol_valid, "the tolerance rtol", rtol, "from 1e-14 to 1, or 0")?;
     check_atol(atol)?;
-    require(
-        rtol > 0.0 || (LEAST_TOLERANCE..=1.0).contains(&atol),
-        "the tolerance atol",
-        atol,
-        "from 1e-14 to 1 when rtol is 0",
-    )
+    let is_atol_valid = rtol > 0.0 || (LEAST_TOLERANCE..=1.0).contains(&atol);
+    require(is_atol_valid, "the tolerance atol", atol, "from 1e-14 to 1 when rtol is 0")
 }
 
 pub fn check_atol(atol: f64) -> Result<()> {

@@ -113,12 +113,8 @@ impl<S: System> Solver<S> {
         }
         require(t0.is_finite(), "t0", t0, "finite")?;
         check_sizes(self.n, self.p, offers.matrix)?;
-        require_size(
-            "the length of y0",
-            y0.len(),
-            if offers.field { self.n } else { 0 },
-            "n with a field, and 0 without",
-        )?;
+        let variables = if offers.field { self.n } else { 0 };
+        require_size("the length of y0", y0.len(), variables, "n with a field, and 0 without")?;
         require_finite("an entry of y0", y0)?;
         x0.map_or(Ok(()), |x0| check_shape(x0.dim(), (self.n, self.p)))
     }

@@ -136,14 +136,8 @@ impl<S: System> Solver<S> {
     }
 
     fn averages(&self, since: impl Fn(Mark, Mark) -> Mark) -> Result<Vec<f64>> {
-        let run = self.run()?;
-        let averages = || {
-            run.record()
-                .growth
-                .columns
-                .iter()
-                .map(|column| column.average(since(column.origin, column.window), run.t()))
-        };
+        let (t, columns) = (self.time()?, &self.run()?.record().growth.columns);
+        let averages = || columns.iter().map(|column| column.average(since(column.origin, column.window), t));
         if averages().all(|average| average.is_none()) {
             return Err(Error::Misuse("no time has elapsed over which to average the exponents: advance first"));
         }

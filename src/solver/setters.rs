@@ -61,12 +61,8 @@ impl<S: System> Solver<S> {
         require_size("the length of column_starts", starts.len(), n + 1, "n + 1")?;
         require(value(starts[0]) == 0.0, "the first of column_starts", value(starts[0]), "0")?;
         for pair in starts.windows(2) {
-            require(
-                value(pair[1]) >= value(pair[0]),
-                "an entry of column_starts",
-                value(pair[1]),
-                "at least the one before",
-            )?;
+            let is_sorted = value(pair[1]) >= value(pair[0]);
+            require(is_sorted, "an entry of column_starts", value(pair[1]), "at least the one before")?;
         }
         require_size("the length of rows", rows.len(), value(starts[n]) as usize, "the last of column_starts")?;
         rows.iter().try_for_each(|&i| {

@@ -27,8 +27,8 @@ impl<S: System> Solver<S> {
     pub(crate) fn run_verified(&mut self, y0: &[f64], ends: [f64; 2]) -> Result<()> {
         self.check_start(0.0, y0, None)?;
         let request = Request { task: self.task(), y0, ends };
-        let Report { run, outcome } =
-            verify::run_verified(self.system.model(&self.stated, &self.meter), &self.settings, request)?;
+        let model = self.system.model(&self.stated, &self.meter);
+        let Report { run, outcome } = verify::run_verified(model, &self.settings, request)?;
         if !outcome.as_ref().is_err_and(|error| error.is_refusal()) {
             self.adopt(run);
         }

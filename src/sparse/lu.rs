@@ -179,12 +179,8 @@ impl ShiftedLu {
                 b[2].neg_mul_add(imaginary, b[1] * real),
                 b[2].mul_add(real, b[1] * imaginary),
             ];
-            let x = Self::substitute::<S, COMPLEX>(
-                simd,
-                solution,
-                pattern.indices(lower.clone()).iter().zip(&values[lower]),
-                x,
-            );
+            let entries = pattern.indices(lower.clone()).iter().zip(&values[lower]);
+            let x = Self::substitute::<S, COMPLEX>(simd, solution, entries, x);
             Self::put::<S, COMPLEX>(simd, solution, i, x);
         }
         for (i, (&variable, &diagonal)) in self.variables.iter().zip(&self.diagonals).enumerate().rev() {

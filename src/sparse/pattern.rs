@@ -79,6 +79,12 @@ impl Pattern {
         self.indices(self.range(list)).iter().map(|&index| index as usize)
     }
 
+    /// The number and the index of each entry of one list.
+    #[inline(always)]
+    pub fn numbered(&self, list: usize) -> impl Iterator<Item = (usize, usize)> + '_ {
+        self.range(list).zip(self.list(list))
+    }
+
     /// Emits every pair, in the order of the entries.
     pub fn each(&self, emit: Emit) {
         (0..self.lists()).for_each(|list| self.list(list).for_each(|index| emit(list, index)));

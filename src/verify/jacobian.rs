@@ -5,12 +5,10 @@
 
 use crate::error::{Cause, Error, JacobianReport, Result, require, require_finite};
 use crate::frame::{check_sizes, generic_column};
-use crate::infer::TRIAL_RATIO;
-use crate::infer::{Differences, Operator, OperatorStore, rounding, rounding_bound};
+use crate::infer::{Differences, Operator, OperatorStore, TRIAL_RATIO, rounding, rounding_bound};
 use crate::model::{Called, Instant, Meter, Model, Statements, StoppedAt, System};
-use qrflow_kernels::chart::Frame;
+use crate::numbers::{largest, vectors};
 use qrflow_kernels::memory::Buffer;
-use qrflow_kernels::simd::{Isa, Portable};
 
 /// An entry is wrong when it is off by this fraction, beyond what the differences can resolve. It is far
 /// above their usual error of 1e-9, and below that of a coefficient with a wrong third digit.
@@ -42,7 +40,7 @@ pub fn check_entries(system: Model, t: f64, y: &[f64]) -> Result<JacobianReport>
     require(t.is_finite(), "t", t, "finite")?;
     check_sizes(n, 1, offers.matrix)?;
     require_finite("an entry of y", y)?;
-    let mut store = OperatorStore::new(offers, Frame { n, p: 1, ld: n }, Isa::Portable(Portable))?;
+    let mut store = OperatorStore::for_vectors(offers, n)?;
     let mut checker = Checker {
         operator: Operator { system, store: &mut store },
         differences: Differences::new(n)?,
@@ -75,9 +73,8 @@ impl Checker<'_> {
     /// The worst entry at one point, or `None` where the field is not finite.
     fn examine(&mut self, at: Instant) -> Called<Option<JacobianReport>> {
         let (n, operator) = (at.y.len(), &mut self.operator);
-        let mut vectors = self.scratch.chunks_exact_mut(n);
         let [centre, forward, backward, shifted, unit, given, expected, uncertainty, generic, transposed, terms] =
-            std::array::from_fn(|_| vectors.next().expect("the scratch holds eleven vectors"));
+            vectors(&mut self.scratch, n);
         operator.field(at, centre)?;
         if !centre.iter().all(|f| f.is_finite()) {
             return Ok(None);
@@ -98,7 +95,7 @@ impl Checker<'_> {
         for (terms, f) in terms.iter_mut().zip(centre.iter()) {
             *terms = f.abs() + if terms.is_finite() { terms.abs() } else { 0.0 };
         }
-        let largest = crate::numbers::largest(at.y);
+        let size = largest(at.y);
 
         shifted.copy_from_slice(at.y);
         unit.fill(0.0);
@@ -128,7 +125,7 @@ impl Checker<'_> {
                 // The one-sided quotients differ by the curvature, or by the jump at a kink.
                 let bend = (forward[row] - 2.0 * centre[row] + backward[row]).abs();
                 // Where f does not respond at all, terms as large as y may have swallowed the change.
-                let hidden = if expected[row] == 0.0 { 1e-4 * largest } else { 0.0 };
+                let hidden = if expected[row] == 0.0 { 1e-4 * size } else { 0.0 };
                 // Where f is odd about y and flat, as y³ at 0, the quotient is all truncation.
                 let flat = if given[row] == 0.0 && expected[row].abs() < 1e-9 { expected[row].abs() } else { 0.0 };
                 uncertainty[row] = (bend + rounding_bound(terms[row] + hidden)) / increment + flat;

@@ -7,9 +7,10 @@
 //! As in a QR factorisation, an image counts only by its part that is orthogonal to the earlier columns.
 
 use crate::error::Result;
-use crate::frame::generic_column;
+use crate::frame::generic_weights;
 use crate::numbers::largest;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
+use std::iter::zip;
 
 /// The first displacement, as a share of each variable's scale. A stretch magnifies it a few hundred times at
 /// most, so the quotient's own error is below 1e-5.
@@ -45,6 +46,9 @@ pub struct Stretch<'a> {
     /// The error of the nearby orbits relative to those scales, beyond their rounding. It is 0 for a map.
     pub accuracy: f64,
 }
+
+/// A column, and the orthonormal ones before it at the end of the stretch.
+type Beside<'a> = (&'a [f64], &'a [f64]);
 
 /// What a run says of one column over the stretch.
 #[derive(Clone, Copy)]
@@ -108,18 +112,10 @@ fn displaced(y: f64, shift: f64) -> f64 {
 
 impl Nearby {
     pub fn new(n: usize) -> Result<Self, OutOfMemory> {
-        let mut generic = Buffer::zeroed(n)?;
-        generic_column(1, &mut generic);
-        generic.iter_mut().for_each(|entry| *entry = (0.5 + 0.5 * entry.abs()).copysign(*entry));
         let vector = || Buffer::zeroed(n);
-        Ok(Self {
-            image: vector()?,
-            coarser: vector()?,
-            behind: vector()?,
-            generic,
-            roundings: vector()?,
-            carried_error: 0.0,
-        })
+        let (image, coarser, behind, roundings, mut generic) = (vector()?, vector()?, vector()?, vector()?, vector()?);
+        generic_weights(1, &mut generic);
+        Ok(Self { image, coarser, behind, generic, roundings, carried_error: 0.0 })
     }
 
     /// The length, beside the `earlier` columns, of a generic vector whose entries have these sizes.
@@ -134,7 +130,7 @@ impl Nearby {
     fn displacements(
         &mut self,
         stretch: Stretch,
-        (column, earlier): (&[f64], &[f64]),
+        (column, earlier): Beside,
         growth: f64,
     ) -> (impl Iterator<Item = f64> + use<>, f64) {
         let rounding = ROUNDING * self.length_of(earlier, |i| stretch.start[i].abs().max(stretch.end[i].abs()));
@@ -149,13 +145,7 @@ impl Nearby {
     }
 
     /// Writes the image of `column` beside the `earlier` ones, and keeps the one before. Returns its whole length.
-    fn take_image(
-        &mut self,
-        orbit: Orbit,
-        start: &[f64],
-        (column, earlier): (&[f64], &[f64]),
-        delta: f64,
-    ) -> Result<f64> {
+    fn take_image(&mut self, orbit: Orbit, start: &[f64], (column, earlier): Beside, delta: f64) -> Result<f64> {
         std::mem::swap(&mut self.image, &mut self.coarser);
         for (y, delta) in [(&mut self.image, delta), (&mut self.behind, -delta)] {
             y.iter_mut().zip(start.iter().zip(column)).for_each(|(y, (&start, x))| *y = displaced(start, delta * x));
@@ -163,10 +153,7 @@ impl Nearby {
                 y.fill(f64::NAN);
             }
         }
-        self.image
-            .iter_mut()
-            .zip(self.behind.iter())
-            .for_each(|(ahead, behind)| *ahead = (*ahead - behind) / (2.0 * delta));
+        zip(&mut *self.image, &*self.behind).for_each(|(ahead, behind)| *ahead = (*ahead - behind) / (2.0 * delta));
         let length = norm(&self.image);
         project(&mut self.image, earlier);
         Ok(length)
@@ -186,7 +173,7 @@ impl Nearby {
 
     /// Whether two orbits that start as far apart along `column` as any do, end together but for their errors, and for
     /// what lies along the `earlier` columns.
-    pub fn annihilates(&mut self, orbit: Orbit, stretch: Stretch, (column, earlier): (&[f64], &[f64])) -> Result<bool> {
+    pub fn annihilates(&mut self, orbit: Orbit, stretch: Stretch, (column, earlier): Beside) -> Result<bool> {
         let (mut displacements, noise) = self.displacements(stretch, (column, earlier), 0.0);
         let Some(delta) = displacements.next() else { return Ok(true) };
         self.take_image(orbit, stretch.start, (column, earlier), delta).map(|_| norm(&self.image) <= noise)

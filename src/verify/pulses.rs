@@ -157,8 +157,8 @@ impl StepScans {
             Some(scanner) => scanner,
             none => none.insert(StepScanner::new(model, extents.len(), run.task().frame_tolerance(settings))?),
         };
-        let (step, samples) = ((&self.step, last), samples.min(calls));
-        let found = budget.charge(Account::StepScans, model.meter, || scanner.find(model, step, extents, samples))?;
+        let (meter, scan) = (model.meter, || scanner.find(model, &self.step, last, extents, samples.min(calls)).at(t));
+        let found = budget.charge(Account::StepScans, meter, scan)?;
         Ok(found.filter(|pulse| !self.is_by_chance(pulse, stepped)).map(Objection::from))
     }
 

@@ -55,7 +55,7 @@ impl Flow {
             (left, size) = (left - size, 2.0 * size);
             if left == 0.0 {
                 integrator.catch_up(&mut record.growth)?;
-                self.install(copy, None)?;
+                self.install(copy)?;
                 let columns = context.record.growth.columns.iter_mut();
                 columns.zip(&record.growth.columns).for_each(|(column, parts)| column.add(parts.log_r()));
                 context.record.finish_step(whole.end);

@@ -42,9 +42,9 @@ impl<I: Integrator> Stepping<'_, '_, I> {
 
     /// Goes back to plain products, once f has been smooth for long enough and no layer lies ahead.
     pub fn relax_products(&mut self) -> Result<()> {
-        let (now, at) = (self.record.clock.t, Instant { t: self.record.clock.t, y: self.integrator.y() });
+        let at = Instant { t: self.record.clock.t, y: self.integrator.y() };
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
-        if !self.control.events.is_near(at.t) && operator.relax(at).at(now)? {
+        if !self.control.events.is_near(at.t) && operator.relax(at).at(at.t)? {
             self.forget();
         }
         Ok(())
@@ -52,24 +52,22 @@ impl<I: Integrator> Stepping<'_, '_, I> {
 
     /// Fits noisy products to the current state.
     pub fn calibrate(&mut self) -> Result<()> {
-        let (now, clock, task) = (self.record.clock.t, &self.record.clock, self.control.task);
+        let (clock, task) = (&self.record.clock, self.control.task);
         if !task.offers.has_noisy_products() {
             return Ok(());
         }
         self.integrator.forget();
-        let (at, is_new) = (
-            Instant { t: clock.t, y: self.integrator.y() },
-            self.record.statistics.steps < Differences::FIRST_CALIBRATIONS,
-        );
+        let at = Instant { t: clock.t, y: self.integrator.y() };
+        let is_new = self.record.statistics.steps < Differences::FIRST_CALIBRATIONS;
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
-        operator.calibrate(at, clock.last_size, task.p, is_new).at(now)
+        operator.calibrate(at, clock.last_size, task.p, is_new).at(at.t)
     }
 
     /// Reads the noise in the error test of Q. It tries a very short step each way, since a kink may lie on
     /// one side. A stiff problem cannot go backward, so an implicit method tries a shorter one instead.
     #[cold]
     pub fn measure_noise(&mut self, span: Span) -> Result<()> {
-        let (now, clock, control) = (self.record.clock.t, &self.record.clock, &mut *self.control);
+        let (clock, control) = (&self.record.clock, &mut *self.control);
         let h = span.h.abs();
         if TRIAL_FRACTION * h <= least_step(span.t) || control.events.is_near(span.t) {
             return Ok(());
@@ -80,19 +78,14 @@ impl<I: Integrator> Stepping<'_, '_, I> {
             control.noise = ProductNoise::default();
             return Ok(());
         }
-        let tolerance = Tolerance {
-            frame: 1.0,
-            rtol: 0.0,
-            atol: &[f64::MAX],
-            has_small_variables: false,
-            covers_r: control.task.needs_factors,
-        };
+        let covers_r = control.task.needs_factors;
+        let tolerance = Tolerance { frame: 1.0, rtol: 0.0, atol: &[f64::MAX], has_small_variables: false, covers_r };
         control.store.take_kink();
         let mut operator = Operator { system: self.system.reborrow(), store: &mut control.store };
         let mut error = f64::MAX;
         for fraction in [1.0, if self.integrator.properties().is_implicit { SHORTER_TRIAL } else { -1.0 }] {
             let trial = Span::between(span.t, span.t + fraction * clock.direction * TRIAL_FRACTION * h);
-            error = match self.integrator.attempt(&mut operator, trial, Some(&tolerance)).at(now)? {
+            error = match self.integrator.attempt(&mut operator, trial, Some(&tolerance)).at(span.t)? {
                 Verdict::Passed { squared_error } => error.min(squared_error.sqrt() / fraction.abs()),
                 _ => 0.0,
             };
@@ -109,10 +102,9 @@ impl<I: Integrator> Stepping<'_, '_, I> {
     /// Measures the noise in the equations of small variables, in case it was that which failed `span`.
     #[cold]
     pub fn measure_floors(&mut self, span: Span) -> Result<()> {
-        let (now, y, control) = (self.record.clock.t, self.integrator.y(), &mut *self.control);
+        let (y, control) = (self.integrator.y(), &mut *self.control);
         let (at, velocity) = (Instant { t: span.t, y }, self.integrator.dydt());
-        let operator = &mut Operator { system: self.system.reborrow(), store: &mut control.store };
-        control.tolerances.measure_floors(operator, at, velocity, span.h).at(now)?;
+        control.tolerances.measure_floors(self.system, at, velocity, span.h).at(span.t)?;
         control.tolerances.follow(self.settings, y);
         Ok(())
     }

@@ -111,7 +111,7 @@ impl Driver for Flow {
         let integrator = self.integrator.widened(task, fill)?;
         self.control.store.expect_columns(task.n, task.p)?;
         self.control.events.widen(task)?;
-        self.install(integrator, None)?;
+        self.install(integrator)?;
         self.control.task = task;
         self.control.choice.prices.update(task);
         Ok(())
@@ -152,7 +152,7 @@ impl Driver for Flow {
         let (task, method) = (Task { needs_factors: true, ..self.control.task }, self.method());
         // The others have their factor in any case.
         if self.integrator.get().properties().is_charted {
-            self.install(self.integrator.converted(task, method)?, None)?;
+            self.install(self.integrator.converted(task, method)?)?;
         }
         self.control.task = task;
         Ok(())

@@ -42,11 +42,11 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         if self.control.task.offers.has_noisy_products() && self.control.noise.is_due(self.record.statistics.steps) {
             self.measure_noise(span)?;
         }
-        let (now, control) = (self.record.clock.t, &mut *self.control);
+        let control = &mut *self.control;
         let frame = control.noise.tolerance(control.frame_tolerance, span.h.abs());
         let tolerance = control.tolerances.for_step(frame, self.settings.rtol, control.task.needs_factors);
         let mut operator = Operator { system: self.system.reborrow(), store: &mut control.store };
-        let verdict = self.integrator.attempt(&mut operator, span, Some(&tolerance)).at(now)?;
+        let verdict = self.integrator.attempt(&mut operator, span, Some(&tolerance)).at(span.t)?;
 
         if matches!(verdict, Verdict::Failed { squared_error: ROUGH.., .. }) && self.record.statistics.steps > 0 {
             self.control.stepped.was_rough = true;
@@ -56,9 +56,8 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
             }
         }
         let suspect = self.control.events.suspects(verdict, self.record);
-        if (suspect != [false; 2] || self.control.events.has_declared())
-            && self.is_void((span, tend), verdict, suspect)?
-        {
+        let is_inspected = suspect != [false; 2] || self.control.events.has_declared();
+        if is_inspected && self.is_void(span, tend, verdict, suspect)? {
             return Ok(());
         }
         match verdict {
@@ -82,7 +81,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
 
     /// Whether an attempt contains a switching surface, and so is of no use.
     #[inline(never)]
-    fn is_void(&mut self, (span, tend): (Span, f64), verdict: Verdict, suspect: [bool; 2]) -> Result<bool> {
+    fn is_void(&mut self, span: Span, tend: f64, verdict: Verdict, suspect: [bool; 2]) -> Result<bool> {
         let has_passed = matches!(verdict, Verdict::Passed { .. });
         let is_void = self.consult(tend, |events, site| events.inspect(site, span, has_passed, suspect))?;
         if is_void {
@@ -96,10 +95,9 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     #[inline(always)]
     fn follow_declared(&mut self, tend: f64) -> Result<()> {
         if self.control.events.has_declared() {
-            self.consult(tend, Surfaces::follow_declared).map(drop)
-        } else {
-            Ok(())
+            self.consult(tend, Surfaces::follow_declared)?;
         }
+        Ok(())
     }
 
     /// Counts an attempt of size `h` that has not moved t, and gives up if none does.
@@ -115,15 +113,12 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     #[inline(always)]
     pub fn prepare(&mut self) -> Result<()> {
         self.control.last_step = LastStep::Gone;
-        if self.control.task.offers.has_noisy_products()
-            && !self.integrator.is_prepared()
-            && self.is_due_for_calibration()
-        {
+        let is_noisy = self.control.task.offers.has_noisy_products();
+        if is_noisy && !self.integrator.is_prepared() && self.is_due_for_calibration() {
             self.calibrate()?;
         }
-        let now = self.record.clock.t;
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
-        if self.integrator.prepare(&mut operator, self.record).at(now)? {
+        if self.integrator.prepare(&mut operator, self.record).at(self.record.clock.t)? {
             self.integrator.renew(&mut operator, self.record, self.settings)
         } else {
             Err(self.not_finite(Cause::Callback))
@@ -164,14 +159,14 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     #[inline(always)]
     fn take_fixed_step(&mut self, goal: f64, tend: f64) -> Result<()> {
         self.require_movement(self.settings.fixed_step)?;
-        let (whole, now) = (self.record.clock.fixed_span(self.settings.fixed_step, tend), self.record.clock.t);
+        let whole = self.record.clock.fixed_span(self.settings.fixed_step, tend);
         let span = if (whole.end - goal) * whole.h > 0.0 { Span::between(whole.t, goal) } else { whole };
         self.hint(span, tend);
         // Nothing tells whether a stage has met a pulse.
         self.control.stepped.was_rough = true;
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
-        let verdict = self.integrator.attempt(&mut operator, span, None).at(now)?;
-        if self.control.events.has_declared() && self.is_void((span, tend), verdict, [false; 2])? {
+        let verdict = self.integrator.attempt(&mut operator, span, None).at(span.t)?;
+        if self.control.events.has_declared() && self.is_void(span, tend, verdict, [false; 2])? {
             return Ok(());
         }
         match verdict {
@@ -194,10 +189,8 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         if self.record.clock.proposal == 0.0 {
             self.record.clock.proposal = self.first_size().max(least_step(self.record.clock.t));
         }
-        Ok(self
-            .record
-            .clock
-            .variable_span(smaller(self.settings.max_step, self.control.events.jumps.guard.largest_step()), goal))
+        let longest = smaller(self.settings.max_step, self.control.events.jumps.guard.largest_step());
+        Ok(self.record.clock.variable_span(longest, goal))
     }
 
     /// The size for a step from the prepared point that has no step before it.

@@ -26,13 +26,9 @@ impl Control {
 
 impl Flow {
     /// Goes on with another integrator. On failure nothing changes.
-    pub(super) fn install(&mut self, integrator: AnyIntegrator, settings: Option<&Settings>) -> Result<()> {
+    pub(super) fn install(&mut self, integrator: AnyIntegrator) -> Result<()> {
         let (frame, isa) = integrator.products(self.control.task.n);
         self.control.store.refit(frame, isa)?;
-        if let Some(settings) = settings {
-            self.control.controller =
-                Controller::new(integrator.get().properties().error_power, settings.paper_control);
-        }
         (self.integrator, self.control.last_step) = (integrator, LastStep::Gone);
         Ok(())
     }
@@ -40,7 +36,9 @@ impl Flow {
     /// Goes on from the same point with another method. On failure the run goes on as it was.
     fn change_method(&mut self, method: (Method, Pair), context: &mut Context) -> Result<()> {
         self.catch_up(&mut context.record.growth)?;
-        self.install(self.integrator.converted(self.control.task, method)?, Some(context.settings))?;
+        self.install(self.integrator.converted(self.control.task, method)?)?;
+        let error_power = self.integrator.get().properties().error_power;
+        self.control.controller = Controller::new(error_power, context.settings.paper_control);
         context.record.statistics.switches += 1;
         context.record.clock.last_log_error = 0.0;
         Ok(())

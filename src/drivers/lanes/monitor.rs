@@ -10,9 +10,7 @@ use crate::infer::probe::{Line, Path, Signal};
 use crate::infer::{Differences, Operator, OperatorStore};
 use crate::model::{Called, Instant, Member, Meter, Statements, System};
 use crate::numbers::{largest, largest_gap};
-use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
-use qrflow_kernels::simd::{Isa, Portable};
 
 /// Checks come at doubling counts of steps, and then this far apart, since a member may turn stiff at any time.
 const PERIOD: f64 = 512.0;
@@ -118,7 +116,7 @@ impl Monitor {
             ends: [Buffer::zeroed(n * (p + 1))?, Buffer::zeroed(n * (p + 1))?],
             slope: Buffer::zeroed(n)?,
             scanner: Scanner::new(n)?,
-            store: OperatorStore::new(offers, Frame { n, p: 1, ld: n }, Isa::Portable(Portable))?,
+            store: OperatorStore::for_vectors(offers, n)?,
             velocity: Buffer::zeroed(n)?,
             diagonal: Buffer::zeroed(p)?,
         })
@@ -127,10 +125,7 @@ impl Monitor {
     /// Whether a jump or a thin layer lies along the attempt: on its chord or, if it failed, straight ahead.
     pub fn finds_edge(&mut self, member: &mut Member, attempt: Attempt, job: &Job) -> Called<bool> {
         let (Attempt { t, h, rejections }, y) = (attempt, &self.ends[0][..job.n]);
-        self.velocity
-            .iter_mut()
-            .zip(y.iter().zip(self.ends[1].iter()))
-            .for_each(|(v, (from, to))| *v = (to - from) / h);
+        (0..job.n).for_each(|i| self.velocity[i] = (self.ends[1][i] - y[i]) / h);
         let meter = Meter::default();
         let operator = &mut Operator { system: member.model(Statements::NONE, &meter), store: &mut self.store };
         let searches = [(Signal::Field, &self.velocity), (Signal::Field, &self.slope), (Signal::Matrix, &self.slope)];
@@ -168,13 +163,8 @@ impl Monitor {
         (findings.steps, findings.was_still) = (steps, is_still);
         findings.checks += 1;
         let (j, n) = (findings.checks % job.p, job.n);
-        let step = LaneClaim {
-            attempt,
-            states: [y, next_y],
-            column: &q[j * n..][..n],
-            basis: &next_q[..(j + 1) * n],
-            growth: self.diagonal[j],
-        };
+        let (column, basis) = (&q[j * n..][..n], &next_q[..(j + 1) * n]);
+        let step = LaneClaim { attempt, states: [y, next_y], column, basis, growth: self.diagonal[j] };
         Ok(!diverges && !is_stiff && screen(member, step)?)
     }
 }

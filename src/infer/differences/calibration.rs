@@ -42,7 +42,7 @@ fn classes_among<F: Fn(f64, f64) -> Option<u32>>(
     (0..CLASSES).filter(move |class| present >> class & 1 == 1)
 }
 
-fn has_fallen(y: f64, peak: f64) -> bool {
+pub fn has_fallen(y: f64, peak: f64) -> bool {
     y.abs() < FALLEN * peak
 }
 

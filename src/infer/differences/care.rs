@@ -1,7 +1,9 @@
 //! Must quotients be safeguarded against kinks? Five values of f along one line show whether it is smooth at a state.
 
+use super::calibration::has_fallen;
 use super::stencil::{GENTLE, is_symmetric};
-use super::{Around, Differences, GOLDEN_RATIO};
+use super::{Around, Differences, GOLDEN_RATIO, is_near_zero};
+use crate::infer::OperatorStore;
 use crate::model::{Called, Instant};
 
 /// The inner points lie at this share of the displacement. The second difference there is the same share of the outer one
@@ -36,25 +38,39 @@ impl Profile {
     }
 }
 
+impl OperatorStore {
+    /// Applies a `change` to the differences, if any. Returns whether they were taken without safeguards until now.
+    fn warn(&mut self, change: impl FnMut(&mut Differences)) -> bool {
+        let was_smearing = self.smears_kinks();
+        self.differences.iter_mut().for_each(change);
+        was_smearing
+    }
+
+    /// From now on f may jump, among variables of this `size`, and a product takes one more evaluation. `None` keeps any
+    /// known size, or else sets no bound. Returns whether that changes the products.
+    pub fn expect_jumps(&mut self, size: Option<f64>) -> bool {
+        self.warn(|care| care.jump_scale = size.or(care.jump_scale).or(Some(f64::MAX)))
+    }
+
+    pub fn expect_no_jumps(&mut self) {
+        self.warn(|care| (care.jump_scale, care.caution) = (None, 0));
+    }
+
+    /// f may have a kink, until this many `reviews` have seen none. Returns whether that changes the products.
+    pub fn expect_kink(&mut self, reviews: u64) -> bool {
+        self.warn(|care| care.caution = reviews)
+    }
+
+    /// Whether products near a kink or a jump of f may mix its two sides.
+    pub fn smears_kinks(&self) -> bool {
+        self.differences.as_ref().is_some_and(|differences| !differences.avoids_jumps())
+    }
+}
+
 impl Differences {
-    /// From now on no quotient straddles a jump or a kink of f, at one more evaluation a product.
-    /// `orbit_size` is the size of the orbit where it crossed one. `None` keeps any known size, or else sets no bound.
-    pub fn avoid_jumps(&mut self, orbit_size: Option<f64>) {
-        self.jump_scale = orbit_size.or(self.jump_scale).or(Some(f64::MAX));
-    }
-
-    pub fn forget_jumps(&mut self) {
-        (self.jump_scale, self.caution) = (None, 0);
-    }
-
     #[inline]
     pub fn avoids_jumps(&self) -> bool {
         self.jump_scale.is_some() || self.caution > 0 || self.clips
-    }
-
-    /// Avoids jumps and kinks until [`Differences::relax`] has been called this many times.
-    pub fn take_care(&mut self, count: u64) {
-        self.caution = count;
     }
 
     /// Counts down the caution, unless a quotient at an accepted state still needs it. Returns whether
@@ -74,9 +90,10 @@ impl Differences {
         Ok(has_any && self.profiles(near, true)?.any(|row| row.is_kinked()))
     }
 
-    /// Whether a profile would take variable `i` through 0 from the value `y`.
+    /// Whether variable `i` is within reach of 0 at the value `y`. A calibration may have shrunk the increment of one that is
+    /// falling, just to keep clear of a clip, so the default increment counts too.
     fn reaches_zero(&self, i: usize, y: f64) -> bool {
-        y.abs() < 2.0 * self.increment(i, y)
+        y.abs() < 2.0 * self.increment(i, y) || (has_fallen(y, self.peaks[i]) && is_near_zero(y, self.peaks[i]))
     }
 
     /// Each row of f along a generic displacement of one to two increments. With `through_zero` it moves only the

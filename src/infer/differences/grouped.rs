@@ -147,10 +147,7 @@ impl Grouped {
             let (slack, per_increment) = (&mut self.slack[..n], 0.5 / delta);
             slack.iter_mut().zip(f).for_each(|(slack, f)| *slack = rounding_bound(*f) * per_increment);
             for quotients in quotients.chunks_exact(ld) {
-                slack
-                    .iter_mut()
-                    .zip(quotients)
-                    .for_each(|(slack, quotient)| *slack += CHECK_TOLERANCE * quotient.abs());
+                slack.iter_mut().zip(quotients).for_each(|(slack, term)| *slack += CHECK_TOLERANCE * term.abs());
             }
             let (matrix, check) = (&mut self.matrix[..], &self.directions[..n]);
             for (group, quotients) in quotients.chunks_exact(ld).enumerate() {

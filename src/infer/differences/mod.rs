@@ -46,6 +46,12 @@ const UNIFORM_SPREAD: f64 = 6.0;
 /// Increments that differ by this factor are *graded*: the variables have unlike units, and so has the noise of the rows.
 const GRADED_SPREAD: f64 = 100.0;
 
+/// Whether a variable lies within two default increments of 0.
+#[inline(always)]
+fn is_near_zero(y: f64, peak: f64) -> bool {
+    y.abs() < 2.0 * RELATIVE_INCREMENT * larger(peak, 1.0)
+}
+
 /// How a variable's increment differs from the default. At most one of the two numbers is not 1.
 #[derive(Clone, Copy)]
 struct Fit {
@@ -91,7 +97,7 @@ pub struct Differences {
     caution: u64,
     /// Whether f was last seen to clip a variable at 0.
     clips: bool,
-    /// How many variables lay within two default increments of 0, at the last accepted state and at the last calibration.
+    /// How many variables lay near 0, at the last accepted state and at the last calibration.
     near_zero: u64,
     calibrated_near_zero: u64,
     /// Whether a quotient has had to shrink its increment, since this was last cleared.
@@ -216,7 +222,7 @@ impl Differences {
                 }
                 (*peak, self.are_current) = (y.abs(), false);
             }
-            self.near_zero += u64::from(y.abs() < 2.0 * RELATIVE_INCREMENT * larger(*peak, 1.0));
+            self.near_zero += u64::from(is_near_zero(*y, *peak));
         }
     }
 

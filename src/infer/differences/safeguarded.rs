@@ -6,7 +6,7 @@
 use super::stencil::Stencil;
 use super::{Around, COARSE, Differences, Operands, RELATIVE_INCREMENT};
 use crate::model::Called;
-use crate::numbers::largest;
+use crate::numbers::{largest, vectors};
 use qrflow_kernels::chart::Frame;
 
 /// The increments of coarse variables are divided by this, since noise averages out of an exponent and
@@ -48,9 +48,8 @@ impl Differences {
     pub(super) fn safeguarded_product(&mut self, near: &mut Around, of: Operands) -> Called {
         let Operands { frame: Frame { n, p, ld }, x, z } = of;
         let (at, avoids_jumps) = (near.at, self.avoids_jumps());
-        let mut vectors = self.scratch.chunks_exact_mut(n);
         let [centre, part, quotient, rounding, values @ ..] =
-            std::array::from_fn::<_, { Self::SCRATCH_VECTORS }, _>(|_| vectors.next().expect("the scratch holds them"));
+            vectors::<{ Self::SCRATCH_VECTORS }>(&mut self.scratch, n);
         let widest = self.jump_scale.map_or(f64::MAX, |size| LARGEST_AMONG_JUMPS * size.max(largest(at.y)));
         let shifted = &mut self.shifted[..n];
         if avoids_jumps {

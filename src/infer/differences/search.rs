@@ -7,7 +7,7 @@ use super::selection::{AGREEMENT, ROUGH_AGREEMENT, Rung, Selection, TRIAL_RATIO}
 use super::{Around, Differences, Fit, GOLDEN_RATIO, RELATIVE_INCREMENT};
 use crate::infer::{rounding, rounding_bound};
 use crate::model::Called;
-use crate::numbers::largest;
+use crate::numbers::{largest, vectors};
 
 /// The trials end this far below the increment that suits a variable's own size, where it is
 /// 1e-13 of that size and has three digits left.
@@ -70,9 +70,7 @@ impl<'a, 'b> Search<'a, 'b> {
     ) -> Self {
         let (at, near) = (near.at, near.model.around(near.at));
         let Differences { peaks, atol, shifted, backward: f, scratch, .. } = differences;
-        let mut vectors = scratch.chunks_exact_mut(at.y.len());
-        let [sizes, direction, upper, lower, hidden_rounding] =
-            std::array::from_fn(|_| vectors.next().expect("the scratch holds them"));
+        let [sizes, direction, upper, lower, hidden_rounding] = vectors(scratch, at.y.len());
         let (mut size, mut has_declared_unit) = (0.0f64, true);
         for (i, (&y, &peak)) in at.y.iter().zip(peaks.iter()).enumerate() {
             (sizes[i], direction[i]) = (size_of(y, peak), 0.0);

@@ -9,7 +9,7 @@ mod products;
 
 pub use products::{ProductNoise, TRIAL_FRACTION};
 
-use crate::model::{Called, Instant};
+use crate::model::{Called, Instant, Model};
 use crate::numbers::GOLDEN_RATIO;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
@@ -40,6 +40,7 @@ pub fn nudge(i: usize, y: f64) -> f64 {
     rounding_bound(y) * (0.5 + (GOLDEN_RATIO * (i + 1) as f64).fract())
 }
 
+#[derive(Default)]
 pub struct NoiseEstimator {
     point: Buffer,
     f: Buffer,
@@ -52,13 +53,7 @@ impl NoiseEstimator {
     }
 
     /// σ for each row of f, from five points (t + τ, y + τ · `velocity`) at the start of a step of size `h`.
-    pub fn estimate(
-        &mut self,
-        mut field: impl FnMut(Instant, &mut [f64]) -> Called,
-        from: Instant,
-        velocity: &[f64],
-        h: f64,
-    ) -> Called<&[f64]> {
+    pub fn estimate(&mut self, model: &mut Model, from: Instant, velocity: &[f64], h: f64) -> Called<&[f64]> {
         self.noise.fill(0.0);
         for (k, weight) in FOURTH_DIFFERENCE.into_iter().enumerate() {
             // The points must climb the stairs of t's rounding, however short the step is.
@@ -67,7 +62,7 @@ impl NoiseEstimator {
                 // A variable that is all but at rest must still climb the stairs of its own rounding.
                 *point = y + (tau * velocity + k as f64 * nudge(i, *y));
             }
-            field(Instant { t: from.t + tau, y: &self.point }, &mut self.f)?;
+            model.field(Instant { t: from.t + tau, y: &self.point }, &mut self.f)?;
             self.noise.iter_mut().zip(self.f.iter()).for_each(|(sum, f)| *sum += weight * f);
         }
         self.noise.iter_mut().for_each(|sum| *sum = sum.abs() / 70f64.sqrt());

@@ -7,11 +7,9 @@
 use crate::error::Result;
 use crate::frame::generic_column;
 use crate::infer::{Operator, OperatorStore, nudge};
-use crate::model::{Called, Capabilities, Instant, Model, StoppedAt};
+use crate::model::{Called, Capabilities, Instant, Model};
 use crate::record::DenseOutput;
-use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::Buffer;
-use qrflow_kernels::simd::{Isa, Portable};
 use rand_xoshiro::SplitMix64;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
@@ -39,7 +37,7 @@ const AT_REST: f64 = 1e-9;
 /// of terms that cancel. It is held at no less than this share of the extent, where a pulse in its rate still shows.
 const LEAST_HELD: f64 = 1e-6;
 
-/// The times and the states at the two ends of a run. A linear system's are empty.
+/// The times and the states at the two ends of a run, or of a step. A linear system's are empty.
 #[derive(Clone, Copy)]
 pub struct Chord<'a> {
     pub n: usize,
@@ -110,7 +108,7 @@ impl Room {
         let (recent, flanks, sides) = ([vector()?, vector()?, vector()?], [vector()?, vector()?], [sides()?, sides()?]);
         // A field is not asked for its Jacobian, and needs no room for one.
         let (offers, variables) = if offers.field { (Capabilities::default(), n) } else { (offers, 0) };
-        let store = OperatorStore::new(offers, Frame { n, p: 1, ld: n }, Isa::Portable(Portable))?;
+        let store = OperatorStore::for_vectors(offers, n)?;
         let (point, mut generic) = (Buffer::zeroed(variables)?, vector()?);
         generic_column(0, &mut generic);
         Ok(Self { store, point, generic, value: vector()?, recent, flanks, sides })
@@ -124,8 +122,9 @@ pub struct Scan<'a, 'b> {
     /// The curve that the path follows through the chord's ends, unless it is straight, and the time at which it stops.
     curve: Option<&'a DenseOutput>,
     last: f64,
-    /// A pulse counts if it is briefer than one of the first, and changes a variable by the second times its size.
+    /// A pulse counts if it is briefer than one of these.
     spacings: &'a [f64],
+    /// It must also change a variable by this share of its size.
     effect: f64,
 }
 
@@ -159,12 +158,9 @@ impl<'a, 'b> Scan<'a, 'b> {
             point.iter_mut().enumerate().for_each(|(i, y)| *y += nudges * nudge(i, *y));
         }
         let (at, mut operator) = (Instant { t, y: point }, Operator { system: self.model.reborrow(), store });
-        if at.y.is_empty() {
-            operator.vector_product(at, generic, value)?
-        } else {
-            operator.field(at, value)?
-        };
-        Ok(value)
+        let outcome =
+            if at.y.is_empty() { operator.vector_product(at, generic, value) } else { operator.field(at, value) };
+        outcome.map(|()| value)
     }
 
     fn sample(&mut self, t: f64) -> Called<&mut Buffer> {
@@ -245,12 +241,8 @@ impl<'a, 'b> Scan<'a, 'b> {
         let width = edges[1] - edges[0];
         let is_missed =
             width < spacing && self.matters(row, height, width) && !self.is_declared([edges[0] - width, t])?;
-        Ok((is_missed && !self.is_declared([t, edges[1] + width])?).then_some(Pulse {
-            t,
-            width,
-            height,
-            is_rectangular,
-        }))
+        let pulse = Pulse { t, width, height, is_rectangular };
+        Ok((is_missed && !self.is_declared([t, edges[1] + width])?).then_some(pulse))
     }
 
     /// The pulse at the time `t`, if there is one.
@@ -306,10 +298,11 @@ impl StepScanner {
     pub fn find(
         &mut self,
         model: &mut Model,
-        (step, last): (&DenseOutput, f64),
+        step: &DenseOutput,
+        last: f64,
         extents: &[f64],
         samples: u64,
-    ) -> Result<Option<Pulse>> {
+    ) -> Called<Option<Pulse>> {
         let (Self { room, ends: [start, end], tolerance }, span) = (self, step.span);
         for (i, &extent) in extents.iter().enumerate() {
             let [from, to] = step.ends().map(|y| y[i]);
@@ -319,14 +312,11 @@ impl StepScanner {
         let chord = Chord { n: start.len(), times: [span.t, span.end], states: [start, end] };
         let spacings = SPACINGS_IN_STEP.map(|share| share * span.h.abs());
         let mut scan = Scan { curve: Some(step), last, ..Scan::new(model, room, chord, &spacings, *tolerance) };
-        let mut search = || {
-            let within = scan.search(chord.times, samples, |_| true)?;
-            if within.is_some() || last == span.end || scan.is_declared([span.t, last])? {
-                return Ok(within);
-            }
-            // The run guards itself against a rectangular pulse that it meets.
-            scan.search([span.end, last], samples, |pulse| !pulse.is_rectangular)
-        };
-        search().at(span.end)
+        let within = scan.search(chord.times, samples, |_| true)?;
+        if within.is_some() || last == span.end || scan.is_declared([span.t, last])? {
+            return Ok(within);
+        }
+        // The run guards itself against a rectangular pulse that it meets.
+        scan.search([span.end, last], samples, |pulse| !pulse.is_rectangular)
     }
 }

@@ -4,6 +4,7 @@
 //! those terms, and nearby orbits would lack them. So it is moved much further, where the terms show as a straight line
 //! with stairs on it.
 
+use super::MOST_GROUPS;
 use super::ranges::Ranges;
 use crate::error::Result;
 use crate::infer::{FOURTH_DIFFERENCE, rounding_bound};
@@ -34,8 +35,6 @@ const LEAST_LOSS: f64 = 0.05;
 const FEW_STAIRS: f64 = 1e12;
 /// Those of any other variable are at most this many times its extent.
 pub const HIDDEN_TERMS: f64 = 1.0 / (FEW_STAIRS * f64::EPSILON);
-/// This bounds the cost. With more variables, some are moved together.
-const MOST_GROUPS: usize = 32;
 /// A group has about a dozen trials, and the screening needs as many calls for itself.
 const CALLS_FOR_GROUP: f64 = 120.0;
 

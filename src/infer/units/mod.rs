@@ -15,6 +15,8 @@ use crate::error::Result;
 use crate::model::{Instant, Model};
 use crate::record::Settings;
 
+/// This bounds the cost of a trial. With more variables, some are moved together.
+const MOST_GROUPS: usize = 32;
 /// f is sampled at the start, and whenever the steps have grown by this factor.
 const SPREAD: u64 = 8;
 /// The scaling is judged from this many steps on. In units that are 1e38 apart, the columns take the first 70 to align,

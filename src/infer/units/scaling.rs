@@ -5,6 +5,7 @@
 //! And a variable that lies below its atol is integrated only as well as the steps happen to allow. The error test of Q
 //! makes up for that while f is about quadratic in it, but not where a term is flat for most of the way.
 
+use super::MOST_GROUPS;
 use super::ranges::Ranges;
 use crate::error::{Error, Result};
 use crate::frame::generic_column;
@@ -29,8 +30,6 @@ pub const LOOSE: f64 = 1e3;
 const TIGHT: f64 = 1e5;
 /// A row is *bent* if its third difference over a variable's range is this share of its change over all ranges.
 const BENT: f64 = 1e-2;
-/// This bounds the cost. With more variables, some are moved together.
-const MOST_GROUPS: usize = 32;
 
 /// Whether the atol of a variable is lost in its rounding, as in a huge unit. The steps would crawl once it came to rest.
 pub fn is_tightly_held(ranges: &Ranges, settings: &Settings) -> bool {

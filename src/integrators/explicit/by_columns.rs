@@ -92,10 +92,8 @@ impl<S: Simd, C: Chart> ByColumns<S, C> {
         for (stage, ((node, row), y)) in step.tableau.stages.iter().zip(states).enumerate() {
             step.sum_stage(simd, row, span.h, range.clone());
             y.copy_from_slice(&step.stage[layout.y()]);
-            operator.field(
-                Instant { t: span.time_at(*node), y },
-                &mut step.derivatives[(stage + 1) * layout.len..][layout.y()],
-            )?;
+            let dydt = &mut step.derivatives[(stage + 1) * layout.len..][layout.y()];
+            operator.field(Instant { t: span.time_at(*node), y }, dydt)?;
         }
         step.trial[range.clone()].copy_from_slice(&step.stage[range.clone()]);
         let mut squared_error = 0.0;
@@ -131,13 +129,8 @@ impl<S: Simd, C: Chart> ByColumns<S, C> {
                 self.fetch(layout, operator, stage, span.time_at(*node))?;
             }
             let z = if is_end { &*step.trial } else { &*step.stage };
-            upkeep = self.derivative(
-                layout,
-                stage,
-                i,
-                (z, step.labels[i]),
-                &mut step.derivatives[(stage + 1) * layout.len..],
-            );
+            let k = &mut step.derivatives[(stage + 1) * layout.len..];
+            upkeep = self.derivative(layout, stage, i, (z, step.labels[i]), k);
         }
         let log = layout.logs + i;
         let sum_rates =

@@ -48,11 +48,8 @@ impl<S: Simd, F: Equation, K: Constants> ByStages<S, F, K> {
     /// The columns' estimates, if [`Panels`] have made them.
     #[inline(always)]
     fn estimates(&self) -> Option<&[Estimate]> {
-        self.panels
-            .as_ref()
-            .filter(|_| F::DISCRETE && F::ROWS == 0)
-            .map(Panels::estimates)
-            .filter(|all| !all.is_empty())
+        let panels = self.panels.as_ref().filter(|_| F::DISCRETE && F::ROWS == 0);
+        panels.map(Panels::estimates).filter(|all| !all.is_empty())
     }
 
     /// Restates the layout so that the compiler sees what is constant.
@@ -221,13 +218,8 @@ pub(super) fn first_not_finite(layout: Layout, z: &[f64]) -> Part {
 
 impl<S: Simd, F: Equation, K: Constants> Stepper for ByStages<S, F, K> {
     fn first_derivative(&mut self, work: &mut Work, operator: &mut Operator, t: f64) -> Called<Upkeep> {
-        self.side.derivative_out_of_line(
-            work.layout,
-            operator,
-            t,
-            (&work.point, &work.labels),
-            &mut work.derivatives[..work.layout.len],
-        )
+        let k = &mut work.derivatives[..work.layout.len];
+        self.side.derivative_out_of_line(work.layout, operator, t, (&work.point, &work.labels), k)
     }
 
     fn attempt(
@@ -247,12 +239,8 @@ impl<S: Simd, F: Equation, K: Constants> Stepper for ByStages<S, F, K> {
             if const { F::DISCRETE && F::ROWS == 0 }
                 && let Some(panels) = &mut self.panels
             {
-                panels.stages(
-                    simd,
-                    &mut step,
-                    operator,
-                    (span, tolerance.map_or(1.0, |tolerance| tolerance.frame), keeps_derivatives),
-                )?;
+                let tolerance = tolerance.map_or(1.0, |tolerance| tolerance.frame);
+                panels.stages(simd, &mut step, operator, (span, tolerance, keeps_derivatives))?;
             } else if const { matches!(K::TABLEAU, Some(pair) if pair.end() == DOP853.end()) } {
                 self.stages::<{ DOP853.end() }>(&mut step, operator, span)?;
             } else if const { matches!(K::TABLEAU, Some(pair) if pair.end() == DP5.end()) } {

@@ -60,12 +60,6 @@ pub fn diagnose(isa: Isa, work: &mut Work, h: f64) -> Diagnosis {
     work.errors = scratch;
     let radius = if squares[1] > 0.0 { (squares[0] / squares[1]).sqrt() } else { 0.0 };
     let is_stiff = follows_decay || radius > NEAR_THE_LIMIT * work.tableau.stability_limit;
-    Diagnosis {
-        growth,
-        turning,
-        radius,
-        is_stiff,
-        is_graded: largest(&work.factor) > Diagnosis::GRADED,
-        surcharge: 0.0,
-    }
+    let is_graded = largest(&work.factor) > Diagnosis::GRADED;
+    Diagnosis { growth, turning, radius, is_stiff, is_graded, surcharge: 0.0 }
 }

@@ -23,8 +23,7 @@ pub use select::Plan;
 #[cfg(test)]
 pub use select::Route;
 
-use super::Interpolated;
-use super::{Diagnosis, Hints, Integrator, Part, Properties, Tolerance, Verdict};
+use super::{Diagnosis, Hints, Integrator, Interpolated, Part, Properties, Tolerance, Verdict};
 use crate::archive::{Archive, Outcome};
 use crate::error::Result;
 use crate::frame::{Basis, Converter, Fill, with_chart};

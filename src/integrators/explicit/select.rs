@@ -149,14 +149,8 @@ impl Plan {
 
     pub fn layout(&self) -> Layout {
         let integrates_triangle = self.tracks_r && self.method != Method::Discrete;
-        Layout::new(
-            self.n,
-            self.p,
-            self.isa.lanes(),
-            self.coordinates().planes(),
-            self.offers.field,
-            integrates_triangle,
-        )
+        let planes = self.coordinates().planes();
+        Layout::new(self.n, self.p, self.isa.lanes(), planes, self.offers.field, integrates_triangle)
     }
 
     pub(super) fn stepper(&self) -> Built {

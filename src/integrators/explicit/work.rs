@@ -235,13 +235,8 @@ impl Sums<'_> {
         for j in 0..frame.p {
             let r = &self.factor[j * frame.p..][..=j];
             let excess = |i: usize| weight * if i == j { r[i] - 1.0 } else { r[i] };
-            accumulate(
-                simd,
-                &mut sum[self.layout.column(j)],
-                end_derivative,
-                frame.padded().with_columns(j + 1),
-                excess,
-            );
+            let shape = frame.padded().with_columns(j + 1);
+            accumulate(simd, &mut sum[self.layout.column(j)], end_derivative, shape, excess);
         }
     }
 }

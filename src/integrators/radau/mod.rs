@@ -9,8 +9,7 @@ mod newton;
 mod triangle;
 
 use super::collocation::{Breakdown, ERROR_POWER, ErrorTest, State, polynomial, spectral_radius, verdict};
-use super::{Diagnosis, Integrator, Part, Tolerance, Verdict};
-use super::{Interpolated, Properties};
+use super::{Diagnosis, Integrator, Interpolated, Part, Properties, Tolerance, Verdict};
 use crate::archive::{Archive, Outcome, in_range};
 use crate::error::{Result, require};
 use crate::frame::{Basis, Fill, complete_basis, copy_columns, factor, is_orthonormal};
@@ -62,12 +61,8 @@ pub struct Radau {
 
 impl Radau {
     pub fn new(Task { n, p, offers, .. }: Task) -> Result<Self> {
-        require(
-            n <= LARGEST_N,
-            "n",
-            n as f64,
-            "at most 600 for Radau; a larger model needs the sparse Radau, or its own time step, as a map",
-        )?;
+        let allowed = "at most 600 for Radau; a larger model needs the sparse Radau, or its own time step, as a map";
+        require(n <= LARGEST_N, "n", n as f64, allowed)?;
         let (square, frame) = (|size: usize| Buffer::zeroed(size * size), Frame { n, p, ld: n });
         let mut identity = square(if offers.matrix { 0 } else { n })?;
         identity.iter_mut().step_by(n + 1).for_each(|diagonal| *diagonal = 1.0);

@@ -287,10 +287,8 @@ impl Screening {
         let run = subject.run;
         // A stretch that ends here may end on a surface, so it counts only if the run could not do without it.
         let is_needed = self.count() == 0 || (self.schedule.has_lasted(run) && self.affordable(run, budget) >= 1.0);
-        if is_needed && self.schedule.has_stepped(run) && !self.end_stretch(subject, ranges, budget)? {
-            return Ok(Some(self.objection(subject, ranges)));
-        }
-        if !self.conclude(self.evidence.comparison.is_none_or(|comparison| comparison.agrees()), run)? {
+        let has_fallen = is_needed && self.schedule.has_stepped(run) && !self.end_stretch(subject, ranges, budget)?;
+        if has_fallen || !self.conclude(self.evidence.comparison.is_none_or(|comparison| comparison.agrees()), run)? {
             return Ok(Some(self.objection(subject, ranges)));
         }
         // The differences of a map are nearby orbits themselves, and no better than these.

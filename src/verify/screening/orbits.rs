@@ -37,6 +37,7 @@ const TOLERANCE_IF_UNKNOWN: f64 = 1e-8;
 /// multiplied by these factors in turn. The last leaves one digit of the largest displacement.
 const LOOSENINGS: [f64; 3] = [1.0, 1e2, 1e4];
 
+#[derive(Default)]
 pub struct Orbits {
     /// A run with one column, which nothing reads. Its error test keeps the steps right for a displacement that is below
     /// the state's tolerance. A map needs no run.
@@ -77,21 +78,16 @@ impl Orbits {
         };
         let dt = if let Kind::Map(dt) = task.kind { dt } else { 0.0 };
         Ok(Self {
-            run: None,
             dt,
             clock: main.record().clock,
             settings,
             max_step,
-            interval: Interval::default(),
-            first_step: 0.0,
             scratch: Buffer::zeroed(task.n)?,
             start: Buffer::zeroed(task.n)?,
-            is_feasible: None,
             atol: Buffer::zeroed(task.n)?,
             floors: Buffer::zeroed(task.n)?,
             estimator: NoiseEstimator::new(task.n)?,
-            given_up: 0,
-            work: 0,
+            ..Self::default()
         })
     }
 
@@ -120,8 +116,7 @@ impl Orbits {
         // A jump may pass for noise at one end, but hardly at both.
         self.scratch.fill(f64::MAX);
         for (at, h) in [(Instant { t: from, y: start }, h), (Instant { t: to, y: end }, -h)] {
-            let noise = self.estimator.estimate(|at, f| system.field(at, f), at, velocity, h);
-            let noise = noise.at(to)?;
+            let noise = self.estimator.estimate(&mut system, at, velocity, h).at(to)?;
             self.scratch.iter_mut().zip(noise).for_each(|(least, &noise)| *least = noise.min(*least));
         }
         for (i, noise) in self.scratch.iter().enumerate() {

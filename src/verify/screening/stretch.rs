@@ -2,8 +2,7 @@
 
 use crate::error::Result;
 use crate::frame::{Reframer, Units};
-use crate::infer::units::LEAST_RANGE;
-use crate::infer::units::{Ranges, magnitude};
+use crate::infer::units::{LEAST_RANGE, Ranges, magnitude};
 use crate::run::Run;
 use crate::verify::nearby::norm;
 use qrflow_kernels::memory::Buffer;
