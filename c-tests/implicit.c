@@ -129,6 +129,9 @@ static void a_hopeless_iteration_is_a_status(void) {
     context("pole");
     EQUAL(qrflow_find_spectrum(s, (double[]){1}, 0, 1), QRFLOW_STEP_TOO_SMALL);
     NEAR(qrflow_time(s), .5, 1e-6);
+    context("a fixed step that cannot move t to the end");
+    OK(qrflow_set_fixed_step(s, 1e-20));
+    EQUAL(qrflow_find_spectrum(s, (double[]){1}, 0, .25), QRFLOW_STEP_TOO_SMALL);
     qrflow_free(s);
 }
 

@@ -58,9 +58,24 @@ static void only_declared_surfaces_are_crossed(void) {
     }
 }
 
+/* Its origin has the multiplier 1/2, and a plain quotient there is off by the square of its increment. */
+FIELD(cubic) { return d[0] = .5 * y[0] + y[0] * y[0] * y[0], 0; }
+
+static void floquet_errors_cover_those_of_plain_quotients(void) {
+    Model model = {1, cubic, NULL, {0}, 0, 0};
+    double exponent, phase, error;
+    qrflow *s = handle_for(&model, 1, BY_DIFFERENCES);
+    context("a fixed point");
+    OK(qrflow_set_map(s, counted, 1) || qrflow_set_smooth(s, 1) || qrflow_set_tolerance(s, 1e-12, 1e-12));
+    OK(qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_floquet(s, 1, &exponent, &phase, &error));
+    AT_MOST(fabs(exponent - log(.5)), error);
+    qrflow_free(s);
+}
+
 int main(void) {
     the_promise_saves_calls_and_can_be_withdrawn();
     a_wrong_jacobian_is_still_reported();
     only_declared_surfaces_are_crossed();
+    floquet_errors_cover_those_of_plain_quotients();
     return finish();
 }
