@@ -127,11 +127,32 @@ static void a_mode_that_stays_behind_raises_no_alarm(void) {
     }
 }
 
+/* A rod with the exponent -1, and beside it a variable at rest whose rate is the mode's. */
+FIELD(rod_and_mode) {
+    for (int i = 0; i < n - 1; i++) d[i] = .1 * n * n * ((i ? y[i - 1] - y[i] : 0) + (i < n - 2 ? y[i + 1] - y[i] : 0)) - y[i] + 1;
+    return d[n - 1] = rate_of(user, t) * y[n - 1], 0;
+}
+
+static void a_mode_may_turn_unstable_late_in_a_short_run(void) {
+    for (int n = 20; n <= 40; n += 20) {
+        Mode mode = {-5, 1000, 80, 0, 0};
+        double y[40] = {0}, exponent = NAN;
+        for (int i = 0; i < n - 1; i++) y[i] = 1 + .1 * cos(i);
+        qrflow *s = handle_of(n, 1, rod_and_mode, NULL, &mode, QRFLOW_AUTO);
+        context("a late mode, n = %d", n);
+        const int status = qrflow_find_spectrum(s, y, 0, 100);
+        OK(qrflow_get_exponents(s, &exponent, NULL));
+        CHECK(status == QRFLOW_UNVERIFIED || (status == QRFLOW_OK && fabs(exponent / 196 - 1) < .02));
+        qrflow_free(s);
+    }
+}
+
 int main(void) {
     a_mode_that_has_underflowed_is_not_passed_over();
     a_mode_that_stays_behind_raises_no_alarm();
     if (is_brief()) return finish();
     a_mode_between_the_exponents_counts_too();
+    a_mode_may_turn_unstable_late_in_a_short_run();
     no_pair_hides_a_fast_oscillation();
     a_handle_is_told_and_the_remedy_works();
     columns_may_keep_to_a_subspace_on_purpose();

@@ -260,8 +260,8 @@ typedef void (*qrflow_getf)(const int *n, const double *t, const double *y, doub
 
 /**
  * Stores A(t), or the Jacobian at (t, y), in the n by n matrix `a`. It must set every entry that
- * is ever non-zero. `y` is NULL for a linear system, and `user` is that of qrflow_new. A non-zero
- * result stops the run.
+ * is ever non-zero, and not add to it, as `a` is not cleared between calls. `y` is NULL for a
+ * linear system, and `user` is that of qrflow_new. A non-zero result stops the run.
  */
 typedef int (*qrflow_matrix_fn)(int n, double t, const double *y, double *a, void *user);
 

@@ -90,7 +90,8 @@ fn a_brief_deep_decay_costs_no_more_digits_than_with_few_columns() {
             (0.5 - i as f64 / 64.0, 11.0 * t + i as f64, if i == row { dip(t) } else { (0.0, 0.0) });
         (mean + 0.6 * phase.cos() + depth, mean * t + 0.6 * phase.sin() / 11.0 + area)
     };
-    for (n, row, tolerance) in (63..72).flat_map(|n| [(n, 0, 1e-6), (n, 0, 1e-7), (n, 29, 1e-6), (n, 58, 1e-5)]) {
+    // The error in the sum of log R, in tolerances.
+    let error = |(n, row, tolerance): (usize, usize, f64)| {
         let system = Products(|t, x: ArrayView2<f64>, mut ax: ArrayViewMut2<f64>| {
             (0..n).for_each(|i| ax.row_mut(i).assign(&(&x.row(i) * rate(i, row, t).0)));
         });
@@ -99,8 +100,13 @@ fn a_brief_deep_decay_costs_no_more_digits_than_with_few_columns() {
         solver.advance(6.0).unwrap();
         let trace: f64 = (0..n).map(|i| rate(i, row, 6.0).1 - rate(i, row, 0.0).1).sum();
         let sum = 6.0 * solver.exponents().unwrap().iter().sum::<f64>();
-        assert_close(&[sum - trace], &[0.0], 150.0 * tolerance, (n, row, tolerance));
-    }
+        (sum - trace).abs() / tolerance
+    };
+    let [few, many] = [59..64, 64..72].map(|sizes| {
+        let cases = sizes.flat_map(|n| [(n, 0, 1e-6), (n, 0, 1e-7), (n, 29, 1e-6), (n, 58, 1e-5)]);
+        cases.map(error).fold(0.0, f64::max)
+    });
+    assert!(many <= few, "{many} tolerances with deferred factoring, and {few} without");
 }
 
 #[test]

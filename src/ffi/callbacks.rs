@@ -7,8 +7,8 @@ use libc::{c_int, c_void};
 use std::ops::ControlFlow;
 
 /// Stores A(t), or the Jacobian at (t, y), in the n by n matrix `a`. It must set every entry that
-/// is ever non-zero. `y` is NULL for a linear system, and `user` is that of qrflow_new. A non-zero
-/// result stops the run.
+/// is ever non-zero, and not add to it, as `a` is not cleared between calls. `y` is NULL for a
+/// linear system, and `user` is that of qrflow_new. A non-zero result stops the run.
 // Fortran: a(n, n)
 pub type qrflow_matrix_fn =
     Option<unsafe extern "C" fn(n: c_int, t: f64, y: *const f64, a: *mut f64, user: *mut c_void) -> c_int>;

@@ -87,6 +87,15 @@ impl Operator<'_> {
         outcome
     }
 
+    /// Between calibrations, looks for a clip if there may be a new one. Returns whether that changes the products.
+    #[inline]
+    pub fn watch_zeros(&mut self, at: Instant) -> Called<bool> {
+        let Some(differences) = self.store.differences.as_mut().filter(|found| found.may_clip()) else {
+            return Ok(false);
+        };
+        differences.look_for_clip(&mut self.system.around(at)).map(|()| differences.avoids_jumps())
+    }
+
     /// Looks whether f is smooth `at` an accepted state. Returns whether that changes the products.
     pub fn relax(&mut self, at: Instant) -> Called<bool> {
         self.store.differences.as_mut().map_or(Ok(false), |differences| differences.relax(&mut self.system.around(at)))

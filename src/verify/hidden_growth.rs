@@ -23,8 +23,8 @@ use std::f64::consts::LN_2;
 
 /// A one-call run is checked after each of this many parts of its time but the last.
 const PARTS: u32 = 10;
-/// The check after this many is made at any cost. It is late, and still leaves a mode the time to show.
-const LATEST: u32 = 7;
+/// The checks after these parts are made at any cost. One leaves a slow mode the time to show, and one finds a late mode.
+const OWED: [u32; 2] = [7, 9];
 /// A check takes about this many steps, until one has been made to tell.
 const USUAL_STEPS: f64 = 30.0;
 
@@ -73,7 +73,7 @@ impl HiddenGrowth {
             let (times, calls, before) = ([self.due(end), end], budget.left(Account::HiddenGrowth), meter.work());
             self.parts += 1;
             let price = self.price.unwrap_or(USUAL_STEPS * run.record().statistics.calls_in_attempt());
-            if calls >= price || self.parts == LATEST {
+            if calls >= price || OWED.contains(&self.parts) {
                 let found = budget.charge(Account::HiddenGrowth, meter, || check(subject, times, calls))?;
                 self.price = Some(meter.work() - before);
                 if found.is_some() {

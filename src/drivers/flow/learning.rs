@@ -21,14 +21,22 @@ const SHORTER_TRIAL: f64 = 0.3;
 const CAREFUL_REVIEWS: u64 = 4;
 
 impl<I: Integrator> Stepping<'_, '_, I> {
+    /// Brings noisy products up to date at a new point.
     #[inline]
-    pub fn is_due_for_calibration(&self) -> bool {
+    pub fn learn(&mut self) -> Result<()> {
         let (steps, clock) = (self.record.statistics.steps, &self.record.clock);
         // While the first steps grow quickly, so may the variables.
         let is_starting = steps < START_STEPS && clock.proposal > START_GROWTH * clock.last_size;
         let is_due = self.control.store.is_due(steps, SHORT_PERIOD, self.settings.is_wary);
         // Beside a jump, calibration would fit the increments to that.
-        (is_starting || is_due) && !self.control.events.is_near(clock.t)
+        if (is_starting || is_due) && !self.control.events.is_near(clock.t) {
+            return self.calibrate();
+        }
+        let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
+        if operator.watch_zeros(Instant { t: clock.t, y: self.integrator.y() }).at(clock.t)? {
+            self.forget();
+        }
+        Ok(())
     }
 
     /// Follows an attempt whose error is too large for a smooth f. A kink may lie ahead, and an increment that

@@ -113,9 +113,8 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     #[inline(always)]
     pub fn prepare(&mut self) -> Result<()> {
         self.control.last_step = LastStep::Gone;
-        let is_noisy = self.control.task.offers.has_noisy_products();
-        if is_noisy && !self.integrator.is_prepared() && self.is_due_for_calibration() {
-            self.calibrate()?;
+        if self.control.task.offers.has_noisy_products() && !self.integrator.is_prepared() {
+            self.learn()?;
         }
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
         if self.integrator.prepare(&mut operator, self.record).at(self.record.clock.t)? {

@@ -96,6 +96,7 @@ impl MapDriver {
         if is_due {
             operator.calibrate(at, 1.0, frame.p, true).at(at.t)?;
         }
+        operator.watch_zeros(at).at(at.t)?;
         with_token!(self.isa, |simd| operator.product(simd, at, *frame, q, z)).at(at.t)?;
         let is_lost = |j: usize| record.growth.columns[j].is_lost();
         if !(0..frame.p).any(is_lost) {

@@ -60,7 +60,7 @@ impl Differences {
     /// invisible over one step is not worth a smaller increment.
     pub fn calibrate(&mut self, near: &mut Around, step: f64, may_shrink: bool) -> Called {
         let at = near.at;
-        (self.are_current, self.calibrated_near_zero) = (false, self.near_zero);
+        self.are_current = false;
         // A variable that has fallen may need a far smaller increment than one that has not.
         for is_fallen in [false, true] {
             let class_for = |y: f64, peak: f64| (has_fallen(y, peak) == is_fallen).then(|| class_of(peak));
@@ -83,8 +83,7 @@ impl Differences {
             }
         }
         self.is_cap_in_use = (0..at.y.len()).any(|i| self.caps[i] < f64::MAX && has_fallen(at.y[i], self.peaks[i]));
-        self.clips = self.is_clipped(near)?;
-        Ok(())
+        self.look_for_clip(near)
     }
 
     /// Lowers the caps in one class of fallen variables, which is split by how far they have fallen.

@@ -84,10 +84,19 @@ impl Differences {
         Ok(!self.avoids_jumps())
     }
 
-    /// Whether f clips a variable at 0. The orbit never crosses that kink, so no step fails on it.
-    pub(super) fn is_clipped(&mut self, near: &mut Around) -> Called<bool> {
+    /// Whether variables have come near 0 since the last look for a clip, which quotients would straddle until the next
+    /// calibration. Their number must rise by half, so that a large system takes only a few looks.
+    #[inline]
+    pub fn may_clip(&self) -> bool {
+        !self.clips && self.near_zero > self.seen_near_zero + self.seen_near_zero / 2
+    }
+
+    /// Finds whether f clips a variable at 0. The orbit never crosses that kink, so no step fails on it.
+    pub fn look_for_clip(&mut self, near: &mut Around) -> Called {
         let has_any = near.at.y.iter().enumerate().any(|(i, &y)| self.reaches_zero(i, y));
-        Ok(has_any && self.profiles(near, true)?.any(|row| row.is_kinked()))
+        self.clips = has_any && self.profiles(near, true)?.any(|row| row.is_kinked());
+        self.seen_near_zero = self.near_zero;
+        Ok(())
     }
 
     /// Whether variable `i` is within reach of 0 at the value `y`. A calibration may have shrunk the increment of one that is

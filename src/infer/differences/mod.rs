@@ -97,9 +97,9 @@ pub struct Differences {
     caution: u64,
     /// Whether f was last seen to clip a variable at 0.
     clips: bool,
-    /// How many variables lay near 0, at the last accepted state and at the last calibration.
+    /// How many variables lay near 0, at the last accepted state and at the last look for a clip.
     near_zero: u64,
-    calibrated_near_zero: u64,
+    seen_near_zero: u64,
     /// Whether a quotient has had to shrink its increment, since this was last cleared.
     pub has_met_kink: bool,
     /// A factor on every increment, by which a job can see their error.
@@ -139,10 +139,7 @@ impl Differences {
     #[inline]
     pub fn is_due(&self, steps: u64, short: u64, is_wary: bool) -> bool {
         let period = if self.is_cap_in_use || is_wary { short } else { Self::PERIOD };
-        // f may clip a variable that comes to 0, and quotients would straddle that kink until the next calibration.
-        // Their number must rise by half, so that a large system takes only a few calibrations more.
-        let may_clip = !self.clips && self.near_zero > self.calibrated_near_zero + self.calibrated_near_zero / 2;
-        steps < Self::FIRST_CALIBRATIONS || steps.is_multiple_of(period) || may_clip
+        steps < Self::FIRST_CALIBRATIONS || steps.is_multiple_of(period)
     }
 
     pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
@@ -157,9 +154,7 @@ impl Differences {
             archive.sizes(self.caps.iter_mut())?;
             in_range(self.caps.iter().all(|&cap| cap > 0.0))
         })?;
-        archive.section(b"zeros  1", &mut |archive| {
-            archive.counts([&mut self.near_zero, &mut self.calibrated_near_zero])
-        })?;
+        archive.section(b"zeros  1", &mut |archive| archive.counts([&mut self.near_zero, &mut self.seen_near_zero]))?;
         archive.section(b"care   1", &mut |archive| archive.counts([&mut self.caution]))?;
         archive.section(b"sided  1", &mut |archive| {
             let mut size = self.jump_scale.unwrap_or(0.0);
@@ -180,7 +175,7 @@ impl Differences {
             caution: 0,
             clips: false,
             near_zero: 0,
-            calibrated_near_zero: 0,
+            seen_near_zero: 0,
             has_met_kink: false,
             factor: 1.0,
             atol: vector()?,
