@@ -387,27 +387,6 @@ static void a_column_is_lost_only_if_nearby_orbits_lose_it(void) {
     OK(of_map(&(Model){2, transverse, transverse_jacobian, {.3, 0}, 0, 0}, BY_MATRIX, 2e4).status);
 }
 
-/* An insulated rod with the exponent -1, whose Jacobian has -1.0125. */
-FIELD(leaky_rod) {
-    for (int i = 0; i < n; i++) d[i] = .1 * n * n * ((i ? y[i - 1] - y[i] : 0) + (i < n - 1 ? y[i + 1] - y[i] : 0)) - y[i] + 1;
-    return 0;
-}
-JACOBIAN(leaky_rod_jacobian) {
-    for (int i = 0; i < n; i++) a[i * (n + 1)] = -.1 * n * n * ((i > 0) + (i < n - 1)) - 1.0125;
-    for (int i = 1; i < n; i++) a[i + (i - 1) * n] = a[i - 1 + i * n] = .1 * n * n;
-    return 0;
-}
-
-static void a_small_budget_leaves_time_to_weigh_a_small_fault(void) {
-    for (int n = 10; n <= 60; n += 50) {
-        double y[60], exponent;
-        for (int i = 0; i < n; i++) y[i] = 1 + .1 * cos(i);
-        context("a rod of %d points", n);
-        const int status = qrflow_spectrum(n, 1, leaky_rod, leaky_rod_jacobian, NULL, y, 5, 30, 1e-8, &exponent, NULL, NULL);
-        CHECK(status == QRFLOW_BAD_JACOBIAN || status == QRFLOW_UNVERIFIED);
-    }
-}
-
 int main(void) {
     verify_tells_a_right_tangent_from_a_wrong_one();
     verification_changes_no_step_and_can_be_turned_off();
@@ -416,7 +395,6 @@ int main(void) {
     if (is_brief()) return finish();
     faults_that_hide_well_are_found();
     short_steps_hide_no_fault();
-    a_small_budget_leaves_time_to_weigh_a_small_fault();
     a_handle_at_rest_is_verified();
     a_column_is_lost_only_if_nearby_orbits_lose_it();
     steep_fields_get_their_spectra();

@@ -60,14 +60,8 @@ pub struct Declared {
 impl Declared {
     pub fn new(n: usize, m: usize) -> Result<Self, OutOfMemory> {
         let n = if m > 0 { n } else { 0 };
-        Ok(Self {
-            events: try_filled(Event::default(), m)?,
-            firing: try_with_capacity(m)?,
-            finder: RootFinder::new(m)?,
-            has_sides: false,
-            clear_from: None,
-            sizes: Buffer::zeroed(n)?,
-        })
+        let (events, firing, finder) = (try_filled(Event::default(), m)?, try_with_capacity(m)?, RootFinder::new(m)?);
+        Ok(Self { events, firing, finder, has_sides: false, clear_from: None, sizes: Buffer::zeroed(n)? })
     }
 
     #[inline(always)]

@@ -32,6 +32,9 @@ const CREEP: f64 = 0.2;
 /// That takes at most this many steps, which span 80 widths, and all attempts are searched for as many.
 const LAYER_STEPS: u64 = 400;
 
+/// A surface's signal, and its width if it is a layer.
+type Target = (Signal, f64);
+
 /// A surface that the run is closing in on.
 #[derive(Clone, Copy, Default)]
 pub struct Approach {
@@ -182,9 +185,8 @@ impl Surfaces {
         // The search takes the plainest row, and another may jump first, as in units that have all but synchronised.
         while signal == Signal::Field
             && let Some(earlier) = self.search(site, signal, found.before)?
-            && (earlier.shape == Sharpness::Jump
-                && earlier.row != found.row
-                && earlier.before.abs() < found.before.abs())
+            && (earlier.shape == Sharpness::Jump && earlier.row != found.row)
+            && earlier.before.abs() < found.before.abs()
         {
             found = earlier;
         }
@@ -196,14 +198,7 @@ impl Surfaces {
     }
 
     /// Sets a goal short of a surface, or of a layer of some width, at this `distance`.
-    pub(super) fn aim(
-        &mut self,
-        site: &Site,
-        (signal, width): (Signal, f64),
-        distance: f64,
-        shortfall: f64,
-        past: f64,
-    ) {
+    pub(super) fn aim(&mut self, site: &Site, (signal, width): Target, distance: f64, shortfall: f64, past: f64) {
         let (t, direction) = (site.t(), site.direction());
         let short = (shortfall * distance).max(if width > 0.0 { 0.0 } else { 0.5 * self.reach(site) });
         let is_there = width == 0.0 && distance <= self.reach(site);
@@ -211,7 +206,7 @@ impl Surfaces {
         self.set_goal(site, (signal, width), t + stride * direction, past + (short + width + blur(t)) * direction);
     }
 
-    pub(super) fn set_goal(&mut self, site: &Site, (signal, width): (Signal, f64), goal: f64, horizon: f64) {
+    pub(super) fn set_goal(&mut self, site: &Site, (signal, width): Target, goal: f64, horizon: f64) {
         // The steps through a layer are no landings on a surface within it.
         let tries = if width == 0.0 && self.approach.width > 0.0 { 1 } else { self.approach.tries + 1 };
         let (steps, usual_step) = (site.record.statistics.steps, self.usual_step(site));

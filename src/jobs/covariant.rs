@@ -145,9 +145,8 @@ impl<S: System> Solver<S> {
         for k in 0..count {
             let (run, ..) = self.live()?;
             run.write_packed_q(&mut out.vectors[k * n * p..][..n * p])?;
-            out.states
-                .iter_mut()
-                .for_each(|y| y[k * run.state().len()..][..run.state().len()].copy_from_slice(run.state()));
+            let y = run.state();
+            out.states.iter_mut().for_each(|states| states[k * y.len()..][..y.len()].copy_from_slice(y));
             let next = run.record_mut().next_sample(spacing);
             let outcome = match &mut observer {
                 Some(observer) => self.advance_observed(next, observer),
@@ -185,10 +184,8 @@ impl<S: System> Solver<S> {
             let is_last = next == horizon || t == before || record.statistics.steps >= last_step || outcome.is_err();
             // A test cannot pass before each column has outgrown the next by the inverse of the tolerance.
             let is_due = t >= next_test && (1..p).all(|j| stretch(j).over(stretch(j - 1)) <= tolerance);
-            if is_last
-                || is_due
-                || record.segment.as_ref().is_some_and(|segment| largest(&segment.unit) > LARGEST_ENTRY)
-            {
+            let is_large = record.segment.as_ref().is_some_and(|segment| largest(&segment.unit) > LARGEST_ENTRY);
+            if is_last || is_due || is_large {
                 backward.factors.take(record)?;
             }
             if is_last || is_due {

@@ -103,13 +103,11 @@ impl Periods<'_> {
         let (allowed, mut gap) = (self.tolerance().sqrt(), 0.0f64);
         for (i, ((start, end), size)) in start.iter().zip(run.state()).zip(sizes.iter()).enumerate() {
             let unit = size + self.tolerances.1.max(self.settings.atol_of(i)) / allowed;
-            if (end - start).abs() > allowed * unit {
-                return Err(Error::NotPeriodic {
-                    what: "the orbit does not close: its state",
-                    gap: (end - start).abs(),
-                });
+            let miss = (end - start).abs();
+            if miss > allowed * unit {
+                return Err(Error::NotPeriodic { what: "the orbit does not close: its state", gap: miss });
             }
-            gap = gap.max((end - start).abs() / unit);
+            gap = gap.max(miss / unit);
         }
         Ok((run, gap))
     }
@@ -123,11 +121,9 @@ impl Periods<'_> {
         let (first, later) = (first?, later?);
         let gap = largest_gap(&first, &later);
         let is_periodic = gap <= SAME_RATES * (largest(&first) + 1.0 / self.period);
-        if is_periodic {
-            Ok(())
-        } else {
-            Err(Error::NotPeriodic { what: "A(t) does not have this period: a growth rate", gap })
-        }
+        is_periodic
+            .then_some(())
+            .ok_or(Error::NotPeriodic { what: "A(t) does not have this period: a growth rate", gap })
     }
 
     fn take_period(&mut self) -> Result<PeriodResult> {
@@ -155,10 +151,8 @@ impl Periods<'_> {
         let live = kept.min(alive);
         let left_out = if live > 0 { product.block(0..live)?.solve(&mut multipliers[..live])? } else { 0.0 };
         // A repeated real multiplier splits by the error of integration.
-        for Multiplier { phase, .. } in
-            multipliers.iter_mut().filter(|found| found.phase.sin().abs() < self.tolerance())
-        {
-            *phase = if phase.abs() < 1.0 { 0.0 } else { PI };
+        for found in multipliers.iter_mut().filter(|found| found.phase.sin().abs() < self.tolerance()) {
+            found.phase = if found.phase.abs() < 1.0 { 0.0 } else { PI };
         }
         multipliers.sort_unstable_by(|a, b| {
             b.log.total_cmp(&a.log).then(a.phase.abs().total_cmp(&b.phase.abs())).then(b.phase.total_cmp(&a.phase))
@@ -210,18 +204,9 @@ impl<S: System> Solver<S> {
         if columns > p {
             base.widen(columns - p, settings, None)?;
         }
-        let (frames, tolerances) =
-            ([Buffer::zeroed(n * columns)?, Buffer::zeroed(n * columns)?], (settings.rtol, settings.atol));
-        let mut periods = Periods {
-            system,
-            settings: settings.duplicate()?,
-            base,
-            period,
-            wanted: p,
-            legs: LEGS,
-            tolerances,
-            frames,
-        };
+        let frames = [Buffer::zeroed(n * columns)?, Buffer::zeroed(n * columns)?];
+        let (tolerances, settings) = ((settings.rtol, settings.atol), settings.duplicate()?);
+        let mut periods = Periods { system, settings, base, period, wanted: p, legs: LEGS, tolerances, frames };
         periods.tighten(LAST_TIGHTENING);
         if kind == Kind::Flow {
             periods.base.advance_to(periods.system.reborrow(), &periods.settings, t + OFFSET * period)?;
@@ -248,10 +233,7 @@ impl<S: System> Solver<S> {
         // A split multiplier's parts lie on a circle, and one of them may keep its modulus by chance.
         let sensitivity_of = |j: usize| {
             let covers = |other: &&Multiplier| (other.log - multipliers[j].log).abs() <= CLUSTER * other.sensitivity;
-            multipliers
-                .iter()
-                .filter(covers)
-                .fold(0.0f64, |sensitivity, other| sensitivity.max(CLUSTER * other.sensitivity))
+            multipliers.iter().filter(covers).fold(0.0f64, |most, other| most.max(CLUSTER * other.sensitivity))
         };
         let error_of = |j: usize| {
             let (log, change) = (multipliers[j].log, change_of(j).max(noise).max(sensitivity_of(j)));

@@ -127,9 +127,9 @@ pub struct Check<'a> {
 impl Check<'_> {
     /// Screens these `columns`, or starts or extends a comparison.
     pub fn make(mut self, columns: Range<usize>, evidence: &mut Evidence) -> Result<Reading> {
-        let finding = self.find(columns, evidence);
+        let reading = self.find(columns, evidence);
         evidence.work += std::mem::take(&mut self.orbits.work);
-        finding
+        reading
     }
 
     fn find(&mut self, columns: Range<usize>, evidence: &mut Evidence) -> Result<Reading> {

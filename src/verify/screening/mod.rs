@@ -40,14 +40,13 @@ const SPREAD: f64 = 0.25;
 const LONGEST_WAIT: f64 = 0.1;
 /// Nor does it wait for more than this many times the steps that the last one took.
 const WAIT_IN_SCREENINGS: f64 = 50.0;
-/// From this share of the time on, the first is made at any cost. A comparison needs the rest to weigh a small gap.
-const FIRST_OWED: f64 = 0.1;
 /// This many screenings in each set of units have all the leading columns, in case the run is short.
 const FULL_SCREENINGS: u64 = 5;
 /// The first stretches are too short to show the extents of the variables, as of one that starts from 0.
 const SCREENINGS_BEFORE_UNITS: u64 = 2;
-/// Unlike units are a cause for doubt, so this many are then made at any cost. Two of them take the own units.
-const OWED_IN_UNLIKE_UNITS: u64 = SCREENINGS_BEFORE_UNITS + 4;
+/// The error test hardly sees a variable that swings about 0 within its atol. A one-call run then changes its units. A look
+/// ahead makes this many screenings at any cost, so that some take the own units.
+const OWED_TO_TINY_VARIABLES: u64 = 8;
 /// A Jacobian is examined at no more than this many points of a comparison, and at fewer if n is large.
 const EXAMINED_VARIABLES: usize = 4096;
 /// Until a screening has told, a column costs this many times the run's calls, with an explicit method and an implicit one.
@@ -60,8 +59,8 @@ pub struct Screening {
     /// There is one if the variables have had unlike units. The flag says whether the present check takes it.
     own_view: Option<OwnView>,
     takes_own_view: bool,
+    has_tiny_variable: bool,
     pub schedule: Schedule,
-    owed_from: f64,
     record: StretchRecord,
     /// The screenings so far in the given units, and in the system's own.
     counts: [u64; 2],
@@ -93,8 +92,8 @@ impl Screening {
             orbits: Orbits::new(run, settings)?,
             own_view: None,
             takes_own_view: false,
+            has_tiny_variable: false,
             schedule: Schedule::new(run, wait, LONGEST_WAIT * end.unwrap_or(f64::INFINITY), end.is_none()),
-            owed_from: end.map_or(f64::NEG_INFINITY, |end| FIRST_OWED * end),
             record: StretchRecord::new(task.n, task.p)?,
             counts: [0; 2],
             price: None,
@@ -115,11 +114,10 @@ impl Screening {
     }
 
     /// The attempts of one column that the `budget` could screen now. It does not bound a comparison.
-    fn affordable(&self, run: &Run, ranges: &Ranges, budget: &Budget) -> f64 {
+    fn affordable(&self, run: &Run, budget: &Budget) -> f64 {
         let first_price = || FIRST_PRICES[usize::from(run.is_implicit())] * run.record().statistics.calls_in_attempt();
         let price = self.price.unwrap_or_else(first_price);
-        let is_in_doubt =
-            self.is_comparing() || (self.count() < OWED_IN_UNLIKE_UNITS && Units::are_unlike(ranges.extents()));
+        let is_in_doubt = self.is_comparing() || (self.has_tiny_variable && self.count() < OWED_TO_TINY_VARIABLES);
         if is_in_doubt { f64::INFINITY } else { budget.left(Account::Screening) / price }
     }
 
@@ -139,8 +137,10 @@ impl Screening {
         if !self.schedule.is_over(run, change) {
             return Ok(None);
         }
-        let is_owed = self.count() == 0 && run.t() > self.owed_from;
-        if is_in_stretch && self.affordable(run, ranges, budget) < 1.0 && !is_owed {
+        let is_tiny = |i: usize| !ranges.keeps_sign(i) && ranges.peak(i) < subject.settings.atol_of(i);
+        self.has_tiny_variable = self.schedule.is_thorough && (0..run.task().n).any(is_tiny);
+        let is_owed = self.count() == 0 && self.schedule.is_thorough;
+        if is_in_stretch && self.affordable(run, budget) < 1.0 && !is_owed {
             // Until there has been a screening, a stretch is always in hand, in case the run ends.
             let wait = if self.count() == 0 { 0.0 } else { SPREAD * run.steps() as f64 };
             self.schedule.wait(run, wait as u64);
@@ -148,15 +148,15 @@ impl Screening {
             return Ok(Some(self.objection(subject, ranges)));
         }
         if !is_in_stretch || self.schedule.has_no_wait() {
-            self.start_stretch(run, subject.settings, ranges, budget)?;
+            self.start_stretch(run, subject.settings, ranges.extents(), budget)?;
         }
         Ok(None)
     }
 
     /// A comparison stays in the units of the screening that started it.
-    fn start_stretch(&mut self, run: &Run, settings: &Settings, ranges: &Ranges, budget: &Budget) -> Result<()> {
-        let (screening, extents) = ((!self.is_comparing()).then(|| self.count()), ranges.extents());
-        let most = if self.has_memory { 1 } else { (self.affordable(run, ranges, budget) as u64).max(1) };
+    fn start_stretch(&mut self, run: &Run, settings: &Settings, extents: &[f64], budget: &Budget) -> Result<()> {
+        let screening = (!self.is_comparing()).then(|| self.count());
+        let most = if self.has_memory { 1 } else { (self.affordable(run, budget) as u64).max(1) };
         self.schedule.begin(true, run, self.schedule.lengths(run, screening).map(|length| length.min(most)));
         self.record.open(run)?;
         let Some(number) = screening else { return Ok(()) };
@@ -209,7 +209,7 @@ impl Screening {
         let (run, meter) = (subject.run, subject.model.meter);
         self.record.close(run, ranges)?;
         let (attempts, before) = (self.record.interval.attempts as f64, meter.work());
-        let columns = self.screened_columns(run, self.affordable(run, ranges, budget) / attempts);
+        let columns = self.screened_columns(run, self.affordable(run, budget) / attempts);
         let (size, was_screening) = (columns.len() as f64 * attempts, !self.is_comparing());
         let reading = budget.charge(Account::Screening, meter, || self.check_stretch(subject, ranges, columns))?;
         self.counts[usize::from(self.takes_own_view)] += u64::from(was_screening);
@@ -294,8 +294,7 @@ impl Screening {
     ) -> Result<Option<Objection>> {
         let run = subject.run;
         // A stretch that ends here may end on a surface, so it counts only if the run could not do without it.
-        let is_needed =
-            self.count() == 0 || (self.schedule.has_lasted(run) && self.affordable(run, ranges, budget) >= 1.0);
+        let is_needed = self.count() == 0 || (self.schedule.has_lasted(run) && self.affordable(run, budget) >= 1.0);
         let has_fallen = is_needed && self.schedule.has_stepped(run) && !self.end_stretch(subject, ranges, budget)?;
         if has_fallen || !self.conclude(self.evidence.comparison.is_none_or(|comparison| comparison.agrees()), run)? {
             return Ok(Some(self.objection(subject, ranges)));
