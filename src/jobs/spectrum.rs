@@ -54,7 +54,8 @@ impl<S: System> Solver<S> {
     /// [`spectrum`] with this solver's settings, such as a largest step. The results are then read from it.
     ///
     /// After a failure in stepping the solver is at the last good step of the new run, and after
-    /// [`Error::Unverified`] at its end. After any other, such as [`Error::BadJacobian`], it is as it was.
+    /// [`Error::Unverified`](crate::Error::Unverified) at its end. After any other, such as
+    /// [`Error::BadJacobian`](crate::Error::BadJacobian), it is as it was.
     pub fn find_spectrum(&mut self, y0: &[f64], transient: f64, duration: f64) -> Result<()> {
         self.run_verified(y0, [transient, end_of_run(transient, duration)?])
     }

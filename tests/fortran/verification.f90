@@ -78,7 +78,8 @@ contains
     searched = real(solver%statistic(QRFLOW_VERIFICATION_CALLS), dp)
     call solver%set(smooth=.true.)
     call solver%verify()
-    call check('a smooth model is not searched', real(solver%statistic(QRFLOW_VERIFICATION_CALLS), dp) < 1.5_dp*searched)
+    ! The scan for pulses alone takes ten thousand samples.
+    call check('a smooth model is not searched', real(solver%statistic(QRFLOW_VERIFICATION_CALLS), dp) < 2*searched - 1e4_dp)
     call check('the solver stays', within(solver%time() - 10, tiny(1.0_dp)))
     call solver%set_system(matrix=doubled)
     call solver%start(0.0_dp, [1.0_dp])
