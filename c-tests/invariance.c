@@ -1,11 +1,12 @@
-/* A spectrum must not depend on units, offset, frame or start time, nor on how it is asked for.
+/* A spectrum must not depend on units, offset, frame or start time, nor on how it is asked for, nor on the habits of
+ * the program that computes f.
  *
- * Usage: invariance [FIRST_SEED COUNT [-v]]. Each seed is one case, and -v also prints those that are right. */
-#include "families.h"
+ * Usage: invariance [FIRST_SEED COUNT [-v]]. Each seed is one system, in another view and with a habit, and -v also prints those that are right. */
+#include "habits.h"
 
 /* A plain form has nothing to be compared with, so it gets a fixed number of calls for each member. An ensemble also
  * evaluates its idle lanes, of which there can be four for each member here. */
-enum { SLOWDOWN = 30, PLAIN_CALLS = 20000000, MEMBERS = 3 };
+enum { SLOWDOWN = 30, HABIT_SLOWDOWN = 3, PLAIN_CALLS = 20000000, MEMBERS = 3 };
 enum { RIGHT, REFUSED, WRONG, SLOW };
 enum { ONE_CALL, ENSEMBLE, FIND, ADVANCE };
 static const char *const VERDICTS[] = {"right", "refused", "wrong", "slow"};
@@ -22,6 +23,7 @@ typedef struct {
 typedef struct {
     System system;
     View view;
+    Habit habit;
     int family, route, jacobian, p, is_declared, has_matching_atol;
     double tolerance, transient;
     long calls, budget;
@@ -63,7 +65,9 @@ FIELD(field) {
     Case *c = user;
     double x[MOST], value[MOST], unused[MOST][MOST];
     to_system(c, y, x);
+    spoil_arguments(&c->habit, n, x);
     c->system.equations(&c->system, system_time(c, t), x, value, unused);
+    spoil_values(&c->habit, n, value);
     to_view(c, value, c->system.is_map, d);
     return ++c->calls > c->budget;
 }
@@ -139,7 +143,9 @@ static int is_near_exact(const Case *c, const Outcome *o) {
         const double gap = o->exponents[i] - s->exact[i];
         /* Chaos does not end where it began, which leaves a bounded term in log R. */
         const double scatter = s->is_statistical ? 5 * o->errors[i] + 5 / s->duration : 0;
-        if (!(fabs(gap) <= BOUND * larger(1, fabs(s->exact[i])) + scatter)) return 0;
+        /* The reported error must cover whatever more a habit does. */
+        const double noise = c->habit.kind != CLEAN && isfinite(o->errors[i]) && !s->is_statistical ? 3 * o->errors[i] : 0;
+        if (!(fabs(gap) <= BOUND * larger(1, fabs(s->exact[i])) + scatter + noise)) return 0;
         excess += gap;
     }
     return !s->has_exact_sum || c->p < s->n || fabs(excess) <= BOUND;
@@ -287,6 +293,7 @@ static void report(long seed, const Case *c, const Outcome *o, int is_plain) {
     printf("%s seed=%ld %s %s %s p=%d/%d tol=%g%s%s%s%s", VERDICTS[o->verdict], seed, FAMILIES[c->family].name,
            ROUTES[c->route], JACOBIANS[c->jacobian], c->p, n, c->tolerance, is_plain ? " plain" : "",
            c->is_declared ? " declared" : "", c->has_matching_atol ? " atol" : "", v->is_rotated ? " rotated" : "");
+    if (c->habit.kind != CLEAN) printf(" %s=%.0e", HABIT_NAMES[c->habit.kind], c->habit.error);
     if (v->unit[0] != 1) print_values("unit", "%.0e", v->unit, n);
     if (v->offset[0] != 0) print_values("offset", "%.0f", v->offset, n);
     if (v->tick != 1) printf(" tick=%.0e", v->tick);
@@ -298,17 +305,33 @@ static void report(long seed, const Case *c, const Outcome *o, int is_plain) {
     printf("\n"), fflush(stdout);
 }
 
-/* The plain form goes first, as it sets the budget. If it is not right, the verdict is its own. */
-static int verdict_on(long seed, int is_verbose) {
-    Case changed = draw_case(seed), plain = changed;
-    plain.view = plain_view();
-    context("seed %ld", seed);
-    Outcome o = run(&plain, PLAIN_CALLS * (plain.route == ENSEMBLE ? MEMBERS : 1));
-    if (o.verdict != RIGHT || is_verbose) report(seed, &plain, &o, 1);
-    if (o.verdict != RIGHT) return o.verdict;
-    o = run(&changed, SLOWDOWN * plain.calls);
-    if (o.verdict != RIGHT || is_verbose) report(seed, &changed, &o, 0);
+static int reported(long seed, Case *c, long budget, int is_plain, int is_verbose) {
+    const Outcome o = run(c, budget);
+    if (o.verdict != RIGHT || is_verbose) report(seed, c, &o, is_plain);
     return o.verdict;
+}
+
+typedef struct { int of_view, of_habit; } Verdicts;
+
+/* The plain form goes first, as it sets the budgets. If it is not right, the verdicts are its own. */
+static Verdicts verdicts_on(long seed, int is_verbose) {
+    Case changed = draw_case(seed), plain = changed;
+    uint64_t random = ~(uint64_t)seed;
+    plain.view = plain_view();
+    Case old = plain;
+    old.habit = draw_habit(old.system.n, &random);
+    context("seed %ld", seed);
+    const int verdict = reported(seed, &plain, PLAIN_CALLS * (plain.route == ENSEMBLE ? MEMBERS : 1), 1, is_verbose);
+    if (verdict != RIGHT) return (Verdicts){verdict, verdict};
+    const int of_view = reported(seed, &changed, SLOWDOWN * plain.calls, 0, is_verbose);
+    return (Verdicts){of_view, reported(seed, &old, HABIT_SLOWDOWN * plain.calls, 0, is_verbose)};
+}
+
+static void judge(const char *what, const long *counts, long count) {
+    context("%s", what);
+    EQUAL(counts[WRONG], 0);
+    AT_MOST(counts[REFUSED] + counts[SLOW], ceil(0.05 * count));
+    printf("%s: %ld right, %ld refused, %ld wrong, %ld slow\n", what, counts[RIGHT], counts[REFUSED], counts[WRONG], counts[SLOW]);
 }
 
 static int read_number(const char *text, long *value) {
@@ -318,19 +341,20 @@ static int read_number(const char *text, long *value) {
 }
 
 int main(int argc, char **argv) {
-    long first = 1, count = is_brief() ? 2 : 40, counts[COUNT(VERDICTS)] = {0};
+    long first = 1, count = is_brief() ? 2 : 40, views[COUNT(VERDICTS)] = {0}, habits[COUNT(VERDICTS)] = {0};
     const int is_verbose = argc == 4 && !strcmp(argv[3], "-v");
     if (argc > 1 && !(argc == 3 + is_verbose && read_number(argv[1], &first) && read_number(argv[2], &count))) {
         fprintf(stderr, "usage: %s [FIRST_SEED COUNT [-v]]\n", argv[0]);
         return 2;
     }
-    for (long seed = first; seed < first + count; seed++) counts[verdict_on(seed, is_verbose)]++;
+    for (long seed = first; seed < first + count; seed++) {
+        const Verdicts verdicts = verdicts_on(seed, is_verbose);
+        views[verdicts.of_view]++, habits[verdicts.of_habit]++;
+    }
     /* With no Jacobian: a layer in unlike units, and a contact that was once taken for a clip. */
     static const long ONCE_FAILED[] = {898, 1703};
-    for (int k = 0; k < COUNT(ONCE_FAILED) && argc == 1 && !is_brief(); k++) EQUAL(verdict_on(ONCE_FAILED[k], 0), RIGHT);
-    context("all seeds");
-    EQUAL(counts[WRONG], 0);
-    AT_MOST(counts[REFUSED] + counts[SLOW], ceil(0.05 * count));
-    printf("%ld right, %ld refused, %ld wrong, %ld slow\n", counts[RIGHT], counts[REFUSED], counts[WRONG], counts[SLOW]);
+    for (int k = 0; k < COUNT(ONCE_FAILED) && argc == 1 && !is_brief(); k++) EQUAL(verdicts_on(ONCE_FAILED[k], 0).of_view, RIGHT);
+    judge("views", views, count);
+    judge("habits", habits, count);
     return checks_failed > 0;
 }

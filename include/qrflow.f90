@@ -17,7 +17,7 @@ module qrflow
       load, get_q, get_log_r, get_state, get_complement, get_unit_triangle, get_a_tilde, interpolate, get_exponents, &
       get_window_exponents, get_instant_exponents, get_dimension, get_positive_sum, get_column_rejections, &
       check_jacobian, find_spectrum, rows, columns, current_time, statistic
-  private :: set_system, clear_system, get_method
+  private :: set_system, clear_system, get_method, get_precision, get_raised_tolerance
   private :: set_map, set_distributed, start_external, push
   private :: call_sum, after_refusal, with_path, in_one_call
   private :: covariant_vectors, floquet, verify_ahead, set_verification, set_sparsity, get_past_exponents
@@ -56,7 +56,7 @@ module qrflow
         save, load, get_q, get_log_r, get_state, get_complement, get_unit_triangle, get_a_tilde, interpolate, &
         get_exponents, get_window_exponents, get_instant_exponents, get_dimension, get_positive_sum, &
         get_column_rejections, check_jacobian, find_spectrum, rows, columns, statistic
-    procedure :: set_system, clear_system, get_method
+    procedure :: set_system, clear_system, get_method, get_precision, get_raised_tolerance
     procedure :: set_map, set_distributed, start_external, push
     procedure :: covariant_vectors, floquet, set_verification, set_sparsity, get_past_exponents
     procedure :: set_events, get_events

@@ -33,8 +33,8 @@
 #define QRFLOW_TOO_MUCH_WORK 1
 
 /**
- * The steps are too small to arrive: at the rounding level of t, or held by an escaping orbit or a very brief pulse.
- * Or Radau needs a shorter step than the fixed one.
+ * The steps are too small to arrive: at the rounding level of t, or held by an escaping orbit, a very brief pulse, or a
+ * model that is too noisy or not repeatable. Or Radau needs a shorter step than the fixed one.
  */
 #define QRFLOW_STEP_TOO_SMALL 2
 
@@ -1159,6 +1159,14 @@ int qrflow_set_tolerance(qrflow *s, double rtol, double atol);
 int qrflow_set_state_tolerances(qrflow *s, const double *atol);
 
 /**
+ * States the relative size of the errors in f and in its Jacobian, at most 0.01: 6e-8 for single precision. Increments and
+ * tolerances are never finer than it allows. With 0, the default, it is measured. It acts from the next call, and is not
+ * kept in a checkpoint.
+ */
+int qrflow_set_precision(qrflow *s,
+                         double precision);
+
+/**
  * Unless `smooth` is 0, promises that f has no jump or pulse but at declared events, so that nothing searches for one.
  * Nearby orbits still verify the run. It acts from the next call, and is not kept in a checkpoint.
  */
@@ -1348,6 +1356,19 @@ double qrflow_time(const qrflow *s);
  * NULL.
  */
 int qrflow_get_shape(const qrflow *s, int *n, int *p);
+
+/**
+ * Stores the relative size of the errors in f, or in A for a linear system, in `*precision`: the one that was stated,
+ * or else the latest that was measured. It is 2.2e-16 until more than plain rounding has been found.
+ */
+int qrflow_get_precision(const qrflow *s, double *precision);
+
+/**
+ * Stores in `*tolerance` the loosest tolerance to which the model's precision has raised the one that was set, since the
+ * averages began; or 0 if it has not.
+ */
+int qrflow_get_raised_tolerance(const qrflow *s,
+                                double *tolerance);
 
 /**
  * Stores the method and the pair now in use in `*method` and `*pair`; either may be NULL. With

@@ -200,6 +200,7 @@ public:
     void set_step_limit(int64_t attempts) { check(qrflow_set_step_limit(handle(), attempts)); }
     void set_track_r(bool track = true) { check(qrflow_set_track_r(handle(), track)); }
     void set_smooth(bool smooth) { check(qrflow_set_smooth(handle(), smooth)); }
+    void set_precision(double precision) { check(qrflow_set_precision(handle(), precision)); }
     void set_verification(bool on) { check(qrflow_set_verification(handle(), on)); }
 
     // y0 is empty for a linear system. x0 is n by p and packed, or null for generic columns.
@@ -290,6 +291,9 @@ public:
         check(qrflow_interpolate(handle(), t, at.q.values.data(), n, at.log_r.data(), y));
         return at;
     }
+    // The relative errors of f, and the tolerance to which they have raised the one that was set, or 0.
+    double precision() const { return *bound(qrflow_get_precision); }
+    double raised_tolerance() const { return *bound(qrflow_get_raised_tolerance); }
     // These two are empty when p is too small to tell.
     std::optional<double> dimension() const { return bound(qrflow_get_dimension); }
     std::optional<double> positive_sum() const { return bound(qrflow_get_positive_sum); }

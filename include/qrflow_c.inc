@@ -243,6 +243,12 @@ module qrflow_c
       type(c_ptr), value :: s
       real(c_double), intent(in), optional :: atol(*)
     end function qrflow_set_state_tolerances
+    integer(c_int) function qrflow_set_precision(s, precision) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      real(c_double), value :: precision
+    end function qrflow_set_precision
     integer(c_int) function qrflow_set_smooth(s, smooth) bind(c)
       import
       implicit none (type, external)
@@ -403,6 +409,18 @@ module qrflow_c
       integer(c_int), intent(inout), optional :: n
       integer(c_int), intent(inout), optional :: p
     end function qrflow_get_shape
+    integer(c_int) function qrflow_get_precision(s, precision) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      real(c_double), intent(inout) :: precision
+    end function qrflow_get_precision
+    integer(c_int) function qrflow_get_raised_tolerance(s, tolerance) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      real(c_double), intent(inout) :: tolerance
+    end function qrflow_get_raised_tolerance
     integer(c_int) function qrflow_get_method(s, method, pair) bind(c)
       import
       implicit none (type, external)

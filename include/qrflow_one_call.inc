@@ -4,15 +4,16 @@
   ! y goes from the state at t = 0 to the last good one, whose time is `t`. `tol` defaults to 1e-8,
   ! and `atol` to `tol`. `max_step` keeps steps from passing over a brief pulse. `events`, `directions` and `reset`
   ! are as for set_events, and `verify` as for set_verification. With status 13 all results are still written.
-  ! For a large system give `apply`, which multiplies by the Jacobian, in place of `jacobian`. `smooth` is as for set.
+  ! For a large system give `apply`, which multiplies by the Jacobian, in place of `jacobian`.
+  ! `smooth` and `precision` are as for set.
   recursive subroutine qrflow_lyapunov(field, y, transient, duration, exponents, errors, jacobian, tol, data, t, &
-      stat, errmsg, max_step, atol, events, directions, reset, verify, apply, smooth)
+      stat, errmsg, max_step, atol, events, directions, reset, verify, apply, smooth, precision)
     procedure(qrflow_field) :: field
     real(c_double), intent(inout) :: y(:), exponents(:)
     real(c_double), intent(in) :: transient, duration
     real(c_double), intent(inout), optional :: errors(:), t
     procedure(qrflow_matrix), optional :: jacobian
-    real(c_double), intent(in), optional :: tol, max_step, atol
+    real(c_double), intent(in), optional :: tol, max_step, atol, precision
     class(*), intent(inout), target, optional :: data
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
@@ -28,7 +29,8 @@
     tolerance = 1e-8_c_double
     if (present(tol)) tolerance = tol
     call solver%init(size(y), size(exponents), field, jacobian, apply, data=data, stat=status, errmsg=message)
-    if (status == 0) call solver%set(rtol=tolerance, atol=atol, max_step=max_step, smooth=smooth, stat=status, errmsg=message)
+    if (status == 0) call solver%set(rtol=tolerance, atol=atol, max_step=max_step, smooth=smooth, precision=precision, &
+        stat=status, errmsg=message)
     if (status == 0) call solver%set_events(events, directions, reset, status, message)
     if (status == 0 .and. present(verify)) call solver%set_verification(verify, status, message)
     call in_one_call(solver, status, message, y, transient, duration, exponents, errors, t, stat, errmsg)
@@ -36,13 +38,13 @@
 
   ! The same for a map with the step `dt`, which defaults to 1: see qrflow_map_spectrum.
   recursive subroutine qrflow_map_lyapunov(map, y, transient, duration, exponents, errors, jacobian, dt, data, t, &
-      stat, errmsg, verify, apply, smooth)
+      stat, errmsg, verify, apply, smooth, precision)
     procedure(qrflow_field) :: map
     real(c_double), intent(inout) :: y(:), exponents(:)
     real(c_double), intent(in) :: transient, duration
     real(c_double), intent(inout), optional :: errors(:), t
     procedure(qrflow_matrix), optional :: jacobian
-    real(c_double), intent(in), optional :: dt
+    real(c_double), intent(in), optional :: dt, precision
     class(*), intent(inout), target, optional :: data
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
@@ -56,7 +58,7 @@
     if (present(dt)) spacing = dt
     call solver%init(size(y), size(exponents), matrix=jacobian, apply=apply, data=data, stat=status, errmsg=message)
     if (status == 0) call solver%set_map(spacing, map, status, message)
-    if (status == 0) call solver%set(smooth=smooth, stat=status, errmsg=message)
+    if (status == 0) call solver%set(smooth=smooth, precision=precision, stat=status, errmsg=message)
     if (status == 0 .and. present(verify)) call solver%set_verification(verify, status, message)
     call in_one_call(solver, status, message, y, transient, duration, exponents, errors, t, stat, errmsg)
   end subroutine qrflow_map_lyapunov

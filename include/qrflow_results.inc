@@ -185,6 +185,22 @@
     call conclude(self, status, stat, errmsg)
   end subroutine get_instant_exponents
 
+  recursive subroutine get_precision(self, precision, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    real(c_double), intent(inout) :: precision
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call conclude(self, qrflow_get_precision(handle_of(self), precision), stat, errmsg)
+  end subroutine get_precision
+
+  recursive subroutine get_raised_tolerance(self, tolerance, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    real(c_double), intent(inout) :: tolerance
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call conclude(self, qrflow_get_raised_tolerance(handle_of(self), tolerance), stat, errmsg)
+  end subroutine get_raised_tolerance
+
   recursive subroutine get_dimension(self, dimension, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
     real(c_double), intent(inout) :: dimension

@@ -170,12 +170,13 @@
   end subroutine set_verification
 
   ! Changes the settings that are given, up to the first that is refused. `atol` defaults to `rtol`. `first_step`
-  ! returns to variable steps. `smooth` promises that f has no jump or pulse but at declared events.
+  ! returns to variable steps. `smooth` promises that f has no jump or pulse but at declared events. `precision` is the
+  ! relative size of the errors in f, or 0 to have it measured.
   recursive subroutine set(self, method, pair, rtol, atol, state_atol, fixed_step, first_step, max_step, &
-      step_limit, track_r, stat, errmsg, smooth)
+      step_limit, track_r, stat, errmsg, smooth, precision)
     class(qrflow_solver), intent(inout) :: self
     integer(c_int), intent(in), optional :: method, pair
-    real(c_double), intent(in), optional :: rtol, atol, fixed_step, first_step, max_step
+    real(c_double), intent(in), optional :: rtol, atol, fixed_step, first_step, max_step, precision
     real(c_double), intent(in), target, optional :: state_atol(:)
     integer(c_int64_t), intent(in), optional :: step_limit
     logical, intent(in), optional :: track_r, smooth
@@ -209,5 +210,6 @@
     if (present(step_limit) .and. status == 0) status = qrflow_set_step_limit(handle_of(self), step_limit)
     if (present(track_r) .and. status == 0) status = qrflow_set_track_r(handle_of(self), c_size(merge(1, 0, track_r)))
     if (present(smooth) .and. status == 0) status = qrflow_set_smooth(handle_of(self), c_size(merge(1, 0, smooth)))
+    if (present(precision) .and. status == 0) status = qrflow_set_precision(handle_of(self), precision)
     call conclude(self, status, stat, errmsg)
   end subroutine set

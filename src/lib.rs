@@ -53,7 +53,7 @@ mod sparse;
 mod task;
 mod verify;
 
-pub use error::{Cause, CheckpointFault, Doubt, Error, JacobianReport, Result};
+pub use error::{Cause, CheckpointFault, Doubt, Error, Flaw, JacobianReport, Result};
 pub use integrators::Interpolated;
 pub use jobs::{
     Bound, Covariant, Members, Sampling, Spectrum, ensemble, kaplan_yorke_dimension, positive_sum, spectrum,

@@ -7,7 +7,7 @@ use crate::frame::{Basis, Reframer, Units, check_sizes, complement, copy_columns
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
 use crate::model::{Direction, Kind, Model};
-use crate::record::{Clock, DenseOutput, Record, Segment, Settings, least_step};
+use crate::record::{Clock, DenseOutput, Precision, Record, Segment, Settings, least_step};
 use crate::task::Task;
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use qrflow_kernels::chart::Frame;
@@ -192,6 +192,11 @@ impl Run {
         self.record.statistics.steps
     }
 
+    /// The model's precision, as far as the run has measured it.
+    pub fn precision(&self) -> Option<Precision> {
+        self.record.growth.noise.precision
+    }
+
     pub fn record(&self) -> &Record {
         &self.record
     }
@@ -357,6 +362,7 @@ impl Run {
         }
         record.clock.transfer_steering(archive)?;
         record.statistics.transfer_steering(archive)?;
+        record.growth.noise.transfer(archive)?;
         // A file with no such section does not tell where its columns came from.
         record.has_generic_columns &= !archive.is_reading();
         archive.section(b"origin 1", &mut |archive| archive.flag(&mut record.has_generic_columns))?;

@@ -178,8 +178,6 @@ class _Plan:
 
         Anything that does not have the `shape` returns False, and so is judged by the twin.
         """
-        if self.role == "fun" and getattr(kind, "dtype", None) in (types.float32, types.complex64):
-            return ["return False"]
         if isinstance(kind, types.Array) and kind.ndim == 0:
             return self.store(f"{value}[()]", kind.dtype, shape, index, stride)
         is_number = isinstance(kind, types.Number) or (isinstance(kind, types.Boolean) and self.role != "surface")

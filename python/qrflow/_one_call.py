@@ -41,6 +41,7 @@ def spectrum(
     events: Event | Sequence[Event] = (),
     sparsity: Any = None,
     smooth: bool = False,
+    precision: float = 0.0,
     verify: bool = True,
     progress: bool = False,
 ) -> Spectrum:
@@ -61,6 +62,7 @@ def spectrum(
         events: The resets and switching surfaces of a flow.
         sparsity: A dense or SciPy sparse matrix with an entry wherever the Jacobian can have one.
         smooth: Promises that `fun` has no jump or pulse but at the `events`, so that nothing searches for one.
+        precision: The relative size of the errors in `fun`, such as 6e-8 for float32. With 0 it is measured.
         verify: False skips the checks, for a tangent that differs from the field's on purpose.
         progress: Shows a bar on standard error.
 
@@ -68,7 +70,8 @@ def spectrum(
         Error: For any failure. With the status `UNVERIFIED`, its `results` are the spectrum that is in doubt.
     """
     system: dict[str, Any] = {"jac": jac, "products": products, "args": args, "dt": dt, "events": events}
-    solver = Solver(fun, y0, p=p, rtol=tol, max_step=max_step, sparsity=sparsity, smooth=smooth, **system)
+    stated: dict[str, Any] = {"sparsity": sparsity, "smooth": smooth, "precision": precision}
+    solver = Solver(fun, y0, p=p, rtol=tol, max_step=max_step, **stated, **system)
     return solver._find_spectrum(transient, duration, verify, progress)
 
 

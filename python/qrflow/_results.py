@@ -49,6 +49,8 @@ class Spectrum:
         y: The state at the end, or None if the system has none.
         times: Some times within the average.
         history: The exponents as they stood at each of `times`, one to a row.
+        precision: The relative size of the errors in the model's values, as stated or as last measured.
+        raised_tolerance: The tolerance to which those errors have raised the one that was asked for, or None.
     """
 
     exponents: Reals
@@ -59,6 +61,8 @@ class Spectrum:
     y: State | None
     times: Reals
     history: Reals
+    precision: float = math.ulp(1.0)
+    raised_tolerance: float | None = None
 
     def __repr__(self) -> str:
         lines = ["         exponent +- standard error"]
@@ -68,6 +72,8 @@ class Spectrum:
             )
         dimension = "needs a larger p" if math.isnan(self.dimension) else f"{self.dimension:.4f}"
         lines.append(f"Kaplan-Yorke dimension {dimension}; {'verified' if self.verified else 'NOT verified'}")
+        if self.raised_tolerance is not None:
+            lines.append(f"The model is noisy, so the tolerance was raised to {self.raised_tolerance:.1e}")
         return "\n".join(lines)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":

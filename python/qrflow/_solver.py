@@ -151,6 +151,7 @@ class Solver:
         sparsity: Any = None,
         track_r: bool | None = None,
         smooth: bool | None = None,
+        precision: float | None = None,
     ) -> None:
         """Changes the settings that are given. `method`, `pair` and `track_r` must be given to the constructor.
 
@@ -167,6 +168,7 @@ class Solver:
             sparsity: A dense or SciPy sparse matrix with an entry wherever the Jacobian can have one.
             track_r: Keeps all of R, for `unit_triangle`.
             smooth: Promises that `fun` has no jump or pulse but at the `events`, so that nothing searches for one.
+            precision: The relative size of the errors in `fun`, such as 6e-8 for float32. With 0 it is measured.
         """
         if self._origin is not None and (method, pair, track_r) != (None, None, None):
             raise ArgumentError("method, pair and track_r can only be given to the constructor")
@@ -186,6 +188,7 @@ class Solver:
             (lib.qrflow_set_step_limit, step_limit),
             (lib.qrflow_set_track_r, track_r),
             (lib.qrflow_set_smooth, smooth),
+            (lib.qrflow_set_precision, precision),
         ]:
             if value is not None:
                 self._call(setter, value)
@@ -342,6 +345,16 @@ class Solver:
         return self._read(lib.qrflow_get_unit_triangle, self.p, self.p)
 
     @property
+    def precision(self) -> float:
+        """The relative size of the errors in `fun`, as stated or as last measured."""
+        return float(self._read(lib.qrflow_get_precision))
+
+    @property
+    def raised_tolerance(self) -> float | None:
+        """The loosest tolerance to which the `precision` has raised the one that was set, in this average; or None."""
+        return float(self._read(lib.qrflow_get_raised_tolerance)) or None
+
+    @property
     def fired(self) -> list[int]:
         """The events at which the last step ended, counted from 0."""
         directions = np.zeros(self._event_count, np.intc)
@@ -458,7 +471,8 @@ class Solver:
         # After a load, or once a run has turned round, the average begins later than we know.
         inside = ~np.isnan(history[:, 0])
         y = None if self._system.dtype is None else self.y
-        return Spectrum(exponents, errors, float(dimension), is_verified, t, y, times[inside], history[inside])
+        past = times[inside], history[inside]
+        return Spectrum(exponents, errors, float(dimension), is_verified, t, y, *past, self.precision, self.raised_tolerance)
 
     def _progress(self, is_shown: bool, end: float) -> Any:
         start, control = self.t, self._system.control

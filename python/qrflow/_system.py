@@ -18,7 +18,6 @@ Function = Callable[..., Any]
 
 # The first words of the user data of every callback. Native callbacks add their arguments.
 CONTROL = [("stop", np.int64), ("t", np.float64)]
-_SINGLE_PRECISION = (np.float16, np.float32, np.complex64)
 
 
 def is_compiled(function: object) -> bool:
@@ -112,8 +111,8 @@ class System:
 
     def _store(self, out: Reals, value: Any, role: str) -> None:
         array = numbers(value, f"the result of {role}")
-        if role == "fun" and array.dtype in _SINGLE_PRECISION:
-            raise ArgumentError(f"fun returned {array.dtype}, whose rounding swamps the tangents: compute in float64")
+        if role == "fun" and array.dtype == np.float16:
+            raise ArgumentError(f"fun returned {array.dtype}, whose rounding swamps the tangents: use float32 or float64")
         if role == "surface" and array.dtype.kind == "b":
             raise ArgumentError("surface returned a truth value, but must return a number that passes through zero")
         if role in ("fun", "reset") and self.dtype == np.complex128:

@@ -57,7 +57,6 @@ def test_a_function_may_overwrite_its_state(wrap):
         (lambda t, y: y[0], "shape"),
         (lambda t, y: None, "numbers"),
         (lambda t, y: 1j * y, "complex y0"),
-        (lambda t, y: y.astype(np.float32), "float64"),
     ],
 )
 def test_a_wrong_result_is_refused(wrap, fun, cause):

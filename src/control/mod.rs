@@ -4,6 +4,7 @@
 
 pub mod choice;
 pub mod divergence;
+pub mod floor;
 pub mod prices;
 pub mod stall;
 pub mod step_size;

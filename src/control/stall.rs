@@ -1,4 +1,4 @@
-//! Ends a call whose attempts have stopped moving t, though no single step is too small.
+//! Notices a run that has stopped making progress, though no single step is too small.
 
 /// Rejections take a step from the largest double to the least in 900 attempts. After twice as many at
 /// one t, something else is going round in a circle.
@@ -38,5 +38,57 @@ impl Stall {
         self.note_setback(t)
             || (self.not_finite.is_multiple_of(NOT_FINITE_ATTEMPTS)
                 && (t - std::mem::replace(&mut self.checked, t)).abs() < LEAST_PROGRESS * (t - self.start).abs())
+    }
+}
+
+/// A step is idle if it moves no unknown by this share of itself. A free one moves them by a tenth or more.
+pub const LEAST_MOTION: f64 = 3e-3;
+/// Progress is judged over spells of this many calls, so a stall is noticed within two.
+const CALLS_IN_SPELL: u64 = 400_000;
+/// A spell is idle unless one in this many of its sampled steps is not.
+const SAMPLES_FOR_MOVING: u64 = 10;
+
+/// Tells whether a run's steps have been idle for a long spell, across the calls of its user. It changes no step.
+#[derive(Default)]
+pub struct Progress {
+    /// The count of all calls at which the spell ends, and that at the last attempt.
+    end: u64,
+    calls: u64,
+    /// The time and the count of steps at its start. Before the first spell there are none.
+    start: Option<(f64, u64)>,
+    samples: u64,
+    moving: u64,
+}
+
+/// A spell that has ended.
+pub struct Spell {
+    pub is_idle: bool,
+    pub mean_step: f64,
+}
+
+impl Progress {
+    /// Begins a call of the user's, at this count of `calls`. Those since the last were not the run's.
+    pub fn begin(&mut self, calls: u64) {
+        (self.end, self.calls) = (calls + self.end.saturating_sub(self.calls), calls);
+    }
+
+    pub fn note_sample(&mut self, is_idle: bool) {
+        (self.samples, self.moving) = (self.samples + 1, self.moving + u64::from(!is_idle));
+    }
+
+    /// Notes the count of `calls` before an attempt. Returns whether it is time for [`Progress::next_spell`].
+    #[inline(always)]
+    pub fn is_due(&mut self, calls: u64) -> bool {
+        self.calls = calls;
+        calls >= self.end
+    }
+
+    /// Starts a spell at this time and count of steps. Returns the one before.
+    pub fn next_spell(&mut self, now: (f64, u64)) -> Option<Spell> {
+        let next =
+            Self { end: self.calls + CALLS_IN_SPELL, calls: self.calls, start: Some(now), samples: 0, moving: 0 };
+        let Self { start, samples, moving, .. } = std::mem::replace(self, next);
+        let mean_step = |(t, steps): (f64, u64)| (now.0 - t).abs() / now.1.saturating_sub(steps).max(1) as f64;
+        start.map(|start| Spell { is_idle: moving * SAMPLES_FOR_MOVING <= samples, mean_step: mean_step(start) })
     }
 }

@@ -1,19 +1,24 @@
-//! Keeps the sign and the digits of a variable that has one sign and falls far below its atol.
+//! Fits the state's tolerances to the noise of f, and keeps the digits of a variable of one sign that falls far below them.
 //!
 //! A population that falls to 1e-20 and recovers decides the orbit, but an absolute tolerance would let
 //! it turn negative. Such a variable is held to a relative error, down to the noise in its own equation.
 
 use crate::archive::{Archive, Outcome};
-use crate::infer::NoiseEstimator;
 use crate::integrators::Tolerance;
-use crate::model::{Called, Instant, Model};
 use crate::numbers::{larger, smaller};
 use crate::record::Settings;
 use crate::record::settings::{LEAST_ATOL, relative_floor};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_with_capacity};
 
-/// The tolerance stays this far above h times the noise, since one sample may be far too low.
-const NOISE_MARGIN: f64 = 1e3;
+/// An atol stays this far above h times the noise of its row.
+const MARGIN: f64 = 16.0;
+/// But it is raised to no more than this share of the variable's peak, or this many times the precision.
+const LOOSEST: [f64; 2] = [1e-4, 100.0];
+/// A small variable is held to no less than this many times the precision, so that others do not count as small.
+const LEAST_RELATIVE: f64 = 300.0;
+/// Its atol stays this far above h times the local roughness, of which one sample may be far too low. The second is for
+/// a noisy f, which has no digits to spare.
+const LOCAL_MARGINS: [f64; 2] = [1e3, 1e2];
 
 #[derive(Clone, Copy, Default)]
 struct Variable {
@@ -47,7 +52,9 @@ pub struct SmallVariables {
     pub is_tight: bool,
     /// The size of the variables that jumped at the last crossing. Crossings must be well timed, however small they are.
     pub orbit_size: f64,
-    estimator: NoiseEstimator,
+    /// The least atol of each variable, and the precision of f, for the step in hand.
+    least: Buffer,
+    precision: f64,
 }
 
 impl SmallVariables {
@@ -56,7 +63,7 @@ impl SmallVariables {
         atol.fill(1.0);
         let mut watched = try_with_capacity(n)?;
         watched.extend((0..n).map(|index| Variable { index, ..Variable::default() }));
-        Ok(Self { watched, atol, is_tight: false, orbit_size: f64::MAX, estimator: NoiseEstimator::new(n)? })
+        Ok(Self { watched, atol, is_tight: false, orbit_size: f64::MAX, least: Buffer::zeroed(n)?, precision: 0.0 })
     }
 
     pub fn start(&mut self, y: &[f64]) {
@@ -80,8 +87,20 @@ impl SmallVariables {
     /// Takes up the user's tolerances, which may have changed.
     pub fn reset(&mut self, settings: &Settings, y: &[f64]) {
         let ceiling = self.ceiling(settings);
-        (0..y.len()).for_each(|i| self.atol[i] = settings.atol_of(i).min(ceiling));
+        (0..y.len()).for_each(|i| self.atol[i] = settings.atol_of(i).min(ceiling).max(self.least[i]));
         self.refit(settings, y);
+    }
+
+    /// Fits the tolerances for a step of size `h` to a `precision` with this `noise`, where the variables have had these `peaks`.
+    pub fn allow_for(&mut self, settings: &Settings, precision: f64, [noise, peaks, y]: [&[f64]; 3], h: f64) {
+        let loosest = LOOSEST[0].max(LOOSEST[1] * precision);
+        let size = |i: usize| peaks[i].max(y[i].abs());
+        // The stages carry the noise of one row into the others.
+        let share = (0..y.len()).fold(0.0f64, |share, i| share.max(h * noise[i] / size(i))).min(precision);
+        (0..y.len())
+            .for_each(|i| self.least[i] = (MARGIN * (h * noise[i]).max(share * size(i))).min(loosest * size(i)));
+        self.precision = precision;
+        self.reset(settings, y);
     }
 
     /// Fits the tolerances to an accepted state.
@@ -98,10 +117,11 @@ impl SmallVariables {
 
     #[inline(never)]
     fn refit(&mut self, settings: &Settings, y: &[f64]) {
-        let relative = relative_floor(settings.rtol);
+        let relative = relative_floor(settings.rtol).max(LEAST_RELATIVE * self.precision);
         let (ceiling, atol, mut is_tight) = (self.ceiling(settings), &mut self.atol, false);
         self.watched.retain_mut(|variable| {
             let (y, given) = (y[variable.index], smaller(settings.atol_of(variable.index), ceiling));
+            let given = larger(self.least[variable.index], given);
             let keeps_sign = !((y < 0.0 && variable.peak > 0.0) || (y > 0.0 && variable.peak < 0.0));
             if !variable.is_guarded {
                 variable.is_guarded = 2.0 * y.abs() < variable.peak.abs();
@@ -119,15 +139,13 @@ impl SmallVariables {
         self.is_tight = is_tight;
     }
 
-    /// Fits the floors to the noise of f, for a step of size `h` from a point where y′ is `velocity`.
-    pub fn measure_floors(&mut self, model: &mut Model, at: Instant, velocity: &[f64], h: f64) -> Called {
-        let noise = self.estimator.estimate(model, at, velocity, h)?;
+    /// Fits the floors of small variables to the `roughness` of f at the start of a step of size `h` from `y`.
+    pub fn set_floors(&mut self, roughness: &[f64], y: &[f64], h: f64) {
+        let margin = LOCAL_MARGINS[usize::from(self.precision > 0.0)];
         for variable in &mut self.watched {
-            let (y, measured) = (at.y[variable.index], NOISE_MARGIN * h.abs() * noise[variable.index]);
-            variable.floor = if measured.is_finite() { measured } else { 0.0 };
-            variable.size_at_floor = y.abs();
+            variable.floor = (margin * h * roughness[variable.index]).min(f64::MAX);
+            variable.size_at_floor = y[variable.index].abs();
         }
-        Ok(())
     }
 
     pub fn transfer(&mut self, archive: &mut dyn Archive, n: usize) -> Outcome {

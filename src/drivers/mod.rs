@@ -62,6 +62,10 @@ pub struct Stepped {
     /// The width of the briefest pulse that has been met, or 0, and the time at which the first so brief began.
     pub pulse_width: f64,
     pub first_pulse: Option<f64>,
+    /// The longest time between two crossings.
+    pub longest_pause: f64,
+    /// The time of a lone, weak pulse, which the steps have met and do not guard against.
+    pub glitch: Option<f64>,
     /// The bound that pulses have put on the steps, if any.
     pub bound: Option<f64>,
     /// The size of the last jump of f whose time the state decided, or 0.

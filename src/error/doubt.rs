@@ -30,11 +30,19 @@ pub enum Doubt {
         "nearby orbits cannot be followed for rounding, so the finite differences of the map are in doubt too: give its Jacobian, compute it in double precision, or keep the state small, as by taking angles modulo a turn"
     )]
     Rounding,
+    /// The values of f cannot be repeated.
+    #[error("{0}")]
+    Unrepeatable(super::Flaw),
     /// The system has a pulse of this width, which is briefer than the steps.
     #[error(
         "the system has a pulse of width {0:.3e}, which steps can miss: declare it as an event, or set the largest step to {0:.3e}"
     )]
     Pulse(f64),
+    /// The run has met a pulse of this width, and its steps until then were too long for one.
+    #[error(
+        "the run met a pulse of width {0:.3e}, and its steps until then may have missed earlier ones: declare it as an event, or start again with the largest step set to {0:.3e}"
+    )]
+    EarlierPulses(f64),
     /// The steps have damped a mode that grows, and that steps of this size would follow.
     #[error(
         "a mode outside the columns outgrows them, but is too fast for the steps, which damp it: start again with the largest step set to {0:.3e}"

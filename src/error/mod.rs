@@ -1,9 +1,11 @@
 //! Every way in which a call can fail.
 
 mod doubt;
+mod flaw;
 mod report;
 
 pub use doubt::Doubt;
+pub use flaw::Flaw;
 pub use report::JacobianReport;
 
 use qrflow_kernels::memory::OutOfMemory;
@@ -68,6 +70,10 @@ pub enum Error {
     /// The step fell to the rounding level of t.
     #[error("the step {h:?} is at the rounding level of t = {t:?}: {cause}")]
     StepTooSmall { t: f64, h: f64, cause: Cause },
+
+    /// The steps have stopped making progress, for a flaw in the model's values.
+    #[error("the run has stalled at t = {t:?}, with steps of {h:.1e}: {flaw}")]
+    Stalled { t: f64, h: f64, flaw: Flaw },
 
     /// The implicit equations of a fixed step could not be solved.
     #[error(

@@ -10,6 +10,7 @@ use crate::error::{Cause, Error, Result};
 use crate::frame::generic_column;
 use crate::infer::jumps::LEAST_SHARE;
 use crate::infer::probe::{Line, Probe, Signal};
+use crate::infer::pulses::Jump;
 use crate::model::{Called, Instant, StoppedAt};
 use crate::record::{Span, blur};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -187,9 +188,16 @@ impl Surfaces {
             // A kink that the state runs into is no jump of the model.
             site.record.statistics.crossings +=
                 u64::from(indicator.signal == Signal::Field || is_timed || effect.has_saltation);
-            self.jumps.guard.note_jump((indicator.row, indicator.jump.abs()), pulse, step);
-            let jump = (indicator.signal, indicator.jump.abs());
-            self.jumps.suspicion.note_crossing(jump, is_timed, effect.has_saltation);
+            let (Indicator { signal, row, .. }, size) = (indicator, indicator.jump.abs());
+            self.jumps.suspicion.note_crossing((signal, size), is_timed, effect.has_saltation);
+            let scale = if signal == Signal::Field {
+                self.passage.y[row].abs() + step * self.passage.after[row].abs()
+            } else {
+                1.0
+            };
+            let pulse = pulse.map(|width| (place.t - width * site.direction(), width));
+            let is_among_switches = self.jumps.suspicion.last_jump > 0.0;
+            self.jumps.guard.note_jump(Jump { row, size, scale, is_among_switches, pulse }, step);
             effect.has_saltation && self.zeno.note(place.t)
         };
         self.jumps.guard.note_crossing(end, number);

@@ -196,7 +196,7 @@ impl Surfaces {
             self.approach.transfer(archive)?;
             archive.sizes([&mut self.jumps.suspicion.last_jump, &mut self.jumps.suspicion.last_squared_error])
         })?;
-        archive.section(b"pulses 1", &mut |archive| self.jumps.guard.transfer(archive))?;
+        self.jumps.guard.transfer(archive)?;
         archive.section(b"zeno   1", &mut |archive| self.zeno.transfer(archive))?;
         archive.section(b"events 1", &mut |archive| self.declared.transfer(archive))
     }

@@ -67,6 +67,26 @@ pub unsafe extern "C" fn qrflow_get_shape(s: *const qrflow, n: *mut c_int, p: *m
     }
 }
 
+/// Stores the relative size of the errors in f, or in A for a linear system, in `*precision`: the one that was stated,
+/// or else the latest that was measured. It is 2.2e-16 until more than plain rounding has been found.
+// Fortran: precision
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_get_precision(s: *const qrflow, precision: *mut f64) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe { between_steps(s, |solver| Named("precision").write(precision, &[solver.precision()])) }
+}
+
+/// Stores in `*tolerance` the loosest tolerance to which the model's precision has raised the one that was set, since the
+/// averages began; or 0 if it has not.
+// Fortran: tolerance
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_get_raised_tolerance(s: *const qrflow, tolerance: *mut f64) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        between_steps(s, |solver| Named("tolerance").write(tolerance, &[solver.raised_tolerance()?.unwrap_or(0.0)]))
+    }
+}
+
 /// Stores the method and the pair now in use in `*method` and `*pair`; either may be NULL. With
 /// QRFLOW_RADAU the method reads QRFLOW_PROJECTED, and with QRFLOW_SPARSE_RADAU it reads QRFLOW_DISCRETE.
 /// Without a flow they read QRFLOW_DISCRETE and QRFLOW_AUTO.

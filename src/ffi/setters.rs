@@ -156,6 +156,15 @@ pub unsafe extern "C" fn qrflow_set_state_tolerances(s: *mut qrflow, atol: *cons
     unsafe { when_idle(s, |_, solver| Ok(solver.set_state_tolerances(pointers::slice(atol, solver.shape().0))?)) }
 }
 
+/// States the relative size of the errors in f and in its Jacobian, at most 0.01: 6e-8 for single precision. Increments and
+/// tolerances are never finer than it allows. With 0, the default, it is measured. It acts from the next call, and is not
+/// kept in a checkpoint.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_precision(s: *mut qrflow, precision: f64) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe { when_idle(s, |_, solver| Ok(solver.set_precision(precision)?)) }
+}
+
 /// Unless `smooth` is 0, promises that f has no jump or pulse but at declared events, so that nothing searches for one.
 /// Nearby orbits still verify the run. It acts from the next call, and is not kept in a checkpoint.
 #[unsafe(no_mangle)]

@@ -8,8 +8,8 @@ pub const QRFLOW_OK: c_int = 0;
 /// The step limit of this call was reached, or the end came before the target error. Call again to go on.
 /// Or a one-call form has met a stiff problem that would take too many steps. For qrflow_covariant_vectors, see there.
 pub const QRFLOW_TOO_MUCH_WORK: c_int = 1;
-/// The steps are too small to arrive: at the rounding level of t, or held by an escaping orbit or a very brief pulse.
-/// Or Radau needs a shorter step than the fixed one.
+/// The steps are too small to arrive: at the rounding level of t, or held by an escaping orbit, a very brief pulse, or a
+/// model that is too noisy or not repeatable. Or Radau needs a shorter step than the fixed one.
 pub const QRFLOW_STEP_TOO_SMALL: c_int = 2;
 /// NaN or infinity from a callback or in the solution, and no smaller step avoids it.
 pub const QRFLOW_NOT_FINITE: c_int = 3;
@@ -47,6 +47,7 @@ pub(super) fn of(error: &Error) -> c_int {
         | Error::SampleNotReached { .. } => QRFLOW_TOO_MUCH_WORK,
         Error::Sliding { .. } | Error::Grazing { .. } => QRFLOW_SLIDING,
         Error::StepTooSmall { .. }
+        | Error::Stalled { .. }
         | Error::FixedStepTooLong { .. }
         | Error::Escaped { .. }
         | Error::BriefPulse { .. } => QRFLOW_STEP_TOO_SMALL,

@@ -5,6 +5,7 @@
 use super::differences::{Differences, Grouped};
 use super::{Operator, OperatorStore};
 use crate::model::{Called, Capabilities, Instant};
+use crate::record::Precision;
 use qrflow_kernels::memory::OutOfMemory;
 
 impl Capabilities {
@@ -47,6 +48,12 @@ impl OperatorStore {
     pub fn begin(&mut self, increment_factor: f64, atol: &[f64]) {
         self.forget_matrix();
         self.differences.iter_mut().for_each(|found| found.begin(increment_factor, atol));
+    }
+
+    /// Takes up a `precision`, whose noise is in place. If it `is_news`, the increments must be calibrated afresh.
+    pub(super) fn take_precision(&mut self, precision: Precision, is_news: bool) {
+        self.precision = precision;
+        self.differences.iter_mut().for_each(|found| found.take_precision(precision.field, &self.noise, is_news));
     }
 
     /// Notes an accepted state.

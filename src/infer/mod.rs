@@ -6,7 +6,7 @@
 //! |---|---|---|
 //! | What is A·X? | [`differences`] | a matrix or products |
 //! | Which entries of A are not zero? | [`sparsity`] | a pattern |
-//! | How exact are the values of f? | [`precision`] | |
+//! | How exact are the values of f? | [`precision`] | a precision |
 //! | What are the variables' units? | [`units`] | |
 //! | Does f jump within this step? | [`jumps`] | smoothness |
 //! | Has f a pulse that steps could miss? | [`pulses`] | smoothness |
@@ -28,5 +28,5 @@ pub mod units;
 
 pub use differences::{Differences, TRIAL_RATIO};
 pub use operator::{Operator, OperatorStore};
-pub use precision::{FOURTH_DIFFERENCE, NoiseEstimator, ProductNoise, TRIAL_FRACTION, nudge, rounding, rounding_bound};
+pub use precision::{NOISE_IN_DIFFERENCE, Pace, PrecisionWatch, nudge, rounding, rounding_bound};
 pub use sparsity::{SparsityProbe, most_entries};

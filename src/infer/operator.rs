@@ -4,6 +4,7 @@ use super::blas;
 use super::differences::{Differences, Grouped, Operands};
 use crate::archive::{Archive, Outcome};
 use crate::model::{Called, Capabilities, Instant, Model};
+use crate::record::Precision;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::linear::{is_mostly_zero, multiply, multiply_sparse};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -16,6 +17,9 @@ const LEAST_SPARSE_SIZE: usize = 3 * MAX_LANES;
 /// What an [`Operator`] keeps between calls.
 pub struct OperatorStore {
     pub offers: Capabilities,
+    /// The model's precision, and the noise in each row of f. Both are 0 for plain rounding.
+    pub precision: Precision,
+    pub noise: Buffer,
     pub(super) differences: Option<Differences>,
     /// Where a flow has many columns, they find the whole of a sparse A.
     pub(super) grouped: Option<Grouped>,
@@ -33,6 +37,8 @@ impl OperatorStore {
     pub fn new(offers: Capabilities, frame: Frame, isa: Isa) -> Result<Self, OutOfMemory> {
         let mut store = Self {
             offers,
+            precision: Precision::default(),
+            noise: Buffer::zeroed(frame.n)?,
             differences: offers.has_noisy_products().then(|| Differences::new(frame.n)).transpose()?,
             grouped: None,
             matrix: Buffer::zeroed(if offers.matrix { frame.n * frame.n } else { 0 })?,
@@ -56,8 +62,13 @@ impl OperatorStore {
         Ok(())
     }
 
-    /// Saves or loads what the finite differences have learnt. A system with a Jacobian has no use for it.
+    /// Saves or loads the precision, and what the finite differences have learnt.
     pub fn transfer_steering(&mut self, archive: &mut dyn Archive) -> Outcome {
+        archive.section(b"rows   1", &mut |archive| {
+            self.precision.transfer(archive)?;
+            archive.sizes(self.noise.iter_mut())
+        })?;
+        self.take_precision(self.precision, false);
         self.differences.iter_mut().try_for_each(|differences| differences.transfer(archive))?;
         self.grouped
             .iter_mut()

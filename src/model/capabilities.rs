@@ -42,10 +42,12 @@ pub struct Statements {
     pub sparsity: Option<Pattern>,
     /// That f has no jump or pulse but at declared events.
     pub is_smooth: bool,
+    /// The relative size of the errors in f, or 0.
+    pub precision: f64,
 }
 
 impl Statements {
-    pub const NONE: &Self = &Self { sparsity: None, is_smooth: false };
+    pub const NONE: &Self = &Self { sparsity: None, is_smooth: false, precision: 0.0 };
 }
 
 /// How a system moves.

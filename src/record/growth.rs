@@ -1,7 +1,7 @@
 //! The growth log Rⱼⱼ of each column, whose averages over time are the exponents. The sums are
 //! compensated, so that a hundred million steps lose no digits.
 
-use super::History;
+use super::{History, Noise};
 use crate::archive::{Archive, Outcome, in_range};
 use qrflow_kernels::memory::{OutOfMemory, try_filled, try_with_capacity};
 
@@ -75,6 +75,7 @@ pub struct Growth {
     pub spacing: f64,
     /// Whether the columns wait to be factored. The histories wait with them.
     pub is_behind: bool,
+    pub noise: Noise,
 }
 
 impl Growth {
@@ -96,13 +97,20 @@ impl Growth {
         for _ in 0..count {
             histories.push(History::new(origin)?);
         }
-        Ok(Self { columns: try_filled(column, p)?, histories, noted: t, spacing: 0.0, is_behind: false })
+        Ok(Self {
+            columns: try_filled(column, p)?,
+            histories,
+            noted: t,
+            spacing: 0.0,
+            is_behind: false,
+            noise: Noise::default(),
+        })
     }
 
     /// Takes over the columns of a run with fewer.
     pub fn copy_columns(&mut self, narrow: &Self) {
         self.columns[..narrow.columns.len()].copy_from_slice(&narrow.columns);
-        self.is_behind = narrow.is_behind;
+        (self.is_behind, self.noise) = (narrow.is_behind, narrow.noise);
         self.histories.iter_mut().zip(&narrow.histories).for_each(|(to, from)| to.copy_from(from));
     }
 
@@ -193,6 +201,7 @@ impl Growth {
 
     pub fn restart_averages(&mut self, t: f64) {
         self.columns.iter_mut().for_each(|column| column.origin = column.mark(t));
+        self.noise.restart(t);
         self.restart_window(t);
         self.restart_history(t);
     }

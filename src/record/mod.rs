@@ -4,6 +4,7 @@ mod clock;
 mod dense_output;
 mod growth;
 mod history;
+mod noise;
 mod segment;
 pub mod settings;
 mod statistics;
@@ -14,6 +15,7 @@ pub use clock::{Clock, SLIVER, STRETCH, Span, blur, least_step};
 pub use dense_output::DenseOutput;
 pub use growth::{Growth, Mark};
 pub use history::History;
+pub use noise::{Noise, Precision};
 pub use segment::{Magnification, Segment};
 pub use settings::Settings;
 pub use statistics::{STIFFNESS_PERIOD, Statistics};
@@ -77,6 +79,14 @@ impl Record {
         self.clock.t = t;
         self.clock.steps_from_anchor += 1;
         self.statistics.steps += 1;
+    }
+
+    /// What noise may have added to the exponent of column `j`.
+    pub fn bias(&self, j: usize) -> f64 {
+        let (t, column) = (self.clock.t, &self.growth.columns[j]);
+        let Some(exponent) = column.average(column.origin, t).filter(|_| !column.is_lost()) else { return 0.0 };
+        let (first, steps) = (&self.growth.columns[0], self.statistics.steps as f64);
+        self.growth.noise.bias(exponent, [t, (t - first.origin.t).abs()], steps / (t - first.past.t).abs())
     }
 
     /// Turns towards `tend`. Returns whether that reverses the run.

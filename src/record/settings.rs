@@ -47,6 +47,8 @@ pub struct Settings {
     pub is_wary: bool,
     /// The width of a pulse that an earlier run has met, or 0. The steps guard against it from the start.
     pub known_pulse: f64,
+    /// The precision that another run has found, or 0. The job that gives it also fits the state's atol to it.
+    pub known_precision: f64,
     /// The tolerance of Q, for a job that wants only the state to be more exact.
     pub own_frame_tolerance: Option<f64>,
     /// Terms that cancel in f may be this many times the state's largest size. Only a change of units raises it.
@@ -72,6 +74,7 @@ impl Default for Settings {
             verifies: true,
             is_wary: false,
             known_pulse: 0.0,
+            known_precision: 0.0,
             own_frame_tolerance: None,
             hidden_terms: 1.0,
         }

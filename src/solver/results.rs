@@ -152,15 +152,39 @@ impl<S: System> Solver<S> {
     }
 
     /// The standard error of each exponent as an estimate of its long-time limit, allowing for
-    /// correlation. It is infinite while the run is too short to have one. It does not include the
-    /// error of integration.
+    /// correlation. It is infinite while the run is too short to have one. It includes what noise in the model may do, but
+    /// not the error of integration.
     pub fn standard_errors(&self) -> Result<Vec<f64>> {
         collect(self.errors()?)
     }
 
     fn errors(&self) -> Result<impl ExactSizeIterator<Item = f64>> {
+        let record = self.run()?.record();
+        let errors = record.growth.errors(record.clock.t, self.tolerance()?);
+        Ok(errors.enumerate().map(|(j, error)| error.hypot(record.bias(j))))
+    }
+
+    /// The relative size of the errors in f, or in A for a linear system: the one that was [stated](Self::set_precision), or
+    /// else the latest that was measured. It is [`f64::EPSILON`] until more than plain rounding has been found.
+    pub fn precision(&self) -> f64 {
+        let found = self.run.as_ref().and_then(|run| {
+            run.precision().map(|found| if run.task().offers.has_derivative() { found.products } else { found.field })
+        });
+        if self.stated.precision > 0.0 { self.stated.precision } else { found.unwrap_or(0.0).max(f64::EPSILON) }
+    }
+
+    /// The loosest tolerance to which the model's [precision](Self::precision) has raised the one that was set, since the
+    /// averages began. Maps and fixed steps have none.
+    pub fn raised_tolerance(&self) -> Result<Option<f64>> {
+        let (run, settings) = (self.run()?, &self.settings);
+        let has_tolerance = run.task().kind == Kind::Flow && settings.fixed_step == 0.0;
+        Ok(Some(self.tolerance()?).filter(|&used| has_tolerance && used > run.task().frame_tolerance(settings)))
+    }
+
+    /// The relative error of log R in a step.
+    fn tolerance(&self) -> Result<f64> {
         let run = self.run()?;
-        Ok(run.record().growth.errors(run.t(), run.task().frame_tolerance(&self.settings)))
+        Ok(run.task().frame_tolerance(&self.settings).max(run.record().growth.noise.loosest))
     }
 
     pub(super) fn largest_error(&self) -> f64 {
@@ -169,13 +193,13 @@ impl<S: System> Solver<S> {
 
     /// Whether every error is at most `target`, and can be believed.
     pub(super) fn has_settled(&self, target: f64) -> bool {
-        self.run.as_ref().is_some_and(|run| {
-            let noise = History::NOISE * run.task().frame_tolerance(&self.settings);
+        self.run.as_ref().zip(self.tolerance().ok()).is_some_and(|(run, tolerance)| {
+            let noise = History::NOISE * tolerance;
             let mut columns = run.record().growth.histories.iter().zip(&run.record().growth.columns);
             let is_long = run.steps() >= History::CONVINCING_STEPS;
             columns.all(|(history, column)| {
                 column.is_lost() || history.has_settled(column.mark(run.t()), noise, target, is_long)
-            })
+            }) && (run.record().growth.noise.loosest == 0.0 || self.largest_error() <= target)
         })
     }
 

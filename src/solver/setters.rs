@@ -4,8 +4,8 @@ use super::Solver;
 use crate::error::{Result, require, require_size};
 use crate::method::{Method, Pair};
 use crate::model::{Kind, System};
-use crate::record::Settings;
 use crate::record::settings::check_tolerances;
+use crate::record::{Precision, Settings};
 use crate::sparse::Pattern;
 
 impl<S: System> Solver<S> {
@@ -41,6 +41,15 @@ impl<S: System> Solver<S> {
     /// verify the run. It is not kept in a checkpoint.
     pub fn set_smooth(&mut self, smooth: bool) {
         self.stated.is_smooth = smooth;
+    }
+
+    /// States the relative size of the errors in f and in its Jacobian, such as 6e-8 for single precision. Increments and
+    /// tolerances are never finer than it allows. With 0, the default, it is measured. It is not kept in a checkpoint.
+    pub fn set_precision(&mut self, precision: f64) -> Result<()> {
+        let is_valid = (0.0..=Precision::COARSEST).contains(&precision);
+        require(is_valid, "the precision", precision, "positive and at most 0.01, or 0 to have it measured")?;
+        self.stated.precision = precision;
+        Ok(())
     }
 
     /// Gives the entries of A that are ever non-zero, as `(column_starts, rows)` of compressed columns. `None` forgets them.

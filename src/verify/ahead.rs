@@ -2,7 +2,7 @@
 
 use super::budget::Account;
 use super::checks::{Checks, Objection, Subject};
-use super::pulses::ChordSearch;
+use super::pulses::{self, ChordSearch};
 use super::{frozen, hidden_growth};
 use crate::drivers::Stepped;
 use crate::error::{Doubt, Error, Result};
@@ -72,6 +72,11 @@ impl LookAhead {
         let (first, y) = (main.record().growth.columns[0].past.t, main.state());
         // A missed pulse outranks other doubts. It is sought first, and again with the calls that the other checks leave.
         let by_time = |end: f64| Chord { n: task.n, times: [first, end], states: [y, y] };
+        let averaged = Chord { times: [main.record().growth.columns[0].origin.t, t], ..by_time(t) };
+        let search = ChordSearch { stepped: main.stepped(), ..self.search(main, averaged) };
+        if let Some(pulse) = search.find_earlier(model)? {
+            return Ok(Some(pulse));
+        }
         if let Some(pulse) = self.scan(main, model, by_time(t), FIRST_SCAN)? {
             return Ok(Some(pulse));
         }
@@ -142,16 +147,19 @@ impl LookAhead {
         main.stepped().longest.max(self.copy.stepped().longest)
     }
 
+    fn search<'a>(&self, main: &Run, chord: Chord<'a>) -> ChordSearch<'a> {
+        // The pulses before the first that was met have a search of their own.
+        let stepped =
+            Stepped { longest: self.longest_step(main), was_rough: true, first_pulse: None, ..main.stepped() };
+        ChordSearch { chord, stepped, tolerance: pulses::tolerance(main, &self.settings) }
+    }
+
     /// Scans a `chord` with this `share` of the calls that are left for that.
     fn scan(&mut self, main: &Run, model: &mut Model, chord: Chord, share: f64) -> Result<Option<Objection>> {
         if main.task().kind != Kind::Flow {
             return Ok(None);
         }
-        // The pulses before the first that was met are too few to matter in a long run.
-        let stepped =
-            Stepped { longest: self.longest_step(main), was_rough: true, first_pulse: None, ..main.stepped() };
-        let search = ChordSearch { chord, stepped, tolerance: main.task().frame_tolerance(&self.settings) };
-        let calls = share * self.checks.budget.left(Account::Chord);
+        let (search, calls) = (self.search(main, chord), share * self.checks.budget.left(Account::Chord));
         self.checks.budget.charge(Account::Chord, model.meter, || search.find(model, calls))
     }
 

@@ -2,7 +2,7 @@
 
 use super::budget::{Account, Budget};
 use super::hidden_growth::HiddenGrowth;
-use super::pulses::{ChordSearch, StepScans};
+use super::pulses::{self, ChordSearch, StepScans};
 use super::screening::Screening;
 use crate::error::{Doubt, Error, Result};
 use crate::infer::pulses::Chord;
@@ -107,9 +107,11 @@ impl Checks {
     /// Scans the whole of a run from `y0` for pulses. One would explain any other doubt, and has a plainer remedy.
     pub fn scan_chord(&mut self, Subject { run, model, settings }: &mut Subject, y0: &[f64]) -> Result<()> {
         let task = run.task();
-        if task.kind == Kind::Flow && !matches!(self.doubt, Some(Objection { doubt: Doubt::Pulse(_), .. })) {
+        if task.kind == Kind::Flow
+            && !matches!(self.doubt, Some(Objection { doubt: Doubt::Pulse(_) | Doubt::Unrepeatable(_), .. }))
+        {
             let chord = Chord { n: task.n, times: [0.0, run.t()], states: [y0, run.state()] };
-            let search = ChordSearch { chord, stepped: run.stepped(), tolerance: task.frame_tolerance(settings) };
+            let search = ChordSearch { chord, stepped: run.stepped(), tolerance: pulses::tolerance(run, settings) };
             self.doubt = search.find(model, self.budget.left(Account::Chord))?.or(self.doubt);
         }
         Ok(())

@@ -5,16 +5,20 @@
 
 use crate::error::{Cause, Error, JacobianReport, Result, require, require_finite};
 use crate::frame::{check_sizes, generic_column};
-use crate::infer::{Differences, Operator, OperatorStore, TRIAL_RATIO, rounding, rounding_bound};
+use crate::infer::{
+    Differences, NOISE_IN_DIFFERENCE, Operator, OperatorStore, Pace, PrecisionWatch, TRIAL_RATIO, rounding,
+    rounding_bound,
+};
 use crate::model::{Called, Instant, Meter, Model, Statements, StoppedAt, System};
 use crate::numbers::{largest, vectors};
+use crate::record::Statistics;
 use qrflow_kernels::memory::Buffer;
 
 /// An entry is wrong when it is off by this fraction, beyond what the differences can resolve. It is far
 /// above their usual error of 1e-9, and below that of a coefficient with a wrong third digit.
 const THRESHOLD: f64 = 1e-4;
-/// The second point lies this many increments from the first, which is about 1% of each variable.
-const SECOND_POINT: f64 = 1e3;
+/// The second point lies about this share of each variable from the first.
+const SECOND_POINT: f64 = 1e-2;
 /// A column that looks wrong is differenced again at these multiples of its increment. Their scatter
 /// shows the rounding of terms that cancel, which the value of f hides. They are powers of `TRIAL_RATIO`.
 const OTHER_INCREMENTS: [f64; 6] = [0.27, 3.7, 14.0, 51.0, 190.0, 700.0];
@@ -29,10 +33,11 @@ const CLOSE_MATCH: f64 = 1e-7;
 ///
 /// A mismatch is [`Error::BadJacobian`]; otherwise the worst entry is returned.
 pub fn check_jacobian(system: &mut impl System, t: f64, y: &[f64]) -> Result<JacobianReport> {
-    check_entries(system.model(Statements::NONE, &Meter::default()), t, y)
+    check_entries(system.model(Statements::NONE, &Meter::default()), t, y, 0.0)
 }
 
-pub fn check_entries(system: Model, t: f64, y: &[f64]) -> Result<JacobianReport> {
+/// The same for a model of this `precision`, or 0 if that is not known.
+pub fn check_entries(system: Model, t: f64, y: &[f64], precision: f64) -> Result<JacobianReport> {
     let (offers, n) = (system.offers(), y.len());
     if !(offers.field && offers.has_derivative()) {
         return Err(Error::Misuse("the Jacobian check needs a field, and a matrix or products"));
@@ -44,13 +49,14 @@ pub fn check_entries(system: Model, t: f64, y: &[f64]) -> Result<JacobianReport>
     let mut checker = Checker {
         operator: Operator { system, store: &mut store },
         differences: Differences::new(n)?,
-        scratch: Buffer::zeroed(11 * n)?,
+        scratch: Buffer::zeroed(12 * n)?,
     };
+    checker.allow_for_noise(Instant { t, y }, precision)?;
     let at_y = checker.examine(Instant { t, y }).at(t)?;
     let mut nearby = Buffer::zeroed(n)?;
     generic_column(0, &mut nearby);
     for (i, nearby) in nearby.iter_mut().enumerate() {
-        *nearby = y[i] + SECOND_POINT * (1.0 + 0.5 * *nearby) * checker.differences.increment(i, y[i]);
+        *nearby = y[i] + SECOND_POINT * (1.0 + 0.5 * *nearby) * checker.differences.scale(i, y[i]);
     }
     let beside_y = checker.examine(Instant { t, y: &nearby }).at(t)?;
     // The caller's own point is the easier one to follow up.
@@ -70,11 +76,21 @@ struct Checker<'a> {
 }
 
 impl Checker<'_> {
+    fn allow_for_noise(&mut self, at: Instant, precision: f64) -> Result<()> {
+        let mut watch = PrecisionWatch::new(at.y.len(), at.y.len())?;
+        watch.start(at.y, true);
+        watch.begin(precision);
+        watch.measure(&mut self.operator, at, Pace::default(), &Statistics::default()).at(at.t)?;
+        self.differences.take_precision(self.operator.store.precision.field, &self.operator.store.noise, true);
+        Ok(())
+    }
+
     /// The worst entry at one point, or `None` where the field is not finite.
     fn examine(&mut self, at: Instant) -> Called<Option<JacobianReport>> {
         let (n, operator) = (at.y.len(), &mut self.operator);
-        let [centre, forward, backward, shifted, unit, given, expected, uncertainty, generic, transposed, terms] =
+        let [centre, forward, backward, shifted, unit, given, expected, uncertainty, generic, transposed, terms, noise] =
             vectors(&mut self.scratch, n);
+        noise.iter_mut().zip(&*operator.store.noise).for_each(|(to, from)| *to = NOISE_IN_DIFFERENCE * from);
         operator.field(at, centre)?;
         if !centre.iter().all(|f| f.is_finite()) {
             return Ok(None);
@@ -128,7 +144,7 @@ impl Checker<'_> {
                 let hidden = if expected[row] == 0.0 { 1e-4 * size } else { 0.0 };
                 // Where f is odd about y and flat, as y³ at 0, the quotient is all truncation.
                 let flat = if given[row] == 0.0 && expected[row].abs() < 1e-9 { expected[row].abs() } else { 0.0 };
-                uncertainty[row] = (bend + rounding_bound(terms[row] + hidden)) / increment + flat;
+                uncertainty[row] = (bend + rounding_bound(terms[row] + hidden) + noise[row]) / increment + flat;
             }
             if (0..n).any(|row| relative_error(given[row], expected[row], uncertainty[row]) > THRESHOLD) {
                 for multiple in OTHER_INCREMENTS {

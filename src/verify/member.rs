@@ -41,7 +41,8 @@ impl StepCheck {
         for (i, scale) in self.scales.iter_mut().enumerate() {
             *scale = (end[i] - start[i]).abs().max(start[i].abs().min(size)).max(LEAST_RANGE * start[i].abs());
         }
-        let stretch = Stretch { start, end, scales: &self.scales, extents: &self.scales, accuracy: 0.0 };
+        let stretch =
+            Stretch { start, end, scales: &self.scales, extents: &self.scales, accuracy: 0.0, precision: 0.0 };
         let orbit = &mut |y: &mut [f64]| take_step(member, attempt, y, &mut self.stages).map(|()| true).at(attempt.t);
         let gap = self.nearby.gap(orbit, stretch, Claim { column, basis, growth, accuracy: 0.0 }, MOST_GAP);
         // If the orbits cannot tell, only a shrinking column passes.

@@ -12,6 +12,7 @@ mod hidden_growth;
 mod jacobian;
 mod member;
 mod nearby;
+mod noise;
 mod pulses;
 mod remedies;
 mod screening;

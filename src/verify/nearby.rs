@@ -8,6 +8,7 @@
 
 use crate::error::Result;
 use crate::frame::generic_weights;
+use crate::infer::{Differences, NOISE_IN_DIFFERENCE};
 use crate::numbers::largest;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use std::iter::zip;
@@ -26,7 +27,11 @@ const MOST_SHRINKS: usize = 14;
 const ROUNDING: f64 = 100.0 * f64::EPSILON;
 /// No displacement is tried at which that rounding is above this share of the column, or of 1.
 const MOST_ROUNDING: f64 = 1e-2;
-/// Two displacements settle an image if they agree to this share.
+/// For a precision ε those three are this many times ε^⅓, this factor, and this share.
+const NOISY_DISPLACEMENT: f64 = 0.3;
+const NOISY_SHRINK: f64 = 3.0;
+const MOST_NOISE: f64 = 0.1;
+/// Two displacements settle an image if they agree to this share, beyond their noise.
 const SETTLED: f64 = 1e-3;
 /// An image that speaks against a run must be this many times its errors, of which only one sample is known.
 const CLEARANCE: f64 = 10.0;
@@ -45,6 +50,21 @@ pub struct Stretch<'a> {
     pub extents: &'a [f64],
     /// The error of the nearby orbits relative to those scales, beyond their rounding. It is 0 for a map.
     pub accuracy: f64,
+    /// The precision of f, or 0 for plain rounding.
+    pub precision: f64,
+}
+
+impl Stretch<'_> {
+    /// The largest displacement, the factor by which it falls, and the most that noise may be of an image. With a noisy f there
+    /// is little room between its noise and its curvature.
+    fn ladder(self) -> [f64; 3] {
+        let largest = NOISY_DISPLACEMENT * self.precision.cbrt();
+        if largest > DISPLACEMENT * SHRINK {
+            [largest, NOISY_SHRINK, MOST_NOISE]
+        } else {
+            [LARGEST_DISPLACEMENT, SHRINK, MOST_ROUNDING]
+        }
+    }
 }
 
 /// A column, and the orthonormal ones before it at the end of the stretch.
@@ -133,14 +153,17 @@ impl Nearby {
         (column, earlier): Beside,
         growth: f64,
     ) -> (impl Iterator<Item = f64> + use<>, f64) {
-        let rounding = ROUNDING * self.length_of(earlier, |i| stretch.start[i].abs().max(stretch.end[i].abs()));
+        let size = |i: usize| stretch.start[i].abs().max(stretch.end[i].abs());
+        let noise = NOISE_IN_DIFFERENCE * stretch.precision;
+        let rounding =
+            ROUNDING * self.length_of(earlier, |i| size(i) + noise / ROUNDING * size(i).max(stretch.scales[i]));
+        let [largest, shrink, most_rounding] = stretch.ladder();
         let scale = self.length_of(earlier, |i| stretch.scales[i]);
         let (natural, error) = (reach(column, stretch.scales), rounding + stretch.accuracy * scale);
-        let needed =
-            (error / (WANTED_NOISE * growth)).min(LARGEST_DISPLACEMENT * scale.min(reach(column, stretch.extents)));
+        let needed = (error / (WANTED_NOISE * growth)).min(largest * scale.min(reach(column, stretch.extents)));
         let first = needed.max(DISPLACEMENT * if natural.is_finite() { natural } else { 1.0 });
-        let least = (rounding / (MOST_ROUNDING * growth.max(1.0))).min(first);
-        let all = std::iter::successors(Some(first), |delta| Some(delta / SHRINK));
+        let least = (rounding / (most_rounding * growth.max(1.0))).min(first);
+        let all = std::iter::successors(Some(first), move |delta| Some(delta / shrink));
         (all.take(MOST_SHRINKS).take_while(move |&delta| delta >= least), error / first)
     }
 
@@ -222,6 +245,7 @@ impl Nearby {
     ) -> Result<Image> {
         let (displacements, noise) = self.displacements(stretch, (column, earlier), growth);
         let of_earlier = if earlier.is_empty() { 0.0 } else { self.carried_error };
+        let settled = SETTLED.max(CLEARANCE * Differences::error(stretch.precision));
         // The whole length of the last image, and the most that any has had beside the earlier columns.
         let (mut last_whole, mut longest) = (f64::NAN, noise.max(f64::EPSILON * growth));
         for delta in displacements {
@@ -230,14 +254,14 @@ impl Nearby {
             let (length, gap) =
                 (norm(&self.coarser), Self::distance(&self.image, 1.0, &self.coarser, &mut self.behind));
             // Over many turns of an angle, the part beside the earlier columns can settle while the whole does not.
-            let has_settled = gap < SETTLED * length && (whole - last_whole).abs() < CLEARANCE * SETTLED * whole;
+            let has_settled = gap < settled * length && (whole - last_whole).abs() < CLEARANCE * settled * whole;
             last_whole = whole;
             if !has_settled {
                 continue;
             }
             column.iter_mut().zip(self.coarser.iter()).for_each(|(x, image)| *x = image / length);
             self.carried_error = of_earlier.max(gap / length);
-            if (length / growth - 1.0).abs() < SETTLED {
+            if (length / growth - 1.0).abs() < settled {
                 return Ok(Image::Found(length));
             }
             // This speaks against the run. But errors can settle too: those of the earlier columns, and the stairs of rounding.

@@ -9,14 +9,17 @@ use super::checks::{Objection, Subject};
 use super::screening::ORDINARY_STEP;
 use crate::drivers::Stepped;
 use crate::error::{Doubt, Result};
+use crate::infer::NOISE_IN_DIFFERENCE;
 use crate::infer::pulses::{Chord, Pulse, Room, Scan, StepScanner, are_alike};
 use crate::model::{Called, Model, StoppedAt};
 use crate::numbers::GOLDEN_RATIO;
-use crate::record::DenseOutput;
+use crate::record::{DenseOutput, Settings};
 use crate::run::Run;
 
 /// Pulses that fill a thousandth of the time escape this many samples by a chance of e⁻¹⁰, or 5e-5.
 pub const SAMPLES: u64 = 10_000;
+/// A search for pulses of a known width takes no more than this many.
+const MOST_SAMPLES: u64 = 1_000_000;
 /// Stages that fall at random are as good as this many samples a step.
 const SAMPLES_IN_STEP: u64 = 10;
 /// With one sample in each of this many parts of the run, no gap is a thousandth of it. Nor is any between the stages
@@ -30,6 +33,11 @@ const LEAST_IN_STEP: u64 = 16;
 const IN_STEP_AHEAD: u64 = 32;
 /// The pulses of a periodic orbit have the same width to within this share, and two grazes seldom do.
 const SAME_WIDTH: f64 = 1e-2;
+
+/// The tolerance by which a pulse counts. Noise is no pulse.
+pub fn tolerance(run: &Run, settings: &Settings) -> f64 {
+    run.task().frame_tolerance(settings).max(NOISE_IN_DIFFERENCE * run.precision().unwrap_or_default().field)
+}
 
 impl From<Pulse> for Objection {
     fn from(Pulse { t, width, .. }: Pulse) -> Self {
@@ -76,10 +84,30 @@ impl ChordSearch<'_> {
                 }
             }
             scan.search(times, wanted.min(calls), |pulse| {
-                !(pulse.is_rectangular && stepped.guards_against(pulse.width))
+                let is_glitch = stepped.glitch.is_some_and(|t| (t - pulse.t).abs() < 2.0 * pulse.width);
+                !(is_glitch || (pulse.is_rectangular && stepped.guards_against(pulse.width)))
             })
         });
         Ok(found?.map(Objection::from))
+    }
+
+    /// Objects if pulses like the first that the run met may have come earlier on the chord, before the steps guarded
+    /// against them. If the chord shows that pulse, it is searched for others. Otherwise their rhythm decides.
+    pub fn find_earlier(self, model: &mut Model) -> Result<Option<Objection>> {
+        let (stepped, [first, last], width) = (self.stepped, self.chord.times, self.stepped.pulse_width);
+        let can_be_missed = !stepped.has_switches() && width < SPACING * stepped.longest;
+        let Some(met) = stepped.first_pulse.filter(|&met| can_be_missed && (met - first) * (last - first) > 0.0) else {
+            return Ok(None);
+        };
+        let (unguarded, inside) = ((met - first).abs(), met + (0.5 * width).copysign(last - first));
+        // Every pulse then holds a sample.
+        let samples = (2.0 * unguarded / width).ceil() as u64;
+        let is_missed =
+            self.with_scan(model, |scan| match samples <= MOST_SAMPLES && scan.pulse_at(inside)?.is_some() {
+                true => Ok(scan.search([first, met], samples, |pulse| (met - pulse.t).abs() > pulse.width)?.is_some()),
+                false => Ok(unguarded > stepped.longest_pause + 2.0 * width),
+            })?;
+        Ok(is_missed.then_some(Objection { t: met, doubt: Doubt::EarlierPulses(width) }))
     }
 
     /// Whether there is such a pulse at one of the times that are `suspects`.
@@ -155,8 +183,9 @@ impl StepScans {
         let last = self.step.span.end + if looks_further { h } else { 0.0 };
         let scanner = match &mut self.scanner {
             Some(scanner) => scanner,
-            none => none.insert(StepScanner::new(model, extents.len(), run.task().frame_tolerance(settings))?),
+            none => none.insert(StepScanner::new(model, extents.len())?),
         };
+        scanner.tolerance = tolerance(run, settings);
         let (meter, scan) = (model.meter, || scanner.find(model, &self.step, last, extents, samples.min(calls)).at(t));
         let found = budget.charge(Account::StepScans, meter, scan)?;
         Ok(found.filter(|pulse| !self.is_by_chance(pulse, stepped)).map(Objection::from))

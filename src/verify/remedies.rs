@@ -6,7 +6,7 @@
 use super::checks::Checks;
 use super::trial::Trial;
 use super::{Report, Request};
-use crate::error::{Cause, Doubt, Error, Result};
+use crate::error::{Cause, Doubt, Error, Flaw, Result};
 use crate::frame::Units;
 use crate::infer::units::{HIDDEN_TERMS, Ranges};
 use crate::model::{Kind, Meter, Model, Rescaled, System};
@@ -169,7 +169,10 @@ impl Remedies {
 fn is_failure_of_steps(failure: &Error) -> bool {
     matches!(
         failure,
-        Error::StepTooSmall { cause: Cause::Singularity, .. } | Error::Sliding { .. } | Error::Grazing { .. }
+        Error::StepTooSmall { cause: Cause::Singularity, .. }
+            | Error::Stalled { flaw: Flaw::Noisy(_), .. }
+            | Error::Sliding { .. }
+            | Error::Grazing { .. }
     )
 }
 

@@ -5,6 +5,7 @@
 
 mod first_step;
 mod learning;
+mod noise;
 #[cfg(test)]
 mod paths_agree;
 mod step;
@@ -15,13 +16,14 @@ use super::{Call, Context, Driver, NO_LAST_STEP, Stepped};
 use crate::archive::{Archive, Outcome};
 use crate::control::choice::Choice;
 use crate::control::divergence::Divergence;
-use crate::control::stall::Stall;
+use crate::control::floor::FrameFloor;
+use crate::control::stall::{Progress, Stall};
 use crate::control::step_size::Controller;
 use crate::control::tolerances::SmallVariables;
 use crate::error::{Cause, Error, Result, require};
 use crate::events::Surfaces;
 use crate::frame::{Basis, Fill, triangular_coefficient};
-use crate::infer::{Operator, OperatorStore, ProductNoise};
+use crate::infer::{Operator, OperatorStore, PrecisionWatch};
 use crate::integrators::{AnyIntegrator, Interpolated, with_integrator};
 use crate::method::{Method, Pair};
 use crate::model::{Direction, Instant, Model, StoppedAt};
@@ -48,15 +50,17 @@ struct Control {
     store: OperatorStore,
     events: Surfaces,
     tolerances: SmallVariables,
-    noise: ProductNoise,
+    precision: PrecisionWatch,
+    floor: FrameFloor,
     divergence: Divergence,
     choice: Choice,
     last_step: LastStep,
-    /// It steers nothing, and is not saved.
+    /// These steer nothing, and are not saved.
     stepped: Stepped,
+    progress: Progress,
     // The rest holds for one call.
     controller: Controller,
-    /// The tolerance asked for Q.
+    /// The tolerance for Q, as far as the precision allows it.
     frame_tolerance: f64,
     stall: Stall,
 }
@@ -82,7 +86,9 @@ impl Flow {
             choice: Choice::new(task),
             events: Surfaces::new(task)?,
             tolerances: SmallVariables::new(states)?,
-            noise: ProductNoise::default(),
+            precision: PrecisionWatch::new(task.n, states)?,
+            floor: FrameFloor::default(),
+            progress: Progress::default(),
             divergence: Divergence::default(),
             last_step: LastStep::Gone,
             stepped: Stepped::default(),
@@ -104,6 +110,7 @@ impl Driver for Flow {
         self.integrator.get_mut().y_mut().copy_from_slice(y);
         self.control.store.observe(y);
         self.control.tolerances.start(y);
+        self.control.precision.start(y, self.control.task.offers.has_noisy_products());
         self.integrator.get_mut().write_q(false, fill)
     }
 
@@ -127,10 +134,14 @@ impl Driver for Flow {
 
     fn stepped(&self) -> Stepped {
         let jumps = &self.control.events.jumps;
-        let bound = Some(jumps.guard.largest_step()).filter(|step| step.is_finite());
+        let bound = Some(jumps.guard.largest_step()).filter(|step| step.is_finite() && jumps.guard.glitch().is_none());
         Stepped {
             bound,
-            pulse_width: jumps.guard.width,
+            pulse_width: if bound.is_some() { jumps.guard.width } else { 0.0 },
+            first_pulse: jumps.guard.guarded_since(),
+            longest_pause: jumps.guard.longest_pause,
+            glitch: jumps.guard.glitch(),
+            longest: self.control.stepped.longest.max(jumps.guard.free_step),
             switch: jumps.suspicion.last_jump,
             must_stay_explicit: self.control.choice.prices.must_stay_explicit(),
             last_sign_of_escape: self.control.divergence.last_sign(),
@@ -170,7 +181,13 @@ impl Driver for Flow {
         }
         control.tolerances.reset(settings, self.integrator.get().y());
         control.controller = Controller::new(self.integrator.get().properties().error_power, settings.paper_control);
-        control.frame_tolerance = control.task.frame_tolerance(settings);
+        control.precision.begin(if settings.known_precision > 0.0 {
+            settings.known_precision
+        } else {
+            model.stated.precision
+        });
+        control.fit_frame_tolerance(settings);
+        control.progress.begin(model.meter.read().total());
         control.stall = Stall::from(record.clock.t);
         if tend != record.clock.t && record.face(tend) {
             control.events.reverse();
@@ -195,7 +212,7 @@ impl Driver for Flow {
         let outcome =
             with_integrator!(&mut self.integrator, |integrator| Stepping::new(integrator, &mut self.control, context)
                 .attempt(tend));
-        outcome.or_else(|error| self.fall_back(error, context))
+        outcome.or_else(|error| self.fall_back(error, context).map_err(|error| self.explain(error, context)))
     }
 
     fn fired(&self, step: u64, event: usize) -> Option<Direction> {
@@ -279,11 +296,13 @@ impl Driver for Flow {
             // This serves where the file has no section for them.
             control.store.observe(y);
             control.tolerances.start(y);
+            control.precision.start(y, true);
         }
         control.choice.transfer(archive, control.task)?;
         control.events.transfer(archive)?;
         control.divergence.transfer(archive)?;
-        control.noise.transfer(archive)?;
+        control.precision.transfer(archive)?;
+        control.floor.transfer(archive)?;
         control.tolerances.transfer(archive, y.len())
     }
 }

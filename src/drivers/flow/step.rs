@@ -30,7 +30,13 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
 
     #[inline(always)]
     pub fn attempt(&mut self, tend: f64) -> Result<()> {
+        if self.control.progress.is_due(self.system.meter.read().total()) {
+            self.require_progress(tend)?;
+        }
         self.prepare()?;
+        if self.control.precision.is_due(&self.record.statistics) && self.needs_precision() {
+            self.measure_precision(tend)?;
+        }
         let Some(goal) = self.control.events.goal(&self.record.clock, tend) else {
             return self.look_ahead(tend);
         };
@@ -39,11 +45,9 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         }
         let span = self.next_span(goal)?;
         self.hint(span, goal);
-        if self.control.task.offers.has_noisy_products() && self.control.noise.is_due(self.record.statistics.steps) {
-            self.measure_noise(span)?;
-        }
+        self.allow_for_noise(span)?;
         let control = &mut *self.control;
-        let frame = control.noise.tolerance(control.frame_tolerance, span.h.abs());
+        let frame = control.floor.tolerance(control.frame_tolerance, span.h.abs(), control.store.precision);
         let tolerance = control.tolerances.for_step(frame, self.settings.rtol, control.task.needs_factors);
         let mut operator = Operator { system: self.system.reborrow(), store: &mut control.store };
         let verdict = self.integrator.attempt(&mut operator, span, Some(&tolerance)).at(span.t)?;
@@ -65,7 +69,11 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
                 self.accept_and_propose(span, squared_error, span.end == goal, tend);
                 self.control.tolerances.follow(self.settings, self.integrator.y());
                 self.follow_declared(tend)?;
-                if self.record.statistics.steps.is_multiple_of(STIFFNESS_PERIOD) { self.review(span) } else { Ok(()) }
+                if self.record.statistics.steps.is_multiple_of(STIFFNESS_PERIOD) {
+                    self.review(span, tend)
+                } else {
+                    Ok(())
+                }
             }
             Verdict::Failed { squared_error, part } => self.reject(span, squared_error, part),
             Verdict::NotFinite(part) => self.reject_not_finite(span, part),
@@ -128,8 +136,9 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     fn hint(&mut self, span: Span, goal: f64) {
         let (control, settings, record) = (&*self.control, self.settings, &*self.record);
         self.integrator.hint(|| {
-            // Unfactored columns would magnify the noise of differences.
+            // Unfactored columns would magnify the noise of the products.
             let always_factors = control.task.needs_factors
+                || !control.store.precision.is_plain()
                 || control.task.offers.has_noisy_products()
                 || settings.paper_control
                 || settings.fixed_step > 0.0;
@@ -248,12 +257,13 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
 
     /// Looks at what the error test cannot see. It follows every seventeenth accepted step.
     #[cold]
-    fn review(&mut self, span: Span) -> Result<()> {
+    fn review(&mut self, span: Span, tend: f64) -> Result<()> {
         let (diagnosis, was_stiff) = (self.integrator.diagnose(span.h), self.record.statistics.was_just_stiff());
         self.record.statistics.count_stiffness(diagnosis.is_stiff);
         if self.control.chooses(self.settings) {
             self.reconsider(diagnosis, was_stiff, span.h);
         }
+        self.sample_progress(span, diagnosis, tend);
         self.relax_products()?;
         let (t, steps, size) = (span.end, self.record.statistics.steps, largest(self.integrator.y()));
         if self.control.divergence.note(t, steps, size, diagnosis.radius / span.h.abs()) {

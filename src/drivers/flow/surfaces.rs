@@ -39,13 +39,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
             }
             return Ok(());
         };
-        let (stepped, width) = (&mut self.control.stepped, self.control.events.jumps.guard.width);
-        stepped.was_rough = true;
-        // Where the tangents feel the jumps, a brief gap between two is a graze, and no new pulse.
-        let is_briefer = width < 0.5 * stepped.pulse_width && self.control.events.jumps.suspicion.last_jump == 0.0;
-        if width > 0.0 && (stepped.first_pulse.is_none() || is_briefer) {
-            (stepped.first_pulse, stepped.pulse_width) = (Some(span.t - width * self.record.clock.direction), width);
-        }
+        self.control.stepped.was_rough = true;
         if let Some(size) = orbit_size {
             // Later surfaces may be as near as that, however large the orbit once was.
             self.control.tolerances.orbit_size = size;

@@ -112,16 +112,11 @@ impl Flow {
 impl<I: Integrator> Stepping<'_, '_, I> {
     /// Gives AUTO the accepted step as a sample. `was_stiff` is the finding of the one before.
     pub fn reconsider(&mut self, mut diagnosis: Diagnosis, was_stiff: bool, h: f64) {
-        let (control, statistics) = (&mut *self.control, &self.record.statistics);
+        let (motion, control, statistics) = (self.motion(), &mut *self.control, &self.record.statistics);
         if control.events.is_creeping() {
             return control.choice.skip(self.record.clock.t, statistics.attempts());
         }
         let ends = self.integrator.y().iter().zip(self.integrator.trial_y());
-        // Each variable's change is taken against the size by which the error test measures it.
-        let motion = ends.clone().zip(control.tolerances.atol.iter()).fold(0.0f64, |motion, ((y, before), atol)| {
-            let allowed_error = atol + self.settings.rtol * y.abs().max(before.abs());
-            motion.max((y - before).abs() * control.frame_tolerance / allowed_error)
-        });
         let sizes = ends.map(|(y, before)| y.abs() + before.abs()).filter(|&size| size > 0.0);
         let (least, most) = sizes.fold((f64::MAX, 0.0f64), |(least, most), size| (least.min(size), most.max(size)));
         diagnosis.is_graded |= most > Diagnosis::GRADED * least || control.store.has_graded_noise();

@@ -5,6 +5,7 @@
 
 use super::Job;
 use crate::control::divergence::Divergence;
+use crate::control::stall::LEAST_MOTION;
 use crate::infer::jumps::{STAIRS, Scanner, Source, THOROUGH_PIECES};
 use crate::infer::probe::{Line, Path, Signal};
 use crate::infer::{Differences, Operator, OperatorStore};
@@ -14,8 +15,6 @@ use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
 /// Checks come at doubling counts of steps, and then this far apart, since a member may turn stiff at any time.
 const PERIOD: f64 = 512.0;
-/// A step is held by stiffness if y and Q move by less than this, in two checks running. A free one moves them by a tenth or more.
-const LEAST_MOTION: f64 = 3e-3;
 /// After an attempt that fails by far, this many steps are all checked, since differences may straddle a kink in any.
 const ROUGH_STEPS: f64 = 32.0;
 /// A member must have taken this many steps for each such attempt. Pulses that fill a thousandth of the time meet a stage in
@@ -159,6 +158,7 @@ impl Monitor {
         let of_y = y.iter().zip(next_y).fold(0.0f64, |most, (y, next)| most.max((next - y).abs() / (1.0 + y.abs())));
         let is_late = 2.0 * steps > PERIOD;
         let is_still = is_late && job.dt.is_none() && of_y.max(largest_gap(q, next_q)) < LEAST_MOTION;
+        // Stiffness, or noise, holds steps that are idle in two checks running.
         let is_stiff = is_still && findings.was_still;
         (findings.steps, findings.was_still) = (steps, is_still);
         findings.checks += 1;

@@ -10,7 +10,7 @@ use crate::archive::{Archive, Outcome, in_range};
 use crate::control::divergence::Divergence;
 use crate::error::{Cause, Error, Result, require};
 use crate::frame::{Basis, CarefulQr, ColumnError, Conditioning, Fill, factor_after_step, is_orthonormal};
-use crate::infer::{Operator, OperatorStore};
+use crate::infer::{Operator, OperatorStore, Pace, PrecisionWatch};
 use crate::method::{Method, Pair};
 use crate::model::{Instant, Model, StoppedAt};
 use crate::numbers::{larger, largest};
@@ -57,6 +57,8 @@ pub struct MapDriver {
     dt: f64,
     isa: Isa,
     store: OperatorStore,
+    /// Only differences depend on the precision.
+    precision: Option<PrecisionWatch>,
     y: Buffer,
     next_y: Buffer,
     tangents: MapColumns,
@@ -70,7 +72,8 @@ impl MapDriver {
         let mut store = OperatorStore::new(offers, tangents.frame, isa)?;
         // No error test would notice a quotient that straddles a wrap.
         store.expect_jumps(None);
-        Ok(Self { dt, isa, store, y: state()?, next_y: state()?, tangents })
+        let precision = offers.has_noisy_products().then(|| PrecisionWatch::new(n, n)).transpose()?;
+        Ok(Self { dt, isa, store, precision, y: state()?, next_y: state()?, tangents })
     }
 
     #[inline(always)]
@@ -86,13 +89,17 @@ impl MapDriver {
     /// Leaves the Q and the R of the coming step in `next` and `r`, after any calibration. Returns whether R is regular.
     #[inline(never)]
     fn factor_next(&mut self, context: &mut Context) -> Result<bool> {
-        let (at, record) = (Instant { t: context.record.clock.t, y: &self.y }, &*context.record);
+        let (at, record) = (Instant { t: context.record.clock.t, y: &self.y }, &mut *context.record);
         let store = &mut self.store;
         let MapColumns { frame, q, z, next, r, careful } = &mut self.tangents;
         store.observe(at.y);
         // A map may shrink a variable by any factor in one step.
-        let is_due = store.is_due(record.statistics.steps, 1, context.settings.is_wary);
+        let mut is_due = store.is_due(record.statistics.steps, 1, context.settings.is_wary);
         let mut operator = Operator { system: context.system.reborrow(), store };
+        if let Some(watch) = self.precision.as_mut().filter(|watch| watch.is_due(&record.statistics)) {
+            is_due |= watch.measure(&mut operator, at, Pace::default(), &record.statistics).at(at.t)?;
+            record.growth.noise.note(at.t, operator.store.precision, 1.0 / self.dt);
+        }
         if is_due {
             operator.calibrate(at, 1.0, frame.p, true).at(at.t)?;
         }
@@ -134,6 +141,7 @@ impl Driver for MapDriver {
 
     fn start(&mut self, y: &[f64], fill: Fill) -> Result<()> {
         self.y.copy_from_slice(y);
+        self.precision.iter_mut().for_each(|watch| watch.start(y, true));
         fill(self.isa, self.tangents.frame, &mut self.tangents.q)
     }
 
@@ -154,6 +162,7 @@ impl Driver for MapDriver {
             return Err(Error::StepTooSmall { t: clock.t, h: self.dt, cause: Cause::StepSetting });
         }
         self.store.begin(settings.increment_factor, &[]);
+        self.precision.iter_mut().for_each(|watch| watch.begin(model.stated.precision));
         if model.stated.is_smooth {
             self.store.expect_no_jumps();
         } else {
@@ -227,6 +236,13 @@ impl Driver for MapDriver {
     }
 
     fn transfer_steering(&mut self, archive: &mut dyn Archive) -> Outcome {
+        if let Some(watch) = &mut self.precision {
+            if archive.is_reading() {
+                // This serves where the file has no section for it.
+                watch.start(&self.y, true);
+            }
+            watch.transfer(archive)?;
+        }
         self.store.transfer_steering(archive)
     }
 }

@@ -1,8 +1,8 @@
 //! Must quotients be safeguarded against kinks? Five values of f along one line show whether it is smooth at a state.
 
 use super::calibration::has_fallen;
-use super::stencil::{GENTLE, is_symmetric};
-use super::{Around, Differences, GOLDEN_RATIO, is_near_zero};
+use super::stencil::is_symmetric;
+use super::{Around, Differences, GOLDEN_RATIO};
 use crate::infer::OperatorStore;
 use crate::model::{Called, Instant};
 
@@ -15,6 +15,9 @@ const POINTS: [f64; 5] = [-1.0, -NEARER, 0.0, NEARER, 1.0];
 struct Profile {
     inner: [f64; 3],
     outer: [f64; 3],
+    /// The noise of the row, and the ratio of a bend that is gentle.
+    noise: f64,
+    gentle: f64,
 }
 
 impl Profile {
@@ -28,13 +31,14 @@ impl Profile {
     /// Whether a central quotient is right: the row is all but straight, or else a parabola.
     fn is_smooth(&self) -> bool {
         let [inner, outer] = [self.inner, self.outer].map(|[behind, _, ahead]| ahead - behind);
-        let is_parabola = self.bends_by(NEARER * NEARER) && (inner / NEARER - outer).abs() <= GENTLE * outer.abs();
-        is_symmetric(self.outer, GENTLE) || is_parabola
+        let is_parabola = self.bends_by(NEARER * NEARER) && (inner / NEARER - outer).abs() <= self.gentle * outer.abs();
+        is_symmetric(self.outer, self.gentle, self.noise) || is_parabola
     }
 
     /// Whether it has a kink at the point, or ends there as a square root does.
     fn is_kinked(&self) -> bool {
-        (self.bends_by(NEARER) && !is_symmetric(self.inner, GENTLE)) || !self.outer.iter().all(|f| f.is_finite())
+        (self.bends_by(NEARER) && !is_symmetric(self.inner, self.gentle, self.noise))
+            || !self.outer.iter().all(|f| f.is_finite())
     }
 }
 
@@ -102,7 +106,8 @@ impl Differences {
     /// Whether variable `i` is within reach of 0 at the value `y`. A calibration may have shrunk the increment of one that is
     /// falling, just to keep clear of a clip, so the default increment counts too.
     fn reaches_zero(&self, i: usize, y: f64) -> bool {
-        y.abs() < 2.0 * self.increment(i, y) || (has_fallen(y, self.peaks[i]) && is_near_zero(y, self.peaks[i]))
+        y.abs() < 2.0 * self.increment(i, y)
+            || (has_fallen(y, self.peaks[i]) && self.grain.is_near_zero(y, self.peaks[i]))
     }
 
     /// Each row of f along a generic displacement of one to two increments. With `through_zero` it moves only the
@@ -119,8 +124,8 @@ impl Differences {
         for (multiple, f) in POINTS.into_iter().zip(values.chunks_exact_mut(n)) {
             near.model.around(Instant { t: at.t, y: &self.backward }).field(&mut self.shifted, x, multiple, f)?;
         }
-        let values = &*values;
+        let (values, noise, gentle) = (&*values, &self.noise, self.grain.gentle());
         let row = move |i: usize, points: [usize; 3]| points.map(|k| values[k * n + i]);
-        Ok((0..n).map(move |i| Profile { inner: row(i, [1, 2, 3]), outer: row(i, [0, 2, 4]) }))
+        Ok((0..n).map(move |i| Profile { inner: row(i, [1, 2, 3]), outer: row(i, [0, 2, 4]), noise: noise[i], gentle }))
     }
 }

@@ -7,7 +7,7 @@
 use super::{Around, Differences, GOLDEN_RATIO, Operands};
 use crate::archive::{Archive, Outcome, in_range};
 use crate::infer::sparsity::{Refinement, SparsityProbe};
-use crate::infer::{Operator, rounding_bound};
+use crate::infer::{NOISE_IN_DIFFERENCE, Operator, rounding_bound};
 use crate::model::{Called, Instant, Stop};
 use crate::sparse::Emit;
 use qrflow_kernels::chart::Frame;
@@ -146,8 +146,14 @@ impl Grouped {
             // A central quotient divides the rounding of f by 2δ.
             let (slack, per_increment) = (&mut self.slack[..n], 0.5 / delta);
             slack.iter_mut().zip(f).for_each(|(slack, f)| *slack = rounding_bound(*f) * per_increment);
+            let (share, errors) =
+                (CHECK_TOLERANCE.max(differences.grain.error()), (frame.p as f64).sqrt() * per_increment);
+            slack
+                .iter_mut()
+                .zip(&*differences.noise)
+                .for_each(|(slack, noise)| *slack += NOISE_IN_DIFFERENCE * errors * noise);
             for quotients in quotients.chunks_exact(ld) {
-                slack.iter_mut().zip(quotients).for_each(|(slack, term)| *slack += CHECK_TOLERANCE * term.abs());
+                slack.iter_mut().zip(quotients).for_each(|(slack, term)| *slack += share * term.abs());
             }
             let (matrix, check) = (&mut self.matrix[..], &self.directions[..n]);
             for (group, quotients) in quotients.chunks_exact(ld).enumerate() {

@@ -1,7 +1,7 @@
 //! What is A·X, if the model gives only f? Central differences give Jx ≈ (f(y + δx) − f(y − δx)) / 2δ, at two evaluations a column.
 //!
 //! Each variable has its own increment, and δ is chosen so that no variable moves by more than its increment. The
-//! default increment is 1e-5 · max(1, the variable's largest size so far), which is sound at y = 0. A variable may be
+//! default increment is 1e-5 · max(1, the variable's largest size so far), or more if f is noisy. A variable may be
 //! tiny in passing or tiny by its units, and only f can tell which, so `calibration` samples f to find out.
 //!
 //! A product is `uniform` where one δ serves all columns, `safeguarded` beside jumps and for coarse variables, and
@@ -32,6 +32,9 @@ use qrflow_kernels::vectorised;
 
 /// This is near ε^⅓ = 6e-6, where the rounding and the truncation of a central quotient balance.
 const RELATIVE_INCREMENT: f64 = 1e-5;
+/// For a coarser precision ε the share is this many times ε^⅓. It errs on the side of noise, which averages out of an
+/// exponent as truncation does not.
+const NOISY_INCREMENT: f64 = 0.3;
 /// An increment is at least this fraction of its variable. That is over 4000 units in the last place,
 /// which hold the nine bits that an increment keeps.
 const LEAST_RELATIVE_INCREMENT: f64 = 1e-12;
@@ -46,10 +49,30 @@ const UNIFORM_SPREAD: f64 = 6.0;
 /// Increments that differ by this factor are *graded*: the variables have unlike units, and so has the noise of the rows.
 const GRADED_SPREAD: f64 = 100.0;
 
-/// Whether a variable lies within two default increments of 0.
-#[inline(always)]
-fn is_near_zero(y: f64, peak: f64) -> bool {
-    y.abs() < 2.0 * RELATIVE_INCREMENT * larger(peak, 1.0)
+/// What the precision of f means for its quotients.
+#[derive(Clone, Copy)]
+struct Grain {
+    /// It is 0 for plain rounding.
+    precision: f64,
+    /// The default increment, as a share of its variable's size.
+    share: f64,
+}
+
+impl Grain {
+    fn of(precision: f64) -> Self {
+        Self { precision, share: RELATIVE_INCREMENT.max(NOISY_INCREMENT * precision.cbrt()) }
+    }
+
+    /// The relative error that noise leaves in a quotient, or 0.
+    fn error(self) -> f64 {
+        self.precision / self.share
+    }
+
+    /// Whether a variable lies within two default increments of 0.
+    #[inline(always)]
+    fn is_near_zero(self, y: f64, peak: f64) -> bool {
+        y.abs() < 2.0 * self.share * larger(peak, 1.0)
+    }
 }
 
 /// How a variable's increment differs from the default. At most one of the two numbers is not 1.
@@ -81,6 +104,9 @@ pub struct Operands<'a> {
 }
 
 pub struct Differences {
+    grain: Grain,
+    /// The noise in each row of f.
+    noise: Buffer,
     /// The largest |yᵢ| of the run.
     peaks: Buffer,
     /// What calibration chose.
@@ -129,6 +155,9 @@ impl Differences {
     /// evaluations, and a step at least 18, so this adds about 1% for each class.
     pub const PERIOD: u64 = 32;
 
+    /// The increments for a noisy f have little margin, and go out of date sooner.
+    const NOISY_PERIOD: u64 = 8;
+
     /// Each of the first steps is calibrated, since the start may not show the sizes of the variables.
     pub const FIRST_CALIBRATIONS: u64 = 4;
 
@@ -138,7 +167,8 @@ impl Differences {
     /// a variable may fall past its first cap between two calibrations.
     #[inline]
     pub fn is_due(&self, steps: u64, short: u64, is_wary: bool) -> bool {
-        let period = if self.is_cap_in_use || is_wary { short } else { Self::PERIOD };
+        let usual = if self.grain.precision > 0.0 && short > 1 { Self::NOISY_PERIOD } else { Self::PERIOD };
+        let period = if self.is_cap_in_use || is_wary { short } else { usual };
         steps < Self::FIRST_CALIBRATIONS || steps.is_multiple_of(period)
     }
 
@@ -167,6 +197,8 @@ impl Differences {
         caps.fill(f64::MAX);
         let (vector, padded) = (|| Buffer::zeroed(n), || Buffer::zeroed(n.next_multiple_of(MAX_LANES)));
         Ok(Self {
+            grain: Grain::of(0.0),
+            noise: vector()?,
             peaks: vector()?,
             fits: try_filled(Fit::DEFAULT, n)?,
             caps,
@@ -194,9 +226,36 @@ impl Differences {
     /// Forgets the sizes and the calibration, for another orbit.
     pub fn clear(&mut self) {
         self.peaks.fill(0.0);
+        self.forget_calibration();
+    }
+
+    fn forget_calibration(&mut self) {
         self.fits.fill(Fit::DEFAULT);
         self.caps.fill(f64::MAX);
         (self.clips, self.is_cap_in_use, self.are_current) = (false, false, false);
+    }
+
+    /// The relative error that noise leaves in the quotients of an f of this `precision`.
+    pub fn error(precision: f64) -> f64 {
+        Grain::of(precision).error()
+    }
+
+    /// Takes the `precision` of f, and its `noise`. If that `is_news`, what was fitted to the old one is dropped.
+    pub fn take_precision(&mut self, precision: f64, noise: &[f64], is_news: bool) {
+        (self.grain, self.are_current) = (Grain::of(precision), false);
+        self.noise.copy_from_slice(noise);
+        if is_news {
+            self.forget_calibration();
+        }
+    }
+
+    /// Sets to 0 the rows of an `image` that are only noise. Its direction moves the variables by about their increments.
+    pub fn flush_noise(&self, image: &mut [f64]) {
+        image
+            .iter_mut()
+            .zip(self.noise.iter())
+            .filter(|(row, noise)| row.abs() < **noise)
+            .for_each(|(row, _)| *row = 0.0);
     }
 
     /// An increment that serves every variable at `y`, unless they have unlike units or one is coarse.
@@ -217,7 +276,7 @@ impl Differences {
                 }
                 (*peak, self.are_current) = (y.abs(), false);
             }
-            self.near_zero += u64::from(is_near_zero(*y, *peak));
+            self.near_zero += u64::from(self.grain.is_near_zero(*y, *peak));
         }
     }
 
@@ -232,11 +291,16 @@ impl Differences {
     #[inline(always)]
     pub fn increment(&self, i: usize, y: f64) -> f64 {
         let size = self.peaks[i].max(y.abs()).max(self.fits[i].least_size);
-        let fitted =
-            (RELATIVE_INCREMENT * self.fits[i].factor * size).min(self.caps[i].max(RELATIVE_INCREMENT * y.abs()));
+        let share = self.grain.share;
+        let fitted = (share * self.fits[i].factor * size).min(self.caps[i].max(share * y.abs()));
         let increment = (self.factor * fitted).max(LEAST_RELATIVE_INCREMENT * y.abs());
         // With only nine bits it adds to y exactly. Otherwise it would round the same way at every step.
         f64::from_bits(increment.to_bits() & (u64::MAX << 44))
+    }
+
+    /// The size of variable `i` to which its increment has been fitted.
+    pub fn scale(&self, i: usize, y: f64) -> f64 {
+        self.increment(i, y) / self.grain.share
     }
 
     /// Whether the increments of the last product were of very different sizes.

@@ -4,7 +4,7 @@
 //! variables, and within a group any entries that would be lost beside the others.
 
 use super::stencil::Stencil;
-use super::{Around, COARSE, Differences, Operands, RELATIVE_INCREMENT};
+use super::{Around, COARSE, Differences, Operands};
 use crate::model::Called;
 use crate::numbers::{largest, vectors};
 use qrflow_kernels::chart::Frame;
@@ -16,9 +16,9 @@ const COARSE_REDUCTION: f64 = 6.0;
 /// that. Such entries get a quotient of their own, if they are at least the second share of the column.
 const SWAMPED: f64 = 1e-4;
 const LEAST_WEIGHT: f64 = 1e-3;
-/// Among jumps, an increment is at most this fraction of the orbit's present size. It is well above the
-/// default, so it binds only for an orbit that has shrunk, and whose jumps may have closed in with it.
-const LARGEST_AMONG_JUMPS: f64 = 10.0 * RELATIVE_INCREMENT;
+/// Among jumps, an increment is at most this many default shares of the orbit's present size. So it
+/// binds only for an orbit that has shrunk, and whose jumps may have closed in with it.
+const LARGEST_AMONG_JUMPS: f64 = 10.0;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Group {
@@ -50,14 +50,17 @@ impl Differences {
         let (at, avoids_jumps) = (near.at, self.avoids_jumps());
         let [centre, part, quotient, rounding, values @ ..] =
             vectors::<{ Self::SCRATCH_VECTORS }>(&mut self.scratch, n);
-        let widest = self.jump_scale.map_or(f64::MAX, |size| LARGEST_AMONG_JUMPS * size.max(largest(at.y)));
+        let widest =
+            self.jump_scale.map_or(f64::MAX, |size| LARGEST_AMONG_JUMPS * self.grain.share * size.max(largest(at.y)));
         let shifted = &mut self.shifted[..n];
         if avoids_jumps {
             near.field(shifted, at.y, 0.0, centre)?;
         }
         let centre = avoids_jumps.then_some(&*centre);
         let (trusts, has_met_kink) = (&mut self.trusts[..], &mut self.has_met_kink);
-        let mut stencil = Stencil { shifted, centre, values, trusts, rounding, has_met_kink, clips: self.clips };
+        let (grain, noise) = (self.grain, &self.noise[..]);
+        let mut stencil =
+            Stencil { grain, noise, shifted, centre, values, trusts, rounding, has_met_kink, clips: self.clips };
         let is_coarse = |i: usize| self.increments[i] < COARSE * at.y[i].abs();
         let increment = |i: usize| self.increments[i].min(widest) / if is_coarse(i) { COARSE_REDUCTION } else { 1.0 };
         // A few coarse variables cost less along their own axes, for all columns at once.

@@ -1,11 +1,8 @@
 //! Which increment suits one class of variables? Quotients at ever smaller ones are compared.
-//!
-//! The noise of f is bounded here, and not measured, since a measurement needs a line on which f is
-//! smooth, and the length of such a line is what is being sought.
 
-use super::selection::{AGREEMENT, ROUGH_AGREEMENT, Rung, Selection, TRIAL_RATIO};
-use super::{Around, Differences, Fit, GOLDEN_RATIO, RELATIVE_INCREMENT};
-use crate::infer::{rounding, rounding_bound};
+use super::selection::{Rung, Selection, TRIAL_RATIO};
+use super::{Around, Differences, Fit, GOLDEN_RATIO, Grain};
+use crate::infer::{NOISE_IN_DIFFERENCE, rounding, rounding_bound};
 use crate::model::Called;
 use crate::numbers::{largest, vectors};
 
@@ -22,14 +19,18 @@ const MOST_TRIALS: usize = 70;
 const CANCELLING_TERMS: f64 = 10.0;
 /// As shares of a variable's peak, these span the usual tolerances.
 const SUITABLE_ATOL: std::ops::Range<f64> = 1e-13..1e-3;
-/// An entry of J counts as at least this over the step h. `AGREEMENT` then asks for no less error than
+/// An entry of J counts as at least this over the step h. A good agreement then asks for no less error than
 /// 1e-10 in hJ, which is about what rounding leaves in an entry of size 1/h.
 const LEAST_ENTRY: f64 = 0.1;
-/// Two quotients that are each within `AGREEMENT` of the truth differ by no more than this.
-const DISTANT_AGREEMENT: f64 = 2.0 * AGREEMENT;
-/// The increment of a fallen variable stands if the quotient is within this of one on its own scale, where rounding may be well above `AGREEMENT`.
+/// Two quotients that are each within a good agreement of the truth differ by no more than this many.
+const DISTANT: f64 = 2.0;
+/// The increment of a fallen variable stands if the quotient is within this many of one on its own scale, where rounding may be far more.
 /// It falls further before the next calibration, and the error grows as the square of that.
-const FALLEN_AGREEMENT: f64 = 2e-8;
+const FALLEN: f64 = 20.0;
+/// The trials start above the default increment if that has this many times the least error of a quotient.
+const DROWNED: f64 = 100.0;
+/// A quotient's usual error is this share of the noise over its increment.
+const USUAL_NOISE: f64 = 0.3;
 
 /// The size against which a variable's changes are measured.
 pub fn unit(peak: f64) -> f64 {
@@ -39,6 +40,8 @@ pub fn unit(peak: f64) -> f64 {
 /// Quotients along a direction that moves every variable of one class, and no other.
 pub struct Search<'a, 'b> {
     near: Around<'a, 'b>,
+    grain: Grain,
+    noise: &'a [f64],
     /// The variables' peaks, or in a search among fallen variables the present sizes of those.
     sizes: &'a [f64],
     /// The largest size in the class, and the largest peak of all.
@@ -69,14 +72,14 @@ impl<'a, 'b> Search<'a, 'b> {
         is_member: impl Fn(f64, f64) -> bool,
     ) -> Self {
         let (at, near) = (near.at, near.model.around(near.at));
-        let Differences { peaks, atol, shifted, backward: f, scratch, .. } = differences;
+        let Differences { grain, noise, peaks, atol, shifted, backward: f, scratch, .. } = differences;
         let [sizes, direction, upper, lower, hidden_rounding] = vectors(scratch, at.y.len());
         let (mut size, mut has_declared_unit) = (0.0f64, true);
         for (i, (&y, &peak)) in at.y.iter().zip(peaks.iter()).enumerate() {
             (sizes[i], direction[i]) = (size_of(y, peak), 0.0);
             if is_member(y, peak) {
                 // The weights differ, so that differences of variables do not cancel. They exceed 1, for a margin.
-                direction[i] = RELATIVE_INCREMENT * sizes[i].max(1.0) * (1.5 + 0.5 * (GOLDEN_RATIO * i as f64).fract());
+                direction[i] = grain.share * sizes[i].max(1.0) * (1.5 + 0.5 * (GOLDEN_RATIO * i as f64).fract());
                 size = size.max(sizes[i]);
                 has_declared_unit &= SUITABLE_ATOL.contains(&(atol[i] / peak));
             }
@@ -84,6 +87,8 @@ impl<'a, 'b> Search<'a, 'b> {
         let largest_peak = largest(peaks);
         Self {
             near,
+            grain: *grain,
+            noise,
             sizes,
             size,
             largest_peak,
@@ -102,13 +107,13 @@ impl<'a, 'b> Search<'a, 'b> {
     /// The increment that a class of fallen variables needs, if that is less than the `increment` that it has. The first cap
     /// takes a smooth curve as evidence, since quotients also change at a clip and where terms that cancel are lost.
     pub fn deepen(mut self, increment: f64, is_capped: bool) -> Called<Option<f64>> {
-        let (default, natural) = (RELATIVE_INCREMENT * self.size.max(1.0), self.size.min(1.0));
+        let (default, natural) = (self.grain.share * self.size.max(1.0), self.size.min(1.0));
         if increment < TRIAL_RATIO * default * natural {
             return Ok(None);
         }
         self.evaluate(increment / default)?;
         self.evaluate(natural)?;
-        if self.disagreement().0 < FALLEN_AGREEMENT {
+        if self.disagreement().0 < FALLEN * self.grain.agreements()[0] {
             return Ok(None);
         }
         self.evaluate(increment / default)?;
@@ -131,8 +136,8 @@ impl<'a, 'b> Search<'a, 'b> {
         let natural = if self.size > 0.0 { self.size.min(1.0) } else { UNKNOWN_SIZE };
         self.evaluate(1.0)?;
         // A variable may be small in passing among huge ones, whose rounding then drowns its effect.
-        let rise = self.least_clean_scale(RELATIVE_INCREMENT * size).min(self.largest_peak / size);
-        if self.step > 0.0 && rise > AGREEMENT / Differences::LEAST_TOLERANCE {
+        let rise = self.least_clean_scale(self.grain.share * size).min(self.largest_peak / size);
+        if self.step > 0.0 && rise > DROWNED {
             self.evaluate(rise)?;
         }
         let selected = self.descend(natural)?.scale;
@@ -162,10 +167,11 @@ impl<'a, 'b> Search<'a, 'b> {
         }
         self.evaluate(scale)?;
         // The tail of such a term makes a small gap, too. Unlike rounding, it is the same at the next increment.
-        if (DISTANT_AGREEMENT..ROUGH_AGREEMENT).contains(&self.disagreement().0) {
+        let [good, rough] = self.grain.agreements();
+        if (DISTANT * good..rough).contains(&self.disagreement().0) {
             self.evaluate(scale / TRIAL_RATIO)?;
         }
-        Ok((self.disagreement().0 < DISTANT_AGREEMENT).then_some(scale))
+        Ok((self.disagreement().0 < DISTANT * good).then_some(scale))
     }
 
     /// Tries ever smaller increments after the latest, at least down to the scale `natural`.
@@ -173,14 +179,14 @@ impl<'a, 'b> Search<'a, 'b> {
         let moved = self.lower.iter().zip(self.direction).filter(|(_, weight)| **weight > 0.0);
         let of_class = moved.fold(0.0f64, |most, (quotient, _)| most.max(quotient.abs()));
         for (hidden, quotient) in self.hidden_rounding.iter_mut().zip(self.lower.iter()) {
-            let rate = quotient.abs().max(of_class) / (RELATIVE_INCREMENT * self.size.max(1.0));
+            let rate = quotient.abs().max(of_class) / (self.grain.share * self.size.max(1.0));
             *hidden = if rate.is_finite() {
                 rounding_bound(CANCELLING_TERMS * self.largest_peak.max(1.0) * rate)
             } else {
                 0.0
             };
         }
-        let mut selection = Selection::new();
+        let mut selection = Selection::new(self.grain);
         for number in 0..MOST_TRIALS {
             let (scale, below) = (self.scale, self.scale / TRIAL_RATIO);
             self.evaluate(below)?;
@@ -192,7 +198,7 @@ impl<'a, 'b> Search<'a, 'b> {
             // Most fields agree at both ends of the range, and need no trial between.
             if is_settled && number == 0 {
                 self.evaluate(natural)?;
-                if self.disagreement().0 < DISTANT_AGREEMENT {
+                if self.disagreement().0 < DISTANT * self.grain.agreements()[0] {
                     break;
                 }
                 self.evaluate(below)?;
@@ -206,19 +212,19 @@ impl<'a, 'b> Search<'a, 'b> {
         self.f[j] + self.scale * self.lower[j]
     }
 
-    /// The scale at which the rounding of f would begin to show in the latest quotient.
+    /// The scale at which the noise of f would begin to show in the latest quotient.
     fn least_clean_scale(&self, least_signal: f64) -> f64 {
         let responding = (0..self.f.len()).filter(|&j| self.lower[j] != 0.0);
-        let noise = responding.fold(0.0f64, |noise, j| noise.max(rounding(self.centre(j))));
+        let noise = responding.fold(0.0f64, |noise, j| noise.max(rounding(self.centre(j))).max(self.noise[j]));
         let signal = largest(self.lower).max(least_signal);
-        noise / signal / Differences::LEAST_TOLERANCE
+        noise / signal / Differences::LEAST_TOLERANCE.max(self.grain.error())
     }
 
     /// The relative gap between the last two quotients, maxⱼ |upperⱼ − lowerⱼ| / (the size of row j), and
-    /// whether the change in f that it stands for is more than rounding.
+    /// whether the change in f that it stands for is more than noise.
     fn disagreement(&self) -> (f64, bool) {
         // The weights of the direction are at most 2.
-        let reach = 2.0 * RELATIVE_INCREMENT / unit(self.size).min(1.0);
+        let reach = 2.0 * self.grain.share / unit(self.size).min(1.0);
         // In its variable's unit, a quotient below this would not show over a step.
         let visible = if self.step > 0.0 { LEAST_ENTRY * reach / self.step } else { 0.0 };
         let rows = self.lower.iter().zip(self.sizes);
@@ -231,13 +237,15 @@ impl<'a, 'b> Search<'a, 'b> {
             }
             // The quotient has the rounding of f over the increment, unless the row does not respond at all.
             let terms = if upper == 0.0 { 0.0 } else { self.f[j] / self.scale };
-            let is_real = difference > rounding_bound(terms);
+            let noise = if upper == 0.0 { 0.0 } else { self.noise[j] / self.scale };
+            let is_real = difference
+                > rounding_bound(terms) + NOISE_IN_DIFFERENCE * noise.max(self.grain.precision * terms.abs());
             // A row is measured against itself where it can be, or one that is tiny in passing would hide the rest.
             let measure = match is_real && upper.abs() < TRIAL_RATIO * lower.abs() {
                 true => lower.abs().max(largest_quotient.min(visible * own_unit)),
                 false => largest_in_units * own_unit,
             };
-            let gap = difference.max(rounding(terms)) / measure;
+            let gap = difference.max(rounding(terms)).max(USUAL_NOISE * noise) / measure;
             if gap > worst.0 {
                 worst = (gap, is_real && difference * self.scale > self.hidden_rounding[j]);
             }

@@ -4,18 +4,32 @@
 //! agree and both be wrong: far above the scale of a term that saturates, which is then invisible, and
 //! far below that of a term which cancels, and which then rounds to nothing.
 
+use super::Grain;
+
 /// The ratio of neighbouring increments. It is not a power of two, so that they do not round alike.
 pub const TRIAL_RATIO: f64 = 3.7;
 /// Agreement that is good enough. The best that a central quotient can do is about ε^⅔ = 4e-11.
-pub const AGREEMENT: f64 = 1e-9;
+const AGREEMENT: f64 = 1e-9;
 /// Trials that agree less well than this are never selected. A large phase does no better than 1e-7, and an
 /// increment that straddles a kink does far worse.
-pub const ROUGH_AGREEMENT: f64 = 1e-4;
+const ROUGH_AGREEMENT: f64 = 1e-4;
+/// The same for a noisy f, whose variables may have offsets that leave them few digits.
+const NOISY_AGREEMENT: f64 = 3e-2;
 /// A truncation error falls by `TRIAL_RATIO`² = 14 or by `TRIAL_RATIO`⁴ = 187. This range holds both.
 /// A larger fall means that a term has rounded to nothing.
 const TRUNCATION_FALL: std::ops::Range<f64> = 7.0..1e3;
 /// This many such falls in a row overrule any agreement at larger increments, where a term that saturates was invisible.
 const CONVINCING_FALLS: u32 = 3;
+
+impl Grain {
+    /// The agreement of two quotients that is good enough, and the worst that can be selected.
+    pub fn agreements(self) -> [f64; 2] {
+        [
+            AGREEMENT.max(self.error()),
+            if self.error() > ROUGH_AGREEMENT.powi(2) { NOISY_AGREEMENT } else { ROUGH_AGREEMENT },
+        ]
+    }
+}
 
 /// How the quotient at one increment differs from that at the next smaller one.
 pub struct Rung {
@@ -38,6 +52,7 @@ enum Shown {
 }
 
 pub struct Selection {
+    agreements: [f64; 2],
     /// The selected scale. Until there is one, the default increment stands.
     pub scale: f64,
     /// Its gap, unless there is none or a later trial has refuted it.
@@ -51,30 +66,40 @@ pub struct Selection {
 }
 
 impl Selection {
-    pub fn new() -> Self {
-        Self { scale: 1.0, gap: None, is_convinced: false, last_gap: 0.0, falls: 0, shown: Shown::Nothing }
+    pub fn new(grain: Grain) -> Self {
+        Self {
+            agreements: grain.agreements(),
+            scale: 1.0,
+            gap: None,
+            is_convinced: false,
+            last_gap: 0.0,
+            falls: 0,
+            shown: Shown::Nothing,
+        }
     }
 
     /// Takes the next trial. Returns whether the selection has settled.
     pub fn consider(&mut self, trial: Rung) -> bool {
         self.weigh(&trial);
+        let [good, rough] = self.agreements;
         let is_convincing = self.falls >= CONVINCING_FALLS;
-        let is_better = |gap: f64| trial.gap < gap && gap > AGREEMENT && self.shown != Shown::LostTerm;
-        let is_selected = trial.gap < ROUGH_AGREEMENT && (is_convincing || self.gap.is_none_or(is_better));
+        let is_better = |gap: f64| trial.gap < gap && gap > good && self.shown != Shown::LostTerm;
+        let is_selected = trial.gap < rough && (is_convincing || self.gap.is_none_or(is_better));
         if is_selected {
             (self.scale, self.gap) = (trial.scale, Some(trial.gap));
             self.is_convinced |= is_convincing;
         }
-        let may_improve = trial.gap > AGREEMENT && (is_selected || self.falls > 0);
+        let may_improve = trial.gap > good && (is_selected || self.falls > 0);
         self.gap.is_some() && !may_improve
     }
 
     /// Notes what the change of the gap says about f.
     fn weigh(&mut self, trial: &Rung) {
-        let fall = if self.last_gap > AGREEMENT { self.last_gap / trial.gap } else { 1.0 };
+        let [good, rough] = self.agreements;
+        let fall = if self.last_gap > good { self.last_gap / trial.gap } else { 1.0 };
         self.last_gap = trial.gap;
         self.falls = if TRUNCATION_FALL.contains(&fall) { self.falls + 1 } else { 0 };
-        if trial.exceeds_rounding && trial.gap > ROUGH_AGREEMENT {
+        if trial.exceeds_rounding && trial.gap > rough {
             // Any agreement at larger increments was false.
             (self.shown, self.gap) = (Shown::Structure, None);
         } else if fall > TRUNCATION_FALL.end && self.shown == Shown::Nothing {

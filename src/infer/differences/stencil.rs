@@ -3,17 +3,18 @@
 //! The second difference f(y + δx) − 2f(y) + f(y − δx) shows all of these. A row in which it is large gets two more points.
 //! Its quotient is then taken on the straighter side, or again with a smaller increment if neither side is straight.
 
-use super::{Around, GOLDEN_RATIO, LEAST_SIZE, RELATIVE_INCREMENT};
-use crate::infer::{nudge, rounding_bound};
+use super::{Around, GOLDEN_RATIO, Grain, LEAST_SIZE};
+use crate::infer::{NOISE_IN_DIFFERENCE, nudge, rounding_bound};
 use crate::model::{Called, Instant};
 
-/// A quotient may straddle a jump or a kink if its two halves differ by this fraction. For a smooth f they
-/// differ by about `RELATIVE_INCREMENT`.
-const ASYMMETRY: f64 = 10.0 * RELATIVE_INCREMENT;
+/// A quotient may straddle a jump or a kink if its two halves differ by this many times the default share of an increment.
+/// For a smooth f they differ by about that share.
+const ASYMMETRY: f64 = 10.0;
 /// The share of the increment at which the inner points lie. At a half, a sawtooth would look straight every other time.
 const PART: f64 = GOLDEN_RATIO;
-/// Up to this ratio of a second difference to the first, an extrapolated quotient is good to its square or better.
-pub const GENTLE: f64 = 1e-3;
+/// Up to this many such shares as the ratio of a second difference to the first, an extrapolated quotient is good to the
+/// square of that ratio or better. The ratio is never more than the second number.
+const GENTLE: [f64; 2] = [100.0, 0.1];
 /// A quotient stands if that at the next increment is within this share. It is good to 1e-8 at a kink.
 const CONFIRMED: f64 = 1e-6;
 /// Otherwise the increment falls by this factor, at most this many times, which takes it to the rounding of 1. Below that,
@@ -23,9 +24,24 @@ const MOST_SHRINKS: i32 = 12;
 /// The point's rounding is measured over a hundred units in its last place, and counts as ten.
 const POINT_ROUNDING: f64 = 0.1;
 
-/// Whether the second difference of three values of f is within this `ratio` of the first, or is rounding.
-pub fn is_symmetric([behind, centre, ahead]: [f64; 3], ratio: f64) -> bool {
-    ((ahead - centre) - (centre - behind)).abs() <= 0.5 * ratio * (ahead - behind).abs() + rounding_bound(centre)
+impl Grain {
+    fn asymmetry(self) -> f64 {
+        (ASYMMETRY * self.share).min(self.gentle())
+    }
+
+    pub fn gentle(self) -> f64 {
+        (GENTLE[0] * self.share).min(GENTLE[1])
+    }
+}
+
+/// The change in a row with this `value` and this `noise` that may be no more than its errors.
+fn uncertainty(value: f64, noise: f64) -> f64 {
+    rounding_bound(value) + NOISE_IN_DIFFERENCE * noise
+}
+
+/// Whether the second difference of three values of f is within this `ratio` of the first, or within their `noise`.
+pub fn is_symmetric([behind, centre, ahead]: [f64; 3], ratio: f64, noise: f64) -> bool {
+    ((ahead - centre) - (centre - behind)).abs() <= 0.5 * ratio * (ahead - behind).abs() + uncertainty(centre, noise)
 }
 
 /// The changes of one row of f over the share `PART` of an increment and over all of it, on one side of the point.
@@ -59,25 +75,26 @@ pub enum Trust {
 
 /// The change that the tangent would make over the increment, and how far that is to be trusted. The row has the value
 /// `centre` at the point. If the side behind `passes_zero`, a kink at the point is taken for the clipping of a variable.
-fn best_slope([forth, back]: [Side; 2], centre: f64, rounding: f64, passes_zero: bool) -> (f64, Trust) {
+fn best_slope([forth, back]: [Side; 2], [centre, rounding]: [f64; 2], passes_zero: bool, grain: Grain) -> (f64, Trust) {
+    let (asymmetry, gentle) = (grain.asymmetry(), grain.gentle());
     let is_within = |side: Side, ratio: f64| side.bend() <= ratio * side.whole.abs() + rounding;
-    let is_forth = forth.bend() <= back.bend() || back.bend().is_nan() || (passes_zero && is_within(forth, GENTLE));
+    let is_forth = forth.bend() <= back.bend() || back.bend().is_nan() || (passes_zero && is_within(forth, gentle));
     let straighter = if is_forth { forth } else { back };
     let (part, whole) = (forth.part + back.part, forth.whole + back.whole);
     // An even term, however flat it is at the point, leaves the same central quotient at both increments. So does a kink at
     // the very point, but its sides are straight and their slopes differ. For x⁴ they differ by twice the bend.
     let agree_to = |bends: f64| (forth.slope() - back.slope()).abs() <= bends * straighter.bend() + rounding;
-    let is_even = agree_to(4.0) && (PART * whole - part).abs() <= ASYMMETRY * straighter.bend();
-    let is_gentle = is_within(forth, GENTLE) && is_within(back, GENTLE);
+    let is_even = agree_to(4.0) && (PART * whole - part).abs() <= asymmetry * straighter.bend();
+    let is_gentle = is_within(forth, gentle) && is_within(back, gentle);
     if is_even || (is_gentle && agree_to(1.0)) {
         // This is Richardson's extrapolation of the two central quotients. A kink on each side can pass for x⁴.
-        let trust = if is_gentle || agree_to(GENTLE) { Trust::Settled } else { Trust::Unconfirmed };
+        let trust = if is_gentle || agree_to(gentle) { Trust::Settled } else { Trust::Unconfirmed };
         return ((part / PART - PART * PART * whole) / (2.0 - 2.0 * PART * PART), trust);
     }
     // Where f changes by more than itself, a kink that seems to lie at the point may be the whole orbit away from it.
     let change = forth.whole.abs().max(back.whole.abs());
-    let is_too_wide = centre != 0.0 && change > centre.abs() && (forth.whole - back.whole).abs() > GENTLE * change;
-    let trust = match (is_gentle, is_within(straighter, ASYMMETRY)) {
+    let is_too_wide = centre != 0.0 && change > centre.abs() && (forth.whole - back.whole).abs() > gentle * change;
+    let trust = match (is_gentle, is_within(straighter, asymmetry)) {
         (true, _) if is_too_wide => Trust::TooWide,
         (true, _) => Trust::Settled,
         (false, true) => Trust::Unconfirmed,
@@ -88,6 +105,8 @@ fn best_slope([forth, back]: [Side; 2], centre: f64, rounding: f64, passes_zero:
 
 /// The scratch of one quotient.
 pub struct Stencil<'a> {
+    pub grain: Grain,
+    pub noise: &'a [f64],
     pub shifted: &'a mut [f64],
     /// f at the point itself, if jumps must be avoided.
     pub centre: Option<&'a [f64]>,
@@ -134,13 +153,14 @@ impl Stencil<'_> {
         let Some(centre) = self.centre else { return Ok(()) };
         for (i, trust) in self.trusts.iter_mut().enumerate() {
             // At the very middle of a layer f is symmetric too, but changes by a good part of itself.
-            let is_steep = (ahead[i] - behind[i]).abs() > GENTLE * centre[i].abs();
-            *trust = if is_steep || !is_symmetric([behind[i], centre[i], ahead[i]], ASYMMETRY) {
-                Trust::InDoubt
-            } else {
-                Trust::Settled
-            };
-            self.rounding[i] = rounding_bound(centre[i]);
+            let is_steep = (ahead[i] - behind[i]).abs() > self.grain.gentle() * centre[i].abs();
+            *trust =
+                if is_steep || !is_symmetric([behind[i], centre[i], ahead[i]], self.grain.asymmetry(), self.noise[i]) {
+                    Trust::InDoubt
+                } else {
+                    Trust::Settled
+                };
+            self.rounding[i] = uncertainty(centre[i], self.noise[i]);
         }
         // The displacements at which the variables that move would come to 0.
         let y = near.at.y;
@@ -156,7 +176,7 @@ impl Stencil<'_> {
                 // An increment that is too wide falls at once to that of the variables' own sizes.
                 let own = to_zero().filter(|size| (LEAST_SIZE..delta).contains(size)).reduce(f64::min);
                 delta = match own.filter(|_| self.trusts.contains(&Trust::TooWide)) {
-                    Some(size) => RELATIVE_INCREMENT * size,
+                    Some(size) => self.grain.share * size,
                     None => delta / SHRINK,
                 };
                 self.evaluate(near, x, delta, 0)?;
@@ -168,7 +188,7 @@ impl Stencil<'_> {
                 let forth = Side { part: near_ahead[i] - centre[i], whole: ahead[i] - centre[i] };
                 let back = Side { part: centre[i] - near_behind[i], whole: centre[i] - behind[i] };
                 let rounding = self.rounding[i];
-                let (slope, trust) = best_slope([forth, back], centre[i], rounding, passes_zero);
+                let (slope, trust) = best_slope([forth, back], [centre[i], rounding], passes_zero, self.grain);
                 // The earlier quotient has less noise.
                 let is_same = (slope - out[i] * delta).abs() <= CONFIRMED * slope.abs() + rounding;
                 if shrinks > 0 && is_same && trust != Trust::TooWide {

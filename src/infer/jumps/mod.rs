@@ -102,6 +102,15 @@ impl Jumps {
         }
     }
 
+    /// Goes back to the routine of a smooth run after a glitch. Returns whether it has done so now.
+    pub fn forget_glitch(&mut self, settings: &Settings, steps: u64) -> bool {
+        let is_over = !settings.is_wary && self.guard.forget_glitch(steps);
+        if is_over {
+            self.suspicion = Suspicion::default();
+        }
+        is_over
+    }
+
     /// For the field and for the matrix, whether to search the attempt with this verdict.
     #[inline(always)]
     pub fn suspects(&mut self, verdict: Verdict, record: &Record, expected: Expected) -> [bool; 2] {

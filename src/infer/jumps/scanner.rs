@@ -7,7 +7,7 @@
 use crate::infer::Operator;
 use crate::infer::probe::{Path, Sampler, Signal};
 use crate::model::Called;
-use crate::numbers::GOLDEN_RATIO;
+use crate::numbers::{GOLDEN_RATIO, largest};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
 const POINTS: usize = 5;
@@ -31,7 +31,9 @@ const STAIR_ROUNDINGS: f64 = 64.0;
 const FLIGHT: f64 = 4.0;
 /// A third difference is at most this many times the stairs that make it.
 const MOST_STAIRS: f64 = 16.0;
-/// A jump below this share of its row's size is ignored. Fields in single precision have stairs of 1e-7.
+/// Nor is anything a jump that is below this many times the noise. A third difference has 4.5 standard deviations of it.
+const NOISE_MARGIN: f64 = 8.0;
+/// A jump below this share of its row's size is ignored.
 pub const LEAST_SHARE: f64 = 1e-6;
 /// A differenced Jacobian may have far higher stairs, where its increments are small.
 const LEAST_DIFFERENCED_SHARE: f64 = 1e-3;
@@ -135,10 +137,13 @@ impl Scanner {
     ) -> Called<Option<Discontinuity>> {
         self.fill(source, ends)?;
         let is_differenced = source.signal == Signal::Matrix && source.operator.store.offers.has_noisy_products();
+        let (store, is_field) = (&*source.operator.store, source.signal == Signal::Field);
         let least_share = if is_differenced { LEAST_DIFFERENCED_SHARE } else { LEAST_SHARE };
+        let of_products = store.precision.products * if is_field { 0.0 } else { largest(&self.stencil[0]) };
         for i in 0..self.floors.len() {
             let size = self.row(i).iter().fold(f64::MIN_POSITIVE, |size, value| size.max(value.abs()));
-            (self.floors[i], self.weights[i]) = (floor(i).max(least_share * size), 1.0 / size);
+            let noise = NOISE_MARGIN * if is_field { store.noise[i] } else { of_products };
+            (self.floors[i], self.weights[i]) = (floor(i).max(least_share * size).max(noise), 1.0 / size);
         }
         let (mut most, mut layer, mut row) = (0.0f64, None, 0);
         let least_halvings = if expects_layer { KNOWN_LAYER_HALVINGS } else { LAYER_HALVINGS };

@@ -1,7 +1,8 @@
 //! How short must steps be to meet a pulse as brief as one that the run has met?
 //!
 //! A pulse is a pair of discontinuities that a straight line passes through. No error test can see one that falls
-//! between the stages of a step, so the width of the first pulse that is met bounds all later steps.
+//! between the stages of a step, so the width of the first pulse that is met bounds all later steps. Only a *glitch*
+//! is forgotten: one weak pulse in a run that has met no other jump.
 
 use crate::archive::{Archive, Outcome};
 
@@ -17,6 +18,11 @@ const ALIKE: std::ops::Range<f64> = 0.6..1.6;
 const MOST_HELD_STEPS: u64 = 2_000_000;
 const MOST_SLOWING: f64 = 1e3;
 
+/// A pulse is weak if it moves its variable by less than this share of itself.
+const WEAK: f64 = 1e-3;
+/// The steps guard against a glitch for this many, and so meet the next of a train that fills 3e-4 of the time.
+const STEPS_AFTER_GLITCH: u64 = 220;
+
 /// Whether jumps of these sizes may be one and the same.
 pub fn are_alike(size: f64, other: f64) -> bool {
     ALIKE.contains(&(size / other))
@@ -31,10 +37,31 @@ pub struct PulseGuard {
     size: f64,
     lone_jumps: u64,
     /// The usual step when the first pulse was met.
-    free_step: f64,
+    pub free_step: f64,
     /// The time of the last crossing, and the count of steps then, which is 0 if there was none.
     last_time: f64,
     last_step: u64,
+    /// The jumps so far, and the longest time between two crossings.
+    jumps: u64,
+    pub longest_pause: f64,
+    /// The time at which the pulse began that the steps have guarded against since, and its width then, or 0.
+    met: f64,
+    met_width: f64,
+    /// Whether that pulse was weak, and the run's first.
+    is_weak: bool,
+}
+
+/// A discontinuity that the steps have crossed.
+#[derive(Clone, Copy)]
+pub struct Jump {
+    pub row: usize,
+    pub size: f64,
+    /// The size of the variable that the row moves.
+    pub scale: f64,
+    /// Whether the state has thrown this or an earlier switch.
+    pub is_among_switches: bool,
+    /// The start and the width of the pulse that it ends, if any.
+    pub pulse: Option<(f64, f64)>,
 }
 
 impl PulseGuard {
@@ -49,14 +76,41 @@ impl PulseGuard {
 
     /// Notes a crossing of any kind, which step number `step` ended at `t`.
     pub fn note_crossing(&mut self, t: f64, step: u64) {
+        self.longest_pause = self.longest_pause.max(self.time_since_crossing(t).unwrap_or(0.0));
         (self.last_time, self.last_step) = (t, step);
     }
 
-    /// Notes a discontinuity of this `size` in a `row`, and the width of the pulse that it ends.
-    pub fn note_jump(&mut self, (row, size): (usize, f64), width: Option<f64>, usual_step: f64) {
+    /// The time from which the steps have guarded against a pulse.
+    pub fn guarded_since(&self) -> Option<f64> {
+        (self.met_width > 0.0 && self.glitch().is_none()).then_some(self.met)
+    }
+
+    /// The time of the glitch, if that is all that the run has met.
+    pub fn glitch(&self) -> Option<f64> {
+        (self.is_weak && self.jumps == 2).then_some(self.met)
+    }
+
+    /// Stops guarding against a glitch, once enough `steps` have met no other. Returns whether it has done so now.
+    pub fn forget_glitch(&mut self, steps: u64) -> bool {
+        let is_over = self.glitch().is_some() && self.width > 0.0 && steps > self.last_step + STEPS_AFTER_GLITCH;
+        if is_over {
+            (self.width, self.met_width, self.size) = (0.0, 0.0, 0.0);
+        }
+        is_over
+    }
+
+    pub fn note_jump(&mut self, Jump { row, size, scale, is_among_switches, pulse }: Jump, usual_step: f64) {
+        self.jumps += 1;
+        // Among switches, a brief gap between two is a graze, and no new pulse.
+        let is_new =
+            |&(_, width): &(f64, f64)| self.met_width == 0.0 || (width < 0.5 * self.met_width && !is_among_switches);
+        if let Some((start, width)) = pulse.filter(is_new) {
+            self.is_weak = self.width == 0.0 && size * width < WEAK * scale;
+            (self.met, self.met_width) = (start, width);
+        }
         // A pulse that is only expected has no size yet, and any jump counts against it.
         let is_alike = self.size == 0.0 || (row as u64 == self.row && are_alike(size, self.size));
-        match width {
+        match pulse.map(|(_, width)| width) {
             Some(width) if self.width == 0.0 || width < self.width => {
                 self.free_step = self.free_step.max(usual_step);
                 (self.width, self.row, self.size, self.lone_jumps) = (width, row as u64, size, 0);
@@ -79,8 +133,16 @@ impl PulseGuard {
     }
 
     pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
-        archive.sizes([&mut self.width, &mut self.size, &mut self.free_step])?;
-        archive.reals([&mut self.last_time])?;
-        archive.counts([&mut self.row, &mut self.lone_jumps, &mut self.last_step])
+        archive.section(b"pulses 1", &mut |archive| {
+            archive.sizes([&mut self.width, &mut self.size, &mut self.free_step])?;
+            archive.reals([&mut self.last_time])?;
+            archive.counts([&mut self.row, &mut self.lone_jumps, &mut self.last_step])
+        })?;
+        archive.section(b"paced  1", &mut |archive| {
+            archive.counts([&mut self.jumps])?;
+            archive.reals([&mut self.met])?;
+            archive.sizes([&mut self.met_width, &mut self.longest_pause])?;
+            archive.flag(&mut self.is_weak)
+        })
     }
 }

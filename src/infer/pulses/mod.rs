@@ -8,5 +8,5 @@ mod guard;
 mod scan;
 
 pub use batch::BatchScan;
-pub use guard::{PulseGuard, are_alike};
+pub use guard::{Jump, PulseGuard, are_alike};
 pub use scan::{Chord, Pulse, Room, Scan, StepScanner};

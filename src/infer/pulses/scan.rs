@@ -285,12 +285,12 @@ pub struct StepScanner {
     room: Room,
     /// The ends of the step, with the variables that are held.
     ends: [Buffer; 2],
-    tolerance: f64,
+    pub tolerance: f64,
 }
 
 impl StepScanner {
-    pub fn new(model: &Model, n: usize, tolerance: f64) -> Result<Self> {
-        Ok(Self { room: Room::new(model, n)?, ends: [Buffer::zeroed(n)?, Buffer::zeroed(n)?], tolerance })
+    pub fn new(model: &Model, n: usize) -> Result<Self> {
+        Ok(Self { room: Room::new(model, n)?, ends: [Buffer::zeroed(n)?, Buffer::zeroed(n)?], tolerance: 0.0 })
     }
 
     /// The briefest pulse that lies within an accepted `step`, from this many samples. Or else a smooth one on its

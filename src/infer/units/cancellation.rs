@@ -7,11 +7,12 @@
 use super::MOST_GROUPS;
 use super::ranges::Ranges;
 use crate::error::Result;
-use crate::infer::{FOURTH_DIFFERENCE, rounding_bound};
+use crate::infer::rounding_bound;
 use crate::model::{Instant, Model, StoppedAt};
 use crate::numbers::{GOLDEN_RATIO, largest};
 use qrflow_kernels::memory::{Buffer, try_with_capacity};
 
+const FOURTH_DIFFERENCE: [f64; 5] = [1.0, -4.0, 6.0, -4.0, 1.0];
 /// A variable is small if its extent is below this share of the largest, or of 1. A larger one spans 1e11 stairs.
 const SMALL: f64 = 1e-4;
 /// The five points of a trial are at first this share of that size apart, which is thousands of its roundings.

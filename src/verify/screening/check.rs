@@ -10,11 +10,14 @@ use crate::model::{Instant, Kind, Meter, Model, Rescaled, StoppedAt, System};
 use crate::record::Settings;
 use crate::run::Run;
 use crate::verify::nearby::{Claim, Image, Nearby};
+use crate::verify::noise::NoiseCheck;
 use qrflow_kernels::memory::Buffer;
 use std::ops::Range;
 
 /// A gap above this calls for a comparison. Runs that are right have gaps below 3e-4, and wrong ones above 3e-2.
 pub const SUSPICIOUS: f64 = 1e-3;
+/// A run's error over a stretch may be this many times the precision of its products.
+const NOISE_IN_STRETCH: f64 = 10.0;
 /// Blindness counts the stretches that could not be judged, less those that could. It is kept within ± this, and once at the
 /// top it stays there. A state that grows large for a part of the run gives hundreds, and chance gives a few.
 const MOST_BLINDNESS: i64 = 64;
@@ -31,8 +34,9 @@ pub enum Reading {
 
 /// What the checks of a run carry from one stretch to the next.
 pub struct Evidence {
-    /// The run's own relative error over a stretch.
+    /// The run's own relative error over a stretch, but for noise.
     accuracy: f64,
+    pub noise: NoiseCheck,
     /// The comparison in hand, and the columns that it carries.
     pub comparison: Option<Comparison>,
     carried: Buffer,
@@ -47,7 +51,19 @@ pub struct Evidence {
 impl Evidence {
     pub fn new(run: &Run, accuracy: f64) -> Result<Self> {
         let carried = Buffer::zeroed(run.task().n * run.task().p.min(MOST_COLUMNS))?;
-        Ok(Self { accuracy, comparison: None, carried, work: 0, blindness: 0, doubts_a_loss: false })
+        Ok(Self {
+            accuracy,
+            noise: NoiseCheck::new(run)?,
+            comparison: None,
+            carried,
+            work: 0,
+            blindness: 0,
+            doubts_a_loss: false,
+        })
+    }
+
+    fn accuracy(&self) -> f64 {
+        self.accuracy + NOISE_IN_STRETCH * self.noise.precision.products
     }
 
     fn note_sight(&mut self, could_tell: bool) {
@@ -133,7 +149,11 @@ impl Check<'_> {
     }
 
     fn find(&mut self, columns: Range<usize>, evidence: &mut Evidence) -> Result<Reading> {
-        self.orbits.allow_for_noise(self.system.reborrow(), self.record)?;
+        self.orbits.allow_for_noise(
+            self.system.reborrow(),
+            self.record,
+            (&mut evidence.noise.watch, evidence.noise.precision),
+        )?;
         if self.run.task().kind != Kind::Flow && self.record.interval.attempts > 1 {
             let stretch = self.orbits.prepare(self.run, self.record, false)?;
             if !self.nearby.repeats(&mut |y| self.orbits.advance(self.system.reborrow(), y), stretch)? {
@@ -155,11 +175,11 @@ impl Check<'_> {
             let frame = &self.record.frames[usize::from(may_graze)];
             evidence.carried.iter_mut().zip(frame.iter()).for_each(|(to, from)| *to = *from);
             if may_graze {
-                evidence.comparison = Some(Comparison::new(evidence.accuracy, gap));
+                evidence.comparison = Some(Comparison::new(evidence.accuracy(), gap));
                 return Ok(Reading::Compared(gap));
             }
         }
-        let comparison = evidence.comparison.get_or_insert(Comparison::new(evidence.accuracy, gap));
+        let comparison = evidence.comparison.get_or_insert(Comparison::new(evidence.accuracy(), gap));
         let compared = self.carry(&mut evidence.carried, comparison)?;
         if self.record.logs[0] >= 0.0 {
             evidence.note_sight(compared.is_some());
@@ -189,7 +209,7 @@ impl Check<'_> {
         let StretchRecord { frames: [frame, q], logs, .. } = &*self.record;
         let stretch = self.orbits.prepare(self.run, self.record, by_extents)?;
         let orbit = &mut |y: &mut [f64]| self.orbits.advance(self.system.reborrow(), y);
-        let (n, accuracy, mut worst) = (stretch.start.len(), evidence.accuracy, 0.0f64);
+        let (n, accuracy, mut worst) = (stretch.start.len(), evidence.accuracy(), 0.0f64);
         if let Some(j) = logs.iter().position(|&log| log == f64::NEG_INFINITY) {
             let is_lost = self.nearby.annihilates(orbit, stretch, (&frame[j * n..][..n], &q[..j * n]))?;
             evidence.doubts_a_loss |= !is_lost;

@@ -207,6 +207,9 @@ impl Screening {
     /// Returns whether the run still stands.
     fn end_stretch(&mut self, subject: &mut Subject, ranges: &mut Ranges, budget: &mut Budget) -> Result<bool> {
         let (run, meter) = (subject.run, subject.model.meter);
+        if !self.is_comparing() && !self.evidence.noise.follow(subject)? {
+            return Ok(false);
+        }
         self.record.close(run, ranges)?;
         let (attempts, before) = (self.record.interval.attempts as f64, meter.work());
         let columns = self.screened_columns(run, self.affordable(run, budget) / attempts);
@@ -252,7 +255,8 @@ impl Screening {
         }
         let start = &self.record.states[0];
         self.examined += start.len();
-        match check_entries(model.reborrow(), self.record.interval.from, start) {
+        match check_entries(model.reborrow(), self.record.interval.from, start, self.evidence.noise.precision.products)
+        {
             Err(Error::BadJacobian(report)) => self.fault = Some(report),
             Err(error @ (Error::Stopped { .. } | Error::OutOfMemory { .. })) => return Err(error),
             _ => {}
@@ -274,8 +278,11 @@ impl Screening {
         }
     }
 
-    /// The likeliest reason why a comparison has failed.
+    /// The likeliest reason why the run has fallen.
     fn objection(&self, Subject { run, settings, .. }: &Subject, ranges: &Ranges) -> Objection {
+        if let Some(flaw) = self.evidence.noise.flaw {
+            return Objection { t: run.t(), doubt: Doubt::Unrepeatable(flaw) };
+        }
         let doubt = match run.task().kind {
             Kind::Flow if settings.fixed_step > 0.0 => Doubt::FixedStep,
             _ if Units::are_unlike(ranges.extents()) => Doubt::Units,

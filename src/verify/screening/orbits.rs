@@ -2,12 +2,12 @@
 
 use super::stretch::{Interval, StretchRecord};
 use crate::error::{Error, Result};
-use crate::infer::NoiseEstimator;
+use crate::infer::PrecisionWatch;
 use crate::method::Pair;
 use crate::model::{Instant, Kind, Model, StoppedAt};
 use crate::numbers::largest_gap;
 use crate::record::settings::LEAST_ATOL;
-use crate::record::{Clock, Settings};
+use crate::record::{Clock, Precision, Settings};
 use crate::run::Run;
 use crate::verify::nearby::Stretch;
 use ndarray::{Axis, aview1};
@@ -15,6 +15,8 @@ use qrflow_kernels::memory::Buffer;
 
 /// The error of a step, relative to each variable's scale. With a displacement of 1e-5 it leaves five digits.
 const TOLERANCE: f64 = 1e-10;
+/// It is at least this many times the precision of f.
+const LEAST_TOLERANCE: f64 = 3.0;
 /// Beside a loose implicit run the orbits have this share of its tolerance, or each would follow the fast decay of the run's
 /// own errors, with a factoring for every step. At the largest displacement their error is then that allowed to the run.
 const SHARE_OF_TOLERANCE: f64 = 3e-3;
@@ -27,8 +29,9 @@ const ERRORS: f64 = 10.0;
 const ATTEMPTS: [u64; 2] = [500, 50];
 
 /// The tolerance is at least this many times what the noise of f leaves in a step. The search for jumps sees a hundredth
-/// of the tolerance, and one sample of the noise may be a hundredth of its stairs.
-const NOISE_MARGIN: f64 = 1e4;
+/// of the tolerance, and one sample of the noise may be a hundredth of its stairs. It knows of a coarser precision
+/// by itself, and the second number is for that.
+const NOISE_MARGINS: [f64; 2] = [1e4, 30.0];
 /// A variable that has never been this many times what the noise leaves in a step has no extent of its own.
 const ONLY_NOISE: f64 = 1e3;
 /// A variable whose scale is not known has this tolerance, relative to the displacement.
@@ -55,7 +58,7 @@ pub struct Orbits {
     atol: Buffer,
     /// The least scales that the noise of f has allowed.
     floors: Buffer,
-    estimator: NoiseEstimator,
+    precision: Precision,
     /// The start of the stretch, and whether the orbit from there can be followed, once that has been tried.
     start: Buffer,
     is_feasible: Option<bool>,
@@ -86,7 +89,6 @@ impl Orbits {
             start: Buffer::zeroed(task.n)?,
             atol: Buffer::zeroed(task.n)?,
             floors: Buffer::zeroed(task.n)?,
-            estimator: NoiseEstimator::new(task.n)?,
             ..Self::default()
         })
     }
@@ -104,8 +106,22 @@ impl Orbits {
         Ok(())
     }
 
-    /// Raises the scales of variables that have sunk into the noise of f, and the extents of those that have never left it.
-    pub fn allow_for_noise(&mut self, mut system: Model, record: &mut StretchRecord) -> Result<()> {
+    fn tolerance(&self) -> f64 {
+        TOLERANCE.max(LEAST_TOLERANCE * self.precision.field)
+    }
+
+    /// Takes the model's `precision`. Raises the scales of variables that have sunk into the noise of f, and the extents of
+    /// those that have never left it.
+    pub fn allow_for_noise(
+        &mut self,
+        mut system: Model,
+        record: &mut StretchRecord,
+        (watch, precision): (&mut PrecisionWatch, Precision),
+    ) -> Result<()> {
+        // A stated A may be the noisier.
+        let known = if system.offers().has_derivative() { precision.products } else { precision.field };
+        (self.precision, self.settings.known_precision) = (precision, known.max(f64::EPSILON));
+        let (margin, tolerance) = (NOISE_MARGINS[usize::from(precision.field > 0.0)], self.tolerance());
         if self.dt > 0.0 {
             return Ok(());
         }
@@ -116,12 +132,14 @@ impl Orbits {
         // A jump may pass for noise at one end, but hardly at both.
         self.scratch.fill(f64::MAX);
         for (at, h) in [(Instant { t: from, y: start }, h), (Instant { t: to, y: end }, -h)] {
-            let noise = self.estimator.estimate(&mut system, at, velocity, h).at(to)?;
+            let noise = watch
+                .measure_locally(&mut system, at, (velocity, h), |i| precision.field * extents[i] / h.abs())
+                .at(to)?;
             self.scratch.iter_mut().zip(noise).for_each(|(least, &noise)| *least = noise.min(*least));
         }
         for (i, noise) in self.scratch.iter().enumerate() {
             // A floor is kept, since a variable that sinks further no longer moves enough for its noise to show.
-            let floor = NOISE_MARGIN * noise * h.abs() / TOLERANCE;
+            let floor = margin * noise * h.abs() / tolerance;
             self.floors[i] = self.floors[i].max(if floor > scales[i] { floor } else { 0.0 });
             if extents[i] < ONLY_NOISE * noise * h.abs() {
                 extents[i] = floor;
@@ -150,8 +168,8 @@ impl Orbits {
         let decay = Some(-record.logs[0]).filter(|decay| decay.is_finite()).unwrap_or(0.0);
         self.first_step = (interval.to - interval.from).abs() / decay.max(2.0 * interval.attempts as f64);
         let (scales, tolerance) = match self.given_up.min(LOOSENINGS.len()) {
-            0 => (scales, TOLERANCE),
-            count => (extents, TOLERANCE * LOOSENINGS[count - 1]),
+            0 => (scales, self.tolerance()),
+            count => (extents, self.tolerance().max(TOLERANCE * LOOSENINGS[count - 1])),
         };
         let of_run = if main.is_implicit() { main.task().frame_tolerance(&self.settings) } else { 0.0 };
         let tolerance = tolerance.max(SHARE_OF_TOLERANCE * of_run);
@@ -161,7 +179,8 @@ impl Orbits {
             *atol = if scale > 0.0 { (tolerance * scale + rounding).max(LEAST_ATOL) } else { 0.0 };
         }
         (self.interval, self.settings.step_limit) = (interval, Some(ATTEMPTS[0] + ATTEMPTS[1] * interval.attempts));
-        Ok(Stretch { start, end, scales, extents, accuracy: if self.run.is_some() { ERRORS * tolerance } else { 0.0 } })
+        let accuracy = if self.run.is_some() { ERRORS * tolerance } else { 0.0 };
+        Ok(Stretch { start, end, scales, extents, accuracy, precision: self.precision.field })
     }
 
     /// Whether the orbits can say nothing against the run. One at rest takes steps so long that they are no measure of

@@ -1,18 +1,20 @@
-//! How noisy are the products of a differenced Jacobian? Below that, a tolerance on Q only shrinks the steps.
+//! Keeps the tolerance on Q above what noise leaves in its error test, where a tighter one would only shrink the steps.
 //!
-//! How much of the noise of f reaches the error test depends on the integrator: the orthogonalisation removes what lies
-//! along earlier columns, and an implicit method damps the stiff part. So the noise is measured by that test itself, in
-//! a trial step so short that it has no truncation error to speak of.
+//! The model's precision gives the usual floor. But how much noise reaches the test depends on the integrator: the
+//! orthogonalisation removes what lies along earlier columns, and an implicit method damps the stiff part while its long
+//! steps gather the rest. So now and then a step is cut short, to see whether its error falls as a truncation error does.
 
 use crate::archive::{Archive, Outcome};
 use crate::infer::Differences;
+use crate::record::Precision;
 
 /// The length of a trial, in steps. The noise falls by 16, and an error of order h⁴ or higher by 65536.
 pub const TRIAL_FRACTION: f64 = 1.0 / 16.0;
 /// The tolerance stays this far above the noise of a step, or the steps that are noisiest by chance would fail.
 const MARGIN: f64 = 15.0;
-/// The tolerance is never raised past this, so Q keeps four digits.
+/// The tolerance is never raised past this, so Q keeps four digits; or past this many times the usual floor.
 const LOOSEST: f64 = 1e-4;
+const MOST_FLOORS: f64 = 4.0;
 /// A reading holds for steps up to this many times as long. Noise may be brief, as beside a contact, and the steps may
 /// then grow ten thousandfold before the next reading.
 const LONGER_STEPS: f64 = 4.0;
@@ -26,7 +28,7 @@ const QUIET_PERIOD: u64 = 1024;
 const FIRST_TRIAL: u64 = Differences::FIRST_CALIBRATIONS;
 
 #[derive(Clone, Copy, Default)]
-pub struct ProductNoise {
+pub struct FrameFloor {
     /// The error that noise causes per unit of time.
     rate: f64,
     /// The most that it is believed to cause in a step.
@@ -35,11 +37,15 @@ pub struct ProductNoise {
     period: u64,
 }
 
-impl ProductNoise {
+impl FrameFloor {
     /// The tolerance for a step of size `h`.
     #[inline]
-    pub fn tolerance(&self, asked: f64, h: f64) -> f64 {
-        if self.rate == 0.0 { asked } else { (MARGIN * self.most.min(self.rate * h)).min(LOOSEST).max(asked) }
+    pub fn tolerance(&self, asked: f64, h: f64, precision: Precision) -> f64 {
+        if self.rate == 0.0 {
+            return asked;
+        }
+        let loosest = LOOSEST.max(MOST_FLOORS * precision.least_tolerance());
+        (MARGIN * self.most.min(self.rate * h)).min(loosest).max(asked)
     }
 
     pub fn is_due(&self, steps: u64) -> bool {
@@ -59,7 +65,7 @@ impl ProductNoise {
             false => (0.0, (2 * self.period).clamp(FIRST_TRIAL, QUIET_PERIOD)),
         };
         (self.most, self.last_trial) =
-            ((MEMORY * self.most).max(LONGER_STEPS * error / TRIAL_FRACTION).min(LOOSEST), steps);
+            ((MEMORY * self.most).max(LONGER_STEPS * error / TRIAL_FRACTION).min(LOOSEST.max(asked)), steps);
     }
 
     pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {

@@ -1,0 +1,250 @@
+//! How large is the noise of a signal along a line?
+//!
+//! The *roughness* of a window on the line is what a polynomial of degree 5 leaves of nine values in it (after Hamming; see
+//! Moré and Wild, "Estimating computational noise", 2011). As the window shrinks, the roughness of a smooth signal falls as
+//! its sixth power, and a kink or a jump drops out of it. Noise stays level, and does so all along the line.
+
+use super::{nudge, rounding_bound};
+use crate::infer::TRIAL_RATIO;
+use crate::model::{Called, Instant};
+use crate::numbers::largest;
+use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled};
+
+/// The points of a window. They are uneven, so that they keep time with no stairs. They are also out of order, or an
+/// iteration that starts from its last result would be off by the same amount at each.
+const NODES: [f64; 9] = [0.0, -1.0, 0.55, -0.31, 1.0, 0.22, -0.83, 0.87, -0.58];
+/// The degrees of freedom that the polynomial leaves.
+const FREEDOM: usize = 3;
+/// The windows shrink around the middles of this many parts of the line, and noise must show in all parts but one.
+const PARTS: usize = 4;
+/// The last window is then 1e-9 of the line. The stairs of single precision are wider.
+const MOST_WINDOWS: usize = 16;
+/// A roughness is level if it falls by less than this from one window to the next, as noise does nine times in ten. That of
+/// a kink falls by `TRIAL_RATIO`, and so does that of values which lag behind their arguments.
+const LEVEL: f64 = 2.5;
+/// That of a smooth signal falls by `TRIAL_RATIO`⁶ = 2566. A larger fall than these is a step onto a tread, or into a
+/// cell of a table.
+const SMOOTH_FALL: std::ops::Range<f64> = 100.0..1e5;
+/// The noise is this many times the highest level in the parts, and so about three standard deviations.
+const BOUND: f64 = 2.0;
+/// A roughness below this many times [`rounding_bound`] of the terms of its row is plain rounding.
+const PLAIN: f64 = 10.0;
+/// The terms show in the response to this many nudges, which is a hundred times what counts as plain.
+const NUDGES: f64 = 1e3;
+/// The smooth part of f leaves no roughness in this share of a step.
+const SHORT_WINDOW: f64 = 4e-3;
+
+/// The most that a row's roughness can be and still count as noise, from the row's number, its size and the largest size.
+pub type Limit<'a> = &'a dyn Fn(usize, f64, f64) -> f64;
+
+/// Writes a signal at a point.
+pub type Sample<'a> = &'a mut dyn FnMut(Instant, &mut [f64]) -> Called;
+
+/// The points (t + s · dt, y + s · dy), for shares s from 0 to 1.
+#[derive(Clone, Copy)]
+pub struct Ray<'a> {
+    pub from: Instant<'a>,
+    pub dt: f64,
+    pub dy: &'a [f64],
+}
+
+/// What the shrinking windows of one part have shown of one row.
+#[derive(Clone, Copy, Default)]
+struct Descent {
+    /// The roughness that is plain rounding, and that of the last window.
+    plain: f64,
+    last: f64,
+    /// The roughness after the last steep fall, and where it has levelled off since, or 0.
+    top: f64,
+    level: f64,
+    fell_smoothly: bool,
+    has_levelled: bool,
+}
+
+impl Descent {
+    fn has_ended(&self) -> bool {
+        self.last <= self.plain
+    }
+
+    /// Takes the next window. A roughness above `limit` is structure of the model, unless it never ends.
+    fn follow(&mut self, roughness: f64, limit: f64) {
+        let fall = std::mem::replace(&mut self.last, roughness) / roughness;
+        if fall > SMOOTH_FALL.start || self.has_ended() {
+            // A fine ripple is level too, but ends in two smooth falls.
+            if self.top > limit || self.fell_smoothly {
+                self.level = 0.0;
+            }
+            self.top = if self.level > 0.0 { self.top } else { roughness };
+        } else if fall < LEVEL && self.level == 0.0 {
+            (self.level, self.has_levelled) = (roughness * fall.max(1.0), true);
+        }
+        self.fell_smoothly = SMOOTH_FALL.contains(&fall);
+    }
+}
+
+pub struct Gauge {
+    /// The orthonormal polynomials of the degrees 6 to 8, at the nodes.
+    weights: [[f64; NODES.len()]; FREEDOM],
+    point: Buffer,
+    /// The latest value, the first of its window, and the window's coefficients of those polynomials.
+    value: Buffer,
+    first: Buffer,
+    coefficients: Vec<[f64; FREEDOM]>,
+    /// For each row: its descent, the parts that have shown no noise, and the highest level in the others.
+    descents: Vec<Descent>,
+    misses: Vec<u8>,
+    noise: Buffer,
+    /// The largest |value| of each row on the last line.
+    sizes: Buffer,
+}
+
+/// By Gram and Schmidt, from x times the one before.
+fn highest_polynomials() -> [[f64; NODES.len()]; FREEDOM] {
+    let mut all = [[1.0 / (NODES.len() as f64).sqrt(); NODES.len()]; NODES.len()];
+    for degree in 1..NODES.len() {
+        let mut next: [f64; NODES.len()] = std::array::from_fn(|k| NODES[k] * all[degree - 1][k]);
+        for lower in &all[..degree] {
+            let overlap: f64 = lower.iter().zip(next).map(|(lower, next)| lower * next).sum();
+            next.iter_mut().zip(lower).for_each(|(next, lower)| *next -= overlap * lower);
+        }
+        let norm = next.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
+        all[degree] = next.map(|entry| entry / norm);
+    }
+    std::array::from_fn(|k| all[NODES.len() - FREEDOM + k])
+}
+
+impl Gauge {
+    pub fn new(n: usize) -> Result<Self, OutOfMemory> {
+        let vector = || Buffer::zeroed(n);
+        Ok(Self {
+            weights: highest_polynomials(),
+            point: vector()?,
+            value: vector()?,
+            first: vector()?,
+            coefficients: try_filled([0.0; FREEDOM], n)?,
+            descents: try_filled(Descent::default(), n)?,
+            misses: try_filled(0, n)?,
+            noise: vector()?,
+            sizes: vector()?,
+        })
+    }
+
+    /// The signal at this `share` of the ray, and this many `nudges` beside it.
+    pub(super) fn at(&mut self, sample: Sample, ray: Ray, share: f64, nudges: f64) -> Called<&[f64]> {
+        let (Ray { from, dt, dy }, point) = (ray, &mut self.point[..ray.dy.len()]);
+        for (i, (point, (y, dy))) in point.iter_mut().zip(from.y.iter().zip(dy)).enumerate() {
+            *point = y + (share * dy + nudges * nudge(i, *y));
+        }
+        // A ray that stays at one time may be a map's, which is defined at no other.
+        let in_time = if dt == 0.0 { 0.0 } else { share * dt + nudges * rounding_bound(from.t).copysign(dt) };
+        sample(Instant { t: from.t + in_time, y: point }, &mut self.value).map(|()| &*self.value)
+    }
+
+    /// The signal at this `share` of the ray, from two calls in a row.
+    pub(super) fn twice_at(&mut self, sample: Sample, ray: Ray, share: f64) -> Called<[&[f64]; 2]> {
+        self.at(sample, ray, share, 0.0)?;
+        self.first.copy_from_slice(&self.value);
+        self.at(sample, ray, share, 0.0)?;
+        Ok([&self.first, &self.value])
+    }
+
+    /// Samples a window between two shares of the ray. Over it the points also move by this many `nudges`.
+    fn sample_window(&mut self, sample: Sample, ray: Ray, [start, end]: [f64; 2], nudges: f64) -> Called {
+        self.coefficients.fill([0.0; FREEDOM]);
+        for (k, node) in NODES.into_iter().enumerate() {
+            let along = 0.5 * (1.0 + node);
+            self.at(sample, ray, start + along * (end - start), along * nudges)?;
+            if k == 0 {
+                self.first.copy_from_slice(&self.value);
+            }
+            for (i, &value) in self.value.iter().enumerate() {
+                self.sizes[i] = self.sizes[i].max(if value.is_finite() { value.abs() } else { 0.0 });
+                let sums = self.coefficients[i].iter_mut().zip(&self.weights);
+                sums.for_each(|(sum, weights)| *sum += weights[k] * (value - self.first[i]));
+            }
+        }
+        Ok(())
+    }
+
+    /// Of row `i` in the last window. For independent errors it is their standard deviation. It is 0 where the signal ends.
+    fn roughness(&self, i: usize) -> f64 {
+        let roughness = self.coefficients[i].into_iter().fold(0.0, f64::hypot) / (FREEDOM as f64).sqrt();
+        if roughness.is_finite() { roughness } else { 0.0 }
+    }
+
+    /// Shrinks windows around the `middle` of a part, until each row is down to plain rounding.
+    fn descend(&mut self, sample: Sample, ray: Ray, middle: f64, limit: Limit) -> Called {
+        // The first call lets an inner iteration settle.
+        self.twice_at(sample, ray, middle)?;
+        self.first.copy_from_slice(&self.value);
+        self.at(sample, ray, middle, NUDGES)?;
+        for (descent, (nudged, first)) in self.descents.iter_mut().zip(self.value.iter().zip(self.first.iter())) {
+            *descent =
+                Descent { plain: PLAIN / NUDGES * (nudged - first).abs(), last: f64::INFINITY, ..Descent::default() };
+        }
+        let mut half = 0.5 / PARTS as f64;
+        for _ in 0..MOST_WINDOWS {
+            self.sample_window(sample, ray, [middle - half, middle + half], 0.0)?;
+            // A transform spreads the rounding of the largest rows over all.
+            let most = largest(&self.sizes);
+            for i in 0..self.descents.len() {
+                let (roughness, descent) = (self.roughness(i), &mut self.descents[i]);
+                if self.misses[i] <= 1 && !descent.has_ended() {
+                    descent.plain = descent.plain.max(PLAIN * rounding_bound(self.sizes[i])).max(rounding_bound(most));
+                    descent.follow(roughness, limit(i, self.sizes[i], most));
+                }
+            }
+            if self.descents.iter().zip(&self.misses).all(|(descent, &misses)| misses > 1 || descent.has_ended()) {
+                break;
+            }
+            half /= TRIAL_RATIO;
+        }
+        Ok(())
+    }
+
+    /// The noise of each row along a `ray`, or 0 where it is plain rounding; and the rows' sizes. Roughness that never ends
+    /// counts as noise even above the `limit`.
+    pub fn measure(&mut self, sample: Sample, ray: Ray, limit: Limit) -> Called<[&[f64]; 2]> {
+        self.sizes.fill(0.0);
+        self.misses.fill(0);
+        self.noise.fill(0.0);
+        for part in 0..PARTS {
+            self.descend(sample, ray, (part as f64 + 0.5) / PARTS as f64, limit)?;
+            for ((noise, misses), descent) in self.noise.iter_mut().zip(&mut self.misses).zip(&self.descents) {
+                match descent.level {
+                    // Most models have no noise, and one part is enough to show that.
+                    0.0 => *misses += if part == 0 && !descent.has_levelled { 2 } else { 1 },
+                    level => *noise = noise.max(BOUND * level),
+                }
+            }
+            if self.misses.iter().all(|&misses| misses > 1) {
+                break;
+            }
+        }
+        self.noise.iter_mut().zip(&self.misses).filter(|(_, misses)| **misses > 1).for_each(|(noise, _)| *noise = 0.0);
+        Ok([&self.noise, &self.sizes])
+    }
+
+    /// Whether this `noise` is that of a roughness within the `limit`.
+    pub fn is_within(noise: f64, limit: f64) -> bool {
+        noise <= BOUND * limit
+    }
+
+    /// The roughness of each row at the very start of a `step`, plain rounding included. Rows may have `coarse` noise that
+    /// a short window misses, as on a tread. They then get that of the whole step, up to the coarse one.
+    pub fn measure_locally(&mut self, sample: Sample, step: Ray, coarse: impl Fn(usize) -> f64) -> Called<&[f64]> {
+        // A variable that is all but at rest must still climb the stairs of its own rounding, and so must t.
+        self.sample_window(sample, step, [0.0, SHORT_WINDOW], 4.0)?;
+        (0..self.noise.len()).for_each(|i| self.noise[i] = self.roughness(i));
+        let is_missed = |gauge: &Self, i: usize| coarse(i) > 0.0 && gauge.noise[i] <= rounding_bound(gauge.first[i]);
+        if (0..self.noise.len()).any(|i| is_missed(self, i)) {
+            self.sample_window(sample, step, [0.0, 1.0], 0.0)?;
+            for i in 0..self.noise.len() {
+                if is_missed(self, i) {
+                    self.noise[i] = self.noise[i].max(self.roughness(i).min(coarse(i)));
+                }
+            }
+        }
+        Ok(&self.noise)
+    }
+}
