@@ -17,7 +17,8 @@ static inline double single(double x) {
 
 /* w = value, by an iteration that starts from its last result. */
 static inline double relax(double *w, double value, double tolerance) {
-    if (!isfinite(value)) return value;
+    /* A trial step may overflow, and must not spoil the next start. */
+    if (!(fabs(value) < 1e30)) return value;
     for (int k = 0; k < 100; k++) {
         const double change = 0.7 * (value - *w);
         *w += change;

@@ -197,6 +197,11 @@ impl Run {
         self.record.growth.noise.precision
     }
 
+    /// The noise in each row of f.
+    pub fn noise(&self) -> &[f64] {
+        self.driver.noise()
+    }
+
     pub fn record(&self) -> &Record {
         &self.record
     }
@@ -247,7 +252,13 @@ impl Run {
         let before = system.meter.read();
         let outcome = work(
             &mut *self.driver,
-            &mut Context { system: system.reborrow(), settings, record: &mut self.record, is_last: true },
+            &mut Context {
+                system: system.reborrow(),
+                settings,
+                record: &mut self.record,
+                is_last: true,
+                counted: before.total(),
+            },
         );
         self.record.statistics.count_calls(system.meter.read() - before);
         outcome

@@ -51,9 +51,8 @@ const SAMPLES_FOR_MOVING: u64 = 10;
 /// Tells whether a run's steps have been idle for a long spell, across the calls of its user. It changes no step.
 #[derive(Default)]
 pub struct Progress {
-    /// The count of all calls at which the spell ends, and that at the last attempt.
+    /// The count of the run's own calls at which the spell ends.
     end: u64,
-    calls: u64,
     /// The time and the count of steps at its start. Before the first spell there are none.
     start: Option<(f64, u64)>,
     samples: u64,
@@ -67,26 +66,19 @@ pub struct Spell {
 }
 
 impl Progress {
-    /// Begins a call of the user's, at this count of `calls`. Those since the last were not the run's.
-    pub fn begin(&mut self, calls: u64) {
-        (self.end, self.calls) = (calls + self.end.saturating_sub(self.calls), calls);
-    }
-
     pub fn note_sample(&mut self, is_idle: bool) {
         (self.samples, self.moving) = (self.samples + 1, self.moving + u64::from(!is_idle));
     }
 
-    /// Notes the count of `calls` before an attempt. Returns whether it is time for [`Progress::next_spell`].
+    /// Whether it is time for [`Progress::next_spell`], after this many `calls`.
     #[inline(always)]
-    pub fn is_due(&mut self, calls: u64) -> bool {
-        self.calls = calls;
+    pub fn is_due(&self, calls: u64) -> bool {
         calls >= self.end
     }
 
-    /// Starts a spell at this time and count of steps. Returns the one before.
-    pub fn next_spell(&mut self, now: (f64, u64)) -> Option<Spell> {
-        let next =
-            Self { end: self.calls + CALLS_IN_SPELL, calls: self.calls, start: Some(now), samples: 0, moving: 0 };
+    /// Starts a spell after this many `calls`, at this time and count of steps. Returns the one before.
+    pub fn next_spell(&mut self, calls: u64, now: (f64, u64)) -> Option<Spell> {
+        let next = Self { end: (calls + 1).next_multiple_of(CALLS_IN_SPELL), start: Some(now), samples: 0, moving: 0 };
         let Self { start, samples, moving, .. } = std::mem::replace(self, next);
         let mean_step = |(t, steps): (f64, u64)| (now.0 - t).abs() / now.1.saturating_sub(steps).max(1) as f64;
         start.map(|start| Spell { is_idle: moving * SAMPLES_FOR_MOVING <= samples, mean_step: mean_step(start) })

@@ -16,9 +16,8 @@ const MARGIN: f64 = 16.0;
 const LOOSEST: [f64; 2] = [1e-4, 100.0];
 /// A small variable is held to no less than this many times the precision, so that others do not count as small.
 const LEAST_RELATIVE: f64 = 300.0;
-/// Its atol stays this far above h times the local roughness, of which one sample may be far too low. The second is for
-/// a noisy f, which has no digits to spare.
-const LOCAL_MARGINS: [f64; 2] = [1e3, 1e2];
+/// Its atol stays this far above h times the local roughness, of which one sample may be far too low.
+const LOCAL_MARGIN: f64 = 1e3;
 
 #[derive(Clone, Copy, Default)]
 struct Variable {
@@ -103,6 +102,11 @@ impl SmallVariables {
         self.reset(settings, y);
     }
 
+    /// The error allowed in variable `i` at the value `y`, unless it is a small one.
+    pub fn allowed(&self, settings: &Settings, i: usize, y: f64) -> f64 {
+        settings.atol_of(i).max(self.least[i]) + settings.rtol * y.abs()
+    }
+
     /// Fits the tolerances to an accepted state.
     #[inline(always)]
     pub fn follow(&mut self, settings: &Settings, y: &[f64]) {
@@ -141,9 +145,8 @@ impl SmallVariables {
 
     /// Fits the floors of small variables to the `roughness` of f at the start of a step of size `h` from `y`.
     pub fn set_floors(&mut self, roughness: &[f64], y: &[f64], h: f64) {
-        let margin = LOCAL_MARGINS[usize::from(self.precision > 0.0)];
         for variable in &mut self.watched {
-            variable.floor = (margin * h * roughness[variable.index]).min(f64::MAX);
+            variable.floor = (LOCAL_MARGIN * h * roughness[variable.index]).min(f64::MAX);
             variable.size_at_floor = y[variable.index].abs();
         }
     }

@@ -40,6 +40,8 @@ pub struct Context<'a> {
     pub record: &'a mut Record,
     /// Whether the loop allows no step after this one.
     pub is_last: bool,
+    /// The reading of the model's meter when the record last counted its calls.
+    pub counted: u64,
 }
 
 /// One call of `step` or `advance`.
@@ -141,6 +143,11 @@ pub trait Driver: Send {
 
     fn stepped(&self) -> Stepped {
         Stepped::default()
+    }
+
+    /// The noise in each row of f, or nothing.
+    fn noise(&self) -> &[f64] {
+        &[]
     }
 
     /// A, if its method keeps it as a sparse matrix.

@@ -56,6 +56,23 @@ impl OperatorStore {
         self.differences.iter_mut().for_each(|found| found.take_precision(precision.field, &self.noise, is_news));
     }
 
+    /// Sets to 0 the rows of an `image` that are only the noise of differences. Its direction moves the variables by about
+    /// their increments.
+    pub fn flush_noise(&self, image: &mut [f64]) {
+        if self.differences.is_some() && !self.precision.is_plain() {
+            image
+                .iter_mut()
+                .zip(self.noise.iter())
+                .filter(|(row, noise)| row.abs() < **noise)
+                .for_each(|(row, _)| *row = 0.0);
+        }
+    }
+
+    /// Tells whether the run is implicit from now on.
+    pub fn expect_stiffness(&mut self, is_stiff: bool) {
+        self.differences.iter_mut().for_each(|found| found.expect_stiffness(is_stiff));
+    }
+
     /// Notes an accepted state.
     #[inline(always)]
     pub fn observe(&mut self, y: &[f64]) {

@@ -84,9 +84,7 @@ impl SparsityProbe {
                 (block * width..n.min((block + 1) * width)).for_each(|j| self.direction[j] = self.generic[j]);
             }
             operator.packed_product(at, n, &self.direction, &mut self.image)?;
-            if let Some(differences) = &operator.store.differences {
-                differences.flush_noise(&mut self.image);
-            }
+            operator.store.flush_noise(&mut self.image);
             for block in groups.list(group) {
                 let weight = self.generic[block * width];
                 pattern.numbered(block).for_each(|(entry, i)| found(entry, weight, self.image[i]));

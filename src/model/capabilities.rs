@@ -61,7 +61,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub fn of(system: &impl System) -> Self {
+    pub fn of(system: &(impl System + ?Sized)) -> Self {
         match system.form() {
             Form::External => Self::External(system.first_row()),
             _ => system.time_step().map_or(Self::Flow, Self::Map),

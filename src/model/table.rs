@@ -4,7 +4,7 @@
 //! stage makes one indirect call for each callback; a second one would cost Lorenz-63 a quarter of
 //! its time.
 
-use super::{Called, Capabilities, Direction, Instant, Meter, Statements, Stop, System};
+use super::{Called, Capabilities, Direction, Instant, Kind, Meter, Statements, Stop, System};
 use libc::{c_int, c_void};
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use std::marker::PhantomData;
@@ -109,6 +109,10 @@ impl<'a> Model<'a> {
 
     pub(crate) fn offers(&self) -> Capabilities {
         Capabilities::of(self.system())
+    }
+
+    pub(crate) fn kind(&self) -> Kind {
+        Kind::of(self.system())
     }
 
     pub(super) fn system(&self) -> &dyn System {

@@ -22,7 +22,7 @@ const UNBOUNDED: f64 = 1e100;
 /// A pulse is held against points a step to either side, so a scan needs a line of several steps.
 const LEAST_CHORD: f64 = 8.0;
 /// A scan that is not the last takes this share of the calls, so that the other checks keep theirs.
-const FIRST_SCAN: f64 = 0.15;
+const FIRST_SCAN: f64 = 0.25;
 /// In units that are this far apart, a step can leave columns parallel to within the rounding of its products.
 const PARALLEL: f64 = 1e12;
 
@@ -147,11 +147,11 @@ impl LookAhead {
         main.stepped().longest.max(self.copy.stepped().longest)
     }
 
-    fn search<'a>(&self, main: &Run, chord: Chord<'a>) -> ChordSearch<'a> {
+    fn search<'a>(&self, main: &'a Run, chord: Chord<'a>) -> ChordSearch<'a> {
         // The pulses before the first that was met have a search of their own.
         let stepped =
             Stepped { longest: self.longest_step(main), was_rough: true, first_pulse: None, ..main.stepped() };
-        ChordSearch { chord, stepped, tolerance: pulses::tolerance(main, &self.settings) }
+        ChordSearch { chord, stepped, threshold: pulses::threshold(main, &self.settings) }
     }
 
     /// Scans a `chord` with this `share` of the calls that are left for that.

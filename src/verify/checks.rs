@@ -111,7 +111,7 @@ impl Checks {
             && !matches!(self.doubt, Some(Objection { doubt: Doubt::Pulse(_) | Doubt::Unrepeatable(_), .. }))
         {
             let chord = Chord { n: task.n, times: [0.0, run.t()], states: [y0, run.state()] };
-            let search = ChordSearch { chord, stepped: run.stepped(), tolerance: pulses::tolerance(run, settings) };
+            let search = ChordSearch { chord, stepped: run.stepped(), threshold: pulses::threshold(run, settings) };
             self.doubt = search.find(model, self.budget.left(Account::Chord))?.or(self.doubt);
         }
         Ok(())

@@ -173,7 +173,9 @@ pub fn check(subject: &mut Subject, [from, to]: [f64; 2], calls: f64) -> Result<
 fn settings_of_copy(main: &Run, settings: &Settings) -> Result<Settings> {
     let max_step = main.stepped().bound.unwrap_or(f64::INFINITY).min(settings.max_step);
     let copy = Settings { own_frame_tolerance: Some(FIRST_TOLERANCE), max_step, ..settings.duplicate()? };
-    Ok(Settings { fixed_step: 0.0, first_step: 0.0, step_limit: None, ..copy })
+    // The copy measures any noise for itself, since its tolerances must allow for that.
+    let known_precision = if main.precision().unwrap_or_default().is_plain() { f64::EPSILON } else { 0.0 };
+    Ok(Settings { known_precision, fixed_step: 0.0, first_step: 0.0, step_limit: None, ..copy })
 }
 
 /// Returns the copy from the time `t`, and whether some variable has underflowed in all the columns that it takes over.

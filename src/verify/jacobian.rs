@@ -77,7 +77,7 @@ struct Checker<'a> {
 
 impl Checker<'_> {
     fn allow_for_noise(&mut self, at: Instant, precision: f64) -> Result<()> {
-        let mut watch = PrecisionWatch::new(at.y.len(), at.y.len())?;
+        let mut watch = PrecisionWatch::new(at.y.len(), at.y.len(), self.operator.system.kind())?;
         watch.start(at.y, true);
         watch.begin(precision);
         watch.measure(&mut self.operator, at, Pace::default(), &Statistics::default()).at(at.t)?;

@@ -6,7 +6,7 @@ use super::nearby::{Claim, Nearby, Stretch};
 use super::pulses::{self, ChordSearch};
 use crate::drivers::{Attempt, Job, LaneClaim, Stepped, whole_steps};
 use crate::error::Result;
-use crate::infer::pulses::{BatchScan, Chord};
+use crate::infer::pulses::{BatchScan, Chord, Threshold};
 use crate::infer::units::{LEAST_RANGE, LOOSE, is_badly_scaled};
 use crate::model::{Called, Instant, Member, Meter, Statements, Stop, StoppedAt, System};
 use crate::numbers::{largest, largest_gap};
@@ -94,7 +94,8 @@ impl MemberCheck {
     ) -> Result<bool> {
         let (end, meter) = (job.goals[1], Meter::default());
         let chord = Chord { n: job.n, times: [0.0, end], states };
-        let search = ChordSearch { chord, stepped, tolerance: job.frame_tolerance };
+        let search =
+            ChordSearch { chord, stepped, threshold: Threshold { tolerance: job.frame_tolerance, noise: &[] } };
         let suspects = if job.dt.is_none() { self.scan.suspects(member, chord, search.samples_wanted())? } else { &[] };
         let mut model = member.model(Statements::NONE, &meter);
         let is_in_doubt = match job.dt {

@@ -264,6 +264,9 @@ impl Nearby {
             if (length / growth - 1.0).abs() < settled {
                 return Ok(Image::Found(length));
             }
+            if stretch.precision > 0.0 && (length - growth).abs() < CLEARANCE * noise {
+                return Ok(Image::Found(growth));
+            }
             // This speaks against the run. But errors can settle too: those of the earlier columns, and the stairs of rounding.
             if length > noise.max(CLEARANCE * of_earlier * whole) {
                 let rounding = self.measure_rounding(orbit, stretch.start, earlier)?;

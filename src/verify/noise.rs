@@ -29,17 +29,18 @@ impl NoiseCheck {
     /// For a run with a field.
     pub fn new(run: &Run) -> Result<Self> {
         let (n, offers) = (run.task().n, Capabilities { field: true, ..Capabilities::default() });
-        let mut watch = PrecisionWatch::new(n, n)?;
+        let mut watch = PrecisionWatch::new(n, n, run.task().kind)?;
         watch.start(run.state(), true);
         Ok(Self { precision: Precision::default(), flaw: None, watch, store: OperatorStore::for_vectors(offers, n)? })
     }
 
-    /// Takes the run's precision, or else measures it. Returns false if it has found a flaw.
-    pub fn follow(&mut self, Subject { run, model, settings }: &mut Subject) -> Result<bool> {
+    /// Takes the run's precision, or else measures it.
+    pub fn follow(&mut self, Subject { run, model, .. }: &mut Subject) -> Result<()> {
         self.watch.begin(model.stated.precision);
         let operator = &mut Operator { system: model.reborrow(), store: &mut self.store };
         if let Some(precision) = run.precision() {
             self.precision = precision;
+            operator.store.noise.copy_from_slice(run.noise());
         } else if self.watch.is_due(&run.record().statistics) {
             self.watch.measure(operator, last_point(run), Pace::default(), &run.record().statistics).at(run.t())?;
             let field = operator.store.precision.field;
@@ -49,10 +50,16 @@ impl NoiseCheck {
                 operator.store.precision
             };
         }
+        Ok(())
+    }
+
+    /// Whether the model's values cannot be repeated.
+    pub fn finds_flaw(&mut self, Subject { run, model, settings }: &mut Subject) -> Result<bool> {
+        let operator = &mut Operator { system: model.reborrow(), store: &mut self.store };
         // With a stated A, a map or a fixed step may draw random numbers on purpose.
         if !run.task().offers.has_derivative() || (run.task().kind == Kind::Flow && settings.fixed_step == 0.0) {
             self.flaw = self.watch.find_unrepeatable(operator, last_point(run)).at(run.t())?;
         }
-        Ok(self.flaw.is_none())
+        Ok(self.flaw.is_some())
     }
 }

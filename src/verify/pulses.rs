@@ -9,8 +9,7 @@ use super::checks::{Objection, Subject};
 use super::screening::ORDINARY_STEP;
 use crate::drivers::Stepped;
 use crate::error::{Doubt, Result};
-use crate::infer::NOISE_IN_DIFFERENCE;
-use crate::infer::pulses::{Chord, Pulse, Room, Scan, StepScanner, are_alike};
+use crate::infer::pulses::{Chord, Pulse, Room, Scan, StepScanner, Threshold, are_alike};
 use crate::model::{Called, Model, StoppedAt};
 use crate::numbers::GOLDEN_RATIO;
 use crate::record::{DenseOutput, Settings};
@@ -34,9 +33,11 @@ const IN_STEP_AHEAD: u64 = 32;
 /// The pulses of a periodic orbit have the same width to within this share, and two grazes seldom do.
 const SAME_WIDTH: f64 = 1e-2;
 
-/// The tolerance by which a pulse counts. Noise is no pulse.
-pub fn tolerance(run: &Run, settings: &Settings) -> f64 {
-    run.task().frame_tolerance(settings).max(NOISE_IN_DIFFERENCE * run.precision().unwrap_or_default().field)
+/// What is no pulse in this `run`.
+pub fn threshold<'a>(run: &'a Run, settings: &Settings) -> Threshold<'a> {
+    // Without f, it is A that is scanned.
+    let of_matrix = run.precision().filter(|_| !run.task().offers.field).unwrap_or_default().least_tolerance();
+    Threshold { tolerance: run.task().frame_tolerance(settings).max(of_matrix), noise: run.noise() }
 }
 
 impl From<Pulse> for Objection {
@@ -50,7 +51,7 @@ impl From<Pulse> for Objection {
 pub struct ChordSearch<'a> {
     pub chord: Chord<'a>,
     pub stepped: Stepped,
-    pub tolerance: f64,
+    pub threshold: Threshold<'a>,
 }
 
 impl ChordSearch<'_> {
@@ -64,7 +65,7 @@ impl ChordSearch<'_> {
 
     fn with_scan<T>(self, model: &mut Model, work: impl FnOnce(&mut Scan) -> Called<T>) -> Result<T> {
         let (mut room, spacings) = (Room::new(model, self.chord.n)?, [SPACING * self.stepped.longest]);
-        work(&mut Scan::new(model, &mut room, self.chord, &spacings, self.tolerance)).at(self.chord.times[1])
+        work(&mut Scan::new(model, &mut room, self.chord, &spacings, self.threshold)).at(self.chord.times[1])
     }
 
     /// Objects to the briefest pulse that the run may have missed, as far as about this many `calls` show.
@@ -185,8 +186,8 @@ impl StepScans {
             Some(scanner) => scanner,
             none => none.insert(StepScanner::new(model, extents.len())?),
         };
-        scanner.tolerance = tolerance(run, settings);
-        let (meter, scan) = (model.meter, || scanner.find(model, &self.step, last, extents, samples.min(calls)).at(t));
+        let of_run = (extents, threshold(run, settings));
+        let (meter, scan) = (model.meter, || scanner.find(model, &self.step, last, of_run, samples.min(calls)).at(t));
         let found = budget.charge(Account::StepScans, meter, scan)?;
         Ok(found.filter(|pulse| !self.is_by_chance(pulse, stepped)).map(Objection::from))
     }

@@ -79,6 +79,7 @@ impl Flow {
         let (frame, isa) = integrator.products(task.n);
         let mut store = OperatorStore::new(task.offers, frame, isa)?;
         store.expect_columns(task.n, task.p)?;
+        store.expect_stiffness(integrator.get().properties().is_implicit);
         let states = if task.offers.field { task.n } else { 0 };
         let control = Control {
             task,
@@ -86,7 +87,7 @@ impl Flow {
             choice: Choice::new(task),
             events: Surfaces::new(task)?,
             tolerances: SmallVariables::new(states)?,
-            precision: PrecisionWatch::new(task.n, states)?,
+            precision: PrecisionWatch::new(task.n, states, task.kind)?,
             floor: FrameFloor::default(),
             progress: Progress::default(),
             divergence: Divergence::default(),
@@ -149,6 +150,10 @@ impl Driver for Flow {
         }
     }
 
+    fn noise(&self) -> &[f64] {
+        &self.control.store.noise
+    }
+
     fn newton_matrix(&self) -> Option<SparseMatrix<'_>> {
         self.integrator.get().newton_matrix()
     }
@@ -187,7 +192,6 @@ impl Driver for Flow {
             model.stated.precision
         });
         control.fit_frame_tolerance(settings);
-        control.progress.begin(model.meter.read().total());
         control.stall = Stall::from(record.clock.t);
         if tend != record.clock.t && record.face(tend) {
             control.events.reverse();
@@ -203,6 +207,10 @@ impl Driver for Flow {
 
     #[inline(always)]
     fn attempt(&mut self, context: &mut Context, tend: f64) -> Result<()> {
+        let calls = context.record.statistics.own_calls() + (context.system.meter.read().total() - context.counted);
+        if self.control.progress.is_due(calls) {
+            self.require_progress(context, tend, calls)?;
+        }
         if self.control.choice.is_unsettled() {
             self.follow_choice(context)?;
         }

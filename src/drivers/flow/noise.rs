@@ -19,9 +19,41 @@ impl Control {
     pub fn fit_frame_tolerance(&mut self, settings: &Settings) {
         self.frame_tolerance = self.task.frame_tolerance(settings).max(self.store.precision.least_tolerance());
     }
+
+    /// For a step of size `h` from `y`.
+    fn fit_state_tolerances(&mut self, settings: &Settings, y: &[f64], h: f64) {
+        if settings.known_precision == 0.0 {
+            let (store, peaks) = (&self.store, &self.precision.peaks);
+            self.tolerances.allow_for(settings, store.precision.field, [&store.noise, peaks, y], h);
+        }
+    }
 }
 
 impl Flow {
+    /// Ends a run that a flaw of the model has stalled. Stiffness or a fast forcing also makes steps idle, and is no reason to stop.
+    #[cold]
+    pub(super) fn require_progress(&mut self, context: &mut Context, tend: f64, calls: u64) -> Result<()> {
+        let Context { system, settings, record, .. } = context;
+        let (at, control) = (Instant { t: record.clock.t, y: self.integrator.get().y() }, &mut self.control);
+        let spell = control.progress.next_spell(calls, (at.t, record.statistics.steps));
+        let Some(Spell { is_idle, mean_step: h }) = spell.filter(|_| settings.fixed_step == 0.0) else {
+            return Ok(());
+        };
+        let (mut flaw, is_plain) = (None, control.store.precision.is_plain());
+        control.fit_state_tolerances(settings, at.y, h);
+        let operator = &mut Operator { system: system.reborrow(), store: &mut control.store };
+        // Under a raised tolerance, values that cannot be repeated move the unknowns at random, and that passes for progress.
+        if control.task.offers.field && (is_idle || control.task.offers.has_noisy_products() || !is_plain) {
+            flaw = control.precision.find_unrepeatable(operator, at).at(at.t)?;
+        }
+        if is_idle && flaw.is_none() {
+            let pace = Pace { step: h, speed: LEAST_MOTION / h, remaining: tend - at.t };
+            let allowed = |i: usize| control.tolerances.allowed(settings, i, at.y[i]);
+            flaw = control.precision.find_flaw(operator, at, pace, (&allowed, control.frame_tolerance)).at(at.t)?;
+        }
+        flaw.map_or(Ok(()), |flaw| Err(Error::Stalled { t: at.t, h, flaw }))
+    }
+
     /// A flaw of the model in place of an `error` that it has caused.
     #[cold]
     pub(super) fn explain(&mut self, error: Error, context: &mut Context) -> Error {
@@ -58,19 +90,11 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         control.fit_frame_tolerance(self.settings);
         if is_news {
             control.floor = FrameFloor::default();
-            self.fit_state_tolerances(0.0);
+            control.fit_state_tolerances(self.settings, at.y, 0.0);
             self.calibrate_as(true)?;
             self.prepare()?;
         }
         Ok(())
-    }
-
-    fn fit_state_tolerances(&mut self, h: f64) {
-        let Control { tolerances, store, precision, .. } = &mut *self.control;
-        if self.settings.known_precision == 0.0 {
-            let vectors = [&store.noise[..], &precision.peaks, self.integrator.y()];
-            tolerances.allow_for(self.settings, store.precision.field, vectors, h);
-        }
     }
 
     /// Fits the tolerances to what noise may leave in an attempt over `span`.
@@ -78,7 +102,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
     pub fn allow_for_noise(&mut self, span: Span) -> Result<()> {
         let is_noisy = !self.control.store.precision.is_plain();
         if is_noisy {
-            self.fit_state_tolerances(span.h.abs());
+            self.control.fit_state_tolerances(self.settings, self.integrator.y(), span.h.abs());
         }
         if (is_noisy || self.control.task.offers.has_noisy_products())
             && self.control.floor.is_due(self.record.statistics.steps)
@@ -154,27 +178,5 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         let is_idle =
             !is_bounded && diagnosis.growth.max(diagnosis.turning) < LEAST_MOTION && self.motion() < LEAST_MOTION;
         self.control.progress.note_sample(is_idle);
-    }
-
-    /// Ends a run that a flaw of the model has stalled. Stiffness or a fast forcing also makes steps idle, and is no reason to stop.
-    #[cold]
-    pub fn require_progress(&mut self, tend: f64) -> Result<()> {
-        let (at, control) = (Instant { t: self.record.clock.t, y: self.integrator.y() }, &mut *self.control);
-        let spell = control.progress.next_spell((at.t, self.record.statistics.steps));
-        let Some(Spell { is_idle, mean_step: h }) = spell.filter(|_| self.settings.fixed_step == 0.0) else {
-            return Ok(());
-        };
-        let operator = &mut Operator { system: self.system.reborrow(), store: &mut control.store };
-        let mut flaw = None;
-        // Differences of values that cannot be repeated turn the columns at random, which passes for motion.
-        if (is_idle && control.task.offers.field) || control.task.offers.has_noisy_products() {
-            flaw = control.precision.find_unrepeatable(operator, at).at(at.t)?;
-        }
-        if is_idle && flaw.is_none() {
-            let pace = Pace { step: h, speed: LEAST_MOTION / h, remaining: tend - at.t };
-            let allowed = |i: usize| control.tolerances.atol[i] + self.settings.rtol * at.y[i].abs();
-            flaw = control.precision.find_flaw(operator, at, pace, (&allowed, control.frame_tolerance)).at(at.t)?;
-        }
-        flaw.map_or(Ok(()), |flaw| Err(Error::Stalled { t: at.t, h, flaw }))
     }
 }

@@ -24,15 +24,12 @@ pub struct Stepping<'a, 'b, I> {
 impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     #[inline(always)]
     pub fn new(integrator: &'a mut I, control: &'a mut Control, context: &'a mut Context<'b>) -> Self {
-        let Context { system, settings, record, is_last } = context;
+        let Context { system, settings, record, is_last, .. } = context;
         Self { integrator, control, system, settings, record, is_last: *is_last }
     }
 
     #[inline(always)]
     pub fn attempt(&mut self, tend: f64) -> Result<()> {
-        if self.control.progress.is_due(self.system.meter.read().total()) {
-            self.require_progress(tend)?;
-        }
         self.prepare()?;
         if self.control.precision.is_due(&self.record.statistics) && self.needs_precision() {
             self.measure_precision(tend)?;

@@ -29,6 +29,7 @@ impl Flow {
     pub(super) fn install(&mut self, integrator: AnyIntegrator) -> Result<()> {
         let (frame, isa) = integrator.products(self.control.task.n);
         self.control.store.refit(frame, isa)?;
+        self.control.store.expect_stiffness(integrator.get().properties().is_implicit);
         (self.integrator, self.control.last_step) = (integrator, LastStep::Gone);
         Ok(())
     }

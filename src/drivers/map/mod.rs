@@ -3,6 +3,7 @@
 //! This is the discrete QR method of Benettin, Galgani, Giorgilli and Strelcyn (1980). Unlike the step of a flow, F′
 //! may be singular or of any size, so a step whose R suggests either is factored again by a more careful method.
 
+mod cycle;
 mod plane;
 
 use super::{Call, Context, Driver};
@@ -16,6 +17,7 @@ use crate::model::{Instant, Model, StoppedAt};
 use crate::numbers::{larger, largest};
 use crate::record::{Growth, Record, SLIVER, Settings, least_step};
 use crate::task::Task;
+use cycle::Cycle;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::linear::copy;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -57,23 +59,25 @@ pub struct MapDriver {
     dt: f64,
     isa: Isa,
     store: OperatorStore,
-    /// Only differences depend on the precision.
+    /// Only differences and cycles depend on the precision.
     precision: Option<PrecisionWatch>,
+    cycle: Cycle,
     y: Buffer,
     next_y: Buffer,
     tangents: MapColumns,
 }
 
 impl MapDriver {
-    pub fn new(Task { n, p, offers, .. }: Task, dt: f64) -> Result<Self> {
+    pub fn new(Task { n, p, offers, kind, .. }: Task, dt: f64) -> Result<Self> {
         require(dt.is_finite() && dt > 0.0, "the step dt of the map", dt, "finite and positive")?;
         let isa = Isa::widest(n.next_power_of_two().min(MAX_LANES));
         let (tangents, state) = (MapColumns::new(n, p, isa)?, || Buffer::zeroed(if offers.field { n } else { 0 }));
         let mut store = OperatorStore::new(offers, tangents.frame, isa)?;
         // No error test would notice a quotient that straddles a wrap.
         store.expect_jumps(None);
-        let precision = offers.has_noisy_products().then(|| PrecisionWatch::new(n, n)).transpose()?;
-        Ok(Self { dt, isa, store, precision, y: state()?, next_y: state()?, tangents })
+        let needs_precision = offers.has_noisy_products() || (offers.field && Cycle::can_occur(n));
+        let precision = needs_precision.then(|| PrecisionWatch::new(n, n, kind)).transpose()?;
+        Ok(Self { dt, isa, store, precision, cycle: Cycle::new(), y: state()?, next_y: state()?, tangents })
     }
 
     #[inline(always)]
@@ -90,15 +94,21 @@ impl MapDriver {
     #[inline(never)]
     fn factor_next(&mut self, context: &mut Context) -> Result<bool> {
         let (at, record) = (Instant { t: context.record.clock.t, y: &self.y }, &mut *context.record);
-        let store = &mut self.store;
+        let (is_differenced, store) = (self.store.offers.has_noisy_products(), &mut self.store);
         let MapColumns { frame, q, z, next, r, careful } = &mut self.tangents;
         store.observe(at.y);
         // A map may shrink a variable by any factor in one step.
         let mut is_due = store.is_due(record.statistics.steps, 1, context.settings.is_wary);
         let mut operator = Operator { system: context.system.reborrow(), store };
-        if let Some(watch) = self.precision.as_mut().filter(|watch| watch.is_due(&record.statistics)) {
+        let meets_cycle = self.cycle.is_repelling(at.y, record);
+        let is_wanted =
+            |watch: &&mut PrecisionWatch| meets_cycle || (is_differenced && watch.is_due(&record.statistics));
+        if let Some(watch) = self.precision.as_mut().filter(is_wanted) {
             is_due |= watch.measure(&mut operator, at, Pace::default(), &record.statistics).at(at.t)?;
             record.growth.noise.note(at.t, operator.store.precision, 1.0 / self.dt);
+        }
+        if meets_cycle {
+            self.cycle.leave(operator.store.precision.field);
         }
         if is_due {
             operator.calibrate(at, 1.0, frame.p, true).at(at.t)?;
@@ -177,8 +187,9 @@ impl Driver for MapDriver {
             && self.tangents.frame.p == 2
             && self.store.offers.field
             && self.store.offers.matrix;
-        if is_plane && !context.record.growth.columns.iter().any(|column| column.is_lost()) {
-            return self.iterate_in_plane(context, tend, most);
+        let (leeway, anchor) = self.cycle.leeway(context.record.statistics.steps);
+        if is_plane && leeway > 0 && !context.record.growth.columns.iter().any(|column| column.is_lost()) {
+            return self.iterate_in_plane(context, tend, most.min(leeway), anchor);
         }
         Ok(0)
     }
@@ -197,9 +208,14 @@ impl Driver for MapDriver {
             false => context.record.multiply_singular(&self.tangents.r, end),
         }
         std::mem::swap(&mut self.tangents.q, &mut self.tangents.next);
+        self.cycle.stir(&self.y, &mut self.next_y, context.record.statistics.steps);
         std::mem::swap(&mut self.y, &mut self.next_y);
         context.record.finish_step(end);
         Ok(())
+    }
+
+    fn noise(&self) -> &[f64] {
+        &self.store.noise
     }
 
     fn forget_system(&mut self) {
@@ -243,6 +259,7 @@ impl Driver for MapDriver {
             }
             watch.transfer(archive)?;
         }
+        self.cycle.transfer(archive)?;
         self.store.transfer_steering(archive)
     }
 }

@@ -24,8 +24,14 @@ fn factor_plane(z: [f64; 4]) -> Option<([f64; 4], [f64; 4])> {
 
 impl MapDriver {
     /// Takes regular steps for as long as the record need only multiply up the diagonal of R. The step
-    /// that needs more is recorded in full, and is the last.
-    pub(super) fn iterate_in_plane(&mut self, context: &mut Context, tend: f64, most: u64) -> Result<u64> {
+    /// that needs more is recorded in full, and is the last. None starts where the first variable is at `stop_at`.
+    pub(super) fn iterate_in_plane(
+        &mut self,
+        context: &mut Context,
+        tend: f64,
+        most: u64,
+        stop_at: f64,
+    ) -> Result<u64> {
         let (record, mut system, dt) = (&mut *context.record, context.system.reborrow(), self.dt);
         let (anchor, first, growth) = (record.clock.anchor, record.clock.steps_from_anchor as i64, &record.growth);
         let (noted, spacing) = (growth.noted, if record.keeps_triangle() { 0.0 } else { growth.spacing });
@@ -46,7 +52,10 @@ impl MapDriver {
                 a[0] * q[2] + a[2] * q[3],
                 a[1] * q[2] + a[3] * q[3],
             ];
-            let Some((next_q, r)) = factor_plane(z).filter(|_| (next_y[0] + next_y[1]).is_finite()) else { break };
+            let Some((next_q, r)) = factor_plane(z).filter(|_| (next_y[0] + next_y[1]).is_finite() && y[0] != stop_at)
+            else {
+                break;
+            };
             q.copy_from_slice(&next_q);
             y.copy_from_slice(&next_y);
             t = anchor + dt * (first + taken + 1) as f64;

@@ -15,12 +15,16 @@
 use super::search::{Search, unit};
 use super::{Around, COARSE, Differences, LEAST_SIZE, RELATIVE_INCREMENT};
 use crate::model::Called;
+use rand_xoshiro::SplitMix64;
+use rand_xoshiro::rand_core::{Rng, SeedableRng};
 
 /// Each class is a bit of one word. With size 1 in this class, they span the sizes from 1e-23 to 1e14.
 const CLASSES: u32 = u64::BITS;
 const UNIT_CLASS: i32 = 40;
 /// An increment that rises slowly does so by this factor. Its error then takes ten calibrations to go from 1e-9 to 1e-3.
 const RISE: f64 = 2.0;
+/// The increments for a noisy f vary at random by this share.
+const DITHER: f64 = 0.25;
 /// From this size on, the default increment of an angle spans many turns.
 const LARGE_PHASE: f64 = 100.0 / RELATIVE_INCREMENT;
 /// Below this share of its peak, a variable on whose own scale f is curved would have quotients that are off by 1e-6.
@@ -61,6 +65,10 @@ impl Differences {
     pub fn calibrate(&mut self, near: &mut Around, step: f64, may_shrink: bool) -> Called {
         let at = near.at;
         self.are_current = false;
+        // At rest, the same increments would meet the same stairs of a noisy f for ever, and its error would not average out.
+        let phase = SplitMix64::seed_from_u64(at.t.to_bits()).next_u32();
+        let dither =
+            if self.grain.precision > 0.0 { 1.0 - DITHER * f64::from(phase) / f64::from(u32::MAX) } else { 1.0 };
         // A variable that has fallen may need a far smaller increment than one that has not.
         for is_fallen in [false, true] {
             let class_for = |y: f64, peak: f64| (has_fallen(y, peak) == is_fallen).then(|| class_of(peak));
@@ -72,7 +80,7 @@ impl Differences {
                         // Beside a kink it may still come down to the variable's own size, or a tiny unit would be lost for good.
                         let floor = if may_shrink { 0.0 } else { fit.factor.min(unit(peak).min(1.0)) };
                         let most = ceiling(fit.factor, peak);
-                        fit.factor = found.factor.min(most).max(floor);
+                        fit.factor = (dither * found.factor).min(most).max(floor);
                         // A least size raises the increment too, and so has the same bound.
                         fit.least_size = found.least_size.min(most).max(1.0);
                     }

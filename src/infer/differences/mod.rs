@@ -35,6 +35,8 @@ const RELATIVE_INCREMENT: f64 = 1e-5;
 /// For a coarser precision ε the share is this many times ε^⅓. It errs on the side of noise, which averages out of an
 /// exponent as truncation does not.
 const NOISY_INCREMENT: f64 = 0.3;
+/// Richardson's extrapolation takes these shares of an increment. A calibration has tried the larger.
+const EXTRAPOLATED: [f64; 2] = [0.75, 1.5];
 /// An increment is at least this fraction of its variable. That is over 4000 units in the last place,
 /// which hold the nine bits that an increment keeps.
 const LEAST_RELATIVE_INCREMENT: f64 = 1e-12;
@@ -128,6 +130,8 @@ pub struct Differences {
     seen_near_zero: u64,
     /// Whether a quotient has had to shrink its increment, since this was last cleared.
     pub has_met_kink: bool,
+    /// Whether the run is implicit.
+    is_stiff: bool,
     /// A factor on every increment, by which a job can see their error.
     factor: f64,
     /// The atol that the user has given to each variable, or 0. It tells a tiny unit from a variable that is tiny in passing.
@@ -209,6 +213,7 @@ impl Differences {
             near_zero: 0,
             seen_near_zero: 0,
             has_met_kink: false,
+            is_stiff: false,
             factor: 1.0,
             atol: vector()?,
             increments: vector()?,
@@ -247,15 +252,6 @@ impl Differences {
         if is_news {
             self.forget_calibration();
         }
-    }
-
-    /// Sets to 0 the rows of an `image` that are only noise. Its direction moves the variables by about their increments.
-    pub fn flush_noise(&self, image: &mut [f64]) {
-        image
-            .iter_mut()
-            .zip(self.noise.iter())
-            .filter(|(row, noise)| row.abs() < **noise)
-            .for_each(|(row, _)| *row = 0.0);
     }
 
     /// An increment that serves every variable at `y`, unless they have unlike units or one is coarse.
@@ -303,6 +299,17 @@ impl Differences {
         self.increment(i, y) / self.grain.share
     }
 
+    /// Whether quotients are of the fourth order. The fast terms of a stiff system cancel in its slow exponents, but the
+    /// truncation errors that wide increments leave in them do not.
+    fn extrapolates(&self) -> bool {
+        self.is_stiff && self.grain.precision > 0.0
+    }
+
+    /// Tells whether the run is implicit from now on.
+    pub fn expect_stiffness(&mut self, is_stiff: bool) {
+        (self.is_stiff, self.are_current) = (is_stiff, false);
+    }
+
     /// Whether the increments of the last product were of very different sizes.
     #[inline]
     pub fn is_graded(&self) -> bool {
@@ -328,7 +335,7 @@ impl Differences {
                 y.abs() <= self.peaks[i] && increment >= COARSE * self.peaks[i] && self.caps[i] == f64::MAX;
             (self.increments[i], least, most) = (increment, smaller(least, increment), larger(most, increment));
         }
-        self.uniform = (most <= UNIFORM_SPREAD * least).then_some(least);
+        self.uniform = (most <= UNIFORM_SPREAD * least && !self.extrapolates()).then_some(least);
         self.are_current &= most < Self::SAFE_SPREAD * least;
         has_coarse || most >= Self::SAFE_SPREAD * least
     }
@@ -386,7 +393,13 @@ impl Differences {
                 let x = &x[..n];
                 let [reach] = scaled_error(simd, [x], (x, x), 0.0, &self.increments);
                 let delta = if reach > f64::MIN_POSITIVE { 1.0 / reach } else { 1.0 };
-                near.quotient([&mut self.shifted, &mut self.backward], x, delta, &mut z[..n])?;
+                let (z, shares) = (&mut z[..n], if self.extrapolates() { EXTRAPOLATED } else { [1.0; 2] });
+                near.quotient([&mut self.shifted, &mut self.backward], x, shares[0] * delta, z)?;
+                if self.extrapolates() {
+                    let wide = &mut self.scratch[..n];
+                    near.quotient([&mut self.shifted, &mut self.backward], x, shares[1] * delta, wide)?;
+                    z.iter_mut().zip(wide).for_each(|(z, wide)| *z += (*z - *wide) / 3.0);
+                }
             }
             Ok(())
         })

@@ -47,7 +47,8 @@ impl Differences {
     #[inline(never)]
     pub(super) fn safeguarded_product(&mut self, near: &mut Around, of: Operands) -> Called {
         let Operands { frame: Frame { n, p, ld }, x, z } = of;
-        let (at, avoids_jumps) = (near.at, self.avoids_jumps());
+        let (at, extrapolates) = (near.at, self.extrapolates());
+        let avoids_jumps = self.avoids_jumps() || extrapolates;
         let [centre, part, quotient, rounding, values @ ..] =
             vectors::<{ Self::SCRATCH_VECTORS }>(&mut self.scratch, n);
         let widest =
@@ -59,8 +60,18 @@ impl Differences {
         let centre = avoids_jumps.then_some(&*centre);
         let (trusts, has_met_kink) = (&mut self.trusts[..], &mut self.has_met_kink);
         let (grain, noise) = (self.grain, &self.noise[..]);
-        let mut stencil =
-            Stencil { grain, noise, shifted, centre, values, trusts, rounding, has_met_kink, clips: self.clips };
+        let mut stencil = Stencil {
+            grain,
+            extrapolates,
+            noise,
+            shifted,
+            centre,
+            values,
+            trusts,
+            rounding,
+            has_met_kink,
+            clips: self.clips,
+        };
         let is_coarse = |i: usize| self.increments[i] < COARSE * at.y[i].abs();
         let increment = |i: usize| self.increments[i].min(widest) / if is_coarse(i) { COARSE_REDUCTION } else { 1.0 };
         // A few coarse variables cost less along their own axes, for all columns at once.

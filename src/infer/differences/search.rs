@@ -237,7 +237,7 @@ impl<'a, 'b> Search<'a, 'b> {
             }
             // The quotient has the rounding of f over the increment, unless the row does not respond at all.
             let terms = if upper == 0.0 { 0.0 } else { self.f[j] / self.scale };
-            let noise = if upper == 0.0 { 0.0 } else { self.noise[j] / self.scale };
+            let noise = self.noise[j] / self.scale;
             let is_real = difference
                 > rounding_bound(terms) + NOISE_IN_DIFFERENCE * noise.max(self.grain.precision * terms.abs());
             // A row is measured against itself where it can be, or one that is tiny in passing would hide the rest.

@@ -106,6 +106,8 @@ fn best_slope([forth, back]: [Side; 2], [centre, rounding]: [f64; 2], passes_zer
 /// The scratch of one quotient.
 pub struct Stencil<'a> {
     pub grain: Grain,
+    /// Whether every row takes four points.
+    pub extrapolates: bool,
     pub noise: &'a [f64],
     pub shifted: &'a mut [f64],
     /// f at the point itself, if jumps must be avoided.
@@ -154,12 +156,14 @@ impl Stencil<'_> {
         for (i, trust) in self.trusts.iter_mut().enumerate() {
             // At the very middle of a layer f is symmetric too, but changes by a good part of itself.
             let is_steep = (ahead[i] - behind[i]).abs() > self.grain.gentle() * centre[i].abs();
-            *trust =
-                if is_steep || !is_symmetric([behind[i], centre[i], ahead[i]], self.grain.asymmetry(), self.noise[i]) {
-                    Trust::InDoubt
-                } else {
-                    Trust::Settled
-                };
+            *trust = if self.extrapolates
+                || is_steep
+                || !is_symmetric([behind[i], centre[i], ahead[i]], self.grain.asymmetry(), self.noise[i])
+            {
+                Trust::InDoubt
+            } else {
+                Trust::Settled
+            };
             self.rounding[i] = uncertainty(centre[i], self.noise[i]);
         }
         // The displacements at which the variables that move would come to 0.
@@ -191,7 +195,8 @@ impl Stencil<'_> {
                 let (slope, trust) = best_slope([forth, back], [centre[i], rounding], passes_zero, self.grain);
                 // The earlier quotient has less noise.
                 let is_same = (slope - out[i] * delta).abs() <= CONFIRMED * slope.abs() + rounding;
-                if shrinks > 0 && is_same && trust != Trust::TooWide {
+                let is_drowned = forth.whole.abs().max(back.whole.abs()) < NOISE_IN_DIFFERENCE * self.noise[i];
+                if shrinks > 0 && (is_drowned || (is_same && trust != Trust::TooWide)) {
                     *earlier = Trust::Settled;
                     continue;
                 }

@@ -3,7 +3,7 @@
 //! Calls that repeat one point tell whether f is random, or depends on its previous call. Otherwise the gauge tells whether
 //! it has noise that the run cannot allow for.
 
-use super::gauge::{Gauge, Ray, Sample};
+use super::gauge::{Extent, Gauge, Ray, Sample};
 use super::watch::{MOST_ROUGHNESS, Pace, PrecisionWatch};
 use crate::error::Flaw;
 use crate::infer::{NOISE_IN_DIFFERENCE, Operator, rounding_bound};
@@ -54,8 +54,8 @@ impl PrecisionWatch {
         for (dt, limit) in [(time, MOST_ROUGHNESS), (0.0, MOST_STAIRS)] {
             let ray = Ray { from, dt, dy: &self.dy };
             if offers.field {
-                let size = |i: usize, on_line: f64| self.sizes[i].max(on_line);
-                let [found, on_line] =
+                let size = |i: usize, on_line: Extent| self.sizes[i].max(on_line.size());
+                let (found, on_line) =
                     self.gauge
                         .measure(&mut |at, f| operator.field(at, f), ray, &|i, on_line, _| limit * size(i, on_line))?;
                 let holds_back = |&i: &usize| match (operator.store.noise[i], &operator.store.differences) {
@@ -71,8 +71,8 @@ impl PrecisionWatch {
             }
             if offers.has_derivative() {
                 let sample = &mut |at: Instant, z: &mut [f64]| operator.vector_product(at, &self.generic, z);
-                let [found, on_line] = self.gauge.measure(sample, ray, &|_, _, most| limit * most)?;
-                let sizes @ [noise, size] = [largest(found), largest(on_line)];
+                let (found, on_line) = self.gauge.measure(sample, ray, &|_, _, most| limit * most)?;
+                let sizes @ [noise, size] = [largest(found), Extent::largest(on_line)];
                 if noise > SCATTER * self.of_derivative * size && pace.step * noise > HOLDS_BACK * tolerance {
                     let row = found.iter().position(|&found| found == noise).unwrap_or(0);
                     return name(&mut self.gauge, sample, ray, row, sizes).map(Some);
@@ -85,8 +85,8 @@ impl PrecisionWatch {
     /// The flaw of an f whose values cannot be repeated, and differ by more than any precision allows for. It takes three calls
     /// to find that they can.
     pub fn find_unrepeatable(&mut self, operator: &mut Operator, from: Instant) -> Called<Option<Flaw>> {
-        let (dt, share) = self.aim(from.y, Pace::default(), false);
-        let (ray, sample) = (Ray { from, dt, dy: &self.dy }, &mut |at: Instant, f: &mut [f64]| operator.field(at, f));
+        let ((dt, share), Operator { system, store }) = (self.aim(from.y, Pace::default(), false), operator);
+        let (ray, sample) = (Ray { from, dt, dy: &self.dy }, &mut |at: Instant, f: &mut [f64]| system.field(at, f));
         self.gauge.at(sample, ray, APPROACHES[0], 0.0)?;
         let [first, second] = self.gauge.twice_at(sample, ray, 0.0)?;
         let plain = rounding_bound(largest(first));
@@ -104,7 +104,8 @@ impl PrecisionWatch {
         }
         let is_lagging =
             lags[0].abs() > MOST_ROUGHNESS && lags.iter().all(|lag| (lag / lags[0] - 1.0).abs() < SAME_LAG);
-        if !(is_lagging || error > NOISE_IN_DIFFERENCE * MOST_ROUGHNESS * size) {
+        let is_gross = is_lagging || error > NOISE_IN_DIFFERENCE * MOST_ROUGHNESS * size;
+        if !is_gross || error < NOISE_IN_DIFFERENCE * store.noise[row] {
             return Ok(None);
         }
         let flaw = name(&mut self.gauge, sample, ray, row, [0.0, size])?;

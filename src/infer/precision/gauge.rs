@@ -7,18 +7,19 @@
 use super::{nudge, rounding_bound};
 use crate::infer::TRIAL_RATIO;
 use crate::model::{Called, Instant};
-use crate::numbers::largest;
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled};
 
-/// The points of a window. They are uneven, so that they keep time with no stairs. They are also out of order, or an
-/// iteration that starts from its last result would be off by the same amount at each.
-const NODES: [f64; 9] = [0.0, -1.0, 0.55, -0.31, 1.0, 0.22, -0.83, 0.87, -0.58];
+/// The points of a window. They lie on no grid, so that they keep time with no stairs. They are also out of order, or an
+/// iteration that starts from its last result would be off by the same amount at each. The last is the middle, so that every
+/// window of a descent starts from the same state of such an iteration.
+const NODES: [f64; 9] =
+    [-1.0, 0.553_917_26, -0.308_241_73, 1.0, 0.224_860_59, -0.831_473_02, 0.867_392_41, -0.579_108_37, 0.0];
 /// The degrees of freedom that the polynomial leaves.
 const FREEDOM: usize = 3;
 /// The windows shrink around the middles of this many parts of the line, and noise must show in all parts but one.
 const PARTS: usize = 4;
-/// The last window is then 1e-9 of the line. The stairs of single precision are wider.
-const MOST_WINDOWS: usize = 16;
+/// The last window is then 1e-11 of the line. The stairs of single precision are wider.
+const MOST_WINDOWS: usize = 19;
 /// A roughness is level if it falls by less than this from one window to the next, as noise does nine times in ten. That of
 /// a kink falls by `TRIAL_RATIO`, and so does that of values which lag behind their arguments.
 const LEVEL: f64 = 2.5;
@@ -34,8 +35,32 @@ const NUDGES: f64 = 1e3;
 /// The smooth part of f leaves no roughness in this share of a step.
 const SHORT_WINDOW: f64 = 4e-3;
 
-/// The most that a row's roughness can be and still count as noise, from the row's number, its size and the largest size.
-pub type Limit<'a> = &'a dyn Fn(usize, f64, f64) -> f64;
+/// The values of one row on the line so far.
+#[derive(Clone, Copy)]
+pub struct Extent {
+    least: f64,
+    most: f64,
+}
+
+impl Extent {
+    const NONE: Self = Self { least: f64::MAX, most: f64::MIN };
+
+    pub fn size(self) -> f64 {
+        self.most.max(-self.least).max(0.0)
+    }
+
+    pub fn width(self) -> f64 {
+        (self.most - self.least).max(0.0)
+    }
+
+    /// The largest size among some `rows`.
+    pub fn largest(rows: &[Self]) -> f64 {
+        rows.iter().fold(0.0, |most, row| most.max(row.size()))
+    }
+}
+
+/// The most that a row's roughness can be and still count as noise, from its number, its extent and the largest size of any.
+pub type Limit<'a> = &'a dyn Fn(usize, Extent, f64) -> f64;
 
 /// Writes a signal at a point.
 pub type Sample<'a> = &'a mut dyn FnMut(Instant, &mut [f64]) -> Called;
@@ -70,8 +95,8 @@ impl Descent {
     fn follow(&mut self, roughness: f64, limit: f64) {
         let fall = std::mem::replace(&mut self.last, roughness) / roughness;
         if fall > SMOOTH_FALL.start || self.has_ended() {
-            // A fine ripple is level too, but ends in two smooth falls.
-            if self.top > limit || self.fell_smoothly {
+            // A fine ripple is level too, but falls smoothly: twice, or down to the rounding.
+            if self.top > limit || self.fell_smoothly || (self.has_ended() && SMOOTH_FALL.contains(&fall)) {
                 self.level = 0.0;
             }
             self.top = if self.level > 0.0 { self.top } else { roughness };
@@ -94,8 +119,7 @@ pub struct Gauge {
     descents: Vec<Descent>,
     misses: Vec<u8>,
     noise: Buffer,
-    /// The largest |value| of each row on the last line.
-    sizes: Buffer,
+    extents: Vec<Extent>,
 }
 
 /// By Gram and Schmidt, from x times the one before.
@@ -125,7 +149,7 @@ impl Gauge {
             descents: try_filled(Descent::default(), n)?,
             misses: try_filled(0, n)?,
             noise: vector()?,
-            sizes: vector()?,
+            extents: try_filled(Extent::NONE, n)?,
         })
     }
 
@@ -158,7 +182,10 @@ impl Gauge {
                 self.first.copy_from_slice(&self.value);
             }
             for (i, &value) in self.value.iter().enumerate() {
-                self.sizes[i] = self.sizes[i].max(if value.is_finite() { value.abs() } else { 0.0 });
+                if value.is_finite() {
+                    self.extents[i] =
+                        Extent { least: self.extents[i].least.min(value), most: self.extents[i].most.max(value) };
+                }
                 let sums = self.coefficients[i].iter_mut().zip(&self.weights);
                 sums.for_each(|(sum, weights)| *sum += weights[k] * (value - self.first[i]));
             }
@@ -186,12 +213,13 @@ impl Gauge {
         for _ in 0..MOST_WINDOWS {
             self.sample_window(sample, ray, [middle - half, middle + half], 0.0)?;
             // A transform spreads the rounding of the largest rows over all.
-            let most = largest(&self.sizes);
+            let most = Extent::largest(&self.extents);
             for i in 0..self.descents.len() {
                 let (roughness, descent) = (self.roughness(i), &mut self.descents[i]);
                 if self.misses[i] <= 1 && !descent.has_ended() {
-                    descent.plain = descent.plain.max(PLAIN * rounding_bound(self.sizes[i])).max(rounding_bound(most));
-                    descent.follow(roughness, limit(i, self.sizes[i], most));
+                    descent.plain =
+                        descent.plain.max(PLAIN * rounding_bound(self.extents[i].size())).max(rounding_bound(most));
+                    descent.follow(roughness, limit(i, self.extents[i], most));
                 }
             }
             if self.descents.iter().zip(&self.misses).all(|(descent, &misses)| misses > 1 || descent.has_ended()) {
@@ -202,10 +230,10 @@ impl Gauge {
         Ok(())
     }
 
-    /// The noise of each row along a `ray`, or 0 where it is plain rounding; and the rows' sizes. Roughness that never ends
+    /// The noise of each row along a `ray`, or 0 where it is plain rounding; and the rows' extents. Roughness that never ends
     /// counts as noise even above the `limit`.
-    pub fn measure(&mut self, sample: Sample, ray: Ray, limit: Limit) -> Called<[&[f64]; 2]> {
-        self.sizes.fill(0.0);
+    pub fn measure(&mut self, sample: Sample, ray: Ray, limit: Limit) -> Called<(&[f64], &[Extent])> {
+        self.extents.fill(Extent::NONE);
         self.misses.fill(0);
         self.noise.fill(0.0);
         for part in 0..PARTS {
@@ -222,7 +250,7 @@ impl Gauge {
             }
         }
         self.noise.iter_mut().zip(&self.misses).filter(|(_, misses)| **misses > 1).for_each(|(noise, _)| *noise = 0.0);
-        Ok([&self.noise, &self.sizes])
+        Ok((&self.noise, &self.extents))
     }
 
     /// Whether this `noise` is that of a roughness within the `limit`.

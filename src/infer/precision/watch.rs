@@ -3,11 +3,11 @@
 //! It is measured at growing intervals, which rejected steps shorten. The line leads back to the state of the last
 //! measurement, so it stays where the model is defined, and is short where the run crawls.
 
-use super::gauge::{Gauge, Ray};
+use super::gauge::{Extent, Gauge, Ray};
 use crate::archive::{Archive, Outcome};
 use crate::frame::generic_column;
 use crate::infer::{Differences, Operator};
-use crate::model::{Called, Instant, Model};
+use crate::model::{Called, Instant, Kind, Model};
 use crate::numbers::{GOLDEN_RATIO, largest};
 use crate::record::{Precision, Statistics};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -27,11 +27,17 @@ const NEWS: f64 = 8.0;
 const FINEST: f64 = 1e-13;
 /// Each variable moves by at least this share of its peak, which spans a hundred stairs of the coarsest noise that is served.
 const LEAST_SHARE: f64 = 1e-3;
+/// A run *crawls* if less than one part in this many of its effort is steps. The cells of a table may be the cause, and a line
+/// that moves the variables by the second share of their peaks spans enough of them.
+const CRAWL: u64 = 6;
+const LONG_SHARE: f64 = 0.25;
 /// The line spans the time in which the unknowns change by this many times themselves. A forcing that is smooth over so
 /// short a time is no noise, however weak it is.
 const TURN: f64 = 2.0;
 /// Roughness above this share of a row's size is not allowed for. Differences would keep less than two digits.
 pub(super) const MOST_ROUGHNESS: f64 = 1e-4;
+/// Nor is it in a map above this share of the change along the line. The coarsest noise has a third of that on the shortest line.
+const MOST_OF_CHANGE: f64 = 2e-2;
 
 /// How a flow is moving. A map's lines stay at one time, and it has the default.
 #[derive(Clone, Copy, Default)]
@@ -45,18 +51,22 @@ pub struct Pace {
 
 pub struct PrecisionWatch {
     pub(super) gauge: Gauge,
+    is_map: bool,
     /// The state at the last measurement, and the largest |y| and |f| that measurements have met.
     anchor: Buffer,
     pub peaks: Buffer,
     pub(super) sizes: Buffer,
+    /// The noise of each row on the last line.
+    found: Buffer,
     /// The line, and the vector by which A is multiplied.
     pub(super) dy: Buffer,
     pub(super) generic: Buffer,
     /// The precision of a stated A, or 0.
     pub(super) of_derivative: f64,
-    /// The effort at which the next measurement is due, and that since the one before the last.
+    /// The effort at which the next measurement is due, the effort from the last to then, and the steps at the last.
     due: u64,
     period: u64,
+    steps: u64,
     /// The precision that was stated at the last measurement.
     stated: f64,
 }
@@ -76,19 +86,22 @@ fn unless_plain(precision: f64) -> f64 {
 
 impl PrecisionWatch {
     /// For a system of size `n`, whose state has this many `variables`.
-    pub fn new(n: usize, variables: usize) -> Result<Self, OutOfMemory> {
+    pub fn new(n: usize, variables: usize, kind: Kind) -> Result<Self, OutOfMemory> {
         let (state, mut generic) = (|| Buffer::zeroed(variables), Buffer::zeroed(n)?);
         generic_column(0, &mut generic);
         Ok(Self {
             gauge: Gauge::new(n)?,
+            is_map: kind != Kind::Flow,
             anchor: state()?,
             peaks: state()?,
             sizes: state()?,
+            found: state()?,
             dy: state()?,
             generic,
             of_derivative: 0.0,
             due: 0,
             period: 0,
+            steps: 0,
             stated: 0.0,
         })
     }
@@ -136,7 +149,7 @@ impl PrecisionWatch {
     pub fn measure(&mut self, operator: &mut Operator, at: Instant, pace: Pace, so_far: &Statistics) -> Called<bool> {
         let (offers, before) = (operator.store.offers, operator.store.precision);
         let field = match self.stated {
-            0.0 => self.find(operator, at, pace)?,
+            0.0 => self.find(operator, at, pace, so_far.steps)?,
             stated => self.take_stated(operator, at, unless_plain(stated))?,
         };
         let products = if offers.has_derivative() { field.max(self.of_derivative) } else { Differences::error(field) };
@@ -147,33 +160,60 @@ impl PrecisionWatch {
         let longest = if now.is_plain() { QUIET_PERIOD } else { NOISY_PERIOD };
         let has_risen = is_news && now.products > before.products;
         self.period = if has_risen { REJECTION } else { self.period.saturating_mul(GROWTH).clamp(REJECTION, longest) };
-        self.due = effort(so_far).saturating_add(self.period);
+        (self.due, self.steps) = (effort(so_far).saturating_add(self.period), so_far.steps);
         self.set_anchor(at.y);
         Ok(is_news)
     }
 
-    /// Measures the noise of f and of a stated A. Returns the precision of f.
-    fn find(&mut self, operator: &mut Operator, from: Instant, pace: Pace) -> Called<f64> {
-        let (dt, share) = self.aim(from.y, pace, true);
-        let (ray, mut field) = (Ray { from, dt, dy: &self.dy }, 0.0f64);
-        if operator.store.offers.field {
-            // A row's size is what it would reach if the variables moved by their peaks, as far as it has been seen to.
-            let size = |i: usize, on_line: f64| self.sizes[i].max(on_line).min(on_line / share);
-            let limit = |i: usize, on_line: f64, _| MOST_ROUGHNESS * size(i, on_line);
-            let [found, on_line] = self.gauge.measure(&mut |at, f| operator.field(at, f), ray, &limit)?;
-            for (i, noise) in operator.store.noise.iter_mut().enumerate() {
-                let found = if Gauge::is_within(found[i], limit(i, on_line[i], 0.0)) { found[i] } else { 0.0 };
-                field = field.max(found / size(i, on_line[i]));
-                *noise = remembered(found, *noise);
-            }
-            self.sizes.iter_mut().zip(on_line).for_each(|(size, on_line)| *size = size.max(*on_line));
+    /// Measures the noise of f on the line, which moves the variables by this `share`. Returns its precision, or 0.
+    fn find_in_field(&mut self, operator: &mut Operator, from: Instant, (dt, share): (f64, f64)) -> Called<f64> {
+        // A row's size is what it would reach if the variables moved by their peaks, as far as it has been seen to.
+        let size = |i: usize, on_line: Extent| self.sizes[i].max(on_line.size()).min(on_line.size() / share);
+        let limit = |i: usize, on_line: Extent, _| {
+            // A map's values have the offsets of its variables, and a wrap may be a tiny share of those.
+            let most = if self.is_map { MOST_OF_CHANGE * on_line.width() } else { f64::MAX };
+            most.min(MOST_ROUGHNESS * size(i, on_line))
+        };
+        let ray = Ray { from, dt, dy: &self.dy };
+        let (found, on_line) = self.gauge.measure(&mut |at, f| operator.field(at, f), ray, &limit)?;
+        let mut precision = 0.0f64;
+        for i in 0..found.len() {
+            self.found[i] = if Gauge::is_within(found[i], limit(i, on_line[i], 0.0)) { found[i] } else { 0.0 };
+            precision = precision.max(self.found[i] / size(i, on_line[i]));
         }
+        self.sizes.iter_mut().zip(on_line).for_each(|(size, on_line)| *size = size.max(on_line.size()));
+        Ok(precision)
+    }
+
+    /// Measures the noise of f and of a stated A, after this many `steps`. Returns the precision of f.
+    fn find(&mut self, operator: &mut Operator, from: Instant, pace: Pace, steps: u64) -> Called<f64> {
+        let ((dt, share), mut field) = (self.aim(from.y, pace, true), 0.0);
+        if operator.store.offers.field {
+            field = self.find_in_field(operator, from, (dt, share))?;
+            let is_crawling =
+                self.period > REJECTION && CRAWL * steps.saturating_sub(self.steps) < self.period && share < LONG_SHARE;
+            if field == 0.0 && is_crawling {
+                // The line goes on where the orbit is heading, but no more than half way to 0.
+                for (dy, y) in self.dy.iter_mut().zip(from.y) {
+                    let ahead = -*dy * LONG_SHARE / share;
+                    *dy = if ahead * y < 0.0 { ahead.clamp(-0.5 * y.abs(), 0.5 * y.abs()) } else { ahead };
+                }
+                field = self.find_in_field(operator, from, (dt, LONG_SHARE))?;
+            }
+            operator
+                .store
+                .noise
+                .iter_mut()
+                .zip(&*self.found)
+                .for_each(|(noise, found)| *noise = remembered(*found, *noise));
+        }
+        let ray = Ray { from, dt, dy: &self.dy };
         if operator.store.offers.has_derivative() {
             // The error test of Q has no units, so it is the largest row that counts.
             let sample = &mut |at: Instant, z: &mut [f64]| operator.vector_product(at, &self.generic, z);
-            let [found, on_line] = self.gauge.measure(sample, ray, &|_, _, most| MOST_ROUGHNESS * most)?;
-            let found =
-                Some(largest(found) / largest(on_line)).filter(|&found| Gauge::is_within(found, MOST_ROUGHNESS));
+            let (found, on_line) = self.gauge.measure(sample, ray, &|_, _, most| MOST_ROUGHNESS * most)?;
+            let found = Some(largest(found) / Extent::largest(on_line))
+                .filter(|&found| Gauge::is_within(found, MOST_ROUGHNESS));
             self.of_derivative = unless_plain(remembered(found.unwrap_or(0.0), self.of_derivative));
         }
         let field = unless_plain(remembered(field, operator.store.precision.field));
@@ -220,7 +260,7 @@ impl PrecisionWatch {
             archive.reals(self.anchor.iter_mut())?;
             archive.sizes(self.peaks.iter_mut().chain(self.sizes.iter_mut()))?;
             archive.sizes([&mut self.of_derivative, &mut self.stated])?;
-            archive.counts([&mut self.due, &mut self.period])
+            archive.counts([&mut self.due, &mut self.period, &mut self.steps])
         })
     }
 }

@@ -9,4 +9,4 @@ mod scan;
 
 pub use batch::BatchScan;
 pub use guard::{Jump, PulseGuard, are_alike};
-pub use scan::{Chord, Pulse, Room, Scan, StepScanner};
+pub use scan::{Chord, Pulse, Room, Scan, StepScanner, Threshold};

@@ -20,6 +20,8 @@ const SPACINGS_IN_STEP: [f64; 2] = [0.3, 0.04];
 const CONTRAST: f64 = 8.0;
 /// It counts if it moves a variable by this many tolerances.
 const LEAST_EFFECT: f64 = 10.0;
+/// It must also be this many times as high as the noise of its row.
+const LEAST_HEIGHT: f64 = 8.0;
 /// Its ends are where it has fallen to this share, and are found to 2⁻⁴⁰ of a step.
 const EDGE: f64 = 1e-2;
 const HALVINGS: u32 = 40;
@@ -88,6 +90,14 @@ pub fn is_extreme(before: f64, own: f64, after: f64) -> bool {
     (own >= before) & (own > after) | (own <= before) & (own < after)
 }
 
+/// What is too small to count as a pulse.
+#[derive(Clone, Copy)]
+pub struct Threshold<'a> {
+    pub tolerance: f64,
+    /// Of each row of f, if it is known.
+    pub noise: &'a [f64],
+}
+
 /// The memory of a scan.
 pub struct Room {
     store: OperatorStore,
@@ -124,8 +134,7 @@ pub struct Scan<'a, 'b> {
     last: f64,
     /// A pulse counts if it is briefer than one of these.
     spacings: &'a [f64],
-    /// It must also change a variable by this share of its size.
-    effect: f64,
+    threshold: Threshold<'a>,
 }
 
 impl<'a, 'b> Scan<'a, 'b> {
@@ -134,9 +143,9 @@ impl<'a, 'b> Scan<'a, 'b> {
         room: &'a mut Room,
         chord: Chord<'a>,
         spacings: &'a [f64],
-        tolerance: f64,
+        threshold: Threshold<'a>,
     ) -> Self {
-        Self { model, room, chord, curve: None, last: chord.times[1], spacings, effect: LEAST_EFFECT * tolerance }
+        Self { model, room, chord, curve: None, last: chord.times[1], spacings, threshold }
     }
 
     /// Puts the point on the path at the time `t`.
@@ -171,7 +180,9 @@ impl<'a, 'b> Scan<'a, 'b> {
     fn matters(&self, i: usize, height: f64, width: f64) -> bool {
         let [start, end] = self.chord.states;
         let size = |&y: &f64| offset(start[i], end[i]).unwrap_or(y).abs().max(AT_REST * start[i].abs());
-        height.abs() * width > self.effect * self.room.point.get(i).map_or(1.0, size)
+        let Threshold { tolerance, noise } = self.threshold;
+        height.abs() * width > LEAST_EFFECT * tolerance * self.room.point.get(i).map_or(1.0, size)
+            && noise.get(i).is_none_or(|noise| height.abs() > LEAST_HEIGHT * noise)
     }
 
     /// Whether a declared event ends a step between two times.
@@ -285,12 +296,11 @@ pub struct StepScanner {
     room: Room,
     /// The ends of the step, with the variables that are held.
     ends: [Buffer; 2],
-    pub tolerance: f64,
 }
 
 impl StepScanner {
     pub fn new(model: &Model, n: usize) -> Result<Self> {
-        Ok(Self { room: Room::new(model, n)?, ends: [Buffer::zeroed(n)?, Buffer::zeroed(n)?], tolerance: 0.0 })
+        Ok(Self { room: Room::new(model, n)?, ends: [Buffer::zeroed(n)?, Buffer::zeroed(n)?] })
     }
 
     /// The briefest pulse that lies within an accepted `step`, from this many samples. Or else a smooth one on its
@@ -300,10 +310,10 @@ impl StepScanner {
         model: &mut Model,
         step: &DenseOutput,
         last: f64,
-        extents: &[f64],
+        (extents, threshold): (&[f64], Threshold),
         samples: u64,
     ) -> Called<Option<Pulse>> {
-        let (Self { room, ends: [start, end], tolerance }, span) = (self, step.span);
+        let (Self { room, ends: [start, end] }, span) = (self, step.span);
         for (i, &extent) in extents.iter().enumerate() {
             let [from, to] = step.ends().map(|y| y[i]);
             let held = from.abs().max(LEAST_HELD * extent).copysign(from);
@@ -311,7 +321,7 @@ impl StepScanner {
         }
         let chord = Chord { n: start.len(), times: [span.t, span.end], states: [start, end] };
         let spacings = SPACINGS_IN_STEP.map(|share| share * span.h.abs());
-        let mut scan = Scan { curve: Some(step), last, ..Scan::new(model, room, chord, &spacings, *tolerance) };
+        let mut scan = Scan { curve: Some(step), last, ..Scan::new(model, room, chord, &spacings, threshold) };
         let within = scan.search(chord.times, samples, |_| true)?;
         if within.is_some() || last == span.end || scan.is_declared([span.t, last])? {
             return Ok(within);

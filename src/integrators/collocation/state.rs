@@ -1,6 +1,9 @@
 //! The Radau step of y′ = f(t, y), by simplified Newton iteration.
 
-use super::{Breakdown, ErrorTest, MOST_ITERATIONS, NODES, Newton, across, polynomial, raw_error, write_defect};
+use super::{
+    Breakdown, ErrorTest, MOST_ITERATIONS, NODES, NOISY_NEWTON, Newton, ROUNDING, across, polynomial, raw_error,
+    write_defect,
+};
 use crate::archive::{Archive, Outcome};
 use crate::infer::Operator;
 use crate::model::Instant;
@@ -83,9 +86,14 @@ impl State {
                 return Err(Breakdown::NotFinite);
             }
             self.z.iter_mut().zip(self.correction.iter()).for_each(|(z, correction)| *z += correction);
+            let (noise, loosest) = (&operator.store.noise, loosest.max(NOISY_NEWTON * operator.store.precision.field));
             let loosest = loosest * (largest(&self.y) + largest(&self.z)) + f64::MIN_POSITIVE;
             let unit = |i: usize| test.of_state(i, self.y[i].abs().max(self.trial[i].abs())).min(loosest);
-            let size = (0..n).fold(0.0f64, |size, i| size.max(largest(&across(&self.correction, n, i)) / unit(i)));
+            // No iteration removes what the noise of f leaves in a correction.
+            let of_row = |i: usize| {
+                (largest(&across(&self.correction, n, i)) - (h.abs() * noise[i]).min(ROUNDING * unit(i))) / unit(i)
+            };
+            let size = (0..n).map(of_row).fold(0.0, f64::max);
             if let Some(verdict) = test.convergence(size, last_size.replace(size)) {
                 has_converged = verdict;
                 break;

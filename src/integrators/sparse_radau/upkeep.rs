@@ -8,7 +8,7 @@
 use super::matrix::NewtonMatrix;
 use crate::archive::{Archive, Outcome, in_range};
 use crate::error::{Error, Result};
-use crate::infer::{Operator, SparsityProbe, most_entries};
+use crate::infer::{NOISE_IN_DIFFERENCE, Operator, SparsityProbe, most_entries};
 use crate::model::{Called, Instant, StoppedAt};
 use crate::sparse::Pattern;
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled};
@@ -131,9 +131,10 @@ impl NewtonUpkeep {
         self.matrix.iter().for_each(|matrix| {
             matrix.each_term(generic, |i, term| (image[i], terms[i]) = (image[i] - term, terms[i] + term.abs()))
         });
-        let rows = image.iter().zip(&*terms).zip(generic.iter());
-        Ok(rows
-            .fold(0.0, |rate, ((miss, terms), x)| crate::numbers::larger((miss.abs() - share * terms) / x.abs(), rate)))
+        let share = share.max(NOISE_IN_DIFFERENCE * operator.store.precision.products);
+        image.iter_mut().zip(&*terms).for_each(|(miss, terms)| *miss = (miss.abs() - share * terms).max(0.0));
+        operator.store.flush_noise(image);
+        Ok(image.iter().zip(generic.iter()).fold(0.0, |rate, (miss, x)| crate::numbers::larger(miss / x.abs(), rate)))
     }
 
     /// Looks for entries that the pattern lacks. Returns whether it found any.

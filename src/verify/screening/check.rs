@@ -62,8 +62,14 @@ impl Evidence {
         })
     }
 
+    /// The relative error that noise leaves in a stretch. Nearby orbits are differences themselves.
+    pub fn error_of_noise(&self) -> f64 {
+        let precision = self.noise.precision;
+        NOISE_IN_STRETCH * precision.products.max(Differences::error(precision.field))
+    }
+
     fn accuracy(&self) -> f64 {
-        self.accuracy + NOISE_IN_STRETCH * self.noise.precision.products
+        self.accuracy + self.error_of_noise()
     }
 
     fn note_sight(&mut self, could_tell: bool) {
@@ -170,8 +176,9 @@ impl Check<'_> {
                 return Ok(Reading::Screened(gap));
             }
             // Where the state throws a switch the run may miss a graze by chance, and a screening is likeliest to stop at
-            // just that stretch. So the comparison starts after it. A true fault comes again.
-            let may_graze = self.run.stepped().has_switches();
+            // just that stretch. So do the wide displacements of a noisy model at a kink. The comparison then starts after it.
+            // A true fault comes again.
+            let may_graze = self.run.stepped().has_switches() || evidence.noise.precision.field > 0.0;
             let frame = &self.record.frames[usize::from(may_graze)];
             evidence.carried.iter_mut().zip(frame.iter()).for_each(|(to, from)| *to = *from);
             if may_graze {

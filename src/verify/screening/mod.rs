@@ -34,6 +34,8 @@ use stretch::StretchRecord;
 const OWN_ERROR: f64 = 100.0;
 /// Nothing tells that error for a fixed step. More than this is taken to be a fault, and not the user's choice.
 const FIXED_STEP_ERROR: f64 = 3e-3;
+/// A few stretches together have at most this many times the noise of one.
+const CLEAR_OF_NOISE: f64 = 8.0;
 /// The next screening comes when the run has grown by this share, so that every stage of a short run has some.
 const SPREAD: f64 = 0.25;
 /// It also comes once this share of the whole time has passed.
@@ -207,7 +209,8 @@ impl Screening {
     /// Returns whether the run still stands.
     fn end_stretch(&mut self, subject: &mut Subject, ranges: &mut Ranges, budget: &mut Budget) -> Result<bool> {
         let (run, meter) = (subject.run, subject.model.meter);
-        if !self.is_comparing() && !self.evidence.noise.follow(subject)? {
+        self.evidence.noise.follow(subject)?;
+        if !self.is_comparing() && self.evidence.noise.finds_flaw(subject)? {
             return Ok(false);
         }
         self.record.close(run, ranges)?;
@@ -236,8 +239,9 @@ impl Screening {
                 if gap > SUSPICIOUS {
                     self.examine_jacobian(subject)?;
                 }
+                let quiet = SUSPICIOUS + CLEAR_OF_NOISE * self.evidence.error_of_noise();
                 if let Some(comparison) = &mut self.evidence.comparison
-                    && let Some(agrees) = comparison.verdict(SUSPICIOUS)
+                    && let Some(agrees) = comparison.verdict(quiet)
                 {
                     // A comparison is dear, so the next waits until the run has doubled.
                     self.schedule.wait(run, if comparison.was_brief() { 0 } else { steps });
