@@ -326,9 +326,23 @@ void an_unverified_member_keeps_its_exponents() {
     NEAR(found.exponents(0, 0), log(4), 1e-8);
 }
 
+void a_precision_is_measured_or_stated() {
+    qrf::Solver solver(1, 1);
+    solver.set_field([](double t, const double *y, double *d) { *d = static_cast<float>(std::cos(t) - *y); });
+    solver.start(0, {1});
+    solver.advance(50);
+    NEAR(solver.spectrum().exponents[0], -1, 1e-4);
+    NEAR(std::log10(solver.precision()), std::log10(6e-8), 1);
+    CHECK(solver.raised_tolerance() > 1e-8);
+    solver.set_precision(1e-6);
+    EQUAL(solver.precision(), 1e-6);
+    EQUAL(status_thrown([&] { solver.set_precision(-1); }), QRFLOW_BAD_ARGUMENT);
+}
+
 }  // namespace
 
 int main() {
+    a_precision_is_measured_or_stated();
     exceptions_cross_back_and_the_run_goes_on();
     failures_are_exceptions();
     a_nonlinear_run_by_products();

@@ -252,13 +252,7 @@ impl Run {
         let before = system.meter.read();
         let outcome = work(
             &mut *self.driver,
-            &mut Context {
-                system: system.reborrow(),
-                settings,
-                record: &mut self.record,
-                is_last: true,
-                counted: before.total(),
-            },
+            &mut Context { system: system.reborrow(), settings, record: &mut self.record, is_last: true },
         );
         self.record.statistics.count_calls(system.meter.read() - before);
         outcome

@@ -35,7 +35,7 @@ const FIXTURES: [(&str, Method, Pair); 12] = [
 type Resume = fn(&Path, &str) -> Vec<f64>;
 
 /// The files whose sections have tags.
-const TAGGED: [(&str, Resume); 12] = [
+const TAGGED: [(&str, Resume); 14] = [
     ("v3-theta", resume_lorenz),
     ("v3-radau", resume_lorenz),
     ("v3-sparse", resume_lorenz),
@@ -48,6 +48,8 @@ const TAGGED: [(&str, Resume); 12] = [
     ("v3-loose", resume_lattice),
     ("v3-events", resume_neuron),
     ("v3-caps", resume_uptake),
+    ("v3-noisy", resume_noisy),
+    ("v3-cycle", resume_map),
 ];
 
 fn fixture(name: &str) -> PathBuf {
@@ -75,11 +77,11 @@ fn write_fixtures() {
         solver.advance(0.25).unwrap();
         solver.save(fixture(name)).unwrap();
     }
-    if !fixture("v3-map").exists() {
+    for name in ["v3-map", "v3-cycle"].into_iter().filter(|name| !fixture(name).exists()) {
         let mut solver = cat_map();
         solver.start(0.0, &[0.1, 0.2], None).unwrap();
         solver.advance(20.0).and_then(|()| solver.reset_averages()).and_then(|()| solver.advance(25.0)).unwrap();
-        solver.save(fixture("v3-map")).unwrap();
+        solver.save(fixture(name)).unwrap();
     }
     if !fixture("v3-push").exists() {
         let mut solver = Solver::new(External, 2, 2).unwrap();
@@ -103,6 +105,11 @@ fn write_fixtures() {
         let mut solver = uptake();
         solver.start(0.0, &[1.0], None).and_then(|()| solver.advance(100.0)).unwrap();
         solver.save(fixture("v3-caps")).unwrap();
+    }
+    if !fixture("v3-noisy").exists() {
+        let mut solver = in_single();
+        solver.start(0.0, &[1.0], None).and_then(|()| solver.advance(10.0)).unwrap();
+        solver.save(fixture("v3-noisy")).unwrap();
     }
     if !fixture("v3-events").exists() {
         let mut solver = neuron();
@@ -229,6 +236,18 @@ fn a_file_keeps_the_increment_of_a_fallen_variable() {
     assert_close(&solver.exponents().unwrap(), &[0.25f64.ln()], 1e-7, "the first step");
 }
 
+fn in_single() -> Solver<impl System> {
+    Solver::new(Field(|t: f64, y: &[f64], dydt: &mut [f64]| dydt[0] = f64::from((t.cos() - y[0]) as f32)), 1, 1)
+        .unwrap()
+}
+
+fn resume_noisy(path: &Path, case: &str) -> Vec<f64> {
+    let mut solver = in_single();
+    solver.load(path).and_then(|()| solver.advance(20.0)).expect(case);
+    assert_close(&solver.exponents().unwrap(), &[-1.0], 1e-4, case);
+    solver.log_r().unwrap()
+}
+
 /// A leaky integrate-and-fire neuron. From 0.5 it fires at ln 2, and then every ln 3. Its file is of the second firing.
 fn neuron() -> Solver<impl System> {
     let leak = Field(|_: f64, v: &[f64], dvdt: &mut [f64]| dvdt[0] = 1.5 - v[0]);
@@ -349,7 +368,7 @@ fn any_section_may_be_missing() {
             resume(&path, &format!("{name} without {tag}"));
         }
     }
-    assert_eq!(tags.len(), 23, "the fixtures must have every section of docs/checkpoints.md: {tags:?}");
+    assert_eq!(tags.len(), 27, "the fixtures must have every section of docs/checkpoints.md: {tags:?}");
 }
 
 /// Loads `bytes` under a correct checksum, so that the checks behind it are reached. A file that

@@ -90,3 +90,18 @@ def test_bad_input_names_its_cause(change, cause):
     with pytest.raises(qrflow.Error, match=cause) as raised:
         qrflow.spectrum(**{"fun": lambda t, y: -y, "y0": [1, 2], "transient": 0, "duration": 1} | change)
     assert raised.value.status == 7
+
+
+@pytest.mark.parametrize("options", [{}, {"precision": 6e-8}])
+def test_single_precision_is_served_and_reported(wrap, options):
+    fun = wrap(lambda t, y: (np.cos(t) - y).astype(np.float32))
+    found = qrflow.spectrum(fun, [1], transient=0, duration=50, **options)
+    assert_allclose(found.exponents, [-1], atol=1e-4)
+    assert 6e-9 < found.precision < 6e-7
+    assert f"the tolerance was raised to {found.raised_tolerance:.1e}" in str(found)
+
+
+def test_a_clean_model_keeps_its_tolerance():
+    found = qrflow.spectrum(lambda t, y: np.cos(t) - y, [1], transient=0, duration=50)
+    assert found.precision < 1e-15 and found.raised_tolerance is None
+    assert "raised" not in str(found)

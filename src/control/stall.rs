@@ -51,7 +51,7 @@ const SAMPLES_FOR_MOVING: u64 = 10;
 /// Tells whether a run's steps have been idle for a long spell, across the calls of its user. It changes no step.
 #[derive(Default)]
 pub struct Progress {
-    /// The count of the run's own calls at which the spell ends.
+    /// The count of calls at which the spell ends. Those of verification count too, as they may be most of a stall.
     end: u64,
     /// The time and the count of steps at its start. Before the first spell there are none.
     start: Option<(f64, u64)>,
@@ -78,7 +78,7 @@ impl Progress {
 
     /// Starts a spell after this many `calls`, at this time and count of steps. Returns the one before.
     pub fn next_spell(&mut self, calls: u64, now: (f64, u64)) -> Option<Spell> {
-        let next = Self { end: (calls + 1).next_multiple_of(CALLS_IN_SPELL), start: Some(now), samples: 0, moving: 0 };
+        let next = Self { end: calls + CALLS_IN_SPELL, start: Some(now), samples: 0, moving: 0 };
         let Self { start, samples, moving, .. } = std::mem::replace(self, next);
         let mean_step = |(t, steps): (f64, u64)| (now.0 - t).abs() / now.1.saturating_sub(steps).max(1) as f64;
         start.map(|start| Spell { is_idle: moving * SAMPLES_FOR_MOVING <= samples, mean_step: mean_step(start) })

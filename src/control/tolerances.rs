@@ -18,6 +18,8 @@ const LOOSEST: [f64; 2] = [1e-4, 100.0];
 const LEAST_RELATIVE: f64 = 300.0;
 /// Its atol stays this far above h times the local roughness, of which one sample may be far too low.
 const LOCAL_MARGIN: f64 = 1e3;
+/// In a noisy model this share of such a floor outlasts the next sample.
+const MEMORY: f64 = 0.5;
 
 #[derive(Clone, Copy, Default)]
 struct Variable {
@@ -143,11 +145,16 @@ impl SmallVariables {
         self.is_tight = is_tight;
     }
 
-    /// Fits the floors of small variables to the `roughness` of f at the start of a step of size `h` from `y`.
-    pub fn set_floors(&mut self, roughness: &[f64], y: &[f64], h: f64) {
+    /// Fits the floors of small variables to the `roughness` of f at the start of a step of size `h`, from `y` with this `velocity`.
+    pub fn set_floors(&mut self, roughness: &[f64], [y, velocity]: [&[f64]; 2], h: f64) {
+        // In a noisy model, a variable that has sunk into its noise takes along those that it drives.
+        let sunk = |i: usize| h * roughness[i] / y[i].abs().max(h * velocity[i].abs());
+        let (is_noisy, share) = (self.precision > 0.0, (0..y.len()).map(sunk).fold(0.0, f64::max).min(1.0));
         for variable in &mut self.watched {
-            variable.floor = (LOCAL_MARGIN * h * roughness[variable.index]).min(f64::MAX);
-            variable.size_at_floor = y[variable.index].abs();
+            let (size, own) = (y[variable.index].abs(), LOCAL_MARGIN * h * roughness[variable.index]);
+            // Its treads are smooth, so what was found before still counts.
+            let of_noise = if is_noisy { (MARGIN * share * size).max(MEMORY * variable.floor_at(size)) } else { 0.0 };
+            (variable.floor, variable.size_at_floor) = (own.max(of_noise).min(f64::MAX), size);
         }
     }
 

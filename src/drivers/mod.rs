@@ -40,8 +40,6 @@ pub struct Context<'a> {
     pub record: &'a mut Record,
     /// Whether the loop allows no step after this one.
     pub is_last: bool,
-    /// The reading of the model's meter when the record last counted its calls.
-    pub counted: u64,
 }
 
 /// One call of `step` or `advance`.
@@ -64,7 +62,8 @@ pub struct Stepped {
     /// The width of the briefest pulse that has been met, or 0, and the time at which the first so brief began.
     pub pulse_width: f64,
     pub first_pulse: Option<f64>,
-    /// The longest time between two crossings.
+    /// Whether the run had met no jump before that pulse, and the longest time between two crossings.
+    pub began_with_pulse: bool,
     pub longest_pause: f64,
     /// The time of a lone, weak pulse, which the steps have met and do not guard against.
     pub glitch: Option<f64>,

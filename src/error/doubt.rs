@@ -27,7 +27,7 @@ pub enum Doubt {
     FixedStep(f64),
     /// The rounding of a map is too coarse for its finite differences.
     #[error(
-        "nearby orbits cannot be followed for rounding, so the finite differences of the map are in doubt too: give its Jacobian, compute it in double precision, or keep the state small, as by taking angles modulo a turn"
+        "nearby orbits cannot be followed for rounding, so the finite differences of the map are in doubt too: give its Jacobian, or keep the state small, as by taking angles modulo a turn"
     )]
     Rounding,
     /// The values of f cannot be repeated.

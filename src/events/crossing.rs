@@ -8,6 +8,7 @@ use super::surface::{Indicator, Offset, Surface};
 use super::{Finding, Site, Surfaces};
 use crate::error::{Cause, Error, Result};
 use crate::frame::generic_column;
+use crate::infer::is_above_noise;
 use crate::infer::jumps::LEAST_SHARE;
 use crate::infer::probe::{Line, Probe, Signal};
 use crate::infer::pulses::Jump;
@@ -93,7 +94,7 @@ impl Passage {
         Ok(departure)
     }
 
-    /// Sets f⁺ to f⁻ in the rows that differ only by their smooth change over the time `tau`, which goes on.
+    /// Sets f⁺ to f⁻ in the rows that differ only by their smooth change over the time `tau`, which goes on, or by noise.
     fn keep_only_jumps(&mut self, probe: &mut Probe, t: f64, tau: f64) -> Called {
         let line = Line { from: Instant { t, y: &self.end }, velocity: &self.after };
         let later = probe.along(Signal::Field, line, 16.0 * tau)?;
@@ -101,6 +102,11 @@ impl Passage {
             // The line may have crossed back, so a large jump must be outgrown several times.
             let (jump, factor) = ((self.after[i] - self.before[i]).abs(), if self.jumps_in(i) { 4.0 } else { 1.0 });
             if factor * jump <= (later - self.after[i]).abs() || jump <= 64.0 * f64::EPSILON * self.before[i].abs() {
+                self.after[i] = self.before[i];
+            }
+        }
+        for (i, &noise) in probe.operator.store.noise.iter().enumerate() {
+            if !is_above_noise(self.after[i] - self.before[i], noise) {
                 self.after[i] = self.before[i];
             }
         }
@@ -195,9 +201,8 @@ impl Surfaces {
             } else {
                 1.0
             };
-            let pulse = pulse.map(|width| (place.t - width * site.direction(), width));
             let is_among_switches = self.jumps.suspicion.last_jump > 0.0;
-            self.jumps.guard.note_jump(Jump { row, size, scale, is_among_switches, pulse }, step);
+            self.jumps.guard.note_jump(Jump { row, size, scale, is_among_switches, t: place.t, pulse }, step);
             effect.has_saltation && self.zeno.note(place.t)
         };
         self.jumps.guard.note_crossing(end, number);

@@ -101,14 +101,15 @@ impl OperatorStore {
 
 impl Operator<'_> {
     /// Fits the products of `p` columns to an accepted state, after a `step` of this size. Unless the run `is_new`, a kink
-    /// nearby may not shrink the increments, since they would be noisy elsewhere.
-    pub fn calibrate(&mut self, at: Instant, step: f64, p: usize, is_new: bool) -> Called {
-        let Some(differences) = &mut self.store.differences else { return Ok(()) };
-        differences.calibrate(&mut self.system.around(at), step, is_new || !differences.avoids_jumps())?;
-        let Some(mut grouped) = self.store.grouped.take() else { return Ok(()) };
+    /// nearby may not shrink the increments, since they would be noisy elsewhere. Returns whether the fit is doubtful.
+    pub fn calibrate(&mut self, at: Instant, step: f64, p: usize, is_new: bool) -> Called<bool> {
+        let Some(differences) = &mut self.store.differences else { return Ok(false) };
+        let is_doubtful =
+            differences.calibrate(&mut self.system.around(at), step, is_new || !differences.avoids_jumps())?;
+        let Some(mut grouped) = self.store.grouped.take() else { return Ok(is_doubtful) };
         let outcome = grouped.learn(self, at, p);
         self.store.grouped = Some(grouped);
-        outcome
+        outcome.map(|()| is_doubtful)
     }
 
     /// Between calibrations, looks for a clip if there may be a new one. Returns whether that changes the products.

@@ -28,5 +28,7 @@ pub mod units;
 
 pub use differences::{Differences, TRIAL_RATIO};
 pub use operator::{Operator, OperatorStore};
-pub use precision::{NOISE_IN_DIFFERENCE, Pace, PrecisionWatch, nudge, rounding, rounding_bound};
+pub use precision::{
+    LEAST_FEATURE, NOISE_IN_DIFFERENCE, Pace, PrecisionWatch, is_above_noise, nudge, rounding, rounding_bound,
+};
 pub use sparsity::{SparsityProbe, most_entries};

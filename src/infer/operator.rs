@@ -62,13 +62,8 @@ impl OperatorStore {
         Ok(())
     }
 
-    /// Saves or loads the precision, and what the finite differences have learnt.
+    /// Saves or loads what the finite differences have learnt. A system with a Jacobian has no use for it.
     pub fn transfer_steering(&mut self, archive: &mut dyn Archive) -> Outcome {
-        archive.section(b"rows   1", &mut |archive| {
-            self.precision.transfer(archive)?;
-            archive.sizes(self.noise.iter_mut())
-        })?;
-        self.take_precision(self.precision, false);
         self.differences.iter_mut().try_for_each(|differences| differences.transfer(archive))?;
         self.grouped
             .iter_mut()

@@ -96,7 +96,7 @@ impl ChordSearch<'_> {
     /// against them. If the chord shows that pulse, it is searched for others. Otherwise their rhythm decides.
     pub fn find_earlier(self, model: &mut Model) -> Result<Option<Objection>> {
         let (stepped, [first, last], width) = (self.stepped, self.chord.times, self.stepped.pulse_width);
-        let can_be_missed = !stepped.has_switches() && width < SPACING * stepped.longest;
+        let can_be_missed = width < SPACING * stepped.longest;
         let Some(met) = stepped.first_pulse.filter(|&met| can_be_missed && (met - first) * (last - first) > 0.0) else {
             return Ok(None);
         };
@@ -106,7 +106,9 @@ impl ChordSearch<'_> {
         let is_missed =
             self.with_scan(model, |scan| match samples <= MOST_SAMPLES && scan.pulse_at(inside)?.is_some() {
                 true => Ok(scan.search([first, met], samples, |pulse| (met - pulse.t).abs() > pulse.width)?.is_some()),
-                false => Ok(unguarded > stepped.longest_pause + 2.0 * width),
+                // Among switches, a pulse that is met late is a graze.
+                false => Ok((stepped.began_with_pulse || !stepped.has_switches())
+                    && unguarded > stepped.longest_pause + 2.0 * width),
             })?;
         Ok(is_missed.then_some(Objection { t: met, doubt: Doubt::EarlierPulses(width) }))
     }

@@ -15,6 +15,32 @@ contains
     d = cos(t) - y
   end subroutine forced
 
+  subroutine forced_in_single(t, y, d, data)
+    real(dp), intent(in) :: t, y(:)
+    real(dp), intent(out) :: d(:)
+    class(*), intent(inout) :: data
+    d = real(real(cos(t) - y, kind(1.0)), dp)
+  end subroutine forced_in_single
+
+  subroutine a_precision_is_measured_or_stated()
+    type(qrflow_solver) :: solver
+    real(dp) :: y(1), exponents(1), precision, tolerance
+    integer :: stat
+    call solver%init(1, 1, forced_in_single)
+    call solver%find_spectrum(0.0_dp, 50.0_dp, [1.0_dp])
+    call solver%get_precision(precision)
+    call solver%get_raised_tolerance(tolerance)
+    call check('single precision is found', within(log10(precision/6e-8_dp), 1.0_dp) .and. tolerance > 1e-8_dp)
+    call solver%set(precision=1e-6_dp)
+    call solver%get_precision(precision)
+    call check('a stated one is used', within(precision - 1e-6_dp, tiny(1.0_dp)))
+    y = 1
+    call qrflow_lyapunov(forced_in_single, y, 0.0_dp, 50.0_dp, exponents, precision=6e-8_dp)
+    call check('in one call', within(exponents(1) + 1, 1e-4_dp))
+    call qrflow_map_lyapunov(forced, y, 0.0_dp, 50.0_dp, exponents, precision=-1.0_dp, stat=stat)
+    call check('a bad one is refused', stat == QRFLOW_BAD_ARGUMENT)
+  end subroutine a_precision_is_measured_or_stated
+
   subroutine doubled(t, y, a, data)
     real(dp), intent(in) :: t, y(:)
     real(dp), intent(inout) :: a(:, :)
@@ -158,6 +184,7 @@ end module verification_cases
 program verification
   use verification_cases
   implicit none (type, external)
+  call a_precision_is_measured_or_stated()
   call verify_judges_a_tangent()
   call a_missed_switch_is_unverified()
   call one_calls_write_their_results()

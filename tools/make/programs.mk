@@ -46,6 +46,11 @@ $(OUT)/examples/own_loop: examples/own_loop.f $(MODULE) | libraries
 $(OUT)/examples/lorenz96_mpi: examples/lorenz96_mpi.f90 $(MODULE) | libraries
 	$(MPIFC) $(wordlist 2,99,$(COMPILE_F)) -O3 $(WITH_MODULE) $(LINK) -o $@
 
+# It shows implicit typing, and the conversions that come with that.
+$(OUT)/examples/old_program: examples/old_program.f | libraries
+	@mkdir -p $(@D)
+	$(filter-out -fimplicit-none,$(COMPILE_F77)) -Wno-conversion $< $(FROM_BUILD) -lqrflow -o $@
+
 $(OUT)/fortran-demo/legacy: fortran-demo/legacy.f | libraries
 	@mkdir -p $(@D)
 	$(COMPILE_F77) $< $(FROM_BUILD) -lqrflow -o $@

@@ -7,7 +7,7 @@ FORTRAN_SUITES := $(patsubst tests/fortran/%.f90,fortran-tests/%,$(wildcard test
 SUITES := $(filter-out $(UNFIT_$(SYSTEM)),$(basename $(wildcard c-tests/*.c c-tests/*.cpp)) $(FORTRAN_SUITES)) \
 	lesnls/reference lesnls/flags lesnls/odd lesnls/caller fortran-demo/legacy
 # These check themselves, and are too long for valgrind.
-EXAMPLES := examples/kuramoto examples/banded examples/lorenz96 examples/eigen examples/henon examples/own_loop \
+EXAMPLES := examples/kuramoto examples/banded examples/lorenz96 examples/eigen examples/henon examples/own_loop examples/old_program \
 	examples/mackey_glass examples/oregonator examples/mathieu_chart examples/lorenz_angles \
 	examples/rossler_map examples/izhikevich examples/impact examples/reaction_diffusion fortran-demo/paper
 

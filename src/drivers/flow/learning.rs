@@ -71,6 +71,9 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         self.integrator.forget();
         let at = Instant { t: clock.t, y: self.integrator.y() };
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
-        operator.calibrate(at, clock.last_size, task.p, is_new).at(at.t)
+        if operator.calibrate(at, clock.last_size, task.p, is_new).at(at.t)? && !is_new {
+            self.control.precision.note_symptom();
+        }
+        Ok(())
     }
 }

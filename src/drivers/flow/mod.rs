@@ -140,6 +140,7 @@ impl Driver for Flow {
             bound,
             pulse_width: if bound.is_some() { jumps.guard.width } else { 0.0 },
             first_pulse: jumps.guard.guarded_since(),
+            began_with_pulse: jumps.guard.is_first,
             longest_pause: jumps.guard.longest_pause,
             glitch: jumps.guard.glitch(),
             longest: self.control.stepped.longest.max(jumps.guard.free_step),
@@ -207,7 +208,7 @@ impl Driver for Flow {
 
     #[inline(always)]
     fn attempt(&mut self, context: &mut Context, tend: f64) -> Result<()> {
-        let calls = context.record.statistics.own_calls() + (context.system.meter.read().total() - context.counted);
+        let calls = context.system.meter.read().total();
         if self.control.progress.is_due(calls) {
             self.require_progress(context, tend, calls)?;
         }
@@ -309,7 +310,7 @@ impl Driver for Flow {
         control.choice.transfer(archive, control.task)?;
         control.events.transfer(archive)?;
         control.divergence.transfer(archive)?;
-        control.precision.transfer(archive)?;
+        control.precision.transfer(archive, &mut control.store)?;
         control.floor.transfer(archive)?;
         control.tolerances.transfer(archive, y.len())
     }

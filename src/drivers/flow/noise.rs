@@ -14,6 +14,8 @@ use crate::record::{Settings, Span, least_step};
 /// An implicit method's second trial has this length relative to its first. Any fraction serves that
 /// does not round as the first does.
 const SHORTER_TRIAL: f64 = 0.3;
+/// Above this tolerance, errors of a few times as much come near the motion of a step that is not idle.
+const LOOSE: f64 = LEAST_MOTION / 100.0;
 
 impl Control {
     pub fn fit_frame_tolerance(&mut self, settings: &Settings) {
@@ -39,11 +41,11 @@ impl Flow {
         let Some(Spell { is_idle, mean_step: h }) = spell.filter(|_| settings.fixed_step == 0.0) else {
             return Ok(());
         };
-        let (mut flaw, is_plain) = (None, control.store.precision.is_plain());
+        let (mut flaw, is_loose) = (None, control.frame_tolerance > LOOSE || !control.store.precision.is_plain());
         control.fit_state_tolerances(settings, at.y, h);
         let operator = &mut Operator { system: system.reborrow(), store: &mut control.store };
-        // Under a raised tolerance, values that cannot be repeated move the unknowns at random, and that passes for progress.
-        if control.task.offers.field && (is_idle || control.task.offers.has_noisy_products() || !is_plain) {
+        // Under a loose tolerance, values that cannot be repeated move the unknowns at random, and that passes for progress.
+        if control.task.offers.field && (is_idle || is_loose) {
             flaw = control.precision.find_unrepeatable(operator, at).at(at.t)?;
         }
         if is_idle && flaw.is_none() {
@@ -90,6 +92,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         control.fit_frame_tolerance(self.settings);
         if is_news {
             control.floor = FrameFloor::default();
+            control.events.jumps.guard.forget_noise(&control.store.noise);
             control.fit_state_tolerances(self.settings, at.y, 0.0);
             self.calibrate_as(true)?;
             self.prepare()?;
@@ -155,7 +158,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         let (from, velocity) = (Instant { t: span.t, y }, self.integrator.dydt());
         let roughness =
             control.precision.measure_locally(self.system, from, (velocity, span.h), |i| control.store.noise[i]);
-        control.tolerances.set_floors(roughness.at(span.t)?, y, span.h.abs());
+        control.tolerances.set_floors(roughness.at(span.t)?, [y, velocity], span.h.abs());
         control.tolerances.follow(self.settings, y);
         Ok(())
     }

@@ -39,7 +39,6 @@ fn outcome(system: &mut impl System, (task, plan): (Task, Plan), settings: &Sett
             settings,
             record: &mut record,
             is_last: true,
-            counted: 0,
         },
         &mut call,
         u64::MAX,

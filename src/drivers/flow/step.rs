@@ -24,7 +24,7 @@ pub struct Stepping<'a, 'b, I> {
 impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     #[inline(always)]
     pub fn new(integrator: &'a mut I, control: &'a mut Control, context: &'a mut Context<'b>) -> Self {
-        let Context { system, settings, record, is_last, .. } = context;
+        let Context { system, settings, record, is_last } = context;
         Self { integrator, control, system, settings, record, is_last: *is_last }
     }
 
@@ -51,6 +51,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
 
         if matches!(verdict, Verdict::Failed { squared_error: ROUGH.., .. }) && self.record.statistics.steps > 0 {
             self.control.stepped.was_rough = true;
+            self.control.precision.note_symptom();
             // An unstable step fails as badly, and its f is smooth.
             if !self.record.statistics.was_just_stiff() {
                 self.expect_kink();

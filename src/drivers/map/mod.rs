@@ -98,20 +98,22 @@ impl MapDriver {
         let MapColumns { frame, q, z, next, r, careful } = &mut self.tangents;
         store.observe(at.y);
         // A map may shrink a variable by any factor in one step.
-        let mut is_due = store.is_due(record.statistics.steps, 1, context.settings.is_wary);
+        let is_due = store.is_due(record.statistics.steps, 1, context.settings.is_wary);
         let mut operator = Operator { system: context.system.reborrow(), store };
+        if is_due && operator.calibrate(at, 1.0, frame.p, true).at(at.t)? {
+            self.precision.iter_mut().for_each(PrecisionWatch::note_symptom);
+        }
         let meets_cycle = self.cycle.is_repelling(at.y, record);
         let is_wanted =
             |watch: &&mut PrecisionWatch| meets_cycle || (is_differenced && watch.is_due(&record.statistics));
         if let Some(watch) = self.precision.as_mut().filter(is_wanted) {
-            is_due |= watch.measure(&mut operator, at, Pace::default(), &record.statistics).at(at.t)?;
+            if watch.measure(&mut operator, at, Pace::default(), &record.statistics).at(at.t)? {
+                operator.calibrate(at, 1.0, frame.p, true).at(at.t)?;
+            }
             record.growth.noise.note(at.t, operator.store.precision, 1.0 / self.dt);
         }
         if meets_cycle {
             self.cycle.leave(operator.store.precision.field);
-        }
-        if is_due {
-            operator.calibrate(at, 1.0, frame.p, true).at(at.t)?;
         }
         operator.watch_zeros(at).at(at.t)?;
         with_token!(self.isa, |simd| operator.product(simd, at, *frame, q, z)).at(at.t)?;
@@ -257,7 +259,7 @@ impl Driver for MapDriver {
                 // This serves where the file has no section for it.
                 watch.start(&self.y, true);
             }
-            watch.transfer(archive)?;
+            watch.transfer(archive, &mut self.store)?;
         }
         self.cycle.transfer(archive)?;
         self.store.transfer_steering(archive)

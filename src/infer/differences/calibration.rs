@@ -61,9 +61,9 @@ fn ceiling(factor: f64, peak: f64) -> f64 {
 
 impl Differences {
     /// Chooses the increments at an accepted state. `step` is the last step, or 0. An error that is
-    /// invisible over one step is not worth a smaller increment.
-    pub fn calibrate(&mut self, near: &mut Around, step: f64, may_shrink: bool) -> Called {
-        let at = near.at;
+    /// invisible over one step is not worth a smaller increment. Returns whether any of them is doubtful.
+    pub fn calibrate(&mut self, near: &mut Around, step: f64, may_shrink: bool) -> Called<bool> {
+        let (at, mut is_doubtful) = (near.at, false);
         self.are_current = false;
         // At rest, the same increments would meet the same stairs of a noisy f for ever, and its error would not average out.
         let phase = SplitMix64::seed_from_u64(at.t.to_bits()).next_u32();
@@ -75,8 +75,9 @@ impl Differences {
             for class in classes_among(at.y, &self.peaks, class_for) {
                 let is_member = |y: f64, peak: f64| class_for(y, peak) == Some(class);
                 let found = Search::new(self, near, step, |_, peak| peak, is_member).run()?;
+                is_doubtful |= found.is_some_and(|(_, is_doubtful)| is_doubtful);
                 for ((fit, &peak), &y) in self.fits.iter_mut().zip(self.peaks.iter()).zip(at.y) {
-                    if let Some(found) = found.filter(|_| is_member(y, peak)) {
+                    if let Some((found, _)) = found.filter(|_| is_member(y, peak)) {
                         // Beside a kink it may still come down to the variable's own size, or a tiny unit would be lost for good.
                         let floor = if may_shrink { 0.0 } else { fit.factor.min(unit(peak).min(1.0)) };
                         let most = ceiling(fit.factor, peak);
@@ -91,7 +92,7 @@ impl Differences {
             }
         }
         self.is_cap_in_use = (0..at.y.len()).any(|i| self.caps[i] < f64::MAX && has_fallen(at.y[i], self.peaks[i]));
-        self.look_for_clip(near)
+        self.look_for_clip(near).map(|()| is_doubtful)
     }
 
     /// Lowers the caps in one class of fallen variables, which is split by how far they have fallen.

@@ -129,8 +129,8 @@ impl<'a, 'b> Search<'a, 'b> {
         self.near.quotient([self.shifted, self.f], self.direction, scale, self.lower)
     }
 
-    /// The fit for this class, or `None` if f ends so near the point that no trial tells.
-    pub fn run(mut self) -> Called<Option<Fit>> {
+    /// The fit for this class and whether it is doubtful, or `None` if f ends so near the point that no trial tells.
+    pub fn run(mut self) -> Called<Option<(Fit, bool)>> {
         let size = self.size.max(1.0);
         // At this scale, the increment is the default fraction of the variable's own size.
         let natural = if self.size > 0.0 { self.size.min(1.0) } else { UNKNOWN_SIZE };
@@ -140,7 +140,8 @@ impl<'a, 'b> Search<'a, 'b> {
         if self.step > 0.0 && rise > DROWNED {
             self.evaluate(rise)?;
         }
-        let selected = self.descend(natural)?.scale;
+        let selection = self.descend(natural)?;
+        let (selected, is_doubtful) = (selection.scale, selection.is_doubtful());
         if !self.lower.iter().all(|quotient| quotient.is_finite()) {
             return Ok(None);
         }
@@ -151,7 +152,10 @@ impl<'a, 'b> Search<'a, 'b> {
         } else {
             self.scale_of_small_state(selected)?.unwrap_or(selected)
         };
-        Ok(Some(Fit { factor: scale.min(1.0), least_size: if scale > 1.0 { scale * size } else { 1.0 } }))
+        Ok(Some((
+            Fit { factor: scale.min(1.0), least_size: if scale > 1.0 { scale * size } else { 1.0 } },
+            is_doubtful,
+        )))
     }
 
     /// A term that is flat here may be steep before the next calibration. So if all variables are small, their size is

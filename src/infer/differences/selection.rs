@@ -15,6 +15,8 @@ const AGREEMENT: f64 = 1e-9;
 const ROUGH_AGREEMENT: f64 = 1e-4;
 /// The same for a noisy f, whose variables may have offsets that leave them few digits.
 const NOISY_AGREEMENT: f64 = 3e-2;
+/// An agreement is poor at this many times a good one.
+const POOR: f64 = 100.0;
 /// A truncation error falls by `TRIAL_RATIO`² = 14 or by `TRIAL_RATIO`⁴ = 187. This range holds both.
 /// A larger fall means that a term has rounded to nothing.
 const TRUNCATION_FALL: std::ops::Range<f64> = 7.0..1e3;
@@ -91,6 +93,11 @@ impl Selection {
         }
         let may_improve = trial.gap > good && (is_selected || self.falls > 0);
         self.gap.is_some() && !may_improve
+    }
+
+    /// Whether the quotients did not agree as those of a smooth f do.
+    pub fn is_doubtful(&self) -> bool {
+        self.shown != Shown::Nothing || self.gap.is_none_or(|gap| gap > POOR * self.agreements[0])
     }
 
     /// Notes what the change of the gap says about f.

@@ -6,6 +6,7 @@
 use super::{Around, GOLDEN_RATIO, Grain, LEAST_SIZE};
 use crate::infer::{NOISE_IN_DIFFERENCE, nudge, rounding_bound};
 use crate::model::{Called, Instant};
+use crate::numbers::largest;
 
 /// A quotient may straddle a jump or a kink if its two halves differ by this many times the default share of an increment.
 /// For a smooth f they differ by about that share.
@@ -21,10 +22,18 @@ const CONFIRMED: f64 = 1e-6;
 /// terms that cancel are lost.
 const SHRINK: f64 = 8.0;
 const MOST_SHRINKS: i32 = 12;
+/// Single precision is measured as at least this, and a quotient should span this many of its stairs.
+const SINGLE_PRECISION: f64 = 1e-9;
+const LEAST_STAIRS: f64 = 100.0;
 /// The point's rounding is measured over a hundred units in its last place, and counts as ten.
 const POINT_ROUNDING: f64 = 0.1;
 
 impl Grain {
+    /// The rounding of a `value` of f, if that may be in single precision. It grows with the value, past the measured noise.
+    fn stair(self, value: f64) -> f64 {
+        if self.precision > SINGLE_PRECISION { f64::from(f32::EPSILON) * value.abs() } else { 0.0 }
+    }
+
     fn asymmetry(self) -> f64 {
         (ASYMMETRY * self.share).min(self.gentle())
     }
@@ -147,9 +156,21 @@ impl Stencil<'_> {
         Ok(())
     }
 
+    /// Whether no row has changed by many stairs between the two sides.
+    fn is_on_treads(&self) -> bool {
+        let mut rows = self.values[0].iter().zip(&*self.values[1]);
+        self.grain.stair(1.0) > 0.0
+            && rows.all(|(ahead, behind)| (ahead - behind).abs() <= LEAST_STAIRS * self.grain.stair(*ahead))
+    }
+
     /// J x, from a displacement of x · `delta`.
     pub fn quotient(&mut self, near: &mut Around, x: &[f64], mut delta: f64, out: &mut [f64]) -> Called {
         self.evaluate(near, x, delta, 0)?;
+        // An increment that was fitted where f is small may span few of its stairs here. That of the variables' own sizes does.
+        while self.is_on_treads() && SHRINK * delta * largest(x) < self.grain.share * largest(near.at.y) {
+            delta *= SHRINK;
+            self.evaluate(near, x, delta, 0)?;
+        }
         let [ahead, behind, ..] = &self.values;
         (0..out.len()).for_each(|i| out[i] = (ahead[i] - behind[i]) * (0.5 / delta));
         let Some(centre) = self.centre else { return Ok(()) };
@@ -164,7 +185,7 @@ impl Stencil<'_> {
             } else {
                 Trust::Settled
             };
-            self.rounding[i] = uncertainty(centre[i], self.noise[i]);
+            self.rounding[i] = uncertainty(centre[i], self.noise[i].max(self.grain.stair(centre[i])));
         }
         // The displacements at which the variables that move would come to 0.
         let y = near.at.y;

@@ -4,8 +4,8 @@
 //! at a kink, but do not fall at a jump. The larger one tells which half to keep. This is edge detection by the decay
 //! of differences, as Archibald, Gelb and Yoon (2005) describe it.
 
-use crate::infer::Operator;
 use crate::infer::probe::{Path, Sampler, Signal};
+use crate::infer::{LEAST_FEATURE, Operator};
 use crate::model::Called;
 use crate::numbers::{GOLDEN_RATIO, largest};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -31,8 +31,6 @@ const STAIR_ROUNDINGS: f64 = 64.0;
 const FLIGHT: f64 = 4.0;
 /// A third difference is at most this many times the stairs that make it.
 const MOST_STAIRS: f64 = 16.0;
-/// Nor is anything a jump that is below this many times the noise. A third difference has 4.5 standard deviations of it.
-const NOISE_MARGIN: f64 = 8.0;
 /// A jump below this share of its row's size is ignored.
 pub const LEAST_SHARE: f64 = 1e-6;
 /// A differenced Jacobian may have far higher stairs, where its increments are small.
@@ -142,7 +140,7 @@ impl Scanner {
         let of_products = store.precision.products * if is_field { 0.0 } else { largest(&self.stencil[0]) };
         for i in 0..self.floors.len() {
             let size = self.row(i).iter().fold(f64::MIN_POSITIVE, |size, value| size.max(value.abs()));
-            let noise = NOISE_MARGIN * if is_field { store.noise[i] } else { of_products };
+            let noise = LEAST_FEATURE * if is_field { store.noise[i] } else { of_products };
             (self.floors[i], self.weights[i]) = (floor(i).max(least_share * size).max(noise), 1.0 / size);
         }
         let (mut most, mut layer, mut row) = (0.0f64, None, 0);

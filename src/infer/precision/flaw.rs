@@ -4,7 +4,7 @@
 //! it has noise that the run cannot allow for.
 
 use super::gauge::{Extent, Gauge, Ray, Sample};
-use super::watch::{MOST_ROUGHNESS, Pace, PrecisionWatch};
+use super::watch::{LONG_SHARE, MOST_ROUGHNESS, Pace, PrecisionWatch};
 use crate::error::Flaw;
 use crate::infer::{NOISE_IN_DIFFERENCE, Operator, rounding_bound};
 use crate::model::{Called, Instant};
@@ -50,8 +50,12 @@ impl PrecisionWatch {
         pace: Pace,
         (allowed, tolerance): (&dyn Fn(usize) -> f64, f64),
     ) -> Called<Option<Flaw>> {
-        let (offers, (time, _)) = (operator.store.offers, self.aim(from.y, pace, true));
-        for (dt, limit) in [(time, MOST_ROUGHNESS), (0.0, MOST_STAIRS)] {
+        let offers = operator.store.offers;
+        for is_of_stairs in [false, true] {
+            let (time, share) = self.aim(from.y, pace, !is_of_stairs);
+            let (dt, limit, stretch) =
+                if is_of_stairs { (0.0, MOST_STAIRS, LONG_SHARE / share) } else { (time, MOST_ROUGHNESS, 1.0) };
+            self.dy.iter_mut().for_each(|dy| *dy *= stretch);
             let ray = Ray { from, dt, dy: &self.dy };
             if offers.field {
                 let size = |i: usize, on_line: Extent| self.sizes[i].max(on_line.size());
@@ -70,7 +74,10 @@ impl PrecisionWatch {
                 }
             }
             if offers.has_derivative() {
-                let sample = &mut |at: Instant, z: &mut [f64]| operator.vector_product(at, &self.generic, z);
+                let sample = &mut |at: Instant, z: &mut [f64]| {
+                    operator.store.forget_matrix();
+                    operator.vector_product(at, &self.generic, z)
+                };
                 let (found, on_line) = self.gauge.measure(sample, ray, &|_, _, most| limit * most)?;
                 let sizes @ [noise, size] = [largest(found), Extent::largest(on_line)];
                 if noise > SCATTER * self.of_derivative * size && pace.step * noise > HOLDS_BACK * tolerance {

@@ -16,6 +16,13 @@ use crate::numbers::GOLDEN_RATIO;
 const ROUNDINGS: f64 = 100.0;
 /// A difference of a few values of f is off by at most this many times their noise.
 pub const NOISE_IN_DIFFERENCE: f64 = 4.0;
+/// A jump or a pulse is at least this many times the noise. A third difference has 4.5 standard deviations of it.
+pub const LEAST_FEATURE: f64 = 8.0;
+
+/// Whether a `change` of a row with this `noise` is high enough to be a jump or a pulse.
+pub fn is_above_noise(change: f64, noise: f64) -> bool {
+    change.abs() > LEAST_FEATURE * noise
+}
 
 /// The least noise in a computed `value`.
 #[inline(always)]

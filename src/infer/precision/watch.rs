@@ -1,12 +1,12 @@
 //! When and where is a run's precision measured?
 //!
-//! It is measured at growing intervals, which rejected steps shorten. The line leads back to the state of the last
+//! It is measured at growing intervals, which rejected steps and other symptoms shorten. The line leads back to the state of the last
 //! measurement, so it stays where the model is defined, and is short where the run crawls.
 
 use super::gauge::{Extent, Gauge, Ray};
 use crate::archive::{Archive, Outcome};
 use crate::frame::generic_column;
-use crate::infer::{Differences, Operator};
+use crate::infer::{Differences, Operator, OperatorStore};
 use crate::model::{Called, Instant, Kind, Model};
 use crate::numbers::{GOLDEN_RATIO, largest};
 use crate::record::{Precision, Statistics};
@@ -19,18 +19,23 @@ const REJECTION: u64 = 16;
 const GROWTH: u64 = 4;
 const QUIET_PERIOD: u64 = 16_384;
 const NOISY_PERIOD: u64 = 2048;
-/// These shares of the last noise are kept, where a line shows none and where it shows some. Noise varies along an orbit.
-const MEMORY: [f64; 2] = [0.25, 0.8];
+/// This share of the last noise is kept, since noise varies along an orbit.
+const MEMORY: f64 = 0.8;
+/// A line may also lie where there is none. So it is forgotten only after this many such lines, which come at the second period.
+const MOST_MISSES: u64 = 4;
+const DOUBTFUL_PERIOD: u64 = 256;
+/// A symptom of noise brings a measurement forward if its count is a power of two, or a multiple of this.
+const SYMPTOM_PERIOD: u64 = 256;
 /// A precision that changes by this factor is news: it doubles the increments.
 const NEWS: f64 = 8.0;
 /// A finer precision than this is plain rounding.
 const FINEST: f64 = 1e-13;
 /// Each variable moves by at least this share of its peak, which spans a hundred stairs of the coarsest noise that is served.
 const LEAST_SHARE: f64 = 1e-3;
-/// A run *crawls* if less than one part in this many of its effort is steps. The cells of a table may be the cause, and a line
-/// that moves the variables by the second share of their peaks spans enough of them.
-const CRAWL: u64 = 6;
-const LONG_SHARE: f64 = 0.25;
+/// A run *crawls* if it has had this many rejections, and one in this many steps. The cells of a table may be the cause, and a
+/// line that moves the variables by the second share of their peaks spans enough of them.
+const CRAWL: u64 = 3;
+pub(super) const LONG_SHARE: f64 = 0.25;
 /// The line spans the time in which the unknowns change by this many times themselves. A forcing that is smooth over so
 /// short a time is no noise, however weak it is.
 const TURN: f64 = 2.0;
@@ -63,21 +68,20 @@ pub struct PrecisionWatch {
     pub(super) generic: Buffer,
     /// The precision of a stated A, or 0.
     pub(super) of_derivative: f64,
-    /// The effort at which the next measurement is due, the effort from the last to then, and the steps at the last.
+    /// The effort at which the next measurement is due, the effort from the last to then, and the counts at the last.
     due: u64,
     period: u64,
     steps: u64,
+    rejections: u64,
+    /// The lines in a row that have shown no noise, and the symptoms since the last news.
+    misses: u64,
+    symptoms: u64,
     /// The precision that was stated at the last measurement.
     stated: f64,
 }
 
 fn effort(statistics: &Statistics) -> u64 {
     statistics.steps.saturating_add(REJECTION.saturating_mul(statistics.rejections))
-}
-
-/// What has been `found` now, or what is left of an `earlier` finding.
-fn remembered(found: f64, earlier: f64) -> f64 {
-    found.max(MEMORY[usize::from(found > 0.0)] * earlier)
 }
 
 fn unless_plain(precision: f64) -> f64 {
@@ -102,6 +106,9 @@ impl PrecisionWatch {
             due: 0,
             period: 0,
             steps: 0,
+            rejections: 0,
+            misses: 0,
+            symptoms: 0,
             stated: 0.0,
         })
     }
@@ -120,6 +127,15 @@ impl PrecisionWatch {
     /// Begins a call, for which this precision is `stated`.
     pub fn begin(&mut self, stated: f64) {
         if std::mem::replace(&mut self.stated, stated) != stated {
+            self.due = 0;
+        }
+    }
+
+    /// Notes what noise that has just set in would cause: a step that fails by far, or quotients that do not agree. Until it is
+    /// measured, differences may shrink onto its treads and find no slope.
+    pub fn note_symptom(&mut self) {
+        self.symptoms += 1;
+        if self.symptoms.is_power_of_two() || self.symptoms.is_multiple_of(SYMPTOM_PERIOD) {
             self.due = 0;
         }
     }
@@ -149,7 +165,7 @@ impl PrecisionWatch {
     pub fn measure(&mut self, operator: &mut Operator, at: Instant, pace: Pace, so_far: &Statistics) -> Called<bool> {
         let (offers, before) = (operator.store.offers, operator.store.precision);
         let field = match self.stated {
-            0.0 => self.find(operator, at, pace, so_far.steps)?,
+            0.0 => self.find(operator, at, pace, so_far)?,
             stated => self.take_stated(operator, at, unless_plain(stated))?,
         };
         let products = if offers.has_derivative() { field.max(self.of_derivative) } else { Differences::error(field) };
@@ -157,10 +173,16 @@ impl PrecisionWatch {
         let has_changed = |now: f64, before: f64| now > NEWS * before || before > NEWS * now;
         let is_news = has_changed(now.field, before.field) || has_changed(now.products, before.products);
         operator.store.take_precision(now, is_news);
-        let longest = if now.is_plain() { QUIET_PERIOD } else { NOISY_PERIOD };
+        let longest = match self.misses {
+            _ if now.is_plain() => QUIET_PERIOD,
+            0 => NOISY_PERIOD,
+            _ => DOUBTFUL_PERIOD,
+        };
+        self.symptoms = if is_news { 0 } else { self.symptoms };
         let has_risen = is_news && now.products > before.products;
         self.period = if has_risen { REJECTION } else { self.period.saturating_mul(GROWTH).clamp(REJECTION, longest) };
-        (self.due, self.steps) = (effort(so_far).saturating_add(self.period), so_far.steps);
+        self.due = effort(so_far).saturating_add(self.period);
+        (self.steps, self.rejections) = (so_far.steps, so_far.rejections);
         self.set_anchor(at.y);
         Ok(is_news)
     }
@@ -185,13 +207,14 @@ impl PrecisionWatch {
         Ok(precision)
     }
 
-    /// Measures the noise of f and of a stated A, after this many `steps`. Returns the precision of f.
-    fn find(&mut self, operator: &mut Operator, from: Instant, pace: Pace, steps: u64) -> Called<f64> {
+    /// Measures the noise of f and of a stated A. Returns the precision of f.
+    fn find(&mut self, operator: &mut Operator, from: Instant, pace: Pace, so_far: &Statistics) -> Called<f64> {
         let ((dt, share), mut field) = (self.aim(from.y, pace, true), 0.0);
         if operator.store.offers.field {
             field = self.find_in_field(operator, from, (dt, share))?;
-            let is_crawling =
-                self.period > REJECTION && CRAWL * steps.saturating_sub(self.steps) < self.period && share < LONG_SHARE;
+            let [steps, rejections] = [(so_far.steps, self.steps), (so_far.rejections, self.rejections)]
+                .map(|(now, then)| now.saturating_sub(then));
+            let is_crawling = rejections >= CRAWL && CRAWL * rejections > steps && share < LONG_SHARE;
             if field == 0.0 && is_crawling {
                 // The line goes on where the orbit is heading, but no more than half way to 0.
                 for (dy, y) in self.dy.iter_mut().zip(from.y) {
@@ -205,18 +228,21 @@ impl PrecisionWatch {
                 .noise
                 .iter_mut()
                 .zip(&*self.found)
-                .for_each(|(noise, found)| *noise = remembered(*found, *noise));
+                .for_each(|(noise, found)| *noise = found.max(MEMORY * *noise));
         }
-        let ray = Ray { from, dt, dy: &self.dy };
+        let (ray, mut of_derivative) = (Ray { from, dt, dy: &self.dy }, 0.0);
         if operator.store.offers.has_derivative() {
             // The error test of Q has no units, so it is the largest row that counts.
             let sample = &mut |at: Instant, z: &mut [f64]| operator.vector_product(at, &self.generic, z);
             let (found, on_line) = self.gauge.measure(sample, ray, &|_, _, most| MOST_ROUGHNESS * most)?;
             let found = Some(largest(found) / Extent::largest(on_line))
                 .filter(|&found| Gauge::is_within(found, MOST_ROUGHNESS));
-            self.of_derivative = unless_plain(remembered(found.unwrap_or(0.0), self.of_derivative));
+            of_derivative = found.unwrap_or(0.0);
         }
-        let field = unless_plain(remembered(field, operator.store.precision.field));
+        self.misses = if unless_plain(field.max(of_derivative)) > 0.0 { 0 } else { self.misses + 1 };
+        let memory = if self.misses < MOST_MISSES { MEMORY } else { 0.0 };
+        self.of_derivative = unless_plain(of_derivative.max(memory * self.of_derivative));
+        let field = unless_plain(field.max(memory * operator.store.precision.field));
         if field == 0.0 {
             operator.store.noise.fill(0.0);
         }
@@ -255,12 +281,23 @@ impl PrecisionWatch {
         self.gauge.measure_locally(&mut |at, f| model.field(at, f), Ray { from, dt: h, dy: &self.dy }, coarse)
     }
 
-    pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
+    /// Saves or loads its state, and what it has told the `store`.
+    pub fn transfer(&mut self, archive: &mut dyn Archive, store: &mut OperatorStore) -> Outcome {
         archive.section(b"gauge  1", &mut |archive| {
+            store.precision.transfer(archive)?;
+            archive.sizes(store.noise.iter_mut())?;
+            store.take_precision(store.precision, false);
             archive.reals(self.anchor.iter_mut())?;
             archive.sizes(self.peaks.iter_mut().chain(self.sizes.iter_mut()))?;
             archive.sizes([&mut self.of_derivative, &mut self.stated])?;
-            archive.counts([&mut self.due, &mut self.period, &mut self.steps])
+            archive.counts([
+                &mut self.due,
+                &mut self.period,
+                &mut self.steps,
+                &mut self.rejections,
+                &mut self.misses,
+                &mut self.symptoms,
+            ])
         })
     }
 }

@@ -5,6 +5,7 @@
 //! is forgotten: one weak pulse in a run that has met no other jump.
 
 use crate::archive::{Archive, Outcome};
+use crate::infer::is_above_noise;
 
 /// After a crossing every step is searched at sixteen intervals, so it may be nearly that many widths long.
 const STEP_IN_WIDTHS: f64 = 15.0;
@@ -47,8 +48,11 @@ pub struct PulseGuard {
     /// The time at which the pulse began that the steps have guarded against since, and its width then, or 0.
     met: f64,
     met_width: f64,
-    /// Whether that pulse was weak, and the run's first.
+    /// Whether its edges were the run's first jumps.
+    pub is_first: bool,
+    /// Whether the first two jumps made a weak pulse, and whether that has been forgotten.
     is_weak: bool,
+    is_forgotten: bool,
 }
 
 /// A discontinuity that the steps have crossed.
@@ -60,8 +64,9 @@ pub struct Jump {
     pub scale: f64,
     /// Whether the state has thrown this or an earlier switch.
     pub is_among_switches: bool,
-    /// The start and the width of the pulse that it ends, if any.
-    pub pulse: Option<(f64, f64)>,
+    pub t: f64,
+    /// The width of the pulse that it ends, if any.
+    pub pulse: Option<f64>,
 }
 
 impl PulseGuard {
@@ -87,30 +92,39 @@ impl PulseGuard {
 
     /// The time of the glitch, if that is all that the run has met.
     pub fn glitch(&self) -> Option<f64> {
-        (self.is_weak && self.jumps == 2).then_some(self.met)
+        (self.is_weak && self.jumps == 2).then_some(self.last_time)
     }
 
     /// Stops guarding against a glitch, once enough `steps` have met no other. Returns whether it has done so now.
     pub fn forget_glitch(&mut self, steps: u64) -> bool {
-        let is_over = self.glitch().is_some() && self.width > 0.0 && steps > self.last_step + STEPS_AFTER_GLITCH;
+        let is_over = self.glitch().is_some() && !self.is_forgotten && steps > self.last_step + STEPS_AFTER_GLITCH;
         if is_over {
-            (self.width, self.met_width, self.size) = (0.0, 0.0, 0.0);
+            (self.width, self.met_width, self.size, self.is_forgotten) = (0.0, 0.0, 0.0, true);
         }
         is_over
     }
 
-    pub fn note_jump(&mut self, Jump { row, size, scale, is_among_switches, pulse }: Jump, usual_step: f64) {
+    /// Forgets a pulse that turns out to have been two stairs of this `noise`.
+    pub fn forget_noise(&mut self, noise: &[f64]) {
+        if self.size > 0.0 && noise.get(self.row as usize).is_some_and(|&noise| !is_above_noise(self.size, noise)) {
+            *self = Self::default();
+        }
+    }
+
+    pub fn note_jump(&mut self, Jump { row, size, scale, is_among_switches, t, pulse }: Jump, usual_step: f64) {
         self.jumps += 1;
+        if self.jumps == 2 {
+            let gap = self.time_since_crossing(t).unwrap_or(f64::INFINITY);
+            self.is_weak = self.width == 0.0 && gap < usual_step && size * gap < WEAK * scale;
+        }
         // Among switches, a brief gap between two is a graze, and no new pulse.
-        let is_new =
-            |&(_, width): &(f64, f64)| self.met_width == 0.0 || (width < 0.5 * self.met_width && !is_among_switches);
-        if let Some((start, width)) = pulse.filter(is_new) {
-            self.is_weak = self.width == 0.0 && size * width < WEAK * scale;
-            (self.met, self.met_width) = (start, width);
+        let is_new = |&width: &f64| self.met_width == 0.0 || (width < 0.5 * self.met_width && !is_among_switches);
+        if let Some(width) = pulse.filter(is_new) {
+            (self.met, self.met_width, self.is_first) = (self.last_time, width, self.jumps == 2);
         }
         // A pulse that is only expected has no size yet, and any jump counts against it.
         let is_alike = self.size == 0.0 || (row as u64 == self.row && are_alike(size, self.size));
-        match pulse.map(|(_, width)| width) {
+        match pulse {
             Some(width) if self.width == 0.0 || width < self.width => {
                 self.free_step = self.free_step.max(usual_step);
                 (self.width, self.row, self.size, self.lone_jumps) = (width, row as u64, size, 0);
@@ -142,7 +156,9 @@ impl PulseGuard {
             archive.counts([&mut self.jumps])?;
             archive.reals([&mut self.met])?;
             archive.sizes([&mut self.met_width, &mut self.longest_pause])?;
-            archive.flag(&mut self.is_weak)
+            [&mut self.is_first, &mut self.is_weak, &mut self.is_forgotten]
+                .into_iter()
+                .try_for_each(|flag| archive.flag(flag))
         })
     }
 }

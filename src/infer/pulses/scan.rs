@@ -6,7 +6,7 @@
 
 use crate::error::Result;
 use crate::frame::generic_column;
-use crate::infer::{Operator, OperatorStore, nudge};
+use crate::infer::{Operator, OperatorStore, is_above_noise, nudge};
 use crate::model::{Called, Capabilities, Instant, Model};
 use crate::record::DenseOutput;
 use qrflow_kernels::memory::Buffer;
@@ -20,8 +20,6 @@ const SPACINGS_IN_STEP: [f64; 2] = [0.3, 0.04];
 const CONTRAST: f64 = 8.0;
 /// It counts if it moves a variable by this many tolerances.
 const LEAST_EFFECT: f64 = 10.0;
-/// It must also be this many times as high as the noise of its row.
-const LEAST_HEIGHT: f64 = 8.0;
 /// Its ends are where it has fallen to this share, and are found to 2⁻⁴⁰ of a step.
 const EDGE: f64 = 1e-2;
 const HALVINGS: u32 = 40;
@@ -182,7 +180,7 @@ impl<'a, 'b> Scan<'a, 'b> {
         let size = |&y: &f64| offset(start[i], end[i]).unwrap_or(y).abs().max(AT_REST * start[i].abs());
         let Threshold { tolerance, noise } = self.threshold;
         height.abs() * width > LEAST_EFFECT * tolerance * self.room.point.get(i).map_or(1.0, size)
-            && noise.get(i).is_none_or(|noise| height.abs() > LEAST_HEIGHT * noise)
+            && noise.get(i).is_none_or(|&noise| is_above_noise(height, noise))
     }
 
     /// Whether a declared event ends a step between two times.
