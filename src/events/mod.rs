@@ -123,6 +123,14 @@ impl Surfaces {
         self.declared.reverse();
     }
 
+    /// Forgets what may have been taken for a surface before this `noise` was known. A true one is found again.
+    pub fn forget_noise(&mut self, noise: &[f64]) {
+        self.jumps.guard.forget_noise(noise);
+        if self.approach.signal != Signal::Events {
+            self.approach = Approach::default();
+        }
+    }
+
     #[inline(always)]
     pub fn has_declared(&self) -> bool {
         self.declared.count() > 0

@@ -92,7 +92,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         control.fit_frame_tolerance(self.settings);
         if is_news {
             control.floor = FrameFloor::default();
-            control.events.jumps.guard.forget_noise(&control.store.noise);
+            control.events.forget_noise(&control.store.noise);
             control.fit_state_tolerances(self.settings, at.y, 0.0);
             self.calibrate_as(true)?;
             self.prepare()?;
