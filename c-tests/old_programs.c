@@ -80,10 +80,12 @@ static void noisy_models_are_right_and_no_dearer(void) {
     for (int route = 0; route < ROUTES; route++) {
         long clean, calls;
         OK(lorenz_by(route, EXACT, &clean).status);
+        printf("route %d: %ld calls if clean, and by each way this many times as many:", route, clean);
         for (int way = EXACT + 1; way < SERVED; way++) {
             const Found found = lorenz_by(route, way, &calls);
             OK(found.status);
             AT_MOST(calls, 3 * clean);
+            printf(" %.2f%s", (double)calls / (double)clean, way == SERVED - 1 ? "\n" : "");
             for (int i = 0; i < 3; i++) {
                 NEAR(found.exponents[i], LORENZ_EXPONENTS[i], 4 * found.errors[i]);
                 AT_MOST(found.errors[i], .08);

@@ -26,27 +26,26 @@ FIELD(paced) {
 }
 
 /* The call that ends within the fifth stimulus makes the steps meet that one. */
-static int verdict_on_beats(int n, double first, double origin) {
+static int verdict_on_beats(int n, double first) {
     Model model = {n, paced, NULL, {100, 0}, first, 0};
     qrflow *s = handle_for(&model, n, BY_DIFFERENCES);
     double exponents[2];
-    context("n = %d, paced from %g, averaged from %g", n, first, origin);
-    OK(qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_advance(s, origin) || qrflow_reset_averages(s));
+    context("n = %d, paced from %g", n, first);
+    OK(qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_advance(s, 100) || qrflow_reset_averages(s));
     OK(qrflow_advance(s, 5000.25) || qrflow_advance(s, 15500) || qrflow_get_exponents(s, exponents, NULL));
     const int status = qrflow_verify(s, NULL);
-    if (!status) NEAR(exponents[n - 1], -.01 - 11 / (15500 - origin), 1e-6);
+    if (!status) NEAR(exponents[n - 1], -.01 - 11. / 15400, 1e-6);
     qrflow_free(s);
     return status;
 }
 
 static void verification_knows_of_missed_beats(void) {
     for (int n = 1; n <= 2; n++) {
-        EQUAL(verdict_on_beats(n, 1000, 100), QRFLOW_UNVERIFIED);
+        EQUAL(verdict_on_beats(n, 1000), QRFLOW_UNVERIFIED);
         MESSAGE_HAS("may have missed earlier ones");
     }
-    /* None is missed if the pacing starts late, or counts if the average does. */
-    OK(verdict_on_beats(1, 5000, 100));
-    OK(verdict_on_beats(1, 1000, 4500));
+    /* None is missed if the pacing starts late. */
+    OK(verdict_on_beats(1, 5000));
 }
 
 int main(void) {

@@ -72,8 +72,7 @@ impl LookAhead {
         let (first, y) = (main.record().growth.columns[0].past.t, main.state());
         // A missed pulse outranks other doubts. It is sought first, and again with the calls that the other checks leave.
         let by_time = |end: f64| Chord { n: task.n, times: [first, end], states: [y, y] };
-        let averaged = Chord { times: [main.record().growth.columns[0].origin.t, t], ..by_time(t) };
-        let search = ChordSearch { stepped: main.stepped(), ..self.search(main, averaged) };
+        let search = ChordSearch { stepped: main.stepped(), ..self.search(main, by_time(t)) };
         if let Some(pulse) = search.find_earlier(model)? {
             return Ok(Some(pulse));
         }
