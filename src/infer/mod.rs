@@ -29,6 +29,6 @@ pub mod units;
 pub use differences::{Differences, TRIAL_RATIO};
 pub use operator::{Operator, OperatorStore};
 pub use precision::{
-    LEAST_FEATURE, NOISE_IN_DIFFERENCE, Pace, PrecisionWatch, is_above_noise, nudge, rounding, rounding_bound,
+    LEAST_FEATURE, NOISE_IN_DIFFERENCE, Pace, PrecisionWatch, Surveyor, is_above_noise, nudge, rounding, rounding_bound,
 };
 pub use sparsity::{SparsityProbe, most_entries};

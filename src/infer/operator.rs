@@ -132,6 +132,12 @@ impl Operator<'_> {
         Ok(())
     }
 
+    /// The same from a new call, even at the time of the last.
+    pub fn fresh_product(&mut self, at: Instant, x: &[f64], z: &mut [f64]) -> Called {
+        self.store.forget_matrix();
+        self.vector_product(at, x, z)
+    }
+
     /// The same, but differences give D⁻¹ADx, where D holds their increments. For Ax, the noise in the column of a tiny
     /// variable would drown the rest, and each size of variable would cost a quotient of its own.
     pub fn balanced_product(&mut self, at: Instant, x: &[f64], scratch: &mut [f64], z: &mut [f64]) -> Called {

@@ -41,7 +41,7 @@ impl NoiseCheck {
         if let Some(precision) = run.precision() {
             self.precision = precision;
             operator.store.noise.copy_from_slice(run.noise());
-        } else if self.watch.is_due(&run.record().statistics) {
+        } else if self.watch.timetable.is_due(&run.record().statistics) {
             self.watch.measure(operator, last_point(run), Pace::default(), &run.record().statistics).at(run.t())?;
             let field = operator.store.precision.field;
             self.precision = if run.task().offers.has_derivative() {
@@ -58,7 +58,7 @@ impl NoiseCheck {
         let operator = &mut Operator { system: model.reborrow(), store: &mut self.store };
         // With a stated A, a map or a fixed step may draw random numbers on purpose.
         if !run.task().offers.has_derivative() || (run.task().kind == Kind::Flow && settings.fixed_step == 0.0) {
-            self.flaw = self.watch.find_unrepeatable(operator, last_point(run)).at(run.t())?;
+            self.flaw = self.watch.surveyor.find_unrepeatable(operator, last_point(run)).at(run.t())?;
         }
         Ok(self.flaw.is_some())
     }

@@ -72,7 +72,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         let at = Instant { t: clock.t, y: self.integrator.y() };
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
         if operator.calibrate(at, clock.last_size, task.p, is_new).at(at.t)? && !is_new {
-            self.control.precision.note_symptom();
+            self.control.precision.timetable.note_symptom();
         }
         Ok(())
     }

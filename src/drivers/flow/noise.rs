@@ -25,7 +25,7 @@ impl Control {
     /// For a step of size `h` from `y`.
     fn fit_state_tolerances(&mut self, settings: &Settings, y: &[f64], h: f64) {
         if settings.known_precision == 0.0 {
-            let (store, peaks) = (&self.store, &self.precision.peaks);
+            let (store, peaks) = (&self.store, &self.precision.surveyor.peaks);
             self.tolerances.allow_for(settings, store.precision.field, [&store.noise, peaks, y], h);
         }
     }
@@ -46,12 +46,16 @@ impl Flow {
         let operator = &mut Operator { system: system.reborrow(), store: &mut control.store };
         // Under a loose tolerance, values that cannot be repeated move the unknowns at random, and that passes for progress.
         if control.task.offers.field && (is_idle || is_loose) {
-            flaw = control.precision.find_unrepeatable(operator, at).at(at.t)?;
+            flaw = control.precision.surveyor.find_unrepeatable(operator, at).at(at.t)?;
         }
         if is_idle && flaw.is_none() {
             let pace = Pace { step: h, speed: LEAST_MOTION / h, remaining: tend - at.t };
             let allowed = |i: usize| control.tolerances.allowed(settings, i, at.y[i]);
-            flaw = control.precision.find_flaw(operator, at, pace, (&allowed, control.frame_tolerance)).at(at.t)?;
+            flaw = control
+                .precision
+                .surveyor
+                .find_flaw(operator, at, pace, (&allowed, control.frame_tolerance))
+                .at(at.t)?;
         }
         flaw.map_or(Ok(()), |flaw| Err(Error::Stalled { t: at.t, h, flaw }))
     }
@@ -64,8 +68,11 @@ impl Flow {
         }
         let (t, h, y) = (context.record.clock.t, context.record.clock.proposal, self.integrator.get().y());
         let operator = &mut Operator { system: context.system.reborrow(), store: &mut self.control.store };
-        let found =
-            if y.is_empty() { Ok(None) } else { self.control.precision.find_unrepeatable(operator, Instant { t, y }) };
+        let found = if y.is_empty() {
+            Ok(None)
+        } else {
+            self.control.precision.surveyor.find_unrepeatable(operator, Instant { t, y })
+        };
         found.ok().flatten().map_or(error, |flaw| Error::Stalled { t, h, flaw })
     }
 }
@@ -157,7 +164,7 @@ impl<I: Integrator> Stepping<'_, '_, I> {
         let (y, control) = (self.integrator.y(), &mut *self.control);
         let (from, velocity) = (Instant { t: span.t, y }, self.integrator.dydt());
         let roughness =
-            control.precision.measure_locally(self.system, from, (velocity, span.h), |i| control.store.noise[i]);
+            control.precision.surveyor.of_step(self.system, from, (velocity, span.h), |i| control.store.noise[i]);
         control.tolerances.set_floors(roughness.at(span.t)?, [y, velocity], span.h.abs());
         control.tolerances.follow(self.settings, y);
         Ok(())

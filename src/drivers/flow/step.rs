@@ -31,7 +31,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     #[inline(always)]
     pub fn attempt(&mut self, tend: f64) -> Result<()> {
         self.prepare()?;
-        if self.control.precision.is_due(&self.record.statistics) && self.needs_precision() {
+        if self.control.precision.timetable.is_due(&self.record.statistics) && self.needs_precision() {
             self.measure_precision(tend)?;
         }
         let Some(goal) = self.control.events.goal(&self.record.clock, tend) else {
@@ -51,7 +51,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
 
         if matches!(verdict, Verdict::Failed { squared_error: ROUGH.., .. }) && self.record.statistics.steps > 0 {
             self.control.stepped.was_rough = true;
-            self.control.precision.note_symptom();
+            self.control.precision.timetable.note_symptom();
             // An unstable step fails as badly, and its f is smooth.
             if !self.record.statistics.was_just_stiff() {
                 self.expect_kink();

@@ -101,11 +101,11 @@ impl MapDriver {
         let is_due = store.is_due(record.statistics.steps, 1, context.settings.is_wary);
         let mut operator = Operator { system: context.system.reborrow(), store };
         if is_due && operator.calibrate(at, 1.0, frame.p, true).at(at.t)? {
-            self.precision.iter_mut().for_each(PrecisionWatch::note_symptom);
+            self.precision.iter_mut().for_each(|watch| watch.timetable.note_symptom());
         }
         let meets_cycle = self.cycle.is_repelling(at.y, record);
         let is_wanted =
-            |watch: &&mut PrecisionWatch| meets_cycle || (is_differenced && watch.is_due(&record.statistics));
+            |watch: &&mut PrecisionWatch| meets_cycle || (is_differenced && watch.timetable.is_due(&record.statistics));
         if let Some(watch) = self.precision.as_mut().filter(is_wanted) {
             if watch.measure(&mut operator, at, Pace::default(), &record.statistics).at(at.t)? {
                 operator.calibrate(at, 1.0, frame.p, true).at(at.t)?;

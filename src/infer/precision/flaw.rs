@@ -3,8 +3,8 @@
 //! Calls that repeat one point tell whether f is random, or depends on its previous call. Otherwise the gauge tells whether
 //! it has noise that the run cannot allow for.
 
-use super::gauge::{Extent, Gauge, Ray, Sample};
-use super::watch::{LONG_SHARE, MOST_ROUGHNESS, Pace, PrecisionWatch};
+use super::gauge::{Gauge, Ray, Sample};
+use super::survey::{MOST_ROUGHNESS, Pace, Surveyor};
 use crate::error::Flaw;
 use crate::infer::{NOISE_IN_DIFFERENCE, Operator, rounding_bound};
 use crate::model::{Called, Instant};
@@ -40,7 +40,7 @@ fn name(gauge: &mut Gauge, sample: Sample, ray: Ray, row: usize, [noise, size]: 
     })
 }
 
-impl PrecisionWatch {
+impl Surveyor {
     /// The flaw that holds back steps of this `pace`, if any. A step may leave the error `allowed(i)` in variable i,
     /// and `tolerance` in Q.
     pub fn find_flaw(
@@ -51,39 +51,29 @@ impl PrecisionWatch {
         (allowed, tolerance): (&dyn Fn(usize) -> f64, f64),
     ) -> Called<Option<Flaw>> {
         let offers = operator.store.offers;
-        for is_of_stairs in [false, true] {
-            let (time, share) = self.aim(from.y, pace, !is_of_stairs);
-            let (dt, limit, stretch) =
-                if is_of_stairs { (0.0, MOST_STAIRS, LONG_SHARE / share) } else { (time, MOST_ROUGHNESS, 1.0) };
-            self.dy.iter_mut().for_each(|dy| *dy *= stretch);
-            let ray = Ray { from, dt, dy: &self.dy };
-            if offers.field {
-                let size = |i: usize, on_line: Extent| self.sizes[i].max(on_line.size());
-                let (found, on_line) =
-                    self.gauge
-                        .measure(&mut |at, f| operator.field(at, f), ray, &|i, on_line, _| limit * size(i, on_line))?;
-                let holds_back = |&i: &usize| match (operator.store.noise[i], &operator.store.differences) {
-                    (known, _) if found[i] <= SCATTER * known => pace.step * known > HOLDS_BACK * allowed(i),
-                    // The error test of Q has no say in noise that the increments do not know of.
-                    (_, Some(differences)) => pace.step * found[i] / differences.increment(i, from.y[i]) > tolerance,
-                    (_, None) => pace.step * found[i] > HOLDS_BACK * allowed(i),
-                };
-                if let Some(row) = (0..found.len()).filter(|&i| found[i] > 0.0).find(holds_back) {
-                    let sizes = [found[row], size(row, on_line[row])];
-                    return name(&mut self.gauge, &mut |at, f| operator.field(at, f), ray, row, sizes).map(Some);
-                }
+        for (along, most) in
+            [(pace, MOST_ROUGHNESS), (Pace::default(), MOST_STAIRS)].into_iter().filter(|_| offers.field)
+        {
+            let precision = self.of_field(&mut operator.system, from, along, most, true)?;
+            let holds_back = |&i: &usize| match (self.noise[i], operator.store.noise[i], &operator.store.differences) {
+                (0.0, ..) => false,
+                (found, known, _) if found <= SCATTER * known => pace.step * known > HOLDS_BACK * allowed(i),
+                (found, _, Some(differences)) => pace.step * found / differences.increment(i, from.y[i]) > tolerance,
+                (found, _, None) => pace.step * found > HOLDS_BACK * allowed(i),
+            };
+            if let Some(row) = (0..self.noise.len()).find(holds_back) {
+                let (ray, noise) = (Ray { from, dt: 0.0, dy: &self.dy }, self.noise[row]);
+                return name(&mut self.gauge, &mut |at, f| operator.field(at, f), ray, row, [noise, noise / precision])
+                    .map(Some);
             }
-            if offers.has_derivative() {
-                let sample = &mut |at: Instant, z: &mut [f64]| {
-                    operator.store.forget_matrix();
-                    operator.vector_product(at, &self.generic, z)
-                };
-                let (found, on_line) = self.gauge.measure(sample, ray, &|_, _, most| limit * most)?;
-                let sizes @ [noise, size] = [largest(found), Extent::largest(on_line)];
-                if noise > SCATTER * self.of_derivative * size && pace.step * noise > HOLDS_BACK * tolerance {
-                    let row = found.iter().position(|&found| found == noise).unwrap_or(0);
-                    return name(&mut self.gauge, sample, ray, row, sizes).map(Some);
-                }
+        }
+        if offers.has_derivative() {
+            let (row, noise, size) = self.of_derivative(operator, from, pace)?;
+            if noise > SCATTER * operator.store.precision.products * size && pace.step * noise > HOLDS_BACK * tolerance
+            {
+                let ray = Ray { from, dt: pace.time_of_line(), dy: &self.dy };
+                let sample = &mut |at: Instant, z: &mut [f64]| operator.fresh_product(at, &self.generic, z);
+                return name(&mut self.gauge, sample, ray, row, [noise, size]).map(Some);
             }
         }
         Ok(None)
@@ -92,10 +82,11 @@ impl PrecisionWatch {
     /// The flaw of an f whose values cannot be repeated, and differ by more than any precision allows for. It takes three calls
     /// to find that they can.
     pub fn find_unrepeatable(&mut self, operator: &mut Operator, from: Instant) -> Called<Option<Flaw>> {
-        let ((dt, share), Operator { system, store }) = (self.aim(from.y, Pace::default(), false), operator);
-        let (ray, sample) = (Ray { from, dt, dy: &self.dy }, &mut |at: Instant, f: &mut [f64]| system.field(at, f));
+        let (share, Operator { system, store }) = (self.aim(from.y, 0.0, 1.0), operator);
+        let (ray, sample) =
+            (Ray { from, dt: 0.0, dy: &self.dy }, &mut |at: Instant, f: &mut [f64]| system.field(at, f));
         self.gauge.at(sample, ray, APPROACHES[0], 0.0)?;
-        let [first, second] = self.gauge.twice_at(sample, ray, 0.0)?;
+        let [first, second] = self.gauge.at_both(sample, ray, [0.0; 2])?;
         let plain = rounding_bound(largest(first));
         let gap = |i: usize| ((first[i] - second[i]).abs() - plain) / self.sizes[i].max(first[i].abs());
         let Some(row) = (0..first.len()).filter(|&i| gap(i) > 0.0).max_by(|&i, &j| gap(i).total_cmp(&gap(j))) else {
@@ -104,7 +95,7 @@ impl PrecisionWatch {
         let (mut lags, mut error, mut size) = ([0.0; APPROACHES.len()], 0.0f64, self.sizes[row]);
         for (lag, approach) in lags.iter_mut().zip(APPROACHES) {
             let before = self.gauge.at(sample, ray, approach, 0.0)?[row];
-            let [first, second] = self.gauge.twice_at(sample, ray, 0.0)?.map(|values| values[row]);
+            let [first, second] = self.gauge.at_both(sample, ray, [0.0; 2])?.map(|values| values[row]);
             *lag = (first - second) / (before - second);
             error = error.max((first - second).abs());
             size = size.max(second.abs()).max((before - second).abs() / (approach * share));

@@ -83,7 +83,9 @@ struct Descent {
     top: f64,
     level: f64,
     fell_smoothly: bool,
+    /// Whether it has ever been level, and whether it has ever fallen as that of a smooth signal cannot.
     has_levelled: bool,
+    has_dropped: bool,
 }
 
 impl Descent {
@@ -93,6 +95,7 @@ impl Descent {
 
     /// Takes the next window. A roughness above `limit` is structure of the model, unless it never ends.
     fn follow(&mut self, roughness: f64, limit: f64) {
+        let was_rough = self.last.is_finite();
         let fall = std::mem::replace(&mut self.last, roughness) / roughness;
         if fall > SMOOTH_FALL.start || self.has_ended() {
             // A fine ripple is level too, but falls smoothly: twice, or down to the rounding.
@@ -103,6 +106,7 @@ impl Descent {
         } else if fall < LEVEL && self.level == 0.0 {
             (self.level, self.has_levelled) = (roughness * fall.max(1.0), true);
         }
+        self.has_dropped |= was_rough && fall >= SMOOTH_FALL.end;
         self.fell_smoothly = SMOOTH_FALL.contains(&fall);
     }
 }
@@ -164,11 +168,11 @@ impl Gauge {
         sample(Instant { t: from.t + in_time, y: point }, &mut self.value).map(|()| &*self.value)
     }
 
-    /// The signal at this `share` of the ray, from two calls in a row.
-    pub(super) fn twice_at(&mut self, sample: Sample, ray: Ray, share: f64) -> Called<[&[f64]; 2]> {
-        self.at(sample, ray, share, 0.0)?;
+    /// The signal at two `shares` of the ray, from two calls in a row.
+    pub(super) fn at_both(&mut self, sample: Sample, ray: Ray, shares: [f64; 2]) -> Called<[&[f64]; 2]> {
+        self.at(sample, ray, shares[0], 0.0)?;
         self.first.copy_from_slice(&self.value);
-        self.at(sample, ray, share, 0.0)?;
+        self.at(sample, ray, shares[1], 0.0)?;
         Ok([&self.first, &self.value])
     }
 
@@ -202,7 +206,7 @@ impl Gauge {
     /// Shrinks windows around the `middle` of a part, until each row is down to plain rounding.
     fn descend(&mut self, sample: Sample, ray: Ray, middle: f64, limit: Limit) -> Called {
         // The first call lets an inner iteration settle.
-        self.twice_at(sample, ray, middle)?;
+        self.at_both(sample, ray, [middle; 2])?;
         self.first.copy_from_slice(&self.value);
         self.at(sample, ray, middle, NUDGES)?;
         for (descent, (nudged, first)) in self.descents.iter_mut().zip(self.value.iter().zip(self.first.iter())) {
@@ -251,6 +255,16 @@ impl Gauge {
         }
         self.noise.iter_mut().zip(&self.misses).filter(|(_, misses)| **misses > 1).for_each(|(noise, _)| *noise = 0.0);
         Ok((&self.noise, &self.extents))
+    }
+
+    /// The rows' extents on the last line.
+    pub fn extents(&self) -> &[Extent] {
+        &self.extents
+    }
+
+    /// Whether the last part of that line that was looked at has a kink or a jump.
+    pub fn has_met_kink(&self) -> bool {
+        self.descents.iter().any(|descent| descent.has_dropped)
     }
 
     /// Whether this `noise` is that of a roughness within the `limit`.

@@ -1,14 +1,17 @@
 //! How exact are the values of f? Their errors are its *noise*, and the relative size of that is its *precision*.
 //!
 //! A value carries at least its own [`rounding`]. Old programs add more: a product in single precision, an inner iteration,
-//! a table. A [`gauge`] measures it along a line, and a [`watch`] chooses the lines and keeps the result up to date. When a
-//! run has stalled, [`flaw`] finds out what kind of noise is to blame.
+//! a table. A [`gauge`] measures it along a line, a [`survey`] chooses the line, and a [`watch`] keeps the result up to date
+//! by a [`timetable`]. When a run has stalled, [`flaw`] finds out what kind of noise is to blame.
 
 mod flaw;
 mod gauge;
+mod survey;
+mod timetable;
 mod watch;
 
-pub use watch::{Pace, PrecisionWatch};
+pub use survey::{Pace, Surveyor};
+pub use watch::PrecisionWatch;
 
 use crate::numbers::GOLDEN_RATIO;
 

@@ -158,7 +158,7 @@ impl Check<'_> {
         self.orbits.allow_for_noise(
             self.system.reborrow(),
             self.record,
-            (&mut evidence.noise.watch, evidence.noise.precision),
+            (&mut evidence.noise.watch.surveyor, evidence.noise.precision),
         )?;
         if self.run.task().kind != Kind::Flow && self.record.interval.attempts > 1 {
             let stretch = self.orbits.prepare(self.run, self.record, false)?;

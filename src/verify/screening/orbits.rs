@@ -2,7 +2,7 @@
 
 use super::stretch::{Interval, StretchRecord};
 use crate::error::{Error, Result};
-use crate::infer::PrecisionWatch;
+use crate::infer::Surveyor;
 use crate::method::Pair;
 use crate::model::{Instant, Kind, Model, StoppedAt};
 use crate::numbers::largest_gap;
@@ -116,7 +116,7 @@ impl Orbits {
         &mut self,
         mut system: Model,
         record: &mut StretchRecord,
-        (watch, precision): (&mut PrecisionWatch, Precision),
+        (surveyor, precision): (&mut Surveyor, Precision),
     ) -> Result<()> {
         // A stated A may be the noisier.
         let known = if system.offers().has_derivative() { precision.products } else { precision.field };
@@ -132,9 +132,8 @@ impl Orbits {
         // A jump may pass for noise at one end, but hardly at both.
         self.scratch.fill(f64::MAX);
         for (at, h) in [(Instant { t: from, y: start }, h), (Instant { t: to, y: end }, -h)] {
-            let noise = watch
-                .measure_locally(&mut system, at, (velocity, h), |i| precision.field * extents[i] / h.abs())
-                .at(to)?;
+            let noise =
+                surveyor.of_step(&mut system, at, (velocity, h), |i| precision.field * extents[i] / h.abs()).at(to)?;
             self.scratch.iter_mut().zip(noise).for_each(|(least, &noise)| *least = noise.min(*least));
         }
         for (i, noise) in self.scratch.iter().enumerate() {
