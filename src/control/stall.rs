@@ -45,7 +45,7 @@ impl Stall {
 pub const LEAST_MOTION: f64 = 3e-3;
 /// Progress is judged over spells of this many calls, so a stall is noticed within two.
 const CALLS_IN_SPELL: u64 = 400_000;
-/// A spell is idle unless one in this many of its sampled steps is not.
+/// A spell is idle unless one in this many of its sampled steps is not. One that is too stuck to have any is idle too.
 const SAMPLES_FOR_MOVING: u64 = 10;
 
 /// Tells whether a run's steps have been idle for a long spell, across the calls of its user. It changes no step.

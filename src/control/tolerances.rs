@@ -13,7 +13,8 @@ use qrflow_kernels::memory::{Buffer, OutOfMemory, try_with_capacity};
 /// An atol stays this far above h times the noise of its row.
 const MARGIN: f64 = 16.0;
 /// But it is raised to no more than this share of the variable's peak, or this many times the precision.
-const LOOSEST: [f64; 2] = [1e-4, 100.0];
+const LOOSEST: f64 = 1e-4;
+const MOST_PRECISIONS: f64 = 100.0;
 /// A small variable is held to no less than this many times the precision, so that others do not count as small.
 const LEAST_RELATIVE: f64 = 300.0;
 /// Its atol stays this far above h times the local roughness, of which one sample may be far too low.
@@ -94,7 +95,7 @@ impl SmallVariables {
 
     /// Fits the tolerances for a step of size `h` to a `precision` with this `noise`, where the variables have had these `peaks`.
     pub fn allow_for(&mut self, settings: &Settings, precision: f64, [noise, peaks, y]: [&[f64]; 3], h: f64) {
-        let loosest = LOOSEST[0].max(LOOSEST[1] * precision);
+        let loosest = LOOSEST.max(MOST_PRECISIONS * precision);
         let size = |i: usize| peaks[i].max(y[i].abs());
         // The stages carry the noise of one row into the others.
         let share = (0..y.len()).fold(0.0f64, |share, i| share.max(h * noise[i] / size(i))).min(precision);

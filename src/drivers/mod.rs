@@ -59,9 +59,9 @@ pub struct Stepped {
     pub was_rough: bool,
     /// Whether the steps keep time with no cycle. On a periodic orbit they can lock to its period, and miss a pulse for ever.
     pub are_irregular: bool,
-    /// The width of the briefest pulse that has been met, or 0, and the time at which the first so brief began.
+    /// The width of the briefest pulse that has been met, or 0; and the start and the width of the first so brief.
     pub pulse_width: f64,
-    pub first_pulse: Option<f64>,
+    pub first_pulse: Option<(f64, f64)>,
     /// Whether the run had met no jump before that pulse, and the longest time between two crossings.
     pub began_with_pulse: bool,
     pub longest_pause: f64,

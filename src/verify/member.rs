@@ -18,7 +18,7 @@ use qrflow_kernels::rk::DOP853;
 /// quotient is in it.
 const MOST_GAP: f64 = 1e-7;
 /// A variable that moves by less than this share of itself in a step is mostly an offset.
-const LEAST_MOTION: f64 = 3e-3;
+const MOTION_OF_OFFSET: f64 = 3e-3;
 const STAGES: usize = DOP853.end();
 
 pub struct StepCheck {
@@ -37,7 +37,7 @@ impl StepCheck {
     pub fn passes(&mut self, member: &mut Member, claim: LaneClaim) -> Called<bool> {
         let LaneClaim { attempt, states: [start, end], column, basis, growth } = claim;
         // The flow is smooth over the distance of a step, and of the variable itself unless that is an offset.
-        let size = largest(start).min(largest_gap(start, end) / LEAST_MOTION);
+        let size = largest(start).min(largest_gap(start, end) / MOTION_OF_OFFSET);
         for (i, scale) in self.scales.iter_mut().enumerate() {
             *scale = (end[i] - start[i]).abs().max(start[i].abs().min(size)).max(LEAST_RANGE * start[i].abs());
         }

@@ -27,8 +27,7 @@ const MOST_SHRINKS: usize = 14;
 const ROUNDING: f64 = 100.0 * f64::EPSILON;
 /// No displacement is tried at which that rounding is above this share of the column, or of 1.
 const MOST_ROUNDING: f64 = 1e-2;
-/// For a precision ε those three are this many times ε^⅓, this factor, and this share.
-const NOISY_DISPLACEMENT: f64 = 0.3;
+/// For a noisy f the largest displacement is that of differences. It falls by this factor, until noise is this share of the image.
 const NOISY_SHRINK: f64 = 3.0;
 const MOST_NOISE: f64 = 0.1;
 /// Two displacements settle an image if they agree to this share, beyond their noise.
@@ -58,7 +57,7 @@ impl Stretch<'_> {
     /// The largest displacement, the factor by which it falls, and the most that noise may be of an image. With a noisy f there
     /// is little room between its noise and its curvature.
     fn ladder(self) -> [f64; 3] {
-        let largest = NOISY_DISPLACEMENT * self.precision.cbrt();
+        let largest = Differences::share(self.precision);
         if largest > DISPLACEMENT * SHRINK {
             [largest, NOISY_SHRINK, MOST_NOISE]
         } else {

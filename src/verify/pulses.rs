@@ -77,7 +77,7 @@ impl ChordSearch<'_> {
         let calls = calls as u64 / (1 + u64::from(stepped.first_pulse.is_some()));
         let found = self.with_scan(model, |scan| {
             // The steps have guarded against a pulse only since they met it.
-            if let Some(met) = stepped.first_pulse {
+            if let Some((met, _)) = stepped.first_pulse {
                 let lost =
                     scan.search([times[0], met], SAMPLES.min(calls), |pulse| (met - pulse.t).abs() > pulse.width)?;
                 if lost.is_some() {
@@ -95,9 +95,10 @@ impl ChordSearch<'_> {
     /// Objects if pulses like the first that the run met may have come earlier on the chord, before the steps guarded
     /// against them. If the chord shows that pulse, it is searched for others. Otherwise their rhythm decides.
     pub fn find_earlier(self, model: &mut Model) -> Result<Option<Objection>> {
-        let (stepped, [first, last], width) = (self.stepped, self.chord.times, self.stepped.pulse_width);
-        let can_be_missed = width < SPACING * stepped.longest;
-        let Some(met) = stepped.first_pulse.filter(|&met| can_be_missed && (met - first) * (last - first) > 0.0) else {
+        let (stepped, [first, last]) = (self.stepped, self.chord.times);
+        let can_be_missed =
+            |&(met, width): &(f64, f64)| width < SPACING * stepped.longest && (met - first) * (last - first) > 0.0;
+        let Some((met, width)) = stepped.first_pulse.filter(can_be_missed).filter(|_| !model.stated.is_smooth) else {
             return Ok(None);
         };
         let (unguarded, inside) = ((met - first).abs(), met + (0.5 * width).copysign(last - first));

@@ -8,6 +8,7 @@ mod learning;
 mod noise;
 #[cfg(test)]
 mod paths_agree;
+mod stalling;
 mod step;
 mod surfaces;
 mod switching;
@@ -55,7 +56,7 @@ struct Control {
     divergence: Divergence,
     choice: Choice,
     last_step: LastStep,
-    /// These steer nothing, and are not saved.
+    /// These change no step, and are not saved.
     stepped: Stepped,
     progress: Progress,
     // The rest holds for one call.

@@ -82,6 +82,8 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     #[cold]
     fn look_ahead(&mut self, tend: f64) -> Result<()> {
         self.note_setback(0.0)?;
+        // The tolerances of the last attempt are not in a checkpoint.
+        self.control.fit_state_tolerances(self.settings, self.integrator.y(), self.record.clock.last_size);
         self.consult(tend, Surfaces::look_ahead).map(drop)
     }
 

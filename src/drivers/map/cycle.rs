@@ -4,15 +4,15 @@
 //! long it runs, and their errors look far smaller than they are. Brent's method (1980) finds such a cycle. From then on each
 //! state is *stirred*: moved towards the one before by about the map's own error, which keeps it where the map is defined.
 
-use crate::archive::{Archive, Outcome};
+use crate::archive::{Archive, Outcome, in_range};
 use crate::numbers::GOLDEN_RATIO;
-use crate::record::Record;
+use crate::record::{Precision, Record};
 
 /// The cycles of a larger map are longer than any run.
 const MOST_VARIABLES: usize = 4;
 /// A state is moved by up to this many times the precision, as a share of its last step.
 const STIR: f64 = 8.0;
-/// This keeps the first cycles out of sight, on which an orbit may have been started on purpose.
+/// The search begins at this step, since the first ones are rarely on the cycle.
 const FIRST_ANCHOR: u64 = 64;
 
 pub struct Cycle {
@@ -75,6 +75,7 @@ impl Cycle {
             self.anchor.iter_mut().try_for_each(|y| archive.float(y))?;
             archive.reals([&mut self.growth])?;
             archive.sizes([&mut self.stir])?;
+            in_range(self.stir <= STIR * Precision::COARSEST)?;
             archive.counts([&mut self.steps])
         })
     }

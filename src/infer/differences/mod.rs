@@ -240,6 +240,11 @@ impl Differences {
         (self.clips, self.is_cap_in_use, self.are_current) = (false, false, false);
     }
 
+    /// The default increment for an f of this `precision`, as a share of its variable.
+    pub fn share(precision: f64) -> f64 {
+        Grain::of(precision).share
+    }
+
     /// The relative error that noise leaves in the quotients of an f of this `precision`.
     pub fn error(precision: f64) -> f64 {
         Grain::of(precision).error()

@@ -15,7 +15,8 @@ const ASYMMETRY: f64 = 10.0;
 const PART: f64 = GOLDEN_RATIO;
 /// Up to this many such shares as the ratio of a second difference to the first, an extrapolated quotient is good to the
 /// square of that ratio or better. The ratio is never more than the second number.
-const GENTLE: [f64; 2] = [100.0, 0.1];
+const GENTLE: f64 = 100.0;
+const MOST_GENTLE: f64 = 0.1;
 /// A quotient stands if that at the next increment is within this share. It is good to 1e-8 at a kink.
 const CONFIRMED: f64 = 1e-6;
 /// Otherwise the increment falls by this factor, at most this many times, which takes it to the rounding of 1. Below that,
@@ -39,7 +40,7 @@ impl Grain {
     }
 
     pub fn gentle(self) -> f64 {
-        (GENTLE[0] * self.share).min(GENTLE[1])
+        (GENTLE * self.share).min(MOST_GENTLE)
     }
 }
 

@@ -57,7 +57,9 @@ impl Surveyor {
             let precision = self.of_field(&mut operator.system, from, along, most, true)?;
             let holds_back = |&i: &usize| match (self.noise[i], operator.store.noise[i], &operator.store.differences) {
                 (0.0, ..) => false,
+                // Known noise, which the floors of the tolerances may be too low for.
                 (found, known, _) if found <= SCATTER * known => pace.step * known > HOLDS_BACK * allowed(i),
+                // Noise that is not allowed for: in the quotients, or else in the state.
                 (found, _, Some(differences)) => pace.step * found / differences.increment(i, from.y[i]) > tolerance,
                 (found, _, None) => pace.step * found > HOLDS_BACK * allowed(i),
             };

@@ -8,6 +8,7 @@ use super::{nudge, rounding_bound};
 use crate::infer::TRIAL_RATIO;
 use crate::model::{Called, Instant};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled};
+use std::ops::Range;
 
 /// The points of a window. They lie on no grid, so that they keep time with no stairs. They are also out of order, or an
 /// iteration that starts from its last result would be off by the same amount at each. The last is the middle, so that every
@@ -25,15 +26,20 @@ const MOST_WINDOWS: usize = 19;
 const LEVEL: f64 = 2.5;
 /// That of a smooth signal falls by `TRIAL_RATIO`⁶ = 2566. A larger fall than these is a step onto a tread, or into a
 /// cell of a table.
-const SMOOTH_FALL: std::ops::Range<f64> = 100.0..1e5;
+const SMOOTH_FALL: Range<f64> = 100.0..1e5;
 /// The noise is this many times the highest level in the parts, and so about three standard deviations.
 const BOUND: f64 = 2.0;
 /// A roughness below this many times [`rounding_bound`] of the terms of its row is plain rounding.
 const PLAIN: f64 = 10.0;
 /// The terms show in the response to this many nudges, which is a hundred times what counts as plain.
 const NUDGES: f64 = 1e3;
+/// A level that never ends counts from this share of its row. A lower one may be a ripple that the windows have not reached, as
+/// where a variable in a tiny unit has been moved far.
+const LEAST_ENDLESS: f64 = 1e-9;
 /// The smooth part of f leaves no roughness in this share of a step.
 const SHORT_WINDOW: f64 = 4e-3;
+/// Over it the points also move by this many nudges, so that a variable that is all but at rest climbs its stairs, as does t.
+const NUDGES_IN_WINDOW: f64 = 4.0;
 
 /// The values of one row on the line so far.
 #[derive(Clone, Copy)]
@@ -59,8 +65,8 @@ impl Extent {
     }
 }
 
-/// The most that a row's roughness can be and still count as noise, from its number, its extent and the largest size of any.
-pub type Limit<'a> = &'a dyn Fn(usize, Extent, f64) -> f64;
+/// The range in which a row's roughness counts as noise, from its number, its extent and the largest size of any.
+pub type Limit<'a> = &'a dyn Fn(usize, Extent, f64) -> Range<f64>;
 
 /// Writes a signal at a point.
 pub type Sample<'a> = &'a mut dyn FnMut(Instant, &mut [f64]) -> Called;
@@ -93,7 +99,8 @@ impl Descent {
         self.last <= self.plain
     }
 
-    /// Takes the next window. A roughness above `limit` is structure of the model, unless it never ends.
+    /// Takes the next window. A fall that is slight makes a level, and the first level stands. The steep fall that ends it
+    /// clears it if it began above the `limit`, or if that fall is a smooth one. It was then structure of the model.
     fn follow(&mut self, roughness: f64, limit: f64) {
         let was_rough = self.last.is_finite();
         let fall = std::mem::replace(&mut self.last, roughness) / roughness;
@@ -163,8 +170,8 @@ impl Gauge {
         for (i, (point, (y, dy))) in point.iter_mut().zip(from.y.iter().zip(dy)).enumerate() {
             *point = y + (share * dy + nudges * nudge(i, *y));
         }
-        // A ray that stays at one time may be a map's, which is defined at no other.
-        let in_time = if dt == 0.0 { 0.0 } else { share * dt + nudges * rounding_bound(from.t).copysign(dt) };
+        // The model may be defined at no time past the ray's.
+        let in_time = (share * dt.abs() + nudges * rounding_bound(from.t)).min(dt.abs()).copysign(dt);
         sample(Instant { t: from.t + in_time, y: point }, &mut self.value).map(|()| &*self.value)
     }
 
@@ -223,13 +230,20 @@ impl Gauge {
                 if self.misses[i] <= 1 && !descent.has_ended() {
                     descent.plain =
                         descent.plain.max(PLAIN * rounding_bound(self.extents[i].size())).max(rounding_bound(most));
-                    descent.follow(roughness, limit(i, self.extents[i], most));
+                    let counts = limit(i, self.extents[i], most);
+                    descent.plain = descent.plain.max(counts.start);
+                    descent.follow(roughness, counts.end);
                 }
             }
             if self.descents.iter().zip(&self.misses).all(|(descent, &misses)| misses > 1 || descent.has_ended()) {
                 break;
             }
             half /= TRIAL_RATIO;
+        }
+        for (descent, extent) in self.descents.iter_mut().zip(&self.extents) {
+            if !descent.has_ended() && descent.level < LEAST_ENDLESS * extent.size() {
+                descent.level = 0.0;
+            }
         }
         Ok(())
     }
@@ -275,8 +289,7 @@ impl Gauge {
     /// The roughness of each row at the very start of a `step`, plain rounding included. Rows may have `coarse` noise that
     /// a short window misses, as on a tread. They then get that of the whole step, up to the coarse one.
     pub fn measure_locally(&mut self, sample: Sample, step: Ray, coarse: impl Fn(usize) -> f64) -> Called<&[f64]> {
-        // A variable that is all but at rest must still climb the stairs of its own rounding, and so must t.
-        self.sample_window(sample, step, [0.0, SHORT_WINDOW], 4.0)?;
+        self.sample_window(sample, step, [0.0, SHORT_WINDOW], NUDGES_IN_WINDOW)?;
         (0..self.noise.len()).for_each(|i| self.noise[i] = self.roughness(i));
         let is_missed = |gauge: &Self, i: usize| coarse(i) > 0.0 && gauge.noise[i] <= rounding_bound(gauge.first[i]);
         if (0..self.noise.len()).any(|i| is_missed(self, i)) {

@@ -1,7 +1,7 @@
 //! Along which line is noise measured, and against which sizes?
 //!
-//! The line leads back to the state of the last measurement. So it stays where the model is defined, and is short where the
-//! run crawls, which is where the noise is.
+//! The line leads back to the state of the last measurement. So it stays among states that the orbit has had, and is short
+//! where the run crawls, which is where the noise is.
 
 use super::gauge::{Extent, Gauge, Ray};
 use crate::archive::{Archive, Outcome};
@@ -20,6 +20,8 @@ const MOST_SHARE: f64 = 0.25;
 /// It spans the time in which the unknowns change by this many times themselves. A forcing that is smooth over so short a time
 /// is no noise, however weak it is.
 const TURN: f64 = 2.0;
+/// A finer precision than this is plain rounding, for which the default increments and tolerances have room.
+pub const FINEST: f64 = 1e-13;
 /// Roughness above this share of a row's size is not allowed for. Differences would keep less than two digits.
 pub const MOST_ROUGHNESS: f64 = 1e-4;
 /// In a map it must also be below this share of the change along the line, since a wrap may be a tiny share of a variable with an
@@ -92,13 +94,14 @@ impl Surveyor {
         // A row's size is what it would reach if the variables moved by their peaks, as far as it has been seen to.
         let size = |i: usize, on_line: Extent| self.sizes[i].max(on_line.size()).min(on_line.size() / share);
         let limit = |i: usize, on_line: Extent, _| {
-            (most * size(i, on_line)).min(if self.is_map { MOST_OF_CHANGE * on_line.width() } else { f64::MAX })
+            let of_change = if self.is_map { MOST_OF_CHANGE * on_line.width() } else { f64::MAX };
+            FINEST * size(i, on_line)..of_change.min(most * size(i, on_line))
         };
         let (found, on_line) =
             self.gauge.measure(&mut |at, f| model.field(at, f), Ray { from, dt, dy: &self.dy }, &limit)?;
         let mut precision = 0.0f64;
         for (i, noise) in self.noise.iter_mut().enumerate() {
-            *noise = if Gauge::is_within(found[i], limit(i, on_line[i], 0.0)) { found[i] } else { 0.0 };
+            *noise = if Gauge::is_within(found[i], limit(i, on_line[i], 0.0).end) { found[i] } else { 0.0 };
             precision = precision.max(*noise / size(i, on_line[i]));
         }
         Ok(precision)
@@ -145,7 +148,7 @@ impl Surveyor {
         self.aim(from.y, 1.0, 1.0);
         let ray = Ray { from, dt: pace.time_of_line(), dy: &self.dy };
         let sample = &mut |at: Instant, z: &mut [f64]| operator.fresh_product(at, &self.generic, z);
-        let (found, on_line) = self.gauge.measure(sample, ray, &|_, _, most| MOST_ROUGHNESS * most)?;
+        let (found, on_line) = self.gauge.measure(sample, ray, &|_, _, most| 0.0..MOST_ROUGHNESS * most)?;
         let row = (0..found.len()).max_by(|&i, &j| found[i].total_cmp(&found[j])).unwrap_or(0);
         Ok((row, found[row], Extent::largest(on_line)))
     }

@@ -5,6 +5,8 @@ use crate::record::Statistics;
 
 /// A run's *effort* is its steps, and this many for each rejection.
 const REJECTION: u64 = 16;
+/// This keeps it within the range of a checkpoint's counts.
+const MOST_EFFORT: u64 = 1 << 61;
 /// The effort between measurements starts at one rejection, and grows by this factor.
 const GROWTH: u64 = 4;
 /// A symptom brings a measurement forward if its count is a power of two, or a multiple of this.
@@ -37,7 +39,7 @@ pub struct Timetable {
 }
 
 fn effort(statistics: &Statistics) -> u64 {
-    statistics.steps.saturating_add(REJECTION.saturating_mul(statistics.rejections))
+    statistics.steps.saturating_add(REJECTION.saturating_mul(statistics.rejections)).min(MOST_EFFORT)
 }
 
 impl Timetable {
@@ -70,7 +72,7 @@ impl Timetable {
         let period = self.period.saturating_mul(GROWTH).clamp(REJECTION, outlook as u64);
         let symptoms = if matches!(outlook, Outlook::Rising) { 0 } else { self.symptoms };
         let Statistics { steps, rejections, .. } = *so_far;
-        *self = Self { due: effort(so_far).saturating_add(period), period, steps, rejections, symptoms };
+        *self = Self { due: effort(so_far) + period, period, steps, rejections, symptoms };
     }
 
     pub(super) fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {

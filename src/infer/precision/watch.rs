@@ -1,7 +1,7 @@
 //! What is a run's precision now? The stated one, or else the latest measurement with what is remembered of earlier ones.
 
 use super::gauge::Gauge;
-use super::survey::{MOST_ROUGHNESS, Pace, Surveyor};
+use super::survey::{FINEST, MOST_ROUGHNESS, Pace, Surveyor};
 use super::timetable::{Outlook, Timetable};
 use crate::archive::{Archive, Outcome, in_range};
 use crate::infer::{Differences, Operator, OperatorStore};
@@ -15,8 +15,6 @@ const MEMORY: f64 = 0.8;
 const MOST_MISSES: u64 = 4;
 /// A precision that changes by this factor is *news*: it doubles the increments.
 const NEWS: f64 = 8.0;
-/// A finer precision than this is plain rounding, for which the default increments and tolerances have room.
-const FINEST: f64 = 1e-13;
 
 pub struct PrecisionWatch {
     pub surveyor: Surveyor,

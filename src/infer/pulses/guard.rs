@@ -42,8 +42,9 @@ pub struct PulseGuard {
     /// The time of the last crossing, and the count of steps then, which is 0 if there was none.
     last_time: f64,
     last_step: u64,
-    /// The jumps so far, and the longest time between two crossings.
+    /// The jumps so far, the size of the last, and the longest time between two crossings.
     jumps: u64,
+    last_size: f64,
     pub longest_pause: f64,
     /// The time at which the pulse began that the steps have guarded against since, and its width then, or 0.
     met: f64,
@@ -85,14 +86,14 @@ impl PulseGuard {
         (self.last_time, self.last_step) = (t, step);
     }
 
-    /// The time from which the steps have guarded against a pulse.
-    pub fn guarded_since(&self) -> Option<f64> {
-        (self.met_width > 0.0 && self.glitch().is_none()).then_some(self.met)
+    /// The time from which the steps have guarded against a pulse, and its width.
+    pub fn guarded_since(&self) -> Option<(f64, f64)> {
+        (self.met_width > 0.0 && self.glitch().is_none()).then_some((self.met, self.met_width))
     }
 
     /// The time of the glitch, if that is all that the run has met.
     pub fn glitch(&self) -> Option<f64> {
-        (self.is_weak && self.jumps == 2).then_some(self.last_time)
+        (self.is_weak && self.jumps == 2).then_some(self.met)
     }
 
     /// Stops guarding against a glitch, once enough `steps` have met no other. Returns whether it has done so now.
@@ -115,8 +116,10 @@ impl PulseGuard {
         self.jumps += 1;
         if self.jumps == 2 {
             let gap = self.time_since_crossing(t).unwrap_or(f64::INFINITY);
-            self.is_weak = self.width == 0.0 && gap < usual_step && size * gap < WEAK * scale;
+            let is_brief = gap < usual_step && are_alike(size, self.last_size);
+            (self.is_weak, self.met) = (self.width == 0.0 && is_brief && size * gap < WEAK * scale, self.last_time);
         }
+        self.last_size = size;
         // Among switches, a brief gap between two is a graze, and no new pulse.
         let is_new = |&width: &f64| self.met_width == 0.0 || (width < 0.5 * self.met_width && !is_among_switches);
         if let Some(width) = pulse.filter(is_new) {
@@ -155,7 +158,7 @@ impl PulseGuard {
         archive.section(b"paced  1", &mut |archive| {
             archive.counts([&mut self.jumps])?;
             archive.reals([&mut self.met])?;
-            archive.sizes([&mut self.met_width, &mut self.longest_pause])?;
+            archive.sizes([&mut self.met_width, &mut self.last_size, &mut self.longest_pause])?;
             [&mut self.is_first, &mut self.is_weak, &mut self.is_forgotten]
                 .into_iter()
                 .try_for_each(|flag| archive.flag(flag))

@@ -30,7 +30,7 @@ const ERROR: [f64; 3] = [-(13.0 + 7.0 * ROOT_6) / 3.0, (-13.0 + 7.0 * ROOT_6) / 
 const CONVERGED: f64 = 3e-3;
 /// A correction below this fraction that no longer shrinks is rounding.
 const ROUNDING: f64 = 0.1;
-/// Its tolerance is at least this many times the precision of f, since long steps gather the noise.
+/// Newton's tolerance is at least this many times the precision of f, since long steps gather the noise.
 const NOISY_NEWTON: f64 = 1e3;
 /// The iteration is given up once a correction is this fraction of the last, or after this many corrections.
 /// RADAU5 has 0.99 and 7; Hairer and Wanner find 7 to 10 best.

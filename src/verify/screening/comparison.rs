@@ -21,7 +21,7 @@ const MOST_STRETCHES: u64 = 256;
 /// A false alarm shows as no gap worth the name in this many stretches.
 const QUIET_STRETCHES: u64 = 8;
 /// A screening with a gap above this looks like those of wrong runs, and a comparison must do more than fail to see.
-const GRAVE: f64 = 3e-2;
+pub const GRAVE: f64 = 3e-2;
 
 /// A number in the units of the comparison, and in the given ones.
 #[derive(Clone, Copy, Default)]

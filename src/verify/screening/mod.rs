@@ -24,7 +24,7 @@ use crate::record::Settings;
 use crate::run::Run;
 use crate::verify::nearby::Nearby;
 use check::{Check, Evidence, OwnView, Reading, SUSPICIOUS};
-use comparison::MOST_COLUMNS;
+use comparison::{GRAVE, MOST_COLUMNS};
 use orbits::Orbits;
 use schedule::Schedule;
 use std::ops::Range;
@@ -239,7 +239,9 @@ impl Screening {
                 if gap > SUSPICIOUS {
                     self.examine_jacobian(subject)?;
                 }
-                let quiet = SUSPICIOUS + CLEAR_OF_NOISE * self.evidence.error_of_noise();
+                // Noise excuses no gap that is grave, nor any beside a wrong entry.
+                let of_noise = if self.fault.is_none() { CLEAR_OF_NOISE * self.evidence.error_of_noise() } else { 0.0 };
+                let quiet = (SUSPICIOUS + of_noise).min(GRAVE);
                 if let Some(comparison) = &mut self.evidence.comparison
                     && let Some(agrees) = comparison.verdict(quiet)
                 {

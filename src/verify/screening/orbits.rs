@@ -15,8 +15,6 @@ use qrflow_kernels::memory::Buffer;
 
 /// The error of a step, relative to each variable's scale. With a displacement of 1e-5 it leaves five digits.
 const TOLERANCE: f64 = 1e-10;
-/// It is at least this many times the precision of f.
-const LEAST_TOLERANCE: f64 = 3.0;
 /// Beside a loose implicit run the orbits have this share of its tolerance, or each would follow the fast decay of the run's
 /// own errors, with a factoring for every step. At the largest displacement their error is then that allowed to the run.
 const SHARE_OF_TOLERANCE: f64 = 3e-3;
@@ -107,7 +105,8 @@ impl Orbits {
     }
 
     fn tolerance(&self) -> f64 {
-        TOLERANCE.max(LEAST_TOLERANCE * self.precision.field)
+        // The state has the noise of f itself, and not that of its differences.
+        TOLERANCE.max(Precision { products: self.precision.field, ..self.precision }.least_tolerance())
     }
 
     /// Takes the model's `precision`. Raises the scales of variables that have sunk into the noise of f, and the extents of
