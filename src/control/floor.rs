@@ -12,9 +12,9 @@ use crate::record::Precision;
 pub const TRIAL_FRACTION: f64 = 1.0 / 16.0;
 /// The tolerance stays this far above the noise of a step, or the steps that are noisiest by chance would fail.
 const MARGIN: f64 = 15.0;
-/// The tolerance is never raised past this, so Q keeps four digits; or past this many times the usual floor.
+/// The tolerance is never raised past this, so Q keeps four digits. For a noisy f it keeps two.
 const LOOSEST: f64 = 1e-4;
-const MOST_FLOORS: f64 = 4.0;
+const LOOSEST_IF_NOISY: f64 = 1e-2;
 /// A reading holds for steps up to this many times as long. Noise may be brief, as beside a contact, and the steps may
 /// then grow ten thousandfold before the next reading.
 const LONGER_STEPS: f64 = 4.0;
@@ -44,7 +44,7 @@ impl FrameFloor {
         if self.rate == 0.0 {
             return asked;
         }
-        let loosest = LOOSEST.max(MOST_FLOORS * precision.least_tolerance());
+        let loosest = if precision.is_plain() { LOOSEST } else { LOOSEST_IF_NOISY };
         (MARGIN * self.most.min(self.rate * h)).min(loosest).max(asked)
     }
 

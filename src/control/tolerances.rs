@@ -105,11 +105,6 @@ impl SmallVariables {
         self.reset(settings, y);
     }
 
-    /// The error allowed in variable `i` at the value `y`, unless it is a small one.
-    pub fn allowed(&self, settings: &Settings, i: usize, y: f64) -> f64 {
-        settings.atol_of(i).max(self.least[i]) + settings.rtol * y.abs()
-    }
-
     /// Fits the tolerances to an accepted state.
     #[inline(always)]
     pub fn follow(&mut self, settings: &Settings, y: &[f64]) {

@@ -6,6 +6,8 @@ use crate::archive::{Archive, Outcome, in_range};
 const LEAST_TOLERANCE: f64 = 3.0;
 /// Noise moves an exponent by at most this share of that precision, times the rate of the dynamics. Most of it averages out.
 const BIAS: f64 = 0.3;
+/// The raised tolerance also leaves an error of integration: this many times that precision, of the exponent itself.
+const OF_INTEGRATION: f64 = 2.0;
 
 /// The relative sizes of the errors in f and in A·X. They are 0 if f has only the rounding of doubles.
 #[derive(Clone, Copy, Default)]
@@ -44,6 +46,8 @@ pub struct Noise {
     /// Since the averages began: the integral over time of the products' precision up to then, and the highest floor of the tolerance.
     exposure: f64,
     pub loosest: f64,
+    /// What the stirring of a map may add to each exponent.
+    pub of_stirring: f64,
 }
 
 impl Noise {
@@ -59,7 +63,7 @@ impl Noise {
     pub fn note(&mut self, t: f64, precision: Precision, rate: f64) {
         let rate = if self.precision.is_some() { 0.5 * (self.rate + rate) } else { rate }.min(f64::MAX);
         let loosest = self.loosest.max(precision.least_tolerance());
-        *self = Self { precision: Some(precision), since: t, rate, exposure: self.exposure_at(t), loosest };
+        *self = Self { precision: Some(precision), since: t, rate, exposure: self.exposure_at(t), loosest, ..*self };
     }
 
     /// The averages begin again at `t`.
@@ -71,7 +75,8 @@ impl Noise {
     /// to it is faster than the `steps_in_unit` of time.
     pub fn bias(&self, exponent: f64, [t, elapsed]: [f64; 2], steps_in_unit: f64) -> f64 {
         let exposure = self.exposure_at(t);
-        if exposure == 0.0 { 0.0 } else { BIAS * exposure / elapsed * (exponent.abs() + self.rate.min(steps_in_unit)) }
+        let rate = BIAS * self.rate.min(steps_in_unit) + OF_INTEGRATION * exponent.abs();
+        self.of_stirring + if exposure == 0.0 { 0.0 } else { exposure / elapsed * rate }
     }
 
     pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
@@ -81,7 +86,7 @@ impl Noise {
             precision.transfer(archive)?;
             self.precision = is_known.then_some(precision);
             archive.reals([&mut self.since])?;
-            archive.sizes([&mut self.rate, &mut self.exposure, &mut self.loosest])
+            archive.sizes([&mut self.rate, &mut self.exposure, &mut self.loosest, &mut self.of_stirring])
         })
     }
 }

@@ -15,7 +15,7 @@ pub struct NoiseCheck {
     store: OperatorStore,
 }
 
-/// A point at which a run has called its model. A map may be defined at no later time.
+/// The run's state, at the last time at which it has called its model. A map may be defined at no later one.
 fn last_point(run: &Run) -> Instant<'_> {
     let clock = &run.record().clock;
     let t = match run.task().kind {

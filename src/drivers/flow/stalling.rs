@@ -24,7 +24,6 @@ impl Flow {
             return Ok(());
         };
         let (mut flaw, is_loose) = (None, control.frame_tolerance > LOOSE || !control.store.precision.is_plain());
-        control.fit_state_tolerances(settings, at.y, h);
         let operator = &mut Operator { system: system.reborrow(), store: &mut control.store };
         // Under a loose tolerance, values that cannot be repeated move the unknowns at random, and that passes for progress.
         if control.task.offers.field && (is_idle || is_loose) {
@@ -32,11 +31,13 @@ impl Flow {
         }
         if is_idle && flaw.is_none() {
             let pace = Pace { step: h, speed: LEAST_MOTION / h, remaining: tend - at.t };
-            let allowed = |i: usize| control.tolerances.allowed(settings, i, at.y[i]);
+            // Steps that land on stair after stair are far shorter than their errors ask for.
+            let free_step = if record.statistics.is_stiff() { h } else { h / LEAST_MOTION.sqrt() };
+            let allowed = |i: usize| settings.atol_of(i) + settings.rtol * at.y[i].abs();
             flaw = control
                 .precision
                 .surveyor
-                .find_flaw(operator, at, pace, (&allowed, control.frame_tolerance))
+                .find_flaw(operator, at, pace, (&allowed, control.frame_tolerance), free_step)
                 .at(at.t)?;
         }
         flaw.map_or(Ok(()), |flaw| Err(Error::Stalled { t: at.t, h, flaw }))
@@ -55,7 +56,7 @@ impl Flow {
         } else {
             self.control.precision.surveyor.find_unrepeatable(operator, Instant { t, y })
         };
-        found.ok().flatten().map_or(error, |flaw| Error::Stalled { t, h, flaw })
+        found.at(t).map_or_else(|stop| stop, |flaw| flaw.map_or(error, |flaw| Error::Stalled { t, h, flaw }))
     }
 }
 
@@ -72,9 +73,8 @@ impl<I: Integrator> Stepping<'_, '_, I> {
 
     /// Takes the accepted step over `span` as a sample of the run's progress.
     pub fn sample_progress(&mut self, span: Span, diagnosis: Diagnosis, tend: f64) {
-        // A step that the user or a pulse has bounded is not held back by its error.
-        let bound = self.settings.max_step.min(self.control.events.jumps.guard.largest_step());
-        let is_bounded = span.end == tend || 2.0 * span.h.abs() > bound;
+        // A step that the user has bounded is not held back by its error.
+        let is_bounded = span.end == tend || 2.0 * span.h.abs() > self.settings.max_step;
         let is_idle =
             !is_bounded && diagnosis.growth.max(diagnosis.turning) < LEAST_MOTION && self.motion() < LEAST_MOTION;
         self.control.progress.note_sample(is_idle);

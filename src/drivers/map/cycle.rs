@@ -2,7 +2,7 @@
 //!
 //! In single precision the orbit of a small map soon repeats. Its averages are then those of a few thousand points, however
 //! long it runs, and their errors look far smaller than they are. Brent's method (1980) finds such a cycle. From then on each
-//! state is *stirred*: moved towards the one before by about the map's own error, which keeps it where the map is defined.
+//! state is *stirred*: moved towards the one before by a few times the map's own error, which keeps it within the orbit's range.
 
 use crate::archive::{Archive, Outcome, in_range};
 use crate::numbers::GOLDEN_RATIO;
@@ -10,7 +10,7 @@ use crate::record::{Precision, Record};
 
 /// The cycles of a larger map are longer than any run.
 const MOST_VARIABLES: usize = 4;
-/// A state is moved by up to this many times the precision, as a share of its last step.
+/// A state is moved by up to this many times the precision, as a share of its last step. Less would often round to nothing.
 const STIR: f64 = 8.0;
 /// The search begins at this step, since the first ones are rarely on the cycle.
 const FIRST_ANCHOR: u64 = 64;
@@ -44,7 +44,7 @@ impl Cycle {
     #[inline]
     pub fn is_repelling(&mut self, y: &[f64], record: &Record) -> bool {
         let (steps, growth) = (record.statistics.steps, || record.growth.columns[0].mark(0.0).growth);
-        let is_back = steps > self.steps && self.anchor.get(..y.len()) == Some(y);
+        let is_back = Self::can_occur(y.len()) && steps > self.steps && self.anchor.get(..y.len()) == Some(y);
         if is_back {
             self.anchor[0] = f64::NAN;
             return growth() > self.growth;
@@ -56,9 +56,11 @@ impl Cycle {
         false
     }
 
-    /// Leaves the cycle of a map with this `precision`, unless that is 0.
-    pub fn leave(&mut self, precision: f64) {
+    /// Leaves the cycle of a map with this `precision`, unless that is 0. Returns what that may add to the log R of a step. A
+    /// fold squares distances, so the orbit keeps further from its turning points by the root of the stir.
+    pub fn leave(&mut self, precision: f64) -> f64 {
         self.stir = STIR * precision;
+        self.stir.sqrt()
     }
 
     /// Stirs the `next` state, which follows `y` after this count of `steps`.

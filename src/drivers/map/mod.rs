@@ -113,10 +113,18 @@ impl MapDriver {
             record.growth.noise.note(at.t, operator.store.precision, 1.0 / self.dt);
         }
         if meets_cycle {
-            self.cycle.leave(operator.store.precision.field);
+            record.growth.noise.of_stirring = self.cycle.leave(operator.store.precision.field) / self.dt;
         }
         operator.watch_zeros(at).at(at.t)?;
         with_token!(self.isa, |simd| operator.product(simd, at, *frame, q, z)).at(at.t)?;
+        // Noise hides the slope at a turning point, which a long orbit is sure to meet. One that is truly 0 is so beside it too.
+        let precision = operator.store.precision.field;
+        if precision > 0.0 && z.iter().all(|&entry| entry == 0.0) {
+            let beside = &mut next[..at.y.len()];
+            beside.iter_mut().zip(at.y).for_each(|(beside, y)| *beside = y * (1.0 - precision.sqrt()));
+            with_token!(self.isa, |simd| operator.product(simd, Instant { t: at.t, y: beside }, *frame, q, z))
+                .at(at.t)?;
+        }
         let is_lost = |j: usize| record.growth.columns[j].is_lost();
         if !(0..frame.p).any(is_lost) {
             dispatch!(self.isa, |simd| {

@@ -12,8 +12,10 @@ use crate::numbers::largest;
 
 /// In the state alone, stairs up to this share of a row are noise too. In time they may be a recorded forcing.
 const MOST_STAIRS: f64 = 3e-2;
-/// Noise holds the steps back if it leaves this share of the allowed error in one. The floors keep it at a sixteenth.
+/// Noise holds the steps back if it leaves this share of the allowed error in one.
 const HOLDS_BACK: f64 = 0.25;
+/// Known noise does so if it leaves this share of its variable, which is the loosest that an atol is raised to.
+const MOST_IN_STEP: f64 = 1e-4;
 /// Two measurements of the same noise are within this factor.
 const SCATTER: f64 = 4.0;
 /// After this many calls at one point, an iteration that starts from its last result has settled.
@@ -25,6 +27,8 @@ const DIFFERS: f64 = 0.03;
 const APPROACHES: [f64; 3] = [1.0, 5.0, 25.0];
 /// Values lag behind their arguments if they are off by shares of the change that agree to within this.
 const SAME_LAG: f64 = 0.2;
+/// A lag that leaves less than this share of the row is mere noise, as from an iteration that has converged.
+const LEAST_LAG: f64 = 1e-6;
 
 /// Names the `noise` that a `row` of this `size` has on a ray.
 fn name(gauge: &mut Gauge, sample: Sample, ray: Ray, row: usize, [noise, size]: [f64; 2]) -> Called<Flaw> {
@@ -42,13 +46,14 @@ fn name(gauge: &mut Gauge, sample: Sample, ray: Ray, row: usize, [noise, size]: 
 
 impl Surveyor {
     /// The flaw that holds back steps of this `pace`, if any. A step may leave the error `allowed(i)` in variable i,
-    /// and `tolerance` in Q.
+    /// and `tolerance` in Q. But for noise the steps could be as long as the `free_step`.
     pub fn find_flaw(
         &mut self,
         operator: &mut Operator,
         from: Instant,
         pace: Pace,
         (allowed, tolerance): (&dyn Fn(usize) -> f64, f64),
+        free_step: f64,
     ) -> Called<Option<Flaw>> {
         let offers = operator.store.offers;
         for (along, most) in
@@ -57,11 +62,13 @@ impl Surveyor {
             let precision = self.of_field(&mut operator.system, from, along, most, true)?;
             let holds_back = |&i: &usize| match (self.noise[i], operator.store.noise[i], &operator.store.differences) {
                 (0.0, ..) => false,
-                // Known noise, which the floors of the tolerances may be too low for.
-                (found, known, _) if found <= SCATTER * known => pace.step * known > HOLDS_BACK * allowed(i),
+                // The tolerances allow for known noise, but only so far.
+                (found, known, _) if found <= SCATTER * known => {
+                    pace.step * known > MOST_IN_STEP * self.peaks[i].max(from.y[i].abs())
+                }
                 // Noise that is not allowed for: in the quotients, or else in the state.
-                (found, _, Some(differences)) => pace.step * found / differences.increment(i, from.y[i]) > tolerance,
-                (found, _, None) => pace.step * found > HOLDS_BACK * allowed(i),
+                (found, _, Some(differences)) => free_step * found / differences.increment(i, from.y[i]) > tolerance,
+                (found, _, None) => free_step * found > HOLDS_BACK * allowed(i),
             };
             if let Some(row) = (0..self.noise.len()).find(holds_back) {
                 let (ray, noise) = (Ray { from, dt: 0.0, dy: &self.dy }, self.noise[row]);
@@ -84,7 +91,7 @@ impl Surveyor {
     /// The flaw of an f whose values cannot be repeated, and differ by more than any precision allows for. It takes three calls
     /// to find that they can.
     pub fn find_unrepeatable(&mut self, operator: &mut Operator, from: Instant) -> Called<Option<Flaw>> {
-        let (share, Operator { system, store }) = (self.aim(from.y, 0.0, 1.0), operator);
+        let (share, Operator { system, store }) = (self.aim(from.y, 0.0), operator);
         let (ray, sample) =
             (Ray { from, dt: 0.0, dy: &self.dy }, &mut |at: Instant, f: &mut [f64]| system.field(at, f));
         self.gauge.at(sample, ray, APPROACHES[0], 0.0)?;
@@ -104,7 +111,7 @@ impl Surveyor {
         }
         let is_lagging =
             lags[0].abs() > MOST_ROUGHNESS && lags.iter().all(|lag| (lag / lags[0] - 1.0).abs() < SAME_LAG);
-        let is_gross = is_lagging || error > NOISE_IN_DIFFERENCE * MOST_ROUGHNESS * size;
+        let is_gross = (is_lagging && error > LEAST_LAG * size) || error > NOISE_IN_DIFFERENCE * MOST_ROUGHNESS * size;
         if !is_gross || error < NOISE_IN_DIFFERENCE * store.noise[row] {
             return Ok(None);
         }

@@ -91,7 +91,7 @@ struct Descent {
     fell_smoothly: bool,
     /// Whether it has ever been level, and whether it has ever fallen as that of a smooth signal cannot.
     has_levelled: bool,
-    has_dropped: bool,
+    is_rough: bool,
 }
 
 impl Descent {
@@ -102,7 +102,7 @@ impl Descent {
     /// Takes the next window. A fall that is slight makes a level, and the first level stands. The steep fall that ends it
     /// clears it if it began above the `limit`, or if that fall is a smooth one. It was then structure of the model.
     fn follow(&mut self, roughness: f64, limit: f64) {
-        let was_rough = self.last.is_finite();
+        let is_later = self.last.is_finite();
         let fall = std::mem::replace(&mut self.last, roughness) / roughness;
         if fall > SMOOTH_FALL.start || self.has_ended() {
             // A fine ripple is level too, but falls smoothly: twice, or down to the rounding.
@@ -113,7 +113,7 @@ impl Descent {
         } else if fall < LEVEL && self.level == 0.0 {
             (self.level, self.has_levelled) = (roughness * fall.max(1.0), true);
         }
-        self.has_dropped |= was_rough && fall >= SMOOTH_FALL.end;
+        self.is_rough |= is_later && !SMOOTH_FALL.contains(&fall) && (fall >= SMOOTH_FALL.end || !self.has_ended());
         self.fell_smoothly = SMOOTH_FALL.contains(&fall);
     }
 }
@@ -276,9 +276,9 @@ impl Gauge {
         &self.extents
     }
 
-    /// Whether the last part of that line that was looked at has a kink or a jump.
-    pub fn has_met_kink(&self) -> bool {
-        self.descents.iter().any(|descent| descent.has_dropped)
+    /// Whether the last part of that line that was looked at has anything that is not smooth.
+    pub fn is_rough(&self) -> bool {
+        self.descents.iter().any(|descent| descent.is_rough)
     }
 
     /// Whether this `noise` is that of a roughness within the `limit`.

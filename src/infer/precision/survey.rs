@@ -8,12 +8,12 @@ use crate::archive::{Archive, Outcome};
 use crate::frame::generic_column;
 use crate::infer::Operator;
 use crate::model::{Called, Instant, Kind, Model};
-use crate::numbers::{GOLDEN_RATIO, largest};
+use crate::numbers::largest;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
 /// Each variable moves by at least this share of its peak, which spans a hundred stairs of the coarsest noise that is served.
 const LEAST_SHARE: f64 = 1e-3;
-/// In a crawl the line may span too few cells of a table. It is lengthened by this factor for as long as it meets kinks, up to
+/// In a crawl the line may span too few cells of a table. It is lengthened by this factor up to the way back, and on for as long as it is rough, up to
 /// the second share of the peaks.
 const LENGTHENING: f64 = 4.0;
 const MOST_SHARE: f64 = 0.25;
@@ -24,9 +24,13 @@ const TURN: f64 = 2.0;
 pub const FINEST: f64 = 1e-13;
 /// Roughness above this share of a row's size is not allowed for. Differences would keep less than two digits.
 pub const MOST_ROUGHNESS: f64 = 1e-4;
-/// In a map it must also be below this share of the change along the line, since a wrap may be a tiny share of a variable with an
-/// offset. The coarsest noise that is served has a third of that on the shortest line.
+/// Where its terms cancel, a row may have up to this share of those. That is some ten roundings in single precision.
+const MOST_OF_TERMS: f64 = 2e-6;
+/// It must then be below this share of the change along the line, and in a map it always must: a wrap, or a square wave in a
+/// phase, may be a tiny share of a large variable. The coarsest noise that is served has a third of that on the shortest line.
 const MOST_OF_CHANGE: f64 = 2e-2;
+/// The terms are the largest response to this many generic moves, since one may cancel by chance.
+const MOVES_FOR_TERMS: usize = 3;
 
 /// How a flow is moving. The default is for a line that stays at one time, as a map's must.
 #[derive(Clone, Copy, Default)]
@@ -51,6 +55,8 @@ pub struct Surveyor {
     anchor: Buffer,
     pub peaks: Buffer,
     pub(super) sizes: Buffer,
+    /// The size of the terms in each row of f, at the last line.
+    pub(super) terms: Buffer,
     /// The line, and the vector by which A is multiplied.
     pub(super) dy: Buffer,
     pub(super) generic: Buffer,
@@ -63,8 +69,8 @@ impl Surveyor {
     pub(super) fn new(n: usize, variables: usize, kind: Kind) -> Result<Self, OutOfMemory> {
         let (state, mut generic) = (|| Buffer::zeroed(variables), Buffer::zeroed(n)?);
         generic_column(0, &mut generic);
-        let [anchor, peaks, sizes, dy, noise] = [state()?, state()?, state()?, state()?, state()?];
-        Ok(Self { gauge: Gauge::new(n)?, is_map: kind != Kind::Flow, anchor, peaks, sizes, dy, generic, noise })
+        let [anchor, peaks, sizes, terms, dy, noise] = [state()?, state()?, state()?, state()?, state()?, state()?];
+        Ok(Self { gauge: Gauge::new(n)?, is_map: kind != Kind::Flow, anchor, peaks, sizes, terms, dy, generic, noise })
     }
 
     pub(super) fn set_anchor(&mut self, y: &[f64]) {
@@ -72,15 +78,15 @@ impl Surveyor {
         self.peaks.iter_mut().zip(y).for_each(|(peak, y)| *peak = peak.max(y.abs()));
     }
 
-    /// Lays the line from `y`: this multiple of the way `back` to the anchor, or else this multiple of the `least` move. Returns
+    /// Lays the line from `y`: this multiple of the way `back` to the anchor, or else by the least move. Returns
     /// the largest share of its peak by which a variable moves.
-    pub(super) fn aim(&mut self, y: &[f64], back: f64, least: f64) -> f64 {
+    pub(super) fn aim(&mut self, y: &[f64], back: f64) -> f64 {
         // A state that has only been 0 has no size, and differences take it to be 1.
         let (least_peak, mut share) = (f64::from(largest(&self.peaks).max(largest(y)) == 0.0), 0.0f64);
         for (i, (dy, &y)) in self.dy.iter_mut().zip(y).enumerate() {
             let peak = self.peaks[i].max(y.abs()).max(least_peak);
             let (along, inward) = (back * (self.anchor[i] - y), if 2.0 * y.abs() > peak { -y } else { y });
-            let least = least * LEAST_SHARE * peak * (1.0 + (GOLDEN_RATIO * i as f64).fract());
+            let least = LEAST_SHARE * peak * (1.5 + 0.5 * self.generic[i]);
             // Only the way back to the anchor may lead through 0.
             let most = if back < 0.0 && along * y < 0.0 { 0.5 * y.abs() } else { f64::MAX };
             *dy = if along.abs() > least { along.clamp(-most, most) } else { least.copysign(inward) };
@@ -94,15 +100,16 @@ impl Surveyor {
         // A row's size is what it would reach if the variables moved by their peaks, as far as it has been seen to.
         let size = |i: usize, on_line: Extent| self.sizes[i].max(on_line.size()).min(on_line.size() / share);
         let limit = |i: usize, on_line: Extent, _| {
-            let of_change = if self.is_map { MOST_OF_CHANGE * on_line.width() } else { f64::MAX };
-            FINEST * size(i, on_line)..of_change.min(most * size(i, on_line))
+            let (of_change, of_size) = (MOST_OF_CHANGE * on_line.width(), most * size(i, on_line));
+            let most = of_size.max(of_change.min(MOST_OF_TERMS * self.terms[i]));
+            FINEST * size(i, on_line).max(self.terms[i])..if self.is_map { most.min(of_change) } else { most }
         };
         let (found, on_line) =
             self.gauge.measure(&mut |at, f| model.field(at, f), Ray { from, dt, dy: &self.dy }, &limit)?;
         let mut precision = 0.0f64;
         for (i, noise) in self.noise.iter_mut().enumerate() {
             *noise = if Gauge::is_within(found[i], limit(i, on_line[i], 0.0).end) { found[i] } else { 0.0 };
-            precision = precision.max(*noise / size(i, on_line[i]));
+            precision = precision.max(*noise / size(i, on_line[i]).max(self.terms[i]));
         }
         Ok(precision)
     }
@@ -117,19 +124,19 @@ impl Surveyor {
         most: f64,
         is_crawling: bool,
     ) -> Called<f64> {
-        let (dt, mut share, mut length) = (pace.time_of_line(), self.aim(from.y, 1.0, 1.0), 1.0);
-        loop {
-            let precision = self.measure_field(model, from, [dt, share], most)?;
-            let may_be_table = is_crawling && (length == 1.0 || self.gauge.has_met_kink());
-            if precision > 0.0 || !may_be_table || !(LEAST_SHARE..0.5 * MOST_SHARE).contains(&share) {
-                return Ok(precision);
-            }
-            length *= LENGTHENING.min(MOST_SHARE / share);
-            let shorter = std::mem::replace(&mut share, self.aim(from.y, -length, length));
-            if share <= shorter {
-                return Ok(precision);
-            }
+        self.measure_terms(model, from)?;
+        let (dt, whole) = (pace.time_of_line(), self.aim(from.y, 1.0));
+        let mut precision = self.measure_field(model, from, [dt, whole], most)?;
+        // The line starts again from the least share, since the noise may also be only here.
+        let (mut share, mut may_be_noise) = (LEAST_SHARE, is_crawling && whole > 0.0);
+        while precision == 0.0 && may_be_noise && share < MOST_SHARE {
+            share *= LENGTHENING;
+            let back = share / whole * if share > whole { -1.0 } else { 1.0 };
+            let reached = self.aim(from.y, back);
+            precision = self.measure_field(model, from, [dt, reached], most)?;
+            may_be_noise = share < whole || self.gauge.is_rough();
         }
+        Ok(precision)
     }
 
     /// Keeps the sizes that f had on the last line.
@@ -145,7 +152,7 @@ impl Surveyor {
         from: Instant,
         pace: Pace,
     ) -> Called<(usize, f64, f64)> {
-        self.aim(from.y, 1.0, 1.0);
+        self.aim(from.y, 1.0);
         let ray = Ray { from, dt: pace.time_of_line(), dy: &self.dy };
         let sample = &mut |at: Instant, z: &mut [f64]| operator.fresh_product(at, &self.generic, z);
         let (found, on_line) = self.gauge.measure(sample, ray, &|_, _, most| 0.0..MOST_ROUGHNESS * most)?;
@@ -153,15 +160,23 @@ impl Surveyor {
         Ok((row, found[row], Extent::largest(on_line)))
     }
 
-    /// Fits the `sizes` to the terms of each row, which its response to the least move shows.
+    /// Finds the `terms` of each row, from its response to the least move.
     pub(super) fn measure_terms(&mut self, model: &mut Model, from: Instant) -> Called {
-        let share = self.aim(from.y, 0.0, 1.0);
-        let (ray, sample) = (Ray { from, dt: 0.0, dy: &self.dy }, &mut |at: Instant, f: &mut [f64]| model.field(at, f));
-        let [here, moved] = self.gauge.at_both(sample, ray, [0.0, 1.0])?;
-        for (size, (here, moved)) in self.sizes.iter_mut().zip(here.iter().zip(moved)) {
-            // A jump on the way would pass for huge terms, so they at most double.
-            let terms = ((moved - here).abs() / share).min(if *size > 0.0 { 2.0 * *size } else { f64::MAX });
-            *size = (0.5 * *size).max(if (here + moved).is_finite() { terms.max(here.abs()) } else { 0.0 });
+        self.terms.fill(0.0);
+        // The last generic vector is the usual one.
+        for number in (0..MOVES_FOR_TERMS).rev() {
+            generic_column(number, &mut self.generic);
+            self.aim(from.y, 0.0);
+            let (ray, sample) =
+                (Ray { from, dt: 0.0, dy: &self.dy }, &mut |at: Instant, f: &mut [f64]| model.field(at, f));
+            let [here, moved] = self.gauge.at_both(sample, ray, [0.0, 1.0])?;
+            for (terms, (here, moved)) in self.terms.iter_mut().zip(here.iter().zip(moved)) {
+                *terms = terms.max(if (moved - here).is_finite() {
+                    here.abs().max((moved - here).abs() / LEAST_SHARE).min(f64::MAX)
+                } else {
+                    0.0
+                });
+            }
         }
         Ok(())
     }

@@ -15,6 +15,8 @@ const MEMORY: f64 = 0.8;
 const MOST_MISSES: u64 = 4;
 /// A precision that changes by this factor is *news*: it doubles the increments.
 const NEWS: f64 = 8.0;
+/// A stated A that is this exact is as good as differences of a clean f, and needs no allowance.
+const FINEST_DERIVATIVE: f64 = 1e-10;
 
 pub struct PrecisionWatch {
     pub surveyor: Surveyor,
@@ -85,8 +87,11 @@ impl PrecisionWatch {
         }
         if operator.store.offers.has_derivative() {
             let (_, noise, size) = surveyor.of_derivative(operator, at, pace)?;
-            of_derivative =
-                if Gauge::is_within(noise, MOST_ROUGHNESS * size) { unless_plain(noise / size) } else { 0.0 };
+            of_derivative = if Gauge::is_within(noise, MOST_ROUGHNESS * size) && noise > FINEST_DERIVATIVE * size {
+                noise / size
+            } else {
+                0.0
+            };
         }
         let is_found = field > 0.0 || of_derivative > 0.0;
         let memory = if self.misses + u64::from(!is_found) < MOST_MISSES { MEMORY } else { 0.0 };
@@ -105,7 +110,7 @@ impl PrecisionWatch {
             self.surveyor.measure_terms(&mut operator.system, at)?;
         }
         (self.of_derivative, self.misses) = (precision, 0);
-        let terms = self.surveyor.sizes.iter();
+        let terms = self.surveyor.terms.iter();
         operator.store.noise.iter_mut().zip(terms).for_each(|(noise, terms)| *noise = precision * terms);
         Ok(precision)
     }
