@@ -266,6 +266,10 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         self.sample_progress(span, diagnosis, tend);
         self.relax_products()?;
         let (t, steps, size) = (span.end, self.record.statistics.steps, largest(self.integrator.y()));
+        // Noise may grow with the state, as that of a phase in single precision does.
+        if !self.control.store.precision.is_plain() && size > 2.0 * largest(&self.control.precision.surveyor.peaks) {
+            self.control.precision.timetable.start(true);
+        }
         if self.control.divergence.note(t, steps, size, diagnosis.radius / span.h.abs()) {
             return Err(Error::Escaped { t, size });
         }

@@ -62,6 +62,8 @@ pub struct Selection {
     /// Whether the truncation errors of a smooth f have shown that scale.
     pub is_convinced: bool,
     last_gap: f64,
+    /// For a noisy f, the least gap since the last refutation. It is selected even if it is not within the rough agreement.
+    least_gap: Option<f64>,
     /// The number of trials in a row at which the gap fell as a truncation error does.
     falls: u32,
     shown: Shown,
@@ -75,6 +77,7 @@ impl Selection {
             gap: None,
             is_convinced: false,
             last_gap: 0.0,
+            least_gap: (grain.precision > 0.0).then_some(f64::MAX),
             falls: 0,
             shown: Shown::Nothing,
         }
@@ -90,6 +93,10 @@ impl Selection {
         if is_selected {
             (self.scale, self.gap) = (trial.scale, Some(trial.gap));
             self.is_convinced |= is_convincing;
+        }
+        // The default increment of a noisy f is too wide to fall back on: that of a large phase spans many turns.
+        if let Some(least) = self.least_gap.as_mut().filter(|least| self.gap.is_none() && trial.gap < **least) {
+            (self.scale, *least) = (trial.scale, trial.gap);
         }
         let may_improve = trial.gap > good && (is_selected || self.falls > 0);
         self.gap.is_some() && !may_improve
@@ -109,6 +116,7 @@ impl Selection {
         if trial.exceeds_rounding && trial.gap > rough {
             // Any agreement at larger increments was false.
             (self.shown, self.gap) = (Shown::Structure, None);
+            self.least_gap = self.least_gap.map(|_| f64::MAX);
         } else if fall > TRUNCATION_FALL.end && self.shown == Shown::Nothing {
             self.shown = Shown::LostTerm;
         }

@@ -183,6 +183,18 @@ impl Gauge {
         Ok([&self.first, &self.value])
     }
 
+    /// Each row at the start of the ray, a third of the way along it, and at its end.
+    pub(super) fn at_thirds(&mut self, sample: Sample, ray: Ray) -> Called<impl Iterator<Item = [f64; 3]>> {
+        self.at(sample, ray, 0.0, 0.0)?;
+        self.noise.copy_from_slice(&self.value);
+        self.at_both(sample, ray, [1.0 / 3.0, 1.0])?;
+        Ok((0..self.value.len()).map(|i| [self.noise[i], self.first[i], self.value[i]]))
+    }
+
+    pub(super) fn last_value(&self) -> &[f64] {
+        &self.value
+    }
+
     /// Samples a window between two shares of the ray. Over it the points also move by this many `nudges`.
     fn sample_window(&mut self, sample: Sample, ray: Ray, [start, end]: [f64; 2], nudges: f64) -> Called {
         self.coefficients.fill([0.0; FREEDOM]);
@@ -286,17 +298,21 @@ impl Gauge {
         noise <= BOUND * limit
     }
 
-    /// The roughness of each row at the very start of a `step`, plain rounding included. Rows may have `coarse` noise that
+    /// The roughness of each row at the very start of a `step`, or else at its end, plain rounding included. Rows may have `coarse` noise that
     /// a short window misses, as on a tread. They then get that of the whole step, up to the coarse one.
     pub fn measure_locally(&mut self, sample: Sample, step: Ray, coarse: impl Fn(usize) -> f64) -> Called<&[f64]> {
         self.sample_window(sample, step, [0.0, SHORT_WINDOW], NUDGES_IN_WINDOW)?;
         (0..self.noise.len()).for_each(|i| self.noise[i] = self.roughness(i));
-        let is_missed = |gauge: &Self, i: usize| coarse(i) > 0.0 && gauge.noise[i] <= rounding_bound(gauge.first[i]);
-        if (0..self.noise.len()).any(|i| is_missed(self, i)) {
-            self.sample_window(sample, step, [0.0, 1.0], 0.0)?;
-            for i in 0..self.noise.len() {
-                if is_missed(self, i) {
-                    self.noise[i] = self.noise[i].max(self.roughness(i).min(coarse(i)));
+        // The noise may set in later in the step.
+        for (window, nudges) in [([1.0 - SHORT_WINDOW, 1.0], NUDGES_IN_WINDOW), ([0.0, 1.0], 0.0)] {
+            let most = |i: usize| if nudges > 0.0 { f64::MAX } else { coarse(i) };
+            let is_missed = |gauge: &Self, i: usize| most(i) > 0.0 && gauge.noise[i] <= rounding_bound(gauge.first[i]);
+            if (0..self.noise.len()).any(|i| is_missed(self, i)) {
+                self.sample_window(sample, step, window, nudges)?;
+                for i in 0..self.noise.len() {
+                    if is_missed(self, i) {
+                        self.noise[i] = self.noise[i].max(self.roughness(i).min(most(i)));
+                    }
                 }
             }
         }

@@ -22,15 +22,19 @@ const MOST_SHARE: f64 = 0.25;
 const TURN: f64 = 2.0;
 /// A finer precision than this is plain rounding, for which the default increments and tolerances have room.
 pub const FINEST: f64 = 1e-13;
+/// A state that has only been 0 may be in a tiny unit, whose whole structure is then a faint ripple on the line.
+const FINEST_FROM_ZERO: f64 = 1e-10;
 /// Roughness above this share of a row's size is not allowed for. Differences would keep less than two digits.
 pub const MOST_ROUGHNESS: f64 = 1e-4;
 /// Where its terms cancel, a row may have up to this share of those. That is some ten roundings in single precision.
 const MOST_OF_TERMS: f64 = 2e-6;
-/// It must then be below this share of the change along the line, and in a map it always must: a wrap, or a square wave in a
-/// phase, may be a tiny share of a large variable. The coarsest noise that is served has a third of that on the shortest line.
+/// In a map it must also be below this share of the change along the line, since a wrap may be a tiny share of a variable with an
+/// offset. The coarsest noise that is served has a third of that on the shortest line.
 const MOST_OF_CHANGE: f64 = 2e-2;
 /// The terms are the largest response to this many generic moves, since one may cancel by chance.
 const MOVES_FOR_TERMS: usize = 3;
+/// A row whose response bends by this share of itself, as in a large phase or at a jump, tells nothing of its terms.
+const MOST_BEND: f64 = 0.2;
 
 /// How a flow is moving. The default is for a line that stays at one time, as a map's must.
 #[derive(Clone, Copy, Default)]
@@ -97,12 +101,13 @@ impl Surveyor {
 
     /// Measures the `noise` of f on the line, which moves the variables by this `share`. Returns its precision, or 0.
     fn measure_field(&mut self, model: &mut Model, from: Instant, [dt, share]: [f64; 2], most: f64) -> Called<f64> {
+        let finest = if largest(&self.peaks).max(largest(from.y)) > 0.0 { FINEST } else { FINEST_FROM_ZERO };
         // A row's size is what it would reach if the variables moved by their peaks, as far as it has been seen to.
         let size = |i: usize, on_line: Extent| self.sizes[i].max(on_line.size()).min(on_line.size() / share);
         let limit = |i: usize, on_line: Extent, _| {
             let (of_change, of_size) = (MOST_OF_CHANGE * on_line.width(), most * size(i, on_line));
-            let most = of_size.max(of_change.min(MOST_OF_TERMS * self.terms[i]));
-            FINEST * size(i, on_line).max(self.terms[i])..if self.is_map { most.min(of_change) } else { most }
+            let most = of_size.max(MOST_OF_TERMS * self.terms[i]);
+            finest * size(i, on_line).max(self.terms[i])..if self.is_map { most.min(of_change) } else { most }
         };
         let (found, on_line) =
             self.gauge.measure(&mut |at, f| model.field(at, f), Ray { from, dt, dy: &self.dy }, &limit)?;
@@ -162,21 +167,24 @@ impl Surveyor {
 
     /// Finds the `terms` of each row, from its response to the least move.
     pub(super) fn measure_terms(&mut self, model: &mut Model, from: Instant) -> Called {
+        // Until the end, `terms` holds the largest responses and `noise` the largest bends.
         self.terms.fill(0.0);
+        self.noise.fill(0.0);
+        let sample = &mut |at: Instant, f: &mut [f64]| model.field(at, f);
         // The last generic vector is the usual one.
         for number in (0..MOVES_FOR_TERMS).rev() {
             generic_column(number, &mut self.generic);
             self.aim(from.y, 0.0);
-            let (ray, sample) =
-                (Ray { from, dt: 0.0, dy: &self.dy }, &mut |at: Instant, f: &mut [f64]| model.field(at, f));
-            let [here, moved] = self.gauge.at_both(sample, ray, [0.0, 1.0])?;
-            for (terms, (here, moved)) in self.terms.iter_mut().zip(here.iter().zip(moved)) {
-                *terms = terms.max(if (moved - here).is_finite() {
-                    here.abs().max((moved - here).abs() / LEAST_SHARE).min(f64::MAX)
-                } else {
-                    0.0
-                });
+            let rows = self.gauge.at_thirds(sample, Ray { from, dt: 0.0, dy: &self.dy })?;
+            for ((response, bend), [here, between, moved]) in self.terms.iter_mut().zip(self.noise.iter_mut()).zip(rows)
+            {
+                *response = response.max((moved - here).abs());
+                *bend = bend.max((3.0 * (between - here) - (moved - here)).abs());
             }
+        }
+        for ((terms, bend), f) in self.terms.iter_mut().zip(self.noise.iter()).zip(self.gauge.last_value()) {
+            let of_response = if *bend < MOST_BEND * *terms { *terms / LEAST_SHARE } else { 0.0 };
+            *terms = Some(of_response.max(f.abs())).filter(|terms| terms.is_finite()).unwrap_or(0.0);
         }
         Ok(())
     }

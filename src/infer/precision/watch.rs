@@ -13,6 +13,8 @@ use qrflow_kernels::memory::OutOfMemory;
 const MEMORY: f64 = 0.8;
 /// A line may also lie where there is none. So noise is forgotten only after this many such lines in a row.
 const MOST_MISSES: u64 = 4;
+/// Among many rows, some show no noise by chance. So each has at least this share of what the precision gives it.
+const LEAST_IN_ROW: f64 = 0.25;
 /// A precision that changes by this factor is *news*: it doubles the increments.
 const NEWS: f64 = 8.0;
 /// A stated A that is this exact is as good as differences of a clean f, and needs no allowance.
@@ -98,8 +100,10 @@ impl PrecisionWatch {
         self.misses = if is_found { 0 } else { self.misses + 1 };
         self.of_derivative = unless_plain(of_derivative.max(memory * self.of_derivative));
         let field = unless_plain(field.max(memory * operator.store.precision.field));
-        for (noise, found) in operator.store.noise.iter_mut().zip(surveyor.noise.iter()) {
-            *noise = if field > 0.0 { found.max(memory * *noise) } else { 0.0 };
+        for (noise, (found, terms)) in
+            operator.store.noise.iter_mut().zip(surveyor.noise.iter().zip(surveyor.terms.iter()))
+        {
+            *noise = if field > 0.0 { found.max(memory * *noise).max(LEAST_IN_ROW * field * terms) } else { 0.0 };
         }
         Ok(field)
     }
