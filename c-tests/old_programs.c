@@ -129,6 +129,35 @@ static void an_orbit_may_come_to_rest_in_the_noise(void) {
 }
 
 /* Its exponents are 0, -2 and minus the parameter. The fast variable's noise is far above the slow ones' rates. */
+/* A rod between 300 and 350 K, whose terms cancel to the last bit. */
+FIELD(real_rod) {
+    for (int i = 0; i < n; i++)
+        d[i] = single(4.41 * ((i ? single(y[i - 1]) : 300) - 2 * single(y[i]) + (i < n - 1 ? single(y[i + 1]) : 350)));
+    return 0;
+}
+
+/* Two locked phases, whose stairs grow with them and beat against each other. */
+FIELD(real_phases) {
+    const double pull = .6 * sin(single(y[1]) - single(y[0]));
+    return d[0] = single(1 + pull), d[1] = single(1.5 - pull), 0;
+}
+
+JACOBIAN(phases_jacobian) { return a[1] = a[2] = .6 * cos(y[1] - y[0]), a[0] = a[3] = -a[1], 0; }
+
+static void stairs_are_not_pulses(void) {
+    Model phases = {2, real_phases, phases_jacobian, {0, 1}, 0, 0};
+    double rod[20], exponents[2];
+    context("stairs");
+    for (int i = 0; i < COUNT(rod); i++) rod[i] = 300;
+    OK(qrflow_spectrum(COUNT(rod), 2, real_rod, NULL, NULL, rod, 100, 100, 1e-8, exponents, NULL, NULL));
+    for (int k = 1; k <= 2; k++) NEAR(exponents[k - 1], -8.82 * (1 - cos(k * acos(-1) / 21)), 1e-3);
+    qrflow *s = handle_for(&phases, 2, BY_MATRIX);
+    OK(qrflow_start(s, 0, phases.y0, NULL, 0) || qrflow_advance(s, 50) || qrflow_reset_averages(s) || qrflow_advance(s, 3050));
+    OK(qrflow_verify(s, NULL) || qrflow_get_exponents(s, exponents, NULL));
+    NEAR(exponents[1], -sqrt(1.2 * 1.2 - .5 * .5), 1e-4);
+    qrflow_free(s);
+}
+
 FIELD(stiff_cycle) {
     const double u = single(y[0]), v = single(y[1]), lack = PARAMETER / 2 * (1 - u * u - v * v);
     return d[0] = single(lack * u - v), d[1] = single(lack * v + u), d[2] = single(2 * (u * v - y[2])), 0;
@@ -277,6 +306,7 @@ int main(void) {
     if (is_brief()) return finish();
     noisy_models_are_right_and_no_dearer();
     flawed_models_are_refused_promptly();
+    stairs_are_not_pulses();
     a_stiff_model_keeps_its_slow_exponents();
     a_map_does_not_stay_on_a_cycle_of_its_rounding();
     a_noisy_matrix_is_followed_or_refused();

@@ -94,8 +94,11 @@ impl MemberCheck {
     ) -> Result<bool> {
         let (end, meter) = (job.goals[1], Meter::default());
         let chord = Chord { n: job.n, times: [0.0, end], states };
-        let search =
-            ChordSearch { chord, stepped, threshold: Threshold { tolerance: job.frame_tolerance, noise: &[] } };
+        let search = ChordSearch {
+            chord,
+            stepped,
+            threshold: Threshold { tolerance: job.frame_tolerance, precision: 0.0, noise: &[] },
+        };
         let suspects = if job.dt.is_none() { self.scan.suspects(member, chord, search.samples_wanted())? } else { &[] };
         let mut model = member.model(Statements::NONE, &meter);
         let is_in_doubt = match job.dt {

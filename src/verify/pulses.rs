@@ -36,8 +36,10 @@ const SAME_WIDTH: f64 = 1e-2;
 /// What is no pulse in this `run`.
 pub fn threshold<'a>(run: &'a Run, settings: &Settings) -> Threshold<'a> {
     // Without f, it is A that is scanned.
-    let of_matrix = run.precision().filter(|_| !run.task().offers.field).unwrap_or_default().least_tolerance();
-    Threshold { tolerance: run.task().frame_tolerance(settings).max(of_matrix), noise: run.noise() }
+    let precision = run.precision().unwrap_or_default();
+    let of_matrix = if run.task().offers.field { 0.0 } else { precision.least_tolerance() };
+    let tolerance = run.task().frame_tolerance(settings).max(of_matrix);
+    Threshold { tolerance, precision: precision.field, noise: run.noise() }
 }
 
 impl From<Pulse> for Objection {

@@ -31,8 +31,9 @@ const MOST_OF_TERMS: f64 = 2e-6;
 /// In a map it must also be below this share of the change along the line, since a wrap may be a tiny share of a variable with an
 /// offset. The coarsest noise that is served has a third of that on the shortest line.
 const MOST_OF_CHANGE: f64 = 2e-2;
-/// The terms are the largest response to this many generic moves, since one may cancel by chance.
-const MOVES_FOR_TERMS: usize = 3;
+/// The terms are the largest response to this many generic moves, since one may cancel by chance, and to a zigzag, which no
+/// stencil of diffusion cancels.
+const GENERIC_MOVES: usize = 3;
 /// A row whose response bends by this share of itself, as in a large phase or at a jump, tells nothing of its terms.
 const MOST_BEND: f64 = 0.2;
 
@@ -172,8 +173,13 @@ impl Surveyor {
         self.noise.fill(0.0);
         let sample = &mut |at: Instant, f: &mut [f64]| model.field(at, f);
         // The last generic vector is the usual one.
-        for number in (0..MOVES_FOR_TERMS).rev() {
-            generic_column(number, &mut self.generic);
+        for number in (0..=GENERIC_MOVES).rev() {
+            match number {
+                GENERIC_MOVES => {
+                    self.generic.iter_mut().zip([1.0, -1.0].iter().cycle()).for_each(|(x, sign)| *x = *sign)
+                }
+                _ => generic_column(number, &mut self.generic),
+            }
             self.aim(from.y, 0.0);
             let rows = self.gauge.at_thirds(sample, Ray { from, dt: 0.0, dy: &self.dy })?;
             for ((response, bend), [here, between, moved]) in self.terms.iter_mut().zip(self.noise.iter_mut()).zip(rows)

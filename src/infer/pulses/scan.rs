@@ -6,7 +6,7 @@
 
 use crate::error::Result;
 use crate::frame::generic_column;
-use crate::infer::{Operator, OperatorStore, is_above_noise, nudge};
+use crate::infer::{Operator, OperatorStore, is_above_noise, nudge, rounding_bound};
 use crate::model::{Called, Capabilities, Instant, Model};
 use crate::record::DenseOutput;
 use qrflow_kernels::memory::Buffer;
@@ -27,6 +27,8 @@ const HALVINGS: u32 = 40;
 /// Terms that cancel in f also make pulses, of their rounding, but each point keeps one by a chance of about a half.
 const NUDGES: u32 = 32;
 const NUDGE_IN_TIME: f64 = 1e-10;
+/// In a noisy f they grow with its precision, up to this share of a variable, so that they climb the stairs of single precision.
+const WIDEST_NUDGE: f64 = f32::EPSILON as f64 / 4.0;
 /// A variable at rest is moved by this share of itself, or by the second if it is 0, so that a pulse in the Jacobian
 /// shows in f.
 const OFF_REST: f64 = 1e-3;
@@ -92,7 +94,8 @@ pub fn is_extreme(before: f64, own: f64, after: f64) -> bool {
 #[derive(Clone, Copy)]
 pub struct Threshold<'a> {
     pub tolerance: f64,
-    /// Of each row of f, if it is known.
+    /// The precision of f and the noise of each row, if they are known.
+    pub precision: f64,
     pub noise: &'a [f64],
 }
 
@@ -162,7 +165,8 @@ impl<'a, 'b> Scan<'a, 'b> {
         self.move_to(t);
         let Room { store, point, generic, value, .. } = &mut *self.room;
         if nudges > 0.0 {
-            point.iter_mut().enumerate().for_each(|(i, y)| *y += nudges * nudge(i, *y));
+            let widening = (self.threshold.precision.min(WIDEST_NUDGE) / rounding_bound(1.0)).max(1.0);
+            point.iter_mut().enumerate().for_each(|(i, y)| *y += widening * nudges * nudge(i, *y));
         }
         let (at, mut operator) = (Instant { t, y: point }, Operator { system: self.model.reborrow(), store });
         let outcome =
@@ -178,7 +182,7 @@ impl<'a, 'b> Scan<'a, 'b> {
     fn matters(&self, i: usize, height: f64, width: f64) -> bool {
         let [start, end] = self.chord.states;
         let size = |&y: &f64| offset(start[i], end[i]).unwrap_or(y).abs().max(AT_REST * start[i].abs());
-        let Threshold { tolerance, noise } = self.threshold;
+        let Threshold { tolerance, noise, .. } = self.threshold;
         height.abs() * width > LEAST_EFFECT * tolerance * self.room.point.get(i).map_or(1.0, size)
             && noise.get(i).is_none_or(|&noise| is_above_noise(height, noise))
     }
