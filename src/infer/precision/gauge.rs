@@ -34,7 +34,7 @@ const PLAIN: f64 = 10.0;
 /// The terms show in the response to this many nudges, which is a hundred times what counts as plain.
 const NUDGES: f64 = 1e3;
 /// A level that never ends counts from this share of its row. A lower one may be a ripple that the windows have not reached, as
-/// where a variable in a tiny unit has been moved far.
+/// where a variable in a tiny unit has been moved far. But a ripple has the same value each time at the middle.
 const LEAST_ENDLESS: f64 = 1e-9;
 /// The smooth part of f leaves no roughness in this share of a step.
 const SHORT_WINDOW: f64 = 4e-3;
@@ -89,6 +89,8 @@ struct Descent {
     top: f64,
     level: f64,
     fell_smoothly: bool,
+    /// The value at the middle, before the first window.
+    middle: f64,
     /// Whether it has ever been level, and whether it has ever fallen as that of a smooth signal cannot.
     has_levelled: bool,
     is_rough: bool,
@@ -228,9 +230,9 @@ impl Gauge {
         self.at_both(sample, ray, [middle; 2])?;
         self.first.copy_from_slice(&self.value);
         self.at(sample, ray, middle, NUDGES)?;
-        for (descent, (nudged, first)) in self.descents.iter_mut().zip(self.value.iter().zip(self.first.iter())) {
-            *descent =
-                Descent { plain: PLAIN / NUDGES * (nudged - first).abs(), last: f64::INFINITY, ..Descent::default() };
+        for (descent, (nudged, &middle)) in self.descents.iter_mut().zip(self.value.iter().zip(self.first.iter())) {
+            let plain = PLAIN / NUDGES * (nudged - middle).abs();
+            *descent = Descent { plain, last: f64::INFINITY, middle, ..Descent::default() };
         }
         let mut half = 0.5 / PARTS as f64;
         for _ in 0..MOST_WINDOWS {
@@ -252,9 +254,13 @@ impl Gauge {
             }
             half /= TRIAL_RATIO;
         }
-        for (descent, extent) in self.descents.iter_mut().zip(&self.extents) {
-            if !descent.has_ended() && descent.level < LEAST_ENDLESS * extent.size() {
-                descent.level = 0.0;
+        let is_faint = |d: &Descent, extent: &Extent| !d.has_ended() && d.level < LEAST_ENDLESS * extent.size();
+        if self.descents.iter().zip(&self.extents).any(|(descent, extent)| is_faint(descent, extent)) {
+            self.at(sample, ray, middle, 0.0)?;
+            for ((descent, extent), &value) in self.descents.iter_mut().zip(&self.extents).zip(self.value.iter()) {
+                if is_faint(descent, extent) && value == descent.middle {
+                    descent.level = 0.0;
+                }
             }
         }
         Ok(())

@@ -115,7 +115,9 @@ impl Surveyor {
         let mut precision = 0.0f64;
         for (i, noise) in self.noise.iter_mut().enumerate() {
             *noise = if Gauge::is_within(found[i], limit(i, on_line[i], 0.0).end) { found[i] } else { 0.0 };
-            precision = precision.max(*noise / size(i, on_line[i]).max(self.terms[i]));
+            // The value of a map is its next state, whose digits are what counts.
+            let terms = if self.is_map { 0.0 } else { self.terms[i] };
+            precision = precision.max(*noise / size(i, on_line[i]).max(terms));
         }
         Ok(precision)
     }
