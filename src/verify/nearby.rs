@@ -28,7 +28,8 @@ const ROUNDING: f64 = 100.0 * f64::EPSILON;
 /// No displacement is tried at which that rounding is above this share of the column, or of 1.
 const MOST_ROUNDING: f64 = 1e-2;
 /// For a noisy f the largest displacement is that of differences. It falls by this factor, until noise is this share of the image.
-const NOISY_SHRINK: f64 = 3.0;
+/// The factor is no ratio of small numbers, or two counts of stairs would give the same slope.
+const NOISY_SHRINK: f64 = std::f64::consts::E;
 const MOST_NOISE: f64 = 0.1;
 /// Two displacements settle an image if they agree to this share, beyond their noise.
 const SETTLED: f64 = 1e-3;
