@@ -354,6 +354,8 @@ int main(int argc, char **argv) {
     /* With no Jacobian: a layer in unlike units, and a contact that was once taken for a clip. */
     static const long ONCE_FAILED[] = {898, 1703};
     for (int k = 0; k < COUNT(ONCE_FAILED) && argc == 1 && !is_brief(); k++) EQUAL(verdicts_on(ONCE_FAILED[k], 0).of_view, RIGHT);
+    /* A thin layer of a noisy f, in which the quotients once seemed to jump. */
+    if (argc == 1 && !is_brief()) EQUAL(verdicts_on(1046, 0).of_habit, RIGHT);
     judge("views", views, count);
     judge("habits", habits, count);
     return checks_failed > 0;

@@ -146,6 +146,11 @@ impl Jumps {
         let path = if is_on_orbit { Path::Orbit(&self.orbit) } else { Path::Line(line) };
         // The noise of differences passes for a layer. A true one shows in f, or fails the steps that meet it.
         let is_noisy = signal == Signal::Matrix && scene.operator.store.offers.has_noisy_products();
+        // Within a layer of a noisy f they also jump, as their increments shrink, and a crossing would skip the rest of it.
+        if is_noisy && expected == Some((Signal::Field, Sharpness::Layer)) && !scene.operator.store.precision.is_plain()
+        {
+            return Ok(None);
+        }
         let source = &mut Source { operator: scene.operator, signal, path };
         let (scanner, expected) = (&mut self.scanner, expected.map(|(_, shape)| shape));
         for piece in 0..pieces {
