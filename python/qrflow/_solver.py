@@ -472,7 +472,8 @@ class Solver:
         inside = ~np.isnan(history[:, 0])
         y = None if self._system.dtype is None else self.y
         past = times[inside], history[inside]
-        return Spectrum(exponents, errors, float(dimension), is_verified, t, y, *past, self.precision, self.raised_tolerance)
+        noise = self.precision, self.raised_tolerance
+        return Spectrum(exponents, errors, float(dimension), is_verified, t, y, *past, *noise)
 
     def _progress(self, is_shown: bool, end: float) -> Any:
         start, control = self.t, self._system.control

@@ -112,7 +112,7 @@ class System:
     def _store(self, out: Reals, value: Any, role: str) -> None:
         array = numbers(value, f"the result of {role}")
         if role == "fun" and array.dtype == np.float16:
-            raise ArgumentError(f"fun returned {array.dtype}, whose rounding swamps the tangents: use float32 or float64")
+            raise ArgumentError(f"fun returned {array.dtype}, whose rounding swamps the tangents: use float64")
         if role == "surface" and array.dtype.kind == "b":
             raise ArgumentError("surface returned a truth value, but must return a number that passes through zero")
         if role in ("fun", "reset") and self.dtype == np.complex128:
