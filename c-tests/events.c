@@ -253,7 +253,7 @@ static void misuse_is_refused(void) {
     context("misuse");
     EQUAL(qrflow_set_events(s, -1, threshold, NULL, NULL), QRFLOW_BAD_ARGUMENT);
     EQUAL(qrflow_set_events(s, 1, NULL, NULL, NULL), QRFLOW_BAD_ARGUMENT);
-    EQUAL(qrflow_set_events(s, 1, threshold, (int[]){2}, NULL), QRFLOW_BAD_ARGUMENT);
+    EQUAL(qrflow_set_events(s, 1, threshold, (int[]){3}, NULL), QRFLOW_BAD_ARGUMENT);
     OK(qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_advance(s, 1));
     EQUAL(qrflow_get_events(s, 2, (int[2]){0}), QRFLOW_BAD_ARGUMENT);
     EQUAL(qrflow_advance(s, .5), QRFLOW_BAD_ARGUMENT);

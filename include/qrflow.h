@@ -87,7 +87,7 @@
 
 /**
  * The orbit has no tangent flow: it slides along a jump of the field or the surface of an event, its
- * crossings accumulate, or it grazes an event. The results are those of the last good step.
+ * crossings accumulate, a cascade does not end, or it grazes an event. The results are those of the last good step.
  */
 #define QRFLOW_SLIDING 12
 
@@ -1226,12 +1226,29 @@ int qrflow_set_track_r(qrflow *s, int track);
  * arguments alone, and are also called beside the orbit. A column that a reset annihilates moves to the
  * end, and has the exponent -INFINITY.
  *
- * A step ends at each event; see qrflow_get_events. A reset that carries g over zero fires nothing. Nor
- * does a start with g = 0, unless the event has a direction, its reset changes the state, and g depends
- * on y. Events that accumulate, and an orbit that slides along a surface or grazes it, give status 12.
- * Going backward with a reset is status 7.
+ * A step ends at each event; see qrflow_get_events. With the directions 1 and -1, a reset that carries g over
+ * zero fires nothing. Nor does a start with g = 0, unless the event's reset changes the state and g depends on y.
+ * The directions 2 and -2 are the same, but the event also fires at once when a start or a reset leaves g beyond
+ * its surface. Such events fire one by one, always the lowest that is due, until none is.
+ *
+ * An event that changes nothing, where f is smooth, is only recorded. Any others that accumulate, a cascade that does
+ * not end, and an orbit that slides along a surface or grazes it, give status 12. Going backward with a reset is status 7.
  */
-int qrflow_set_events(qrflow *s, int m, qrflow_event_fn g, const int *directions, qrflow_reset_fn reset);
+int qrflow_set_events(qrflow *s,
+                      int m,
+                      qrflow_event_fn g,
+                      const int *directions,
+                      qrflow_reset_fn reset);
+
+/**
+ * Makes the last `k` variables of a field modes, such as on and off, or stuck and slipping. Only a reset changes them, and
+ * callbacks see them exactly as it left them, so they may be tested with ==. What the field and the Jacobian write for
+ * them is ignored. They have no exponents, so p must be at most n - k, and their rows of Q are 0.
+ *
+ * It acts from the next start. A checkpoint has the modes, and a handle that states none takes their number from it.
+ */
+int qrflow_set_modes(qrflow *s,
+                     int k);
 
 /**
  * Stores `m` values in `fired`, where m must be the number of events: for each event, 1 if the last step ended where it rose through zero, -1 if

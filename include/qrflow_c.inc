@@ -307,6 +307,12 @@ module qrflow_c
       procedure(qrflow_reset_fn), optional :: reset
       integer(c_int), intent(in), optional :: directions(*)
     end function qrflow_set_events
+    integer(c_int) function qrflow_set_modes(s, k) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      integer(c_int), value :: k
+    end function qrflow_set_modes
     integer(c_int) function qrflow_get_events(s, m, fired) bind(c)
       import
       implicit none (type, external)

@@ -60,8 +60,8 @@ pub use jobs::{
 };
 pub use method::{Method, Pair};
 pub use model::{
-    BatchSystem, Direction, Distributed, Events, External, Field, FieldAndMatrix, FieldAndProducts, Form, Map, Matrix,
-    Points, Products, Resets, System,
+    BatchSystem, Cascades, Direction, Distributed, Events, External, Field, FieldAndMatrix, FieldAndProducts, Form,
+    Map, Matrix, Points, Products, Resets, System,
 };
 pub use ndarray;
 pub use record::Statistics;

@@ -21,6 +21,8 @@ pub struct Run {
     task: Task,
     record: Record,
     driver: Box<dyn Driver>,
+    /// If there are modes: a copy of the state, and then the modes.
+    point: Buffer,
 }
 
 /// Writes the columns after the `kept` ones, `x` or generic ones, and factors them into the record.
@@ -65,7 +67,8 @@ impl Run {
     }
 
     fn allocate(task: Task, settings: &Settings, t: f64, tracks_r: bool) -> Result<Self> {
-        Ok(Self { task, driver: drivers::for_task(task)?, record: Record::new(task.p, t, settings, tracks_r)? })
+        let point = Buffer::zeroed(if task.modes > 0 { task.n + task.modes } else { 0 })?;
+        Ok(Self { task, driver: drivers::for_task(task)?, record: Record::new(task.p, t, settings, tracks_r)?, point })
     }
 
     /// A run from the state `y` and the columns `x`, or generic ones.
@@ -73,6 +76,32 @@ impl Run {
         let mut run = Self::blank(task, settings, t)?;
         run.driver.start(y, &mut take_columns(&mut run.record, 0, x))?;
         Ok(run)
+    }
+
+    /// The same run with these `modes`. It has only zeros until then.
+    pub fn with_modes(mut self, modes: &[f64]) -> Self {
+        self.set_modes(modes);
+        self
+    }
+
+    pub fn set_modes(&mut self, modes: &[f64]) {
+        if self.task.modes > 0 {
+            self.point[..self.task.n].copy_from_slice(self.driver.state());
+            self.point[self.task.n..].copy_from_slice(modes);
+        }
+    }
+
+    pub fn modes(&self) -> &[f64] {
+        &self.point[self.point.len() - self.task.modes..]
+    }
+
+    /// Has the `system` called with this run's modes.
+    pub fn lend_modes(&self, system: &mut Model) {
+        system.set_modes(self.modes());
+    }
+
+    pub fn state_and_modes(&self) -> &[f64] {
+        if self.task.modes > 0 { &self.point } else { self.state() }
     }
 
     /// Goes on with `count` more columns: `x`, or generic ones. On failure nothing changes.
@@ -122,7 +151,7 @@ impl Run {
         units.to_given(&mut q);
         let r = reframer.factor(&mut q);
         let columns = ArrayView2::from_shape((n, p).f(), &q).expect("q has n p entries");
-        let mut run = Self::start(task, settings, self.record.clock.t, &y, Some(columns))?;
+        let mut run = Self::start(task, settings, self.record.clock.t, &y, Some(columns))?.with_modes(self.modes());
         run.begin(&system, settings, self.record.clock.t)?;
         if may_call && task.offers.has_noisy_products() {
             // A run that has taken no step fits them for this. Any failure will show when it goes on.
@@ -250,10 +279,12 @@ impl Run {
         work: impl FnOnce(&mut dyn Driver, &mut Context) -> T,
     ) -> T {
         let before = system.meter.read();
+        self.lend_modes(&mut system);
         let outcome = work(
             &mut *self.driver,
             &mut Context { system: system.reborrow(), settings, record: &mut self.record, is_last: true },
         );
+        self.set_modes(system.modes());
         self.record.statistics.count_calls(system.meter.read() - before);
         outcome
     }
@@ -343,6 +374,11 @@ impl Run {
         Ok(())
     }
 
+    /// The present, or a time within the last step if that has landed beside a declared surface.
+    pub fn time_clear_of_events(&self) -> f64 {
+        self.driver.time_clear_of_events().unwrap_or(self.t())
+    }
+
     /// Writes the state's dense output over the last step. Returns false if there is none.
     pub fn write_last_step(&self, dense: &mut DenseOutput) -> bool {
         self.driver.write_last_step(dense)
@@ -354,6 +390,10 @@ impl Run {
         record.clock.transfer(archive, version)?;
         record.statistics.transfer(archive, version)?;
         self.driver.transfer_point(archive, version)?;
+        if self.task.modes > 0 {
+            self.point[..self.task.n].copy_from_slice(self.driver.state());
+            self.point[self.task.n..].iter_mut().try_for_each(|mode| archive.float(mode))?;
+        }
         record.growth.transfer(archive, version)?;
         if archive.is_reading() {
             self.driver.measure_growth(&mut record.growth);

@@ -13,6 +13,8 @@ pub struct Task {
     pub kind: Kind,
     /// The number of declared events.
     pub events: usize,
+    /// The number of modes, which `n` does not count.
+    pub modes: usize,
     pub method: Method,
     pub pair: Pair,
     /// What was in use when a checkpoint was written.

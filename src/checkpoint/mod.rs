@@ -57,9 +57,9 @@ pub fn at(path: &Path) -> impl Fn(CheckpointFault) -> Error {
 }
 
 /// The flags of a kind of run, and the word that tells two of that kind apart.
-fn kind_words(kind: Kind) -> (u32, u64) {
-    match kind {
-        Kind::Flow => (0, 0),
+fn kind_words(task: Task) -> (u32, u64) {
+    match task.kind {
+        Kind::Flow => (0, task.modes as u64),
         Kind::Map(dt) => (IS_MAP, dt.to_bits()),
         Kind::External(None) => (IS_EXTERNAL, 0),
         Kind::External(Some(first_row)) => (IS_EXTERNAL + IS_DISTRIBUTED, first_row),
@@ -83,11 +83,11 @@ fn write(run: &mut Run, settings: &mut Settings, file: &mut File) -> Result<(), 
         (CHOOSES_PAIR, task.pair == Pair::Auto),
         (PAPER_CONTROL, settings.paper_control),
     ];
-    let flags = flags.iter().map(|&(flag, set)| flag * u32::from(set)).sum::<u32>() + kind_words(task.kind).0;
+    let flags = flags.iter().map(|&(flag, set)| flag * u32::from(set)).sum::<u32>() + kind_words(task).0;
     let mut header = [0; HEADER_BYTES];
     header[..8].copy_from_slice(MAGIC);
     LittleEndian::write_u32_into(
-        &[NEWEST_VERSION, task.n as u32, task.p as u32, method as u32, pair as u32, flags],
+        &[NEWEST_VERSION, (task.n + task.modes) as u32, task.p as u32, method as u32, pair as u32, flags],
         &mut header[8..],
     );
     let mut writer = Writer::new(file, &header)?;
@@ -96,12 +96,12 @@ fn write(run: &mut Run, settings: &mut Settings, file: &mut File) -> Result<(), 
 }
 
 fn transfer(archive: &mut dyn Archive, run: &mut Run, settings: &mut Settings, version: u32) -> Outcome {
-    let Task { n, kind, .. } = run.task();
-    let mut word = kind_words(kind).1;
+    let task @ Task { n, kind, .. } = run.task();
+    let mut word = kind_words(task).1;
     if version > 1 {
         archive.word(&mut word)?;
     }
-    if word != kind_words(kind).1 {
+    if word != kind_words(task).1 {
         return Err(CheckpointFault::OtherKind);
     }
     settings.transfer(archive, n)?;
@@ -116,7 +116,7 @@ fn transfer(archive: &mut dyn Archive, run: &mut Run, settings: &mut Settings, v
 
 /// Opens a file for the shape and the system of `task`. Returns its format version too.
 pub fn load(path: &Path, task: Task) -> Result<(Run, Settings, u32)> {
-    let (n, p) = (task.n, task.p);
+    let (n, p) = (task.n + task.modes, task.p);
     let fault = at(path);
     let io_fault = |error: io::Error| fault(error.into());
     let (mut file, length) = file::open(path).map_err(&fault)?;
@@ -141,6 +141,7 @@ pub fn load(path: &Path, task: Task) -> Result<(Run, Settings, u32)> {
     let contents = Contents { version, n, p, is_flow: task.kind == Kind::Flow, has_differences: has(HAS_DIFFERENCES) };
     let mut reader = Reader::new(&bytes, contents).map_err(&fault)?;
 
+    let task = with_modes_of_file(task, version, &bytes[HEADER_BYTES..]).map_err(&fault)?;
     let resumes = Some((method, pair));
     let method = if has(CHOOSES_METHOD) { Method::Auto } else { method };
     let pair = if has(CHOOSES_PAIR) { Pair::Auto } else { pair };
@@ -152,7 +153,7 @@ pub fn load(path: &Path, task: Task) -> Result<(Run, Settings, u32)> {
         ..Settings::default()
     };
     if has(HAS_STATE_TOLERANCES) {
-        settings.state_atol = Settings::padded_atol(std::iter::repeat_n(0.0, n))?;
+        settings.state_atol = Settings::padded_atol(std::iter::repeat_n(0.0, task.n))?;
     }
     let task = Task { method, pair, resumes, needs_factors: has(HAS_TRIANGLE | GIVES_FACTORS), ..task };
     let mut run = Run::blank(task, &settings, 0.0)?;
@@ -162,6 +163,19 @@ pub fn load(path: &Path, task: Task) -> Result<(Run, Settings, u32)> {
         statistics.chart_steps = statistics.steps;
     }
     Ok((run, settings, version))
+}
+
+/// A solver that states no modes takes their number from the first of the file's `words`.
+fn with_modes_of_file(task: Task, version: u32, words: &[u8]) -> Result<Task, CheckpointFault> {
+    let may_have_modes = version > 2 && task.kind == Kind::Flow && task.offers.field;
+    let modes = words.first_chunk().filter(|_| may_have_modes).map_or(0, |word| u64::from_le_bytes(*word));
+    match task.modes {
+        0 if modes <= (task.n - task.p) as u64 => {
+            Ok(Task { n: task.n - modes as usize, modes: modes as usize, ..task })
+        }
+        stated if stated as u64 == modes => Ok(task),
+        _ => Err(CheckpointFault::Modes(modes)),
+    }
 }
 
 fn read_header(header: &[u8], task: Task) -> Result<(u32, Method, Pair, u32), CheckpointFault> {
@@ -174,15 +188,13 @@ fn read_header(header: &[u8], task: Task) -> Result<(u32, Method, Pair, u32), Ch
     if version > NEWEST_VERSION {
         return Err(CheckpointFault::Newer(version));
     }
-    if (n as usize, p as usize) != (task.n, task.p) {
+    if (n as usize, p as usize) != (task.n + task.modes, task.p) {
         return Err(CheckpointFault::Shape { n, p });
     }
     let method = Method::from_number(method.into()).filter(|&method| method != Method::Auto);
     let pair = Pair::from_number(pair.into()).filter(|&pair| pair != Pair::Auto || task.kind != Kind::Flow);
     match (method, pair) {
-        _ if flags & (IS_MAP + IS_EXTERNAL + IS_DISTRIBUTED) != kind_words(task.kind).0 => {
-            Err(CheckpointFault::OtherKind)
-        }
+        _ if flags & (IS_MAP + IS_EXTERNAL + IS_DISTRIBUTED) != kind_words(task).0 => Err(CheckpointFault::OtherKind),
         _ if (flags & HAS_STATE != 0) != task.offers.field => Err(CheckpointFault::OtherSystem),
         (Some(method), Some(pair)) if version > 0 && flags <= KNOWN_FLAGS[version as usize - 1] => {
             Ok((version, method, pair, flags))

@@ -144,6 +144,11 @@ pub trait Driver: Send {
         Stepped::default()
     }
 
+    /// A time within the last step that is clear of declared surfaces, if its end is not.
+    fn time_clear_of_events(&self) -> Option<f64> {
+        None
+    }
+
     /// The noise in each row of f, or nothing.
     fn noise(&self) -> &[f64] {
         &[]

@@ -25,6 +25,11 @@ pub enum Doubt {
         "the growth of the tangents differs from that of nearby orbits by {0:.1e} of itself. The fixed step may be too long, or pass over a switch: shorten it, declare the switch as an event, or take variable steps"
     )]
     FixedStep(f64),
+    /// Nearby orbits keep a column that a reset has annihilated.
+    #[error(
+        "a reset annihilated a column, but nearby orbits keep it, so its exponent is not -infinity. The columns may have been parallel to within rounding: scale the variables to like sizes, and lower any cut-off that the orbit reaches very fast"
+    )]
+    Loss,
     /// The rounding of a map is too coarse for its finite differences.
     #[error(
         "nearby orbits cannot be followed for rounding, so the finite differences of the map are in doubt too: give its Jacobian, or keep the state small, as by taking angles modulo a turn"

@@ -95,7 +95,7 @@ pub enum Error {
 
     /// The orbit slides along a switching surface, or its crossings accumulate, so it has no tangent flow.
     #[error(
-        "at t = {t:?} the orbit sticks to a switching surface (it slides along it, or its crossings accumulate), where it has no tangent flow. Smooth the model, as by tanh(u/w) for sign(u) or a stiff spring for an impact, and see that the exponents settle as w shrinks"
+        "at t = {t:?} the orbit sticks to a switching surface (it slides along it, or its crossings accumulate), where it has no tangent flow. Declare the surface as an event, and let its reset enter a mode in which the orbit sticks; for impacts, once the rebound is slower than a threshold"
     )]
     Sliding { t: f64 },
 
@@ -104,6 +104,12 @@ pub enum Error {
         "at t = {t:?} the orbit grazes the surface of an event: it crosses so slowly that its own error decides whether it crosses at all, and it has no tangent flow. Impacts that accumulate end so too. If it should cross clearly, tighten the tolerance"
     )]
     Grazing { t: f64 },
+
+    /// Resets keep leaving some event, counted from 0, beyond its surface.
+    #[error(
+        "at t = {t:?} a cascade does not end: the resets keep leaving the event with index {event} beyond its surface. An event that cascades needs a reset that takes its g back"
+    )]
+    EndlessCascade { t: f64, event: usize },
 
     /// NaN or infinity that no smaller step avoids.
     #[error("NaN or infinity at t = {t:?}: {cause}")]
@@ -187,6 +193,11 @@ pub enum Cause {
         "no step meets the tolerance here. The cause cannot be told: A(t) or the field may be unbounded, too rough or too noisy, or t too large for this tolerance"
     )]
     Singularity,
+    /// The orbit races to the surface of a reset.
+    #[error(
+        "the orbit races to the surface of an event faster than t can resolve, as in the spike of an exponential neuron: lower the cut-off at which it is reset. That hardly changes the exponents, since the rest of the way takes almost no time"
+    )]
+    CutOff,
     /// A callback's values are not finite.
     #[error("a callback (A(t), its product, the field or a reset) is not finite at or just after this time")]
     Callback,
@@ -232,6 +243,8 @@ pub enum CheckpointFault {
     Shape { n: u32, p: u32 },
     #[error("one of the file and the solver has a nonlinear field, and the other has none")]
     OtherSystem,
+    #[error("it has {0} modes, which is not the number that this solver states")]
+    Modes(u64),
     #[error("it is of another kind of run: a flow, a map with its dt, or a caller's own loop with its first row")]
     OtherKind,
     #[error("damaged: {0}")]

@@ -3,268 +3,271 @@
 //! tangent flow.
 
 use super::landing::Approach;
-use super::reset::apply_resets;
-use super::surface::{Indicator, Offset, Surface};
+use super::passage::{Passage, Place};
+use super::roots::Track;
+use super::surface::{Indicator, ROUNDINGS};
 use super::{Finding, Site, Surfaces};
 use crate::error::{Cause, Error, Result};
-use crate::frame::generic_column;
-use crate::infer::is_above_noise;
-use crate::infer::jumps::LEAST_SHARE;
-use crate::infer::probe::{Line, Probe, Signal};
-use crate::infer::pulses::Jump;
+use crate::infer::probe::{Line, Signal};
 use crate::model::{Called, Instant, StoppedAt};
 use crate::record::{Span, blur};
-use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
-/// Where pulses hold the steps down, the field is smooth over more than a step. The time scale of a
-/// crossing is then a tenth of the time since the last one, but at most this many steps.
-const MOST_STEPS_IN_SCALE: f64 = 100.0;
-/// Crossings within this many margins, about 1e-9 of a step, are of one surface or of two that coincide.
-const ROUNDING_GAP: f64 = 1e5;
 /// Another declared event within this share of a step is looked for at once, since f may jump there too.
 pub const AT_ONCE: f64 = 1e-6;
 /// An orbit slides only if it also does so with margins of these shares of a step. The last errs by its square.
 const WIDER_MARGINS: [f64; 3] = [1e-10, 1e-8, 1e-6];
 
+/// The step across may be as long as the rounding of t. The usual step at a reset must be this many times as long, to keep four digits.
+const LEAST_STEP_IN_BLURS: f64 = 100.0;
 /// A differenced Jacobian is taken this many short steps past a kink. Nearer to it, rounding hides which side is straight.
 const CLEAR_OF_KINK: f64 = 16.0;
 
-/// The points and the velocities of one crossing.
-pub struct Passage {
-    /// The state on the surface, after the reset, and at the end of the step.
-    pub y: Buffer,
-    pub reset: Buffer,
-    pub end: Buffer,
-    /// The state at the start of the step.
-    start: Buffer,
-    /// f⁻ and f⁺.
-    pub before: Buffer,
-    pub after: Buffer,
-    /// A generic direction, at the scale that is needed.
-    pub generic: Buffer,
-}
-
-impl Passage {
-    pub fn new(n: usize) -> Result<Self, OutOfMemory> {
-        let vector = || Buffer::zeroed(n);
-        let (y, reset, end, start) = (vector()?, vector()?, vector()?, vector()?);
-        Ok(Self { y, reset, end, start, before: vector()?, after: vector()?, generic: vector()? })
-    }
-
-    /// Makes `generic` the vector of this `seed`, with each entry times `scale` of its number.
-    pub fn draw(generic: &mut [f64], seed: usize, scale: impl Fn(usize) -> f64) {
-        generic_column(seed, generic);
-        generic.iter_mut().enumerate().for_each(|(i, entry)| *entry *= scale(i));
-    }
-
-    /// The surface as the orbit comes to it.
-    pub fn incoming(&self, place: Place) -> Surface<'_> {
-        place.surface(&self.y, &self.before)
-    }
-
-    /// Whether row `i` of f jumps by more than its stairs of rounding.
-    pub fn jumps_in(&self, i: usize) -> bool {
-        (self.before[i] - self.after[i]).abs() > LEAST_SHARE * (self.before[i].abs() + self.after[i].abs())
-    }
-
-    /// The size over a `step` of the variables whose equations jump, or else of all. Where the others are far larger,
-    /// their tolerance would pass a step with stages on the wrong side.
-    fn orbit_size(&self, step: f64) -> f64 {
-        let size = |i: usize| self.y[i].abs() + step * self.before[i].abs().max(self.after[i].abs());
-        let rows = 0..self.y.len();
-        let of_jumping = rows.clone().filter(|&i| self.jumps_in(i)).map(size).reduce(f64::max);
-        of_jumping.unwrap_or_else(|| rows.map(size).fold(0.0, f64::max))
-    }
-
-    /// Finds f⁺ and the end of the step. Returns the time from the surface to that end, and whether the
-    /// orbit leaves to the far side; or `None` if it stays on the surface.
-    fn leave(&mut self, probe: &mut Probe, place: Place, is_reset: bool) -> Called<Option<(f64, bool)>> {
-        // Where f jumps on the surface, only a point that has left it shows f⁺. After a reset, f⁻ is no guide to the way off,
-        // so a first value must show that.
-        self.after.copy_from_slice(&self.before);
-        for _ in 0..=usize::from(is_reset) {
-            let line = Line { from: Instant { t: place.t, y: &self.reset }, velocity: &self.after };
-            self.end.copy_from_slice(probe.along(Signal::Field, line, place.margin)?);
-            std::mem::swap(&mut self.end, &mut self.after);
-        }
-        let departure = place.surface(&self.reset, &self.after).departure(probe, &self.before)?;
-        let (tau, velocity) = departure.map_or((place.margin, &self.before), |(tau, _)| (tau, &self.after));
-        (0..self.end.len()).for_each(|i| self.end[i] = self.reset[i] + tau * velocity[i]);
-        self.after.copy_from_slice(probe.at(Signal::Field, place.t + tau, |i| self.end[i])?);
-        Ok(departure)
-    }
-
-    /// Sets f⁺ to f⁻ in the rows that differ only by their smooth change over the time `tau`, which goes on, or by noise.
-    fn keep_only_jumps(&mut self, probe: &mut Probe, t: f64, tau: f64) -> Called {
-        let line = Line { from: Instant { t, y: &self.end }, velocity: &self.after };
-        let later = probe.along(Signal::Field, line, 16.0 * tau)?;
-        for (i, later) in later.iter().enumerate() {
-            // The line may have crossed back, so a large jump must be outgrown several times.
-            let (jump, factor) = ((self.after[i] - self.before[i]).abs(), if self.jumps_in(i) { 4.0 } else { 1.0 });
-            if factor * jump <= (later - self.after[i]).abs() || jump <= 64.0 * f64::EPSILON * self.before[i].abs() {
-                self.after[i] = self.before[i];
-            }
-        }
-        for (i, &noise) in probe.operator.store.noise.iter().enumerate() {
-            if !is_above_noise(self.after[i] - self.before[i], noise) {
-                self.after[i] = self.before[i];
-            }
-        }
-        Ok(())
-    }
-}
-
-/// A [`Surface`] but for its vectors.
-#[derive(Clone, Copy)]
-pub struct Place {
-    pub indicator: Indicator,
-    pub t: f64,
-    pub step: f64,
-    pub margin: f64,
-}
-
-impl Place {
-    pub fn surface<'a>(self, y: &'a [f64], velocity: &'a [f64]) -> Surface<'a> {
-        Surface { indicator: self.indicator, t: self.t, y, velocity, step: self.step, margin: self.margin }
-    }
-}
-
 /// What a crossing did.
 #[derive(Clone, Copy, Default)]
-struct Effect {
+pub struct Effect {
     /// The time from the surface to the end of the step.
-    off_surface: f64,
-    /// Whether a reset has moved the state, and whether the tangents jumped.
-    is_reset: bool,
-    has_saltation: bool,
+    pub off_surface: f64,
+    /// −1 if the orbit has passed to the far side, and 1 if it has turned back or runs along the surface.
+    pub side: f64,
+    pub has_saltation: bool,
+}
+
+impl Effect {
+    /// The time of the state at the end of the step. It is not before the start, and may be just past the end of the call.
+    fn end(self, site: &Site, place: Place) -> f64 {
+        Some(place.t + self.off_surface).filter(|end| (end - site.t()) * place.step > 0.0).unwrap_or(site.t())
+    }
+}
+
+/// What takes the columns across.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Saltation {
+    /// Nothing: f is smooth, or the orbit has no δτ.
+    None,
+    Jump,
+    Reset,
+    /// The resets of a start beyond a surface, whose time is given.
+    ResetAtStart,
+}
+
+/// Tries a crossing with wider margins while the orbit seems to slide. A system that adds an epoch to t stands still between
+/// the stairs of that sum, and may hold the orbit so long.
+pub fn with_margins(step: f64, mut cross: impl FnMut(f64) -> Result<Finding>) -> Result<Finding> {
+    WIDER_MARGINS.into_iter().fold(cross(0.0), |outcome, share| match outcome {
+        Err(Error::Sliding { .. }) => cross(share * step),
+        outcome => outcome,
+    })
 }
 
 impl Surfaces {
-    /// Crosses the surface that lies at `tau` on the line.
-    pub(super) fn cross(&mut self, site: &mut Site, indicator: Indicator, tau: f64) -> Result<Finding> {
-        // A system that adds an epoch to t stands still between the stairs of that sum, and may hold the orbit so long.
-        let mut outcome = self.cross_with_margin(site, indicator, tau, 0.0);
-        for share in WIDER_MARGINS {
-            if matches!(outcome, Err(Error::Sliding { .. })) {
-                outcome = self.cross_with_margin(site, indicator, tau, share * self.usual_step(site));
+    /// Crosses the surface of the event that lies at `tau` on the line.
+    pub(super) fn cross_event(&mut self, site: &mut Site, index: usize, tau: f64) -> Result<Finding> {
+        self.passage.modes[0].copy_from_slice(site.operator.system.modes());
+        with_margins(self.usual_step(site), |least| {
+            let outcome = self.try_event(site, index, tau, least);
+            if outcome.is_err() {
+                site.operator.system.set_modes(&self.passage.modes[0]);
             }
-        }
-        outcome
+            outcome
+        })
     }
 
-    fn cross_with_margin(&mut self, site: &mut Site, indicator: Indicator, tau: f64, least: f64) -> Result<Finding> {
+    fn try_event(&mut self, site: &mut Site, index: usize, tau: f64, least_margin: f64) -> Result<Finding> {
         let (t, step) = (site.t(), self.usual_step(site));
-        let gap = self.jumps.guard.time_since_crossing(t + tau);
-        let scale = gap
-            .filter(|_| !indicator.is_declared())
-            .map_or(step, |gap| (0.1 * gap).clamp(step, MOST_STEPS_IN_SCALE * step));
-        let mut place = Place { indicator, t: t + tau, step: scale * site.direction(), margin: least };
-
-        let (passage, y) = (&mut self.passage, site.integrator.y());
-        (0..y.len()).for_each(|i| passage.y[i] = y[i] + tau * self.velocity[i]);
-        Passage::draw(&mut passage.generic, 0, |i| passage.y[i]);
-        let probe = &mut self.sampler.probe(&mut site.operator);
-        let clear = place.surface(&passage.y, &self.velocity).find_margin(probe, &passage.generic).at(t)?;
-        (place.margin, place.indicator) = clear.unwrap_or((blur(t).copysign(place.step), indicator));
-        if clear.is_some() {
-            place.step = place.surface(&passage.y, &self.velocity).time_scale(probe).at(t)?;
-        } else if indicator.is_declared() || least > 0.0 {
-            return Err(Error::Sliding { t });
+        let at = self.declared.first_time(site) + tau;
+        self.move_to_surface(site, tau);
+        let (is_smooth, indicator) = (self.is_smooth_at(site, at)?, self.measure_event(site, index, at).at(t)?);
+        let margin = least_margin.max(ROUNDINGS * f64::EPSILON * step).copysign(site.direction());
+        let mut place = Place { indicator, t: at, step: step * site.direction(), margin };
+        let cascades = self.declared.events[index].cascades && site.operator.system.has_reset();
+        let is_start = cascades && site.record.statistics.steps == 0 && indicator.level > indicator.band;
+        let mut acts = self.reset_acts(site, index, at).at(t)?;
+        if !is_start && (acts || !is_smooth) {
+            place = self.measure_place(site, place, is_smooth)?.ok_or(Error::Sliding { t })?;
+        } else {
+            place.margin += blur(at) * site.direction();
         }
-        if indicator.is_declared() && self.part_simultaneous(site, place)? {
+        if acts && LEAST_STEP_IN_BLURS * blur(t) > step {
+            return Err(Error::StepTooSmall { t, h: step, cause: Cause::CutOff });
+        }
+        let others = self.list_firing(site, place).at(t)?;
+        if others > 0 && !is_smooth && !is_start && self.part_surfaces(site, place, others + 1) {
             return Ok(Finding::MayJump);
         }
-        let (is_timed, pulse) =
-            if indicator.is_declared() { (false, None) } else { self.classify(site, place, gap).at(t)? };
-        let mut effect = Effect { off_surface: place.margin, ..Effect::default() };
-        if self.has_state() {
-            // An orbit that starts on a discontinuity has no past, and one that only touches has no δτ.
-            let is_passing = indicator.is_declared() || (clear.is_some() && site.record.statistics.steps > 0);
-            effect = self.pass(site, place, tau, is_passing)?;
+        // A section may lie on the surface of a reset, which then leads.
+        for k in 0..self.declared.firing.len() {
+            let other = self.declared.firing[k];
+            if !acts && !is_start && other != index && self.reset_acts(site, other, at).at(t)? {
+                return self.try_event(site, other, tau, least_margin);
+            }
         }
-
-        let exact_end = place.t + effect.off_surface;
-        // The step ends within the call, and not before its own start.
-        let end = exact_end.clamp(t.min(site.tend), t.max(site.tend));
-        let number = site.record.statistics.steps + 1;
-        let accumulates = if indicator.is_declared() {
-            site.record.statistics.crossings += self.declared.firing.len() as u64;
-            self.declared.note_firing(place.t, number, site.direction())
-        } else {
-            // A kink that the state runs into is no jump of the model.
-            site.record.statistics.crossings +=
-                u64::from(indicator.signal == Signal::Field || is_timed || effect.has_saltation);
-            let (Indicator { signal, row, .. }, size) = (indicator, indicator.jump.abs());
-            self.jumps.suspicion.note_crossing((signal, size), is_timed, effect.has_saltation);
-            let scale = if signal == Signal::Field {
-                self.passage.y[row].abs() + step * self.passage.after[row].abs()
-            } else {
-                1.0
-            };
-            let is_among_switches = self.jumps.suspicion.last_jump > 0.0;
-            self.jumps.guard.note_jump(Jump { row, size, scale, is_among_switches, t: place.t, pulse }, step);
-            effect.has_saltation && self.zeno.note(place.t)
+        acts |= is_start;
+        let saltation = match (acts, is_smooth) {
+            (true, _) if is_start => Saltation::ResetAtStart,
+            (true, _) => Saltation::Reset,
+            (false, false) => Saltation::Jump,
+            (false, true) => Saltation::None,
         };
-        self.jumps.guard.note_crossing(end, number);
+        let effect = self.pass_event(site, place, (tau, is_smooth), saltation)?;
+        let (statistics, direction) = (&mut site.record.statistics, site.record.clock.direction);
+        statistics.crossings += self.declared.firing.len() as u64;
+        let accumulates =
+            self.declared.note_firing((at, statistics.steps + 1), direction, saltation != Saltation::None);
+        Ok(self.finish(site, place, effect, [is_smooth, accumulates]))
+    }
+
+    pub(super) fn move_to_surface(&mut self, site: &Site, tau: f64) {
+        let Passage { y, start, reset, .. } = &mut self.passage;
+        start.copy_from_slice(site.integrator.y());
+        (0..y.len()).for_each(|i| y[i] = start[i] + tau * self.velocity[i]);
+        reset.copy_from_slice(y);
+    }
+
+    /// Samples g and its rounding at the passage's point, for the crossing's own use. Returns the indicator of an event.
+    fn measure_event(&mut self, site: &mut Site, index: usize, t: f64) -> Called<Indicator> {
+        let (step, y, finder) = (self.usual_step(site), &self.passage.y, &mut self.declared.finder);
+        let probe = &mut self.sampler.probe(&mut site.operator);
+        finder.begin();
+        let bands = self.rounding.measure(probe, Signal::Events, Instant { t, y }, |i| step * self.velocity[i])?;
+        for ((track, &band), &g) in
+            finder.trial.tracks.iter_mut().zip(bands).zip(probe.at(Signal::Events, t, |i| y[i])?)
+        {
+            (track.band, track.g[3]) = (band, g);
+        }
+        let Track { side, band, g, .. } = finder.trial.tracks[index];
+        Ok(Indicator {
+            band,
+            level: -side * g[3],
+            ..Indicator::between(Signal::Events, index, [0.5 * side, -0.5 * side])
+        })
+    }
+
+    /// Completes a `place` by its margin and its time scale, or returns `None` if the line only touches. Where f and g are both
+    /// smooth, those follow from the slope of g. Otherwise they are searched for.
+    pub(super) fn measure_place(
+        &mut self,
+        site: &mut Site,
+        mut place: Place,
+        is_smooth: bool,
+    ) -> Result<Option<Place>> {
+        let (t, passage, probe) = (site.t(), &mut self.passage, &mut self.sampler.probe(&mut site.operator));
+        if place.indicator.is_declared()
+            && let Some(slope) = place.surface(&passage.y, &self.velocity).slope(probe).at(t)?
+        {
+            // An orbit that has crept up to the surface may be found a little beyond it.
+            let blurred = place.indicator.band + place.indicator.level.abs();
+            place.indicator.slope = slope;
+            place.margin = place.margin.abs().max(blurred / slope.abs()).copysign(place.step);
+            if is_smooth {
+                return Ok(Some(place));
+            }
+        }
+        Passage::draw(&mut passage.generic, 0, |i| passage.y[i]);
+        let Some(clear) = place.surface(&passage.y, &self.velocity).find_margin(probe, &passage.generic).at(t)? else {
+            return Ok(None);
+        };
+        (place.margin, place.indicator) = clear;
+        Ok(Some(Place { step: place.surface(&passage.y, &self.velocity).time_scale(probe).at(t)?, ..place }))
+    }
+
+    /// Takes the state to the end of the step in the passage, and the columns in the integrator.
+    fn pass_event(
+        &mut self,
+        site: &mut Site,
+        place: Place,
+        (tau, is_smooth): (f64, bool),
+        saltation: Saltation,
+    ) -> Result<Effect> {
+        self.move_to_surface(site, tau);
+        let passage = &mut self.passage;
+        passage.modes[1].copy_from_slice(site.operator.system.modes());
+        if saltation == Saltation::None {
+            passage.end.copy_from_slice(&passage.y);
+            if self.is_negligible(site, tau) {
+                return Ok(Effect::default());
+            }
+            return self.pass_columns(site, place, (tau, saltation), Effect::default());
+        }
+        self.find_incoming(site, if is_smooth { tau } else { tau - place.margin })?;
+        if saltation == Saltation::Reset {
+            self.refuse_grazing(site, place)?;
+        }
+        if saltation != Saltation::Jump {
+            self.fire(site, place, saltation == Saltation::ResetAtStart)?;
+        }
+        let mut effect = self.pass_state(site, place, saltation)?;
+        effect.has_saltation = saltation != Saltation::Jump || *self.passage.before != *self.passage.after;
+        if saltation == Saltation::Jump && effect.has_saltation {
+            self.refuse_grazing(site, place)?;
+        }
+        self.pass_columns(site, place, (tau, saltation), effect)
+    }
+
+    /// Ends the step across.
+    pub(super) fn finish(
+        &mut self,
+        site: &mut Site,
+        place: Place,
+        effect: Effect,
+        [is_smooth, accumulates]: [bool; 2],
+    ) -> Finding {
+        let (t, step) = (site.t(), self.usual_step(site));
+        let end = effect.end(site, place).clamp(t.min(site.tend), t.max(site.tend));
         site.integrator.y_mut().copy_from_slice(&self.passage.end);
         site.record.finish_step(end);
         (site.record.clock.proposal, site.record.clock.retrying) = (step, false);
-        self.approach = match self.has_declared() {
-            true => Approach::look_at_once(end, end + AT_ONCE * place.step),
-            false => Approach::default(),
-        };
-        self.declared.restart(exact_end, &self.passage.end);
-        let orbit_size = effect.has_saltation.then(|| self.passage.orbit_size(step));
-        Ok(Finding::Crossed { span: Span::between(t, end), orbit_size, accumulates })
-    }
-
-    /// Takes the state to the end of the step in the passage, and the columns in the integrator. After a failure both are
-    /// as they were. The surface lies at `tau` on the line, and unless the orbit `is_passing` it has no δτ there.
-    fn pass(&mut self, site: &mut Site, place: Place, tau: f64, is_passing: bool) -> Result<Effect> {
-        let (t, mut effect) = (site.t(), self.pass_state(site, place, tau, is_passing)?);
-        if place.indicator.is_declared() {
-            // No side is known after the crossing, so an event on the way off the surface must fire now.
-            while self
-                .declared
-                .add_passed(&mut self.sampler.probe(&mut site.operator), &self.passage, (place.t, effect.off_surface))
-                .at(t)?
-            {
-                effect = self.pass_state(site, place, tau, is_passing)?;
+        if !is_smooth || effect.has_saltation {
+            self.jumps.guard.note_crossing(end, site.record.statistics.steps);
+        }
+        if is_smooth {
+            self.jumps.suspicion.excuse_leap();
+        }
+        self.approach = Approach::default();
+        if self.has_declared() {
+            // A lone event that only records has changed nothing that could bring on another.
+            let only_records = is_smooth && !effect.has_saltation;
+            if !only_records || self.declared.count() > 1 {
+                self.approach = Approach::look_at_once(end, end + AT_ONCE * place.step);
             }
-            effect.has_saltation = effect.is_reset || *self.passage.before != *self.passage.after;
-            if effect.has_saltation {
-                let probe = &mut self.sampler.probe(&mut site.operator);
-                self.declared.refuse_grazing(probe, &mut self.passage, place, site.settings)?;
+            self.declared.restart(
+                Instant { t: effect.end(site, place), y: &self.passage.end },
+                place.indicator.row,
+                effect.side,
+            );
+            if !only_records {
+                self.declared.finder.accepted.forget_earlier();
             }
         }
-        self.pass_columns(site, place, (tau, is_passing), effect)
+        let orbit_size = effect.has_saltation.then(|| self.passage.orbit_size(step));
+        Finding::Crossed { span: Span::between(t, end), orbit_size, is_smooth, accumulates }
     }
 
-    /// Finds f⁻, applies the resets, and finds f⁺ and the end of the step.
-    fn pass_state(&mut self, site: &mut Site, place: Place, tau: f64, is_passing: bool) -> Result<Effect> {
-        let (t, least_tau) = (site.t(), self.least_departure(site, place));
-        let is_declared = place.indicator.is_declared();
-        let (passage, fired) = (&mut self.passage, if is_declared { &self.declared.firing[..] } else { &[] });
+    /// Finds f⁻, at `tau` on the line.
+    pub(super) fn find_incoming(&mut self, site: &mut Site, tau: f64) -> Result<()> {
+        let line = Line {
+            from: Instant { t: self.declared.first_time(site), y: &self.passage.start },
+            velocity: &self.velocity,
+        };
         let probe = &mut self.sampler.probe(&mut site.operator);
-        // The line's start is clear of any surface that has just been crossed, and a point behind it may not be.
-        let is_behind = (tau - place.margin) * place.step < 0.0 && tau * place.step > 0.0 && !is_declared;
-        let line = Line { from: Instant { t, y: site.integrator.y() }, velocity: &self.velocity };
-        let before = probe.along(Signal::Field, line, if is_behind { 0.0 } else { tau - place.margin });
-        passage.before.copy_from_slice(before.at(t)?);
-        passage.start.copy_from_slice(line.from.y);
-        passage.reset.copy_from_slice(&passage.y);
-        apply_resets(probe.operator, fired, place.t, &mut passage.reset, &mut passage.end).at(t)?;
-        let is_reset = *passage.reset != *passage.y;
+        self.passage.before.copy_from_slice(probe.along(Signal::Field, line, tau).at(line.from.t)?);
+        Ok(())
+    }
+
+    /// Finds f⁺ and the end of the step, from the state after any reset.
+    pub(super) fn pass_state(&mut self, site: &mut Site, place: Place, saltation: Saltation) -> Result<Effect> {
+        let (t, least_tau, passage) = (site.t(), self.least_departure(site, place), &mut self.passage);
+        let probe = &mut self.sampler.probe(&mut site.operator);
+        let is_reset = *passage.reset != *passage.y || *passage.modes[0] != *passage.modes[1];
         let departure = passage.leave(probe, place, is_reset).at(t)?;
         if !passage.end.iter().chain(passage.after.iter()).all(|entry| entry.is_finite()) {
             return Err(Error::NotFinite { t, cause: Cause::Callback });
         }
         // Beside a touch, or two jumps within rounding of each other, the sides tell nothing.
-        let is_unclear = !is_passing && (departure.is_none() || site.record.statistics.steps > 0);
-        let mut off_surface = match departure {
-            Some((off_surface, is_after)) if is_after || is_reset => off_surface,
-            // Only a jump of f itself can hold an orbit.
-            _ if is_unclear || place.indicator.signal == Signal::Matrix => place.margin,
+        let is_unclear = saltation == Saltation::None && (departure.is_none() || site.record.statistics.steps > 0);
+        let (mut off_surface, side) = match departure {
+            Some((off_surface, is_after)) if is_after || is_reset => (off_surface, if is_after { -1.0 } else { 1.0 }),
+            // Only a jump of f itself can hold an orbit. After a reset it may leave tangentially, or stick by its mode.
+            _ if is_reset || is_unclear || place.indicator.signal == Signal::Matrix => (place.margin, 1.0),
             _ => return Err(Error::Sliding { t }),
         };
         if !is_reset {
@@ -274,7 +277,7 @@ impl Surfaces {
             off_surface = least_tau.copysign(off_surface);
             (0..passage.end.len()).for_each(|i| passage.end[i] = passage.y[i] + off_surface * passage.before[i]);
         }
-        Ok(Effect { off_surface, is_reset, has_saltation: false })
+        Ok(Effect { off_surface, side, has_saltation: false })
     }
 
     /// The least time from a kink at `place` to the end of the step.
@@ -284,30 +287,42 @@ impl Surfaces {
     }
 
     /// Takes the columns to the surface, through the saltation matrix and on to the end of the step, and factors them.
-    fn pass_columns(
+    pub(super) fn pass_columns(
         &mut self,
         site: &mut Site,
         place: Place,
-        (tau, is_passing): (f64, bool),
+        (tau, saltation): (f64, Saltation),
         mut effect: Effect,
     ) -> Result<Effect> {
         let (t, passage) = (site.t(), &mut self.passage);
+        if self.declared.count() > 0 {
+            // All calls come before the run is changed, since any may fail.
+            let (end, probe) = (effect.end(site, place), &mut self.sampler.probe(&mut site.operator));
+            let g = probe.at(Signal::Events, end, |i| passage.end[i]).at(t)?;
+            self.declared.finder.trial.tracks.iter_mut().zip(g).for_each(|(track, &g)| track.g[3] = g);
+        }
         Passage::draw(&mut passage.generic, 0, |i| passage.before[i].abs().max(passage.after[i].abs()));
         let (tangents, passage, declared) = (&mut self.tangents, &self.passage, &self.declared);
         let (probe, surface) = (&mut self.sampler.probe(&mut site.operator), passage.incoming(place));
         let no_delay = || if place.indicator.is_declared() { Error::Grazing { t } } else { Error::Sliding { t } };
-        // A reset that leaves this point alone, as a kick of sin θ does at 0, may still act on its neighbours.
-        let has_reset = place.indicator.is_declared() && probe.operator.system.has_reset();
+        let has_reset = matches!(saltation, Saltation::Reset | Saltation::ResetAtStart);
+        probe.operator.system.set_modes(&passage.modes[0]);
         site.integrator.catch_up(&mut site.record.growth)?;
         site.integrator.write_q(true, &mut |isa, frame, x| {
             tangents.drift(probe.operator, Instant { t, y: &passage.start }, tau, (isa, frame, x)).at(t)?;
             if has_reset {
-                let exists = tangents.reset(probe, surface, (passage, &declared.firing, &declared.sizes), (frame, x));
+                let exists = tangents.reset(
+                    probe,
+                    (surface, saltation == Saltation::ResetAtStart),
+                    (passage, &declared.firing, &declared.sizes),
+                    (frame, x),
+                );
                 exists.at(t)?.then_some(()).ok_or_else(no_delay)?;
-            } else if is_passing {
+            } else if saltation == Saltation::Jump {
                 effect.has_saltation =
                     tangents.jump(probe, surface, passage, (frame, x)).at(t)?.ok_or_else(no_delay)?;
             }
+            probe.operator.system.set_modes(&passage.modes[1]);
             let end = Instant { t: place.t + effect.off_surface, y: &passage.end };
             tangents.drift(probe.operator, end, effect.off_surface, (isa, frame, x)).at(t)?;
             if !x.iter().all(|entry| entry.is_finite()) {
@@ -318,24 +333,5 @@ impl Surfaces {
         })?;
         site.record.multiply_singular(&self.tangents.r, place.t + effect.off_surface);
         Ok(effect)
-    }
-
-    /// Whether a discontinuity is in time alone, and the width of the pulse that it ends, `gap` after the last crossing.
-    fn classify(&mut self, site: &mut Site, place: Place, gap: Option<f64>) -> Called<(bool, Option<f64>)> {
-        Passage::draw(&mut self.passage.generic, 0, |_| 1.0);
-        let probe = &mut self.sampler.probe(&mut site.operator);
-        let surface = place.surface(&self.passage.y, &self.velocity);
-        let is_timed = surface.is_in_time_alone(probe, &self.passage.generic)?;
-        // Two crossings that differ by rounding are one.
-        let Some(gap) = gap.filter(|&gap| gap > ROUNDING_GAP * place.margin.abs()) else { return Ok((is_timed, None)) };
-        // Before a pulse the signal is flat, at the level that follows it. Behind a contact or a graze it is not.
-        // The values are in units of the jump, and positive on its far side.
-        let mut earlier = |gaps: f64| surface.value(probe, Offset::default(), -gaps * gap.copysign(place.step));
-        let is_pulse = is_timed
-            || place.indicator.signal == Signal::Field && {
-                let [near, far] = [earlier(1.25)?, earlier(2.5)?];
-                near > 0.0 && (far - near).abs() < 0.5
-            };
-        Ok((is_timed, is_pulse.then_some(gap)))
     }
 }

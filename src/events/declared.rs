@@ -2,66 +2,61 @@
 //! next pass to the other.
 //!
 //! After each step its dense output is extrapolated, so that an event is usually known before a step runs into it. An
-//! attempted step that does contain an event is discarded. In both cases three short steps then land on the event.
+//! attempted step that does contain an event is discarded. In both cases two or three steps then land on the event.
 
-use super::crossing::{Passage, Place};
-use super::grazing::grazes;
-use super::reset::apply_resets;
-use super::roots::{RootFinder, fires, side_of};
-use super::surface::{Indicator, find_root};
+use super::firing::Role;
+use super::landing::EXTRAPOLATION_ERROR;
+use super::roots::{RootFinder, on_orbit};
+use super::surface::find_root;
 use super::zeno::Zeno;
 use super::{Finding, Site, Surfaces};
 use crate::archive::{Archive, Outcome, in_range};
 use crate::error::{Cause, Error, Result};
-use crate::infer::jumps::{Discontinuity, Sharpness};
-use crate::infer::probe::{Line, Probe, Signal};
-use crate::model::{Called, Direction, Instant, StoppedAt};
-use crate::numbers::{larger, largest};
-use crate::record::{Settings, Span, blur};
+use crate::infer::probe::{Line, Signal};
+use crate::model::{Called, Direction, Instant, Model, StoppedAt};
+use crate::numbers::{larger, smaller};
+use crate::record::{Span, blur};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled, try_with_capacity};
 
-/// The dense output is extrapolated by at most this many steps. Its error there is some thousand times
-/// that within the step, which is still far below the shortfall.
+/// The dense output is extrapolated by at most this many steps.
 const FARTHEST: f64 = 1.5;
-/// A step that was aimed by the dense output stops at most this share short, which keeps even the last
-/// stage of the 3/8 rule on the near side. Nearer in, the share is the square of the distance in steps.
-const SHORTFALL: f64 = 0.05;
-/// A graze is judged by the tolerance, but at most by this one. By a looser one a long run would graze by chance.
-const LOOSEST_GRAZE: f64 = 1e-6;
+/// Over a step, a g changes by at most about this many times what its last rate would bring.
+const GATHERING: f64 = 1.25;
+/// A cascade may fire this many events for each that there is, and this many more. An avalanche topples a unit a few times.
+const LONGEST_CASCADE: [usize; 2] = [16, 1000];
 
 #[derive(Clone, Copy, Default)]
-struct Event {
-    direction: Direction,
-    /// The last sign of g that was not zero, or 0.
-    side: f64,
-    /// Whether it fires by the point that [`Declared::find_due`] last looked at.
-    is_due: bool,
+pub struct Event {
+    /// Whether it also fires when a start or a reset leaves g beyond its surface.
+    pub cascades: bool,
+    pub role: Role,
     /// The count of steps when it last fired, and whether g was rising then.
     fired_at: u64,
     has_risen: bool,
     /// Whether its last crossing was no graze.
-    was_transversal: bool,
+    pub was_transversal: bool,
     zeno: Zeno,
 }
 
 pub struct Declared {
-    events: Vec<Event>,
+    pub events: Vec<Event>,
     /// The events of the crossing in hand, in the order of their resets.
     pub firing: Vec<usize>,
-    finder: RootFinder,
-    /// Whether the sides are those of the current point.
-    has_sides: bool,
+    pub finder: RootFinder,
+    /// Whether the newest sample has been checked against g, which the user may change between calls.
+    is_current: bool,
     /// The end of the last crossing. It may lie a few roundings past the end of a call, and g counts from there.
-    clear_from: Option<f64>,
+    pub clear_from: Option<f64>,
     /// The largest |yᵢ| since then.
     pub sizes: Buffer,
 }
 
 impl Declared {
     pub fn new(n: usize, m: usize) -> Result<Self, OutOfMemory> {
-        let n = if m > 0 { n } else { 0 };
-        let (events, firing, finder) = (try_filled(Event::default(), m)?, try_with_capacity(m)?, RootFinder::new(m)?);
-        Ok(Self { events, firing, finder, has_sides: false, clear_from: None, sizes: Buffer::zeroed(n)? })
+        let (n, longest) = if m > 0 { (n, LONGEST_CASCADE[0] * m + LONGEST_CASCADE[1]) } else { (0, 0) };
+        let (events, firing) = (try_filled(Event::default(), m)?, try_with_capacity(longest)?);
+        let (finder, sizes) = (RootFinder::new(m)?, Buffer::zeroed(n)?);
+        Ok(Self { events, firing, finder, is_current: false, clear_from: None, sizes })
     }
 
     #[inline(always)]
@@ -69,30 +64,65 @@ impl Declared {
         self.events.len()
     }
 
-    /// Begins a call. The user may have changed g since the last.
-    pub fn begin(&mut self, directions: &[Direction]) {
-        self.events.iter_mut().zip(directions).for_each(|(event, &direction)| event.direction = direction);
-        self.has_sides = false;
+    pub fn begin(&mut self) {
+        self.is_current = false;
+    }
+
+    /// The state has been moved, but is on the same sides.
+    pub fn forget_samples(&mut self) {
+        self.finder.accepted.tracks.iter_mut().for_each(|track| track.g[3] = f64::NAN);
+        self.is_current = false;
     }
 
     pub fn reverse(&mut self) {
         self.clear_from = None;
-        self.events.iter_mut().for_each(|event| (event.side, event.zeno) = (0.0, Zeno::default()));
+        self.events.iter_mut().for_each(|event| event.zeno = Zeno::default());
+        self.finder.accepted.tracks.iter_mut().for_each(|track| (track.side, track.band) = (0.0, 0.0));
+        self.forget_samples();
     }
 
-    /// Goes on from the state `y` at the end `t` of a crossing. A reset that carries g over zero fires nothing.
-    pub fn restart(&mut self, t: f64, y: &[f64]) {
-        self.sizes.iter_mut().zip(y).for_each(|(size, y)| *size = y.abs());
-        self.events.iter_mut().for_each(|event| event.side = 0.0);
-        (self.clear_from, self.has_sides) = (Some(t), false);
+    pub fn clear_roles(&mut self) {
+        self.events.iter_mut().for_each(|event| event.role = Role::Aside);
+        self.firing.clear();
     }
 
-    /// Counts the events that are firing, at time `t` and in step number `step`. Returns whether one of them accumulates.
-    pub fn note_firing(&mut self, t: f64, step: u64, direction: f64) -> bool {
-        self.firing.iter().fold(false, |accumulates, &index| {
-            let event = &mut self.events[index];
-            (event.fired_at, event.has_risen) = (step, event.side * direction < 0.0);
-            event.zeno.note(t) || accumulates
+    pub fn with_role(&self, role: Role) -> impl Iterator<Item = usize> {
+        (0..self.count()).filter(move |&index| self.events[index].role == role)
+    }
+
+    /// Whether the newest sample lies in the surface of an event that takes no part in the crossing.
+    pub fn is_on_another_surface(&self) -> bool {
+        self.with_role(Role::Aside)
+            .map(|index| &self.finder.trial.tracks[index])
+            .any(|track| track.g[3].abs() <= track.band)
+    }
+
+    /// Goes on from the end of a crossing, where the trial has its newest sample. If the event that `leads` it has fired, that has
+    /// left to `side` times its old side. So have any others that fired and are still on their surfaces.
+    pub fn restart(&mut self, at: Instant, leads: usize, side: f64) {
+        self.sizes.iter_mut().zip(at.y).for_each(|(size, y)| *size = y.abs());
+        self.finder.accept();
+        for (index, (event, track)) in self.events.iter().zip(&mut self.finder.accepted.tracks).enumerate() {
+            let has_fired = event.role == Role::Fired;
+            track.side *= if has_fired { side } else { 1.0 };
+            // An event that the step across has only passed is still to fire.
+            let is_told_by_g = if has_fired { index != leads || side == 0.0 } else { !track.fires(track.g[3]) };
+            if is_told_by_g {
+                track.take_side(track.g[3]);
+            }
+        }
+        self.clear_from = Some(at.t);
+    }
+
+    /// Counts the events that have fired, at time `t` and in step number `step`. Returns whether one of those that
+    /// `can_accumulate` does so.
+    pub fn note_firing(&mut self, (t, step): (f64, u64), direction: f64, can_accumulate: bool) -> bool {
+        let fired =
+            self.events.iter_mut().zip(&self.finder.accepted.tracks).filter(|(event, _)| event.role == Role::Fired);
+        fired.fold(false, |accumulates, (event, track)| {
+            let way = if track.direction == 0.0 { -track.side } else { track.direction };
+            (event.fired_at, event.has_risen) = (step, way * direction > 0.0);
+            (can_accumulate && event.zeno.note(t)) || accumulates
         })
     }
 
@@ -102,74 +132,44 @@ impl Declared {
     }
 
     /// The time from which g counts, for the run at `site`.
-    fn first_time(&self, site: &Site) -> f64 {
+    pub fn first_time(&self, site: &Site) -> f64 {
         self.clear_from.filter(|from| (from - site.t()) * site.direction() > 0.0).unwrap_or(site.t())
     }
 
-    /// Marks the events that fire by `tau` on the `line`.
-    pub fn find_due(&mut self, probe: &mut Probe, line: Line, tau: f64) -> Called {
-        let events = self.events.iter_mut().zip(self.finder.directions.iter());
-        for ((event, &direction), &g) in events.zip(probe.along(Signal::Events, line, tau)?) {
-            event.is_due = fires(direction, event.side, g);
+    /// Takes up the `model`'s events for a run in this direction.
+    fn face(&mut self, model: &Model, direction: f64) {
+        let events = self.events.iter_mut().zip(&mut self.finder.accepted.tracks).zip(model.events());
+        for (index, ((event, track), &way)) in events.enumerate() {
+            track.direction = f64::from(way as i8) * direction;
+            event.cascades = way != Direction::Either && model.cascades(index);
         }
-        Ok(())
-    }
-
-    /// Adds to the firing events those that the orbit passes in the time `tau` after its reset at `t`.
-    /// Returns whether there were any.
-    pub fn add_passed(&mut self, probe: &mut Probe, passage: &Passage, (t, tau): (f64, f64)) -> Called<bool> {
-        let (line, count) =
-            (Line { from: Instant { t, y: &passage.reset }, velocity: &passage.after }, self.firing.len());
-        if count < self.count() {
-            self.find_due(probe, line, tau)?;
-            for (index, (event, &g)) in self.events.iter().zip(probe.along(Signal::Events, line, 0.0)?).enumerate() {
-                if event.is_due && g * event.side >= 0.0 && !self.firing.contains(&index) {
-                    self.firing.push(index);
-                }
-            }
-        }
-        Ok(self.firing.len() > count)
-    }
-
-    /// The indicator of an event that has been marked.
-    pub fn due(&self, index: usize) -> Option<Indicator> {
-        let Event { is_due, side, .. } = self.events[index];
-        is_due.then(|| Indicator::between(Signal::Events, index, [0.5 * side, -0.5 * side]))
-    }
-
-    /// Refuses a graze at `place`. A long run may meet one by chance, and is none the worse for it, so only
-    /// an event's first crossing or a second graze in a row is refused.
-    pub fn refuse_grazing(
-        &mut self,
-        probe: &mut Probe,
-        passage: &mut Passage,
-        place: Place,
-        settings: &Settings,
-    ) -> Result<()> {
-        let tolerance = (if settings.rtol > 0.0 { settings.rtol } else { settings.atol }).min(LOOSEST_GRAZE);
-        Passage::draw(&mut passage.generic, 0, |i| tolerance * self.sizes[i].max(passage.y[i].abs()));
-        let surface = place.surface(&passage.y, &passage.before);
-        let grazes = grazes(probe, surface, &mut passage.generic).at(place.t)?;
-        let was_transversal = std::mem::replace(&mut self.events[place.indicator.row].was_transversal, !grazes);
-        if grazes && !was_transversal { Err(Error::Grazing { t: place.t }) } else { Ok(()) }
     }
 
     pub fn transfer(&mut self, archive: &mut dyn Archive) -> Outcome {
+        archive.section(b"events 1", &mut |archive| self.if_alike(archive, Self::transfer_events))?;
+        archive.section(b"roots  1", &mut |archive| self.if_alike(archive, |own, archive| own.finder.transfer(archive)))
+    }
+
+    /// Transfers these `fields`, unless the file is of a run with other events.
+    fn if_alike(&mut self, archive: &mut dyn Archive, fields: fn(&mut Self, &mut dyn Archive) -> Outcome) -> Outcome {
         let mut count = self.count() as u64;
         archive.counts([&mut count])?;
-        if count != self.count() as u64 {
-            // The file is of a run with other events.
-            archive.skip_rest();
-            return Ok(());
+        if count == self.count() as u64 {
+            return fields(self, archive);
         }
+        archive.skip_rest();
+        Ok(())
+    }
+
+    fn transfer_events(&mut self, archive: &mut dyn Archive) -> Outcome {
         let (mut has_crossed, mut clear_from) = (self.clear_from.is_some(), self.clear_from.unwrap_or(0.0));
         archive.flag(&mut has_crossed)?;
         archive.reals([&mut clear_from])?;
         self.clear_from = has_crossed.then_some(clear_from);
-        archive.sizes(self.sizes.iter_mut().chain([&mut self.finder.piece]))?;
-        self.events.iter_mut().try_for_each(|event| {
-            archive.reals([&mut event.side])?;
-            in_range([-1.0, 0.0, 1.0].contains(&event.side))?;
+        archive.sizes(self.sizes.iter_mut().chain([&mut self.finder.spacing]))?;
+        self.events.iter_mut().zip(&mut self.finder.accepted.tracks).try_for_each(|(event, track)| {
+            archive.reals([&mut track.side])?;
+            in_range([-1.0, 0.0, 1.0].contains(&track.side))?;
             archive.counts([&mut event.fired_at])?;
             archive.flag(&mut event.has_risen)?;
             archive.flag(&mut event.was_transversal)?;
@@ -178,137 +178,142 @@ impl Declared {
     }
 }
 
-/// The θ up to which the events belong to a step. One that rounding puts just past the end `tend` of a call
-/// does, or the call could end before its last kick.
+/// The θ up to which a step is searched. A g whose root rounds to just past the end of a call fires in that call.
 fn last_theta(span: Span, tend: f64) -> f64 {
     if span.end == tend { 1.0 + blur(tend) / span.h.abs() } else { 1.0 }
 }
 
 impl Surfaces {
-    /// Makes sure of the side of each surface at the current point.
-    fn find_sides(&mut self, site: &mut Site) -> Result<()> {
-        if self.declared.has_sides {
-            return Ok(());
-        }
-        let (t, now, direction) = (self.declared.first_time(site), site.t(), site.direction());
+    /// Makes sure of the newest sample, and of the side of each surface.
+    #[cold]
+    pub(super) fn find_sides(&mut self, site: &mut Site) -> Result<()> {
+        let (t, now, declared) = (self.declared.first_time(site), site.t(), &mut self.declared);
+        declared.face(&site.operator.system, site.direction());
         let (probe, y) = (&mut self.sampler.probe(&mut site.operator), site.integrator.y());
-        let Declared { events, finder, sizes, .. } = &mut self.declared;
         let g = probe.at(Signal::Events, t, |i| y[i]).at(now)?;
         if !g.iter().all(|g| g.is_finite()) {
             return Err(Error::NotFinite { t, cause: Cause::EventFunction });
         }
-        for ((event, along_run), &g) in events.iter_mut().zip(finder.directions.iter_mut()).zip(g) {
-            (event.side, *along_run) = (side_of(g, event.side), f64::from(event.direction as i8) * direction);
+        let samples = &mut declared.finder.accepted;
+        if samples.tracks.iter().zip(g).any(|(track, &g)| track.g[3] != g) {
+            samples.forget_earlier();
         }
-        sizes.iter_mut().zip(y).for_each(|(size, y)| *size = size.max(y.abs()));
+        for (track, &g) in samples.tracks.iter_mut().zip(g).filter(|(track, g)| track.g[3] != **g) {
+            track.take_side(g);
+            track.g[3] = g;
+        }
+        declared.sizes.iter_mut().zip(y).for_each(|(size, y)| *size = size.max(y.abs()));
         if site.record.statistics.steps == 0 {
-            self.arm_at_start(site).at(now)?;
+            self.arm_at_start(site)?;
         }
-        self.declared.has_sides = true;
+        self.declared.is_current = true;
         Ok(())
     }
 
-    /// A start on a surface is no passage through it. But a neuron that starts at its threshold, or a ball
-    /// at the floor, would then leave the model's range for good. So an event with a direction counts as
-    /// coming from the near side, if its reset does something and its g is not of time alone.
-    fn arm_at_start(&mut self, site: &mut Site) -> Called {
-        let (t, y, passage) = (site.t(), site.integrator.y(), &mut self.passage);
-        let probe = &mut self.sampler.probe(&mut site.operator);
-        Passage::draw(&mut passage.generic, 0, |_| f64::EPSILON.sqrt() * (largest(y) + f64::MIN_POSITIVE.sqrt()));
-        for (index, event) in self.declared.events.iter_mut().enumerate() {
-            if event.side == 0.0 && event.direction != Direction::Either {
-                // The reset is tried beside the start, since a ball at rest is its own image.
-                (0..y.len()).for_each(|i| passage.y[i] = y[i] + passage.generic[i]);
-                passage.reset.copy_from_slice(&passage.y);
-                apply_resets(probe.operator, &[index], t, &mut passage.reset, &mut passage.end)?;
-                if *passage.reset != *passage.y && probe.at(Signal::Events, t, |i| passage.y[i])?[index] != 0.0 {
-                    event.side = -self.declared.finder.directions[index];
-                }
+    /// A start on a surface is no passage through it. But a neuron that starts at its threshold, or a ball at the floor, would
+    /// then leave the model's range for good. So an event with a direction counts as coming from the near side, if its reset does
+    /// something and its g is not of time alone. One that cascades always does.
+    fn arm_at_start(&mut self, site: &mut Site) -> Result<()> {
+        let t = site.t();
+        self.passage.y.copy_from_slice(site.integrator.y());
+        for index in 0..self.declared.count() {
+            let track = self.declared.finder.accepted.tracks[index];
+            let mut is_armed = self.declared.events[index].cascades;
+            if !is_armed && track.side == 0.0 && track.direction != 0.0 && self.reset_acts(site, index, t).at(t)? {
+                let (y, beside) = (&self.passage.y, &self.passage.generic);
+                let probe = &mut self.sampler.probe(&mut site.operator);
+                is_armed = probe.at(Signal::Events, t, |i| y[i] + beside[i]).at(t)?[index] != 0.0;
             }
+            self.declared.finder.accepted.tracks[index].side = if is_armed { -track.direction } else { track.side };
         }
         Ok(())
     }
 
-    /// The first event within `length` along the line, or a few roundings more.
-    pub(super) fn first_root(&mut self, site: &mut Site, length: f64) -> Result<Option<Discontinuity>> {
-        self.find_sides(site)?;
-        let (t, reach) = (site.t(), self.reach(site) * site.direction());
-        let far = length + blur(t) * site.direction() + (self.declared.first_time(site) - t);
-        let line = Line { from: Instant { t, y: site.integrator.y() }, velocity: &self.velocity };
-        let (probe, mut first) = (&mut self.sampler.probe(&mut site.operator), None::<Discontinuity>);
-        self.declared.find_due(probe, line, far).at(t)?;
-        for Indicator { row, jump, .. } in (0..self.declared.count()).filter_map(|index| self.declared.due(index)) {
-            let mut value = |tau: f64| Ok(jump * probe.along(Signal::Events, line, tau)?[row]);
-            // The parting of simultaneous events may have left the state just past an oblique surface.
-            let near = if value(0.0).at(t)? <= 0.0 { 0.0 } else { -reach };
-            let values = [value(near).at(t)?, value(far).at(t)?];
-            if values[0] <= 0.0 {
-                let precision = 4.0 * f64::EPSILON * far.abs();
-                let [before, after] = find_root(value, ([near, far], values), precision, true).at(t)?;
-                if first.is_none_or(|first| (first.before - before) * far > 0.0) {
-                    let levels = [-0.5 * jump, 0.5 * jump];
-                    first = Some(Discontinuity { before, after, row, levels, size: 1.0, shape: Sharpness::Jump });
-                }
-            }
+    /// The first event within `length` along the line, or a few roundings more, and the time to just past its root.
+    pub(super) fn first_root(&mut self, site: &mut Site, length: f64) -> Result<Option<(usize, f64)>> {
+        if !self.declared.is_current {
+            self.find_sides(site)?;
         }
-        Ok(first)
+        let (t, behind) = (site.t(), -self.reach(site) * site.direction());
+        let near = self.declared.first_time(site) - t;
+        let line = Line { from: Instant { t: t + near, y: site.integrator.y() }, velocity: &self.velocity };
+        let (probe, finder) = (&mut self.sampler.probe(&mut site.operator), &mut self.declared.finder);
+        let is_past = finder.accepted.tracks.iter().any(|track| track.fires(track.g[3]));
+        let ends = [0.0, if is_past { 0.0 } else { length + blur(t) * site.record.clock.direction }];
+        let root = finder.look_along(probe, |probe, tau| probe.along(Signal::Events, line, tau), (ends, 0.0)).at(t)?;
+        let Some((index, mut tau)) = root else { return Ok(None) };
+        // The last crossing may have left the orbit just past this surface.
+        let track = finder.accepted.tracks[index];
+        let mut value = |tau: f64| Ok(-track.side * probe.along(Signal::Events, line, tau)?[index]);
+        if tau == 0.0
+            && let values @ [..=0.0, _] = [value(behind).at(t)?, -track.side * track.g[3]]
+            && values[1] > 0.0
+        {
+            [_, tau] =
+                find_root(value, ([behind, 0.0], values), f64::EPSILON * behind.abs(), Some(track.band)).at(t)?;
+        }
+        Ok(Some((index, tau)))
+    }
+
+    /// Whether one sample shows that an attempt which has passed, and has this `end`, has no event.
+    #[inline(always)]
+    pub fn is_clear(&mut self, system: &mut Model, span: Span, end: &[f64]) -> Called<bool> {
+        Ok(self.declared.is_current && self.declared.finder.is_clear(system, span, end)?)
     }
 
     /// Searches an attempt: along its dense output if it has passed, and otherwise along the tangent.
     pub(super) fn inspect_declared(&mut self, site: &mut Site, span: Span, has_passed: bool) -> Result<Finding> {
-        if !self.has_declared() {
-            return Ok(Finding::Nothing);
-        }
-        let mut length = span.h;
-        if has_passed {
+        if !self.declared.is_current {
             self.find_sides(site)?;
-            let (from, declared) = ((self.declared.first_time(site) - span.t) / span.h, &mut self.declared);
-            site.integrator.write_dense_output(span, &mut self.dense);
-            declared.finder.sides.iter_mut().zip(&declared.events).for_each(|(side, event)| *side = event.side);
-            let range = [from, last_theta(span, site.tend)];
-            let probe = &mut self.sampler.probe(&mut site.operator);
-            let Some(theta) = declared.finder.search(probe, &self.dense, range)? else { return Ok(Finding::Nothing) };
-            let distance = (theta * span.h.abs()).min((site.tend - span.t).abs());
-            if distance > self.reach(site) {
-                self.aim(site, (Signal::Events, 0.0), distance, SHORTFALL, span.t + theta * span.h);
-                return Ok(Finding::MayJump);
-            }
-            length = 2.0 * self.reach(site) * site.direction();
         }
         self.use_tangent_as_line(site);
-        match self.first_root(site, length)? {
-            Some(root) => self.close_in(site, Signal::Events, root, root.before, span.end),
-            // The orbit passes through the surface at once, though its tangent does not.
-            None if has_passed => Err(Error::Sliding { t: span.t }),
-            None => Ok(Finding::Nothing),
+        if !has_passed {
+            let root = self.first_root(site, span.h)?;
+            return root.map_or(Ok(Finding::Nothing), |root| self.close_in_on_event(site, root, span.end));
         }
+        let range = [(self.declared.first_time(site) - span.t) / span.h, last_theta(span, site.tend)];
+        site.integrator.write_dense_output(span, &mut self.dense);
+        let tools = (&mut self.sampler.probe(&mut site.operator), &mut self.rounding, &mut *self.passage.y);
+        let Some((index, theta)) = self.declared.finder.search(tools, (&self.dense, &self.velocity), range)? else {
+            return Ok(Finding::Nothing);
+        };
+        let tau = (theta - range[0]) * span.h;
+        if tau.abs().min((site.tend - span.t).abs()) > self.reach(site) {
+            return self.aim_along_orbit(site, theta);
+        }
+        // The search may have met a later side, as of an event that has left its surface and come back.
+        let finder = &mut self.declared.finder;
+        finder.accepted.tracks[index].side = finder.trial.tracks[index].side;
+        let (index, tau) = self.first_root(site, 2.0 * self.reach(site) * site.direction())?.unwrap_or((index, tau));
+        self.cross_event(site, index, tau)
     }
 
-    /// Follows an accepted step, whose attempt has been inspected. Looks ahead for the next event.
-    pub fn follow_declared(&mut self, site: &mut Site) -> Result<Finding> {
-        let (step, declared) = (self.usual_step(site), &mut self.declared);
-        declared.events.iter_mut().zip(declared.finder.sides.iter()).for_each(|(event, side)| event.side = *side);
-        declared.sizes.iter_mut().zip(site.integrator.y()).for_each(|(size, y)| *size = larger(y.abs(), *size));
-        let (span, finder) = (self.dense.span, &mut declared.finder);
-        let steps_ahead = (step / span.h.abs()).min(FARTHEST);
+    /// Follows an accepted step over `span`, whose attempt has been inspected. Returns whether the next step, of about this
+    /// `size`, may meet an event.
+    #[inline(always)]
+    pub fn follow_declared(&mut self, y: &[f64], span: Span, size: f64) -> bool {
+        let declared = &mut self.declared;
+        declared.finder.accept();
+        declared.sizes.iter_mut().zip(y).for_each(|(size, y)| *size = larger(y.abs(), *size));
         // An orbit that is still gathering speed gets there sooner than a straight g would.
-        if !finder.is_heading_for_event(2.0 * steps_ahead) {
-            return Ok(Finding::Nothing);
+        declared.finder.accepted.are_heading_for_event(GATHERING * smaller(size, FARTHEST * span.h.abs()))
+    }
+
+    /// Looks for that event by extrapolating the step, but not past what resolves g.
+    pub fn foresee(&mut self, site: &mut Site, span: Span) -> Result<Finding> {
+        let ahead = self.usual_step(site).min(FARTHEST * span.h.abs());
+        site.integrator.write_dense_output(span, &mut self.dense);
+        self.dense.swap_ends();
+        let (probe, finder, dense) =
+            (&mut self.sampler.probe(&mut site.operator), &mut self.declared.finder, &self.dense);
+        // The first step that is aimed stops further short than this.
+        let slack = if self.approach.tries == 0 { (0.1 * EXTRAPOLATION_ERROR * site.tolerance).min(1e-3) } else { 0.0 };
+        let ends = [1.0, 1.0 + ahead.min(finder.spacing) / span.h.abs()];
+        match finder.look_along(probe, |probe, theta| on_orbit(probe, dense, theta), (ends, slack)).at(span.end)? {
+            Some((_, theta)) if !self.approach.comes_first(span.t + theta * span.h, site.direction()) => {
+                self.aim_along_orbit(site, theta)
+            }
+            _ => Ok(Finding::Nothing),
         }
-        let (piece, probe) = (finder.piece, &mut self.sampler.probe(&mut site.operator));
-        let found = finder.search(probe, &self.dense, [last_theta(span, site.tend), 1.0 + steps_ahead]);
-        finder.piece = piece;
-        let theta = match found {
-            Ok(Some(theta)) => theta,
-            Err(Error::Stopped { .. }) => return Err(Error::Stopped { t: span.end }),
-            // An extrapolation may leave the domain of g.
-            _ => return Ok(Finding::Nothing),
-        };
-        let (distance, t) = ((theta - 1.0) * span.h.abs(), span.t + theta * span.h);
-        if self.approach.comes_first(t, site.direction()) {
-            return Ok(Finding::Nothing);
-        }
-        self.aim(site, (Signal::Events, 0.0), distance, SHORTFALL.min((distance / step).powi(2)), t);
-        Ok(Finding::MayJump)
     }
 }

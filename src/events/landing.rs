@@ -3,12 +3,14 @@
 //! Each step aims a little short of where the surface is expected. From its end the surface is found
 //! again, far more exactly, until what is left is so short that a step of Euler's method can cross it.
 
-use super::surface::Indicator;
+use super::crossing::AT_ONCE;
+use super::surface::{Indicator, LONGEST_LINE};
 use super::{Finding, Site, Surfaces};
 use crate::archive::{Archive, Outcome};
 use crate::error::Result;
 use crate::infer::jumps::{Discontinuity, Expected, Sharpness};
-use crate::infer::probe::Signal;
+use crate::infer::probe::{Line, Signal};
+use crate::model::{Instant, StoppedAt};
 use crate::record::{Clock, STIFFNESS_PERIOD, Span, blur, least_step};
 
 /// A step that was aimed along a straight line stops at most this share short. That is about what a
@@ -17,6 +19,11 @@ const LINE_SHORTFALL: f64 = 0.1;
 /// A shorter line misses by a share that is proportional to its length. The shortfall falls as this lower
 /// power of it, since the factor is large where the orbit meets the surface obliquely.
 const SHORTFALL_POWER: f64 = 0.75;
+/// A step that was aimed by the dense output stops at most this share short, which keeps even the last stage of the 3/8 rule
+/// on the near side. Nearer in, the share is the square of the distance in steps.
+const ORBIT_SHORTFALL: f64 = 0.05;
+/// Where f is smooth the stages may cross, and the share need only cover the error of extrapolating, which is this many tolerances.
+pub const EXTRAPOLATION_ERROR: f64 = 3e4;
 /// The step across is at most this many usual steps times the tolerance, so that it adds little error
 /// even where A is stiff.
 const SHORT_CROSSING: f64 = 1e-2;
@@ -72,6 +79,11 @@ impl Approach {
         (self.tries > 0).then_some((self.signal, if self.width > 0.0 { Sharpness::Layer } else { Sharpness::Jump }))
     }
 
+    /// The time from `t` to the declared surface, if one is ahead.
+    pub fn time_to_event(&self, t: f64) -> Option<f64> {
+        (self.is_active && self.signal == Signal::Events).then(|| (self.horizon - t).abs())
+    }
+
     /// Whether it leaves a step over `span` as it is.
     pub fn allows(&self, span: Span) -> bool {
         self.is_active && (self.goal - span.end) * span.h >= 0.0
@@ -115,6 +127,11 @@ impl Surfaces {
         (SHORT_CROSSING * site.tolerance).min(LONG_CROSSING) * self.usual_step(site) + blur(site.t())
     }
 
+    /// Over this time the columns change by less than their tolerance, or the rounding of t, can tell.
+    pub(super) fn is_negligible(&self, site: &Site, time: f64) -> bool {
+        time.abs() <= self.short_step(site) - blur(site.t()) + 2.0 * least_step(site.t())
+    }
+
     /// A surface this near is crossed in one step.
     pub(super) fn reach(&self, site: &Site) -> f64 {
         let rounds = if self.approach.width == 0.0 { self.approach.tries / MOST_TRIES } else { 0 };
@@ -133,10 +150,14 @@ impl Surfaces {
         let (t, approach) = (site.t(), self.approach);
         let length = (2.0 * (approach.horizon - t).abs()).min((site.tend - t).abs()) * site.direction();
         self.use_tangent_as_line(site);
-        let found = match approach.signal {
-            Signal::Events => self.first_root(site, length)?,
-            signal => self.search(site, signal, length)?,
-        };
+        if approach.signal == Signal::Events {
+            let least = (AT_ONCE * self.usual_step(site)).min((site.tend - t).abs());
+            let length = length.abs().max(least) * site.direction();
+            self.approach.is_active = false;
+            let root = self.first_root(site, length)?;
+            return root.map_or(Ok(Finding::Nothing), |root| self.close_in_on_event(site, root, t + root.1));
+        }
+        let found = self.search(site, approach.signal, length)?;
         // From close by, a kink of f looks like a layer.
         if approach.signal == Signal::Field
             && found.is_some_and(|found| found.shape != Sharpness::Jump)
@@ -168,8 +189,7 @@ impl Surfaces {
         length: f64,
         past: f64,
     ) -> Result<Finding> {
-        let shortfall = LINE_SHORTFALL.min((length.abs() / self.usual_step(site)).powf(SHORTFALL_POWER));
-        // An event that rounding puts just past the end of the call belongs to it.
+        let shortfall = self.line_shortfall(site, length);
         let distance = (found.before * site.direction()).min((site.tend - site.t()).abs());
         if found.shape == Sharpness::Layer {
             let vigilance = &mut self.jumps.suspicion.vigilant_until[signal as usize];
@@ -191,10 +211,65 @@ impl Surfaces {
             found = earlier;
         }
         // A discontinuity may lie on a surface that has been declared.
-        let is_unnamed = signal != Signal::Events && self.has_declared();
-        let named = if is_unnamed { self.first_root(site, 2.0 * self.reach(site) * site.direction())? } else { None };
-        let (signal, found) = named.map_or((signal, found), |root| (Signal::Events, root));
-        self.cross(site, Indicator::of(signal, &found), found.after)
+        if self.has_declared()
+            && let Some((index, tau)) = self.first_root(site, 2.0 * self.reach(site) * site.direction())?
+        {
+            return self.cross_event(site, index, tau);
+        }
+        self.cross_jump(site, Indicator::of(signal, &found), found.after)
+    }
+
+    fn line_shortfall(&self, site: &Site, length: f64) -> f64 {
+        LINE_SHORTFALL.min((length.abs() / self.usual_step(site)).powf(SHORTFALL_POWER))
+    }
+
+    /// Crosses the event whose root lies at `tau` on the line, or aims short of it. The time `past` lies beyond it.
+    pub(super) fn close_in_on_event(
+        &mut self,
+        site: &mut Site,
+        (index, tau): (usize, f64),
+        past: f64,
+    ) -> Result<Finding> {
+        // An event that rounding puts just past the end of the call belongs to it.
+        let distance = (tau * site.direction()).min((site.tend - site.t()).abs());
+        if distance <= self.reach(site) {
+            return self.cross_event(site, index, tau);
+        }
+        let y = site.integrator.y();
+        (0..y.len()).for_each(|i| self.passage.y[i] = y[i] + tau * self.velocity[i]);
+        let is_smooth = self.is_smooth_at(site, site.t() + tau)?;
+        self.aim(site, (Signal::Events, 0.0), distance, self.line_shortfall(site, tau), past);
+        Ok(if is_smooth { Finding::Ahead } else { Finding::MayJump })
+    }
+
+    /// Aims short of the event at `theta` on the dense output.
+    pub(super) fn aim_along_orbit(&mut self, site: &mut Site, theta: f64) -> Result<Finding> {
+        let (dense, t) = (&self.dense, self.dense.span.time_at(theta));
+        let distance = (t - site.t()).abs().min((site.tend - site.t()).abs());
+        // The last landing has already looked at f.
+        let is_smooth = (self.approach.tries > 0 && distance < LONGEST_LINE * self.usual_step(site)) || {
+            let per_time = 1.0 / (ORBIT_SHORTFALL * dense.span.h);
+            for (i, (y, velocity)) in self.passage.y.iter_mut().zip(self.velocity.iter_mut()).enumerate() {
+                *y = dense.at(theta, i);
+                *velocity = (*y - dense.at(theta - ORBIT_SHORTFALL, i)) * per_time;
+            }
+            self.is_smooth_at(site, t)?
+        };
+        let is_exact = is_smooth && site.settings.fixed_step == 0.0;
+        let most = ORBIT_SHORTFALL.min(if is_exact { EXTRAPOLATION_ERROR * site.tolerance } else { 1.0 });
+        self.aim(site, (Signal::Events, 0.0), distance, most.min((distance / self.usual_step(site)).powi(2)), t);
+        if is_exact && self.approach.goal != site.t() && (t - self.approach.goal).abs() <= self.reach(site) {
+            // No stage has to keep clear of the surface.
+            self.approach.goal += (0.5 * blur(t) - least_step(t)) * site.direction();
+        }
+        Ok(if is_smooth { Finding::Ahead } else { Finding::MayJump })
+    }
+
+    /// Whether f is smooth along the line through the passage's point, at time `t`.
+    pub(super) fn is_smooth_at(&mut self, site: &mut Site, t: f64) -> Result<bool> {
+        let (step, now) = (self.usual_step(site), site.t());
+        let line = Line { from: Instant { t, y: &self.passage.y }, velocity: &self.velocity };
+        self.rounding.is_smooth(&mut self.sampler.probe(&mut site.operator), line, step).at(now)
     }
 
     /// Sets a goal short of a surface, or of a layer of some width, at this `distance`.

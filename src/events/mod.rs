@@ -7,18 +7,20 @@
 //!    a step ([`undeclared`]).
 //! 2. Ordinary steps land ever nearer to it ([`landing`]).
 //! 3. The rest of the way is a step of its own ([`crossing`]), which applies the saltation matrix
-//!    ([`saltation`]), or finds that the orbit slides.
+//!    ([`saltation`]) of the events that are [`firing`], or finds that the orbit slides.
 //!
 //! Crossings that accumulate are refused ([`zeno`]).
 
 mod crossing;
 mod declared;
+mod firing;
 mod grazing;
 mod landing;
+mod passage;
 mod reset;
 mod roots;
+mod rounding;
 mod saltation;
-mod simultaneous;
 mod surface;
 mod undeclared;
 mod zeno;
@@ -32,10 +34,11 @@ use crate::integrators::{Integrator, Verdict};
 use crate::model::Direction;
 use crate::record::{Clock, DenseOutput, Record, Settings, Span};
 use crate::task::Task;
-use crossing::Passage;
 use declared::Declared;
 use landing::Approach;
+use passage::Passage;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
+use rounding::Rounding;
 use saltation::Tangents;
 use zeno::Zeno;
 
@@ -66,6 +69,8 @@ pub enum Finding {
     Crossed {
         span: Span,
         orbit_size: Option<f64>,
+        /// Whether f itself is smooth across it, as it often is where a reset acts.
+        is_smooth: bool,
         accumulates: bool,
     },
 }
@@ -75,6 +80,7 @@ pub struct Surfaces {
     pub jumps: Jumps,
     approach: Approach,
     sampler: Sampler,
+    rounding: Rounding,
     dense: DenseOutput,
     /// The velocity of the straight line along which a surface is being sought or crossed.
     velocity: Buffer,
@@ -92,9 +98,10 @@ impl Surfaces {
             jumps: Jumps::new(task.n, states)?,
             approach: Approach::default(),
             sampler: Sampler::new(task.n, task.events)?,
+            rounding: Rounding::new(states, task.events)?,
             dense: DenseOutput::new(states)?,
             velocity: Buffer::zeroed(states)?,
-            passage: Passage::new(states)?,
+            passage: Passage::new(states, task.modes)?,
             tangents: Tangents::new(task)?,
             zeno: Zeno::default(),
         })
@@ -106,13 +113,14 @@ impl Surfaces {
     }
 
     /// Begins a call, for a system whose events may have changed. On failure nothing changes.
-    pub fn begin(&mut self, n: usize, directions: &[Direction]) -> Result<(), OutOfMemory> {
-        if directions.len() != self.declared.count() {
-            let m = directions.len();
-            (self.declared, self.sampler) = (Declared::new(self.velocity.len(), m)?, Sampler::new(n, m)?);
+    pub fn begin(&mut self, n: usize, m: usize) -> Result<(), OutOfMemory> {
+        if m != self.declared.count() {
+            let states = self.velocity.len();
+            (self.declared, self.sampler, self.rounding) =
+                (Declared::new(states, m)?, Sampler::new(n, m)?, Rounding::new(states, m)?);
             self.approach = Approach::default();
         }
-        self.declared.begin(directions);
+        self.declared.begin();
         Ok(())
     }
 
@@ -158,6 +166,17 @@ impl Surfaces {
         self.approach.tries > 0 || self.jumps.guard.time_since_crossing(t) == Some(0.0)
     }
 
+    /// Whether the step over `span` has ended so near a declared surface that orbits beside it may have crossed.
+    pub fn has_landed(&self, span: Span) -> bool {
+        self.approach.time_to_event(span.end).is_some_and(|time| time < 0.5 * span.h.abs())
+    }
+
+    /// Whether the last steps would reach a declared surface in a few thousand more.
+    pub fn is_racing(&self) -> bool {
+        let samples = &self.declared.finder.accepted;
+        samples.are_heading_for_event(1e4 * samples.gaps[2])
+    }
+
     /// Whether the steps are held to the width of a thin layer that only the Jacobian has. Such a layer is never stiff.
     pub fn is_creeping(&self) -> bool {
         self.approach.width > 0.0 && self.approach.signal == Signal::Matrix
@@ -169,15 +188,22 @@ impl Surfaces {
         self.jumps.suspects(verdict, record, self.approach.expected())
     }
 
-    /// Searches an attempt for declared events, and for the `suspect` discontinuities. Unless it finds
+    /// Searches an attempt for declared events if one `may_fire`, and for the `suspect` discontinuities. Unless it finds
     /// nothing, the attempt is void.
-    pub fn inspect(&mut self, site: &mut Site, span: Span, has_passed: bool, suspect: [bool; 2]) -> Result<Finding> {
+    pub fn inspect(
+        &mut self,
+        site: &mut Site,
+        span: Span,
+        [has_passed, may_fire]: [bool; 2],
+        suspect: [bool; 2],
+    ) -> Result<Finding> {
         // Until a whole step has passed, the proposal is a guess, and no time scale for the work near a surface.
         let (clock, is_untried) = (site.record.clock, site.record.clock.last_size == 0.0);
         if is_untried {
             site.record.clock.proposal = clock.proposal.min(span.h.abs().max(self.approach.usual_step));
         }
-        let found = match self.inspect_declared(site, span, has_passed)? {
+        let declared = if may_fire { self.inspect_declared(site, span, has_passed)? } else { Finding::Nothing };
+        let found = match declared {
             Finding::Nothing => match self.inspect_undeclared(site, span, has_passed, suspect)? {
                 // An attempt that ends before the goal would only be made again, and so for ever.
                 Finding::Ahead if self.approach.allows(span) => Finding::Nothing,
@@ -206,7 +232,7 @@ impl Surfaces {
         })?;
         self.jumps.guard.transfer(archive)?;
         archive.section(b"zeno   1", &mut |archive| self.zeno.transfer(archive))?;
-        archive.section(b"events 1", &mut |archive| self.declared.transfer(archive))
+        self.declared.transfer(archive)
     }
 }
 

@@ -10,9 +10,9 @@
 //! This is the saltation matrix of Aizerman and Gantmakher (1958), which Müller (1995) brought to
 //! Lyapunov exponents. It is applied to one column at a time, and is never formed.
 
-use super::crossing::Passage;
+use super::passage::Passage;
 use super::reset::Reset;
-use super::surface::{Indicator, Offset, Surface};
+use super::surface::{Indicator, LONGEST_LINE, Offset, Surface};
 use crate::frame::{CarefulQr, ColumnError};
 use crate::infer::Operator;
 use crate::infer::probe::{Probe, Signal};
@@ -27,6 +27,10 @@ use qrflow_kernels::with_token;
 /// What is left of a column after a reset is nothing if it is below this share of its rows. The
 /// quotients are good to about 1e-12.
 const RESET_NOISE: f64 = 1e-10;
+/// A few roundings of t, over the thousandth of a step that a quotient spans.
+const TIME_NOISE: f64 = 4e3 * f64::EPSILON;
+/// Where the steps are far shorter than t, as in a spike, the reset is taken not to depend on it.
+const MOST_TIME_NOISE: f64 = 1e-6;
 
 /// Padded columns, as an integrator lends them.
 type Lent<'a> = (Isa, Frame, &'a mut [f64]);
@@ -54,6 +58,9 @@ impl Tangents {
     /// A step of Euler's method of size `tau` on the columns `x`. Beside a stiff contact, even the
     /// time in which rounding blurs the surface changes them by more than the tolerance.
     pub fn drift(&mut self, operator: &mut Operator, at: Instant, tau: f64, (isa, frame, x): Lent) -> Called {
+        if tau == 0.0 {
+            return Ok(());
+        }
         let product = &mut self.spare[..x.len()];
         with_token!(isa, |simd| operator.product(simd, at, frame, x, product))?;
         x.iter_mut().zip(product).for_each(|(x, product)| *x += tau * *product);
@@ -97,23 +104,36 @@ impl Tangents {
         Ok(Some(has_jumped))
     }
 
-    /// The saltation with the resets of the `fired` events. Returns false if some δτ does not exist.
+    /// The saltation with the resets of the `fired` events, whose δτ is 0 if the crossing `is_timed`. Returns false if some δτ does not exist.
     pub fn reset(
         &mut self,
         probe: &mut Probe,
-        surface: Surface,
+        (surface, is_timed): (Surface, bool),
         (passage, fired, recent_sizes): (&Passage, &[usize], &[f64]),
         (frame, x): (Frame, &mut [f64]),
     ) -> Called<bool> {
-        let (sizes, scratch) = self.scratch.split_at_mut(frame.n);
+        let ((sizes, scratch), incoming) = (self.scratch.split_at_mut(frame.n), &mut self.spare[..frame.n]);
         (0..frame.n).for_each(|i| sizes[i] = recent_sizes[i].max(passage.y[i].abs()).max(passage.reset[i].abs()));
+        // The relative errors of δτ, and of the reset's derivative in time.
+        let of_delay = 0.25 * surface.margin / (LONGEST_LINE * surface.step);
+        let of_reset = RESET_NOISE + (TIME_NOISE * (surface.t / surface.step).abs()).min(MOST_TIME_NOISE);
         for x in x.chunks_exact_mut(frame.ld).map(|column| &mut column[..frame.n]) {
-            let Some(delay) = surface.delay(probe, x)? else { return Ok(false) };
-            x.iter_mut().zip(passage.before.iter()).for_each(|(x, before)| *x += before * delay);
-            let at = Instant { t: surface.t, y: surface.y };
-            Reset { operator: probe.operator, fired, at, sizes, step: surface.step }
+            probe.operator.system.set_modes(&passage.modes[0]);
+            let delay = if is_timed { Some(0.0) } else { surface.delay(probe, x)? };
+            let Some(delay) = delay else { return Ok(false) };
+            incoming.copy_from_slice(x);
+            // Where the orbit sticks, a row cancels, and its errors must not pass for what is left of it.
+            let add = |x: &mut [f64], f: &[f64], delay: f64| {
+                for ((x, f), incoming) in x.iter_mut().zip(f).zip(&*incoming) {
+                    let (sum, term) = (*x + f * delay, (f * delay).abs());
+                    *x = if sum.abs() < of_reset * term + of_delay * term.min(incoming.abs()) { 0.0 } else { sum };
+                }
+            };
+            add(x, &passage.before, delay);
+            let (at, modes) = (Instant { t: surface.t, y: surface.y }, &passage.modes[0]);
+            Reset { operator: probe.operator, fired, at, modes, sizes, step: surface.step }
                 .differentiate(x, delay, scratch)?;
-            x.iter_mut().zip(passage.after.iter()).for_each(|(x, after)| *x -= after * delay);
+            add(x, &passage.after, -delay);
         }
         Ok(true)
     }

@@ -1,37 +1,47 @@
-//! A switching surface near the point where the orbit meets it, known only by which side a point is on.
+//! A switching surface near the point where the orbit meets it.
 //!
-//! That is all that a discontinuity of f can tell, and it also serves for a g that is not smooth. Every
-//! quantity here is a time along a straight line, so it is measured by the speed across the surface,
-//! whatever the units of the variables and however fast the orbit moves along it.
+//! A smooth g is differenced. A discontinuity of f, or a g that is not smooth, tells only which side a point is on, and
+//! takes root searches. Every quantity here is a time along a straight line, so it is measured by the speed across the
+//! surface, whatever the units of the variables and however fast the orbit moves along it.
 
+use crate::frame::{exponent_of, power_of_two};
 use crate::infer::jumps::Discontinuity;
 use crate::infer::probe::{Probe, Signal};
 use crate::model::Called;
 use crate::numbers::largest;
+use crate::record::blur;
 
 /// A point is clear of the surface if it stays on its side when moved by this many roundings. The
 /// user's f and g each make a few, and a generic move may be a tenth as effective as the worst.
-const ROUNDINGS: f64 = 32.0;
+pub const ROUNDINGS: f64 = 32.0;
 /// The factor from one trial of a margin, a window or a displacement to the next.
 const RETRY: f64 = 4.0;
 /// A line runs along the surface if it takes this many times as long to get clear as the orbit did. Over a
 /// longer time, which is near √ε of a step, the surface's own curvature would take it off.
 const MOST_OBLIQUITY: f64 = 1e6;
 /// Near a surface, straight lines stand in for orbits over at most this share of a step.
-const LONGEST_LINE: f64 = 1e-2;
+pub const LONGEST_LINE: f64 = 1e-2;
 /// This many displacements are tried. They fall ever faster, and span variables whose sizes are 1e300 apart.
 const MOST_RETRIES: i32 = 86;
 /// Two central quotients that agree to this share give an extrapolation that is good to about its square.
 const AGREEMENT: f64 = 1e-6;
+/// g is differenced at up to this many displacements, and only while its rounding is below this share of its change.
+const MOST_DIFFERENCES: i32 = 8;
+const MOST_ROUNDING: f64 = 1e-2;
 
 /// One row of a signal, scaled to be negative before the surface and positive after it.
 #[derive(Clone, Copy)]
 pub struct Indicator {
     pub signal: Signal,
     pub row: usize,
-    middle: f64,
+    pub middle: f64,
     /// The change across the surface, or just its sign for a declared one.
     pub jump: f64,
+    /// For a declared one: its rounding, and its value at the point.
+    pub band: f64,
+    pub level: f64,
+    /// Its rate along the orbit if it is smooth there, and otherwise 0.
+    pub slope: f64,
 }
 
 impl Indicator {
@@ -40,7 +50,7 @@ impl Indicator {
     }
 
     pub fn between(signal: Signal, row: usize, [before, after]: [f64; 2]) -> Self {
-        Self { signal, row, middle: 0.5 * (before + after), jump: after - before }
+        Self { signal, row, middle: 0.5 * (before + after), jump: after - before, band: 0.0, level: 0.0, slope: 0.0 }
     }
 
     pub fn is_declared(self) -> bool {
@@ -55,33 +65,37 @@ impl Indicator {
     }
 }
 
-/// A root of `value` between `ends`, at which it is at most 0 and above 0. It returns the two ends once
-/// they are within `precision`. A function that is `smooth` gets some steps of the Illinois method
-/// (Dowell and Jarratt, 1971) before plain bisection.
+/// A root of `value` between `ends`, at which it is at most 0 and above 0. It returns the two ends once they are within
+/// `precision`. A function with a known `rounding` gets some steps of Anderson and Björck's method (1973) before plain
+/// bisection, and any point that is beyond its root by less than that rounding will do.
 pub fn find_root(
     mut value: impl FnMut(f64) -> Called<f64>,
-    (mut ends, mut values): ([f64; 2], [f64; 2]),
+    (mut ends, values): ([f64; 2], [f64; 2]),
     precision: f64,
-    is_smooth: bool,
+    rounding: Option<f64>,
 ) -> Called<[f64; 2]> {
-    // Of order 1.44, it gains all the digits of a double in this many steps.
-    const ILLINOIS_STEPS: usize = 12;
-    let mut last_side = None;
+    // Of order 1.7, it gains all the digits of a double in this many steps.
+    const SECANT_STEPS: usize = 12;
+    let (target, mut last_side) = (rounding.unwrap_or(0.0) / 8.0, None);
+    let mut misses = values.map(|value| value - target);
     for step in 0.. {
         let width = ends[1] - ends[0];
         let least = (0.5 * precision / width.abs()).max(f64::EPSILON);
-        let secant = values[0] / (values[0] - values[1]);
-        let share = if is_smooth && step < ILLINOIS_STEPS && secant.is_finite() { secant } else { 0.5 };
+        let secant = misses[0] / (misses[0] - misses[1]);
+        let share = if rounding.is_some() && step < SECANT_STEPS && secant.is_finite() { secant } else { 0.5 };
         let tau = ends[0] + width * share.max(least).min(1.0 - least);
         if width.abs() <= precision || ends.contains(&tau) {
             break;
         }
-        let found = value(tau)?;
-        let side = usize::from(found > 0.0);
-        (ends[side], values[side]) = (tau, found);
-        if last_side.replace(side) == Some(side) {
-            values[1 - side] *= 0.5;
+        let miss = value(tau)? - target;
+        if miss.abs() < target {
+            return Ok([tau; 2]);
         }
+        let side = usize::from(miss > 0.0);
+        if last_side.replace(side) == Some(side) {
+            misses[1 - side] *= Some(1.0 - miss / misses[side]).filter(|&factor| factor > 0.0).unwrap_or(0.5);
+        }
+        (ends[side], misses[side]) = (tau, miss);
     }
     Ok(ends)
 }
@@ -107,11 +121,43 @@ pub struct Surface<'a> {
 }
 
 impl Surface<'_> {
-    /// The indicator at `tau` on the line through the displaced point.
-    pub fn value(&self, probe: &mut Probe, Offset { x, delta, dt }: Offset, tau: f64) -> Called<f64> {
+    /// All rows of the signal at `tau` on the line through the displaced point.
+    pub fn signal<'a>(&self, probe: &'a mut Probe, Offset { x, delta, dt }: Offset, tau: f64) -> Called<&'a [f64]> {
         let y = |i: usize| self.y[i] + (tau * self.velocity[i] + x.get(i).map_or(0.0, |x| delta * x));
-        let Indicator { signal, row, middle, jump } = self.indicator;
-        Ok((probe.at(signal, self.t + (tau + dt), y)?[row] - middle) / jump)
+        probe.at(self.indicator.signal, self.t + (tau + dt), y)
+    }
+
+    /// The indicator there.
+    pub fn value(&self, probe: &mut Probe, offset: Offset, tau: f64) -> Called<f64> {
+        let Indicator { row, middle, jump, .. } = self.indicator;
+        Ok((self.signal(probe, offset, tau)?[row] - middle) / jump)
+    }
+
+    /// The derivative of g in `delta` along an `offset`, by Richardson's extrapolation; or `None` if g is not seen to be smooth.
+    fn derivative(&self, probe: &mut Probe, offset: Offset) -> Called<Option<f64>> {
+        let Indicator { band, level, .. } = self.indicator;
+        for retries in 0..MOST_DIFFERENCES {
+            let share = RETRY.powi(-retries);
+            let (delta, dt) = (share * offset.delta, share * offset.dt);
+            let mut at = |k: f64| self.value(probe, Offset { delta: k * delta, dt: k * dt, ..offset }, 0.0);
+            let g = [at(-1.0)?, at(-0.5)?, level, at(0.5)?, at(1.0)?];
+            let (rough, fine) = (g[4] - g[0], 2.0 * (g[3] - g[1]));
+            // Central quotients agree across a corner too, but the fourth difference shows it.
+            let corner = (g[0] + g[4]) - 4.0 * (g[1] + g[3]) + 6.0 * g[2];
+            if (fine - rough).abs() + corner.abs() <= AGREEMENT * rough.abs() + band {
+                let is_clear = retries == 0 || band <= MOST_ROUNDING * rough.abs();
+                return Ok(is_clear.then_some((fine + (fine - rough) / 3.0) / (2.0 * delta)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// The rate of a declared indicator along the line, if that is smooth and crosses clearly.
+    pub fn slope(&self, probe: &mut Probe) -> Called<Option<f64>> {
+        // A power of 2 is added to t with no rounding.
+        let time = power_of_two(exponent_of(LONGEST_LINE * self.step.abs() + blur(self.t))).copysign(self.step);
+        let slope = self.derivative(probe, Offset { x: self.velocity, delta: time, dt: time })?;
+        Ok(slope.filter(|slope| slope * time > self.indicator.band))
     }
 
     /// Whether the points at `tau` that are displaced each way by `offset` are after the surface, if they agree.
@@ -133,7 +179,7 @@ impl Surface<'_> {
             // Within rounding the line passes to and fro, and the search may have seen the sides in reverse, or the
             // surface's own value for one of them.
             let ends = [self.value(probe, Offset::default(), -margin)?, self.value(probe, Offset::default(), margin)?];
-            let Indicator { signal, row, middle, jump } = self.indicator;
+            let Indicator { signal, row, middle, jump, .. } = self.indicator;
             let is_measured = !self.indicator.is_declared() && (ends[1] - ends[0]).abs() > 0.5;
             let indicator = if is_measured {
                 Indicator::between(signal, row, ends.map(|end| middle + end * jump))
@@ -172,18 +218,19 @@ impl Surface<'_> {
             return Ok(None);
         }
         // Bisection is dear, and a quotient of the second order has no use for more than twelve digits.
-        let is_smooth = self.indicator.is_declared();
-        let precision = window.abs() * if is_smooth { 4.0 * f64::EPSILON } else { 1e-12 };
-        let [before, after] = find_root(|tau| self.value(probe, offset, tau), (ends, values), precision, is_smooth)?;
+        let rounding = self.indicator.is_declared().then_some(self.indicator.band);
+        let precision = window.abs() * if rounding.is_some() { 4.0 * f64::EPSILON } else { 1e-12 };
+        let [before, after] = find_root(|tau| self.value(probe, offset, tau), (ends, values), precision, rounding)?;
         Ok(Some(0.5 * (before + after)))
     }
 
     /// The window in which [`Surface::delay`] looks for crossings.
     fn window(&self) -> f64 {
-        // Rounding and curvature balance at this root of the resolution, for a quotient of order 4 or 2.
+        // Rounding and curvature balance near this root of the resolution, for a quotient of order 4 or 2.
         let resolution = self.margin / (ROUNDINGS * self.step);
-        let share = resolution.powf(if self.indicator.is_declared() { 0.2 } else { 1.0 / 3.0 }).min(LONGEST_LINE);
-        2.0 * RETRY * share * self.step
+        let share =
+            if self.indicator.is_declared() { 6.0 * resolution.sqrt().sqrt() } else { resolution.powf(1.0 / 3.0) };
+        2.0 * RETRY * share.min(LONGEST_LINE) * self.step
     }
 
     /// The usual step, or a shorter time if the line meets another surface within the window, or the signal's own
@@ -251,7 +298,12 @@ impl Surface<'_> {
             return Ok(Some(0.0));
         }
         let (first, window) = self.first_displacement(x);
-        let mut delta = first;
+        let (mut delta, slope) = (first, self.indicator.slope);
+        if slope != 0.0
+            && let Some(rate) = self.derivative(probe, Offset { x, delta, dt: 0.0 })?
+        {
+            return Ok(Some(-rate / slope));
+        }
         // This spares the bisections.
         if !self.indicator.is_declared() && self.stays(probe, Offset { x, delta, dt: 0.0 }, self.margin)? {
             return Ok(Some(0.0));

@@ -50,6 +50,7 @@ pub(super) struct Callbacks {
     /// The first row and the sum, for a caller's own loop over ranks.
     pub ranks: Option<(u64, unsafe extern "C" fn(c_int, *mut f64, *mut c_void) -> c_int)>,
     pub directions: Vec<Direction>,
+    pub cascades: Vec<bool>,
     pub g: qrflow_event_fn,
     pub reset: qrflow_reset_fn,
     pub user: *mut c_void,
@@ -93,6 +94,10 @@ impl System for Callbacks {
 
     fn events(&self) -> &[Direction] {
         &self.directions
+    }
+
+    fn cascades(&self, event: usize) -> bool {
+        self.cascades[event]
     }
 
     fn event_functions(&mut self, t: f64, y: &[f64], g: &mut [f64]) -> ControlFlow<()> {

@@ -27,10 +27,13 @@ pub type qrflow_reset_fn = Option<
 /// arguments alone, and are also called beside the orbit. A column that a reset annihilates moves to the
 /// end, and has the exponent -INFINITY.
 ///
-/// A step ends at each event; see qrflow_get_events. A reset that carries g over zero fires nothing. Nor
-/// does a start with g = 0, unless the event has a direction, its reset changes the state, and g depends
-/// on y. Events that accumulate, and an orbit that slides along a surface or grazes it, give status 12.
-/// Going backward with a reset is status 7.
+/// A step ends at each event; see qrflow_get_events. With the directions 1 and -1, a reset that carries g over
+/// zero fires nothing. Nor does a start with g = 0, unless the event's reset changes the state and g depends on y.
+/// The directions 2 and -2 are the same, but the event also fires at once when a start or a reset leaves g beyond
+/// its surface. Such events fire one by one, always the lowest that is due, until none is.
+///
+/// An event that changes nothing, where f is smooth, is only recorded. Any others that accumulate, a cascade that does
+/// not end, and an orbit that slides along a surface or grazes it, give status 12. Going backward with a reset is status 7.
 // Fortran: g?; directions(*)?; reset?
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_set_events(
@@ -45,23 +48,35 @@ pub unsafe extern "C" fn qrflow_set_events(
         when_idle(s, |_, solver| {
             let m = Named("m").size(m, 0)?;
             (m > 0).then(|| Named("g").present(g)).transpose()?;
-            let mut list = try_with_capacity(m).map_err(Error::from)?;
+            let (mut list, mut cascades) =
+                (try_with_capacity(m).map_err(Error::from)?, try_with_capacity(m).map_err(Error::from)?);
             for i in 0..m {
-                list.push(match if directions.is_null() { 0 } else { *directions.add(i) } {
-                    -1 => Direction::Falling,
+                let direction = if directions.is_null() { 0 } else { *directions.add(i) };
+                list.push(match direction {
+                    -2 | -1 => Direction::Falling,
                     0 => Direction::Either,
-                    1 => Direction::Rising,
-                    other => {
-                        Err(Named("directions")
-                            .refuse(format_args!("has {other} for event {i}, but must have -1, 0 or 1")))?
-                    }
+                    1 | 2 => Direction::Rising,
+                    other => Err(Named("directions")
+                        .refuse(format_args!("has {other} for event {i}, but must have -2, -1, 0, 1 or 2")))?,
                 });
+                cascades.push(direction.abs() == 2);
             }
             let system = solver.system_mut();
-            (system.directions, system.g, system.reset) = (list, g, reset.filter(|_| m > 0));
+            (system.directions, system.cascades, system.g, system.reset) = (list, cascades, g, reset.filter(|_| m > 0));
             Ok(())
         })
     }
+}
+
+/// Makes the last `k` variables of a field modes, such as on and off, or stuck and slipping. Only a reset changes them, and
+/// callbacks see them exactly as it left them, so they may be tested with ==. What the field and the Jacobian write for
+/// them is ignored. They have no exponents, so p must be at most n - k, and their rows of Q are 0.
+///
+/// It acts from the next start. A checkpoint has the modes, and a handle that states none takes their number from it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_modes(s: *mut qrflow, k: c_int) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe { when_idle(s, |_, solver| Ok(solver.set_modes(Named("k").size(k, 0)?)?)) }
 }
 
 /// Stores `m` values in `fired`, where m must be the number of events: for each event, 1 if the last step ended where it rose through zero, -1 if

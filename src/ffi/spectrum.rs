@@ -5,7 +5,7 @@ use super::pointers::{self, Argument::Named};
 use super::status::QRFLOW_TOO_FEW_COLUMNS;
 use super::stepping::{require_system, starting_state};
 use super::{Answer, Failure};
-use crate::{Bound, Error, check_jacobian, kaplan_yorke_dimension, positive_sum};
+use crate::{Bound, Error, kaplan_yorke_dimension, positive_sum};
 use libc::c_int;
 
 /// # Safety
@@ -17,7 +17,7 @@ unsafe fn write_bound(
     out: *mut f64,
 ) -> Answer {
     let (n, p) = solver.shape();
-    let bound = derive(&solver.exponents()?, n);
+    let bound = derive(&solver.exponents()?, n - solver.modes());
     let (Bound::Exact(value) | Bound::AtLeast(value)) = bound;
     // SAFETY: the caller's promise.
     unsafe { Named(name).write(out, &[value]) }?;
@@ -69,7 +69,7 @@ pub unsafe extern "C" fn qrflow_check_jacobian(
     unsafe {
         when_idle(s, |_, solver| {
             let y = Named("y").present(pointers::slice(y, solver.shape().0))?;
-            let outcome = check_jacobian(solver.system_aside().0, t, y);
+            let outcome = solver.check_jacobian(t, y);
             if let Ok(report) | Err(Error::BadJacobian(report)) = &outcome {
                 pointers::write_optional(row, &[report.row as c_int + 1]);
                 pointers::write_optional(column, &[report.column as c_int + 1]);

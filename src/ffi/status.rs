@@ -32,7 +32,7 @@ pub const QRFLOW_BAD_JACOBIAN: c_int = 10;
 /// p is too small to tell. A dimension or a sum that is written is a lower bound; see also qrflow_floquet.
 pub const QRFLOW_TOO_FEW_COLUMNS: c_int = 11;
 /// The orbit has no tangent flow: it slides along a jump of the field or the surface of an event, its
-/// crossings accumulate, or it grazes an event. The results are those of the last good step.
+/// crossings accumulate, a cascade does not end, or it grazes an event. The results are those of the last good step.
 pub const QRFLOW_SLIDING: c_int = 12;
 /// The exponents are not borne out by nearby orbits, or a pulse may have been missed. The message names the likely
 /// cause and the remedy. The exponents are still written.
@@ -45,7 +45,7 @@ pub(super) fn of(error: &Error) -> c_int {
         | Error::NotConverged { .. }
         | Error::VectorsNotConverged { .. }
         | Error::SampleNotReached { .. } => QRFLOW_TOO_MUCH_WORK,
-        Error::Sliding { .. } | Error::Grazing { .. } => QRFLOW_SLIDING,
+        Error::Sliding { .. } | Error::Grazing { .. } | Error::EndlessCascade { .. } => QRFLOW_SLIDING,
         Error::StepTooSmall { .. }
         | Error::Stalled { .. }
         | Error::FixedStepTooLong { .. }

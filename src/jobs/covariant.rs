@@ -10,6 +10,7 @@ use crate::model::{Kind, System};
 use crate::numbers::largest;
 use crate::record::{SLIVER, Segment};
 use crate::solver::Solver;
+use ndarray::{ArrayViewMut2, ShapeBuilder};
 use std::f64::consts::FRAC_PI_2;
 use std::ops::ControlFlow;
 
@@ -125,7 +126,7 @@ impl<S: System> Solver<S> {
         require_size("the length of the errors", out.errors.len(), p, "p")?;
         let growths = out.growth.as_ref().map_or(p * count, |growth| growth.len());
         require_size("the length of the growth", growths, p * count, "p count")?;
-        let states = run.state().len() * count;
+        let states = run.state_and_modes().len() * count;
         let length = out.states.as_ref().map_or(states, |y| y.len());
         require_size("the length of the states", length, states, "n count with a state, and 0 without")?;
         if let Kind::Map(dt) = run.task().kind {
@@ -143,9 +144,11 @@ impl<S: System> Solver<S> {
     ) -> Result<()> {
         let (n, p) = self.shape();
         for k in 0..count {
+            self.write_q(
+                ArrayViewMut2::from_shape((n, p).f(), &mut out.vectors[k * n * p..]).expect("n p count entries"),
+            )?;
             let (run, ..) = self.live()?;
-            run.write_packed_q(&mut out.vectors[k * n * p..][..n * p])?;
-            let y = run.state();
+            let y = run.state_and_modes();
             out.states.iter_mut().for_each(|states| states[k * y.len()..][..y.len()].copy_from_slice(y));
             let next = run.record_mut().next_sample(spacing);
             let outcome = match &mut observer {

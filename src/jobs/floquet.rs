@@ -6,12 +6,13 @@
 
 use super::multipliers::{Multiplier, Product};
 use crate::error::{Cause, Error, Result, require, require_size};
-use crate::model::{Kind, Model, System};
+use crate::model::{Instant, Kind, Model, StoppedAt, System};
 use crate::numbers::{largest, largest_gap};
 use crate::record::settings::LEAST_TOLERANCE;
 use crate::record::{SLIVER, Settings};
 use crate::run::Run;
 use crate::solver::Solver;
+use crate::task::Task;
 use ndarray::{ArrayView2, ShapeBuilder};
 use qrflow_kernels::memory::{Buffer, try_filled};
 use std::f64::consts::PI;
@@ -31,6 +32,8 @@ const REFINEMENT: f64 = 0.5;
 /// Orbits are often given on a switching surface, where a period might hold the saltation matrix twice
 /// or not at all. So periods start this fraction of one later.
 const OFFSET: f64 = 1.37e-3;
+/// A start is moved off a surface along its tangent, by this fraction of a period. The error is about its square.
+const NUDGE: f64 = 1e-6;
 /// The orbit's size is taken at this many points, since a variable may be near zero at the start.
 const LEGS: u32 = 8;
 /// An A(t) is periodic if the rates a period apart differ by at most this fraction.
@@ -109,6 +112,12 @@ impl Periods<'_> {
             }
             gap = gap.max(miss / unit);
         }
+        if run.modes() != self.base.modes() {
+            return Err(Error::NotPeriodic {
+                what: "the orbit does not close: a mode",
+                gap: largest_gap(run.modes(), self.base.modes()),
+            });
+        }
         Ok((run, gap))
     }
 
@@ -160,8 +169,38 @@ impl Periods<'_> {
         Ok(PeriodResult { multipliers, defect: defect(kept).max(left_out), gap })
     }
 
+    /// Takes the first periods. A point on a surface does not tell whether its event is still to fire, so if the orbit does not
+    /// close, it is tried from just before that point and from just after.
+    fn begin(&mut self) -> Result<PeriodResult> {
+        let mut given = self.base.duplicate(&self.settings)?;
+        let mut outcome = self.converge();
+        for shift in [-NUDGE * self.period, NUDGE * self.period] {
+            if !self.system.has_reset() || matches!(outcome, Ok(_) | Err(Error::Stopped { .. })) {
+                break;
+            }
+            let (t, mut y) = (given.t(), Buffer::zeroed(given.state().len())?);
+            given.lend_modes(&mut self.system);
+            self.system.field(Instant { t, y: given.state() }, &mut y).at(t)?;
+            y.iter_mut().zip(given.state()).for_each(|(y, start)| *y = start + shift * *y);
+            self.base = given.duplicate(&self.settings)?;
+            self.base.relocate(t + shift, &y, given.record().clock.proposal)?;
+            outcome = self.converge().or(outcome);
+        }
+        outcome
+    }
+
     /// Takes periods until the columns close, or stop getting closer. The first period only aligns them.
     fn converge(&mut self) -> Result<PeriodResult> {
+        self.tighten(LAST_TIGHTENING);
+        if self.base.task().kind == Kind::Flow {
+            self.base.advance_to(self.system.reborrow(), &self.settings, self.base.t() + OFFSET * self.period)?;
+        }
+        self.base.replace_columns(None)?;
+        self.base.write_packed_q(&mut self.frames[0])?;
+        if self.base.state().is_empty() {
+            self.check_matrix()?;
+        }
+        self.tighten(TIGHTENING);
         let mut last = self.take_period()?;
         for _ in 1..MOST_PERIODS {
             let (next, tolerance) = (self.take_period()?, self.tolerance());
@@ -189,8 +228,8 @@ impl<S: System> Solver<S> {
         phases: &mut [f64],
         errors: Option<&mut [f64]>,
     ) -> Result<()> {
-        let ((n, p), (run, system, settings)) = (self.shape(), self.live()?);
-        let (t, kind) = (run.t(), run.task().kind);
+        let (run, system, settings) = self.live()?;
+        let (t, Task { n, p, kind, .. }) = (run.t(), run.task());
         let moves_t = (t + period).is_finite() && t + period > t;
         require(moves_t, "the period", period, "finite, and large enough to move t")?;
         if let Kind::Map(dt) = kind {
@@ -207,17 +246,7 @@ impl<S: System> Solver<S> {
         let frames = [Buffer::zeroed(n * columns)?, Buffer::zeroed(n * columns)?];
         let (tolerances, settings) = ((settings.rtol, settings.atol), settings.duplicate()?);
         let mut periods = Periods { system, settings, base, period, wanted: p, legs: LEGS, tolerances, frames };
-        periods.tighten(LAST_TIGHTENING);
-        if kind == Kind::Flow {
-            periods.base.advance_to(periods.system.reborrow(), &periods.settings, t + OFFSET * period)?;
-        }
-        periods.base.replace_columns(None)?;
-        periods.base.write_packed_q(&mut periods.frames[0])?;
-        if periods.base.state().is_empty() {
-            periods.check_matrix()?;
-        }
-        periods.tighten(TIGHTENING);
-        let rough = periods.converge()?;
+        let rough = periods.begin()?;
         periods.refine();
         let fine = periods.take_period()?;
 

@@ -172,6 +172,10 @@ impl<S: System, R: FnMut(usize, f64, &[f64], &mut [f64])> System for Resets<S, R
         self.0.event_functions(t, y, g)
     }
 
+    fn cascades(&self, event: usize) -> bool {
+        self.0.cascades(event)
+    }
+
     fn has_reset(&self) -> bool {
         true
     }
@@ -179,6 +183,25 @@ impl<S: System, R: FnMut(usize, f64, &[f64], &mut [f64])> System for Resets<S, R
     fn reset(&mut self, event: usize, t: f64, y: &[f64], after: &mut [f64]) -> ControlFlow<()> {
         self.1(event, t, y, after);
         Continue(())
+    }
+}
+
+/// A system with [`Resets`], and a closure `|event|` as for [`System::cascades`].
+pub struct Cascades<S, C: Fn(usize) -> bool>(pub S, pub C);
+
+impl<S: System, C: Fn(usize) -> bool> System for Cascades<S, C> {
+    of_inner_system!(time_step -> Option<f64>, events -> &[Direction], has_reset -> bool);
+
+    fn cascades(&self, event: usize) -> bool {
+        self.1(event)
+    }
+
+    fn event_functions(&mut self, t: f64, y: &[f64], g: &mut [f64]) -> ControlFlow<()> {
+        self.0.event_functions(t, y, g)
+    }
+
+    fn reset(&mut self, event: usize, t: f64, y: &[f64], after: &mut [f64]) -> ControlFlow<()> {
+        self.0.reset(event, t, y, after)
     }
 }
 

@@ -9,6 +9,7 @@ mod call;
 mod capabilities;
 mod closures;
 mod meter;
+mod modes;
 mod rescaled;
 #[expect(unsafe_code, reason = "the callbacks are C functions")]
 mod table;
@@ -18,14 +19,22 @@ pub use batch::{BatchSystem, Points};
 pub(crate) use call::{Called, Instant, Stop, StoppedAt};
 pub(crate) use capabilities::{Capabilities, Kind, Statements};
 pub use closures::{
-    Distributed, Events, External, Field, FieldAndMatrix, FieldAndProducts, Map, Matrix, Products, Resets,
+    Cascades, Distributed, Events, External, Field, FieldAndMatrix, FieldAndProducts, Map, Matrix, Products, Resets,
 };
 pub(crate) use meter::{Calls, Meter};
+pub(crate) use modes::WithModes;
 pub(crate) use rescaled::Rescaled;
 pub use table::Model;
 
 use ndarray::{ArrayView2, ArrayViewMut2};
 use std::ops::ControlFlow;
+
+const CONTIGUOUS: &str = "a system's views are contiguous";
+
+/// The answer of an adaptor, from that of the system that it has called.
+fn to_control_flow(outcome: Called) -> ControlFlow<()> {
+    outcome.map_or(ControlFlow::Break(()), ControlFlow::Continue)
+}
 
 /// Which methods of a [`System`] the solver may call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -96,6 +105,12 @@ pub trait System {
         &[]
     }
 
+    /// Whether an event with a direction also fires at once when a start or a reset leaves its g beyond the surface. Such
+    /// events fire one by one, always the lowest that is due, until none is. For closures, see [`Cascades`].
+    fn cascades(&self, event: usize) -> bool {
+        false
+    }
+
     /// Stores a value for each event in `g`. It is also called beside the orbit.
     fn event_functions(&mut self, t: f64, y: &[f64], g: &mut [f64]) -> ControlFlow<()> {
         ControlFlow::Break(())
@@ -120,6 +135,12 @@ pub trait System {
     /// With [`System::first_row`], sums `values` over all ranks in place, to the same bits on each.
     fn sum(&mut self, values: &mut [f64]) -> ControlFlow<()> {
         ControlFlow::Break(())
+    }
+
+    /// Not for use or override outside this crate.
+    #[doc(hidden)]
+    fn modes(&mut self) -> &mut [f64] {
+        &mut []
     }
 
     /// Not for use or override outside this crate.

@@ -1,6 +1,6 @@
 //! A system in other [`Units`]: with D their diagonal, u = D⁻¹y has the field D⁻¹f(t, Du) and the Jacobian D⁻¹AD.
 
-use super::{Called, Direction, Form, Instant, Model, System};
+use super::{CONTIGUOUS, Direction, Form, Instant, Model, System, to_control_flow};
 use crate::frame::Units;
 use ndarray::{ArrayView2, ArrayViewMut2};
 use std::ops::ControlFlow;
@@ -26,12 +26,6 @@ impl<'a> Rescaled<'a> {
     }
 }
 
-fn to_control_flow(outcome: Called) -> ControlFlow<()> {
-    outcome.map_or(ControlFlow::Break(()), ControlFlow::Continue)
-}
-
-const CONTIGUOUS: &str = "a system's views are contiguous";
-
 impl System for Rescaled<'_> {
     fn form(&self) -> Form {
         self.given.system().form()
@@ -43,6 +37,14 @@ impl System for Rescaled<'_> {
 
     fn events(&self) -> &[Direction] {
         self.given.events()
+    }
+
+    fn cascades(&self, event: usize) -> bool {
+        self.given.cascades(event)
+    }
+
+    fn modes(&mut self) -> &mut [f64] {
+        self.given.modes()
     }
 
     fn has_reset(&self) -> bool {

@@ -129,6 +129,22 @@ impl<'a> Model<'a> {
         self.system().events()
     }
 
+    pub(crate) fn cascades(&self, event: usize) -> bool {
+        self.system().cascades(event)
+    }
+
+    /// The modes with which the callbacks are called. A reset leaves its own there.
+    pub(crate) fn modes(&mut self) -> &mut [f64] {
+        self.system_mut().modes()
+    }
+
+    #[inline]
+    pub(crate) fn set_modes(&mut self, modes: &[f64]) {
+        if !modes.is_empty() {
+            self.modes().copy_from_slice(modes);
+        }
+    }
+
     pub(crate) fn has_reset(&self) -> bool {
         self.system().has_reset() && !self.events().is_empty()
     }

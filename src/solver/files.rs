@@ -71,6 +71,7 @@ impl<S: System> Solver<S> {
             loaded = ranks.all_succeed(own);
         }
         let (run, settings, _) = loaded?;
+        self.set_modes(run.task().modes)?;
         self.adopt(run);
         let Settings { step_limit, verifies, .. } = std::mem::take(&mut self.settings);
         self.settings = Settings { step_limit, verifies, ..settings };

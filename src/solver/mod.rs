@@ -10,11 +10,11 @@ mod verification;
 use crate::error::{Error, Result, require, require_finite, require_size};
 use crate::frame::check_sizes;
 use crate::method::{Method, Pair};
-use crate::model::{Capabilities, Kind, Meter, Model, Statements, System};
+use crate::model::{Capabilities, Kind, Meter, Model, Statements, System, WithModes};
 use crate::record::{Record, Settings};
 use crate::run::Run;
 use crate::task::Task;
-use ndarray::ArrayView2;
+use ndarray::{ArrayView2, s};
 use std::ops::ControlFlow;
 use std::path::Path;
 
@@ -23,7 +23,7 @@ use std::path::Path;
 /// Choose any settings, [`start`](Self::start), and [`advance`](Self::advance). Stepping
 /// allocates only when `Auto` changes its method, or the sparse Radau its pattern.
 pub struct Solver<S> {
-    system: S,
+    system: WithModes<S>,
     stated: Statements,
     meter: Meter,
     n: usize,
@@ -37,14 +37,15 @@ pub struct Solver<S> {
 }
 
 const NOT_STARTED: Error = Error::Misuse("the solver has not been started: call start, or load a checkpoint, first");
-const CHANGED: Error = Error::Misuse("the method or the kind of system has changed since the start: start again");
+const CHANGED: Error =
+    Error::Misuse("the method, the modes or the kind of system has changed since the start: start again");
 
 impl<S: System> Solver<S> {
     /// A solver for the leading `p` columns of a system of size `n`, with 1 ≤ p ≤ n.
     pub fn new(system: S, n: usize, p: usize) -> Result<Self> {
         check_sizes(n, p, false)?;
         Ok(Self {
-            system,
+            system: WithModes::new(system),
             stated: Statements::default(),
             meter: Meter::default(),
             n,
@@ -61,9 +62,14 @@ impl<S: System> Solver<S> {
         (self.n, self.p)
     }
 
+    /// The number of its variables that are [modes](Self::set_modes).
+    pub fn modes(&self) -> usize {
+        self.system.count
+    }
+
     /// The system.
     pub fn system(&self) -> &S {
-        &self.system
+        &self.system.given
     }
 
     /// The system, whose parameters may be changed between calls.
@@ -71,7 +77,8 @@ impl<S: System> Solver<S> {
         if let Some(run) = &mut self.run {
             run.forget_system();
         }
-        &mut self.system
+        self.system.clear_matrix();
+        &mut self.system.given
     }
 
     fn run(&self) -> Result<&Run> {
@@ -90,9 +97,11 @@ impl<S: System> Solver<S> {
             && [old_pair, run.task().pair, run.method().1].contains(pair);
         if !is_unchanged
             || (run.task().offers, run.task().kind) != (Capabilities::of(&self.system), Kind::of(&self.system))
+            || run.task().modes != self.system.count
         {
             return Err(CHANGED);
         }
+        self.system.prepare(self.n, self.p)?;
         Ok((run, self.system.model(&self.stated, &self.meter), &mut self.settings))
     }
 
@@ -103,13 +112,19 @@ impl<S: System> Solver<S> {
     /// lie in an invariant subspace, and so miss the largest exponents.
     pub fn start(&mut self, t0: f64, y0: &[f64], x0: Option<ArrayView2<f64>>) -> Result<()> {
         self.check_start(t0, y0, x0)?;
-        Run::start(self.task(), &self.settings, t0, y0, x0).map(|run| self.adopt(run))
+        let (task, (y0, modes)) = (self.task(), y0.split_at(y0.len() - self.modes()));
+        let run = Run::start(task, &self.settings, t0, y0, x0.map(|x0| x0.slice_move(s![..task.n, ..])))?;
+        self.adopt(run.with_modes(modes));
+        Ok(())
     }
 
     fn check_start(&self, t0: f64, y0: &[f64], x0: Option<ArrayView2<f64>>) -> Result<()> {
         let offers = Capabilities::of(&self.system);
         if offers.is_empty() {
             return Err(Error::Misuse("the solver has no system: start it as a caller's own loop"));
+        }
+        if self.modes() > 0 && !(offers.field && Kind::of(&self.system) == Kind::Flow) {
+            return Err(Error::Misuse("modes need a field: a map or a linear system has no resets to change them"));
         }
         require(t0.is_finite(), "t0", t0, "finite")?;
         check_sizes(self.n, self.p, offers.matrix)?;
@@ -133,7 +148,8 @@ impl<S: System> Solver<S> {
     pub(crate) fn task(&self) -> Task {
         let Settings { method, pair, tracks_r, .. } = self.settings;
         Task {
-            n: self.n,
+            n: self.n - self.modes(),
+            modes: self.modes(),
             p: self.p,
             offers: Capabilities::of(&self.system),
             kind: Kind::of(&self.system),
@@ -182,11 +198,6 @@ impl<S: System> Solver<S> {
         Ok(())
     }
 
-    /// The system, for evaluations beside the run that change no parameter.
-    pub(crate) fn system_aside(&mut self) -> (&mut S, &[f64]) {
-        (&mut self.system, self.run.as_ref().map_or(&[], |run| run.state()))
-    }
-
     /// Advances until every standard error is at most `target`. If `tend` comes first, the result
     /// is [`Error::NotConverged`]. The errors are looked at each time the average grows by 5%, and are
     /// believed only once they have stayed that small for a while, in a run long enough for the target.
@@ -229,11 +240,17 @@ impl<S: System> Solver<S> {
     pub fn add_columns(&mut self, count: usize, x: Option<ArrayView2<f64>>) -> Result<()> {
         let (n, p) = self.shape();
         let (run, _, settings) = self.live()?;
-        require((1..=n - p).contains(&count), "the number of new columns", count as f64, "from 1 to n - p")?;
+        let rows = run.task().n;
+        require(
+            (1..=rows - p).contains(&count),
+            "the number of new columns",
+            count as f64,
+            "from 1 to n - p, less any modes",
+        )?;
         if let Some(x) = x {
             check_shape(x.dim(), (n, count))?;
         }
-        run.widen(count, settings, x)?;
+        run.widen(count, settings, x.map(|x| x.slice_move(s![..rows, ..])))?;
         self.p += count;
         Ok(())
     }

@@ -9,7 +9,7 @@ use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
 use crate::model::{Direction, Kind, System};
 use crate::record::{History, Mark, Statistics};
-use ndarray::{Array2, ArrayViewMut2, ShapeBuilder};
+use ndarray::{Array2, ArrayViewMut2, Axis, ShapeBuilder, s};
 use qrflow_kernels::memory::{try_filled, try_with_capacity};
 
 fn collect(values: impl ExactSizeIterator<Item = f64>) -> Result<Vec<f64>> {
@@ -40,7 +40,7 @@ impl<S: System> Solver<S> {
 
     /// The state y; empty for a linear system.
     pub fn state(&self) -> Result<&[f64]> {
-        Ok(self.run()?.state())
+        Ok(self.run()?.state_and_modes())
     }
 
     /// Q, for the R with a positive diagonal.
@@ -53,7 +53,14 @@ impl<S: System> Solver<S> {
     /// Writes Q to an n × p view, without allocating.
     pub fn write_q(&self, q: ArrayViewMut2<f64>) -> Result<()> {
         check_shape(q.dim(), self.shape())?;
-        self.run()?.write_q(q)
+        self.run()?.write_q(self.without_modes(q)?)
+    }
+
+    /// The rows of some `columns` that the run has. Those of the modes are set to 0.
+    fn without_modes<'a>(&self, columns: ArrayViewMut2<'a, f64>) -> Result<ArrayViewMut2<'a, f64>> {
+        let (rows, mut of_modes) = columns.split_at(Axis(0), self.run()?.task().n);
+        of_modes.fill(0.0);
+        Ok(rows)
     }
 
     /// log Rⱼⱼ for each column, the share of the starting matrix included.
@@ -70,7 +77,12 @@ impl<S: System> Solver<S> {
     /// continuous in t.
     pub fn complement(&self, basis: ArrayViewMut2<f64>) -> Result<()> {
         check_shape(basis.dim(), (self.n, self.n - self.p))?;
-        self.run()?.write_complement(basis)
+        let rows = self.run()?.task().n;
+        let (basis, mut along_modes) = basis.split_at(Axis(1), rows - self.p);
+        self.run()?.write_complement(self.without_modes(basis)?)?;
+        along_modes.fill(0.0);
+        along_modes.slice_mut(s![rows.., ..]).diag_mut().fill(1.0);
+        Ok(())
     }
 
     /// Writes the unit upper triangle U of R = diag(exp(log R))·U to a p × p view. It needs
@@ -97,9 +109,14 @@ impl<S: System> Solver<S> {
         check_shape(out.q.as_ref().map_or(self.shape(), |q| q.dim()), self.shape())?;
         require_size("the length of log_r", out.log_r.as_ref().map_or(self.p, |log_r| log_r.len()), self.p, "p")?;
         if let Some(y) = &out.state {
-            require_size("the length of the state", y.len(), run.state().len(), "n with a field, and 0 without")?;
+            require_size("the length of the state", y.len(), self.state()?.len(), "n with a field, and 0 without")?;
         }
-        run.interpolate(t, out)
+        let Interpolated { mut q, log_r, mut state } = out;
+        let rows = q.as_mut().map(|q| q.slice_mut(s![..run.task().n, ..]));
+        let moving = state.as_mut().map(|y| &mut y[..run.state().len()]);
+        run.interpolate(t, Interpolated { q: rows, log_r: log_r.map(|log_r| &mut *log_r), state: moving })?;
+        state.into_iter().for_each(|y| y[run.state().len()..].copy_from_slice(run.modes()));
+        q.map(|q| self.without_modes(q)).transpose().map(drop)
     }
 
     /// The growth of log R per unit of time since each column's origin: the start, the last

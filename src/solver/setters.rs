@@ -52,6 +52,20 @@ impl<S: System> Solver<S> {
         Ok(())
     }
 
+    /// Makes the last `count` variables of a field modes, from the next start. Only a reset changes them, and the system sees
+    /// them exactly as it left them. They have no exponents, so p must be at most n − `count`, and their rows of Q are 0.
+    pub fn set_modes(&mut self, count: usize) -> Result<()> {
+        require(
+            count <= self.n - self.p,
+            "the number of modes",
+            count as f64,
+            "at most n - p, since modes have no exponents",
+        )?;
+        self.stated.sparsity = self.stated.sparsity.as_ref().map(|whole| whole.resized(self.n - count)).transpose()?;
+        self.system.count = count;
+        Ok(())
+    }
+
     /// Gives the entries of A that are ever non-zero, as `(column_starts, rows)` of compressed columns. `None` forgets them.
     ///
     /// Without them the library finds the pattern itself. One that lacks an entry may cost time, but never gives
@@ -81,7 +95,7 @@ impl<S: System> Solver<S> {
         let pattern = Pattern::collect(n, |emit| {
             (0..n).for_each(|j| column(j).iter().for_each(|&i| emit(j, value(i) as usize)))
         })?;
-        self.stated.sparsity = Some(pattern);
+        self.stated.sparsity = Some(pattern.resized(n - self.modes())?);
         Ok(())
     }
 

@@ -1,7 +1,7 @@
 //! The calls that check a run.
 
 use super::Solver;
-use crate::error::Result;
+use crate::error::{JacobianReport, Result};
 use crate::model::System;
 use crate::verify::{self, Report, Request};
 
@@ -23,10 +23,20 @@ impl<S: System> Solver<S> {
         verify::look_ahead(run, model, settings, discrepancy)
     }
 
+    /// [`check_jacobian`](crate::check_jacobian), which leaves the modes in `y` as they are.
+    pub(crate) fn check_jacobian(&mut self, t: f64, y: &[f64]) -> Result<JacobianReport> {
+        self.system.prepare(self.n, self.p)?;
+        let (y, modes) = y.split_at(y.len() - self.modes());
+        self.system.modes().copy_from_slice(modes);
+        verify::check_jacobian(&mut self.system, t, y)
+    }
+
     /// Replaces its run by a verified one from `y0` at t = 0, whose averages begin at the first of the `ends`.
     pub(crate) fn run_verified(&mut self, y0: &[f64], ends: [f64; 2]) -> Result<()> {
         self.check_start(0.0, y0, None)?;
-        let request = Request { task: self.task(), y0, ends };
+        self.system.prepare(self.n, self.p)?;
+        let (y0, modes) = y0.split_at(y0.len() - self.modes());
+        let request = Request { task: self.task(), y0, modes, ends };
         let model = self.system.model(&self.stated, &self.meter);
         let Report { run, outcome } = verify::run_verified(model, &self.settings, request)?;
         if !outcome.as_ref().is_err_and(|error| error.is_refusal()) {

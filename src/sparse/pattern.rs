@@ -95,6 +95,13 @@ impl Pattern {
         self.starts[list] + self.indices(self.range(list)).partition_point(|&other| (other as usize) < index)
     }
 
+    /// The pattern of a matrix of order `n` that has the same leading block.
+    pub fn resized(&self, n: usize) -> Result<Self, OutOfMemory> {
+        Self::collect(n, |emit| {
+            (0..n.min(self.lists())).for_each(|j| self.list(j).filter(|&i| i < n).for_each(|i| emit(j, i)))
+        })
+    }
+
     pub fn duplicate(&self) -> Result<Self, OutOfMemory> {
         Self::collect(self.lists(), |emit| self.each(emit))
     }

@@ -70,6 +70,7 @@ impl LookAhead {
     fn check(&mut self, main: &Run, model: &mut Model) -> Result<Option<Objection>> {
         let (task, t) = (main.task(), main.t());
         let (first, y) = (main.record().growth.columns[0].past.t, main.state());
+        main.lend_modes(model);
         // A missed pulse outranks other doubts. It is sought first, and again with the calls that the other checks leave.
         let by_time = |end: f64| Chord { n: task.n, times: [first, end], states: [y, y] };
         let search = ChordSearch { stepped: main.stepped(), ..self.search(main, by_time(t)) };
@@ -158,6 +159,7 @@ impl LookAhead {
         if main.task().kind != Kind::Flow {
             return Ok(None);
         }
+        main.lend_modes(model);
         let (search, calls) = (self.search(main, chord), share * self.checks.budget.left(Account::Chord));
         self.checks.budget.charge(Account::Chord, model.meter, || search.find(model, calls))
     }

@@ -79,6 +79,7 @@ impl Checks {
         }
         let Some(OfOrbit { units, screening, step_scans }) = &mut self.of_orbit else { return Ok(steps) };
         let Subject { model, settings, .. } = subject;
+        run.lend_modes(model);
         units.ranges.include(run.state());
         // The extents of an orbit that escapes are no units.
         if units.is_due(run.steps()) && !run.stepped().may_be_escaping() {
@@ -93,12 +94,14 @@ impl Checks {
         if self.doubt.is_none() {
             self.doubt = screening.look(subject, &mut units.ranges, budget)?;
         }
+        steps = steps.min(screening.confirm_losses(subject, &units.ranges, false)?);
         Ok(steps.min(screening.schedule.steps_to_pause(run)))
     }
 
     /// Ends the screening, where the run has ended.
     pub fn finish(&mut self, subject: &mut Subject) -> Result<()> {
         if let (None, Some(OfOrbit { units, screening, .. })) = (self.doubt, &mut self.of_orbit) {
+            screening.confirm_losses(subject, &units.ranges, true)?;
             self.doubt = screening.finish(subject, &mut units.ranges, &mut self.budget)?;
         }
         Ok(())
@@ -107,6 +110,7 @@ impl Checks {
     /// Scans the whole of a run from `y0` for pulses. One would explain any other doubt, and has a plainer remedy.
     pub fn scan_chord(&mut self, Subject { run, model, settings }: &mut Subject, y0: &[f64]) -> Result<()> {
         let task = run.task();
+        run.lend_modes(model);
         if task.kind == Kind::Flow
             && !matches!(self.doubt, Some(Objection { doubt: Doubt::Pulse(_) | Doubt::Unrepeatable(_), .. }))
         {

@@ -194,5 +194,8 @@ fn copy_with_fresh_column(main: &Run, settings: &Settings, t: f64) -> Result<(Ru
         main.record().has_generic_columns && (0..n).any(|i| old[i..].iter().step_by(n).all(|x| x.abs() < UNDERFLOW));
     let pair = if main.is_implicit() { Pair::SparseRadau } else { main.method().1 };
     let columns = ArrayView2::from_shape((n, p + 1).f(), &x).expect("x has p + 1 columns");
-    Ok((Run::start(main.task().beside(p + 1, pair), settings, t, &y, Some(columns))?, has_underflowed))
+    Ok((
+        Run::start(main.task().beside(p + 1, pair), settings, t, &y, Some(columns))?.with_modes(main.modes()),
+        has_underflowed,
+    ))
 }

@@ -34,6 +34,7 @@ use remedies::Remedies;
 pub struct Request<'a> {
     pub task: Task,
     pub y0: &'a [f64],
+    pub modes: &'a [f64],
     pub ends: [f64; 2],
 }
 

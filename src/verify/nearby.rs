@@ -202,6 +202,24 @@ impl Nearby {
         self.take_image(orbit, stretch.start, (column, earlier), delta).map(|_| norm(&self.image) <= noise)
     }
 
+    /// Whether the image of `column` lies along the `earlier` columns, which have this relative error. It is `None` unless
+    /// one displacement shows that it does, or two agree that it does not.
+    pub fn loses(&mut self, orbit: Orbit, stretch: Stretch, beside: Beside, accuracy: f64) -> Result<Option<bool>> {
+        let (displacements, mut noise) = self.displacements(stretch, beside, 0.0);
+        for (number, delta) in displacements.enumerate() {
+            let whole = self.take_image(orbit, stretch.start, beside, delta)?;
+            let (length, gap) = (norm(&self.image), Self::distance(&self.image, 1.0, &self.coarser, &mut self.behind));
+            if number > 0 && gap < MOST_NOISE * length {
+                return Ok(Some(false));
+            }
+            if length <= CLEARANCE * (noise + accuracy * whole) {
+                return Ok(Some(true));
+            }
+            noise *= stretch.ladder()[1];
+        }
+        Ok(None)
+    }
+
     /// The gap between the nearby orbits and a `claim`: ‖image − Rⱼⱼ qⱼ‖ / (Rⱼⱼ + errors / `enough`). Smaller
     /// displacements are tried while that is above `enough`. It is `None` if the orbits are too inexact to tell.
     pub fn gap(&mut self, orbit: Orbit, stretch: Stretch, claim: Claim, enough: f64) -> Result<Option<f64>> {

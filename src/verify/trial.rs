@@ -29,7 +29,8 @@ pub struct Trial {
 impl Trial {
     /// Runs to the end, unless it fails or is futile.
     pub fn make(mut model: Model, settings: Settings, request: Request, is_futile: Futility) -> Result<Self> {
-        let (run, end) = (Run::start(request.task, &settings, 0.0, request.y0, None)?, request.ends[1]);
+        let (run, end) =
+            (Run::start(request.task, &settings, 0.0, request.y0, None)?.with_modes(request.modes), request.ends[1]);
         let checks = settings.verifies.then(|| Checks::new(&run, &settings, Some(end))).transpose()?;
         let mut trial = Self { run, settings, checks, failure: None, end };
         trial.failure = trial.complete(&mut model, request, is_futile).err();

@@ -39,7 +39,7 @@ $(BENCH)/lorenz_callbacks.so: tools/benches/lorenz_callbacks.c $(BENCH_HEADERS)
 	$(COMPILE_C) -march=native -fopenmp-simd -shared -fPIC $< -lm -o $@
 
 BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race own_step_race auto_race auto_cliffs work_precision scaling long_run lorenz_runs \
-	ensemble_race vectors_cost verification_cost smooth fit_prices stiff_race lorenz_callbacks.so)
+	ensemble_race vectors_cost verification_cost smooth events fit_prices stiff_race lorenz_callbacks.so)
 
 .PHONY: bench bench-against bench-long bench-prices figures
 .PRECIOUS: $(BENCH)/%

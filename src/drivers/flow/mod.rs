@@ -152,6 +152,11 @@ impl Driver for Flow {
         }
     }
 
+    fn time_clear_of_events(&self) -> Option<f64> {
+        let LastStep::Ordinary(span) = self.control.last_step else { return None };
+        self.control.events.has_landed(span).then(|| span.time_at(0.5))
+    }
+
     fn noise(&self) -> &[f64] {
         &self.control.store.noise
     }
@@ -178,7 +183,7 @@ impl Driver for Flow {
 
     fn begin(&mut self, record: &mut Record, settings: &Settings, model: &Model, tend: f64) -> Result<Call> {
         let control = &mut self.control;
-        control.events.begin(control.task.n, model.events())?;
+        control.events.begin(control.task.n, model.events().len())?;
         control.events.jumps.begin(model.stated, settings, record.statistics.steps);
         self.integrator.get_mut().forget();
         control.store.begin(settings.increment_factor, &settings.state_atol);

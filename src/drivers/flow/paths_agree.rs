@@ -61,6 +61,7 @@ fn assert_paths_agree(system: &mut impl System, (n, p): (usize, usize), pair: Pa
             offers: Capabilities::of(system),
             kind: Kind::Flow,
             events: 0,
+            modes: 0,
             method,
             pair,
             resumes: None,

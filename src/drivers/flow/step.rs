@@ -58,15 +58,15 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
             }
         }
         let suspect = self.control.events.suspects(verdict, self.record);
-        let is_inspected = suspect != [false; 2] || self.control.events.has_declared();
-        if is_inspected && self.is_void(span, tend, verdict, suspect)? {
+        let may_fire = self.may_fire(span, tend, verdict)?;
+        if (may_fire || suspect != [false; 2]) && self.is_void(span, tend, verdict, may_fire, suspect)? {
             return Ok(());
         }
         match verdict {
             Verdict::Passed { squared_error } => {
                 self.accept_and_propose(span, squared_error, span.end == goal, tend);
                 self.control.tolerances.follow(self.settings, self.integrator.y());
-                self.follow_declared(tend)?;
+                self.follow_declared(span, tend)?;
                 if self.record.statistics.steps.is_multiple_of(STIFFNESS_PERIOD) {
                     self.review(span, tend)
                 } else {
@@ -87,11 +87,20 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         self.consult(tend, Surfaces::look_ahead).map(drop)
     }
 
+    /// Whether an attempt must be searched for declared events.
+    #[inline(always)]
+    fn may_fire(&mut self, span: Span, tend: f64, verdict: Verdict) -> Result<bool> {
+        let (events, is_routine) =
+            (&mut self.control.events, matches!(verdict, Verdict::Passed { .. }) && span.end != tend);
+        Ok(events.has_declared()
+            && !(is_routine && events.is_clear(self.system, span, self.integrator.trial_y()).at(span.t)?))
+    }
+
     /// Whether an attempt contains a switching surface, and so is of no use.
     #[inline(never)]
-    fn is_void(&mut self, span: Span, tend: f64, verdict: Verdict, suspect: [bool; 2]) -> Result<bool> {
+    fn is_void(&mut self, span: Span, tend: f64, verdict: Verdict, may_fire: bool, suspect: [bool; 2]) -> Result<bool> {
         let has_passed = matches!(verdict, Verdict::Passed { .. });
-        let is_void = self.consult(tend, |events, site| events.inspect(site, span, has_passed, suspect))?;
+        let is_void = self.consult(tend, |events, site| events.inspect(site, span, [has_passed, may_fire], suspect))?;
         if is_void {
             // A linear system has no state to charge, so its first column takes the rejection.
             self.record.statistics.count_rejection(self.integrator.y().is_empty().then_some(0));
@@ -101,9 +110,10 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     }
 
     #[inline(always)]
-    fn follow_declared(&mut self, tend: f64) -> Result<()> {
-        if self.control.events.has_declared() {
-            self.consult(tend, Surfaces::follow_declared)?;
+    fn follow_declared(&mut self, span: Span, tend: f64) -> Result<()> {
+        let (events, size) = (&mut self.control.events, larger(self.record.clock.proposal, self.settings.fixed_step));
+        if events.has_declared() && events.follow_declared(self.integrator.y(), span, size) && span.end != tend {
+            self.consult(tend, |events, site| events.foresee(site, span))?;
         }
         Ok(())
     }
@@ -174,7 +184,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         self.control.stepped.was_rough = true;
         let mut operator = Operator { system: self.system.reborrow(), store: &mut self.control.store };
         let verdict = self.integrator.attempt(&mut operator, span, None).at(span.t)?;
-        if self.control.events.has_declared() && self.is_void(span, tend, verdict, [false; 2])? {
+        if self.may_fire(span, tend, verdict)? && self.is_void(span, tend, verdict, true, [false; 2])? {
             return Ok(());
         }
         match verdict {
@@ -188,7 +198,7 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
         if self.control.events.has_declared() {
             self.control.events.review(self.record, self.settings)?;
         }
-        self.follow_declared(tend)
+        self.follow_declared(span, tend)
     }
 
     #[inline(always)]
@@ -282,6 +292,9 @@ impl<'a, 'b, I: Integrator> Stepping<'a, 'b, I> {
     }
 
     fn cause(&self, otherwise: Cause) -> Cause {
+        if otherwise == Cause::Singularity && self.system.has_reset() && self.control.events.is_racing() {
+            return Cause::CutOff;
+        }
         self.control.divergence.cause(largest(self.integrator.y()), otherwise)
     }
 

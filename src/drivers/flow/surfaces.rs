@@ -33,17 +33,19 @@ impl<I: Integrator> Stepping<'_, '_, I> {
 
     #[cold]
     fn follow_up(&mut self, finding: Finding, tend: f64) -> Result<()> {
-        let Finding::Crossed { span, orbit_size, accumulates } = finding else {
+        let Finding::Crossed { span, orbit_size, is_smooth, accumulates } = finding else {
             if matches!(finding, Finding::MayJump) && self.control.store.expect_jumps(None) {
                 self.forget();
             }
             return Ok(());
         };
-        self.control.stepped.was_rough = true;
+        self.control.stepped.was_rough |= !is_smooth || orbit_size.is_some();
         if let Some(size) = orbit_size {
             // Later surfaces may be as near as that, however large the orbit once was.
             self.control.tolerances.orbit_size = size;
-            self.control.store.expect_jumps(Some(size));
+            if !is_smooth {
+                self.control.store.expect_jumps(Some(size));
+            }
         }
         self.control.store.observe(self.integrator.y());
         self.control.tolerances.reset(self.settings, self.integrator.y());

@@ -44,6 +44,11 @@ impl Suspicion {
         }
     }
 
+    /// The next error will leap only because the last step was cut short.
+    pub fn excuse_leap(&mut self) {
+        self.last_squared_error = 1.0;
+    }
+
     #[inline(always)]
     pub fn is_vigilant(&self, signal: Signal, steps: u64, expected: Expected) -> bool {
         steps < self.vigilant_until[signal as usize] || expected.is_some_and(|(ahead, _)| ahead == signal)

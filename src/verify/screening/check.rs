@@ -68,7 +68,7 @@ impl Evidence {
         NOISE_IN_STRETCH * precision.products.max(Differences::error(precision.field))
     }
 
-    fn accuracy(&self) -> f64 {
+    pub fn accuracy(&self) -> f64 {
         self.accuracy + self.error_of_noise()
     }
 
@@ -95,7 +95,7 @@ impl OwnView {
         let (n, p) = (run.task().n, run.task().p.min(MOST_COLUMNS));
         Ok(Self {
             units: Units::of(extents)?,
-            record: StretchRecord::new(n, p)?,
+            record: StretchRecord::new(run.task(), p)?,
             orbits: Orbits::new(run, settings)?,
             reframer: Reframer::new(n, p)?,
             scratch: Buffer::zeroed(2 * n)?,
@@ -203,6 +203,7 @@ impl Check<'_> {
         if !self.record.fallen().any(|has_fallen| has_fallen) {
             return Ok(false);
         }
+        self.system.set_modes(&self.record.modes[1]);
         let mut differences = Differences::new(end.len())?;
         differences.observe(extents);
         differences.observe(end);

@@ -6,6 +6,7 @@
 
 mod check;
 mod comparison;
+mod losses;
 mod orbits;
 mod schedule;
 mod stretch;
@@ -25,6 +26,7 @@ use crate::run::Run;
 use crate::verify::nearby::Nearby;
 use check::{Check, Evidence, OwnView, Reading, SUSPICIOUS};
 use comparison::{GRAVE, MOST_COLUMNS};
+use losses::Losses;
 use orbits::Orbits;
 use schedule::Schedule;
 use std::ops::Range;
@@ -64,6 +66,8 @@ pub struct Screening {
     has_tiny_variable: bool,
     pub schedule: Schedule,
     record: StretchRecord,
+    /// There are some if the run has events.
+    losses: Option<Losses>,
     /// The screenings so far in the given units, and in the system's own.
     counts: [u64; 2],
     /// The calls that the last one took, for each column and each of the run's attempts.
@@ -96,7 +100,8 @@ impl Screening {
             takes_own_view: false,
             has_tiny_variable: false,
             schedule: Schedule::new(run, wait, LONGEST_WAIT * end.unwrap_or(f64::INFINITY), end.is_none()),
-            record: StretchRecord::new(task.n, task.p)?,
+            record: StretchRecord::new(task, task.p)?,
+            losses: (task.events > 0).then(|| Losses::new(run)).transpose()?,
             counts: [0; 2],
             price: None,
             evidence: Evidence::new(run, accuracy)?,
@@ -209,6 +214,7 @@ impl Screening {
     /// Returns whether the run still stands.
     fn end_stretch(&mut self, subject: &mut Subject, ranges: &mut Ranges, budget: &mut Budget) -> Result<bool> {
         let (run, meter) = (subject.run, subject.model.meter);
+        run.lend_modes(&mut subject.model);
         self.evidence.noise.follow(subject)?;
         if !self.is_comparing() && self.evidence.noise.finds_flaw(subject)? {
             return Ok(false);
@@ -261,6 +267,7 @@ impl Screening {
         }
         let start = &self.record.states[0];
         self.examined += start.len();
+        model.set_modes(&self.record.modes[0]);
         match check_entries(model.reborrow(), self.record.interval.from, start, self.evidence.noise.precision.products)
         {
             Err(Error::BadJacobian(report)) => self.fault = Some(report),
@@ -311,6 +318,9 @@ impl Screening {
         let has_fallen = is_needed && self.schedule.has_stepped(run) && !self.end_stretch(subject, ranges, budget)?;
         if has_fallen || !self.conclude(self.evidence.comparison.is_none_or(|comparison| comparison.agrees()), run)? {
             return Ok(Some(self.objection(subject, ranges)));
+        }
+        if let Some(objection) = self.losses.as_ref().and_then(|losses| losses.objection) {
+            return Ok(Some(objection));
         }
         // The differences of a map are nearby orbits themselves, and no better than these.
         let is_blind =

@@ -60,6 +60,8 @@ pub struct Orbits {
     /// The start of the stretch, and whether the orbit from there can be followed, once that has been tried.
     start: Buffer,
     is_feasible: Option<bool>,
+    /// The modes at the start and at the end.
+    modes: [Buffer; 2],
     /// The stretches in which the tolerance could not be met.
     given_up: usize,
     /// The attempts at steps since this was last cleared.
@@ -85,6 +87,7 @@ impl Orbits {
             max_step,
             scratch: Buffer::zeroed(task.n)?,
             start: Buffer::zeroed(task.n)?,
+            modes: [Buffer::zeroed(task.modes)?, Buffer::zeroed(task.modes)?],
             atol: Buffer::zeroed(task.n)?,
             floors: Buffer::zeroed(task.n)?,
             ..Self::default()
@@ -124,13 +127,16 @@ impl Orbits {
         if self.dt > 0.0 {
             return Ok(());
         }
-        let StretchRecord { interval, states: [start, end], scales, extents, .. } = record;
+        let StretchRecord { interval, states: [start, end], modes, scales, extents, .. } = record;
         let (Interval { from, to, attempts }, velocity) = (*interval, &mut self.start);
         let h = (to - from) / attempts as f64;
         velocity.iter_mut().enumerate().for_each(|(i, velocity)| *velocity = (end[i] - start[i]) / (to - from));
         // A jump may pass for noise at one end, but hardly at both.
         self.scratch.fill(f64::MAX);
-        for (at, h) in [(Instant { t: from, y: start }, h), (Instant { t: to, y: end }, -h)] {
+        for ((at, h), modes) in
+            [(Instant { t: from, y: start }, h), (Instant { t: to, y: end }, -h)].into_iter().zip(modes)
+        {
+            system.set_modes(modes);
             let noise =
                 surveyor.of_step(&mut system, at, (velocity, h), |i| precision.field * extents[i] / h.abs()).at(to)?;
             self.scratch.iter_mut().zip(noise).for_each(|(least, &noise)| *least = noise.min(*least));
@@ -162,6 +168,7 @@ impl Orbits {
         self.settings.max_step = stepped.bound.map_or(self.max_step, |bound| bound.min(self.max_step));
         self.given_up += usize::from(self.is_feasible.take() == Some(false));
         self.start.copy_from_slice(start);
+        self.modes.iter_mut().zip(&record.modes).for_each(|(own, modes)| own.copy_from_slice(modes));
         // An implicit step over which a displacement decays by far more than e would only damp it, and pass its error test.
         let decay = Some(-record.logs[0]).filter(|decay| decay.is_finite()).unwrap_or(0.0);
         self.first_step = (interval.to - interval.from).abs() / decay.max(2.0 * interval.attempts as f64);
@@ -214,6 +221,7 @@ impl Orbits {
             }
             let before = run.record().statistics.attempts();
             run.relocate(from, y, self.first_step)?;
+            run.set_modes(&self.modes[0]);
             let outcome = run.advance_to(system.reborrow(), &self.settings, to);
             self.work += run.record().statistics.attempts() - before;
             outcome
@@ -230,7 +238,7 @@ impl Orbits {
         y.copy_from_slice(run.state());
         match outcome {
             Err(Error::Stopped { .. }) => Err(Error::Stopped { t: to }),
-            outcome => Ok(outcome.is_ok()),
+            outcome => Ok(outcome.is_ok() && run.modes() == &*self.modes[1]),
         }
     }
 }
