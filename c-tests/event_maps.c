@@ -115,7 +115,7 @@ static void friction_follows_its_maps(int first, int count) {
 }
 
 /* A ball on a table at the height a sin t, under unit gravity. Its mode is 1 while it rides. */
-typedef struct { double a, restitution, slowest; } Table;
+typedef struct { double a, restitution, slowest; int has_ridden; } Table;
 
 FIELD(ball_field) { return d[0] = y[1], d[1] = y[2] == 1 ? -((Table *)user)->a * sin(t) : -1, 0; }
 SURFACES(ball_switch) { return *g = y[2] == 1 ? 1 - ((Table *)user)->a * sin(t) : y[0] - ((Table *)user)->a * sin(t), 0; }
@@ -136,7 +136,7 @@ static int exact_ball(Table *table, double *y, double end) {
         ball_switch(3, 1, t, now, &g, table);
         if (t == before || t == beyond) {
             memcpy(y, now, sizeof now), ball_reset(3, 0, t, now, y, table);
-            before = t0 = t, beyond = INFINITY, events++;
+            before = t0 = t, beyond = INFINITY, events++, table->has_ridden |= y[2] == 1;
         } else if (g < (beyond < INFINITY ? 0 : -1e-13)) beyond = t;
         else if (t == end) return memcpy(y, now, sizeof now), events;
         else before = t;
@@ -146,7 +146,7 @@ static int exact_ball(Table *table, double *y, double end) {
 static void a_ball_chatters_and_rides(int first, int count) {
     for (int number = first; number < first + count; number++) {
         seed = 3000 + (uint64_t)number, uniform(0, 1);
-        Table table = {uniform(.8, 1.4), uniform(.05, .6), pow(10, -uniform(2, 5))};
+        Table table = {uniform(.8, 1.4), uniform(.05, .6), pow(10, -uniform(2, 5)), 0};
         const double y0[] = {uniform(.1, 2), 0, 0};
         double y[3], exact[] = {y0[0], 0, 0}, exponents[2];
         context("ball %d: %g, %g, %g", number, table.a, table.restitution, table.slowest);
@@ -157,7 +157,7 @@ static void a_ball_chatters_and_rides(int first, int count) {
         EQUAL(statistic(s, QRFLOW_CROSSINGS), exact_ball(&table, exact, 100));
         AT_MOST(largest_gap(y, exact, 3), 1e-5);
         /* A ball that rides has forgotten where it came from. */
-        CHECK(exponents[0] == -INFINITY && exponents[1] == -INFINITY);
+        EQUAL(exponents[0] == -INFINITY && exponents[1] == -INFINITY, table.has_ridden);
         qrflow_free(s);
     }
 }

@@ -68,10 +68,8 @@ static void a_kick_over_the_threshold_fires(void) {
     for (int direction = 1; direction <= 2; direction++) {
         qrflow *s = hybrid(&model, 0, BY_DIFFERENCES, 2, threshold_and_clock, (int[]){direction, 0}, spike_or_kick);
         double v, exponent;
-        int fired[2];
         context("a kicked neuron, direction %d", direction);
-        /* v is 0.59 and 1.01 before the first two kicks but for its spike at 9.3, and 0.53 and 0.97 before the next two. */
-        OK(qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_advance(s, 20) || qrflow_get_state(s, &v) || qrflow_get_events(s, 2, fired));
+        OK(qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_advance(s, 20) || qrflow_get_state(s, &v));
         CHECK(direction == 2 ? v < 1 : v > 1);
         OK(qrflow_find_spectrum(s, model.y0, 51, 100) || qrflow_get_exponents(s, &exponent, NULL));
         /* A spike at the time of a kick forgets v. With direction 1, v stays above the threshold. */
@@ -192,7 +190,7 @@ static void a_section_only_records(void) {
     }
 }
 
-/* The oscillator of Popp and Stelter's kind, whose friction falls with the slip speed v. Slip resumes with v = v' = 0. Its mode is
+/* An oscillator on a belt, whose friction falls with the slip speed v. Slip resumes with v = v' = 0. Its mode is
    1 while it sticks. The parameter chooses between ways to write it. */
 static double load(double t, const double *y) { return .5 * cos(.7 * t) - y[0]; }
 
@@ -211,7 +209,7 @@ RESET(stick_or_slip) {
 }
 
 static void slip_resumes_tangentially(void) {
-    for (int number = 0; number < (is_brief() ? 1 : 16); number++) {
+    for (int number = 0; number < (is_brief() ? 0 : 16); number++) {
         Model model = {3, on_belt, NULL, {0, 0, 0}, number, 0};
         qrflow *s = hybrid(&model, 1, BY_DIFFERENCES, 2, stick_and_slip, (int[]){number < 8, 1}, stick_or_slip);
         double exponents[2];

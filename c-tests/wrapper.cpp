@@ -339,9 +339,21 @@ void a_precision_is_measured_or_stated() {
     EQUAL(status_thrown([&] { solver.set_precision(-1); }), QRFLOW_BAD_ARGUMENT);
 }
 
+// A thermostat heats from 1 to 2 and cools back, in ln 2 each. From 4 it is switched off at once.
+void a_mode_is_exact_and_a_start_beyond_a_surface_fires() {
+    qrf::Solver room(2, 1);
+    room.set_modes(1);
+    room.set_field([](double, const double *y, double *dydt) { dydt[0] = 3 * (y[1] == 1) - y[0]; });
+    room.set_events({qrf::Direction::rising_or_above}, [](double, const double *y, double *g) { *g = y[1] == 1 ? y[0] - 2 : 1 - y[0]; },
+                    [](int, double, const double *y, double *after) { after[1] = 1 - y[1]; });
+    NEAR(room.find_spectrum({4, 1}, std::log(8. / 3), 20 * std::log(2.)).exponents[0], 0, 1e-7);
+    NEAR(room.state()[0], 1.5, 1e-6);
+}
+
 }  // namespace
 
 int main() {
+    a_mode_is_exact_and_a_start_beyond_a_surface_fires();
     a_precision_is_measured_or_stated();
     exceptions_cross_back_and_the_run_goes_on();
     failures_are_exceptions();

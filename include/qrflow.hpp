@@ -32,8 +32,8 @@ private:
 
 enum class Method { automatic, theta, cos_sin, u, v, w, projected, discrete };
 enum class Pair { automatic, rk38, dp5, rkf45, dop853, radau, sparse_radau };
-// How an event function passes through zero, as t increases.
-enum class Direction { falling = -1, either, rising };
+// How an event function passes through zero, as t increases. The outer two also fire when a start or a reset leaves it beyond.
+enum class Direction { falling_or_below = -2, falling, either, rising, rising_or_above };
 
 struct Matrix {
     int rows = 0, cols = 0;
@@ -199,6 +199,7 @@ public:
     void set_max_step(double h) { check(qrflow_set_max_step(handle(), h)); }
     void set_step_limit(int64_t attempts) { check(qrflow_set_step_limit(handle(), attempts)); }
     void set_track_r(bool track = true) { check(qrflow_set_track_r(handle(), track)); }
+    void set_modes(int k) { check(qrflow_set_modes(handle(), k)); }
     void set_smooth(bool smooth) { check(qrflow_set_smooth(handle(), smooth)); }
     void set_precision(double precision) { check(qrflow_set_precision(handle(), precision)); }
     void set_verification(bool on) { check(qrflow_set_verification(handle(), on)); }

@@ -78,7 +78,8 @@
   end subroutine set_map
 
   ! Declares an event for each of the `directions`: 1 if its g must rise through zero, -1 if it must fall, and 0 for
-  ! both. Without `reset` the state goes on as it is. With none of the three, the events are removed.
+  ! both. With 2 and -2 it also fires when a start or a reset leaves g beyond its surface. Without `reset` the state
+  ! goes on as it is. With none of the three, the events are removed.
   recursive subroutine set_events(self, events, directions, reset, stat, errmsg)
     class(qrflow_solver), intent(inout) :: self
     procedure(qrflow_events), optional :: events
@@ -100,7 +101,7 @@
     end if
     do i = 1, m
       ! The library's own message would count the events from 0.
-      if (refused(directions(i) < -1 .or. directions(i) > 1, 'each of the directions must be -1, 0 or 1', stat, errmsg)) return
+      if (refused(directions(i) < -2 .or. directions(i) > 2, 'each of the directions must be from -2 to 2', stat, errmsg)) return
       c_directions(i) = c_size(directions(i))
     end do
     if (present(reset)) then
@@ -171,15 +172,16 @@
 
   ! Changes the settings that are given, up to the first that is refused. `atol` defaults to `rtol`. `first_step`
   ! returns to variable steps. `smooth` promises that f has no jump or pulse but at declared events. `precision` is the
-  ! relative size of the errors in f, or 0 to have it measured.
+  ! relative size of the errors in f, or 0 to have it measured. The last `modes` variables are changed only by resets.
   recursive subroutine set(self, method, pair, rtol, atol, state_atol, fixed_step, first_step, max_step, &
-      step_limit, track_r, stat, errmsg, smooth, precision)
+      step_limit, track_r, stat, errmsg, smooth, precision, modes)
     class(qrflow_solver), intent(inout) :: self
     integer(c_int), intent(in), optional :: method, pair
     real(c_double), intent(in), optional :: rtol, atol, fixed_step, first_step, max_step, precision
     real(c_double), intent(in), target, optional :: state_atol(:)
     integer(c_int64_t), intent(in), optional :: step_limit
     logical, intent(in), optional :: track_r, smooth
+    integer, intent(in), optional :: modes
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
     type(view), target :: c_atol
@@ -211,5 +213,6 @@
     if (present(track_r) .and. status == 0) status = qrflow_set_track_r(handle_of(self), c_size(merge(1, 0, track_r)))
     if (present(smooth) .and. status == 0) status = qrflow_set_smooth(handle_of(self), c_size(merge(1, 0, smooth)))
     if (present(precision) .and. status == 0) status = qrflow_set_precision(handle_of(self), precision)
+    if (present(modes) .and. status == 0) status = qrflow_set_modes(handle_of(self), c_size(modes))
     call conclude(self, status, stat, errmsg)
   end subroutine set

@@ -35,7 +35,7 @@ const FIXTURES: [(&str, Method, Pair); 12] = [
 type Resume = fn(&Path, &str) -> Vec<f64>;
 
 /// The files whose sections have tags.
-const TAGGED: [(&str, Resume); 14] = [
+const TAGGED: [(&str, Resume); 15] = [
     ("v3-theta", resume_lorenz),
     ("v3-radau", resume_lorenz),
     ("v3-sparse", resume_lorenz),
@@ -47,6 +47,7 @@ const TAGGED: [(&str, Resume); 14] = [
     ("v3-lattice", resume_lattice),
     ("v3-loose", resume_lattice),
     ("v3-events", resume_neuron),
+    ("v3-modes", resume_thermostat),
     ("v3-caps", resume_uptake),
     ("v3-noisy", resume_noisy),
     ("v3-cycle", resume_map),
@@ -110,6 +111,11 @@ fn write_fixtures() {
         let mut solver = in_single();
         solver.start(0.0, &[1.0], None).and_then(|()| solver.advance(10.0)).unwrap();
         solver.save(fixture("v3-noisy")).unwrap();
+    }
+    if !fixture("v3-modes").exists() {
+        let mut solver = thermostat();
+        solver.set_modes(1).and_then(|()| solver.start(0.0, &[1.0, 1.0], None)).unwrap();
+        solver.advance(1.0).and_then(|()| solver.save(fixture("v3-modes"))).unwrap();
     }
     if !fixture("v3-events").exists() {
         let mut solver = neuron();
@@ -266,6 +272,21 @@ fn resume_neuron(path: &Path, case: &str) -> Vec<f64> {
     found
 }
 
+/// It heats from 1 to 2 and cools back, in ln 2 each. Its file has a mode, which is off.
+fn thermostat() -> Solver<impl System> {
+    let room = Field(|_: f64, y: &[f64], dydt: &mut [f64]| dydt[0] = 3.0 * y[1] - y[0]);
+    let limit = |_: f64, y: &[f64], g: &mut [f64]| g[0] = if y[1] == 1.0 { y[0] - 2.0 } else { 1.0 - y[0] };
+    let switch = |_: usize, _: f64, y: &[f64], after: &mut [f64]| after[1] = 1.0 - y[1];
+    Solver::new(Resets(Events(room, [Direction::Rising], limit), switch), 2, 1).unwrap()
+}
+
+fn resume_thermostat(path: &Path, case: &str) -> Vec<f64> {
+    let mut solver = thermostat();
+    solver.load(path).and_then(|()| solver.advance(f64::ln(16.0 * 4.0 / 3.0))).expect(case);
+    assert_close(solver.state().unwrap(), &[1.5, 1.0], 1e-6, case);
+    solver.state().unwrap().to_vec()
+}
+
 #[test]
 fn a_file_with_events_resumes_to_the_exact_answer() {
     let mut solver = neuron();
@@ -368,7 +389,7 @@ fn any_section_may_be_missing() {
             resume(&path, &format!("{name} without {tag}"));
         }
     }
-    assert_eq!(tags.len(), 27, "the fixtures must have every section of docs/checkpoints.md: {tags:?}");
+    assert_eq!(tags.len(), 28, "the fixtures must have every section of docs/checkpoints.md: {tags:?}");
 }
 
 /// Loads `bytes` under a correct checksum, so that the checks behind it are reached. A file that

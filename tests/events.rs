@@ -4,7 +4,7 @@ mod support;
 
 use qrflow::Direction::{Either, Falling, Rising};
 use qrflow::ndarray::Array2;
-use qrflow::{Direction, Error, Events, Field, FieldAndMatrix, Map, Resets, Solver, System};
+use qrflow::{Cascades, Direction, Doubt, Error, Events, Field, FieldAndMatrix, Map, Resets, Solver, System};
 use std::f64::consts::PI;
 use std::ops::ControlFlow::Continue;
 use support::assert_close;
@@ -105,4 +105,33 @@ fn a_reset_cannot_go_backward_and_a_map_has_no_events() {
     assert!(matches!(backward, Err(Error::BadArgument { name: "tend", .. })), "{backward:?}");
     let map = Solver::new(Map(neuron(), 1.0), 1, 1).and_then(|mut solver| solver.start(0.0, &[0.5], None));
     assert!(matches!(map, Err(Error::Misuse(_))), "{map:?}");
+}
+
+#[test]
+fn a_mode_is_exact_and_a_start_beyond_a_surface_fires() {
+    // From 4 the thermostat is switched off at once, and cools to 1.5 by ln(8/3).
+    let room = Field(|_, y, dydt| dydt[0] = if y[1] == 1.0 { 3.0 } else { 0.0 } - y[0]);
+    let limit = Events(room, [Rising], |_, y, g| g[0] = if y[1] == 1.0 { y[0] - 2.0 } else { 1.0 - y[0] });
+    let thermostat = Cascades(Resets(limit, |_, _, y, after| after[1] = 1.0 - y[1]), |_| true);
+    let mut solver = Solver::new(thermostat, 2, 1).unwrap();
+    solver.set_modes(1).unwrap();
+    solver.find_spectrum(&[4.0, 1.0], (8f64 / 3.0).ln(), 20.0 * 2f64.ln()).unwrap();
+    assert_close(&solver.exponents().unwrap(), &[0.0], 1e-7, "the phase");
+    assert_close(solver.state().unwrap(), &[1.5, 0.0], 1e-6, "the state");
+    assert_eq!(solver.q().unwrap()[[1, 0]], 0.0);
+}
+
+/// The reset wipes y only on a needle about the orbit, and the displacements of nearby orbits are wider.
+#[test]
+fn a_lost_column_must_be_confirmed_by_nearby_orbits() {
+    let run = |width: f64| {
+        let clock = Field(|_, y, dydt| dydt.copy_from_slice(&[1.0, 0.0 * y[1]]));
+        let once = Events(clock, [Rising], |t, _, g| g[0] = t - 500.3);
+        let wipes = Resets(once, |_, _, y, after| after[1] = if (y[1] - 1.0).abs() < width { 1.0 } else { y[1] });
+        let mut solver = Solver::new(wipes, 2, 2).unwrap();
+        solver.set_max_step(0.1).unwrap();
+        solver.find_spectrum(&[0.0, 1.0], 0.0, 1000.0).and_then(|()| solver.exponents())
+    };
+    assert_eq!(run(1.0).unwrap()[1], f64::NEG_INFINITY);
+    assert!(matches!(run(1e-8), Err(Error::Unverified { doubt: Doubt::Loss, .. })), "{:?}", run(1e-8));
 }

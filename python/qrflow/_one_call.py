@@ -39,6 +39,7 @@ def spectrum(
     max_step: float | None = None,
     dt: float | None = None,
     events: Event | Sequence[Event] = (),
+    modes: int = 0,
     sparsity: Any = None,
     smooth: bool = False,
     precision: float = 0.0,
@@ -60,6 +61,7 @@ def spectrum(
         max_step: The largest step.
         dt: Makes the system a map with this step. With 1, times count iterations.
         events: The resets and switching surfaces of a flow.
+        modes: How many of the last variables are modes, which only a reset changes, and which have no exponents.
         sparsity: A dense or SciPy sparse matrix with an entry wherever the Jacobian can have one.
         smooth: Promises that `fun` has no jump or pulse but at the `events`, so that nothing searches for one.
         precision: The relative size of the errors in `fun`, such as 6e-8 for float32. With 0 it is measured.
@@ -70,7 +72,7 @@ def spectrum(
         Error: For any failure. With the status `UNVERIFIED`, its `results` are the spectrum that is in doubt.
     """
     system: dict[str, Any] = {"jac": jac, "products": products, "args": args, "dt": dt, "events": events}
-    stated: dict[str, Any] = {"sparsity": sparsity, "smooth": smooth, "precision": precision}
+    stated: dict[str, Any] = {"modes": modes, "sparsity": sparsity, "smooth": smooth, "precision": precision}
     solver = Solver(fun, y0, p=p, rtol=tol, max_step=max_step, **stated, **system)
     return solver._find_spectrum(transient, duration, verify, progress)
 

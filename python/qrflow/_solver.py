@@ -38,7 +38,8 @@ class Event:
 
     Attributes:
         surface: Returns one number.
-        direction: 1 to fire only as it rises, -1 only as it falls, and 0 either way.
+        direction: 1 to fire only as it rises, -1 only as it falls, and 0 either way. With 2 and -2 it also fires
+            at once when the start or a reset leaves it beyond zero, as when a kick takes a neuron over its threshold.
         reset: `reset(t, y, *args)` returns the state after the event. With None, the state goes on as it is.
     """
 
@@ -57,6 +58,7 @@ class Solver:
         y0: The start. A complex one counts as twice as many reals, in the order (re, im, re, im, ...).
         t0: The time of the start.
         p: The number of exponents. The default is all, or the number of columns of `x0`.
+        modes: How many of the last variables are modes, which only a reset changes, and which have no exponents.
         jac: `jac(t, y, *args)` returns the matrix with J[i, j] = ∂fᵢ/∂yⱼ. Without it, `fun` is differenced.
         products: In place of `jac`, `products(t, y, x, *args)` returns J @ x for a matrix x.
         args: Further arguments of every function.
@@ -87,13 +89,18 @@ class Solver:
         args: Sequence[Any] = (),
         dt: float | None = None,
         events: Event | Sequence[Event] = (),
+        modes: int = 0,
         x0: ArrayLike | None = None,
         **options: Any,
     ) -> None:
         if fun is None:
             raise ArgumentError("fun must be a function")
         y = states(y0, "y0")
-        x = self._open(System(y.view(np.float64).size, y.dtype, args), p, x0)
+        if not 0 <= operator.index(modes) < y.size:
+            raise ArgumentError(f"modes is {modes}, but must be from 0 to one less than the length of y0")
+        n, moving = y.view(np.float64).size, y[: y.size - modes].view(np.float64).size
+        x = self._open(System(n, y.dtype, args), moving if p is None and x0 is None else p, x0)
+        self._call(lib.qrflow_set_modes, n - moving)
         self._set_system(fun, jac, products, dt)
         self._set_events([events] if isinstance(events, Event) else events)
         self.configure(**options)
@@ -400,7 +407,7 @@ class Solver:
         if events:
             surfaces = self._system.callback("surface", *(event.surface for event in events))
             resets = self._system.callback("reset", *(event.reset for event in events))
-            directions = np.sign([event.direction for event in events]).astype(np.intc)
+            directions = np.array([e.direction if abs(e.direction) == 2 else np.sign(e.direction) for e in events], np.intc)
             self._call(lib.qrflow_set_events, len(events), surfaces, directions, resets)
             self._event_count = len(events)
 

@@ -183,7 +183,7 @@ impl Surfaces {
         passage.modes[1].copy_from_slice(site.operator.system.modes());
         if saltation == Saltation::None {
             passage.end.copy_from_slice(&passage.y);
-            if self.is_negligible(site, tau) {
+            if tau * place.step >= 0.0 && self.is_negligible(site, tau) {
                 return Ok(Effect::default());
             }
             return self.pass_columns(site, place, (tau, saltation), Effect::default());

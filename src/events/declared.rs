@@ -306,8 +306,12 @@ impl Surfaces {
         self.dense.swap_ends();
         let (probe, finder, dense) =
             (&mut self.sampler.probe(&mut site.operator), &mut self.declared.finder, &self.dense);
-        // The first step that is aimed stops further short than this.
-        let slack = if self.approach.tries == 0 { (0.1 * EXTRAPOLATION_ERROR * site.tolerance).min(1e-3) } else { 0.0 };
+        // The first step that is aimed stops further short than this. Only exact roots tell which of several is first.
+        let slack = if self.approach.tries == 0 && finder.accepted.tracks.len() == 1 {
+            (0.1 * EXTRAPOLATION_ERROR * site.tolerance).min(1e-3)
+        } else {
+            0.0
+        };
         let ends = [1.0, 1.0 + ahead.min(finder.spacing) / span.h.abs()];
         match finder.look_along(probe, |probe, theta| on_orbit(probe, dense, theta), (ends, slack)).at(span.end)? {
             Some((_, theta)) if !self.approach.comes_first(span.t + theta * span.h, site.direction()) => {

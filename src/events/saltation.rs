@@ -27,10 +27,8 @@ use qrflow_kernels::with_token;
 /// What is left of a column after a reset is nothing if it is below this share of its rows. The
 /// quotients are good to about 1e-12.
 const RESET_NOISE: f64 = 1e-10;
-/// A few roundings of t, over the thousandth of a step that a quotient spans.
-const TIME_NOISE: f64 = 4e3 * f64::EPSILON;
-/// Where the steps are far shorter than t, as in a spike, the reset is taken not to depend on it.
-const MOST_TIME_NOISE: f64 = 1e-6;
+/// The errors of a reset's derivative in time are within this range, relative to it. It may be small by chance.
+const TIME_NOISE: std::ops::Range<f64> = 1e-8..1e-6;
 
 /// Padded columns, as an integrator lends them.
 type Lent<'a> = (Isa, Frame, &'a mut [f64]);
@@ -114,26 +112,27 @@ impl Tangents {
     ) -> Called<bool> {
         let ((sizes, scratch), incoming) = (self.scratch.split_at_mut(frame.n), &mut self.spare[..frame.n]);
         (0..frame.n).for_each(|i| sizes[i] = recent_sizes[i].max(passage.y[i].abs()).max(passage.reset[i].abs()));
-        // The relative errors of δτ, and of the reset's derivative in time.
-        let of_delay = 0.25 * surface.margin / (LONGEST_LINE * surface.step);
-        let of_reset = RESET_NOISE + (TIME_NOISE * (surface.t / surface.step).abs()).min(MOST_TIME_NOISE);
+        // The relative errors of δτ, and of the reset's derivative in time, which has the rounding of t.
+        let of_delay = RESET_NOISE + 0.25 * surface.margin / (LONGEST_LINE * surface.step);
+        let of_time = (f64::EPSILON * surface.t / surface.step).abs().sqrt().clamp(TIME_NOISE.start, TIME_NOISE.end);
         for x in x.chunks_exact_mut(frame.ld).map(|column| &mut column[..frame.n]) {
             probe.operator.system.set_modes(&passage.modes[0]);
             let delay = if is_timed { Some(0.0) } else { surface.delay(probe, x)? };
             let Some(delay) = delay else { return Ok(false) };
             incoming.copy_from_slice(x);
-            // Where the orbit sticks, a row cancels, and its errors must not pass for what is left of it.
-            let add = |x: &mut [f64], f: &[f64], delay: f64| {
-                for ((x, f), incoming) in x.iter_mut().zip(f).zip(&*incoming) {
-                    let (sum, term) = (*x + f * delay, (f * delay).abs());
-                    *x = if sum.abs() < of_reset * term + of_delay * term.min(incoming.abs()) { 0.0 } else { sum };
-                }
-            };
-            add(x, &passage.before, delay);
+            x.iter_mut().zip(passage.before.iter()).for_each(|(x, before)| *x += before * delay);
             let (at, modes) = (Instant { t: surface.t, y: surface.y }, &passage.modes[0]);
             Reset { operator: probe.operator, fired, at, modes, sizes, step: surface.step }
                 .differentiate(x, delay, scratch)?;
-            add(x, &passage.after, -delay);
+            for (i, x) in x.iter_mut().enumerate() {
+                let (before, after, is_kept) = (passage.before[i], passage.after[i], passage.reset[i] == passage.y[i]);
+                *x -= after * delay;
+                // Where the orbit sticks a row cancels, and its errors must not pass for what is left of it.
+                let kept = if is_kept { incoming[i].abs().min((before * delay).abs()) } else { 0.0 };
+                if (!is_kept || before != after) && x.abs() < of_time * (after * delay).abs() + of_delay * kept {
+                    *x = 0.0;
+                }
+            }
         }
         Ok(true)
     }

@@ -85,7 +85,12 @@ impl Surfaces {
         let scale = gap.map_or(step, |gap| (0.1 * gap).clamp(step, MOST_STEPS_IN_SCALE * step));
         let place = Place { indicator, t: t + tau, step: scale * site.direction(), margin: least_margin };
         self.move_to_surface(site, tau);
-        let clear = self.measure_place(site, place, false)?;
+        // An orbit that has left a declared surface tangentially is slow to clear a kink on it, and only touches that.
+        let has_declared = self.has_declared();
+        let is_leaving = |place: &Place| {
+            indicator.signal == Signal::Matrix && has_declared && gap.is_some_and(|gap| gap < place.margin.abs())
+        };
+        let clear = self.measure_place(site, place, false)?.filter(|place| !is_leaving(place));
         if clear.is_none() && least_margin > 0.0 {
             return Err(Error::Sliding { t });
         }

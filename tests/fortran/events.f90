@@ -124,6 +124,37 @@ contains
     call check('without its reset the neuron fires once more', train%spikes == 5 .and. within(v(1) - 1.5_dp, 1e-7_dp))
   end subroutine the_solver
 
+  subroutine room(t, y, dydt, data)
+    real(dp), intent(in) :: t, y(:)
+    real(dp), intent(out) :: dydt(:)
+    class(*), intent(inout) :: data
+    dydt = [3*nint(y(2)) - y(1), 0.0_dp]
+  end subroutine room
+
+  subroutine room_limit(t, y, g, data)
+    real(dp), intent(in) :: t, y(:)
+    real(dp), intent(out) :: g(:)
+    class(*), intent(inout) :: data
+    g = merge(y(1) - 2, 1 - y(1), int(y(2)) == 1)
+  end subroutine room_limit
+
+  subroutine switch(event, t, y, after, data)
+    integer, intent(in) :: event
+    real(dp), intent(in) :: t, y(:)
+    real(dp), intent(inout) :: after(:)
+    class(*), intent(inout) :: data
+    after(2) = 1 - y(2)
+  end subroutine switch
+
+  ! A thermostat heats from 1 to 2 and cools back, in ln 2 each. From 4 it is switched off at once.
+  subroutine a_mode()
+    real(dp) :: y(2), exponents(1)
+    y = [4, 1]
+    call qrflow_lyapunov(room, y, log(8/3.0_dp), 20*log(2.0_dp), exponents, events=room_limit, directions=[2], reset=switch, &
+        modes=1)
+    call check('a mode, and a start beyond a surface', all(within([exponents, y - [1.5_dp, 0.0_dp]], 1e-6_dp)))
+  end subroutine a_mode
+
   subroutine misuse()
     type(qrflow_solver) :: solver
     integer :: fired(2), stat
@@ -154,10 +185,11 @@ contains
 end module event_cases
 
 program events
-  use event_cases, only: finish, misuse, one_call, the_solver
+  use event_cases, only: a_mode, finish, misuse, one_call, the_solver
   implicit none (type, external)
   call one_call()
   call the_solver()
+  call a_mode()
   call misuse()
   call finish()
 end program events

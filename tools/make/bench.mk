@@ -55,6 +55,7 @@ bench:
 	@printf '\n## A spectrum\n\n' && $(BENCH)/spectrum_race
 	@printf '\n## Verification\n\n' && $(BENCH)/verification_cost
 	@printf '\n## Smooth models\n\n' && $(BENCH)/smooth
+	@printf '\n## Events\n\n' && $(BENCH)/events
 	@printf '\n## Ensembles\n\n' && $(BENCH)/ensemble_race
 	@printf '\n## Covariant vectors\n\n' && $(BENCH)/vectors_cost
 	@printf '\n## A stiff PDE\n\n' && $(BENCH)/stiff_race
