@@ -311,6 +311,63 @@ static void a_crossing_takes_tens_of_calls(void) {
     }
 }
 
+FIELD(free_flight) { return d[0] = y[2], d[1] = y[3], d[2] = d[3] = 0, 0; }
+SURFACES(distance_to_disc) { return *g = hypot(y[0], y[1]) - .1, 0; }
+
+/* A distance has a corner at the obstacle, and the steps of free flight are far longer than that is wide. */
+static void a_small_obstacle_is_never_missed(void) {
+    int missed = 0;
+    for (int k = 0; k < (is_brief() ? 25 : 2500); k++) {
+        Model model = {4, free_flight, NULL, {-3 + .1 * (k % 25), .001 * (k / 25), 1, 0}, 0, 0};
+        qrflow *s = hybrid(&model, 0, BY_DIFFERENCES, 1, distance_to_disc, (int[]){-1}, NULL);
+        missed += qrflow_start(s, 0, model.y0, NULL, 0) || qrflow_advance(s, 10) || statistic(s, QRFLOW_CROSSINGS) != 1;
+        qrflow_free(s);
+    }
+    context("flights at a disc");
+    EQUAL(missed, 0);
+}
+
+static double coulomb_load(double t, const double *y) { return 2 * cos(.3 * t) - y[0]; }
+FIELD(coulomb) { return d[0] = y[1], d[1] = y[2] == 0 ? 0 : coulomb_load(t, y) - y[2], 0; }
+SURFACES(coulomb_mode_ends) { return *g = y[2] == 0 ? 1 - fabs(coulomb_load(t, y)) : y[2] * y[1], 0; }
+RESET(coulomb_mode) { return after[1] = 0, after[2] = y[2] != 0 && fabs(coulomb_load(t, y)) < 1 ? 0 : sign(coulomb_load(t, y)), 0; }
+
+/* Den Hartog's oscillator breaks away with no acceleration. The exponent is that of two plain orbits by RK4. */
+static void equal_static_and_kinetic_friction(void) {
+    Model model = {3, coulomb, NULL, {4.3, 1, 1}, 0, 0};
+    qrflow *s = hybrid(&model, 1, BY_DIFFERENCES, 1, coulomb_mode_ends, (int[]){-1}, coulomb_mode);
+    double exponents[2];
+    context("Den Hartog");
+    OK(qrflow_find_spectrum(s, model.y0, 200, 1000) || qrflow_get_exponents(s, exponents, NULL));
+    NEAR(exponents[0], -0.075305, 1e-5);
+    qrflow_free(s);
+}
+
+static double block_load(const double *y, int i) { return y[1 - i] - 2 * y[i]; }
+FIELD(blocks) {
+    for (int i = 0; i < 2; i++) d[i] = y[4 + i] * y[2 + i] - .05, d[2 + i] = y[4 + i] * (block_load(y, i) - .99 / (1 + 1.5 * y[2 + i]));
+    return 0;
+}
+SURFACES(block_mode_ends) {
+    for (int i = 0; i < 2; i++) g[i] = y[4 + i] == 1 ? y[2 + i] : 1 - block_load(y, i);
+    return 0;
+}
+RESET(block_mode) { return after[2 + event] = 0, after[4 + event] = 1 - y[4 + event], 0; }
+
+/* Two Burridge-Knopoff blocks stick one after the other. While both do, the tangent flow has rank 2. */
+static void each_block_that_sticks_loses_a_column(void) {
+    for (int p = 3; p <= 4; p++) {
+        Model model = {6, blocks, NULL, {0}, 0, 0};
+        qrflow *s = handle_for(&model, p, BY_DIFFERENCES);
+        double exponents[4];
+        context("two blocks, p = %d", p);
+        OK(qrflow_set_modes(s, 2) || qrflow_set_events(s, 2, block_mode_ends, (int[]){-1, -1}, block_mode));
+        OK(qrflow_find_spectrum(s, (double[6]){.08, -.07}, 50, 200) || qrflow_get_exponents(s, exponents, NULL));
+        CHECK(isfinite(exponents[1]) && exponents[2] == -INFINITY && exponents[p - 1] == -INFINITY);
+        qrflow_free(s);
+    }
+}
+
 int main(void) {
     units_that_fall_into_step_keep_their_tangents();
     jumps_in_step_have_their_own_times();
@@ -320,6 +377,9 @@ int main(void) {
     misuse_of_modes_is_refused();
     a_section_only_records();
     slip_resumes_tangentially();
+    equal_static_and_kinetic_friction();
+    each_block_that_sticks_loses_a_column();
+    a_small_obstacle_is_never_missed();
     floquet_starts_on_a_surface();
     a_cut_off_is_reached_or_named();
     a_crossing_takes_tens_of_calls();

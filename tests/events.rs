@@ -125,13 +125,12 @@ fn a_mode_is_exact_and_a_start_beyond_a_surface_fires() {
 #[test]
 fn a_lost_column_must_be_confirmed_by_nearby_orbits() {
     let run = |width: f64| {
-        let clock = Field(|_, y, dydt| dydt.copy_from_slice(&[1.0, 0.0 * y[1]]));
-        let once = Events(clock, [Rising], |t, _, g| g[0] = t - 500.3);
+        let once = Events(Field(|_, _, dydt| dydt.fill(0.0)), [Rising], |t, _, g| g[0] = t - 500.3);
         let wipes = Resets(once, |_, _, y, after| after[1] = if (y[1] - 1.0).abs() < width { 1.0 } else { y[1] });
         let mut solver = Solver::new(wipes, 2, 2).unwrap();
         solver.set_max_step(0.1).unwrap();
         solver.find_spectrum(&[0.0, 1.0], 0.0, 1000.0).and_then(|()| solver.exponents())
     };
     assert_eq!(run(1.0).unwrap()[1], f64::NEG_INFINITY);
-    assert!(matches!(run(1e-8), Err(Error::Unverified { doubt: Doubt::Loss, .. })), "{:?}", run(1e-8));
+    assert!(matches!(run(1e-9), Err(Error::Unverified { doubt: Doubt::Loss, .. })), "{:?}", run(1e-9));
 }

@@ -407,8 +407,8 @@ class Solver:
         if events:
             surfaces = self._system.callback("surface", *(event.surface for event in events))
             resets = self._system.callback("reset", *(event.reset for event in events))
-            directions = np.array([e.direction if abs(e.direction) == 2 else np.sign(e.direction) for e in events], np.intc)
-            self._call(lib.qrflow_set_events, len(events), surfaces, directions, resets)
+            directions = [e.direction if abs(e.direction) == 2 else np.sign(e.direction) for e in events]
+            self._call(lib.qrflow_set_events, len(events), surfaces, np.array(directions, np.intc), resets)
             self._event_count = len(events)
 
     def _set_tolerances(self, rtol: float, atol: ArrayLike | None) -> None:

@@ -218,7 +218,9 @@ def test_a_solver_cannot_be_copied():
 def test_a_mode_is_exact_and_a_start_beyond_a_surface_fires(wrap):
     """A thermostat heats from 1 to 2 and cools back, in ln 2 each. From 4 it is switched off at once."""
     room = wrap(lambda t, y: (3.0 * (y[1] == 1) - y[0], 0.0))
-    switch = qrflow.Event(wrap(lambda t, y: y[0] - 2 if y[1] == 1 else 1 - y[0]), 2, wrap(lambda t, y: (y[0], 1 - y[1])))
+    switch = qrflow.Event(
+        wrap(lambda t, y: y[0] - 2 if y[1] == 1 else 1 - y[0]), 2, wrap(lambda t, y: (y[0], 1 - y[1]))
+    )
     found = qrflow.spectrum(room, [4, 1], events=switch, modes=1, transient=np.log(8 / 3), duration=20 * np.log(2))
     assert_allclose(found.exponents, [0], atol=1e-7)
     assert_allclose(found.y, [1.5, 0], atol=1e-6)

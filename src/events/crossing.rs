@@ -27,7 +27,7 @@ const CLEAR_OF_KINK: f64 = 16.0;
 pub struct Effect {
     /// The time from the surface to the end of the step.
     pub off_surface: f64,
-    /// −1 if the orbit has passed to the far side, and 1 if it has turned back or runs along the surface.
+    /// −1 if the orbit has passed to the far side, and 1 if it has turned back or runs along the surface. With 0, g is to tell.
     pub side: f64,
     pub has_saltation: bool,
 }
@@ -80,7 +80,8 @@ impl Surfaces {
         let margin = least_margin.max(ROUNDINGS * f64::EPSILON * step).copysign(site.direction());
         let mut place = Place { indicator, t: at, step: step * site.direction(), margin };
         let cascades = self.declared.events[index].cascades && site.operator.system.has_reset();
-        let is_start = cascades && site.record.statistics.steps == 0 && indicator.level > indicator.band;
+        let is_start =
+            cascades && site.record.statistics.steps == self.declared.first_step && indicator.level > indicator.band;
         let mut acts = self.reset_acts(site, index, at).at(t)?;
         if !is_start && (acts || !is_smooth) {
             place = self.measure_place(site, place, is_smooth)?.ok_or(Error::Sliding { t })?;
@@ -259,7 +260,7 @@ impl Surfaces {
         let probe = &mut self.sampler.probe(&mut site.operator);
         let is_reset = *passage.reset != *passage.y || *passage.modes[0] != *passage.modes[1];
         let departure = passage.leave(probe, place, is_reset).at(t)?;
-        if !passage.end.iter().chain(passage.after.iter()).all(|entry| entry.is_finite()) {
+        if !passage.end.iter().chain(&*passage.after).chain(&*passage.modes[1]).all(|entry| entry.is_finite()) {
             return Err(Error::NotFinite { t, cause: Cause::Callback });
         }
         // Beside a touch, or two jumps within rounding of each other, the sides tell nothing.
@@ -308,6 +309,7 @@ impl Surfaces {
         let has_reset = matches!(saltation, Saltation::Reset | Saltation::ResetAtStart);
         probe.operator.system.set_modes(&passage.modes[0]);
         site.integrator.catch_up(&mut site.record.growth)?;
+        let alive = site.record.growth.alive();
         site.integrator.write_q(true, &mut |isa, frame, x| {
             tangents.drift(probe.operator, Instant { t, y: &passage.start }, tau, (isa, frame, x)).at(t)?;
             if has_reset {
@@ -328,7 +330,7 @@ impl Surfaces {
             if !x.iter().all(|entry| entry.is_finite()) {
                 return Err(Error::NotFinite { t, cause: Cause::Callback });
             }
-            tangents.factor((isa, frame, x), has_reset);
+            tangents.factor((isa, frame, x), has_reset, alive);
             Ok(())
         })?;
         site.record.multiply_singular(&self.tangents.r, place.t + effect.off_surface);

@@ -47,7 +47,9 @@ pub struct Declared {
     is_current: bool,
     /// The end of the last crossing. It may lie a few roundings past the end of a call, and g counts from there.
     pub clear_from: Option<f64>,
-    /// The largest |yᵢ| since then.
+    /// The count of steps at which the orbit was put where it is. It is `u64::MAX` after a move, until the count is known.
+    pub first_step: u64,
+    /// The largest |yᵢ| since the last crossing.
     pub sizes: Buffer,
 }
 
@@ -56,7 +58,7 @@ impl Declared {
         let (n, longest) = if m > 0 { (n, LONGEST_CASCADE[0] * m + LONGEST_CASCADE[1]) } else { (0, 0) };
         let (events, firing) = (try_filled(Event::default(), m)?, try_with_capacity(longest)?);
         let (finder, sizes) = (RootFinder::new(m)?, Buffer::zeroed(n)?);
-        Ok(Self { events, firing, finder, is_current: false, clear_from: None, sizes })
+        Ok(Self { events, firing, finder, is_current: false, clear_from: None, first_step: 0, sizes })
     }
 
     #[inline(always)]
@@ -203,7 +205,8 @@ impl Surfaces {
             track.g[3] = g;
         }
         declared.sizes.iter_mut().zip(y).for_each(|(size, y)| *size = size.max(y.abs()));
-        if site.record.statistics.steps == 0 {
+        declared.first_step = declared.first_step.min(site.record.statistics.steps);
+        if site.record.statistics.steps == declared.first_step {
             self.arm_at_start(site)?;
         }
         self.declared.is_current = true;
@@ -219,7 +222,8 @@ impl Surfaces {
         for index in 0..self.declared.count() {
             let track = self.declared.finder.accepted.tracks[index];
             let mut is_armed = self.declared.events[index].cascades;
-            if !is_armed && track.side == 0.0 && track.direction != 0.0 && self.reset_acts(site, index, t).at(t)? {
+            let is_on_surface = track.side == 0.0 && track.direction != 0.0 && self.declared.first_step == 0;
+            if !is_armed && is_on_surface && self.reset_acts(site, index, t).at(t)? {
                 let (y, beside) = (&self.passage.y, &self.passage.generic);
                 let probe = &mut self.sampler.probe(&mut site.operator);
                 is_armed = probe.at(Signal::Events, t, |i| y[i] + beside[i]).at(t)?[index] != 0.0;

@@ -22,14 +22,17 @@ const PARTING: f64 = 512.0;
 /// Surfaces that are still together after this many tries at landing and parting are crossed as they are.
 const MOST_PARTINGS: u64 = 32;
 
-/// What the crossing in hand does with an event.
+/// What the crossing in hand does with an event. `list_firing` makes those on its surface `Fired`, and others that are there
+/// `Due`. `fire` adds the `Imminent`, and then looks at g after each reset: one that a reset has moved becomes `Fired` if it
+/// cascades, `Absorbed` and then `Fired` if it was about to fire, and otherwise `Released`.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Role {
     /// It stays on its side.
     #[default]
     Aside,
-    /// It is about to fire by itself: within rounding, or within [`AT_ONCE`].
+    /// It is about to fire by itself, within rounding.
     Due,
+    /// The same within [`AT_ONCE`].
     Imminent,
     /// A reset has changed its g, or the orbit has been resting in its surface. Its side must be found afresh.
     Released,
@@ -82,7 +85,7 @@ impl Surfaces {
         }
         self.declared.events[own].role = Role::Fired;
         if self.declared.with_role(Role::Due).next().is_some() {
-            // Surfaces are the same if a displaced line meets them at once too.
+            // Surfaces are the same if a displaced line meets them at once too: it has not crossed just before, and has just after.
             let (passage, declared) = (&mut self.passage, &mut self.declared);
             Passage::draw(&mut passage.generic, 0, |i| self.velocity[i]);
             let (surface, probe) =
@@ -151,6 +154,7 @@ impl Surfaces {
                 if matches!(event.role, Role::Due | Role::Imminent) && is_moved && track.fires(g) {
                     event.role = Role::Absorbed;
                 }
+                // One that is due by itself, and that no reset has touched, has its own δτ.
                 let cascades =
                     event.cascades && g * track.direction > track.band && (is_moved || event.role != Role::Due);
                 if cascades || event.role == Role::Absorbed {

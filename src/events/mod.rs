@@ -131,6 +131,12 @@ impl Surfaces {
         self.declared.reverse();
     }
 
+    /// The orbit has been put elsewhere, and cascades as at a start.
+    pub fn relocate(&mut self) {
+        self.reverse();
+        self.declared.first_step = u64::MAX;
+    }
+
     /// Forgets what may have been taken for a surface before this `noise` was known. A true one is found again.
     pub fn forget_noise(&mut self, noise: &[f64]) {
         self.jumps.guard.forget_noise(noise);
@@ -230,6 +236,10 @@ impl Surfaces {
             self.approach.transfer(archive)?;
             archive.sizes([&mut self.jumps.suspicion.last_jump, &mut self.jumps.suspicion.last_squared_error])
         })?;
+        // The file may be of a run with events that this one lacks.
+        if self.approach.signal == Signal::Events && !self.has_declared() {
+            self.approach = Approach::default();
+        }
         self.jumps.guard.transfer(archive)?;
         archive.section(b"zeno   1", &mut |archive| self.zeno.transfer(archive))?;
         self.declared.transfer(archive)

@@ -83,6 +83,7 @@ impl Passage {
                 let mut depth = |f, tau| place.surface(&self.reset, f).value(probe, Offset::default(), tau);
                 let [start, first, later] =
                     [depth(&self.after, 0.0)?, depth(&self.generic, tau)?, depth(&self.after, tau)?];
+                // g is then accelerated further than the line takes it, and the start is no deeper than that explains.
                 if later - first > first - start && start < 2.0 * (later - start) {
                     departure = None;
                 }

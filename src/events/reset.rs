@@ -95,7 +95,7 @@ impl Reset<'_, '_> {
     }
 
     /// Writes the derivative to `u`, from increments that grow by a factor from the least to the largest. Returns whether
-    /// the last has given every row to about eleven digits.
+    /// the last has given every row to about eleven digits. The factor `f64::MAX` takes only the two ends.
     fn climb(
         &mut self,
         (tangent, delay): (&[f64], f64),
@@ -125,7 +125,7 @@ impl Reset<'_, '_> {
                 if u[i].is_nan() || (is_confirmed && (is_sharp || gap <= CHANCE * *least_error)) {
                     (u[i], *least_error) = (extrapolated, error.min(*least_error));
                 } else {
-                    // No larger increment is to be trusted.
+                    // No larger increment is to be trusted, which a negative error marks.
                     *least_error = -1.0;
                 }
                 is_exact &= *least_error >= 0.0 && is_sharp;

@@ -20,6 +20,10 @@ const LENGTHEN: f64 = 1.3093;
 const SHORTEN: f64 = 0.4142;
 /// The first spacing is this share of the first step, which knows nothing of g.
 const FIRST_SPACING: f64 = 1e-5;
+/// Of two second differences in a row, one that is this many times the other shows a corner.
+const CORNER: f64 = 8.0;
+/// A g that leaves its surface as t² or t³ has second differences of at most 12 times its first change.
+const TANGENCY: f64 = 16.0;
 /// If this many pieces in a row cover less than this share of a step, g is only noise, and the orbit lies
 /// in its surface. A jump of g takes about 300 pieces to pass.
 const NOISY_PIECES: u32 = 10_000;
@@ -60,13 +64,18 @@ impl Track {
     fn is_resolved(&self, weights: Weights) -> bool {
         let g = self.g;
         let changes = [(g[1] - g[0]) * weights.changes[0], (g[2] - g[1]) * weights.changes[1], g[3] - g[2]];
-        let bend = larger(
-            (changes[1] - changes[0]).abs() * weights.bends[0],
-            (changes[2] - changes[1]).abs() * weights.bends[1],
-        );
+        let bends = [0, 1].map(|k| (changes[k + 1] - changes[k]).abs() * weights.bends[k]);
+        let bend = larger(bends[0], bends[1]);
         let keeps_sign =
             |values: &[f64]| values.iter().all(|&value| value >= bend) || values.iter().all(|&value| value <= -bend);
-        keeps_sign(&g) || keeps_sign(&changes) || bend <= self.band
+        // The distance to a small obstacle has a corner, whose tip may reach zero between samples that look monotone.
+        let may_dip = |k: usize| {
+            let is_corner = bends[k] > CORNER * bends[1 - k] && changes[2 * k].abs() < changes[1].abs();
+            is_corner && g[2 * k] * g[2 * k + 1] > 0.0 && g[3 * k].abs() < bend
+        };
+        // A power of the time is monotone at no spacing, and the dense output is not to be trusted down to rounding.
+        let departs = || g[0].abs() <= self.band && changes.iter().all(|change| TANGENCY * change * self.side > bend);
+        keeps_sign(&g) || (keeps_sign(&changes) && !may_dip(0) && !may_dip(1)) || bend <= self.band || departs()
     }
 
     /// The band may be out of date, as on an orbit that decays.

@@ -13,6 +13,7 @@ use qrflow_kernels::memory::{Buffer, OutOfMemory};
 /// f is sampled across a surface at this spacing, as a share of a step. The third difference of a smooth f is then about the
 /// square of this share of its change, and that of a kink or a jump is as large as the change.
 const SPACING: f64 = 1e-4;
+/// A smooth f has a third difference below this share of its change.
 const GENTLE: f64 = 1e-6;
 /// The places of those samples, and their weights. They lie unevenly about the surface, or a symmetric kink would not show.
 const THIRD_DIFFERENCE: [(f64, f64); 4] = [(-1.3, -1.0), (-0.3, 3.0), (0.7, -3.0), (1.7, 1.0)];
@@ -59,6 +60,7 @@ impl Rounding {
             for (i, &value) in values.iter().enumerate() {
                 let moved = larger((value - std::mem::replace(&mut self.last[i], value)).abs(), 0.0);
                 let earlier = std::mem::replace(&mut self.moved[i], moved);
+                // Each pair adds its larger move, unless that has met a jump.
                 if k == 2 || k == 4 {
                     self.bands[i] +=
                         smaller(larger(moved, earlier), smaller(UNLIKE * smaller(moved, earlier), f64::MAX / 2.0));

@@ -102,11 +102,11 @@ impl Tangents {
         Ok(Some(has_jumped))
     }
 
-    /// The saltation with the resets of the `fired` events, whose δτ is 0 if the crossing `is_timed`. Returns false if some δτ does not exist.
+    /// The saltation with the resets of the `fired` events, whose δτ is 0 if the crossing `is_start`. Returns false if some δτ does not exist.
     pub fn reset(
         &mut self,
         probe: &mut Probe,
-        (surface, is_timed): (Surface, bool),
+        (surface, is_start): (Surface, bool),
         (passage, fired, recent_sizes): (&Passage, &[usize], &[f64]),
         (frame, x): (Frame, &mut [f64]),
     ) -> Called<bool> {
@@ -117,7 +117,7 @@ impl Tangents {
         let of_time = (f64::EPSILON * surface.t / surface.step).abs().sqrt().clamp(TIME_NOISE.start, TIME_NOISE.end);
         for x in x.chunks_exact_mut(frame.ld).map(|column| &mut column[..frame.n]) {
             probe.operator.system.set_modes(&passage.modes[0]);
-            let delay = if is_timed { Some(0.0) } else { surface.delay(probe, x)? };
+            let delay = if is_start { Some(0.0) } else { surface.delay(probe, x)? };
             let Some(delay) = delay else { return Ok(false) };
             incoming.copy_from_slice(x);
             x.iter_mut().zip(passage.before.iter()).for_each(|(x, before)| *x += before * delay);
@@ -137,10 +137,10 @@ impl Tangents {
         Ok(true)
     }
 
-    /// Replaces the columns `x` by their Q, and writes R. A column that has been annihilated moves to the
-    /// end, since later columns would be measured against whatever takes its place. R's rows and columns
-    /// move with it. The sums of log R need not: the exponents keep their places, and −∞ is the last of them.
-    pub fn factor(&mut self, (isa, frame, x): Lent, was_reset: bool) {
+    /// Replaces the columns `x` by their Q, and writes R. A column that has been annihilated moves behind the others that are
+    /// `alive`, since they would be measured against whatever takes its place. R's rows and columns move with it. The sums of
+    /// log R need not: the exponents keep their places, and −∞ is the last of them.
+    pub fn factor(&mut self, (isa, frame, x): Lent, was_reset: bool, alive: usize) {
         let (r, p) = (&mut self.r[..frame.p * frame.p], frame.p);
         let noise = if was_reset { ColumnError::Rows(RESET_NOISE) } else { ColumnError::ROUNDING };
         // A column's error is relative to its own size, and after a saltation those may be far apart.
@@ -153,9 +153,10 @@ impl Tangents {
         r.iter_mut().enumerate().for_each(|(k, entry)| *entry *= sizes[k / p]);
         for j in (0..p).rev() {
             if r[j * (p + 1)] == 0.0 {
-                x[j * frame.ld..].rotate_left(frame.ld);
-                r[j * p..].rotate_left(p);
-                r.chunks_exact_mut(p).for_each(|column| column[j..].rotate_left(1));
+                let end = if j < alive { alive } else { p };
+                x[j * frame.ld..end * frame.ld].rotate_left(frame.ld);
+                r[j * p..end * p].rotate_left(p);
+                r.chunks_exact_mut(p).for_each(|column| column[j..end].rotate_left(1));
             }
         }
     }

@@ -118,6 +118,11 @@ impl Growth {
         self.columns[j].log_r()
     }
 
+    /// The number of columns before the first whose exponent is −∞.
+    pub fn alive(&self) -> usize {
+        self.columns.iter().take_while(|column| !column.is_lost()).count()
+    }
+
     /// The growth of column `j` since it stood at `growth` at the time `t`, or −∞ if it has been annihilated since.
     pub fn log_since(&self, j: usize, growth: f64, t: f64) -> f64 {
         if self.columns[j].lost_at > t { f64::NEG_INFINITY } else { self.columns[j].mark(0.0).growth - growth }

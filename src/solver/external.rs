@@ -33,6 +33,7 @@ impl<S: System> Solver<S> {
             let Kind::External(first_row) = task.kind else {
                 return Err(Error::Misuse("a caller's own loop needs a solver with no system: clear its callbacks"));
             };
+            require(task.modes == 0, "the number of modes", task.modes as f64, "0 in a caller's own loop")?;
             require(t0.is_finite(), "t0", t0, "finite")?;
             check_shape(x.dim(), self.shape())?;
             Ok((Run::blank(task, &self.settings, t0)?, x, first_row.unwrap_or(0)))

@@ -17,6 +17,7 @@ use crate::method::Pair;
 use crate::model::Kind;
 use crate::record::Settings;
 use crate::run::Run;
+use crate::task::Task;
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use qrflow_kernels::memory::Buffer;
 use std::f64::consts::LN_2;
@@ -56,9 +57,10 @@ pub struct HiddenGrowth {
     price: Option<f64>,
 }
 
-/// With all n columns, no mode lies outside them.
+/// With all n columns, no mode lies outside them. Nor does one outlast a column that a reset has annihilated.
 pub fn can_hide_growth(run: &Run) -> bool {
-    run.task().kind == Kind::Flow && run.task().p < run.task().n
+    let Task { kind, n, p, .. } = run.task();
+    kind == Kind::Flow && p < n && run.record().growth.columns[p - 1].lost_at.is_infinite()
 }
 
 impl HiddenGrowth {

@@ -129,7 +129,7 @@ impl Driver for Flow {
     fn relocate(&mut self, y: &[f64]) -> Result<()> {
         self.integrator.get_mut().y_mut().copy_from_slice(y);
         self.control.store.observe(y);
-        self.control.events.reverse();
+        self.control.events.relocate();
         self.control.divergence = Divergence::default();
         Ok(())
     }

@@ -283,7 +283,7 @@ impl Differences {
 
     /// Begins a call. `atol` has a value for each variable, or none.
     pub fn begin(&mut self, factor: f64, atol: &[f64]) {
-        debug_assert!(factor > 0.0 && (atol.is_empty() || atol.len() == self.atol.len()));
+        debug_assert!(factor > 0.0 && (atol.is_empty() || atol.len() >= self.atol.len()));
         self.atol.iter_mut().enumerate().for_each(|(i, own)| *own = atol.get(i).copied().unwrap_or(0.0));
         (self.factor, self.are_current) = (factor, false);
     }

@@ -52,8 +52,9 @@ impl Screening {
         if std::mem::replace(&mut losses.origin, columns[0].origin.t) != columns[0].origin.t {
             (losses.confirmed, losses.tries, losses.objection) = (0, 0, None);
         }
-        let lost = columns.iter().filter(|column| column.is_lost() && column.lost_at > record.interval.from).count();
-        if lost > losses.confirmed && losses.tries < MOST_TRIES {
+        let (from, lost) = (record.interval.from, columns.iter().filter(|column| column.is_lost()).count());
+        let is_kept = |j: &usize| columns[*j].lost_at <= from;
+        if lost > losses.confirmed && losses.tries < MOST_TRIES && !(0..columns.len()).all(|j| is_kept(&j)) {
             record.close(run, ranges)?;
             let (noise, n) = (&mut self.evidence.noise, losses.column.len());
             self.orbits.allow_for_noise(
@@ -61,11 +62,16 @@ impl Screening {
                 record,
                 (&mut noise.watch.surveyor, noise.precision),
             )?;
-            let StretchRecord { frames: [first, last], .. } = &*record;
+            let StretchRecord { frames: [first, last], .. } = &mut *record;
             (0..n).for_each(|i| losses.column[i] = first[i..].iter().step_by(n).sum());
             let length = norm(&losses.column);
             losses.column.iter_mut().for_each(|entry| *entry /= length);
-            let (stretch, kept) = (self.orbits.prepare(run, record, false)?, &last[..(columns.len() - lost) * n]);
+            let mut end = 0;
+            for j in (0..columns.len()).filter(is_kept) {
+                last.copy_within(j * n..(j + 1) * n, end);
+                end += n;
+            }
+            let (stretch, kept) = (self.orbits.prepare(run, record, false)?, &record.frames[1][..end]);
             let orbit = &mut |y: &mut [f64]| self.orbits.advance(subject.model.reborrow(), y);
             match self.nearby.loses(orbit, stretch, (&losses.column, kept), self.evidence.accuracy())? {
                 Some(true) => (losses.confirmed, losses.objection) = (lost, None),

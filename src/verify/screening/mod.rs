@@ -181,7 +181,9 @@ impl Screening {
     /// The columns that this screening looks at, if it can afford this many.
     fn screened_columns(&self, run: &Run, affordable: f64) -> Range<usize> {
         let count = self.counts[usize::from(self.takes_own_view)];
-        let p = if self.takes_own_view { run.task().p.min(MOST_COLUMNS) } else { run.task().p };
+        // Resets shuffle the columns that they have annihilated, and those losses have a check of their own.
+        let p = if run.task().events > 0 { run.record().growth.alive().max(1) } else { run.task().p };
+        let p = if self.takes_own_view { p.min(MOST_COLUMNS) } else { p };
         let is_full =
             (self.schedule.is_thorough || count < FULL_SCREENINGS) && affordable >= p.min(MOST_COLUMNS) as f64;
         // Steps of the golden ratio spread over the columns, and keep time with no cycle of lengths.
