@@ -52,7 +52,7 @@ $(TOOLS)/%: | $(TOOLS)/pip
 
 include $(patsubst %,tools/make/%.mk,programs install tests ranks platforms python docs bench)
 
-DEMOS := $(addprefix $(OUT)/fortran-demo/,paper lorenz legacy)
+DEMOS := $(addprefix $(OUT)/fortran-demo/,paper lorenz legacy orr_sommerfeld)
 
 demo:
 	@tools/ensure-tools.sh demo
@@ -61,6 +61,7 @@ demo:
 	@printf '\n## Summary\n\n' && awk -f fortran-demo/summary.awk $(OUT)/paper-tables.md
 	@printf '\nThe Lorenz spectrum (published: 0.9056, 0, -14.5723):\n' && $(call program,$(OUT)/fortran-demo/lorenz)
 	@printf '\nFrom Fortran 77:\n' && $(call program,$(OUT)/fortran-demo/legacy)
+	@printf '\nOrr-Sommerfeld (Orszag: 0.23752649 + 0.00373967i at Re = 1e4):\n' && $(call program,$(OUT)/fortran-demo/orr_sommerfeld)
 	@printf '\nThe full tables are above, and in %s.\n' $(OUT)/paper-tables.md
 
 test:

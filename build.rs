@@ -31,6 +31,7 @@ const HEADER_SOURCES: &[Option<&str>] = &[
     Some("analyses"),
     Some("one_call"),
     Some("ensemble"),
+    Some("linear"),
 ];
 
 fn main() {

@@ -20,8 +20,11 @@ module qrflow
   private :: set_system, clear_system, get_method, get_precision, get_raised_tolerance
   private :: set_map, set_distributed, start_external, push
   private :: call_sum, after_refusal, with_path, in_one_call
-  private :: covariant_vectors, floquet, verify_ahead, set_verification, set_sparsity, get_past_exponents
+  private :: covariant_vectors, sample_vectors, floquet, verify_ahead, set_verification, set_sparsity, get_past_exponents
   private :: set_events, get_events, call_events, call_reset
+  private :: init_complex, make, reset_r, complex_start, complex_add_columns, complex_get_q, complex_get_complement, &
+      complex_get_unit_triangle, complex_get_a_tilde, complex_interpolate, complex_covariant_vectors, get_complex, &
+      copy_complex, is_other_type, call_complex_matrix, call_complex_apply, call_forcing, first_of
   private :: batch_callbacks, call_batch_field, call_batch_matrix
   private :: view, view_vector, view_matrix, view_samples, copy_back, make_room, gap, leading_dimension, assign_vector, &
       pack_matrix, unpack_matrix
@@ -52,14 +55,31 @@ module qrflow
     private
     type(ownership), allocatable :: own
   contains
-    procedure :: init, set, start, step, advance, advance_until, add_columns, reset_averages, reset_window, &
-        save, load, get_q, get_log_r, get_state, get_complement, get_unit_triangle, get_a_tilde, interpolate, &
+    procedure :: init, init_complex, set, step, advance, advance_until, reset_averages, reset_window, reset_r, &
+        save, load, get_log_r, get_state, &
         get_exponents, get_window_exponents, get_instant_exponents, get_dimension, get_positive_sum, &
         get_column_rejections, check_jacobian, find_spectrum, rows, columns, statistic
     procedure :: set_system, clear_system, get_method, get_precision, get_raised_tolerance
     procedure :: set_map, set_distributed, start_external, push
-    procedure :: covariant_vectors, floquet, set_verification, set_sparsity, get_past_exponents
+    procedure :: floquet, set_verification, set_sparsity, get_past_exponents
     procedure :: set_events, get_events
+    ! These take real or complex matrices.
+    procedure, private :: real_start => start, complex_start
+    generic :: start => real_start, complex_start
+    procedure, private :: real_add_columns => add_columns, complex_add_columns
+    generic :: add_columns => real_add_columns, complex_add_columns
+    procedure, private :: real_get_q => get_q, complex_get_q
+    generic :: get_q => real_get_q, complex_get_q
+    procedure, private :: real_get_complement => get_complement, complex_get_complement
+    generic :: get_complement => real_get_complement, complex_get_complement
+    procedure, private :: real_get_unit_triangle => get_unit_triangle, complex_get_unit_triangle
+    generic :: get_unit_triangle => real_get_unit_triangle, complex_get_unit_triangle
+    procedure, private :: real_get_a_tilde => get_a_tilde, complex_get_a_tilde
+    generic :: get_a_tilde => real_get_a_tilde, complex_get_a_tilde
+    procedure, private :: real_interpolate => interpolate, complex_interpolate
+    generic :: interpolate => real_interpolate, complex_interpolate
+    procedure, private :: real_covariant_vectors => covariant_vectors, complex_covariant_vectors
+    generic :: covariant_vectors => real_covariant_vectors, complex_covariant_vectors
     ! Procedures of these names would shadow intrinsics, of the standard or of GNU Fortran.
     procedure :: time => current_time, free => release, verify => verify_ahead
     procedure, private :: refuse_copy
@@ -90,6 +110,22 @@ module qrflow
       real(c_double), intent(out) :: ax(:, :)
       class(*), intent(inout) :: data
     end subroutine qrflow_apply
+    ! The same two for a complex linear system.
+    subroutine qrflow_complex_matrix(t, a, data)
+      import
+      implicit none (type, external)
+      real(c_double), intent(in) :: t
+      complex(c_double), intent(inout) :: a(:, :)
+      class(*), intent(inout) :: data
+    end subroutine qrflow_complex_matrix
+    subroutine qrflow_complex_apply(t, x, ax, data)
+      import
+      implicit none (type, external)
+      real(c_double), intent(in) :: t
+      complex(c_double), intent(in) :: x(:, :)
+      complex(c_double), intent(out) :: ax(:, :)
+      class(*), intent(inout) :: data
+    end subroutine qrflow_complex_apply
     ! Event i happens where g(i) passes through zero.
     subroutine qrflow_events(t, y, g, data)
       import
@@ -146,8 +182,11 @@ module qrflow
     integer(c_intptr_t) :: home = 0
     integer(c_int) :: choice(2) = QRFLOW_AUTO
     integer :: event_count = 0
-    procedure(qrflow_field), pointer, nopass :: field => null()
+    logical :: is_complex = .false.
+    procedure(qrflow_field), pointer, nopass :: field => null(), forcing => null()
     procedure(qrflow_matrix), pointer, nopass :: matrix => null()
+    procedure(qrflow_complex_matrix), pointer, nopass :: complex_matrix => null()
+    procedure(qrflow_complex_apply), pointer, nopass :: complex_apply => null()
     procedure(qrflow_apply), pointer, nopass :: apply => null()
     procedure(qrflow_events), pointer, nopass :: events => null()
     procedure(qrflow_reset), pointer, nopass :: reset => null()
@@ -176,6 +215,8 @@ contains
   include 'qrflow_external.inc'
   include 'qrflow_analyses.inc'
   include 'qrflow_results.inc'
+  include 'qrflow_complex.inc'
+  include 'qrflow_linear.inc'
   include 'qrflow_ownership.inc'
   include 'qrflow_views.inc'
   include 'qrflow_reports.inc'

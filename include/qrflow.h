@@ -45,7 +45,7 @@
 
 /**
  * A starting column depends on earlier ones: what remains of it is at most 10 n eps of its norm.
- * Or pushed columns have collapsed; see qrflow_push for what is left of them.
+ * Or pushed columns have collapsed; see qrflow_push for what is left of them. Or a boundary value problem is singular.
  */
 #define QRFLOW_RANK_DEFICIENT 4
 
@@ -93,7 +93,7 @@
 
 /**
  * The exponents are not borne out by nearby orbits, or a pulse may have been missed. The message names the likely
- * cause and the remedy. The exponents are still written.
+ * cause and the remedy. The exponents are still written. For qrflow_bvp, see there.
  */
 #define QRFLOW_UNVERIFIED 13
 
@@ -1089,10 +1089,118 @@ void qrfmap_(qrflow_getf getf,
              int *info);
 
 /**
+ * qrflow_bvp in the classic style.
+ *
+ *  1 geta    stores A(t).
+ *  2 getf    stores the n values of f(t), with the arguments of geta; not used if iforce is 0.
+ *  3 iforce  1 to use getf, or 0.
+ *  4 n       the size of the system.
+ *  5 ba      n by n: the conditions are ba x(a) + bb x(b) = c.
+ *  6 bb      n by n.
+ *  7 c       n values.
+ *  8 nt      the number of times, at least 2.
+ *  9 times   in order from a to b.
+ * 10 tol     from 1e-14 to 1.
+ * 11 x       n by nt: the solution, written only with status 0 or 13.
+ * 12 cond    the condition number, written with status 0, 4 or 13.
+ * 13 inarr   handed to geta and getf untouched; may be NULL.
+ * 14 rearr   likewise.
+ * 15 info    out: the status, or -k if argument k is invalid.
+ */
+void qrfbvp(qrflow_geta geta,
+            qrflow_geta getf,
+            const int *iforce,
+            const int *n,
+            const double *ba,
+            const double *bb,
+            const double *c,
+            const int *nt,
+            const double *times,
+            const double *tol,
+            double *x,
+            double *cond,
+            int *inarr,
+            double *rearr,
+            int *info);
+
+/**
+ * qrfbvp, as Fortran 77 names it.
+ */
+void qrfbvp_(qrflow_geta geta,
+             qrflow_geta getf,
+             const int *iforce,
+             const int *n,
+             const double *ba,
+             const double *bb,
+             const double *c,
+             const int *nt,
+             const double *times,
+             const double *tol,
+             double *x,
+             double *cond,
+             int *inarr,
+             double *rearr,
+             int *info);
+
+/**
+ * qrflow_evans in the classic style. A, xl, xr and dlog are COMPLEX*16.
+ *
+ *  1 geta    stores A(t).
+ *  2 n       the size of the system.
+ *  3 k       the columns that start at a.
+ *  4 times   a, the matching point and b.
+ *  5 xl      n by k: X- at a.
+ *  6 xr      n by n - k: X+ at b.
+ *  7 tol     from 1e-14 to 1.
+ *  8 dlog    the logarithm of the determinant, written only with status 0.
+ *  9 inarr   handed to geta untouched; may be NULL.
+ * 10 rearr   likewise.
+ * 11 info    out: the status, or -k if argument k is invalid.
+ */
+void qrfevn(qrflow_geta geta,
+            const int *n,
+            const int *k,
+            const double *times,
+            const double *xl,
+            const double *xr,
+            const double *tol,
+            double *dlog,
+            int *inarr,
+            double *rearr,
+            int *info);
+
+/**
+ * qrfevn, as Fortran 77 names it.
+ */
+void qrfevn_(qrflow_geta geta,
+             const int *n,
+             const int *k,
+             const double *times,
+             const double *xl,
+             const double *xr,
+             const double *tol,
+             double *dlog,
+             int *inarr,
+             double *rearr,
+             int *info);
+
+/**
  * Makes a solver for the leading `p` columns of a system of size `n`, with 1 <= p <= n, and stores
  * it in `*out`. `user` is handed to every callback, and may be NULL.
  */
 int qrflow_new(int n, int p, void *user, qrflow **out);
+
+/**
+ * qrflow_new for X' = A(t)X with complex A and X, by a matrix or by products. A complex number is two doubles.
+ *
+ * The callbacks' matrices are complex, and so are X, Q, its complement, the unit triangle, A~ and covariant vectors. Sizes and
+ * leading dimensions count complex entries. R has a positive diagonal, so log R and the p exponents are real. qrflow_floquet
+ * gives p multipliers, with no conjugates added.
+ */
+int qrflow_new_complex(int n,
+                       int p,
+                       void *user,
+                       qrflow **out);
 
 /**
  * Frees `s`, which may be NULL. From the handle's own callback or observer, it only sets the message.
@@ -1301,6 +1409,12 @@ int qrflow_reset_averages(qrflow *s);
 int qrflow_reset_window(qrflow *s);
 
 /**
+ * Makes R the identity, so that qrflow_get_log_r and qrflow_get_unit_triangle give the factor of the interval that
+ * starts here. The steps and the exponents go on as they would have.
+ */
+int qrflow_reset_r(qrflow *s);
+
+/**
  * Writes a checkpoint to the file `path`. An older file there is replaced atomically. On
  * Windows the path is in UTF-8.
  *
@@ -1400,7 +1514,7 @@ int qrflow_get_method(const qrflow *s, int *method, int *pair);
 int qrflow_get_q(const qrflow *s, double *q, int ldq);
 
 /**
- * Stores the p values of log R(i,i) in `rlog`, the starting matrix's share included.
+ * Stores the p values of log R(i,i) in `rlog`, the starting matrix's share included. See also qrflow_reset_r.
  */
 int qrflow_get_log_r(const qrflow *s, double *rlog);
 
@@ -1655,6 +1769,57 @@ int qrflow_ensemble(int n,
                     double *exponents,
                     double *standard_errors,
                     int *statuses);
+
+/**
+ * Solves the real problem x' = A(t) x + f(t), of size `n`, with left x(a) + right x(b) = c.
+ *
+ * a            stores A(t), and gets NULL for y.
+ * forcing      stores f(t), and gets NULL for y; or NULL.
+ * user         handed to both.
+ * left, right  n by n each, and `c` has n values.
+ * times        `count` >= 2 values in order from a to b, which may lie on either side of a.
+ * tolerance    from 1e-14 to 1: the error allowed, relative to the size of the solution.
+ * x            n by count: gets the solution at those times.
+ * condition    gets the factor by which relative errors may grow, with status 0, 4 or 13; or NULL.
+ *
+ * A problem that is singular to within the tolerance is status 4. If the tolerance cannot be met the status is 13, and x is
+ * still written.
+ */
+int qrflow_bvp(int n,
+               qrflow_matrix_fn a,
+               qrflow_field_fn forcing,
+               void *user,
+               const double *left,
+               const double *right,
+               const double *c,
+               int count,
+               const double *times,
+               double tolerance,
+               double *x,
+               double *condition);
+
+/**
+ * The Evans function of the complex system X' = A(t) X, of size `n`. A complex number is two doubles.
+ *
+ * a          stores the complex A(t), and gets NULL for y and `user`.
+ * times      3 values in order: a, the matching point and b.
+ * left       n by `k`, complex: X- at a.
+ * right      n by n - k, complex: X+ at b.
+ * tolerance  from 1e-14 to 1; see qrflow_set_tolerance.
+ * log_d      gets the complex logarithm of det [X-, X+] at the matching point, with its phase in (-pi, pi].
+ *
+ * The determinant is analytic in any parameter in which A, `left` and `right` are. Dependent columns in either of those are
+ * status 4, and its message counts those of `right` from k + 1.
+ */
+int qrflow_evans(int n,
+                 int k,
+                 qrflow_matrix_fn a,
+                 void *user,
+                 const double *times,
+                 const double *left,
+                 const double *right,
+                 double tolerance,
+                 double *log_d);
 
 #ifdef __cplusplus
 }  // extern "C"

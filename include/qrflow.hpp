@@ -11,6 +11,7 @@
 #include <optional>
 #include <stdexcept>
 #include <string>
+#include <tuple>
 #include <type_traits>
 #include <utility>
 #include <vector>
@@ -35,15 +36,16 @@ enum class Pair { automatic, rk38, dp5, rkf45, dop853, radau, sparse_radau };
 // How an event function passes through zero, as t increases. The outer two also fire when a start or a reset leaves it beyond.
 enum class Direction { falling_or_below = -2, falling, either, rising, rising_or_above };
 
-struct Matrix {
+template <class Number> struct MatrixOf {
     int rows = 0, cols = 0;
-    Vector values;
+    std::vector<Number> values;
 
-    Matrix(int row_count, int column_count)
+    MatrixOf(int row_count, int column_count)
         : rows(row_count), cols(column_count), values(static_cast<size_t>(rows) * static_cast<size_t>(cols)) {}
-    double &operator()(int i, int j) { return values[static_cast<size_t>(i + j * rows)]; }
-    double operator()(int i, int j) const { return values[static_cast<size_t>(i + j * rows)]; }
+    Number &operator()(int i, int j) { return values[static_cast<size_t>(i + j * rows)]; }
+    Number operator()(int i, int j) const { return values[static_cast<size_t>(i + j * rows)]; }
 };
+using Matrix = MatrixOf<double>;
 
 struct Spectrum {
     Vector exponents, standard_errors;
@@ -100,6 +102,32 @@ template <class Function, class F> Function hold(F f) {
         return f;
 }
 
+inline void check(int status) {
+    if (status != QRFLOW_OK) throw Error(status, qrflow_last_error());
+}
+
+// The user data of a call with no solver: up to two callbacks, and what they have thrown.
+template <class First, class Second = First> struct Bridge {
+    const First &first;
+    const Second &second;
+    std::exception_ptr thrown = nullptr;
+
+    template <int which, class... Arguments> static int call(void *user, Arguments... arguments) noexcept {
+        Bridge &bridge = *static_cast<Bridge *>(user);
+        try {
+            return std::get<which>(std::tie(bridge.first, bridge.second))(arguments...), 0;
+        } catch (...) {
+            return bridge.thrown = std::current_exception(), 1;
+        }
+    }
+    // Throws unless the call succeeded. With QRFLOW_UNVERIFIED, what it `found` goes with the error.
+    template <class Results> Results conclude(int status, Results &found) const {
+        if (thrown) std::rethrow_exception(thrown);
+        if (status == QRFLOW_UNVERIFIED) throw Inexact<Results>(Error(status, qrflow_last_error()), std::move(found));
+        return check(status), std::move(found);
+    }
+};
+
 }  // namespace detail
 
 // An exception from a callback stops the run at the last accepted step, and is
@@ -118,10 +146,7 @@ public:
     using Observer = std::function<bool(double t)>;
     using SolverObserver = std::function<bool(Solver &solver, double t)>;
 
-    Solver(int n, int p) : state_(std::make_shared<State>()) {
-        state_->owner = this;
-        check(qrflow_new(n, p, state_.get(), &state_->handle));
-    }
+    Solver(int n, int p) : Solver(qrflow_new, n, p) {}
     Solver(Solver &&other) noexcept { *this = std::move(other); }
     // A run that loses its solver in a callback, by this or by the destructor, stops with QRFLOW_STOPPED.
     Solver &operator=(Solver &&other) noexcept {
@@ -237,8 +262,7 @@ public:
     void add_columns(int k, const double *x = nullptr) { check(qrflow_add_columns(handle(), k, x, rows())); }
     // Throws Inexact<Covariant> if an error is above the tolerance.
     Covariant covariant_vectors(int count, double spacing, double tolerance, double longest) {
-        const int n = rows(), p = columns(), samples = count > 0 ? count : 0;
-        if (static_cast<int64_t>(samples) * n * p > INT32_MAX) throw Error(QRFLOW_OUT_OF_MEMORY, "too many samples for one call");
+        const int n = rows(), p = columns(), samples = checked_samples(count);
         Covariant found{Matrix(state_->field ? n : 0, samples), Matrix(n, p * samples), Matrix(p, samples), zeros(p)};
         return keeping(found, QRFLOW_TOO_MUCH_WORK, [&] {
             run(qrflow_covariant_vectors, count, spacing, tolerance, longest, found.states.values.data(),
@@ -254,6 +278,7 @@ public:
     }
     void reset_averages() { check(qrflow_reset_averages(handle())); }
     void reset_window() { check(qrflow_reset_window(handle())); }
+    void reset_r() { check(qrflow_reset_r(handle())); }
     void save(const std::string &path) const { run(qrflow_save, path.c_str()); }
     void load(const std::string &path) { run(qrflow_load, path.c_str()); }
 
@@ -329,6 +354,12 @@ public:
     qrflow *handle() const noexcept { return state_ ? state_->handle : nullptr; }
 
 private:
+    friend class ComplexSolver;
+    Solver(int (*make)(int, int, void *, qrflow **), int n, int p) : state_(std::make_shared<State>()) {
+        state_->owner = this;
+        check(make(n, p, state_.get(), &state_->handle));
+    }
+
     // On the heap, since the library holds its address while the solver may move.
     struct State {
         qrflow *handle = nullptr;
@@ -346,9 +377,7 @@ private:
     };
     std::shared_ptr<State> state_;
 
-    static void check(int status) {
-        if (status != QRFLOW_OK) throw Error(status, qrflow_last_error());
-    }
+    static void check(int status) { detail::check(status); }
 
     // A call that runs callbacks. It holds the state, since they may move, replace or destroy this solver.
     // Only their exceptions are thrown, so that a status is never mistaken for that of a solver inside one.
@@ -409,6 +438,10 @@ private:
         return guarded(user, [&](State &state) { return state.observer(*state.owner, t); });
     }
 
+    int checked_samples(int count) const {
+        if (static_cast<int64_t>(count) * rows() * columns() > INT32_MAX) throw Error(QRFLOW_OUT_OF_MEMORY, "too many samples for one call");
+        return count > 0 ? count : 0;
+    }
     static Vector zeros(int size) { return Vector(static_cast<size_t>(size)); }
     std::pair<int, int> shape() const {
         std::pair<int, int> found;
@@ -439,57 +472,9 @@ private:
     }
 };
 
-// Evaluates m points at once, with the point as the fastest index: see qrflow_batch_fn.
-using Batch = std::function<void(int m, const double *t, const double *y, const double *c, double *out)>;
-
-struct EnsembleOptions {
-    Batch jacobian = nullptr;
-    double tolerance = 1e-8;
-    // The step of a map, or 0 for a flow.
-    double dt = 0;
-};
-
-// Each matrix has a column for each member.
-struct Ensemble {
-    Matrix states, exponents, standard_errors;
-    std::vector<int> statuses;
-};
-
-// qrflow_ensemble. A member that fails has its status in the result; an exception from a callback ends the call.
-// A member with QRFLOW_UNVERIFIED still has its exponents.
-inline Ensemble ensemble(int p, const Batch &field, const Matrix &parameters, const Matrix &starts, double transient,
-                         double duration, const EnsembleOptions &options = {}) {
-    struct Bridge {
-        const Batch &field, &jacobian;
-        std::exception_ptr thrown;
-        int call(const Batch &batch, int m, const double *t, const double *y, const double *c, double *out) noexcept {
-            try {
-                return batch(m, t, y, c, out), 0;
-            } catch (...) {
-                return thrown = std::current_exception(), 1;
-            }
-        }
-    } bridge{field, options.jacobian, nullptr};
-    const qrflow_batch_fn call_field = [](int, int m, const double *t, const double *y, const double *c, double *out, void *user) {
-        return static_cast<Bridge *>(user)->call(static_cast<Bridge *>(user)->field, m, t, y, c, out);
-    };
-    const qrflow_batch_fn call_jacobian = [](int, int m, const double *t, const double *y, const double *c, double *out, void *user) {
-        return static_cast<Bridge *>(user)->call(static_cast<Bridge *>(user)->jacobian, m, t, y, c, out);
-    };
-    const int members = starts.cols;
-    if (p < 1 || (parameters.rows > 0 && parameters.cols != members))
-        throw Error(QRFLOW_BAD_ARGUMENT, "p must be positive, and the parameters must have a column for each member");
-    Ensemble found{starts, {p, members}, {p, members}, std::vector<int>(static_cast<size_t>(members))};
-    if (members == 0) return found;
-    const int status = qrflow_ensemble(starts.rows, p, members, parameters.rows, call_field, options.jacobian ? call_jacobian : nullptr,
-                                       &bridge, options.dt, parameters.values.data(), found.states.values.data(), transient, duration,
-                                       options.tolerance, found.exponents.values.data(), found.standard_errors.values.data(),
-                                       found.statuses.data());
-    if (bridge.thrown) std::rethrow_exception(bridge.thrown);
-    if (status != QRFLOW_OK) throw Error(status, qrflow_last_error());
-    return found;
-}
-
 }  // namespace qrf
+
+#include "qrflow_ensemble.hpp"
+#include "qrflow_linear.hpp"
 
 #endif

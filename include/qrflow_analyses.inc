@@ -17,9 +17,21 @@
     real(c_double), intent(inout), target, optional :: y(:, :), growth(:, :)
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    if (is_other_type(self, .false., stat, errmsg)) return
+    if (misfit('each sample of v', [size(v, 1), size(v, 2)], [self%rows(), self%columns()], stat, errmsg)) return
+    call sample_vectors(self, spacing, tolerance, longest, v, errors, y, growth, stat, errmsg)
+  end subroutine covariant_vectors
+
+  ! The same for a v that has been checked, and may hold the parts of complex numbers.
+  recursive subroutine sample_vectors(self, spacing, tolerance, longest, v, errors, y, growth, stat, errmsg)
+    class(qrflow_solver), intent(inout), target :: self
+    real(c_double), intent(in) :: spacing, tolerance, longest
+    real(c_double), intent(inout), target :: v(:, :, :), errors(:)
+    real(c_double), intent(inout), target, optional :: y(:, :), growth(:, :)
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
     type(view), target :: c_v, c_errors, c_y, c_growth
     integer(c_int) :: status
-    if (misfit('each sample of v', [size(v, 1), size(v, 2)], [self%rows(), self%columns()], stat, errmsg)) return
     if (misfit('errors', shape(errors), [self%columns()], stat, errmsg)) return
     if (present(y)) then
       if (misfit('y', shape(y), [self%rows(), size(v, 3)], stat, errmsg)) return
@@ -40,7 +52,7 @@
     call copy_back(c_y)
     call copy_back(c_growth)
     call conclude(self, status, stat, errmsg)
-  end subroutine covariant_vectors
+  end subroutine sample_vectors
 
   recursive subroutine floquet(self, period, exponents, phases, errors, stat, errmsg)
     class(qrflow_solver), intent(inout) :: self

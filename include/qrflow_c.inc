@@ -188,6 +188,14 @@ module qrflow_c
       type(c_ptr), value :: user
       type(c_ptr), intent(inout) :: out
     end function qrflow_new
+    integer(c_int) function qrflow_new_complex(n, p, user, out) bind(c)
+      import
+      implicit none (type, external)
+      integer(c_int), value :: n
+      integer(c_int), value :: p
+      type(c_ptr), value :: user
+      type(c_ptr), intent(inout) :: out
+    end function qrflow_new_complex
     subroutine qrflow_free(s) bind(c)
       import
       implicit none (type, external)
@@ -366,6 +374,11 @@ module qrflow_c
       implicit none (type, external)
       type(c_ptr), value :: s
     end function qrflow_reset_window
+    integer(c_int) function qrflow_reset_r(s) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+    end function qrflow_reset_r
     integer(c_int) function qrflow_save(s, path) bind(c)
       import
       implicit none (type, external)
@@ -644,6 +657,36 @@ module qrflow_c
       real(c_double), intent(inout), optional :: standard_errors(*)
       integer(c_int), intent(inout) :: statuses(*)
     end function qrflow_ensemble
+    integer(c_int) function qrflow_bvp(n, a, forcing, user, left, right, c, count, times, tolerance, x, &
+        condition) bind(c)
+      import
+      implicit none (type, external)
+      integer(c_int), value :: n
+      procedure(qrflow_matrix_fn) :: a
+      procedure(qrflow_field_fn), optional :: forcing
+      type(c_ptr), value :: user
+      integer(c_int), value :: count
+      real(c_double), value :: tolerance
+      real(c_double), intent(inout), optional :: condition
+      real(c_double), intent(in) :: left(*)
+      real(c_double), intent(in) :: right(*)
+      real(c_double), intent(in) :: c(*)
+      real(c_double), intent(in) :: times(*)
+      real(c_double), intent(inout) :: x(*)
+    end function qrflow_bvp
+    integer(c_int) function qrflow_evans(n, k, a, user, times, left, right, tolerance, log_d) bind(c)
+      import
+      implicit none (type, external)
+      integer(c_int), value :: n
+      integer(c_int), value :: k
+      procedure(qrflow_matrix_fn) :: a
+      type(c_ptr), value :: user
+      real(c_double), value :: tolerance
+      real(c_double), intent(in) :: times(*)
+      real(c_double), intent(in) :: left(*)
+      real(c_double), intent(in) :: right(*)
+      real(c_double), intent(inout) :: log_d(*)
+    end function qrflow_evans
   end interface
 
 contains

@@ -91,3 +91,52 @@
     call bridge%sum(values, bridge%data)
     call_sum = 0
   end function call_sum
+
+  recursive integer(c_int) function call_forcing(n, t, y, f, user) bind(c, name='')
+    integer(c_int), value :: n
+    real(c_double), value :: t
+    real(c_double), intent(in) :: y(n)
+    real(c_double), intent(inout) :: f(n)
+    type(c_ptr), value :: user
+    type(callbacks), pointer :: bridge
+    call c_f_pointer(user, bridge)
+    call bridge%forcing(t, y(:0), f, bridge%data)
+    call_forcing = 0
+  end function call_forcing
+
+  ! C gives a complex array as reals, and no y.
+
+  recursive integer(c_int) function call_complex_matrix(n, t, y, a, user) bind(c, name='')
+    integer(c_int), value :: n
+    real(c_double), value :: t
+    real(c_double), intent(in) :: y(*)
+    real(c_double), intent(inout) :: a(n, n)
+    type(c_ptr), value :: user
+    type(callbacks), pointer :: bridge
+    complex(c_double), pointer :: whole(:, :)
+    call c_f_pointer(user, bridge)
+    call c_f_pointer(first_of(a), whole, [n, n])
+    call bridge%complex_matrix(t, whole, bridge%data)
+    call_complex_matrix = size(y(:0), kind=c_int)
+  end function call_complex_matrix
+
+  recursive integer(c_int) function call_complex_apply(n, k, t, y, x, ax, user) bind(c, name='')
+    integer(c_int), value :: n, k
+    real(c_double), value :: t
+    real(c_double), intent(in) :: y(*), x(n, k)
+    real(c_double), intent(inout) :: ax(n, k)
+    type(c_ptr), value :: user
+    type(callbacks), pointer :: bridge
+    complex(c_double), pointer :: columns(:, :), products(:, :)
+    call c_f_pointer(user, bridge)
+    call c_f_pointer(first_of(x), columns, [n, k])
+    call c_f_pointer(first_of(ax), products, [n, k])
+    call bridge%complex_apply(t, columns, products, bridge%data)
+    call_complex_apply = size(y(:0), kind=c_int)
+  end function call_complex_apply
+
+  ! The arguments of a callback cannot be targets, as its interface has none.
+  recursive type(c_ptr) function first_of(x)
+    real(c_double), intent(in), target :: x(*)
+    first_of = c_loc(x)
+  end function first_of

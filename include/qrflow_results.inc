@@ -7,6 +7,7 @@
     character(*), intent(inout), optional :: errmsg
     type(view), target :: c_q
     integer(c_int) :: status
+    if (is_other_type(self, .false., stat, errmsg)) return
     if (misfit('q', shape(q), [self%rows(), self%columns()], stat, errmsg)) return
     status = QRFLOW_OK
     call view_matrix(q, c_q, status, has_ld=.true.)
@@ -52,6 +53,7 @@
     character(*), intent(inout), optional :: errmsg
     type(view), target :: c_basis
     integer(c_int) :: status
+    if (is_other_type(self, .false., stat, errmsg)) return
     if (misfit('basis', shape(basis), [self%rows(), self%rows() - self%columns()], stat, errmsg)) return
     status = QRFLOW_OK
     call view_matrix(basis, c_basis, status, has_ld=.true.)
@@ -67,6 +69,7 @@
     character(*), intent(inout), optional :: errmsg
     type(view), target :: c_u
     integer(c_int) :: status
+    if (is_other_type(self, .false., stat, errmsg)) return
     if (misfit('u', shape(u), [self%columns(), self%columns()], stat, errmsg)) return
     status = QRFLOW_OK
     call view_matrix(u, c_u, status, has_ld=.true.)
@@ -82,6 +85,7 @@
     character(*), intent(inout), optional :: errmsg
     type(view), target :: c_a
     integer(c_int) :: status
+    if (is_other_type(self, .false., stat, errmsg)) return
     if (misfit('a', shape(a), [self%columns(), self%columns()], stat, errmsg)) return
     status = QRFLOW_OK
     call view_matrix(a, c_a, status, has_ld=.true.)
@@ -99,6 +103,7 @@
     type(view), target :: c_q, c_rlog, c_y
     integer(c_int) :: status
     if (present(q)) then
+      if (is_other_type(self, .false., stat, errmsg)) return
       if (misfit('q', shape(q), [self%rows(), self%columns()], stat, errmsg)) return
     end if
     if (present(rlog)) then

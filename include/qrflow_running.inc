@@ -13,6 +13,7 @@
       if (misfit('y0', shape(y0), [self%rows()], stat, errmsg)) return
     end if
     if (present(x0)) then
+      if (is_other_type(self, .false., stat, errmsg)) return
       if (misfit('x0', shape(x0), [self%rows(), self%columns()], stat, errmsg)) return
     end if
     status = QRFLOW_OK
@@ -75,6 +76,7 @@
     type(view), target :: c_x
     integer(c_int) :: status
     if (present(x)) then
+      if (is_other_type(self, .false., stat, errmsg)) return
       if (misfit('x', shape(x), [self%rows(), k], stat, errmsg)) return
     end if
     status = QRFLOW_OK
@@ -96,6 +98,13 @@
     character(*), intent(inout), optional :: errmsg
     call conclude(self, qrflow_reset_window(handle_of(self)), stat, errmsg)
   end subroutine reset_window
+
+  recursive subroutine reset_r(self, stat, errmsg)
+    class(qrflow_solver), intent(inout) :: self
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    call conclude(self, qrflow_reset_r(handle_of(self)), stat, errmsg)
+  end subroutine reset_r
 
   recursive subroutine save(self, path, stat, errmsg)
     class(qrflow_solver), intent(in) :: self

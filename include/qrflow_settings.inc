@@ -13,16 +13,34 @@
     class(*), intent(inout), target, optional :: data
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    if (refused(present(matrix) .and. present(apply), 'give matrix or apply, not both', stat, errmsg)) return
+    if (make(self, n, p, .false., observer, data, stat, errmsg)) call self%set_system(field, matrix, apply, stat, errmsg)
+  end subroutine init
+
+  ! Gives the solver a new handle, and returns whether it could.
+  recursive logical function make(self, n, p, is_complex, observer, data, stat, errmsg)
+    class(qrflow_solver), intent(inout) :: self
+    integer, intent(in) :: n, p
+    logical, intent(in) :: is_complex
+    procedure(qrflow_observer), optional :: observer
+    class(*), intent(inout), target, optional :: data
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
     type(callbacks), pointer :: bridge
     type(c_ptr) :: handle
     integer(c_int) :: status
+    make = .false.
     if (refused(is_busy(bridge_of(self)), 'init is not allowed from a callback of the same solver', stat, errmsg)) return
-    if (refused(present(matrix) .and. present(apply), 'give matrix or apply, not both', stat, errmsg)) return
     allocate (bridge)
+    bridge%is_complex = is_complex
     bridge%data => bridge%nothing
     if (present(data)) bridge%data => data
     handle = c_null_ptr
-    status = qrflow_new(c_size(n), c_size(p), c_loc(bridge), handle)
+    if (is_complex) then
+      status = qrflow_new_complex(c_size(n), c_size(p), c_loc(bridge), handle)
+    else
+      status = qrflow_new(c_size(n), c_size(p), c_loc(bridge), handle)
+    end if
     if (status /= QRFLOW_OK) then
       deallocate (bridge)
       call report(status, stat, errmsg)
@@ -36,8 +54,8 @@
     bridge%handle = handle
     if (present(observer)) bridge%observer => observer
     if (present(observer)) status = qrflow_set_observer(handle, call_observer)
-    call self%set_system(field, matrix, apply, stat, errmsg)
-  end subroutine init
+    make = .true.
+  end function make
 
   ! Gives the callbacks that are present, and keeps the others.
   recursive subroutine set_system(self, field, matrix, apply, stat, errmsg)
@@ -49,6 +67,7 @@
     character(*), intent(inout), optional :: errmsg
     integer(c_int) :: status
     if (refused(present(matrix) .and. present(apply), 'give matrix or apply, not both', stat, errmsg)) return
+    if (is_other_type(self, .false., stat, errmsg)) return
     status = QRFLOW_OK
     if (present(field)) status = qrflow_set_field(handle_of(self), call_field)
     if (present(matrix) .and. status == 0) status = qrflow_set_matrix(handle_of(self), call_matrix)

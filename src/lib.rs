@@ -56,16 +56,18 @@ mod verify;
 pub use error::{Cause, CheckpointFault, Doubt, Error, Flaw, JacobianReport, Result};
 pub use integrators::Interpolated;
 pub use jobs::{
-    Bound, Covariant, Members, Sampling, Spectrum, ensemble, kaplan_yorke_dimension, positive_sum, spectrum,
+    Bound, BoundaryProblem, Covariant, Members, Sampling, Spectrum, bvp, ensemble, evans, kaplan_yorke_dimension,
+    positive_sum, spectrum,
 };
 pub use method::{Method, Pair};
 pub use model::{
-    BatchSystem, Cascades, Direction, Distributed, Events, External, Field, FieldAndMatrix, FieldAndProducts, Form,
-    Map, Matrix, Points, Products, Resets, System,
+    BatchSystem, Cascades, Complex, ComplexMatrix, ComplexProducts, ComplexSystem, Direction, Distributed, Events,
+    External, Field, FieldAndMatrix, FieldAndProducts, Form, Map, Matrix, Points, Products, Resets, System,
 };
 pub use ndarray;
+pub use num_complex::Complex64;
 pub use record::Statistics;
-pub use solver::Solver;
+pub use solver::{ComplexSolver, Solver};
 pub use verify::check_jacobian;
 
 #[cfg(doctest)]

@@ -31,3 +31,9 @@ pub fn vectors<const K: usize>(scratch: &mut [f64], n: usize) -> [&mut [f64]; K]
     let mut vectors = scratch.chunks_exact_mut(n);
     std::array::from_fn(|_| vectors.next().expect("the scratch holds them"))
 }
+
+/// Writes i times the complex vector `x`, whose real and imaginary parts alternate.
+#[inline]
+pub fn times_i(x: &[f64], out: &mut [f64]) {
+    out.as_chunks_mut().0.iter_mut().zip(x.as_chunks().0).for_each(|(out, &[re, im])| *out = [-im, re]);
+}

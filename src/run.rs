@@ -7,6 +7,7 @@ use crate::frame::{Basis, Reframer, Units, check_sizes, complement, copy_columns
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
 use crate::model::{Direction, Kind, Model};
+use crate::numbers::times_i;
 use crate::record::{Clock, DenseOutput, Precision, Record, Segment, Settings, least_step};
 use crate::task::Task;
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
@@ -25,25 +26,36 @@ pub struct Run {
     point: Buffer,
 }
 
-/// Writes the columns after the `kept` ones, `x` or generic ones, and factors them into the record.
+/// Writes the columns of `q` after the `kept` ones: `x`, or generic ones. With two `parts`, each is followed by its twin.
+fn write_columns(frame: Frame, q: &mut [f64], (kept, parts): (usize, usize), x: Option<ArrayView2<f64>>) -> Result<()> {
+    for (j, group) in q.chunks_exact_mut(parts * frame.ld).enumerate().skip(kept / parts) {
+        let (column, twin) = group.split_at_mut(frame.ld);
+        let column = &mut column[..frame.n];
+        match x {
+            Some(x) => column.iter_mut().zip(x.column(j - kept / parts)).for_each(|(to, from)| *to = *from),
+            None => generic_column(j, column),
+        }
+        require_finite("an entry of the starting matrix", &*column)?;
+        times_i(column, twin);
+    }
+    Ok(())
+}
+
+/// Writes those columns, and factors them into the record.
 fn take_columns(
     record: &mut Record,
-    kept: usize,
+    (kept, parts): (usize, usize),
     x: Option<ArrayView2<f64>>,
 ) -> impl FnMut(Isa, Frame, &mut [f64]) -> Result<()> {
     record.has_generic_columns &= x.is_none();
     move |isa, frame, q| {
-        for (j, column) in q.chunks_exact_mut(frame.ld).enumerate().skip(kept) {
-            let column = &mut column[..frame.n];
-            match x {
-                Some(x) => column.iter_mut().zip(x.column(j - kept)).for_each(|(to, from)| *to = *from),
-                None => generic_column(j, column),
-            }
-            require_finite("an entry of the starting matrix", &*column)?;
-        }
+        write_columns(frame, q, (kept, parts), x)?;
         let mut log_r = Buffer::zeroed(frame.p)?;
         (0..kept).for_each(|j| log_r[j] = record.growth.log_r(j));
-        factor_columns(isa, frame, q, kept, &mut log_r, &mut record.unit_triangle)?;
+        factor_columns(isa, frame, q, kept, &mut log_r, &mut record.unit_triangle).map_err(|error| match error {
+            Error::RankDeficient { column } => Error::RankDeficient { column: column / parts },
+            other => other,
+        })?;
         (kept..frame.p).for_each(|j| record.growth.columns[j].start = log_r[j]);
         Ok(())
     }
@@ -74,7 +86,7 @@ impl Run {
     /// A run from the state `y` and the columns `x`, or generic ones.
     pub fn start(task: Task, settings: &Settings, t: f64, y: &[f64], x: Option<ArrayView2<f64>>) -> Result<Self> {
         let mut run = Self::blank(task, settings, t)?;
-        run.driver.start(y, &mut take_columns(&mut run.record, 0, x))?;
+        run.driver.start(y, &mut take_columns(&mut run.record, (0, task.parts), x))?;
         Ok(run)
     }
 
@@ -110,7 +122,7 @@ impl Run {
         check_sizes(task.n, task.p, task.offers.matrix)?;
         let mut record = Record::new(task.p, self.record.clock.t, settings, self.tracks_r())?;
         record.continue_from(&self.record);
-        self.driver.widen(task, &mut take_columns(&mut record, self.task.p, x))?;
+        self.driver.widen(task, &mut take_columns(&mut record, (self.task.p, task.parts), x))?;
         (self.task, self.record) = (task, record);
         Ok(())
     }
@@ -167,7 +179,7 @@ impl Run {
         let y = Buffer::copy_of(self.state())?;
         self.driver.catch_up(&mut self.record.growth)?;
         self.record.growth.columns.iter_mut().for_each(|column| column.lost_at = f64::NEG_INFINITY);
-        self.driver.start(&y, &mut take_columns(&mut self.record, 0, x))
+        self.driver.start(&y, &mut take_columns(&mut self.record, (0, self.task.parts), x))
     }
 
     /// Goes on from another point, with the columns as they are and a first step of this size.
@@ -331,10 +343,10 @@ impl Run {
         self.driver.push(&mut self.record, push)
     }
 
-    /// Allocates nothing, and so cannot fail after a long run.
+    /// Allocates nothing, and so cannot fail after a long run. With half as many columns, `out` gets no twins.
     pub fn write_q(&self, mut out: ArrayViewMut2<f64>) -> Result<()> {
         self.driver.read_q(&mut |columns| {
-            copy_columns(columns.q, columns.frame.ld, out.view_mut());
+            copy_columns(columns.q, columns.frame.ld * (self.task.p / out.ncols()), out.view_mut());
             Ok(())
         })
     }
@@ -349,7 +361,18 @@ impl Run {
     }
 
     pub fn write_complement(&self, mut out: ArrayViewMut2<f64>) -> Result<()> {
-        self.driver.read_q(&mut |columns| Ok(complement(columns, out.view_mut())?))
+        self.driver.read_q(&mut |columns @ Basis { isa, frame, q }| {
+            if self.task.parts == 1 {
+                return Ok(complement(columns, out.view_mut())?);
+            }
+            // Reflectors would not keep twins together, so generic columns complete the basis.
+            let (whole, mut basis) = (Frame { p: frame.n, ..frame }, Buffer::zeroed(frame.ld * frame.n)?);
+            basis[..q.len()].copy_from_slice(q);
+            write_columns(whole, &mut basis, (frame.p, 2), None)?;
+            factor_columns(isa, whole, &mut basis, frame.p, &mut Buffer::zeroed(frame.n)?, &mut [])?;
+            copy_columns(&basis[q.len()..], 2 * frame.ld, out.view_mut());
+            Ok(())
+        })
     }
 
     pub fn write_unit_triangle(&self, out: ArrayViewMut2<f64>) -> Result<()> {
@@ -360,7 +383,7 @@ impl Run {
         if !unit.iter().all(|entry| entry.is_finite()) {
             return Err(Error::NotFinite { t: self.record.clock.t, cause: Cause::TriangleOverflow });
         }
-        copy_columns(unit, self.task.p, out);
+        copy_columns(unit, self.task.p * self.task.parts, out);
         Ok(())
     }
 

@@ -15,6 +15,8 @@ pub struct Task {
     pub events: usize,
     /// The number of modes, which `n` does not count.
     pub modes: usize,
+    /// The reals in a number. With 2, `n` and `p` are those of the real form, in which each column x is followed by ix.
+    pub parts: usize,
     pub method: Method,
     pub pair: Pair,
     /// What was in use when a checkpoint was written.
@@ -31,6 +33,6 @@ impl Task {
 
     /// The same system with `p` columns, by discrete QR with this `pair`, for a check beside the run.
     pub fn beside(self, p: usize, pair: Pair) -> Self {
-        Self { p, method: Method::Discrete, pair, resumes: None, needs_factors: false, ..self }
+        Self { p, parts: 1, method: Method::Discrete, pair, resumes: None, needs_factors: false, ..self }
     }
 }

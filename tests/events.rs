@@ -132,5 +132,5 @@ fn a_lost_column_must_be_confirmed_by_nearby_orbits() {
         solver.find_spectrum(&[0.0, 1.0], 0.0, 1000.0).and_then(|()| solver.exponents())
     };
     assert_eq!(run(1.0).unwrap()[1], f64::NEG_INFINITY);
-    assert!(matches!(run(1e-9), Err(Error::Unverified { doubt: Doubt::Loss, .. })), "{:?}", run(1e-9));
+    assert!(matches!(run(3e-7), Err(Error::Unverified { doubt: Doubt::Loss, .. })), "{:?}", run(3e-7));
 }

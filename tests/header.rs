@@ -27,10 +27,12 @@ fn the_committed_interfaces_are_current() {
 fn each_wrapper_calls_every_exported_function() {
     // These are used as they are, or through a handle.
     const UNWRAPPED: [&str; 4] = ["qrflow_version", "qrflow_status_text", "qrflow_spectrum", "qrflow_map_spectrum"];
-    let files = fs::read_dir(include()).unwrap().map(|entry| entry.unwrap().path());
-    let parts = files.filter(|path| path.extension().unwrap() == "inc" && !path.ends_with("qrflow_c.inc"));
-    let fortran: String = parts.map(|path| fs::read_to_string(path).unwrap()).collect();
-    let cpp = fs::read_to_string(include().join("qrflow.hpp")).unwrap();
+    let read = |extension: &str| -> String {
+        let files = fs::read_dir(include()).unwrap().map(|entry| entry.unwrap().path());
+        let parts = files.filter(|path| path.extension().unwrap() == extension && !path.ends_with("qrflow_c.inc"));
+        parts.map(|path| fs::read_to_string(path).unwrap()).collect()
+    };
+    let (fortran, cpp) = (read("inc"), read("hpp"));
     let symbols = include_str!("../packaging/qrflow.symbols").lines();
     let mut missing = Vec::new();
     for symbol in symbols.filter(|symbol| symbol.starts_with("qrflow_") && !UNWRAPPED.contains(symbol)) {

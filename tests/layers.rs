@@ -46,8 +46,11 @@ fn lines_of_code() -> Vec<(PathBuf, String)> {
 
 #[test]
 fn only_adaptors_know_the_forms() {
+    let is_adaptor = |path: &Path| {
+        ["model", "ffi/callbacks.rs", "jobs/boundary/homogeneous.rs"].iter().any(|home| path.starts_with(home))
+    };
     for (path, line) in lines_of_code().into_iter().filter(|(_, line)| line.contains("Form::")) {
-        assert!(path.starts_with("model") || path == Path::new("ffi/callbacks.rs"), "{path:?} tests a form: {line}");
+        assert!(is_adaptor(&path), "{path:?} tests a form: {line}");
     }
 }
 

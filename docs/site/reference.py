@@ -76,6 +76,7 @@ def fortran_interface(include: Path) -> dict[str, list[Entry]]:
     joined = re.sub(r" &\n *", " ", module)
     bound = ", ".join(re.findall(r"^ *procedure :: (.*)", joined, re.M)).split(", ")
     methods = {item.split(" => ")[-1]: item.split(" => ")[0] for item in bound}
+    methods |= {name: name for name in re.findall(r"^ *generic :: (\w+) =>", joined, re.M)}
     private = set(re.findall(r"\w+", " ".join(re.findall(r"^ *private :: (.*)", joined, re.M))))
 
     calls, solver = [], []

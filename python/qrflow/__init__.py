@@ -1,18 +1,22 @@
 """Lyapunov exponents and continuous QR factorisation.
 
 `spectrum` gives the exponents of a flow or a map in one call, and `sweep` does so for many parameters. `Solver` is for
-runs that you steer yourself, and `classic` has the codes of Dieci and Van Vleck.
+runs that you steer yourself, and `classic` has the codes of Dieci and Van Vleck. `bvp` and `evans` solve
+linear problems on an interval.
 """
 
 from . import classic
 from ._library import ArgumentError, Error, Status, UnverifiedWarning, version
+from ._linear import bvp, evans
 from ._one_call import spectrum, sweep
-from ._results import CovariantVectors, Factors, Floquet, Spectrum, Sweep
+from ._results import BoundarySolution, CovariantVectors, Factors, Floquet, Spectrum, Sweep
 from ._solver import Event, Solver
+from ._zeros import count_zeros, find_zeros
 
 __version__: str = version()
 __all__ = [
     "ArgumentError",
+    "BoundarySolution",
     "CovariantVectors",
     "Error",
     "Event",
@@ -23,7 +27,11 @@ __all__ = [
     "Status",
     "Sweep",
     "UnverifiedWarning",
+    "bvp",
     "classic",
+    "count_zeros",
+    "evans",
+    "find_zeros",
     "spectrum",
     "sweep",
 ]

@@ -23,14 +23,19 @@ def numbers(value: ArrayLike, what: str) -> NDArray[Any]:
     return array
 
 
-def reals(value: ArrayLike, what: str, shape: tuple[int, ...] | None = None) -> Reals:
+def entries(value: ArrayLike, what: str, element: Any, shape: tuple[int, ...] | None = None) -> NDArray[Any]:
     """A column-major copy of `value`. It is never broadcast, reshaped or robbed of an imaginary part."""
     array = numbers(value, what)
-    if array.dtype.kind == "c":
+    if array.dtype.kind == "c" and element != np.complex128:
         raise ArgumentError(f"{what} is complex, but must be real")
     if shape is not None and array.shape != shape:
         raise ArgumentError(f"{what} has the shape {array.shape}, but needs {shape}")
-    return np.array(array, dtype=np.float64, order="F")
+    return np.array(array, dtype=element, order="F")
+
+
+def reals(value: ArrayLike, what: str, shape: tuple[int, ...] | None = None) -> Reals:
+    """The same for one that must be real."""
+    return entries(value, what, np.float64, shape)
 
 
 def states(value: ArrayLike, what: str, most_dimensions: int = 1) -> State:
@@ -41,9 +46,11 @@ def states(value: ArrayLike, what: str, most_dimensions: int = 1) -> State:
     return np.array(array, dtype=np.complex128 if array.dtype.kind == "c" else np.float64, order="C")
 
 
-def columns(value: ArrayLike, what: str, n: int | None = None, p: int | None = None) -> Reals:
+def columns(
+    value: ArrayLike, what: str, n: int | None = None, p: int | None = None, element: Any = np.float64
+) -> NDArray[Any]:
     """A copy of an n by p matrix, where None allows any size. A vector is one column."""
-    array = reals(value, what)
+    array = entries(value, what, element)
     array = array[:, None] if array.ndim == 1 else array
     if array.ndim != 2 or n not in (None, array.shape[0]) or p not in (None, array.shape[1]):
         raise ArgumentError(f"{what} has the shape {array.shape}, but needs ({n or 'n'}, {p or 'p'})")
@@ -61,9 +68,9 @@ def compressed_columns(pattern: Any, n: int) -> tuple[NDArray[np.intc], NDArray[
     return np.searchsorted(in_column, np.arange(n + 1)).astype(np.intc), in_row.astype(np.intc)
 
 
-def blank(*shape: int) -> Reals:
+def blank(*shape: int, element: Any = np.float64) -> NDArray[Any]:
     """Room for a result."""
-    return np.full(shape, np.nan, order="F")
+    return np.full(shape, np.nan, element, order="F")
 
 
 def pointer(value: Any) -> Any:
@@ -74,9 +81,9 @@ def pointer(value: Any) -> Any:
     return ffi.from_buffer(element[value.dtype.kind], value.ravel(order="K"))
 
 
-def view(address: Any, *shape: int) -> Reals:
+def view(address: Any, *shape: int, element: Any = np.float64) -> NDArray[Any]:
     """The library's column-major array at `address`, valid only within a callback."""
-    size = 8
+    size = 16 if element == np.complex128 else 8
     for length in shape:
         size *= length
-    return np.ndarray(shape, np.float64, ffi.buffer(address, size), order="F")
+    return np.ndarray(shape, element, ffi.buffer(address, size), order="F")

@@ -71,7 +71,7 @@ def callback(
     data = np.array(tuple(fields.values()), np.dtype([(name, value.dtype) for name, value in fields.items()], True))
     system.slots[slot] = data.ctypes.data
     kinds = tuple(_Argument.of(arg) for arg in args)
-    plan = _Plan(role, tuple(functions), system.n, system.dtype, parameters, kinds, data.dtype, slot)
+    plan = _Plan(role, tuple(functions), system.n, system.dtype, system.element, parameters, kinds, data.dtype, slot)
     versions = tuple(compiled_form(function, plan.argument_types()) for function in functions if function is not None)
     return _compile(plan, versions), (data, args)
 
@@ -119,6 +119,7 @@ class _Plan:
     functions: tuple[Function | None, ...]
     n: int
     dtype: Any
+    element: Any
     parameters: int | None
     args: tuple[_Argument, ...]
     data: Any
@@ -141,7 +142,9 @@ class _Plan:
         listed = [("t" if self.parameters is None else "times[point]", _REAL)]
         if self.dtype is not None:
             listed.append(("state", numba.from_dtype(self.dtype)[::1]))
-        if self.role == "products":
+        if self.role == "products" and self.element == np.complex128:
+            listed.append((f"carray(x, (k, {2 * self.n})).copy().view(complex128).T", types.complex128[::1, :]))
+        elif self.role == "products":
             listed.append((f"farray(x, ({self.n}, k)).T.copy().T", _REAL[::1, :]))
         listed += [(f"c[point + m * {j}]", _REAL) for j in range(self.parameters or 0)]
         return listed + [(arg.expression(i), arg.kind) for i, arg in enumerate(self.args)]
@@ -182,7 +185,7 @@ class _Plan:
             return self.store(f"{value}[()]", kind.dtype, shape, index, stride)
         is_number = isinstance(kind, types.Number) or (isinstance(kind, types.Boolean) and self.role != "surface")
         if is_number and all(length == 1 for length in shape):
-            if self.is_complex and self.role in ("fun", "reset"):
+            if self.element == np.complex128 or (self.is_complex and self.role in ("fun", "reset")):
                 parts = enumerate(["real", "imag"])
                 return [f"out[point + m * (2 * ({index}) + {j})] = {value}.{part}" for j, part in parts]
             if not isinstance(kind, types.Complex):
@@ -211,6 +214,7 @@ def _compile(plan: _Plan, versions: tuple[Any, ...]) -> Any:
     names: dict[str, Any] = {"njit": numba.njit, "carray": numba.carray, "farray": numba.farray, "empty": np.empty}
     names |= {"at_address": at_address, "call_address": call_address, "on_stack": on_stack}
     names |= {"CONTROL": np.dtype(CONTROL), "DATA": plan.data, "SLOT": plan.slot, "STATE": plan.dtype}
+    names["complex128"] = np.complex128
     for i, arg in enumerate(plan.args):
         names |= {f"CONSTANT{i}": arg.constant and arg.constant.value, f"ELEMENT{i}": arg.element}
 

@@ -139,7 +139,7 @@ class CovariantVectors:
 
     t: Reals
     y: State | None
-    vectors: Reals
+    vectors: State
     growth: Reals
     errors: Reals
 
@@ -159,6 +159,21 @@ class Floquet:
     phases: Reals
     errors: Reals
     multipliers: NDArray[np.complex128]
+
+
+@dataclass(frozen=True, eq=False)
+class BoundarySolution:
+    """The solution of a boundary value problem.
+
+    Attributes:
+        t: The times.
+        y: The solution, with a column for each time.
+        condition: The factor by which relative errors may grow.
+    """
+
+    t: Reals
+    y: Reals
+    condition: float
 
 
 @dataclass(frozen=True, eq=False)

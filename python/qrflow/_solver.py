@@ -20,7 +20,7 @@ from ._arrays import Reals, State, blank, columns, compressed_columns, pointer, 
 from ._library import ArgumentError, Error, Status, UnverifiedWarning, check, choice, ffi, lib
 from ._results import CovariantVectors, Floquet, Spectrum
 from ._running import attempt, progress_bar
-from ._system import Function, System
+from ._system import Function, System, element_of
 
 _METHODS = ("auto", "theta", "cos_sin", "u", "v", "w", "projected", "discrete")
 _PAIRS = ("auto", "rk38", "dp5", "rkf45", "dop853", "radau", "sparse_radau")
@@ -121,12 +121,13 @@ class Solver:
         x0: ArrayLike | None = None,
         **options: Any,
     ) -> Solver:
-        """A run of X' = A(t) X, or with `dt` of X(t + dt) = A(t) X, where A is real and n by n.
+        """A run of X' = A(t) X, or with `dt` of X(t + dt) = A(t) X, where A is n by n.
 
         `matrix(t, *args)` returns A, or `matrix` is a constant A. With None, `products(t, x, *args)` returns A @ x.
+        If A(t0) or `x0` is complex, so are Q, the unit triangle and the vectors. The p exponents are real.
         """
         self = cls.__new__(cls)
-        x = self._open(System(n, None, args), p, x0)
+        x = self._open(System(n, None, args, element_of(n, t0, matrix, products, args, x0)), p, x0)
         self._set_system(None, matrix, products, dt)
         self.configure(**options)
         self._call(lib.qrflow_start, t0, None, x, n)
@@ -229,6 +230,13 @@ class Solver:
         self._call(lib.qrflow_reset_averages)
         self._origin = self.t
 
+    def reset_r(self) -> None:
+        """Makes R the identity, so that `log_r` and `unit_triangle` give the factor of the interval from here on."""
+        if self._past is not None:
+            with np.errstate(invalid="ignore"):
+                self._past = self._past[0], self._past[1] - self.log_r
+        self._call(lib.qrflow_reset_r)
+
     def add_columns(self, count: int) -> None:
         """Adds generic columns, so that p grows by `count`. The others go on undisturbed."""
         self._call(lib.qrflow_add_columns, count, None, self.n)
@@ -265,7 +273,8 @@ class Solver:
         its `results`.
         """
         n, p, start, samples = self.n, self.p, self.t, max(count, 0)
-        y, v, growth, errors = blank(n, samples), blank(n, p, samples), blank(p, samples), blank(p)
+        y, growth, errors = blank(n, samples), blank(p, samples), blank(p)
+        v = blank(n, p, samples, element=self._system.element)
         self._head_for(math.inf)
         longest = self._lookahead(tol, samples * spacing) if lookahead is None else lookahead
         error = self._attempt(lib.qrflow_covariant_vectors, count, spacing, tol, longest, y, v, growth, errors)
@@ -288,10 +297,10 @@ class Solver:
             raise error
         return found
 
-    def interpolate(self, t: float) -> tuple[State | None, Reals, Reals]:
+    def interpolate(self, t: float) -> tuple[State | None, State, Reals]:
         """The state, Q and log R at a time `t` within the last step."""
         y = None if self._system.dtype is None else blank(self.n)
-        q, log_r = blank(self.n, self.p), blank(self.p)
+        q, log_r = blank(self.n, self.p, element=self._system.element), blank(self.p)
         self._call(lib.qrflow_interpolate, t, q, self.n, log_r, y)
         return None if y is None else y.view(self._system.dtype), q, log_r
 
@@ -306,7 +315,7 @@ class Solver:
 
     @property
     def n(self) -> int:
-        """The number of real components of the state."""
+        """The number of rows of Q. A complex state has two for each of its components."""
         return self._system.n
 
     @property
@@ -335,7 +344,7 @@ class Solver:
         return y
 
     @property
-    def q(self) -> Reals:
+    def q(self) -> State:
         """A copy of Q, which is n by p."""
         if self._pushed is not None:
             return self._pushed.copy(order="F")
@@ -347,7 +356,7 @@ class Solver:
         return self._read(lib.qrflow_get_log_r, self.p)
 
     @property
-    def unit_triangle(self) -> Reals:
+    def unit_triangle(self) -> State:
         """The U of R = diag(exp(log_r)) U. It needs `track_r`."""
         return self._read(lib.qrflow_get_unit_triangle, self.p, self.p)
 
@@ -382,10 +391,11 @@ class Solver:
 
     def _open(self, system: System, p: int | None, x0: ArrayLike | None) -> Reals | None:
         """Makes the handle, and returns the starting columns."""
-        x = None if x0 is None else columns(x0, "x0", system.n, p)
+        x = None if x0 is None else columns(x0, "x0", system.n, p, system.element)
         p = x.shape[1] if x is not None else system.n if p is None else operator.index(p)
         handle = ffi.new("qrflow **")
-        check(lib.qrflow_new(system.n, p, system.user, handle))
+        make = lib.qrflow_new_complex if system.element == np.complex128 else lib.qrflow_new
+        check(make(system.n, p, system.user, handle))
         self._handle, self._system, self._in_use = ffi.gc(handle[0], lib.qrflow_free), system, threading.Lock()
         return x
 
@@ -488,7 +498,7 @@ class Solver:
         return progress_bar(is_shown and end != start, lambda: (float(control["t"]) - start) / (end - start))
 
     def _read(self, getter: Callable[..., int], *shape: int) -> Reals:
-        out = blank(*shape)
+        out = blank(*shape, element=self._system.element if len(shape) == 2 else np.float64)
         self._call(getter, out, *shape[:-1])
         return out
 

@@ -4,14 +4,16 @@ Every callback exists in Python, and checks what the function returns. If the fu
 native callback goes in front, and hands to the one in Python any call that it cannot finish itself.
 """
 
+import contextlib
 import sys
+import warnings
 from collections.abc import Callable, Sequence
 from types import TracebackType
 from typing import Any
 
 import numpy as np
 
-from ._arrays import Reals, State, numbers, reals, view
+from ._arrays import Reals, State, entries, numbers, view
 from ._library import ArgumentError, ffi
 
 Function = Callable[..., Any]
@@ -28,13 +30,31 @@ def is_compiled(function: object) -> bool:
     return not function.targetoptions.get("forceobj")
 
 
+def as_tuple(args: Any) -> tuple[Any, ...]:
+    """The further arguments of a function, of which a single one may stand alone."""
+    return tuple(args) if isinstance(args, tuple | list) else (args,)
+
+
+def element_of(n: int, t: float, matrix: Any, products: Any, args: Any, x0: Any) -> Any:
+    """The type of the entries of a linear system. A function is asked once, and any failure is left for the run."""
+    if np.iscomplexobj(x0) or not (callable(matrix) or callable(products)):
+        return np.complex128 if np.iscomplexobj(x0) or np.iscomplexobj(matrix) else np.float64
+    # Complex products may fail on real columns, or lose their imaginary parts with a warning.
+    for element in (np.float64, np.complex128)[: 1 if callable(matrix) else 2]:
+        with contextlib.suppress(Exception), warnings.catch_warnings():
+            warnings.filterwarnings("error", "Casting complex")
+            x = () if callable(matrix) else (np.asfortranarray(np.ones((n, 2), element)),)
+            value = numbers((matrix or products)(t, *x, *as_tuple(args)), "A")
+            return np.complex128 if value.dtype.kind == "c" else np.float64
+    return np.float64
+
+
 class System:
     """Makes the callbacks of one run, keeps them alive, and holds the exception that has stopped it."""
 
-    def __init__(self, n: int, dtype: Any, args: Sequence[Any]) -> None:
-        """`n` counts reals. `dtype` is that of the state, or None for a linear system."""
-        self.n, self.dtype = n, dtype
-        self.args = tuple(args) if isinstance(args, tuple | list) else (args,)
+    def __init__(self, n: int, dtype: Any, args: Sequence[Any], element: Any = np.float64) -> None:
+        """A is `n` by `n`, and has entries of this `element`. `dtype` is that of the state, if there is one."""
+        self.n, self.dtype, self.element, self.args = n, dtype, element, as_tuple(args)
         self.exception: BaseException | None = None
         self.is_native = False
         self._alive: list[Any] = []
@@ -80,7 +100,7 @@ class System:
         """The C function for a Jacobian or an A(t), which may be a constant."""
         if callable(matrix):
             return self.callback("jac", matrix)
-        constant = reals(matrix, "the matrix", (self.n, self.n))
+        constant = entries(matrix, "the matrix", self.element, (self.n, self.n))
         return self.callback("jac", lambda *_: constant)
 
     def refresh_copies(self) -> None:
@@ -120,8 +140,9 @@ class System:
             if array.shape != size and not (array.ndim == 0 and size == (1,)):
                 raise ArgumentError(f"{role} returned the shape {array.shape}, but must return {size}")
             out[0::2], out[1::2] = array.real, array.imag
-        elif array.dtype.kind == "c":
+        elif array.dtype.kind == "c" and out.dtype.kind != "c":
             remedy = "give a complex y0" if role in ("fun", "reset") else "a matrix acts on (re, im, re, im, ...)"
+            remedy = "only Solver.linear, with a complex x0, and evans take them" if self.dtype is None else remedy
             raise ArgumentError(f"{role} returned complex numbers, but must return reals: {remedy}")
         elif array.shape == out.shape or array.size == out.size == 1:
             out[...] = array
@@ -133,11 +154,11 @@ class System:
 
     def _jac(self, functions: Sequence[Function], t: float, y: Any, out: Any) -> None:
         value = functions[0](*self._point(t, y), *self.args)
-        self._store(view(out, self.n, self.n), value, "matrix" if self.dtype is None else "jac")
+        self._store(view(out, self.n, self.n, element=self.element), value, "matrix" if self.dtype is None else "jac")
 
     def _products(self, functions: Sequence[Function], k: int, t: float, y: Any, x: Any, out: Any) -> None:
-        value = functions[0](*self._point(t, y), view(x, self.n, k).copy(order="F"), *self.args)
-        self._store(view(out, self.n, k), value, "products")
+        x, out = (view(address, self.n, k, element=self.element) for address in (x, out))
+        self._store(out, functions[0](*self._point(t, y), x.copy(order="F"), *self.args), "products")
 
     def _surface(self, functions: Sequence[Function], m: int, t: float, y: Any, out: Any) -> None:
         for i, function in enumerate(functions):

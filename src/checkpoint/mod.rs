@@ -39,8 +39,9 @@ const IS_DISTRIBUTED: u32 = 128;
 const CHOOSES_METHOD: u32 = 256;
 const CHOOSES_PAIR: u32 = 512;
 const GIVES_FACTORS: u32 = 1024;
+const IS_COMPLEX: u32 = 2048;
 /// In each version.
-const KNOWN_FLAGS: [u32; 3] = [31, 2047, 2047];
+const KNOWN_FLAGS: [u32; 3] = [31, 2047, 4095];
 
 /// Names the file in a fault. Without memory for the name it is left out, so that ranks keep one status.
 pub fn at(path: &Path) -> impl Fn(CheckpointFault) -> Error {
@@ -58,9 +59,10 @@ pub fn at(path: &Path) -> impl Fn(CheckpointFault) -> Error {
 
 /// The flags of a kind of run, and the word that tells two of that kind apart.
 fn kind_words(task: Task) -> (u32, u64) {
+    let numbers = if task.parts == 2 { IS_COMPLEX } else { 0 };
     match task.kind {
-        Kind::Flow => (0, task.modes as u64),
-        Kind::Map(dt) => (IS_MAP, dt.to_bits()),
+        Kind::Flow => (numbers, task.modes as u64),
+        Kind::Map(dt) => (numbers + IS_MAP, dt.to_bits()),
         Kind::External(None) => (IS_EXTERNAL, 0),
         Kind::External(Some(first_row)) => (IS_EXTERNAL + IS_DISTRIBUTED, first_row),
     }
@@ -188,13 +190,19 @@ fn read_header(header: &[u8], task: Task) -> Result<(u32, Method, Pair, u32), Ch
     if version > NEWEST_VERSION {
         return Err(CheckpointFault::Newer(version));
     }
+    let parts = if flags & IS_COMPLEX == 0 { 1 } else { 2 };
+    if parts != task.parts as u32 {
+        return Err(CheckpointFault::OtherNumbers);
+    }
     if (n as usize, p as usize) != (task.n + task.modes, task.p) {
-        return Err(CheckpointFault::Shape { n, p });
+        return Err(CheckpointFault::Shape { n: n / parts, p: p / parts });
     }
     let method = Method::from_number(method.into()).filter(|&method| method != Method::Auto);
     let pair = Pair::from_number(pair.into()).filter(|&pair| pair != Pair::Auto || task.kind != Kind::Flow);
     match (method, pair) {
-        _ if flags & (IS_MAP + IS_EXTERNAL + IS_DISTRIBUTED) != kind_words(task).0 => Err(CheckpointFault::OtherKind),
+        _ if flags & (IS_MAP + IS_EXTERNAL + IS_DISTRIBUTED + IS_COMPLEX) != kind_words(task).0 => {
+            Err(CheckpointFault::OtherKind)
+        }
         _ if (flags & HAS_STATE != 0) != task.offers.field => Err(CheckpointFault::OtherSystem),
         (Some(method), Some(pair)) if version > 0 && flags <= KNOWN_FLAGS[version as usize - 1] => {
             Ok((version, method, pair, flags))

@@ -1,6 +1,7 @@
 //! The eigenvalues of a real matrix, by Francis's double-shift QR algorithm on its Hessenberg form
 //! (Golub and Van Loan, *Matrix Computations*, chapter 7). Complex ones come in exact conjugate pairs.
 
+use super::balance;
 use crate::numbers::largest;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use std::ops::Range;
@@ -49,28 +50,6 @@ impl Square<'_> {
         self.entries[j * self.n..][rows.start + 1..rows.end].fill(0.0);
     }
 
-    /// Scales each row against its column by a power of two (Parlett and Reinsch, 1969). Variables
-    /// of unlike units would otherwise put the small entries below the rounding of the large.
-    fn balance(&mut self) {
-        let (n, mut has_changed) = (self.n, true);
-        while std::mem::take(&mut has_changed) {
-            for i in 0..n {
-                // With the diagonal in both sums, a triangle is not scaled for ever.
-                let (row, column) = (0..n).fold((0.0, 0.0), |(row, column): (f64, f64), k| {
-                    (row + self.at(i, k).abs(), column + self.at(k, i).abs())
-                });
-                let factor = (0.5 * (row / column).log2()).trunc().exp2();
-                if factor.is_normal() && factor != 1.0 {
-                    for k in (0..n).filter(|&k| k != i) {
-                        self.entries[i + k * n] /= factor;
-                        self.entries[k + i * n] *= factor;
-                    }
-                    has_changed = true;
-                }
-            }
-        }
-    }
-
     /// The 2 × 2 block from row `i`, by rows.
     fn pair(&self, i: usize) -> [f64; 4] {
         [self.at(i, i), self.at(i, i + 1), self.at(i + 1, i), self.at(i + 1, i + 1)]
@@ -106,8 +85,8 @@ pub fn eigenvalues(matrix: &mut [f64], n: usize, mut found: impl FnMut(f64, f64)
     if !matrix.iter().all(|entry| entry.is_finite()) {
         return Ok(false);
     }
+    balance(matrix, n, |_, _| {});
     let (mut h, mut scratch, mut end, mut sweeps) = (Square { entries: matrix, n }, Buffer::zeroed(n)?, n, 0);
-    h.balance();
     let size = largest(h.entries).max(f64::MIN_POSITIVE);
     h.entries.iter_mut().for_each(|entry| *entry /= size);
     (2..n).for_each(|j| h.clear_column(&(0..n), j - 2, j - 1..n, &mut scratch));
@@ -136,6 +115,28 @@ pub fn eigenvalues(matrix: &mut [f64], n: usize, mut found: impl FnMut(f64, f64)
         (end, sweeps) = (top, 0);
     }
     Ok(true)
+}
+
+/// The same for the n/2 eigenvalues of a complex matrix, given by its real form.
+///
+/// The real form has their conjugates too. A shift by iσ, beyond the spectral radius, takes the two sets to opposite half planes.
+pub fn complex_eigenvalues(matrix: &mut [f64], n: usize, mut found: impl FnMut(f64, f64)) -> Result<bool, OutOfMemory> {
+    let mut shift = f64::MIN_POSITIVE;
+    if !eigenvalues(&mut Buffer::copy_of(matrix)?, n, |re, im| shift = shift.max(2.0 * re.hypot(im)))? {
+        return Ok(false);
+    }
+    for diagonal in (0..n * n).step_by(2 * (n + 1)) {
+        matrix[diagonal + 1] += shift;
+        matrix[diagonal + n] -= shift;
+    }
+    let mut count = 0;
+    let exist = eigenvalues(matrix, n, |re, im| {
+        if im > 0.0 {
+            count += 2;
+            found(re, im - shift)
+        }
+    })?;
+    Ok(exist && count == n)
 }
 
 #[cfg(test)]

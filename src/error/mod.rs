@@ -67,6 +67,24 @@ pub enum Error {
     #[error("the cut after p = {p} does not separate: the next multiplier has about the same modulus, so add columns")]
     NoSeparation { p: usize },
 
+    /// A boundary value problem has no solution, or many, to within the tolerance.
+    #[error(
+        "the boundary value problem is singular to within the tolerance. It may have no solution or many, as at an eigenvalue; or a mode may grow away from the only end that has a condition on it"
+    )]
+    Singular { condition: f64 },
+
+    /// The solution of a boundary value problem has been written, but its meshes do not agree to the tolerance.
+    #[error(
+        "the solution does not meet the tolerance: the two finest meshes differ by {error:.1e} of its size, and the condition number is {condition:.1e}. Loosen the tolerance, or look for noise or a singularity in A and f"
+    )]
+    Inexact { error: f64, condition: f64 },
+
+    /// A boundary value problem needs too many steps.
+    #[error(
+        "by t = {t:?} the mesh has more than {limit} steps: the solution oscillates too fast, or A is too rough, for this tolerance"
+    )]
+    MeshTooFine { t: f64, limit: usize },
+
     /// The step fell to the rounding level of t.
     #[error("the step {h:?} is at the rounding level of t = {t:?}: {cause}")]
     StepTooSmall { t: f64, h: f64, cause: Cause },
@@ -243,6 +261,8 @@ pub enum CheckpointFault {
     Shape { n: u32, p: u32 },
     #[error("one of the file and the solver has a nonlinear field, and the other has none")]
     OtherSystem,
+    #[error("one of the file and the solver is complex, and the other is real")]
+    OtherNumbers,
     #[error("it has {0} modes, which is not the number that this solver states")]
     Modes(u64),
     #[error("it is of another kind of run: a flow, a map with its dt, or a caller's own loop with its first row")]

@@ -43,7 +43,7 @@ pub unsafe extern "C" fn qrflow_covariant_vectors(
     unsafe {
         when_idle(s, |handle, solver| {
             require_system(solver)?;
-            let ((n, p), count) = (solver.shape(), Named("count").size(count, 1)?);
+            let ((n, p), count) = (solver.shape_in_reals(), Named("count").size(count, 1)?);
             let out = Covariant {
                 states: pointers::slice_mut(y, solver.state()?.len() * count),
                 vectors: Named("v").present(pointers::slice_mut(v, n * p * count))?,

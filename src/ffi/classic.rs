@@ -1,5 +1,6 @@
 //! The paper's codes. tools/build-script/codes.rs writes their entry points, which all come to `integrate`.
 
+use super::linear::{serve_qrfbvp, serve_qrfevn};
 use super::one_call::{qrflow_getf, serve_classic};
 use super::pointers::{self, Argument, Argument::Numbered};
 use super::{Answer, guard};

@@ -2,7 +2,7 @@
 
 use super::Answer;
 use super::handle::{CSolver, between_steps, qrflow};
-use super::pointers::{self, Argument::Named};
+use super::pointers::{self, Argument::Named, Extent};
 use crate::{Error, Interpolated};
 use libc::c_int;
 
@@ -110,12 +110,17 @@ pub unsafe extern "C" fn qrflow_get_q(s: *const qrflow, q: *mut f64, ldq: c_int)
     // SAFETY: the pointers are null or as the header describes them.
     unsafe {
         between_steps(s, |solver| {
-            Ok(solver.write_q(Named("q").present(pointers::matrix_mut(q, solver.shape(), ldq, Named("ldq"))?)?)?)
+            Ok(solver.write_q(Named("q").present(pointers::matrix_mut(
+                q,
+                Extent(solver.shape(), solver.parts()),
+                ldq,
+                Named("ldq"),
+            )?)?)?)
         })
     }
 }
 
-/// Stores the p values of log R(i,i) in `rlog`, the starting matrix's share included.
+/// Stores the p values of log R(i,i) in `rlog`, the starting matrix's share included. See also qrflow_reset_r.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_get_log_r(s: *const qrflow, rlog: *mut f64) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
@@ -137,7 +142,7 @@ pub unsafe extern "C" fn qrflow_get_complement(s: *const qrflow, basis: *mut f64
     unsafe {
         between_steps(s, |solver| {
             let (n, p) = solver.shape();
-            let basis = pointers::matrix_mut(basis, (n, n - p), ldb, Named("ldb"))?;
+            let basis = pointers::matrix_mut(basis, Extent((n, n - p), solver.parts()), ldb, Named("ldb"))?;
             Ok(solver.complement(Named("basis").present(basis)?)?)
         })
     }
@@ -151,7 +156,12 @@ pub unsafe extern "C" fn qrflow_get_unit_triangle(s: *const qrflow, u: *mut f64,
     unsafe {
         between_steps(s, |solver| {
             let p = solver.shape().1;
-            Ok(solver.unit_triangle(Named("u").present(pointers::matrix_mut(u, (p, p), ldu, Named("ldu"))?)?)?)
+            Ok(solver.unit_triangle(Named("u").present(pointers::matrix_mut(
+                u,
+                Extent((p, p), solver.parts()),
+                ldu,
+                Named("ldu"),
+            )?)?)?)
         })
     }
 }
@@ -164,7 +174,12 @@ pub unsafe extern "C" fn qrflow_get_a_tilde(s: *const qrflow, a: *mut f64, lda: 
     unsafe {
         between_steps(s, |solver| {
             let p = solver.shape().1;
-            Ok(solver.a_tilde(Named("a").present(pointers::matrix_mut(a, (p, p), lda, Named("lda"))?)?)?)
+            Ok(solver.a_tilde(Named("a").present(pointers::matrix_mut(
+                a,
+                Extent((p, p), solver.parts()),
+                lda,
+                Named("lda"),
+            )?)?)?)
         })
     }
 }
@@ -190,7 +205,7 @@ pub unsafe extern "C" fn qrflow_interpolate(
             if !y.is_null() {
                 require_state(solver)?;
             }
-            let q = pointers::matrix_mut(q, (n, p), ldq, Named("ldq"))?;
+            let q = pointers::matrix_mut(q, Extent((n, p), solver.parts()), ldq, Named("ldq"))?;
             let out = Interpolated { q, log_r: pointers::slice_mut(rlog, p), state: pointers::slice_mut(y, n) };
             Ok(solver.interpolate(t, out)?)
         })
@@ -282,5 +297,12 @@ pub unsafe extern "C" fn qrflow_get_statistic(s: *const qrflow, which: c_int, va
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_get_column_rejections(s: *const qrflow, counts: *mut i64) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
-    unsafe { between_steps(s, |solver| Named("counts").write(counts.cast(), &solver.statistics()?.column_rejections)) }
+    unsafe {
+        between_steps(s, |solver| {
+            let columns = solver.statistics()?.column_rejections.chunks_exact(solver.parts());
+            Named("counts").non_null(counts)?;
+            columns.enumerate().for_each(|(j, parts)| counts.add(j).write(parts.iter().sum::<u64>() as i64));
+            Ok(())
+        })
+    }
 }

@@ -90,9 +90,27 @@ pub(super) unsafe fn between_steps(s: *const qrflow, body: impl FnOnce(&mut CSol
 /// it in `*out`. `user` is handed to every callback, and may be NULL.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_new(n: c_int, p: c_int, user: *mut c_void, out: *mut *mut qrflow) -> c_int {
+    // SAFETY: `out` is null or writable.
+    unsafe { make(n, p, 1, user, out) }
+}
+
+/// qrflow_new for X' = A(t)X with complex A and X, by a matrix or by products. A complex number is two doubles.
+///
+/// The callbacks' matrices are complex, and so are X, Q, its complement, the unit triangle, A~ and covariant vectors. Sizes and
+/// leading dimensions count complex entries. R has a positive diagonal, so log R and the p exponents are real. qrflow_floquet
+/// gives p multipliers, with no conjugates added.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_new_complex(n: c_int, p: c_int, user: *mut c_void, out: *mut *mut qrflow) -> c_int {
+    // SAFETY: `out` is null or writable.
+    unsafe { make(n, p, 2, user, out) }
+}
+
+/// # Safety
+/// `out` is null or writable.
+unsafe fn make(n: c_int, p: c_int, parts: usize, user: *mut c_void, out: *mut *mut qrflow) -> c_int {
     guard(|| {
         Named("out").non_null(out)?;
-        let solver = Solver::new(Callbacks::none(user), Named("n").size(n, 1)?, Named("p").size(p, 1)?)?;
+        let solver = Solver::with_parts(Callbacks::none(user), Named("n").size(n, 1)?, Named("p").size(p, 1)?, parts)?;
         let handle = qrflow { solver: RefCell::new(solver), lent: Cell::new(None), observer: Cell::new(None) };
         // SAFETY: `out` is not null, and so is writable.
         unsafe { out.write(Box::into_raw(try_box(handle).map_err(Error::from)?)) };

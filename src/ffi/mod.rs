@@ -14,6 +14,7 @@ mod events;
 mod external;
 mod getters;
 mod handle;
+mod linear;
 mod message;
 mod one_call;
 mod pointers;

@@ -3,7 +3,7 @@
 use super::status::QRFLOW_BAD_ARGUMENT;
 use super::{Answer, Failure};
 use libc::c_int;
-use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
+use ndarray::{ArrayView2, ArrayViewMut2, Ix2, ShapeBuilder, StrideShape};
 use std::fmt;
 
 /// An argument, for naming it in a refusal.
@@ -108,36 +108,48 @@ pub unsafe fn slice_mut<'a>(pointer: *mut f64, len: usize) -> Option<&'a mut [f6
     (!pointer.is_null()).then(|| unsafe { std::slice::from_raw_parts_mut(pointer, len) })
 }
 
+/// The rows and columns of a matrix, and the doubles in each entry.
+#[derive(Clone, Copy)]
+pub struct Extent(pub (usize, usize), pub usize);
+
+impl From<(usize, usize)> for Extent {
+    fn from(shape: (usize, usize)) -> Self {
+        Self(shape, 1)
+    }
+}
+
+impl Extent {
+    /// The layout in doubles, for a leading dimension that is checked.
+    fn layout(self, ld: c_int, ld_name: Argument) -> Answer<StrideShape<Ix2>> {
+        let Self((rows, columns), parts) = self;
+        Ok((parts * rows, columns).strides((1, parts * ld_name.size(ld, rows)?)))
+    }
+}
+
 /// A matrix, if there is one, whose leading dimension `ld` is then checked.
 ///
 /// # Safety
 /// `pointer` is null or addresses such a matrix, which outlives the result.
 pub unsafe fn matrix<'a>(
     pointer: *const f64,
-    shape: (usize, usize),
+    extent: impl Into<Extent>,
     ld: c_int,
     ld_name: Argument,
 ) -> Answer<Option<ArrayView2<'a, f64>>> {
-    if pointer.is_null() {
-        return Ok(None);
-    }
-    let ld = ld_name.size(ld, shape.0)?;
+    let layout = (!pointer.is_null()).then(|| extent.into().layout(ld, ld_name)).transpose()?;
     // SAFETY: the caller's promise.
-    Ok(Some(unsafe { ArrayView2::from_shape_ptr(shape.strides((1, ld)), pointer) }))
+    Ok(layout.map(|layout| unsafe { ArrayView2::from_shape_ptr(layout, pointer) }))
 }
 
 /// # Safety
 /// As [`matrix`], and nothing else uses the memory meanwhile.
 pub unsafe fn matrix_mut<'a>(
     pointer: *mut f64,
-    shape: (usize, usize),
+    extent: impl Into<Extent>,
     ld: c_int,
     ld_name: Argument,
 ) -> Answer<Option<ArrayViewMut2<'a, f64>>> {
-    if pointer.is_null() {
-        return Ok(None);
-    }
-    let ld = ld_name.size(ld, shape.0)?;
+    let layout = (!pointer.is_null()).then(|| extent.into().layout(ld, ld_name)).transpose()?;
     // SAFETY: the caller's promise; columns do not overlap, as `ld` is at least their length.
-    Ok(Some(unsafe { ArrayViewMut2::from_shape_ptr(shape.strides((1, ld)), pointer) }))
+    Ok(layout.map(|layout| unsafe { ArrayViewMut2::from_shape_ptr(layout, pointer) }))
 }

@@ -14,7 +14,7 @@ pub const QRFLOW_STEP_TOO_SMALL: c_int = 2;
 /// NaN or infinity from a callback or in the solution, and no smaller step avoids it.
 pub const QRFLOW_NOT_FINITE: c_int = 3;
 /// A starting column depends on earlier ones: what remains of it is at most 10 n eps of its norm.
-/// Or pushed columns have collapsed; see qrflow_push for what is left of them.
+/// Or pushed columns have collapsed; see qrflow_push for what is left of them. Or a boundary value problem is singular.
 pub const QRFLOW_RANK_DEFICIENT: c_int = 4;
 /// An allocation failed, or a size is past the limits: n*p < 2^31, and n <= 46340 with a stored matrix.
 /// Or the Jacobian is too dense for QRFLOW_SPARSE_RADAU.
@@ -35,13 +35,14 @@ pub const QRFLOW_TOO_FEW_COLUMNS: c_int = 11;
 /// crossings accumulate, a cascade does not end, or it grazes an event. The results are those of the last good step.
 pub const QRFLOW_SLIDING: c_int = 12;
 /// The exponents are not borne out by nearby orbits, or a pulse may have been missed. The message names the likely
-/// cause and the remedy. The exponents are still written.
+/// cause and the remedy. The exponents are still written. For qrflow_bvp, see there.
 pub const QRFLOW_UNVERIFIED: c_int = 13;
 
 pub(super) fn of(error: &Error) -> c_int {
     match error {
         Error::TooMuchWork { .. }
         | Error::TooStiff { .. }
+        | Error::MeshTooFine { .. }
         | Error::NotConverged { .. }
         | Error::VectorsNotConverged { .. }
         | Error::SampleNotReached { .. } => QRFLOW_TOO_MUCH_WORK,
@@ -52,14 +53,14 @@ pub(super) fn of(error: &Error) -> c_int {
         | Error::Escaped { .. }
         | Error::BriefPulse { .. } => QRFLOW_STEP_TOO_SMALL,
         Error::NotFinite { .. } => QRFLOW_NOT_FINITE,
-        Error::RankDeficient { .. } | Error::Collapsed { .. } => QRFLOW_RANK_DEFICIENT,
+        Error::RankDeficient { .. } | Error::Collapsed { .. } | Error::Singular { .. } => QRFLOW_RANK_DEFICIENT,
         Error::OutOfMemory { .. } | Error::TooLarge { .. } | Error::TooDense => QRFLOW_OUT_OF_MEMORY,
         Error::Stopped { .. } => QRFLOW_STOPPED,
         Error::BadArgument { .. } | Error::NotPeriodic { .. } | Error::Misuse(_) => QRFLOW_BAD_ARGUMENT,
         Error::Checkpoint { .. } => QRFLOW_BAD_CHECKPOINT,
         Error::NoSeparation { .. } => QRFLOW_TOO_FEW_COLUMNS,
         Error::BadJacobian(_) => QRFLOW_BAD_JACOBIAN,
-        Error::Unverified { .. } => QRFLOW_UNVERIFIED,
+        Error::Unverified { .. } | Error::Inexact { .. } => QRFLOW_UNVERIFIED,
     }
 }
 

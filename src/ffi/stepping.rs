@@ -2,7 +2,7 @@
 
 use super::Answer;
 use super::handle::{CSolver, between_steps, qrflow, when_idle};
-use super::pointers::{self, Argument::Named};
+use super::pointers::{self, Argument::Named, Extent};
 use crate::model::Capabilities;
 use crate::{CheckpointFault, Error};
 use libc::{c_char, c_int};
@@ -40,7 +40,11 @@ pub unsafe extern "C" fn qrflow_start(s: *mut qrflow, t0: f64, y0: *const f64, x
     unsafe {
         when_idle(s, |_, solver| {
             let y0 = starting_state(solver, y0)?;
-            Ok(solver.start(t0, y0, pointers::matrix(x0, solver.shape(), ldx, Named("ldx"))?)?)
+            Ok(solver.start(
+                t0,
+                y0,
+                pointers::matrix(x0, Extent(solver.shape(), solver.parts()), ldx, Named("ldx"))?,
+            )?)
         })
     }
 }
@@ -102,7 +106,7 @@ pub unsafe extern "C" fn qrflow_add_columns(s: *mut qrflow, k: c_int, x: *const 
             let k = Named("k").size(k, 1)?;
             let (n, p) = solver.shape();
             Named("k").check(k, k <= n - p, format_args!("at most n - p = {}", n - p))?;
-            Ok(solver.add_columns(k, pointers::matrix(x, (n, k), ldx, Named("ldx"))?)?)
+            Ok(solver.add_columns(k, pointers::matrix(x, Extent((n, k), solver.parts()), ldx, Named("ldx"))?)?)
         })
     }
 }
@@ -119,6 +123,14 @@ pub unsafe extern "C" fn qrflow_reset_averages(s: *mut qrflow) -> c_int {
 pub unsafe extern "C" fn qrflow_reset_window(s: *mut qrflow) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
     unsafe { between_steps(s, |solver| Ok(solver.reset_window()?)) }
+}
+
+/// Makes R the identity, so that qrflow_get_log_r and qrflow_get_unit_triangle give the factor of the interval that
+/// starts here. The steps and the exponents go on as they would have.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_reset_r(s: *mut qrflow) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe { between_steps(s, |solver| Ok(solver.reset_r()?)) }
 }
 
 /// A refusal is a value here, since the other ranks must hear of it.

@@ -10,6 +10,7 @@ use crate::model::{Kind, System};
 use crate::numbers::largest;
 use crate::record::{SLIVER, Segment};
 use crate::solver::Solver;
+use crate::task::Task;
 use ndarray::{ArrayViewMut2, ShapeBuilder};
 use std::f64::consts::FRAC_PI_2;
 use std::ops::ControlFlow;
@@ -83,7 +84,7 @@ impl<S: System> Solver<S> {
         observer: Option<Observer<S>>,
     ) -> Result<()> {
         let sampling = self.check_sampling(sampling, &out)?;
-        let (p, (run, system, settings)) = (self.shape().1, self.live()?);
+        let (run, system, settings) = self.live()?;
         let mut copy = run.duplicate(settings)?;
         let forward = copy.t() + sampling.spacing;
         copy.begin(&system, settings, forward).inspect_err(|error| {
@@ -92,7 +93,7 @@ impl<S: System> Solver<S> {
             }
         })?;
         copy.open_segment()?;
-        let mut backward = BackwardIteration::new(p, sampling.count)?;
+        let mut backward = BackwardIteration::new(copy.task(), sampling.count)?;
         backward.start_past(copy.record(), copy.task().n);
         self.try_with(copy, |solver| {
             let sampled = solver.pass_samples(sampling, &mut backward.factors, &mut out, observer);
@@ -113,7 +114,7 @@ impl<S: System> Solver<S> {
 
     /// Checks the arguments, and returns the sampling with its spacing rounded for a map.
     fn check_sampling(&mut self, sampling: Sampling, out: &Covariant) -> Result<Sampling> {
-        let (Sampling { count, mut spacing, tolerance, longest }, (n, p)) = (sampling, self.shape());
+        let (Sampling { count, mut spacing, tolerance, longest }, (n, p)) = (sampling, self.shape_in_reals());
         let (run, ..) = self.live()?;
         let t = run.t();
         require(count > 0, "count", 0.0, "positive")?;
@@ -142,7 +143,7 @@ impl<S: System> Solver<S> {
         out: &mut Covariant,
         mut observer: Option<Observer<S>>,
     ) -> Result<()> {
-        let (n, p) = self.shape();
+        let (n, p) = self.shape_in_reals();
         for k in 0..count {
             self.write_q(
                 ArrayViewMut2::from_shape((n, p).f(), &mut out.vectors[k * n * p..]).expect("n p count entries"),
@@ -168,7 +169,7 @@ impl<S: System> Solver<S> {
     /// and so follows the same orbit. Writes the errors that are left, also after a failure.
     fn look_ahead(&mut self, sampling: Sampling, backward: &mut BackwardIteration, errors: &mut [f64]) -> Result<()> {
         let (Sampling { count, spacing, tolerance, longest }, (run, mut system, settings)) = (sampling, self.live()?);
-        let (from, p) = (run.t(), errors.len());
+        let (from, Task { p, parts, .. }) = (run.t(), run.task());
         let horizon = from + (longest - spacing);
         backward.compare(count, tolerance, errors);
         if largest(errors) <= tolerance || horizon <= from {
@@ -186,7 +187,7 @@ impl<S: System> Solver<S> {
             // A map may stop a rounding error short of the horizon, and a spacing may be lost in a large t.
             let is_last = next == horizon || t == before || record.statistics.steps >= last_step || outcome.is_err();
             // A test cannot pass before each column has outgrown the next by the inverse of the tolerance.
-            let is_due = t >= next_test && (1..p).all(|j| stretch(j).over(stretch(j - 1)) <= tolerance);
+            let is_due = t >= next_test && (parts..p).all(|j| stretch(j).over(stretch(j - parts)) <= tolerance);
             let is_large = record.segment.as_ref().is_some_and(|segment| largest(&segment.unit) > LARGEST_ENTRY);
             if is_last || is_due || is_large {
                 backward.factors.take(record)?;

@@ -6,7 +6,7 @@
 use crate::error::Result;
 use crate::frame::generic_column;
 use crate::record::{Magnification, Record};
-use qrflow_kernels::memory::{Buffer, OutOfMemory, try_with_capacity};
+use qrflow_kernels::memory::{Buffer, try_reserve, try_with_capacity};
 use std::f64::consts::FRAC_PI_2;
 
 pub struct Factors {
@@ -16,10 +16,6 @@ pub struct Factors {
     stretches: Vec<Magnification>,
     /// Scratch: each Dⱼ₊₁/Dⱼ.
     ratios: Buffer,
-}
-
-fn reserve<T>(items: &mut Vec<T>, more: usize) -> Result<(), OutOfMemory> {
-    items.try_reserve(more).map_err(|_| OutOfMemory(more.saturating_mul(size_of::<T>())))
 }
 
 impl Factors {
@@ -44,8 +40,8 @@ impl Factors {
     /// Keeps the record's segment, and starts another.
     pub fn take(&mut self, record: &mut Record) -> Result<()> {
         let Some(segment) = &mut record.segment else { return Ok(()) };
-        reserve(&mut self.above, self.p * (self.p - 1) / 2)?;
-        reserve(&mut self.stretches, self.p)?;
+        try_reserve(&mut self.above, self.p * (self.p - 1) / 2)?;
+        try_reserve(&mut self.stretches, self.p)?;
         for (j, column) in segment.unit.chunks_exact(self.p).enumerate() {
             self.above.extend(column[..j].iter().copied());
             self.stretches.push(segment.stretch(&record.growth, j));
@@ -82,14 +78,16 @@ fn normalise(column: &mut [f64]) -> f64 {
     inverse
 }
 
-/// Writes a start for the backward iteration: the identity, or a generic triangle to measure it against.
-pub fn starting_triangle(c: &mut [f64], p: usize, is_generic: bool) {
+/// Writes a start for the backward iteration: the identity, or a generic triangle to measure it against. With two
+/// `parts`, no column has a share of its twin, since that would never be forgotten.
+pub fn starting_triangle(c: &mut [f64], (p, parts): (usize, usize), is_generic: bool) {
     c.fill(0.0);
     for (j, column) in c.chunks_exact_mut(p).enumerate() {
         if is_generic {
-            generic_column(j, &mut column[..j]);
+            let above = &mut column[..j / parts * parts];
+            generic_column(j, above);
             // Entries are kept well away from 0, so that the two starts differ in every direction.
-            column[..j].iter_mut().for_each(|entry| *entry = 0.5 * *entry + entry.signum());
+            above.iter_mut().for_each(|entry| *entry = 0.5 * *entry + entry.signum());
         }
         column[j] = 1.0;
         normalise(&mut column[..=j]);

@@ -13,7 +13,7 @@ use crate::record::{SLIVER, Settings};
 use crate::run::Run;
 use crate::solver::Solver;
 use crate::task::Task;
-use ndarray::{ArrayView2, ShapeBuilder};
+use ndarray::{ArrayView2, ShapeBuilder, s};
 use qrflow_kernels::memory::{Buffer, try_filled};
 use std::f64::consts::PI;
 
@@ -96,7 +96,7 @@ impl Periods<'_> {
         let (task, start, t) = (self.base.task(), self.base.state(), self.base.t());
         let q = ArrayView2::from_shape((task.n, task.p).f(), &self.frames[0]).expect("n·p entries");
         let mut sizes = Buffer::copy_of(start)?;
-        run.replace_columns(Some(q))?;
+        run.replace_columns(Some(q.slice(s![.., ..;task.parts])))?;
         run.open_segment()?;
         for leg in 1..=self.legs {
             let end = t + self.period * (f64::from(leg) / f64::from(self.legs));
@@ -137,7 +137,7 @@ impl Periods<'_> {
 
     fn take_period(&mut self) -> Result<PeriodResult> {
         let (mut run, gap) = self.integrate()?;
-        let (n, p) = (run.task().n, run.task().p);
+        let Task { n, p, parts, .. } = run.task();
         run.write_packed_q(&mut self.frames[1])?;
         let segment = run.record_mut().segment.take().expect("it was opened");
         let (mut logs, mut w, mut outside) = (Buffer::zeroed(p)?, Buffer::zeroed(p * p)?, Buffer::zeroed(p)?);
@@ -150,12 +150,13 @@ impl Periods<'_> {
             (logs[j], outside[j]) = (segment.stretch(&run.record().growth, j).ln(), largest(&rest));
         }
         self.frames.swap(0, 1);
-        let product = Product { logs, unit: segment.unit, w };
+        let product = Product { logs, unit: segment.unit, w, parts };
         // Columns that a map annihilates come last, and need not close.
-        let alive = product.logs.iter().take_while(|log| log.is_finite()).count();
+        let alive = product.logs.iter().take_while(|log| log.is_finite()).count() / parts * parts;
         let defect = |k: usize| product.coupling(k.min(alive)).max(largest(&outside[..k.min(alive)]));
-        let best = (self.wanted..=p).map(defect).fold(f64::MAX, f64::min).max(self.tolerance());
-        let kept = (self.wanted..=p).rev().find(|&k| defect(k) <= best).unwrap_or(p);
+        let cuts = || (self.wanted..p + 1).step_by(parts);
+        let best = cuts().map(defect).fold(f64::MAX, f64::min).max(self.tolerance());
+        let kept = cuts().rev().find(|&k| defect(k) <= best).unwrap_or(p);
         let mut multipliers = try_filled(Multiplier { log: f64::NEG_INFINITY, phase: 0.0, sensitivity: 0.0 }, kept)?;
         let live = kept.min(alive);
         let left_out = if live > 0 { product.block(0..live)?.solve(&mut multipliers[..live])? } else { 0.0 };
@@ -229,17 +230,17 @@ impl<S: System> Solver<S> {
         errors: Option<&mut [f64]>,
     ) -> Result<()> {
         let (run, system, settings) = self.live()?;
-        let (t, Task { n, p, kind, .. }) = (run.t(), run.task());
+        let (t, Task { n, p, kind, parts, .. }) = (run.t(), run.task());
         let moves_t = (t + period).is_finite() && t + period > t;
         require(moves_t, "the period", period, "finite, and large enough to move t")?;
         if let Kind::Map(dt) = kind {
             let is_whole = (period / dt / (period / dt).round() - 1.0).abs() < SLIVER;
             require(is_whole, "the period", period, "a whole number of steps")?;
         }
-        for length in [exponents.len(), phases.len(), errors.as_ref().map_or(p, |errors| errors.len())] {
-            require_size("the length of an output", length, p, "p")?;
+        for length in [exponents.len(), phases.len(), errors.as_ref().map_or(p / parts, |errors| errors.len())] {
+            require_size("the length of an output", length, p / parts, "p")?;
         }
-        let (mut base, columns) = (run.duplicate(settings)?, (p + GUARD_COLUMNS).min(n));
+        let (mut base, columns) = (run.duplicate(settings)?, (p + parts * GUARD_COLUMNS).min(n));
         if columns > p {
             base.widen(columns - p, settings, None)?;
         }
@@ -271,14 +272,14 @@ impl<S: System> Solver<S> {
         if !(defect + other.defect).is_finite() {
             return Err(Error::NotFinite { t, cause: Cause::Multipliers });
         }
-        for (j, multiplier) in multipliers.iter().enumerate().take(p) {
+        for (j, multiplier) in multipliers[..p].iter().step_by(parts).enumerate() {
             (exponents[j], phases[j]) = (multiplier.log / period, multiplier.phase);
         }
-        errors.into_iter().flatten().enumerate().for_each(|(j, error)| *error = error_of(j) / period);
+        errors.into_iter().flatten().enumerate().for_each(|(j, error)| *error = error_of(parts * j) / period);
         let tolerance = periods.tolerance();
         let is_tied = multipliers
             .get(p)
             .is_some_and(|next| multipliers[p - 1].log - next.log <= SEPARATION * (error_of(p - 1) + tolerance));
-        if defect > tolerance.sqrt() || is_tied { Err(Error::NoSeparation { p }) } else { Ok(()) }
+        if defect > tolerance.sqrt() || is_tied { Err(Error::NoSeparation { p: p / parts }) } else { Ok(()) }
     }
 }

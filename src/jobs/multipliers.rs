@@ -5,7 +5,7 @@
 //! the entries of D are of similar size. Steps of the QR algorithm, which respect the grading, first reduce W to such
 //! blocks.
 
-use crate::dense::eigenvalues;
+use crate::dense::{complex_eigenvalues, eigenvalues};
 use crate::error::Result;
 use crate::frame::{factor, generic_column};
 use crate::numbers::largest;
@@ -40,6 +40,8 @@ pub struct Product {
     pub logs: Buffer,
     pub unit: Buffer,
     pub w: Buffer,
+    /// With 2 the matrices are real forms. Each of their multipliers is then given twice, and its conjugate is not.
+    pub parts: usize,
 }
 
 /// The block of a packed `size` × `size` matrix.
@@ -54,7 +56,12 @@ pub fn block(matrix: &[f64], size: usize, range: Range<usize>) -> Result<Buffer>
 impl Product {
     pub fn block(&self, range: Range<usize>) -> Result<Self> {
         let (size, logs) = (self.logs.len(), Buffer::copy_of(&self.logs[range.clone()])?);
-        Ok(Self { logs, unit: block(&self.unit, size, range.clone())?, w: block(&self.w, size, range)? })
+        Ok(Self {
+            logs,
+            unit: block(&self.unit, size, range.clone())?,
+            w: block(&self.w, size, range)?,
+            parts: self.parts,
+        })
     }
 
     /// The largest entry of W that a cut before row and column `k` leaves out.
@@ -99,7 +106,8 @@ impl Product {
             if most - least <= LIKE_SIZE || !self.logs.iter().all(|log| log.is_finite()) {
                 break;
             }
-            let cut = (1..self.logs.len()).min_by(|&a, &b| self.coupling(a).total_cmp(&self.coupling(b)))?;
+            let cuts = (self.parts..self.logs.len()).step_by(self.parts);
+            let cut = cuts.min_by(|&a, &b| self.coupling(a).total_cmp(&self.coupling(b)))?;
             if self.coupling(cut) <= ROUNDING || most - least > WITHIN_DOUBLES || step == MOST_STEPS {
                 return Some(cut);
             }
@@ -141,11 +149,13 @@ impl Product {
         let ((least, most), mut places) = (self.range_of_logs(), found.iter_mut());
         let middle = 0.5 * (least + most);
         self.multiply_out(middle, scratch);
-        let exist = eigenvalues(scratch, self.logs.len(), |re, im| {
-            if let Some(place) = places.next() {
-                *place = Multiplier { log: middle + re.hypot(im).ln(), phase: im.atan2(re), sensitivity: 0.0 };
-            }
-        })?;
+        let take = |re: f64, im: f64| {
+            let multiplier = Multiplier { log: middle + re.hypot(im).ln(), phase: im.atan2(re), sensitivity: 0.0 };
+            places.by_ref().take(self.parts).for_each(|place| *place = multiplier)
+        };
+        let size = self.logs.len();
+        let exist =
+            if self.parts == 1 { eigenvalues(scratch, size, take) } else { complex_eigenvalues(scratch, size, take) }?;
         found.sort_unstable_by(|a, b| a.log.total_cmp(&b.log));
         Ok(exist)
     }

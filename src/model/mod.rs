@@ -8,6 +8,7 @@ mod batch;
 mod call;
 mod capabilities;
 mod closures;
+mod complex;
 mod meter;
 mod modes;
 mod rescaled;
@@ -21,6 +22,8 @@ pub(crate) use capabilities::{Capabilities, Kind, Statements};
 pub use closures::{
     Cascades, Distributed, Events, External, Field, FieldAndMatrix, FieldAndProducts, Map, Matrix, Products, Resets,
 };
+pub(crate) use complex::RealForm;
+pub use complex::{Complex, ComplexMatrix, ComplexProducts, ComplexSystem};
 pub(crate) use meter::{Calls, Meter};
 pub(crate) use modes::WithModes;
 pub(crate) use rescaled::Rescaled;
@@ -35,6 +38,40 @@ const CONTIGUOUS: &str = "a system's views are contiguous";
 fn to_control_flow(outcome: Called) -> ControlFlow<()> {
     outcome.map_or(ControlFlow::Break(()), ControlFlow::Continue)
 }
+
+/// The methods that an adaptor leaves to the system in its field `given`.
+macro_rules! queries_of_given {
+    () => {
+        fn form(&self) -> Form {
+            self.given.form()
+        }
+
+        fn time_step(&self) -> Option<f64> {
+            self.given.time_step()
+        }
+
+        fn events(&self) -> &[Direction] {
+            self.given.events()
+        }
+
+        fn cascades(&self, event: usize) -> bool {
+            self.given.cascades(event)
+        }
+
+        fn has_reset(&self) -> bool {
+            self.given.has_reset()
+        }
+
+        fn first_row(&self) -> Option<u64> {
+            self.given.first_row()
+        }
+
+        fn sum(&mut self, values: &mut [f64]) -> ControlFlow<()> {
+            self.given.sum(values)
+        }
+    };
+}
+use queries_of_given;
 
 /// Which methods of a [`System`] the solver may call.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,7 +4,8 @@
 //! reset or the run itself writes them.
 
 use super::{
-    CONTIGUOUS, Called, Capabilities, Direction, Form, Instant, Meter, Model, Statements, System, to_control_flow,
+    CONTIGUOUS, Called, Capabilities, Direction, Form, Instant, Meter, Model, Statements, System, queries_of_given,
+    to_control_flow,
 };
 use ndarray::{ArrayView2, ArrayViewMut2};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -42,10 +43,7 @@ impl<S: System> WithModes<S> {
             (x, in_columns),
             (ax, in_columns),
         ];
-        wanted
-            .into_iter()
-            .filter(|(buffer, length)| buffer.len() < *length)
-            .try_for_each(|(buffer, length)| Buffer::zeroed(length).map(|new| *buffer = new))
+        wanted.into_iter().try_for_each(|(buffer, length)| buffer.lengthen(length))
     }
 
     /// Another callback may leave other entries unwritten.
@@ -78,33 +76,7 @@ fn copy_rows((from, from_length): (&[f64], usize), (to, to_length): (&mut [f64],
 }
 
 impl<S: System> System for WithModes<S> {
-    fn form(&self) -> Form {
-        self.given.form()
-    }
-
-    fn time_step(&self) -> Option<f64> {
-        self.given.time_step()
-    }
-
-    fn events(&self) -> &[Direction] {
-        self.given.events()
-    }
-
-    fn cascades(&self, event: usize) -> bool {
-        self.given.cascades(event)
-    }
-
-    fn has_reset(&self) -> bool {
-        self.given.has_reset()
-    }
-
-    fn first_row(&self) -> Option<u64> {
-        self.given.first_row()
-    }
-
-    fn sum(&mut self, values: &mut [f64]) -> ControlFlow<()> {
-        self.given.sum(values)
-    }
+    queries_of_given!();
 
     fn field(&mut self, t: f64, y: &[f64], dydt: &mut [f64]) -> ControlFlow<()> {
         self.call(t, y, |mut given, at, whole| {

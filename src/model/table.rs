@@ -4,7 +4,7 @@
 //! stage makes one indirect call for each callback; a second one would cost Lorenz-63 a quarter of
 //! its time.
 
-use super::{Called, Capabilities, Direction, Instant, Kind, Meter, Statements, Stop, System};
+use super::{Called, Capabilities, Complex, ComplexSystem, Direction, Instant, Kind, Meter, Statements, Stop, System};
 use libc::{c_int, c_void};
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use std::marker::PhantomData;
@@ -53,6 +53,15 @@ impl<'a> Model<'a> {
         let system = NonNull::from(system);
         let (field, matrix, apply, user) = (field::<S>, matrix::<S>, apply::<S>, system.as_ptr().cast());
         Self { field, matrix, apply, user, system, stated, meter, borrow: PhantomData }
+    }
+
+    /// A model that takes only the complex calls.
+    pub(super) fn of_complex<S: ComplexSystem>(
+        system: &'a mut Complex<S>,
+        stated: &'a Statements,
+        meter: &'a Meter,
+    ) -> Self {
+        Self { matrix: complex_matrix::<S>, apply: complex_apply::<S>, ..Self::of(system, stated, meter) }
     }
 
     /// # Safety
@@ -168,6 +177,18 @@ impl<'a> Model<'a> {
         // SAFETY: both matrices have n·k entries, and the state is null or has n.
         go_on(unsafe { (self.apply)(n as c_int, k as c_int, at.t, y, x, ax, self.user) })
     }
+
+    /// The calls of a system that is complex, whose sizes count complex numbers. Only its real form has such a model.
+    pub(super) fn complex_matrix(&mut self, t: f64, n: usize, a: &mut [f64]) -> Called {
+        // SAFETY: `a` has n² complex entries.
+        go_on(unsafe { (self.matrix)(n as c_int, t, std::ptr::null(), a[..2 * n * n].as_mut_ptr(), self.user) })
+    }
+
+    pub(super) fn complex_apply(&mut self, t: f64, (n, k): (usize, usize), x: &[f64], ax: &mut [f64]) -> Called {
+        let (x, ax) = (x[..2 * n * k].as_ptr(), ax[..2 * n * k].as_mut_ptr());
+        // SAFETY: both matrices have n·k complex entries.
+        go_on(unsafe { (self.apply)(n as c_int, k as c_int, t, std::ptr::null(), x, ax, self.user) })
+    }
 }
 
 extern "C-unwind" fn no_fill(_: c_int, _: f64, _: In, _: Out, _: *mut c_void) -> c_int {
@@ -214,5 +235,36 @@ unsafe extern "C-unwind" fn apply<S: System>(
     unsafe {
         let (x, ax) = (ArrayView2::from_shape_ptr(shape, x), ArrayViewMut2::from_shape_ptr(shape, ax));
         (*user.cast::<S>()).apply(t, state(y, n), x, ax).is_break().into()
+    }
+}
+
+unsafe extern "C-unwind" fn complex_matrix<S: ComplexSystem>(
+    n: c_int,
+    t: f64,
+    _: In,
+    a: Out,
+    user: *mut c_void,
+) -> c_int {
+    let shape = (n as usize, n as usize).f();
+    // SAFETY: as in `field`. A complex number is laid out as two doubles.
+    unsafe { (*user.cast::<Complex<S>>()).0.matrix(t, ArrayViewMut2::from_shape_ptr(shape, a.cast())) }
+        .is_break()
+        .into()
+}
+
+unsafe extern "C-unwind" fn complex_apply<S: ComplexSystem>(
+    n: c_int,
+    k: c_int,
+    t: f64,
+    _: In,
+    x: In,
+    ax: Out,
+    user: *mut c_void,
+) -> c_int {
+    let shape = (n as usize, k as usize).f();
+    // SAFETY: as above.
+    unsafe {
+        let (x, ax) = (ArrayView2::from_shape_ptr(shape, x.cast()), ArrayViewMut2::from_shape_ptr(shape, ax.cast()));
+        (*user.cast::<Complex<S>>()).0.apply(t, x, ax).is_break().into()
     }
 }

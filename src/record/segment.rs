@@ -73,6 +73,15 @@ impl Segment {
         Magnification { log: (column.sum - start.sum) + (column.compensation - start.compensation), factor }
     }
 
+    /// Writes row `i` of DUz − z′ = 0, over the larger of Dᵢ and 1: the coefficients of z, and that of z′ᵢ.
+    pub fn write_row(&self, growth: &Growth, i: usize, of_start: &mut [f64], of_end: &mut f64) {
+        let (p, log) = (self.starts.len(), self.stretch(growth, i).ln());
+        let (small, entries) = ((-log.abs()).exp(), self.unit[i..].iter().step_by(p));
+        let (factor, divisor) = if log > 0.0 { (1.0, small) } else { (small, 1.0) };
+        of_start.iter_mut().zip(entries).skip(i).for_each(|(to, entry)| *to = factor * entry);
+        *of_end = -divisor;
+    }
+
     /// U ← (diag(T) D)⁻¹ T D U for a `step` T, before its growth is recorded.
     pub(super) fn extend(&mut self, growth: &Growth, step: &[f64], is_flipped: impl Fn(usize) -> bool) {
         let p = self.starts.len();

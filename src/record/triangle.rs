@@ -61,6 +61,13 @@ impl Record {
         self.growth.columns.iter_mut().zip(r.iter().step_by(p + 1)).for_each(|(column, r)| column.start += r.ln());
     }
 
+    /// Makes R the identity, with no change to the exponents.
+    pub fn reset_r(&mut self) {
+        let p = self.growth.columns.len();
+        self.growth.columns.iter_mut().for_each(|column| column.start = -column.mark(0.0).growth);
+        self.unit_triangle.iter_mut().enumerate().for_each(|(k, entry)| *entry = f64::from(k % (p + 1) == 0));
+    }
+
     /// Records a diagonal factor by its logs.
     pub fn scale_columns(&mut self, logs: &[f64]) {
         self.growth.add(logs);

@@ -1,7 +1,7 @@
 //! A caller's own loop, on one rank or many.
 
 use super::ranks::{Collective, Ranks, Vote, time_word};
-use super::{CHANGED, NOT_STARTED, Solver, check_shape};
+use super::{CHANGED, NOT_STARTED, ONLY_LINEAR, Solver};
 use crate::drivers::Push;
 use crate::error::{Error, Result, require};
 use crate::frame::generic_rows;
@@ -34,8 +34,11 @@ impl<S: System> Solver<S> {
                 return Err(Error::Misuse("a caller's own loop needs a solver with no system: clear its callbacks"));
             };
             require(task.modes == 0, "the number of modes", task.modes as f64, "0 in a caller's own loop")?;
+            if task.parts == 2 {
+                return Err(ONLY_LINEAR);
+            }
             require(t0.is_finite(), "t0", t0, "finite")?;
-            check_shape(x.dim(), self.shape())?;
+            self.check_shape(x.dim(), self.shape())?;
             Ok((Run::blank(task, &self.settings, t0)?, x, first_row.unwrap_or(0)))
         });
         let mut ranks = Ranks::new(&mut self.system, t0, None);
@@ -70,6 +73,8 @@ impl<S: System> Solver<S> {
         r: Option<ArrayViewMut2<f64>>,
     ) -> Result<()> {
         let ((n, p), kind) = (self.shape(), Kind::of(&self.system));
+        let fits = self.check_shape(r.as_ref().map_or((p, p), |r| r.dim()), (p, p));
+        let fits = fits.and_then(|()| x.as_ref().map_or(Ok(()), |x| self.check_shape(x.dim(), (n, p))));
         let mut ranks = Ranks::new(&mut self.system, self.run.as_ref().map_or(t, |run| run.t()), None);
         let run = match &mut self.run {
             Some(run) if matches!(run.task().kind, Kind::External(_)) => run,
@@ -82,8 +87,7 @@ impl<S: System> Solver<S> {
         let x = if run.task().kind == kind { x } else { Err(CHANGED) }.and_then(|x| {
             let is_ahead = t.is_finite() && t != clock.t && (t - clock.t) * clock.direction >= 0.0;
             require(is_ahead, "t", t, "finite, and past the time of the last push")?;
-            check_shape(r.as_ref().map_or((p, p), |r| r.dim()), (p, p))?;
-            check_shape(x.dim(), (n, p)).map(|()| x)
+            fits.map(|()| x)
         });
         if !ranks.is_distributed() {
             return run.push(Push { t: Some(t), x, r, sum: None });

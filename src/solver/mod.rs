@@ -1,5 +1,6 @@
 //! The public interface to a run. This file starts and steps it, and the files beside it have its settings and results.
 
+mod complex;
 mod external;
 mod files;
 mod ranks;
@@ -7,10 +8,13 @@ mod results;
 mod setters;
 mod verification;
 
+pub use complex::ComplexSolver;
+pub(crate) use results::zeros;
+
 use crate::error::{Error, Result, require, require_finite, require_size};
 use crate::frame::check_sizes;
 use crate::method::{Method, Pair};
-use crate::model::{Capabilities, Kind, Meter, Model, Statements, System, WithModes};
+use crate::model::{Capabilities, Kind, Meter, Model, RealForm, Statements, System, WithModes};
 use crate::record::{Record, Settings};
 use crate::run::Run;
 use crate::task::Task;
@@ -23,7 +27,7 @@ use std::path::Path;
 /// Choose any settings, [`start`](Self::start), and [`advance`](Self::advance). Stepping
 /// allocates only when `Auto` changes its method, or the sparse Radau its pattern.
 pub struct Solver<S> {
-    system: WithModes<S>,
+    system: WithModes<RealForm<S>>,
     stated: Statements,
     meter: Meter,
     n: usize,
@@ -37,15 +41,23 @@ pub struct Solver<S> {
 }
 
 const NOT_STARTED: Error = Error::Misuse("the solver has not been started: call start, or load a checkpoint, first");
+const ONLY_LINEAR: Error = Error::Misuse(
+    "a complex solver is only for X' = A(t)X: give a nonlinear system, or your own loop, as twice as many reals",
+);
 const CHANGED: Error =
     Error::Misuse("the method, the modes or the kind of system has changed since the start: start again");
 
 impl<S: System> Solver<S> {
     /// A solver for the leading `p` columns of a system of size `n`, with 1 ≤ p ≤ n.
     pub fn new(system: S, n: usize, p: usize) -> Result<Self> {
-        check_sizes(n, p, false)?;
+        Self::with_parts(system, n, p, 1)
+    }
+
+    /// With 2 `parts` the system is complex. Every matrix then has two rows for each of its own, for the two parts.
+    pub(crate) fn with_parts(system: S, n: usize, p: usize, parts: usize) -> Result<Self> {
+        check_sizes(n, p, false).and_then(|()| check_sizes(parts * n, parts * p, false))?;
         Ok(Self {
-            system: WithModes::new(system),
+            system: WithModes::new(RealForm::new(system, parts)),
             stated: Statements::default(),
             meter: Meter::default(),
             n,
@@ -62,6 +74,21 @@ impl<S: System> Solver<S> {
         (self.n, self.p)
     }
 
+    pub(crate) fn parts(&self) -> usize {
+        self.system.given.parts
+    }
+
+    /// The shape of Q in real numbers.
+    pub(crate) fn shape_in_reals(&self) -> (usize, usize) {
+        (self.parts() * self.n, self.p)
+    }
+
+    /// Refuses a matrix that is not `rows` by `columns` in the system's own numbers.
+    fn check_shape(&self, shape: (usize, usize), (rows, columns): (usize, usize)) -> Result<()> {
+        require_size("the number of rows", shape.0 / self.parts(), rows, "the one documented for this argument")?;
+        require_size("the number of columns", shape.1, columns, "the one documented for this argument")
+    }
+
     /// The number of its variables that are [modes](Self::set_modes).
     pub fn modes(&self) -> usize {
         self.system.count
@@ -69,7 +96,7 @@ impl<S: System> Solver<S> {
 
     /// The system.
     pub fn system(&self) -> &S {
-        &self.system.given
+        &self.system.given.given
     }
 
     /// The system, whose parameters may be changed between calls.
@@ -78,7 +105,8 @@ impl<S: System> Solver<S> {
             run.forget_system();
         }
         self.system.clear_matrix();
-        &mut self.system.given
+        self.system.given.clear_matrix();
+        &mut self.system.given.given
     }
 
     fn run(&self) -> Result<&Run> {
@@ -102,6 +130,7 @@ impl<S: System> Solver<S> {
             return Err(CHANGED);
         }
         self.system.prepare(self.n, self.p)?;
+        self.system.given.prepare(self.n, self.p)?;
         Ok((run, self.system.model(&self.stated, &self.meter), &mut self.settings))
     }
 
@@ -126,12 +155,15 @@ impl<S: System> Solver<S> {
         if self.modes() > 0 && !(offers.field && Kind::of(&self.system) == Kind::Flow) {
             return Err(Error::Misuse("modes need a field: a map or a linear system has no resets to change them"));
         }
+        if self.parts() == 2 && offers.field {
+            return Err(ONLY_LINEAR);
+        }
         require(t0.is_finite(), "t0", t0, "finite")?;
-        check_sizes(self.n, self.p, offers.matrix)?;
+        check_sizes(self.parts() * self.n, self.parts() * self.p, offers.matrix)?;
         let variables = if offers.field { self.n } else { 0 };
         require_size("the length of y0", y0.len(), variables, "n with a field, and 0 without")?;
         require_finite("an entry of y0", y0)?;
-        x0.map_or(Ok(()), |x0| check_shape(x0.dim(), (self.n, self.p)))
+        x0.map_or(Ok(()), |x0| self.check_shape(x0.dim(), (self.n, self.p)))
     }
 
     /// Does `work` with `run` in place of the solver's own, which comes back after a refusal.
@@ -148,9 +180,10 @@ impl<S: System> Solver<S> {
     pub(crate) fn task(&self) -> Task {
         let Settings { method, pair, tracks_r, .. } = self.settings;
         Task {
-            n: self.n - self.modes(),
+            n: self.parts() * (self.n - self.modes()),
+            p: self.parts() * self.p,
             modes: self.modes(),
-            p: self.p,
+            parts: self.parts(),
             offers: Capabilities::of(&self.system),
             kind: Kind::of(&self.system),
             events: self.system.events().len(),
@@ -239,18 +272,17 @@ impl<S: System> Solver<S> {
     /// Adds `count` columns at the current time: `x`, or generic ones. The others go on undisturbed.
     pub fn add_columns(&mut self, count: usize, x: Option<ArrayView2<f64>>) -> Result<()> {
         let (n, p) = self.shape();
-        let (run, _, settings) = self.live()?;
-        let rows = run.task().n;
+        let room = n - self.modes() - p;
         require(
-            (1..=rows - p).contains(&count),
+            (1..=room).contains(&count),
             "the number of new columns",
             count as f64,
             "from 1 to n - p, less any modes",
         )?;
-        if let Some(x) = x {
-            check_shape(x.dim(), (n, count))?;
-        }
-        run.widen(count, settings, x.map(|x| x.slice_move(s![..rows, ..])))?;
+        x.map_or(Ok(()), |x| self.check_shape(x.dim(), (n, count)))?;
+        let (run, _, settings) = self.live()?;
+        let Task { n: rows, parts, .. } = run.task();
+        run.widen(parts * count, settings, x.map(|x| x.slice_move(s![..rows, ..])))?;
         self.p += count;
         Ok(())
     }
@@ -263,6 +295,12 @@ impl<S: System> Solver<S> {
     /// Starts the window of [`window_exponents`](Self::window_exponents) here.
     pub fn reset_window(&mut self) -> Result<()> {
         self.record_mut().map(|record| record.growth.restart_window(record.clock.t))
+    }
+
+    /// Makes R the identity, so that [`log_r`](Self::log_r) and [`unit_triangle`](Self::unit_triangle) give the factor of
+    /// the interval that starts here. The steps and the exponents go on as they would have.
+    pub fn reset_r(&mut self) -> Result<()> {
+        self.record_mut().map(Record::reset_r)
     }
 
     /// Writes a checkpoint, which replaces any file at `path` atomically. The run is not changed.
@@ -279,9 +317,4 @@ impl<S: System> Solver<S> {
     pub fn load(&mut self, path: impl AsRef<Path>) -> Result<()> {
         self.load_with(Ok(path.as_ref()))
     }
-}
-
-fn check_shape(shape: (usize, usize), expected: (usize, usize)) -> Result<()> {
-    require_size("the number of rows", shape.0, expected.0, "the one documented for this argument")?;
-    require_size("the number of columns", shape.1, expected.1, "the one documented for this argument")
 }

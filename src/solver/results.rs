@@ -2,7 +2,7 @@
 //!
 //! Matrices are written to views, so that the caller owns the memory and may choose its layout.
 
-use super::{Solver, check_shape};
+use super::Solver;
 use crate::error::{Error, Result, require, require_size};
 use crate::frame::copy_columns;
 use crate::integrators::Interpolated;
@@ -16,6 +16,12 @@ fn collect(values: impl ExactSizeIterator<Item = f64>) -> Result<Vec<f64>> {
     let mut list = try_with_capacity(values.len())?;
     list.extend(values);
     Ok(list)
+}
+
+/// A column-major matrix.
+pub fn zeros<T: Clone + Default>((rows, columns): (usize, usize)) -> Result<Array2<T>> {
+    let entries = try_filled(T::default(), rows.saturating_mul(columns))?;
+    Ok(Array2::from_shape_vec((rows, columns).f(), entries).expect("it has that many entries"))
 }
 
 impl<S: System> Solver<S> {
@@ -45,14 +51,14 @@ impl<S: System> Solver<S> {
 
     /// Q, for the R with a positive diagonal.
     pub fn q(&self) -> Result<Array2<f64>> {
-        let mut q = Array2::from_shape_vec(self.shape().f(), try_filled(0.0, self.n * self.p)?).expect("n·p entries");
+        let mut q = zeros(self.shape_in_reals())?;
         self.write_q(q.view_mut())?;
         Ok(q)
     }
 
     /// Writes Q to an n × p view, without allocating.
     pub fn write_q(&self, q: ArrayViewMut2<f64>) -> Result<()> {
-        check_shape(q.dim(), self.shape())?;
+        self.check_shape(q.dim(), self.shape())?;
         self.run()?.write_q(self.without_modes(q)?)
     }
 
@@ -70,15 +76,15 @@ impl<S: System> Solver<S> {
 
     pub(crate) fn log_r_values(&self) -> Result<impl ExactSizeIterator<Item = f64>> {
         let growth = &self.run()?.record().growth;
-        Ok((0..self.p).map(|j| growth.log_r(j)))
+        Ok(growth.columns.iter().step_by(self.parts()).map(|column| column.log_r()))
     }
 
     /// Writes an orthonormal basis of the complement of Q to an n × (n − p) view. It is not
     /// continuous in t.
     pub fn complement(&self, basis: ArrayViewMut2<f64>) -> Result<()> {
-        check_shape(basis.dim(), (self.n, self.n - self.p))?;
+        self.check_shape(basis.dim(), (self.n, self.n - self.p))?;
         let rows = self.run()?.task().n;
-        let (basis, mut along_modes) = basis.split_at(Axis(1), rows - self.p);
+        let (basis, mut along_modes) = basis.split_at(Axis(1), rows / self.parts() - self.p);
         self.run()?.write_complement(self.without_modes(basis)?)?;
         along_modes.fill(0.0);
         along_modes.slice_mut(s![rows.., ..]).diag_mut().fill(1.0);
@@ -88,15 +94,15 @@ impl<S: System> Solver<S> {
     /// Writes the unit upper triangle U of R = diag(exp(log R))·U to a p × p view. It needs
     /// [`set_track_r`](Self::set_track_r).
     pub fn unit_triangle(&self, u: ArrayViewMut2<f64>) -> Result<()> {
-        check_shape(u.dim(), (self.p, self.p))?;
+        self.check_shape(u.dim(), (self.p, self.p))?;
         self.run()?.write_unit_triangle(u)
     }
 
     /// Writes the upper triangular Ã = QᵀAQ − QᵀQ′ of R′ = ÃR to a p × p view. It calls the system.
     pub fn a_tilde(&mut self, a_tilde: ArrayViewMut2<f64>) -> Result<()> {
-        check_shape(a_tilde.dim(), (self.p, self.p))?;
+        self.check_shape(a_tilde.dim(), (self.p, self.p))?;
         let (run, system, settings) = self.live()?;
-        copy_columns(&run.a_tilde(system, settings)?, run.task().p, a_tilde);
+        copy_columns(&run.a_tilde(system, settings)?, run.task().p * run.task().parts, a_tilde);
         Ok(())
     }
 
@@ -106,12 +112,19 @@ impl<S: System> Solver<S> {
     /// DOP853. A failed step, a checkpoint load or new columns leave only the current time.
     pub fn interpolate(&self, t: f64, out: Interpolated) -> Result<()> {
         let run = self.run()?;
-        check_shape(out.q.as_ref().map_or(self.shape(), |q| q.dim()), self.shape())?;
+        out.q.as_ref().map_or(Ok(()), |q| self.check_shape(q.dim(), self.shape()))?;
         require_size("the length of log_r", out.log_r.as_ref().map_or(self.p, |log_r| log_r.len()), self.p, "p")?;
         if let Some(y) = &out.state {
             require_size("the length of the state", y.len(), self.state()?.len(), "n with a field, and 0 without")?;
         }
         let Interpolated { mut q, log_r, mut state } = out;
+        if self.parts() == 2 {
+            let (mut all, mut logs) = (zeros((2 * self.n, 2 * self.p))?, try_filled(0.0, 2 * self.p)?);
+            run.interpolate(t, Interpolated { q: Some(all.view_mut()), log_r: Some(&mut logs), state: None })?;
+            q.into_iter().for_each(|mut q| q.assign(&all.slice(s![.., ..;2])));
+            log_r.into_iter().flatten().zip(logs.iter().step_by(2)).for_each(|(to, from)| *to = *from);
+            return Ok(());
+        }
         let rows = q.as_mut().map(|q| q.slice_mut(s![..run.task().n, ..]));
         let moving = state.as_mut().map(|y| &mut y[..run.state().len()]);
         run.interpolate(t, Interpolated { q: rows, log_r: log_r.map(|log_r| &mut *log_r), state: moving })?;
@@ -141,7 +154,8 @@ impl<S: System> Solver<S> {
         let is_past = |history: &History| (t - history.marks[0].t) / (now - history.marks[0].t) > 0.0;
         let is_within = is_past(&histories[0]) && (now - t) * (now - histories[0].marks[0].t) >= 0.0;
         require(is_within, "t", t, "after the start of the average, and not after the present")?;
-        for ((exponent, column), history) in exponents.iter_mut().zip(&record.growth.columns).zip(histories) {
+        let columns = record.growth.columns.iter().zip(histories).step_by(self.parts());
+        for (exponent, (column, history)) in exponents.iter_mut().zip(columns) {
             let growth = history.growth_at(t, column.mark(now)) - column.origin.growth;
             *exponent = match is_past(history) {
                 true if column.is_lost() && column.lost_at <= t => f64::NEG_INFINITY,
@@ -154,7 +168,9 @@ impl<S: System> Solver<S> {
 
     fn averages(&self, since: impl Fn(Mark, Mark) -> Mark) -> Result<Vec<f64>> {
         let (t, columns) = (self.time()?, &self.run()?.record().growth.columns);
-        let averages = || columns.iter().map(|column| column.average(since(column.origin, column.window), t));
+        let averages = || {
+            columns.iter().step_by(self.parts()).map(|column| column.average(since(column.origin, column.window), t))
+        };
         if averages().all(|average| average.is_none()) {
             return Err(Error::Misuse("no time has elapsed over which to average the exponents: advance first"));
         }
@@ -165,7 +181,7 @@ impl<S: System> Solver<S> {
     /// of the next step. It calls the system.
     pub fn instant_exponents(&mut self) -> Result<Vec<f64>> {
         let (run, system, settings) = self.live()?;
-        collect(run.rates(system, settings)?.iter().copied())
+        collect(run.rates(system, settings)?.iter().step_by(run.task().parts).copied())
     }
 
     /// The standard error of each exponent as an estimate of its long-time limit, allowing for
@@ -178,7 +194,7 @@ impl<S: System> Solver<S> {
     fn errors(&self) -> Result<impl ExactSizeIterator<Item = f64>> {
         let record = self.run()?.record();
         let errors = record.growth.errors(record.clock.t, self.tolerance()?);
-        Ok(errors.enumerate().map(|(j, error)| error.hypot(record.bias(j))))
+        Ok(errors.enumerate().step_by(self.parts()).map(|(j, error)| error.hypot(record.bias(j))))
     }
 
     /// The relative size of the errors in f, or in A for a linear system: the one that was [stated](Self::set_precision), or
@@ -222,7 +238,7 @@ impl<S: System> Solver<S> {
 
     /// The time over which the last column has been averaged.
     pub(super) fn youngest_average(&self) -> f64 {
-        self.run.as_ref().map_or(0.0, |run| (run.t() - run.record().growth.columns[self.p - 1].origin.t).abs())
+        self.run.as_ref().map_or(0.0, |run| (run.t() - run.record().growth.columns[run.task().p - 1].origin.t).abs())
     }
 
     /// The events at which the last step ended, each with the direction in which it fired. The state is

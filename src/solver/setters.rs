@@ -33,7 +33,8 @@ impl<S: System> Solver<S> {
     /// Gives each of the n components of the state its own `atol`. `None` returns to the common one.
     pub fn set_state_tolerances(&mut self, atol: Option<&[f64]>) -> Result<()> {
         require_size("the number of tolerances", atol.map_or(self.n, <[f64]>::len), self.n, "n")?;
-        self.settings.state_atol = Settings::padded_atol(atol.unwrap_or_default().iter().copied())?;
+        let (atol, parts) = (atol.unwrap_or_default(), self.parts());
+        self.settings.state_atol = Settings::padded_atol((0..parts * atol.len()).map(|i| atol[i / parts]))?;
         Ok(())
     }
 
@@ -61,7 +62,8 @@ impl<S: System> Solver<S> {
             count as f64,
             "at most n - p, since modes have no exponents",
         )?;
-        self.stated.sparsity = self.stated.sparsity.as_ref().map(|whole| whole.resized(self.n - count)).transpose()?;
+        let rows = self.parts() * (self.n - count);
+        self.stated.sparsity = self.stated.sparsity.as_ref().map(|whole| whole.resized(rows)).transpose()?;
         self.system.count = count;
         Ok(())
     }
@@ -92,10 +94,13 @@ impl<S: System> Solver<S> {
             require((0.0..n as f64).contains(&value(i)), "an entry of rows", value(i), "from 0 to n - 1")
         })?;
         let column = |j: usize| &rows[value(starts[j]) as usize..value(starts[j + 1]) as usize];
-        let pattern = Pattern::collect(n, |emit| {
-            (0..n).for_each(|j| column(j).iter().for_each(|&i| emit(j, value(i) as usize)))
+        let parts = self.parts();
+        let pattern = Pattern::collect(parts * n, |emit| {
+            for (j, part) in (0..parts * n).flat_map(|j| (0..parts).map(move |part| (j, part))) {
+                column(j / parts).iter().for_each(|&i| emit(j, parts * value(i) as usize + part))
+            }
         })?;
-        self.stated.sparsity = Some(pattern.resized(n - self.modes())?);
+        self.stated.sparsity = Some(pattern.resized(parts * (n - self.modes()))?);
         Ok(())
     }
 

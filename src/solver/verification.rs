@@ -1,6 +1,6 @@
 //! The calls that check a run.
 
-use super::Solver;
+use super::{ONLY_LINEAR, Solver};
 use crate::error::{JacobianReport, Result};
 use crate::model::System;
 use crate::verify::{self, Report, Request};
@@ -25,6 +25,9 @@ impl<S: System> Solver<S> {
 
     /// [`check_jacobian`](crate::check_jacobian), which leaves the modes in `y` as they are.
     pub(crate) fn check_jacobian(&mut self, t: f64, y: &[f64]) -> Result<JacobianReport> {
+        if self.parts() == 2 {
+            return Err(ONLY_LINEAR);
+        }
         self.system.prepare(self.n, self.p)?;
         let (y, modes) = y.split_at(y.len() - self.modes());
         self.system.modes().copy_from_slice(modes);
@@ -35,6 +38,7 @@ impl<S: System> Solver<S> {
     pub(crate) fn run_verified(&mut self, y0: &[f64], ends: [f64; 2]) -> Result<()> {
         self.check_start(0.0, y0, None)?;
         self.system.prepare(self.n, self.p)?;
+        self.system.given.prepare(self.n, self.p)?;
         let (y0, modes) = y0.split_at(y0.len() - self.modes());
         let request = Request { task: self.task(), y0, modes, ends };
         let model = self.system.model(&self.stated, &self.meter);

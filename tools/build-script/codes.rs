@@ -84,6 +84,62 @@ fn write_one_call(source: &mut String, spell: Spellings, name: &str, doc: &str, 
     }
 }
 
+const FOR_BOUNDARY_PROBLEMS: &str = "\
+/// qrflow_bvp in the classic style.
+///
+///  1 geta    stores A(t).
+///  2 getf    stores the n values of f(t), with the arguments of geta; not used if iforce is 0.
+///  3 iforce  1 to use getf, or 0.
+///  4 n       the size of the system.
+///  5 ba      n by n: the conditions are ba x(a) + bb x(b) = c.
+///  6 bb      n by n.
+///  7 c       n values.
+///  8 nt      the number of times, at least 2.
+///  9 times   in order from a to b.
+/// 10 tol     from 1e-14 to 1.
+/// 11 x       n by nt: the solution, written only with status 0 or 13.
+/// 12 cond    the condition number, written with status 0, 4 or 13.
+/// 13 inarr   handed to geta and getf untouched; may be NULL.
+/// 14 rearr   likewise.
+/// 15 info    out: the status, or -k if argument k is invalid.";
+const OF_BOUNDARY_PROBLEMS: &str = "geta: qrflow_geta, getf: qrflow_geta, iforce: *const c_int, n: *const c_int, \
+    ba: *const f64, bb: *const f64, c: *const f64, nt: *const c_int, times: *const f64, tol: *const f64, x: *mut f64, \
+    cond: *mut f64, inarr: *mut c_int, rearr: *mut f64, info: *mut c_int";
+const FOR_EVANS_FUNCTIONS: &str = "\
+/// qrflow_evans in the classic style. A, xl, xr and dlog are COMPLEX*16.
+///
+///  1 geta    stores A(t).
+///  2 n       the size of the system.
+///  3 k       the columns that start at a.
+///  4 times   a, the matching point and b.
+///  5 xl      n by k: X- at a.
+///  6 xr      n by n - k: X+ at b.
+///  7 tol     from 1e-14 to 1.
+///  8 dlog    the logarithm of the determinant, written only with status 0.
+///  9 inarr   handed to geta untouched; may be NULL.
+/// 10 rearr   likewise.
+/// 11 info    out: the status, or -k if argument k is invalid.";
+const OF_EVANS_FUNCTIONS: &str = "geta: qrflow_geta, n: *const c_int, k: *const c_int, times: *const f64, xl: *const f64, \
+    xr: *const f64, tol: *const f64, dlog: *mut f64, inarr: *mut c_int, rearr: *mut f64, info: *mut c_int";
+
+/// A routine that hands its `parameters` on to `serve_` and its name.
+fn write_routine(source: &mut String, spell: Spellings, name: &str, doc: &str, parameters: &str) {
+    let arguments: Vec<_> = parameters.split(", ").filter_map(|parameter| parameter.split(':').next()).collect();
+    for (symbol, doc) in spell(name, doc) {
+        writeln!(
+            source,
+            "{doc}
+            #[unsafe(no_mangle)]
+            pub unsafe extern \"C\" fn {symbol}({parameters}) {{
+                // SAFETY: the caller keeps the contract of {name}.
+                unsafe {{ serve_{name}({}) }}
+            }}",
+            arguments.join(", ")
+        )
+        .expect("a string accepts any text");
+    }
+}
+
 struct Code {
     name: String,
     description: String,
@@ -111,11 +167,13 @@ pub fn names() -> Vec<String> {
     codes().into_iter().map(|code| code.name).collect()
 }
 
-/// The Rust source of all seventeen codes and the two one-call forms.
+/// The Rust source of all seventeen codes and the one-call forms.
 pub fn source(spell: Spellings) -> String {
     let mut source = String::new();
     codes().into_iter().for_each(|code| write_code(&mut source, spell, code));
     write_one_call(&mut source, spell, "qrflyp", FOR_FLOWS, "tol");
     write_one_call(&mut source, spell, "qrfmap", FOR_MAPS, "dt");
+    write_routine(&mut source, spell, "qrfbvp", FOR_BOUNDARY_PROBLEMS, OF_BOUNDARY_PROBLEMS);
+    write_routine(&mut source, spell, "qrfevn", FOR_EVANS_FUNCTIONS, OF_EVANS_FUNCTIONS);
     source
 }

@@ -39,7 +39,7 @@ $(BENCH)/lorenz_callbacks.so: tools/benches/lorenz_callbacks.c $(BENCH_HEADERS)
 	$(COMPILE_C) -march=native -fopenmp-simd -shared -fPIC $< -lm -o $@
 
 BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race own_step_race auto_race auto_cliffs work_precision scaling long_run lorenz_runs \
-	ensemble_race vectors_cost verification_cost smooth events fit_prices stiff_race lorenz_callbacks.so)
+	ensemble_race vectors_cost verification_cost smooth events complex fit_prices stiff_race lorenz_callbacks.so)
 
 .PHONY: bench bench-against bench-long bench-prices figures
 .PRECIOUS: $(BENCH)/%
@@ -56,6 +56,8 @@ bench:
 	@printf '\n## Verification\n\n' && $(BENCH)/verification_cost
 	@printf '\n## Smooth models\n\n' && $(BENCH)/smooth
 	@printf '\n## Events\n\n' && $(BENCH)/events
+	@printf '\n## Complex systems\n\n' && $(BENCH)/complex
+	@printf '\n## Boundary value problems\n\n' && $(TOOLS)/python tools/benches/against_solve_bvp.py
 	@printf '\n## Ensembles\n\n' && $(BENCH)/ensemble_race
 	@printf '\n## Covariant vectors\n\n' && $(BENCH)/vectors_cost
 	@printf '\n## A stiff PDE\n\n' && $(BENCH)/stiff_race
@@ -83,7 +85,7 @@ bench-long: $(BENCH)/long_run
 bench-prices: $(BENCH)/fit_prices
 	@$<
 
-figures: $(BENCH)/work_precision $(BENCH)/lorenz_runs $(OUT)/sweep/sweep $(TOOLS)/matplotlib \
+figures: $(BENCH)/work_precision $(BENCH)/lorenz_runs $(OUT)/sweep/sweep installed-wheel \
 		$(addprefix $(OUT)/examples/,lorenz96 mathieu_chart lorenz_angles rossler_map)
 	$(OUT)/examples/mathieu_chart 160 > $(BENCH)/mathieu.txt
 	$(OUT)/examples/lorenz_angles > $(BENCH)/angles.txt
@@ -93,3 +95,4 @@ figures: $(BENCH)/work_precision $(BENCH)/lorenz_runs $(OUT)/sweep/sweep $(TOOLS
 	$(OUT)/examples/lorenz96 > $(BENCH)/spectrum.txt
 	rm -f $(BENCH)/sweep.csv* && $(OUT)/sweep/sweep $(BENCH)/sweep.csv
 	$(TOOLS)/python tools/benches/figures.py $(BENCH) docs/figures
+	$(TOOLS)/python tools/benches/job_figures.py docs/figures

@@ -23,7 +23,7 @@ $(OUT)/%: %.c include/qrflow.h $(wildcard c-tests/*.h examples/*.h) | libraries
 	@mkdir -p $(@D)
 	$(COMPILE_C) $< $(LINK) -pthread -o $@
 
-$(OUT)/%: %.cpp include/qrflow.h include/qrflow.hpp $(wildcard c-tests/*.h) | libraries
+$(OUT)/%: %.cpp include/qrflow.h $(wildcard include/*.hpp c-tests/*.h) | libraries
 	@mkdir -p $(@D)
 	$(COMPILE_CXX) $< $(LINK) -o $@
 

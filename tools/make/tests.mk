@@ -9,7 +9,7 @@ SUITES := $(filter-out $(UNFIT_$(SYSTEM)),$(basename $(wildcard c-tests/*.c c-te
 # These check themselves, and are too long for valgrind.
 EXAMPLES := examples/kuramoto examples/banded examples/lorenz96 examples/eigen examples/henon examples/own_loop examples/old_program \
 	examples/mackey_glass examples/oregonator examples/mathieu_chart examples/lorenz_angles \
-	examples/rossler_map examples/izhikevich examples/impact examples/reaction_diffusion fortran-demo/paper
+	examples/rossler_map examples/izhikevich examples/impact examples/reaction_diffusion fortran-demo/paper fortran-demo/orr_sommerfeld
 
 # The allocation test supplies its own malloc, which valgrind must leave in place.
 VALGRIND := QRFLOW_TEST_BRIEF=1 valgrind -q --error-exitcode=99 --leak-check=full --errors-for-leak-kinds=definite,indirect \

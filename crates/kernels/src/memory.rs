@@ -44,6 +44,11 @@ impl Buffer {
         buffer.copy_from_slice(values);
         Ok(buffer)
     }
+
+    /// Becomes `len` zeros if it is shorter.
+    pub fn lengthen(&mut self, len: usize) -> Result<(), OutOfMemory> {
+        if self.len < len { Self::zeroed(len).map(|longer| *self = longer) } else { Ok(()) }
+    }
 }
 
 impl Default for Buffer {
@@ -98,6 +103,11 @@ pub fn try_with_capacity<T>(capacity: usize) -> Result<Vec<T>, OutOfMemory> {
     let mut items = Vec::new();
     items.try_reserve_exact(capacity).map_err(|_| OutOfMemory(capacity.saturating_mul(size_of::<T>())))?;
     Ok(items)
+}
+
+/// Makes room for `more` items.
+pub fn try_reserve<T>(items: &mut Vec<T>, more: usize) -> Result<(), OutOfMemory> {
+    items.try_reserve(more).map_err(|_| OutOfMemory(more.saturating_mul(size_of::<T>())))
 }
 
 /// `vec![value; len]` that can fail.

@@ -1,0 +1,74 @@
+// The C++ wrapper's complex systems and whole jobs.
+// The standard headers use functions that check.h forbids, so they come first.
+#include <qrflow.hpp>
+
+#include "check.h"
+
+namespace {
+
+using qrf::Complex;
+const Complex i(0, 1);
+
+template <class Body> int status_thrown(Body body) {
+    try {
+        body();
+    } catch (const qrf::Error &error) {
+        return error.status();
+    } catch (int mine) {
+        return mine;
+    }
+    return QRFLOW_OK;
+}
+
+// A triangle with the eigenvalues 1 + 2i and -i. The second has the vector (1, -1 - 3i).
+void a_complex_system() {
+    const Complex eye[] = {1, 0, 0, 1};
+    qrf::ComplexSolver solver(2, 1);
+    solver.set_matrix([](double, Complex *a) { a[0] = 1. + 2. * i, a[2] = 1, a[3] = -i; });
+    solver.set_track_r();
+    solver.start(0, eye);
+    NEAR(std::abs(solver.complement()(1, 0)), 1, 1e-14);
+    solver.add_columns(1, eye + 2);
+    solver.advance(29);
+    solver.reset_r();
+    solver.advance(30);
+    AT_MOST(std::abs(solver.q()(0, 0) - std::exp(60. * i)), 1e-6);
+    NEAR(solver.interpolate(30).second[0], 1, 1e-7);
+    NEAR(std::abs(solver.unit_triangle()(0, 1)), std::abs((1. - std::exp(-1. - 3. * i)) / (1. + 3. * i)), 1e-7);
+    NEAR(solver.floquet(1).phases[1], -1, 1e-7);
+    const qrf::ComplexMatrix v = solver.covariant_vectors(1, 1, 1e-8, 100).vectors;
+    AT_MOST(std::abs(v(1, 1) / v(0, 1) + 1. + 3. * i), 1e-6);
+
+    qrf::ComplexSolver by_products(1, 1);
+    by_products.set_apply([](int k, double t, const Complex *x, Complex *ax) {
+        if (t > 2) throw 42;
+        for (int j = 0; j < k; j++) ax[j] = i * x[j];
+    });
+    by_products.start(0, eye);
+    by_products.advance(1);
+    AT_MOST(std::abs(by_products.q()(0, 0) - std::exp(i)), 1e-7);
+    EQUAL(status_thrown([&] { by_products.advance(3); }), 42);
+}
+
+void a_boundary_layer_and_an_evans_function() {
+    qrf::Matrix left(2, 2), right(2, 2);
+    left(0, 0) = right(1, 0) = 1;
+    const auto layer = [](double, double *a) { a[2] = 1, a[1] = 1e6; };
+    const qrf::BoundarySolution found = qrf::bvp(layer, [](double t, double *f) { f[0] = 0, f[1] = -1e6 * t; }, left, right, {1, 1}, {0, 1e-3, 1});
+    NEAR(found.x(0, 1), 1e-3 + std::exp(-1), 1e-8);
+    EQUAL(status_thrown([&] { qrf::bvp(layer, nullptr, left, left, {1, 1}, {0, 1}); }), QRFLOW_RANK_DEFICIENT);
+    EQUAL(status_thrown([&] { qrf::bvp(layer, [](double, double *) { throw 42; }, left, right, {1, 1}, {0, 1}); }), 42);
+
+    qrf::ComplexMatrix flat(2, 1);
+    flat(1, 0) = 1;
+    const Complex log_d = qrf::evans([](double, Complex *a) { a[2] = 1, a[1] = 3. + 4. * i; }, {0, .5, 1}, flat, flat);
+    AT_MOST(std::abs(std::exp(log_d) - std::sinh(2. + i) / (2. + i)), 1e-7);
+}
+
+}  // namespace
+
+int main() {
+    a_complex_system();
+    a_boundary_layer_and_an_evans_function();
+    return finish();
+}
