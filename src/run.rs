@@ -343,7 +343,7 @@ impl Run {
         self.driver.push(&mut self.record, push)
     }
 
-    /// Allocates nothing, and so cannot fail after a long run. With half as many columns, `out` gets no twins.
+    /// Allocates nothing, and so cannot fail after a long run. A complex run leaves out the twins, unless `out` has room for them.
     pub fn write_q(&self, mut out: ArrayViewMut2<f64>) -> Result<()> {
         self.driver.read_q(&mut |columns| {
             copy_columns(columns.q, columns.frame.ld * (self.task.p / out.ncols()), out.view_mut());

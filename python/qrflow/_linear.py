@@ -34,7 +34,7 @@ def bvp(
         times: The times at which the solution is wanted, in order from a to b.
         forcing: `forcing(t, *args)` returns f.
         args: Further arguments of both functions.
-        tol: The error allowed, relative to the size of each variable.
+        tol: The error allowed, relative to the size of the solution.
 
     Raises:
         Error: With `RANK_DEFICIENT` if the problem is singular. With `UNVERIFIED`, its `results` miss the tolerance.

@@ -20,7 +20,8 @@ Points = NDArray[np.complex128]
 # The largest change of the phase between samples, and the largest distance of log f from a straight line there.
 _TURN = 1.0
 _BEND = 0.1
-# A side is split at this share, so that a phase that turns whole times along it shows in the parts.
+# A piece of a side is sampled at these shares. The first is so near its start that whole turns along it show there.
+_PROBE = 1e-3
 _SPLIT = 0.4142
 # A piece of this share of the contour is as short as the errors of an Evans function allow.
 _SHORTEST = 1e-9
@@ -61,7 +62,8 @@ def _follow(log_f: Logarithm, corners: Points, bend: float) -> tuple[Points, Poi
         end, last = ahead[-1]
         middle, between = inner = sample(z + _SPLIT * (end - z))
         parts = _wrapped(between - value), _wrapped(last - between)
-        if abs(sum(parts).imag) <= _TURN and abs(parts[0] - _SPLIT * sum(parts)) <= bend:
+        is_straight = abs(sum(parts).imag) <= _TURN and abs(parts[0] - _SPLIT * sum(parts)) <= bend
+        if is_straight and abs(_wrapped(sample(z + _PROBE * (end - z))[1] - value) / _PROBE - sum(parts)) < math.pi:
             points += [middle, end]
             changes += parts
             z, value = ahead.pop()

@@ -89,6 +89,12 @@ def test_zeros_are_found_under_a_fast_phase(seed):
     assert_allclose(qrflow.find_zeros(log_f, SQUARE), inside[np.argsort(-inside.real)], atol=1e-9)
 
 
+@pytest.mark.parametrize("count", [58, 99, 140, 169, 198])
+def test_evenly_spaced_zeros_are_not_aliased(count):
+    corners = [0.5 - 1j, count + 0.5 - 1j, count + 0.5 + 1j, 0.5 + 1j]
+    assert qrflow.count_zeros(lambda z: cmath.log(cmath.sin(np.pi * z)), corners) == count
+
+
 def test_a_double_zero_counts_twice_and_one_on_the_contour_is_refused():
     assert_allclose(qrflow.find_zeros(lambda z: 2 * cmath.log(z - 0.3 + 1e-300j), SQUARE), [0.3, 0.3], atol=1e-6)
     with pytest.raises(qrflow.ArgumentError, match="on the contour"):

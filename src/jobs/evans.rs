@@ -3,7 +3,7 @@
 //! R has a positive diagonal, so Q carries the phase, and det [X₋, X₊] = det [Q₋, Q₊] ∏ Rᵢᵢ. That is analytic in any parameter
 //! in which A and the starting columns are.
 
-use super::interval::{balanced_units, check_interval};
+use super::interval::{balanced_units, check_interval, write_in_units};
 use crate::dense::log_determinant;
 use crate::error::{Error, Result, require_size};
 use crate::frame::check_sizes;
@@ -22,14 +22,9 @@ struct InUnits<'a> {
 }
 
 impl ComplexSystem for InUnits<'_> {
-    fn matrix(&mut self, t: f64, mut a: ArrayViewMut2<Complex64>) -> ControlFlow<()> {
+    fn matrix(&mut self, t: f64, a: ArrayViewMut2<Complex64>) -> ControlFlow<()> {
         self.given.matrix(t, self.a.view_mut())?;
-        let [from, to] =
-            [self.a.as_slice_memory_order_mut(), a.as_slice_memory_order_mut()].map(|a| a.expect("it is packed"));
-        let columns = from.chunks_exact(self.units.len()).zip(to.chunks_exact_mut(self.units.len()));
-        for ((from, to), of_column) in columns.zip(self.units) {
-            from.iter().zip(to).zip(self.units).for_each(|((from, to), of_row)| *to = from * (of_column / of_row));
-        }
+        write_in_units(self.a.as_slice_memory_order().expect("it is packed"), self.units.len(), self.units, a);
         ControlFlow::Continue(())
     }
 }

@@ -4,7 +4,9 @@ use crate::dense::balance;
 use crate::error::{Result, require, require_finite};
 use crate::numbers::GOLDEN_RATIO;
 use crate::record::settings::LEAST_TOLERANCE;
+use ndarray::ArrayViewMut2;
 use qrflow_kernels::memory::Buffer;
+use std::ops::Mul;
 
 /// The sizes of A's entries are averaged over this many times. Only their powers of two matter.
 pub const SAMPLES: u32 = 12;
@@ -36,4 +38,17 @@ pub fn balanced_units(
     units.fill(1.0);
     balance(&mut sizes, n, |i, factor| units[i] *= factor);
     Ok(units)
+}
+
+/// Writes the packed matrix `from`, whose columns have this many `rows`, in other `units`. `to` may have more rows.
+pub fn write_in_units<T: Copy + Mul<f64, Output = T>>(
+    from: &[T],
+    rows: usize,
+    units: &[f64],
+    mut to: ArrayViewMut2<T>,
+) {
+    let to = to.as_slice_memory_order_mut().expect("it is packed").chunks_exact_mut(units.len());
+    for ((from, to), of_column) in from.chunks_exact(rows).zip(to).zip(units) {
+        from.iter().zip(to).zip(units).for_each(|((&from, to), of_row)| *to = from * (of_column / of_row));
+    }
 }

@@ -22,7 +22,7 @@ pub(crate) use capabilities::{Capabilities, Kind, Statements};
 pub use closures::{
     Cascades, Distributed, Events, External, Field, FieldAndMatrix, FieldAndProducts, Map, Matrix, Products, Resets,
 };
-pub(crate) use complex::RealForm;
+use complex::RealForm;
 pub use complex::{Complex, ComplexMatrix, ComplexProducts, ComplexSystem};
 pub(crate) use meter::{Calls, Meter};
 pub(crate) use modes::WithModes;

@@ -4,15 +4,15 @@
 //! reset or the run itself writes them.
 
 use super::{
-    CONTIGUOUS, Called, Capabilities, Direction, Form, Instant, Meter, Model, Statements, System, queries_of_given,
-    to_control_flow,
+    CONTIGUOUS, Called, Capabilities, Direction, Form, Instant, Meter, Model, RealForm, Statements, System,
+    queries_of_given, to_control_flow,
 };
 use ndarray::{ArrayView2, ArrayViewMut2};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use std::ops::ControlFlow;
 
 pub struct WithModes<S> {
-    pub given: S,
+    pub given: RealForm<S>,
     /// The number of modes. With 0 the given system is called as it is.
     pub count: usize,
     /// The whole point, and a whole vector of results.
@@ -24,15 +24,15 @@ pub struct WithModes<S> {
 }
 
 impl<S: System> WithModes<S> {
-    pub fn new(given: S) -> Self {
-        let none = Buffer::default;
+    pub fn new(given: S, parts: usize) -> Self {
+        let (given, none) = (RealForm::new(given, parts), Buffer::default);
         Self { given, count: 0, point: none(), result: none(), matrix: none(), columns: [none(), none()] }
     }
 
     /// Makes room for the callbacks that the system has now, with `n` variables in all and `p` columns.
     pub fn prepare(&mut self, n: usize, p: usize) -> Result<(), OutOfMemory> {
         if self.count == 0 {
-            return Ok(());
+            return self.given.prepare(n, p);
         }
         let (offers, [x, ax]) = (Capabilities::of(&self.given), &mut self.columns);
         let (entries, in_columns) = (if offers.matrix { n * n } else { 0 }, if offers.products { n * p } else { 0 });
@@ -49,6 +49,7 @@ impl<S: System> WithModes<S> {
     /// Another callback may leave other entries unwritten.
     pub fn clear_matrix(&mut self) {
         self.matrix.fill(0.0);
+        self.given.clear_matrix();
     }
 
     /// Makes a `call` of the given system at the state `y` with the present modes. It gets the buffers for results too.

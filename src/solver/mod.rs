@@ -14,7 +14,7 @@ pub(crate) use results::zeros;
 use crate::error::{Error, Result, require, require_finite, require_size};
 use crate::frame::check_sizes;
 use crate::method::{Method, Pair};
-use crate::model::{Capabilities, Kind, Meter, Model, RealForm, Statements, System, WithModes};
+use crate::model::{Capabilities, Kind, Meter, Model, Statements, System, WithModes};
 use crate::record::{Record, Settings};
 use crate::run::Run;
 use crate::task::Task;
@@ -27,7 +27,7 @@ use std::path::Path;
 /// Choose any settings, [`start`](Self::start), and [`advance`](Self::advance). Stepping
 /// allocates only when `Auto` changes its method, or the sparse Radau its pattern.
 pub struct Solver<S> {
-    system: WithModes<RealForm<S>>,
+    system: WithModes<S>,
     stated: Statements,
     meter: Meter,
     n: usize,
@@ -57,7 +57,7 @@ impl<S: System> Solver<S> {
     pub(crate) fn with_parts(system: S, n: usize, p: usize, parts: usize) -> Result<Self> {
         check_sizes(n, p, false).and_then(|()| check_sizes(parts * n, parts * p, false))?;
         Ok(Self {
-            system: WithModes::new(RealForm::new(system, parts)),
+            system: WithModes::new(system, parts),
             stated: Statements::default(),
             meter: Meter::default(),
             n,
@@ -85,7 +85,7 @@ impl<S: System> Solver<S> {
 
     /// Refuses a matrix that is not `rows` by `columns` in the system's own numbers.
     fn check_shape(&self, shape: (usize, usize), (rows, columns): (usize, usize)) -> Result<()> {
-        require_size("the number of rows", shape.0 / self.parts(), rows, "the one documented for this argument")?;
+        require_size("the number of rows", shape.0, self.parts() * rows, "the one documented for this argument")?;
         require_size("the number of columns", shape.1, columns, "the one documented for this argument")
     }
 
@@ -105,7 +105,6 @@ impl<S: System> Solver<S> {
             run.forget_system();
         }
         self.system.clear_matrix();
-        self.system.given.clear_matrix();
         &mut self.system.given.given
     }
 
@@ -130,7 +129,6 @@ impl<S: System> Solver<S> {
             return Err(CHANGED);
         }
         self.system.prepare(self.n, self.p)?;
-        self.system.given.prepare(self.n, self.p)?;
         Ok((run, self.system.model(&self.stated, &self.meter), &mut self.settings))
     }
 

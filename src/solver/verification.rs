@@ -38,7 +38,6 @@ impl<S: System> Solver<S> {
     pub(crate) fn run_verified(&mut self, y0: &[f64], ends: [f64; 2]) -> Result<()> {
         self.check_start(0.0, y0, None)?;
         self.system.prepare(self.n, self.p)?;
-        self.system.given.prepare(self.n, self.p)?;
         let (y0, modes) = y0.split_at(y0.len() - self.modes());
         let request = Request { task: self.task(), y0, modes, ends };
         let model = self.system.model(&self.stated, &self.meter);

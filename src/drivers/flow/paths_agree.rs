@@ -58,6 +58,7 @@ fn assert_paths_agree(system: &mut impl System, (n, p): (usize, usize), pair: Pa
         let task = Task {
             n,
             p,
+            parts: 1,
             offers: Capabilities::of(system),
             kind: Kind::Flow,
             events: 0,

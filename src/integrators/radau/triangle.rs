@@ -11,9 +11,10 @@ use crate::integrators::collocation::{WEIGHTS, across, damping, integrate, raw_e
 /// An entry is fast if h times its gap in rates stays this far from 0, beyond its own variation.
 const FAST: f64 = 0.2;
 const MOST_VARIATION: f64 = 10.0;
-/// A gap that varies by less than this share is fast from the second number on. Collocation errs by gap⁵/7200, which at
-/// `FAST` would leave R only eight digits.
-const STEADY: [f64; 2] = [0.01, 0.02];
+/// A gap that varies by less than this share is steady, and is fast sooner. Collocation errs by gap⁵/7200, which at `FAST`
+/// would leave R only eight digits.
+const STEADY: f64 = 0.01;
+const FAST_IF_STEADY: f64 = 0.02;
 
 fn determinant([a, b, c]: [[f64; 3]; 3]) -> f64 {
     a[0] * (b[1] * c[2] - b[2] * c[1]) - a[1] * (b[0] * c[2] - b[2] * c[0]) + a[2] * (b[0] * c[1] - b[1] * c[0])
@@ -37,7 +38,7 @@ struct Entry {
 fn adjoint_entry(gaps: [f64; 3], forcing: [f64; 3]) -> Entry {
     let (least, most) = (gaps[0].min(gaps[1]).min(gaps[2]), gaps[0].max(gaps[1]).max(gaps[2]));
     let (gap, variation) = (least.max(-most), most - least);
-    if gap < if variation < STEADY[0] * gap { STEADY[1] } else { FAST + variation.min(MOST_VARIATION) } {
+    if gap < if variation < STEADY * gap { FAST_IF_STEADY } else { FAST + variation.min(MOST_VARIATION) } {
         let own = solve([0, 1, 2].map(|r| [0, 1, 2].map(|s| f64::from(r == s) - gaps[s] * WEIGHTS[r][s])), forcing);
         let weighted = [0, 1, 2].map(|s| (0..3).map(|r| WEIGHTS[r][s] * own[r]).sum());
         return Entry { weighted, start: own.iter().sum(), end: 0.0 };

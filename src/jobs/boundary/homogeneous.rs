@@ -4,7 +4,7 @@ use super::BoundaryProblem;
 use crate::dense::eigenvalues;
 use crate::error::{Error, Result};
 use crate::frame::{exponent_of, power_of_two};
-use crate::jobs::interval::{SAMPLES, balanced_units};
+use crate::jobs::interval::{SAMPLES, balanced_units, write_in_units};
 use crate::model::{Form, System};
 use ndarray::{ArrayViewMut2, ShapeBuilder};
 use qrflow_kernels::memory::Buffer;
@@ -76,12 +76,9 @@ impl System for Homogeneous<'_, '_> {
         Form::Matrix
     }
 
-    fn matrix(&mut self, t: f64, _: &[f64], mut a: ArrayViewMut2<f64>) -> ControlFlow<()> {
+    fn matrix(&mut self, t: f64, _: &[f64], a: ArrayViewMut2<f64>) -> ControlFlow<()> {
         self.evaluate(t)?;
-        let to = a.as_slice_memory_order_mut().expect("it is packed").chunks_exact_mut(self.units.len());
-        for ((from, to), of_column) in self.given.chunks_exact(self.problem.c.len()).zip(to).zip(&*self.units) {
-            from.iter().zip(to).zip(&*self.units).for_each(|((from, to), of_row)| *to = from * (of_column / of_row));
-        }
+        write_in_units(&self.given, self.problem.c.len(), &self.units, a);
         ControlFlow::Continue(())
     }
 }

@@ -1,6 +1,7 @@
 //! Linear two-point boundary value problems. The problem is solved on finer and finer meshes, until two solutions agree.
 
 mod homogeneous;
+mod judge;
 mod pass;
 mod sizes;
 
@@ -11,19 +12,15 @@ use crate::method::{Method, Pair};
 use crate::record::settings::LEAST_TOLERANCE;
 use crate::solver::Solver;
 use homogeneous::Homogeneous;
+use judge::Judge;
 use ndarray::{ArrayView2, ArrayViewMut2};
 use pass::Pass;
-use sizes::{Gaps, Sizes};
+use sizes::Sizes;
 use std::ops::ControlFlow;
 
 /// The first pass has ten times the caller's tolerance, but none looser than this, and each later one a tenth of the last.
 const LOOSEST: f64 = 1e-3;
 const TIGHTENING: f64 = 0.1;
-/// Each pass costs twice the last, and gains a digit or two. Once the error is acceptable, few more are spent on the aim.
-const MOST_PASSES: usize = 7;
-const SPARE_PASSES: usize = 2;
-/// The responses give the condition, for which this share of their size is exact enough.
-const ROUGHLY: f64 = 0.01;
 /// From this stiffness on, the steps of Radau are fewer than explicit ones. `AUTO` cannot tell, as the last mesh holds its steps.
 const STIFF: f64 = 1000.0;
 const LARGEST_FOR_RADAU: usize = 600;
@@ -78,34 +75,19 @@ pub fn bvp(problem: BoundaryProblem, times: &[f64], tolerance: f64, mut x: Array
     let pair = if system.stiffness > STIFF && order <= LARGEST_FOR_RADAU { Pair::Radau } else { Pair::Dop853 };
     let mut flow = Solver::new(system, order, order)?;
     flow.set_method(Method::Discrete, pair);
-    let (mut last, mut acceptable, mut number): (Option<Pass>, _, _) = (None, 0, 0);
+    let (mut last, mut judge): (Option<Pass>, _) = (None, Judge::new(tolerance));
+    let mut of_step = (tolerance / TIGHTENING).min(LOOSEST);
     loop {
-        let of_step = ((tolerance / TIGHTENING).min(LOOSEST) * TIGHTENING.powi(number as i32)).max(LEAST_TOLERANCE);
         flow.set_tolerance(of_step, of_step)?;
         let pass = Pass::new(&mut flow, times, last.as_ref().map_or(&[], |last| &last.nodes))?;
         let sizes = Sizes::new(&flow.system().problem, &pass)?;
-        let condition = sizes.condition;
-        if !(condition + pass.peaks.sum()).is_finite() {
-            return Err(Error::Singular { condition: f64::INFINITY });
-        }
-        number += 1;
-        if let Some(last) = last {
-            let Gaps { of_responses, error, of_aim } = sizes.gaps(&last, &pass);
-            // Only growth from given values, as in an initial value problem, can have such a condition and keep its digits.
-            let is_in_doubt = condition * tolerance >= 1.0;
-            let is_met =
-                error <= tolerance && of_responses <= if is_in_doubt { tolerance.sqrt() } else { 1.0 }.min(ROUGHLY);
-            acceptable += usize::from(is_met);
-            // The responses of a singular problem are only errors, and differ from pass to pass.
-            if (of_responses > ROUGHLY && number > 3) || (is_in_doubt && !is_met && number == MOST_PASSES) {
-                return Err(Error::Singular { condition });
-            }
-            if (is_met && (of_aim <= tolerance || acceptable > SPARE_PASSES)) || number == MOST_PASSES {
+        if let Some(outcome) = judge.weigh(&sizes, last.as_ref(), &pass) {
+            if let Ok(_) | Err(Error::Inexact { .. }) = outcome {
                 x.indexed_iter_mut().for_each(|((i, k), x)| *x = pass.values[[k * n + i, n]]);
-                return if is_met { Ok(condition) } else { Err(Error::Inexact { error, condition }) };
             }
+            return outcome;
         }
         flow.system_mut().fit(|i| sizes.own(&pass, i));
-        last = Some(pass);
+        (last, of_step) = (Some(pass), (TIGHTENING * of_step).max(LEAST_TOLERANCE));
     }
 }

@@ -11,7 +11,7 @@ use crate::solver::{Solver, zeros};
 use ndarray::Array2;
 use qrflow_kernels::memory::{Buffer, try_reserve, try_with_capacity};
 
-/// The first mesh has at least this many steps, so that its stages sample A and f at every 0.5% of the interval.
+/// The first mesh has at least this many steps, so that the stages of the second sample every 1% of the interval.
 const LEAST_STEPS: f64 = 16.0;
 /// A mesh has at most this many steps besides those that end at the caller's times. It holds 4n² numbers for each.
 const MOST_STEPS: usize = 2_000_000;

@@ -28,7 +28,7 @@ pub struct Gaps {
     pub of_responses: f64,
     pub error: f64,
     /// In the solution, relative to each variable's own size, or to 1 + |x| if that is less.
-    pub of_aim: f64,
+    pub of_own_sizes: f64,
 }
 
 impl Sizes {
@@ -72,7 +72,7 @@ impl Sizes {
             let worst = if j < n { &mut gaps.of_responses } else { &mut gaps.error };
             *worst = worst.max(gap / self.natural[j * n + i]);
             if j == n {
-                gaps.of_aim = gaps.of_aim.max(gap / self.own(pass, i).min(1.0 + value.abs()));
+                gaps.of_own_sizes = gaps.of_own_sizes.max(gap / self.own(pass, i).min(1.0 + value.abs()));
             }
         }
         gaps
