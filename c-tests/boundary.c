@@ -73,6 +73,28 @@ static void singular_problems_are_refused(void) {
     NEAR(x[4] / cosh(50), 1, 1e-8);
 }
 
+/* A beam on a foundation: w, its slope, the moment and the shear. `user` has EI, the foundation's stiffness and the load. */
+JACOBIAN(beam) { return a[4] = a[14] = 1, a[9] = 1 / ((double *)user)[0], a[3] = -((double *)user)[1], 0; }
+FIELD(beam_load) { return d[0] = d[1] = d[2] = 0, d[3] = ((double *)user)[2], 0; }
+
+static void variables_may_be_zero_or_of_any_size(void) {
+    const double clamped[16] = {[0] = 1, [5] = 1}, free_start[16] = {[8] = 1, [13] = 1}, free_end[16] = {[10] = 1, [15] = 1}, none[4] = {0};
+    double x[12];
+    for (int k = 0; k < 4; k++) {
+        const double length = k % 2 ? 1e-4 : 30, rigidity = k % 2 ? 1e-15 : 2e11, load = k < 2 ? 1e4 : 1e-9, times[] = {0, length / 2, length};
+        context("beam %d", k);
+        OK(qrflow_bvp(4, beam, beam_load, (double[]){rigidity, 0, load}, clamped, free_end, none, 3, times, 1e-9, x, NULL));
+        NEAR(x[8] * 8 * rigidity / (load * pow(length, 4)), 1, 1e-9);
+        /* On a foundation a free beam only sinks. */
+        const double foundation = 2500 * rigidity / pow(length, 4);
+        OK(qrflow_bvp(4, beam, beam_load, (double[]){rigidity, foundation, load}, free_start, free_end, none, 3, times, 1e-9, x, NULL));
+        NEAR(x[4] * foundation / load, 1, 1e-9);
+    }
+    context("a line");
+    OK(qrflow_bvp(2, string, NULL, (double[]){0}, AT_LEFT, (double[]){0, 0, 0, 1}, (double[]){3, 0}, 2, (double[]){0, 1}, 1e-8, x, NULL));
+    NEAR(x[2], 3, 1e-8);
+}
+
 static void a_jump_in_the_load(void) {
     double x[6];
     context("a step");
@@ -99,6 +121,7 @@ int main(void) {
     cashs_problems_meet_their_tolerance();
     the_turning_point_of_example_3();
     singular_problems_are_refused();
+    variables_may_be_zero_or_of_any_size();
     a_jump_in_the_load();
     bad_input_is_named();
     return finish();

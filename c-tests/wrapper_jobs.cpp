@@ -36,6 +36,8 @@ void a_complex_system() {
     NEAR(solver.interpolate(30).second[0], 1, 1e-7);
     NEAR(std::abs(solver.unit_triangle()(0, 1)), std::abs((1. - std::exp(-1. - 3. * i)) / (1. + 3. * i)), 1e-7);
     NEAR(solver.floquet(1).phases[1], -1, 1e-7);
+    const qrf::ComplexMatrix w = solver.floquet_vectors(1).vectors;
+    AT_MOST(std::abs(w(1, 1) / w(0, 1) + 1. + 3. * i), 1e-7);
     const qrf::ComplexMatrix v = solver.covariant_vectors(1, 1, 1e-8, 100).vectors;
     AT_MOST(std::abs(v(1, 1) / v(0, 1) + 1. + 3. * i), 1e-6);
 
@@ -65,10 +67,36 @@ void a_boundary_layer_and_an_evans_function() {
     AT_MOST(std::abs(std::exp(log_d) - std::sinh(2. + i) / (2. + i)), 1e-7);
 }
 
+// The unit circle has the period 2 pi, and attracts at the rate 2. A shear by 1.5 stretches by 2.
+void an_orbit_and_finite_times() {
+    qrf::Solver solver(2, 2);
+    solver.set_field([](double, const double *y, double *d) {
+        const double pull = 1 - y[0] * y[0] - y[1] * y[1];
+        d[0] = pull * y[0] - y[1], d[1] = pull * y[1] + y[0];
+    });
+    solver.set_track_r();
+    solver.start(0, {1.2, 0});
+    qrf::Matrix points(2, 2);
+    points.values = {1.1, 0, -.9, 0};
+    NEAR(solver.find_orbit(6), 2 * std::acos(-1), 1e-8);
+    const double period = solver.find_orbit(points, 6);
+    NEAR(points(0, 0) + points(0, 1), 0, 1e-8);
+    NEAR(solver.floquet_vectors(period).vectors(0, 1), points(0, 0), 1e-7);
+    solver.reset_r();
+    solver.advance(1);
+    NEAR(solver.singular_values()[1], -2, 1e-7);
+
+    const auto shear = [](int m, const double *, const double *y, const double *, double *out) {
+        for (int l = 0; l < m; l++) out[l] = y[l + m], out[l + m] = 0;
+    };
+    NEAR(qrf::finite_time(shear, {0, 0}, points, 0, 1.5).exponents(0, 1), std::log(2) / 1.5, 1e-8);
+}
+
 }  // namespace
 
 int main() {
     a_complex_system();
     a_boundary_layer_and_an_evans_function();
+    an_orbit_and_finite_times();
     return finish();
 }

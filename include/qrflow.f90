@@ -25,6 +25,7 @@ module qrflow
   private :: init_complex, make, reset_r, complex_start, complex_add_columns, complex_get_q, complex_get_complement, &
       complex_get_unit_triangle, complex_get_a_tilde, complex_interpolate, complex_covariant_vectors, get_complex, &
       copy_complex, is_other_type, call_complex_matrix, call_complex_apply, call_forcing, first_of
+  private :: find_orbit, floquet_vectors, complex_floquet_vectors, find_multipliers, get_singular_values, run_members
   private :: batch_callbacks, call_batch_field, call_batch_matrix
   private :: view, view_vector, view_matrix, view_samples, copy_back, make_room, gap, leading_dimension, assign_vector, &
       pack_matrix, unpack_matrix
@@ -61,7 +62,7 @@ module qrflow
         get_column_rejections, check_jacobian, find_spectrum, rows, columns, statistic
     procedure :: set_system, clear_system, get_method, get_precision, get_raised_tolerance
     procedure :: set_map, set_distributed, start_external, push
-    procedure :: floquet, set_verification, set_sparsity, get_past_exponents
+    procedure :: floquet, find_orbit, get_singular_values, set_verification, set_sparsity, get_past_exponents
     procedure :: set_events, get_events
     ! These take real or complex matrices.
     procedure, private :: real_start => start, complex_start
@@ -80,6 +81,8 @@ module qrflow
     generic :: interpolate => real_interpolate, complex_interpolate
     procedure, private :: real_covariant_vectors => covariant_vectors, complex_covariant_vectors
     generic :: covariant_vectors => real_covariant_vectors, complex_covariant_vectors
+    procedure, private :: real_floquet_vectors => floquet_vectors, complex_floquet_vectors
+    generic :: floquet_vectors => real_floquet_vectors, complex_floquet_vectors
     ! Procedures of these names would shadow intrinsics, of the standard or of GNU Fortran.
     procedure :: time => current_time, free => release, verify => verify_ahead
     procedure, private :: refuse_copy

@@ -28,7 +28,8 @@
 
 /**
  * The step limit of this call was reached, or the end came before the target error. Call again to go on.
- * Or a one-call form has met a stiff problem that would take too many steps. For qrflow_covariant_vectors, see there.
+ * Or a one-call form has met a stiff problem that would take too many steps. For qrflow_covariant_vectors and
+ * qrflow_find_orbit, see there.
  */
 #define QRFLOW_TOO_MUCH_WORK 1
 
@@ -1536,6 +1537,13 @@ int qrflow_get_complement(const qrflow *s, double *basis, int ldb);
 int qrflow_get_unit_triangle(const qrflow *s, double *u, int ldu);
 
 /**
+ * Stores the logs of the p singular values of X in `log_sigma`, in descending order and at any range. It needs
+ * qrflow_set_track_r. After qrflow_reset_r, or from orthonormal columns, they are those of the flow's Jacobian on the columns.
+ */
+int qrflow_get_singular_values(const qrflow *s,
+                               double *log_sigma);
+
+/**
  * Stores the upper triangular coefficient of R' = A~ R in the p by p matrix `a`, with leading
  * dimension `lda`. It calls the system.
  */
@@ -1688,6 +1696,43 @@ int qrflow_covariant_vectors(qrflow *s,
 int qrflow_floquet(qrflow *s, double period, double *exponents, double *phases, double *errors);
 
 /**
+ * qrflow_floquet, with the unit vectors at the current point in the n by p matrix `v`, with leading dimension `ldv`.
+ *
+ * A complex pair has the real and the imaginary part of its first vector in two columns, as in LAPACK. The largest entry of
+ * each vector is real and positive. A point on the surface of a reset is status 7.
+ */
+int qrflow_floquet_vectors(qrflow *s,
+                           double period,
+                           double *exponents,
+                           double *phases,
+                           double *errors,
+                           double *v,
+                           int ldv);
+
+/**
+ * Takes the handle's state and `*period` as a guess, and starts the handle again, at the same time, on a periodic orbit near
+ * it. `*period` gets its least period. `known_period` is 1 for a forced system or a map, and 0 otherwise.
+ *
+ * With p < n the search uses only a few more columns than p, which must cover the multipliers that are not small. Until the
+ * handle moves on, qrflow_floquet follows the orbit that was found, however unstable it is.
+ *
+ * If it finds none, or only a point at rest in a flow, the status is 1. After any failure the handle is as it was.
+ */
+int qrflow_find_orbit(qrflow *s,
+                      double *period,
+                      int known_period);
+
+/**
+ * qrflow_find_orbit from the n by `count` matrix `points` in place of the state, for an orbit too unstable to follow from one
+ * point. They divide the period evenly from the handle's time, and are replaced by those that divide the least period.
+ */
+int qrflow_find_orbit_through(qrflow *s,
+                              int count,
+                              double *points,
+                              double *period,
+                              int known_period);
+
+/**
  * The `p` leading Lyapunov exponents of y' = f(t, y), a system of size `n`, in one call.
  *
  * field            the right-hand side.
@@ -1769,6 +1814,27 @@ int qrflow_ensemble(int n,
                     double *exponents,
                     double *standard_errors,
                     int *statuses);
+
+/**
+ * The finite-time exponents of many `members` of a flow, as for an FTLE field: log(sigma) / |t1 - t0|, for the singular values
+ * of the flow's Jacobian from `t0` to `t1`, in either direction.
+ *
+ * `y` holds the states at t0, and `exponents` is n by members, each column in descending order. The other arguments and the
+ * failures are as for qrflow_ensemble. A Jacobian that is grossly wrong fails the call, with status 10.
+ */
+int qrflow_finite_time(int n,
+                       int members,
+                       int k,
+                       qrflow_batch_fn field,
+                       qrflow_batch_fn jacobian,
+                       void *user,
+                       const double *parameters,
+                       double *y,
+                       double t0,
+                       double t1,
+                       double tolerance,
+                       double *exponents,
+                       int *statuses);
 
 /**
  * Solves the real problem x' = A(t) x + f(t), of size `n`, with left x(a) + right x(b) = c.

@@ -71,6 +71,11 @@ struct Floquet {
     Vector exponents, phases, errors;
 };
 
+// A complex pair has the real and the imaginary part of its first vector in two columns.
+template <class Number> struct FloquetVectors : Floquet {
+    MatrixOf<Number> vectors;
+};
+
 // An Error after which the results were still written.
 template <class Results> class Inexact : public Error {
 public:
@@ -276,6 +281,13 @@ public:
             run(qrflow_floquet, period, found.exponents.data(), found.phases.data(), found.errors.data());
         });
     }
+    FloquetVectors<double> floquet_vectors(double period) { return vectors_of<double>(period); }
+    // These two start again on a periodic orbit, and return its least period. The second takes a column for each point.
+    double find_orbit(double period, bool known_period = false) { return run(qrflow_find_orbit, &period, int{known_period}), period; }
+    double find_orbit(Matrix &points, double period, bool known_period = false) {
+        if (points.rows != rows()) throw Error(QRFLOW_BAD_ARGUMENT, "the points must have n rows");
+        return run(qrflow_find_orbit_through, points.cols, points.values.data(), &period, int{known_period}), period;
+    }
     void reset_averages() { check(qrflow_reset_averages(handle())); }
     void reset_window() { check(qrflow_reset_window(handle())); }
     void reset_r() { check(qrflow_reset_r(handle())); }
@@ -296,6 +308,8 @@ public:
     }
     Vector state() const { return vector(qrflow_get_state, rows()); }
     Vector log_r() const { return vector(qrflow_get_log_r, columns()); }
+    // Their logarithms.
+    Vector singular_values() const { return vector(qrflow_get_singular_values, columns()); }
     Vector window_exponents() const { return vector(qrflow_get_window_exponents, columns()); }
     Vector past_exponents(double t) const {
         return vector([t](const qrflow *s, double *out) { return qrflow_get_past_exponents(s, t, out); }, columns());
@@ -398,6 +412,14 @@ private:
             throw;
         }
         return std::move(found);
+    }
+
+    template <class Number> FloquetVectors<Number> vectors_of(double period) {
+        FloquetVectors<Number> found{{zeros(columns()), zeros(columns()), zeros(columns())}, {rows(), columns()}};
+        return keeping(found, QRFLOW_TOO_FEW_COLUMNS, [&] {
+            run(qrflow_floquet_vectors, period, found.exponents.data(), found.phases.data(), found.errors.data(),
+                reinterpret_cast<double *>(found.vectors.values.data()), rows());
+        });
     }
 
     // The library is asked first, as it refuses while the callback to be replaced is running.

@@ -480,6 +480,12 @@ module qrflow_c
       integer(c_int), value :: ldu
       real(c_double), intent(inout) :: u(*)
     end function qrflow_get_unit_triangle
+    integer(c_int) function qrflow_get_singular_values(s, log_sigma) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      real(c_double), intent(inout) :: log_sigma(*)
+    end function qrflow_get_singular_values
     integer(c_int) function qrflow_get_a_tilde(s, a, lda) bind(c)
       import
       implicit none (type, external)
@@ -602,6 +608,33 @@ module qrflow_c
       real(c_double), intent(inout) :: phases(*)
       real(c_double), intent(inout), optional :: errors(*)
     end function qrflow_floquet
+    integer(c_int) function qrflow_floquet_vectors(s, period, exponents, phases, errors, v, ldv) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      real(c_double), value :: period
+      integer(c_int), value :: ldv
+      real(c_double), intent(inout) :: exponents(*)
+      real(c_double), intent(inout) :: phases(*)
+      real(c_double), intent(inout), optional :: errors(*)
+      real(c_double), intent(inout) :: v(*)
+    end function qrflow_floquet_vectors
+    integer(c_int) function qrflow_find_orbit(s, period, known_period) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      real(c_double), intent(inout) :: period
+      integer(c_int), value :: known_period
+    end function qrflow_find_orbit
+    integer(c_int) function qrflow_find_orbit_through(s, count, points, period, known_period) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      integer(c_int), value :: count
+      real(c_double), intent(inout) :: period
+      integer(c_int), value :: known_period
+      real(c_double), intent(inout) :: points(*)
+    end function qrflow_find_orbit_through
     integer(c_int) function qrflow_spectrum(n, p, field, jacobian, user, y, transient, duration, tolerance, &
         exponents, standard_errors, t) bind(c)
       import
@@ -657,6 +690,24 @@ module qrflow_c
       real(c_double), intent(inout), optional :: standard_errors(*)
       integer(c_int), intent(inout) :: statuses(*)
     end function qrflow_ensemble
+    integer(c_int) function qrflow_finite_time(n, members, k, field, jacobian, user, parameters, y, t0, t1, &
+        tolerance, exponents, statuses) bind(c)
+      import
+      implicit none (type, external)
+      integer(c_int), value :: n
+      integer(c_int), value :: members
+      integer(c_int), value :: k
+      procedure(qrflow_batch_fn) :: field
+      procedure(qrflow_batch_fn), optional :: jacobian
+      type(c_ptr), value :: user
+      real(c_double), value :: t0
+      real(c_double), value :: t1
+      real(c_double), value :: tolerance
+      real(c_double), intent(in), optional :: parameters(*)
+      real(c_double), intent(inout) :: y(*)
+      real(c_double), intent(inout) :: exponents(*)
+      integer(c_int), intent(inout) :: statuses(*)
+    end function qrflow_finite_time
     integer(c_int) function qrflow_bvp(n, a, forcing, user, left, right, c, count, times, tolerance, x, &
         condition) bind(c)
       import

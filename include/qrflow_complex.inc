@@ -180,3 +180,25 @@
     call sample_vectors(self, spacing, tolerance, longest, parts, errors, growth=growth, stat=stat, errmsg=errmsg)
     v = copy
   end subroutine complex_covariant_vectors
+
+  recursive subroutine complex_floquet_vectors(self, period, exponents, phases, v, errors, stat, errmsg)
+    class(qrflow_solver), intent(inout) :: self
+    real(c_double), intent(in) :: period
+    real(c_double), intent(inout), target :: exponents(:), phases(:)
+    complex(c_double), intent(inout) :: v(:, :)
+    real(c_double), intent(inout), target, optional :: errors(:)
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    complex(c_double), allocatable, target :: copy(:, :)
+    real(c_double), pointer, contiguous :: flat(:), parts(:, :)
+    integer(c_int) :: status
+    if (is_other_type(self, .true., stat, errmsg)) return
+    if (misfit('v', shape(v), [self%rows(), self%columns()], stat, errmsg)) return
+    status = QRFLOW_OK
+    call copy_complex(v, copy, flat, status)
+    call report(status, stat, errmsg)
+    if (status /= QRFLOW_OK) return
+    parts(1:2*size(v, 1), 1:size(v, 2)) => flat
+    call find_multipliers(self, period, exponents, phases, errors, stat, errmsg, parts)
+    v = copy(:size(v, 1), :size(v, 2))
+  end subroutine complex_floquet_vectors

@@ -1,4 +1,4 @@
-// Part of qrflow.hpp, which includes it: ensembles.
+// Part of qrflow.hpp, which includes it: ensembles, and finite-time exponents.
 #ifndef QRFLOW_ENSEMBLE_HPP
 #define QRFLOW_ENSEMBLE_HPP
 
@@ -43,6 +43,26 @@ inline Ensemble ensemble(int p, const Batch &field, const Matrix &parameters, co
                                        options.dt, parameters.values.data(), found.states.values.data(), transient, duration,
                                        options.tolerance, found.exponents.values.data(), found.standard_errors.values.data(),
                                        found.statuses.data());
+    return bridge.conclude(status, found);
+}
+
+struct FiniteTime {
+    Matrix states, exponents;
+    std::vector<int> statuses;
+};
+
+// qrflow_finite_time, in the same manner. `options.dt` is not used.
+inline FiniteTime finite_time(const Batch &field, const Matrix &parameters, const Matrix &starts, double t0, double t1,
+                              const EnsembleOptions &options = {}) {
+    detail::Bridge<Batch> bridge{field, options.jacobian};
+    const int members = starts.cols;
+    if (parameters.rows > 0 && parameters.cols != members) throw Error(QRFLOW_BAD_ARGUMENT, "the parameters must have a column for each member");
+    FiniteTime found{starts, {starts.rows, members}, std::vector<int>(static_cast<size_t>(members))};
+    if (members == 0) return found;
+    const int status = qrflow_finite_time(starts.rows, members, parameters.rows, detail::call_batch<0>,
+                                          options.jacobian ? detail::call_batch<1> : nullptr, &bridge, parameters.values.data(),
+                                          found.states.values.data(), t0, t1, options.tolerance, found.exponents.values.data(),
+                                          found.statuses.data());
     return bridge.conclude(status, found);
 }
 

@@ -71,13 +71,15 @@ public:
                 found.growth.values.data(), found.errors.data());
         });
     }
+    FloquetVectors<Complex> floquet_vectors(double period) { return vectors_of<Complex>(period); }
 
     using Solver::advance, Solver::advance_until, Solver::column_rejections, Solver::columns, Solver::floquet, Solver::handle,
         Solver::instant_exponents, Solver::load, Solver::log_r, Solver::method, Solver::past_exponents, Solver::precision,
         Solver::raised_tolerance, Solver::reset_averages, Solver::reset_r, Solver::reset_window, Solver::rows, Solver::save,
         Solver::set_fixed_step, Solver::set_max_step, Solver::set_method, Solver::set_precision, Solver::set_smooth,
         Solver::set_sparsity, Solver::set_step_limit, Solver::set_tolerance, Solver::set_track_r, Solver::set_variable_step,
-        Solver::spectrum, Solver::statistic, Solver::step, Solver::time, Solver::verify, Solver::window_exponents;
+        Solver::singular_values, Solver::spectrum, Solver::statistic, Solver::step, Solver::time, Solver::verify,
+        Solver::window_exponents;
 
 private:
     template <class Getter> ComplexMatrix read(Getter get, int row_count, int column_count) const {

@@ -31,6 +31,21 @@
     call conclude(self, status, stat, errmsg)
   end subroutine get_log_r
 
+  recursive subroutine get_singular_values(self, log_sigma, stat, errmsg)
+    class(qrflow_solver), intent(in) :: self
+    real(c_double), intent(inout), target :: log_sigma(:)
+    integer, intent(out), optional :: stat
+    character(*), intent(inout), optional :: errmsg
+    type(view), target :: c_log_sigma
+    integer(c_int) :: status
+    if (misfit('log_sigma', shape(log_sigma), [self%columns()], stat, errmsg)) return
+    status = QRFLOW_OK
+    call view_vector(log_sigma, c_log_sigma, status)
+    if (status == 0) status = qrflow_get_singular_values(handle_of(self), c_log_sigma%flat)
+    call copy_back(c_log_sigma)
+    call conclude(self, status, stat, errmsg)
+  end subroutine get_singular_values
+
   recursive subroutine get_state(self, y, stat, errmsg)
     class(qrflow_solver), intent(in) :: self
     real(c_double), intent(inout), target :: y(:)

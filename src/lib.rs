@@ -56,8 +56,8 @@ mod verify;
 pub use error::{Cause, CheckpointFault, Doubt, Error, Flaw, JacobianReport, Result};
 pub use integrators::Interpolated;
 pub use jobs::{
-    Bound, BoundaryProblem, Covariant, Members, Sampling, Spectrum, bvp, ensemble, evans, kaplan_yorke_dimension,
-    positive_sum, spectrum,
+    Bound, BoundaryProblem, Covariant, Members, Sampling, Spectrum, bvp, ensemble, evans, finite_time,
+    kaplan_yorke_dimension, positive_sum, spectrum,
 };
 pub use method::{Method, Pair};
 pub use model::{

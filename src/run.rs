@@ -383,7 +383,7 @@ impl Run {
         if !unit.iter().all(|entry| entry.is_finite()) {
             return Err(Error::NotFinite { t: self.record.clock.t, cause: Cause::TriangleOverflow });
         }
-        copy_columns(unit, self.task.p * self.task.parts, out);
+        copy_columns(unit, self.task.p * (self.task.p / out.ncols()), out);
         Ok(())
     }
 

@@ -8,8 +8,9 @@ linear problems on an interval.
 from . import classic
 from ._library import ArgumentError, Error, Status, UnverifiedWarning, version
 from ._linear import bvp, evans
-from ._one_call import spectrum, sweep
-from ._results import BoundarySolution, CovariantVectors, Factors, Floquet, Spectrum, Sweep
+from ._members import finite_time, sweep
+from ._one_call import spectrum
+from ._results import BoundarySolution, CovariantVectors, Factors, FiniteTime, Floquet, Spectrum, Sweep
 from ._solver import Event, Solver
 from ._zeros import count_zeros, find_zeros
 
@@ -21,6 +22,7 @@ __all__ = [
     "Error",
     "Event",
     "Factors",
+    "FiniteTime",
     "Floquet",
     "Solver",
     "Spectrum",
@@ -32,6 +34,7 @@ __all__ = [
     "count_zeros",
     "evans",
     "find_zeros",
+    "finite_time",
     "spectrum",
     "sweep",
 ]

@@ -68,6 +68,16 @@ def compressed_columns(pattern: Any, n: int) -> tuple[NDArray[np.intc], NDArray[
     return np.searchsorted(in_column, np.arange(n + 1)).astype(np.intc), in_row.astype(np.intc)
 
 
+def joined_pairs(v: Reals, phases: Reals) -> State:
+    """Vectors whose conjugate pairs are given by their two parts, as complex ones. It stays real if there are none."""
+    seconds = np.flatnonzero(phases < 0)
+    firsts = np.flatnonzero((phases > 0) & (phases < np.pi))[: len(seconds)]
+    joined = v.astype(np.complex128)
+    joined[:, firsts] += 1j * v[:, seconds]
+    joined[:, seconds] = joined[:, firsts].conj()
+    return joined if len(seconds) else v
+
+
 def blank(*shape: int, element: Any = np.float64) -> NDArray[Any]:
     """Room for a result."""
     return np.full(shape, np.nan, element, order="F")

@@ -186,7 +186,8 @@ class _Plan:
         is_number = isinstance(kind, types.Number) or (isinstance(kind, types.Boolean) and self.role != "surface")
         if is_number and all(length == 1 for length in shape):
             if self.element == np.complex128 or (self.is_complex and self.role in ("fun", "reset")):
-                parts = enumerate(["real", "imag"])
+                # Numba takes the imaginary part of a literal integer for the integer itself.
+                value, parts = f"({value} + 0j)", enumerate(["real", "imag"])
                 return [f"out[point + m * (2 * ({index}) + {j})] = {value}.{part}" for j, part in parts]
             if not isinstance(kind, types.Complex):
                 return [f"out[point + m * ({index})] = {value}"]

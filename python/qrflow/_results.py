@@ -29,6 +29,16 @@ def _with_error(value: float, error: float) -> str:
     return f"{value:12.{digits}e} +- {error:.1e}"
 
 
+def _axes(given: "Axes | None") -> "Axes":
+    if given is not None:
+        return given
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("plotting needs matplotlib: pip install matplotlib") from error
+    return pyplot.subplots()[1]
+
+
 def _shortened(count: int) -> list[int | None]:
     """The rows to show, with None for a gap."""
     if count <= 2 * _ROWS_AT_EACH_END + 1:
@@ -78,12 +88,7 @@ class Spectrum:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plots each exponent against time, ending in its standard error, and returns the axes. It needs matplotlib."""
-        if ax is None:
-            try:
-                from matplotlib import pyplot
-            except ImportError as error:
-                raise ImportError("plotting needs matplotlib: pip install matplotlib") from error
-            ax = pyplot.subplots()[1]
+        ax = _axes(ax)
         for i, (exponent, spread) in enumerate(zip(self.exponents, self.standard_errors, strict=True)):
             (line,) = ax.plot(self.times, self.history[:, i], label=rf"$\lambda_{{{i + 1}}}$")
             if math.isfinite(exponent) and math.isfinite(spread):
@@ -126,6 +131,44 @@ class Sweep:
 
 
 @dataclass(frozen=True, eq=False)
+class FiniteTime:
+    """Finite-time exponents on a grid of starts. Each array has the grid's shape in front.
+
+    Attributes:
+        starts: The states at the first time.
+        y: The last good states.
+        exponents: The n exponents of each start, in descending order. They are NaN for one that has failed.
+        statuses: The `Status` of each start.
+    """
+
+    starts: State
+    y: State
+    exponents: Reals
+    statuses: NDArray[np.intc]
+
+    @property
+    def largest(self) -> Reals:
+        """The FTLE field."""
+        return self.exponents[..., 0]
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plots the field over the variables that vary on a line or a plane of starts, and returns the axes."""
+        starts = self.starts.view(np.float64)
+        varied = [i for i in range(starts.shape[-1]) if np.nanmin(starts[..., i]) < np.nanmax(starts[..., i])]
+        if not 0 < self.largest.ndim <= min(2, len(varied)):
+            raise ValueError("only a line or a plane of starts can be plotted")
+        ax, label = _axes(ax), "finite-time exponent"
+        if self.largest.ndim == 1:
+            ax.plot(starts[:, varied[0]], self.largest)
+            ax.set(xlabel=f"y[{varied[0]}]", ylabel=label)
+        else:
+            mesh = ax.pcolormesh(starts[..., varied[0]], starts[..., varied[1]], self.largest, shading="gouraud")
+            ax.figure.colorbar(mesh, ax=ax, label=label)
+            ax.set(xlabel=f"y[{varied[0]}]", ylabel=f"y[{varied[1]}]")
+        return ax
+
+
+@dataclass(frozen=True, eq=False)
 class CovariantVectors:
     """Covariant Lyapunov vectors. The first index counts the samples.
 
@@ -153,12 +196,14 @@ class Floquet:
         phases: The arguments of the multipliers, in (-pi, pi].
         errors: The estimated errors of `exponents`.
         multipliers: The eigenvalues of the monodromy matrix.
+        vectors: Its unit eigenvectors at the current point, one to a column, if they were asked for.
     """
 
     exponents: Reals
     phases: Reals
     errors: Reals
     multipliers: NDArray[np.complex128]
+    vectors: State | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import Reals, State, blank, columns, compressed_columns, pointer, reals, states
+from ._arrays import Reals, State, blank, columns, compressed_columns, joined_pairs, pointer, reals, states
 from ._library import ArgumentError, Error, Status, UnverifiedWarning, check, choice, ffi, lib
 from ._results import CovariantVectors, Floquet, Spectrum
 from ._running import attempt, progress_bar
@@ -69,6 +69,7 @@ class Solver:
     """
 
     _is_external = False
+    _is_map = False
     # The last Q of an external run, which the library does not keep.
     _pushed: Reals | None = None
     _event_count = 0
@@ -286,12 +287,39 @@ class Solver:
             raise error
         return found
 
-    def floquet(self, period: float) -> Floquet:
-        """The Floquet exponents of a periodic A(t), or of the periodic orbit on which the state lies."""
+    def find_orbit(self, period: float, *, known_period: bool | None = None, points: ArrayLike | None = None) -> float:
+        """Starts again, at the same time, on a periodic orbit near the state. It returns the least period.
+
+        If it finds none, the `Error` says how near it came, and the solver is as it was.
+
+        Args:
+            period: A guess.
+            known_period: Keeps the period, as a forced system needs. The default is to do so for a map.
+            points: For a very unstable orbit, a row for each of several states that divide the period evenly from now.
+        """
+        guess = states(self.y if points is None else points, "points", 2).astype(self._system.dtype)
+        rows, found = np.atleast_2d(guess).view(np.float64), np.array(period, np.float64)
+        if rows.shape[1] != self.n:
+            raise ArgumentError(f"points has the shape {guess.shape}, but needs a row for each state")
+        is_known = self._is_map if known_period is None else known_period
+        self._run(lib.qrflow_find_orbit_through, len(rows), rows, found, is_known)
+        self._origin, self._past = self.t, None
+        return float(found)
+
+    def floquet(self, period: float, *, vectors: bool = False) -> Floquet:
+        """The Floquet exponents of a periodic A(t), or of the periodic orbit on which the state lies.
+
+        With `vectors`, it also finds those at the current point.
+        """
         exponents, phases, errors = blank(self.p), blank(self.p), blank(self.p)
-        error = self._attempt(lib.qrflow_floquet, period, exponents, phases, errors)
+        v = blank(self.n, self.p, element=self._system.element) if vectors else None
+        if v is None:
+            error = self._attempt(lib.qrflow_floquet, period, exponents, phases, errors)
+        else:
+            error = self._attempt(lib.qrflow_floquet_vectors, period, exponents, phases, errors, v, self.n)
+            v = v if v.dtype.kind == "c" else joined_pairs(v, phases)
         with np.errstate(over="ignore", invalid="ignore"):
-            found = Floquet(exponents, phases, errors, np.exp(period * exponents) * np.exp(1j * phases))
+            found = Floquet(exponents, phases, errors, np.exp(period * exponents) * np.exp(1j * phases), v)
         if error:
             error.results = found if error.status == Status.TOO_FEW_COLUMNS else None
             raise error
@@ -361,6 +389,11 @@ class Solver:
         return self._read(lib.qrflow_get_unit_triangle, self.p, self.p)
 
     @property
+    def log_singular_values(self) -> Reals:
+        """The logs of the singular values of X, in descending order and at any range. It needs `track_r`."""
+        return self._read(lib.qrflow_get_singular_values, self.p)
+
+    @property
     def precision(self) -> float:
         """The relative size of the errors in `fun`, as stated or as last measured."""
         return float(self._read(lib.qrflow_get_precision))
@@ -402,6 +435,7 @@ class Solver:
     def _set_system(self, fun: Function | None, matrix: Any, products: Function | None, dt: float | None) -> None:
         if matrix is not None and products is not None:
             raise ArgumentError("give a matrix or products, not both")
+        self._is_map = dt is not None
         if dt is not None:
             self._call(lib.qrflow_set_map, self._system.callback("fun", fun), dt)
         elif fun is not None:

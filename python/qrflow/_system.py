@@ -67,7 +67,7 @@ class System:
         self.user = ffi.from_buffer(self.slots)
 
     def callback(self, role: str, *functions: Function | None, parameters: int | None = None) -> Any:
-        """The C function for a `role` in `_TYPES`. A batch has a number of `parameters` in place of `args`."""
+        """The C function for a `role` in `_TYPES`. A batch has a number of `parameters` before `args`."""
         given = [function for function in functions if function is not None]
         if not given:
             return ffi.NULL
@@ -175,7 +175,7 @@ class System:
             points, results = view(y, m, self.n).copy(order="C").view(self.dtype), view(out, m, *shape)
             rows = view(c, m, k).tolist() if k else [()] * m
             for i in range(m):
-                self._store(results[i], functions[0](t[i], points[i], *rows[i]), role)
+                self._store(results[i], functions[0](t[i], points[i], *rows[i], *self.args), role)
 
         return body
 

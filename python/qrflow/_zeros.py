@@ -36,13 +36,16 @@ def _wrapped(change: complex) -> complex:
     return complex(change.real, math.remainder(change.imag, math.tau))
 
 
+def _area(corners: Points) -> float:
+    centred = corners - corners.mean()
+    return float((centred.conj() * np.roll(centred, -1)).imag.sum()) / 2
+
+
 def _corners(contour: ArrayLike) -> Points:
     corners = entries(contour, "contour", np.complex128)
     if corners.ndim != 1 or len(corners) < 3 or not np.isfinite(corners).all():
         raise ArgumentError("the contour must be the corners of a polygon: at least three finite numbers")
-    centred = corners - corners.mean()
-    area = (centred.conj() * np.roll(centred, -1)).imag.sum()
-    if area == 0:
+    if (area := _area(corners)) == 0:
         raise ArgumentError("the contour encloses nothing")
     return corners if area > 0 else corners[::-1]
 
@@ -55,14 +58,18 @@ def _follow(log_f: Logarithm, corners: Points, bend: float) -> tuple[Points, Poi
             raise Error(f"the logarithm is {value} at {z}, on the contour", Status.NOT_FINITE)
         return z, value
 
-    shortest = _SHORTEST * abs(corners - np.roll(corners, 1)).sum()
+    # Zeros in a thin contour are near its sides, where they turn the phase within about its width.
+    perimeter = abs(corners - np.roll(corners, 1)).sum()
+    shortest, longest = _SHORTEST * perimeter, 4 * _area(corners) / perimeter
     z, value = first = sample(corners[0])
     ahead, points, changes = [first, *map(sample, corners[:0:-1])], [z], list[complex]()
     while ahead:
         end, last = ahead[-1]
         middle, between = inner = sample(z + _SPLIT * (end - z))
         parts = _wrapped(between - value), _wrapped(last - between)
-        is_straight = abs(sum(parts).imag) <= _TURN and abs(parts[0] - _SPLIT * sum(parts)) <= bend
+        is_straight = (
+            abs(end - z) <= longest and abs(sum(parts).imag) <= _TURN and abs(parts[0] - _SPLIT * sum(parts)) <= bend
+        )
         if is_straight and abs(_wrapped(sample(z + _PROBE * (end - z))[1] - value) / _PROBE - sum(parts)) < math.pi:
             points += [middle, end]
             changes += parts

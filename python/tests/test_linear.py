@@ -41,6 +41,11 @@ def test_complex_multipliers_and_vectors_are_those_of_the_matrix():
     assert_allclose(abs((found.conj() * vectors[:, order]).sum(axis=0)), 1, atol=1e-9)
 
 
+def test_whole_numbers_in_a_complex_matrix_stay_real(wrap):
+    log_d = qrflow.evans(wrap(lambda t, lam: ((0, 1), (lam, 0))), [0, 0.5, 1], [0, 1], [0, 1], args=(3 + 4j,))
+    assert cmath.exp(log_d) == pytest.approx(cmath.sinh(2 + 1j) / (2 + 1j))
+
+
 def test_a_boundary_layer(wrap):
     left, right, t = [[1, 0], [0, 0]], [[0, 0], [1, 0]], np.linspace(0, 1, 30) ** 4
     matrix, forcing = wrap(lambda t, k: ((0.0, 1.0), (k * k, 0.0))), wrap(lambda t, k: (0.0, -k * k * t))
@@ -89,9 +94,9 @@ def test_zeros_are_found_under_a_fast_phase(seed):
     assert_allclose(qrflow.find_zeros(log_f, SQUARE), inside[np.argsort(-inside.real)], atol=1e-9)
 
 
-@pytest.mark.parametrize("count", [58, 99, 140, 169, 198])
-def test_evenly_spaced_zeros_are_not_aliased(count):
-    corners = [0.5 - 1j, count + 0.5 - 1j, count + 0.5 + 1j, 0.5 + 1j]
+@pytest.mark.parametrize("count, height", [(58, 1j), (99, 1j), (140, 30j), (169, 1j), (24, 0.1j), (48, 0.005j)])
+def test_evenly_spaced_zeros_are_not_aliased(count, height):
+    corners = [0.5 - height, count + 0.5 - height, count + 0.5 + height, 0.5 + height]
     assert qrflow.count_zeros(lambda z: cmath.log(cmath.sin(np.pi * z)), corners) == count
 
 

@@ -63,6 +63,18 @@ pub enum Error {
     #[error("{what} is off by {gap:.3e} after one period")]
     NotPeriodic { what: &'static str, gap: f64 },
 
+    /// A search has found no periodic orbit. Its least gaps were this share of the orbit's extent.
+    #[error(
+        "no periodic orbit was found: at best the guess closed to {closest:.1e} of its extent. Improve the guess or the period, give a very unstable orbit as several points, or raise p if it has more multipliers near or above 1"
+    )]
+    NoOrbit { closest: f64 },
+
+    /// It has found only an equilibrium of a flow.
+    #[error(
+        "no periodic orbit was found: the search closed in on a point at rest, to within the tolerance. Improve the guess"
+    )]
+    OnlyRest,
+
     /// The `p` leading Floquet multipliers cannot be told from the others.
     #[error("the cut after p = {p} does not separate: the next multiplier has about the same modulus, so add columns")]
     NoSeparation { p: usize },

@@ -1,7 +1,7 @@
-//! Covariant vectors and Floquet exponents.
+//! Covariant vectors, periodic orbits, and their Floquet exponents and vectors.
 
 use super::handle::{CSolver, qrflow, when_idle};
-use super::pointers::{self, Argument::Named};
+use super::pointers::{self, Argument::Named, Dimensions};
 use super::stepping::require_system;
 use crate::{Covariant, Sampling};
 use libc::c_int;
@@ -84,6 +84,83 @@ pub unsafe extern "C" fn qrflow_floquet(
             let exponents = Named("exponents").present(pointers::slice_mut(exponents, p))?;
             let phases = Named("phases").present(pointers::slice_mut(phases, p))?;
             Ok(solver.floquet(period, exponents, phases, pointers::slice_mut(errors, p))?)
+        })
+    }
+}
+
+/// qrflow_floquet, with the unit vectors at the current point in the n by p matrix `v`, with leading dimension `ldv`.
+///
+/// A complex pair has the real and the imaginary part of its first vector in two columns, as in LAPACK. The largest entry of
+/// each vector is real and positive. A point on the surface of a reset is status 7.
+// Fortran: errors(*)?
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_floquet_vectors(
+    s: *mut qrflow,
+    period: f64,
+    exponents: *mut f64,
+    phases: *mut f64,
+    errors: *mut f64,
+    v: *mut f64,
+    ldv: c_int,
+) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            require_system(solver)?;
+            let (p, v) = (
+                solver.shape().1,
+                pointers::matrix_mut(v, Dimensions(solver.shape(), solver.parts()), ldv, Named("ldv"))?,
+            );
+            let exponents = Named("exponents").present(pointers::slice_mut(exponents, p))?;
+            let phases = Named("phases").present(pointers::slice_mut(phases, p))?;
+            Ok(solver.floquet_vectors(
+                period,
+                exponents,
+                phases,
+                pointers::slice_mut(errors, p),
+                Named("v").present(v)?,
+            )?)
+        })
+    }
+}
+
+/// Takes the handle's state and `*period` as a guess, and starts the handle again, at the same time, on a periodic orbit near
+/// it. `*period` gets its least period. `known_period` is 1 for a forced system or a map, and 0 otherwise.
+///
+/// With p < n the search uses only a few more columns than p, which must cover the multipliers that are not small. Until the
+/// handle moves on, qrflow_floquet follows the orbit that was found, however unstable it is.
+///
+/// If it finds none, or only a point at rest in a flow, the status is 1. After any failure the handle is as it was.
+// Fortran: period
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_find_orbit(s: *mut qrflow, period: *mut f64, known_period: c_int) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            require_system(solver)?;
+            Named("period").write(period, &[solver.find_orbit(Named("period").read(period)?, known_period != 0)?])
+        })
+    }
+}
+
+/// qrflow_find_orbit from the n by `count` matrix `points` in place of the state, for an orbit too unstable to follow from one
+/// point. They divide the period evenly from the handle's time, and are replaced by those that divide the least period.
+// Fortran: period
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_find_orbit_through(
+    s: *mut qrflow,
+    count: c_int,
+    points: *mut f64,
+    period: *mut f64,
+    known_period: c_int,
+) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe {
+        when_idle(s, |_, solver| {
+            require_system(solver)?;
+            let (shape, guess) = ((solver.shape().0, Named("count").size(count, 1)?), Named("period").read(period)?);
+            let points = Named("points").present(pointers::matrix_mut(points, shape, shape.0 as c_int, Named("n"))?)?;
+            Named("period").write(period, &[solver.find_orbit_through(points, guess, known_period != 0)?])
         })
     }
 }

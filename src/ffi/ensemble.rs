@@ -1,9 +1,9 @@
-//! Spectra for many members in one call.
+//! Spectra, or finite-time exponents, for many members in one call.
 
 use super::pointers::{self, Argument::Named};
 use super::status::QRFLOW_OK;
-use super::{Failure, guard};
-use crate::{BatchSystem, Members, Points, ensemble};
+use super::{Answer, Failure, guard};
+use crate::{BatchSystem, Members, Points, ensemble, finite_time};
 use libc::{c_int, c_void};
 use ndarray::{ArrayView2, ShapeBuilder};
 use std::ops::ControlFlow;
@@ -97,26 +97,79 @@ pub unsafe extern "C" fn qrflow_ensemble(
     statuses: *mut c_int,
 ) -> c_int {
     guard(|| {
-        let (rows, columns) = (Named("n").size(n, 1)?, Named("p").size(p, 1)?);
-        let (count, k) = (Named("members").size(members, 0)?, Named("k").size(k, 0)?);
         Named("dt").check(dt, dt >= 0.0 && dt.is_finite(), "0 for a flow, or finite and positive")?;
         Named("field").present(field)?;
-        Named("statuses").non_null(statuses)?;
         // SAFETY: the pointers are null or as the header describes them.
         unsafe {
-            let parameters =
-                if k == 0 { &[] } else { Named("parameters").present(pointers::slice(parameters, k * count))? };
-            let results = |pointer: *mut f64| pointers::matrix_mut(pointer, (columns, count), p, Named("p"));
-            let members = Members {
-                parameters: ArrayView2::from_shape((k, count).f(), parameters).expect("the slice has this size"),
-                y: Named("y").present(pointers::matrix_mut(y, (rows, count), n, Named("n"))?)?,
-                exponents: Named("exponents").present(results(exponents)?)?,
-                standard_errors: results(standard_errors)?,
-            };
+            let members = members_from([n, p, members, k], parameters, [y, exponents, standard_errors])?;
             let system = BatchCallbacks { n, field, jacobian, dt, user };
-            Ok(ensemble(system, members, transient, duration, tolerance, |member, outcome| {
-                statuses.add(member).write(outcome.map_or_else(|error| Failure::from(error).0, |()| QRFLOW_OK));
-            })?)
+            Ok(ensemble(system, members, transient, duration, tolerance, reporter(statuses)?)?)
+        }
+    })
+}
+
+/// # Safety
+/// The arrays are null or as for qrflow_ensemble, and outlive the result.
+unsafe fn members_from<'a>(
+    [n, p, members, k]: [c_int; 4],
+    parameters: *const f64,
+    [y, exponents, errors]: [*mut f64; 3],
+) -> Answer<Members<'a>> {
+    let (rows, columns) = (Named("n").size(n, 1)?, Named("p").size(p, 1)?);
+    let (count, k) = (Named("members").size(members, 0)?, Named("k").size(k, 0)?);
+    // SAFETY: the caller's promise.
+    unsafe {
+        let parameters =
+            if k == 0 { &[] } else { Named("parameters").present(pointers::slice(parameters, k * count))? };
+        let results = |pointer: *mut f64| pointers::matrix_mut(pointer, (columns, count), p, Named("p"));
+        Ok(Members {
+            parameters: ArrayView2::from_shape((k, count).f(), parameters).expect("the slice has this size"),
+            y: Named("y").present(pointers::matrix_mut(y, (rows, count), n, Named("n"))?)?,
+            exponents: Named("exponents").present(results(exponents)?)?,
+            standard_errors: results(errors)?,
+        })
+    }
+}
+
+/// # Safety
+/// `statuses` is null, or has an entry for each member that the result is called for.
+unsafe fn reporter(statuses: *mut c_int) -> Answer<impl FnMut(usize, crate::Result<()>)> {
+    Named("statuses").non_null(statuses)?;
+    Ok(move |member, outcome: crate::Result<()>| {
+        // SAFETY: the caller's promise.
+        unsafe { statuses.add(member).write(outcome.map_or_else(|error| Failure::from(error).0, |()| QRFLOW_OK)) }
+    })
+}
+
+/// The finite-time exponents of many `members` of a flow, as for an FTLE field: log(sigma) / |t1 - t0|, for the singular values
+/// of the flow's Jacobian from `t0` to `t1`, in either direction.
+///
+/// `y` holds the states at t0, and `exponents` is n by members, each column in descending order. The other arguments and the
+/// failures are as for qrflow_ensemble. A Jacobian that is grossly wrong fails the call, with status 10.
+// Fortran: jacobian?; parameters(*)?; statuses(*)
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_finite_time(
+    n: c_int,
+    members: c_int,
+    k: c_int,
+    field: qrflow_batch_fn,
+    jacobian: qrflow_batch_fn,
+    user: *mut c_void,
+    parameters: *const f64,
+    y: *mut f64,
+    t0: f64,
+    t1: f64,
+    tolerance: f64,
+    exponents: *mut f64,
+    statuses: *mut c_int,
+) -> c_int {
+    guard(|| {
+        Named("field").present(field)?;
+        // SAFETY: the pointers are null or as the header describes them.
+        unsafe {
+            let members = members_from([n, n, members, k], parameters, [y, exponents, std::ptr::null_mut()])?;
+            let system = BatchCallbacks { n, field, jacobian, dt: 0.0, user };
+            Ok(finite_time(system, members, [t0, t1], tolerance, reporter(statuses)?)?)
         }
     })
 }

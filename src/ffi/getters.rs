@@ -2,7 +2,7 @@
 
 use super::Answer;
 use super::handle::{CSolver, between_steps, qrflow};
-use super::pointers::{self, Argument::Named, Extent};
+use super::pointers::{self, Argument::Named, Dimensions};
 use crate::{Error, Interpolated};
 use libc::c_int;
 
@@ -112,7 +112,7 @@ pub unsafe extern "C" fn qrflow_get_q(s: *const qrflow, q: *mut f64, ldq: c_int)
         between_steps(s, |solver| {
             Ok(solver.write_q(Named("q").present(pointers::matrix_mut(
                 q,
-                Extent(solver.shape(), solver.parts()),
+                Dimensions(solver.shape(), solver.parts()),
                 ldq,
                 Named("ldq"),
             )?)?)?)
@@ -142,7 +142,7 @@ pub unsafe extern "C" fn qrflow_get_complement(s: *const qrflow, basis: *mut f64
     unsafe {
         between_steps(s, |solver| {
             let (n, p) = solver.shape();
-            let basis = pointers::matrix_mut(basis, Extent((n, n - p), solver.parts()), ldb, Named("ldb"))?;
+            let basis = pointers::matrix_mut(basis, Dimensions((n, n - p), solver.parts()), ldb, Named("ldb"))?;
             Ok(solver.complement(Named("basis").present(basis)?)?)
         })
     }
@@ -158,12 +158,20 @@ pub unsafe extern "C" fn qrflow_get_unit_triangle(s: *const qrflow, u: *mut f64,
             let p = solver.shape().1;
             Ok(solver.unit_triangle(Named("u").present(pointers::matrix_mut(
                 u,
-                Extent((p, p), solver.parts()),
+                Dimensions((p, p), solver.parts()),
                 ldu,
                 Named("ldu"),
             )?)?)?)
         })
     }
+}
+
+/// Stores the logs of the p singular values of X in `log_sigma`, in descending order and at any range. It needs
+/// qrflow_set_track_r. After qrflow_reset_r, or from orthonormal columns, they are those of the flow's Jacobian on the columns.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_get_singular_values(s: *const qrflow, log_sigma: *mut f64) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe { between_steps(s, |solver| Named("log_sigma").write(log_sigma, &solver.singular_values()?)) }
 }
 
 /// Stores the upper triangular coefficient of R' = A~ R in the p by p matrix `a`, with leading
@@ -176,7 +184,7 @@ pub unsafe extern "C" fn qrflow_get_a_tilde(s: *const qrflow, a: *mut f64, lda: 
             let p = solver.shape().1;
             Ok(solver.a_tilde(Named("a").present(pointers::matrix_mut(
                 a,
-                Extent((p, p), solver.parts()),
+                Dimensions((p, p), solver.parts()),
                 lda,
                 Named("lda"),
             )?)?)?)
@@ -205,7 +213,7 @@ pub unsafe extern "C" fn qrflow_interpolate(
             if !y.is_null() {
                 require_state(solver)?;
             }
-            let q = pointers::matrix_mut(q, Extent((n, p), solver.parts()), ldq, Named("ldq"))?;
+            let q = pointers::matrix_mut(q, Dimensions((n, p), solver.parts()), ldq, Named("ldq"))?;
             let out = Interpolated { q, log_r: pointers::slice_mut(rlog, p), state: pointers::slice_mut(y, n) };
             Ok(solver.interpolate(t, out)?)
         })

@@ -110,15 +110,15 @@ pub unsafe fn slice_mut<'a>(pointer: *mut f64, len: usize) -> Option<&'a mut [f6
 
 /// The rows and columns of a matrix, and the doubles in each entry.
 #[derive(Clone, Copy)]
-pub struct Extent(pub (usize, usize), pub usize);
+pub struct Dimensions(pub (usize, usize), pub usize);
 
-impl From<(usize, usize)> for Extent {
+impl From<(usize, usize)> for Dimensions {
     fn from(shape: (usize, usize)) -> Self {
         Self(shape, 1)
     }
 }
 
-impl Extent {
+impl Dimensions {
     /// The layout in doubles, for a leading dimension that is checked.
     fn layout(self, ld: c_int, ld_name: Argument) -> Answer<StrideShape<Ix2>> {
         let Self((rows, columns), parts) = self;
@@ -132,7 +132,7 @@ impl Extent {
 /// `pointer` is null or addresses such a matrix, which outlives the result.
 pub unsafe fn matrix<'a>(
     pointer: *const f64,
-    extent: impl Into<Extent>,
+    extent: impl Into<Dimensions>,
     ld: c_int,
     ld_name: Argument,
 ) -> Answer<Option<ArrayView2<'a, f64>>> {
@@ -145,7 +145,7 @@ pub unsafe fn matrix<'a>(
 /// As [`matrix`], and nothing else uses the memory meanwhile.
 pub unsafe fn matrix_mut<'a>(
     pointer: *mut f64,
-    extent: impl Into<Extent>,
+    extent: impl Into<Dimensions>,
     ld: c_int,
     ld_name: Argument,
 ) -> Answer<Option<ArrayViewMut2<'a, f64>>> {

@@ -6,7 +6,8 @@ use libc::{c_char, c_int};
 /// Success.
 pub const QRFLOW_OK: c_int = 0;
 /// The step limit of this call was reached, or the end came before the target error. Call again to go on.
-/// Or a one-call form has met a stiff problem that would take too many steps. For qrflow_covariant_vectors, see there.
+/// Or a one-call form has met a stiff problem that would take too many steps. For qrflow_covariant_vectors and
+/// qrflow_find_orbit, see there.
 pub const QRFLOW_TOO_MUCH_WORK: c_int = 1;
 /// The steps are too small to arrive: at the rounding level of t, or held by an escaping orbit, a very brief pulse, or a
 /// model that is too noisy or not repeatable. Or Radau needs a shorter step than the fixed one.
@@ -43,6 +44,8 @@ pub(super) fn of(error: &Error) -> c_int {
         Error::TooMuchWork { .. }
         | Error::TooStiff { .. }
         | Error::MeshTooFine { .. }
+        | Error::NoOrbit { .. }
+        | Error::OnlyRest
         | Error::NotConverged { .. }
         | Error::VectorsNotConverged { .. }
         | Error::SampleNotReached { .. } => QRFLOW_TOO_MUCH_WORK,

@@ -2,7 +2,7 @@
 
 use super::Answer;
 use super::handle::{CSolver, between_steps, qrflow, when_idle};
-use super::pointers::{self, Argument::Named, Extent};
+use super::pointers::{self, Argument::Named, Dimensions};
 use crate::model::Capabilities;
 use crate::{CheckpointFault, Error};
 use libc::{c_char, c_int};
@@ -43,7 +43,7 @@ pub unsafe extern "C" fn qrflow_start(s: *mut qrflow, t0: f64, y0: *const f64, x
             Ok(solver.start(
                 t0,
                 y0,
-                pointers::matrix(x0, Extent(solver.shape(), solver.parts()), ldx, Named("ldx"))?,
+                pointers::matrix(x0, Dimensions(solver.shape(), solver.parts()), ldx, Named("ldx"))?,
             )?)
         })
     }
@@ -106,7 +106,7 @@ pub unsafe extern "C" fn qrflow_add_columns(s: *mut qrflow, k: c_int, x: *const 
             let k = Named("k").size(k, 1)?;
             let (n, p) = solver.shape();
             Named("k").check(k, k <= n - p, format_args!("at most n - p = {}", n - p))?;
-            Ok(solver.add_columns(k, pointers::matrix(x, Extent((n, k), solver.parts()), ldx, Named("ldx"))?)?)
+            Ok(solver.add_columns(k, pointers::matrix(x, Dimensions((n, k), solver.parts()), ldx, Named("ldx"))?)?)
         })
     }
 }

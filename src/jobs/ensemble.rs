@@ -4,14 +4,14 @@
 use super::spectrum::end_of_run;
 use crate::drivers::{Job, LARGEST_N_IN_LANES, LaneClaim, run_in_lanes, whole_steps};
 use crate::error::{Error, Result, require_size};
-use crate::model::{BatchSystem, Member, Stop, System};
+use crate::model::{BatchSystem, Capabilities, Member, Stop, System};
 use crate::solver::Solver;
 use crate::verify::{MemberCheck, StepCheck};
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder, aview1};
 use qrflow_kernels::memory::{Buffer, try_filled};
 use qrflow_kernels::simd::{Isa, MAX_LANES};
 
-/// The arrays of an [`ensemble`], each with a column for each member.
+/// The arrays of an [`ensemble`] or of [`finite_time`](crate::finite_time), each with a column for each member.
 #[derive(Debug)]
 pub struct Members<'a> {
     /// Any number of rows, or none.
@@ -25,7 +25,7 @@ pub struct Members<'a> {
 }
 
 impl Members<'_> {
-    fn check(&self) -> Result<()> {
+    pub(super) fn check(&self) -> Result<()> {
         let (count, (p, columns)) = (self.y.ncols(), self.exponents.dim());
         let (error_rows, error_columns) = self.standard_errors.as_ref().map_or((p, count), |errors| errors.dim());
         for columns in [columns, error_columns, self.parameters.ncols()] {
@@ -34,7 +34,11 @@ impl Members<'_> {
         require_size("the number of rows of the errors", error_rows, p, "that of the exponents")
     }
 
-    fn write(&mut self, member: usize, results: impl Iterator<Item = (f64, f64)>) {
+    pub(super) fn write_parameters(&self, member: usize, out: &mut [f64]) {
+        out.iter_mut().zip(self.parameters.column(member)).for_each(|(to, from)| *to = *from);
+    }
+
+    pub(super) fn write(&mut self, member: usize, results: impl Iterator<Item = (f64, f64)>) {
         for (j, (exponent, error)) in results.enumerate() {
             self.exponents[[j, member]] = exponent;
             self.standard_errors.iter_mut().for_each(|errors| errors[[j, member]] = error);
@@ -67,9 +71,22 @@ pub fn ensemble(
     run(Isa::widest(MAX_LANES), &mut system, members, [transient, duration, tolerance], &mut report)
 }
 
-fn solver_for(member: Member, (n, p): (usize, usize), tolerance: f64) -> Result<Solver<Member>> {
+pub(super) fn solver_for(member: Member, (n, p): (usize, usize), tolerance: f64) -> Result<Solver<Member>> {
     let (is_flow, mut solver) = (member.time_step().is_none(), Solver::new(member, n, p)?);
     if is_flow { solver.set_tolerance(tolerance, tolerance).map(|()| solver) } else { Ok(solver) }
+}
+
+/// Every member's first Q, packed, and its tolerance. They come from a single run, whose start refuses whatever is wrong.
+pub(super) fn first_frame(
+    family: &mut dyn BatchSystem,
+    (n, p): (usize, usize),
+    tolerance: f64,
+) -> Result<(Buffer, f64)> {
+    let mut model = solver_for(Member { family, parameters: &[] }, (n, p), tolerance)?;
+    let mut q = Buffer::zeroed(n * p)?;
+    model.start(0.0, &Buffer::zeroed(n)?, None)?;
+    model.write_q(ArrayViewMut2::from_shape((n, p).f(), &mut q).expect("q has n p entries"))?;
+    Ok((q, model.task().frame_tolerance(&model.settings)))
 }
 
 fn run(
@@ -82,13 +99,9 @@ fn run(
     members.check()?;
     let ((n, count), p, dt) = (members.y.dim(), members.exponents.nrows(), family.time_step());
     let goals = [transient, end_of_run(transient, duration)?].map(|t| dt.map_or(t, |dt| dt * whole_steps(0.0, t, dt)));
-    // A single run's start refuses whatever else is wrong, and makes the first Q.
-    let mut model = solver_for(Member { family, parameters: &[] }, (n, p), tolerance)?;
-    let (mut start, mut q) = (Buffer::zeroed(n)?, Buffer::zeroed(n * p)?);
-    model.start(0.0, &start, None)?;
-    model.write_q(ArrayViewMut2::from_shape((n, p).f(), &mut q).expect("q has n p entries"))?;
-    let (task, mut parameters) = (model.task(), Buffer::zeroed(members.parameters.nrows())?);
-    let (frame_tolerance, mut has_ended) = (task.frame_tolerance(&model.settings), try_filled(false, count)?);
+    let (q, frame_tolerance) = first_frame(family, (n, p), tolerance)?;
+    let (mut start, mut parameters) = (Buffer::zeroed(n)?, Buffer::zeroed(members.parameters.nrows())?);
+    let mut has_ended = try_filled(false, count)?;
     let (mut starts, mut stopped_at, all_parameters) = (Buffer::zeroed(n * count)?, None, members.parameters);
     starts.iter_mut().zip(members.y.t()).for_each(|(to, from)| *to = *from);
     let mut reached = Buffer::copy_of(&starts)?;
@@ -98,7 +111,7 @@ fn run(
         let job = Job {
             n,
             p,
-            offers: task.offers,
+            offers: Capabilities::of(&Member { family, parameters: &[] }),
             dt,
             parameters: all_parameters.reborrow(),
             starts: ArrayView2::from_shape((n, count).f(), &starts).expect("there is a start for each member"),
@@ -112,7 +125,7 @@ fn run(
         let screen = &mut |member: &mut Member, claim: LaneClaim| step_check.passes(member, claim);
         let outcome =
             run_in_lanes(isa, &job, &mut reached, family, screen, &mut |family, member, y, growth, stepped| {
-                parameters.iter_mut().zip(all_parameters.column(member)).for_each(|(to, from)| *to = *from);
+                members.write_parameters(member, &mut parameters);
                 let (system, states) =
                     (&mut Member { family, parameters: &parameters }, [&starts[member * n..][..n], y]);
                 match check.passes(&job, system, states, (growth, stepped)) {
@@ -138,7 +151,7 @@ fn run(
         }
     }
     for member in (0..count).filter(|&member| !has_ended[member]) {
-        parameters.iter_mut().zip(members.parameters.column(member)).for_each(|(to, from)| *to = *from);
+        members.write_parameters(member, &mut parameters);
         start.copy_from_slice(&starts[member * n..][..n]);
         let outcome = unless_stopped(stopped_at).and_then(|()| {
             let mut solver = solver_for(Member { family, parameters: &parameters }, (n, p), tolerance)?;
@@ -161,7 +174,7 @@ fn run(
     unless_stopped(stopped_at)
 }
 
-fn unless_stopped(at: Option<f64>) -> Result<()> {
+pub(super) fn unless_stopped(at: Option<f64>) -> Result<()> {
     at.map_or(Ok(()), |t| Err(Error::Stopped { t }))
 }
 

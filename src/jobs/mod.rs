@@ -7,9 +7,10 @@ mod dimension;
 mod ensemble;
 mod evans;
 mod factors;
+mod finite_time;
 mod floquet;
 mod interval;
-mod multipliers;
+mod orbit;
 mod spectrum;
 
 pub use boundary::{BoundaryProblem, bvp};
@@ -17,4 +18,5 @@ pub use covariant::{Covariant, Sampling};
 pub use dimension::{Bound, kaplan_yorke_dimension, positive_sum};
 pub use ensemble::{Members, ensemble};
 pub use evans::evans;
+pub use finite_time::finite_time;
 pub use spectrum::{Spectrum, spectrum};

@@ -28,7 +28,8 @@ impl Record {
         // Row i needs only later rows, which are still those of the old U.
         for i in 0..p {
             let log_i = self.growth.log_r(i);
-            for k in (i + 1..p).filter(|k| step[i + k * p] != 0.0) {
+            // The row of a column that has been annihilated is 0 in R, whatever it is here.
+            for k in (i + 1..p).filter(|k| step[i + k * p] != 0.0 && log_i.is_finite()) {
                 let sign = if is_flipped(i) == is_flipped(k) { 1.0 } else { -1.0 };
                 let weight = sign * step[i + k * p] / step[i + i * p] * (self.growth.log_r(k) - log_i).exp();
                 for j in k..p {

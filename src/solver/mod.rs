@@ -15,7 +15,7 @@ use crate::error::{Error, Result, require, require_finite, require_size};
 use crate::frame::check_sizes;
 use crate::method::{Method, Pair};
 use crate::model::{Capabilities, Kind, Meter, Model, Statements, System, WithModes};
-use crate::record::{Record, Settings};
+use crate::record::{PeriodicOrbit, Record, Settings};
 use crate::run::Run;
 use crate::task::Task;
 use ndarray::{ArrayView2, s};
@@ -34,6 +34,8 @@ pub struct Solver<S> {
     p: usize,
     pub(crate) settings: Settings,
     run: Option<Run>,
+    /// The periodic orbit on which the run was started, if one was found.
+    orbit: Option<PeriodicOrbit>,
     /// The method and the pair that were set when the run was started or loaded.
     choice_at_start: (Method, Pair),
     /// Whether the last start or load over ranks found that they differ in p.
@@ -64,6 +66,7 @@ impl<S: System> Solver<S> {
             p,
             settings: Settings::default(),
             run: None,
+            orbit: None,
             choice_at_start: Default::default(),
             has_unlike_p: false,
         })
@@ -84,7 +87,7 @@ impl<S: System> Solver<S> {
     }
 
     /// Refuses a matrix that is not `rows` by `columns` in the system's own numbers.
-    fn check_shape(&self, shape: (usize, usize), (rows, columns): (usize, usize)) -> Result<()> {
+    pub(crate) fn check_shape(&self, shape: (usize, usize), (rows, columns): (usize, usize)) -> Result<()> {
         require_size("the number of rows", shape.0, self.parts() * rows, "the one documented for this argument")?;
         require_size("the number of columns", shape.1, columns, "the one documented for this argument")
     }
@@ -166,11 +169,11 @@ impl<S: System> Solver<S> {
 
     /// Does `work` with `run` in place of the solver's own, which comes back after a refusal.
     pub(crate) fn try_with(&mut self, run: Run, work: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
-        let before = (self.run.take(), self.choice_at_start);
+        let before = (self.run.take(), self.choice_at_start, self.orbit.take());
         self.adopt(run);
         let outcome = work(self);
         if outcome.as_ref().is_err_and(Error::is_refusal) {
-            (self.run, self.choice_at_start) = before;
+            (self.run, self.choice_at_start, self.orbit) = before;
         }
         outcome
     }
@@ -194,6 +197,17 @@ impl<S: System> Solver<S> {
 
     fn adopt(&mut self, run: Run) {
         (self.run, self.choice_at_start) = (Some(run), (self.settings.method, self.settings.pair));
+        self.orbit = None;
+    }
+
+    /// Starts again from a `point` of this `orbit`, at its start.
+    pub(crate) fn start_on(&mut self, orbit: PeriodicOrbit, point: &[f64]) -> Result<()> {
+        self.start(orbit.start, point, None).map(|()| self.orbit = Some(orbit))
+    }
+
+    /// That orbit, until the run has moved.
+    pub(crate) fn orbit(&self) -> Option<&PeriodicOrbit> {
+        self.orbit.as_ref().filter(|_| self.run.as_ref().is_some_and(|run| run.steps() == 0))
     }
 
     /// Takes one accepted step towards `tend`, and not past it.

@@ -3,6 +3,7 @@
 //! Matrices are written to views, so that the caller owns the memory and may choose its layout.
 
 use super::Solver;
+use crate::dense::log_singular_values;
 use crate::error::{Error, Result, require, require_size};
 use crate::frame::copy_columns;
 use crate::integrators::Interpolated;
@@ -96,6 +97,15 @@ impl<S: System> Solver<S> {
     pub fn unit_triangle(&self, u: ArrayViewMut2<f64>) -> Result<()> {
         self.check_shape(u.dim(), (self.p, self.p))?;
         self.run()?.write_unit_triangle(u)
+    }
+
+    /// The logs of the p singular values of X, in descending order and at any range. It needs [`set_track_r`](Self::set_track_r).
+    pub fn singular_values(&self) -> Result<Vec<f64>> {
+        let (run, p) = (self.run()?, self.parts() * self.p);
+        let (mut logs, mut rows) = (collect((0..p).map(|j| run.record().growth.log_r(j)))?, try_filled(0.0, p * p)?);
+        run.write_unit_triangle(ArrayViewMut2::from_shape((p, p), &mut rows).expect("it has p² entries"))?;
+        log_singular_values(&mut logs, &mut rows);
+        collect(logs.into_iter().step_by(self.parts()))
     }
 
     /// Writes the upper triangular Ã = QᵀAQ − QᵀQ′ of R′ = ÃR to a p × p view. It calls the system.

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import matplotlib
+import numba
 import numpy as np
 
 matplotlib.use("Agg")
@@ -37,6 +38,19 @@ def linear(out: Path) -> None:
     figure.savefig(out / "linear.png", dpi=80)
 
 
+def gyre(out: Path) -> None:
+    @numba.njit
+    def field(t: float, y: np.ndarray) -> tuple[float, float]:
+        a = 0.1 * np.sin(np.pi * t / 5)
+        x, slope, z = np.pi * y[0] * (a * y[0] + 1 - 2 * a), 2 * a * y[0] + 1 - 2 * a, np.pi * y[1]
+        return -0.1 * np.pi * np.sin(x) * np.cos(z), 0.1 * np.pi * np.cos(x) * np.sin(z) * slope
+
+    figure, panel = plt.subplots(figsize=(8, 3.6), layout="constrained")
+    starts = np.stack(np.meshgrid(np.linspace(0.002, 1.998, 512), np.linspace(0.002, 0.998, 256)), axis=-1)
+    qrflow.finite_time(field, starts, (0, 15), workers=-1).plot(panel)
+    figure.savefig(out / "gyre.png", dpi=70)
+
+
 if __name__ == "__main__":
-    for draw in (linear,):
+    for draw in (linear, gyre):
         draw(Path(sys.argv[1]))

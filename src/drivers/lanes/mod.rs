@@ -5,6 +5,7 @@
 //! caller to run singly. Nothing that a lane does depends on another lane.
 
 mod clocks;
+mod flow_map;
 mod monitor;
 mod step;
 
@@ -21,6 +22,7 @@ use qrflow_kernels::simd::{Isa, Pack, Simd};
 use qrflow_kernels::{vectorised, with_token};
 use step::{Registers, STAGES};
 
+pub use flow_map::find_flow_maps;
 pub use monitor::{Attempt, LaneClaim};
 pub use step::LARGEST_N;
 
@@ -40,7 +42,7 @@ pub struct Job<'a> {
     pub starts: ArrayView2<'a, f64>,
     /// Every member's first Q, packed.
     pub q: &'a [f64],
-    /// The ends of the transient and of the run. For a map they are whole steps.
+    /// The ends of the transient and of the run, which for a map are whole steps; or those of a flow map's interval.
     pub goals: [f64; 2],
     pub tolerance: f64,
     pub frame_tolerance: f64,
@@ -215,12 +217,10 @@ impl<'a, S: Simd> Lanes<'a, S> {
         let is_due = findings.is_due(steps);
         clocks.countdown[lane] =
             if (is_due && !has_passed) || findings.is_on_guard(steps) { 0.0 } else { LOOK_PERIOD.min(0.5 * steps) };
-        gather(&registers.point, lane, &mut monitor.ends[usize::from(has_passed)]);
-        gather(&registers.trial, lane, &mut monitor.ends[usize::from(!has_passed)]);
-        gather(&registers.slopes, lane, &mut monitor.slope);
+        monitor.gather(registers, lane, has_passed);
         self.parameters.iter_mut().zip(job.parameters.column(number)).for_each(|(to, from)| *to = *from);
         let member = &mut Member { family: system, parameters: &self.parameters };
-        if job.dt.is_none() && monitor.finds_edge(member, attempt, job)? {
+        if job.dt.is_none() && monitor.finds_edge(member, attempt, job, false)? {
             return Ok(false);
         }
         if has_passed && job.dt.is_none() && steps > LOOK_PERIOD {

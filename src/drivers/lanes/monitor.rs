@@ -3,15 +3,17 @@
 //! It looks for discontinuities, stiffness, divergence and tangents that nearby orbits do not confirm. A member that is
 //! dropped is run singly, so a false alarm costs only time.
 
-use super::Job;
+use super::step::Registers;
+use super::{Job, gather};
 use crate::control::divergence::Divergence;
 use crate::control::stall::LEAST_MOTION;
-use crate::infer::jumps::{STAIRS, Scanner, Source, THOROUGH_PIECES};
+use crate::infer::jumps::{STAIRS, Scanner, Sharpness, Source, THOROUGH_PIECES};
 use crate::infer::probe::{Line, Path, Signal};
 use crate::infer::{Differences, Operator, OperatorStore};
 use crate::model::{Called, Instant, Member, Meter, Statements, System};
 use crate::numbers::{largest, largest_gap};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
+use qrflow_kernels::simd::Simd;
 
 /// Checks come at doubling counts of steps, and then this far apart, since a member may turn stiff at any time.
 const PERIOD: f64 = 512.0;
@@ -121,22 +123,31 @@ impl Monitor {
         })
     }
 
-    /// Whether a jump or a thin layer lies along the attempt: on its chord or, if it failed, straight ahead.
-    pub fn finds_edge(&mut self, member: &mut Member, attempt: Attempt, job: &Job) -> Called<bool> {
+    /// Takes the points of the last attempt in a `lane`.
+    pub fn gather<S: Simd>(&mut self, registers: &Registers<S>, lane: usize, has_passed: bool) {
+        gather(&registers.point, lane, &mut self.ends[usize::from(has_passed)]);
+        gather(&registers.trial, lane, &mut self.ends[usize::from(!has_passed)]);
+        gather(&registers.slopes, lane, &mut self.slope);
+    }
+
+    /// Whether a jump or a thin layer lies along the attempt: on its chord or, if it failed, straight ahead. With `only_jumps`,
+    /// nothing counts but a jump of f itself.
+    pub fn finds_edge(&mut self, member: &mut Member, attempt: Attempt, job: &Job, only_jumps: bool) -> Called<bool> {
         let (Attempt { t, h, rejections }, y) = (attempt, &self.ends[0][..job.n]);
         (0..job.n).for_each(|i| self.velocity[i] = (self.ends[1][i] - y[i]) / h);
         let meter = Meter::default();
         let operator = &mut Operator { system: member.model(Statements::NONE, &meter), store: &mut self.store };
         let searches = [(Signal::Field, &self.velocity), (Signal::Field, &self.slope), (Signal::Matrix, &self.slope)];
-        let is_thorough = rejections > 1.0;
+        let is_thorough = rejections > 1.0 && !only_jumps;
         let (count, pieces) = if is_thorough { (searches.len(), THOROUGH_PIECES) } else { (1, 1) };
         for &(signal, velocity) in searches[..count].iter().filter(|(of, _)| *of == Signal::Field || job.offers.matrix)
         {
             let path = Path::Line(Line { from: Instant { t, y }, velocity });
-            let floor = |i: usize| (Scanner::LEAST_EFFECT * job.tolerance + STAIRS) * y[i].abs() / h;
+            let floor = |i: usize| (Scanner::LEAST_EFFECT * job.tolerance + STAIRS) * (y[i] / h).abs();
             for piece in 0..pieces {
                 let ends = [piece, piece + 1].map(|end| h * f64::from(end) / f64::from(pieces));
-                if self.scanner.locate(&mut Source { operator, signal, path }, ends, false, floor)?.is_some() {
+                let found = self.scanner.locate(&mut Source { operator, signal, path }, ends, false, floor)?;
+                if found.is_some_and(|found| !only_jumps || found.shape == Sharpness::Jump) {
                     return Ok(true);
                 }
             }

@@ -70,6 +70,8 @@ pub struct Registers<S: Simd> {
     pub increment: Pack<S>,
     /// The diagonal of the attempt's R.
     pub diagonal: Vec<Pack<S>>,
+    /// The rest of a flow's R, in a packed square. It is empty unless a caller makes room for it.
+    pub above: Vec<Pack<S>>,
     /// The arguments of a callback, with a pack for each point that a lane asks for in one call.
     times: Vec<Pack<S>>,
     states: Vec<Pack<S>>,
@@ -235,7 +237,7 @@ impl<S: Simd, const N: usize> LaneStep<'_, '_, S, N> {
         for i in 0..N {
             let size = old[i].abs().max(new[i].abs());
             let atol = if block == 0 { registers.variables[i].atol(simd, old[i], job.tolerance) } else { tolerance };
-            let weight = h / size.mul_add(tolerance, atol);
+            let weight = h.abs() / size.mul_add(tolerance, atol);
             (fine, crude) = (fine.max(error[i].abs() * weight), crude.max((mean[i] - crude_mean[i]).abs() * weight));
         }
         (new, [fine, crude])
@@ -251,6 +253,10 @@ impl<S: Simd, const N: usize> LaneStep<'_, '_, S, N> {
             let (new, errors) = self.conclude(block, h);
             if let Some(j) = block.checked_sub(1) {
                 (overlap, column_errors[j]) = (overlap.max(self.append_column(j, new)), errors);
+                let Registers { above, trial, .. } = &mut *self.registers;
+                for (entry, q) in above.iter_mut().skip(j * N).zip(&trial.as_chunks::<N>().0[1..=j]) {
+                    *entry = dot(q, &new);
+                }
             } else {
                 self.registers.trial[..N].copy_from_slice(&new);
                 worst = squared_error(errors, self.job.tolerance, one);
@@ -332,6 +338,7 @@ impl<S: Simd> Registers<S> {
             variables: try_filled(LaneVariable { least: zero, most: zero, has_digits: zero }, n)?,
             increment: Pack::splat(simd, 1.0),
             diagonal: try_filled(zero, job.p)?,
+            above: Vec::new(),
             times: try_filled(zero, width)?,
             states: try_filled(zero, n * width)?,
             parameters: try_filled(zero, job.parameters.nrows() * width)?,

@@ -165,6 +165,11 @@ impl Driver for MapDriver {
         fill(self.isa, self.tangents.frame, &mut self.tangents.q)
     }
 
+    fn relocate(&mut self, y: &[f64]) -> Result<()> {
+        self.y.copy_from_slice(y);
+        Ok(())
+    }
+
     fn widen(&mut self, task: Task, fill: Fill) -> Result<()> {
         let mut wide = MapColumns::new(task.n, task.p, self.isa)?;
         wide.q[..self.tangents.q.len()].copy_from_slice(&self.tangents.q);

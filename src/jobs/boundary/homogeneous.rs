@@ -16,6 +16,8 @@ pub struct Homogeneous<'a, 'b> {
     pub units: Buffer,
     /// The mean distance between the fastest growth and the fastest decay, times the length of the interval.
     pub stiffness: f64,
+    /// The size to which a 1 in each variable drives each other one, and then that to which f does: [|A|, |f|] over each row's rate.
+    pub drives: Buffer,
     /// The given A, whose zeros are never written, and then f.
     given: Buffer,
 }
@@ -24,13 +26,12 @@ impl<'a, 'b> Homogeneous<'a, 'b> {
     pub fn new(problem: BoundaryProblem<'a, 'b>, ends: [f64; 2]) -> Result<Self> {
         let (n, length) = (problem.c.len(), (ends[1] - ends[0]).abs());
         let order = n + usize::from(problem.forcing.is_some());
-        let mut own =
-            Self { problem, units: Buffer::zeroed(order)?, stiffness: 0.0, given: Buffer::zeroed(n * order)? };
-        let mut forces = Buffer::zeroed(n)?;
+        let (units, drives, given) = (Buffer::zeroed(order)?, Buffer::zeroed(n * (n + 1))?, Buffer::zeroed(n * order)?);
+        let mut own = Self { problem, units, stiffness: 0.0, drives, given };
         let units = balanced_units(n, ends, |t, sizes| {
             own.evaluate(t).continue_value().ok_or(Error::Stopped { t: ends[0] })?;
             sizes.iter_mut().zip(&*own.given).for_each(|(size, entry)| *size += entry.abs());
-            forces.iter_mut().zip(&own.given[n * n..]).for_each(|(most, f)| *most = f.abs().max(*most));
+            own.drives.iter_mut().zip(&*own.given).for_each(|(mean, entry)| *mean += entry.abs() / f64::from(SAMPLES));
             let (mut least, mut most) = (0.0f64, 0.0f64);
             eigenvalues(&mut Buffer::copy_of(&own.given[..n * n])?, n, |re, _| {
                 (least, most) = (least.min(re), most.max(re))
@@ -40,10 +41,13 @@ impl<'a, 'b> Homogeneous<'a, 'b> {
         })?;
         own.units.fill(1.0);
         own.units[..n].copy_from_slice(&units);
-        // The first guess at the size of the solution is what the conditions ask, or where A balances f.
-        let rate = (0..n * n).fold(1.0 / length, |rate, k| rate.max(own.given[k].abs() * units[k / n] / units[k % n]));
+        for i in 0..n {
+            let rate = 1.0 / length + (0..n).map(|k| own.drives[i + k * n] * units[k] / units[i]).sum::<f64>();
+            own.drives[i..].iter_mut().step_by(n).for_each(|drive| *drive /= rate);
+        }
+        // The first guess at the size of the solution is what the conditions ask, or what f drives.
         let size =
-            (0..n).map(|i| (own.problem.c[i].abs() / own.size_of_condition(i)).max(forces[i] / (units[i] * rate)));
+            (0..n).map(|i| (own.problem.c[i].abs() / own.size_of_condition(i)).max(own.drives[n * n + i] / units[i]));
         let size = size.fold(0.0, f64::max);
         own.fit(|i| size * units[i]);
         Ok(own)

@@ -1,7 +1,6 @@
 //! Decides after each pass whether a problem is solved, is singular, or needs a finer mesh.
 
-use super::pass::Pass;
-use super::sizes::{Gaps, Sizes};
+use super::sizes::Gaps;
 use crate::error::{Error, Result};
 
 /// Each pass costs twice the last, and gains a digit or two.
@@ -26,13 +25,13 @@ impl Judge {
     }
 
     /// The condition number or the failure, or `None` if another pass is needed.
-    pub fn weigh(&mut self, sizes: &Sizes, last: Option<&Pass>, pass: &Pass) -> Option<Result<f64>> {
-        let (condition, tolerance) = (sizes.condition, self.tolerance);
+    pub fn weigh(&mut self, condition: f64, gaps: Option<Gaps>) -> Option<Result<f64>> {
+        let tolerance = self.tolerance;
         self.passes += 1;
-        if !(condition + pass.peaks.sum()).is_finite() {
+        if !condition.is_finite() {
             return Some(Err(Error::Singular { condition: f64::INFINITY }));
         }
-        let Gaps { of_responses, error, of_own_sizes } = sizes.gaps(last?, pass);
+        let Gaps { of_responses, error, of_own_sizes } = gaps?;
         // Such a condition could take all the digits, so the responses must show that it has not. That is so for plain growth.
         let is_in_doubt = condition * tolerance >= 1.0;
         let for_responses = if is_in_doubt { tolerance.sqrt().min(ROUGHLY) } else { ROUGHLY };

@@ -80,14 +80,16 @@ pub fn bvp(problem: BoundaryProblem, times: &[f64], tolerance: f64, mut x: Array
     loop {
         flow.set_tolerance(of_step, of_step)?;
         let pass = Pass::new(&mut flow, times, last.as_ref().map_or(&[], |last| &last.nodes))?;
-        let sizes = Sizes::new(&flow.system().problem, &pass)?;
-        if let Some(outcome) = judge.weigh(&sizes, last.as_ref(), &pass) {
+        let sizes = Sizes::new(flow.system(), &pass, of_step)?;
+        if let Some(outcome) =
+            judge.weigh(sizes.condition, last.map(|last| sizes.gaps(&last, &pass, &flow.system().units)))
+        {
             if let Ok(_) | Err(Error::Inexact { .. }) = outcome {
                 x.indexed_iter_mut().for_each(|((i, k), x)| *x = pass.values[[k * n + i, n]]);
             }
             return outcome;
         }
-        flow.system_mut().fit(|i| sizes.own(&pass, i));
+        flow.system_mut().fit(|i| sizes.own[i]);
         (last, of_step) = (Some(pass), (TIGHTENING * of_step).max(LEAST_TOLERANCE));
     }
 }

@@ -26,6 +26,8 @@ pub struct Pass {
     pub values: Array2<f64>,
     /// The largest size of each variable in each of those, over the mesh.
     pub peaks: Array2<f64>,
+    /// The mean size of each variable in the solution.
+    pub means: Buffer,
 }
 
 /// The factors on a mesh.
@@ -106,7 +108,7 @@ impl Pass {
             }
         });
         let (mut values, mut peaks) = (zeros((n * times.len(), n + 1))?, zeros((n, n + 1))?);
-        let (mut ends, mut x) = (Buffer::zeroed(size)?, Buffer::zeroed(n)?);
+        let (mut ends, mut x, mut means) = (Buffer::zeroed(size)?, Buffer::zeroed(n)?, Buffer::zeroed(n)?);
         for j in 0..=n {
             ends.fill(0.0);
             if j < n {
@@ -127,12 +129,16 @@ impl Pass {
                     .iter_mut()
                     .zip(&*x)
                     .for_each(|(peak, x)| *peak = x.abs().min(f64::INFINITY).max(*peak));
+                if j == n && k > 0 {
+                    let share = (nodes[k] - nodes[k - 1]) / (nodes[nodes.len() - 1] - nodes[0]);
+                    means.iter_mut().zip(&*x).for_each(|(mean, x)| *mean += share * x.abs());
+                }
                 while left > 0 && wanted[left - 1] == k {
                     left -= 1;
                     (0..n).for_each(|i| values[[left * n + i, j]] = x[i]);
                 }
             })?;
         }
-        Ok(Self { nodes, values, peaks })
+        Ok(Self { nodes, values, peaks, means })
     }
 }

@@ -1,25 +1,18 @@
-//! Floquet exponents, by the periodic QR algorithm (Ding and Cvitanović, 2016).
-//!
-//! A period takes Q₀ to Q₁R. If both span the same space, the multipliers in it are the eigenvalues of R Q₀ᵀQ₁. Each
-//! period starts from the last one's Q₁ and from the same state, since the orbit may be unstable. For p < n a few extra
-//! columns are integrated, to speed up convergence and to show whether multiplier p is separate from the next.
+//! The runs over one period, until their columns close.
 
 use super::multipliers::{Multiplier, Product};
-use crate::error::{Cause, Error, Result, require, require_size};
-use crate::model::{Instant, Kind, Model, StoppedAt, System};
+use crate::drivers::whole_steps;
+use crate::error::{Error, Result};
+use crate::model::{Instant, Kind, Model, StoppedAt};
 use crate::numbers::{largest, largest_gap};
 use crate::record::settings::LEAST_TOLERANCE;
-use crate::record::{SLIVER, Settings};
+use crate::record::{PeriodicOrbit, SLIVER, Settings};
 use crate::run::Run;
-use crate::solver::Solver;
 use crate::task::Task;
 use ndarray::{ArrayView2, ShapeBuilder, s};
 use qrflow_kernels::memory::{Buffer, try_filled};
 use std::f64::consts::PI;
 
-/// As in any subspace iteration, extra columns make the error fall by |μₚ₊₇/μₚ| a period, and not by
-/// |μₚ₊₁/μₚ|. They also show whether the cut at p splits multipliers of one modulus.
-const GUARD_COLUMNS: usize = 6;
 /// This many periods gain nine digits if that ratio is 0.9.
 const MOST_PERIODS: usize = 200;
 /// Periods run at the first fraction of the tolerance, and the last period at the second. Their difference
@@ -29,37 +22,36 @@ const LAST_TIGHTENING: f64 = 0.003;
 /// The last period halves the limits on the step, and the increments of finite differences, so that its
 /// distance from the others shows those errors too.
 const REFINEMENT: f64 = 0.5;
-/// Orbits are often given on a switching surface, where a period might hold the saltation matrix twice
-/// or not at all. So periods start this fraction of one later.
-const OFFSET: f64 = 1.37e-3;
 /// A start is moved off a surface along its tangent, by this fraction of a period. The error is about its square.
 const NUDGE: f64 = 1e-6;
 /// The orbit's size is taken at this many points, since a variable may be near zero at the start.
 const LEGS: u32 = 8;
 /// An A(t) is periodic if the rates a period apart differ by at most this fraction.
 const SAME_RATES: f64 = 1e-4;
-/// Rounding splits a defective multiplier onto a circle. A second rounding moves the parts by a good
-/// fraction of its radius, so this many sensitivities reach across it.
-const CLUSTER: f64 = 10.0;
 /// A defect that has stopped falling is accepted below this fraction of the one that counts as a failure.
 const STALLED: f64 = 0.1;
-/// Multipliers p and p + 1 count as separate if their logs are this many estimated errors apart.
-const SEPARATION: f64 = 10.0;
 
 /// The multipliers that one period gave, and how well it closed.
-struct PeriodResult {
+pub struct PeriodResult {
     /// Those of the leading columns that closed best, in descending order.
-    multipliers: Vec<Multiplier>,
+    pub multipliers: Vec<Multiplier>,
     /// By how much those columns missed their own span, and the orbit its start.
-    defect: f64,
-    gap: f64,
+    pub defect: f64,
+    pub gap: f64,
+    /// The period's matrix in the basis Q₁, and that basis, packed.
+    pub product: Product,
+    pub frame: Buffer,
 }
 
-struct Periods<'a> {
+pub struct Periods<'a> {
     system: Model<'a>,
-    settings: Settings,
-    base: Run,
+    pub settings: Settings,
+    pub base: Run,
     period: f64,
+    /// The fraction of a period from the given point to the base.
+    offset: f64,
+    /// Further points of the orbit, at which each period is put back on it.
+    orbit: Option<PeriodicOrbit>,
     wanted: usize,
     legs: u32,
     /// The handle's own rtol and atol.
@@ -68,7 +60,19 @@ struct Periods<'a> {
     frames: [Buffer; 2],
 }
 
-impl Periods<'_> {
+impl<'a> Periods<'a> {
+    pub fn new(
+        (system, settings, base): (Model<'a>, &Settings, Run),
+        (period, offset): (f64, f64),
+        wanted: usize,
+        orbit: Option<PeriodicOrbit>,
+    ) -> Result<Self> {
+        let frame = || Buffer::zeroed(base.task().n * base.task().p);
+        let (frames, tolerances, settings) =
+            ([frame()?, frame()?], (settings.rtol, settings.atol), settings.duplicate()?);
+        Ok(Self { system, settings, base, period, offset, orbit, wanted, legs: LEGS, tolerances, frames })
+    }
+
     fn tighten(&mut self, fraction: f64) {
         let (rtol, atol) = self.tolerances;
         let tighter = |tolerance: f64| (fraction * tolerance).max(LEAST_TOLERANCE.min(tolerance));
@@ -78,7 +82,7 @@ impl Periods<'_> {
 
     /// Makes every source of error smaller, so that the change in the result shows them all. A tighter
     /// tolerance alone would leave the steps as they were, where something else sets their size.
-    fn refine(&mut self) {
+    pub fn refine(&mut self) {
         self.tighten(LAST_TIGHTENING);
         self.settings.increment_factor = REFINEMENT;
         self.settings.fixed_step = REFINEMENT * self.settings.fixed_step.min(self.period / f64::from(self.legs));
@@ -86,7 +90,7 @@ impl Periods<'_> {
         self.legs *= 2;
     }
 
-    fn tolerance(&self) -> f64 {
+    pub fn tolerance(&self) -> f64 {
         if self.tolerances.0 > 0.0 { self.tolerances.0 } else { self.tolerances.1 }
     }
 
@@ -95,18 +99,34 @@ impl Periods<'_> {
         let mut run = self.base.duplicate(&self.settings)?;
         let (task, start, t) = (self.base.task(), self.base.state(), self.base.t());
         let q = ArrayView2::from_shape((task.n, task.p).f(), &self.frames[0]).expect("n·p entries");
-        let mut sizes = Buffer::copy_of(start)?;
+        let (mut sizes, mut misses) = (Buffer::copy_of(start)?, Buffer::zeroed(start.len())?);
+        let mut compare = |run: &Run, point: &[f64]| {
+            (0..start.len()).for_each(|i| misses[i] = misses[i].max((run.state()[i] - point[i]).abs()))
+        };
         run.replace_columns(Some(q.slice(s![.., ..;task.parts])))?;
         run.open_segment()?;
+        let points =
+            self.orbit.iter().flat_map(|orbit| (0..2 * orbit.count()).map(|k| (orbit.time(k), orbit.point(k))));
+        let mut points = points
+            .filter(|&(time, _)| (time - t) / self.period > SLIVER && (time - t) / self.period < 1.0 - SLIVER)
+            .peekable();
         for leg in 1..=self.legs {
-            let end = t + self.period * (f64::from(leg) / f64::from(self.legs));
-            run.advance_to(self.system.reborrow(), &self.settings, end)?;
+            let mut end = t + self.period * (f64::from(leg) / f64::from(self.legs));
+            if let Kind::Map(dt) = task.kind {
+                end = t + dt * whole_steps(t, end, dt);
+            }
+            while let Some((time, point)) = points.next_if(|&(time, _)| time <= end + SLIVER * self.period) {
+                run.advance_to(self.system.reborrow(), &self.settings, time.max(run.t()))?;
+                compare(&run, point);
+                run.relocate(run.t(), &point[..task.n], run.record().clock.proposal)?;
+            }
+            run.advance_to(self.system.reborrow(), &self.settings, end.max(run.t()))?;
             sizes.iter_mut().zip(run.state()).for_each(|(size, y)| *size = size.abs().max(y.abs()));
         }
+        compare(&run, start);
         let (allowed, mut gap) = (self.tolerance().sqrt(), 0.0f64);
-        for (i, ((start, end), size)) in start.iter().zip(run.state()).zip(sizes.iter()).enumerate() {
+        for (i, (&miss, size)) in misses.iter().zip(sizes.iter()).enumerate() {
             let unit = size + self.tolerances.1.max(self.settings.atol_of(i)) / allowed;
-            let miss = (end - start).abs();
             if miss > allowed * unit {
                 return Err(Error::NotPeriodic { what: "the orbit does not close: its state", gap: miss });
             }
@@ -135,7 +155,7 @@ impl Periods<'_> {
             .ok_or(Error::NotPeriodic { what: "A(t) does not have this period: a growth rate", gap })
     }
 
-    fn take_period(&mut self) -> Result<PeriodResult> {
+    pub fn take_period(&mut self) -> Result<PeriodResult> {
         let (mut run, gap) = self.integrate()?;
         let Task { n, p, parts, .. } = run.task();
         run.write_packed_q(&mut self.frames[1])?;
@@ -167,16 +187,27 @@ impl Periods<'_> {
         multipliers.sort_unstable_by(|a, b| {
             b.log.total_cmp(&a.log).then(a.phase.abs().total_cmp(&b.phase.abs())).then(b.phase.total_cmp(&a.phase))
         });
-        Ok(PeriodResult { multipliers, defect: defect(kept).max(left_out), gap })
+        Ok(PeriodResult {
+            multipliers,
+            defect: defect(kept).max(left_out),
+            gap,
+            product,
+            frame: Buffer::copy_of(&self.frames[0])?,
+        })
     }
 
     /// Takes the first periods. A point on a surface does not tell whether its event is still to fire, so if the orbit does not
     /// close, it is tried from just before that point and from just after.
-    fn begin(&mut self) -> Result<PeriodResult> {
+    pub fn begin(&mut self) -> Result<PeriodResult> {
         let mut given = self.base.duplicate(&self.settings)?;
+        if self.offset == 0.0 && self.is_on_surface()? {
+            return Err(Error::Misuse(
+                "the point lies on the surface of an event, where the vectors jump: advance a little first",
+            ));
+        }
         let mut outcome = self.converge();
         for shift in [-NUDGE * self.period, NUDGE * self.period] {
-            if !self.system.has_reset() || matches!(outcome, Ok(_) | Err(Error::Stopped { .. })) {
+            if !self.system.has_reset() || self.offset == 0.0 || matches!(outcome, Ok(_) | Err(Error::Stopped { .. })) {
                 break;
             }
             let (t, mut y) = (given.t(), Buffer::zeroed(given.state().len())?);
@@ -190,11 +221,34 @@ impl Periods<'_> {
         outcome
     }
 
+    /// Whether some g changes sign along the tangent, within a nudge of the base.
+    fn is_on_surface(&mut self) -> Result<bool> {
+        let (t, start, m) = (self.base.t(), self.base.state(), self.system.events().len());
+        if m == 0 {
+            return Ok(false);
+        }
+        let (mut f, mut y, mut g) = (Buffer::copy_of(start)?, Buffer::copy_of(start)?, Buffer::zeroed(2 * m)?);
+        self.base.lend_modes(&mut self.system);
+        self.system.field(Instant { t, y: start }, &mut f).at(t)?;
+        for (shift, g) in [-NUDGE * self.period, NUDGE * self.period].into_iter().zip(g.chunks_exact_mut(m)) {
+            (0..y.len()).for_each(|i| y[i] = start[i] + shift * f[i]);
+            self.system.event_functions(Instant { t: t + shift, y: &y }, g).at(t)?;
+        }
+        // A section changes nothing.
+        Ok(self.system.has_reset() && (0..m).any(|i| g[i] * g[m + i] < 0.0))
+    }
+
     /// Takes periods until the columns close, or stop getting closer. The first period only aligns them.
     fn converge(&mut self) -> Result<PeriodResult> {
         self.tighten(LAST_TIGHTENING);
         if self.base.task().kind == Kind::Flow {
-            self.base.advance_to(self.system.reborrow(), &self.settings, self.base.t() + OFFSET * self.period)?;
+            // A very unstable orbit would leave its points within that time.
+            let room = self.orbit.as_ref().map_or(1.0, |orbit| 1.0 / orbit.count() as f64);
+            self.base.advance_to(
+                self.system.reborrow(),
+                &self.settings,
+                self.base.t() + room * self.offset * self.period,
+            )?;
         }
         self.base.replace_columns(None)?;
         self.base.write_packed_q(&mut self.frames[0])?;
@@ -212,74 +266,5 @@ impl Periods<'_> {
             }
         }
         Ok(last)
-    }
-}
-
-impl<S: System> Solver<S> {
-    /// The p leading Floquet exponents of a periodic A(t), or of the orbit of that period, stable or
-    /// not, on which the current state lies. The solver is left as it was, and its tolerance applies.
-    ///
-    /// Multiplier j is exp(period · exponents\[j\] + i phases\[j\]). They come in descending order, with
-    /// phases in (−π, π] and the positive one of a pair first. `errors` estimates the exponents' errors.
-    /// With [`Error::NoSeparation`], for p < n, the outputs are still written.
-    pub fn floquet(
-        &mut self,
-        period: f64,
-        exponents: &mut [f64],
-        phases: &mut [f64],
-        errors: Option<&mut [f64]>,
-    ) -> Result<()> {
-        let (run, system, settings) = self.live()?;
-        let (t, Task { n, p, kind, parts, .. }) = (run.t(), run.task());
-        let moves_t = (t + period).is_finite() && t + period > t;
-        require(moves_t, "the period", period, "finite, and large enough to move t")?;
-        if let Kind::Map(dt) = kind {
-            let is_whole = (period / dt / (period / dt).round() - 1.0).abs() < SLIVER;
-            require(is_whole, "the period", period, "a whole number of steps")?;
-        }
-        for length in [exponents.len(), phases.len(), errors.as_ref().map_or(p / parts, |errors| errors.len())] {
-            require_size("the length of an output", length, p / parts, "p")?;
-        }
-        let (mut base, columns) = (run.duplicate(settings)?, (p + parts * GUARD_COLUMNS).min(n));
-        if columns > p {
-            base.widen(columns - p, settings, None)?;
-        }
-        let frames = [Buffer::zeroed(n * columns)?, Buffer::zeroed(n * columns)?];
-        let (tolerances, settings) = ((settings.rtol, settings.atol), settings.duplicate()?);
-        let mut periods = Periods { system, settings, base, period, wanted: p, legs: LEGS, tolerances, frames };
-        let rough = periods.begin()?;
-        periods.refine();
-        let fine = periods.take_period()?;
-
-        // A fixed step is the user's choice, so its own result is given. Half the step leaves a sixteenth
-        // of the error or less once the pair's order shows. The factor 1.5 allows for a third.
-        let is_fixed = periods.settings.fixed_step > 0.0 && kind == Kind::Flow;
-        let (given, other, factor) = if is_fixed { (rough, fine, 1.5) } else { (fine, rough, 1.0) };
-        let PeriodResult { multipliers, defect, gap } = given;
-        let change_of = |j: usize| factor * (multipliers[j].log - other.multipliers[j].log).abs();
-        // The noise of differences reaches every multiplier, and one's own change may be small by chance.
-        let is_noisy = periods.base.task().offers.has_noisy_products();
-        let noise = (0..p).map(change_of).filter(|change| is_noisy && change.is_finite()).fold(0.0, f64::max);
-        // A split multiplier's parts lie on a circle, and one of them may keep its modulus by chance.
-        let sensitivity_of = |j: usize| {
-            let covers = |other: &&Multiplier| (other.log - multipliers[j].log).abs() <= CLUSTER * other.sensitivity;
-            multipliers.iter().filter(covers).fold(0.0f64, |most, other| most.max(CLUSTER * other.sensitivity))
-        };
-        let error_of = |j: usize| {
-            let (log, change) = (multipliers[j].log, change_of(j).max(noise).max(sensitivity_of(j)));
-            if log.is_finite() { change + defect + gap + 10.0 * f64::EPSILON * (1.0 + log.abs()) } else { 0.0 }
-        };
-        if !(defect + other.defect).is_finite() {
-            return Err(Error::NotFinite { t, cause: Cause::Multipliers });
-        }
-        for (j, multiplier) in multipliers[..p].iter().step_by(parts).enumerate() {
-            (exponents[j], phases[j]) = (multiplier.log / period, multiplier.phase);
-        }
-        errors.into_iter().flatten().enumerate().for_each(|(j, error)| *error = error_of(parts * j) / period);
-        let tolerance = periods.tolerance();
-        let is_tied = multipliers
-            .get(p)
-            .is_some_and(|next| multipliers[p - 1].log - next.log <= SEPARATION * (error_of(p - 1) + tolerance));
-        if defect > tolerance.sqrt() || is_tied { Err(Error::NoSeparation { p: p / parts }) } else { Ok(()) }
     }
 }

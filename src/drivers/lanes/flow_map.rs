@@ -1,0 +1,205 @@
+//! The flow map of many members over one interval, and all of the R of its Jacobian.
+//!
+//! The runs are short, so nothing is checked that takes time to show. A field from a grid has a kink at every cell, which the error
+//! test copes with. Only a jump of f needs a single run, for its saltation matrix.
+
+use super::clocks::Clocks;
+use super::monitor::{Attempt, Findings, Monitor};
+use super::step::{Registers, STAGES};
+use super::{Job, gather};
+use crate::error::Result;
+use crate::model::{BatchSystem, Called, Instant, Member, StoppedAt};
+use crate::record::{Growth, least_step};
+use qrflow_kernels::memory::{Buffer, try_filled};
+use qrflow_kernels::simd::{Isa, Pack, Simd};
+use qrflow_kernels::{vectorised, with_token};
+
+/// A member with this many steps may be stiff or noisy, and is dropped. Setting up its single run then costs nothing in comparison.
+const MOST_STEPS: f64 = 20_000.0;
+/// A smaller ratio of two diagonal entries no longer changes U, and must not become subnormal, which is slow. Columns that
+/// have parted so far could come together again only with all their digits lost.
+const LEAST_RATIO: f64 = 1e-100;
+
+/// Receives a member that has arrived: its number, its state, log R, and U by rows.
+pub type Landed<'a> = &'a mut dyn FnMut(usize, &[f64], &mut [f64], &mut [f64]);
+
+/// Runs every member from the first of the job's goals to the second, until it arrives or is dropped.
+pub fn find_flow_maps<'a>(isa: Isa, job: &'a Job<'a>, system: &mut dyn BatchSystem, landed: Landed) -> Result<()> {
+    let Some(first) = (0..job.starts.ncols()).find(|&member| job.can_start(member)) else { return Ok(()) };
+    with_token!(isa, |simd| FlowMaps::new(simd, job, first)?.run(system, landed).at(job.goals[0]))
+}
+
+struct FlowMaps<'a, S: Simd> {
+    simd: S,
+    job: &'a Job<'a>,
+    registers: Registers<S>,
+    /// They count the time that has elapsed, whichever way the runs go.
+    clocks: Clocks<S>,
+    /// R = exp(logs) · products · U, with U by rows. `ratios` has each diagonal entry over the one before.
+    logs: Vec<Pack<S>>,
+    products: Vec<Pack<S>>,
+    ratios: Vec<Pack<S>>,
+    unit: Vec<Pack<S>>,
+    /// This is added to the squared error. It is 1 in a lane with no member, which so fails and stands still.
+    vacancy: Pack<S>,
+    members: Vec<usize>,
+    waiting: std::ops::Range<usize>,
+    first: usize,
+    monitor: Monitor,
+    findings: Findings,
+    parameters: Buffer,
+    /// One member's log R and U.
+    factors: Buffer,
+}
+
+impl<'a, S: Simd> FlowMaps<'a, S> {
+    fn new(simd: S, job: &'a Job<'a>, first: usize) -> Result<Self> {
+        let (n, one, mut registers) = (job.n, Pack::splat(simd, 1.0), Registers::new(simd, job)?);
+        registers.above = try_filled(one, n * n)?;
+        Ok(Self {
+            simd,
+            job,
+            registers,
+            clocks: Clocks::new(simd),
+            logs: try_filled(one, n)?,
+            products: try_filled(one, n)?,
+            ratios: try_filled(one, n)?,
+            unit: try_filled(one, n * n)?,
+            vacancy: one,
+            members: try_filled(first, Pack::<S>::LANES)?,
+            waiting: first..job.starts.ncols(),
+            first,
+            monitor: Monitor::new(job)?,
+            findings: Findings::new(job)?,
+            parameters: Buffer::zeroed(job.parameters.nrows())?,
+            factors: Buffer::zeroed(n + n * n)?,
+        })
+    }
+
+    fn take_parameters(&mut self, member: usize) {
+        self.parameters.iter_mut().zip(self.job.parameters.column(member)).for_each(|(to, from)| *to = *from);
+    }
+
+    /// Gives `lane` to the next member. With none left it rests at the first one's start, where f is defined.
+    fn seat(&mut self, lane: usize, system: &mut dyn BatchSystem) -> Called {
+        let (job @ &Job { n, goals: [t0, t1], .. }, mut seated) = (self.job, None);
+        while seated.is_none()
+            && let Some(next) = self.waiting.find(|&member| job.can_start(member))
+        {
+            self.findings.clear();
+            self.take_parameters(next);
+            self.monitor.slope.iter_mut().zip(job.starts.column(next)).for_each(|(to, from)| *to = *from);
+            let (member, at) = (
+                &mut Member { family: system, parameters: &self.parameters },
+                Instant { t: t0, y: &self.monitor.slope },
+            );
+            seated = self.findings.fit_increment(member, at, 0.0)?.map(|increment| (next, increment));
+        }
+        (self.members[lane], self.registers.increment[lane]) = seated.unwrap_or((self.first, f64::MIN_POSITIVE.sqrt()));
+        self.registers.start(lane, job, self.members[lane]);
+        self.clocks.start(lane, seated.is_some());
+        (self.vacancy[lane], self.clocks.countdown[lane]) = (f64::from(seated.is_none()), MOST_STEPS);
+        self.clocks.goal[lane] = if seated.is_some() { (t1 - t0).abs() } else { 0.0 };
+        (0..n).for_each(|j| (self.logs[j][lane], self.products[j][lane], self.ratios[j][lane]) = (0.0, 1.0, 1.0));
+        self.unit.iter_mut().enumerate().for_each(|(k, entry)| entry[lane] = f64::from(k % (n + 1) == 0));
+        Ok(())
+    }
+
+    /// The start and the size of the clocks' attempt, in the system's time.
+    #[inline(always)]
+    fn span(&self, [elapsed, size]: [Pack<S>; 2]) -> [Pack<S>; 2] {
+        let [t0, t1] = self.job.goals;
+        let sign = Pack::splat(self.simd, (t1 - t0).signum());
+        [elapsed.mul_add(sign, Pack::splat(self.simd, t0)), size * sign]
+    }
+
+    /// One attempt in every lane. Returns which lanes need attention.
+    #[inline(always)]
+    fn attempt(&mut self, system: &mut dyn BatchSystem) -> Called<Pack<S>> {
+        let (simd, zero, one) = (self.simd, Pack::splat(self.simd, 0.0), Pack::splat(self.simd, 1.0));
+        self.registers.evaluate(simd, system, &self.span([self.clocks.t, zero]), 0..1, self.job)?;
+        let end = self.clocks.choose_span(simd, &self.registers, self.job.frame_tolerance);
+        let error =
+            self.registers.evaluate(simd, system, &self.span(self.clocks.span), 1..STAGES, self.job)? + self.vacancy;
+        self.clocks.follow_attempt(simd, error, end);
+        self.registers.accept(simd, error);
+        self.multiply(error);
+        let mut wanted = self.clocks.countdown.if_below(zero, one, self.clocks.t.if_below(self.clocks.goal, zero, one));
+        for product in &self.products {
+            wanted = product.if_below(Pack::splat(simd, Growth::PRODUCTS.start), one, wanted);
+            wanted = product.if_below(Pack::splat(simd, Growth::PRODUCTS.end), wanted, one);
+        }
+        Ok(self.vacancy.if_below(one, wanted, zero))
+    }
+
+    /// Multiplies R by the step's, in the lanes where `error` is below 1. Row i of U needs only later rows.
+    #[inline(always)]
+    fn multiply(&mut self, error: Pack<S>) {
+        let (n, one, Registers { above, diagonal, .. }) = (self.job.n, Pack::splat(self.simd, 1.0), &self.registers);
+        for i in 0..n {
+            let mut scale = one / diagonal[i];
+            for k in i + 1..n {
+                scale = scale * self.ratios[k];
+                let weight = error.if_below(one, above[i + k * n] * scale, Pack::splat(self.simd, 0.0));
+                for j in k..n {
+                    self.unit[i * n + j] = self.unit[k * n + j].mul_add(weight, self.unit[i * n + j]);
+                }
+            }
+            self.products[i] = error.if_below(one, self.products[i] * diagonal[i], self.products[i]);
+        }
+        for k in 1..n {
+            let ratio = (self.ratios[k] * diagonal[k] / diagonal[k - 1]).max(Pack::splat(self.simd, LEAST_RATIO));
+            self.ratios[k] = error.if_below(one, ratio, self.ratios[k]);
+        }
+    }
+
+    /// Whether the member in `lane` may stay there, after an attempt with an unexpected error.
+    fn look_at(&mut self, lane: usize, system: &mut dyn BatchSystem) -> Called<bool> {
+        let ([t, h], rejections) = (self.span(self.clocks.span).map(|pack| pack[lane]), self.clocks.rejections[lane]);
+        self.clocks.countdown[lane] = MOST_STEPS - self.clocks.steps[lane];
+        if h.abs() < least_step(t.abs().max(self.clocks.goal[lane])) || self.clocks.countdown[lane] < 0.0 {
+            return Ok(false);
+        }
+        self.take_parameters(self.members[lane]);
+        self.monitor.gather(&self.registers, lane, rejections == 0.0);
+        let member = &mut Member { family: system, parameters: &self.parameters };
+        Ok(!self.monitor.finds_edge(member, Attempt { t, h, rejections }, self.job, true)?)
+    }
+
+    #[inline(never)]
+    fn attend(&mut self, lane: usize, system: &mut dyn BatchSystem, landed: Landed) -> Called {
+        if self.clocks.countdown[lane] < 0.0 && !self.look_at(lane, system)? {
+            return self.seat(lane, system);
+        }
+        let has_arrived = self.clocks.t[lane] == self.clocks.goal[lane];
+        for (log, product) in self.logs.iter_mut().zip(&mut self.products) {
+            if has_arrived || !Growth::PRODUCTS.contains(&product[lane]) {
+                log[lane] += std::mem::replace(&mut product[lane], 1.0).ln();
+            }
+        }
+        if !has_arrived {
+            return Ok(());
+        }
+        let (logs, unit) = self.factors.split_at_mut(self.job.n);
+        gather(&self.logs, lane, logs);
+        gather(&self.unit, lane, unit);
+        gather(&self.registers.point, lane, &mut self.monitor.slope);
+        if unit.iter().all(|entry| entry.is_finite()) {
+            landed(self.members[lane], &self.monitor.slope, logs, unit);
+        }
+        self.seat(lane, system)
+    }
+
+    fn run(&mut self, system: &mut dyn BatchSystem, landed: Landed) -> Called {
+        (0..Pack::<S>::LANES).try_for_each(|lane| self.seat(lane, system))?;
+        vectorised!(self.simd, {
+            while (self.vacancy - Pack::splat(self.simd, 1.0)).any_bits() {
+                let wanted = self.attempt(system)?;
+                for lane in wanted.lanes_above(0.0) {
+                    self.attend(lane, system, landed)?;
+                }
+            }
+            Ok(())
+        })
+    }
+}
