@@ -32,6 +32,7 @@ const HEADER_SOURCES: &[Option<&str>] = &[
     Some("one_call"),
     Some("ensemble"),
     Some("linear"),
+    Some("schemes"),
 ];
 
 fn main() {

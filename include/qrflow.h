@@ -35,7 +35,8 @@
 
 /**
  * The steps are too small to arrive: at the rounding level of t, or held by an escaping orbit, a very brief pulse, or a
- * model that is too noisy or not repeatable. Or Radau needs a shorter step than the fixed one.
+ * model that is too noisy or not repeatable. Or Radau needs a shorter step than the fixed one. Or no mesh resolves a
+ * delay equation.
  */
 #define QRFLOW_STEP_TOO_SMALL 2
 
@@ -88,7 +89,8 @@
 
 /**
  * The orbit has no tangent flow: it slides along a jump of the field or the surface of an event, its
- * crossings accumulate, a cascade does not end, or it grazes an event. The results are those of the last good step.
+ * crossings accumulate, a cascade does not end, it grazes an event, or noise decides when one fires.
+ * The results are those of the last good step.
  */
 #define QRFLOW_SLIDING 12
 
@@ -307,6 +309,18 @@ typedef int (*qrflow_sum_fn)(int count, double *values, void *user);
  * are zero. A non-zero result stops the run.
  */
 typedef int (*qrflow_batch_fn)(int n, int m, const double *t, const double *y, const double *c, double *out, void *user);
+
+/**
+ * Stores the n values of f in `dydt`. `past` is n by m, and its column j is y(t - delays[j]). As a Jacobian it stores the
+ * n by n (m + 1) derivative of f, in y and then in each of those. `user` and the result are as for qrflow_matrix_fn.
+ */
+typedef int (*qrflow_delay_fn)(int n, int m, double t, const double *y, const double *past, double *dydt, void *user);
+
+/**
+ * Stores n values for the time `t` in `y`: the history of a delay equation, or its varying delays. `user` and the result are
+ * as for qrflow_matrix_fn.
+ */
+typedef int (*qrflow_history_fn)(int n, double t, double *y, void *user);
 
 /**
  * The form of every classic code: integrates X' = A(t)X from T to TEND, and returns the Q of
@@ -1886,6 +1900,87 @@ int qrflow_evans(int n,
                  const double *right,
                  double tolerance,
                  double *log_d);
+
+/**
+ * The `p` leading Lyapunov exponents of y' = f(t, y(t), y(t - delays[0]), ...), in `n` variables with `m` delays. p may exceed n.
+ *
+ * `history` gives y for t <= 0. The library chooses a mesh from the `tolerance`, and refines it when the orbit or a column
+ * needs that. If no mesh will do, the status is 2. The other arguments are as for qrflow_spectrum.
+ */
+int qrflow_delay_spectrum(int n,
+                          int p,
+                          int m,
+                          const double *delays,
+                          qrflow_delay_fn field,
+                          qrflow_history_fn history,
+                          void *user,
+                          double transient,
+                          double duration,
+                          double tolerance,
+                          double *exponents,
+                          double *standard_errors);
+
+/**
+ * qrflow_new for the equation of qrflow_delay_spectrum. It starts from its history, so y0 and x0 must be NULL.
+ *
+ * A step is a stride of up to about the longest delay, and qrflow_advance ends at the first that is not before tend.
+ * qrflow_interpolate gives the state, and nothing else, within the history. Calls for matrices, vectors or orbits are status 7.
+ */
+int qrflow_new_delay(int n,
+                     int p,
+                     int m,
+                     const double *delays,
+                     qrflow_delay_fn field,
+                     qrflow_history_fn history,
+                     void *user,
+                     qrflow **out);
+
+/**
+ * Gives a delay equation its `jacobian`, and a function `varying` that stores its m delays at any time. Each delay must stay
+ * between 0 and the value that qrflow_new_delay got. Either may be NULL.
+ */
+int qrflow_set_delay_functions(qrflow *s,
+                               qrflow_delay_fn jacobian,
+                               qrflow_history_fn varying);
+
+/**
+ * The `p` leading Lyapunov exponents of dy = f dt + G dW, in `n` variables with `m` Wiener processes.
+ *
+ * drift         stores f.
+ * diffusion     stores the n by m matrix G, as a qrflow_matrix_fn would.
+ * stratonovich  0 for Ito's reading, and 1 for Stratonovich's.
+ * seed          gives one path of W, wherever a run starts or is paused.
+ * dt            the step. The standard errors include its bias, from half steps on the same path.
+ *
+ * The other arguments are as for qrflow_spectrum.
+ */
+int qrflow_noisy_spectrum(int n,
+                          int p,
+                          int m,
+                          qrflow_field_fn drift,
+                          qrflow_field_fn diffusion,
+                          void *user,
+                          int stratonovich,
+                          uint64_t seed,
+                          double dt,
+                          double *y,
+                          double transient,
+                          double duration,
+                          double *exponents,
+                          double *standard_errors);
+
+/**
+ * Adds noise to the handle's field from the next start, as in qrflow_noisy_spectrum. qrflow_clear_system takes it away.
+ *
+ * Time stays on a grid of steps, as for a map. An event may have a reset, if the drift and not the noise takes the orbit across its
+ * surface; otherwise the status is 12. A Jacobian is not used. Calls for matrices, vectors or orbits are status 7.
+ */
+int qrflow_set_noise(qrflow *s,
+                     int m,
+                     qrflow_field_fn diffusion,
+                     int stratonovich,
+                     uint64_t seed,
+                     double dt);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -161,6 +161,25 @@ module qrflow_c
       real(c_double), intent(in) :: c(m, *)
       real(c_double), intent(inout) :: out(m, n, *)
     end function qrflow_batch_fn
+    integer(c_int) function qrflow_delay_fn(n, m, t, y, past, dydt, user) bind(c)
+      import
+      implicit none (type, external)
+      integer(c_int), value :: n
+      integer(c_int), value :: m
+      real(c_double), value :: t
+      type(c_ptr), value :: user
+      real(c_double), intent(in) :: y(n)
+      real(c_double), intent(in) :: past(n, m)
+      real(c_double), intent(inout) :: dydt(*)
+    end function qrflow_delay_fn
+    integer(c_int) function qrflow_history_fn(n, t, y, user) bind(c)
+      import
+      implicit none (type, external)
+      integer(c_int), value :: n
+      real(c_double), value :: t
+      type(c_ptr), value :: user
+      real(c_double), intent(inout) :: y(n)
+    end function qrflow_history_fn
   end interface
 
   procedure(qrflow_classic_code), bind(c) :: urk38, vrk38, wrk38, trk38, udp5, vdp5, wdp5, tdp5, vurk38, vvrk38, &
@@ -738,6 +757,71 @@ module qrflow_c
       real(c_double), intent(in) :: right(*)
       real(c_double), intent(inout) :: log_d(*)
     end function qrflow_evans
+    integer(c_int) function qrflow_delay_spectrum(n, p, m, delays, field, history, user, transient, duration, &
+        tolerance, exponents, standard_errors) bind(c)
+      import
+      implicit none (type, external)
+      integer(c_int), value :: n
+      integer(c_int), value :: p
+      integer(c_int), value :: m
+      procedure(qrflow_delay_fn) :: field
+      procedure(qrflow_history_fn) :: history
+      type(c_ptr), value :: user
+      real(c_double), value :: transient
+      real(c_double), value :: duration
+      real(c_double), value :: tolerance
+      real(c_double), intent(in) :: delays(*)
+      real(c_double), intent(inout) :: exponents(*)
+      real(c_double), intent(inout), optional :: standard_errors(*)
+    end function qrflow_delay_spectrum
+    integer(c_int) function qrflow_new_delay(n, p, m, delays, field, history, user, out) bind(c)
+      import
+      implicit none (type, external)
+      integer(c_int), value :: n
+      integer(c_int), value :: p
+      integer(c_int), value :: m
+      procedure(qrflow_delay_fn) :: field
+      procedure(qrflow_history_fn) :: history
+      type(c_ptr), value :: user
+      type(c_ptr), intent(inout) :: out
+      real(c_double), intent(in) :: delays(*)
+    end function qrflow_new_delay
+    integer(c_int) function qrflow_set_delay_functions(s, jacobian, varying) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      procedure(qrflow_delay_fn), optional :: jacobian
+      procedure(qrflow_history_fn), optional :: varying
+    end function qrflow_set_delay_functions
+    integer(c_int) function qrflow_noisy_spectrum(n, p, m, drift, diffusion, user, stratonovich, seed, dt, y, &
+        transient, duration, exponents, standard_errors) bind(c)
+      import
+      implicit none (type, external)
+      integer(c_int), value :: n
+      integer(c_int), value :: p
+      integer(c_int), value :: m
+      procedure(qrflow_field_fn) :: drift
+      procedure(qrflow_field_fn) :: diffusion
+      type(c_ptr), value :: user
+      integer(c_int), value :: stratonovich
+      integer(c_int64_t), value :: seed
+      real(c_double), value :: dt
+      real(c_double), value :: transient
+      real(c_double), value :: duration
+      real(c_double), intent(inout) :: y(*)
+      real(c_double), intent(inout) :: exponents(*)
+      real(c_double), intent(inout), optional :: standard_errors(*)
+    end function qrflow_noisy_spectrum
+    integer(c_int) function qrflow_set_noise(s, m, diffusion, stratonovich, seed, dt) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      integer(c_int), value :: m
+      procedure(qrflow_field_fn) :: diffusion
+      integer(c_int), value :: stratonovich
+      integer(c_int64_t), value :: seed
+      real(c_double), value :: dt
+    end function qrflow_set_noise
   end interface
 
 contains

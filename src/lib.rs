@@ -61,8 +61,9 @@ pub use jobs::{
 };
 pub use method::{Method, Pair};
 pub use model::{
-    BatchSystem, Cascades, Complex, ComplexMatrix, ComplexProducts, ComplexSystem, Direction, Distributed, Events,
-    External, Field, FieldAndMatrix, FieldAndProducts, Form, Map, Matrix, Points, Products, Resets, System,
+    BatchSystem, Cascades, Complex, ComplexMatrix, ComplexProducts, ComplexSystem, DelaySystem, Delayed, Delays,
+    Diffusion, Direction, Distributed, Events, External, Field, FieldAndMatrix, FieldAndProducts, Form, Map, Matrix,
+    Points, Products, Resets, System, Wiener,
 };
 pub use ndarray;
 pub use num_complex::Complex64;

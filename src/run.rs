@@ -6,10 +6,10 @@ use crate::error::{Cause, CheckpointFault, Error, Result, require, require_finit
 use crate::frame::{Basis, Reframer, Units, check_sizes, complement, copy_columns, factor_columns, generic_column};
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
-use crate::model::{Direction, Kind, Model};
+use crate::model::{Direction, HistoryMesh, Kind, Model};
 use crate::numbers::times_i;
 use crate::record::{Clock, DenseOutput, Precision, Record, Segment, Settings, least_step};
-use crate::task::Task;
+use crate::task::{Origin, Task};
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::Buffer;
@@ -27,7 +27,12 @@ pub struct Run {
 }
 
 /// Writes the columns of `q` after the `kept` ones: `x`, or generic ones. With two `parts`, each is followed by its twin.
-fn write_columns(frame: Frame, q: &mut [f64], (kept, parts): (usize, usize), x: Option<ArrayView2<f64>>) -> Result<()> {
+fn write_columns(
+    frame: Frame,
+    q: &mut [f64],
+    (kept, Task { parts, origin, .. }): (usize, Task),
+    x: Option<ArrayView2<f64>>,
+) -> Result<()> {
     for (j, group) in q.chunks_exact_mut(parts * frame.ld).enumerate().skip(kept / parts) {
         let (column, twin) = group.split_at_mut(frame.ld);
         let column = &mut column[..frame.n];
@@ -36,7 +41,14 @@ fn write_columns(frame: Frame, q: &mut [f64], (kept, parts): (usize, usize), x: 
             None => generic_column(j, column),
         }
         require_finite("an entry of the starting matrix", &*column)?;
-        times_i(column, twin);
+        if origin == Origin::Noise {
+            let (own, other) = column.split_at_mut(frame.n / 2);
+            other.fill(0.0);
+            twin.fill(0.0);
+            twin[own.len()..frame.n].copy_from_slice(own);
+        } else {
+            times_i(column, twin);
+        }
     }
     Ok(())
 }
@@ -44,16 +56,16 @@ fn write_columns(frame: Frame, q: &mut [f64], (kept, parts): (usize, usize), x: 
 /// Writes those columns, and factors them into the record.
 fn take_columns(
     record: &mut Record,
-    (kept, parts): (usize, usize),
+    (kept, task): (usize, Task),
     x: Option<ArrayView2<f64>>,
 ) -> impl FnMut(Isa, Frame, &mut [f64]) -> Result<()> {
     record.has_generic_columns &= x.is_none();
     move |isa, frame, q| {
-        write_columns(frame, q, (kept, parts), x)?;
+        write_columns(frame, q, (kept, task), x)?;
         let mut log_r = Buffer::zeroed(frame.p)?;
         (0..kept).for_each(|j| log_r[j] = record.growth.log_r(j));
         factor_columns(isa, frame, q, kept, &mut log_r, &mut record.unit_triangle).map_err(|error| match error {
-            Error::RankDeficient { column } => Error::RankDeficient { column: column / parts },
+            Error::RankDeficient { column } => Error::RankDeficient { column: column / task.parts },
             other => other,
         })?;
         (kept..frame.p).for_each(|j| record.growth.columns[j].start = log_r[j]);
@@ -80,13 +92,15 @@ impl Run {
 
     fn allocate(task: Task, settings: &Settings, t: f64, tracks_r: bool) -> Result<Self> {
         let point = Buffer::zeroed(if task.modes > 0 { task.n + task.modes } else { 0 })?;
-        Ok(Self { task, driver: drivers::for_task(task)?, record: Record::new(task.p, t, settings, tracks_r)?, point })
+        let mesh = if let Origin::Delays(n) = task.origin { Some(HistoryMesh::new(n)?) } else { None };
+        let record = Record { mesh, ..Record::new(task.p, t, settings, tracks_r)? };
+        Ok(Self { task, driver: drivers::for_task(task)?, record, point })
     }
 
     /// A run from the state `y` and the columns `x`, or generic ones.
     pub fn start(task: Task, settings: &Settings, t: f64, y: &[f64], x: Option<ArrayView2<f64>>) -> Result<Self> {
         let mut run = Self::blank(task, settings, t)?;
-        run.driver.start(y, &mut take_columns(&mut run.record, (0, task.parts), x))?;
+        run.driver.start(y, &mut take_columns(&mut run.record, (0, task), x))?;
         Ok(run)
     }
 
@@ -122,7 +136,7 @@ impl Run {
         check_sizes(task.n, task.p, task.offers.matrix)?;
         let mut record = Record::new(task.p, self.record.clock.t, settings, self.tracks_r())?;
         record.continue_from(&self.record);
-        self.driver.widen(task, &mut take_columns(&mut record, (self.task.p, task.parts), x))?;
+        self.driver.widen(task, &mut take_columns(&mut record, (self.task.p, task), x))?;
         (self.task, self.record) = (task, record);
         Ok(())
     }
@@ -179,7 +193,7 @@ impl Run {
         let y = Buffer::copy_of(self.state())?;
         self.driver.catch_up(&mut self.record.growth)?;
         self.record.growth.columns.iter_mut().for_each(|column| column.lost_at = f64::NEG_INFINITY);
-        self.driver.start(&y, &mut take_columns(&mut self.record, (0, self.task.parts), x))
+        self.driver.start(&y, &mut take_columns(&mut self.record, (0, self.task), x))
     }
 
     /// Goes on from another point, with the columns as they are and a first step of this size.
@@ -368,7 +382,7 @@ impl Run {
             // Reflectors would not keep twins together, so generic columns complete the basis.
             let (whole, mut basis) = (Frame { p: frame.n, ..frame }, Buffer::zeroed(frame.ld * frame.n)?);
             basis[..q.len()].copy_from_slice(q);
-            write_columns(whole, &mut basis, (frame.p, 2), None)?;
+            write_columns(whole, &mut basis, (frame.p, self.task), None)?;
             factor_columns(isa, whole, &mut basis, frame.p, &mut Buffer::zeroed(frame.n)?, &mut [])?;
             copy_columns(&basis[q.len()..], 2 * frame.ld, out.view_mut());
             Ok(())
@@ -434,6 +448,9 @@ impl Run {
         // A file with no such section does not tell where its columns came from.
         record.has_generic_columns &= !archive.is_reading();
         archive.section(b"origin 1", &mut |archive| archive.flag(&mut record.has_generic_columns))?;
+        if let (Some(mesh), Kind::Map(dt)) = (&mut record.mesh, self.task.kind) {
+            mesh.transfer(archive, self.task.n, dt)?;
+        }
         self.driver.transfer_steering(archive)
     }
 }

@@ -4,6 +4,16 @@ use crate::method::{Method, Pair};
 use crate::model::{Capabilities, Kind};
 use crate::record::Settings;
 
+/// What the run's flow or map stands for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Origin {
+    Itself,
+    Complex,
+    Noise,
+    /// A delay equation in this many variables.
+    Delays(usize),
+}
+
 /// It is fixed at the start, but for added columns and for a job that comes to need the factors.
 #[derive(Clone, Copy, Debug)]
 pub struct Task {
@@ -15,8 +25,9 @@ pub struct Task {
     pub events: usize,
     /// The number of modes, which `n` does not count.
     pub modes: usize,
-    /// The reals in a number. With 2, `n` and `p` are those of the real form, in which each column x is followed by ix.
+    /// With 2, each column is followed by a twin, which `p` counts: i times itself, or with noise its copy for the half steps.
     pub parts: usize,
+    pub origin: Origin,
     pub method: Method,
     pub pair: Pair,
     /// What was in use when a checkpoint was written.
@@ -33,6 +44,15 @@ impl Task {
 
     /// The same system with `p` columns, by discrete QR with this `pair`, for a check beside the run.
     pub fn beside(self, p: usize, pair: Pair) -> Self {
-        Self { p, parts: 1, method: Method::Discrete, pair, resumes: None, needs_factors: false, ..self }
+        Self {
+            p,
+            parts: 1,
+            origin: Origin::Itself,
+            method: Method::Discrete,
+            pair,
+            resumes: None,
+            needs_factors: false,
+            ..self
+        }
     }
 }

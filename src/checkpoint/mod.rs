@@ -11,7 +11,7 @@ use crate::method::{Method, Pair};
 use crate::model::Kind;
 use crate::record::{History, Settings};
 use crate::run::Run;
-use crate::task::Task;
+use crate::task::{Origin, Task};
 use byteorder::{ByteOrder, LittleEndian};
 use qrflow_kernels::memory::try_filled;
 use sections::Contents;
@@ -40,8 +40,11 @@ const CHOOSES_METHOD: u32 = 256;
 const CHOOSES_PAIR: u32 = 512;
 const GIVES_FACTORS: u32 = 1024;
 const IS_COMPLEX: u32 = 2048;
+const HAS_NOISE: u32 = 4096;
+const HAS_DELAYS: u32 = 8192;
+const ORIGINS: u32 = IS_COMPLEX + HAS_NOISE + HAS_DELAYS;
 /// In each version.
-const KNOWN_FLAGS: [u32; 3] = [31, 2047, 4095];
+const KNOWN_FLAGS: [u32; 3] = [31, 2047, 16383];
 
 /// Names the file in a fault. Without memory for the name it is left out, so that ranks keep one status.
 pub fn at(path: &Path) -> impl Fn(CheckpointFault) -> Error {
@@ -59,10 +62,15 @@ pub fn at(path: &Path) -> impl Fn(CheckpointFault) -> Error {
 
 /// The flags of a kind of run, and the word that tells two of that kind apart.
 fn kind_words(task: Task) -> (u32, u64) {
-    let numbers = if task.parts == 2 { IS_COMPLEX } else { 0 };
+    let origin = match task.origin {
+        Origin::Itself => 0,
+        Origin::Complex => IS_COMPLEX,
+        Origin::Noise => HAS_NOISE,
+        Origin::Delays(_) => HAS_DELAYS,
+    };
     match task.kind {
-        Kind::Flow => (numbers, task.modes as u64),
-        Kind::Map(dt) => (numbers + IS_MAP, dt.to_bits()),
+        Kind::Flow => (origin, task.modes as u64),
+        Kind::Map(dt) => (origin + IS_MAP, dt.to_bits()),
         Kind::External(None) => (IS_EXTERNAL, 0),
         Kind::External(Some(first_row)) => (IS_EXTERNAL + IS_DISTRIBUTED, first_row),
     }
@@ -118,16 +126,21 @@ fn transfer(archive: &mut dyn Archive, run: &mut Run, settings: &mut Settings, v
 
 /// Opens a file for the shape and the system of `task`. Returns its format version too.
 pub fn load(path: &Path, task: Task) -> Result<(Run, Settings, u32)> {
-    let (n, p) = (task.n + task.modes, task.p);
     let fault = at(path);
     let io_fault = |error: io::Error| fault(error.into());
     let (mut file, length) = file::open(path).map_err(&fault)?;
     let mut header = [0; HEADER_BYTES];
     let header = &mut header[..length.min(HEADER_BYTES as u64) as usize];
     file.read_exact(header).map_err(io_fault)?;
+    let mut task = task;
+    if let (Origin::Delays(_), Some(word)) = (task.origin, header.get(12..16)) {
+        // The mesh is the file's own, and its length bounds that.
+        task.n = (LittleEndian::read_u32(word) as usize).min((length / 8) as usize / task.p);
+    }
+    let (n, p) = (task.n + task.modes, task.p);
     let (version, method, pair, flags) = read_header(header, task).map_err(&fault)?;
 
-    // The bound comes from the solver's own shape, never from a word of the file.
+    // The bound comes from the solver's own shape, never from a word of the file but a mesh's.
     let most = 8
         * (5 * n * p
             + p * p
@@ -143,7 +156,7 @@ pub fn load(path: &Path, task: Task) -> Result<(Run, Settings, u32)> {
     let contents = Contents { version, n, p, is_flow: task.kind == Kind::Flow, has_differences: has(HAS_DIFFERENCES) };
     let mut reader = Reader::new(&bytes, contents).map_err(&fault)?;
 
-    let task = with_modes_of_file(task, version, &bytes[HEADER_BYTES..]).map_err(&fault)?;
+    let task = with_word_of_file(task, version, &bytes[HEADER_BYTES..]).map_err(&fault)?;
     let resumes = Some((method, pair));
     let method = if has(CHOOSES_METHOD) { Method::Auto } else { method };
     let pair = if has(CHOOSES_PAIR) { Pair::Auto } else { pair };
@@ -167,8 +180,12 @@ pub fn load(path: &Path, task: Task) -> Result<(Run, Settings, u32)> {
     Ok((run, settings, version))
 }
 
-/// A solver that states no modes takes their number from the first of the file's `words`.
-fn with_modes_of_file(task: Task, version: u32, words: &[u8]) -> Result<Task, CheckpointFault> {
+/// From the first of the file's `words`, a delay equation takes its stride, and a solver that states no modes their number.
+fn with_word_of_file(task: Task, version: u32, words: &[u8]) -> Result<Task, CheckpointFault> {
+    if let (Origin::Delays(_), Some(&word)) = (task.origin, words.first_chunk()) {
+        let dt = f64::from_le_bytes(word);
+        return in_range(dt > 0.0 && dt.is_finite() && task.p <= task.n).map(|()| Task { kind: Kind::Map(dt), ..task });
+    }
     let may_have_modes = version > 2 && task.kind == Kind::Flow && task.offers.field;
     let modes = words.first_chunk().filter(|_| may_have_modes).map_or(0, |word| u64::from_le_bytes(*word));
     match task.modes {
@@ -190,8 +207,8 @@ fn read_header(header: &[u8], task: Task) -> Result<(u32, Method, Pair, u32), Ch
     if version > NEWEST_VERSION {
         return Err(CheckpointFault::Newer(version));
     }
-    let parts = if flags & IS_COMPLEX == 0 { 1 } else { 2 };
-    if parts != task.parts as u32 {
+    let parts = task.parts as u32;
+    if flags & ORIGINS != kind_words(task).0 & ORIGINS {
         return Err(CheckpointFault::OtherNumbers);
     }
     if (n as usize, p as usize) != (task.n + task.modes, task.p) {
@@ -200,7 +217,7 @@ fn read_header(header: &[u8], task: Task) -> Result<(u32, Method, Pair, u32), Ch
     let method = Method::from_number(method.into()).filter(|&method| method != Method::Auto);
     let pair = Pair::from_number(pair.into()).filter(|&pair| pair != Pair::Auto || task.kind != Kind::Flow);
     match (method, pair) {
-        _ if flags & (IS_MAP + IS_EXTERNAL + IS_DISTRIBUTED + IS_COMPLEX) != kind_words(task).0 => {
+        _ if flags & (IS_MAP + IS_EXTERNAL + IS_DISTRIBUTED + ORIGINS) != kind_words(task).0 => {
             Err(CheckpointFault::OtherKind)
         }
         _ if (flags & HAS_STATE != 0) != task.offers.field => Err(CheckpointFault::OtherSystem),

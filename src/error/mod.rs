@@ -97,6 +97,28 @@ pub enum Error {
     )]
     MeshTooFine { t: f64, limit: usize },
 
+    /// No mesh of a delay equation resolves its solution.
+    #[error(
+        "at t = {t:?} no mesh resolves the solution, down to a spacing of {h:.1e}: f may jump or be noisy, the solution may blow up, or the equation may be too stiff for its longest delay. Smooth any switch, state the precision of f, or loosen the tolerance"
+    )]
+    UnresolvedOrbit { t: f64, h: f64 },
+
+    /// Nor one of its columns, counted from 0.
+    #[error(
+        "at t = {t:?} no mesh resolves column {}, down to a spacing of {h:.1e}: its exponent may be -infinity, as where f does not depend on the past, or f may have a kink. Ask for fewer exponents, or loosen the tolerance", .column + 1
+    )]
+    UnresolvedColumn { t: f64, h: f64, column: usize },
+
+    /// The Jacobian of a delay equation does not belong to its field.
+    #[error("the Jacobian does not match the field: it must be n by n(m + 1), for y and then for each delayed value")]
+    BadDelayJacobian,
+
+    /// Noise decides when an event fires.
+    #[error(
+        "at t = {t:?} the noise moves the orbit across the surface of an event about as fast as the drift does, so the time of the reset has no derivative, and there is no exponent. Let the noise drive a variable on which g does not depend, such as a synaptic current"
+    )]
+    NoisyCrossing { t: f64 },
+
     /// The step fell to the rounding level of t.
     #[error("the step {h:?} is at the rounding level of t = {t:?}: {cause}")]
     StepTooSmall { t: f64, h: f64, cause: Cause },
@@ -273,8 +295,10 @@ pub enum CheckpointFault {
     Shape { n: u32, p: u32 },
     #[error("one of the file and the solver has a nonlinear field, and the other has none")]
     OtherSystem,
-    #[error("one of the file and the solver is complex, and the other is real")]
+    #[error("one of the file and the solver is complex, or has delays or noise, and the other does not")]
     OtherNumbers,
+    #[error("its history is for another longest delay")]
+    OtherDelay,
     #[error("it has {0} modes, which is not the number that this solver states")]
     Modes(u64),
     #[error("it is of another kind of run: a flow, a map with its dt, or a caller's own loop with its first row")]

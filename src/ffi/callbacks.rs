@@ -1,9 +1,11 @@
 //! A system made of C function pointers.
 
 use super::events::{qrflow_event_fn, qrflow_reset_fn};
+use super::schemes::DelayCallbacks;
 use crate::model::{Meter, Model, Statements};
-use crate::{Direction, Form, System};
+use crate::{DelaySystem, Direction, Form, System};
 use libc::{c_int, c_void};
+use ndarray::ArrayViewMut2;
 use std::ops::ControlFlow;
 
 /// Stores A(t), or the Jacobian at (t, y), in the n by n matrix `a`. It must set every entry that
@@ -53,6 +55,8 @@ pub(super) struct Callbacks {
     pub cascades: Vec<bool>,
     pub g: qrflow_event_fn,
     pub reset: qrflow_reset_fn,
+    pub diffusion: qrflow_field_fn,
+    pub delayed: Option<DelayCallbacks>,
     pub user: *mut c_void,
 }
 
@@ -114,6 +118,18 @@ impl System for Callbacks {
         let (n, after) = (y.len() as c_int, after[..y.len()].as_mut_ptr());
         // SAFETY: as above.
         go_on(self.reset.map(|reset| unsafe { reset(n, event as c_int, t, y.as_ptr(), after, self.user) }))
+    }
+
+    fn diffusion(&mut self, t: f64, y: &[f64], mut g: ArrayViewMut2<f64>) -> ControlFlow<()> {
+        // SAFETY: as above. The view is packed.
+        go_on(
+            self.diffusion
+                .map(|function| unsafe { function(y.len() as c_int, t, y.as_ptr(), g.as_mut_ptr(), self.user) }),
+        )
+    }
+
+    fn delayed(&mut self) -> Option<&mut dyn DelaySystem> {
+        self.delayed.as_mut().map(|delayed| delayed as _)
     }
 
     fn model<'a>(&'a mut self, stated: &'a Statements, meter: &'a Meter) -> Model<'a> {

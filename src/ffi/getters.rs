@@ -142,7 +142,8 @@ pub unsafe extern "C" fn qrflow_get_complement(s: *const qrflow, basis: *mut f64
     unsafe {
         between_steps(s, |solver| {
             let (n, p) = solver.shape();
-            let basis = pointers::matrix_mut(basis, Dimensions((n, n - p), solver.parts()), ldb, Named("ldb"))?;
+            let basis =
+                pointers::matrix_mut(basis, Dimensions((n, n.saturating_sub(p)), solver.parts()), ldb, Named("ldb"))?;
             Ok(solver.complement(Named("basis").present(basis)?)?)
         })
     }
@@ -307,7 +308,10 @@ pub unsafe extern "C" fn qrflow_get_column_rejections(s: *const qrflow, counts: 
     // SAFETY: the pointers are null or as the header describes them.
     unsafe {
         between_steps(s, |solver| {
-            let columns = solver.statistics()?.column_rejections.chunks_exact(solver.parts());
+            let columns = solver
+                .statistics()?
+                .column_rejections
+                .chunks_exact(solver.statistics()?.column_rejections.len() / solver.shape().1);
             Named("counts").non_null(counts)?;
             columns.enumerate().for_each(|(j, parts)| counts.add(j).write(parts.iter().sum::<u64>() as i64));
             Ok(())

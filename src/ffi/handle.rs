@@ -109,13 +109,20 @@ pub unsafe extern "C" fn qrflow_new_complex(n: c_int, p: c_int, user: *mut c_voi
 /// `out` is null or writable.
 unsafe fn make(n: c_int, p: c_int, parts: usize, user: *mut c_void, out: *mut *mut qrflow) -> c_int {
     guard(|| {
-        Named("out").non_null(out)?;
         let solver = Solver::with_parts(Callbacks::none(user), Named("n").size(n, 1)?, Named("p").size(p, 1)?, parts)?;
-        let handle = qrflow { solver: RefCell::new(solver), lent: Cell::new(None), observer: Cell::new(None) };
-        // SAFETY: `out` is not null, and so is writable.
-        unsafe { out.write(Box::into_raw(try_box(handle).map_err(Error::from)?)) };
-        Ok(())
+        // SAFETY: the caller's promise.
+        unsafe { hand_out(solver, out) }
     })
+}
+
+/// # Safety
+/// `out` is null or writable.
+pub(super) unsafe fn hand_out(solver: CSolver, out: *mut *mut qrflow) -> Answer {
+    Named("out").non_null(out)?;
+    let handle = qrflow { solver: RefCell::new(solver), lent: Cell::new(None), observer: Cell::new(None) };
+    // SAFETY: `out` is not null, and so is writable.
+    unsafe { out.write(Box::into_raw(try_box(handle).map_err(Error::from)?)) };
+    Ok(())
 }
 
 /// Frees `s`, which may be NULL. From the handle's own callback or observer, it only sets the message.

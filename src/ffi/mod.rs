@@ -18,6 +18,7 @@ mod linear;
 mod message;
 mod one_call;
 mod pointers;
+mod schemes;
 mod setters;
 mod spectrum;
 mod status;

@@ -8,16 +8,16 @@ use crate::{Error, Solver};
 use libc::{c_int, c_void};
 
 /// The arguments of the one-call routines. `standard_errors` and `t` may be null.
-struct OneCall {
-    shape: (usize, usize),
-    y: *mut f64,
-    transient: f64,
-    duration: f64,
+pub(super) struct OneCall {
+    pub shape: (usize, usize),
+    pub y: *mut f64,
+    pub transient: f64,
+    pub duration: f64,
     /// A map has none.
-    tolerance: Option<f64>,
-    exponents: *mut f64,
-    standard_errors: *mut f64,
-    t: *mut f64,
+    pub tolerance: Option<f64>,
+    pub exponents: *mut f64,
+    pub standard_errors: *mut f64,
+    pub t: *mut f64,
 }
 
 impl OneCall {
@@ -25,11 +25,18 @@ impl OneCall {
     /// `y` has n entries, and the other pointers are as the header describes them.
     unsafe fn serve(self, system: Callbacks) -> Answer {
         Named("y").non_null(self.y)?;
+        let solver = Solver::new(system, self.shape.0, self.shape.1)?;
+        // SAFETY: the caller's promise.
+        unsafe { self.serve_with(solver) }
+    }
+
+    /// # Safety
+    /// The same, but `y` is null for a delay equation.
+    pub unsafe fn serve_with(self, mut solver: Solver<Callbacks>) -> Answer {
         Named("exponents").non_null(self.exponents)?;
-        let mut solver = Solver::new(system, self.shape.0, self.shape.1)?;
         // SAFETY: the caller's promise. The start is copied, since a callback may use its memory.
         unsafe {
-            let y0 = qrflow_kernels::memory::Buffer::copy_of(std::slice::from_raw_parts(self.y, self.shape.0))
+            let y0 = qrflow_kernels::memory::Buffer::copy_of(pointers::slice(self.y, self.shape.0).unwrap_or_default())
                 .map_err(Error::from)?;
             self.tolerance.map_or(Ok(()), |tolerance| solver.set_tolerance(tolerance, tolerance))?;
             let outcome = solver.find_spectrum(&y0, self.transient, self.duration);
@@ -39,7 +46,7 @@ impl OneCall {
                     pointers::write_optional(self.exponents, &exponents);
                     pointers::write_optional(self.standard_errors, &errors);
                 }
-                Err(error) if error.is_refusal() => return Ok(outcome?),
+                Err(error) if error.is_refusal() || solver.time().is_err() => return Ok(outcome?),
                 Err(_) => {}
             }
             pointers::write_optional(self.y, solver.state()?);

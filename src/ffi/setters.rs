@@ -115,7 +115,15 @@ pub unsafe extern "C" fn qrflow_set_map(s: *mut qrflow, map: qrflow_field_fn, dt
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_clear_system(s: *mut qrflow) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.
-    unsafe { set(s, |solver| *solver.system_mut() = Callbacks::none(solver.system().user)) }
+    unsafe {
+        when_idle(s, |_, solver| {
+            if solver.system().delayed.is_some() {
+                Err(crate::Error::Misuse("the handle of a delay equation can serve no other system"))?;
+            }
+            *solver.system_mut() = Callbacks::none(solver.system().user);
+            Ok(if solver.parts() == 1 { solver.set_noise(None) } else { Ok(()) }?)
+        })
+    }
 }
 
 /// Chooses the `method`, QRFLOW_AUTO to QRFLOW_DISCRETE, and the `pair`, QRFLOW_AUTO to

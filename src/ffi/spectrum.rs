@@ -17,7 +17,8 @@ unsafe fn write_bound(
     out: *mut f64,
 ) -> Answer {
     let (n, p) = solver.shape();
-    let bound = derive(&solver.exponents()?, n - solver.modes());
+    let bound =
+        derive(&solver.exponents()?, if solver.system().delayed.is_some() { usize::MAX } else { n - solver.modes() });
     let (Bound::Exact(value) | Bound::AtLeast(value)) = bound;
     // SAFETY: the caller's promise.
     unsafe { Named(name).write(out, &[value]) }?;

@@ -10,7 +10,8 @@ pub const QRFLOW_OK: c_int = 0;
 /// qrflow_find_orbit, see there.
 pub const QRFLOW_TOO_MUCH_WORK: c_int = 1;
 /// The steps are too small to arrive: at the rounding level of t, or held by an escaping orbit, a very brief pulse, or a
-/// model that is too noisy or not repeatable. Or Radau needs a shorter step than the fixed one.
+/// model that is too noisy or not repeatable. Or Radau needs a shorter step than the fixed one. Or no mesh resolves a
+/// delay equation.
 pub const QRFLOW_STEP_TOO_SMALL: c_int = 2;
 /// NaN or infinity from a callback or in the solution, and no smaller step avoids it.
 pub const QRFLOW_NOT_FINITE: c_int = 3;
@@ -33,7 +34,8 @@ pub const QRFLOW_BAD_JACOBIAN: c_int = 10;
 /// p is too small to tell. A dimension or a sum that is written is a lower bound; see also qrflow_floquet.
 pub const QRFLOW_TOO_FEW_COLUMNS: c_int = 11;
 /// The orbit has no tangent flow: it slides along a jump of the field or the surface of an event, its
-/// crossings accumulate, a cascade does not end, or it grazes an event. The results are those of the last good step.
+/// crossings accumulate, a cascade does not end, it grazes an event, or noise decides when one fires.
+/// The results are those of the last good step.
 pub const QRFLOW_SLIDING: c_int = 12;
 /// The exponents are not borne out by nearby orbits, or a pulse may have been missed. The message names the likely
 /// cause and the remedy. The exponents are still written. For qrflow_bvp, see there.
@@ -49,9 +51,13 @@ pub(super) fn of(error: &Error) -> c_int {
         | Error::NotConverged { .. }
         | Error::VectorsNotConverged { .. }
         | Error::SampleNotReached { .. } => QRFLOW_TOO_MUCH_WORK,
-        Error::Sliding { .. } | Error::Grazing { .. } | Error::EndlessCascade { .. } => QRFLOW_SLIDING,
+        Error::Sliding { .. } | Error::Grazing { .. } | Error::EndlessCascade { .. } | Error::NoisyCrossing { .. } => {
+            QRFLOW_SLIDING
+        }
         Error::StepTooSmall { .. }
         | Error::Stalled { .. }
+        | Error::UnresolvedOrbit { .. }
+        | Error::UnresolvedColumn { .. }
         | Error::FixedStepTooLong { .. }
         | Error::Escaped { .. }
         | Error::BriefPulse { .. } => QRFLOW_STEP_TOO_SMALL,
@@ -62,7 +68,7 @@ pub(super) fn of(error: &Error) -> c_int {
         Error::BadArgument { .. } | Error::NotPeriodic { .. } | Error::Misuse(_) => QRFLOW_BAD_ARGUMENT,
         Error::Checkpoint { .. } => QRFLOW_BAD_CHECKPOINT,
         Error::NoSeparation { .. } => QRFLOW_TOO_FEW_COLUMNS,
-        Error::BadJacobian(_) => QRFLOW_BAD_JACOBIAN,
+        Error::BadJacobian(_) | Error::BadDelayJacobian => QRFLOW_BAD_JACOBIAN,
         Error::Unverified { .. } | Error::Inexact { .. } => QRFLOW_UNVERIFIED,
     }
 }

@@ -21,11 +21,14 @@ pub(super) fn require_system(solver: &CSolver) -> Answer {
 /// `y0` is null or has n entries, which outlive the result.
 pub(super) unsafe fn starting_state<'a>(solver: &CSolver, y0: *const f64) -> Answer<&'a [f64]> {
     require_system(solver)?;
+    let has_state = Capabilities::of(solver.system()).field && solver.system().delayed.is_none();
     // SAFETY: the caller's promise.
-    match (unsafe { pointers::slice(y0, solver.shape().0) }, Capabilities::of(solver.system()).field) {
+    match (unsafe { pointers::slice(y0, solver.shape().0) }, has_state) {
         (y0, true) => Named("y0").present(y0),
         (None, false) => Ok(&[]),
-        (Some(_), false) => Err(Named("y0").refuse(format_args!("must be NULL, as no field has been set"))),
+        (Some(_), false) => {
+            Err(Named("y0").refuse(format_args!("must be NULL, as no field has been set, or there is a history")))
+        }
     }
 }
 
@@ -105,7 +108,7 @@ pub unsafe extern "C" fn qrflow_add_columns(s: *mut qrflow, k: c_int, x: *const 
         when_idle(s, |_, solver| {
             let k = Named("k").size(k, 1)?;
             let (n, p) = solver.shape();
-            Named("k").check(k, k <= n - p, format_args!("at most n - p = {}", n - p))?;
+            Named("k").check(k, k <= n.saturating_sub(p), format_args!("at most n - p = {}", n.saturating_sub(p)))?;
             Ok(solver.add_columns(k, pointers::matrix(x, Dimensions((n, k), solver.parts()), ldx, Named("ldx"))?)?)
         })
     }

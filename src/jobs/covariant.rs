@@ -83,6 +83,7 @@ impl<S: System> Solver<S> {
         mut out: Covariant,
         observer: Option<Observer<S>>,
     ) -> Result<()> {
+        self.refuse_scheme()?;
         let sampling = self.check_sampling(sampling, &out)?;
         let (run, system, settings) = self.live()?;
         let mut copy = run.duplicate(settings)?;

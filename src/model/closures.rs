@@ -205,6 +205,30 @@ impl<S: System, C: Fn(usize) -> bool> System for Cascades<S, C> {
     }
 }
 
+/// A field, with any events, and a closure `|t, y, g|` as for [`System::diffusion`]. It must be the outermost wrapper.
+pub struct Diffusion<S, G: FnMut(f64, &[f64], ArrayViewMut2<f64>)>(pub S, pub G);
+
+impl<S: System, G: FnMut(f64, &[f64], ArrayViewMut2<f64>)> System for Diffusion<S, G> {
+    of_inner_system!(time_step -> Option<f64>, events -> &[Direction], has_reset -> bool);
+
+    fn cascades(&self, event: usize) -> bool {
+        self.0.cascades(event)
+    }
+
+    fn event_functions(&mut self, t: f64, y: &[f64], g: &mut [f64]) -> ControlFlow<()> {
+        self.0.event_functions(t, y, g)
+    }
+
+    fn reset(&mut self, event: usize, t: f64, y: &[f64], after: &mut [f64]) -> ControlFlow<()> {
+        self.0.reset(event, t, y, after)
+    }
+
+    fn diffusion(&mut self, t: f64, y: &[f64], g: ArrayViewMut2<f64>) -> ControlFlow<()> {
+        self.1(t, y, g);
+        Continue(())
+    }
+}
+
 /// No system: the caller evolves X, and calls [`start_external`](crate::Solver::start_external) and
 /// [`push`](crate::Solver::push).
 pub struct External;

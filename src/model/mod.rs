@@ -9,8 +9,11 @@ mod call;
 mod capabilities;
 mod closures;
 mod complex;
+mod delay;
+mod discretised;
 mod meter;
 mod modes;
+mod noise;
 mod rescaled;
 #[expect(unsafe_code, reason = "the callbacks are C functions")]
 mod table;
@@ -20,12 +23,18 @@ pub use batch::{BatchSystem, Points};
 pub(crate) use call::{Called, Instant, Stop, StoppedAt};
 pub(crate) use capabilities::{Capabilities, Kind, Statements};
 pub use closures::{
-    Cascades, Distributed, Events, External, Field, FieldAndMatrix, FieldAndProducts, Map, Matrix, Products, Resets,
+    Cascades, Diffusion, Distributed, Events, External, Field, FieldAndMatrix, FieldAndProducts, Map, Matrix, Products,
+    Resets,
 };
 use complex::RealForm;
 pub use complex::{Complex, ComplexMatrix, ComplexProducts, ComplexSystem};
+pub(crate) use delay::{DelayScheme, Demand, HistoryMesh};
+pub use delay::{DelaySystem, Delayed, Delays};
+pub(crate) use discretised::{Discretised, Scheme};
 pub(crate) use meter::{Calls, Meter};
 pub(crate) use modes::WithModes;
+pub use noise::Wiener;
+pub(crate) use noise::{NoiseScheme, Obstacle};
 pub(crate) use rescaled::Rescaled;
 pub use table::Model;
 
@@ -164,6 +173,12 @@ pub trait System {
         ControlFlow::Break(())
     }
 
+    /// After [`Solver::set_noise`](crate::Solver::set_noise), stores the n × m matrix G of dy = f dt + G dW. Entries that it never
+    /// writes are zero. For closures, see [`Diffusion`].
+    fn diffusion(&mut self, t: f64, y: &[f64], g: ArrayViewMut2<f64>) -> ControlFlow<()> {
+        ControlFlow::Break(())
+    }
+
     /// For [`Form::External`] with rows spread over ranks: this rank's first, counted from 0.
     fn first_row(&self) -> Option<u64> {
         None
@@ -172,6 +187,12 @@ pub trait System {
     /// With [`System::first_row`], sums `values` over all ranks in place, to the same bits on each.
     fn sum(&mut self, values: &mut [f64]) -> ControlFlow<()> {
         ControlFlow::Break(())
+    }
+
+    /// Not for use or override outside this crate.
+    #[doc(hidden)]
+    fn delayed(&mut self) -> Option<&mut dyn DelaySystem> {
+        None
     }
 
     /// Not for use or override outside this crate.

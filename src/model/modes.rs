@@ -4,15 +4,15 @@
 //! reset or the run itself writes them.
 
 use super::{
-    CONTIGUOUS, Called, Capabilities, Direction, Form, Instant, Meter, Model, RealForm, Statements, System,
-    queries_of_given, to_control_flow,
+    CONTIGUOUS, Called, Capabilities, Direction, Discretised, Form, Instant, Meter, Model, RealForm, Scheme,
+    Statements, System, queries_of_given, to_control_flow,
 };
 use ndarray::{ArrayView2, ArrayViewMut2};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use std::ops::ControlFlow;
 
 pub struct WithModes<S> {
-    pub given: RealForm<S>,
+    pub given: Discretised<S>,
     /// The number of modes. With 0 the given system is called as it is.
     pub count: usize,
     /// The whole point, and a whole vector of results.
@@ -25,8 +25,17 @@ pub struct WithModes<S> {
 
 impl<S: System> WithModes<S> {
     pub fn new(given: S, parts: usize) -> Self {
-        let (given, none) = (RealForm::new(given, parts), Buffer::default);
+        let (given, none) = (Discretised { given: RealForm::new(given, parts), scheme: Scheme::None }, Buffer::default);
         Self { given, count: 0, point: none(), result: none(), matrix: none(), columns: [none(), none()] }
+    }
+
+    /// The user's own system, under all the adaptors.
+    pub fn own(&self) -> &S {
+        &self.given.given.given
+    }
+
+    pub fn own_mut(&mut self) -> &mut S {
+        &mut self.given.given.given
     }
 
     /// Makes room for the callbacks that the system has now, with `n` variables in all and `p` columns.

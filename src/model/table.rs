@@ -163,6 +163,12 @@ impl<'a> Model<'a> {
         self.system_mut().event_functions(at.t, at.y, g).continue_value().ok_or(Stop)
     }
 
+    #[inline]
+    pub(super) fn diffusion(&mut self, at: Instant, g: &mut [f64]) -> Called {
+        let g = ArrayViewMut2::from_shape((at.y.len(), g.len() / at.y.len()).f(), g).expect("it has whole columns");
+        self.system_mut().diffusion(at.t, at.y, g).continue_value().ok_or(Stop)
+    }
+
     /// `after` holds the state on entry, and keeps it if there is no reset.
     pub(crate) fn reset(&mut self, event: usize, at: Instant, after: &mut [f64]) -> Called {
         if !self.has_reset() {

@@ -23,6 +23,7 @@ pub use settings::Settings;
 pub use statistics::{STIFFNESS_PERIOD, Statistics};
 pub use verdict::{Part, Verdict};
 
+use crate::model::HistoryMesh;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
 #[derive(Clone, Copy, Default)]
@@ -41,6 +42,8 @@ pub struct Record {
     pub unit_triangle: Buffer,
     /// The R since some time, while a job wants it.
     pub segment: Option<Segment>,
+    /// That of a delay equation.
+    pub mesh: Option<HistoryMesh>,
     /// Samples lie on a grid that outlasts a call, so that every call lands on the same times.
     pub samples: Grid,
     /// Whether no column has come from the user, so that together they should find the leading exponents.
@@ -57,6 +60,7 @@ impl Record {
             statistics: Statistics::new(p)?,
             unit_triangle,
             segment: None,
+            mesh: None,
             samples: Grid::default(),
             has_generic_columns: true,
         })

@@ -71,8 +71,10 @@ impl<S: System> Solver<S> {
             loaded = ranks.all_succeed(own);
         }
         let (run, settings, _) = loaded?;
+        self.check_mesh(&run).map_err(checkpoint::at(name.unwrap_or(Path::new(""))))?;
         self.set_modes(run.task().modes)?;
         self.adopt(run);
+        self.note_present();
         let Settings { step_limit, verifies, .. } = std::mem::take(&mut self.settings);
         self.settings = Settings { step_limit, verifies, ..settings };
         Ok(())

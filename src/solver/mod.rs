@@ -1,8 +1,10 @@
 //! The public interface to a run. This file starts and steps it, and the files beside it have its settings and results.
 
 mod complex;
+mod delays;
 mod external;
 mod files;
+mod noise;
 mod ranks;
 mod results;
 mod setters;
@@ -11,14 +13,16 @@ mod verification;
 pub use complex::ComplexSolver;
 pub(crate) use results::zeros;
 
+use crate::drivers::Call;
 use crate::error::{Error, Result, require, require_finite, require_size};
 use crate::frame::check_sizes;
 use crate::method::{Method, Pair};
-use crate::model::{Capabilities, Kind, Meter, Model, Statements, System, WithModes};
+use crate::model::{Capabilities, Kind, Meter, Model, Scheme, Statements, System, WithModes};
 use crate::record::{PeriodicOrbit, Record, Settings};
 use crate::run::Run;
-use crate::task::Task;
+use crate::task::{Origin, Task};
 use ndarray::{ArrayView2, s};
+use qrflow_kernels::memory::Buffer;
 use std::ops::ControlFlow;
 use std::path::Path;
 
@@ -29,6 +33,9 @@ use std::path::Path;
 pub struct Solver<S> {
     system: WithModes<S>,
     stated: Statements,
+    /// The present y of a delay equation, whose run holds its history; and each column's growth before its last stride.
+    present: Buffer,
+    logs_before: Buffer,
     meter: Meter,
     n: usize,
     p: usize,
@@ -61,6 +68,8 @@ impl<S: System> Solver<S> {
         Ok(Self {
             system: WithModes::new(system, parts),
             stated: Statements::default(),
+            present: Buffer::default(),
+            logs_before: Buffer::default(),
             meter: Meter::default(),
             n,
             p,
@@ -78,7 +87,26 @@ impl<S: System> Solver<S> {
     }
 
     pub(crate) fn parts(&self) -> usize {
-        self.system.given.parts
+        self.system.given.given.parts
+    }
+
+    pub(crate) fn origin(&self) -> Origin {
+        match self.system.given.scheme {
+            Scheme::Delays(_) => Origin::Delays(self.n),
+            Scheme::Noise(_) => Origin::Noise,
+            Scheme::None if self.parts() == 2 => Origin::Complex,
+            Scheme::None => Origin::Itself,
+        }
+    }
+
+    /// Refuses what needs the columns of the system itself.
+    pub(crate) fn refuse_scheme(&self) -> Result<()> {
+        match self.system.given.scheme {
+            Scheme::None => Ok(()),
+            _ => Err(Error::Misuse(
+                "with delays or noise there are exponents and a state, but no matrices, vectors or orbits",
+            )),
+        }
     }
 
     /// The shape of Q in real numbers.
@@ -88,6 +116,7 @@ impl<S: System> Solver<S> {
 
     /// Refuses a matrix that is not `rows` by `columns` in the system's own numbers.
     pub(crate) fn check_shape(&self, shape: (usize, usize), (rows, columns): (usize, usize)) -> Result<()> {
+        self.refuse_scheme()?;
         require_size("the number of rows", shape.0, self.parts() * rows, "the one documented for this argument")?;
         require_size("the number of columns", shape.1, columns, "the one documented for this argument")
     }
@@ -99,7 +128,7 @@ impl<S: System> Solver<S> {
 
     /// The system.
     pub fn system(&self) -> &S {
-        &self.system.given.given
+        self.system.own()
     }
 
     /// The system, whose parameters may be changed between calls.
@@ -108,7 +137,7 @@ impl<S: System> Solver<S> {
             run.forget_system();
         }
         self.system.clear_matrix();
-        &mut self.system.given.given
+        self.system.own_mut()
     }
 
     fn run(&self) -> Result<&Run> {
@@ -121,13 +150,15 @@ impl<S: System> Solver<S> {
 
     /// The run with its system and settings, if these still belong together.
     pub(crate) fn live(&mut self) -> Result<(&mut Run, Model<'_>, &mut Settings)> {
+        self.lend_mesh()?;
+        let origin = self.origin();
         let run = self.run.as_mut().ok_or(NOT_STARTED)?;
         let (Settings { method, pair, .. }, (old_method, old_pair)) = (&self.settings, self.choice_at_start);
         let is_unchanged = [old_method, run.task().method, run.method().0].contains(method)
             && [old_pair, run.task().pair, run.method().1].contains(pair);
         if !is_unchanged
             || (run.task().offers, run.task().kind) != (Capabilities::of(&self.system), Kind::of(&self.system))
-            || run.task().modes != self.system.count
+            || (run.task().modes, run.task().origin) != (self.system.count, origin)
         {
             return Err(CHANGED);
         }
@@ -137,13 +168,22 @@ impl<S: System> Solver<S> {
 
     /// Starts, or starts again, at time `t0`.
     ///
-    /// `y0` is the state, and is empty for a linear system. `x0` is any n × p matrix of full rank,
+    /// `y0` is the state, and is empty for a linear system or a delay equation. `x0` is any n × p matrix of full rank,
     /// at any scale. `None` gives generic columns from a fixed seed: columns of the identity can
     /// lie in an invariant subspace, and so miss the largest exponents.
     pub fn start(&mut self, t0: f64, y0: &[f64], x0: Option<ArrayView2<f64>>) -> Result<()> {
         self.check_start(t0, y0, x0)?;
+        if let Origin::Delays(_) = self.origin() {
+            return self.start_from_history(t0);
+        }
         let (task, (y0, modes)) = (self.task(), y0.split_at(y0.len() - self.modes()));
-        let run = Run::start(task, &self.settings, t0, y0, x0.map(|x0| x0.slice_move(s![..task.n, ..])))?;
+        let run = Run::start(
+            task,
+            &self.settings,
+            t0,
+            &self.state_of_run(y0)?,
+            x0.map(|x0| x0.slice_move(s![..task.n, ..])),
+        )?;
         self.adopt(run.with_modes(modes));
         Ok(())
     }
@@ -160,9 +200,11 @@ impl<S: System> Solver<S> {
             return Err(ONLY_LINEAR);
         }
         require(t0.is_finite(), "t0", t0, "finite")?;
-        check_sizes(self.parts() * self.n, self.parts() * self.p, offers.matrix)?;
-        let variables = if offers.field { self.n } else { 0 };
-        require_size("the length of y0", y0.len(), variables, "n with a field, and 0 without")?;
+        self.check_noise()?;
+        let has_history = matches!(self.origin(), Origin::Delays(_));
+        check_sizes(self.parts() * self.n, if has_history { 1 } else { self.parts() * self.p }, offers.matrix)?;
+        let variables = if offers.field && !has_history { self.n } else { 0 };
+        require_size("the length of y0", y0.len(), variables, "n with a field, and 0 without or with delays")?;
         require_finite("an entry of y0", y0)?;
         x0.map_or(Ok(()), |x0| self.check_shape(x0.dim(), (self.n, self.p)))
     }
@@ -180,18 +222,20 @@ impl<S: System> Solver<S> {
 
     pub(crate) fn task(&self) -> Task {
         let Settings { method, pair, tracks_r, .. } = self.settings;
+        let parts = if self.origin() == Origin::Noise { 2 } else { self.parts() };
         Task {
-            n: self.parts() * (self.n - self.modes()),
-            p: self.parts() * self.p,
+            n: parts * (self.n - self.modes()),
+            p: parts * self.p,
             modes: self.modes(),
-            parts: self.parts(),
+            parts,
+            origin: self.origin(),
             offers: Capabilities::of(&self.system),
             kind: Kind::of(&self.system),
             events: self.system.events().len(),
             method,
             pair,
             resumes: None,
-            needs_factors: tracks_r,
+            needs_factors: tracks_r && self.refuse_scheme().is_ok(),
         }
     }
 
@@ -214,14 +258,27 @@ impl<S: System> Solver<S> {
     pub fn step(&mut self, tend: f64) -> Result<()> {
         let (run, system, settings) = self.live()?;
         let mut call = run.begin(&system, settings, tend)?;
-        run.advance(system, settings, &mut call, 1)
+        self.take_step(&mut call, tend)
+    }
+
+    fn take_step(&mut self, call: &mut Call, tend: f64) -> Result<()> {
+        if let Origin::Delays(_) = self.origin() {
+            return self.take_stride(call, tend);
+        }
+        let (run, system, settings) = self.live()?;
+        let outcome = run.advance(system, settings, call, 1);
+        self.with_obstacle(outcome)
     }
 
     /// Integrates to exactly `tend`, which may lie on either side of the current time. A map ends
     /// at the first time on its grid that is not before `tend`, and cannot go backward.
     pub fn advance(&mut self, tend: f64) -> Result<()> {
+        if let Origin::Delays(_) = self.origin() {
+            return self.advance_observed(tend, |_| ControlFlow::Continue(()));
+        }
         let (run, system, settings) = self.live()?;
-        run.advance_to(system, settings, tend)
+        let outcome = run.advance_to(system, settings, tend);
+        self.with_obstacle(outcome)
     }
 
     /// [`advance`](Self::advance), with `observer` called after each accepted step. It may read
@@ -234,8 +291,7 @@ impl<S: System> Solver<S> {
         let (run, system, settings) = self.live()?;
         let mut call = run.begin(&system, settings, tend)?;
         while self.time()? != call.tend {
-            let (run, system, settings) = self.live()?;
-            run.advance(system, settings, &mut call, 1)?;
+            self.take_step(&mut call, tend)?;
             if observer(self).is_break() {
                 return Err(Error::Stopped { t: self.time()? });
             }
@@ -283,6 +339,7 @@ impl<S: System> Solver<S> {
 
     /// Adds `count` columns at the current time: `x`, or generic ones. The others go on undisturbed.
     pub fn add_columns(&mut self, count: usize, x: Option<ArrayView2<f64>>) -> Result<()> {
+        self.refuse_scheme()?;
         let (n, p) = self.shape();
         let room = n - self.modes() - p;
         require(

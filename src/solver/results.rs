@@ -2,7 +2,7 @@
 //!
 //! Matrices are written to views, so that the caller owns the memory and may choose its layout.
 
-use super::Solver;
+use super::{Solver, delays, noise};
 use crate::dense::log_singular_values;
 use crate::error::{Error, Result, require, require_size};
 use crate::frame::copy_columns;
@@ -10,6 +10,7 @@ use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
 use crate::model::{Direction, Kind, System};
 use crate::record::{History, Mark, Statistics};
+use crate::task::Origin;
 use ndarray::{Array2, ArrayViewMut2, Axis, ShapeBuilder, s};
 use qrflow_kernels::memory::{try_filled, try_with_capacity};
 
@@ -26,6 +27,11 @@ pub fn zeros<T: Clone + Default>((rows, columns): (usize, usize)) -> Result<Arra
 }
 
 impl<S: System> Solver<S> {
+    /// The run's columns for each of the caller's.
+    fn twins(&self) -> usize {
+        self.run.as_ref().map_or(1, |run| run.task().parts)
+    }
+
     /// The current time.
     pub fn time(&self) -> Result<f64> {
         Ok(self.run()?.t())
@@ -47,7 +53,12 @@ impl<S: System> Solver<S> {
 
     /// The state y; empty for a linear system.
     pub fn state(&self) -> Result<&[f64]> {
-        Ok(self.run()?.state_and_modes())
+        let run = self.run()?;
+        Ok(match run.task().origin {
+            Origin::Delays(_) => &self.present,
+            Origin::Noise => &run.state()[..self.n],
+            _ => run.state_and_modes(),
+        })
     }
 
     /// Q, for the R with a positive diagonal.
@@ -77,13 +88,13 @@ impl<S: System> Solver<S> {
 
     pub(crate) fn log_r_values(&self) -> Result<impl ExactSizeIterator<Item = f64>> {
         let growth = &self.run()?.record().growth;
-        Ok(growth.columns.iter().step_by(self.parts()).map(|column| column.log_r()))
+        Ok(growth.columns.iter().step_by(self.twins()).map(|column| column.log_r()))
     }
 
     /// Writes an orthonormal basis of the complement of Q to an n × (n − p) view. It is not
     /// continuous in t.
     pub fn complement(&self, basis: ArrayViewMut2<f64>) -> Result<()> {
-        self.check_shape(basis.dim(), (self.n, self.n - self.p))?;
+        self.check_shape(basis.dim(), (self.n, self.n.saturating_sub(self.p)))?;
         let rows = self.run()?.task().n;
         let (basis, mut along_modes) = basis.split_at(Axis(1), rows / self.parts() - self.p);
         self.run()?.write_complement(self.without_modes(basis)?)?;
@@ -101,11 +112,12 @@ impl<S: System> Solver<S> {
 
     /// The logs of the p singular values of X, in descending order and at any range. It needs [`set_track_r`](Self::set_track_r).
     pub fn singular_values(&self) -> Result<Vec<f64>> {
+        self.refuse_scheme()?;
         let (run, p) = (self.run()?, self.parts() * self.p);
         let (mut logs, mut rows) = (collect((0..p).map(|j| run.record().growth.log_r(j)))?, try_filled(0.0, p * p)?);
         run.write_unit_triangle(ArrayViewMut2::from_shape((p, p), &mut rows).expect("it has p² entries"))?;
         log_singular_values(&mut logs, &mut rows);
-        collect(logs.into_iter().step_by(self.parts()))
+        collect(logs.into_iter().step_by(self.twins()))
     }
 
     /// Writes the upper triangular Ã = QᵀAQ − QᵀQ′ of R′ = ÃR to a p × p view. It calls the system.
@@ -119,7 +131,7 @@ impl<S: System> Solver<S> {
     /// Gives the solution at any time `t` within the last step, without calling the system.
     ///
     /// Q is orthonormal. The interpolant has order 3 for RK38, 4 for DP5 and RKF45, and 6 for
-    /// DOP853. A failed step, a checkpoint load or new columns leave only the current time.
+    /// DOP853. A failed step, a checkpoint load or new columns leave only the current time. A delay equation has only its state, but over its whole history.
     pub fn interpolate(&self, t: f64, out: Interpolated) -> Result<()> {
         let run = self.run()?;
         out.q.as_ref().map_or(Ok(()), |q| self.check_shape(q.dim(), self.shape()))?;
@@ -128,6 +140,10 @@ impl<S: System> Solver<S> {
             require_size("the length of the state", y.len(), self.state()?.len(), "n with a field, and 0 without")?;
         }
         let Interpolated { mut q, log_r, mut state } = out;
+        if let (Some(mesh), None) = (&run.record().mesh, &log_r) {
+            return state.map_or(Ok(()), |y| delays::interpolate(run, mesh, t, y));
+        }
+        self.refuse_scheme()?;
         if self.parts() == 2 {
             let (mut all, mut logs) = (zeros((2 * self.n, 2 * self.p))?, try_filled(0.0, 2 * self.p)?);
             run.interpolate(t, Interpolated { q: Some(all.view_mut()), log_r: Some(&mut logs), state: None })?;
@@ -164,7 +180,7 @@ impl<S: System> Solver<S> {
         let is_past = |history: &History| (t - history.marks[0].t) / (now - history.marks[0].t) > 0.0;
         let is_within = is_past(&histories[0]) && (now - t) * (now - histories[0].marks[0].t) >= 0.0;
         require(is_within, "t", t, "after the start of the average, and not after the present")?;
-        let columns = record.growth.columns.iter().zip(histories).step_by(self.parts());
+        let columns = record.growth.columns.iter().zip(histories).step_by(self.twins());
         for (exponent, (column, history)) in exponents.iter_mut().zip(columns) {
             let growth = history.growth_at(t, column.mark(now)) - column.origin.growth;
             *exponent = match is_past(history) {
@@ -179,7 +195,7 @@ impl<S: System> Solver<S> {
     fn averages(&self, since: impl Fn(Mark, Mark) -> Mark) -> Result<Vec<f64>> {
         let (t, columns) = (self.time()?, &self.run()?.record().growth.columns);
         let averages = || {
-            columns.iter().step_by(self.parts()).map(|column| column.average(since(column.origin, column.window), t))
+            columns.iter().step_by(self.twins()).map(|column| column.average(since(column.origin, column.window), t))
         };
         if averages().all(|average| average.is_none()) {
             return Err(Error::Misuse("no time has elapsed over which to average the exponents: advance first"));
@@ -195,16 +211,19 @@ impl<S: System> Solver<S> {
     }
 
     /// The standard error of each exponent as an estimate of its long-time limit, allowing for
-    /// correlation. It is infinite while the run is too short to have one. It includes what noise in the model may do, but
-    /// not the error of integration.
+    /// correlation. It is infinite while the run is too short to have one. It includes what noise in the model may do, and
+    /// the bias of a stochastic equation's step, but not the error of integration.
     pub fn standard_errors(&self) -> Result<Vec<f64>> {
         collect(self.errors()?)
     }
 
     fn errors(&self) -> Result<impl ExactSizeIterator<Item = f64>> {
-        let record = self.run()?.record();
+        let (run, record) = (self.run()?, self.run()?.record());
         let errors = record.growth.errors(record.clock.t, self.tolerance()?);
-        Ok(errors.enumerate().step_by(self.parts()).map(|(j, error)| error.hypot(record.bias(j))))
+        Ok(errors
+            .enumerate()
+            .step_by(self.twins())
+            .map(|(j, error)| error.hypot(record.bias(j)).hypot(noise::bias(run, j))))
     }
 
     /// The relative size of the errors in f, or in A for a linear system: the one that was [stated](Self::set_precision), or
@@ -242,7 +261,8 @@ impl<S: System> Solver<S> {
             let is_long = run.steps() >= History::CONVINCING_STEPS;
             columns.all(|(history, column)| {
                 column.is_lost() || history.has_settled(column.mark(run.t()), noise, target, is_long)
-            }) && (run.record().growth.noise.loosest == 0.0 || self.largest_error() <= target)
+            }) && ((run.record().growth.noise.loosest == 0.0 && run.task().origin != Origin::Noise)
+                || self.largest_error() <= target)
         })
     }
 

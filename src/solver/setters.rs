@@ -33,6 +33,7 @@ impl<S: System> Solver<S> {
     /// Gives each of the n components of the state its own `atol`. `None` returns to the common one.
     pub fn set_state_tolerances(&mut self, atol: Option<&[f64]>) -> Result<()> {
         require_size("the number of tolerances", atol.map_or(self.n, <[f64]>::len), self.n, "n")?;
+        atol.map_or(Ok(()), |_| self.refuse_scheme())?;
         let (atol, parts) = (atol.unwrap_or_default(), self.parts());
         self.settings.state_atol = Settings::padded_atol((0..parts * atol.len()).map(|i| atol[i / parts]))?;
         Ok(())
@@ -57,7 +58,7 @@ impl<S: System> Solver<S> {
     /// them exactly as it left them. They have no exponents, so p must be at most n − `count`, and their rows of Q are 0.
     pub fn set_modes(&mut self, count: usize) -> Result<()> {
         require(
-            count <= self.n - self.p,
+            count <= self.n.saturating_sub(self.p),
             "the number of modes",
             count as f64,
             "at most n - p, since modes have no exponents",
@@ -82,6 +83,7 @@ impl<S: System> Solver<S> {
 
     /// The same for indices of any type, whose `value` is exact as a double if it is in range.
     pub(crate) fn take_sparsity<I: Copy>(&mut self, starts: &[I], rows: &[I], value: fn(I) -> f64) -> Result<()> {
+        self.refuse_scheme()?;
         let n = self.n;
         require_size("the length of column_starts", starts.len(), n + 1, "n + 1")?;
         require(value(starts[0]) == 0.0, "the first of column_starts", value(starts[0]), "0")?;

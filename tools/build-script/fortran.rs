@@ -22,7 +22,7 @@ const TAIL: &str = "  end interface\n\ncontains\n\n  include 'qrflow_string.inc'
 fn fortran_type(rust: &str) -> &'static str {
     match rust {
         "c_int" => "integer(c_int)",
-        "i64" => "integer(c_int64_t)",
+        "i64" | "u64" => "integer(c_int64_t)",
         "f64" => "real(c_double)",
         "c_char" => "character(kind=c_char)",
         _ => "type(c_ptr)",

@@ -59,6 +59,7 @@ fn assert_paths_agree(system: &mut impl System, (n, p): (usize, usize), pair: Pa
             n,
             p,
             parts: 1,
+            origin: crate::task::Origin::Itself,
             offers: Capabilities::of(system),
             kind: Kind::Flow,
             events: 0,

@@ -77,6 +77,7 @@ impl<S: System> Solver<S> {
         (exponents, phases, errors): (&mut [f64], &mut [f64], Option<&mut [f64]>),
         vectors: Option<ArrayViewMut2<f64>>,
     ) -> Result<()> {
+        self.refuse_scheme()?;
         let orbit = self
             .orbit()
             .filter(|orbit| (orbit.period / period - 1.0).abs() < OFFSET)

@@ -54,6 +54,7 @@ impl<S: System> Solver<S> {
     /// They are a column each, and divide the `period` evenly from the current time. They are replaced by those that divide the
     /// least period.
     pub fn find_orbit_through(&mut self, mut points: ArrayViewMut2<f64>, period: f64, is_known: bool) -> Result<f64> {
+        self.refuse_scheme()?;
         let (width, count) = (self.shape().0, points.ncols());
         let (run, mut system, settings) = self.live()?;
         let (start, task) = (run.t(), run.task());

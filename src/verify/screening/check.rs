@@ -109,7 +109,7 @@ impl OwnView {
         record.convert(given.record, units, reframer);
         let (stated, outer, meter) = (given.system.stated, given.system.meter, Meter::default());
         let mut system = Rescaled::new(given.system, units, scratch);
-        let origin = Some(Origin { logs: &given.record.logs, units, reframer, columns });
+        let origin = Some(GivenUnits { logs: &given.record.logs, units, reframer, columns });
         let system = system.model(stated, &meter);
         let reading = Check { system, record, orbits, origin, ..given }.make(screened, evidence);
         // The given model has counted the calls itself.
@@ -119,14 +119,14 @@ impl OwnView {
 }
 
 /// The way back to the given units, and the run's growth in them.
-pub struct Origin<'a> {
+pub struct GivenUnits<'a> {
     logs: &'a [f64],
     units: &'a Units,
     reframer: &'a mut Reframer,
     columns: &'a mut [f64],
 }
 
-impl Origin<'_> {
+impl GivenUnits<'_> {
     /// What the change to the given units adds to log R, for this orthonormal `frame`.
     fn offsets(&mut self, frame: &[f64]) -> [f64; MOST_COLUMNS] {
         let mut offsets = [0.0; MOST_COLUMNS];
@@ -143,7 +143,7 @@ pub struct Check<'a> {
     pub system: Model<'a>,
     pub record: &'a mut StretchRecord,
     pub orbits: &'a mut Orbits,
-    pub origin: Option<Origin<'a>>,
+    pub origin: Option<GivenUnits<'a>>,
 }
 
 impl Check<'_> {
