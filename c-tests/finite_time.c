@@ -94,7 +94,26 @@ static void failures_are_per_point(void) {
     EQUAL(qrflow_finite_time(2, 1, 0, gyre_fields, NULL, NULL, NULL, y, 1, 1, 1e-6, exponents, statuses), QRFLOW_BAD_ARGUMENT);
 }
 
+/* A steady gyre of 100 m, in the coordinates of a map. Its corners are saddles with the rates of 0.001 pi^2. */
+static int on_a_map(int n, int m, const double *t, const double *y, const double *c, double *out, void *user) {
+    for (int l = 0; l < m; l++) {
+        const double x = PI * (y[l] - 5e6) / 100, z = PI * (y[l + m] - 5e6) / 100;
+        out[l] = -.1 * PI * sin(x) * cos(z), out[l + m] = .1 * PI * cos(x) * sin(z);
+    }
+    return 0;
+}
+
+/* Along an edge, tan(x/2) changes by the factor e^(rate t), and so lengths by 1/cosh(rate t). */
+static void lines_of_symmetry_far_from_the_origin(void) {
+    double y[] = {5e6 + 50, 5e6 + 100, 5e6 + 100, 5e6 + 50}, exponents[4];
+    int statuses[2];
+    context("map coordinates");
+    OK(qrflow_finite_time(2, 2, 0, on_a_map, NULL, NULL, NULL, y, 0, 300, 1e-10, exponents, statuses) || statuses[0] || statuses[1]);
+    for (int k = 0; k < 4; k++) NEAR(300 * fabs(exponents[k]), log(cosh(.3 * PI * PI)), 1e-2);
+}
+
 int main(void) {
+    lines_of_symmetry_far_from_the_origin();
     singular_values_of_a_triangle();
     the_double_gyre_agrees_with_four_orbits();
     a_jump_and_a_large_system();

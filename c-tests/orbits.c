@@ -189,7 +189,40 @@ static void a_large_stiff_model_with_few_columns(void) {
     qrflow_free(s);
 }
 
+FIELD(relaxation) { return d[0] = y[1], d[1] = PARAMETER * (1 - y[0] * y[0]) * y[1] - y[0], 0; }
+FIELD(pumped) { return d[0] = y[1], d[1] = (1 - y[0] * y[0]) * y[1] - (1 + .3 * cos(3 * t)) * y[0], 0; }
+FIELD(faintly_forced) { return d[0] = 1e-6 * cos(t) - y[0], d[1] = 1 - y[1], 0; }
+FIELD(half_defined) { return d[0] = y[1], d[1] = y[0] < -.5 ? NAN : -y[0], 0; }
+FIELD(ricker) { return *d = *y * exp(2.3 * (1 - *y / PARAMETER)), 0; }
+
+static int search(Model model, double *period, int is_known) {
+    qrflow *s = handle_for(&model, 1, BY_DIFFERENCES);
+    if (model.n == 1) OK(qrflow_set_map(s, ricker, 1));
+    OK(qrflow_start(s, 0, model.y0, NULL, 0));
+    const int status = qrflow_find_orbit(s, period, is_known);
+    return qrflow_free(s), status;
+}
+
+static void awkward_guesses(void) {
+    double period = 160;
+    context("van der Pol at 100, whose period is from LSODA");
+    OK(search((Model){2, relaxation, NULL, {2, 0}, 100, 0}, &period, 0));
+    NEAR(period, 162.837071, 1e-5);
+    context("a forcing that does not show at the guess, or beside another row");
+    EQUAL(search((Model){2, pumped, NULL, {0, 2.2}, 0, 0}, (double[]){6.6}, 0), QRFLOW_BAD_ARGUMENT);
+    CHECK(search((Model){2, faintly_forced, NULL, {0, 1.1}, 0, 0}, (double[]){5}, 1));
+    MESSAGE_HAS("does not have this period");
+    context("a guess that leaves the domain");
+    EQUAL(search((Model){2, half_defined, NULL, {1, 0}, 0, 0}, (double[]){6.3}, 0), 1);
+    MESSAGE_HAS("cannot be followed");
+    context("a 2-cycle below atol");
+    period = 2;
+    OK(search((Model){1, ricker, NULL, {1.6e-9}, 1e-9, 0}, &period, 1));
+    EQUAL(period, 2);
+}
+
 int main(void) {
+    awkward_guesses();
     lorenz_orbits_from_two_or_three_digits();
     a_failure_leaves_the_handle();
     a_conservative_system_gives_one_of_its_family();

@@ -1551,7 +1551,7 @@ int qrflow_get_complement(const qrflow *s, double *basis, int ldb);
 int qrflow_get_unit_triangle(const qrflow *s, double *u, int ldu);
 
 /**
- * Stores the logs of the p singular values of X in `log_sigma`, in descending order and at any range. It needs
+ * Stores the logs of the p singular values of X in `log_sigma`, in descending order, however wide their range. It needs
  * qrflow_set_track_r. After qrflow_reset_r, or from orthonormal columns, they are those of the flow's Jacobian on the columns.
  */
 int qrflow_get_singular_values(const qrflow *s,

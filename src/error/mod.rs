@@ -69,6 +69,12 @@ pub enum Error {
     )]
     NoOrbit { closest: f64 },
 
+    /// Its guess could not be followed for a period.
+    #[error(
+        "no periodic orbit was found: the guess cannot be followed for a period from t = {t:?}. It escapes, f is not finite there, or the steps fail, and advancing from the guess tells which"
+    )]
+    LostGuess { t: f64 },
+
     /// It has found only an equilibrium of a flow.
     #[error(
         "no periodic orbit was found: the search closed in on a point at rest, to within the tolerance. Improve the guess"
@@ -99,7 +105,7 @@ pub enum Error {
 
     /// No mesh of a delay equation resolves its solution.
     #[error(
-        "at t = {t:?} no mesh resolves the solution, down to a spacing of {h:.1e}: f may jump or be noisy, the solution may blow up, or the equation may be too stiff for its longest delay. Smooth any switch, state the precision of f, or loosen the tolerance"
+        "at t = {t:?} no mesh resolves the solution, down to a spacing of {h:.1e}: f may jump or be noisy, the solution may blow up, or the equation may need more points in its longest delay than memory allows. Smooth any switch, state the precision of f, or loosen the tolerance"
     )]
     UnresolvedOrbit { t: f64, h: f64 },
 
@@ -147,7 +153,7 @@ pub enum Error {
 
     /// The orbit slides along a switching surface, or its crossings accumulate, so it has no tangent flow.
     #[error(
-        "at t = {t:?} the orbit sticks to a switching surface (it slides along it, or its crossings accumulate), where it has no tangent flow. Declare the surface as an event, and let its reset enter a mode in which the orbit sticks; for impacts, once the rebound is slower than a threshold"
+        "at t = {t:?} the orbit sticks to a switching surface (it slides along it, or its crossings accumulate), where it has no tangent flow. Declare the surface as an event, and let its reset enter a mode in which the orbit sticks; for impacts, once the rebound is slower than a threshold. Or smooth the model, as by tanh(u/w) for sign(u)"
     )]
     Sliding { t: f64 },
 

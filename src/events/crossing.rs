@@ -189,7 +189,11 @@ impl Surfaces {
             }
             return self.pass_columns(site, place, (tau, saltation), Effect::default());
         }
-        self.find_incoming(site, if is_smooth { tau } else { tau - place.margin })?;
+        // The jump of f on this surface may have been found just before its g left the band. It must not count twice.
+        let is_past_jump = self.jumps.guard.time_since_crossing(site.t()) == Some(0.0)
+            && (0..self.declared.count()).all(|event| self.fired(site.record.statistics.steps, event).is_none());
+        let incoming = if is_smooth { tau } else { tau - place.margin };
+        self.find_incoming(site, if is_past_jump && incoming * place.step < 0.0 { 0.0 } else { incoming })?;
         if saltation == Saltation::Reset {
             self.refuse_grazing(site, place)?;
         }

@@ -167,7 +167,7 @@ pub unsafe extern "C" fn qrflow_get_unit_triangle(s: *const qrflow, u: *mut f64,
     }
 }
 
-/// Stores the logs of the p singular values of X in `log_sigma`, in descending order and at any range. It needs
+/// Stores the logs of the p singular values of X in `log_sigma`, in descending order, however wide their range. It needs
 /// qrflow_set_track_r. After qrflow_reset_r, or from orthonormal columns, they are those of the flow's Jacobian on the columns.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_get_singular_values(s: *const qrflow, log_sigma: *mut f64) -> c_int {

@@ -47,6 +47,7 @@ pub(super) fn of(error: &Error) -> c_int {
         | Error::TooStiff { .. }
         | Error::MeshTooFine { .. }
         | Error::NoOrbit { .. }
+        | Error::LostGuess { .. }
         | Error::OnlyRest
         | Error::NotConverged { .. }
         | Error::VectorsNotConverged { .. }

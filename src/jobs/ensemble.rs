@@ -16,7 +16,7 @@ use qrflow_kernels::simd::{Isa, MAX_LANES};
 pub struct Members<'a> {
     /// Any number of rows, or none.
     pub parameters: ArrayView2<'a, f64>,
-    /// n rows: the states at t = 0, and afterwards the last good ones.
+    /// n rows: the starting states, and afterwards the last good ones.
     pub y: ArrayViewMut2<'a, f64>,
     /// p rows. They are NaN for a member that has failed, unless it is only unverified.
     pub exponents: ArrayViewMut2<'a, f64>,

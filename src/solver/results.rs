@@ -110,7 +110,7 @@ impl<S: System> Solver<S> {
         self.run()?.write_unit_triangle(u)
     }
 
-    /// The logs of the p singular values of X, in descending order and at any range. It needs [`set_track_r`](Self::set_track_r).
+    /// The logs of the p singular values of X, in descending order and beyond the range of doubles. It needs [`set_track_r`](Self::set_track_r).
     pub fn singular_values(&self) -> Result<Vec<f64>> {
         self.refuse_scheme()?;
         let (run, p) = (self.run()?, self.parts() * self.p);

@@ -9,6 +9,7 @@ use super::step::{Registers, STAGES};
 use super::{Job, gather};
 use crate::error::Result;
 use crate::model::{BatchSystem, Called, Instant, Member, StoppedAt};
+use crate::numbers::GOLDEN_RATIO;
 use crate::record::{Growth, least_step};
 use qrflow_kernels::memory::{Buffer, try_filled};
 use qrflow_kernels::simd::{Isa, Pack, Simd};
@@ -19,6 +20,8 @@ const MOST_STEPS: f64 = 20_000.0;
 /// A smaller ratio of two diagonal entries no longer changes U, and must not become subnormal, which is slow. Columns that
 /// have parted so far could come together again only with all their digits lost.
 const LEAST_RATIO: f64 = 1e-100;
+/// Neighbours' increments for differences seldom differ by this factor.
+const SUSPECT: f64 = 4.0;
 
 /// Receives a member that has arrived: its number, its state, log R, and U by rows.
 pub type Landed<'a> = &'a mut dyn FnMut(usize, &[f64], &mut [f64], &mut [f64]);
@@ -45,6 +48,7 @@ struct FlowMaps<'a, S: Simd> {
     members: Vec<usize>,
     waiting: std::ops::Range<usize>,
     first: usize,
+    last_increment: f64,
     monitor: Monitor,
     findings: Findings,
     parameters: Buffer,
@@ -69,6 +73,7 @@ impl<'a, S: Simd> FlowMaps<'a, S> {
             members: try_filled(first, Pack::<S>::LANES)?,
             waiting: first..job.starts.ncols(),
             first,
+            last_increment: 0.0,
             monitor: Monitor::new(job)?,
             findings: Findings::new(job)?,
             parameters: Buffer::zeroed(job.parameters.nrows())?,
@@ -80,6 +85,21 @@ impl<'a, S: Simd> FlowMaps<'a, S> {
         self.parameters.iter_mut().zip(self.job.parameters.column(member)).for_each(|(to, from)| *to = *from);
     }
 
+    /// The increment for differences at the start that the monitor holds. On a line of symmetry any increment seems to fit, so one
+    /// that is far above the last member's is fitted again beside the start.
+    fn fit_increment(&mut self, system: &mut dyn BatchSystem, t: f64) -> Called<Option<f64>> {
+        let (member, y) = (&mut Member { family: system, parameters: &self.parameters }, &mut self.monitor.slope);
+        let Some(mut increment) = self.findings.fit_increment(member, Instant { t, y }, 0.0)? else { return Ok(None) };
+        if increment > SUSPECT * self.last_increment {
+            y.iter_mut().zip(1..).for_each(|(y, i)| *y += increment * (f64::from(i) * GOLDEN_RATIO).fract());
+            self.findings.clear();
+            let Some(beside) = self.findings.fit_increment(member, Instant { t, y }, 0.0)? else { return Ok(None) };
+            increment = increment.min(beside);
+        }
+        self.last_increment = increment;
+        Ok(Some(increment))
+    }
+
     /// Gives `lane` to the next member. With none left it rests at the first one's start, where f is defined.
     fn seat(&mut self, lane: usize, system: &mut dyn BatchSystem) -> Called {
         let (job @ &Job { n, goals: [t0, t1], .. }, mut seated) = (self.job, None);
@@ -89,11 +109,7 @@ impl<'a, S: Simd> FlowMaps<'a, S> {
             self.findings.clear();
             self.take_parameters(next);
             self.monitor.slope.iter_mut().zip(job.starts.column(next)).for_each(|(to, from)| *to = *from);
-            let (member, at) = (
-                &mut Member { family: system, parameters: &self.parameters },
-                Instant { t: t0, y: &self.monitor.slope },
-            );
-            seated = self.findings.fit_increment(member, at, 0.0)?.map(|increment| (next, increment));
+            seated = self.fit_increment(system, t0)?.map(|increment| (next, increment));
         }
         (self.members[lane], self.registers.increment[lane]) = seated.unwrap_or((self.first, f64::MIN_POSITIVE.sqrt()));
         self.registers.start(lane, job, self.members[lane]);

@@ -53,6 +53,8 @@ pub struct Radau {
     r: Buffer,
     unit: Buffer,
     adjoints: Vec<[f64; 3]>,
+    /// That of the last attempt, or 1 for a fixed step.
+    tolerance: f64,
     h: f64,
     has_a: bool,
     is_prepared: bool,
@@ -81,6 +83,7 @@ impl Radau {
             r: square(p)?,
             unit: square(p)?,
             adjoints: try_filled([0.0; 3], p)?,
+            tolerance: 1.0,
             solver: DenseNewton::new(n)?,
             h: 0.0,
             has_a: false,
@@ -241,7 +244,7 @@ impl Integrator for Radau {
 
     fn attempt(&mut self, operator: &mut Operator, span: Span, tolerance: Option<&Tolerance>) -> Called<Verdict> {
         let (test, mut part) = (ErrorTest::new(tolerance, self.is_retry), Part::State);
-        self.h = span.h;
+        (self.h, self.tolerance) = (span.h, if tolerance.is_some() { test.frame } else { 1.0 });
         let outcome =
             self.try_step(operator, span, &test, tolerance.is_some_and(|tolerance| tolerance.covers_r), &mut part);
         verdict(outcome, part)
@@ -249,7 +252,13 @@ impl Integrator for Radau {
 
     fn accept(&mut self, record: &mut Record) {
         if record.keeps_triangle() {
-            triangle::unit_triangle(&self.unknowns, self.frame.n, self.h, &mut self.adjoints, &mut self.unit);
+            triangle::unit_triangle(
+                &self.unknowns,
+                self.frame.n,
+                [self.h, self.tolerance],
+                &mut self.adjoints,
+                &mut self.unit,
+            );
             record.extend_triangle(&self.unit, |_| false);
         }
         self.scratch.iter_mut().zip(&self.unknowns.logs).for_each(|(log, stages)| *log = stages[2]);

@@ -11,8 +11,9 @@ use crate::integrators::collocation::{WEIGHTS, across, damping, integrate, raw_e
 /// An entry is fast if h times its gap in rates stays this far from 0, beyond its own variation.
 const FAST: f64 = 0.2;
 const MOST_VARIATION: f64 = 10.0;
-/// A gap that varies by less than this share is steady, and is fast sooner. Collocation errs by gap⁵/7200, which at `FAST`
-/// would leave R only eight digits.
+/// Collocation errs by gap⁵/7200, which at `FAST` leaves R eight digits. Below this tolerance, a gap that varies by less than
+/// the next share is therefore fast sooner. At looser ones that would magnify the stages' errors.
+const FINE_TOLERANCE: f64 = 5e-9;
 const STEADY: f64 = 0.01;
 const FAST_IF_STEADY: f64 = 0.02;
 
@@ -35,10 +36,11 @@ struct Entry {
 }
 
 /// Solves dw/dθ = −gaps · w − forcing, where `forcing` comes times the stages' weights.
-fn adjoint_entry(gaps: [f64; 3], forcing: [f64; 3]) -> Entry {
+fn adjoint_entry(gaps: [f64; 3], forcing: [f64; 3], tolerance: f64) -> Entry {
     let (least, most) = (gaps[0].min(gaps[1]).min(gaps[2]), gaps[0].max(gaps[1]).max(gaps[2]));
     let (gap, variation) = (least.max(-most), most - least);
-    if gap < if variation < STEADY * gap { FAST_IF_STEADY } else { FAST + variation.min(MOST_VARIATION) } {
+    let is_steady = tolerance < FINE_TOLERANCE && variation < STEADY * gap;
+    if gap < if is_steady { FAST_IF_STEADY } else { FAST + variation.min(MOST_VARIATION) } {
         let own = solve([0, 1, 2].map(|r| [0, 1, 2].map(|s| f64::from(r == s) - gaps[s] * WEIGHTS[r][s])), forcing);
         let weighted = [0, 1, 2].map(|s| (0..3).map(|r| WEIGHTS[r][s] * own[r]).sum());
         return Entry { weighted, start: own.iter().sum(), end: 0.0 };
@@ -52,14 +54,20 @@ fn adjoint_entry(gaps: [f64; 3], forcing: [f64; 3]) -> Entry {
 }
 
 /// Writes the unit triangle, p × p and packed. `adjoints` is scratch for p entries.
-pub fn unit_triangle(unknowns: &Unknowns, n: usize, h: f64, adjoints: &mut [[f64; 3]], unit: &mut [f64]) {
+pub fn unit_triangle(
+    unknowns: &Unknowns,
+    n: usize,
+    [h, tolerance]: [f64; 2],
+    adjoints: &mut [[f64; 3]],
+    unit: &mut [f64],
+) {
     let (p, entry) = (adjoints.len(), |i: usize, j: usize| across(&unknowns.b, n * n, i + j * n));
     unit.fill(0.0);
     for i in (0..p).rev() {
         (adjoints[i], unit[i + i * p]) = (WEIGHTS[2], 1.0);
         for j in i + 1..p {
             let forcing = [0, 1, 2].map(|s| h * (i..j).map(|k| entry(k, j)[s] * adjoints[k][s]).sum::<f64>());
-            let w = adjoint_entry([0, 1, 2].map(|s| h * (entry(j, j)[s] - entry(i, i)[s])), forcing);
+            let w = adjoint_entry([0, 1, 2].map(|s| h * (entry(j, j)[s] - entry(i, i)[s])), forcing, tolerance);
             let carried = w.end * (unknowns.logs[j][2] - unknowns.logs[i][2]).exp();
             adjoints[j] = w.weighted;
             unit[i + j * p] += w.start;

@@ -28,6 +28,8 @@ const SEPARATION: f64 = 10.0;
 /// Orbits are often given on a switching surface, where a period might hold the saltation matrix twice
 /// or not at all. So periods start this fraction of one later.
 const OFFSET: f64 = 1.37e-3;
+/// The points of an orbit that was found serve for its period, if that is given to three digits.
+const SAME_PERIOD: f64 = 1.5e-3;
 
 pub fn check_period(kind: Kind, t: f64, period: f64) -> Result<()> {
     let moves_t = (t + period).is_finite() && t + period > t;
@@ -56,7 +58,7 @@ impl<S: System> Solver<S> {
     /// [`floquet`](Self::floquet), with the unit vectors at the current point in the n × p view `vectors`.
     ///
     /// A complex pair has the real and the imaginary part of its first vector in two columns. The largest entry of each vector is
-    /// real and positive. A point on the surface of an event has no single set of vectors, and is refused.
+    /// real and positive. In a system with resets, a point on the surface of an event has no single set of vectors, and is refused.
     pub fn floquet_vectors(
         &mut self,
         period: f64,
@@ -80,7 +82,7 @@ impl<S: System> Solver<S> {
         self.refuse_scheme()?;
         let orbit = self
             .orbit()
-            .filter(|orbit| (orbit.period / period - 1.0).abs() < OFFSET)
+            .filter(|orbit| (orbit.period / period - 1.0).abs() < SAME_PERIOD)
             .map(PeriodicOrbit::duplicate)
             .transpose()?;
         let (run, system, settings) = self.live()?;

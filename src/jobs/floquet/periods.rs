@@ -13,7 +13,7 @@ use ndarray::{ArrayView2, ShapeBuilder, s};
 use qrflow_kernels::memory::{Buffer, try_filled};
 use std::f64::consts::PI;
 
-/// This many periods gain nine digits if that ratio is 0.9.
+/// This many periods gain nine digits if the last column's neighbour has 0.9 of its multiplier.
 const MOST_PERIODS: usize = 200;
 /// Periods run at the first fraction of the tolerance, and the last period at the second. Their difference
 /// is the estimate of the error.

@@ -7,7 +7,6 @@ use super::floquet::{GUARD_COLUMNS, check_period};
 use crate::error::{Error, Result, require, require_finite, require_size};
 use crate::frame::{Units, generic_column};
 use crate::model::{Kind, Meter, Model, Rescaled, System};
-use crate::numbers::GOLDEN_RATIO;
 use crate::record::settings::LEAST_TOLERANCE;
 use crate::record::{PeriodicOrbit, SLIVER, Settings};
 use crate::solver::Solver;
@@ -25,8 +24,10 @@ const MESHES: usize = 2;
 /// guess's ranges away, and from this many in all.
 const SCATTER: f64 = 0.02;
 const STARTS: usize = 6;
-/// An orbit repeats within its period if it returns to this many tolerances. It is tried for each prime number of times, up to the last.
+/// An orbit repeats within its period if it returns to this many tolerances, and to this share of its ranges. It is tried for each
+/// prime number of times, up to the last.
 const RETURNS: f64 = 1e3;
+const NEAR: f64 = 0.01;
 const PRIMES: [u32; 11] = [2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31];
 
 impl<S: System> Solver<S> {
@@ -34,7 +35,7 @@ impl<S: System> Solver<S> {
     ///
     /// `period` is a guess, unless it `is_known`, as it must be for a forced system or a map. With p < n the search uses only a
     /// few more columns than p, which must cover the multipliers that are not small. Until the run moves on,
-    /// [`floquet`](Self::floquet) follows the orbit that was found, however unstable it is.
+    /// [`floquet`](Self::floquet) with that period follows the orbit that was found, however unstable it is.
     ///
     /// On failure, as with [`Error::NoOrbit`] and [`Error::OnlyRest`], nothing changes.
     ///
@@ -52,7 +53,7 @@ impl<S: System> Solver<S> {
     /// [`find_orbit`](Self::find_orbit) from several `points` in place of the state, for an orbit too unstable to follow from one.
     ///
     /// They are a column each, and divide the `period` evenly from the current time. They are replaced by those that divide the
-    /// least period.
+    /// least period, or for a map by its steps that come next.
     pub fn find_orbit_through(&mut self, mut points: ArrayViewMut2<f64>, period: f64, is_known: bool) -> Result<f64> {
         self.refuse_scheme()?;
         let (width, count) = (self.shape().0, points.ncols());
@@ -76,6 +77,7 @@ impl<S: System> Solver<S> {
         let p = (task.p + GUARD_COLUMNS).min(task.n);
         let task =
             Task { p, events: system.events().len(), resumes: Some(run.method()).filter(|_| run.steps() > 0), ..task };
+        let settings = &for_size_of(&orbit, settings, task.n)?;
         let orbit = search_around(system.reborrow(), settings, task, orbit, is_known)?;
         let (mut shooter, mut found) = (shooter_for(system, settings, task, None)?, Buffer::zeroed(width * count)?);
         for (k, point) in found.chunks_exact_mut(width).enumerate() {
@@ -97,6 +99,17 @@ fn relative_tolerance(settings: &Settings) -> f64 {
     settings.asked_frame_tolerance().max(LEAST_TOLERANCE / TIGHTENING)
 }
 
+/// In tiny units, any guess would close within atol. So that is lowered, until the largest variable is held to rtol.
+fn for_size_of(guess: &PeriodicOrbit, settings: &Settings, n: usize) -> Result<Settings> {
+    let sizes = (0..guess.count()).flat_map(|k| (0..n).map(move |i| guess.point(k)[i].abs() / settings.atol_of(i)));
+    let share = relative_tolerance(settings) * sizes.fold(0.0, f64::max);
+    let share = if share > 0.0 { share.min(1.0) } else { 1.0 };
+    Ok(Settings {
+        state_atol: Settings::padded_atol((0..n).map(|i| share * settings.atol_of(i)))?,
+        ..settings.duplicate()?
+    })
+}
+
 fn shooter_for<'a>(system: Model<'a>, settings: &Settings, task: Task, units: Option<&Units>) -> Result<Shooter<'a>> {
     let atol = (0..task.n).map(|i| TIGHTENING * settings.atol_of(i) / units.map_or(1.0, |units| units[i]));
     let (rtol, state_atol) = (TIGHTENING * relative_tolerance(settings), Settings::padded_atol(atol)?);
@@ -111,21 +124,8 @@ fn search_around(
     guess: PeriodicOrbit,
     is_known: bool,
 ) -> Result<PeriodicOrbit> {
-    let mut shooter = shooter_for(system.reborrow(), settings, task, None)?;
-    // No period of a forcing is likely to divide an irrational share of the guess.
-    let gap = shooter.change_over(&guess, guess.period * if is_known { 1.0 } else { GOLDEN_RATIO })?;
-    match gap > 0.0 {
-        true if is_known => {
-            return Err(Error::NotPeriodic { what: "the system does not have this period: f or g", gap });
-        }
-        true => {
-            return Err(Error::Misuse(
-                "the system depends on t, so its orbits have the period of the forcing: give that as known",
-            ));
-        }
-        false => {}
-    }
-    let (mut widths, mut first_failure) = (Buffer::zeroed(task.n)?, None);
+    shooter_for(system.reborrow(), settings, task, None)?.check_period(&guess, is_known)?;
+    let (mut widths, mut first_failure, start) = (Buffer::zeroed(task.n)?, None, guess.start);
     for number in 0..if guess.count() == 1 { STARTS } else { 1 } {
         let mut guess = guess.duplicate()?;
         let mut shifts = Buffer::zeroed(task.n)?;
@@ -133,11 +133,14 @@ fn search_around(
         (0..task.n).for_each(|i| guess.points[i] += SCATTER * shifts[i] * widths[i]);
         let failure = match search_in_own_units(system.reborrow(), settings, task, (guess, is_known), &mut widths) {
             Err(error @ (Error::NoOrbit { .. } | Error::OnlyRest)) => error,
-            // The guess itself cannot be followed.
             Err(error) if !error.is_refusal() && !matches!(error, Error::Stopped { .. }) => {
-                Error::NoOrbit { closest: f64::INFINITY }
+                Error::LostGuess { t: start }
             }
-            outcome => return outcome,
+            // A forcing may vanish at the points of the guess.
+            Ok(orbit) => {
+                return shooter_for(system, settings, task, None)?.check_period(&orbit, is_known).map(|()| orbit);
+            }
+            refusal => return refusal,
         };
         first_failure.get_or_insert(failure);
     }
@@ -159,7 +162,7 @@ fn search_in_own_units(
     }
     let (mut orbit, mut sizes) = (shooter.mesh(&guess)?, Buffer::zeroed(task.n)?);
     for i in 0..task.n {
-        let [width, size] = shooter.extent(i);
+        let (width, size) = (shooter.width(i), shooter.size(i));
         (widths[i], sizes[i]) = (width.min(size), size + settings.atol_of(i) / tolerance);
     }
     if !Units::are_unlike(&sizes) {
@@ -215,7 +218,7 @@ fn shorter_period(search: &mut OrbitSearch, orbit: &PeriodicOrbit) -> Result<Opt
         search.shooter.write_point(orbit, orbit.time(0) + period, &mut point)?;
         let is_near = |i: usize| {
             (point[i] - first[i]).abs()
-                <= (RETURNS * search.allowed(i)).min(search.allowed(i) + 0.01 * search.shooter.extent(i)[0])
+                <= (RETURNS * search.allowed(i)).min(search.allowed(i) + NEAR * search.shooter.width(i))
         };
         if (0..n).all(is_near) && point[n..] == first[n..] && search.shooter.change_over(orbit, period)? == 0.0 {
             return Ok(Some(period));

@@ -31,7 +31,8 @@ const SETTLED: f64 = 1e-4;
 /// A flow is at rest if no variable moves by this many times its tolerance.
 const AT_REST: f64 = 100.0;
 /// A trial may take this many times the steps of the guess, and this many more.
-const ATTEMPTS: [u64; 2] = [30, 10_000];
+const TIMES_THE_STEPS: u64 = 30;
+const SPARE_STEPS: u64 = 10_000;
 
 pub struct OrbitSearch<'a, 'b> {
     pub shooter: &'a mut Shooter<'b>,
@@ -64,12 +65,12 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
 impl OrbitSearch<'_, '_> {
     /// The error that variable `i` may have.
     pub fn allowed(&self, i: usize) -> f64 {
-        self.tolerance.max(self.shooter.loosest) * self.shooter.extent(i)[1] + self.atol[i]
+        self.tolerance.max(self.shooter.loosest) * self.shooter.size(i) + self.atol[i]
     }
 
     /// The length against which steps count. A map's orbit may be a single point.
     fn extent(&self) -> f64 {
-        let of_variable = |i| match self.shooter.extent(i) {
+        let of_variable = |i| match [self.shooter.width(i), self.shooter.size(i)] {
             [width, size] if self.has_known_period => width.max(size) + self.atol[i] / self.tolerance.sqrt(),
             [width, _] => width,
         };
@@ -106,6 +107,7 @@ impl OrbitSearch<'_, '_> {
             }
             let (record, share) = (run.record(), (orbit.time(k + 1) - orbit.time(k)) / extent);
             let segment = record.segment.as_ref().expect("it was opened");
+            // Row j of zₖ₊₁ = Rₖzₖ + Qₖ₊₁ᵀ(share · f · β₀ + gap · β₁), times the −next[j] that keeps the row of R in range.
             sweep.blocks.push(|j, [own, next, border]| {
                 segment.write_row(&record.growth, j, own, &mut next[j]);
                 let (column, along) = (&q[j * n..][..n], dot(&q[j * n..][..n], rest));
@@ -125,8 +127,11 @@ impl OrbitSearch<'_, '_> {
         let (n, p) = (self.shooter.task.n, self.shooter.task.p);
         let count = sweep.frames.len() / (n * p) - 1;
         let column = |k: usize, j: usize| &sweep.frames[(k * p + j) * n..][..n];
-        // The unknowns are z₀, zₘ, the period and the 1. The equations are the relation, the closing and the phase, and then come
-        // the damping and a row that keeps the last column independent.
+        // The columns are z₀, zₘ, the period's β₀ and β₁ = 1. The rows are, in least squares:
+        //   p       the relation between z₀, zₘ and β that the segments leave;
+        //   p       the closing, Q₀ᵀ(Qₘzₘ + outside) − z₀ = 0;
+        //   1       the phase, fᵀQ₀z₀ = 0;
+        //   2p + 2  the damping of each unknown, whose last row only keeps the last column independent.
         let (size, rows) = (2 * p + 2, 4 * p + 3);
         let (mut matrix, mut r) = (Buffer::zeroed(rows * size)?, Buffer::zeroed(size * size)?);
         let speed = dot(&sweep.velocity, &sweep.velocity).sqrt().max(f64::MIN_POSITIVE);
@@ -159,6 +164,7 @@ impl OrbitSearch<'_, '_> {
         }
         step[..n].copy_from_slice(&sweep.outside);
         step[n * count] = ends[2 * p];
+        // The first point takes its correction from the end, as Qₘzₘ + outside, which has more than Q₀z₀.
         sweep.blocks.expand(&ends, |k, z| {
             for (j, z) in z.iter().enumerate().filter(|_| k > 0) {
                 step[k % count * n..].iter_mut().zip(column(k, j)).for_each(|(step, q)| *step += z * q);
@@ -183,7 +189,7 @@ impl OrbitSearch<'_, '_> {
     pub fn converge(&mut self, orbit: &mut PeriodicOrbit) -> Result<bool> {
         let (n, p) = (self.shooter.task.n, self.shooter.task.p);
         let (mut extent, mut q) = (self.extent(), Buffer::zeroed(n * p)?);
-        let limit = ATTEMPTS[0] * self.shooter.most_steps + ATTEMPTS[1];
+        let limit = TIMES_THE_STEPS * self.shooter.most_steps + SPARE_STEPS;
         self.shooter.settings.step_limit = Some(self.shooter.settings.attempts_per_call().min(limit));
         q.chunks_exact_mut(n).enumerate().for_each(|(j, column)| generic_column(j, column));
         // A first round makes the columns orthonormal, and turns them to the modes that last.
@@ -193,7 +199,7 @@ impl OrbitSearch<'_, '_> {
         let (mut gaps, mut least, mut last_gain) = ([sweep.gap; MEMORY], f64::INFINITY, 0);
         for number in 0..MOST_STEPS {
             if self.shooter.task.kind == Kind::Flow
-                && (0..n).all(|i| self.shooter.extent(i)[0] <= AT_REST * self.allowed(i))
+                && (0..n).all(|i| self.shooter.width(i) <= AT_REST * self.allowed(i))
             {
                 return Err(Error::OnlyRest);
             }

@@ -1,9 +1,9 @@
 //! Runs between the points of a guess at a periodic orbit, and the choice of those points.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::frame::generic_column;
 use crate::model::{Instant, Kind, Model, StoppedAt};
-use crate::numbers::{GOLDEN_RATIO, largest, largest_gap};
+use crate::numbers::GOLDEN_RATIO;
 use crate::record::{PeriodicOrbit, Settings};
 use crate::run::Run;
 use crate::task::Task;
@@ -16,6 +16,10 @@ const MOST_GROWTH: f64 = 1.0;
 const LEAST_SEGMENTS: f64 = 4.0;
 /// A point keeps this share of the time between two events away from both, as they move while the guess is improved.
 const CLEARANCE: f64 = 0.35;
+/// In a fast phase, as a relaxation oscillator's jump, a slight error in timing is a wide gap. So a point is dropped if this many
+/// steps to one side of it span less than this share of what they do at another point.
+const NEIGHBOURS: usize = 8;
+const FAST_PHASE: f64 = 0.1;
 /// A return is sought within this share of a segment either way.
 const RETURN_WINDOW: f64 = 0.12;
 /// f is the same at two times if it differs by less than this share. A period typed to six digits passes.
@@ -36,6 +40,19 @@ fn append(list: &mut Vec<f64>, value: f64) -> Result<()> {
     Ok(try_reserve(list, 1).map(|()| list.push(value))?)
 }
 
+/// Drops the `cuts` that lie in a fast phase. They are among the times of all the `steps` of a `period`.
+fn avoid_fast_phases(cuts: &mut Vec<f64>, steps: &mut [f64], period: f64) {
+    steps.sort_unstable_by(f64::total_cmp);
+    let count = steps.len();
+    let time = |k: usize| steps[k % count] + (k / count) as f64 * period;
+    let room = |cut: &f64| {
+        let k = steps.partition_point(|t| t < cut) + NEIGHBOURS * count;
+        (time(k + NEIGHBOURS) - time(k)).min(time(k) - time(k - NEIGHBOURS))
+    };
+    let most = cuts.iter().map(room).fold(0.0, f64::max);
+    cuts.retain(|cut| room(cut) >= FAST_PHASE * most);
+}
+
 impl<'a> Shooter<'a> {
     pub fn new(system: Model<'a>, settings: Settings, task: Task) -> Result<Self> {
         let ranges = [Buffer::zeroed(task.n)?, Buffer::zeroed(task.n)?];
@@ -47,9 +64,14 @@ impl<'a> Shooter<'a> {
         self.ranges[1].fill(f64::NEG_INFINITY);
     }
 
-    /// The width of the range of variable `i`, and its largest size.
-    pub fn extent(&self, i: usize) -> [f64; 2] {
-        [self.ranges[1][i] - self.ranges[0][i], self.ranges[1][i].abs().max(self.ranges[0][i].abs())]
+    /// The width of the range of variable `i`.
+    pub fn width(&self, i: usize) -> f64 {
+        self.ranges[1][i] - self.ranges[0][i]
+    }
+
+    /// Its largest size.
+    pub fn size(&self, i: usize) -> f64 {
+        self.ranges[1][i].abs().max(self.ranges[0][i].abs())
     }
 
     /// Runs from point `k` to the time `end`, and shows the run to `watch` at the start and after each step. With the packed
@@ -113,7 +135,7 @@ impl<'a> Shooter<'a> {
             run.advance_to(self.system.reborrow(), &self.settings, orbit.time(last + 1) + shift(k))?;
             state.copy_from_slice(run.state());
         }
-        let unit = |i: usize| self.extent(i)[0] + self.settings.atol_of(i) / self.settings.rtol.sqrt();
+        let unit = |i: usize| self.width(i) + self.settings.atol_of(i) / self.settings.rtol.sqrt();
         let distance =
             |k: &usize| (0..n).map(|i| ((states[k * n + i] - orbit.point(0)[i]) / unit(i)).powi(2)).sum::<f64>();
         let best = (0..SAMPLES).min_by(|a, b| distance(a).total_cmp(&distance(b)));
@@ -121,10 +143,11 @@ impl<'a> Shooter<'a> {
         Ok(orbit.period + best.filter(|k| (1..SAMPLES - 1).contains(k)).map_or(0.0, shift))
     }
 
-    /// The same guess by points that suit Newton's method: more where it is unstable, and none near an event.
+    /// The same guess by points that suit Newton's method: more where it is unstable, and none near an event or in a fast phase.
     pub fn mesh(&mut self, orbit: &PeriodicOrbit) -> Result<PeriodicOrbit> {
         let (&PeriodicOrbit { start, period, .. }, is_flow) = (orbit, self.task.kind == Kind::Flow);
         let (mut cuts, mut events, mut column) = (Vec::new(), Vec::new(), Buffer::zeroed(self.task.n)?);
+        let mut steps = Vec::new();
         let within = |t: f64| start + (t - start).rem_euclid(period);
         generic_column(0, &mut column);
         self.forget_ranges();
@@ -135,6 +158,7 @@ impl<'a> Shooter<'a> {
                 if std::mem::replace(&mut crossings, record.statistics.crossings) != crossings {
                     append(&mut events, within(t))?;
                 }
+                append(&mut steps, within(t))?;
                 let is_due =
                     |(since, before)| log - before > MOST_GROWTH || (is_flow && t - since > period / LEAST_SEGMENTS);
                 if last.is_none_or(is_due) && end - t > 0.5 * record.clock.last_size.max(period * f64::EPSILON.sqrt()) {
@@ -149,6 +173,9 @@ impl<'a> Shooter<'a> {
             append(&mut events, start)?;
         }
         events.sort_unstable_by(f64::total_cmp);
+        if is_flow && events.is_empty() {
+            avoid_fast_phases(&mut cuts, &mut steps, period);
+        }
         if let Some(&first) = events.first() {
             append(&mut events, first + period)?;
             // A brief gap may close, or lie between a guess on a surface and its own event.
@@ -172,13 +199,26 @@ impl<'a> Shooter<'a> {
         self.system.field(Instant { t, y }, f).at(t)
     }
 
-    /// The relative change in f, or in the size of g, over a `shift` in time. It is 0 unless that is clearly more than noise.
+    /// Refuses a system that does not have the orbit's period, or that depends on t if the period is not known.
+    pub fn check_period(&mut self, orbit: &PeriodicOrbit, is_known: bool) -> Result<()> {
+        // No period of a forcing is likely to divide an irrational share of the guess.
+        match self.change_over(orbit, orbit.period * if is_known { 1.0 } else { GOLDEN_RATIO })? {
+            0.0 => Ok(()),
+            gap if is_known => Err(Error::NotPeriodic { what: "the system does not have this period: f or g", gap }),
+            _ => Err(Error::Misuse(
+                "the system depends on t, so its orbits have the period of the forcing: give that as known",
+            )),
+        }
+    }
+
+    /// The largest relative change in a row of f, or in the size of a g, over a `shift` in time. It is 0 unless that is clearly more than noise.
     pub fn change_over(&mut self, orbit: &PeriodicOrbit, shift: f64) -> Result<f64> {
         // Pulses may fill a small share of the period.
         const SAMPLES: usize = 64;
-        let (n, mut worst) = (self.task.n, 0.0f64);
-        let (mut values, mut sizes, mut gaps) = (Buffer::zeroed(2 * (n + self.task.events))?, [0.0f64; 2], [0.0f64; 2]);
-        let (early, late) = values.split_at_mut(n + self.task.events);
+        let (n, rows) = (self.task.n, self.task.n + self.task.events);
+        let (mut values, mut sizes, mut gaps) =
+            (Buffer::zeroed(2 * rows)?, Buffer::zeroed(rows)?, Buffer::zeroed(rows)?);
+        let (early, late) = values.split_at_mut(rows);
         for k in 1..=SAMPLES {
             let (point, mut t) = (orbit.point(k), orbit.period * (k as f64 * GOLDEN_RATIO).fract());
             if let Kind::Map(dt) = self.task.kind {
@@ -191,12 +231,11 @@ impl<'a> Shooter<'a> {
                     out[n..].iter_mut().for_each(|g| *g = g.abs());
                 }
             }
-            for (part, rows) in [0..n, n..early.len()].into_iter().enumerate() {
-                sizes[part] = sizes[part].max(largest(&early[rows.clone()]));
-                gaps[part] = gaps[part].max(largest_gap(&early[rows.clone()], &late[rows]));
+            for i in 0..rows {
+                (sizes[i], gaps[i]) = (sizes[i].max(early[i].abs()), gaps[i].max((early[i] - late[i]).abs()));
             }
         }
-        (0..2).for_each(|part| worst = worst.max(gaps[part] / sizes[part]));
+        let worst = gaps.iter().zip(&*sizes).map(|(gap, size)| gap / size.max(*gap)).fold(0.0, f64::max);
         Ok(if worst > SAME { worst } else { 0.0 })
     }
 }
