@@ -92,11 +92,29 @@ void an_orbit_and_finite_times() {
     NEAR(qrf::finite_time(shear, {0, 0}, points, 0, 1.5).exponents(0, 1), std::log(2) / 1.5, 1e-8);
 }
 
+// x' = -x(t - 1) has x(3) = -1/6 and the rate -0.3181. By Ito, dx = x dt + 2x dW has the exponent -1.
+void delays_and_noise() {
+    qrf::Solver lagging(1, 2, {1.5}, [](double, const double *, const double *past, double *d) { *d = -*past; }, [](double, double *y) { *y = 1; });
+    lagging.set_delay_functions([](double, const double *, const double *, double *a) { a[1] = -1; }, [](double, double *delay) { *delay = 1; });
+    lagging.start(0);
+    lagging.advance(3);
+    NEAR(lagging.state_at(3)[0], -1. / 6, 1e-5);
+    NEAR(lagging.find_spectrum({}, 20, 200).exponents[0], -.3181, 5e-3);
+
+    qrf::Solver noisy(1, 1);
+    noisy.set_field([](double, const double *y, double *d) { *d = *y; });
+    noisy.set_noise(1, [](double, const double *y, double *g) { *g = 2 * *y; }, .02, 3);
+    NEAR(noisy.find_spectrum({1}, 0, 200).exponents[0], -1, .5);
+    noisy.set_noise(1, [](double, const double *, double *) { throw 42; }, .02);
+    EQUAL(status_thrown([&] { noisy.find_spectrum({1}, 0, 1); }), 42);
+}
+
 }  // namespace
 
 int main() {
     a_complex_system();
     a_boundary_layer_and_an_evans_function();
     an_orbit_and_finite_times();
+    delays_and_noise();
     return finish();
 }

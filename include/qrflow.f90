@@ -26,6 +26,7 @@ module qrflow
       complex_get_unit_triangle, complex_get_a_tilde, complex_interpolate, complex_covariant_vectors, get_complex, &
       copy_complex, is_other_type, call_complex_matrix, call_complex_apply, call_forcing, first_of
   private :: find_orbit, floquet_vectors, complex_floquet_vectors, find_multipliers, get_singular_values, run_members
+  private :: init_delay, set_noise, call_delayed, call_delayed_matrix, call_history, call_varying, call_diffusion
   private :: batch_callbacks, call_batch_field, call_batch_matrix
   private :: view, view_vector, view_matrix, view_samples, copy_back, make_room, gap, leading_dimension, assign_vector, &
       pack_matrix, unpack_matrix
@@ -63,7 +64,7 @@ module qrflow
     procedure :: set_system, clear_system, get_method, get_precision, get_raised_tolerance
     procedure :: set_map, set_distributed, start_external, push
     procedure :: floquet, find_orbit, get_singular_values, set_verification, set_sparsity, get_past_exponents
-    procedure :: set_events, get_events
+    procedure :: set_events, get_events, init_delay, set_noise
     ! These take real or complex matrices.
     procedure, private :: real_start => start, complex_start
     generic :: start => real_start, complex_start
@@ -113,7 +114,30 @@ module qrflow
       real(c_double), intent(out) :: ax(:, :)
       class(*), intent(inout) :: data
     end subroutine qrflow_apply
-    ! The same two for a complex linear system.
+    ! A delay equation, where past(:, j) is y(t - delays(j)). Its Jacobian is n by n (m + 1).
+    subroutine qrflow_delay_field(t, y, past, dydt, data)
+      import
+      implicit none (type, external)
+      real(c_double), intent(in) :: t, y(:), past(:, :)
+      real(c_double), intent(out) :: dydt(:)
+      class(*), intent(inout) :: data
+    end subroutine qrflow_delay_field
+    subroutine qrflow_delay_matrix(t, y, past, a, data)
+      import
+      implicit none (type, external)
+      real(c_double), intent(in) :: t, y(:), past(:, :)
+      real(c_double), intent(inout) :: a(:, :)
+      class(*), intent(inout) :: data
+    end subroutine qrflow_delay_matrix
+    ! Its history, or its varying delays.
+    subroutine qrflow_history(t, y, data)
+      import
+      implicit none (type, external)
+      real(c_double), intent(in) :: t
+      real(c_double), intent(out) :: y(:)
+      class(*), intent(inout) :: data
+    end subroutine qrflow_history
+    ! A matrix and a product for a complex linear system.
     subroutine qrflow_complex_matrix(t, a, data)
       import
       implicit none (type, external)
@@ -184,10 +208,13 @@ module qrflow
     type(c_ptr) :: handle = c_null_ptr
     integer(c_intptr_t) :: home = 0
     integer(c_int) :: choice(2) = QRFLOW_AUTO
-    integer :: event_count = 0
+    integer :: event_count = 0, noise_count = 0
     logical :: is_complex = .false.
     procedure(qrflow_field), pointer, nopass :: field => null(), forcing => null()
-    procedure(qrflow_matrix), pointer, nopass :: matrix => null()
+    procedure(qrflow_matrix), pointer, nopass :: matrix => null(), diffusion => null()
+    procedure(qrflow_delay_field), pointer, nopass :: delayed => null()
+    procedure(qrflow_delay_matrix), pointer, nopass :: delayed_matrix => null()
+    procedure(qrflow_history), pointer, nopass :: history => null(), varying => null()
     procedure(qrflow_complex_matrix), pointer, nopass :: complex_matrix => null()
     procedure(qrflow_complex_apply), pointer, nopass :: complex_apply => null()
     procedure(qrflow_apply), pointer, nopass :: apply => null()
@@ -220,6 +247,7 @@ contains
   include 'qrflow_results.inc'
   include 'qrflow_complex.inc'
   include 'qrflow_linear.inc'
+  include 'qrflow_schemes.inc'
   include 'qrflow_ownership.inc'
   include 'qrflow_views.inc'
   include 'qrflow_reports.inc'

@@ -151,7 +151,19 @@ public:
     using Observer = std::function<bool(double t)>;
     using SolverObserver = std::function<bool(Solver &solver, double t)>;
 
+    // `past` is n by m, with a column for each delay. As a Jacobian it stores n by n (m + 1) entries.
+    using DelayField = std::function<void(double t, const double *y, const double *past, double *dydt)>;
+    // It stores the state, or the varying delays.
+    using History = std::function<void(double t, double *y)>;
+
     Solver(int n, int p) : Solver(qrflow_new, n, p) {}
+    // A delay equation, which starts with no y0.
+    template <class F, class H> Solver(int n, int p, const Vector &delays, F field, H history) : state_(std::make_shared<State>()) {
+        state_->owner = this;
+        state_->delayed[0] = detail::hold<DelayField>(std::move(field)), state_->histories[0] = detail::hold<History>(std::move(history));
+        check(qrflow_new_delay(n, p, static_cast<int>(delays.size()), delays.data(), state_->delayed[0] ? call_delayed<0> : nullptr,
+                               state_->histories[0] ? call_history<0> : nullptr, state_.get(), &state_->handle));
+    }
     Solver(Solver &&other) noexcept { *this = std::move(other); }
     // A run that loses its solver in a callback, by this or by the destructor, stops with QRFLOW_STOPPED.
     Solver &operator=(Solver &&other) noexcept {
@@ -200,6 +212,18 @@ public:
         const int m = static_cast<int>(signs.size());
         check(qrflow_set_events(handle(), m, held_g ? call_events : nullptr, signs.data(), held_reset ? call_reset : nullptr));
         state_->event_count = m, state_->events = std::move(held_g), state_->reset = std::move(held_reset);
+    }
+    // Either may be nullptr.
+    template <class J, class V = History> void set_delay_functions(J jacobian, V varying = V()) {
+        DelayField held_jacobian = detail::hold<DelayField>(std::move(jacobian));
+        History held_varying = detail::hold<History>(std::move(varying));
+        check(qrflow_set_delay_functions(handle(), held_jacobian ? call_delayed<1> : nullptr, held_varying ? call_history<1> : nullptr));
+        state_->delayed[1] = std::move(held_jacobian), state_->histories[1] = std::move(held_varying);
+    }
+    // diffusion(t, y, g) stores the n by m matrix G of dy = f dt + G dW.
+    template <class G> void set_noise(int m, G diffusion, double dt, uint64_t seed = 0, bool stratonovich = false) {
+        const auto set = [=](qrflow *s, qrflow_field_fn g) { return qrflow_set_noise(s, m, g, stratonovich, seed, dt); };
+        install(&State::diffusion, detail::hold<Field>(std::move(diffusion)), set, call_diffusion);
     }
     // sum(count, values) adds over all ranks, in place.
     template <class F> void set_distributed(int64_t first_row, F sum) {
@@ -331,6 +355,10 @@ public:
         check(qrflow_interpolate(handle(), t, at.q.values.data(), n, at.log_r.data(), y));
         return at;
     }
+    // The state alone, which a delay equation has for all of its history.
+    Vector state_at(double t) const {
+        return vector([t](const qrflow *s, double *y) { return qrflow_interpolate(s, t, nullptr, 0, nullptr, y); }, rows());
+    }
     // The relative errors of f, and the tolerance to which they have raised the one that was set, or 0.
     double precision() const { return *bound(qrflow_get_precision); }
     double raised_tolerance() const { return *bound(qrflow_get_raised_tolerance); }
@@ -377,7 +405,10 @@ private:
     // On the heap, since the library holds its address while the solver may move.
     struct State {
         qrflow *handle = nullptr;
-        Field field;
+        Field field, diffusion;
+        // A delay equation's field and Jacobian, and its history and varying delays.
+        DelayField delayed[2];
+        History histories[2];
         Jacobian matrix;
         Product apply;
         int event_count = 0;
@@ -440,6 +471,15 @@ private:
     }
     static int call_field(int, double t, const double *y, double *dydt, void *user) {
         return guarded(user, [&](State &state) { return state.field(t, y, dydt), true; });
+    }
+    static int call_diffusion(int, double t, const double *y, double *g, void *user) {
+        return guarded(user, [&](State &state) { return state.diffusion(t, y, g), true; });
+    }
+    template <int which> static int call_delayed(int, int, double t, const double *y, const double *past, double *out, void *user) {
+        return guarded(user, [&](State &state) { return state.delayed[which](t, y, past, out), true; });
+    }
+    template <int which> static int call_history(int, double t, double *y, void *user) {
+        return guarded(user, [&](State &state) { return state.histories[which](t, y), true; });
     }
     static int call_matrix(int, double t, const double *y, double *a, void *user) {
         return guarded(user, [&](State &state) { return state.matrix(t, y, a), true; });

@@ -18,7 +18,7 @@
   end subroutine init
 
   ! Gives the solver a new handle, and returns whether it could.
-  recursive logical function make(self, n, p, is_complex, observer, data, stat, errmsg)
+  recursive logical function make(self, n, p, is_complex, observer, data, stat, errmsg, delays)
     class(qrflow_solver), intent(inout) :: self
     integer, intent(in) :: n, p
     logical, intent(in) :: is_complex
@@ -26,6 +26,7 @@
     class(*), intent(inout), target, optional :: data
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
+    real(c_double), intent(in), contiguous, optional :: delays(:)
     type(callbacks), pointer :: bridge
     type(c_ptr) :: handle
     integer(c_int) :: status
@@ -36,7 +37,10 @@
     bridge%data => bridge%nothing
     if (present(data)) bridge%data => data
     handle = c_null_ptr
-    if (is_complex) then
+    if (present(delays)) then
+      status = qrflow_new_delay(c_size(n), c_size(p), c_size(size(delays)), delays, call_delayed, call_history, &
+          c_loc(bridge), handle)
+    else if (is_complex) then
       status = qrflow_new_complex(c_size(n), c_size(p), c_loc(bridge), handle)
     else
       status = qrflow_new(c_size(n), c_size(p), c_loc(bridge), handle)

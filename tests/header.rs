@@ -26,7 +26,14 @@ fn the_committed_interfaces_are_current() {
 #[test]
 fn each_wrapper_calls_every_exported_function() {
     // These are used as they are, or through a handle.
-    const UNWRAPPED: [&str; 4] = ["qrflow_version", "qrflow_status_text", "qrflow_spectrum", "qrflow_map_spectrum"];
+    const UNWRAPPED: [&str; 6] = [
+        "qrflow_version",
+        "qrflow_status_text",
+        "qrflow_spectrum",
+        "qrflow_map_spectrum",
+        "qrflow_delay_spectrum",
+        "qrflow_noisy_spectrum",
+    ];
     let read = |extension: &str| -> String {
         let files = fs::read_dir(include()).unwrap().map(|entry| entry.unwrap().path());
         let parts = files.filter(|path| path.extension().unwrap() == extension && !path.ends_with("qrflow_c.inc"));

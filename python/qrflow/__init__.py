@@ -11,6 +11,7 @@ from ._linear import bvp, evans
 from ._members import finite_time, sweep
 from ._one_call import spectrum
 from ._results import BoundarySolution, CovariantVectors, Factors, FiniteTime, Floquet, Spectrum, Sweep
+from ._schemes import Noise
 from ._solver import Event, Solver
 from ._zeros import count_zeros, find_zeros
 
@@ -24,6 +25,7 @@ __all__ = [
     "Factors",
     "FiniteTime",
     "Floquet",
+    "Noise",
     "Solver",
     "Spectrum",
     "Status",

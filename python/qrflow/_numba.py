@@ -6,6 +6,7 @@ the wrong shape, the callback hands the call to its twin in Python, where the er
 """
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +16,7 @@ import numpy as np
 from numba import types
 
 from ._numba_tools import at_address, call_address, compiled_form, on_stack, without_allocation
-from ._system import CONTROL, Function, System
+from ._system import CONTROL, LIKE_STATE, Function, System
 
 _INT, _REAL, _REALS = types.intc, types.float64, types.CPointer(types.float64)
 # The parameters of each kind of callback, between n and the user data.
@@ -25,6 +26,10 @@ _PARAMETERS = {
     "products": {"k": _INT, "t": _REAL, "y": _REALS, "x": _REALS, "out": _REALS},
     "surface": {"events": _INT, "t": _REAL, "y": _REALS, "out": _REALS},
     "reset": {"event": _INT, "t": _REAL, "y": _REALS, "out": _REALS},
+    "delayed_fun": {"count": _INT, "t": _REAL, "y": _REALS, "past": _REALS, "out": _REALS},
+    "delayed_jac": {"count": _INT, "t": _REAL, "y": _REALS, "past": _REALS, "out": _REALS},
+    "varying_delays": {"t": _REAL, "out": _REALS},
+    "diffusion": {"t": _REAL, "y": _REALS, "out": _REALS},
     "batch": {"m": _INT, "times": _REALS, "y": _REALS, "c": _REALS, "out": _REALS},
 }
 # A state of this many numbers takes 16 kB at most, which any thread's stack has to spare.
@@ -71,7 +76,8 @@ def callback(
     data = np.array(tuple(fields.values()), np.dtype([(name, value.dtype) for name, value in fields.items()], True))
     system.slots[slot] = data.ctypes.data
     kinds = tuple(_Argument.of(arg) for arg in args)
-    plan = _Plan(role, tuple(functions), system.n, system.dtype, system.element, parameters, kinds, data.dtype, slot)
+    state = system.n, system.extra, None if role == "varying_delays" else system.dtype, system.element
+    plan = _Plan(role, tuple(functions), *state, parameters, kinds, data.dtype, slot)
     versions = tuple(compiled_form(function, plan.argument_types()) for function in functions if function is not None)
     return _compile(plan, versions), (data, args)
 
@@ -118,6 +124,7 @@ class _Plan:
     role: str
     functions: tuple[Function | None, ...]
     n: int
+    extra: tuple[int, ...]
     dtype: Any
     element: Any
     parameters: int | None
@@ -142,6 +149,9 @@ class _Plan:
         listed = [("t" if self.parameters is None else "times[point]", _REAL)]
         if self.dtype is not None:
             listed.append(("state", numba.from_dtype(self.dtype)[::1]))
+        if "past" in self.signature:
+            entry = numba.from_dtype(self.dtype)
+            listed.append(("lags.T", entry[::1, :]) if self.extra else ("lags[0]", entry[::1]))
         if self.role == "products" and self.element == np.complex128:
             listed.append((f"carray(x, (k, {2 * self.n})).copy().view(complex128).T", types.complex128[::1, :]))
         elif self.role == "products":
@@ -152,12 +162,19 @@ class _Plan:
     def argument_types(self) -> tuple[Any, ...]:
         return tuple(kind for _, kind in self.arguments())
 
+    def room(self, reals: int, shape: tuple[int, ...]) -> str:
+        is_short = math.prod(shape) <= _LONGEST_ON_STACK
+        return f"carray(on_stack({reals}), {shape}, STATE)" if is_short else f"empty({shape}, STATE)"
+
     def setup(self) -> list[str]:
         lines = ["m = 1"] if self.parameters is None else []
         if self.dtype is not None:
-            is_short = self.length <= _LONGEST_ON_STACK
-            room = f"carray(on_stack({self.n}), {self.length}, STATE)" if is_short else f"empty({self.length}, STATE)"
-            lines.append(f"state = {room}")
+            lines.append(f"state = {self.room(self.n, (self.length,))}")
+        if "past" in self.signature:
+            m, k = math.prod(self.extra), f"{self.n} * j + {self.n // self.length} * i"
+            entry = f"complex(past[{k}], past[{k} + 1])" if self.is_complex else f"past[{k}]"
+            lines += [f"lags = {self.room(self.n * m, (m, self.length))}", f"for j in range({m}):"]
+            lines.append(f"    for i in range({self.length}): lags[j, i] = {entry}")
         return lines
 
     def call(self, i: int, returns: Any) -> list[str]:
@@ -165,7 +182,9 @@ class _Plan:
         entry = "complex(y[point + m * 2 * i], y[point + m * (2 * i + 1)])" if self.is_complex else "y[point + m * i]"
         lines = [f"for i in range({self.length}): state[i] = {entry}"] if self.dtype is not None else []
         lines.append(f"value{i} = function{i}({', '.join(expression for expression, _ in self.arguments())})")
-        shapes = {"jac": (self.n, self.n), "products": (self.n, "k"), "surface": (1,)}
+        shapes: dict[str, tuple[Any, ...]] = {"jac": (self.n, self.n), "products": (self.n, "k"), "surface": (1,)}
+        m = math.prod(self.extra)
+        shapes |= {"delayed_jac": (self.n, self.n * (m + 1)), "varying_delays": (m,), "diffusion": (self.length, m)}
         first = str(i) if self.role == "surface" else "0"
         lines += self.store(f"value{i}", returns, shapes.get(self.role, (self.length,)), first, 1)
         return [f"if event == {i}:", *_indent(lines)] if self.role == "reset" else lines
@@ -183,9 +202,10 @@ class _Plan:
         """
         if isinstance(kind, types.Array) and kind.ndim == 0:
             return self.store(f"{value}[()]", kind.dtype, shape, index, stride)
+        between_columns = self.length if self.role in LIKE_STATE else self.n
         is_number = isinstance(kind, types.Number) or (isinstance(kind, types.Boolean) and self.role != "surface")
         if is_number and all(length == 1 for length in shape):
-            if self.element == np.complex128 or (self.is_complex and self.role in ("fun", "reset")):
+            if self.element == np.complex128 or (self.is_complex and self.role in LIKE_STATE):
                 # Numba takes the imaginary part of a literal integer for the integer itself.
                 value, parts = f"({value} + 0j)", enumerate(["real", "imag"])
                 return [f"out[point + m * (2 * ({index}) + {j})] = {value}.{part}" for j, part in parts]
@@ -194,12 +214,12 @@ class _Plan:
         elif shape and isinstance(kind, types.BaseTuple):
             lines = [f"if {len(kind)} != {shape[0]}: return False"]
             for j, item in enumerate(kind):
-                lines += self.store(f"{value}[{j}]", item, shape[1:], f"{index} + {j * stride}", self.n)
+                lines += self.store(f"{value}[{j}]", item, shape[1:], f"{index} + {j * stride}", between_columns)
             return lines
         elif shape and isinstance(kind, types.Array | types.List):
             depth = getattr(kind, "ndim", 1)
             row, item = f"row{len(shape)}", kind.copy(ndim=depth - 1) if depth > 1 else kind.dtype
-            inner = self.store(f"{value}[{row}]", item, shape[1:], f"{index} + {row} * {stride}", self.n)
+            inner = self.store(f"{value}[{row}]", item, shape[1:], f"{index} + {row} * {stride}", between_columns)
             check = f"if len({value}) != {shape[0]}: return False"
             return [check, f"for {row} in range({shape[0]}):", *_indent(inner)]
         return ["return False"]

@@ -8,13 +8,14 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ._results import Spectrum
+from ._schemes import Noise
 from ._solver import Event, Solver
 from ._system import Function
 
 
 def spectrum(
     fun: Function,
-    y0: ArrayLike,
+    y0: ArrayLike | Function,
     *,
     transient: float,
     duration: float,
@@ -27,6 +28,9 @@ def spectrum(
     dt: float | None = None,
     events: Event | Sequence[Event] = (),
     modes: int = 0,
+    delays: ArrayLike | None = None,
+    varying_delays: Function | None = None,
+    noise: Noise | Function | None = None,
     sparsity: Any = None,
     smooth: bool = False,
     precision: float = 0.0,
@@ -49,6 +53,9 @@ def spectrum(
         dt: Makes the system a map with this step. With 1, times count iterations.
         events: The resets and switching surfaces of a flow.
         modes: How many of the last variables are modes, which only a reset changes, and which have no exponents.
+        delays: Makes it a delay equation, `fun(t, y, past, *args)`, with `y0` as its history: see `Solver`.
+        varying_delays: `varying_delays(t, *args)` returns the delays, of which `delays` then has the largest values.
+        noise: A `Noise`, or just its diffusion, makes it a stochastic equation with the step `dt`.
         sparsity: A dense or SciPy sparse matrix with an entry wherever the Jacobian can have one.
         smooth: Promises that `fun` has no jump or pulse but at the `events`, so that nothing searches for one.
         precision: The relative size of the errors in `fun`, such as 6e-8 for float32. With 0 it is measured.
@@ -59,6 +66,7 @@ def spectrum(
         Error: For any failure. With the status `UNVERIFIED`, its `results` are the spectrum that is in doubt.
     """
     system: dict[str, Any] = {"jac": jac, "products": products, "args": args, "dt": dt, "events": events}
+    system |= {"delays": delays, "varying_delays": varying_delays, "noise": noise}
     stated: dict[str, Any] = {"modes": modes, "sparsity": sparsity, "smooth": smooth, "precision": precision}
     solver = Solver(fun, y0, p=p, rtol=tol, max_step=max_step, **stated, **system)
     return solver._find_spectrum(transient, duration, verify, progress)

@@ -20,6 +20,7 @@ from ._arrays import Reals, State, blank, columns, compressed_columns, joined_pa
 from ._library import ArgumentError, Error, Status, UnverifiedWarning, check, choice, ffi, lib
 from ._results import CovariantVectors, Floquet, Spectrum
 from ._running import attempt, progress_bar
+from ._schemes import Noise, delay_maker, first_state, noise_arguments
 from ._system import Function, System, element_of
 
 _METHODS = ("auto", "theta", "cos_sin", "u", "v", "w", "projected", "discrete")
@@ -64,12 +65,18 @@ class Solver:
         args: Further arguments of every function.
         dt: Makes the system a map with this step.
         events: The events of a flow.
+        delays: Makes it a delay equation, `fun(t, y, past, *args)`, where `past[:, j]` is y(t - delays[j]), or for a
+            single number `past` itself. `y0` is then the history, as a constant or as `y0(t, *args)`. p may exceed n,
+            and `jac(t, y, past, *args)` has the derivatives in y and in each delayed state side by side.
+        varying_delays: `varying_delays(t, *args)` returns the delays, of which `delays` then has the largest values.
+        noise: A `Noise`, or just its diffusion, makes it a stochastic equation with the step `dt`.
         x0: The starting columns. The default is generic ones.
         **options: See `configure`.
     """
 
     _is_external = False
     _is_map = False
+    _has_delays = False
     # The last Q of an external run, which the library does not keep.
     _pushed: Reals | None = None
     _event_count = 0
@@ -81,7 +88,7 @@ class Solver:
     def __init__(
         self,
         fun: Function,
-        y0: ArrayLike,
+        y0: ArrayLike | Function,
         *,
         t0: float = 0.0,
         p: int | None = None,
@@ -91,21 +98,36 @@ class Solver:
         dt: float | None = None,
         events: Event | Sequence[Event] = (),
         modes: int = 0,
+        delays: ArrayLike | None = None,
+        varying_delays: Function | None = None,
+        noise: Noise | Function | None = None,
         x0: ArrayLike | None = None,
         **options: Any,
     ) -> None:
         if fun is None:
             raise ArgumentError("fun must be a function")
-        y = states(y0, "y0")
+        if delays is None and (callable(y0) or varying_delays is not None):
+            raise ArgumentError("a history or varying_delays needs delays")
+        y = first_state(y0, t0, args)
         if not 0 <= operator.index(modes) < y.size:
             raise ArgumentError(f"modes is {modes}, but must be from 0 to one less than the length of y0")
         n, moving = y.view(np.float64).size, y[: y.size - modes].view(np.float64).size
-        x = self._open(System(n, y.dtype, args), moving if p is None and x0 is None else p, x0)
-        self._call(lib.qrflow_set_modes, n - moving)
-        self._set_system(fun, jac, products, dt)
-        self._set_events([events] if isinstance(events, Event) else events)
+        system, self._has_delays = System(n, y.dtype, args), delays is not None
+        make = None if delays is None else delay_maker(system, delays, fun, y0, y)
+        x = self._open(system, moving if p is None and x0 is None else p, x0, make)
+        if self._has_delays:
+            if events or modes or any(other is not None for other in (products, dt, noise, x0)):
+                raise ArgumentError("a delay equation can have no products, dt, events, modes, noise or x0")
+            matrix = system.callback("delayed_jac", jac if jac is None or callable(jac) else lambda *_: jac)
+            self._call(lib.qrflow_set_delay_functions, matrix, system.callback("varying_delays", varying_delays))
+        else:
+            self._call(lib.qrflow_set_modes, n - moving)
+            self._set_system(fun, jac, products, dt if noise is None else None)
+            self._set_events([events] if isinstance(events, Event) else events)
+        if noise is not None:
+            self._call(lib.qrflow_set_noise, *noise_arguments(system, noise, t0, y, dt))
         self.configure(**options)
-        self._call(lib.qrflow_start, t0, y, x, self.n)
+        self._call(lib.qrflow_start, t0, None if self._has_delays else y, x, self.n)
         self._origin = self.t
 
     @classmethod
@@ -332,6 +354,12 @@ class Solver:
         self._call(lib.qrflow_interpolate, t, q, self.n, log_r, y)
         return None if y is None else y.view(self._system.dtype), q, log_r
 
+    def state_at(self, t: float) -> State:
+        """The state alone, which a delay equation has for all of its history."""
+        y = blank(self.n)
+        self._call(lib.qrflow_interpolate, t, None, 0, None, y)
+        return y.view(self._system.dtype)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a checkpoint, and replaces an older one atomically. An `external` run must save its own columns."""
         self._call(lib.qrflow_save, _encoded(path))
@@ -390,7 +418,7 @@ class Solver:
 
     @property
     def log_singular_values(self) -> Reals:
-        """The logs of the singular values of X, in descending order and at any range. It needs `track_r`."""
+        """The logs of the singular values of X, in descending order, however wide their range. It needs `track_r`."""
         return self._read(lib.qrflow_get_singular_values, self.p)
 
     @property
@@ -422,12 +450,12 @@ class Solver:
     def __reduce__(self) -> tuple[Any, ...]:
         raise TypeError("a Solver cannot be copied or pickled: save it, and load the checkpoint into another")
 
-    def _open(self, system: System, p: int | None, x0: ArrayLike | None) -> Reals | None:
+    def _open(self, system: System, p: int | None, x0: ArrayLike | None, make: Function | None = None) -> Reals | None:
         """Makes the handle, and returns the starting columns."""
         x = None if x0 is None else columns(x0, "x0", system.n, p, system.element)
         p = x.shape[1] if x is not None else system.n if p is None else operator.index(p)
         handle = ffi.new("qrflow **")
-        make = lib.qrflow_new_complex if system.element == np.complex128 else lib.qrflow_new
+        make = make or (lib.qrflow_new_complex if system.element == np.complex128 else lib.qrflow_new)
         check(make(system.n, p, system.user, handle))
         self._handle, self._system, self._in_use = ffi.gc(handle[0], lib.qrflow_free), system, threading.Lock()
         return x
@@ -504,7 +532,8 @@ class Solver:
         self._call(lib.qrflow_set_verification, verify)
         self._origin = transient
         with self._progress(progress, transient + duration):
-            if error := self._attempt(lib.qrflow_find_spectrum, self.y, transient, duration):
+            y = None if self._has_delays else self.y
+            if error := self._attempt(lib.qrflow_find_spectrum, y, transient, duration):
                 error.results = self._spectrum(False) if error.status == Status.UNVERIFIED else None
                 raise error
         return self._spectrum(verify)

@@ -5,6 +5,7 @@ native callback goes in front, and hands to the one in Python any call that it c
 """
 
 import contextlib
+import math
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -20,6 +21,8 @@ Function = Callable[..., Any]
 
 # The first words of the user data of every callback. Native callbacks add their arguments.
 CONTROL = [("stop", np.int64), ("t", np.float64)]
+# The results of these are complex if the state is.
+LIKE_STATE = ("fun", "reset", "delayed_fun", "history", "diffusion")
 
 
 def is_compiled(function: object) -> bool:
@@ -55,6 +58,8 @@ class System:
     def __init__(self, n: int, dtype: Any, args: Sequence[Any], element: Any = np.float64) -> None:
         """A is `n` by `n`, and has entries of this `element`. `dtype` is that of the state, if there is one."""
         self.n, self.dtype, self.element, self.args = n, dtype, element, as_tuple(args)
+        # What follows the state's length in the shape of `past`, or of the diffusion.
+        self.extra: tuple[int, ...] = ()
         self.exception: BaseException | None = None
         self.is_native = False
         self._alive: list[Any] = []
@@ -85,7 +90,7 @@ class System:
         c_type = _TYPES[role] if parameters is None else "qrflow_batch_fn"
         in_python = ffi.callback(c_type, guarded, error=1, onerror=self._keep)
         self._alive.append(in_python)
-        if not all(map(is_compiled, given)):
+        if role == "history" or not all(map(is_compiled, given)):
             return in_python
 
         from . import _numba
@@ -135,13 +140,13 @@ class System:
             raise ArgumentError(f"fun returned {array.dtype}, whose rounding swamps the tangents: use float64")
         if role == "surface" and array.dtype.kind == "b":
             raise ArgumentError("surface returned a truth value, but must return a number that passes through zero")
-        if role in ("fun", "reset") and self.dtype == np.complex128:
-            size = (len(out) // 2,)
-            if array.shape != size and not (array.ndim == 0 and size == (1,)):
+        if role in LIKE_STATE and self.dtype == np.complex128:
+            size = (len(out) // 2, *out.shape[1:])
+            if array.shape != size and not array.size == out.size // 2 == 1:
                 raise ArgumentError(f"{role} returned the shape {array.shape}, but must return {size}")
             out[0::2], out[1::2] = array.real, array.imag
         elif array.dtype.kind == "c" and out.dtype.kind != "c":
-            remedy = "give a complex y0" if role in ("fun", "reset") else "a matrix acts on (re, im, re, im, ...)"
+            remedy = "give a complex y0" if role in LIKE_STATE else "a matrix acts on (re, im, re, im, ...)"
             remedy = "only Solver.linear, with a complex x0, and evans take them" if self.dtype is None else remedy
             raise ArgumentError(f"{role} returned complex numbers, but must return reals: {remedy}")
         elif array.shape == out.shape or array.size == out.size == 1:
@@ -168,6 +173,25 @@ class System:
         if (function := functions[event]) is not None:
             self._store(view(out, self.n), function(*self._point(t, y), *self.args), "reset")
 
+    def _with_past(self, function: Function, m: int, t: float, y: Any, past: Any) -> Any:
+        lags = view(past, self.n * m).copy().view(self.dtype).reshape(*self.extra, -1).T
+        return function(*self._point(t, y), lags, *self.args)
+
+    def _delayed_fun(self, functions: Sequence[Function], m: int, t: float, y: Any, past: Any, out: Any) -> None:
+        self._store(view(out, self.n), self._with_past(functions[0], m, t, y, past), "fun")
+
+    def _delayed_jac(self, functions: Sequence[Function], m: int, t: float, y: Any, past: Any, out: Any) -> None:
+        self._store(view(out, self.n, self.n * (m + 1)), self._with_past(functions[0], m, t, y, past), "jac")
+
+    def _history(self, functions: Sequence[Function], t: float, out: Any) -> None:
+        self._store(view(out, self.n), functions[0](t, *self.args), "history")
+
+    def _varying_delays(self, functions: Sequence[Function], t: float, out: Any) -> None:
+        self._store(view(out, math.prod(self.extra)), functions[0](t, *self.args), "varying_delays")
+
+    def _diffusion(self, functions: Sequence[Function], t: float, y: Any, out: Any) -> None:
+        self._store(view(out, self.n, *self.extra), functions[0](*self._point(t, y), *self.args), "diffusion")
+
     def _batch(self, role: str, k: int) -> Function:
         shape = (self.n,) if role == "fun" else (self.n, self.n)
 
@@ -186,4 +210,9 @@ _TYPES = {
     "products": "qrflow_apply_fn",
     "surface": "qrflow_event_fn",
     "reset": "qrflow_reset_fn",
+    "delayed_fun": "qrflow_delay_fn",
+    "delayed_jac": "qrflow_delay_fn",
+    "history": "qrflow_history_fn",
+    "varying_delays": "qrflow_history_fn",
+    "diffusion": "qrflow_field_fn",
 }

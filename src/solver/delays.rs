@@ -261,7 +261,9 @@ impl<S: System> Solver<S> {
                 () => Error::UnresolvedColumn { t, h, column: demand.column },
             };
             let finer = if excess > 1.0 { h / (excess / AIM).powf(1.0 / ORDER).min(MOST_REFINEMENT) } else { h };
-            if tries == MOST_TRIES || finer < 1e3 * least_step(t) {
+            // Until a stride has passed, only memory limits the mesh: the delay may be very long.
+            let is_first = self.run()?.steps() == 0 && demand.of_state.is_finite();
+            if (tries >= MOST_TRIES && !is_first) || finer < 1e3 * least_step(t) {
                 return Err(unresolved);
             }
             if excess <= 1.0 {
@@ -269,7 +271,7 @@ impl<S: System> Solver<S> {
             }
             // A stride that has failed is cut with its steps, so that a stiff equation soon finds its mesh.
             match self.remesh(finer.min(most), stride * finer / h) {
-                Err(Error::OutOfMemory { .. }) if demand.of_state.is_infinite() || tries > 4 => return Err(unresolved),
+                Err(Error::OutOfMemory { .. }) if !is_first => return Err(unresolved),
                 outcome => outcome?,
             }
         }
