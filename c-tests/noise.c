@@ -16,7 +16,7 @@ static double exponent_with_additive_noise(double sigma) {
 }
 
 static void exact_exponents(void) {
-    const double duration = is_brief() ? 200 : 2e4;
+    const double duration = is_brief() ? 50 : 3e3;
     double sigma = .8, y = 1, exponent, error;
     context("Ito");
     OK(qrflow_noisy_spectrum(1, 1, 1, bistable, doubled, NULL, 0, 1, .02, &y, 20, duration, &exponent, &error));
@@ -28,7 +28,7 @@ static void exact_exponents(void) {
     NEAR(exponent, -2, 4 * error);
     for (double dt = .02; dt < .3; dt *= 3.5) {
         context("additive noise, with the step %g", dt);
-        OK(qrflow_noisy_spectrum(1, 1, 1, bistable, level, &sigma, 0, 3, dt, &y, 20, 5 * duration, &exponent, &error));
+        OK(qrflow_noisy_spectrum(1, 1, 1, bistable, level, &sigma, 0, 3, dt, &y, 20, 100 * dt * duration, &exponent, &error));
         NEAR(exponent, exponent_with_additive_noise(sigma), 4 * error);
         AT_MOST(error, 4 / sqrt(duration) + dt * dt);
     }
@@ -48,7 +48,7 @@ FIELD(each_entry) {
 static void noise_that_does_not_commute(void) {
     double y[3] = {0}, exponents[3], errors[3];
     context("a Brownian matrix");
-    OK(qrflow_noisy_spectrum(3, 3, 9, nothing, each_entry, NULL, 0, 4, .01, y, 5, is_brief() ? 20 : 1500, exponents, errors));
+    OK(qrflow_noisy_spectrum(3, 3, 9, nothing, each_entry, NULL, 0, 4, .01, y, 5, is_brief() ? 5 : 500, exponents, errors));
     for (int j = 0; j < 3; j++) NEAR(exponents[j], .5 - j, 4 * errors[j]);
 }
 

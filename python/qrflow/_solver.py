@@ -358,7 +358,8 @@ class Solver:
         """The state alone, which a delay equation has for all of its history."""
         y = blank(self.n)
         self._call(lib.qrflow_interpolate, t, None, 0, None, y)
-        return y.view(self._system.dtype)
+        state: State = y.view(self._system.dtype)
+        return state
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a checkpoint, and replaces an older one atomically. An `external` run must save its own columns."""

@@ -7,7 +7,6 @@ use super::pointers::{self, Argument::Named};
 use super::{Answer, guard};
 use crate::{DelaySystem, Error, Solver, Wiener};
 use libc::{c_int, c_void};
-use ndarray::{ArrayView2, ArrayViewMut2};
 use qrflow_kernels::memory::Buffer;
 use std::ops::ControlFlow;
 use std::ptr::null_mut;
@@ -50,7 +49,7 @@ impl DelayCallbacks {
         function: qrflow_delay_fn,
         t: f64,
         y: &[f64],
-        past: ArrayView2<f64>,
+        past: &[f64],
         out: *mut f64,
     ) -> ControlFlow<()> {
         let (n, m) = (y.len() as c_int, self.delays.len() as c_int);
@@ -69,7 +68,7 @@ impl DelaySystem for DelayCallbacks {
         &self.delays
     }
 
-    fn field(&mut self, t: f64, y: &[f64], past: ArrayView2<f64>, dydt: &mut [f64]) -> ControlFlow<()> {
+    fn field(&mut self, t: f64, y: &[f64], past: &[f64], dydt: &mut [f64]) -> ControlFlow<()> {
         // SAFETY: the scheme passes packed arrays of these sizes.
         unsafe { self.call(self.field, t, y, past, dydt.as_mut_ptr()) }
     }
@@ -82,7 +81,7 @@ impl DelaySystem for DelayCallbacks {
         self.jacobian.is_some()
     }
 
-    fn jacobian(&mut self, t: f64, y: &[f64], past: ArrayView2<f64>, mut a: ArrayViewMut2<f64>) -> ControlFlow<()> {
+    fn jacobian(&mut self, t: f64, y: &[f64], past: &[f64], a: &mut [f64]) -> ControlFlow<()> {
         // SAFETY: as above.
         unsafe { self.call(self.jacobian, t, y, past, a.as_mut_ptr()) }
     }

@@ -8,7 +8,6 @@ use super::mesh::{HistoryMesh, SLOPES};
 use super::stencil::LagStencil;
 use crate::model::{Called, Stop};
 use crate::numbers::larger;
-use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use qrflow_kernels::dispatch;
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_refill};
 use qrflow_kernels::simd::Isa;
@@ -69,19 +68,39 @@ pub struct DelayScheme {
     lanes: Vec<Lane>,
 }
 
+#[inline(always)]
 fn call(system: &mut dyn DelaySystem, t: f64, arguments: &[f64], f: &mut [f64]) -> Called {
     let (y, past) = arguments.split_at(f.len());
-    system.field(t, y, as_columns(past, f.len()), f).continue_value().ok_or(Stop)
-}
-
-#[inline(always)]
-fn as_columns(past: &[f64], n: usize) -> ArrayView2<'_, f64> {
-    ArrayView2::from_shape((n, past.len() / n).f(), past).expect("it has whole columns")
+    system.field(t, y, past, f).continue_value().ok_or(Stop)
 }
 
 #[inline(always)]
 fn add(sum: Lane, factor: f64, x: Lane) -> Lane {
     std::array::from_fn(|l| sum[l] + factor * x[l])
+}
+
+/// Evaluates `$body` with the numbers of variables and of delays as `$shape`. For the commonest they are constants, which halves the time.
+macro_rules! with_shape {
+    ($scheme:expr, |$shape:ident| $body:expr) => {
+        match [$scheme.sizes.len(), $scheme.delays.len()] {
+            [1, 1] => with_shape!(@ $shape = [1, 1], $body),
+            [2, 1] => with_shape!(@ $shape = [2, 1], $body),
+            [3, 1] => with_shape!(@ $shape = [3, 1], $body),
+            $shape => $body,
+        }
+    };
+    (@ $shape:ident = $value:expr, $body:expr) => {{
+        let $shape = $value;
+        $body
+    }};
+}
+
+/// Copies vectors of the variables, and takes each entry through `convert` with its unit.
+#[inline(always)]
+fn copy_in_units(from: &[f64], to: &mut [f64], units: &[f64], convert: impl Fn(f64, f64) -> f64) {
+    for (to, from) in to.chunks_exact_mut(units.len()).zip(from.chunks_exact(units.len())) {
+        (0..units.len()).for_each(|i| to[i] = convert(from[i], units[i]));
+    }
 }
 
 impl DelayScheme {
@@ -146,25 +165,22 @@ impl DelayScheme {
 
     /// Writes the arguments of f for this `step`, from the values up to the `newest`.
     #[inline(always)]
-    fn gather(&mut self, step: usize, newest: usize, first_stencil: usize) {
-        let (n, m) = (self.sizes.len(), self.delays.len());
+    fn gather(&mut self, [n, m]: [usize; 2], step: usize, newest: usize, first_stencil: usize) {
         let arguments = &mut self.arguments[step * (m + 1) * n..][..(m + 1) * n];
         for i in 0..n {
             arguments[i] = self.values[newest * n + i];
             for (j, stencil) in self.stencils[first_stencil..][..m].iter().enumerate() {
                 arguments[(j + 1) * n + i] =
-                    stencil.terms().map(|(back, weight)| weight * self.values[(newest - back) * n + i]).sum();
+                    stencil.fold(-0.0, |sum, back, weight| sum + weight * self.values[(newest - back) * n + i]);
             }
         }
     }
 
-    fn load(&mut self, state: &[f64]) {
-        let (history, slopes) = state.split_at(self.mesh.points * self.sizes.len());
+    #[inline(always)]
+    fn load(&mut self, n: usize, state: &[f64]) {
+        let (history, slopes) = state.split_at(self.mesh.points * n);
         for (from, to) in [(history, &mut self.values), (slopes, &mut self.slopes)] {
-            to.iter_mut()
-                .zip(from)
-                .zip(self.mesh.units.iter().cycle())
-                .for_each(|((to, from), unit)| *to = from * unit);
+            copy_in_units(from, to, &self.mesh.units[..n], |y, unit| y * unit);
         }
     }
 
@@ -172,12 +188,12 @@ impl DelayScheme {
     pub fn write_slopes(&mut self, system: &mut dyn DelaySystem, t: f64, state: &mut [f64]) -> Called {
         let (n, m, HistoryMesh { h, points, began, .. }) = (self.sizes.len(), self.delays.len(), &self.mesh);
         let (h, points, elapsed) = (*h, *points, ((t - began) / h) as usize);
-        self.load(state);
+        self.load(n, state);
         for (k, slope) in state[points * n..].chunks_exact_mut(n).enumerate() {
             let back = (SLOPES - 1 - k).min(elapsed);
             let t = t - h * back as f64;
             let first = if system.has_varying_delays() { self.find_stencils(system, t, 0)? } else { 0 };
-            self.gather(0, points - 1 - back, first);
+            self.gather([n, m], 0, points - 1 - back, first);
             call(system, t, &self.arguments[..(m + 1) * n], slope)?;
             slope.iter_mut().zip(&*self.mesh.units).for_each(|(slope, unit)| *slope *= h / unit);
         }
@@ -186,22 +202,28 @@ impl DelayScheme {
 
     /// Takes a stride from the `state` at the time `t`, and notes its errors.
     fn run(&mut self, system: &mut dyn DelaySystem, t: f64, state: &[f64]) -> Called {
-        let (n, m, h, points, varies) =
-            (self.sizes.len(), self.delays.len(), self.mesh.h, self.mesh.points, system.has_varying_delays());
+        with_shape!(self, |shape| self.run_shaped(shape, system, t, state))
+    }
+
+    #[inline(always)]
+    fn run_shaped(&mut self, [n, m]: [usize; 2], system: &mut dyn DelaySystem, t: f64, state: &[f64]) -> Called {
+        let (h, points, varies) = (self.mesh.h, self.mesh.points, system.has_varying_delays());
         (self.start_time, self.demand) = (None, Demand::default());
-        self.load(state);
+        self.load(n, state);
         self.sizes.fill(0.0);
         self.scratch.fill(0.0);
         for step in 0..self.mesh.stride {
             let (t, newest) = (t + h * (step + 1) as f64, points + step);
             for i in 0..n {
-                let slopes: [f64; SLOPES] = std::array::from_fn(|k| self.slopes[(step + k) * n + i]);
-                let weigh = |weights: [f64; SLOPES]| (0..SLOPES).fold(0.0, |sum, k| sum + weights[k] * slopes[k]);
+                let slopes = &self.slopes[step * n..][..SLOPES * n];
+                let weigh = |sum: f64, weights: [f64; SLOPES]| {
+                    (0..SLOPES).fold(sum, |sum, k| sum + weights[k] * slopes[k * n + i])
+                };
                 (self.values[newest * n + i], self.scratch[i]) =
-                    (self.values[(newest - 1) * n + i] + weigh(PREDICTOR), weigh(EXTRAPOLATION));
+                    (weigh(self.values[(newest - 1) * n + i], PREDICTOR), weigh(-0.0, EXTRAPOLATION));
             }
             let first = if varies { self.find_stencils(system, t, step)? } else { 0 };
-            self.gather(step, newest, first);
+            self.gather([n, m], step, newest, first);
             let (arguments, f) = (
                 &mut self.arguments[step * (m + 1) * n..][..(m + 1) * n],
                 &mut self.slopes[(SLOPES + step) * n..][..n],
@@ -243,17 +265,17 @@ impl DelayScheme {
         }
         let (history, slopes) = next.split_at_mut(self.mesh.points * n);
         for (from, to) in [(&self.values, history), (&self.slopes, slopes)] {
-            let from = from[self.mesh.stride * n..].iter().zip(self.mesh.units.iter().cycle());
-            to.iter_mut().zip(from).for_each(|(to, (from, unit))| *to = from / unit);
+            let from = &from[self.mesh.stride * n..];
+            with_shape!(self, |shape| copy_in_units(from, to, &self.mesh.units[..shape[0]], |y, unit| y / unit));
         }
         Ok(())
     }
 
     /// Finds the derivative of h·f at each step of the last stride, which began at the time `t`.
-    fn differentiate(&mut self, system: &mut dyn DelaySystem, t: f64) -> Called {
-        let (n, h, count, is_given) =
-            (self.sizes.len(), self.mesh.h, (self.delays.len() + 1) * self.sizes.len(), system.has_jacobian());
-        let (increments, f) = self.scratch[3 * n..].split_at_mut(n);
+    #[inline(always)]
+    fn differentiate(&mut self, [n, m]: [usize; 2], system: &mut dyn DelaySystem, t: f64) -> Called {
+        let (h, count, is_given) = (self.mesh.h, (m + 1) * n, system.has_jacobian());
+        let (increments, f) = self.scratch[3 * n..5 * n].split_at_mut(n);
         for (i, increment) in increments.iter_mut().enumerate() {
             let size = self.mesh.peaks[i].max(self.sizes[i]);
             *increment = 0.25 * self.precision.sqrt() * if size.is_normal() { size } else { 1.0 };
@@ -266,19 +288,15 @@ impl DelayScheme {
         for (step, (arguments, derivative)) in steps.enumerate() {
             let (t, slope) = (t + h * (step + 1) as f64, &self.slopes[(SLOPES + step) * n..][..n]);
             if is_given {
-                let ((y, past), a) =
-                    (arguments.split_at(n), ArrayViewMut2::from_shape((n, count).f(), &mut self.given));
-                system
-                    .jacobian(t, y, as_columns(past, n), a.expect("it has that size"))
-                    .continue_value()
-                    .ok_or(Stop)?;
+                let (y, past) = arguments.split_at(n);
+                system.jacobian(t, y, past, &mut self.given).continue_value().ok_or(Stop)?;
                 derivative.iter_mut().zip(&*self.given).for_each(|(to, from)| *to = h * from);
                 continue;
             }
-            for ((k, column), increment) in derivative.chunks_exact_mut(n).enumerate().zip(increments.iter().cycle()) {
+            for (k, column) in derivative.chunks_exact_mut(n).enumerate() {
                 // The move is away from 0, which may be the edge of f's domain.
                 let value = arguments[k];
-                arguments[k] += increment.copysign(value);
+                arguments[k] += increments[k % n].copysign(value);
                 let inverse = 1.0 / (arguments[k] - value);
                 call(system, t, arguments, f)?;
                 arguments[k] = value;
@@ -290,8 +308,8 @@ impl DelayScheme {
 
     /// Takes the columns in the lanes through the stride. Returns their largest corrections and sizes, in the variables' units.
     #[inline(always)]
-    fn run_lanes(&mut self, varies: bool) -> [Lane; 2] {
-        let (n, m, HistoryMesh { points, stride, units, .. }) = (self.sizes.len(), self.delays.len(), &self.mesh);
+    fn run_lanes(&mut self, [n, m]: [usize; 2], varies: bool) -> [Lane; 2] {
+        let HistoryMesh { points, stride, units, .. } = &self.mesh;
         let (values, rest) = self.lanes.split_at_mut((points + stride) * n);
         let (slopes, rest) = rest.split_at_mut((SLOPES + stride) * n);
         let (extrapolated, rest) = rest.split_at_mut(n);
@@ -311,8 +329,7 @@ impl DelayScheme {
             for (j, stencil) in self.stencils[if varies { step * m } else { 0 }..][..m].iter().enumerate() {
                 for k in 0..n {
                     let past = stencil
-                        .terms()
-                        .fold([0.0; LANES], |sum, (back, weight)| add(sum, weight, values[newest - back * n + k]));
+                        .fold([-0.0; LANES], |sum, back, weight| add(sum, weight, values[newest - back * n + k]));
                     (0..n).for_each(|i| of_past[i] = add(of_past[i], delayed[(j * n + k) * n + i], past));
                 }
             }
@@ -336,23 +353,36 @@ impl DelayScheme {
         if self.start_time != Some(t) || self.start[..state.len()] != *state {
             self.run(system, t, state)?;
         }
-        self.differentiate(system, t)?;
-        let (n, rows, history, moved) =
-            (self.sizes.len(), state.len(), self.mesh.points * self.sizes.len(), self.mesh.stride * self.sizes.len());
+        dispatch!(Isa::widest(LANES), |_simd| with_shape!(self, |shape| self.apply_shaped(shape, system, t, x, ax)))
+    }
+
+    #[inline(always)]
+    fn apply_shaped(
+        &mut self,
+        [n, m]: [usize; 2],
+        system: &mut dyn DelaySystem,
+        t: f64,
+        x: &[f64],
+        ax: &mut [f64],
+    ) -> Called {
+        self.differentiate([n, m], system, t)?;
+        let (rows, history, moved) = (self.mesh.rows(), self.mesh.points * n, self.mesh.stride * n);
         // Forward differences leave errors of their own.
         let tolerance = self.tolerances[0].max(if system.has_jacobian() { 0.0 } else { 10.0 * self.precision.sqrt() });
         let place = |row: usize| if row < history { row } else { row + moved };
         for (group, (x, ax)) in x.chunks(LANES * rows).zip(ax.chunks_mut(LANES * rows)).enumerate() {
-            for (row, unit) in (0..rows).zip(self.mesh.units.iter().cycle()) {
+            for row in 0..rows {
+                let unit = self.mesh.units[row % n];
                 self.lanes[place(row)] = std::array::from_fn(|l| x.get(l * rows + row).map_or(0.0, |x| x * unit));
             }
-            let [corrections, sizes] =
-                dispatch!(Isa::widest(LANES), |_simd| self.run_lanes(system.has_varying_delays()));
+            let [corrections, sizes] = self.run_lanes([n, m], system.has_varying_delays());
             for (l, column) in ax.chunks_exact_mut(rows).enumerate() {
-                (0..n).for_each(|i| {
+                for i in 0..n {
                     let inverse = 1.0 / self.mesh.units[i];
-                    (i..rows).step_by(n).for_each(|row| column[row] = self.lanes[place(row) + moved][l] * inverse)
-                });
+                    for row in (0..rows / n).map(|point| point * n + i) {
+                        column[row] = self.lanes[place(row) + moved][l] * inverse;
+                    }
+                }
                 let error = MILNE * CORRECTION * corrections[l] / (tolerance * sizes[l]);
                 if error > self.demand.of_columns {
                     (self.demand.of_columns, self.demand.column) = (error, group * LANES + l);

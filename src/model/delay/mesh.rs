@@ -77,8 +77,7 @@ impl HistoryMesh {
     /// Variable `i` of a `state`, in the given units, this many steps back.
     pub fn value(&self, state: &[f64], i: usize, lag: f64) -> f64 {
         let (n, stencil) = (self.units.len(), LagStencil::new(lag.min((self.points - 1) as f64), self.points));
-        self.units[i]
-            * stencil.terms().map(|(back, weight)| weight * state[(self.points - 1 - back) * n + i]).sum::<f64>()
+        self.units[i] * stencil.fold(0.0, |sum, back, weight| sum + weight * state[(self.points - 1 - back) * n + i])
     }
 
     /// Writes a `state` or a column of the `old` mesh on this one. On another spacing its slopes are those of the interpolant.

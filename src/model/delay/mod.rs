@@ -11,19 +11,19 @@ pub use adams::{DelayScheme, Demand};
 pub use mesh::HistoryMesh;
 
 use super::{Form, System};
-use ndarray::{ArrayView2, ArrayViewMut2};
+use ndarray::{ArrayView2, ShapeBuilder};
 use std::ops::ControlFlow;
 
 /// y′ = f(t, y(t), y(t − τ₁), …, y(t − τₘ)). For closures, see [`Delays`].
 ///
-/// Each method may return `Break` to stop the run. `past` is n × m, and its column j is y(t − τⱼ).
+/// Each method may return `Break` to stop the run. `past` is n × m by columns, and its column j is y(t − τⱼ).
 #[expect(unused_variables, reason = "the names document the defaults")]
 pub trait DelaySystem {
     /// The m delays, or the most that each can be if they vary.
     fn delays(&self) -> &[f64];
 
     /// Stores f in `dydt`.
-    fn field(&mut self, t: f64, y: &[f64], past: ArrayView2<f64>, dydt: &mut [f64]) -> ControlFlow<()>;
+    fn field(&mut self, t: f64, y: &[f64], past: &[f64], dydt: &mut [f64]) -> ControlFlow<()>;
 
     /// Stores y at a time `t` that is not after the start.
     fn history(&mut self, t: f64, y: &mut [f64]) -> ControlFlow<()>;
@@ -33,8 +33,8 @@ pub trait DelaySystem {
         false
     }
 
-    /// Stores the n × n(m + 1) derivative of f, in y and then in each column of `past`. Entries that it never writes are zero.
-    fn jacobian(&mut self, t: f64, y: &[f64], past: ArrayView2<f64>, a: ArrayViewMut2<f64>) -> ControlFlow<()> {
+    /// Stores the n × n(m + 1) derivative of f by columns, in y and then in each column of `past`. Entries that it never writes are zero.
+    fn jacobian(&mut self, t: f64, y: &[f64], past: &[f64], a: &mut [f64]) -> ControlFlow<()> {
         ControlFlow::Break(())
     }
 
@@ -66,7 +66,8 @@ where
         self.0.as_ref()
     }
 
-    fn field(&mut self, t: f64, y: &[f64], past: ArrayView2<f64>, dydt: &mut [f64]) -> ControlFlow<()> {
+    fn field(&mut self, t: f64, y: &[f64], past: &[f64], dydt: &mut [f64]) -> ControlFlow<()> {
+        let past = ArrayView2::from_shape((y.len(), self.0.as_ref().len()).f(), past).expect("it has that size");
         self.1(t, y, past, dydt);
         ControlFlow::Continue(())
     }

@@ -10,7 +10,7 @@ const WHOLE: f64 = 1e-10;
 pub struct LagStencil {
     pub nearest: usize,
     weights: [f64; WIDTH],
-    count: usize,
+    is_whole: bool,
 }
 
 /// ∏ (i − k) over all k ≠ i.
@@ -21,18 +21,21 @@ impl LagStencil {
     pub fn new(lag: f64, points: usize) -> Self {
         let (whole, mut weights) = ((lag + 0.5) as usize, [1.0; WIDTH]);
         if (lag - whole as f64).abs() < WHOLE {
-            return Self { nearest: whole.min(points - 1), weights, count: 1 };
+            return Self { nearest: whole.min(points - 1), weights, is_whole: true };
         }
         let nearest = (lag as usize).saturating_sub(WIDTH / 2 - 1).min(points - WIDTH);
         let gap = |k: usize| lag - (nearest + k) as f64;
         let product: f64 = (0..WIDTH).map(gap).product();
         weights.iter_mut().enumerate().for_each(|(k, weight)| *weight = product / (gap(k) * DENOMINATORS[k]));
-        Self { nearest, weights, count: WIDTH }
+        Self { nearest, weights, is_whole: false }
     }
 
-    /// Each point's number of steps back, and its weight.
+    /// Folds `add` over the terms, each as the steps back and the weight.
     #[inline(always)]
-    pub fn terms(&self) -> impl Iterator<Item = (usize, f64)> {
-        self.weights[..self.count].iter().enumerate().map(|(k, &weight)| (self.nearest + k, weight))
+    pub fn fold<T>(&self, zero: T, add: impl Fn(T, usize, f64) -> T) -> T {
+        if self.is_whole {
+            return add(zero, self.nearest, 1.0);
+        }
+        (0..WIDTH).fold(zero, |sum, k| add(sum, self.nearest + k, self.weights[k]))
     }
 }
