@@ -134,6 +134,33 @@ static void a_laser_in_si_units(void) {
     CHECK(exponents[0][0] > 1e8 && zeros == 2);
 }
 
+DELAYED(two_rates) { return d[0] = .1 * y[0], d[1] = .05 * exp(.05) * past[1], 0; }
+DELAYED(gentle) { return *d = -*(double *)user * *past, 0; }
+DELAYED(driven) { return *d = cos(t) - .3 * (*past - sin(t - .1)), 0; }
+HISTORY(sine) { return *y = sin(t), 0; }
+
+static void changes_of_mesh_and_units(void) {
+    double one = 1, exponent, error, y;
+    qrflow *s;
+    context("an orbit that grows at two rates");
+    OK(qrflow_delay_spectrum(2, 1, 1, &one, two_rates, constant, NULL, 600, 2000, 1e-8, &exponent, &error));
+    NEAR(exponent, .1, 1e-5);
+    for (double a = .1; a > 5e-4; a /= 3.2) {
+        context("a delay below the spacing, at the rate %g", a);
+        OK(qrflow_delay_spectrum(1, 1, 1, &one, gentle, constant, &a, 100, 500, 1e-8, &exponent, &error));
+        NEAR(exponent, -a * exp(-exponent), 4 * error + 1e-7);
+    }
+    context("the state just after the mesh has changed");
+    OK(qrflow_new_delay(1, 1, 1, (double[]){.1}, driven, sine, NULL, &s) || qrflow_start(s, 0, NULL, NULL, 0));
+    for (double t = .03; t < 30; t += .03) {
+        OK(qrflow_advance(s, larger(t, qrflow_time(s))) || qrflow_interpolate(s, t, NULL, 0, NULL, &y));
+        NEAR(y, sin(t), 1e-6);
+    }
+    OK(qrflow_set_max_step(s, 1e-3) || qrflow_advance(s, 40));
+    AT_MOST(qrflow_time(s), 40.11);
+    qrflow_free(s);
+}
+
 DELAYED(relay) { return *d = -sign(*past), 0; }
 DELAYED(no_memory) { return *d = -*y, 0; }
 DELAYED(explosive) { return *d = *y * *y + *past, 0; }
@@ -169,7 +196,7 @@ int main(void) {
     roots_of_a_linear_equation();
     the_state_and_its_history();
     a_pause_or_a_checkpoint_changes_nothing();
-    if (!is_brief()) a_varying_delay(), a_laser_in_si_units();
+    if (!is_brief()) changes_of_mesh_and_units(), a_varying_delay(), a_laser_in_si_units();
     what_cannot_be_done_is_refused();
     return finish();
 }

@@ -101,6 +101,13 @@ static void bad_arguments(void) {
     CHECK(qrflow_noisy_spectrum(1, 1, 1, bistable, NULL, NULL, 0, 1, .1, &y, 0, 10, &exponent, &error));
     EQUAL(qrflow_noisy_spectrum(1, 1, 1, bistable, level, &sigma, 0, 1, .1, &y, 0, 10, &exponent, &error), QRFLOW_NOT_FINITE);
     EQUAL(y, 1);
+    sigma = 1;
+    qrflow *s = noisy_handle(bistable, &sigma, 1, .1);
+    OK(qrflow_start(s, 0, &y, NULL, 0) || qrflow_set_events(s, 1, at_peak, NULL, NULL));
+    EQUAL(qrflow_start(s, 0, &y, NULL, 0), QRFLOW_BAD_ARGUMENT);
+    OK(qrflow_clear_system(s));
+    EQUAL(qrflow_get_q(s, &y, 1), QRFLOW_BAD_ARGUMENT);
+    qrflow_free(s);
 }
 
 int main(void) {

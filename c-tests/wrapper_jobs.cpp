@@ -1,6 +1,8 @@
 // The C++ wrapper's complex systems and whole jobs.
 // The standard headers use functions that check.h forbids, so they come first.
 #include <qrflow.hpp>
+#include <cmath>
+#include <thread>
 
 #include "check.h"
 
@@ -109,6 +111,18 @@ void delays_and_noise() {
     EQUAL(status_thrown([&] { noisy.find_spectrum({1}, 0, 1); }), 42);
 }
 
+void an_exception_on_a_worker() {
+    qrf::Solver solver(3000, 8);
+    solver.set_field([caller = std::this_thread::get_id()](double t, const double *y, double *d) {
+        if (t > 1 && std::this_thread::get_id() != caller) throw 42;
+        for (int k = 0; k < 3000; k++) d[k] = std::cos(y[k] + t);
+    });
+    solver.set_threads(3);
+    solver.start(0, qrf::Vector(3000, 1.));
+    EQUAL(status_thrown([&] { solver.advance(3); }), 42);
+    CHECK(solver.time() > 0 && solver.time() <= 1);
+}
+
 }  // namespace
 
 int main() {
@@ -116,5 +130,6 @@ int main() {
     a_boundary_layer_and_an_evans_function();
     an_orbit_and_finite_times();
     delays_and_noise();
+    an_exception_on_a_worker();
     return finish();
 }

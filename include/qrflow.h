@@ -1290,6 +1290,15 @@ int qrflow_set_precision(qrflow *s,
                          double precision);
 
 /**
+ * Spreads a large run over this many `threads`, up to 1024. The default is 1, and 0 means one for each core that the process may use.
+ *
+ * More than 1 promises that the field, the map and the products may be called from several threads at once. All other callbacks
+ * stay on the calling thread. The results are the same bits for any number. It is not kept in a checkpoint.
+ */
+int qrflow_set_threads(qrflow *s,
+                       int threads);
+
+/**
  * Unless `smooth` is 0, promises that f has no jump or pulse but at declared events, so that nothing searches for one.
  * Nearby orbits still verify the run. It acts from the next call, and is not kept in a checkpoint.
  */
@@ -1970,7 +1979,7 @@ int qrflow_noisy_spectrum(int n,
                           double *standard_errors);
 
 /**
- * Adds noise to the handle's field from the next start, as in qrflow_noisy_spectrum. qrflow_clear_system takes it away.
+ * Adds noise to the handle's field, before its start, as in qrflow_noisy_spectrum. qrflow_clear_system takes it away.
  *
  * Time stays on a grid of steps, as for a map. An event may have a reset, if the drift and not the noise takes the orbit across its
  * surface; otherwise the status is 12. A Jacobian is not used. Calls for matrices, vectors or orbits are status 7.

@@ -5,6 +5,7 @@
 
 #include "qrflow.h"
 
+#include <atomic>
 #include <exception>
 #include <functional>
 #include <memory>
@@ -254,6 +255,8 @@ public:
     void set_step_limit(int64_t attempts) { check(qrflow_set_step_limit(handle(), attempts)); }
     void set_track_r(bool track = true) { check(qrflow_set_track_r(handle(), track)); }
     void set_modes(int k) { check(qrflow_set_modes(handle(), k)); }
+    // With more than 1, the field and the products are called from several threads at once.
+    void set_threads(int threads) { check(qrflow_set_threads(handle(), threads)); }
     void set_smooth(bool smooth) { check(qrflow_set_smooth(handle(), smooth)); }
     void set_precision(double precision) { check(qrflow_set_precision(handle(), precision)); }
     void set_verification(bool on) { check(qrflow_set_verification(handle(), on)); }
@@ -418,6 +421,8 @@ private:
         SolverObserver observer;
         Solver *owner = nullptr;
         std::exception_ptr thrown;
+        // Several threads may throw at once.
+        std::atomic<bool> is_storing{false};
         ~State() { qrflow_free(handle); }
     };
     std::shared_ptr<State> state_;
@@ -465,7 +470,7 @@ private:
         try {
             return state.owner && body(state) && state.owner ? 0 : 1;
         } catch (...) {
-            state.thrown = std::current_exception();
+            if (!state.is_storing.exchange(true)) state.thrown = std::current_exception(), state.is_storing = false;
             return 1;
         }
     }

@@ -276,6 +276,12 @@ module qrflow_c
       type(c_ptr), value :: s
       real(c_double), value :: precision
     end function qrflow_set_precision
+    integer(c_int) function qrflow_set_threads(s, threads) bind(c)
+      import
+      implicit none (type, external)
+      type(c_ptr), value :: s
+      integer(c_int), value :: threads
+    end function qrflow_set_threads
     integer(c_int) function qrflow_set_smooth(s, smooth) bind(c)
       import
       implicit none (type, external)

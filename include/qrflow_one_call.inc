@@ -5,9 +5,9 @@
   ! and `atol` to `tol`. `max_step` keeps steps from passing over a brief pulse. `events`, `directions` and `reset`
   ! are as for set_events, and `verify` as for set_verification. With status 13 all results are still written.
   ! For a large system give `apply`, which multiplies by the Jacobian, in place of `jacobian`.
-  ! `smooth`, `precision` and `modes` are as for set.
+  ! `smooth`, `precision`, `modes` and `threads` are as for set.
   recursive subroutine qrflow_lyapunov(field, y, transient, duration, exponents, errors, jacobian, tol, data, t, &
-      stat, errmsg, max_step, atol, events, directions, reset, verify, apply, smooth, precision, modes)
+      stat, errmsg, max_step, atol, events, directions, reset, verify, apply, smooth, precision, modes, threads)
     procedure(qrflow_field) :: field
     real(c_double), intent(inout) :: y(:), exponents(:)
     real(c_double), intent(in) :: transient, duration
@@ -18,7 +18,7 @@
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
     procedure(qrflow_events), optional :: events
-    integer, intent(in), optional :: directions(:), modes
+    integer, intent(in), optional :: directions(:), modes, threads
     procedure(qrflow_reset), optional :: reset
     logical, intent(in), optional :: verify, smooth
     procedure(qrflow_apply), optional :: apply
@@ -30,7 +30,7 @@
     if (present(tol)) tolerance = tol
     call solver%init(size(y), size(exponents), field, jacobian, apply, data=data, stat=status, errmsg=message)
     if (status == 0) call solver%set(rtol=tolerance, atol=atol, max_step=max_step, smooth=smooth, precision=precision, &
-        modes=modes, stat=status, errmsg=message)
+        modes=modes, threads=threads, stat=status, errmsg=message)
     if (status == 0) call solver%set_events(events, directions, reset, status, message)
     if (status == 0 .and. present(verify)) call solver%set_verification(verify, status, message)
     call in_one_call(solver, status, message, y, transient, duration, exponents, errors, t, stat, errmsg)

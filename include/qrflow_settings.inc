@@ -197,13 +197,15 @@
   ! returns to variable steps. `smooth` promises that f has no jump or pulse but at declared events. `precision` is the
   ! relative size of the errors in f, or 0 to have it measured. The last `modes` variables are changed only by resets.
   recursive subroutine set(self, method, pair, rtol, atol, state_atol, fixed_step, first_step, max_step, &
-      step_limit, track_r, stat, errmsg, smooth, precision, modes)
+      step_limit, track_r, stat, errmsg, smooth, precision, modes, threads)
     class(qrflow_solver), intent(inout) :: self
     integer(c_int), intent(in), optional :: method, pair
     real(c_double), intent(in), optional :: rtol, atol, fixed_step, first_step, max_step, precision
     real(c_double), intent(in), target, optional :: state_atol(:)
     integer(c_int64_t), intent(in), optional :: step_limit
     logical, intent(in), optional :: track_r, smooth
+    ! With more than 1, the field and the products must be thread-safe: recursive, and with no saved variables.
+    integer, intent(in), optional :: threads
     integer, intent(in), optional :: modes
     integer, intent(out), optional :: stat
     character(*), intent(inout), optional :: errmsg
@@ -234,6 +236,7 @@
     if (present(max_step) .and. status == 0) status = qrflow_set_max_step(handle_of(self), max_step)
     if (present(step_limit) .and. status == 0) status = qrflow_set_step_limit(handle_of(self), step_limit)
     if (present(track_r) .and. status == 0) status = qrflow_set_track_r(handle_of(self), c_size(merge(1, 0, track_r)))
+    if (present(threads) .and. status == 0) status = qrflow_set_threads(handle_of(self), c_size(threads))
     if (present(smooth) .and. status == 0) status = qrflow_set_smooth(handle_of(self), c_size(merge(1, 0, smooth)))
     if (present(precision) .and. status == 0) status = qrflow_set_precision(handle_of(self), precision)
     if (present(modes) .and. status == 0) status = qrflow_set_modes(handle_of(self), c_size(modes))

@@ -51,6 +51,7 @@ mod run;
 mod solver;
 mod sparse;
 mod task;
+mod team;
 mod verify;
 
 pub use error::{Cause, CheckpointFault, Doubt, Error, Flaw, JacobianReport, Result};
@@ -63,7 +64,7 @@ pub use method::{Method, Pair};
 pub use model::{
     BatchSystem, Cascades, Complex, ComplexMatrix, ComplexProducts, ComplexSystem, DelaySystem, Delayed, Delays,
     Diffusion, Direction, Distributed, Events, External, Field, FieldAndMatrix, FieldAndProducts, Form, Map, Matrix,
-    Points, Products, Resets, System, Wiener,
+    Points, Products, Resets, Shared, SharedSystem, System, Wiener,
 };
 pub use ndarray;
 pub use num_complex::Complex64;

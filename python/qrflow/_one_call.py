@@ -34,6 +34,7 @@ def spectrum(
     sparsity: Any = None,
     smooth: bool = False,
     precision: float = 0.0,
+    workers: int = 1,
     verify: bool = True,
     progress: bool = False,
 ) -> Spectrum:
@@ -59,6 +60,7 @@ def spectrum(
         sparsity: A dense or SciPy sparse matrix with an entry wherever the Jacobian can have one.
         smooth: Promises that `fun` has no jump or pulse but at the `events`, so that nothing searches for one.
         precision: The relative size of the errors in `fun`, such as 6e-8 for float32. With 0 it is measured.
+        workers: The threads of a large run, or 0 for one a core. It gains if `fun` is under `numba.njit`.
         verify: False skips the checks, for a tangent that differs from the field's on purpose.
         progress: Shows a bar on standard error.
 
@@ -68,5 +70,5 @@ def spectrum(
     system: dict[str, Any] = {"jac": jac, "products": products, "args": args, "dt": dt, "events": events}
     system |= {"delays": delays, "varying_delays": varying_delays, "noise": noise}
     stated: dict[str, Any] = {"modes": modes, "sparsity": sparsity, "smooth": smooth, "precision": precision}
-    solver = Solver(fun, y0, p=p, rtol=tol, max_step=max_step, **stated, **system)
+    solver = Solver(fun, y0, p=p, rtol=tol, max_step=max_step, workers=workers, **stated, **system)
     return solver._find_spectrum(transient, duration, verify, progress)

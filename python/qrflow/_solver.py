@@ -183,6 +183,7 @@ class Solver:
         track_r: bool | None = None,
         smooth: bool | None = None,
         precision: float | None = None,
+        workers: int | None = None,
     ) -> None:
         """Changes the settings that are given. `method`, `pair` and `track_r` must be given to the constructor.
 
@@ -200,6 +201,7 @@ class Solver:
             track_r: Keeps all of R, for `unit_triangle`.
             smooth: Promises that `fun` has no jump or pulse but at the `events`, so that nothing searches for one.
             precision: The relative size of the errors in `fun`, such as 6e-8 for float32. With 0 it is measured.
+            workers: The threads of a large run, or 0 for one a core. It gains if `fun` is under `numba.njit`.
         """
         if self._origin is not None and (method, pair, track_r) != (None, None, None):
             raise ArgumentError("method, pair and track_r can only be given to the constructor")
@@ -220,6 +222,7 @@ class Solver:
             (lib.qrflow_set_track_r, track_r),
             (lib.qrflow_set_smooth, smooth),
             (lib.qrflow_set_precision, precision),
+            (lib.qrflow_set_threads, workers),
         ]:
             if value is not None:
                 self._call(setter, value)

@@ -14,7 +14,7 @@ each_way = pytest.mark.parametrize("wrap", [lambda f: f, numba.njit], ids=["pyth
 def test_a_complex_delay_equation_has_lamberts_roots(wrap):
     c = -1 + 0.5j
     fun = wrap(lambda t, y, past, c: (c * past[0, 1], -9 * y[1] + 0 * past[1, 0]))
-    run = {"transient": 30, "duration": 40, "tol": 1e-5, "p": 4}
+    run = {"transient": 100, "duration": 40, "tol": 1e-5, "p": 4}
     found = qrflow.spectrum(fun, lambda t, c: [np.exp(1j * t), 1], delays=[0.4, 1], args=(c,), **run)
     roots = sorted((lambertw(c, k).real for k in range(-2, 3)), reverse=True)
     assert found.verified and np.allclose(found.exponents, np.repeat(roots[:2], 2), atol=0.01)

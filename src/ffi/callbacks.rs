@@ -3,9 +3,9 @@
 use super::events::{qrflow_event_fn, qrflow_reset_fn};
 use super::schemes::DelayCallbacks;
 use crate::model::{Meter, Model, Statements};
-use crate::{DelaySystem, Direction, Form, System};
+use crate::{DelaySystem, Direction, Form, SharedSystem, System};
 use libc::{c_int, c_void};
-use ndarray::ArrayViewMut2;
+use ndarray::{ArrayView2, ArrayViewMut2};
 use std::ops::ControlFlow;
 
 /// Stores A(t), or the Jacobian at (t, y), in the n by n matrix `a`. It must set every entry that
@@ -71,7 +71,29 @@ pub(super) fn go_on(answer: Option<c_int>) -> ControlFlow<()> {
     if answer == Some(0) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
 }
 
+// SAFETY: only a team shares it, and whoever asks for threads promises that the field and the products allow that.
+unsafe impl Sync for Callbacks {}
+
+impl SharedSystem for Callbacks {
+    fn shared_field(&self, t: f64, y: &[f64], dydt: &mut [f64]) -> ControlFlow<()> {
+        let (n, dydt) = (y.len() as c_int, dydt[..y.len()].as_mut_ptr());
+        // SAFETY: whoever filled this in vouched for it, and both vectors have n entries.
+        go_on(self.field.map(|field| unsafe { field(n, t, y.as_ptr(), dydt, self.user) }))
+    }
+
+    fn shared_apply(&self, t: f64, y: &[f64], x: ArrayView2<f64>, mut ax: ArrayViewMut2<f64>) -> ControlFlow<()> {
+        let (n, k, y) =
+            (x.nrows() as c_int, x.ncols() as c_int, if y.is_empty() { std::ptr::null() } else { y.as_ptr() });
+        // SAFETY: as above. A model's views are packed, and of one shape.
+        go_on(self.apply.map(|apply| unsafe { apply(n, k, t, y, x.as_ptr(), ax.as_mut_ptr(), self.user) }))
+    }
+}
+
 impl System for Callbacks {
+    fn shared(&self) -> Option<&dyn SharedSystem> {
+        Some(self)
+    }
+
     fn form(&self) -> Form {
         match (self.field.is_some(), self.matrix.is_some(), self.apply.is_some()) {
             (true, true, _) => Form::FieldAndMatrix,

@@ -237,7 +237,7 @@ pub unsafe extern "C" fn qrflow_noisy_spectrum(
     })
 }
 
-/// Adds noise to the handle's field from the next start, as in qrflow_noisy_spectrum. qrflow_clear_system takes it away.
+/// Adds noise to the handle's field, before its start, as in qrflow_noisy_spectrum. qrflow_clear_system takes it away.
 ///
 /// Time stays on a grid of steps, as for a map. An event may have a reset, if the drift and not the noise takes the orbit across its
 /// surface; otherwise the status is 12. A Jacobian is not used. Calls for matrices, vectors or orbits are status 7.

@@ -173,6 +173,16 @@ pub unsafe extern "C" fn qrflow_set_precision(s: *mut qrflow, precision: f64) ->
     unsafe { when_idle(s, |_, solver| Ok(solver.set_precision(precision)?)) }
 }
 
+/// Spreads a large run over this many `threads`, up to 1024. The default is 1, and 0 means one for each core that the process may use.
+///
+/// More than 1 promises that the field, the map and the products may be called from several threads at once. All other callbacks
+/// stay on the calling thread. The results are the same bits for any number. It is not kept in a checkpoint.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn qrflow_set_threads(s: *mut qrflow, threads: c_int) -> c_int {
+    // SAFETY: the pointers are null or as the header describes them.
+    unsafe { when_idle(s, |_, solver| Ok(solver.set_threads(Named("threads").size(threads, 0)?)?)) }
+}
+
 /// Unless `smooth` is 0, promises that f has no jump or pulse but at declared events, so that nothing searches for one.
 /// Nearby orbits still verify the run. It acts from the next call, and is not kept in a checkpoint.
 #[unsafe(no_mangle)]

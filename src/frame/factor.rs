@@ -4,15 +4,20 @@
 //! faster for a tiny square matrix and for many columns, but it squares the condition number.
 //! Columns that may be dependent, or whose squares may overflow, need [`super::CarefulQr`].
 
+use crate::team::Team;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::dispatch;
 use qrflow_kernels::linear::{
-    add_gram, cholesky, divide, orthonormalise_by_cholesky, orthonormalise_cancels, orthonormalise_until_clean,
+    Band, add_gram, add_gram_columns, cholesky, divide, orthonormalise_by_cholesky, orthonormalise_cancels,
+    orthonormalise_until_clean,
 };
 use qrflow_kernels::simd::{Isa, Simd};
 
 /// From this many columns on, the level-3 form of factoring is faster than Gram-Schmidt.
 const LEAST_FOR_CHOLESKY: usize = 24;
+/// A team takes the Gram matrix in groups of this many columns, once np² is the second number.
+const GROUP: usize = 8;
+const LEAST_FOR_TEAM: usize = 3_000_000;
 /// A Cholesky pivot that keeps this fraction of its diagonal entry has lost three digits to cancellation.
 pub const LEAST_PIVOT_SHARE: f64 = 1e-3;
 
@@ -75,6 +80,23 @@ fn factor_by_cholesky<S: Simd>(simd: S, frame: Frame, x: &mut [f64], r: &mut [f6
     }
     divide(simd, x, frame.padded(), r);
     true
+}
+
+/// The same bits from a `team`. It also returns false if the factoring is too small to gain.
+#[inline(never)]
+pub fn factor_by_team<S: Simd>(simd: S, team: &Team, frame: Frame, x: &mut [f64], r: &mut [f64]) -> bool {
+    let (p, shape) = (frame.p, frame.padded());
+    if p < LEAST_FOR_CHOLESKY || frame.n.saturating_mul(p * p) < LEAST_FOR_TEAM {
+        return false;
+    }
+    r.fill(0.0);
+    // The last columns take longest.
+    team.each(r.chunks_mut(GROUP * p).enumerate().rev(), |(k, gram)| add_gram_columns(simd, x, shape, k * GROUP, gram));
+    let is_sound = cholesky(simd, r, p) >= LEAST_PIVOT_SHARE;
+    if is_sound {
+        team.each(Band::all_of(x, shape), |band| band.divide(simd, r));
+    }
+    is_sound
 }
 
 /// Multiplies `r` on the left by the R of each further pass. This works in place, as row i of the

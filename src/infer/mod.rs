@@ -16,6 +16,7 @@
 
 #[cfg_attr(has_blas, expect(unsafe_code, reason = "the call into the C BLAS"))]
 mod blas;
+mod crew;
 mod differences;
 pub mod jumps;
 mod learning;

@@ -1,6 +1,7 @@
 //! f, A and A·X on padded columns, whichever of them the model states.
 
 use super::blas;
+use super::crew::Crew;
 use super::differences::{Differences, Grouped, Operands};
 use crate::archive::{Archive, Outcome};
 use crate::model::{Called, Capabilities, Instant, Model};
@@ -28,7 +29,8 @@ pub struct OperatorStore {
     /// The time of the A(t) in `matrix`, or NaN.
     matrix_time: f64,
     /// X and A·X without padding, for the user's product.
-    packed: Buffer,
+    pub(super) packed: Buffer,
+    pub(super) crew: Crew,
     /// `None` where the BLAS is preferred, until its first product.
     use_blas: Option<bool>,
 }
@@ -44,6 +46,7 @@ impl OperatorStore {
             matrix: Buffer::zeroed(if offers.matrix { frame.n * frame.n } else { 0 })?,
             matrix_time: f64::NAN,
             packed: Buffer::default(),
+            crew: Crew::default(),
             use_blas: None,
         };
         store.refit(frame, isa).map(|()| store)
@@ -150,12 +153,15 @@ impl Operator<'_> {
 
     /// Z = AX for packed columns of length `n`, which may be of any size.
     pub fn packed_product(&mut self, at: Instant, n: usize, x: &[f64], z: &mut [f64]) -> Called {
-        let (frame, store) = (Frame { n, p: x.len() / n, ld: n }, &mut *self.store);
-        with_token!(Isa::widest(MAX_LANES), |simd| match &mut store.differences {
-            Some(differences) =>
-                differences.scaled_product(simd, &mut self.system.around(at), Operands { frame, x, z }),
-            None if store.offers.matrix => self.matrix(at, n).map(|a| multiply_sparse(simd, a, x, z, frame.shape())),
-            None => self.product(Portable, at, frame, x, z),
+        let frame = Frame { n, p: x.len() / n, ld: n };
+        self.timed(frame.p, |own| {
+            with_token!(Isa::widest(MAX_LANES), |simd| match &mut own.store.differences {
+                Some(differences) =>
+                    differences.scaled_product(simd, &mut own.system.around(at), Operands { frame, x, z }),
+                None if own.store.offers.matrix =>
+                    own.matrix(at, n).map(|a| multiply_sparse(simd, a, x, z, frame.shape())),
+                None => own.direct_product(Portable, at, frame, (x, None), z),
+            })
         })
     }
 
@@ -171,7 +177,7 @@ impl Operator<'_> {
     ) -> Called {
         match &mut self.store.differences {
             Some(differences) if N > 0 => {
-                differences.product::<S, N>(simd, &mut self.system.around(at), Operands { frame, x, z })
+                differences.product::<S, N>(simd, &mut self.system.around(at), Operands { frame, x, z }, None)
             }
             _ => self.product(simd, at, frame, x, z),
         }
@@ -203,14 +209,31 @@ impl Operator<'_> {
             return Ok(());
         }
         let store = &mut *self.store;
+        if let (Some(differences), Some(grouped)) = (&mut store.differences, &mut store.grouped)
+            && let Some(a) = grouped.matrix(simd, differences, &mut self.system.around(at), p)?
+        {
+            multiply_sparse(simd, a, x, z, frame.shape());
+            return Ok(());
+        }
+        if self.system.stated.team.is_some() && n > MAX_LANES {
+            return self.product_in_parts(simd, at, frame, x, z);
+        }
+        self.direct_product(simd, at, frame, (x, None), z)
+    }
+
+    /// Z = AX by differences or by the model's products. For some of a product's columns, all of them say if they `are_short`.
+    #[inline]
+    pub(super) fn direct_product<S: Simd>(
+        &mut self,
+        simd: S,
+        at: Instant,
+        frame: Frame,
+        (x, are_short): (&[f64], Option<bool>),
+        z: &mut [f64],
+    ) -> Called {
+        let (Frame { n, p, ld }, store) = (frame, &mut *self.store);
         if let Some(differences) = &mut store.differences {
-            if let Some(grouped) = &mut store.grouped
-                && let Some(a) = grouped.matrix(simd, differences, &mut self.system.around(at), p)?
-            {
-                multiply_sparse(simd, a, x, z, frame.shape());
-                return Ok(());
-            }
-            return differences.product::<S, 0>(simd, &mut self.system.around(at), Operands { frame, x, z });
+            return differences.product::<S, 0>(simd, &mut self.system.around(at), Operands { frame, x, z }, are_short);
         }
         let mut apply = |x: &[f64], z: &mut [f64]| self.system.apply(at, (n, p), x, z);
         if ld == n {

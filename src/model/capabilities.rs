@@ -2,6 +2,7 @@
 
 use super::{Form, System};
 use crate::sparse::Pattern;
+use crate::team::Team;
 
 /// The callbacks that a model has.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -44,10 +45,12 @@ pub struct Statements {
     pub is_smooth: bool,
     /// The relative size of the errors in f, or 0.
     pub precision: f64,
+    /// The threads that may call it at once, if there are several.
+    pub team: Option<Box<Team>>,
 }
 
 impl Statements {
-    pub const NONE: &Self = &Self { sparsity: None, is_smooth: false, precision: 0.0 };
+    pub const NONE: &Self = &Self { sparsity: None, is_smooth: false, precision: 0.0, team: None };
 }
 
 /// How a system moves.

@@ -1,6 +1,6 @@
 //! Systems made of closures, which cannot stop the run.
 
-use super::{Direction, Form, System};
+use super::{Direction, Form, SharedSystem, System};
 use ndarray::{ArrayView2, ArrayViewMut2};
 use std::ops::ControlFlow::{self, Continue};
 
@@ -96,6 +96,10 @@ macro_rules! of_inner_system {
 
         fn form(&self) -> Form {
             self.0.form()
+        }
+
+        fn shared(&self) -> Option<&dyn SharedSystem> {
+            self.0.shared()
         }
 
         fn field(&mut self, t: f64, y: &[f64], dydt: &mut [f64]) -> ControlFlow<()> {

@@ -54,6 +54,13 @@ impl Meter {
         self.calls.set(calls);
     }
 
+    pub(crate) fn add(&self, Calls { field, matrix, products }: Calls) {
+        self.count(|calls| {
+            *calls =
+                Calls { field: calls.field + field, matrix: calls.matrix + matrix, products: calls.products + products }
+        });
+    }
+
     pub(crate) fn count_algebra(&self, calls: f64) {
         self.algebra.update(|algebra| algebra + calls);
     }

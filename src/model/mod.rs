@@ -15,6 +15,7 @@ mod meter;
 mod modes;
 mod noise;
 mod rescaled;
+mod shared;
 #[expect(unsafe_code, reason = "the callbacks are C functions")]
 mod table;
 
@@ -36,6 +37,8 @@ pub(crate) use modes::WithModes;
 pub use noise::Wiener;
 pub(crate) use noise::{NoiseScheme, Obstacle};
 pub(crate) use rescaled::Rescaled;
+pub(crate) use shared::OnLoan;
+pub use shared::{Shared, SharedSystem};
 pub use table::Model;
 
 use ndarray::{ArrayView2, ArrayViewMut2};
@@ -187,6 +190,11 @@ pub trait System {
     /// With [`System::first_row`], sums `values` over all ranks in place, to the same bits on each.
     fn sum(&mut self, values: &mut [f64]) -> ControlFlow<()> {
         ControlFlow::Break(())
+    }
+
+    /// Its field and its products for several threads at once. Without them, threads only help with the library's own work.
+    fn shared(&self) -> Option<&dyn SharedSystem> {
+        None
     }
 
     /// Not for use or override outside this crate.

@@ -1,7 +1,7 @@
 //! A stochastic equation dy = f dt + G dW, presented as a map along one path of W.
 //!
 //! A step is half a step of the drift, the flow of G·ΔW, and the other half (Strang). That has weak order 2 if the columns of G
-//! commute, as for additive, scalar or diagonal noise, and otherwise order 1. The map's state is y twice: the second copy takes
+//! commute, as for additive or scalar noise, or Gᵢᵢ(yᵢ), and otherwise order 1. The map's state is y twice: the second copy takes
 //! two half steps on the same path, so that its exponents show the bias of the step.
 
 use super::{Called, Direction, Instant, Model, Stop};
@@ -104,7 +104,7 @@ impl NoiseScheme {
     /// Draws the path over the step from `t`, by Box and Muller. The stream depends only on the seed and the step's number.
     fn draw(&mut self, t: f64) {
         let Wiener { count, seed, dt, .. } = self.wiener;
-        // No usual start lies this far between two steps.
+        // No usual start lies 0.382 of a step before a whole one, so rounding never changes the number.
         let number = (t / dt + 0.382).floor() as i64 as u64;
         let key = SplitMix64::seed_from_u64(SplitMix64::seed_from_u64(seed).next_u64() ^ number).next_u64();
         let mut random = SplitMix64::seed_from_u64(key);

@@ -4,7 +4,9 @@
 //! stage makes one indirect call for each callback; a second one would cost Lorenz-63 a quarter of
 //! its time.
 
-use super::{Called, Capabilities, Complex, ComplexSystem, Direction, Instant, Kind, Meter, Statements, Stop, System};
+use super::{
+    Called, Capabilities, Complex, ComplexSystem, Direction, Instant, Kind, Meter, OnLoan, Statements, Stop, System,
+};
 use libc::{c_int, c_void};
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use std::marker::PhantomData;
@@ -122,6 +124,11 @@ impl<'a> Model<'a> {
 
     pub(crate) fn kind(&self) -> Kind {
         Kind::of(self.system())
+    }
+
+    /// The system as threads may call it, if it allows that.
+    pub(crate) fn on_loan(&self) -> Option<OnLoan<'_>> {
+        self.system().shared().map(|shared| OnLoan(shared, self.system().form()))
     }
 
     pub(super) fn system(&self) -> &dyn System {

@@ -21,7 +21,7 @@ const AIM: f64 = 0.25;
 const ORDER: f64 = 7.0;
 const MOST_REFINEMENT: f64 = 2.0;
 /// A mesh grows coarser only by a factor in this range, and after it has been watched for this share of the run so far.
-const COARSENING: std::ops::Range<f64> = 1.2..4.0;
+const COARSENING: std::ops::Range<f64> = 1.2..2.0;
 const WATCH: f64 = 0.25;
 /// The log of each column's growth over a stride, and their spread, is kept in this range. The largest costs five digits.
 const GROWTH: std::ops::Range<f64> = 3.0..12.0;
@@ -38,7 +38,12 @@ fn longest(system: &dyn DelaySystem) -> f64 {
 /// Writes y at a time `t` within the history.
 pub(super) fn interpolate(run: &Run, mesh: &HistoryMesh, t: f64, y: &mut [f64]) -> Result<()> {
     let lag = (run.t() - t) / mesh.h;
-    require((-1e-6..=(mesh.points - 1) as f64).contains(&lag), "t", t, "within the history")?;
+    require(
+        (-1e-6..=mesh.reach() as f64 + 1e-6).contains(&lag),
+        "t",
+        t,
+        "within the last stride or the longest delay",
+    )?;
     y.iter_mut().enumerate().for_each(|(i, y)| *y = mesh.value(run.state(), i, lag));
     Ok(())
 }
@@ -47,7 +52,7 @@ impl<S: DelaySystem> Solver<Delayed<S>> {
     /// A solver for `p` exponents of a delay equation in `n` variables. p may exceed n.
     ///
     /// It starts from the system's history, with an empty `y0`. It chooses its mesh from the tolerance, and changes it as it runs. A
-    /// step is a stride of up to the longest delay, and [`advance`](Self::advance) ends at the first that is not before its time.
+    /// step is a stride of up to the longest delay or nine points, and [`advance`](Self::advance) ends at the first that is not before its time.
     ///
     /// ```
     /// use qrflow::{Delays, Solver};
@@ -132,8 +137,7 @@ impl<S: System> Solver<S> {
             });
         }
         mesh.points = points as usize;
-        mesh.stride = ((stride / mesh.h) as usize).min(mesh.points - 1).min(MOST_NUMBERS / (arguments * n)).max(1);
-        mesh.fit_units();
+        mesh.stride = ((stride / mesh.h) as usize).min(mesh.reach()).min(MOST_NUMBERS / (arguments * n)).max(1);
         Ok(())
     }
 
@@ -185,6 +189,7 @@ impl<S: System> Solver<S> {
         self.find_slopes(&mesh, t0, &mut state)?;
         // Generic columns of a coarse mesh are smooth on this one.
         let points = HistoryMesh::points_for((p / n) as f64, 1.0);
+        // It spans half a step more, so that no point is clamped.
         let coarse = HistoryMesh {
             h: mesh.h * mesh.points as f64 / (points - 1.5),
             points: points as usize,
@@ -204,6 +209,7 @@ impl<S: System> Solver<S> {
         let old = self.run()?.record().mesh.as_ref().ok_or(NOT_STARTED)?.duplicate()?;
         let mut mesh = old.duplicate()?;
         self.shape_mesh(&mut mesh, h, stride)?;
+        mesh.refits += u64::from(mesh.fit_units() && t - mesh.began > KINKED_DELAYS * longest(self.delay_parts()?.1));
         let mut run = if steps == 0 {
             self.first_run(mesh, t)?
         } else {
@@ -266,6 +272,7 @@ impl<S: System> Solver<S> {
             if (tries >= MOST_TRIES && !is_first) || finer < 1e3 * least_step(t) {
                 return Err(unresolved);
             }
+            // Then only the units did not fit.
             if excess <= 1.0 {
                 self.note_sizes();
             }
@@ -294,9 +301,8 @@ impl<S: System> Solver<S> {
     /// Follows a stride. Returns whether it has changed the mesh or the stride.
     fn review(&mut self) -> Result<bool> {
         self.note_sizes();
-        let (most_step, (scheme, system)) = (self.settings.max_step, self.delay_parts()?);
-        let (demand, delay, record) =
-            (scheme.demand, longest(system), self.run.as_mut().ok_or(NOT_STARTED)?.record_mut());
+        let (most_step, demand) = (self.settings.max_step, self.delay_parts()?.0.demand);
+        let record = self.run.as_mut().ok_or(NOT_STARTED)?.record_mut();
         let (t, mesh) = (record.clock.t, record.mesh.as_mut().ok_or(NOT_STARTED)?);
         let growths =
             record.growth.columns.iter().zip(&*self.logs_before).map(|(column, log)| column.mark(t).growth - log);
@@ -305,15 +311,16 @@ impl<S: System> Solver<S> {
         let (mut h, mut stride) = (mesh.h, mesh.time_step());
         if most - least > GROWTH.end {
             stride *= 0.5 * GROWTH.end / (most - least);
-        } else if most - least < GROWTH.start && 3 * mesh.stride < 2 * mesh.points {
+        } else if most - least < GROWTH.start && 4 * mesh.stride < 3 * mesh.reach() {
             stride *= 2.0;
         }
         mesh.worst = mesh.worst.max(demand.of_state).max(demand.of_roughness).max(demand.of_columns).min(f64::MAX);
-        if t - mesh.watched_from >= delay.max(WATCH * (t - mesh.began)) {
+        if t - mesh.watched_from >= (h * mesh.points as f64).max(WATCH * (t - mesh.began)) {
             let factor = (AIM / mesh.worst).powf(1.0 / ORDER).min(most_step / h);
             (mesh.worst, mesh.watched_from) = (0.0, t);
             h *= if factor > COARSENING.start { factor.min(COARSENING.end) } else { 1.0 };
         }
+        h = h.min(most_step);
         if (h, stride) == (mesh.h, mesh.time_step()) {
             return Ok(false);
         }

@@ -101,8 +101,8 @@ impl<S: System> Solver<S> {
 
     /// Refuses what needs the columns of the system itself.
     pub(crate) fn refuse_scheme(&self) -> Result<()> {
-        match self.system.given.scheme {
-            Scheme::None => Ok(()),
+        match (&self.system.given.scheme, self.run.as_ref().map(|run| run.task().origin)) {
+            (Scheme::None, None | Some(Origin::Itself | Origin::Complex)) => Ok(()),
             _ => Err(Error::Misuse(
                 "with delays or noise there are exponents and a state, but no matrices, vectors or orbits",
             )),
@@ -193,6 +193,7 @@ impl<S: System> Solver<S> {
         if offers.is_empty() {
             return Err(Error::Misuse("the solver has no system: start it as a caller's own loop"));
         }
+        self.check_noise()?;
         if self.modes() > 0 && !(offers.field && Kind::of(&self.system) == Kind::Flow) {
             return Err(Error::Misuse("modes need a field: a map or a linear system has no resets to change them"));
         }
@@ -200,7 +201,6 @@ impl<S: System> Solver<S> {
             return Err(ONLY_LINEAR);
         }
         require(t0.is_finite(), "t0", t0, "finite")?;
-        self.check_noise()?;
         let has_history = matches!(self.origin(), Origin::Delays(_));
         check_sizes(self.parts() * self.n, if has_history { 1 } else { self.parts() * self.p }, offers.matrix)?;
         let variables = if offers.field && !has_history { self.n } else { 0 };

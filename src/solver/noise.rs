@@ -23,7 +23,7 @@ pub(super) fn bias(run: &Run, j: usize) -> f64 {
 }
 
 impl<S: System> Solver<S> {
-    /// Makes the system dy = f dt + G dW from the next start, with G from [`System::diffusion`]. `None` takes the noise away.
+    /// Makes the system dy = f dt + G dW, with G from [`System::diffusion`]. `None` takes the noise away.
     ///
     /// Time stays on a grid of steps, as for a map. The standard errors include the bias of the step, from half steps on the same
     /// path. An event may have a reset, if the drift and not the noise takes the orbit across its surface.
@@ -56,11 +56,15 @@ impl<S: System> Solver<S> {
         let own = self.system.own();
         let is_plain = Capabilities::of(own).field
             && Kind::of(own) == Kind::Flow
+            && (own.events().is_empty() || own.has_reset())
+            && self.modes() == 0
             && !(0..own.events().len()).any(|event| own.cascades(event));
         if self.origin() != Origin::Noise || is_plain {
             Ok(())
         } else {
-            Err(Error::Misuse("noise needs a field as its drift, and no event that cascades"))
+            Err(Error::Misuse(
+                "noise needs a field with no modes as its drift, and any events must have a reset and not cascade",
+            ))
         }
     }
 

@@ -7,6 +7,8 @@ use crate::model::{Kind, System};
 use crate::record::settings::check_tolerances;
 use crate::record::{Precision, Settings};
 use crate::sparse::Pattern;
+use crate::team::Team;
+use qrflow_kernels::memory::try_box;
 
 impl<S: System> Solver<S> {
     /// Chooses the method and the pair. After a change, a run under way must be started again.
@@ -43,6 +45,28 @@ impl<S: System> Solver<S> {
     /// verify the run. It is not kept in a checkpoint.
     pub fn set_smooth(&mut self, smooth: bool) {
         self.stated.is_smooth = smooth;
+    }
+
+    /// Spreads a large run over this many `threads`, or with 0 over one for each core. They start with the first work that is worth it.
+    ///
+    /// They call the system only if it is [shared](System::shared). The results are the same bits for any number. It is not kept in a checkpoint.
+    ///
+    /// ```
+    /// use qrflow::{Shared, Solver};
+    ///
+    /// let decay = Shared::field(|_, y, dydt| (0..y.len()).for_each(|i| dydt[i] = -y[i].sin()));
+    /// let mut solver = Solver::new(decay, 2000, 8)?;
+    /// solver.set_threads(2)?;
+    /// solver.start(0.0, &[0.0; 2000], None)?;
+    /// solver.advance(1.0)?;
+    /// assert!((solver.exponents()?[7] + 1.0).abs() < 1e-7);
+    /// # Ok::<(), qrflow::Error>(())
+    /// ```
+    pub fn set_threads(&mut self, threads: usize) -> Result<()> {
+        require(threads <= Team::MOST_THREADS, "the number of threads", threads as f64, "at most 1024")?;
+        let size = if threads > 0 { threads } else { std::thread::available_parallelism().map_or(1, usize::from) };
+        self.stated.team = (size > 1).then(|| try_box(Team::new(size))).transpose()?;
+        Ok(())
     }
 
     /// States the relative size of the errors in f and in its Jacobian, such as 6e-8 for single precision. Increments and

@@ -8,8 +8,8 @@
 use super::Pattern;
 use super::ordering::elimination_order;
 use super::pattern::Emit;
-use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled, try_with_capacity};
-use qrflow_kernels::simd::{MAX_LANES, Simd, Vector};
+use qrflow_kernels::memory::{OutOfMemory, try_filled, try_with_capacity};
+use qrflow_kernels::simd::{Simd, Vector};
 
 /// A number of the real system, and then the two parts of one of the complex system.
 pub type Shifted<T = f64> = [T; 3];
@@ -32,9 +32,8 @@ pub struct ShiftedLu {
     values: Vec<Shifted>,
     /// Where each entry of J goes.
     slots: Vec<u32>,
-    /// A row while it is eliminated, and the registers of a solution.
+    /// A row while it is eliminated.
     row: Vec<Shifted>,
-    solution: Buffer,
     /// The multiplications of a factoring, for each shift.
     pub operations: f64,
 }
@@ -81,7 +80,6 @@ impl ShiftedLu {
             operations: (0..n).map(|i| ((pattern.range(i).end - diagonals[i]) as f64).powi(2)).sum(),
             values: try_filled([0.0; 3], pattern.entries())?,
             row: try_filled([0.0; 3], n)?,
-            solution: Buffer::zeroed(3 * MAX_LANES * n)?,
             variables,
             pattern,
             diagonals,
@@ -160,16 +158,16 @@ impl ShiftedLu {
     }
 
     /// Solves the real system, and the `COMPLEX` one if asked, for a right-hand side in each lane. `read` gives those
-    /// of a variable from the caller's `data`, and `write` takes its solutions once all have been read.
+    /// of a variable from the caller's `data`, and `write` takes its solutions once all have been read. `solution` is scratch for three registers a variable.
     #[inline(always)]
     pub fn solve<S: Simd, const COMPLEX: bool>(
-        &mut self,
+        &self,
         simd: S,
-        data: &mut [f64],
+        (data, solution): (&mut [f64], &mut [f64]),
         read: impl Fn(&[f64], usize) -> Shifted<S::V>,
         write: impl Fn(&mut [f64], usize, Shifted<S::V>),
     ) {
-        let (pattern, values, solution) = (&self.pattern, &self.values[..], &mut self.solution[..]);
+        let (pattern, values) = (&self.pattern, &self.values[..]);
         for (i, (&variable, &diagonal)) in self.variables.iter().zip(&self.diagonals).enumerate() {
             let (b, inverse, lower) =
                 (read(data, variable as usize), values[diagonal], pattern.range(i).start..diagonal);
@@ -220,7 +218,7 @@ mod tests {
             });
             lu.solve::<_, true>(
                 Portable,
-                b.as_flattened_mut(),
+                (b.as_flattened_mut(), &mut vec![0.0; 3 * 8 * n]),
                 |b, i| [0, 1, 2].map(|part| Portable.splat(b[3 * i + part])),
                 |b, i, x| (0..3).for_each(|part| b[3 * i + part] = x[part].largest()),
             );

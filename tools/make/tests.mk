@@ -1,7 +1,7 @@
 # The tests that use the built libraries from C, C++ and Fortran. Included by the top Makefile.
 
 # These replace malloc or fsync, read /proc or set Linux's limits on memory. The push suite needs barriers.
-UNFIT_windows := c-tests/drives c-tests/host c-tests/memory fortran-tests/sections
+UNFIT_windows := c-tests/drives c-tests/host c-tests/memory c-tests/threads fortran-tests/sections
 UNFIT_macos := $(UNFIT_windows) c-tests/push
 FORTRAN_SUITES := $(patsubst tests/fortran/%.f90,fortran-tests/%,$(wildcard tests/fortran/*.f90))
 SUITES := $(filter-out $(UNFIT_$(SYSTEM)),$(basename $(wildcard c-tests/*.c c-tests/*.cpp)) $(FORTRAN_SUITES)) \

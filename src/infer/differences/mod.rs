@@ -11,6 +11,7 @@ mod around;
 mod calibration;
 mod care;
 mod grouped;
+mod replica;
 mod safeguarded;
 mod search;
 mod selection;
@@ -359,13 +360,26 @@ impl Differences {
         if self.needs_safeguards(y) { None } else { self.uniform }
     }
 
-    /// Z = JX. `N` is n if that is a constant, else 0.
-    pub fn product<S: Simd, const N: usize>(&mut self, simd: S, near: &mut Around, of: Operands) -> Called {
+    /// Z = JX. `N` is n if that is a constant, else 0. Whether the columns `are_short` may be known.
+    pub fn product<S: Simd, const N: usize>(
+        &mut self,
+        simd: S,
+        near: &mut Around,
+        of: Operands,
+        are_short: Option<bool>,
+    ) -> Called {
         vectorised!(simd, {
             let (n, Frame { p, ld, .. }) = (if N > 0 { N } else { of.frame.n }, of.frame);
             let needs_safeguards = self.needs_safeguards(&near.at.y[..n]);
-            let uniform =
-                if needs_safeguards || !uniform::are_short(simd, &of.x[..p * ld]) { None } else { self.uniform };
+            let uniform = if needs_safeguards
+                || !are_short.unwrap_or_else(
+                    #[inline(always)]
+                    || uniform::are_short(simd, &of.x[..p * ld]),
+                ) {
+                None
+            } else {
+                self.uniform
+            };
             if N > 0 && uniform.is_none() {
                 // A rejected attempt may have left NaN in the padding.
                 of.z[..p * ld].fill(0.0);

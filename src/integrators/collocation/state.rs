@@ -41,9 +41,16 @@ impl State {
 
     /// Puts stage `s` in `trial`.
     pub fn visit(&mut self, span: Span, s: usize) -> Instant<'_> {
-        let increments = &self.z[s * self.y.len()..];
-        self.trial.iter_mut().zip(self.y.iter().zip(increments)).for_each(|(trial, (y, z))| *trial = y + z);
-        Instant { t: span.time_at(NODES[s]), y: &self.trial }
+        let mut trial = std::mem::take(&mut self.trial);
+        let t = self.write_stage(span, s, &mut trial).t;
+        self.trial = trial;
+        Instant { t, y: &self.trial }
+    }
+
+    pub fn write_stage<'a>(&self, span: Span, s: usize, stage: &'a mut [f64]) -> Instant<'a> {
+        let (increments, stage) = (&self.z[s * self.y.len()..], &mut stage[..self.y.len()]);
+        stage.iter_mut().zip(self.y.iter().zip(increments)).for_each(|(stage, (y, z))| *stage = y + z);
+        Instant { t: span.time_at(NODES[s]), y: stage }
     }
 
     /// Writes the increments `z` that continue those of the last accepted step, for a step of size `h`.

@@ -10,6 +10,7 @@ use super::panels::Panels;
 use super::right_hand_side::RightHandSide;
 use super::work::{Step, Sums};
 use super::{Layout, Part, Span, Stepper, Tolerance, Verdict, Work};
+use crate::frame::factor_by_team;
 use crate::infer::Operator;
 use crate::integrators::Diagnosis;
 use crate::model::{Called, Stop};
@@ -116,7 +117,10 @@ impl<S: Simd, F: Equation, K: Constants> ByStages<S, F, K> {
             step.factor = &mut [];
             return;
         }
-        self.side.equation.finish(simd, layout.frame, &mut trial[..layout.state], step.factor);
+        let (x, team) = (&mut trial[..layout.state], step.team.filter(|_| F::DISCRETE));
+        if !team.is_some_and(|team| factor_by_team(simd, team, layout.frame, x, step.factor)) {
+            self.side.equation.finish(simd, layout.frame, x, step.factor);
+        }
         if F::DISCRETE {
             for (j, r) in logs[..layout.frame.p].iter_mut().enumerate() {
                 *r = step.factor[j * (layout.frame.p + 1)];
@@ -236,6 +240,9 @@ impl<S: Simd, F: Equation, K: Constants> Stepper for ByStages<S, F, K> {
             let expected = if const { F::DISCRETE && F::ROWS == 0 } { work.deferral.expected_factor() } else { None };
             let keeps_derivatives = work.keeps_derivatives;
             let mut step = work.begin_attempt(simd, layout, K::TABLEAU.unwrap_or(work.tableau));
+            if const { F::ROWS == 0 } {
+                step.team = operator.system.stated.team.as_deref();
+            }
             if const { F::DISCRETE && F::ROWS == 0 }
                 && let Some(panels) = &mut self.panels
             {

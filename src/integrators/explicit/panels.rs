@@ -1,16 +1,17 @@
 //! Discrete QR of many long columns, a panel at a time.
 //!
 //! Columns do not interact until they are factored. So the state goes through all stages first, and then each panel.
-//! All panels share one small buffer, which stays in the cache.
+//! All panels of a thread share one small buffer, which stays in the cache.
 
 use super::estimate::Estimate;
 use super::work::{Layout, Step};
 use crate::infer::Operator;
 use crate::model::{Called, Capabilities, Instant};
 use crate::record::Span;
+use crate::team::furnish;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::linear::copy;
-use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled};
+use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled, try_with_capacity};
 use qrflow_kernels::rk::{MAX_SLOPES, Slopes, Tableau, scaled_error};
 use qrflow_kernels::simd::{MAX_LANES, Simd};
 use qrflow_kernels::vectorised;
@@ -30,8 +31,8 @@ pub struct Panels {
     frame: Frame,
     /// y at each stage.
     states: Buffer,
-    /// A panel's start, the argument of its stage, and its derivatives, `stride` apart.
-    buffer: Buffer,
+    /// For each thread: a panel's start, the argument of its stage, and its derivatives, `stride` apart.
+    buffers: Vec<Buffer>,
     stride: usize,
     /// There is one for each column, or none where the error test needs the end derivative, or all errors at once.
     estimates: Vec<Estimate>,
@@ -60,10 +61,11 @@ impl Panels {
         }
         // The stride is an odd number of cache lines, or the derivatives would compete for the same few sets.
         let stride = ((frame.p * frame.ld).div_ceil(MAX_LANES) | 1) * MAX_LANES;
-        let (states, buffer) = (Buffer::zeroed(MAX_SLOPES * ld)?, Buffer::zeroed((MAX_SLOPES + 2) * stride)?);
+        let (states, mut buffers) = (Buffer::zeroed(MAX_SLOPES * ld)?, try_with_capacity(1)?);
+        buffers.push(Buffer::zeroed((MAX_SLOPES + 2) * stride)?);
         let judges = !offers.has_noisy_products() && tableau.error.reach() <= tableau.end();
         let estimates = try_filled(Estimate([0.0; 2]), if judges { p } else { 0 })?;
-        Ok(Some(Self { frame, states, buffer, stride, estimates }))
+        Ok(Some(Self { frame, states, buffers, stride, estimates }))
     }
 
     /// The estimates of the columns in the last attempt, if [`Panels::stages`] made them.
@@ -91,39 +93,65 @@ impl Panels {
                 operator.field(at, &mut step.derivatives[(index + 1) * layout.len..][layout.y()])?;
             }
             step.sum_stage(simd, tableau.weights(), span.h, layout.state..layout.logs);
-            for first in (0..p).step_by(self.frame.p) {
-                let frame = Frame { p: self.frame.p.min(p - first), ..self.frame };
-                let (panel, len) = (first * ld..(first + frame.p) * ld, frame.p * frame.ld);
-                let (own, derivatives) = self.buffer.split_at_mut(2 * stride);
+            Ok(())
+        })?;
+        let (full, states, width, products) = (self.frame, &self.states[..], self.frame.p * ld, p * inner.len());
+        let threads = operator.threads_for(full, p.div_ceil(full.p), products);
+        let buffers = furnish(&mut self.buffers, threads, || Buffer::zeroed((MAX_SLOPES + 2) * stride));
+        let mut vectors =
+            step.derivatives.chunks_exact_mut(layout.len).map(|vector| vector[..p * ld].chunks_mut(width));
+        let mut slopes: [_; MAX_SLOPES] = std::array::from_fn(|_| vectors.next());
+        let (ends, mut estimates) =
+            (if judges { &mut *step.trial } else { &mut *step.stage }, self.estimates.chunks_mut(full.p));
+        let panels =
+            step.point[..p * ld].chunks(width).zip(ends[..p * ld].chunks_mut(width)).map(move |(point, ends)| Panel {
+                point,
+                ends,
+                slopes: slopes.each_mut().map(|chunks| chunks.as_mut().and_then(Iterator::next).unwrap_or_default()),
+                estimates: estimates.next().unwrap_or_default(),
+            });
+        let last = &states[(inner.len() - 1) * ld..][..n];
+        let outcome = operator.spread(buffers, (panels, products, last), |operator, buffer, panel| {
+            vectorised!(simd, {
+                let Panel { point, ends, slopes, estimates } = panel;
+                let frame = Frame { p: point.len() / ld, ..full };
+                let (len, (own, derivatives)) = (frame.p * frame.ld, buffer.split_at_mut(2 * stride));
                 let (start, stage) = own[..stride + len].split_at_mut(stride);
-                copy_rows(simd, n, (&step.point[panel.clone()], ld), (start, frame.ld));
-                copy_rows(simd, n, (&step.derivatives[panel.clone()], ld), (derivatives, frame.ld));
-                for (index, ((node, row), y)) in inner.iter().zip(self.states.chunks_exact(ld)).enumerate() {
+                copy_rows(simd, n, (point, ld), (start, frame.ld));
+                copy_rows(simd, n, (slopes[0], ld), (derivatives, frame.ld));
+                for (index, ((node, row), y)) in inner.iter().zip(states.chunks_exact(ld)).enumerate() {
                     Slopes { values: derivatives, stride }.sum(simd, row, span.h, Some(start), stage);
                     let z = &mut derivatives[(index + 1) * stride..][..len];
                     operator.product(simd, Instant { t: span.time_at(*node), y: &y[..n] }, frame, stage, z)?;
                     if keeps_derivatives || !judges {
-                        let kept = &mut step.derivatives[(index + 1) * layout.len..][panel.clone()];
-                        copy_rows(simd, n, (z, frame.ld), (kept, ld));
+                        copy_rows(simd, n, (z, frame.ld), (slopes[index + 1], ld));
                     }
                 }
-                let ends = if judges { &mut step.trial[panel] } else { &mut step.stage[panel] };
                 for (j, end) in ends.chunks_exact_mut(ld).enumerate() {
                     // A rejected attempt may have left NaN there.
                     end[n..].fill(0.0);
                     let (derivatives, start) =
                         (Slopes { values: &derivatives[j * frame.ld..], stride }, &start[j * frame.ld..]);
-                    match self.estimates.get_mut(first + j) {
+                    match estimates.get_mut(j) {
                         Some(found) => {
                             *found = end_column(simd, tableau, (derivatives, span.h), start, &mut end[..n], tolerance)
                         }
                         None => derivatives.sum(simd, tableau.weights(), span.h, Some(start), &mut end[..n]),
                     }
                 }
-            }
-            Ok(())
-        })
+                Ok(())
+            })
+        });
+        outcome.map_err(|(_, stop)| stop)
     }
+}
+
+/// One panel's part of the step's buffers.
+struct Panel<'a> {
+    point: &'a [f64],
+    ends: &'a mut [f64],
+    slopes: [&'a mut [f64]; MAX_SLOPES],
+    estimates: &'a mut [Estimate],
 }
 
 /// Writes a column's `end`, and estimates its error.

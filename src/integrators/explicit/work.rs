@@ -1,12 +1,18 @@
 //! The unknowns of a step, and the buffers that hold them and their derivatives.
 
 use super::deferral::Deferral;
+use crate::team::Team;
 use qrflow_kernels::chart::{Frame, Label, Upkeep};
 use qrflow_kernels::linear::{accumulate, copy};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled};
 use qrflow_kernels::rk::{Row, Slopes, Tableau, all_finite};
 use qrflow_kernels::simd::Simd;
+use qrflow_kernels::vectorised;
 use std::ops::Range;
+
+/// Threads take a sum in pieces of this many doubles, if it has at least this many terms in all. Those take about `LEAST_SECONDS`.
+const PIECE: usize = 8192;
+const LEAST_TERMS: usize = 400_000;
 
 /// Where each part lies in a vector of unknowns. Every part fills whole registers.
 #[derive(Clone, Copy, Debug)]
@@ -158,6 +164,7 @@ impl Work {
             errors: [fine, crude],
             factor: &mut self.factor,
             upkeep: &mut self.upkeep,
+            team: None,
         }
     }
 }
@@ -174,6 +181,29 @@ pub(super) struct Step<'a> {
     pub errors: [&'a mut [f64]; 2],
     pub factor: &'a mut [f64],
     pub upkeep: &'a mut Upkeep,
+    pub team: Option<&'a Team>,
+}
+
+/// [`Slopes::sum`], by a `team` if it is long.
+#[inline(always)]
+fn sum<S: Simd>(
+    simd: S,
+    team: Option<&Team>,
+    slopes: Slopes,
+    (row, h): (&Row, f64),
+    base: Option<&[f64]>,
+    out: &mut [f64],
+) {
+    let Some(team) = team.filter(|_| out.len() * row.terms().len() >= LEAST_TERMS) else {
+        return slopes.sum(simd, row, h, base, out);
+    };
+    team.each(out.chunks_mut(PIECE).enumerate(), |(k, out)| {
+        let (slopes, base) = (
+            Slopes { values: &slopes.values[k * PIECE..], ..slopes },
+            base.map(|base| &base[k * PIECE..][..out.len()]),
+        );
+        vectorised!(simd, slopes.sum(simd, row, h, base, out))
+    });
 }
 
 impl Step<'_> {
@@ -186,16 +216,16 @@ impl Step<'_> {
     #[inline(always)]
     pub fn sum_stage<S: Simd>(&mut self, simd: S, row: &Row, h: f64, range: Range<usize>) {
         let derivatives = Slopes { values: &self.derivatives[range.start..], stride: self.layout.len };
-        derivatives.sum(simd, row, h, Some(&self.point[range.clone()]), &mut self.stage[range]);
+        sum(simd, self.team, derivatives, (row, h), Some(&self.point[range.clone()]), &mut self.stage[range]);
     }
 
     /// The error vectors, over `range` of the unknowns.
     #[inline(always)]
     pub fn sum_errors<S: Simd>(&mut self, simd: S, h: f64, range: Range<usize>) {
         let derivatives = Slopes { values: &self.derivatives[range.start..], stride: self.layout.len };
-        derivatives.sum(simd, &self.tableau.error, h, None, &mut self.errors[0][range.clone()]);
+        sum(simd, self.team, derivatives, (&self.tableau.error, h), None, &mut self.errors[0][range.clone()]);
         if let Some(row) = &self.tableau.crude_error {
-            derivatives.sum(simd, row, h, None, &mut self.errors[1][range]);
+            sum(simd, self.team, derivatives, (row, h), None, &mut self.errors[1][range]);
         }
     }
 

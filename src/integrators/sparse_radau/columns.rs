@@ -1,20 +1,16 @@
 //! The Radau step of X′ = AX from X = Q, which is then factored.
-//!
-//! The equations are linear, so after the first guess only the corrections are multiplied by A. The noise of a
-//! differenced product then shrinks with them, and the iteration converges to the end.
 
+use super::batch::{BatchRoom, ColumnBatch};
 use super::matrix::NewtonMatrix;
 use crate::frame::factor;
 use crate::infer::Operator;
-use crate::integrators::collocation::{
-    Breakdown, ErrorTest, MOST_ITERATIONS, Newton, State, WEIGHTS, polynomial, raw_error,
-};
-use crate::numbers::larger;
+use crate::integrators::collocation::{Breakdown, ErrorTest, Newton, State, polynomial, raw_error};
 use crate::record::Span;
+use crate::team::furnish;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::dispatch;
 use qrflow_kernels::linear::{Shape, accumulate, dot, dots, scale};
-use qrflow_kernels::memory::{Buffer, OutOfMemory};
+use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled, try_with_capacity};
 use qrflow_kernels::simd::{Isa, Simd};
 
 /// The most that log Rⱼⱼ may change in a step. The method has e⁻² right to 1%, and gives any much faster decay as 0.06 or less.
@@ -35,10 +31,10 @@ pub struct Columns {
     pub last_z: [Buffer; 3],
     /// The columns go through the iteration this many at a time, so that they stay in the cache.
     batch: usize,
-    /// Three stages of a batch each: the defect, the last correction, and its product with A.
-    defect: Buffer,
-    correction: Buffer,
-    f: Buffer,
+    /// One for each thread.
+    rooms: Vec<BatchRoom>,
+    /// The iterations of each batch.
+    counts: Vec<usize>,
     error: Buffer,
     /// Scratch.
     per_column: Buffer,
@@ -62,7 +58,8 @@ impl Columns {
     /// A matrix is evaluated for each product, so with one all columns are a single batch.
     pub fn new(isa: Isa, n: usize, p: usize, has_matrix: bool) -> Result<Self, OutOfMemory> {
         let batch = if has_matrix { p } else { p.min(isa.lanes()) };
-        let (all, stages) = (|| Buffer::zeroed(n * p), || Buffer::zeroed(3 * n * batch));
+        let (all, mut rooms) = (|| Buffer::zeroed(n * p), try_with_capacity(1)?);
+        rooms.push(BatchRoom::new(isa, n, batch)?);
         Ok(Self {
             isa,
             frame: Frame { n, p, ld: n },
@@ -73,79 +70,42 @@ impl Columns {
             z: [all()?, all()?, all()?],
             last_z: [all()?, all()?, all()?],
             batch,
-            defect: stages()?,
-            correction: stages()?,
-            f: stages()?,
+            rooms,
+            counts: try_filled(0, p.div_ceil(batch))?,
             error: all()?,
             per_column: Buffer::zeroed(p)?,
             iterations: 0,
         })
     }
 
-    /// Finds the increments of the batch from column `first`, to this `tolerance`.
+    /// Finds the increments of all batches, to this `tolerance`. A failure comes with the first column of its batch.
     fn solve(
         &mut self,
-        (newton, operator, state): (&mut NewtonMatrix, &mut Operator, &mut State),
+        (newton, operator, state): (&NewtonMatrix, &mut Operator, &mut State),
         span: Span,
-        first: usize,
         (test, tolerance): (&ErrorTest, f64),
-    ) -> Result<(), Breakdown> {
-        let Frame { n, p, .. } = self.frame;
-        let batch = first * n..p.min(first + self.batch) * n;
-        let (m, q) = (batch.len(), &self.q[batch.clone()]);
-        let [defect, correction, f] =
-            [&mut self.defect, &mut self.correction, &mut self.f].map(|stages| &mut stages[..3 * m]);
-        let mut z = self.z.each_mut().map(|z| &mut z[batch.clone()]);
-        // The first "correction" is from 0 to the stages' first guess Q + Z, and the defect of 0 is Q.
-        dispatch!(self.isa, |_simd| {
-            State::extrapolate(state.last_h, span.h, self.last_z.each_ref().map(|z| &z[batch.clone()]), correction);
-            for ((z, stage), defect) in z.iter_mut().zip(correction.chunks_exact_mut(m)).zip(defect.chunks_exact_mut(m))
-            {
-                z.copy_from_slice(stage);
-                defect.copy_from_slice(q);
-                stage.iter_mut().zip(q).for_each(|(stage, q)| *stage += q);
-            }
+    ) -> Result<(), (usize, Breakdown)> {
+        let (Frame { n, p, .. }, isa, batch) = (self.frame, self.isa, self.batch);
+        state.visit(span, 2);
+        // An iteration has three products, and there are at least two.
+        let (state, products) = (&*state, 6 * p);
+        let threads = operator.threads_for(Frame { p: batch, ..self.frame }, p.div_ceil(batch), products);
+        let rooms = furnish(&mut self.rooms, threads, || BatchRoom::new(isa, n, batch));
+        let (mut z, last_z) = (self.z.each_mut().map(|z| z.chunks_mut(n * batch)), &self.last_z);
+        self.counts.fill(0);
+        let batches =
+            self.q.chunks(n * batch).zip(&mut self.counts).enumerate().map(move |(k, (q, iterations))| ColumnBatch {
+                q,
+                last_z: last_z.each_ref().map(|z| &z[k * n * batch..][..q.len()]),
+                z: z.each_mut().map(|z| z.next().unwrap_or_default()),
+                iterations,
+            });
+        let outcome = operator.spread(rooms, (batches, products, &state.trial), |operator, room, batch| {
+            room.solve((newton, operator, state), span, batch, (test, tolerance))
         });
-        // In unlike units an increment may be far longer than its column, and then the corrections are too.
-        for (length, z) in self.per_column.iter_mut().zip(z[2].chunks_exact(n)) {
-            *length = dispatch!(self.isa, |simd| dot(simd, z, z)).sqrt().max(1.0);
-        }
-        let mut last_size = None;
-        for iteration in 1..=MOST_ITERATIONS {
-            self.iterations = self.iterations.max(iteration);
-            for (s, (x, f)) in correction.chunks_exact(m).zip(f.chunks_exact_mut(m)).enumerate() {
-                operator.packed_product(state.visit(span, s), n, x, f)?;
-            }
-            dispatch!(self.isa, |_simd| {
-                let [first, second, third] = [&f[..m], &f[m..2 * m], &f[2 * m..3 * m]];
-                for (s, row) in WEIGHTS.iter().enumerate() {
-                    let (defect, correction) = (&mut defect[s * m..][..m], &mut correction[s * m..][..m]);
-                    for i in 0..m {
-                        let integral = span.h * (row[0] * first[i] + row[1] * second[i] + row[2] * third[i]);
-                        let remainder = defect[i] + (integral - correction[i]);
-                        (defect[i], correction[i]) = (remainder, remainder);
-                    }
-                }
-            });
-            newton.correct(correction);
-            let (mut size, mut is_finite) = (0.0, true);
-            dispatch!(self.isa, |simd| for (z, correction) in z.iter_mut().zip(correction.chunks_exact(m)) {
-                for ((z, change), length) in
-                    z.chunks_exact_mut(n).zip(correction.chunks_exact(n)).zip(self.per_column.iter())
-                {
-                    z.iter_mut().zip(change).for_each(|(z, change)| *z += change);
-                    let own = dot(simd, change, change).sqrt() / (tolerance * length);
-                    (size, is_finite) = (larger(own, size), is_finite && own.is_finite());
-                }
-            });
-            match test.convergence(size, last_size.replace(size)) {
-                _ if !is_finite => return Err(Breakdown::NotFinite),
-                Some(true) => return Ok(()),
-                Some(false) => break,
-                None => {}
-            }
-        }
-        Err(Breakdown::Diverged)
+        let solved = outcome.as_ref().map_or_else(|(k, _)| k + 1, |()| self.counts.len());
+        self.iterations = self.counts[..solved].iter().copied().max().unwrap_or(0);
+        outcome.map_err(|(k, breakdown)| (k * batch, breakdown))
     }
 
     /// The error of column `j` of the attempt's Q, from that of E R⁻¹, where E is the error of X. It is a length, since
@@ -172,10 +132,10 @@ impl Columns {
         worst: &mut usize,
     ) -> Result<f64, Breakdown> {
         let Frame { n, p, .. } = self.frame;
-        self.iterations = 0;
-        for first in (0..p).step_by(self.batch) {
+        *worst = (p - 1) / self.batch * self.batch;
+        if let Err((first, breakdown)) = self.solve((newton, operator, state), span, (test, test.frame.min(loosest))) {
             *worst = first;
-            self.solve((newton, operator, state), span, first, (test, test.frame.min(loosest)))?;
+            return Err(breakdown);
         }
         let m = n * p;
         let ([first, second, third], error) = (self.z.each_ref().map(|z| &z[..m]), &mut self.error[..m]);

@@ -72,6 +72,7 @@ pub struct NewtonMatrix {
     /// Whether they are fit for use, if they are those of the present `values`.
     is_sound: Option<bool>,
     scratch: Buffer,
+    solution: Buffer,
 }
 
 impl NewtonMatrix {
@@ -80,7 +81,12 @@ impl NewtonMatrix {
         let Some(lu) = ShiftedLu::new(&pattern)? else { return Ok(None) };
         let (groups, values) = (pattern.groups()?, Buffer::zeroed(pattern.entries())?);
         let scratch = Buffer::zeroed(2 * pattern.lists())?;
-        Ok(Some(Self { isa, pattern, groups, values, lu, h: 0.0, is_sound: None, scratch }))
+        let solution = Self::room_for_solution(pattern.lists())?;
+        Ok(Some(Self { solution, isa, pattern, groups, values, lu, h: 0.0, is_sound: None, scratch }))
+    }
+
+    pub fn room_for_solution(n: usize) -> Result<Buffer, OutOfMemory> {
+        Buffer::zeroed(3 * MAX_LANES * n)
     }
 
     /// Follows a change of the `values`.
@@ -139,17 +145,15 @@ impl NewtonMatrix {
             self.pattern.list(j).zip(&self.values[self.pattern.range(j)]).for_each(|(i, a)| term(i, a * x));
         }
     }
-}
 
-/// Each stage may hold several packed columns.
-impl Newton for NewtonMatrix {
-    fn correct(&mut self, defect: &mut [f64]) {
+    /// [`Newton::correct`], in the caller's room for a `solution`.
+    pub fn correct_in(&self, solution: &mut [f64], defect: &mut [f64]) {
         let (n, stage, into) = (self.pattern.lists(), defect.len() / 3, to_eigenvectors());
         for first in (0..stage).step_by(self.isa.lanes() * n) {
             let shape = (n, self.isa.lanes().min((stage - first) / n));
             dispatch!(self.isa, |simd| self.lu.solve::<_, true>(
                 simd,
-                &mut defect[first..],
+                (&mut defect[first..], solution),
                 #[inline(always)]
                 |defect, i| {
                     let d = [
@@ -166,6 +170,15 @@ impl Newton for NewtonMatrix {
             ));
         }
     }
+}
+
+/// Each stage may hold several packed columns.
+impl Newton for NewtonMatrix {
+    fn correct(&mut self, defect: &mut [f64]) {
+        let mut solution = std::mem::take(&mut self.solution);
+        self.correct_in(&mut solution, defect);
+        self.solution = solution;
+    }
 
     fn filter(&mut self, error: &mut [f64]) {
         let n = self.pattern.lists();
@@ -173,7 +186,7 @@ impl Newton for NewtonMatrix {
             let shape = (n, error.len() / n);
             dispatch!(self.isa, |simd| self.lu.solve::<_, false>(
                 simd,
-                error,
+                (error, &mut self.solution),
                 #[inline(always)]
                 |error, i| [gather(simd, error, shape, i) * simd.splat(EIGENVALUES[0]); 3],
                 #[inline(always)]

@@ -5,6 +5,7 @@
 //! sparse Newton [`matrix`], which [`upkeep`] keeps over many steps. The equations themselves always use true products,
 //! and that matrix only steers their iteration.
 
+mod batch;
 pub(super) mod candidate;
 mod columns;
 mod matrix;

@@ -19,7 +19,7 @@ const EXTRAPOLATION: [f64; SLOPES] = [-1.0, 6.0, -15.0, 20.0, -15.0, 6.0];
 const CORRECTION: f64 = 19087.0 / 60480.0;
 /// The error of the corrector of order 6, as a share of that correction.
 const MILNE: f64 = 863.0 / 19087.0;
-/// A correction of this share of the largest slope, where that is above rounding, is not a smooth f's. A jump gives ten times 1.
+/// A correction of this share of the largest slope, where that is above rounding, is not a smooth f's.
 const ROUGH: f64 = 0.03;
 const ROUNDING: f64 = 1e3;
 /// Columns go through a stride this many at a time, in one register.
@@ -45,7 +45,7 @@ pub struct DelayScheme {
     /// The errors allowed: relative, and absolute in the state.
     pub tolerances: [f64; 2],
     pub precision: f64,
-    /// The demands above which a stride is refused, while a run takes one. Its checks take any.
+    /// The demands above which a stride is refused, while a run takes one. Verification refuses none.
     pub limits: Option<Demand>,
     pub demand: Demand,
     pub has_refused: bool,
@@ -245,7 +245,8 @@ impl DelayScheme {
         for i in 0..n {
             let (size, correction, slope) =
                 (self.sizes[i].max(self.mesh.peaks[i]), self.scratch[n + i], self.scratch[2 * n + i]);
-            let error = if is_finite { MILNE * correction / (atol + rtol * size) } else { f64::INFINITY };
+            let error =
+                if is_finite && size.is_finite() { MILNE * correction / (atol + rtol * size) } else { f64::INFINITY };
             self.demand.of_state = self.demand.of_state.max(error);
             self.demand.of_roughness =
                 self.demand.of_roughness.max(correction / (ROUGH * slope + ROUNDING * self.precision * size));

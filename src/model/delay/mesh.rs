@@ -10,8 +10,12 @@ use qrflow_kernels::memory::{Buffer, OutOfMemory};
 
 /// The slopes that a step of Adams's method uses.
 pub const SLOPES: usize = 6;
+/// The points beyond the longest delay. A mesh of twice the spacing needs them for its slopes, and half a stencil more.
+const SPARE: usize = 2 * (SLOPES - 1 + WIDTH / 2);
 /// A variable may be this many times its unit.
 const MOST_MISFIT: f64 = 16.0;
+/// Columns align by their growth in the units. So units must not follow an orbit that grows for ever, and change only this often.
+const MOST_REFITS: u64 = 8;
 
 #[derive(Default)]
 pub struct HistoryMesh {
@@ -22,8 +26,10 @@ pub struct HistoryMesh {
     /// The largest size of each variable so far, and its unit.
     pub peaks: Buffer,
     pub units: Buffer,
-    /// The time of the start; and the largest error, in tolerances, since the second time.
+    /// How often the units have changed since the first delays.
+    pub refits: u64,
     pub began: f64,
+    /// The largest error, in tolerances, from this time on.
     pub watched_from: f64,
     pub worst: f64,
 }
@@ -40,7 +46,12 @@ impl HistoryMesh {
 
     /// The points that a `longest` delay needs, also to find the slopes afresh.
     pub fn points_for(longest: f64, h: f64) -> f64 {
-        (longest / h).round() + (SLOPES + WIDTH) as f64
+        (longest / h).round().max(WIDTH as f64) + (SPARE + 1) as f64
+    }
+
+    /// How many steps back the history is sound, even if the mesh has just grown coarser.
+    pub fn reach(&self) -> usize {
+        self.points - SPARE
     }
 
     pub fn rows(&self) -> usize {
@@ -55,7 +66,8 @@ impl HistoryMesh {
     pub fn suits(&self, sizes: &[f64]) -> bool {
         let mut ratios =
             sizes.iter().zip(&*self.peaks).zip(&*self.units).map(|((size, peak), unit)| size.max(*peak) / unit);
-        ratios.all(|ratio| ratio < f64::MIN_POSITIVE || (1.0 / MOST_MISFIT..MOST_MISFIT).contains(&ratio))
+        self.refits >= MOST_REFITS
+            || ratios.all(|ratio| ratio < f64::MIN_POSITIVE || (1.0 / MOST_MISFIT..MOST_MISFIT).contains(&ratio))
     }
 
     /// Takes in these `sizes`.
@@ -67,11 +79,16 @@ impl HistoryMesh {
             .for_each(|(peak, size)| *peak = peak.max(*size));
     }
 
-    pub fn fit_units(&mut self) {
+    /// Returns whether it had to change them.
+    pub fn fit_units(&mut self) -> bool {
+        if self.units[0] > 0.0 && self.suits(&self.peaks) {
+            return false;
+        }
         self.units
             .iter_mut()
             .zip(&*self.peaks)
             .for_each(|(unit, &peak)| *unit = if peak > 0.0 { power_of_two(exponent_of(peak)) } else { 1.0 });
+        true
     }
 
     /// Variable `i` of a `state`, in the given units, this many steps back.
@@ -102,7 +119,8 @@ impl HistoryMesh {
     /// For a run whose state has this many `rows`, and whose map has the step `dt`.
     pub fn transfer(&mut self, archive: &mut dyn Archive, rows: usize, dt: f64) -> Outcome {
         archive.section(b"mesh   1", &mut |archive| {
-            archive.index(&mut self.points, SLOPES + WIDTH..rows)?;
+            archive.index(&mut self.points, SPARE + 1 + WIDTH..rows)?;
+            archive.counts([&mut self.refits])?;
             archive.index(&mut self.stride, 1..rows + 1)?;
             archive.reals([&mut self.began, &mut self.watched_from])?;
             archive.sizes(

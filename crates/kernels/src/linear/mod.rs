@@ -12,7 +12,7 @@ pub use gram_schmidt::{
     MOST_CANCELLATION, orthonormalise, orthonormalise_cancels, orthonormalise_until_clean, project_slope,
 };
 pub use product::{add_pivot_columns, is_mostly_zero, multiply, multiply_small, multiply_sparse};
-pub use tall::{BLOCK_ROWS, add_gram, cholesky, divide};
+pub use tall::{BLOCK_ROWS, Band, add_gram, add_gram_columns, cholesky, divide};
 
 use crate::simd::{Simd, Vector};
 

@@ -2,6 +2,7 @@
 
 use super::{Shape, dots};
 use crate::simd::{Simd, Vector};
+use std::marker::PhantomData;
 
 /// Rows whose products are summed at once: enough to pay for the sums across lanes, and few enough
 /// to stay in the cache.
@@ -18,15 +19,21 @@ fn check<S: Simd>(shape: Shape, x: usize, square: usize) {
 
 /// Adds XᵀX to the upper triangle of the packed `gram`. Entries just below the diagonal are spoilt.
 pub fn add_gram<S: Simd>(simd: S, x: &[f64], shape: Shape, gram: &mut [f64]) {
-    check::<S>(shape, x.len(), gram.len());
+    add_gram_columns(simd, x, shape, 0, &mut gram[..shape.columns * shape.columns]);
+}
+
+/// The same for the columns of XᵀX from `first` on, as many as `gram` has.
+pub fn add_gram_columns<S: Simd>(simd: S, x: &[f64], shape: Shape, first: usize, gram: &mut [f64]) {
+    check::<S>(shape, x.len(), usize::MAX);
+    let columns = first..shape.columns.min(first + gram.len() / shape.columns.max(1));
     crate::vectorised!(simd, {
         for top in (0..shape.rows).step_by(BLOCK_ROWS) {
             let block = Shape { rows: BLOCK_ROWS.min(shape.rows - top), ..shape };
-            in_groups!(0..shape.columns, |j, WIDE| in_groups!(0..j + WIDE, |i, TALL| {
+            in_groups!(columns.clone(), |j, WIDE| in_groups!(0..j + WIDE, |i, TALL| {
                 // SAFETY: both groups of columns, and the block's rows, are within what `check` saw.
                 let sums = unsafe { gram_tile::<S, TALL, WIDE>(simd, x.as_ptr().add(top), block, (i, j)) };
                 for (b, sums) in sums.iter().enumerate() {
-                    let column = &mut gram[i + (j + b) * shape.columns..][..TALL];
+                    let column = &mut gram[i + (j + b - first) * shape.columns..][..TALL];
                     column.iter_mut().zip(sums).for_each(|(entry, sum)| *entry += sum);
                 }
             }));
@@ -93,24 +100,55 @@ pub fn cholesky<S: Simd>(simd: S, r: &mut [f64], p: usize) -> f64 {
 
 /// X ← X R⁻¹ for a packed upper triangular R. It is by substitution, which is backward stable.
 pub fn divide<S: Simd>(simd: S, x: &mut [f64], shape: Shape, r: &[f64]) {
-    check::<S>(shape, x.len(), r.len());
-    crate::vectorised!(simd, {
-        let (registers, x) = (shape.rows / S::LANES, x.as_mut_ptr());
-        // SAFETY: each strip ends within the rows that `check` saw.
-        unsafe {
-            // Sixteen sums need the 32 registers of AVX-512.
-            let wide_strips = if const { S::LANES == 8 } { registers / 4 } else { 0 };
-            for strip in 0..wide_strips {
-                divide_strip::<S, 4>(simd, x.add(4 * strip * S::LANES), shape, r);
+    assert!(shape.fits(x.len()));
+    Band { x: x.as_mut_ptr(), shape, borrow: PhantomData }.divide(simd, r);
+}
+
+/// Some rows of a matrix, which no one else may touch.
+pub struct Band<'a> {
+    x: *mut f64,
+    shape: Shape,
+    borrow: PhantomData<&'a mut [f64]>,
+}
+
+// SAFETY: it is an exclusive borrow of doubles.
+unsafe impl Send for Band<'_> {}
+
+impl<'a> Band<'a> {
+    /// The bands of `x`, which have no entry in common.
+    pub fn all_of(x: &'a mut [f64], shape: Shape) -> impl Iterator<Item = Self> + Send {
+        const ROWS: usize = 128;
+        assert!(shape.fits(x.len()) && shape.rows <= shape.ld);
+        let whole = Self { x: x.as_mut_ptr(), shape, borrow: PhantomData };
+        (0..shape.rows).step_by(ROWS).map(move |top| whole.part(top, ROWS.min(shape.rows - top)))
+    }
+
+    fn part(&self, top: usize, rows: usize) -> Self {
+        Self { x: self.x.wrapping_add(top), shape: Shape { rows, ..self.shape }, borrow: PhantomData }
+    }
+
+    /// As [`divide`].
+    pub fn divide<S: Simd>(self, simd: S, r: &[f64]) {
+        let Self { x, shape, .. } = self;
+        check::<S>(shape, usize::MAX, r.len());
+        crate::vectorised!(simd, {
+            let registers = shape.rows / S::LANES;
+            // SAFETY: each strip ends within the band's rows.
+            unsafe {
+                // Sixteen sums need the 32 registers of AVX-512.
+                let wide_strips = if const { S::LANES == 8 } { registers / 4 } else { 0 };
+                for strip in 0..wide_strips {
+                    divide_strip::<S, 4>(simd, x.add(4 * strip * S::LANES), shape, r);
+                }
+                for pair in 2 * wide_strips..registers / 2 {
+                    divide_strip::<S, 2>(simd, x.add(2 * pair * S::LANES), shape, r);
+                }
+                if registers % 2 == 1 {
+                    divide_strip::<S, 1>(simd, x.add((registers - 1) * S::LANES), shape, r);
+                }
             }
-            for pair in 2 * wide_strips..registers / 2 {
-                divide_strip::<S, 2>(simd, x.add(2 * pair * S::LANES), shape, r);
-            }
-            if registers % 2 == 1 {
-                divide_strip::<S, 1>(simd, x.add((registers - 1) * S::LANES), shape, r);
-            }
-        }
-    })
+        })
+    }
 }
 
 /// # Safety
