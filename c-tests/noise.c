@@ -92,6 +92,15 @@ static void resets(void) {
     }
 }
 
+FIELD(friction) { return *d = -*y - sign(*y), 0; }
+
+static void a_jump_of_the_drift_is_refused(void) {
+    double sigma = 1, y = 1, exponent, error;
+    context("dry friction");
+    EQUAL(qrflow_noisy_spectrum(1, 1, 1, friction, level, &sigma, 0, 1, .01, &y, 0, 100, &exponent, &error), QRFLOW_SLIDING);
+    MESSAGE_HAS("jump of the drift");
+}
+
 static void bad_arguments(void) {
     double sigma = NAN, y = 1, exponent, error;
     context("bad arguments");
@@ -115,6 +124,7 @@ int main(void) {
     noise_that_does_not_commute();
     a_seed_is_one_path();
     resets();
+    a_jump_of_the_drift_is_refused();
     bad_arguments();
     return finish();
 }

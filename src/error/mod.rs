@@ -111,7 +111,7 @@ pub enum Error {
 
     /// Nor one of its columns, counted from 0.
     #[error(
-        "at t = {t:?} no mesh resolves column {}, down to a spacing of {h:.1e}: its exponent may be -infinity, as where f does not depend on the past, or f may have a kink. Ask for fewer exponents, or loosen the tolerance", .column + 1
+        "at t = {t:?} no mesh resolves column {}, down to a spacing of {h:.1e}: its exponent may be -infinity, as where f does not depend on the past, or f may have a kink. Give a Jacobian, ask for fewer exponents, take the log of a variable that falls far below its peak, or loosen the tolerance", .column + 1
     )]
     UnresolvedColumn { t: f64, h: f64, column: usize },
 
@@ -124,6 +124,12 @@ pub enum Error {
         "at t = {t:?} the noise moves the orbit across the surface of an event about as fast as the drift does, so the time of the reset has no derivative, and there is no exponent. Let the noise drive a variable on which g does not depend, such as a synaptic current"
     )]
     NoisyCrossing { t: f64 },
+
+    /// Noise takes the orbit across a jump of the drift.
+    #[error(
+        "at t = {t:?} noise takes the orbit across a jump of the drift, or a layer far thinner than a step's kick. Write tanh(u/w) for sign(u), and take dt below (w/G)^2"
+    )]
+    NoisyJump { t: f64 },
 
     /// The step fell to the rounding level of t.
     #[error("the step {h:?} is at the rounding level of t = {t:?}: {cause}")]

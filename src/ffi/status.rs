@@ -52,9 +52,11 @@ pub(super) fn of(error: &Error) -> c_int {
         | Error::NotConverged { .. }
         | Error::VectorsNotConverged { .. }
         | Error::SampleNotReached { .. } => QRFLOW_TOO_MUCH_WORK,
-        Error::Sliding { .. } | Error::Grazing { .. } | Error::EndlessCascade { .. } | Error::NoisyCrossing { .. } => {
-            QRFLOW_SLIDING
-        }
+        Error::Sliding { .. }
+        | Error::Grazing { .. }
+        | Error::EndlessCascade { .. }
+        | Error::NoisyCrossing { .. }
+        | Error::NoisyJump { .. } => QRFLOW_SLIDING,
         Error::StepTooSmall { .. }
         | Error::Stalled { .. }
         | Error::UnresolvedOrbit { .. }

@@ -9,6 +9,7 @@ use crate::numbers::vectors;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use rand_xoshiro::SplitMix64;
 use rand_xoshiro::rand_core::{Rng, SeedableRng};
+use std::cmp::Ordering;
 
 /// Derivatives of G and g are central differences over this share of a typical kick.
 const SHARE_OF_KICK: f64 = 1e-2;
@@ -19,6 +20,11 @@ const MOST_SCATTER: f64 = 0.02;
 const SECANT_STEPS: usize = 6;
 /// A half step may have this many crossings for each event.
 const MOST_CROSSINGS: usize = 4;
+/// One step in this many looks for a jump of the drift. That is half of its change over a kick within this many halvings, if it
+/// is this share of the drift, and so no stair of single precision.
+const STEPS_A_LOOK: usize = 4;
+const HALVINGS: usize = 11;
+const LEAST_JUMP: f64 = 1e-3;
 
 /// The noise in dy = f dt + G dW. See [`Solver::set_noise`](crate::Solver::set_noise).
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -38,6 +44,7 @@ pub struct Wiener {
 pub enum Obstacle {
     NoisyCrossing,
     Accumulation,
+    Jump,
 }
 
 pub struct NoiseScheme {
@@ -171,10 +178,36 @@ impl NoiseScheme {
         };
         correct(self, system, y)?;
         (0..m).for_each(|j| self.weights[j] = increment(&self.path, j));
+        self.points[3 * y.len()..][..y.len()].copy_from_slice(y);
         self.runge_kutta(system, Self::kick, [middle, 0.0, 1.0], y)?;
+        let number = (t / h).abs().round() as usize;
+        if half == 1 && number % (2 * STEPS_A_LOOK) == 1 {
+            self.look_for_jump(system, Instant { t: middle, y }, number / (2 * STEPS_A_LOOK) % y.len())?;
+        }
         correct(self, system, y)?;
         // The levels are still those before the kick, so a crossing in it is found a little before this drift.
         self.drift(system, [middle, 0.5 * h], y)
+    }
+
+    /// Refuses a jump in this `row` of the drift, along the kick that has ended `at` a point. No derivative would show it.
+    fn look_for_jump(&mut self, system: &mut Model, at: Instant, row: usize) -> Called {
+        let [point, f, _, start] = vectors(&mut self.points, at.y.len());
+        let mut sample = |share: f64| {
+            (0..point.len()).for_each(|i| point[i] = start[i] + share * (at.y[i] - start[i]));
+            system.uncounted_field(Instant { t: at.t, y: point }, f).map(|()| (share, f[row]))
+        };
+        let (mut low, mut high) = (sample(0.0)?, sample(1.0)?);
+        let least = (0.5 * (high.1 - low.1).abs()).max(LEAST_JUMP * (high.1.abs() + low.1.abs())).max(f64::MIN_POSITIVE);
+        for _ in 0..HALVINGS {
+            let middle = sample(0.5 * (low.0 + high.0))?;
+            (low, high) =
+                if (middle.1 - low.1).abs() > (high.1 - middle.1).abs() { (low, middle) } else { (middle, high) };
+            if (high.1 - low.1).abs().partial_cmp(&least).is_none_or(Ordering::is_le) {
+                return Ok(());
+            }
+        }
+        self.obstacle = Some(Obstacle::Jump);
+        Err(Stop)
     }
 
     fn field(&mut self, system: &mut Model, t: f64, y: &[f64], out: &mut [f64]) -> Called {

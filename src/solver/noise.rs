@@ -81,6 +81,7 @@ impl<S: System> Solver<S> {
         match (outcome, scheme.obstacle.take()) {
             (Err(Error::Stopped { t }), Some(Obstacle::NoisyCrossing)) => Err(Error::NoisyCrossing { t }),
             (Err(Error::Stopped { t }), Some(Obstacle::Accumulation)) => Err(Error::Sliding { t }),
+            (Err(Error::Stopped { t }), Some(Obstacle::Jump)) => Err(Error::NoisyJump { t }),
             (outcome, _) => outcome,
         }
     }

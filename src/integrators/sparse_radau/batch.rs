@@ -28,7 +28,7 @@ pub struct BatchRoom {
     /// A stage of the state, each column's scale, and the scratch of a solve.
     stage: Buffer,
     lengths: Buffer,
-    solution: Buffer,
+    pub solution: Buffer,
 }
 
 impl BatchRoom {

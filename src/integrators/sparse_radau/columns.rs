@@ -4,14 +4,15 @@ use super::batch::{BatchRoom, ColumnBatch};
 use super::matrix::NewtonMatrix;
 use crate::frame::factor;
 use crate::infer::Operator;
-use crate::integrators::collocation::{Breakdown, ErrorTest, Newton, State, polynomial, raw_error};
+use crate::integrators::collocation::{Breakdown, ErrorTest, State, polynomial, raw_error};
 use crate::record::Span;
-use crate::team::furnish;
+use crate::team::{furnish, next_of};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::dispatch;
 use qrflow_kernels::linear::{Shape, accumulate, dot, dots, scale};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled, try_with_capacity};
 use qrflow_kernels::simd::{Isa, Simd};
+use std::sync::Mutex;
 
 /// The most that log Rⱼⱼ may change in a step. The method has e⁻² right to 1%, and gives any much faster decay as 0.06 or less.
 const MOST_GROWTH: f64 = 2.0;
@@ -144,7 +145,16 @@ impl Columns {
             error[i] = raw_error(span.h, derivative[i], [first[i], second[i], third[i]]);
             trial[i] = q[i] + third[i];
         });
-        (0..test.filters).for_each(|_| newton.filter(error));
+        let (rooms, batches, newton) = (self.rooms.iter_mut(), Mutex::new(error.chunks_mut(n * self.batch)), &*newton);
+        let filter = |room: &mut BatchRoom| {
+            while let Some(error) = next_of(&batches) {
+                (0..test.filters).for_each(|_| newton.filter_in(&mut room.solution, error));
+            }
+        };
+        match operator.system.stated.team.as_ref().filter(|_| rooms.len() > 1) {
+            Some(team) => team.each(rooms, filter),
+            None => rooms.for_each(filter),
+        }
         factor(self.isa, self.frame, trial, &mut self.r);
         dispatch!(self.isa, |simd| divide(simd, error, n, &self.r));
         let mut most = 0.0;

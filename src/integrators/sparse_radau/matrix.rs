@@ -170,6 +170,22 @@ impl NewtonMatrix {
             ));
         }
     }
+
+    /// The same for [`Newton::filter`].
+    pub fn filter_in(&self, solution: &mut [f64], error: &mut [f64]) {
+        let n = self.pattern.lists();
+        for error in error.chunks_mut(self.isa.lanes() * n) {
+            let shape = (n, error.len() / n);
+            dispatch!(self.isa, |simd| self.lu.solve::<_, false>(
+                simd,
+                (error, solution),
+                #[inline(always)]
+                |error, i| [gather(simd, error, shape, i) * simd.splat(EIGENVALUES[0]); 3],
+                #[inline(always)]
+                |error, i, x| scatter(simd, error, shape, i, x[0]),
+            ));
+        }
+    }
 }
 
 /// Each stage may hold several packed columns.
@@ -181,18 +197,9 @@ impl Newton for NewtonMatrix {
     }
 
     fn filter(&mut self, error: &mut [f64]) {
-        let n = self.pattern.lists();
-        for error in error.chunks_mut(self.isa.lanes() * n) {
-            let shape = (n, error.len() / n);
-            dispatch!(self.isa, |simd| self.lu.solve::<_, false>(
-                simd,
-                (error, &mut self.solution),
-                #[inline(always)]
-                |error, i| [gather(simd, error, shape, i) * simd.splat(EIGENVALUES[0]); 3],
-                #[inline(always)]
-                |error, i, x| scatter(simd, error, shape, i, x[0]),
-            ));
-        }
+        let mut solution = std::mem::take(&mut self.solution);
+        self.filter_in(&mut solution, error);
+        self.solution = solution;
     }
 }
 
