@@ -50,6 +50,11 @@ static void noise_that_does_not_commute(void) {
     context("a Brownian matrix");
     OK(qrflow_noisy_spectrum(3, 3, 9, nothing, each_entry, NULL, 0, 4, .01, y, 5, is_brief() ? 5 : 500, exponents, errors));
     for (int j = 0; j < 3; j++) NEAR(exponents[j], .5 - j, 4 * errors[j]);
+    context("the same with a state that wanders over many decades");
+    for (uint64_t seed = 0; seed < (is_brief() ? 0 : 2); seed++) {
+        OK(qrflow_noisy_spectrum(2, 2, 4, nothing, each_entry, NULL, 0, seed, .01, (double[]){1, 0}, 20, 1000, exponents, errors));
+        for (int j = 0; j < 2; j++) NEAR(exponents[j], -j, 4 * errors[j]);
+    }
 }
 
 static qrflow *noisy_handle(qrflow_field_fn drift, double *sigma, uint64_t seed, double dt) {

@@ -177,6 +177,7 @@ impl Run {
         units.to_given(&mut q);
         let r = reframer.factor(&mut q);
         let columns = ArrayView2::from_shape((n, p).f(), &q).expect("q has n p entries");
+        let columns = columns.slice_move(ndarray::s![.., ..;task.parts]);
         let mut run = Self::start(task, settings, self.record.clock.t, &y, Some(columns))?.with_modes(self.modes());
         run.begin(&system, settings, self.record.clock.t)?;
         if may_call && task.offers.has_noisy_products() {

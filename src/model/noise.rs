@@ -197,7 +197,8 @@ impl NoiseScheme {
             system.uncounted_field(Instant { t: at.t, y: point }, f).map(|()| (share, f[row]))
         };
         let (mut low, mut high) = (sample(0.0)?, sample(1.0)?);
-        let least = (0.5 * (high.1 - low.1).abs()).max(LEAST_JUMP * (high.1.abs() + low.1.abs())).max(f64::MIN_POSITIVE);
+        let least =
+            (0.5 * (high.1 - low.1).abs()).max(LEAST_JUMP * (high.1.abs() + low.1.abs())).max(f64::MIN_POSITIVE);
         for _ in 0..HALVINGS {
             let middle = sample(0.5 * (low.0 + high.0))?;
             (low, high) =

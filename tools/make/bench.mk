@@ -35,14 +35,14 @@ $(BENCH)/stiff_race: tools/benches/stiff_race.c $(BENCH_HEADERS) | libraries
 	$(COMPILE_C) -march=native -fassociative-math -fno-signed-zeros -fno-trapping-math $< $(LINK) -lsundials_cvodes -o $@
 
 # Fast-math lets the compiler call the vector sine.
-$(BENCH)/gyre_race $(BENCH)/delay_race: CFLAGS += -march=native -ffast-math -fopenmp-simd
+$(BENCH)/gyre_race $(BENCH)/delay_race $(BENCH)/threads: CFLAGS += -march=native -ffast-math -fopenmp-simd
 
 $(BENCH)/lorenz_callbacks.so: tools/benches/lorenz_callbacks.c $(BENCH_HEADERS)
 	@mkdir -p $(@D)
 	$(COMPILE_C) -march=native -fopenmp-simd -shared -fPIC $< -lm -o $@
 
 BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race own_step_race auto_race auto_cliffs work_precision scaling long_run lorenz_runs \
-	ensemble_race vectors_cost verification_cost smooth events complex gyre_race delay_race fit_prices stiff_race lorenz_callbacks.so)
+	ensemble_race vectors_cost verification_cost smooth events complex gyre_race delay_race threads fit_prices stiff_race lorenz_callbacks.so)
 
 .PHONY: bench bench-against bench-long bench-prices figures
 .PRECIOUS: $(BENCH)/%
@@ -62,6 +62,7 @@ bench:
 	@printf '\n## Complex systems\n\n' && $(BENCH)/complex
 	@printf '\n## Boundary value problems\n\n' && $(TOOLS)/python tools/benches/against_solve_bvp.py
 	@printf '\n## FTLE fields\n\n' && $(BENCH)/gyre_race
+	@printf '\n## Threads\n\n' && $(BENCH)/threads
 	@printf '\n## Delays\n\n' && $(BENCH)/delay_race && $(TOOLS)/python tools/benches/against_jitcdde.py
 	@printf '\n## Ensembles\n\n' && $(BENCH)/ensemble_race
 	@printf '\n## Covariant vectors\n\n' && $(BENCH)/vectors_cost
