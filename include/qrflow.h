@@ -1293,7 +1293,8 @@ int qrflow_set_precision(qrflow *s,
  * Spreads a large run over this many `threads`, up to 1024. The default is 1, and 0 means one for each core that the process may use.
  *
  * More than 1 promises that the field, the map and the products may be called from several threads at once. All other callbacks
- * stay on the calling thread. The results are the same bits for any number. It is not kept in a checkpoint.
+ * stay on the calling thread. The results are the same bits for any number, if a column's product does not depend on k.
+ * It is not kept in a checkpoint.
  */
 int qrflow_set_threads(qrflow *s,
                        int threads);

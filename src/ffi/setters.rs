@@ -176,7 +176,8 @@ pub unsafe extern "C" fn qrflow_set_precision(s: *mut qrflow, precision: f64) ->
 /// Spreads a large run over this many `threads`, up to 1024. The default is 1, and 0 means one for each core that the process may use.
 ///
 /// More than 1 promises that the field, the map and the products may be called from several threads at once. All other callbacks
-/// stay on the calling thread. The results are the same bits for any number. It is not kept in a checkpoint.
+/// stay on the calling thread. The results are the same bits for any number, if a column's product does not depend on k.
+/// It is not kept in a checkpoint.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn qrflow_set_threads(s: *mut qrflow, threads: c_int) -> c_int {
     // SAFETY: the pointers are null or as the header describes them.

@@ -15,8 +15,9 @@ use qrflow_kernels::simd::{Isa, Simd};
 
 /// From this many columns on, the level-3 form of factoring is faster than Gram-Schmidt.
 const LEAST_FOR_CHOLESKY: usize = 24;
-/// A team takes the Gram matrix in groups of this many columns, once np² is the second number.
+/// A team takes the Gram matrix in groups of this many columns, which are whole tiles of the kernel.
 const GROUP: usize = 8;
+/// From this np² on, each half of a factoring takes about `LEAST_SECONDS`.
 const LEAST_FOR_TEAM: usize = 3_000_000;
 /// A Cholesky pivot that keeps this fraction of its diagonal entry has lost three digits to cancellation.
 pub const LEAST_PIVOT_SHARE: f64 = 1e-3;

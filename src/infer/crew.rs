@@ -42,7 +42,8 @@ impl Operator<'_> {
         stores.iter_mut().map_while(|store| store.packed.lengthen(packed).ok()).count().max(1)
     }
 
-    /// Does the `work` on the `tasks`, with a thread for each of the `rooms`, which are at most [`threads_for`](Self::threads_for). It
+    /// Does the `work` on the `tasks`, with a thread for each of the `rooms`, which are at most what [`threads_for`](Self::threads_for)
+    /// gave for as many tasks. It
     /// ends as one thread would: at the first task that fails, with its number, or after products at the state `last`.
     pub fn spread<R: Send, T, E: Send>(
         &mut self,
@@ -131,9 +132,10 @@ impl Operator<'_> {
         let tasks = x.chunks(part.p * ld).zip(z[..p * ld].chunks_mut(part.p * ld)).enumerate();
         let outcome =
             self.spread(&mut [(); Team::MOST_THREADS][..threads], (tasks, p, at.y), |operator, (), (k, (x, z))| {
-                operator.direct_product(simd, at, Frame { p: x.len() / ld, ..frame }, (x, Some(are_short)), z)?;
+                let outcome =
+                    operator.direct_product(simd, at, Frame { p: x.len() / ld, ..frame }, (x, Some(are_short)), z);
                 operator.system.meter.count(|calls| *calls = if k > 0 { *calls - repeated } else { *calls });
-                Ok(())
+                outcome
             });
         outcome.map_err(|(_, stop)| stop)
     }

@@ -198,7 +198,7 @@ impl<S: System> Solver<S> {
         let mut generic = Buffer::zeroed(coarse.rows())?;
         for (j, column) in x.chunks_exact_mut(mesh.rows()).enumerate() {
             generic_column(j, &mut generic);
-            mesh.resample(&coarse, &generic, column);
+            mesh.resample(&coarse, (&generic, 0.0), column);
         }
         self.run_on(mesh, t0, &state, &mut x)
     }
@@ -216,10 +216,12 @@ impl<S: System> Solver<S> {
             let (mut state, mut x, mut q) =
                 (Buffer::zeroed(mesh.rows())?, Buffer::zeroed(mesh.rows() * p)?, Buffer::zeroed(old.rows() * p)?);
             self.run()?.write_packed_q(&mut q)?;
-            mesh.resample(&old, self.run()?.state(), &mut state);
-            q.chunks_exact(old.rows())
-                .zip(x.chunks_exact_mut(mesh.rows()))
-                .for_each(|(q, x)| mesh.resample(&old, q, x));
+            mesh.resample(&old, (self.run()?.state(), 0.0), &mut state);
+            for (j, (q, x)) in q.chunks_exact(old.rows()).zip(x.chunks_exact_mut(mesh.rows())).enumerate() {
+                let growth = self.run()?.record().growth.columns[j].mark(t).growth - self.logs_before[j];
+                let rate = if growth.abs() <= GROWTH.end { growth / old.time_step() } else { 0.0 };
+                mesh.resample(&old, (q, rate), x);
+            }
             if mesh.h != old.h {
                 (mesh.worst, mesh.watched_from) = (0.0, t);
                 self.find_slopes(&mesh, t, &mut state)?;

@@ -13,6 +13,7 @@ use qrflow_kernels::linear::{Shape, accumulate, dot, dots, scale};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled, try_with_capacity};
 use qrflow_kernels::simd::{Isa, Simd};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// The most that log Rⱼⱼ may change in a step. The method has e⁻² right to 1%, and gives any much faster decay as 0.06 or less.
 const MOST_GROWTH: f64 = 2.0;
@@ -87,6 +88,7 @@ impl Columns {
         (test, tolerance): (&ErrorTest, f64),
     ) -> Result<(), (usize, Breakdown)> {
         let (Frame { n, p, .. }, isa, batch) = (self.frame, self.isa, self.batch);
+        // The products end at this stage, which the state keeps as its trial.
         state.visit(span, 2);
         // An iteration has three products, and there are at least two.
         let (state, products) = (&*state, 6 * p);
@@ -94,6 +96,8 @@ impl Columns {
         let rooms = furnish(&mut self.rooms, threads, || BatchRoom::new(isa, n, batch));
         let (mut z, last_z) = (self.z.each_mut().map(|z| z.chunks_mut(n * batch)), &self.last_z);
         self.counts.fill(0);
+        // A stop must not be lost behind an earlier batch that has only diverged.
+        let is_stopped = AtomicBool::new(false);
         let batches =
             self.q.chunks(n * batch).zip(&mut self.counts).enumerate().map(move |(k, (q, iterations))| ColumnBatch {
                 q,
@@ -102,11 +106,14 @@ impl Columns {
                 iterations,
             });
         let outcome = operator.spread(rooms, (batches, products, &state.trial), |operator, room, batch| {
-            room.solve((newton, operator, state), span, batch, (test, tolerance))
+            let outcome = room.solve((newton, operator, state), span, batch, (test, tolerance));
+            is_stopped.fetch_or(matches!(outcome, Err(Breakdown::Stopped)), Relaxed);
+            outcome
         });
         let solved = outcome.as_ref().map_or_else(|(k, _)| k + 1, |()| self.counts.len());
         self.iterations = self.counts[..solved].iter().copied().max().unwrap_or(0);
-        outcome.map_err(|(k, breakdown)| (k * batch, breakdown))
+        outcome
+            .map_err(|(k, breakdown)| (k * batch, if is_stopped.into_inner() { Breakdown::Stopped } else { breakdown }))
     }
 
     /// The error of column `j` of the attempt's Q, from that of E R⁻¹, where E is the error of X. It is a length, since
@@ -133,7 +140,7 @@ impl Columns {
         worst: &mut usize,
     ) -> Result<f64, Breakdown> {
         let Frame { n, p, .. } = self.frame;
-        *worst = (p - 1) / self.batch * self.batch;
+        *worst = 0;
         if let Err((first, breakdown)) = self.solve((newton, operator, state), span, (test, test.frame.min(loosest))) {
             *worst = first;
             return Err(breakdown);

@@ -98,13 +98,18 @@ impl HistoryMesh {
     }
 
     /// Writes a `state` or a column of the `old` mesh on this one. On another spacing its slopes are those of the interpolant.
-    pub fn resample(&self, old: &Self, state: &[f64], out: &mut [f64]) {
+    ///
+    /// Points beyond the old history are never read, but count in a column's length. So they repeat it, at the column's `rate` of growth.
+    pub fn resample(&self, old: &Self, (state, rate): (&[f64], f64), out: &mut [f64]) {
         /// The central difference for them spans twice this share of a step.
         const SPAN: f64 = 1e-4;
-        let (n, ratio) = (self.units.len(), self.h / old.h);
+        let (n, ratio, span) = (self.units.len(), self.h / old.h, (old.points - 1) as f64);
         for (row, out) in out.iter_mut().enumerate() {
             let (k, i) = (row / n, row % n);
-            let value = |back: usize, shift: f64| old.value(state, i, ratio * (back as f64 + shift));
+            let value = |back: usize, shift: f64| match ratio * (back as f64 + shift) {
+                lag if lag > span => old.value(state, i, lag - span) * (-rate * span * old.h).exp(),
+                lag => old.value(state, i, lag),
+            };
             *out = match self.points.checked_sub(k + 1) {
                 _ if self.h == old.h => state[row] * old.units[i],
                 Some(back) => value(back, 0.0),

@@ -25,6 +25,7 @@ pub fn add_gram<S: Simd>(simd: S, x: &[f64], shape: Shape, gram: &mut [f64]) {
 /// The same for the columns of XᵀX from `first` on, as many as `gram` has.
 pub fn add_gram_columns<S: Simd>(simd: S, x: &[f64], shape: Shape, first: usize, gram: &mut [f64]) {
     check::<S>(shape, x.len(), usize::MAX);
+    assert!(first <= shape.columns);
     let columns = first..shape.columns.min(first + gram.len() / shape.columns.max(1));
     crate::vectorised!(simd, {
         for top in (0..shape.rows).step_by(BLOCK_ROWS) {
