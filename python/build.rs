@@ -5,7 +5,12 @@ use std::process::{Command, Stdio};
 use std::{env, fs};
 
 const HEADER: &str = "../include/qrflow.h";
-const OWN: &str = "void qrflow_python_geta(const int *n, const double *t, double *a, int *inarr, double *rearr);\n";
+const OWN: &str = "\
+void qrflow_python_geta(const int *n, const double *t, double *a, int *inarr, double *rearr);
+void *qrflow_python_callback(int slot, int is_batch);
+int qrflow_python_sample(qrflow *s, int n, int has_history, int64_t room, double *rows, int64_t *count);
+int qrflow_python_section(qrflow *s, int n, int m, int *fired, double end, int64_t room, double *rows, int64_t *count);
+";
 
 /// cffi has no preprocessor, and understands only `#define NAME number`.
 fn is_for_cffi(line: &&str) -> bool {

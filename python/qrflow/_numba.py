@@ -111,10 +111,17 @@ class _Argument:
 
 
 class _Constant:
-    """A value that is equal to no other, as an array within it may change before the next run."""
+    """A value that is compiled in. Only a tuple of numbers equals another, as an array may change between runs."""
 
     def __init__(self, value: Any) -> None:
-        self.value = value
+        is_plain = isinstance(value, tuple) and all(isinstance(item, int | float) for item in value)
+        self.value, self._key = value, (type(value), repr(value)) if is_plain else object()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Constant) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key)
 
 
 @dataclass(frozen=True)

@@ -37,11 +37,14 @@ def spectrum(
     workers: int = 1,
     verify: bool = True,
     progress: bool = False,
+    rtol: float | None = None,
+    atol: ArrayLike | None = None,
+    method: str | None = None,
 ) -> Spectrum:
     """The leading Lyapunov exponents of y' = fun(t, y, *args) from `y0` at t = 0, verified along the run.
 
     Args:
-        fun: Returns the derivative, or with `dt` the next state. Under `numba.njit` it is called natively.
+        fun: Returns the derivative, or with `dt` the next state. From `trace` or `numba.njit` it is called natively.
         y0: The start. A complex one counts as twice as many reals, and so has twice as many exponents.
         transient: The time that passes before the average begins.
         duration: The time over which the exponents are averaged.
@@ -60,9 +63,10 @@ def spectrum(
         sparsity: A dense or SciPy sparse matrix with an entry wherever the Jacobian can have one.
         smooth: Promises that `fun` has no jump or pulse but at the `events`, so that nothing searches for one.
         precision: The relative size of the errors in `fun`, such as 6e-8 for float32. With 0 it is measured.
-        workers: The threads of a large run, or 0 for one a core. It gains if `fun` is under `numba.njit`.
+        workers: The threads of a large run, or -1 for one a core. `fun` must be traced, or under numba and thread-safe.
         verify: False skips the checks, for a tangent that differs from the field's on purpose.
         progress: Shows a bar on standard error.
+        rtol: Another name for `tol`. It, `atol` and `method` are as in `Solver.configure`.
 
     Raises:
         Error: For any failure. With the status `UNVERIFIED`, its `results` are the spectrum that is in doubt.
@@ -70,5 +74,11 @@ def spectrum(
     system: dict[str, Any] = {"jac": jac, "products": products, "args": args, "dt": dt, "events": events}
     system |= {"delays": delays, "varying_delays": varying_delays, "noise": noise}
     stated: dict[str, Any] = {"modes": modes, "sparsity": sparsity, "smooth": smooth, "precision": precision}
-    solver = Solver(fun, y0, p=p, rtol=tol, max_step=max_step, workers=workers, **stated, **system)
+    steps: dict[str, Any] = {
+        "rtol": tol if rtol is None else rtol,
+        "atol": atol,
+        "max_step": max_step,
+        "method": method,
+    }
+    solver = Solver(fun, y0, p=p, workers=workers, **steps, **stated, **system)
     return solver._find_spectrum(transient, duration, verify, progress)

@@ -1,7 +1,7 @@
 """What the calls return."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -61,6 +61,7 @@ class Spectrum:
         history: The exponents as they stood at each of `times`, one to a row.
         precision: The relative size of the errors in the model's values, as stated or as last measured.
         raised_tolerance: The tolerance to which those errors have raised the one that was asked for, or None.
+        at_rest: Whether the orbit has ended at an equilibrium, whose exponents these then are.
     """
 
     exponents: Reals
@@ -73,6 +74,7 @@ class Spectrum:
     history: Reals
     precision: float = math.ulp(1.0)
     raised_tolerance: float | None = None
+    at_rest: bool = False
 
     def __repr__(self) -> str:
         lines = ["         exponent +- standard error"]
@@ -80,6 +82,8 @@ class Spectrum:
             lines.append(
                 " ..." if i is None else f"{i + 1:4} {_with_error(self.exponents[i], self.standard_errors[i])}"
             )
+        if self.at_rest:
+            lines.append("The orbit has come to rest: these are the exponents of that point")
         dimension = "needs a larger p" if math.isnan(self.dimension) else f"{self.dimension:.4f}"
         lines.append(f"Kaplan-Yorke dimension {dimension}; {'verified' if self.verified else 'NOT verified'}")
         if self.raised_tolerance is not None:
@@ -101,14 +105,17 @@ class Spectrum:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """The spectra of many members, one to a row. It prints as a table of the largest exponents.
+    """The spectra of many members. Each array has a row for each, or the grid's shape in front. It prints as a table.
 
     Attributes:
         parameters: The parameters.
         exponents: The exponents. They are NaN for a member that has failed, unless its status is `UNVERIFIED`.
         standard_errors: Their standard errors.
         statuses: The `Status` of each member.
-        y: The last good states.
+        y: The last good states. One that ran on a solver of its own and failed has NaN.
+        names: Those of the grid's axes.
+        messages: The cause of each failure, and "" for a success.
+        at_rest: Whether each orbit has ended at an equilibrium.
     """
 
     parameters: Reals
@@ -116,18 +123,94 @@ class Sweep:
     standard_errors: Reals
     statuses: NDArray[np.intc]
     y: State
+    names: tuple[str, ...] = ()
+    messages: NDArray[np.object_] = field(default_factory=lambda: np.empty(0, object))
+    at_rest: NDArray[np.bool_] = field(default_factory=lambda: np.empty(0, bool))
 
     def __repr__(self) -> str:
-        lines = ["member status  largest exponent            parameters"]
-        for i in _shortened(len(self.statuses)):
+        lines = [f"member status  largest exponent            {' '.join(self.names) or 'parameters'}"]
+        for i in _shortened(self.statuses.size):
             if i is None:
                 lines.append("   ...")
-            else:
-                largest = _with_error(self.exponents[i, 0], self.standard_errors[i, 0])
-                lines.append(
-                    f"{i:6} {self.statuses[i]:6} {largest:28} {' '.join(f'{c:g}' for c in self.parameters[i])}"
-                )
+                continue
+            at = np.unravel_index(i, self.statuses.shape)
+            largest = _with_error(self.exponents[at][0], self.standard_errors[at][0])
+            values = " ".join(f"{c:g}" for c in self.parameters[at])
+            rest = ", at rest" if self.at_rest.size and self.at_rest[at] else ""
+            lines.append(f"{i:6} {self.statuses[at]:6} {largest:28} {values}{rest}")
         return "\n".join(lines)
+
+    def plot(self, ax: "Axes | None" = None, column: int | None = None) -> "Axes":
+        """Plots the exponents against one parameter, or a map of one over two. `column` chooses it, from 0."""
+        axes = [k for k, length in enumerate(self.statuses.shape) if length > 1] or [0]
+        if len(axes) > 2:
+            raise ValueError("only a line or a plane of members can be plotted")
+        exponents = np.where(self.statuses[..., None] == 0, self.exponents, np.nan)
+        ax, labels = _axes(ax), self.names or ("parameter",)
+        if len(axes) == 2:
+            x, y, z = (
+                array.squeeze() for array in (*(self.parameters[..., k] for k in axes), exponents[..., column or 0])
+            )
+            # Red is chaos and blue is rest, each to its own scale.
+            from matplotlib.colors import TwoSlopeNorm
+
+            finite = z[np.isfinite(z)]
+            least = 0.01 * np.abs(finite).max(initial=1e-300)
+            norm = TwoSlopeNorm(0, finite.min(initial=-least), finite.max(initial=least))
+            mesh = ax.pcolormesh(x, y, z, shading="nearest", cmap="RdBu_r", norm=norm)
+            ax.figure.colorbar(mesh, ax=ax, label=rf"$\lambda_{{{(column or 0) + 1}}}$")
+            ax.set(xlabel=labels[axes[0]], ylabel=labels[axes[1]])
+            return ax
+        has_one = self.names or self.parameters.shape[-1] == 1
+        x = self.parameters[..., axes[0]].ravel() if has_one else np.arange(self.statuses.size)
+        for j in range(exponents.shape[-1]) if column is None else [column]:
+            ax.plot(x, exponents[..., j].ravel(), label=rf"$\lambda_{{{j + 1}}}$")
+        ax.set(xlabel=labels[axes[0]] if has_one else "member", ylabel="exponent")
+        if len(ax.lines) <= _ROWS_AT_EACH_END:
+            ax.legend()
+        return ax
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Points of an orbit.
+
+    Attributes:
+        t: The times.
+        y: The states, with a column for each time, as in SciPy.
+    """
+
+    t: Reals
+    y: State
+
+    def plot(self, x: int | None = None, y: int = 0, style: str = "-", ax: "Axes | None" = None) -> "Axes":
+        """Plots variable `y` against variable `x`, or against the time. For a section, give the `style` "."."""
+        ax = _axes(ax)
+        ax.plot(self.t if x is None else self.y[x].real, self.y[y].real, style, linewidth=0.6, markersize=1)
+        ax.set(xlabel="time" if x is None else f"y[{x}]", ylabel=f"y[{y}]")
+        return ax
+
+
+@dataclass(frozen=True, eq=False)
+class Diagram:
+    """A bifurcation diagram.
+
+    Attributes:
+        name: That of the parameter.
+        parameter: Its value at each point.
+        y: The states, with a column for each point.
+    """
+
+    name: str
+    parameter: Reals
+    y: State
+
+    def plot(self, variable: int = 0, ax: "Axes | None" = None) -> "Axes":
+        """Plots one variable against the parameter, and returns the axes."""
+        ax = _axes(ax)
+        ax.plot(self.parameter, self.y[variable].real, "k.", markersize=0.5)
+        ax.set(xlabel=self.name, ylabel=f"y[{variable}]")
+        return ax
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import State, numbers, pointer, reals, states
+from ._arrays import Reals, State, numbers, pointer, reals, states
 from ._library import ArgumentError, lib
+from ._model import if_traceable
 from ._system import Function, System, as_tuple
 
 
@@ -44,7 +45,8 @@ def noise_arguments(system: System, noise: Noise | Function, t: float, y: State,
             "np.diag(g) gives each variable its own, and g[:, None] gives one to all"
         )
     system.extra = (g.shape[1] if g.ndim == 2 else 1,)
-    diffusion = system.callback("diffusion", given if callable(given) else _constant(np.atleast_2d(g), system))
+    given = given if callable(given) else _constant(np.atleast_2d(g), system)
+    diffusion = system.callback("diffusion", if_traceable(system, "diffusion", given) if system.checks else given)
     return system.extra[0], diffusion, bool(noise.stratonovich), noise.seed, dt
 
 
@@ -55,7 +57,7 @@ def _constant(g: State, system: System) -> Function:
     def constant(t: float, y: State, *args: Any) -> State:
         return g
 
-    if not system.is_native:
+    if system.checks or not system.is_native:
         return constant
     import numba
 
@@ -68,12 +70,16 @@ def first_state(history: Function | ArrayLike, t: float, args: Sequence[Any]) ->
     return states(history(t, *as_tuple(args)) if callable(history) else history, "y0")
 
 
-def delay_maker(system: System, delays: ArrayLike, fun: Function, history: Function | ArrayLike, y: State) -> Function:
-    """`qrflow_new_delay`, with the arguments of `qrflow_new`."""
+def lags_of(delays: ArrayLike) -> Reals:
+    """A number or a vector."""
     lags = reals(delays, "delays")
     if lags.ndim > 1:
         raise ArgumentError(f"delays has the shape {lags.shape}, but must be a number or a vector")
-    system.extra = lags.shape
+    return lags
+
+
+def delay_maker(system: System, lags: Reals, fun: Function, history: Function | ArrayLike, y: State) -> Function:
+    """`qrflow_new_delay`, with the arguments of `qrflow_new`."""
     field = system.callback("delayed_fun", fun)
     past = system.callback("history", history if callable(history) else lambda *_: y)
     return lambda n, p, *rest: lib.qrflow_new_delay(n, p, lags.size, pointer(lags), field, past, *rest)

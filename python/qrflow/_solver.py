@@ -17,10 +17,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Reals, State, blank, columns, compressed_columns, joined_pairs, pointer, reals, states
+from ._diagnosis import check_indices, explained, is_at_rest
 from ._library import ArgumentError, Error, Status, UnverifiedWarning, check, choice, ffi, lib
+from ._model import Model, Traced, if_traceable, jacobian_of, traced
 from ._results import CovariantVectors, Floquet, Spectrum
-from ._running import attempt, progress_bar
-from ._schemes import Noise, delay_maker, first_state, noise_arguments
+from ._running import attempt, progress_bar, thread_count
+from ._schemes import Noise, delay_maker, first_state, lags_of, noise_arguments
 from ._system import Function, System, element_of
 
 _METHODS = ("auto", "theta", "cos_sin", "u", "v", "w", "projected", "discrete")
@@ -76,10 +78,13 @@ class Solver:
 
     _is_external = False
     _is_map = False
-    _has_delays = False
+    _has_delays = _has_noise = False
+    _fun: Function | None = None
+    _dt: float | None = None
     # The last Q of an external run, which the library does not keep.
     _pushed: Reals | None = None
-    _event_count = 0
+    # The user's events come before those of a trace.
+    _event_count = _own_events = 0
     # The time at which the average began, or None before the start.
     _origin: float | None = None
     # The time and log R from which the run has gone forward, or None if it has not. After a load the time is unknown.
@@ -112,8 +117,32 @@ class Solver:
         if not 0 <= operator.index(modes) < y.size:
             raise ArgumentError(f"modes is {modes}, but must be from 0 to one less than the length of y0")
         n, moving = y.view(np.float64).size, y[: y.size - modes].view(np.float64).size
-        system, self._has_delays = System(n, y.dtype, args), delays is not None
-        make = None if delays is None else delay_maker(system, delays, fun, y0, y)
+        system, lags = System(n, y.dtype, args, start=(t0, y)), None if delays is None else lags_of(delays)
+        system.extra, self._has_delays = () if lags is None else lags.shape, lags is not None
+        self._fun, self._dt, self._has_noise = fun, dt, noise is not None
+        events = [events] if isinstance(events, Event) else events
+        if not isinstance(events, Sequence) or not all(isinstance(e, Event) and callable(e.surface) for e in events):
+            raise ArgumentError("each event must be a qrflow.Event(surface, direction, reset)")
+        self._own_events = len(events)
+        check_indices(fun, system, self._has_delays)
+        if isinstance(fun, Model):
+            prefix = "delayed_" if self._has_delays else ""
+            fun, varying_delays = (
+                traced(system, prefix + "fun", fun),
+                if_traceable(system, "varying_delays", varying_delays),
+            )
+            if jac is None and products is None and noise is None:
+                jac = jacobian_of(system, fun)
+            events = [
+                Event(if_traceable(system, "surface", e.surface), e.direction, if_traceable(system, "reset", e.reset))
+                for e in events
+            ]
+            if dt is None and lags is None:
+                events += [Event(Traced(g, system)) for g in fun.formulas.jumps(moving)]
+                options["smooth"] = options.get("smooth") or fun.formulas.has_no_pulse
+                if options.get("sparsity") is None and not modes:
+                    options["sparsity"] = fun.formulas.jacobian.pattern()
+        make = None if lags is None else delay_maker(system, lags, fun, y0, y)
         x = self._open(system, moving if p is None and x0 is None else p, x0, make)
         if self._has_delays:
             if events or modes or any(other is not None for other in (products, dt, noise, x0)):
@@ -123,7 +152,7 @@ class Solver:
         else:
             self._call(lib.qrflow_set_modes, n - moving)
             self._set_system(fun, jac, products, dt if noise is None else None)
-            self._set_events([events] if isinstance(events, Event) else events)
+            self._set_events(events)
         if noise is not None:
             self._call(lib.qrflow_set_noise, *noise_arguments(system, noise, t0, y, dt))
         self.configure(**options)
@@ -184,6 +213,7 @@ class Solver:
         smooth: bool | None = None,
         precision: float | None = None,
         workers: int | None = None,
+        tol: float | None = None,
     ) -> None:
         """Changes the settings that are given. `method`, `pair` and `track_r` must be given to the constructor.
 
@@ -195,14 +225,22 @@ class Solver:
             fixed_step: Takes steps of this size, with no error control.
             first_step: Takes variable steps, the next of this size. With 0 the library chooses.
             step_limit: The attempts after which a call fails with `TOO_MUCH_WORK`. The default is ten million.
-            method: "auto", "discrete", "projected", or a chart: "theta", "cos_sin", "u", "v" or "w".
+            method: "auto", "discrete", "projected", or a chart: "theta", "cos_sin", "u", "v" or "w". SciPy's
+                "RK45", "DOP853" and "Radau" choose the pair.
             pair: "auto", "rk38", "dp5", "rkf45", "dop853", "radau" or "sparse_radau".
             sparsity: A dense or SciPy sparse matrix with an entry wherever the Jacobian can have one.
             track_r: Keeps all of R, for `unit_triangle`.
             smooth: Promises that `fun` has no jump or pulse but at the `events`, so that nothing searches for one.
             precision: The relative size of the errors in `fun`, such as 6e-8 for float32. With 0 it is measured.
-            workers: The threads of a large run, or 0 for one a core. It gains if `fun` is under `numba.njit`.
+            workers: The threads of a large run, or -1 for one a core. `fun` must be traced, or thread-safe numba.
+            tol: Another name for `rtol`.
         """
+        rtol = tol if rtol is None else rtol
+        if pair is None and str(method).lower() in (*_PAIRS[1:], "rk45"):
+            method, pair = None, "dp5" if str(method).lower() == "rk45" else method
+        if workers is not None:
+            # NumPy releases the interpreter's lock, so plain functions would race on any array that they keep.
+            workers = min(thread_count(workers or -1, self._fun), 1 if self._system.is_plain else sys.maxsize)
         if self._origin is not None and (method, pair, track_r) != (None, None, None):
             raise ArgumentError("method, pair and track_r can only be given to the constructor")
         if self._origin is not None and rtol is None and atol is not None:
@@ -440,7 +478,7 @@ class Solver:
         """The events at which the last step ended, counted from 0."""
         directions = np.zeros(self._event_count, np.intc)
         self._call(lib.qrflow_get_events, self._event_count, directions)
-        return [int(i) for i in np.flatnonzero(directions)]
+        return [int(i) for i in np.flatnonzero(directions[: self._own_events])]
 
     @property
     def statistics(self) -> dict[str, int]:
@@ -450,6 +488,11 @@ class Solver:
             self._call(lib.qrflow_get_statistic, getattr(lib, "QRFLOW_" + name.upper()), value)
             counts[name] = int(value)
         return counts
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in ("args", "fun", "jac", "rtol", "atol", "tol"):
+            raise AttributeError(f"{name} cannot be assigned: use configure, an array in args, or a new Solver")
+        super().__setattr__(name, value)
 
     def __reduce__(self) -> tuple[Any, ...]:
         raise TypeError("a Solver cannot be copied or pickled: save it, and load the checkpoint into another")
@@ -478,8 +521,6 @@ class Solver:
             self._call(lib.qrflow_set_apply, self._system.callback("products", products))
 
     def _set_events(self, events: Sequence[Event]) -> None:
-        if not isinstance(events, Sequence) or not all(isinstance(e, Event) and callable(e.surface) for e in events):
-            raise ArgumentError("each event must be a qrflow.Event(surface, direction, reset)")
         if events:
             surfaces = self._system.callback("surface", *(event.surface for event in events))
             resets = self._system.callback("reset", *(event.reset for event in events))
@@ -557,7 +598,9 @@ class Solver:
         y = None if self._system.dtype is None else self.y
         past = times[inside], history[inside]
         noise = self.precision, self.raised_tolerance
-        return Spectrum(exponents, errors, float(dimension), is_verified, t, y, *past, *noise)
+        rests = self._fun is not None and y is not None and not self._has_noise
+        rests = rests and is_at_rest(self._fun, self._system, t, self.y, exponents[0], self._dt, self._has_delays)  # type: ignore[arg-type]
+        return Spectrum(exponents, errors, float(dimension), is_verified, t, y, *past, *noise, rests)
 
     def _progress(self, is_shown: bool, end: float) -> Any:
         start, control = self.t, self._system.control
@@ -593,7 +636,10 @@ class Solver:
     def _attempt(self, function: Callable[..., int], *arguments: Any) -> Error | None:
         """Makes a call that may take long."""
         with self._exclusively():
-            return attempt(self._system, lambda: function(self._handle, *map(pointer, arguments)))
+            for compare in self._system.checks:
+                compare()
+            error = attempt(self._system, lambda: function(self._handle, *map(pointer, arguments)))
+        return error and explained(error, self._fun, self._system, self._has_delays)
 
     def _run(self, function: Callable[..., int], *arguments: Any) -> None:
         if error := self._attempt(function, *arguments):

@@ -16,6 +16,7 @@ import numpy as np
 
 from ._arrays import Reals, State, entries, numbers, view
 from ._library import ArgumentError, ffi
+from ._model import Arrangement, Model, Swept, Traced, native
 
 Function = Callable[..., Any]
 
@@ -33,8 +34,16 @@ def is_compiled(function: object) -> bool:
     return not function.targetoptions.get("forceobj")
 
 
+def plain_form(function: Any) -> Any:
+    """The Python function within a `Model` or one under numba, and anything else as it is."""
+    function = function.__wrapped__ if isinstance(function, Model) else function
+    return function.py_func if is_compiled(function) else function
+
+
 def as_tuple(args: Any) -> tuple[Any, ...]:
     """The further arguments of a function, of which a single one may stand alone."""
+    if isinstance(args, Swept):
+        args = args.arrangement.args(args.values)
     return tuple(args) if isinstance(args, tuple | list) else (args,)
 
 
@@ -55,13 +64,22 @@ def element_of(n: int, t: float, matrix: Any, products: Any, args: Any, x0: Any)
 class System:
     """Makes the callbacks of one run, keeps them alive, and holds the exception that has stopped it."""
 
-    def __init__(self, n: int, dtype: Any, args: Sequence[Any], element: Any = np.float64) -> None:
-        """A is `n` by `n`, and has entries of this `element`. `dtype` is that of the state, if there is one."""
-        self.n, self.dtype, self.element, self.args = n, dtype, element, as_tuple(args)
+    def __init__(self, n: int, dtype: Any, args: Any, element: Any = np.float64, start: Any = None) -> None:
+        """A is `n` by `n`, and has entries of this `element`. `dtype` is that of the state, if there is one.
+
+        `start` is a time and a state, near which a trace is checked.
+        """
+        self.n, self.dtype, self.element, self.args, self.start = n, dtype, element, as_tuple(args), start
+        fixed = self.args
+        self.swept = args if isinstance(args, Swept) else Swept(Arrangement(lambda _: fixed), ())
+        # Each compares a trace with its function again.
+        self.checks: list[Callable[[], None]] = []
         # What follows the state's length in the shape of `past`, or of the diffusion.
         self.extra: tuple[int, ...] = ()
         self.exception: BaseException | None = None
         self.is_native = False
+        # Whether Python itself evaluates the field or the products.
+        self.is_plain = False
         self._alive: list[Any] = []
         # Native callbacks read a row-major copy of any array in `args` that is laid out otherwise.
         self.copies: list[tuple[Any, Any]] = []
@@ -78,6 +96,13 @@ class System:
             return ffi.NULL
         if not all(map(callable, given)):
             raise ArgumentError(f"{role} must be a function")
+        slot = 1 + list(_TYPES).index(role)
+        c_type = _TYPES[role] if parameters is None else "qrflow_batch_fn"
+        if role not in ("history", "products") and self.start and all(isinstance(f, Model | Traced) for f in given):
+            address, data = native(self, role, slot, functions, parameters is not None)
+            self._alive.append(data)
+            self.is_native = True
+            return ffi.cast(c_type, address)
         body = getattr(self, "_" + role) if parameters is None else self._batch(role, parameters)
         control = self.control
 
@@ -87,19 +112,19 @@ class System:
             body(functions, *arguments[1:-1])
             return 0
 
-        c_type = _TYPES[role] if parameters is None else "qrflow_batch_fn"
         in_python = ffi.callback(c_type, guarded, error=1, onerror=self._keep)
         self._alive.append(in_python)
-        if role == "history" or not all(map(is_compiled, given)):
+        # Typed containers and instances of a jitclass are neither plain memory nor constants.
+        if role == "history" or not all(map(is_compiled, given)) or any(hasattr(a, "_numba_type_") for a in self.args):
+            self.is_plain |= role in ("fun", "products")
             return in_python
 
         from . import _numba
 
-        slot = 1 + list(_TYPES).index(role)
-        native, data = _numba.callback(self, role, functions, parameters, slot, int(ffi.cast("uintptr_t", in_python)))
-        self._alive += [native, data]
+        compiled, data = _numba.callback(self, role, functions, parameters, slot, int(ffi.cast("uintptr_t", in_python)))
+        self._alive += [compiled, data]
         self.is_native = True
-        return ffi.cast(c_type, native.address)
+        return ffi.cast(c_type, compiled.address)
 
     def matrix_callback(self, matrix: Any) -> Any:
         """The C function for a Jacobian or an A(t), which may be a constant."""
@@ -136,6 +161,8 @@ class System:
 
     def _store(self, out: Reals, value: Any, role: str) -> None:
         array = numbers(value, f"the result of {role}")
+        # SymPy's matrices give a vector as a column.
+        array = array[:, 0] if out.ndim == 1 and array.shape == (len(out), 1) and array.dtype.kind != "c" else array
         if role == "fun" and array.dtype == np.float16:
             raise ArgumentError(f"fun returned {array.dtype}, whose rounding swamps the tangents: use float64")
         if role == "surface" and array.dtype.kind == "b":

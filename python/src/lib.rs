@@ -1,4 +1,7 @@
-//! The library as it goes into the Python wheel: the C interface, without a BLAS, and one adapter.
+//! The library as it goes into the Python wheel: the C interface, without a BLAS, and the little that Python needs beside it.
+
+mod formulas;
+mod sampling;
 
 use std::ffi::{c_int, c_void};
 

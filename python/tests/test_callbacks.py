@@ -191,3 +191,35 @@ def test_a_result_that_is_also_returned_as_a_view_stays_on_the_heap():
         return out if t < 0.5 else out[:]
 
     assert_allclose(qrflow.spectrum(decay, [1], transient=0, duration=1).exponents, -1, atol=1e-6)
+
+
+def test_a_compiled_field_may_not_read_past_the_state():
+    with pytest.raises(IndexError):
+        qrflow.spectrum(numba.njit(lambda t, y: (-y[0], -y[1] * (1 + y[2] ** 2))), [1, 1], transient=0, duration=1)
+
+
+def test_typed_containers_and_tuples_as_arguments():
+    decay = numba.njit(lambda t, y, rates: (-rates[0] * y[0],))
+    for rates in (numba.typed.List([2.0]), (2.0,), (3.0,)):
+        assert qrflow.spectrum(decay, [1], args=(rates,), transient=0, duration=1).exponents == pytest.approx(-rates[0])
+
+
+def test_habits_from_scipy_and_sympy():
+    found = qrflow.spectrum(lambda t, y: -y[:, None], [1, 2], transient=0, duration=1, rtol=1e-9, method="DOP853")
+    assert found.exponents == pytest.approx(-1)
+    with pytest.raises(AttributeError, match="args"):
+        qrflow.Solver(lambda t, y: -y, [1], tol=1e-6).args = (1,)
+
+
+def test_failures_are_put_in_python_s_terms():
+    with pytest.raises(qrflow.Error, match=r"row i must.* entry \[\d, \d\]"):
+        qrflow.spectrum(lambda t, y: [y[1], -2 * y[0]], [1, 0], jac=[[0, -2], [1, 0]], transient=0, duration=1)
+    with pytest.raises(qrflow.Error, match="other values at each call"):
+        qrflow.spectrum(lambda t, x: x / 2 + np.random.randn(), [1], dt=1, transient=0, duration=100)
+
+
+def test_a_thread_that_outlives_the_script():
+    late = "threading.main_thread().join(); print(qrflow.sweep(f, [1], [2, 3], transient=0, duration=1, workers=2))"
+    script = f"import threading, qrflow\nf = qrflow.trace(lambda t, y, c: -c * y)\ndef late(): {late}\n"
+    run = [sys.executable, "-c", script + "threading.Thread(target=late).start()"]
+    assert "-3" in subprocess.run(run, capture_output=True, text=True).stdout

@@ -1,3 +1,6 @@
+import os
+
+import loky
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -52,3 +55,63 @@ def test_many_starts_need_no_parameters():
     # The stable points -2 and 1 of y' = -y (y - 1) (y + 2) have the slopes -6 and -3.
     table = qrflow.sweep(lambda t, y: -y * (y - 1) * (y + 2), [[-1], [2]], transient=10, duration=1)
     assert_allclose(table.exponents, [[-6], [-3]], atol=1e-5)
+
+
+def two_rates(t, y, a, scale, b=7):
+    return -scale * a * y[0], -b * y[1]
+
+
+@pytest.mark.parametrize("options", [{}, {"max_step": 0.5}], ids=["lanes", "solvers"])
+def test_a_grid_by_name(wrap, options):
+    for fun in (wrap(two_rates), qrflow.trace(two_rates)):
+        grid = {"b": [5, 6, 7], "a": [1, 2]}
+        table = qrflow.sweep(fun, [1, 1], grid, args=(0.5,), transient=20, duration=1, workers=2, **options)
+        assert_allclose(table.exponents, -table.parameters[..., ::-1] * [0.5, 1], atol=1e-5)
+        assert table.exponents.shape == (3, 2, 2) and table.at_rest[:, 1].all() and "at rest" in str(table)
+
+
+def test_delays_and_a_dict_of_parameters():
+    model = qrflow.trace(lambda t, x, past, p: -p["a"] * past)
+    table = qrflow.sweep(model, [1], {"a": [0.1, 0.2]}, args=({"a": 0},), delays=1, transient=50, duration=100)
+    assert_allclose(-table.exponents * np.exp(table.exponents), [[0.1], [0.2]], atol=1e-3)
+
+
+def test_an_exception_names_its_member_and_spares_the_others():
+    with pytest.raises(ZeroDivisionError) as raised:
+        qrflow.sweep(lambda t, y, c: -y * (1 / c), [1], [1, 0, 2], transient=0, duration=1)
+    assert "row 1" in raised.value.__notes__[0] and "ZeroDivisionError" in raised.value.results.messages[1]
+    assert_allclose(raised.value.results.exponents[::2], [[-1], [-0.5]], atol=1e-6)
+
+
+def test_each_failure_has_its_message():
+    with pytest.warns(qrflow.UnverifiedWarning, match="2 of 3"):
+        table = qrflow.sweep(lambda t, y, c: c * y * y, [1], [1, -1, 2], transient=0, duration=3)
+    assert [bool(message) for message in table.messages] == [True, False, True]
+    assert table.messages[0] != table.messages[2]
+
+
+def test_a_journal_resumes_and_refuses_another_sweep(tmp_path, monkeypatch):
+    def decay(t, y, c):
+        os.environ["SEEN"] = str(min(c, float(os.environ["SEEN"])))
+        if c == float(os.environ["FATAL"]):
+            raise KeyboardInterrupt
+        return -c * y
+
+    run = {"transient": 0, "duration": 1, "max_step": 1, "journal": tmp_path / "journal"}
+    monkeypatch.setenv("SEEN", "9")
+    monkeypatch.setenv("FATAL", "3")
+    with pytest.raises(KeyboardInterrupt):
+        qrflow.sweep(decay, [1], [1, 2, 3, 4], **run)
+    os.environ.update(SEEN="9", FATAL="0")
+    assert_allclose(qrflow.sweep(decay, [1], [1, 2, 3, 4], **run).exponents[:, 0], [-1, -2, -3, -4], atol=1e-6)
+    assert os.environ["SEEN"] == "3.0"
+    for fun, values in [(decay, [1, 2, 3, 5]), (lambda t, y, c: -c * y, [1, 2, 3, 4])]:
+        with pytest.raises(qrflow.ArgumentError, match="another sweep"):
+            qrflow.sweep(fun, [1], values, **run)
+
+
+def test_an_executor_of_other_processes():
+    model, rates = qrflow.trace(lambda t, y, c: -c * y), np.linspace(1, 2, 40)
+    with loky.ProcessPoolExecutor(2) as executor:
+        table = qrflow.sweep(model, [1], rates, transient=0, duration=1, executor=executor)
+    assert_allclose(table.exponents[:, 0], -rates, atol=1e-6)

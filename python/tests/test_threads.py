@@ -22,13 +22,21 @@ def test_workers_change_no_bit():
     assert (alone.exponents == together.exponents).all()
 
 
-def test_an_exception_on_a_worker_comes_out():
-    def failing(t, y):
-        if t > 0.05 and threading.get_ident() != caller:
-            raise KeyError("on a worker")
-        return ring(t, y)
+def test_a_plain_function_keeps_to_one_thread():
+    callers = set()
+    qrflow.Solver(lambda t, y: callers.add(threading.get_ident()) or ring(t, y), START, p=8, workers=2).advance(0.05)
+    assert callers == {threading.get_ident()}
 
-    caller, solver = threading.get_ident(), qrflow.Solver(failing, START, p=8, workers=2)
-    with pytest.raises(KeyError, match="on a worker"):
+
+def test_an_exception_on_a_worker_comes_out():
+    @numba.njit
+    def failing(t, y):
+        # The orbit stays at 0, so only the differences, which the workers take, leave it.
+        if t > 0.05 and y[0] != 0:
+            raise KeyError("beside the orbit")
+        return np.sin(np.roll(y, 1)) - y
+
+    solver = qrflow.Solver(failing, np.zeros(9000), p=8, workers=2, max_step=0.01, smooth=True)
+    with pytest.raises(KeyError, match="beside the orbit"):
         solver.advance(1)
     assert 0 < solver.t <= 0.05

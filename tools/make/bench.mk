@@ -77,6 +77,7 @@ bench:
 	@printf '\n## Without a BLAS\n\n' && tools/benches/without_blas.sh $(BENCH)/step_race $(abspath $(TARGET)/without-blas/release)
 	@printf '\n## The sweep\n\n' && tools/benches/sweep_scaling.sh $(OUT)/sweep/sweep $(OUT)/sweep/sweep-mpi
 	@printf '\n## Python\n\n' && $(TOOLS)/python tools/benches/against_python.py $(abspath $(BENCH))/lorenz_callbacks.so
+	@$(TOOLS)/python tools/benches/tracing.py $(abspath $(BENCH))/lorenz_callbacks.so
 	@printf '\n## heyoka\n\n' && $(TOOLS)/python tools/benches/against_heyoka.py $(BENCH)/lorenz_runs
 
 # OTHER is the libqrflow.so of another build. The program loads both, and so must link neither.

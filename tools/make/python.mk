@@ -5,7 +5,7 @@ PACKAGE_maturin := maturin==1.16.0
 PACKAGE_pytest := pytest==9.2.0
 PACKAGE_ruff := ruff==0.17.8
 PACKAGE_mypy := mypy==2.5.0
-PACKAGE_numba := numba scipy matplotlib cffi mpmath
+PACKAGE_numba := numba scipy matplotlib cffi mpmath symengine sympy loky
 
 WITH_TOOLS = PATH="$(abspath $(TOOLS)):$$PATH"
 # Zig links against an old C library, so that the wheel runs on any Linux since 2014.
