@@ -39,7 +39,7 @@ nav:
   - index.md
   - Learn: [install.md, tutorial.md, recipes.md, theory.md]
   - Use:
-      [lyapunov.md, events.md, hybrid.md, delays-and-noise.md, own-step.md, vectors.md, orbits.md, linear.md, sweep.md, threads.md, handle.md, classic.md, lesnls.md, old-programs.md,
+      [lyapunov.md, events.md, hybrid.md, delays-and-noise.md, own-step.md, vectors.md, orbits.md, linear.md, sweep.md, threads.md, model-files.md, handle.md, classic.md, lesnls.md, old-programs.md,
        bindings.md, python.md, checkpoints.md, statuses.md, troubleshooting.md]
   - Reference: [reference.md, reference-c.md, reference-fortran.md, reference-python.md]
   - Background: [methods.md, paper-tables.md, performance.md, bibliography.md, architecture.md]

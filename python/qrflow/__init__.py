@@ -9,6 +9,7 @@ from . import classic
 from ._finite_time import finite_time
 from ._library import ArgumentError, Error, Status, UnverifiedWarning, version
 from ._linear import bvp, evans
+from ._load import load
 from ._model import Model, trace
 from ._one_call import spectrum
 from ._orbits import bifurcation, section, trajectory
@@ -54,6 +55,7 @@ __all__ = [
     "evans",
     "find_zeros",
     "finite_time",
+    "load",
     "section",
     "spectrum",
     "sweep",

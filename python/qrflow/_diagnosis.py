@@ -4,7 +4,6 @@ import contextlib
 import copy
 import math
 import re
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,12 +15,15 @@ from ._system import Function, System, is_compiled, plain_form
 
 # An orbit is at rest if its leading rate would take it to its end within this share of its size.
 _AT_REST = 1e-6
+# A map has no error of integration.
+_MAP_AT_REST = 1e-9
+# It must stay so at these shares of the time, or it may only be between two pulses.
+_SHARES = 1 - 0.5 * (np.arange(200) * 0.618034 % 1)
 
 
 @contextlib.contextmanager
 def _quietly() -> Iterator[None]:
-    with contextlib.suppress(Exception), np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with contextlib.suppress(Exception), np.errstate(all="ignore"):
         yield
 
 
@@ -47,14 +49,14 @@ def check_indices(fun: Function, system: System, has_past: bool) -> None:
 def is_at_rest(
     fun: Function, system: System, t: float, y: State, rate: float, dt: float | None, has_past: bool
 ) -> bool:
-    """Whether `y` is an equilibrium at `t` and a little later, as far as the leading `rate` lets one tell."""
+    """Whether `y` is an equilibrium over the second half of the time to `t`, as far as the leading `rate` lets one tell."""
     with _quietly():
         size = max(np.abs(y).max(), np.abs(system.start[1]).max())
         if dt is not None:
             return all(
-                np.abs(_value(fun, system, t + k * dt, y, False) - y).max() <= _AT_REST**1.5 * size for k in range(3)
+                np.abs(_value(fun, system, t - k * dt, y, False) - y).max() <= _MAP_AT_REST * size for k in range(3)
             )
-        speeds = (np.abs(_value(fun, system, t * share, y, has_past)).max() for share in (1, 1.0123, 1.0789))
+        speeds = (np.abs(_value(fun, system, t * share, y, has_past)).max() for share in _SHARES)
         return math.isfinite(rate) and all(speed <= _AT_REST * abs(rate) * size for speed in speeds)
     return False
 
@@ -74,3 +76,13 @@ def explained(error: Error, fun: Function | None, system: System, has_past: bool
                 )
     error.args = (message,)
     return error
+
+
+def samples(fun: Function, system: System, end: float, has_past: bool) -> list[str]:
+    """Some values of the field up to the time `end`, to ten digits, by which to know it again."""
+    found = []
+    for share in _SHARES[:16]:
+        with _quietly():
+            y = system.start[1] * share + (1 - share)
+            found += [f"{value:.9e}" for value in _value(fun, system, end * (2 * share - 1), y, has_past)]
+    return found

@@ -18,8 +18,8 @@ from ._symbols import Symbolic, traced
 from ._system import Function, plain_form
 from ._tracing import formulas_of
 
-# The machine code is compared with the function at this many points, and may differ by this share of an entry, or by
-# what the second share of the point's own digits makes of it. Terms are added in another order.
+# The machine code is compared with the function at this many points. It adds terms in another order, so an entry may
+# differ by the share `_SAME`, or by as much as it changes when the point moves by the share `_NUDGE`.
 _POINTS = 5
 _SAME, _NUDGE = 1e-9, 1e-11
 # A larger model is compiled with fewer passes, which would take longer than they save.
@@ -108,11 +108,9 @@ class Formulas:
 
     def pattern(self) -> Any:
         """Where a sparse matrix has entries, or None."""
-        return (
-            np.isin(np.arange(math.prod(self.shape)), self.places).reshape(self.shape, order="F")
-            if self.places
-            else None
-        )
+        pattern = np.zeros(math.prod(self.shape), bool)
+        pattern[list(self.places)] = True
+        return pattern.reshape(self.shape, order="F") if self.places else None
 
     def depends_on(self, entry: Any, first: int, end: int) -> bool:
         """Whether an `entry` has any of these inputs."""

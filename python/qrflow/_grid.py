@@ -33,6 +33,9 @@ def _by_name(fun: Function, names: list[str], fixed: tuple[Any, ...], has_past: 
     own, rest = [p.name for p in listed], list(fixed)
     # `args` may be complete, as for a single run. Otherwise they fill the places that are not swept.
     is_complete = len(fixed) == len(listed)
+    others_have_values = all(p.default is not p.empty or p.name in names for p in listed[len(fixed) :])
+    if not is_complete and others_have_values and set(names) & set(own[: len(fixed)]):
+        raise ArgumentError(f"args may or may not include the swept {names}: give all of ({', '.join(own)})")
     args = [None if p.name in names and not is_complete else rest.pop(0) if rest else p.default for p in listed]
     if rest or any(arg is inspect.Parameter.empty for arg in args):
         raise ArgumentError(f"fun takes ({', '.join(own)}), which {names} and {len(fixed)} args do not fill")

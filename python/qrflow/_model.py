@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+import sys
+import types
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from ._library import ArgumentError, ffi, lib
+from ._library import ArgumentError, Error, Status, ffi, lib
 
 if TYPE_CHECKING:
     from ._formula import Formulas
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
 
 # Past this many variables a stored Jacobian costs more than differences, and only its pattern is given.
 _MOST_FOR_MATRIX = 500
+
+Result = TypeVar("Result")
 
 
 class Model:
@@ -30,12 +34,22 @@ class Model:
         """Calls the plain function."""
         return self.__wrapped__(*arguments, **options)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self.__wrapped__,)
+    def brings(self, args: tuple[Any, ...]) -> dict[str, Any]:
+        """The options of a `Solver` that belong to the model. One from a file has some."""
+        return {}
+
+    def __get__(self, instance: object, owner: type) -> Model:
+        return self if instance is None else Model(types.MethodType(self.__wrapped__, instance))
+
+    def __reduce__(self) -> tuple[Any, ...] | str:
+        # As a decorator it has taken the function's name, by which alone pickle can find either.
+        self.__module__ = getattr(self.__wrapped__, "__module__", __name__)
+        is_named = getattr(sys.modules.get(self.__module__), self.__name__, None) is self
+        return self.__name__ if is_named else (Model, (self.__wrapped__,))
 
 
 def trace(fun: Any, variables: Sequence[Any] = (), parameters: Sequence[Any] = (), t: Any = None) -> Model:
-    """Makes a plain function run natively, with an exact Jacobian. The model goes wherever `fun` does.
+    """Makes a plain function run natively, with an exact Jacobian up to 500 variables. It goes wherever `fun` does.
 
     Each run traces it with that run's `args`, and checks the trace. What cannot be traced raises `ArgumentError` there,
     with the line at fault. The run's events, resets, diffusion and varying delays are traced too, where they can be.
@@ -158,3 +172,13 @@ def native(
     words = np.array(rows, np.uintp)
     system.slots[slot] = words.ctypes.data
     return ffi.cast("void *", lib.qrflow_python_callback(slot, is_batch)), (parts, values, words)
+
+
+def or_by_differences(fun: Function, jac: Any, run: Callable[[Any], Result]) -> Result:
+    """`run(jac)`, and again with no Jacobian if a trace's has failed. Its formula is ∞/∞ far out on a sigmoid."""
+    try:
+        return run(jac)
+    except Error as error:
+        if not (isinstance(fun, Model) and jac is None and error.status == Status.NOT_FINITE):
+            raise
+    return run(False)

@@ -7,6 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ._model import or_by_differences
 from ._results import Spectrum
 from ._schemes import Noise
 from ._solver import Event, Solver
@@ -71,7 +72,7 @@ def spectrum(
     Raises:
         Error: For any failure. With the status `UNVERIFIED`, its `results` are the spectrum that is in doubt.
     """
-    system: dict[str, Any] = {"jac": jac, "products": products, "args": args, "dt": dt, "events": events}
+    system: dict[str, Any] = {"products": products, "args": args, "dt": dt, "events": events}
     system |= {"delays": delays, "varying_delays": varying_delays, "noise": noise}
     stated: dict[str, Any] = {"modes": modes, "sparsity": sparsity, "smooth": smooth, "precision": precision}
     steps: dict[str, Any] = {
@@ -80,5 +81,9 @@ def spectrum(
         "max_step": max_step,
         "method": method,
     }
-    solver = Solver(fun, y0, p=p, workers=workers, **steps, **stated, **system)
-    return solver._find_spectrum(transient, duration, verify, progress)
+
+    def run(jac: Any) -> Spectrum:
+        solver = Solver(fun, y0, p=p, jac=jac, workers=workers, **steps, **stated, **system)
+        return solver._find_spectrum(transient, duration, verify, progress)
+
+    return or_by_differences(fun, jac, run)

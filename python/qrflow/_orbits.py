@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ._arrays import Reals, reals
 from ._grid import grid_of
 from ._library import ArgumentError, Error, UnverifiedWarning, lib
-from ._model import Model, Swept
+from ._model import Model, Swept, or_by_differences
 from ._results import Diagram, Trajectory
 from ._solver import Event, Solver
 from ._system import Function, is_compiled
@@ -48,7 +48,13 @@ def trajectory(fun: Function, y0: ArrayLike | Function, times: ArrayLike, **opti
     Raises:
         Error: For any failure. Its `results` are the samples before it.
     """
-    wanted, solver = np.atleast_1d(reals(times, "times")), _solver(fun, y0, options)
+    wanted = np.atleast_1d(reals(times, "times"))
+    return or_by_differences(
+        fun, options.get("jac"), lambda jac: _sample(_solver(fun, y0, options | {"jac": jac}), wanted)
+    )
+
+
+def _sample(solver: Solver, wanted: Reals) -> Trajectory:
     steps = np.diff(wanted.ravel(), prepend=solver.t)
     if wanted.ndim > 1 or not np.isfinite(wanted).all() or ((steps > 0).any() and (steps < 0).any()):
         raise ArgumentError("times must be a vector of finite numbers that lead away from t0, in order")
@@ -102,7 +108,13 @@ def section(
         return trajectory(fun, y0, start + dt * np.arange(1, round(duration / dt) + 1), **options)
     own = Event(surface, direction) if surface else Event(_slope_of(fun, maxima or 0), -1)
     others = options.pop("events", ())
-    solver = _solver(fun, y0, options | {"events": [own, *([others] if isinstance(others, Event) else others)]})
+    options["events"] = [own, *([others] if isinstance(others, Event) else others)]
+    return or_by_differences(
+        fun, options.get("jac"), lambda jac: _cross(_solver(fun, y0, options | {"jac": jac}), start, duration)
+    )
+
+
+def _cross(solver: Solver, start: float, duration: float) -> Trajectory:
     solver.advance(start)
     parts, fired, error = list[Reals](), np.zeros(solver._event_count, np.intc), None
     while not error and (not parts or len(parts[-1]) == _POINTS_A_CALL):

@@ -23,7 +23,7 @@ from ._model import Model, Traced, if_traceable, jacobian_of, traced
 from ._results import CovariantVectors, Floquet, Spectrum
 from ._running import attempt, progress_bar, thread_count
 from ._schemes import Noise, delay_maker, first_state, lags_of, noise_arguments
-from ._system import Function, System, element_of
+from ._system import Function, System, as_tuple, element_of
 
 _METHODS = ("auto", "theta", "cos_sin", "u", "v", "w", "projected", "discrete")
 _PAIRS = ("auto", "rk38", "dp5", "rkf45", "dop853", "radau", "sparse_radau")
@@ -63,6 +63,7 @@ class Solver:
         p: The number of exponents. The default is all, or the number of columns of `x0`.
         modes: How many of the last variables are modes, which only a reset changes, and which have no exponents.
         jac: `jac(t, y, *args)` returns the matrix with J[i, j] = ∂fᵢ/∂yⱼ. Without it, `fun` is differenced.
+            A trace has its own, unless this is False.
         products: In place of `jac`, `products(t, y, x, *args)` returns J @ x for a matrix x.
         args: Further arguments of every function.
         dt: Makes the system a map with this step.
@@ -111,6 +112,10 @@ class Solver:
     ) -> None:
         if fun is None:
             raise ArgumentError("fun must be a function")
+        events = [events] if isinstance(events, Event) else events
+        if own := fun.brings(as_tuple(args)) if isinstance(fun, Model) else {}:
+            events, modes, t0, dt = [*events, *own["events"]], own["modes"], t0 or own["t0"], dt or own.get("dt")
+            delays, varying_delays, noise = own.get("delays"), own.get("varying_delays"), noise or own.get("noise")
         if delays is None and (callable(y0) or varying_delays is not None):
             raise ArgumentError("a history or varying_delays needs delays")
         y = first_state(y0, t0, args)
@@ -120,7 +125,6 @@ class Solver:
         system, lags = System(n, y.dtype, args, start=(t0, y)), None if delays is None else lags_of(delays)
         system.extra, self._has_delays = () if lags is None else lags.shape, lags is not None
         self._fun, self._dt, self._has_noise = fun, dt, noise is not None
-        events = [events] if isinstance(events, Event) else events
         if not isinstance(events, Sequence) or not all(isinstance(e, Event) and callable(e.surface) for e in events):
             raise ArgumentError("each event must be a qrflow.Event(surface, direction, reset)")
         self._own_events = len(events)
@@ -142,6 +146,7 @@ class Solver:
                 options["smooth"] = options.get("smooth") or fun.formulas.has_no_pulse
                 if options.get("sparsity") is None and not modes:
                     options["sparsity"] = fun.formulas.jacobian.pattern()
+        jac = None if jac is False else jac
         make = None if lags is None else delay_maker(system, lags, fun, y0, y)
         x = self._open(system, moving if p is None and x0 is None else p, x0, make)
         if self._has_delays:
@@ -490,8 +495,8 @@ class Solver:
         return counts
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in ("args", "fun", "jac", "rtol", "atol", "tol"):
-            raise AttributeError(f"{name} cannot be assigned: use configure, an array in args, or a new Solver")
+        if type(self) is Solver and name in ("args", "fun", "jac", "rtol", "atol", "tol"):
+            raise AttributeError(f"{name} cannot be assigned: use configure, or a new Solver")
         super().__setattr__(name, value)
 
     def __reduce__(self) -> tuple[Any, ...]:

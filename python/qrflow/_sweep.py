@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Reals, State, pointer, states
-from ._diagnosis import check_indices, is_at_rest
+from ._diagnosis import check_indices, is_at_rest, samples
 from ._grid import grid_of, in_front
 from ._journal import Journal
 from ._library import ArgumentError, Error, Status, UnverifiedWarning, last_error, lib
@@ -80,7 +80,10 @@ class _Task:
         found: dict[int, _Outcome | Exception] = dict(zip(numbers, outcomes, strict=True))
         # The library keeps only the last message of a call. A member fails in the same way without the others.
         for i, outcome in enumerate(outcomes):
-            if outcome.status and not outcome.message and len(numbers) > 1:
+            if is_on_lanes and outcome.status == Status.NOT_FINITE and isinstance(self.fun, Model):
+                # A solver of its own can do without the trace's Jacobian.
+                found |= self.run(False, numbers[i : i + 1], rows[i : i + 1], starts[i : i + 1])
+            elif outcome.status and not outcome.message and len(numbers) > 1:
                 found |= self.run(True, numbers[i : i + 1], rows[i : i + 1], starts[i : i + 1])
         return found
 
@@ -176,10 +179,12 @@ def sweep(
         "dt": dt,
     }
     options = {name: value for name, value in (given | options).items() if value is not None}
+    own = fun.brings(()) if isinstance(fun, Model) else {}
+    options |= {"dt": own["dt"]} if "dt" in own and dt is None else {}
     y = None if callable(y0) else states(y0, "y0", most_dimensions=2)
     no_parameters = np.empty((1 if y is None else len(np.atleast_2d(y)), 0))
     names, grid, arrangement = grid_of(
-        fun, no_parameters if parameters is None else parameters, args, "delays" in options
+        fun, no_parameters if parameters is None else parameters, args, "delays" in options | own
     )
     shape, threads, task = grid.shape[:-1], thread_count(workers), _Task(fun, arrangement, options)
     members = math.prod(shape)
@@ -187,16 +192,25 @@ def sweep(
     if y is not None and y.ndim == 2 and len(y) != members:
         raise ArgumentError(f"y0 has {len(y)} rows, but there are {members} members")
     starts: Any = [y0] * members if y is None else np.broadcast_to(y, (members, y.shape[-1])).copy()
-    is_on_lanes = y is not None and task.fits_lanes(rows[0], starts[0])
+    first = states(y0(0.0, *arrangement.args(rows[0])), "y0") if callable(y0) else starts[0]
+    is_on_lanes = (
+        y is not None
+        and not (own.get("events") or "noise" in own or "delays" in own)
+        and task.fits_lanes(rows[0], starts[0])
+    )
 
     with contextlib.ExitStack() as stack:
-        description = fun, y0 if y is None else y, names, grid, arrangement.args, sorted(options.items())
+        system, has_past = task.system(rows[-1], first), "delays" in options | own
+        system.extra = np.shape((options | own).get("delays"))
+        # The code does not show all that a function reads, and samples do not show all its branches.
+        values = samples(fun, system, transient + duration, has_past) if journal else None
+        description = fun, values, y0 if y is None else y, names, grid, arrangement.args, sorted(options.items())
         kept = stack.enter_context(contextlib.closing(Journal(journal, description))) if journal else None
         outcomes: dict[int, Any] = {k: _Outcome(*row) for k, row in kept.read().items()} if kept else {}
         left = [k for k in range(members) if k not in outcomes]
         size = max(len(left) // _JOBS_FOR_EXECUTOR, _LANES) if executor or kept else math.ceil(len(left) / threads)
         size = min(size, _MOST_MEMBERS_IN_A_JOB) if is_on_lanes else 1
-        parts = [left[first : first + size] for first in range(0, len(left), size)]
+        parts = [left[k : k + size] for k in range(0, len(left), size)]
         jobs = [functools.partial(task.run, is_on_lanes, part, rows[part], [starts[k] for k in part]) for part in parts]
         stack.enter_context(progress_bar(progress, lambda: len(outcomes) / members))
         for found in stack.enter_context(contextlib.closing(each_result(jobs, thread_count(workers, fun), executor))):
@@ -204,8 +218,7 @@ def sweep(
             if kept:
                 kept.write({k: outcome for k, outcome in found.items() if isinstance(outcome, _Outcome)})
 
-    first = states(y0(0.0, *arrangement.args(rows[0])), "y0") if callable(y0) else starts[0]
-    p = p or first[: first.size - options.get("modes", 0)].view(np.float64).size
+    p = p or first[: first.size - (options | own).get("modes", 0)].view(np.float64).size
     return _report(names, grid, [outcomes[k] for k in range(members)], p, first)
 
 

@@ -21,8 +21,8 @@ import symengine as se
 _MOST_DECISIONS = 64
 
 
-class Untraceable(TypeError):
-    """An operation that has no formula."""
+class Untraceable(BaseException):
+    """An operation that has no formula. The user's `except Exception` must not swallow it."""
 
 
 @dataclass
@@ -90,12 +90,21 @@ class Symbolic:
         return bool(np.not_equal(self, 0))  # type: ignore[call-overload]
 
     def __float__(self) -> float:
-        raise Untraceable("a value that depends on the state is needed as a plain number, as by an index or other code")
+        raise Untraceable(
+            "a variable or a swept value is needed as a plain number. An array to fill must be from np.zeros"
+        )
 
     __int__ = __index__ = __complex__ = __float__
 
-    def __round__(self) -> Any:
-        return _RULES["rint"](self)
+    def __hash__(self) -> int:
+        raise Untraceable("a variable or a swept value cannot be looked up in a set or a dict")
+
+    def item(self) -> Symbolic:
+        return self
+
+    conjugate = item
+
+    __round__ = __float__
 
     @property
     def real(self) -> Symbolic:
@@ -166,6 +175,10 @@ def _plain(value: Any) -> Any:
 
 def _apply(ufunc: np.ufunc, method: str, inputs: tuple[Any, ...], options: dict[str, Any]) -> Any:
     out, rule = options.pop("out", None), _RULES.get(ufunc.__name__)
+    if ufunc is np.add and method == "reduce":
+        inputs = (inputs[0] * 1,)
+    elif ufunc is np.add and all(isinstance(x, Condition) for x in inputs):
+        raise Untraceable("NumPy adds truth values as `or`, and Python as numbers: write | or 1.0 * (...)")
     if rule and method == "__call__" and out is None and all(isinstance(x, Symbolic | float | int) for x in inputs):
         return rule(*inputs)
     options.pop("dtype", None)
@@ -186,7 +199,16 @@ def _call(function: Any, arguments: Any, options: Any) -> Any:
     if function in _FUNCTIONS:
         return _FUNCTIONS[function](*arguments, **options)
     # These would compare or convert the entries behind our back.
-    if function.__module__ != "numpy" or function in (np.argmax, np.argmin, np.argsort, np.sort, np.interp, np.isclose):
+    if function.__module__ != "numpy" or function in (
+        np.argmax,
+        np.argmin,
+        np.argsort,
+        np.sort,
+        np.interp,
+        np.isclose,
+        np.nan_to_num,
+        np.piecewise,
+    ):
         raise Untraceable(f"{function.__name__} has no formula")
     if function in (np.sum, np.prod, np.max, np.min, np.amax, np.amin, np.any, np.all, np.mean, np.diff):
         return function._implementation(np.asarray(arguments[0]).view(SymbolicArray), *arguments[1:], **options)
@@ -252,17 +274,27 @@ _FORMULAS: dict[str, Callable[..., Any]] = {
     **{"power": operator.pow, "float_power": operator.pow, "negative": operator.neg},
     **{"positive": lambda x: x, "conjugate": lambda x: x, "square": lambda x: x**2, "reciprocal": lambda x: 1 / x},
     **{"log2": lambda x: se.log(x) / math.log(2), "log10": lambda x: se.log(x) / math.log(10)},
-    **{"exp2": lambda x: 2**x, "hypot": lambda x, y: se.sqrt(x**2 + y**2), "expit": lambda x: (1 + se.tanh(x / 2)) / 2},
+    **{
+        "exp2": lambda x: 2**x,
+        "hypot": lambda x, y: se.sqrt(x**2 + y**2),
+        "expit": lambda x: either(se.Lt(x, 0), se.exp(x) / (1 + se.exp(x)), 1 / (1 + se.exp(-x))),
+    },
     # These two forms keep their digits near 0.
-    **{"expm1": lambda x: se.tanh(x / 2) * (se.exp(x) + 1), "log1p": lambda x: 2 * se.atanh(x / (2 + x))},
+    **{
+        "expm1": lambda x: se.tanh(x / 2) * (se.exp(x) + 1),
+        "log1p": lambda x: either(se.Lt(x, 1), 2 * se.atanh(x / (2 + x)), se.log(1 + x)),
+    },
     **{"deg2rad": lambda x: x * (math.pi / 180), "radians": lambda x: x * (math.pi / 180)},
+    # This only notes that the cut must be searched for.
     "arctan2": lambda y, x: _kink(se.Eq(x, 0), se.atan2(y, x), se.atan2(y, x)),
     **dict.fromkeys(["absolute", "fabs"], lambda x: _kink(se.Lt(x, 0), -x, x)),
     **dict.fromkeys(["maximum", "fmax"], lambda x, y: _kink(se.Lt(x, y), y, x)),
     **dict.fromkeys(["minimum", "fmin"], lambda x, y: _kink(se.Lt(y, x), y, x)),
     **{"sign": lambda x: _by_sign(x, -1, 0, 1), "heaviside": lambda x, at: _by_sign(x, 0, at, 1)},
-    **{"floor": _floor, "ceil": lambda x: -_floor(-x), "trunc": _trunc, "rint": lambda x: _floor(x + 0.5)},
+    **{"floor": _floor, "ceil": lambda x: -_floor(-x), "trunc": _trunc},
     **{"floor_divide": lambda x, y: _floor(x / y), "remainder": lambda x, y: x - y * _floor(x / y)},
+    "cbrt": lambda x: _kink(se.Lt(x, 0), -((-x) ** (1 / 3)), x ** (1 / 3)),
+    "logaddexp": lambda x, y: either(se.Lt(x, y), y + se.log(1 + se.exp(x - y)), x + se.log(1 + se.exp(y - x))),
     "fmod": lambda x, y: x - y * _trunc(x / y),
 }
 _RULES: dict[str, Callable[..., Any]] = {
@@ -300,10 +332,29 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: _where,
     np.select: _select,
     np.clip: _clip,
-    np.linalg.norm: lambda x, *, axis=None: np.sqrt(np.sum(x * x, axis=axis)),
+    np.linalg.norm: lambda x, ord=2, axis=None: np.sum(abs(x) ** ord if ord % 2 else x**ord, axis=axis) ** (1 / ord),
 }
 
 
 def rule_for(name: str) -> Callable[..., Any] | None:
     """The traced form of NumPy's function of this `name`, for single numbers."""
     return _RULES.get(name)
+
+
+def interpolated(x: Any, places: Any, values: Any) -> Any:
+    """The broken line through some points, which goes on straight beyond them."""
+
+    def piece(k: Any, values: Any) -> Any:
+        return values[k] + (values[k + 1] - values[k]) * ((x - places[k]) / (places[k + 1] - places[k]))
+
+    def among(first: int, end: int) -> Any:
+        if end == first + 1:
+            return expression(piece(first, values))
+        middle = (first + end) // 2
+        return _kink(se.Lt(expression(x), places[middle]), among(first, middle), among(middle, end))
+
+    if isinstance(x, Symbolic):
+        return Symbolic(among(0, len(places) - 1))
+    return piece(
+        np.clip(np.searchsorted(places, x) - 1, 0, len(places) - 2), np.array(values) if np.ndim(x) else values
+    )

@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from ._library import ArgumentError
-from ._symbols import TAPE, Symbolic, Tape, either, expression, rule_for, traced
+from ._symbols import TAPE, Symbolic, Tape, Untraceable, either, expression, rule_for, traced
 from ._system import Function, plain_form
 
 # Each independent `if` doubles the paths through a function.
@@ -87,12 +87,13 @@ class _Real(metaclass=_RealType):
 @functools.cache
 def _replacements() -> dict[int, Any]:
     """By the identity of what they replace."""
+    # The remainder of `math` is not NumPy's, so it gets no rule.
     names = {"fabs": "fabs", "pow": "power", "atan2": "arctan2", "remainder": ""}
     names |= {f"a{name}": f"arc{name}" for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")}
     rules = {function: rule_for(names.get(name, name)) for name, function in vars(math).items() if callable(function)}
     table: dict[Any, Any] = {function: _unless_plain(function, rule) for function, rule in rules.items() if rule}
     table[math.log] = _unless_plain(math.log, lambda x, base=math.e: np.log(x) / np.log(base))
-    table[math.fsum] = sum
+    table |= {math.fsum: sum, np.isscalar: lambda x: isinstance(x, Symbolic) or np.isscalar(x)}
     table |= {function: _converting(function) for function in (np.array, np.asarray, np.asanyarray)}
     fillers: dict[Any, float] = {np.zeros: 0.0, np.zeros_like: 0.0, np.ones: 1.0, np.ones_like: 1.0, np.empty: math.nan}
     table |= {f: _creating(f, x) for f, x in {**fillers, np.empty_like: math.nan, np.full: None, np.eye: None}.items()}
@@ -162,7 +163,7 @@ def _names_in(code: types.CodeType) -> set[str]:
     return set(code.co_names).union(*(_names_in(inner) for inner in code.co_consts if isinstance(inner, type(code))))
 
 
-def _refusal(error: Exception) -> ArgumentError:
+def _refusal(error: BaseException) -> ArgumentError:
     frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(_INSTALLED)]
     place = f" at {frames[-1].filename}, line {frames[-1].lineno}, `{frames[-1].line}`" if frames else ""
     # NumPy hides the reason when it cannot store a value.
@@ -193,7 +194,7 @@ def formulas_of(function: Function, arguments: Callable[[], tuple[Any, ...]]) ->
     try:
         with np.errstate(all="ignore"):
             return follow([]), tape
-    except Exception as error:
+    except (Exception, Untraceable) as error:
         raise _refusal(error) from error
     finally:
         TAPE.reset(token)

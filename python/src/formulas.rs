@@ -21,6 +21,16 @@ struct Formula {
     count: usize,
 }
 
+impl Formula {
+    /// # Safety
+    /// `i` is below the number of outputs.
+    #[inline(always)]
+    unsafe fn place(&self, i: usize) -> usize {
+        // SAFETY: the caller's promise.
+        if self.places.is_null() { i } else { unsafe { *self.places.add(i) } }
+    }
+}
+
 /// As `CONTROL` in `_system.py`.
 #[repr(C)]
 struct Control {
@@ -75,7 +85,7 @@ unsafe fn evaluate(
                 return code(out, inputs, formula.data);
             }
             code(next, inputs, formula.data);
-            (0..formula.outputs).for_each(|i| *out.add(*formula.places.add(i)) = *next.add(i));
+            (0..formula.outputs).for_each(|i| *out.add(formula.place(i)) = *next.add(i));
         });
     }
     0
@@ -115,14 +125,14 @@ unsafe extern "C" fn batch<const SLOT: usize>(
         let (Some(code), 0) = (formula.code, (&raw const (*(*user).cast::<Control>()).stop).read_volatile()) else {
             return 1;
         };
-        let place = |i: usize| if formula.places.is_null() { i } else { *formula.places.add(i) };
         with_room(formula.inputs + formula.outputs, |inputs| {
             for point in 0..m {
                 inputs.write(*t.add(point));
                 (0..n).for_each(|i| inputs.add(1 + i).write(*y.add(point + m * i)));
                 (0..formula.count).for_each(|j| inputs.add(1 + n + j).write(*c.add(point + m * j)));
                 code(inputs.add(formula.inputs), inputs, formula.data);
-                (0..formula.outputs).for_each(|i| *out.add(point + m * place(i)) = *inputs.add(formula.inputs + i));
+                (0..formula.outputs)
+                    .for_each(|i| *out.add(point + m * formula.place(i)) = *inputs.add(formula.inputs + i));
             }
         });
     }

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 
 import loky
 import numpy as np
@@ -115,3 +117,26 @@ def test_an_executor_of_other_processes():
     with loky.ProcessPoolExecutor(2) as executor:
         table = qrflow.sweep(model, [1], rates, transient=0, duration=1, executor=executor)
     assert_allclose(table.exponents[:, 0], -rates, atol=1e-6)
+
+
+def test_a_journal_notices_a_constant_of_a_class(tmp_path):
+    class Constants:
+        rate = 1
+
+    def run():
+        qrflow.sweep(lambda t, y, c: -c * Constants.rate * y, [1], [1], transient=0, duration=1, journal=tmp_path / "j")
+
+    run(), run()
+    Constants.rate = 2
+    with pytest.raises(qrflow.ArgumentError, match="another sweep"):
+        run()
+
+
+def test_args_that_could_be_read_in_two_ways_are_refused():
+    with pytest.raises(qrflow.ArgumentError, match="may or may not"):
+        qrflow.sweep(two_rates, [1, 1], {"a": [1]}, args=(1, 2), transient=0, duration=1)
+
+
+def test_a_decorated_function_can_be_pickled():
+    script = "import pickle, qrflow\n@qrflow.trace\ndef f(t, y): return -y\nassert pickle.loads(pickle.dumps(f)) is f"
+    subprocess.run([sys.executable, "-c", script], check=True)

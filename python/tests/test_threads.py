@@ -30,13 +30,16 @@ def test_a_plain_function_keeps_to_one_thread():
 
 def test_an_exception_on_a_worker_comes_out():
     @numba.njit
-    def failing(t, y):
+    def failing(t, y, limit):
         # The orbit stays at 0, so only the differences, which the workers take, leave it.
-        if t > 0.05 and y[0] != 0:
+        if t > limit[0] and y[0] != 0:
             raise KeyError("beside the orbit")
         return np.sin(np.roll(y, 1)) - y
 
-    solver = qrflow.Solver(failing, np.zeros(9000), p=8, workers=2, max_step=0.01, smooth=True)
+    limit = np.array([np.inf])
+    solver = qrflow.Solver(failing, np.zeros(9000), p=8, workers=2, max_step=0.01, args=(limit,))
+    solver.advance(0.02)
+    limit[0] = 0.05
     with pytest.raises(KeyError, match="beside the orbit"):
         solver.advance(1)
     assert 0 < solver.t <= 0.05

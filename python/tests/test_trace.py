@@ -101,6 +101,8 @@ def until_converged(t, y):
         (lambda t, y: -y + np.random.randn(), "no random numbers"),
         (lambda t, y: [y[0], y[0]], "shape"),
         (lambda t, y: [y[1]], "IndexError"),
+        (lambda t, y: y * (t // 1 in {2, 3}), "set or a dict"),
+        (lambda t, y: (y > 50) + (y > 60), "truth values"),
         (until_converged, "converges"),
     ],
 )
@@ -166,3 +168,13 @@ def test_a_bifurcation_diagram_has_the_logistic_two_cycle():
     )
     assert_allclose(np.sort(diagram.y[0]), [0.5, 0.5, *((4.2 + np.array([-1, 1]) * 0.84**0.5) / 6.4)])
     assert diagram.parameter.tolist() == [2, 2, 3.2, 3.2]
+
+
+def test_derivatives_that_overflow_and_a_pause_between_pulses():
+    run = {"transient": 55, "duration": 100}
+    assert_allclose(
+        qrflow.spectrum(qrflow.trace(lambda t, y: 1 / (1 + np.exp(900 * (y + 1))) - y), [1], **run).exponents, -1
+    )
+    falling = qrflow.trace(lambda t, v: [0, -4] - np.linalg.norm(v) * v)
+    assert_allclose(qrflow.spectrum(falling, [0, 0], **run).exponents, [-2, -4], atol=1e-6)
+    assert not qrflow.spectrum(qrflow.trace(lambda t, y: (t % 20 < 1) - 5 * y), [1], **run).at_rest

@@ -16,6 +16,8 @@ use qrflow_kernels::memory::{Buffer, try_box};
 const KINKED_DELAYS: f64 = 7.0;
 const FIRST_POINTS: f64 = 1024.0;
 const KINKED_TOLERANCE: f64 = 1e-4;
+/// A jump at the start leaves an error of the first order, so the first mesh then has this many numbers.
+const POINTS_FOR_JUMP: f64 = 65536.0;
 /// A new mesh aims at this share of the tolerance, by an error of this order in h. One refinement is by at most the last factor.
 const AIM: f64 = 0.25;
 const ORDER: f64 = 7.0;
@@ -60,7 +62,7 @@ impl<S: DelaySystem> Solver<Delayed<S>> {
     /// // The leading roots of λ = −exp(−λ) have the real part −0.3181.
     /// let system = Delays([1.0], |_, _, past, dydt| dydt[0] = -past[[0, 0]], |_, y| y[0] = 1.0);
     /// let mut solver = Solver::with_delays(system, 1, 2)?;
-    /// solver.find_spectrum(&[], 20.0, 2000.0)?;
+    /// solver.find_spectrum(&[], 500.0, 2000.0)?;
     /// assert!((solver.exponents()?.iter().sum::<f64>() + 2.0 * 0.3181315).abs() < 1e-6);
     /// # Ok::<(), qrflow::Error>(())
     /// ```
@@ -161,10 +163,23 @@ impl<S: System> Solver<S> {
         if state.iter().all(|y| y.is_finite()) { Ok(()) } else { Err(Error::NotFinite { t, cause: Cause::Callback }) }
     }
 
+    /// Whether the history jumps as it reaches `t0`, as when it is 0 before an initial value.
+    fn has_jump_at(&mut self, t0: f64, delay: f64) -> Result<bool> {
+        let (mut ends, system) = ([Buffer::zeroed(self.n)?, Buffer::zeroed(self.n)?], self.delay_parts()?.1);
+        for (t, y) in [t0 - delay / POINTS_FOR_JUMP, t0].into_iter().zip(&mut ends) {
+            system.history(t, y).continue_value().ok_or(Error::Stopped { t: t0 })?;
+        }
+        Ok(ends[0]
+            .iter()
+            .zip(&*ends[1])
+            .any(|(before, at)| (before - at).abs() > 0.01 * before.abs().max(at.abs()) && *at != 0.0))
+    }
+
     pub(super) fn start_from_history(&mut self, t0: f64) -> Result<()> {
         let (mut mesh, delay) =
             (HistoryMesh { began: t0, watched_from: t0, ..HistoryMesh::new(self.n)? }, longest(self.delay_parts()?.1));
-        let h = (delay / FIRST_POINTS).min(self.settings.max_step);
+        let points = if self.has_jump_at(t0, delay)? { POINTS_FOR_JUMP / self.n as f64 } else { 0.0 };
+        let h = (delay / points.max(FIRST_POINTS)).min(self.settings.max_step);
         self.shape_mesh(&mut mesh, h, FIRST_STRIDE as f64 * h)?;
         self.first_run(mesh, t0).map(|run| self.adopt(run))?;
         self.note_present();

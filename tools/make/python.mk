@@ -5,13 +5,13 @@ PACKAGE_maturin := maturin==1.16.0
 PACKAGE_pytest := pytest==9.2.0
 PACKAGE_ruff := ruff==0.17.8
 PACKAGE_mypy := mypy==2.5.0
-PACKAGE_numba := numba scipy matplotlib cffi mpmath symengine sympy loky
+PACKAGE_numba := numba scipy matplotlib cffi mpmath symengine sympy loky lark
 
 WITH_TOOLS = PATH="$(abspath $(TOOLS)):$$PATH"
 # Zig links against an old C library, so that the wheel runs on any Linux since 2014.
 PORTABLY := $(if $(filter linux,$(SYSTEM)),--zig --compatibility manylinux2014)
 
-.PHONY: wheel installed-wheel test-python test-pip
+.PHONY: wheel installed-wheel test-python test-pip test-xppaut
 
 # The wheel is built from the source archive, which so shows that it is complete.
 wheel: $(TOOLS)/maturin $(TOOLS)/python-zig $(TOOLS)/numba
@@ -28,3 +28,8 @@ test-python: installed-wheel $(TOOLS)/pytest
 
 test-pip: $(TOOLS)/pip
 	python/tests/install.sh $(PYTHON)
+
+# It is not part of test-all, since it needs Debian's xppaut.
+test-xppaut: installed-wheel
+	command -v xppaut >/dev/null || $$([ $$(id -u) = 0 ] || echo sudo) apt-get install -y xppaut
+	$(TOOLS)/python tools/against_xppaut.py /usr/share/doc/xppaut/examples

@@ -89,3 +89,8 @@ else
 	cd $(OUT)/flang && $(FLANG) -w -O1 $(abspath include/qrflow.f90 tests/fortran/solver_type.f90) \
 	  -L$(abspath $(LIB)) -Wl,-rpath,$(abspath $(LIB)) -lqrflow -o solver_type && printf '$@: ' && ./solver_type
 endif
+
+# It is not part of test-all, since it needs a nightly Rust and takes ten minutes.
+.PHONY: test-races
+test-races:
+	tests/races.sh

@@ -1,0 +1,1 @@
+"""XPPAUT's `.ode` files: `lines` and `expressions` read the text, `source` sorts its statements, and `model` gives them meaning."""
