@@ -53,6 +53,16 @@ fn write_columns(
     Ok(())
 }
 
+/// Rounding turns a twin a little away from i times its column. This takes i times each column out of the later ones.
+fn remove_twins(mut q: ArrayViewMut2<f64>) {
+    let times_i =
+        |q: &ArrayViewMut2<f64>, i: usize, k: usize| if i.is_multiple_of(2) { -q[[i + 1, k]] } else { q[[i - 1, k]] };
+    for (j, k) in (0..q.ncols()).flat_map(|j| (0..j).map(move |k| (j, k))) {
+        let overlap: f64 = (0..q.nrows()).map(|i| times_i(&q, i, k) * q[[i, j]]).sum();
+        (0..q.nrows()).for_each(|i| q[[i, j]] -= overlap * times_i(&q, i, k));
+    }
+}
+
 /// Writes those columns, and factors them into the record.
 fn take_columns(
     record: &mut Record,
@@ -362,6 +372,9 @@ impl Run {
     pub fn write_q(&self, mut out: ArrayViewMut2<f64>) -> Result<()> {
         self.driver.read_q(&mut |columns| {
             copy_columns(columns.q, columns.frame.ld * (self.task.p / out.ncols()), out.view_mut());
+            if self.task.origin == Origin::Complex {
+                remove_twins(out.view_mut());
+            }
             Ok(())
         })
     }

@@ -21,7 +21,8 @@ LEAST_RIGHT, ROWS = 60, 40
 def by_xppaut(path: Path, model: qrflow.Model, every: float, steps: int) -> np.ndarray:
     text = re.split(r"(?im)^\s*d(?:one)?\s*(?:#.*)?$", path.read_text("latin-1"))[0]
     method = "discrete" if model.source.is_map else "euler" if model.source.wieners else "rungekutta"
-    options = f"@ meth={method},dt={every / steps!r},nout={steps},njmp={steps},total={ROWS * every!r},trans={model.t0},bound=1e30,maxstor=9999"
+    options = f"@ meth={method},dt={every / steps!r},nout={steps},njmp={steps}"
+    options += f",total={ROWS * every!r},trans={model.t0},bound=1e30,maxstor=9999"
     path.with_name("run.ode").write_text(
         re.sub(r"(?im)^\s*(only|set) .*", "", text) + f"\n{options}\ndone\n", "latin-1"
     )

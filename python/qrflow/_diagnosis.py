@@ -49,7 +49,7 @@ def check_indices(fun: Function, system: System, has_past: bool) -> None:
 def is_at_rest(
     fun: Function, system: System, t: float, y: State, rate: float, dt: float | None, has_past: bool
 ) -> bool:
-    """Whether `y` is an equilibrium over the second half of the time to `t`, as far as the leading `rate` lets one tell."""
+    """Whether `y` is an equilibrium over the second half of the time to `t`, as far as the leading `rate` tells."""
     with _quietly():
         size = max(np.abs(y).max(), np.abs(system.start[1]).max())
         if dt is not None:

@@ -201,7 +201,7 @@ def sweep(
 
     with contextlib.ExitStack() as stack:
         system, has_past = task.system(rows[-1], first), "delays" in options | own
-        system.extra = np.shape((options | own).get("delays"))
+        system.extra = np.shape((options | own).get("delays", 0))
         # The code does not show all that a function reads, and samples do not show all its branches.
         values = samples(fun, system, transient + duration, has_past) if journal else None
         description = fun, values, y0 if y is None else y, names, grid, arrangement.args, sorted(options.items())

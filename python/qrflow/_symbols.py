@@ -328,11 +328,17 @@ def _clip(x: Any, a_min: Any = None, a_max: Any = None) -> Any:
     return x if a_max is None else np.minimum(x, a_max)
 
 
+def _norm(x: Any, ord: float = 2, axis: int | None = None) -> Any:
+    if ord not in (1, 2) or (np.ndim(x) > 1 and axis is None):
+        raise Untraceable("only a vector's norms of order 1 and 2 have formulas")
+    return np.sum(abs(x), axis=axis) if ord == 1 else np.sqrt(np.sum(x * x, axis=axis))
+
+
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: _where,
     np.select: _select,
     np.clip: _clip,
-    np.linalg.norm: lambda x, ord=2, axis=None: np.sum(abs(x) ** ord if ord % 2 else x**ord, axis=axis) ** (1 / ord),
+    np.linalg.norm: _norm,
 }
 
 

@@ -93,7 +93,8 @@ def _replacements() -> dict[int, Any]:
     rules = {function: rule_for(names.get(name, name)) for name, function in vars(math).items() if callable(function)}
     table: dict[Any, Any] = {function: _unless_plain(function, rule) for function, rule in rules.items() if rule}
     table[math.log] = _unless_plain(math.log, lambda x, base=math.e: np.log(x) / np.log(base))
-    table |= {math.fsum: sum, np.isscalar: lambda x: isinstance(x, Symbolic) or np.isscalar(x)}
+    table[math.fsum] = sum
+    table[np.isscalar] = lambda x: isinstance(x, Symbolic) or np.isscalar(x)
     table |= {function: _converting(function) for function in (np.array, np.asarray, np.asanyarray)}
     fillers: dict[Any, float] = {np.zeros: 0.0, np.zeros_like: 0.0, np.ones: 1.0, np.ones_like: 1.0, np.empty: math.nan}
     table |= {f: _creating(f, x) for f, x in {**fillers, np.empty_like: math.nan, np.full: None, np.eye: None}.items()}

@@ -33,7 +33,8 @@ def end(model, t):
 @pytest.mark.parametrize(
     "case",
     """-2^2=-4 2^3^2=64 1+1<3=2 3<2+3=3 2*3>4=0 -1<2=-1 3>2^2=1 0&1+1=1 1|0&0=1 2|0+3=4 -1&1=1 not(2)*3+1=1 mod(-1,3)=2
-    mod(1,-3)=1 heav(0)=1 flr(-1.5)=-2 2**3=8 1e-1+1.E1+.5e+1=15.1 sum(1.9,3.9)of(i')=6 if(1)then(2)else(3)+1=3""".split(),
+    mod(1,-3)=1 heav(0)=1 flr(-1.5)=-2 2**3=8 1e-1+1.E1+.5e+1=15.1 sum(1.9,3.9)of(i')=6
+    if(1)then(2)else(3)+1=3""".split(),
 )
 def test_precedence_and_functions(load, case):
     text, _, value = case.rpartition("=")

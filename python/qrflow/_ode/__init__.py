@@ -1,1 +1,4 @@
-"""XPPAUT's `.ode` files: `lines` and `expressions` read the text, `source` sorts its statements, and `model` gives them meaning."""
+"""XPPAUT's `.ode` files.
+
+`lines` and `expressions` read the text, `source` sorts its statements, `scope` evaluates them, and `model` runs them.
+"""

@@ -98,7 +98,8 @@ def statements(path: Path) -> Iterator[Line]:
             raise line.refusal("an array's range must not fall")
         if count > _MOST_STATEMENTS or size > _MOST_CHARACTERS:
             raise line.refusal(
-                f"with its arrays written out, the file has more than {_MOST_STATEMENTS:,} statements or {_MOST_CHARACTERS:,} characters"
+                f"with its arrays written out, the file has more than {_MOST_STATEMENTS:,} statements "
+                f"or {_MOST_CHARACTERS:,} characters"
             )
         yield from (
             _instance(inner, j) if span or re.search(r"\w\[[0-9]+\]", inner.typed) else inner

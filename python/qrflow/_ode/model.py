@@ -19,7 +19,7 @@ Values = Mapping[str, Any]
 
 
 class _Equations:
-    """A file's functions, as the library calls them. The state has the variables, and then the parameters that a reset changes."""
+    """A file's functions. The state has the variables, and then the parameters that a reset changes."""
 
     def __init__(self, source: Source) -> None:
         self.source, self.variables = source, [*source.equations]
@@ -178,7 +178,7 @@ class OdeModel(Model):
                 raise line.refusal("the equations must be linear in a wiener, or they have no limit as dt falls")
 
     def auxiliaries(self, t: Any, y: Any, parameters: Values | None = None) -> dict[str, Reals]:
-        """The `aux` quantities along a trajectory's `t` and `y`. One that has a delay is NaN, and a wiener counts as 0."""
+        """The `aux` quantities along a trajectory. One that has a delay is NaN, and a wiener counts as 0."""
         scope = self._equations.scope(np.asarray(t, float), y, parameters or {})
         return {name: scope.value(formula) + np.zeros(np.shape(t)) for name, formula in self.source.auxiliaries.items()}
 
@@ -202,7 +202,7 @@ class OdeModel(Model):
         if source.is_map or source.wieners:
             found["dt"] = self.dt
         if source.wieners:
-            # XPPAUT holds the noise still over a step. Euler's method then converges to Itô's solution, and the others to Stratonovich's.
+            # XPPAUT holds the noise still over a step. Only Euler's method then converges to Itô's solution.
             found["noise"] = Noise(bound(equations.diffusion), self._given[2], source.method != "e")
         if self._has_varying_delays:
             found |= {

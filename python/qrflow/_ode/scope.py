@@ -9,7 +9,7 @@ from .._symbols import Symbolic, interpolated
 from .expressions import BUILT_IN, NOT_OFFERED, OPERATORS, Fault, Tree, where
 from .source import Formula, Source
 
-# Sums and functions within functions could otherwise make one evaluation endless. The largest of XPPAUT's examples takes 30,000.
+# Sums and functions within functions could otherwise make one evaluation endless.
 _MOST_OPERATIONS = 300_000
 _DEEPEST_CALLS = 20
 
@@ -90,7 +90,7 @@ class Scope:
     def _shifted(self, name: str, offset: int) -> str:
         for group in (self._source.equations, self._source.fixed, self._source.parameters):
             if name in group and 0 <= (k := [*group].index(name) + offset) < len(group):
-                return [*group][k]
+                return str([*group][k])
         raise Fault(f"a shift of {name} by {offset} leaves the names of its kind")
 
     def _past(self, name: str, lag: Any, formula: Formula) -> Any:
