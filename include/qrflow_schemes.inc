@@ -4,7 +4,7 @@
   recursive subroutine init_delay(self, n, p, delays, field, history, jacobian, varying, observer, data, stat, errmsg)
     class(qrflow_solver), intent(inout) :: self
     integer, intent(in) :: n, p
-    real(c_double), intent(in) :: delays(:)
+    real(c_double), intent(in), contiguous :: delays(:)
     procedure(qrflow_delay_field) :: field
     procedure(qrflow_history) :: history
     procedure(qrflow_delay_matrix), optional :: jacobian
@@ -59,7 +59,8 @@
     procedure(qrflow_delay_field) :: field
     procedure(qrflow_history) :: history
     integer, intent(in) :: n
-    real(c_double), intent(in) :: delays(:), transient, duration
+    real(c_double), intent(in), contiguous :: delays(:)
+    real(c_double), intent(in) :: transient, duration
     real(c_double), intent(inout) :: exponents(:)
     real(c_double), intent(inout), optional :: errors(:)
     real(c_double), intent(in), optional :: tol

@@ -372,7 +372,7 @@ impl Run {
     pub fn write_q(&self, mut out: ArrayViewMut2<f64>) -> Result<()> {
         self.driver.read_q(&mut |columns| {
             copy_columns(columns.q, columns.frame.ld * (self.task.p / out.ncols()), out.view_mut());
-            if self.task.origin == Origin::Complex {
+            if self.task.origin == Origin::Complex && out.ncols() < self.task.p {
                 remove_twins(out.view_mut());
             }
             Ok(())

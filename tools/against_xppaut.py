@@ -48,10 +48,12 @@ def verdict(path: Path) -> str:
         return "skipped: XPPAUT gives no orbit"
     rows = min(len(coarse), len(fine), ROWS)
     try:
-        ours = qrflow.trajectory(model, model.y0, model.t0 + every * np.arange(rows), tol=1e-10)
+        ours = qrflow.trajectory(model, model.y0, every * np.arange(rows), tol=1e-10)
     except qrflow.Error as error:
         return f"stopped: {error}"
-    found = np.column_stack([ours.t, *ours.y[: len(model.variables)], *model.auxiliaries(ours.t, ours.y).values()])
+    found = np.column_stack(
+        [model.t0 + ours.t, *ours.y[: len(model.variables)], *model.auxiliaries(ours.t, ours.y).values()]
+    )
     if found.shape[1] != fine.shape[1]:
         return f"WRONG: {found.shape[1]} columns against {fine.shape[1]}"
     scale = np.abs(fine[:rows]).max(axis=0) + 1e-6

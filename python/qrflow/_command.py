@@ -28,9 +28,9 @@ if TYPE_CHECKING:
 
 # Up to this many variables, all exponents are found. Otherwise, and for delays, the second number is.
 _MOST_FOR_ALL, _LEADING = 12, 4
-# With no duration, each run is this many times as long as the last, and its first fifth is the transient.
+# With no duration, each run is this many times as long as the last, and its transient is this share of its duration.
 _GROWTH, _TRANSIENT = 4, 0.25
-# An error is small within this share of its exponent. That of a zero is held to the second share of its neighbour.
+# An error is small within this share of its exponent. For a zero, it is within the second share of the leading two.
 _SMALL, _OF_NEIGHBOUR = 0.01, 0.003
 _MOST_ROWS = 10_000_000
 
@@ -50,9 +50,15 @@ def _positive(text: str) -> float:
     return float(text)
 
 
+def _finite(text: str) -> float:
+    if not math.isfinite(float(text)):
+        raise ValueError(text)
+    return float(text)
+
+
 def _assignments(text: str) -> dict[str, float]:
     try:
-        return {name.strip().lower(): float(value) for name, value in (pair.split("=") for pair in text.split(","))}
+        return {name.strip().lower(): _finite(value) for name, value in (pair.split("=") for pair in text.split(","))}
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not NAME=NUMBER") from None
 
@@ -62,7 +68,7 @@ def _axis(text: str) -> tuple[str, Any]:
     with contextlib.suppress(ValueError):
         first, last, count = values.split(":")
         if 0 < int(count) <= _MOST_ROWS:
-            return name.strip().lower(), np.linspace(float(first), float(last), int(count))
+            return name.strip().lower(), np.linspace(_finite(first), _finite(last), int(count))
     raise argparse.ArgumentTypeError(f"{text!r} is not NAME=FIRST:LAST:COUNT")
 
 
@@ -90,7 +96,7 @@ def _parser() -> argparse.ArgumentParser:
         add("--tol", type=_positive, default=1e-8, help="the error allowed in a step (1e-8)")
         add("--seed", type=int, default=0, help="that of any noise (0)")
         if run is _trajectory:
-            add("--until", type=float, help="the last time (the file's total)")
+            add("--until", type=_finite, help="the last time (the file's total)")
             add("--every", type=_positive, help="the time between rows (the file's dt times nout)")
             continue
         add(
@@ -100,7 +106,7 @@ def _parser() -> argparse.ArgumentParser:
             metavar="P",
             help=f"how many (all up to {_MOST_FOR_ALL} variables, else {_LEADING})",
         )
-        add("--transient", type=float, help="the time before the average (a quarter of the duration)")
+        add("--transient", type=float, help="the time before the average (duration/4, or the file's trans)")
         if run is _spectrum:
             add("--duration", type=_positive, help="the time of the average (until the errors are about 1%%)")
             add("--patience", type=_positive, default=30, metavar="SECONDS", help="when to give up on that (30)")
@@ -200,13 +206,15 @@ def _spectrum(model: OdeModel, asked: argparse.Namespace) -> None:
 def _trajectory(model: OdeModel, asked: argparse.Namespace) -> None:
     """Prints the orbit as CSV: t, the variables, and then any auxiliaries."""
     every = asked.every or abs(model.dt) * max(model.source.option(1, "nout", "njmp"), 1)
+    if not every > 0:
+        raise _Failure("its dt is 0: give --every")
     span = math.copysign(model.total, model.dt) if asked.until is None else asked.until - model.t0
     if not abs(span) < _MOST_ROWS * every:
         raise _Failure(f"that would be more than {_MOST_ROWS:,} rows: give a larger --every")
     # The last time counts even if rounding puts it a little past the end.
-    times = model.t0 + math.copysign(every, span) * np.arange(math.floor(abs(span) / every + 1e-6) + 1)
+    times = math.copysign(every, span) * np.arange(math.floor(abs(span) / every + 1e-6) + 1)
     path = trajectory(model, model.y0, times, tol=asked.tol)
-    columns = [("t", [float(f"{t:.15g}") for t in path.t]), *zip(model.variables, path.y, strict=False)]
+    columns = [("t", [float(f"{t:.15g}") for t in model.t0 + path.t]), *zip(model.variables, path.y, strict=False)]
     extra = model.auxiliaries(path.t, path.y)
     if asked.json:
         _print_json(t=columns[0][1], variables=dict(columns[1:]), auxiliaries=extra)
@@ -241,12 +249,12 @@ def _sweep(model: OdeModel, asked: argparse.Namespace) -> None:
 def _check(model: OdeModel, asked: argparse.Namespace) -> None:
     """Lists what was understood of the file."""
     source, brought = model.source, model.brings(())
-    start = model.y0(model.t0) if callable(model.y0) else model.y0
+    start = model.y0(0.0) if callable(model.y0) else model.y0
     noise = f"noise by {'Stratonovich' if brought['noise'].stratonovich else 'Ito'}" if source.wieners else None
     found: dict[str, Any] = {
         "kind": noise or ("map" if source.is_map else "delay equation" if callable(model.y0) else "flow"),
         "variables": dict(zip(model.variables, start.tolist(), strict=False)),
-        "parameters": model.parameters,
+        "parameters": dict(model.parameters),
         **{
             name: [*getattr(source, name)]
             for name in "numbers derived fixed functions tables auxiliaries wieners".split()
@@ -283,7 +291,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Python would try to flush again as it ends.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except (_Failure, Error, ImportError, OSError, ValueError, MemoryError) as error:
+    except (_Failure, Error, ImportError, OSError, ValueError, OverflowError, MemoryError) as error:
         message, place = " ".join(str(error).split()) or type(error).__name__, os.path.normpath(asked.file)
         print(f"qrflow: {message if place in message else f'{place}: {message}'}", file=sys.stderr)
         return 1

@@ -99,9 +99,10 @@ def section(
     """
     if not (transient >= 0 and duration > 0 and np.isfinite(transient + duration)):
         raise ArgumentError("transient and duration must be finite, and duration positive")
-    if options.get("delays") is not None or options.get("noise") is not None:
+    stated = (fun.brings(()) if isinstance(fun, Model) else {}) | options
+    if stated.get("delays") is not None or stated.get("noise") is not None:
         raise ArgumentError("a system with delays or noise has no sections: sample its trajectory")
-    dt, start = options.get("dt"), options.get("t0", 0) + transient
+    dt, start = stated.get("dt"), options.get("t0", 0) + transient
     if (surface is not None) + (maxima is not None) + (dt is not None) != 1:
         raise ArgumentError("give one of surface, maxima, and the dt of a map")
     if dt is not None:

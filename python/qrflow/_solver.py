@@ -114,7 +114,7 @@ class Solver:
             raise ArgumentError("fun must be a function")
         events = [events] if isinstance(events, Event) else events
         if own := fun.brings(as_tuple(args)) if isinstance(fun, Model) else {}:
-            events, modes, t0, dt = [*events, *own["events"]], own["modes"], t0 or own["t0"], dt or own.get("dt")
+            events, modes, dt = [*events, *own["events"]], own["modes"], dt or own.get("dt")
             delays, varying_delays, noise = own.get("delays"), own.get("varying_delays"), noise or own.get("noise")
         if delays is None and (callable(y0) or varying_delays is not None):
             raise ArgumentError("a history or varying_delays needs delays")

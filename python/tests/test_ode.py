@@ -107,6 +107,9 @@ def test_resets_delays_and_noise(load):
     assert_allclose(end(load("x'=1\ny'=k\np k=0\nglobal 1 x-1 {x=0;y=x+5;k=2}"), 1.5), [0.5, 6, 2])
     for start, wanted in [("x(0)=2+t", 0.5), ("init x=2", 2)]:
         assert_allclose(end(load(f"x'=-delay(x,1)\n{start}"), 1), wanted, atol=1e-4)
+    assert_allclose(end(load("x'=1\ny'=delay(x,1.5+tanh(9*t-45)/2)\nx(0)=t\n@ delay=3"), 8), [8, 21], atol=1e-4)
+    late = load("x'=-x/t\n@ t0=1")
+    assert_allclose(qrflow.spectrum(late, late.y0, transient=0, duration=1).exponents, -math.log(2), atol=1e-7)
     for method, wanted in [("euler", -1), ("heun", 1)]:
         model = load(f"x'=x+2*x*w\nwiener w\n@ meth={method}")
         assert_allclose(qrflow.spectrum(model, model.y0, transient=0, duration=400).exponents, wanted, atol=0.4)
@@ -123,7 +126,8 @@ def test_resets_delays_and_noise(load):
         ("0=x-1", "DAEs"),
         ("export {x} {y}", "export"),
         ("y'=ran(1)", "random"),
-        ("y'=delay(x,y)", "depend on the state"),
+        ("y'=delay(x,1+heav(y-5))", "depend on the state"),
+        ("aux t=1", "no new name"),
         ("y'=w^2\nwiener w", None),
         ("y'=__import__(1)", "not a function"),
         ("y'=1+", "incomplete"),

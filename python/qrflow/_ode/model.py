@@ -3,26 +3,35 @@
 import functools
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
+import symengine as se
 
 from .._arrays import Reals
 from .._library import ArgumentError
 from .._model import Model
 from .._schemes import Noise
 from .._solver import Event
+from .._symbols import TAPE, Symbolic, Tape, expression
 from .scope import Delayed, Scope
 from .source import Flag, Formula, Source, read
 
 Values = Mapping[str, Any]
+# Each costs an evaluation of all the equations.
+_MOST_WIENERS = 200
+
+
+def _no_delay(i: int, lag: Any, formula: Formula) -> None:
+    raise formula.line.refusal("delays are not offered with global")
 
 
 class _Equations:
     """A file's functions. The state has the variables, and then the parameters that a reset changes."""
 
     def __init__(self, source: Source) -> None:
-        self.source, self.variables = source, [*source.equations]
+        self.source, self.variables, self.t0 = source, [*source.equations], source.option(0, "t0")
         for flag in source.flags:
             for name, formula in flag.actions:
                 if name not in source.equations and name not in source.parameters:
@@ -40,7 +49,17 @@ class _Equations:
     def scope(self, t: Any, y: Any, values: Values, delayed: Delayed | None = None) -> Scope:
         if unknown := values.keys() - self.source.parameters.keys() - set(self.source.wieners):
             raise ArgumentError(f"{self.source.path}: it has no parameter {min(unknown)}")
-        named = {**self.source.parameters, **values, **dict(zip(self.variables + self.modes, y, strict=True)), "t": t}
+        for name in set(self.modes) & values.keys():
+            if isinstance(values[name], Symbolic) or values[name] != self.source.parameters[name]:
+                raise ArgumentError(
+                    f"{self.source.path}: a global sets {name}, so its start is in y0, or given to load"
+                )
+        named = {
+            **self.source.parameters,
+            **values,
+            **dict(zip(self.variables + self.modes, y, strict=True)),
+            "t": self.t0 + t,
+        }
         scope = Scope(self.source, named, delayed or (lambda *_: np.float64("nan")))
         scope.define(self.source.fixed)
         return scope
@@ -69,11 +88,11 @@ class _Equations:
         return [[(column[i] - f) / size for column in kicked] for i, f in enumerate(drift)]
 
     def condition(self, flag: Flag, t: Any, y: Any, values: Values) -> Any:
-        return self.scope(t, y, values).value(flag.condition)
+        return self.scope(t, y, values, _no_delay).value(flag.condition)
 
     def reset(self, flag: Flag, t: Any, y: Any, values: Values) -> list[Any]:
         """As in XPPAUT, each action sees those before it, but the fixed quantities keep their values."""
-        scope = self.scope(t, y, values)
+        scope = self.scope(t, y, values, _no_delay)
         for name, formula in flag.actions:
             scope.values[name] = scope.value(formula)
         return [scope.values[name] for name in self.variables + self.modes]
@@ -91,6 +110,7 @@ class OdeModel(Model):
         y0: The start, or for a delay equation its history.
         total: The length of a run that the file asks for.
         dt: Its step.
+        t0: The time of its start, from which the times of every call count.
     """
 
     def __init__(self, path: Path, changes: Mapping[str, float], seed: int) -> None:
@@ -101,15 +121,21 @@ class OdeModel(Model):
                 raise ArgumentError(f"{path}: it has no parameter or variable {name}")
             (source.parameters if name.lower() in source.parameters else starts)[name.lower()] = float(value)
         self._equations = equations = _Equations(source)
-        self.variables, self.modes, self.parameters = equations.variables, equations.modes, source.parameters
+        self.variables, self.modes, self.parameters = (
+            equations.variables,
+            equations.modes,
+            MappingProxyType(source.parameters),
+        )
         self.total, self.dt, self.t0 = (
             source.option(20, "total"),
             1.0 if source.is_map else source.option(0.05, "dt"),
             source.option(0, "t0"),
         )
-        self._starts, self._start = starts, self._first_state(starts)
-        self._find_delays()
+        self._new_starts, self._start = starts, self._first_state(starts)
         self._check()
+        self._has_varying_delays = False
+        if source.wieners or equations.lags(0.0, self._start, {}):
+            self._in_symbols()
         self.y0: Reals | Callable[..., Reals] = self._history if equations.columns else self._start
         default = dict(self.parameters)
 
@@ -125,57 +151,79 @@ class OdeModel(Model):
         return OdeModel, self._given
 
     def _at(self, t: float, formulas: Mapping[str, Formula], starts: Mapping[str, float]) -> list[Any]:
-        scope = Scope(self.source, {**self.parameters, "t": t}, lambda *_: np.nan)
+        scope = Scope(self.source, {**self.parameters, "t": self.t0 + t}, lambda *_: np.nan)
         return [
             starts[name] if name in starts else scope.value(formulas[name]) if name in formulas else 0.0
             for name in self.variables
         ]
 
     def _first_state(self, starts: Mapping[str, float]) -> Reals:
-        y = [*self._at(self.t0, self.source.initial, starts), *(self.parameters[name] for name in self.modes)]
+        y = [*self._at(0.0, self.source.initial, starts), *(self.parameters[name] for name in self.modes)]
         for flag in self.source.flags:
-            y = self._equations.reset(flag, self.t0, y, {}) if flag.sign == 0 and self.t0 == 0 else y
+            y = self._equations.reset(flag, 0.0, y, {}) if flag.sign == 0 and self.t0 == 0 else y
         return np.array(y, float)
 
     def _history(self, t: float, *_: Any) -> Reals:
         """As in XPPAUT, a variable that has only an `init` is 0 before the start."""
-        return self._start if t >= self.t0 else np.array(self._at(t, self.source.histories, self._starts), float)
+        return self._start if t >= 0 else np.array(self._at(t, self.source.histories, self._new_starts), float)
 
-    def _find_delays(self) -> None:
-        """Tells the delays apart, and what they depend on, by their values at generic points."""
-        random, equations = np.random.default_rng(0), self._equations
-        t, y, values = (
-            0.37,
-            random.uniform(1, 2, len(self._start)),
-            {name: x + random.uniform() for name, x in self.parameters.items()},
-        )
-        first, moved, later = (equations.lags(*point, values) for point in [(t, y), (t, 1.3 * y), (2.9 * t, y)])
-        for (lag, formula), (other, _) in zip(first, moved, strict=True):
-            if lag != other:
+    def _in_symbols(self) -> None:
+        """Tells the delays apart, and checks what they and the noise depend on."""
+        source, equations = self.source, self._equations
+        t, y = Symbolic(se.Symbol("t")), [Symbolic(se.Symbol(f"y {i}")) for i in range(len(self._start))]
+        count = len(equations.lags(0.0, self._start, {}))
+        # A sum's limits may be parameters, so those are symbols only where delays must be told apart.
+        free = [name for name in source.parameters if count > 1 and name not in self.modes]
+        values = {name: Symbolic(se.Symbol(name)) for name in free + source.wieners}
+        tape, lags = Tape(), list[tuple[Any, Formula]]()
+
+        def note(i: int, lag: Any, formula: Formula) -> Any:
+            lags.append((expression(lag), formula))
+            return y[i]
+
+        def names_in(*formulas: Any) -> set[str]:
+            floors = [floor for floor, symbol in tape.floors.items() if any(symbol in f.free_symbols for f in formulas)]
+            return {str(x) for formula in formulas for x in formula.free_symbols} | (
+                names_in(*floors) if floors else set()
+            )
+
+        token = TAPE.set(tape)
+        try:
+            rates = [*map(expression, equations.rates(t, y, values, note))]
+        finally:
+            TAPE.reset(token)
+        for lag, formula in lags:
+            if any(name.startswith("y ") for name in names_in(lag)):
                 raise formula.line.refusal("delays that depend on the state are not offered")
-            if self.source.is_map or self.source.flags or self.source.wieners:
+            if source.is_map or source.flags or source.wieners:
                 raise formula.line.refusal("delays are not offered in a map, or with global or wiener")
-        pairs = [(lag, other) for (lag, _), (other, _) in zip(first, later, strict=True)]
-        equations.columns = [[*dict.fromkeys(pairs)].index(pair) for pair in pairs]
-        self._has_varying_delays = any(lag != other for lag, other in pairs)
+            if "t" in names_in(lag) and not source.option(0, "delay") > 0:
+                raise formula.line.refusal("a delay that varies needs its largest value, as @ delay=10")
+        distinct = [*dict.fromkeys(lag for lag, _ in lags)]
+        equations.columns, self._has_varying_delays = (
+            [distinct.index(lag) for lag, _ in lags],
+            "t" in names_in(*distinct),
+        )
+        slopes = [f.diff(x) for f in rates for x in f.free_symbols if str(x) in source.wieners]
+        if curved := names_in(*slopes, *tape.surfaces) & set(source.wieners):
+            raise source.defined_at[min(curved)].refusal(
+                "the equations must be linear in a wiener, or they have no limit as dt falls"
+            )
 
     def _check(self) -> None:
         """Evaluates all that a run would, so that each fault comes out now."""
         source, equations, y = self.source, self._equations, self._start + np.linspace(0.1, 0.2, len(self._start))
-        self.auxiliaries([self.t0], y[:, None])
+        self.auxiliaries([0.0], y[:, None])
         for flag in source.flags:
-            equations.condition(flag, self.t0, y, {}), equations.reset(flag, self.t0, y, {})
+            equations.condition(flag, 0.0, y, {}), equations.reset(flag, 0.0, y, {})
             if source.is_map and flag.sign:
                 raise flag.condition.line.refusal("global is not offered in a map: use if")
         if source.wieners:
             line = source.defined_at[source.wieners[0]]
             if source.is_map or self.modes:
                 raise line.refusal("wiener is not offered in a map, or with a global that sets a parameter")
-            together = np.subtract(
-                equations.rates(0.37, y, dict.fromkeys(source.wieners, -2.0)), equations.rates(0.37, y, {})
-            )
-            if not np.allclose(together, -2 * np.sum(equations.diffusion(0.37, y, {}), axis=1), equal_nan=True):
-                raise line.refusal("the equations must be linear in a wiener, or they have no limit as dt falls")
+            if len(source.wieners) > _MOST_WIENERS:
+                raise line.refusal(f"there are more than {_MOST_WIENERS} wieners")
 
     def auxiliaries(self, t: Any, y: Any, parameters: Values | None = None) -> dict[str, Reals]:
         """The `aux` quantities along a trajectory. One that has a delay is NaN, and a wiener counts as 0."""
@@ -187,6 +235,7 @@ class OdeModel(Model):
         equations, source = self._equations, self.source
 
         def bound(function: Callable[..., Any], count: int = 2) -> Model:
+            """After its first `count` arguments, the dict of parameters may be missing."""
             return Model(lambda *given: function(*given[:count], given[count] if len(given) > count else {}))
 
         events = [
@@ -198,7 +247,7 @@ class OdeModel(Model):
             for flag in source.flags
             if flag.sign
         ]
-        found: dict[str, Any] = {"events": events, "modes": len(self.modes), "t0": self.t0}
+        found: dict[str, Any] = {"events": events, "modes": len(self.modes)}
         if source.is_map or source.wieners:
             found["dt"] = self.dt
         if source.wieners:
@@ -210,5 +259,5 @@ class OdeModel(Model):
                 "varying_delays": bound(equations.delays, 1),
             }
         elif equations.columns:
-            found["delays"] = equations.delays(self.t0, args[0] if args else {})
+            found["delays"] = equations.delays(0.0, args[0] if args else {})
         return found

@@ -14,7 +14,7 @@ _MOST_POINTS = 10_000
 _NAME = r"[a-z_][a-z0-9_]*"
 _NUMBER = r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?"
 # XPPAUT knows a keyword by its first letters.
-_IGNORED = ("b", "se", "on")
+_IGNORED = ("bdry", "bndry", "boundary", "set", "only")
 _NOT_OFFERED = {
     "v": "integral equations",
     "ma": "Markov chains",
@@ -93,7 +93,7 @@ class Source:
     @property
     def method(self) -> str:
         """The letter by which XPPAUT knows it."""
-        return next((text[:1] for name, (_, text) in reversed(self.options.items()) if name.startswith("meth")), "r")
+        return self.options["meth"][1][:1] if "meth" in self.options else "r"
 
     def _new(self, name: str, line: Line) -> str:
         if not re.fullmatch(_NAME, name):
@@ -119,12 +119,14 @@ class Source:
             self.wieners += [self._new(name, line) for name, _ in _pairs(rest)]
         elif word[0] == "a" and "=" in rest:
             name, _, formula = rest.partition("=")
+            if not re.fullmatch(r"[a-z_][\w.]*\s*", name) or name.strip() in ("t", *self.auxiliaries, *self.equations):
+                raise Fault(f"{name.strip()[:30]!r} is no new name for an auxiliary")
             self.auxiliaries[name.strip()] = Formula(line, parse(formula))
         elif word[0] == "g":
             self._flag(rest, line)
         elif word[0] == "t":
             self._table(rest.split(), line)
-        elif not word.startswith(_IGNORED):
+        elif not any(known.startswith(word) for known in _IGNORED):
             raise Fault(f"{word[:30]!r} begins no statement that is known")
 
     def _flag(self, text: str, line: Line) -> None:
@@ -170,7 +172,7 @@ class Source:
         text = line.typed.lower()
         left, equals, right = text.partition("=")
         if text.startswith("@"):
-            self.options |= {name: (line, value) for name, value in _pairs(text[1:])}
+            self.options |= {re.sub("^meth.*", "meth", name): (line, value) for name, value in _pairs(text[1:])}
         elif match := re.fullmatch(r"([a-z]+)\s+([^\s='(/].*)|(b[a-z]*)\s+(\(.*)", text):
             self._keyword(match[1] or match[3], match[2] or "", line)
         elif equals:
@@ -183,7 +185,7 @@ def read(path: Path) -> Source:
     """Reads up to `done`."""
     source = Source(path)
     for line in statements(path):
-        if re.fullmatch(r"d(o(ne?)?)?(\s[^=]*)?", line.typed.lower()):
+        if re.fullmatch(r"d|don?|done(\s[^=]*)?", line.typed.lower()):
             break
         try:
             source._take(line)
