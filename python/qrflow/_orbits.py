@@ -22,6 +22,7 @@ _POINTS_A_CALL = 4096
 
 
 def _solver(fun: Function, y0: ArrayLike | Function, options: dict[str, Any]) -> Solver:
+    options = {"max_step": fun.brings(()).get("max_step") if isinstance(fun, Model) else None} | options
     # The library always has a column, by which it also tells when the equations turn stiff.
     return Solver(fun, y0, p=1, **options)
 

@@ -108,6 +108,11 @@ def test_resets_delays_and_noise(load):
     for start, wanted in [("x(0)=2+t", 0.5), ("init x=2", 2)]:
         assert_allclose(end(load(f"x'=-delay(x,1)\n{start}"), 1), wanted, atol=1e-4)
     assert_allclose(end(load("x'=1\ny'=delay(x,1.5+tanh(9*t-45)/2)\nx(0)=t\n@ delay=3"), 8), [8, 21], atol=1e-4)
+    # XPPAUT gives these three.
+    pair = "v1'=1.5-v1\nv2'=1.4-v2\ninit v2=.3\nglobal 1 v1-1 {v1=0;v2=v2+.2}\nglobal 1 v2-1 {v2=0;v1=v1+.2}"
+    assert_allclose(end(load(pair), 20), [0.8483, 0.6982], atol=5e-3)
+    assert_allclose(end(load("x'=1\nglobal 1 x {x=-1}"), 0.5), 0.5)
+    assert_allclose(end(load("v'=-(v+65)/10+50*exp(-((t-55)/0.2)^2)\ninit v=-65"), 60), -54.248447, atol=1e-5)
     late = load("x'=-x/t\n@ t0=1")
     assert_allclose(qrflow.spectrum(late, late.y0, transient=0, duration=1).exponents, -math.log(2), atol=1e-7)
     for method, wanted in [("euler", -1), ("heun", 1)]:

@@ -15,6 +15,7 @@ from .._model import Model
 from .._schemes import Noise
 from .._solver import Event
 from .._symbols import TAPE, Symbolic, Tape, expression
+from .expressions import where
 from .scope import Delayed, Scope
 from .source import Flag, Formula, Source, read
 
@@ -88,7 +89,19 @@ class _Equations:
         return [[(column[i] - f) / size for column in kicked] for i, f in enumerate(drift)]
 
     def condition(self, flag: Flag, t: Any, y: Any, values: Values) -> Any:
-        return self.scope(t, y, values, _no_delay).value(flag.condition)
+        """A start on the surface counts as beyond it, since XPPAUT does not fire there."""
+        g = self.scope(t, y, values, _no_delay).value(flag.condition)
+        return where(np.equal(g, 0), flag.sign * 1e-300, g)
+
+    def direction(self, flag: Flag, y: Reals) -> int:
+        """A threshold that its own reset leaves, and that another can kick the state across, must cascade."""
+        flags, level = self.source.flags, self.condition(flag, 0.37, y, {})
+        others = (other for other in flags if other is not flag and other.sign)
+
+        def is_moved(by: Flag) -> bool:
+            return bool(self.condition(flag, 0.37, self.reset(by, 0.37, y, {}), {}) != level)
+
+        return flag.sign * (2 if is_moved(flag) and any(map(is_moved, others)) else 1)
 
     def reset(self, flag: Flag, t: Any, y: Any, values: Values) -> list[Any]:
         """As in XPPAUT, each action sees those before it, but the fixed quantities keep their values."""
@@ -118,7 +131,7 @@ class OdeModel(Model):
         source, starts = self.source, dict[str, float]()
         for name, value in changes.items():
             if name.lower() not in source.parameters and name.lower() not in source.equations:
-                raise ArgumentError(f"{path}: it has no parameter or variable {name}")
+                raise ArgumentError(f"{path}: it has no parameter or variable {name} that can be set")
             (source.parameters if name.lower() in source.parameters else starts)[name.lower()] = float(value)
         self._equations = equations = _Equations(source)
         self.variables, self.modes, self.parameters = (
@@ -214,8 +227,8 @@ class OdeModel(Model):
         """Evaluates all that a run would, so that each fault comes out now."""
         source, equations, y = self.source, self._equations, self._start + np.linspace(0.1, 0.2, len(self._start))
         self.auxiliaries([0.0], y[:, None])
+        self._directions = [equations.direction(flag, y) for flag in source.flags]
         for flag in source.flags:
-            equations.condition(flag, 0.0, y, {}), equations.reset(flag, 0.0, y, {})
             if source.is_map and flag.sign:
                 raise flag.condition.line.refusal("global is not offered in a map: use if")
         if source.wieners:
@@ -241,15 +254,15 @@ class OdeModel(Model):
         events = [
             Event(
                 bound(functools.partial(equations.condition, flag)),
-                flag.sign,
+                direction,
                 bound(functools.partial(equations.reset, flag)),
             )
-            for flag in source.flags
+            for flag, direction in zip(source.flags, self._directions, strict=True)
             if flag.sign
         ]
         found: dict[str, Any] = {"events": events, "modes": len(self.modes)}
-        if source.is_map or source.wieners:
-            found["dt"] = self.dt
+        # A file's step resolves its stimuli. That matters to a run that is not verified.
+        found |= {"dt": self.dt} if source.is_map or source.wieners else {"max_step": abs(self.dt) or None}
         if source.wieners:
             # XPPAUT holds the noise still over a step. Only Euler's method then converges to Itô's solution.
             found["noise"] = Noise(bound(equations.diffusion), self._given[2], source.method != "e")
