@@ -26,3 +26,23 @@ fn the_variance_of_ornstein_and_uhlenbeck() {
     let variance = squares.sum::<f64>() / 40_000.0;
     assert!((variance - 0.5).abs() < 0.02, "{variance}");
 }
+
+/// The two files were saved from these systems, the first after its transient.
+#[test]
+fn saved_files_go_on() {
+    let fixture = |name: &str| format!("{}/tests/fixtures/v3-{name}.checkpoint", env!("CARGO_MANIFEST_DIR"));
+    let system = Delays([1.0], |_, _, past, d| d[0] = -0.2 * past[[0, 0]], |_, x| x[0] = 1.0);
+    let mut delayed = Solver::with_delays(system, 1, 1).unwrap();
+    delayed.load(fixture("delay")).and_then(|()| delayed.advance(300.0)).unwrap();
+    // That is Lambert's W(−0.2).
+    assert!((delayed.exponents().unwrap()[0] + 0.2591711018).abs() < 1e-7);
+
+    let ends = [false, true].map(|resumes| {
+        let mut solver =
+            Solver::new(Diffusion(Field(|_, x, f| f[0] = -x[0]), |_, _, mut g| g[[0, 0]] = 1.0), 1, 1).unwrap();
+        solver.set_noise(Some(Wiener { count: 1, is_stratonovich: false, seed: 9, dt: 0.25 })).unwrap();
+        if resumes { solver.load(fixture("wiener")) } else { solver.start(0.0, &[1.0], None) }.unwrap();
+        solver.advance(11.0).map(|()| solver.state().unwrap()[0]).unwrap()
+    });
+    assert!((ends[0] - ends[1]).abs() < 1e-12, "a seed must keep its path: {ends:?}");
+}
