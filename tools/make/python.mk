@@ -13,9 +13,10 @@ PORTABLY := $(if $(filter linux,$(SYSTEM)),--zig --compatibility manylinux2014)
 
 .PHONY: wheel installed-wheel test-python test-pip test-xppaut
 
-# The wheel is built from the source archive, which so shows that it is complete.
+# The wheel is built from the source archive, which so shows that it is complete. Its files all have one old date, so
+# Cargo would take an earlier build of them for fresh.
 wheel: $(TOOLS)/maturin $(TOOLS)/python-zig $(TOOLS)/numba
-	rm -rf $(WHEELS)
+	rm -rf $(WHEELS) $(addsuffix /.fingerprint/qrflow*,$(TARGET)/wheel/release $(TARGET)/wheel/*/release)
 	$(WITH_TOOLS) CARGO_TARGET_DIR=$(abspath $(TARGET))/wheel maturin build --quiet --release --sdist $(PORTABLY) --out $(WHEELS)
 
 installed-wheel: wheel
