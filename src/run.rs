@@ -1,19 +1,20 @@
 //! A run in progress: a [`Record`], and the driver that advances it.
 
+mod columns;
+
 use crate::archive::{Archive, Memory, NEWEST_VERSION, Outcome, in_range};
 use crate::drivers::{self, Call, Context, Driver, Push, Stepped};
-use crate::error::{Cause, CheckpointFault, Error, Result, require, require_finite};
-use crate::frame::{Basis, Reframer, Units, check_sizes, complement, copy_columns, factor_columns, generic_column};
+use crate::error::{Cause, CheckpointFault, Error, Result, require};
+use crate::frame::{Basis, Reframer, Units, check_sizes, complement, copy_columns, factor_columns};
 use crate::integrators::Interpolated;
 use crate::method::{Method, Pair};
 use crate::model::{Direction, HistoryMesh, Kind, Model};
-use crate::numbers::times_i;
 use crate::record::{Clock, DenseOutput, Precision, Record, Segment, Settings, least_step};
 use crate::task::{Origin, Task};
+use columns::{remove_twins, take_columns, write_columns};
 use ndarray::{ArrayView2, ArrayViewMut2, ShapeBuilder};
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::memory::Buffer;
-use qrflow_kernels::simd::Isa;
 
 /// Growth of log R₁₁ by this much since the transient is taken for chaos. Shear gives only the log of the time.
 const CHAOTIC_GROWTH: f64 = 30.0;
@@ -24,63 +25,6 @@ pub struct Run {
     driver: Box<dyn Driver>,
     /// If there are modes: a copy of the state, and then the modes.
     point: Buffer,
-}
-
-/// Writes the columns of `q` after the `kept` ones: `x`, or generic ones. With two `parts`, each is followed by its twin.
-fn write_columns(
-    frame: Frame,
-    q: &mut [f64],
-    (kept, Task { parts, origin, .. }): (usize, Task),
-    x: Option<ArrayView2<f64>>,
-) -> Result<()> {
-    for (j, group) in q.chunks_exact_mut(parts * frame.ld).enumerate().skip(kept / parts) {
-        let (column, twin) = group.split_at_mut(frame.ld);
-        let column = &mut column[..frame.n];
-        match x {
-            Some(x) => column.iter_mut().zip(x.column(j - kept / parts)).for_each(|(to, from)| *to = *from),
-            None => generic_column(j, column),
-        }
-        require_finite("an entry of the starting matrix", &*column)?;
-        if origin == Origin::Noise {
-            let (own, other) = column.split_at_mut(frame.n / 2);
-            other.fill(0.0);
-            twin.fill(0.0);
-            twin[own.len()..frame.n].copy_from_slice(own);
-        } else {
-            times_i(column, twin);
-        }
-    }
-    Ok(())
-}
-
-/// Rounding turns a twin a little away from i times its column. This takes i times each column out of the later ones.
-fn remove_twins(mut q: ArrayViewMut2<f64>) {
-    let times_i =
-        |q: &ArrayViewMut2<f64>, i: usize, k: usize| if i.is_multiple_of(2) { -q[[i + 1, k]] } else { q[[i - 1, k]] };
-    for (j, k) in (0..q.ncols()).flat_map(|j| (0..j).map(move |k| (j, k))) {
-        let overlap: f64 = (0..q.nrows()).map(|i| times_i(&q, i, k) * q[[i, j]]).sum();
-        (0..q.nrows()).for_each(|i| q[[i, j]] -= overlap * times_i(&q, i, k));
-    }
-}
-
-/// Writes those columns, and factors them into the record.
-fn take_columns(
-    record: &mut Record,
-    (kept, task): (usize, Task),
-    x: Option<ArrayView2<f64>>,
-) -> impl FnMut(Isa, Frame, &mut [f64]) -> Result<()> {
-    record.has_generic_columns &= x.is_none();
-    move |isa, frame, q| {
-        write_columns(frame, q, (kept, task), x)?;
-        let mut log_r = Buffer::zeroed(frame.p)?;
-        (0..kept).for_each(|j| log_r[j] = record.growth.log_r(j));
-        factor_columns(isa, frame, q, kept, &mut log_r, &mut record.unit_triangle).map_err(|error| match error {
-            Error::RankDeficient { column } => Error::RankDeficient { column: column / task.parts },
-            other => other,
-        })?;
-        (kept..frame.p).for_each(|j| record.growth.columns[j].start = log_r[j]);
-        Ok(())
-    }
 }
 
 fn check_events(task: Task) -> Result<()> {
