@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-import re
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -14,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import pointer, reals, states
 from ._diagnosis import check_indices
-from ._library import UnverifiedWarning, check, last_error, lib
+from ._library import UnverifiedWarning, check, last_members_error, lib
 from ._model import Model, jacobian_of, traced
 from ._results import FiniteTime
 from ._running import progress_bar, run, thread_count
@@ -81,12 +80,12 @@ def _share_out(
         check(call(part))
         done[part] = True
         if statuses[part].any():
-            causes[first] = last_error()
+            causes[first] = last_members_error()
 
     with progress_bar(progress, lambda: float(done.mean())):
         run(system, [functools.partial(job, first) for first in range(0, members, size)], threads)
     if causes:
-        # The library keeps the message of a job's last failure, and counts the members within the job.
-        failed, cause = np.flatnonzero(statuses), re.sub(r"^member \d+\W*", "", causes[max(causes)])
+        # The library keeps the message of a job's last failure.
+        failed, cause = np.flatnonzero(statuses), causes[max(causes)]
         summary = f"{len(failed)} of {members} members failed; see statuses. The last is row {failed[-1]}: {cause}"
         warnings.warn(summary, UnverifiedWarning, stacklevel=3)

@@ -28,6 +28,11 @@ _MOST_TO_OPTIMISE = 400
 _MOST_DENSE = 8
 
 
+def _inputs(size: int) -> list[Any]:
+    """SymEngine calls common subexpressions x0, x1 and so on, so these need another letter."""
+    return [se.Symbol(f"u{i}") for i in range(size)]
+
+
 @dataclass(frozen=True)
 class Layout:
     """The arguments of a function: t, a state, any past of this shape, and the `args` for some swept values."""
@@ -42,7 +47,7 @@ class Layout:
         return 1 + self.n + (0 if self.past is None else self.n * math.prod(self.past)) + self.swept
 
     def symbols(self) -> list[Any]:
-        return [se.Symbol(f"u{i}") for i in range(self.size)]
+        return _inputs(self.size)
 
     def arguments(self, point: Any) -> tuple[Any, ...]:
         end = self.size - self.swept
@@ -54,7 +59,7 @@ class Code:
     """The machine code of some formulas."""
 
     def __init__(self, size: int, formulas: tuple[Any, ...], places: tuple[int, ...]) -> None:
-        inputs, level = [se.Symbol(f"u{i}") for i in range(size)], 2 if len(formulas) < _MOST_TO_OPTIMISE else 1
+        inputs, level = _inputs(size), 2 if len(formulas) < _MOST_TO_OPTIMISE else 1
         self.evaluate = se.Lambdify(inputs, list(formulas), backend="llvm", cse=True, opt_level=level)
         code, data = self.evaluate.as_ctypes()
         self.places = np.array(places, np.uintp)

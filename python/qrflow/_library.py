@@ -2,6 +2,7 @@
 
 import enum
 import importlib
+import re
 from typing import Any
 
 # maturin makes this module, from the C header.
@@ -59,6 +60,11 @@ class UnverifiedWarning(RuntimeWarning):
 def last_error() -> str:
     """The message of this thread's last failure."""
     return str(ffi.string(lib.qrflow_last_error()).decode(errors="replace"))
+
+
+def last_members_error() -> str:
+    """The same for a call with many members, without the number that one has within that call."""
+    return re.sub(r"^member \d+\W*", "", last_error())
 
 
 def failure(status: int) -> Error | None:

@@ -48,6 +48,11 @@ class Model:
         return self.__name__ if is_named else (Model, (self.__wrapped__,))
 
 
+def brought_by(fun: Function, args: tuple[Any, ...] = ()) -> dict[str, Any]:
+    """The options of a `Solver` that come with any function."""
+    return fun.brings(args) if isinstance(fun, Model) else {}
+
+
 def trace(fun: Any, variables: Sequence[Any] = (), parameters: Sequence[Any] = (), t: Any = None) -> Model:
     """Makes a plain function run natively, with an exact Jacobian up to 500 variables. It goes wherever `fun` does.
 

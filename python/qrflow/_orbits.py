@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ._arrays import Reals, reals
 from ._grid import grid_of
 from ._library import ArgumentError, Error, UnverifiedWarning, lib
-from ._model import Model, Swept, or_by_differences
+from ._model import Model, Swept, brought_by, or_by_differences
 from ._results import Diagram, Trajectory
 from ._solver import Event, Solver
 from ._system import Function, is_compiled
@@ -22,7 +22,7 @@ _POINTS_A_CALL = 4096
 
 
 def _solver(fun: Function, y0: ArrayLike | Function, options: dict[str, Any]) -> Solver:
-    options = {"max_step": fun.brings(()).get("max_step") if isinstance(fun, Model) else None} | options
+    options = {"max_step": brought_by(fun).get("max_step")} | options
     # The library always has a column, by which it also tells when the equations turn stiff.
     return Solver(fun, y0, p=1, **options)
 
@@ -100,7 +100,7 @@ def section(
     """
     if not (transient >= 0 and duration > 0 and np.isfinite(transient + duration)):
         raise ArgumentError("transient and duration must be finite, and duration positive")
-    stated = (fun.brings(()) if isinstance(fun, Model) else {}) | options
+    stated = brought_by(fun) | options
     if stated.get("delays") is not None or stated.get("noise") is not None:
         raise ArgumentError("a system with delays or noise has no sections: sample its trajectory")
     dt, start = stated.get("dt"), options.get("t0", 0) + transient

@@ -21,7 +21,7 @@ _BAR_WIDTH = 30
 _worker = threading.local()
 
 
-def thread_count(workers: int, fun: object = None) -> int:
+def thread_count(workers: int, fun: object) -> int:
     """A function that numba has made parallel gets one thread, since its own may not be entered twice."""
     threads = (os.cpu_count() or 1) if workers == -1 else operator.index(workers)
     if threads < 1:

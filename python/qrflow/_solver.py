@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from ._arrays import Reals, State, blank, columns, compressed_columns, joined_pairs, pointer, reals, states
 from ._diagnosis import check_indices, explained, is_at_rest
 from ._library import ArgumentError, Error, Status, UnverifiedWarning, check, choice, ffi, lib
-from ._model import Model, Traced, if_traceable, jacobian_of, traced
+from ._model import Model, Traced, brought_by, if_traceable, jacobian_of, traced
 from ._results import CovariantVectors, Floquet, Spectrum
 from ._running import attempt, progress_bar, thread_count
 from ._schemes import Noise, delay_maker, first_state, lags_of, noise_arguments
@@ -113,7 +113,7 @@ class Solver:
         if fun is None:
             raise ArgumentError("fun must be a function")
         events = [events] if isinstance(events, Event) else events
-        if own := fun.brings(as_tuple(args)) if isinstance(fun, Model) else {}:
+        if own := brought_by(fun, as_tuple(args)):
             events, modes, dt = [*events, *own["events"]], own["modes"], dt or own.get("dt")
             delays, varying_delays, noise = own.get("delays"), own.get("varying_delays"), noise or own.get("noise")
         if delays is None and (callable(y0) or varying_delays is not None):

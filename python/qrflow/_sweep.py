@@ -8,7 +8,6 @@ import inspect
 import math
 import operator
 import os
-import re
 import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
@@ -22,8 +21,8 @@ from ._arrays import Reals, State, pointer, states
 from ._diagnosis import check_indices, is_at_rest, samples
 from ._grid import grid_of, in_front
 from ._journal import Journal
-from ._library import ArgumentError, Error, Status, UnverifiedWarning, last_error, lib
-from ._model import Arrangement, Model, Swept, jacobian_of, traced
+from ._library import ArgumentError, Error, Status, UnverifiedWarning, last_members_error, lib
+from ._model import Arrangement, Model, Swept, brought_by, jacobian_of, traced
 from ._one_call import spectrum
 from ._results import Sweep
 from ._running import attempt, each_result, progress_bar, thread_count
@@ -118,7 +117,7 @@ class _Task:
 
         def call() -> int:
             status = int(lib.qrflow_ensemble(system.n, p, members, k, *map(pointer, arguments)))
-            last[0] = re.sub(r"^member \d+\W*", "", last_error()) if np.count_nonzero(statuses) == 1 else ""
+            last[0] = last_members_error() if np.count_nonzero(statuses) == 1 else ""
             return status
 
         if error := attempt(system, call):
@@ -179,14 +178,14 @@ def sweep(
         "dt": dt,
     }
     options = {name: value for name, value in (given | options).items() if value is not None}
-    own = fun.brings(()) if isinstance(fun, Model) else {}
+    own = brought_by(fun)
     options |= {"dt": own["dt"]} if "dt" in own and dt is None else {}
     y = None if callable(y0) else states(y0, "y0", most_dimensions=2)
     no_parameters = np.empty((1 if y is None else len(np.atleast_2d(y)), 0))
     names, grid, arrangement = grid_of(
         fun, no_parameters if parameters is None else parameters, args, "delays" in options | own
     )
-    shape, threads, task = grid.shape[:-1], thread_count(workers), _Task(fun, arrangement, options)
+    shape, threads, task = grid.shape[:-1], thread_count(workers, fun), _Task(fun, arrangement, options)
     members = math.prod(shape)
     rows = grid.reshape(members, grid.shape[-1])
     if y is not None and y.ndim == 2 and len(y) != members:
@@ -213,7 +212,7 @@ def sweep(
         parts = [left[k : k + size] for k in range(0, len(left), size)]
         jobs = [functools.partial(task.run, is_on_lanes, part, rows[part], [starts[k] for k in part]) for part in parts]
         stack.enter_context(progress_bar(progress, lambda: len(outcomes) / members))
-        for found in stack.enter_context(contextlib.closing(each_result(jobs, thread_count(workers, fun), executor))):
+        for found in stack.enter_context(contextlib.closing(each_result(jobs, threads, executor))):
             outcomes |= found
             if kept:
                 kept.write({k: outcome for k, outcome in found.items() if isinstance(outcome, _Outcome)})
