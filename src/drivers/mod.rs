@@ -8,7 +8,7 @@ mod lanes;
 mod map;
 mod push;
 
-pub use lanes::{Attempt, Job, LARGEST_N as LARGEST_N_IN_LANES, LaneClaim, find_flow_maps, run_in_lanes};
+pub use lanes::{Attempt, Job, LaneClaim, find_flow_maps, fits_lanes, run_in_lanes};
 pub use map::whole_steps;
 pub use push::OTHER_RANK;
 

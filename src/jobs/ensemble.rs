@@ -2,7 +2,7 @@
 //! handle.
 
 use super::spectrum::end_of_run;
-use crate::drivers::{Job, LARGEST_N_IN_LANES, LaneClaim, run_in_lanes, whole_steps};
+use crate::drivers::{Job, LaneClaim, fits_lanes, run_in_lanes, whole_steps};
 use crate::error::{Error, Result, require_size};
 use crate::model::{BatchSystem, Capabilities, Member, Stop, System};
 use crate::solver::Solver;
@@ -107,7 +107,7 @@ fn run(
     let mut reached = Buffer::copy_of(&starts)?;
     (0..count).for_each(|member| members.write(member, std::iter::repeat_n((f64::NAN, f64::NAN), p)));
 
-    if n <= LARGEST_N_IN_LANES && goals[1] > goals[0] {
+    if fits_lanes(n, p, family.has_jacobian()) && goals[1] > goals[0] {
         let job = Job {
             n,
             p,
@@ -183,11 +183,12 @@ mod tests {
     use super::*;
     use crate::model::Points;
     use ndarray::Array2;
+    use std::f64::consts::PI;
 
-    /// r′ = r(c − r²) and θ′ = 1, whose cycle has the exponents 0 and −2c.
+    /// r′ = r(c − r²) and θ′ = 1, whose cycle has the exponents 0 and −2c. Any further variable follows the one before.
     #[test]
     fn every_instruction_set_keeps_a_smooth_family_in_its_lanes() {
-        for isa in Isa::available() {
+        for (isa, n) in Isa::available().flat_map(|isa| [(isa, 2), (isa, 11)]) {
             let (mut calls, rates) = ([0; 2], Array2::from_shape_fn((1, 37), |(_, member)| 0.1 + member as f64 / 40.0));
             let mut cycle = |Points { t, y, c }: &Points, out: &mut [f64]| {
                 let m = t.len();
@@ -196,15 +197,17 @@ mod tests {
                     let pull = c[l] - y[l] * y[l] - y[l + m] * y[l + m];
                     (out[l], out[l + m]) = (pull * y[l] - y[l + m], pull * y[l + m] + y[l]);
                 }
+                (2 * m..n * m).for_each(|k| out[k] = 4.0 * (y[k - m] - y[k]));
             };
-            let (mut y, mut found) = (Array2::ones((2, 37)), Array2::zeros((2, 37)));
+            let (mut y, mut found) = (Array2::ones((n, 37)), Array2::zeros((2, 37)));
             let members = Members {
                 parameters: rates.view(),
                 y: y.view_mut(),
                 exponents: found.view_mut(),
                 standard_errors: None,
             };
-            run(isa, &mut cycle, members, [120.0, 100.0, 1e-9], &mut |_, outcome| outcome.unwrap()).unwrap();
+            // Over whole periods, the lengths of the followers' parts of a column drop out.
+            run(isa, &mut cycle, members, [120.0, 32.0 * PI, 1e-9], &mut |_, outcome| outcome.unwrap()).unwrap();
             for (found, c) in found.columns().into_iter().zip(&rates) {
                 assert!(found[0].abs() < 1e-7 && (found[1] + 2.0 * c).abs() < 1e-7, "{isa:?}: {found} for {c}");
             }

@@ -2,7 +2,7 @@
 
 use super::ensemble::{Members, first_frame, solver_for, unless_stopped};
 use crate::dense::log_singular_values;
-use crate::drivers::{Job, LARGEST_N_IN_LANES, find_flow_maps};
+use crate::drivers::{Job, find_flow_maps, fits_lanes};
 use crate::error::{Error, Result, require, require_size};
 use crate::model::{BatchSystem, Capabilities, Member};
 use crate::numbers::GOLDEN_RATIO;
@@ -88,7 +88,7 @@ fn run(
         outcome => outcome.map(|()| None)?,
     };
     members.exponents.fill(f64::NAN);
-    if n <= LARGEST_N_IN_LANES && stopped_at.is_none() {
+    if fits_lanes(n, n, family.has_jacobian()) && stopped_at.is_none() {
         let job = Job {
             n,
             p: n,

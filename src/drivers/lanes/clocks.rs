@@ -3,7 +3,7 @@
 //! The sizes come from the [`Controller`] of a single run. Its usual rule is applied to all lanes at once,
 //! and its rarer ones to each lane that needs them.
 
-use super::step::Registers;
+use super::registers::Registers;
 use crate::control::step_size::{Controller, FREE_GROWTH, Trend};
 use crate::infer::jumps::{FAR_OFF, LEAP};
 use crate::numbers::GOLDEN_RATIO;

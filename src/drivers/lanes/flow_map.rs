@@ -5,15 +5,15 @@
 
 use super::clocks::Clocks;
 use super::monitor::{Attempt, Findings, Monitor};
-use super::step::{Registers, STAGES};
-use super::{Job, gather};
+use super::registers::Registers;
+use super::{Job, VACANT_INCREMENT, gather, with_lanes};
 use crate::error::Result;
 use crate::model::{BatchSystem, Called, Instant, Member, StoppedAt};
 use crate::numbers::GOLDEN_RATIO;
 use crate::record::{Growth, least_step};
 use qrflow_kernels::memory::{Buffer, try_filled};
 use qrflow_kernels::simd::{Isa, Pack, Simd};
-use qrflow_kernels::{vectorised, with_token};
+use qrflow_kernels::vectorised;
 
 /// A member with this many steps may be stiff or noisy, and is dropped. Setting up its single run then costs nothing in comparison.
 const MOST_STEPS: f64 = 20_000.0;
@@ -29,7 +29,7 @@ pub type Landed<'a> = &'a mut dyn FnMut(usize, &[f64], &mut [f64], &mut [f64]);
 /// Runs every member from the first of the job's goals to the second, until it arrives or is dropped.
 pub fn find_flow_maps<'a>(isa: Isa, job: &'a Job<'a>, system: &mut dyn BatchSystem, landed: Landed) -> Result<()> {
     let Some(first) = (0..job.starts.ncols()).find(|&member| job.can_start(member)) else { return Ok(()) };
-    with_token!(isa, |simd| FlowMaps::new(simd, job, first)?.run(system, landed).at(job.goals[0]))
+    with_lanes!(isa, job, |simd| FlowMaps::new(simd, job, first)?.run(system, landed).at(job.goals[0]))
 }
 
 struct FlowMaps<'a, S: Simd> {
@@ -111,8 +111,10 @@ impl<'a, S: Simd> FlowMaps<'a, S> {
             self.monitor.slope.iter_mut().zip(job.starts.column(next)).for_each(|(to, from)| *to = *from);
             seated = self.fit_increment(system, t0)?.map(|increment| (next, increment));
         }
-        (self.members[lane], self.registers.increment[lane]) = seated.unwrap_or((self.first, f64::MIN_POSITIVE.sqrt()));
-        self.registers.start(lane, job, self.members[lane]);
+        let (member, increment) = seated.unwrap_or((self.first, VACANT_INCREMENT));
+        self.members[lane] = member;
+        self.registers.start(lane, job, member);
+        self.registers.set_increment(lane, increment);
         self.clocks.start(lane, seated.is_some());
         (self.vacancy[lane], self.clocks.countdown[lane]) = (f64::from(seated.is_none()), MOST_STEPS);
         self.clocks.goal[lane] = if seated.is_some() { (t1 - t0).abs() } else { 0.0 };
@@ -133,10 +135,9 @@ impl<'a, S: Simd> FlowMaps<'a, S> {
     #[inline(always)]
     fn attempt(&mut self, system: &mut dyn BatchSystem) -> Called<Pack<S>> {
         let (simd, zero, one) = (self.simd, Pack::splat(self.simd, 0.0), Pack::splat(self.simd, 1.0));
-        self.registers.evaluate(simd, system, &self.span([self.clocks.t, zero]), 0..1, self.job)?;
+        self.registers.begin_attempt(simd, system, self.span([self.clocks.t, zero])[0])?;
         let end = self.clocks.choose_span(simd, &self.registers, self.job.frame_tolerance);
-        let error =
-            self.registers.evaluate(simd, system, &self.span(self.clocks.span), 1..STAGES, self.job)? + self.vacancy;
+        let error = self.registers.finish_flow(simd, system, &self.span(self.clocks.span), self.job)? + self.vacancy;
         self.clocks.follow_attempt(simd, error, end);
         self.registers.accept(simd, error);
         self.multiply(error);

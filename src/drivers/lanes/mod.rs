@@ -6,8 +6,13 @@
 
 mod clocks;
 mod flow_map;
+mod gram_schmidt;
+mod jacobian;
 mod monitor;
+mod registers;
+mod stencils;
 mod step;
+mod sums;
 
 use super::Stepped;
 use crate::error::Result;
@@ -15,21 +20,43 @@ use crate::infer::jumps::ROUGH;
 use crate::model::{BatchSystem, Called, Capabilities, Instant, Member, StoppedAt};
 use crate::record::{Growth, History, least_step};
 use clocks::Clocks;
+use jacobian::LARGEST_DENSE;
 use monitor::{Findings, Monitor, Screen};
 use ndarray::ArrayView2;
 use qrflow_kernels::memory::{Buffer, try_filled, try_with_capacity};
 use qrflow_kernels::simd::{Isa, Pack, Simd};
-use qrflow_kernels::{vectorised, with_token};
-use step::{Registers, STAGES};
+use qrflow_kernels::vectorised;
+use registers::Registers;
 
 pub use flow_map::find_flow_maps;
 pub use monitor::{Attempt, LaneClaim};
-pub use step::LARGEST_N;
 
 /// A member that gives no cause for a look gets one after this many steps.
 const LOOK_PERIOD: f64 = 128.0;
 /// After this many rejections in a row a member is dropped. That is how one that is not finite leaves.
 const MOST_REJECTIONS: f64 = 10.0;
+/// Up to these sizes the lanes beat single runs by a quarter, as docs/performance.md shows. The slopes of more unknowns
+/// overflow the second-level cache. A larger Jacobian is mostly zeros, which take too long to pass over.
+const MOST_UNKNOWNS: usize = 32 * 33;
+const LARGEST_JACOBIAN: usize = 48;
+/// A vacant lane needs an increment that keeps its points at its start, and its quotients finite.
+const VACANT_INCREMENT: f64 = 1e-150;
+
+/// With more unknowns there is enough work to overlap in half as many lanes. Those fit the cache better, and fewer stand idle.
+const MOST_UNKNOWNS_IN_WIDE: usize = 48;
+
+/// Evaluates `$body` with the token whose packs suit a job. That must not depend on the number of members, or their bits might.
+macro_rules! with_lanes {
+    ($isa:expr, $job:expr, |$simd:ident| $body:expr) => {
+        qrflow_kernels::with_token!($isa, |$simd| if $job.is_small() {
+            $body
+        } else {
+            let $simd = $simd.narrow();
+            $body
+        })
+    };
+}
+use with_lanes;
 
 pub struct Job<'a> {
     pub n: usize,
@@ -64,10 +91,19 @@ pub fn run_in_lanes<'a>(
     arrival: Arrival,
 ) -> Result<()> {
     let Some(first) = (0..job.starts.ncols()).find(|&member| job.can_start(member)) else { return Ok(()) };
-    with_token!(isa, |simd| Lanes::new(simd, job, (reached, screen), first)?.run(system, arrival))
+    with_lanes!(isa, job, |simd| Lanes::new(simd, job, (reached, screen), first)?.run(system, arrival))
+}
+
+/// Whether members of this shape are faster in the lanes than singly.
+pub fn fits_lanes(n: usize, p: usize, has_jacobian: bool) -> bool {
+    n * (p + 1) <= MOST_UNKNOWNS && (n <= LARGEST_JACOBIAN || !has_jacobian)
 }
 
 impl Job<'_> {
+    fn is_small(&self) -> bool {
+        self.n <= LARGEST_DENSE && self.n * (self.p + 1) <= MOST_UNKNOWNS_IN_WIDE
+    }
+
     /// Others never reach a callback.
     fn can_start(&self, member: usize) -> bool {
         self.starts.column(member).iter().all(|y| y.is_finite())
@@ -140,7 +176,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
     /// Gives `lane` to the next member. With none left it rests at the first one's start, where f is defined.
     fn seat(&mut self, lane: usize, system: &mut dyn BatchSystem) -> Called {
         self.unseat(lane);
-        let (job, mut member) = (self.job, None);
+        let (job, mut member, mut increment) = (self.job, None, VACANT_INCREMENT);
         while let Some(next) = self.waiting.find(|&member| job.can_start(member)) {
             self.seats[lane].findings.clear();
             self.monitor.slope.iter_mut().zip(job.starts.column(next)).for_each(|(to, from)| *to = *from);
@@ -149,19 +185,15 @@ impl<'a, S: Simd> Lanes<'a, S> {
                 &mut Member { family: system, parameters: &self.parameters },
                 Instant { t: 0.0, y: &self.monitor.slope },
             );
-            if let Some(increment) =
-                self.seats[lane].findings.fit_increment(candidate, at, f64::from(job.dt.is_some()))?
-            {
-                (member, self.registers.increment[lane]) = (Some(next), increment);
+            if let Some(fitted) = self.seats[lane].findings.fit_increment(candidate, at, f64::from(job.dt.is_some()))? {
+                (member, increment) = (Some(next), fitted);
                 break;
             }
         }
         self.registers.start(lane, job, member.unwrap_or(self.first));
         self.clocks.start(lane, member.is_some());
         self.seats[lane].member = member;
-        if member.is_none() {
-            self.registers.increment[lane] = f64::MIN_POSITIVE.sqrt();
-        }
+        self.registers.set_increment(lane, increment);
         self.vacancy[lane] = f64::from(member.is_none());
         let goal = if member.is_some() { job.goals[usize::from(job.goals[0] == 0.0)] } else { 0.0 };
         self.begin_leg(lane, goal);
@@ -182,14 +214,13 @@ impl<'a, S: Simd> Lanes<'a, S> {
         let (simd, clocks) = (self.simd, &mut self.clocks);
         let (zero, one) = (Pack::splat(simd, 0.0), Pack::splat(simd, 1.0));
         let error;
+        self.registers.begin_attempt(simd, system, clocks.t)?;
         if let Some(dt) = self.job.dt {
-            error = self.registers.evaluate(simd, system, &[clocks.t, zero], 0..1, self.job)? + self.vacancy;
+            error = self.registers.finish_map(simd) + self.vacancy;
             clocks.count(simd, error, dt);
         } else {
-            // The size of a step depends on its first slopes.
-            self.registers.evaluate(simd, system, &[clocks.t, zero], 0..1, self.job)?;
             let end = clocks.choose_span(simd, &self.registers, self.job.frame_tolerance);
-            error = self.registers.evaluate(simd, system, &clocks.span, 1..STAGES, self.job)? + self.vacancy;
+            error = self.registers.finish_flow(simd, system, &clocks.span, self.job)? + self.vacancy;
             clocks.follow_attempt(simd, error, end);
         }
         self.registers.accept(simd, error);
@@ -235,7 +266,7 @@ impl<'a, S: Simd> Lanes<'a, S> {
         }
         let at = Instant { t: attempt.t + attempt.h, y: &monitor.ends[1][..job.n] };
         let increment = findings.fit_increment(member, at, if job.dt.is_some() { 1.0 } else { attempt.h })?;
-        Ok(increment.map(|increment| registers.increment[lane] = increment).is_some())
+        Ok(increment.map(|increment| registers.set_increment(lane, increment)).is_some())
     }
 
     #[inline(never)]

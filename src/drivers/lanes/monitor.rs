@@ -3,7 +3,7 @@
 //! It looks for discontinuities, stiffness, divergence and tangents that nearby orbits do not confirm. A member that is
 //! dropped is run singly, so a false alarm costs only time.
 
-use super::step::Registers;
+use super::registers::Registers;
 use super::{Job, gather};
 use crate::control::divergence::Divergence;
 use crate::control::stall::LEAST_MOTION;
@@ -127,7 +127,7 @@ impl Monitor {
     pub fn gather<S: Simd>(&mut self, registers: &Registers<S>, lane: usize, has_passed: bool) {
         gather(&registers.point, lane, &mut self.ends[usize::from(has_passed)]);
         gather(&registers.trial, lane, &mut self.ends[usize::from(!has_passed)]);
-        gather(&registers.slopes, lane, &mut self.slope);
+        gather(&registers.slopes[0], lane, &mut self.slope);
     }
 
     /// Whether a jump or a thin layer lies along the attempt: on its chord or, if it failed, straight ahead. With `only_jumps`,

@@ -3,9 +3,9 @@
 use super::{Body, Simd, Vector, intrinsic_methods, operators};
 use std::arch::x86_64::*;
 
-/// Proof of AVX2 and FMA.
+/// Proof of AVX2 and FMA. Its [`Pack`](super::Pack)s have this many registers.
 #[derive(Clone, Copy, Debug)]
-pub struct Avx2(());
+pub struct Avx2<const PACKED: usize = 4>(());
 
 /// Four doubles.
 #[derive(Clone, Copy)]
@@ -16,18 +16,34 @@ impl Avx2 {
     pub(super) fn detect() -> Option<Self> {
         (is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma")).then_some(Self(()))
     }
+}
 
-    intrinsic_methods! {
-        fn head_mask(self, count: usize) -> __m256i {
-            _mm256_cmpgt_epi64(_mm256_set1_epi64x(count as i64), _mm256_setr_epi64x(0, 1, 2, 3))
-        }
+#[inline]
+#[target_feature(enable = "avx2")]
+fn head_mask(count: usize) -> __m256i {
+    _mm256_cmpgt_epi64(_mm256_set1_epi64x(count as i64), _mm256_setr_epi64x(0, 1, 2, 3))
+}
+
+/// `_mm256_blendv_pd`, hidden from the compiler. It would turn an update of memory into a masked store, which is microcode on AMD.
+#[inline]
+#[target_feature(enable = "avx")]
+fn blend(otherwise: __m256d, then: __m256d, mask: __m256d) -> __m256d {
+    let chosen;
+    // SAFETY: the instruction is of AVX, and touches only these registers.
+    unsafe {
+        std::arch::asm!(
+            "vblendvpd {}, {}, {}, {}",
+            lateout(ymm_reg) chosen, in(ymm_reg) otherwise, in(ymm_reg) then, in(ymm_reg) mask,
+            options(pure, nomem, nostack, preserves_flags),
+        );
     }
+    chosen
 }
 
 operators!(Four: Add add _mm256_add_pd, Sub sub _mm256_sub_pd, Mul mul _mm256_mul_pd, Div div _mm256_div_pd);
 
 impl super::Sealed for Four {}
-impl super::Sealed for Avx2 {}
+impl<const PACKED: usize> super::Sealed for Avx2<PACKED> {}
 
 impl Vector for Four {
     intrinsic_methods! {
@@ -43,7 +59,7 @@ impl Vector for Four {
             _mm256_testz_si256(bits, bits) == 0
         }
         fn if_below(self, bound: Self, then: Self, otherwise: Self) -> Self {
-            Self(_mm256_blendv_pd(otherwise.0, then.0, _mm256_cmp_pd::<_CMP_LT_OQ>(self.0, bound.0)))
+            Self(blend(otherwise.0, then.0, _mm256_cmp_pd::<_CMP_LT_OQ>(self.0, bound.0)))
         }
         fn sum(self) -> f64 {
             let pair = _mm_add_pd(_mm256_castpd256_pd128(self.0), _mm256_extractf128_pd::<1>(self.0));
@@ -74,14 +90,21 @@ impl Vector for Four {
     #[inline(always)]
     unsafe fn store_head(self, to: *mut f64, count: usize) {
         // SAFETY: as `store`; masked lanes are not accessed.
-        unsafe { _mm256_maskstore_pd(to, Avx2(()).head_mask(count), self.0) }
+        unsafe { _mm256_maskstore_pd(to, head_mask(count), self.0) }
     }
 }
 
-impl Simd for Avx2 {
+impl<const PACKED: usize> Simd for Avx2<PACKED> {
     const LANES: usize = 4;
     const TILE_COLUMNS: usize = 4;
     type V = Four;
+    type PackRegisters = [Self::V; PACKED];
+    type Narrow = Avx2<2>;
+
+    #[inline(always)]
+    fn narrow(self) -> Self::Narrow {
+        Avx2(())
+    }
 
     #[inline(always)]
     fn run<R>(self, body: impl FnOnce() -> R) -> R {
@@ -110,6 +133,6 @@ impl Simd for Avx2 {
     #[inline(always)]
     unsafe fn load_head(self, from: *const f64, count: usize) -> Four {
         // SAFETY: as `load`; masked lanes are not accessed.
-        Four(unsafe { _mm256_maskload_pd(from, self.head_mask(count)) })
+        Four(unsafe { _mm256_maskload_pd(from, head_mask(count)) })
     }
 }

@@ -3,9 +3,9 @@
 use super::{Body, Simd, Vector, intrinsic_methods, operators};
 use std::arch::x86_64::*;
 
-/// Proof of AVX-512 F, DQ and VL.
+/// Proof of AVX-512 F, DQ and VL. Its [`Pack`](super::Pack)s have this many registers.
 #[derive(Clone, Copy, Debug)]
-pub struct Avx512(());
+pub struct Avx512<const PACKED: usize = 2>(());
 
 /// Eight doubles.
 #[derive(Clone, Copy)]
@@ -14,7 +14,8 @@ pub struct Eight(__m512d);
 
 impl Avx512 {
     pub(super) fn detect() -> Option<Self> {
-        let present = is_x86_feature_detected!("avx512f")
+        let present = !cfg!(feature = "without-avx512")
+            && is_x86_feature_detected!("avx512f")
             && is_x86_feature_detected!("avx512dq")
             && is_x86_feature_detected!("avx512vl");
         present.then_some(Self(()))
@@ -29,7 +30,7 @@ fn head_mask(count: usize) -> __mmask8 {
 operators!(Eight: Add add _mm512_add_pd, Sub sub _mm512_sub_pd, Mul mul _mm512_mul_pd, Div div _mm512_div_pd);
 
 impl super::Sealed for Eight {}
-impl super::Sealed for Avx512 {}
+impl<const PACKED: usize> super::Sealed for Avx512<PACKED> {}
 
 impl Vector for Eight {
     intrinsic_methods! {
@@ -82,10 +83,17 @@ impl Vector for Eight {
     }
 }
 
-impl Simd for Avx512 {
+impl<const PACKED: usize> Simd for Avx512<PACKED> {
     const LANES: usize = 8;
     const TILE_COLUMNS: usize = 8;
     type V = Eight;
+    type PackRegisters = [Self::V; PACKED];
+    type Narrow = Avx512<1>;
+
+    #[inline(always)]
+    fn narrow(self) -> Self::Narrow {
+        Avx512(())
+    }
 
     #[inline(always)]
     fn run<R>(self, body: impl FnOnce() -> R) -> R {

@@ -135,7 +135,13 @@ pub trait Simd: Sealed + Copy + Send + Sync + 'static {
     const TILE_COLUMNS: usize;
     /// The register.
     type V: Vector;
+    /// The registers of a [`Pack`]. On x86 they hold 16 doubles.
+    type PackRegisters: pack::RegisterArray<Self::V>;
+    /// The same instruction set, with packs of at most 8 doubles.
+    type Narrow: Simd;
 
+    /// Its token.
+    fn narrow(self) -> Self::Narrow;
     /// Calls `body`, out of line, with the instruction set enabled. Mark it `#[inline(always)]`.
     fn run<R>(self, body: impl FnOnce() -> R) -> R;
     /// `x` in every lane.

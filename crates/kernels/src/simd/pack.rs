@@ -1,58 +1,100 @@
 //! One number for each of several independent problems.
 
-use super::{Simd, Vector};
-use std::ops::{Add, Div, Mul, Sub};
+use super::{Real, Simd, Vector};
+use std::ops::{Add, Div, Index, IndexMut, Mul, Sub};
 
-/// Two registers, so that each chain of dependent operations has another to overlap with.
+/// Several registers, so that each chain of dependent operations has others to overlap with.
 #[derive(Clone, Copy)]
 #[repr(transparent)]
-pub struct Pack<S: Simd>([S::V; 2]);
+pub struct Pack<S: Simd>(S::PackRegisters);
+
+/// An array of registers, whose length depends on the instruction set.
+pub trait RegisterArray<V>: Copy + IndexMut<usize, Output = V> {
+    /// Its length.
+    const COUNT: usize;
+    /// `register` in every place.
+    fn repeat(register: V) -> Self;
+}
+
+impl<V: Vector, const COUNT: usize> RegisterArray<V> for [V; COUNT] {
+    const COUNT: usize = COUNT;
+
+    #[inline(always)]
+    fn repeat(register: V) -> Self {
+        [register; COUNT]
+    }
+}
 
 macro_rules! lane_wise {
-    ($($visibility:vis fn $name:ident($($operand:ident),*);)*) => {$(
+    ($owner:ident: $($visibility:vis fn $name:ident($($operand:ident),*);)*) => {$(
         /// Lane by lane, as for one [`Vector`].
         #[inline(always)]
-        $visibility fn $name(self $(, $operand: Self)*) -> Self {
-            Self([self.0[0].$name($($operand.0[0]),*), self.0[1].$name($($operand.0[1]),*)])
+        $visibility fn $name(mut self $(, $operand: Self)*) -> Self {
+            for r in 0..Self::REGISTERS {
+                self.0[r] = $owner::$name(self.0[r] $(, $operand.0[r])*);
+            }
+            self
         }
     )*};
 }
 
 impl<S: Simd> Pack<S> {
+    /// Registers in a pack.
+    pub const REGISTERS: usize = S::PackRegisters::COUNT;
     /// Doubles in a pack.
     pub const LANES: usize = {
         assert!(size_of::<S::V>() == S::LANES * size_of::<f64>());
-        2 * S::LANES
+        Self::REGISTERS * S::LANES
     };
 
     /// `x` in every lane.
     #[inline(always)]
     pub fn splat(simd: S, x: f64) -> Self {
-        Self([simd.splat(x); 2])
+        Self(RegisterArray::repeat(simd.splat(x)))
     }
 
-    lane_wise! {
+    /// One register, for a loop that holds too many numbers to take whole packs.
+    #[inline(always)]
+    pub fn register(&self, r: usize) -> S::V {
+        self.0[r]
+    }
+
+    /// Replaces that register.
+    #[inline(always)]
+    pub fn set_register(&mut self, r: usize, value: S::V) {
+        self.0[r] = value;
+    }
+
+    lane_wise! { Vector:
         pub fn mul_add(b, c);
         pub fn neg_mul_add(b, c);
         pub fn max(other);
         pub fn min(other);
         pub fn abs();
         pub fn sqrt();
+        pub fn or(other);
         pub fn if_below(bound, then, otherwise);
     }
 
     /// Whether any bit is set.
     #[inline(always)]
     pub fn any_bits(self) -> bool {
-        self.0[0].or(self.0[1]).any_bits()
+        let mut bits = self.0[0];
+        for r in 1..Self::REGISTERS {
+            bits = bits.or(self.0[r]);
+        }
+        bits.any_bits()
     }
 
     /// The numbers of the lanes that exceed `bound`, in order.
     #[inline(always)]
     pub fn lanes_above(self, bound: f64) -> impl Iterator<Item = usize> {
         let mut bits = 0u32;
-        for lane in 0..Self::LANES {
-            bits |= u32::from(self[lane] > bound) << lane;
+        // As a rule there is none.
+        if self.constant(bound).if_below(self, self.constant(1.0), self.constant(0.0)).any_bits() {
+            for lane in 0..Self::LANES {
+                bits |= u32::from(self[lane] > bound) << lane;
+            }
         }
         std::iter::from_fn(move || {
             let lane = (bits != 0).then_some(bits.trailing_zeros() as usize);
@@ -76,7 +118,7 @@ impl<S: Simd> Pack<S> {
     }
 }
 
-impl<V: Vector> super::Real for V {
+impl<V: Vector> Real for V {
     #[inline(always)]
     fn map(mut self, f: impl Fn(f64) -> f64) -> Self {
         let count = size_of::<V>() / size_of::<f64>();
@@ -93,10 +135,13 @@ impl<V: Vector> super::Real for V {
     }
 }
 
-impl<S: Simd> super::Real for Pack<S> {
+impl<S: Simd> Real for Pack<S> {
     #[inline(always)]
-    fn map(self, f: impl Fn(f64) -> f64) -> Self {
-        Self([self.0[0].map(&f), self.0[1].map(&f)])
+    fn map(mut self, f: impl Fn(f64) -> f64) -> Self {
+        for r in 0..Self::REGISTERS {
+            self.0[r] = self.0[r].map(&f);
+        }
+        self
     }
 
     #[inline(always)]
@@ -105,7 +150,7 @@ impl<S: Simd> super::Real for Pack<S> {
     }
 }
 
-impl<S: Simd> std::ops::Index<usize> for Pack<S> {
+impl<S: Simd> Index<usize> for Pack<S> {
     type Output = f64;
     #[inline(always)]
     fn index(&self, lane: usize) -> &f64 {
@@ -113,7 +158,7 @@ impl<S: Simd> std::ops::Index<usize> for Pack<S> {
     }
 }
 
-impl<S: Simd> std::ops::IndexMut<usize> for Pack<S> {
+impl<S: Simd> IndexMut<usize> for Pack<S> {
     #[inline(always)]
     fn index_mut(&mut self, lane: usize) -> &mut f64 {
         &mut Self::doubles_mut(std::slice::from_mut(self))[lane]
@@ -124,7 +169,7 @@ macro_rules! operators {
     ($($operator:ident $method:ident),*) => {$(
         impl<S: Simd> $operator for Pack<S> {
             type Output = Self;
-            lane_wise! { fn $method(other); }
+            lane_wise! { $operator: fn $method(other); }
         }
     )*};
 }

@@ -144,6 +144,13 @@ impl Simd for Portable {
     const LANES: usize = 2;
     const TILE_COLUMNS: usize = 4;
     type V = Array<Portable, 2>;
+    type PackRegisters = [Self::V; 2];
+    type Narrow = Self;
+
+    #[inline(always)]
+    fn narrow(self) -> Self {
+        self
+    }
 
     #[inline(always)]
     fn run<R>(self, body: impl FnOnce() -> R) -> R {
@@ -165,6 +172,13 @@ impl<S: Simd> Simd for OneLane<S> {
     const LANES: usize = 1;
     const TILE_COLUMNS: usize = 4;
     type V = Array<S, 1>;
+    type PackRegisters = [Self::V; 2];
+    type Narrow = Self;
+
+    #[inline(always)]
+    fn narrow(self) -> Self {
+        self
+    }
 
     #[inline(always)]
     fn run<R>(self, body: impl FnOnce() -> R) -> R {
