@@ -71,8 +71,9 @@ static int speeds_up(int n, int m, const double *t, const double *y, const doubl
 }
 
 static void a_jump_and_a_large_system(void) {
-    for (int n = 2; n <= 10; n += 8) {
-        double y[20] = {.3}, exponents[20];
+    /* The last is too large for the lanes. */
+    for (int n = 2; n <= (is_brief() ? 18 : 34); n += 16) {
+        double y[68] = {.3}, exponents[68];
         int statuses[2];
         y[n] = 2;
         context("a jump, n = %d", n);
