@@ -2,6 +2,7 @@
 
 Only heyoka's integration is timed, and not its compiling or the QR between its calls. Each side takes
 the loosest tolerance at which the exponents of a short run are within the target error.
+The arguments are our program, and the size of heyoka's batch if that is not the 8 of AVX-512.
 """
 
 import math
@@ -12,6 +13,7 @@ from collections.abc import Callable
 
 START = [4 + 4 * math.sin(i * i + 1) for i in range(3)]
 BRIEF, FULL = 10, 1000
+BATCH = int(sys.argv[2]) if len(sys.argv) > 2 else 8
 TOLERANCES = [10 ** (-k / 2) for k in range(8, 29)]
 Run = tuple[float, list[float]]
 
@@ -23,7 +25,7 @@ def by_heyoka(end: int, tolerance: float, is_batch: bool = False) -> Run:
 
     x, y, z = heyoka.make_vars("x", "y", "z")
     field = [(x, 10 * (y - x)), (y, x * (28 - z) - y), (z, x * y - 8 / 3 * z)]
-    system, lanes = heyoka.var_ode_sys(field, heyoka.var_args.vars), 8 if is_batch else 1
+    system, lanes = heyoka.var_ode_sys(field, heyoka.var_args.vars), BATCH if is_batch else 1
     if is_batch:
         solver = heyoka.taylor_adaptive_batch(system, np.add.outer(START, 1e-3 * np.arange(lanes)), tol=tolerance)
     else:

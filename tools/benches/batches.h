@@ -44,14 +44,14 @@ BATCH(lorenz96_jacobians) {
     return 0;
 }
 
-enum { MEMBERS = 64 };
+enum { MEMBERS = 64, LARGEST_MEMBER = 500 };
 
 static inline void replica_start(int n, int member, double *y) {
     for (int i = 0; i < n; i++) y[i] = start_state()[i] + 1e-3 * member;
 }
 
 static inline void run_replicas(int n, int p, qrflow_batch_fn field, qrflow_batch_fn jacobian, double tend, double tol) {
-    double y[8 * MEMBERS], exponents[8 * MEMBERS];
+    static double y[LARGEST_MEMBER * MEMBERS], exponents[LARGEST_MEMBER * MEMBERS];
     int statuses[MEMBERS];
     for (int k = 0; k < MEMBERS; k++) replica_start(n, k, y + n * k);
     require(qrflow_ensemble(n, p, MEMBERS, 0, field, jacobian, NULL, 0, NULL, y, 0, tend, tol, exponents, NULL, statuses));

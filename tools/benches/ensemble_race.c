@@ -1,4 +1,5 @@
-/* 64 replicas at tolerance 3e-8, against the hand-written code at 1e-8 on one after another. */
+/* 64 replicas at tolerance 3e-8, against the hand-written code at 1e-8 on one after another.
+ * Then larger systems, against the single runs that the library would otherwise make of them. */
 #include "batches.h"
 #include "baselines/baselines.h"
 
@@ -14,7 +15,7 @@ static void one_by_one(const System *system, Benettin *baseline, double tend) {
     for (int k = 0; k < MEMBERS; k++) replica_start(system->n, k, y), baseline(system->field, system->matrix, y, tend, 1e-8, exponents);
 }
 
-int main(void) {
+static void against_the_baseline(void) {
     puts("| System | n | p | With a Jacobian | Without |\n|---|--:|--:|--:|--:|");
     for (int k = 0; k < COUNT(CASES); k++) {
         const System *system = &CASES[k].system;
@@ -26,5 +27,47 @@ int main(void) {
         }
         printf("| %s | %d | %d | %.1f | %.1f |\n", system->name, system->n, system->p, theirs / ours[0], theirs / ours[1]);
     }
+}
+
+static int one_field(int n, double t, const double *y, double *d, void *user) { return lorenz96_fields(n, 1, &t, y, NULL, d, user); }
+static int one_jacobian(int n, double t, const double *y, double *a, void *user) { return lorenz96_jacobians(n, 1, &t, y, NULL, a, user); }
+
+/* They all cost the same, so a few will do. */
+enum { SINGLE_RUNS = 4 };
+
+static void single_runs(int n, int p, int has_jacobian, double tend) {
+    double y[LARGEST_MEMBER], exponents[LARGEST_MEMBER];
+    for (int k = 0; k < SINGLE_RUNS; k++) {
+        replica_start(n, k, y);
+        require(qrflow_spectrum(n, p, one_field, has_jacobian ? one_jacobian : NULL, NULL, y, 0, tend, 3e-8, exponents, NULL, NULL));
+    }
+}
+
+static void against_single_runs(void) {
+    const int shapes[][2] = {{9, 9}, {16, 16}, {32, 32}, {48, 1}, {48, 21}, {100, 9}, {LARGEST_MEMBER, 1}};
+    puts("\n| n | p | With a Jacobian | Without |\n|--:|--:|--:|--:|");
+    for (int k = 0; k < COUNT(shapes); k++) {
+        const int n = shapes[k][0], p = shapes[k][1];
+        const double tend = 30 + 1e4 / (n * (p + 1));
+        printf("| %d | %d |", n, p);
+        for (int has_jacobian = 1; has_jacobian >= 0; has_jacobian--) {
+            double singly = 1e9, together = 1e9;
+            if (has_jacobian && n > 48) {
+                printf(" |");
+                continue;
+            }
+            for (int round = 0; round < 3; round++) {
+                KEEP_BEST(singly, single_runs(n, p, has_jacobian, tend));
+                KEEP_BEST(together, run_replicas(n, p, lorenz96_fields, has_jacobian ? lorenz96_jacobians : NULL, tend, 3e-8));
+            }
+            printf(" %.1f |", singly / SINGLE_RUNS * MEMBERS / together);
+        }
+        puts("");
+    }
+}
+
+int main(void) {
+    against_the_baseline();
+    against_single_runs();
     return 0;
 }

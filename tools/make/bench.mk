@@ -1,7 +1,8 @@
 # make bench, and make figures. Included by the top Makefile.
 
 BENCH := $(OUT)/benches
-TUNED = $(CC) -c -O3 -march=native -ffast-math $(WARNINGS) -Wno-unused-parameter
+MARCH := native
+TUNED = $(CC) -c -O3 -march=$(MARCH) -ffast-math $(WARNINGS) -Wno-unused-parameter
 BENETTIN_SHAPES := 2_2 3_1 3_3 4_4 5_5 8_8 9_9 16_16 40_40 41_41 400_20
 BENCH_HEADERS := $(wildcard tools/benches/*.h tools/benches/baselines/*.h c-tests/*.h)
 
@@ -23,7 +24,7 @@ $(BENCH)/spectrum_race $(BENCH)/ensemble_race: $(BENETTIN_SHAPES:%=$(BENCH)/bene
 $(BENCH)/own_step_race: $(BENCH)/henon.o
 
 # Batch callbacks are written to be vectorised.
-$(BENCH)/ensemble_race $(BENCH)/lorenz_runs: VECTORISE := -march=native -fopenmp-simd
+$(BENCH)/ensemble_race $(BENCH)/lorenz_runs: VECTORISE := -march=$(MARCH) -fopenmp-simd
 
 $(addprefix $(BENCH)/,step_race spectrum_race own_step_race ensemble_race lorenz_runs): $(BENCH)/%: tools/benches/%.c $(BENCH_HEADERS) | libraries
 	@mkdir -p $(@D)
@@ -44,10 +45,10 @@ $(BENCH)/lorenz_callbacks.so: tools/benches/lorenz_callbacks.c $(BENCH_HEADERS)
 BENCH_PROGRAMS := $(addprefix $(BENCH)/,step_race spectrum_race own_step_race auto_race auto_cliffs work_precision scaling long_run lorenz_runs \
 	ensemble_race vectors_cost verification_cost smooth events complex gyre_race delay_race threads fit_prices stiff_race lorenz_callbacks.so)
 
-.PHONY: bench bench-against bench-long bench-prices figures
+.PHONY: bench bench-avx2 bench-against bench-long bench-prices figures
 .PRECIOUS: $(BENCH)/%
 
-bench bench-against bench-long bench-prices figures: export OPENBLAS_NUM_THREADS = 1
+bench bench-avx2 bench-against bench-long bench-prices figures: export OPENBLAS_NUM_THREADS = 1
 
 bench:
 	@tools/ensure-tools.sh bench
@@ -79,6 +80,15 @@ bench:
 	@printf '\n## Python\n\n' && $(TOOLS)/python tools/benches/against_python.py $(abspath $(BENCH))/lorenz_callbacks.so
 	@$(TOOLS)/python tools/benches/tracing.py $(abspath $(BENCH))/lorenz_callbacks.so
 	@printf '\n## heyoka\n\n' && $(TOOLS)/python tools/benches/against_heyoka.py $(BENCH)/lorenz_runs
+
+# The ensembles again, with the library and its rivals held to AVX2.
+AVX2_BENCH := $(TARGET)/avx2/programs/benches
+bench-avx2:
+	@$(SUBMAKE) -s $(JOBS) CARGO_TARGET_DIR=$(TARGET)/avx2 CARGO_FLAGS='--features qrflow-kernels/without-avx512' \
+		MARCH='x86-64-v3 -mtune=native' $(AVX2_BENCH)/ensemble_race $(AVX2_BENCH)/lorenz_runs
+	@$(SUBMAKE) -s $(TOOLS)/pip
+	@$(AVX2_BENCH)/ensemble_race
+	@$(TOOLS)/python tools/benches/against_heyoka.py $(AVX2_BENCH)/lorenz_runs 4
 
 # OTHER is the libqrflow.so of another build. The program loads both, and so must link neither.
 bench-against: tools/benches/against_release.c | libraries
