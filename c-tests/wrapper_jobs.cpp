@@ -115,6 +115,8 @@ void an_exception_on_a_worker() {
     qrf::Solver solver(3000, 8);
     solver.set_field([caller = std::this_thread::get_id()](double t, const double *y, double *d) {
         if (t > 1 && std::this_thread::get_id() != caller) throw 42;
+        // On a busy machine the caller could do every task before a worker wakes.
+        if (t > 1) std::this_thread::sleep_for(std::chrono::milliseconds(2));
         for (int k = 0; k < 3000; k++) d[k] = std::cos(y[k] + t);
     });
     solver.set_threads(3);

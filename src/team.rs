@@ -4,7 +4,7 @@ use qrflow_kernels::float_environment::DefaultEnvironment;
 use qrflow_kernels::memory::{OutOfMemory, try_reserve};
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
 use std::mem::ManuallyDrop;
-use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError, TryLockError};
 
 /// Waking the threads and waiting for them takes about a fifth of this many seconds, so shorter work stays with the caller.
 pub const LEAST_SECONDS: f64 = 1.5e-4;
@@ -12,9 +12,12 @@ pub const LEAST_SECONDS: f64 = 1.5e-4;
 const STACK_BYTES: usize = 16 << 20;
 
 pub struct Team {
+    /// This counts the caller.
     size: usize,
     /// It starts with the first work, in the process with this number. A child of `fork` has none of its threads.
     pool: ManuallyDrop<OnceLock<(u32, Option<ThreadPool>)>>,
+    /// This is held while the team is at work.
+    turn: Mutex<()>,
 }
 
 /// A panic in another task is passed on by the pool, so its poison tells nothing.
@@ -51,7 +54,7 @@ impl Team {
     pub const MOST_THREADS: usize = 1024;
 
     pub fn new(size: usize) -> Self {
-        Self { size, pool: ManuallyDrop::default() }
+        Self { size, pool: ManuallyDrop::default(), turn: Mutex::default() }
     }
 
     pub fn size(&self) -> usize {
@@ -64,12 +67,20 @@ impl Team {
         self.run(count, &|| std::iter::from_fn(|| next_of(&tasks)).for_each(&work));
     }
 
-    /// If there are no threads to be had, the caller does it all.
+    /// The caller takes a share. It does it all if there are no threads to be had, or if it is itself at one of the team's tasks.
     fn run(&self, count: usize, work: &(dyn Fn() + Sync)) {
-        let builder =
-            || ThreadPoolBuilder::new().num_threads(self.size).stack_size(STACK_BYTES).thread_name(|_| "qrflow".into());
-        match self.pool.get_or_init(|| (std::process::id(), builder().build().ok())) {
-            (process, Some(pool)) if *process == std::process::id() => pool.install(|| fan_out(count, work)),
+        let workers = || {
+            ThreadPoolBuilder::new().num_threads(self.size - 1).stack_size(STACK_BYTES).thread_name(|_| "qrflow".into())
+        };
+        match (self.pool.get_or_init(|| (std::process::id(), workers().build().ok())), self.turn.try_lock()) {
+            ((process, Some(pool)), Ok(_) | Err(TryLockError::Poisoned(_)))
+                if count > 1 && *process == std::process::id() =>
+            {
+                pool.in_place_scope(|scope| {
+                    scope.spawn(|_| fan_out(count - 1, work));
+                    work();
+                });
+            }
             _ => work(),
         }
     }

@@ -11,6 +11,10 @@ fn a_shared_map_runs_on_workers_and_a_panic_comes_back() {
             let is_worker = std::thread::current().id() != caller;
             has_worker.fetch_or(is_worker, Relaxed);
             assert!(!(is_worker && fails.load(Relaxed)));
+            if threads > 1 && (!has_worker.load(Relaxed) || fails.load(Relaxed)) {
+                // On a busy machine the caller could do every task before a worker wakes.
+                std::thread::sleep(std::time::Duration::from_micros(100));
+            }
             (0..y.len()).for_each(|i| next[i] = 2.0 * (1.3 * y[i]).sin() + 0.3 * y[(i + 1) % y.len()].sin());
         });
         let mut solver = Solver::new(Map(lattice, 1.0), 3000, 8).unwrap();

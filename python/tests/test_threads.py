@@ -31,7 +31,7 @@ def test_a_plain_function_keeps_to_one_thread():
 def test_an_exception_on_a_worker_comes_out():
     @numba.njit
     def failing(t, y, limit):
-        # The orbit stays at 0, so only the differences, which the workers take, leave it.
+        # The orbit stays at 0, so only the differences, which the workers share, leave it.
         if t > limit[0] and y[0] != 0:
             raise KeyError("beside the orbit")
         return np.sin(np.roll(y, 1)) - y
