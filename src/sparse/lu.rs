@@ -10,12 +10,15 @@ use super::ordering::elimination_order;
 use super::pattern::Emit;
 use qrflow_kernels::memory::{OutOfMemory, try_filled, try_with_capacity};
 use qrflow_kernels::simd::{Simd, Vector};
+use std::ops::Range;
 
 /// A number of the real system, and then the two parts of one of the complex system.
 pub type Shifted<T = f64> = [T; 3];
 
 /// The factors may have this many entries, which take 3.8 GB.
 const MOST_ENTRIES: usize = 1 << 27;
+/// A long row is summed in this many chains, since each term of one chain waits eight cycles for the last. They fill 9 of AVX2's 16 registers.
+const CHAINS: usize = 3;
 
 #[inline(always)]
 fn times(a: Shifted, b: Shifted) -> Shifted {
@@ -119,22 +122,54 @@ impl ShiftedLu {
         is_regular.then_some(negative)
     }
 
-    /// `x` less the products of these `entries` with the solution so far.
+    /// `x` less the product of an `entry` with the solution of its column `k`.
     #[inline(always)]
-    fn substitute<'a, S: Simd, const COMPLEX: bool>(
+    fn less_term<S: Simd, const COMPLEX: bool>(
         simd: S,
         solution: &[f64],
-        entries: impl Iterator<Item = (&'a u32, &'a Shifted)>,
+        (k, entry): (u32, &Shifted),
         mut x: Shifted<S::V>,
     ) -> Shifted<S::V> {
-        for (&k, value) in entries {
-            let known = Self::get::<S, COMPLEX>(simd, solution, k as usize);
-            x[0] = known[0].neg_mul_add(simd.splat(value[0]), x[0]);
-            if COMPLEX {
-                let (real, imaginary) = (simd.splat(value[1]), simd.splat(value[2]));
-                x[1] = known[2].mul_add(imaginary, known[1].neg_mul_add(real, x[1]));
-                x[2] = known[2].neg_mul_add(real, known[1].neg_mul_add(imaginary, x[2]));
+        let known = Self::get::<S, COMPLEX>(simd, solution, k as usize);
+        x[0] = known[0].neg_mul_add(simd.splat(entry[0]), x[0]);
+        if COMPLEX {
+            let (real, imaginary) = (simd.splat(entry[1]), simd.splat(entry[2]));
+            x[1] = known[2].mul_add(imaginary, known[1].neg_mul_add(real, x[1]));
+            x[2] = known[2].neg_mul_add(real, known[1].neg_mul_add(imaginary, x[2]));
+        }
+        x
+    }
+
+    /// `x` less the products of a row's `entries` with the solution so far. The nearest row has only just been found,
+    /// so it comes last, which for `UPPER` entries means backwards.
+    #[inline(always)]
+    fn substitute<S: Simd, const COMPLEX: bool, const UPPER: bool>(
+        &self,
+        simd: S,
+        solution: &[f64],
+        entries: Range<usize>,
+        mut x: Shifted<S::V>,
+    ) -> Shifted<S::V> {
+        let (columns, values) = (self.pattern.indices(entries.clone()), &self.values[entries]);
+        let (count, mut done) = (columns.len(), 0);
+        let term = |k: usize| {
+            let k = if UPPER { count - 1 - k } else { k };
+            (columns[k], &values[k])
+        };
+        if count > 2 * CHAINS {
+            let mut sums = [[simd.zero(); 3]; CHAINS];
+            while done + CHAINS < count {
+                for (k, sum) in sums.iter_mut().enumerate() {
+                    *sum = Self::less_term::<S, COMPLEX>(simd, solution, term(done + k), *sum);
+                }
+                done += CHAINS;
             }
+            for sum in sums {
+                x = [x[0] + sum[0], x[1] + sum[1], x[2] + sum[2]];
+            }
+        }
+        for k in done..count {
+            x = Self::less_term::<S, COMPLEX>(simd, solution, term(k), x);
         }
         x
     }
@@ -177,15 +212,12 @@ impl ShiftedLu {
                 b[2].neg_mul_add(imaginary, b[1] * real),
                 b[2].mul_add(real, b[1] * imaginary),
             ];
-            let entries = pattern.indices(lower.clone()).iter().zip(&values[lower]);
-            let x = Self::substitute::<S, COMPLEX>(simd, solution, entries, x);
+            let x = self.substitute::<S, COMPLEX, false>(simd, solution, lower, x);
             Self::put::<S, COMPLEX>(simd, solution, i, x);
         }
         for (i, (&variable, &diagonal)) in self.variables.iter().zip(&self.diagonals).enumerate().rev() {
             let (x, upper) = (Self::get::<S, COMPLEX>(simd, solution, i), diagonal + 1..pattern.range(i).end);
-            // The nearest row has only just been found, so it comes last.
-            let entries = pattern.indices(upper.clone()).iter().zip(&values[upper]).rev();
-            let x = Self::substitute::<S, COMPLEX>(simd, solution, entries, x);
+            let x = self.substitute::<S, COMPLEX, true>(simd, solution, upper, x);
             Self::put::<S, COMPLEX>(simd, solution, i, x);
             write(data, variable as usize, x);
         }

@@ -5,9 +5,9 @@
 
 use crate::integrators::collocation::{GAMMA, Newton, spectral_radius};
 use crate::sparse::{Pattern, Shifted, ShiftedLu};
-use qrflow_kernels::dispatch;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
-use qrflow_kernels::simd::{Isa, MAX_LANES, Simd, Vector};
+use qrflow_kernels::simd::{Isa, MAX_LANES, OneLane, Simd, Vector};
+use qrflow_kernels::{vectorised, with_token};
 
 /// The inverse of the weights is T Λ T⁻¹. Λ has the real eigenvalue, and then the block of α ± iβ.
 const EIGENVALUES: Shifted = [1.0 / GAMMA, 2.681_082_873_627_752, 3.050_430_199_247_411];
@@ -58,6 +58,18 @@ fn scatter<S: Simd>(simd: S, columns: &mut [f64], (n, count): (usize, usize), i:
     for lane in 0..S::LANES {
         columns[lane.min(count - 1) * n + i] = lanes[lane];
     }
+}
+
+/// `dispatch!` for this many `columns`. A lone one, such as the state, gets the same bits from one lane, in less of the cache.
+macro_rules! with_lanes_for {
+    ($isa:expr, $columns:expr, |$simd:ident| $body:expr) => {
+        with_token!($isa, |$simd| if $columns == 1 {
+            let $simd = OneLane($simd);
+            vectorised!($simd, $body)
+        } else {
+            vectorised!($simd, $body)
+        })
+    };
 }
 
 pub struct NewtonMatrix {
@@ -148,10 +160,16 @@ impl NewtonMatrix {
 
     /// [`Newton::correct`], in the caller's room for a `solution`.
     pub fn correct_in(&self, solution: &mut [f64], defect: &mut [f64]) {
+        let (n, stage) = (self.pattern.lists(), defect.len() / 3);
+        with_lanes_for!(self.isa, stage / n, |simd| self.correct_columns(simd, solution, defect));
+    }
+
+    #[inline(always)]
+    fn correct_columns<S: Simd>(&self, simd: S, solution: &mut [f64], defect: &mut [f64]) {
         let (n, stage, into) = (self.pattern.lists(), defect.len() / 3, to_eigenvectors());
-        for first in (0..stage).step_by(self.isa.lanes() * n) {
-            let shape = (n, self.isa.lanes().min((stage - first) / n));
-            dispatch!(self.isa, |simd| self.lu.solve::<_, true>(
+        for first in (0..stage).step_by(S::LANES * n) {
+            let shape = (n, S::LANES.min((stage - first) / n));
+            self.lu.solve::<_, true>(
                 simd,
                 (&mut defect[first..], solution),
                 #[inline(always)]
@@ -164,10 +182,12 @@ impl NewtonMatrix {
                     [combine(simd, into[0], d), combine(simd, into[1], d), combine(simd, into[2], d)]
                 },
                 #[inline(always)]
-                |defect, i, w| for (s, row) in T.into_iter().enumerate() {
-                    scatter(simd, defect, shape, s * stage + i, combine(simd, row, w));
+                |defect, i, w| {
+                    for (s, row) in T.into_iter().enumerate() {
+                        scatter(simd, defect, shape, s * stage + i, combine(simd, row, w));
+                    }
                 },
-            ));
+            );
         }
     }
 
@@ -176,7 +196,7 @@ impl NewtonMatrix {
         let n = self.pattern.lists();
         for error in error.chunks_mut(self.isa.lanes() * n) {
             let shape = (n, error.len() / n);
-            dispatch!(self.isa, |simd| self.lu.solve::<_, false>(
+            with_lanes_for!(self.isa, shape.1, |simd| self.lu.solve::<_, false>(
                 simd,
                 (error, solution),
                 #[inline(always)]
