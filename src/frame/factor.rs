@@ -4,6 +4,7 @@
 //! faster for a tiny square matrix and for many columns, but it squares the condition number.
 //! Columns that may be dependent, or whose squares may overflow, need [`super::CarefulQr`].
 
+use super::panels::{self, orthonormalise_by_team};
 use crate::team::Team;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::dispatch;
@@ -17,8 +18,9 @@ use qrflow_kernels::simd::{Isa, Simd};
 const LEAST_FOR_CHOLESKY: usize = 24;
 /// A team takes the Gram matrix in groups of this many columns, which are whole tiles of the kernel.
 const GROUP: usize = 8;
-/// From this np² on, each half of a factoring takes about `LEAST_SECONDS`.
-const LEAST_FOR_TEAM: usize = 3_000_000;
+/// From these np² on, Gram-Schmidt takes about `LEAST_SECONDS`, and so does each half of Cholesky QR.
+const LEAST_FOR_TEAM: usize = 1_000_000;
+const LEAST_FOR_CHOLESKY_BY_TEAM: usize = 3_000_000;
 /// A Cholesky pivot that keeps this fraction of its diagonal entry has lost three digits to cancellation.
 pub const LEAST_PIVOT_SHARE: f64 = 1e-3;
 
@@ -49,7 +51,7 @@ pub fn factor_after_step<S: Simd, const N: usize>(
         }
         return;
     }
-    if N == 0 && may_square && frame.p >= LEAST_FOR_CHOLESKY && factor_by_cholesky(simd, frame, x, r) {
+    if N == 0 && may_square && frame.p >= LEAST_FOR_CHOLESKY && factor_by_cholesky(simd, None, frame, x, r) {
         return;
     }
     let has_cancelled = orthonormalise_cancels(
@@ -70,34 +72,55 @@ pub fn factor(isa: Isa, frame: Frame, x: &mut [f64], r: &mut [f64]) {
     dispatch!(isa, |simd| factor_after_step::<_, 0>(simd, frame, Conditioning::Unknown, x, r));
 }
 
+/// The `team`, if columns of this shape are worth its while.
+#[inline(always)]
+pub fn team_to_factor(team: Option<&Team>, Frame { n, p, .. }: Frame) -> Option<&Team> {
+    team.filter(|_| p >= panels::LEAST_COLUMNS && n.saturating_mul(p * p) >= LEAST_FOR_TEAM)
+}
+
+/// The bits of [`factor_after_step`], from a team that [`team_to_factor`] has passed.
+#[inline(never)]
+pub fn factor_by_team<S: Simd>(
+    simd: S,
+    team: &Team,
+    frame: Frame,
+    conditioning: Conditioning,
+    x: &mut [f64],
+    r: &mut [f64],
+) {
+    let for_cholesky = Some(team).filter(|_| frame.n.saturating_mul(frame.p * frame.p) >= LEAST_FOR_CHOLESKY_BY_TEAM);
+    if conditioning == Conditioning::Good
+        && frame.p >= LEAST_FOR_CHOLESKY
+        && factor_by_cholesky(simd, for_cholesky, frame, x, r)
+    {
+        return;
+    }
+    if orthonormalise_by_team(simd, team, x, frame.padded(), r) {
+        factor_again(simd, frame, x, r);
+    }
+}
+
 /// Leaves `x` alone, and returns false, if a column has turned too far towards the earlier ones.
 #[inline(never)]
-fn factor_by_cholesky<S: Simd>(simd: S, frame: Frame, x: &mut [f64], r: &mut [f64]) -> bool {
+fn factor_by_cholesky<S: Simd>(simd: S, team: Option<&Team>, frame: Frame, x: &mut [f64], r: &mut [f64]) -> bool {
+    let (p, shape) = (frame.p, frame.padded());
     r.fill(0.0);
-    add_gram(simd, x, frame.padded(), r);
-    if cholesky(simd, r, frame.p) < LEAST_PIVOT_SHARE {
+    match team {
+        // The last columns take longest.
+        Some(team) => team.each(r.chunks_mut(GROUP * p).enumerate().rev(), |(k, gram)| {
+            add_gram_columns(simd, x, shape, k * GROUP, gram)
+        }),
+        None => add_gram(simd, x, shape, r),
+    }
+    if cholesky(simd, r, p) < LEAST_PIVOT_SHARE {
         r.fill(0.0);
         return false;
     }
-    divide(simd, x, frame.padded(), r);
+    match team {
+        Some(team) => team.each(Band::all_of(x, shape), |band| band.divide(simd, r)),
+        None => divide(simd, x, shape, r),
+    }
     true
-}
-
-/// The same bits from a `team`. It also returns false if the factoring is too small to gain.
-#[inline(never)]
-pub fn factor_by_team<S: Simd>(simd: S, team: &Team, frame: Frame, x: &mut [f64], r: &mut [f64]) -> bool {
-    let (p, shape) = (frame.p, frame.padded());
-    if p < LEAST_FOR_CHOLESKY || frame.n.saturating_mul(p * p) < LEAST_FOR_TEAM {
-        return false;
-    }
-    r.fill(0.0);
-    // The last columns take longest.
-    team.each(r.chunks_mut(GROUP * p).enumerate().rev(), |(k, gram)| add_gram_columns(simd, x, shape, k * GROUP, gram));
-    let is_sound = cholesky(simd, r, p) >= LEAST_PIVOT_SHARE;
-    if is_sound {
-        team.each(Band::all_of(x, shape), |band| band.divide(simd, r));
-    }
-    is_sound
 }
 
 /// Multiplies `r` on the left by the R of each further pass. This works in place, as row i of the

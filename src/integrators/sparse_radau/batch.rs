@@ -1,11 +1,11 @@
-//! Newton's iteration for a batch of columns.
+//! The step of a batch of columns, by Newton's iteration.
 //!
 //! The equations are linear, so after the first guess only the corrections are multiplied by A. The noise of a
 //! differenced product then shrinks with them, and the iteration converges to the end.
 
 use super::matrix::NewtonMatrix;
 use crate::infer::Operator;
-use crate::integrators::collocation::{Breakdown, ErrorTest, MOST_ITERATIONS, State, WEIGHTS};
+use crate::integrators::collocation::{Breakdown, ErrorTest, MOST_ITERATIONS, State, WEIGHTS, raw_error};
 use crate::numbers::larger;
 use crate::record::Span;
 use qrflow_kernels::dispatch;
@@ -13,11 +13,14 @@ use qrflow_kernels::linear::dot;
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
 use qrflow_kernels::simd::Isa;
 
-/// The columns, their increments in the last step and in this one, and the count of their iterations.
+/// A few neighbouring columns of the arrays of [`Columns`](super::columns::Columns).
 pub struct ColumnBatch<'a> {
     pub q: &'a [f64],
+    pub derivative: &'a [f64],
     pub last_z: [&'a [f64]; 3],
     pub z: [&'a mut [f64]; 3],
+    pub trial: &'a mut [f64],
+    pub error: &'a mut [f64],
     pub iterations: &'a mut usize,
 }
 
@@ -28,7 +31,7 @@ pub struct BatchRoom {
     /// A stage of the state, each column's scale, and the scratch of a solve.
     stage: Buffer,
     lengths: Buffer,
-    pub solution: Buffer,
+    solution: Buffer,
 }
 
 impl BatchRoom {
@@ -43,12 +46,31 @@ impl BatchRoom {
         })
     }
 
-    /// Finds the increments of a batch, to this `tolerance`.
-    pub fn solve(
+    /// Takes the step of a `batch`, whose increments are found to this `tolerance`. Writes its end and its error.
+    pub fn step(
         &mut self,
         (newton, operator, state): (&NewtonMatrix, &mut Operator, &State),
         span: Span,
-        ColumnBatch { q, last_z, mut z, iterations }: ColumnBatch,
+        mut batch: ColumnBatch,
+        (test, tolerance): (&ErrorTest, f64),
+    ) -> Result<(), Breakdown> {
+        self.solve((newton, operator, state), span, &mut batch, (test, tolerance))?;
+        let (m, ColumnBatch { q, derivative, z, trial, error, .. }) = (batch.q.len(), batch);
+        let ([first, second, third], derivative) = (z.map(|z| &z[..m]), &derivative[..m]);
+        let (trial, error) = (&mut trial[..m], &mut error[..m]);
+        dispatch!(self.isa, |_simd| for i in 0..m {
+            error[i] = raw_error(span.h, derivative[i], [first[i], second[i], third[i]]);
+            trial[i] = q[i] + third[i];
+        });
+        (0..test.filters).for_each(|_| newton.filter_in(&mut self.solution, error));
+        Ok(())
+    }
+
+    fn solve(
+        &mut self,
+        (newton, operator, state): (&NewtonMatrix, &mut Operator, &State),
+        span: Span,
+        &mut ColumnBatch { q, last_z, ref mut z, ref mut iterations, .. }: &mut ColumnBatch,
         (test, tolerance): (&ErrorTest, f64),
     ) -> Result<(), Breakdown> {
         let (n, m) = (self.stage.len(), q.len());
@@ -69,7 +91,7 @@ impl BatchRoom {
         }
         let mut last_size = None;
         for iteration in 1..=MOST_ITERATIONS {
-            *iterations = iteration;
+            **iterations = iteration;
             for (s, (x, f)) in correction.chunks_exact(m).zip(f.chunks_exact_mut(m)).enumerate() {
                 operator.packed_product(state.write_stage(span, s, &mut self.stage), n, x, f)?;
             }

@@ -2,17 +2,16 @@
 
 use super::batch::{BatchRoom, ColumnBatch};
 use super::matrix::NewtonMatrix;
-use crate::frame::factor;
+use crate::frame::{Conditioning, factor, factor_by_team, team_to_factor};
 use crate::infer::Operator;
-use crate::integrators::collocation::{Breakdown, ErrorTest, State, polynomial, raw_error};
+use crate::integrators::collocation::{Breakdown, ErrorTest, State, polynomial};
 use crate::record::Span;
-use crate::team::{furnish, next_of};
+use crate::team::furnish;
 use qrflow_kernels::chart::Frame;
-use qrflow_kernels::dispatch;
 use qrflow_kernels::linear::{Shape, accumulate, dot, dots, scale};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled, try_with_capacity};
 use qrflow_kernels::simd::{Isa, Simd};
-use std::sync::Mutex;
+use qrflow_kernels::{dispatch, with_token};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// The most that log Rⱼⱼ may change in a step. The method has e⁻² right to 1%, and gives any much faster decay as 0.06 or less.
@@ -28,7 +27,7 @@ pub struct Columns {
     /// The Q of an attempt; after acceptance, that of the step's start. And the attempt's R.
     pub trial: Buffer,
     pub r: Buffer,
-    /// For each stage, the increments of the attempt, and those of the last accepted step times its R⁻¹.
+    /// For each stage, the increments of the attempt and of the last accepted step, each times its R⁻¹.
     z: [Buffer; 3],
     pub last_z: [Buffer; 3],
     /// The columns go through the iteration this many at a time, so that they stay in the cache.
@@ -80,7 +79,7 @@ impl Columns {
         })
     }
 
-    /// Finds the increments of all batches, to this `tolerance`. A failure comes with the first column of its batch.
+    /// Takes the step of all batches, to this `tolerance`. A failure comes with the first column of its batch.
     fn solve(
         &mut self,
         (newton, operator, state): (&NewtonMatrix, &mut Operator, &mut State),
@@ -94,19 +93,26 @@ impl Columns {
         let (state, products) = (&*state, 6 * p);
         let threads = operator.threads_for(Frame { p: batch, ..self.frame }, p.div_ceil(batch), products);
         let rooms = furnish(&mut self.rooms, threads, || BatchRoom::new(isa, n, batch));
-        let (mut z, last_z) = (self.z.each_mut().map(|z| z.chunks_mut(n * batch)), &self.last_z);
+        let (len, q, derivative, last_z) = (n * batch, &self.q, &self.derivative, &self.last_z);
+        let mut z = self.z.each_mut().map(|z| z.chunks_mut(len));
         self.counts.fill(0);
         // A stop must not be lost behind an earlier batch that has only diverged.
         let is_stopped = AtomicBool::new(false);
-        let batches =
-            self.q.chunks(n * batch).zip(&mut self.counts).enumerate().map(move |(k, (q, iterations))| ColumnBatch {
-                q,
-                last_z: last_z.each_ref().map(|z| &z[k * n * batch..][..q.len()]),
+        let ends = self.trial.chunks_mut(len).zip(self.error.chunks_mut(len)).zip(&mut self.counts);
+        let batches = ends.enumerate().map(move |(k, ((trial, error), iterations))| {
+            let own = k * len..k * len + trial.len();
+            ColumnBatch {
+                q: &q[own.clone()],
+                derivative: &derivative[own.clone()],
+                last_z: last_z.each_ref().map(|z| &z[own.clone()]),
                 z: z.each_mut().map(|z| z.next().unwrap_or_default()),
+                trial,
+                error,
                 iterations,
-            });
+            }
+        });
         let outcome = operator.spread(rooms, (batches, products, &state.trial), |operator, room, batch| {
-            let outcome = room.solve((newton, operator, state), span, batch, (test, tolerance));
+            let outcome = room.step((newton, operator, state), span, batch, (test, tolerance));
             is_stopped.fetch_or(matches!(outcome, Err(Breakdown::Stopped)), Relaxed);
             outcome
         });
@@ -145,25 +151,21 @@ impl Columns {
             *worst = first;
             return Err(breakdown);
         }
-        let m = n * p;
-        let ([first, second, third], error) = (self.z.each_ref().map(|z| &z[..m]), &mut self.error[..m]);
-        let (q, derivative, trial) = (&self.q[..m], &self.derivative[..m], &mut self.trial[..m]);
-        dispatch!(self.isa, |_simd| for i in 0..m {
-            error[i] = raw_error(span.h, derivative[i], [first[i], second[i], third[i]]);
-            trial[i] = q[i] + third[i];
-        });
-        let (rooms, batches, newton) = (self.rooms.iter_mut(), Mutex::new(error.chunks_mut(n * self.batch)), &*newton);
-        let filter = |room: &mut BatchRoom| {
-            while let Some(error) = next_of(&batches) {
-                (0..test.filters).for_each(|_| newton.filter_in(&mut room.solution, error));
+        let (team, trial, r) =
+            (team_to_factor(operator.system.stated.team.as_deref(), self.frame), &mut self.trial, &mut self.r);
+        match team {
+            Some(team) => {
+                with_token!(self.isa, |simd| factor_by_team(simd, team, self.frame, Conditioning::Unknown, trial, r))
             }
-        };
-        match operator.system.stated.team.as_ref().filter(|_| rooms.len() > 1) {
-            Some(team) => team.each(rooms, filter),
-            None => rooms.for_each(filter),
+            None => factor(self.isa, self.frame, trial, r),
         }
-        factor(self.isa, self.frame, trial, &mut self.r);
-        dispatch!(self.isa, |simd| divide(simd, error, n, &self.r));
+        // The increments are divided now, while there are threads, though only the step after this one needs that.
+        let (arrays, r) = (self.z.iter_mut().chain([&mut self.error]), &self.r);
+        let divide = |x: &mut Buffer| dispatch!(self.isa, |simd| divide(simd, x, n, r));
+        match team {
+            Some(team) => team.each(arrays, divide),
+            None => arrays.for_each(divide),
+        }
         let mut most = 0.0;
         for j in 0..p {
             // Too much growth counts as an error of the estimate's order, so that the step-size rule keeps clear of it.
@@ -180,9 +182,6 @@ impl Columns {
     pub fn accept(&mut self) {
         std::mem::swap(&mut self.q, &mut self.trial);
         std::mem::swap(&mut self.z, &mut self.last_z);
-        dispatch!(self.isa, |simd| for z in &mut self.last_z {
-            divide(simd, z, self.frame.n, &self.r);
-        });
     }
 
     /// Writes X R⁻¹ at the fraction `theta` of the accepted step.
