@@ -43,7 +43,7 @@ impl StepCheck {
         }
         let stretch =
             Stretch { start, end, scales: &self.scales, extents: &self.scales, accuracy: 0.0, precision: 0.0 };
-        let orbit = &mut |y: &mut [f64]| take_step(member, attempt, y, &mut self.stages).map(|()| true).at(attempt.t);
+        let orbit = &mut |y: &mut [f64]| take_step(member, attempt, y, &mut self.stages).at(attempt.t);
         let gap = self.nearby.gap(orbit, stretch, Claim { column, basis, growth, accuracy: 0.0 }, MOST_GAP);
         // If the orbits cannot tell, only a shrinking column passes.
         Ok(gap.map_err(|_| Stop)?.map_or(growth < 1.0, |gap| gap <= MOST_GAP))

@@ -36,8 +36,24 @@ const SETTLED: f64 = 1e-3;
 /// An image that speaks against a run must be this many times its errors, of which only one sample is known.
 const CLEARANCE: f64 = 10.0;
 
-/// Takes a state from the start of the stretch to its end. Returns false if it cannot.
-pub type Orbit<'a> = &'a mut dyn FnMut(&mut [f64]) -> Result<bool>;
+/// The flow over a stretch.
+pub trait StretchFlow {
+    /// Takes a state from the start of the stretch to its end, or to NaN if it cannot.
+    fn advance(&mut self, y: &mut [f64]) -> Result<()>;
+
+    /// The same for two, which need not wait for each other.
+    fn advance_both(&mut self, states: [&mut [f64]; 2]) -> Result<()> {
+        states.into_iter().try_for_each(|y| self.advance(y))
+    }
+}
+
+impl<F: FnMut(&mut [f64]) -> Result<()>> StretchFlow for F {
+    fn advance(&mut self, y: &mut [f64]) -> Result<()> {
+        self(y)
+    }
+}
+
+pub type Orbit<'a> = &'a mut dyn StretchFlow;
 
 /// A stretch of an orbit.
 #[derive(Clone, Copy)]
@@ -172,10 +188,8 @@ impl Nearby {
         std::mem::swap(&mut self.image, &mut self.coarser);
         for (y, delta) in [(&mut self.image, delta), (&mut self.behind, -delta)] {
             y.iter_mut().zip(start.iter().zip(column)).for_each(|(y, (&start, x))| *y = displaced(start, delta * x));
-            if !orbit(y)? {
-                y.fill(f64::NAN);
-            }
         }
+        orbit.advance_both([&mut self.image, &mut self.behind])?;
         zip(&mut *self.image, &*self.behind).for_each(|(ahead, behind)| *ahead = (*ahead - behind) / (2.0 * delta));
         let length = norm(&self.image);
         project(&mut self.image, earlier);
@@ -191,7 +205,7 @@ impl Nearby {
     /// Whether the orbit from the stretch's own start comes to exactly its end.
     pub fn repeats(&mut self, orbit: Orbit, stretch: Stretch) -> Result<bool> {
         self.behind.copy_from_slice(stretch.start);
-        Ok(orbit(&mut self.behind)? && *self.behind == *stretch.end)
+        orbit.advance(&mut self.behind).map(|()| *self.behind == *stretch.end)
     }
 
     /// Whether two orbits that start as far apart along `column` as any do, end together but for their errors, and for

@@ -150,7 +150,7 @@ impl Check<'_> {
     /// Screens these `columns`, or starts or extends a comparison.
     pub fn make(mut self, columns: Range<usize>, evidence: &mut Evidence) -> Result<Reading> {
         let reading = self.find(columns, evidence);
-        evidence.work += std::mem::take(&mut self.orbits.work);
+        evidence.work += self.orbits.take_work();
         reading
     }
 
@@ -162,7 +162,7 @@ impl Check<'_> {
         )?;
         if self.run.task().kind != Kind::Flow && self.record.interval.attempts > 1 {
             let stretch = self.orbits.prepare(self.run, self.record, false)?;
-            if !self.nearby.repeats(&mut |y| self.orbits.advance(self.system.reborrow(), y), stretch)? {
+            if !self.nearby.repeats(&mut self.orbits.of(self.system.reborrow()), stretch)? {
                 return Ok(Reading::Unrepeatable);
             }
         }
@@ -216,7 +216,7 @@ impl Check<'_> {
     fn screen(&mut self, columns: Range<usize>, by_extents: bool, evidence: &mut Evidence) -> Result<f64> {
         let StretchRecord { frames: [frame, q], logs, .. } = &*self.record;
         let stretch = self.orbits.prepare(self.run, self.record, by_extents)?;
-        let orbit = &mut |y: &mut [f64]| self.orbits.advance(self.system.reborrow(), y);
+        let orbit = &mut self.orbits.of(self.system.reborrow());
         let (n, accuracy, mut worst) = (stretch.start.len(), evidence.accuracy(), 0.0f64);
         if let Some(j) = logs.iter().position(|&log| log == f64::NEG_INFINITY) {
             let is_lost = self.nearby.annihilates(orbit, stretch, (&frame[j * n..][..n], &q[..j * n]))?;
@@ -247,7 +247,7 @@ impl Check<'_> {
         let StretchRecord { frames: [_, q], logs, .. } = &*self.record;
         let stretch = self.orbits.prepare(self.run, self.record, false)?;
         let columns = if self.orbits.fall_short(self.record) { 0 } else { frame.len() / stretch.start.len() };
-        let orbit = &mut |y: &mut [f64]| self.orbits.advance(self.system.reborrow(), y);
+        let orbit = &mut self.orbits.of(self.system.reborrow());
         let mut offsets =
             |frame: &[f64]| self.origin.as_mut().map_or([0.0; MOST_COLUMNS], |origin| origin.offsets(frame));
         let (n, before, mut found) = (stretch.start.len(), offsets(frame), [0.0; MOST_COLUMNS]);

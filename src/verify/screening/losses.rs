@@ -72,7 +72,7 @@ impl Screening {
                 end += n;
             }
             let (stretch, kept) = (self.orbits.prepare(run, record, false)?, &record.frames[1][..end]);
-            let orbit = &mut |y: &mut [f64]| self.orbits.advance(subject.model.reborrow(), y);
+            let orbit = &mut self.orbits.of(subject.model.reborrow());
             match self.nearby.loses(orbit, stretch, (&losses.column, kept), self.evidence.accuracy())? {
                 Some(true) => (losses.confirmed, losses.objection) = (lost, None),
                 Some(false) => losses.objection = Some(Objection { t: run.t(), doubt: Doubt::Loss }),

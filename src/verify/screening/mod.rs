@@ -6,6 +6,7 @@
 
 mod check;
 mod comparison;
+mod follower;
 mod losses;
 mod orbits;
 mod schedule;

@@ -1,25 +1,23 @@
-//! Integrates the nearby orbits, more exactly than the run and by steps of their own.
+//! The nearby orbits, which are integrated more exactly than the run and by steps of their own.
 
+use super::follower::{Course, Follower, RELATIVE_TOLERANCE};
 use super::stretch::{Interval, StretchRecord};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::infer::Surveyor;
-use crate::method::Pair;
-use crate::model::{Instant, Kind, Model, StoppedAt};
-use crate::numbers::largest_gap;
+use crate::model::{Instant, Kind, Meter, Model, StoppedAt};
 use crate::record::settings::LEAST_ATOL;
-use crate::record::{Clock, Precision, Settings};
+use crate::record::{Precision, Settings};
 use crate::run::Run;
-use crate::verify::nearby::Stretch;
-use ndarray::{Axis, aview1};
+use crate::team::LEAST_SECONDS;
+use crate::verify::nearby::{Stretch, StretchFlow};
 use qrflow_kernels::memory::Buffer;
+use std::time::Instant as Stopwatch;
 
 /// The error of a step, relative to each variable's scale. With a displacement of 1e-5 it leaves five digits.
 const TOLERANCE: f64 = 1e-10;
 /// Beside a loose implicit run the orbits have this share of its tolerance, or each would follow the fast decay of the run's
 /// own errors, with a factoring for every step. At the largest displacement their error is then that allowed to the run.
 const SHARE_OF_TOLERANCE: f64 = 3e-3;
-/// The part that is relative to the variable itself is smaller, so that an offset costs no digits.
-const RELATIVE_TOLERANCE: f64 = 2e-14;
 /// A stretch has the error of this many steps.
 const ERRORS: f64 = 10.0;
 /// An orbit is given up after this many attempts, and this many more for each of the run's own. At the loosest
@@ -32,40 +30,28 @@ const ATTEMPTS: [u64; 2] = [500, 50];
 const NOISE_MARGINS: [f64; 2] = [1e4, 30.0];
 /// A variable that has never been this many times what the noise leaves in a step has no extent of its own.
 const ONLY_NOISE: f64 = 1e3;
-/// A variable whose scale is not known has this tolerance, relative to the displacement.
-const TOLERANCE_IF_UNKNOWN: f64 = 1e-8;
 /// Where the tolerance still cannot be met, it is taken relative to the variables' whole extents, and then
 /// multiplied by these factors in turn. The last leaves one digit of the largest displacement.
 const LOOSENINGS: [f64; 3] = [1.0, 1e2, 1e4];
 
-#[derive(Default)]
+/// From this n on an orbit is worth a thread, so the second of a pair has a follower of its own. That is so on one thread too,
+/// since what a follower learns changes its bits.
+const LEAST_FOR_TWO: usize = 256;
+
 pub struct Orbits {
-    /// A run with one column, which nothing reads. Its error test keeps the steps right for a displacement that is below
-    /// the state's tolerance. A map needs no run.
-    run: Option<Run>,
-    /// The step of a map, or 0, and the run's clock at the end of the stretch.
-    dt: f64,
-    clock: Clock,
-    settings: Settings,
+    course: Course,
+    first: Follower,
+    second: Option<Follower>,
+    /// The time that the last pair took. A short run has only one pair, so the first is taken to be long.
+    seconds: f64,
     /// The user's own largest step.
     max_step: f64,
-    interval: Interval,
-    first_step: f64,
     scratch: Buffer,
-    /// The tolerance of each variable in this stretch, but for the rounding of a displacement; or 0.
-    atol: Buffer,
     /// The least scales that the noise of f has allowed.
     floors: Buffer,
     precision: Precision,
-    /// The start of the stretch, and whether the orbit from there can be followed, once that has been tried.
-    start: Buffer,
-    is_feasible: Option<bool>,
-    /// The modes at the start and at the end.
-    modes: [Buffer; 2],
     /// The stretches in which the tolerance could not be met.
     given_up: usize,
-    /// The attempts at steps since this was last cleared.
-    pub work: u64,
 }
 
 impl Orbits {
@@ -74,37 +60,39 @@ impl Orbits {
         let settings = Settings {
             rtol: 0.0,
             atol: RELATIVE_TOLERANCE,
-            state_atol: Settings::padded_atol(main.state().iter().map(|_| 1.0))?,
             own_frame_tolerance: Some(task.frame_tolerance(settings)),
             is_wary: settings.is_wary,
             ..Settings::default()
         };
-        let dt = if let Kind::Map(dt) = task.kind { dt } else { 0.0 };
-        Ok(Self {
-            dt,
-            clock: main.record().clock,
+        let course = Course {
+            dt: if let Kind::Map(dt) = task.kind { dt } else { 0.0 },
             settings,
-            max_step,
-            scratch: Buffer::zeroed(task.n)?,
+            atol: Buffer::zeroed(task.n)?,
             start: Buffer::zeroed(task.n)?,
             modes: [Buffer::zeroed(task.modes)?, Buffer::zeroed(task.modes)?],
-            atol: Buffer::zeroed(task.n)?,
+            ..Course::default()
+        };
+        // A Jacobian, events and modes must stay on the calling thread.
+        let has_two = task.n >= LEAST_FOR_TWO && !task.offers.matrix && task.events == 0 && task.modes == 0;
+        Ok(Self {
+            course,
+            first: Follower::new(task.n)?,
+            second: has_two.then(|| Follower::new(task.n)).transpose()?,
+            seconds: f64::INFINITY,
+            max_step,
+            scratch: Buffer::zeroed(task.n)?,
             floors: Buffer::zeroed(task.n)?,
-            ..Self::default()
+            precision: Precision::default(),
+            given_up: 0,
         })
     }
 
-    /// Takes the integrator that suits the run now, for orbits near `y`. The run's own `column` has long shed the modes that
-    /// decay fast, which a generic one would have to follow.
-    fn follow_method(&mut self, main: &Run, y: &[f64], column: &[f64]) -> Result<()> {
-        let pair = if main.is_implicit() { main.method().1 } else { Pair::Dop853 };
-        if self.dt == 0.0 && self.run.as_ref().is_none_or(|run| run.method().1 != pair) {
-            let task = main.task().beside(1, pair);
-            let mut run = Run::start(task, &self.settings, main.t(), y, Some(aview1(column).insert_axis(Axis(1))))?;
-            run.share_sparsity(main)?;
-            self.run = Some(run);
-        }
-        Ok(())
+    /// The attempts at steps since this was last asked.
+    pub fn take_work(&mut self) -> u64 {
+        std::iter::once(&mut self.first)
+            .chain(&mut self.second)
+            .map(|follower| std::mem::take(&mut follower.work))
+            .sum()
     }
 
     fn tolerance(&self) -> f64 {
@@ -122,13 +110,13 @@ impl Orbits {
     ) -> Result<()> {
         // A stated A may be the noisier.
         let known = if system.offers().has_derivative() { precision.products } else { precision.field };
-        (self.precision, self.settings.known_precision) = (precision, known.max(f64::EPSILON));
+        (self.precision, self.course.settings.known_precision) = (precision, known.max(f64::EPSILON));
         let (margin, tolerance) = (NOISE_MARGINS[usize::from(precision.field > 0.0)], self.tolerance());
-        if self.dt > 0.0 {
+        if self.course.dt > 0.0 {
             return Ok(());
         }
         let StretchRecord { interval, states: [start, end], modes, scales, extents, .. } = record;
-        let (Interval { from, to, attempts }, velocity) = (*interval, &mut self.start);
+        let (Interval { from, to, attempts }, velocity) = (*interval, &mut self.course.start);
         let h = (to - from) / attempts as f64;
         velocity.iter_mut().enumerate().for_each(|(i, velocity)| *velocity = (end[i] - start[i]) / (to - from));
         // A jump may pass for noise at one end, but hardly at both.
@@ -158,87 +146,92 @@ impl Orbits {
     pub fn prepare<'a>(&mut self, main: &Run, record: &'a StretchRecord, by_extents: bool) -> Result<Stretch<'a>> {
         let StretchRecord { interval, states: [start, end], scales, extents, .. } = record;
         let (interval, scales) = (*interval, if by_extents { extents } else { scales });
-        // Without the memory for another integrator, the old one does what it can.
-        self.follow_method(main, end, &record.frames[0][..end.len()])
-            .or_else(|error| self.run.as_ref().map(drop).ok_or(error))?;
         // A short orbit has no time to learn for itself that there are jumps and pulses.
         let stepped = main.stepped();
-        self.clock = main.record().clock;
-        self.settings.is_wary |= stepped.has_switches() || stepped.bound.is_some();
-        self.settings.max_step = stepped.bound.map_or(self.max_step, |bound| bound.min(self.max_step));
-        self.given_up += usize::from(self.is_feasible.take() == Some(false));
-        self.start.copy_from_slice(start);
-        self.modes.iter_mut().zip(&record.modes).for_each(|(own, modes)| own.copy_from_slice(modes));
+        self.course.clock = main.record().clock;
+        self.course.settings.is_wary |= stepped.has_switches() || stepped.bound.is_some();
+        self.course.settings.max_step = stepped.bound.map_or(self.max_step, |bound| bound.min(self.max_step));
+        self.given_up += usize::from(self.first.is_feasible == Some(false));
+        self.course.start.copy_from_slice(start);
+        self.course.modes.iter_mut().zip(&record.modes).for_each(|(own, modes)| own.copy_from_slice(modes));
         // An implicit step over which a displacement decays by far more than e would only damp it, and pass its error test.
         let decay = Some(-record.logs[0]).filter(|decay| decay.is_finite()).unwrap_or(0.0);
-        self.first_step = (interval.to - interval.from).abs() / decay.max(2.0 * interval.attempts as f64);
+        self.course.first_step = (interval.to - interval.from).abs() / decay.max(2.0 * interval.attempts as f64);
         let (scales, tolerance) = match self.given_up.min(LOOSENINGS.len()) {
             0 => (scales, self.tolerance()),
             count => (extents, self.tolerance().max(TOLERANCE * LOOSENINGS[count - 1])),
         };
-        let of_run = if main.is_implicit() { main.task().frame_tolerance(&self.settings) } else { 0.0 };
+        let of_run = if main.is_implicit() { main.task().frame_tolerance(&self.course.settings) } else { 0.0 };
         let tolerance = tolerance.max(SHARE_OF_TOLERANCE * of_run);
         // All of it is absolute, or the orbits' own rule for small variables would undo the allowance for noise.
-        for (i, (atol, &scale)) in self.atol.iter_mut().zip(scales.iter()).enumerate() {
+        for (i, (atol, &scale)) in self.course.atol.iter_mut().zip(scales.iter()).enumerate() {
             let rounding = RELATIVE_TOLERANCE * start[i].abs().max(end[i].abs());
             *atol = if scale > 0.0 { (tolerance * scale + rounding).max(LEAST_ATOL) } else { 0.0 };
         }
-        (self.interval, self.settings.step_limit) = (interval, Some(ATTEMPTS[0] + ATTEMPTS[1] * interval.attempts));
-        let accuracy = if self.run.is_some() { ERRORS * tolerance } else { 0.0 };
+        (self.course.interval, self.course.settings.step_limit) =
+            (interval, Some(ATTEMPTS[0] + ATTEMPTS[1] * interval.attempts));
+        for follower in std::iter::once(&mut self.first).chain(&mut self.second) {
+            follower.prepare(&self.course, main, end, &record.frames[0][..end.len()])?;
+        }
+        let accuracy = if self.course.dt == 0.0 { ERRORS * tolerance } else { 0.0 };
         Ok(Stretch { start, end, scales, extents, accuracy, precision: self.precision.field })
     }
 
     /// Whether the orbits can say nothing against the run. One at rest takes steps so long that they are no measure of
     /// what a moving orbit needs. And a tolerance that has been loosened to the extents misses an orbit that has all fallen.
     pub fn fall_short(&self, record: &StretchRecord) -> bool {
-        (self.is_feasible == Some(false) && *record.states[0] == *record.states[1])
+        (self.first.is_feasible == Some(false) && *record.states[0] == *record.states[1])
             || (self.given_up > 0 && record.fallen().all(|has_fallen| has_fallen))
     }
 
-    /// Takes `y` over the stretch. Returns false if it cannot.
-    pub fn advance(&mut self, mut system: Model, y: &mut [f64]) -> Result<bool> {
-        let Interval { from, to, attempts, .. } = self.interval;
-        let Some(run) = &mut self.run else {
-            self.work += attempts;
-            for step in 0..attempts {
-                let t = self.clock.map_time(self.dt, attempts - step);
-                system.field(Instant { t, y }, &mut self.scratch).at(to)?;
-                y.copy_from_slice(&self.scratch);
-                if !y.iter().all(|y| y.is_finite()) {
-                    return Ok(false);
+    /// The flow of a `system` over the prepared stretch.
+    pub fn of<'a>(&'a mut self, system: Model<'a>) -> OrbitsOf<'a> {
+        OrbitsOf { orbits: self, system }
+    }
+}
+
+pub struct OrbitsOf<'a> {
+    orbits: &'a mut Orbits,
+    system: Model<'a>,
+}
+
+impl StretchFlow for OrbitsOf<'_> {
+    fn advance(&mut self, y: &mut [f64]) -> Result<()> {
+        self.orbits.first.advance(&self.orbits.course, self.system.reborrow(), y)
+    }
+
+    fn advance_both(&mut self, [ahead, behind]: [&mut [f64]; 2]) -> Result<()> {
+        let Orbits { course, first, second: Some(second), seconds, .. } = &mut *self.orbits else {
+            return [ahead, behind].into_iter().try_for_each(|y| self.advance(y));
+        };
+        second.is_feasible = first.is_feasible;
+        let (stated, start, mut ends) =
+            (self.system.stated, Stopwatch::now(), [(); 2].map(|()| (Meter::default(), Ok(()))));
+        let tasks = [(&mut *first, ahead), (&mut *second, behind)].into_iter().zip(&mut ends);
+        if let (Some(team), Some(system), true) = (&stated.team, self.system.on_loan(), *seconds > LEAST_SECONDS) {
+            team.each(tasks, |((follower, y), (meter, outcome))| {
+                *outcome = follower.advance(course, Model::of(&mut { system }, stated, meter), y);
+            });
+        } else {
+            for ((follower, y), (meter, outcome)) in tasks {
+                let mut system = self.system.reborrow();
+                system.meter = meter;
+                *outcome = follower.advance(course, system, y);
+                if outcome.is_err() {
+                    break;
                 }
             }
-            return Ok(true);
-        };
-        if self.is_feasible == Some(false) {
-            return Ok(false);
         }
-        let mut follow = |y: &[f64]| {
-            // A variable that has all but vanished may be displaced by far more than its size.
-            let if_unknown = (TOLERANCE_IF_UNKNOWN * largest_gap(y, &self.start)).max(LEAST_ATOL);
-            for ((own, &atol), y) in self.settings.state_atol.iter_mut().zip(self.atol.iter()).zip(y) {
-                *own = if atol > 0.0 { atol.max(RELATIVE_TOLERANCE * y.abs()) } else { if_unknown };
-            }
-            let before = run.record().statistics.attempts();
-            run.relocate(from, y, self.first_step)?;
-            run.set_modes(&self.modes[0]);
-            let outcome = run.advance_to(system.reborrow(), &self.settings, to);
-            self.work += run.record().statistics.attempts() - before;
-            outcome
-        };
-        let outcome = follow(y);
-        match outcome {
-            Err(Error::TooMuchWork { .. }) => self.is_feasible = Some(false),
-            // If the run's own start slides too, the tolerance is at fault, and no smaller displacement would help.
-            Err(Error::Sliding { .. }) if self.is_feasible.is_none() => {
-                self.is_feasible = Some(follow(&self.start).is_ok())
-            }
-            _ => {}
+        *seconds = start.elapsed().as_secs_f64();
+        // The counts are those of one thread, which would not have gone on after a failure.
+        for (meter, outcome) in ends {
+            self.system.meter.add(meter.read());
+            self.system.meter.count_algebra(meter.algebra.get());
+            outcome?;
         }
-        y.copy_from_slice(run.state());
-        match outcome {
-            Err(Error::Stopped { .. }) => Err(Error::Stopped { t: to }),
-            outcome => Ok(outcome.is_ok() && run.modes() == &*self.modes[1]),
+        if second.is_feasible == Some(false) {
+            first.is_feasible = Some(false);
         }
+        Ok(())
     }
 }
