@@ -2,6 +2,7 @@
 //!
 //! The run counts the calls that one thread would have made, since those steer its choice of method.
 
+use super::differences::Portion;
 use super::{Operator, OperatorStore};
 use crate::model::{Called, Calls, Instant, Meter, Model, Statements};
 use crate::team::{LEAST_SECONDS, Team, furnish, locked, next_of};
@@ -118,25 +119,29 @@ impl Operator<'_> {
         let part = Frame { p: p.div_ceil(PARTS * size), ..frame };
         let (parts, x) = (p.div_ceil(part.p), &x[..p * ld]);
         let threads = self.threads_for(part, parts, p);
-        // What is decided for all columns at once, and the calls that each part would repeat.
-        let common = match &mut self.store.differences {
-            _ if threads == 1 => None,
-            Some(differences) => differences
-                .in_common(simd, at.y, x)
-                .map(|(are_short, field)| (are_short, Calls { field, ..Calls::default() })),
-            None => Some((true, Calls { products: 1, ..Calls::default() })),
+        if threads == 1 {
+            return self.timed(p, |operator| operator.direct_product(simd, at, frame, (x, Portion::Whole), z));
+        }
+        let (portion, repeated) = match &mut self.store.differences {
+            Some(differences) => {
+                let (portion, field) = differences.in_common(simd, at.y, x, p);
+                (portion, Calls { field, ..Calls::default() })
+            }
+            None => (Portion::Whole, Calls { products: 1, ..Calls::default() }),
         };
-        let Some((are_short, repeated)) = common else {
-            return self.timed(p, |operator| operator.direct_product(simd, at, frame, (x, None), z));
+        let take = |operator: &mut Operator, portion: Portion, k: usize, x: &[f64], z: &mut [f64]| {
+            let outcome = operator.direct_product(simd, at, Frame { p: x.len() / ld, ..frame }, (x, portion), z);
+            operator.system.meter.count(|calls| *calls = if k > 0 { *calls - repeated } else { *calls });
+            outcome
         };
         let tasks = x.chunks(part.p * ld).zip(z[..p * ld].chunks_mut(part.p * ld)).enumerate();
-        let outcome =
-            self.spread(&mut [(); Team::MOST_THREADS][..threads], (tasks, p, at.y), |operator, (), (k, (x, z))| {
-                let outcome =
-                    operator.direct_product(simd, at, Frame { p: x.len() / ld, ..frame }, (x, Some(are_short)), z);
-                operator.system.meter.count(|calls| *calls = if k > 0 { *calls - repeated } else { *calls });
-                outcome
-            });
-        outcome.map_err(|(_, stop)| stop)
+        let rooms = &mut [(); Team::MOST_THREADS][..threads];
+        self.spread(rooms, (tasks, p, at.y), |operator, (), (k, (x, z))| take(operator, portion, k, x, z))
+            .map_err(|(_, stop)| stop)?;
+        if matches!(portion, Portion::Columns { by_axes: true, .. }) {
+            take(self, Portion::Axes, parts, x, z)
+        } else {
+            Ok(())
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 use super::blas;
 use super::crew::Crew;
+use super::differences::Portion;
 use super::differences::{Differences, Grouped, Operands};
 use crate::archive::{Archive, Outcome};
 use crate::model::{Called, Capabilities, Instant, Model};
@@ -160,7 +161,7 @@ impl Operator<'_> {
                     differences.scaled_product(simd, &mut own.system.around(at), Operands { frame, x, z }),
                 None if own.store.offers.matrix =>
                     own.matrix(at, n).map(|a| multiply_sparse(simd, a, x, z, frame.shape())),
-                None => own.direct_product(Portable, at, frame, (x, None), z),
+                None => own.direct_product(Portable, at, frame, (x, Portion::Whole), z),
             })
         })
     }
@@ -177,7 +178,7 @@ impl Operator<'_> {
     ) -> Called {
         match &mut self.store.differences {
             Some(differences) if N > 0 => {
-                differences.product::<S, N>(simd, &mut self.system.around(at), Operands { frame, x, z }, None)
+                differences.product::<S, N>(simd, &mut self.system.around(at), Operands { frame, x, z }, Portion::Whole)
             }
             _ => self.product(simd, at, frame, x, z),
         }
@@ -218,22 +219,22 @@ impl Operator<'_> {
         if self.system.stated.team.is_some() && n > MAX_LANES {
             return self.product_in_parts(simd, at, frame, x, z);
         }
-        self.direct_product(simd, at, frame, (x, None), z)
+        self.direct_product(simd, at, frame, (x, Portion::Whole), z)
     }
 
-    /// Z = AX by differences or by the model's products. For some of a product's columns, all of them say if they `are_short`.
+    /// Z = AX by differences or by the model's products.
     #[inline]
     pub(super) fn direct_product<S: Simd>(
         &mut self,
         simd: S,
         at: Instant,
         frame: Frame,
-        (x, are_short): (&[f64], Option<bool>),
+        (x, portion): (&[f64], Portion),
         z: &mut [f64],
     ) -> Called {
         let (Frame { n, p, ld }, store) = (frame, &mut *self.store);
         if let Some(differences) = &mut store.differences {
-            return differences.product::<S, 0>(simd, &mut self.system.around(at), Operands { frame, x, z }, are_short);
+            return differences.product::<S, 0>(simd, &mut self.system.around(at), Operands { frame, x, z }, portion);
         }
         let mut apply = |x: &[f64], z: &mut [f64]| self.system.apply(at, (n, p), x, z);
         if ld == n {

@@ -21,6 +21,8 @@ mod uniform;
 pub use grouped::Grouped;
 pub use selection::TRIAL_RATIO;
 
+pub use replica::Portion;
+
 use crate::archive::{Archive, Outcome, in_range};
 use crate::model::Called;
 use crate::numbers::{GOLDEN_RATIO, larger, smaller};
@@ -360,32 +362,29 @@ impl Differences {
         if self.needs_safeguards(y) { None } else { self.uniform }
     }
 
-    /// Z = JX. `N` is n if that is a constant, else 0. Whether the columns `are_short` may be known.
+    /// Z = JX. `N` is n if that is a constant, else 0.
     pub fn product<S: Simd, const N: usize>(
         &mut self,
         simd: S,
         near: &mut Around,
         of: Operands,
-        are_short: Option<bool>,
+        portion: Portion,
     ) -> Called {
         vectorised!(simd, {
             let (n, Frame { p, ld, .. }) = (if N > 0 { N } else { of.frame.n }, of.frame);
             let needs_safeguards = self.needs_safeguards(&near.at.y[..n]);
-            let uniform = if needs_safeguards
-                || !are_short.unwrap_or_else(
-                    #[inline(always)]
-                    || uniform::are_short(simd, &of.x[..p * ld]),
-                ) {
-                None
-            } else {
-                self.uniform
+            let are_short = match portion {
+                _ if needs_safeguards => false,
+                Portion::Columns { are_short, .. } => are_short,
+                _ => uniform::are_short(simd, &of.x[..p * ld]),
             };
+            let uniform = if are_short { self.uniform } else { None };
             if N > 0 && uniform.is_none() {
                 // A rejected attempt may have left NaN in the padding.
                 of.z[..p * ld].fill(0.0);
             }
             if needs_safeguards {
-                return self.safeguarded_product(near, of);
+                return self.safeguarded_product(near, of, portion);
             }
             match uniform {
                 Some(delta) if N > 0 => Self::small_product::<S, N>(simd, near, delta, &mut self.pairs, of),
@@ -398,7 +397,7 @@ impl Differences {
     /// The same for columns that are far from unit length, or spread thinly over many variables.
     pub fn scaled_product<S: Simd>(&mut self, simd: S, near: &mut Around, of: Operands) -> Called {
         if self.needs_safeguards(near.at.y) {
-            self.safeguarded_product(near, of)
+            self.safeguarded_product(near, of, Portion::Whole)
         } else {
             self.general_product(simd, near, of)
         }

@@ -1,8 +1,21 @@
 //! What the workers' differences need to give the bits of the run's own.
 
-use super::{COARSE, Differences, uniform};
+use super::{Differences, uniform};
 use qrflow_kernels::simd::Simd;
 use qrflow_kernels::vectorised;
+
+/// What to do of a product.
+#[derive(Clone, Copy)]
+pub enum Portion {
+    Whole,
+    /// Some of its columns, by the decisions that were made for all.
+    Columns {
+        are_short: bool,
+        by_axes: bool,
+    },
+    /// The quotients along the axes of coarse variables, which all columns share. They are added to the rest.
+    Axes,
+}
 
 impl Differences {
     /// Copies all that a product reads.
@@ -24,13 +37,12 @@ impl Differences {
         self.needs_safeguards(y);
     }
 
-    /// For a product at `y` in parts: whether all the columns `x` are short, and the calls of f that they share. It is `None` if a
-    /// variable is coarse, since the columns then share its quotient.
-    pub fn in_common<S: Simd>(&mut self, simd: S, y: &[f64], x: &[f64]) -> Option<(bool, u64)> {
+    /// For a product of the `p` columns `x` at `y`: the portion that each part does, and the calls of f that each repeats.
+    pub fn in_common<S: Simd>(&mut self, simd: S, y: &[f64], x: &[f64], p: usize) -> (Portion, u64) {
         if !self.needs_safeguards(y) {
-            return Some((vectorised!(simd, uniform::are_short(simd, x)), 0));
+            return (Portion::Columns { are_short: vectorised!(simd, uniform::are_short(simd, x)), by_axes: false }, 0);
         }
-        let has_coarse = self.increments.iter().zip(y).any(|(increment, y)| *increment < COARSE * y.abs());
-        (!has_coarse).then_some((false, u64::from(self.avoids_jumps() || self.extrapolates())))
+        let portion = Portion::Columns { are_short: false, by_axes: self.takes_axes(y, p) };
+        (portion, u64::from(self.avoids_jumps() || self.extrapolates()))
     }
 }

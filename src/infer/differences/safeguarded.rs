@@ -4,7 +4,7 @@
 //! variables, and within a group any entries that would be lost beside the others.
 
 use super::stencil::Stencil;
-use super::{Around, COARSE, Differences, Operands};
+use super::{Around, COARSE, Differences, Operands, Portion};
 use crate::model::Called;
 use crate::numbers::{largest, vectors};
 use qrflow_kernels::chart::Frame;
@@ -44,9 +44,19 @@ impl Differences {
     /// Increments that differ by less than this factor swamp no entry by much.
     pub(super) const SAFE_SPREAD: f64 = 1.0 / SWAMPED;
 
+    /// A few coarse variables cost less along their own axes, for all `p` columns at once.
+    pub(super) fn takes_axes(&self, y: &[f64], p: usize) -> bool {
+        (1..=p).contains(&self.increments.iter().zip(y).filter(|(increment, y)| **increment < COARSE * y.abs()).count())
+    }
+
     #[inline(never)]
-    pub(super) fn safeguarded_product(&mut self, near: &mut Around, of: Operands) -> Called {
+    pub(super) fn safeguarded_product(&mut self, near: &mut Around, of: Operands, portion: Portion) -> Called {
         let Operands { frame: Frame { n, p, ld }, x, z } = of;
+        let (columns, by_axes) = match portion {
+            Portion::Whole => (p, self.takes_axes(near.at.y, p)),
+            Portion::Columns { by_axes, .. } => (p, by_axes),
+            Portion::Axes => (0, true),
+        };
         let (at, extrapolates) = (near.at, self.extrapolates());
         let avoids_jumps = self.avoids_jumps() || extrapolates;
         let [centre, part, quotient, rounding, values @ ..] =
@@ -74,10 +84,9 @@ impl Differences {
         };
         let is_coarse = |i: usize| self.increments[i] < COARSE * at.y[i].abs();
         let increment = |i: usize| self.increments[i].min(widest) / if is_coarse(i) { COARSE_REDUCTION } else { 1.0 };
-        // A few coarse variables cost less along their own axes, for all columns at once.
-        let by_axes = (0..n).filter(|&i| is_coarse(i)).count() <= p;
         let groups = [Group::Plain, Group::Outward, Group::Inward, Group::Coarse];
-        for (x, z) in x.chunks_exact(ld).zip(z.chunks_exact_mut(ld)).take(p) {
+        let groups = &groups[..if !by_axes && (0..n).any(is_coarse) { 4 } else { 3 }];
+        for (x, z) in x.chunks_exact(ld).zip(z.chunks_exact_mut(ld)).take(columns) {
             // A trial stage may have overflowed.
             z[..n].fill(if x.iter().all(|x| x.is_finite()) { 0.0 } else { f64::NAN });
             let group_of = |i: usize| match at.y[i] {
@@ -86,7 +95,7 @@ impl Differences {
                 y if y.is_sign_negative() == x[i].is_sign_negative() => Group::Outward,
                 _ => Group::Inward,
             };
-            for group in groups.into_iter().filter(|&group| !(by_axes && group == Group::Coarse)) {
+            for &group in groups {
                 let moves = |i: usize| if group_of(i) == group { x[i].abs() / increment(i) } else { 0.0 };
                 let (sign, mut ceiling) = (if group == Group::Inward { -1.0 } else { 1.0 }, f64::INFINITY);
                 while let Some((least, most)) = next_part(&x[..n], moves, ceiling) {
@@ -98,7 +107,10 @@ impl Differences {
                 }
             }
         }
-        for axis in (0..n).filter(|&i| by_axes && is_coarse(i)) {
+        if !by_axes || matches!(portion, Portion::Columns { .. }) {
+            return Ok(());
+        }
+        for axis in (0..n).filter(|&i| is_coarse(i)) {
             part.fill(0.0);
             part[axis] = 1.0;
             // This is the increment as it will be after rounding.
