@@ -7,7 +7,7 @@
 # make install    with PREFIX and DESTDIR;  also uninstall and dist
 # make wheel      the Python package, in target/wheels
 # make docs       the manual as a site, in target/site
-# make bench      the benchmarks;  also figures, tables, header and reference, which rewrite generated files
+# make bench      the benchmarks;  also bench-avx2, and figures, tables, header and reference, which rewrite generated files
 #
 # CARGO_FLAGS=--no-default-features builds without a BLAS.
 

@@ -10,7 +10,7 @@ from numba.core import cgutils, compiler, compiler_machinery, ir, ir_utils, unty
 from numba.core.errors import NumbaError
 from numba.extending import intrinsic
 
-# The library's lanes take systems up to this size. Beyond it, the heap costs little beside the work of a step.
+# Beyond this size, the heap costs little beside the work of a step.
 _LONGEST = 8
 
 

@@ -32,6 +32,9 @@ from ._system import Function, System
 _MOST_MEMBERS_IN_A_JOB = 192
 # An executor's size is unknown, so its members are cut into this many jobs, but of no fewer than fill the lanes.
 _JOBS_FOR_EXECUTOR, _LANES = 64, 16
+# Above this n, lanes gain little on functions that take one point at a time, and lose much when they stand idle. So they
+# need enough members to fill those of 32 threads. The real number of threads must not change the results.
+_LARGEST_SMALL, _LEAST_LARGE_MEMBERS = 8, 256
 
 
 class _Outcome(NamedTuple):
@@ -194,6 +197,7 @@ def sweep(
     first = states(y0(0.0, *arrangement.args(rows[0])), "y0") if callable(y0) else starts[0]
     is_on_lanes = (
         y is not None
+        and (first.view(np.float64).size <= _LARGEST_SMALL or members >= _LEAST_LARGE_MEMBERS)
         and not (own.get("events") or "noise" in own or "delays" in own)
         and task.fits_lanes(rows[0], starts[0])
     )

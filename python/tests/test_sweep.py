@@ -140,3 +140,11 @@ def test_args_that_could_be_read_in_two_ways_are_refused():
 def test_a_decorated_function_can_be_pickled():
     script = "import pickle, qrflow\n@qrflow.trace\ndef f(t, y): return -y\nassert pickle.loads(pickle.dumps(f)) is f"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("members", [3, 256], ids=["solvers", "lanes"])
+def test_large_members(members):
+    chain = qrflow.trace(lambda t, y, rate: [1 - rate * y[0]] + [y[i - 1] - (i + 2) * y[i] for i in range(1, 12)])
+    rates = np.linspace(0.5, 1.5, members)
+    table = qrflow.sweep(chain, np.ones(12), {"rate": rates}, p=2, transient=30, duration=5, workers=2)
+    assert_allclose(table.exponents, np.column_stack([-rates, np.full(members, -3)]), atol=1e-5)
