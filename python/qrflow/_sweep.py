@@ -32,8 +32,8 @@ from ._system import Function, System
 _MOST_MEMBERS_IN_A_JOB = 192
 # An executor's size is unknown, so its members are cut into this many jobs, but of no fewer than fill the lanes.
 _JOBS_FOR_EXECUTOR, _LANES = 64, 16
-# Above this n, lanes gain little on functions that take one point at a time, and lose much when they stand idle. So they
-# need enough members to fill those of 32 threads. The real number of threads must not change the results.
+# Above this n, lanes gain little on functions that take one point at a time, and lose much when they stand idle.
+# So they need enough members to fill those of 32 threads. Results must not depend on the real number of threads.
 _LARGEST_SMALL, _LEAST_LARGE_MEMBERS = 8, 256
 
 

@@ -18,14 +18,14 @@ pub const LEAST_COLUMNS: usize = 3 * WIDTH;
 const MOST_PANELS: usize = 64;
 
 /// Columns, and theirs of R. Until the end they are not normalised, and the diagonal of R has their squares.
-struct Panel<Entries> {
+struct QrPanel<Entries> {
     x: Entries,
     r: Entries,
 }
 
 /// Takes column `i` of Q, with this `square`, out of the `later` columns.
 #[inline(always)]
-fn take_out<S: Simd>(simd: S, (i, column, square): (usize, &[f64], f64), later: Panel<&mut [f64]>, shape: Shape) {
+fn take_out<S: Simd>(simd: S, (i, column, square): (usize, &[f64], f64), later: QrPanel<&mut [f64]>, shape: Shape) {
     let (p, inverse_square) = (shape.columns, 1.0 / square);
     let (inverse_norm, shape) = (square.sqrt() * inverse_square, shape.with_columns(later.r.len() / p));
     deflate(
@@ -45,22 +45,27 @@ fn take_out<S: Simd>(simd: S, (i, column, square): (usize, &[f64], f64), later: 
 pub fn orthonormalise_by_team<S: Simd>(simd: S, team: &Team, x: &mut [f64], shape: Shape, r: &mut [f64]) -> bool {
     let (Shape { rows, columns: p, ld }, r) = (shape, &mut r[..shape.columns * shape.columns]);
     let width = p.div_ceil(MOST_PANELS).next_multiple_of(WIDTH);
-    let finished = [const { OnceLock::<Panel<&[f64]>>::new() }; MOST_PANELS];
+    let finished = [const { OnceLock::<QrPanel<&[f64]>>::new() }; MOST_PANELS];
     // Tasks are taken up in order, so a panel that is waited for is in some thread's hands.
     team.each(x.chunks_mut(width * ld).zip(r.chunks_mut(width * p)).enumerate(), |(k, (x, r))| {
         vectorised!(simd, {
             for i in 0..k * width {
                 let (earlier, j) = (finished[i / width].wait(), i % width);
-                take_out(simd, (i, &earlier.x[j * ld..], earlier.r[i + j * p]), Panel { x, r }, shape);
+                take_out(simd, (i, &earlier.x[j * ld..], earlier.r[i + j * p]), QrPanel { x, r }, shape);
             }
             for j in 0..r.len() / p {
                 let (i, (column, x)) = (k * width + j, x[j * ld..].split_at_mut(rows));
                 let (own, r) = r[j * p..].split_at_mut(p);
                 own[i] = dot(simd, column, column);
-                take_out(simd, (i, column, own[i]), Panel { x: x.get_mut(ld - rows..).unwrap_or_default(), r }, shape);
+                take_out(
+                    simd,
+                    (i, column, own[i]),
+                    QrPanel { x: x.get_mut(ld - rows..).unwrap_or_default(), r },
+                    shape,
+                );
             }
         });
-        finished[k].get_or_init(|| Panel { x, r });
+        finished[k].get_or_init(|| QrPanel { x, r });
     });
     drop(finished);
     team.each(x.chunks_mut(ld).zip(r.iter_mut().step_by(p + 1)), |(column, diagonal)| {
@@ -83,7 +88,7 @@ mod tests {
         let shapes = [(37, 13, 40, 1.0), (301, 270, 301, 1.0), (50, 18, 56, 1e-4)];
         for (isa, (rows, p, ld, independence)) in Isa::available().flat_map(|isa| shapes.map(|shape| (isa, shape))) {
             let shape = Shape { rows, columns: p, ld };
-            let entry = |k: usize| independence * ((k * k) as f64).sin() + f64::from(k % ld == 0);
+            let entry = |k: usize| independence * ((k * k) as f64).sin() + f64::from(k.is_multiple_of(ld));
             let x: Vec<f64> = (0..ld * (p - 1) + rows).map(entry).collect();
             let [(mut alone, mut alone_r), (mut shared, mut shared_r)] = [x.clone(), x].map(|x| (x, vec![0.0; p * p]));
             let verdicts = with_token!(isa, |simd| [

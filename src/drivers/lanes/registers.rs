@@ -41,7 +41,7 @@ impl<S: Simd> LaneVariable<S> {
 }
 
 /// Where the slopes of the columns come from.
-pub enum Tangents<S: Simd> {
+pub enum LaneTangents<S: Simd> {
     Given(LaneJacobian<S>),
     Differenced(Stencils<S>),
 }
@@ -53,7 +53,7 @@ pub struct Registers<S: Simd> {
     pub slopes: [Vec<Pack<S>>; STAGES],
     /// The first slopes of the attempt before.
     pub last_slopes: Vec<Pack<S>>,
-    pub tangents: Tangents<S>,
+    pub tangents: LaneTangents<S>,
     /// Each parameter has a pack for each point that a member has in one call.
     pub parameters: Vec<Pack<S>>,
     pub variables: Vec<LaneVariable<S>>,
@@ -93,9 +93,9 @@ impl<S: Simd> Registers<S> {
             slopes,
             last_slopes: try_filled(zero, len)?,
             tangents: if job.offers.matrix {
-                Tangents::Given(LaneJacobian::new(simd, n)?)
+                LaneTangents::Given(LaneJacobian::new(simd, n)?)
             } else {
-                Tangents::Differenced(Stencils::new(simd, n, p)?)
+                LaneTangents::Differenced(Stencils::new(simd, n, p)?)
             },
             parameters: try_filled(zero, job.parameters.nrows() * points_in_call(job))?,
             variables: try_filled(LaneVariable { least: zero, most: zero, has_digits: zero }, n)?,
@@ -115,7 +115,7 @@ impl<S: Simd> Registers<S> {
 
     /// Sets the increment of a lane's differences, if it takes any.
     pub fn set_increment(&mut self, lane: usize, increment: f64) {
-        if let Tangents::Differenced(stencils) = &mut self.tangents {
+        if let LaneTangents::Differenced(stencils) = &mut self.tangents {
             stencils.set_increment(lane, increment);
         }
     }

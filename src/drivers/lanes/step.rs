@@ -1,7 +1,7 @@
 //! One attempt in every lane: the stages of DOP853 or a map, on y and the columns, and then a factoring.
 
 use super::Job;
-use super::registers::{Registers, STAGES, Tangents};
+use super::registers::{LaneTangents, Registers, STAGES};
 use crate::model::{BatchSystem, Called, Points, Stop};
 use qrflow_kernels::rk::{DOP853, squared_error};
 use qrflow_kernels::simd::{Pack, Simd};
@@ -66,7 +66,7 @@ impl<S: Simd> Registers<S> {
     #[inline(always)]
     pub fn finish_map(&mut self, simd: S) -> Pack<S> {
         std::mem::swap(&mut self.trial, &mut self.slopes[0]);
-        if let Tangents::Differenced(stencils) = &self.tangents {
+        if let LaneTangents::Differenced(stencils) = &self.tangents {
             self.trouble = stencils.bending(simd);
         }
         let n = self.n();
@@ -79,14 +79,14 @@ impl<S: Simd> Registers<S> {
         let (point, slopes) = (if stage == 0 { &self.point } else { &self.trial }, &mut self.slopes[stage]);
         let c = Pack::doubles(&self.parameters);
         match &mut self.tangents {
-            Tangents::Given(jacobian) => {
+            LaneTangents::Given(jacobian) => {
                 let (t, (y, x), (f, ax)) = ([t], point.split_at(n), slopes.split_at_mut(n));
                 let at = Points { t: Pack::doubles(&t), y: Pack::doubles(y), c };
                 system.field(&at, Pack::doubles_mut(f)).continue_value().ok_or(Stop)?;
                 system.jacobian(&at, Pack::doubles_mut(&mut jacobian.entries)).continue_value().ok_or(Stop)?;
                 jacobian.multiply(simd, n, x, ax);
             }
-            Tangents::Differenced(stencils) => {
+            LaneTangents::Differenced(stencils) => {
                 stencils.place(n, t, point);
                 stencils.evaluate(system, c)?;
                 stencils.write_slopes(n, slopes);
