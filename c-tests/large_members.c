@@ -121,6 +121,28 @@ static void finite_time_exponents(int has_jacobian) {
     AT_MOST(points[0], points[1]);
 }
 
+/* Each variable drives the next, so the last grows a million times. */
+BATCH(chain) {
+    for (int l = 0; l < m; l++)
+        for (int i = 0; i < n; i++) out[l + m * i] = (i ? 10 * Y(i - 1) : 0) - (1 + i / 20.) * Y(i);
+    points[m > 1] += m;
+    return points[1] > 2e6;
+}
+
+static void differences_follow_a_state_that_grows(void) {
+    const int n = 12;
+    context("a chain");
+    for (int k = 0; k < 8; k++) start(n, k, y + n * k, c + k);
+    points[0] = points[1] = 0;
+    OK(qrflow_finite_time(n, 8, 0, chain, NULL, NULL, NULL, y, 0, 2, 1e-8, exponents, statuses));
+    for (int k = 0; k < 8; k++) {
+        double sum = 0;
+        for (int j = 0; j < n; j++) sum += exponents[n * k + j];
+        OK(statuses[k]);
+        NEAR(sum, -n - n * (n - 1) / 40., 1e-5);
+    }
+}
+
 int main(void) {
     for (int has_jacobian = 0; has_jacobian < 2; has_jacobian++) {
         /* Columns are multiplied in threes, so each remainder is tried. */
@@ -132,5 +154,6 @@ int main(void) {
         finite_time_exponents(has_jacobian);
     }
     no_member_depends_on_the_zeros_of_another();
+    differences_follow_a_state_that_grows();
     return finish();
 }

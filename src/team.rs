@@ -16,7 +16,7 @@ pub struct Team {
     size: usize,
     /// It starts with the first work, in the process with this number. A child of `fork` has none of its threads.
     pool: ManuallyDrop<OnceLock<(u32, Option<ThreadPool>)>>,
-    /// This is held while the team is at work.
+    /// This is held while the team is at work. A task with work of its own to share, such as an orbit, then finds no thread free.
     turn: Mutex<()>,
 }
 
@@ -72,10 +72,10 @@ impl Team {
         let workers = || {
             ThreadPoolBuilder::new().num_threads(self.size - 1).stack_size(STACK_BYTES).thread_name(|_| "qrflow".into())
         };
-        match (self.pool.get_or_init(|| (std::process::id(), workers().build().ok())), self.turn.try_lock()) {
-            ((process, Some(pool)), Ok(_) | Err(TryLockError::Poisoned(_)))
-                if count > 1 && *process == std::process::id() =>
-            {
+        let turn = self.turn.try_lock();
+        let is_free = !matches!(turn, Err(TryLockError::WouldBlock));
+        match self.pool.get_or_init(|| (std::process::id(), workers().build().ok())) {
+            (process, Some(pool)) if is_free && count > 1 && *process == std::process::id() => {
                 pool.in_place_scope(|scope| {
                     scope.spawn(|_| fan_out(count - 1, work));
                     work();

@@ -32,9 +32,8 @@ from ._system import Function, System
 _MOST_MEMBERS_IN_A_JOB = 192
 # An executor's size is unknown, so its members are cut into this many jobs, but of no fewer than fill the lanes.
 _JOBS_FOR_EXECUTOR, _LANES = 64, 16
-# Above this n, lanes gain little on functions that take one point at a time, and lose much when they stand idle.
-# So they need enough members to fill those of 32 threads. Results must not depend on the real number of threads.
-_LARGEST_SMALL, _LEAST_LARGE_MEMBERS = 8, 256
+# Above this n, lanes gain little on functions that take one point at a time, and lose much if they are half empty.
+_LARGEST_IN_LANES = 8
 
 
 class _Outcome(NamedTuple):
@@ -154,10 +153,10 @@ def sweep(
 ) -> Sweep:
     """`spectrum` for each point of a grid of `parameters`, or for each of their rows.
 
-    Members run side by side on the processor's vector lanes, unless they have events or other `options`. A member that
-    fails gets its status, its message and NaN, and the call warns once. No member's result depends on another, or on
-    the number of threads. An exception in a function is raised once the other members have finished. It has a note of
-    its member, and the table as its `results`.
+    Members with up to 8 variables run side by side on the processor's vector lanes, unless they have events or other
+    `options`. A member that fails gets its status, its message and NaN, and the call warns once. No member's result
+    depends on another, or on the number of threads. An exception in a function is raised once the other members have
+    finished. It has a note of its member, and the table as its `results`.
 
     Args:
         fun: As for `spectrum`, like the `options` and the other arguments that are not listed here.
@@ -197,7 +196,7 @@ def sweep(
     first = states(y0(0.0, *arrangement.args(rows[0])), "y0") if callable(y0) else starts[0]
     is_on_lanes = (
         y is not None
-        and (first.view(np.float64).size <= _LARGEST_SMALL or members >= _LEAST_LARGE_MEMBERS)
+        and first.view(np.float64).size <= _LARGEST_IN_LANES
         and not (own.get("events") or "noise" in own or "delays" in own)
         and task.fits_lanes(rows[0], starts[0])
     )

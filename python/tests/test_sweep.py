@@ -142,9 +142,8 @@ def test_a_decorated_function_can_be_pickled():
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-@pytest.mark.parametrize("members", [3, 256], ids=["solvers", "lanes"])
-def test_large_members(members):
+def test_large_members():
     chain = qrflow.trace(lambda t, y, rate: [1 - rate * y[0]] + [y[i - 1] - (i + 2) * y[i] for i in range(1, 12)])
-    rates = np.linspace(0.5, 1.5, members)
+    rates = np.linspace(0.5, 1.5, 5)
     table = qrflow.sweep(chain, np.ones(12), {"rate": rates}, p=2, transient=30, duration=5, workers=2)
-    assert_allclose(table.exponents, np.column_stack([-rates, np.full(members, -3)]), atol=1e-5)
+    assert_allclose(table.exponents, np.column_stack([-rates, np.full(5, -3)]), atol=1e-5)

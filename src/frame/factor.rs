@@ -4,7 +4,7 @@
 //! faster for a tiny square matrix and for many columns, but it squares the condition number.
 //! Columns that may be dependent, or whose squares may overflow, need [`super::CarefulQr`].
 
-use super::panels::{self, orthonormalise_by_team};
+use super::pipeline::{self, orthonormalise_by_team};
 use crate::team::Team;
 use qrflow_kernels::chart::Frame;
 use qrflow_kernels::dispatch;
@@ -33,11 +33,17 @@ pub enum Conditioning {
     Unknown,
 }
 
+/// np².
+fn work(Frame { n, p, .. }: Frame) -> usize {
+    n.saturating_mul(p * p)
+}
+
 /// Replaces `x` by its Q, and writes the upper triangle of its R, p × p and packed. `N` is n if that is
-/// a constant, and 0 otherwise. The caller enables the instruction set.
+/// a constant, and 0 otherwise. The caller enables the instruction set. A `team` changes no bit.
 #[inline(always)]
 pub fn factor_after_step<S: Simd, const N: usize>(
     simd: S,
+    team: Option<&Team>,
     frame: Frame,
     conditioning: Conditioning,
     x: &mut [f64],
@@ -51,59 +57,36 @@ pub fn factor_after_step<S: Simd, const N: usize>(
         }
         return;
     }
-    if N == 0 && may_square && frame.p >= LEAST_FOR_CHOLESKY && factor_by_cholesky(simd, None, frame, x, r) {
+    if N == 0 && may_square && frame.p >= LEAST_FOR_CHOLESKY && factor_by_cholesky(simd, team, frame, x, r) {
         return;
     }
-    let has_cancelled = orthonormalise_cancels(
-        simd,
-        x,
-        frame.padded(),
-        #[inline(always)]
-        |i, j, entry| r[i + j * frame.p] = entry,
-    );
+    let has_cancelled = match team {
+        Some(team) if N == 0 && frame.p >= pipeline::LEAST_COLUMNS && work(frame) >= LEAST_FOR_TEAM => {
+            orthonormalise_by_team(simd, team, x, frame.padded(), r)
+        }
+        _ => orthonormalise_cancels(
+            simd,
+            x,
+            frame.padded(),
+            #[inline(always)]
+            |i, j, entry| r[i + j * frame.p] = entry,
+        ),
+    };
     if has_cancelled {
         factor_again(simd, frame, x, r);
     }
 }
 
 /// [`factor_after_step`] for callers outside vector code. It writes all of R.
-pub fn factor(isa: Isa, frame: Frame, x: &mut [f64], r: &mut [f64]) {
+pub fn factor(isa: Isa, team: Option<&Team>, frame: Frame, x: &mut [f64], r: &mut [f64]) {
     r.fill(0.0);
-    dispatch!(isa, |simd| factor_after_step::<_, 0>(simd, frame, Conditioning::Unknown, x, r));
-}
-
-/// The `team`, if columns of this shape are worth its while.
-#[inline(always)]
-pub fn team_to_factor(team: Option<&Team>, Frame { n, p, .. }: Frame) -> Option<&Team> {
-    team.filter(|_| p >= panels::LEAST_COLUMNS && n.saturating_mul(p * p) >= LEAST_FOR_TEAM)
-}
-
-/// The bits of [`factor_after_step`], from a team that [`team_to_factor`] has passed.
-#[inline(never)]
-pub fn factor_by_team<S: Simd>(
-    simd: S,
-    team: &Team,
-    frame: Frame,
-    conditioning: Conditioning,
-    x: &mut [f64],
-    r: &mut [f64],
-) {
-    let for_cholesky = Some(team).filter(|_| frame.n.saturating_mul(frame.p * frame.p) >= LEAST_FOR_CHOLESKY_BY_TEAM);
-    if conditioning == Conditioning::Good
-        && frame.p >= LEAST_FOR_CHOLESKY
-        && factor_by_cholesky(simd, for_cholesky, frame, x, r)
-    {
-        return;
-    }
-    if orthonormalise_by_team(simd, team, x, frame.padded(), r) {
-        factor_again(simd, frame, x, r);
-    }
+    dispatch!(isa, |simd| factor_after_step::<_, 0>(simd, team, frame, Conditioning::Unknown, x, r));
 }
 
 /// Leaves `x` alone, and returns false, if a column has turned too far towards the earlier ones.
 #[inline(never)]
 fn factor_by_cholesky<S: Simd>(simd: S, team: Option<&Team>, frame: Frame, x: &mut [f64], r: &mut [f64]) -> bool {
-    let (p, shape) = (frame.p, frame.padded());
+    let (p, shape, team) = (frame.p, frame.padded(), team.filter(|_| work(frame) >= LEAST_FOR_CHOLESKY_BY_TEAM));
     r.fill(0.0);
     match team {
         // The last columns take longest.

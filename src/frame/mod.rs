@@ -3,14 +3,14 @@
 mod careful;
 mod complement;
 mod factor;
-mod panels;
+mod pipeline;
 mod scaling;
 mod start;
 mod units;
 
 pub use careful::{CarefulQr, ColumnError};
 pub use complement::{complement, complete_basis};
-pub use factor::{Conditioning, LEAST_PIVOT_SHARE, factor, factor_after_step, factor_by_team, team_to_factor};
+pub use factor::{Conditioning, LEAST_PIVOT_SHARE, factor, factor_after_step};
 pub use scaling::{exponent_of, power_of_two, scale_exactly};
 pub use start::{factor_columns, generic_column, generic_rows, generic_weights};
 pub use units::{Reframer, Units};

@@ -129,17 +129,17 @@ impl Operator<'_> {
             }
             None => (Portion::Whole, Calls { products: 1, ..Calls::default() }),
         };
-        let take = |operator: &mut Operator, portion: Portion, k: usize, x: &[f64], z: &mut [f64]| {
+        let take = |operator: &mut Operator, portion: Portion, is_first: bool, x: &[f64], z: &mut [f64]| {
             let outcome = operator.direct_product(simd, at, Frame { p: x.len() / ld, ..frame }, (x, portion), z);
-            operator.system.meter.count(|calls| *calls = if k > 0 { *calls - repeated } else { *calls });
+            operator.system.meter.count(|calls| *calls = if is_first { *calls } else { *calls - repeated });
             outcome
         };
         let tasks = x.chunks(part.p * ld).zip(z[..p * ld].chunks_mut(part.p * ld)).enumerate();
         let rooms = &mut [(); Team::MOST_THREADS][..threads];
-        self.spread(rooms, (tasks, p, at.y), |operator, (), (k, (x, z))| take(operator, portion, k, x, z))
+        self.spread(rooms, (tasks, p, at.y), |operator, (), (k, (x, z))| take(operator, portion, k == 0, x, z))
             .map_err(|(_, stop)| stop)?;
         if matches!(portion, Portion::Columns { by_axes: true, .. }) {
-            take(self, Portion::Axes, parts, x, z)
+            take(self, Portion::Axes, false, x, z)
         } else {
             Ok(())
         }

@@ -2,8 +2,7 @@
 
 use super::blas;
 use super::crew::Crew;
-use super::differences::Portion;
-use super::differences::{Differences, Grouped, Operands};
+use super::differences::{Differences, Grouped, Operands, Portion};
 use crate::archive::{Archive, Outcome};
 use crate::model::{Called, Capabilities, Instant, Model};
 use crate::record::Precision;

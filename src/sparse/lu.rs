@@ -156,6 +156,7 @@ impl ShiftedLu {
             let k = if UPPER { count - 1 - k } else { k };
             (columns[k], &values[k])
         };
+        // A shorter row would spend the gain on adding up the chains. The nearest entry is always left for the end.
         if count > 2 * CHAINS {
             let mut sums = [[simd.zero(); 3]; CHAINS];
             while done + CHAINS < count {

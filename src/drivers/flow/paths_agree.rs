@@ -28,7 +28,7 @@ fn outcome(system: &mut impl System, (task, plan): (Task, Plan), settings: &Sett
     );
     flow.start(&vec![0.7; if task.offers.field { task.n } else { 0 }], &mut |isa, frame, q| {
         q.chunks_exact_mut(frame.ld).enumerate().for_each(|(j, column)| generic_column(j, &mut column[..frame.n]));
-        factor(isa, frame, q, &mut vec![0.0; frame.p * frame.p]);
+        factor(isa, None, frame, q, &mut vec![0.0; frame.p * frame.p]);
         Ok(())
     })
     .unwrap();

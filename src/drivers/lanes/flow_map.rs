@@ -9,7 +9,7 @@ use super::registers::Registers;
 use super::{Job, VACANT_INCREMENT, gather, with_lanes};
 use crate::error::Result;
 use crate::model::{BatchSystem, Called, Instant, Member, StoppedAt};
-use crate::numbers::GOLDEN_RATIO;
+use crate::numbers::{GOLDEN_RATIO, larger, largest};
 use crate::record::{Growth, least_step};
 use qrflow_kernels::memory::{Buffer, try_filled};
 use qrflow_kernels::simd::{Isa, Pack, Simd};
@@ -22,6 +22,10 @@ const MOST_STEPS: f64 = 20_000.0;
 const LEAST_RATIO: f64 = 1e-100;
 /// Neighbours' increments for differences seldom differ by this factor.
 const SUSPECT: f64 = 4.0;
+/// Without a Jacobian, a member is looked at after this many steps, which is more than most take in all.
+const LOOK_PERIOD: f64 = 64.0;
+/// Its increment is fitted again once its state has grown by this factor, or rounding would come to set its steps.
+const OUTGROWN: f64 = 16.0;
 
 /// Receives a member that has arrived: its number, its state, log R, and U by rows.
 pub type Landed<'a> = &'a mut dyn FnMut(usize, &[f64], &mut [f64], &mut [f64]);
@@ -49,6 +53,8 @@ struct FlowMaps<'a, S: Simd> {
     waiting: std::ops::Range<usize>,
     first: usize,
     last_increment: f64,
+    /// The size of each state when its increment was fitted.
+    fitted_sizes: Pack<S>,
     monitor: Monitor,
     findings: Findings,
     parameters: Buffer,
@@ -74,6 +80,7 @@ impl<'a, S: Simd> FlowMaps<'a, S> {
             waiting: first..job.starts.ncols(),
             first,
             last_increment: 0.0,
+            fitted_sizes: one,
             monitor: Monitor::new(job)?,
             findings: Findings::new(job)?,
             parameters: Buffer::zeroed(job.parameters.nrows())?,
@@ -116,11 +123,17 @@ impl<'a, S: Simd> FlowMaps<'a, S> {
         self.registers.start(lane, job, member);
         self.registers.set_increment(lane, increment);
         self.clocks.start(lane, seated.is_some());
-        (self.vacancy[lane], self.clocks.countdown[lane]) = (f64::from(seated.is_none()), MOST_STEPS);
+        (self.vacancy[lane], self.clocks.countdown[lane]) = (f64::from(seated.is_none()), self.steps_to_look(0.0));
+        self.fitted_sizes[lane] = job.starts.column(member).fold(0.0, |size, y| larger(y.abs(), size));
         self.clocks.goal[lane] = if seated.is_some() { (t1 - t0).abs() } else { 0.0 };
         (0..n).for_each(|j| (self.logs[j][lane], self.products[j][lane], self.ratios[j][lane]) = (0.0, 1.0, 1.0));
         self.unit.iter_mut().enumerate().for_each(|(k, entry)| entry[lane] = f64::from(k % (n + 1) == 0));
         Ok(())
+    }
+
+    /// It is below 0 for a member that has taken too many `steps`.
+    fn steps_to_look(&self, steps: f64) -> f64 {
+        (MOST_STEPS - steps).min(if self.job.offers.matrix { MOST_STEPS } else { LOOK_PERIOD })
     }
 
     /// The start and the size of the clocks' attempt, in the system's time.
@@ -170,17 +183,27 @@ impl<'a, S: Simd> FlowMaps<'a, S> {
         }
     }
 
-    /// Whether the member in `lane` may stay there, after an attempt with an unexpected error.
+    /// Whether the member in `lane` may stay there, after an attempt with an unexpected error or a long time unseen.
     fn look_at(&mut self, lane: usize, system: &mut dyn BatchSystem) -> Called<bool> {
         let ([t, h], rejections) = (self.span(self.clocks.span).map(|pack| pack[lane]), self.clocks.rejections[lane]);
-        self.clocks.countdown[lane] = MOST_STEPS - self.clocks.steps[lane];
+        self.clocks.countdown[lane] = self.steps_to_look(self.clocks.steps[lane]);
         if h.abs() < least_step(t.abs().max(self.clocks.goal[lane])) || self.clocks.countdown[lane] < 0.0 {
             return Ok(false);
         }
         self.take_parameters(self.members[lane]);
         self.monitor.gather(&self.registers, lane, rejections == 0.0);
         let member = &mut Member { family: system, parameters: &self.parameters };
-        Ok(!self.monitor.finds_edge(member, Attempt { t, h, rejections }, self.job, true)?)
+        if self.monitor.finds_edge(member, Attempt { t, h, rejections }, self.job, true)? {
+            return Ok(false);
+        }
+        let y = &self.monitor.ends[0][..self.job.n];
+        if self.job.offers.matrix || largest(y) <= OUTGROWN * self.fitted_sizes[lane].max(1.0) {
+            return Ok(true);
+        }
+        self.fitted_sizes[lane] = largest(y);
+        self.findings.clear();
+        let increment = self.findings.fit_increment(member, Instant { t, y }, 0.0)?;
+        Ok(increment.map(|increment| self.registers.set_increment(lane, increment)).is_some())
     }
 
     #[inline(never)]

@@ -28,6 +28,7 @@ impl<S: Simd> Registers<S> {
     pub fn factor(&mut self, simd: S, n: usize) {
         let mut overlap = Pack::splat(simd, 0.0);
         for j in 0..self.diagonal.len() {
+            // One step leaves the columns nearly orthogonal, so these products need no second pass.
             if !self.above.is_empty() {
                 for i in 0..j {
                     self.above[i + j * n] = dot(column(&self.trial, n, i), column(&self.trial, n, j));

@@ -4,11 +4,11 @@ use qrflow_kernels::memory::{OutOfMemory, try_filled};
 use qrflow_kernels::simd::{Pack, Simd, Vector};
 use qrflow_kernels::vectorised;
 
-/// Up to this n, skipping zeros would cost more than it saves.
+/// Up to this n, skipping zeros would cost more than it saves. The lanes are wide only so far.
 pub const LARGEST_DENSE: usize = 8;
 /// Up to this n, one register's share of the matrix stays in the processor for all columns.
 const LARGEST_HELD: usize = 4;
-/// Columns that share each load of an entry. Their sums take 12 of the 16 registers of AVX2.
+/// Columns that share each load of an entry. On AVX2 their sums are six chains, which all but fill its pipeline.
 const TILE: usize = 3;
 
 pub struct LaneJacobian<S: Simd> {
@@ -61,7 +61,7 @@ impl<S: Simd> LaneJacobian<S> {
         }
     }
 
-    /// A term that is zero leaves a sum as it was, so no member depends on the zeros of another.
+    /// A term that is zero leaves a sum as it was, so no member depends on the zeros of another. An x that is not finite fails either way.
     #[inline(always)]
     fn multiply_sparse(&mut self, simd: S, x: &[Pack<S>], ax: &mut [Pack<S>]) {
         let n = self.used.len();

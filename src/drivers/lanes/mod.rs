@@ -1,4 +1,4 @@
-//! Many small systems at once, one to a vector lane, each with its own steps.
+//! Many systems at once, one to a vector lane, each with its own steps.
 //!
 //! Lanes know only the plain case: discrete QR of a smooth, non-stiff flow or a regular map. There a member
 //! takes the steps of a single run, but for a shorter one now and then. If the [`monitor`] finds anything else, the member is dropped for the
@@ -35,8 +35,8 @@ pub use monitor::{Attempt, LaneClaim};
 const LOOK_PERIOD: f64 = 128.0;
 /// After this many rejections in a row a member is dropped. That is how one that is not finite leaves.
 const MOST_REJECTIONS: f64 = 10.0;
-/// Up to these sizes the lanes beat single runs by a quarter, as docs/performance.md shows. The slopes of more unknowns
-/// overflow the second-level cache. A larger Jacobian is mostly zeros, which take too long to pass over.
+/// Up to these sizes, lanes with a vectorised callback are a quarter faster than single runs, or more (docs/performance.md). The slopes of
+/// more unknowns overflow the second-level cache. A larger Jacobian is mostly zeros, which take too long to pass over.
 const MOST_UNKNOWNS: usize = 32 * 33;
 const LARGEST_JACOBIAN: usize = 48;
 /// A vacant lane needs an increment that keeps its points at its start, and its quotients finite.

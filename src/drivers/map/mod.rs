@@ -10,10 +10,7 @@ use super::{Call, Context, Driver};
 use crate::archive::{Archive, Outcome, in_range};
 use crate::control::divergence::Divergence;
 use crate::error::{Cause, Error, Result, require};
-use crate::frame::{
-    Basis, CarefulQr, ColumnError, Conditioning, Fill, factor_after_step, factor_by_team, is_orthonormal,
-    team_to_factor,
-};
+use crate::frame::{Basis, CarefulQr, ColumnError, Conditioning, Fill, factor_after_step, is_orthonormal};
 use crate::infer::{Operator, OperatorStore, Pace, PrecisionWatch};
 use crate::method::{Method, Pair};
 use crate::model::{Instant, Model, StoppedAt};
@@ -130,13 +127,10 @@ impl MapDriver {
         }
         let is_lost = |j: usize| record.growth.columns[j].is_lost();
         if !(0..frame.p).any(is_lost) {
-            let team = team_to_factor(context.system.stated.team.as_deref(), *frame);
+            let team = context.system.stated.team.as_deref();
             dispatch!(self.isa, |simd| {
                 copy(simd, z, next);
-                match team {
-                    Some(team) => factor_by_team(simd, team, *frame, Conditioning::Unknown, next, r),
-                    None => factor_after_step::<_, 0>(simd, *frame, Conditioning::Unknown, next, r),
-                }
+                factor_after_step::<_, 0>(simd, team, *frame, Conditioning::Unknown, next, r)
             });
             let most = largest(r);
             if r.iter().step_by(frame.p + 1).all(|&diagonal| is_regular(diagonal, most)) {

@@ -54,6 +54,11 @@ const UNIFORM_SPREAD: f64 = 6.0;
 /// Increments that differ by this factor are *graded*: the variables have unlike units, and so has the noise of the rows.
 const GRADED_SPREAD: f64 = 100.0;
 
+#[inline(always)]
+fn is_coarse(increment: f64, y: f64) -> bool {
+    increment < COARSE * y.abs()
+}
+
 /// What the precision of f means for its quotients.
 #[derive(Clone, Copy)]
 struct Grain {
@@ -338,7 +343,7 @@ impl Differences {
         self.are_current = true;
         for (i, &y) in y.iter().enumerate() {
             let increment = self.increment(i, y);
-            has_coarse |= increment < COARSE * y.abs();
+            has_coarse |= is_coarse(increment, y);
             self.are_current &=
                 y.abs() <= self.peaks[i] && increment >= COARSE * self.peaks[i] && self.caps[i] == f64::MAX;
             (self.increments[i], least, most) = (increment, smaller(least, increment), larger(most, increment));

@@ -1,10 +1,10 @@
-//! What the workers' differences need to give the bits of the run's own.
+//! How a product by differences is shared out, so that the workers give the bits of the run's own.
 
 use super::{Differences, uniform};
 use qrflow_kernels::simd::Simd;
 use qrflow_kernels::vectorised;
 
-/// What to do of a product.
+/// The part of a product that one call does.
 #[derive(Clone, Copy)]
 pub enum Portion {
     Whole,

@@ -4,7 +4,7 @@
 //! variables, and within a group any entries that would be lost beside the others.
 
 use super::stencil::Stencil;
-use super::{Around, COARSE, Differences, Operands, Portion};
+use super::{Around, Differences, Operands, Portion, is_coarse};
 use crate::model::Called;
 use crate::numbers::{largest, vectors};
 use qrflow_kernels::chart::Frame;
@@ -46,16 +46,18 @@ impl Differences {
 
     /// A few coarse variables cost less along their own axes, for all `p` columns at once.
     pub(super) fn takes_axes(&self, y: &[f64], p: usize) -> bool {
-        (1..=p).contains(&self.increments.iter().zip(y).filter(|(increment, y)| **increment < COARSE * y.abs()).count())
+        (1..=p).contains(&self.increments.iter().zip(y).filter(|&(&increment, &y)| is_coarse(increment, y)).count())
     }
 
     #[inline(never)]
     pub(super) fn safeguarded_product(&mut self, near: &mut Around, of: Operands, portion: Portion) -> Called {
         let Operands { frame: Frame { n, p, ld }, x, z } = of;
-        let (columns, by_axes) = match portion {
-            Portion::Whole => (p, self.takes_axes(near.at.y, p)),
-            Portion::Columns { by_axes, .. } => (p, by_axes),
-            Portion::Axes => (0, true),
+        // How many columns get quotients of their own, whether those leave out the coarse variables, and whether the axes follow.
+        let (columns, by_axes, adds_axes) = match portion {
+            Portion::Whole if self.takes_axes(near.at.y, p) => (p, true, true),
+            Portion::Whole => (p, false, false),
+            Portion::Columns { by_axes, .. } => (p, by_axes, false),
+            Portion::Axes => (0, true, true),
         };
         let (at, extrapolates) = (near.at, self.extrapolates());
         let avoids_jumps = self.avoids_jumps() || extrapolates;
@@ -82,10 +84,10 @@ impl Differences {
             has_met_kink,
             clips: self.clips,
         };
-        let is_coarse = |i: usize| self.increments[i] < COARSE * at.y[i].abs();
+        let is_coarse = |i: usize| is_coarse(self.increments[i], at.y[i]);
         let increment = |i: usize| self.increments[i].min(widest) / if is_coarse(i) { COARSE_REDUCTION } else { 1.0 };
         let groups = [Group::Plain, Group::Outward, Group::Inward, Group::Coarse];
-        let groups = &groups[..if !by_axes && (0..n).any(is_coarse) { 4 } else { 3 }];
+        let has_coarse_group = !by_axes && (0..n).any(is_coarse);
         for (x, z) in x.chunks_exact(ld).zip(z.chunks_exact_mut(ld)).take(columns) {
             // A trial stage may have overflowed.
             z[..n].fill(if x.iter().all(|x| x.is_finite()) { 0.0 } else { f64::NAN });
@@ -95,7 +97,7 @@ impl Differences {
                 y if y.is_sign_negative() == x[i].is_sign_negative() => Group::Outward,
                 _ => Group::Inward,
             };
-            for &group in groups {
+            for group in groups.into_iter().filter(|&group| has_coarse_group || group != Group::Coarse) {
                 let moves = |i: usize| if group_of(i) == group { x[i].abs() / increment(i) } else { 0.0 };
                 let (sign, mut ceiling) = (if group == Group::Inward { -1.0 } else { 1.0 }, f64::INFINITY);
                 while let Some((least, most)) = next_part(&x[..n], moves, ceiling) {
@@ -107,10 +109,7 @@ impl Differences {
                 }
             }
         }
-        if !by_axes || matches!(portion, Portion::Columns { .. }) {
-            return Ok(());
-        }
-        for axis in (0..n).filter(|&i| is_coarse(i)) {
+        for axis in (0..n).filter(|&i| adds_axes && is_coarse(i)) {
             part.fill(0.0);
             part[axis] = 1.0;
             // This is the increment as it will be after rounding.

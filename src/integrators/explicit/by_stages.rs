@@ -10,7 +10,6 @@ use super::panels::Panels;
 use super::right_hand_side::RightHandSide;
 use super::work::{Step, Sums};
 use super::{Layout, Part, Span, Stepper, Tolerance, Verdict, Work};
-use crate::frame::{Conditioning, factor_by_team, team_to_factor};
 use crate::infer::Operator;
 use crate::integrators::Diagnosis;
 use crate::model::{Called, Stop};
@@ -117,11 +116,7 @@ impl<S: Simd, F: Equation, K: Constants> ByStages<S, F, K> {
             step.factor = &mut [];
             return;
         }
-        let x = &mut trial[..layout.state];
-        match team_to_factor(step.team.filter(|_| F::DISCRETE), layout.frame) {
-            Some(team) => factor_by_team(simd, team, layout.frame, Conditioning::Good, x, step.factor),
-            None => self.side.equation.finish(simd, layout.frame, x, step.factor),
-        }
+        self.side.equation.finish(simd, step.team, layout.frame, &mut trial[..layout.state], step.factor);
         if F::DISCRETE {
             for (j, r) in logs[..layout.frame.p].iter_mut().enumerate() {
                 *r = step.factor[j * (layout.frame.p + 1)];

@@ -4,6 +4,7 @@
 use crate::frame::{Conditioning, factor_after_step, triangular_coefficient};
 use crate::infer::Operator;
 use crate::model::{Called, Instant};
+use crate::team::Team;
 use qrflow_kernels::chart::{Chart, Frame, Label, Motion, Upkeep};
 use qrflow_kernels::linear::{multiply_small, orthonormalise, project_slope};
 use qrflow_kernels::memory::{Buffer, OutOfMemory};
@@ -35,7 +36,7 @@ pub trait Equation: Send + 'static {
     fn slope<S: Simd>(&mut self, simd: S, stage: Stage, motion: Motion) -> Called<Upkeep>;
 
     /// Puts the end of a step back on the manifold. Discrete QR writes its R to `factor`.
-    fn finish<S: Simd>(&self, simd: S, frame: Frame, coordinates: &mut [f64], factor: &mut [f64]);
+    fn finish<S: Simd>(&self, simd: S, team: Option<&Team>, frame: Frame, coordinates: &mut [f64], factor: &mut [f64]);
 }
 
 /// Z = AX, in registers if n is the constant `N` and A is a matrix.
@@ -70,8 +71,8 @@ impl<const N: usize, const MATRIX: bool> Equation for Discrete<N, MATRIX> {
     }
 
     #[inline(always)]
-    fn finish<S: Simd>(&self, simd: S, frame: Frame, x: &mut [f64], factor: &mut [f64]) {
-        factor_after_step::<S, N>(simd, frame, Conditioning::Good, x, factor);
+    fn finish<S: Simd>(&self, simd: S, team: Option<&Team>, frame: Frame, x: &mut [f64], factor: &mut [f64]) {
+        factor_after_step::<S, N>(simd, team, frame, Conditioning::Good, x, factor);
     }
 }
 
@@ -92,7 +93,7 @@ impl<const N: usize> Equation for Projected<N> {
     }
 
     #[inline(always)]
-    fn finish<S: Simd>(&self, simd: S, frame: Frame, q: &mut [f64], _: &mut [f64]) {
+    fn finish<S: Simd>(&self, simd: S, _: Option<&Team>, frame: Frame, q: &mut [f64], _: &mut [f64]) {
         orthonormalise(simd, q, frame.padded(), |_, _, _| {});
     }
 }
@@ -115,7 +116,7 @@ impl<C: Chart, const N: usize> Equation for Small<C, N> {
     }
 
     #[inline(always)]
-    fn finish<S: Simd>(&self, simd: S, frame: Frame, coordinates: &mut [f64], _: &mut [f64]) {
+    fn finish<S: Simd>(&self, simd: S, _: Option<&Team>, frame: Frame, coordinates: &mut [f64], _: &mut [f64]) {
         finish_columns(self.0, simd, frame, coordinates);
     }
 }
@@ -155,7 +156,7 @@ impl<C: Chart> Equation for Block<C> {
     }
 
     #[inline(always)]
-    fn finish<S: Simd>(&self, simd: S, frame: Frame, coordinates: &mut [f64], _: &mut [f64]) {
+    fn finish<S: Simd>(&self, simd: S, _: Option<&Team>, frame: Frame, coordinates: &mut [f64], _: &mut [f64]) {
         finish_columns(self.chart, simd, frame, coordinates);
     }
 }

@@ -94,7 +94,7 @@ impl<S: Simd, const N: usize, const P: usize> Unrolled<S, N, P> {
         self.stages(step, with, span)?;
         let (trial, diagonal) = step.trial.split_at_mut(layout.logs);
         copy(simd, &step.stage[..layout.logs], trial);
-        Discrete::<N>.finish(simd, layout.frame, &mut trial[..layout.state], step.factor);
+        Discrete::<N>.finish(simd, None, layout.frame, &mut trial[..layout.state], step.factor);
         diagonal.iter_mut().zip(step.factor[..P * P].iter().step_by(P + 1)).for_each(|(to, r)| *to = *r);
         if !all_finite(simd, trial) {
             return Ok(Verdict::NotFinite(first_not_finite(layout, step.trial)));

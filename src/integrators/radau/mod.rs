@@ -118,7 +118,7 @@ impl Radau {
             self.unknowns.write_m(i, &at, column);
             dispatch!(self.isa, |simd| accumulate(simd, q, &self.basis, Shape::packed(n, n), |k| column[k]));
         }
-        factor(self.isa, self.frame, q, r);
+        factor(self.isa, None, self.frame, q, r);
     }
 
     /// Returns the worst error, or the first that fails, and leaves in `part` what it examined last.

@@ -2,16 +2,16 @@
 
 use super::batch::{BatchRoom, ColumnBatch};
 use super::matrix::NewtonMatrix;
-use crate::frame::{Conditioning, factor, factor_by_team, team_to_factor};
+use crate::frame::factor;
 use crate::infer::Operator;
 use crate::integrators::collocation::{Breakdown, ErrorTest, State, polynomial};
 use crate::record::Span;
 use crate::team::furnish;
 use qrflow_kernels::chart::Frame;
+use qrflow_kernels::dispatch;
 use qrflow_kernels::linear::{Shape, accumulate, dot, dots, scale};
 use qrflow_kernels::memory::{Buffer, OutOfMemory, try_filled, try_with_capacity};
 use qrflow_kernels::simd::{Isa, Simd};
-use qrflow_kernels::{dispatch, with_token};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 /// The most that log Rⱼⱼ may change in a step. The method has e⁻² right to 1%, and gives any much faster decay as 0.06 or less.
@@ -151,15 +151,10 @@ impl Columns {
             *worst = first;
             return Err(breakdown);
         }
-        let (team, trial, r) =
-            (team_to_factor(operator.system.stated.team.as_deref(), self.frame), &mut self.trial, &mut self.r);
-        match team {
-            Some(team) => {
-                with_token!(self.isa, |simd| factor_by_team(simd, team, self.frame, Conditioning::Unknown, trial, r))
-            }
-            None => factor(self.isa, self.frame, trial, r),
-        }
-        // The increments are divided now, while there are threads, though only the step after this one needs that.
+        // A run with one room has had no product that was worth a thread.
+        let team = operator.system.stated.team.as_deref().filter(|_| self.rooms.len() > 1);
+        factor(self.isa, team, self.frame, &mut self.trial, &mut self.r);
+        // Only an accepted step needs its increments divided, but `accept` has no team.
         let (arrays, r) = (self.z.iter_mut().chain([&mut self.error]), &self.r);
         let divide = |x: &mut Buffer| dispatch!(self.isa, |simd| divide(simd, x, n, r));
         match team {

@@ -61,7 +61,7 @@ fn scatter<S: Simd>(simd: S, columns: &mut [f64], (n, count): (usize, usize), i:
 }
 
 /// `dispatch!` for this many `columns`. A lone one, such as the state, gets the same bits from one lane, in less of the cache.
-macro_rules! with_lanes_for {
+macro_rules! dispatch_columns {
     ($isa:expr, $columns:expr, |$simd:ident| $body:expr) => {
         with_token!($isa, |$simd| if $columns == 1 {
             let $simd = OneLane($simd);
@@ -161,7 +161,7 @@ impl NewtonMatrix {
     /// [`Newton::correct`], in the caller's room for a `solution`.
     pub fn correct_in(&self, solution: &mut [f64], defect: &mut [f64]) {
         let (n, stage) = (self.pattern.lists(), defect.len() / 3);
-        with_lanes_for!(self.isa, stage / n, |simd| self.correct_columns(simd, solution, defect));
+        dispatch_columns!(self.isa, stage / n, |simd| self.correct_columns(simd, solution, defect));
     }
 
     #[inline(always)]
@@ -196,7 +196,7 @@ impl NewtonMatrix {
         let n = self.pattern.lists();
         for error in error.chunks_mut(self.isa.lanes() * n) {
             let shape = (n, error.len() / n);
-            with_lanes_for!(self.isa, shape.1, |simd| self.lu.solve::<_, false>(
+            dispatch_columns!(self.isa, shape.1, |simd| self.lu.solve::<_, false>(
                 simd,
                 (error, solution),
                 #[inline(always)]

@@ -240,7 +240,7 @@ impl Integrator for SparseRadau {
         let (frame @ Frame { n, p, .. }, theta) = (self.columns.frame, (t - span.t) / span.h);
         let (mut q, mut r) = (Buffer::zeroed(n * p)?, Buffer::zeroed(p * p)?);
         self.columns.interpolate(theta, &mut q);
-        factor(self.columns.isa, frame, &mut q, &mut r);
+        factor(self.columns.isa, None, frame, &mut q, &mut r);
         if let Some(out) = &mut out.q {
             copy_columns(&q, n, out.view_mut());
         }

@@ -90,7 +90,7 @@ impl Product {
     fn step(&mut self, middle: f64, scratch: &mut [f64]) {
         let size = self.logs.len();
         self.multiply_out(middle, scratch);
-        factor(Isa::Portable(Portable), Frame { n: size, p: size, ld: size }, scratch, &mut self.unit);
+        factor(Isa::Portable(Portable), None, Frame { n: size, p: size, ld: size }, scratch, &mut self.unit);
         self.w.copy_from_slice(scratch);
         for i in 0..size {
             let diagonal = self.unit[i * (size + 1)];

@@ -23,7 +23,7 @@ pub struct Course {
     /// The step of a map, or 0, and the run's clock at the end of the stretch.
     pub dt: f64,
     pub clock: Clock,
-    /// They have no atol for the state, which depends on the orbit.
+    /// The state's atol depends on the orbit, and is left out.
     pub settings: Settings,
     pub first_step: f64,
     /// The tolerance of each variable, but for the rounding of a displacement; or 0.
@@ -36,7 +36,7 @@ pub struct Course {
 pub struct Follower {
     /// A run with one column, which nothing reads. Its error test keeps the steps right for a displacement that is below
     /// the state's tolerance. A map needs no run.
-    pub run: Option<Run>,
+    run: Option<Run>,
     settings: Settings,
     image: Buffer,
     /// Whether the orbit from the course's own start can be followed, once that has been tried.
@@ -76,7 +76,9 @@ impl Follower {
 
     /// Takes `y` over the course, or to NaN if it cannot.
     pub fn advance(&mut self, course: &Course, system: Model, y: &mut [f64]) -> Result<()> {
-        if !if course.dt > 0.0 { self.iterate(course, system, y)? } else { self.integrate(course, system, y)? } {
+        let has_arrived =
+            if course.dt > 0.0 { self.iterate(course, system, y)? } else { self.integrate(course, system, y)? };
+        if !has_arrived {
             y.fill(f64::NAN);
         }
         Ok(())

@@ -170,9 +170,10 @@ impl Orbits {
         }
         (self.course.interval, self.course.settings.step_limit) =
             (interval, Some(ATTEMPTS[0] + ATTEMPTS[1] * interval.attempts));
-        for follower in std::iter::once(&mut self.first).chain(&mut self.second) {
-            follower.prepare(&self.course, main, end, &record.frames[0][..end.len()])?;
-        }
+        let column = &record.frames[0][..end.len()];
+        self.first.prepare(&self.course, main, end, column)?;
+        // Without the memory for a second, the first takes both orbits.
+        self.second.take_if(|second| second.prepare(&self.course, main, end, column).is_err());
         let accuracy = if self.course.dt == 0.0 { ERRORS * tolerance } else { 0.0 };
         Ok(Stretch { start, end, scales, extents, accuracy, precision: self.precision.field })
     }
@@ -229,9 +230,7 @@ impl StretchFlow for OrbitsOf<'_> {
             self.system.meter.count_algebra(meter.algebra.get());
             outcome?;
         }
-        if second.is_feasible == Some(false) {
-            first.is_feasible = Some(false);
-        }
+        first.is_feasible = [first.is_feasible, second.is_feasible].into_iter().flatten().min();
         Ok(())
     }
 }

@@ -140,7 +140,7 @@ pub trait Simd: Sealed + Copy + Send + Sync + 'static {
     /// The same instruction set, with packs of at most 8 doubles.
     type Narrow: Simd;
 
-    /// Its token.
+    /// The token of [`Simd::Narrow`].
     fn narrow(self) -> Self::Narrow;
     /// Calls `body`, out of line, with the instruction set enabled. Mark it `#[inline(always)]`.
     fn run<R>(self, body: impl FnOnce() -> R) -> R;

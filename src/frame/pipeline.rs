@@ -14,7 +14,7 @@ use std::sync::OnceLock;
 const WIDTH: usize = 4;
 /// The second panel only waits for the first, so it takes three to gain.
 pub const LEAST_COLUMNS: usize = 3 * WIDTH;
-/// Their locks are on the stack.
+/// The panels' locks are on the stack, so more columns make wider panels.
 const MOST_PANELS: usize = 64;
 
 /// Columns, and theirs of R. Until the end they are not normalised, and the diagonal of R has their squares.
@@ -42,6 +42,7 @@ fn take_out<S: Simd>(simd: S, (i, column, square): (usize, &[f64], f64), later: 
 }
 
 /// Replaces `x` by its Q, and writes the upper triangle of `r`. Returns whether a column was mostly cancelled.
+#[inline(never)]
 pub fn orthonormalise_by_team<S: Simd>(simd: S, team: &Team, x: &mut [f64], shape: Shape, r: &mut [f64]) -> bool {
     let (Shape { rows, columns: p, ld }, r) = (shape, &mut r[..shape.columns * shape.columns]);
     let width = p.div_ceil(MOST_PANELS).next_multiple_of(WIDTH);
@@ -54,15 +55,11 @@ pub fn orthonormalise_by_team<S: Simd>(simd: S, team: &Team, x: &mut [f64], shap
                 take_out(simd, (i, &earlier.x[j * ld..], earlier.r[i + j * p]), QrPanel { x, r }, shape);
             }
             for j in 0..r.len() / p {
-                let (i, (column, x)) = (k * width + j, x[j * ld..].split_at_mut(rows));
-                let (own, r) = r[j * p..].split_at_mut(p);
-                own[i] = dot(simd, column, column);
-                take_out(
-                    simd,
-                    (i, column, own[i]),
-                    QrPanel { x: x.get_mut(ld - rows..).unwrap_or_default(), r },
-                    shape,
-                );
+                // The last column may lack its padding.
+                let (column, later_x) = x[j * ld..].split_at_mut(if (j + 1) * p < r.len() { ld } else { rows });
+                let (i, (own_r, later_r)) = (k * width + j, r[j * p..].split_at_mut(p));
+                own_r[i] = dot(simd, &column[..rows], column);
+                take_out(simd, (i, column, own_r[i]), QrPanel { x: later_x, r: later_r }, shape);
             }
         });
         finished[k].get_or_init(|| QrPanel { x, r });
