@@ -240,7 +240,8 @@ BATCH(decays) {
 static void a_stop_leaves_the_last_good_states(double dt) {
     const double end = 12;
     int status = QRFLOW_STOPPED, moved = 0, waiting = 0, arrived = 0;
-    for (long stop_at = 1; status == QRFLOW_STOPPED; stop_at += 1 + stop_at / (is_brief() ? 16 : 200)) {
+    /* Few calls come between a member's last step and its result, so even a brief test needs short strides to meet one. */
+    for (long stop_at = 1; status == QRFLOW_STOPPED; stop_at += 1 + stop_at / (is_brief() && arrived ? 4 : 200)) {
         Decays d = {dt, {0}, 0, stop_at};
         int behind = 0;
         context("stop at call %ld, dt %g", stop_at, dt);
